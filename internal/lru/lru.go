@@ -1,0 +1,53 @@
+// Package lru is a table that forgets its least recently used entries to stay
+// within a budget. Every table keyed by what strangers send is one of these.
+package lru
+
+import (
+	"math"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+)
+
+// Table maps keys to values. It is not safe for concurrent use.
+type Table[K comparable, V any] struct {
+	entries      *simplelru.LRU[K, entry[V]]
+	cost, budget int
+}
+
+type entry[V any] struct {
+	value V
+	cost  int
+}
+
+// New returns a table whose entries cost at most budget in all.
+func New[K comparable, V any](budget int) *Table[K, V] {
+	t := &Table[K, V]{budget: budget}
+	// NewLRU fails only on a size below one.
+	t.entries, _ = simplelru.NewLRU(math.MaxInt, func(_ K, e entry[V]) { t.cost -= e.cost })
+	return t
+}
+
+// Get returns the value for key, or the zero value.
+func (t *Table[K, V]) Get(key K) (V, bool) {
+	e, ok := t.entries.Get(key)
+	return e.value, ok
+}
+
+// Put sets an entry that costs one.
+func (t *Table[K, V]) Put(key K, value V) { t.PutCost(key, value, 1) }
+
+// PutCost sets an entry of the given cost.
+func (t *Table[K, V]) PutCost(key K, value V, cost int) {
+	old, _ := t.entries.Peek(key)
+	t.cost += cost - old.cost
+	t.entries.Add(key, entry[V]{value, cost})
+	for t.cost > t.budget {
+		t.entries.RemoveOldest()
+	}
+}
+
+// Remove forgets key.
+func (t *Table[K, V]) Remove(key K) { t.entries.Remove(key) }
+
+// Clear forgets everything.
+func (t *Table[K, V]) Clear() { t.entries.Purge() }

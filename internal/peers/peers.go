@@ -1,0 +1,83 @@
+// Package peers decides who may connect, and runs the connections of those who may.
+package peers
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// List is the ranges that get an answer.
+type List []netip.Prefix
+
+// Allows reports whether addr is in the list.
+func (l List) Allows(addr netip.Addr) bool {
+	addr = addr.Unmap().WithZone("")
+	return slices.ContainsFunc(l, func(p netip.Prefix) bool { return p.Contains(addr) })
+}
+
+// Listener closes the connections of strangers unread.
+type Listener struct {
+	net.Listener
+	Peers     List
+	Strangers *atomic.Uint64
+}
+
+// Accept returns the next connection from a peer. It fails only once closed.
+func (l Listener) Accept() (net.Conn, error) {
+	for {
+		conn, err := l.Listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return nil, err
+		}
+		if err != nil {
+			time.Sleep(50 * time.Millisecond) // out of descriptors: some will be freed
+			continue
+		}
+		if from, ok := conn.RemoteAddr().(*net.TCPAddr); ok && l.Peers.Allows(from.AddrPort().Addr()) {
+			return conn, nil
+		}
+		l.Strangers.Add(1)
+		_ = conn.Close()
+	}
+}
+
+// Serve runs handle for each connection, closing any beyond limit at once.
+// When l is closed it closes them all and waits for their handlers.
+func Serve(l net.Listener, limit int, handle func(net.Conn)) {
+	var (
+		wg   sync.WaitGroup
+		mu   sync.Mutex
+		open = map[net.Conn]bool{}
+	)
+	for {
+		conn, err := l.Accept()
+		if err != nil {
+			break
+		}
+		mu.Lock()
+		if len(open) >= limit {
+			_ = conn.Close()
+		} else {
+			open[conn] = true
+			wg.Go(func() {
+				handle(conn)
+				_ = conn.Close()
+				mu.Lock()
+				delete(open, conn)
+				mu.Unlock()
+			})
+		}
+		mu.Unlock()
+	}
+	mu.Lock()
+	for conn := range open {
+		_ = conn.Close()
+	}
+	mu.Unlock()
+	wg.Wait()
+}

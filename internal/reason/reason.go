@@ -1,0 +1,115 @@
+// Package reason names why something was not fetched, stored or served.
+package reason
+
+import (
+	"maps"
+	"sync"
+)
+
+// Reason is shown by explain and status, so each spelling is kept for good.
+// docs/safety.md explains them.
+type Reason string
+
+// None means that nothing stands in the way.
+const None Reason = ""
+
+// Reasons that a page and its URLs give.
+const (
+	NotHTTP      Reason = "not-http"
+	SamePage     Reason = "same-page"
+	Denied       Reason = "deny-rule"
+	Publisher    Reason = "publisher"
+	ActionPath   Reason = "action-in-url"
+	ActionText   Reason = "action-in-text"
+	ActionMarkup Reason = "action-in-markup"
+	Token        Reason = "token"
+	Query        Reason = "query"
+	Download     Reason = "download"
+	Hidden       Reason = "hidden"
+	Empty        Reason = "empty"
+	NoFollow     Reason = "nofollow"
+	OptOut       Reason = "site-opt-out"
+	Selector     Reason = "skip-selector"
+	OffSite      Reason = "other-site"
+	Address      Reason = "address-not-allowed"
+	OverLimit    Reason = "over-limit"
+)
+
+// Reasons that a site, or the state of the engine, gives.
+const (
+	Robots        Reason = "robots-txt"
+	TrafficAdvice Reason = "traffic-advice"
+	Unreachable   Reason = "site-unreachable"
+	RetryAfter    Reason = "retry-after"
+	Backoff       Reason = "backing-off"
+	Challenge     Reason = "challenge"
+	Declined      Reason = "declined"
+	Unstorable    Reason = "never-storable"
+	Unused        Reason = "never-used"
+	NoHTTPS       Reason = "https-not-served"
+	StoreDown     Reason = "store-unavailable"
+	Overload      Reason = "overload"
+	MovedOn       Reason = "reader-moved-on"
+	Personal      Reason = "personal-page"
+	Redirects     Reason = "too-many-redirects"
+)
+
+// Reasons why a response is not stored.
+const (
+	Failed      Reason = "fetch-failed"
+	Timeout     Reason = "timeout"
+	Certificate Reason = "bad-certificate"
+	TooLarge    Reason = "too-large"
+	Incomplete  Reason = "incomplete"
+	Undecodable Reason = "undecodable"
+	Status      Reason = "status"
+	NoStore     Reason = "no-store"
+	Private     Reason = "private"
+	NoCache     Reason = "no-cache"
+	SetCookie   Reason = "set-cookie"
+	NoFreshness Reason = "no-freshness"
+	Invalidated Reason = "invalidated"
+)
+
+// Reasons why a request gets a miss. Stale and Vary also prevent storing.
+const (
+	Absent      Reason = "not-stored"
+	Stale       Reason = "stale"
+	Vary        Reason = "vary"
+	Method      Reason = "method"
+	Credentials Reason = "credentials"
+	Cookies     Reason = "cookies"
+	OtherClient Reason = "other-client"
+	Reload      Reason = "reload"
+	CORS        Reason = "cors"
+	Encoding    Reason = "encoding"
+	Condition   Reason = "condition"
+)
+
+// Counts is how often each reason applied.
+type Counts map[Reason]uint64
+
+// Tally counts reasons. Its zero value is ready, and safe for concurrent use.
+type Tally struct {
+	mu     sync.Mutex
+	counts Counts
+}
+
+// Add counts r once.
+func (t *Tally) Add(r Reason) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.counts == nil {
+		t.counts = Counts{}
+	}
+	t.counts[r]++
+}
+
+// Counts returns a copy of the counts.
+func (t *Tally) Counts() Counts {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	counts := Counts{}
+	maps.Copy(counts, t.counts)
+	return counts
+}

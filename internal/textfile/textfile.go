@@ -1,0 +1,47 @@
+// Package textfile reads text files however an editor saved them.
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// Read returns a file as UTF-8 with LF line ends. It accepts a byte-order
+// mark, UTF-16 with one, and CRLF or CR.
+func Read(path string) (string, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return "", err
+	}
+	text, err := decode(data)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w; save it as UTF-8", path, err)
+	}
+	return text, nil
+}
+
+func decode(data []byte) (string, error) {
+	if bytes.HasPrefix(data, []byte("\xff\xfe")) || bytes.HasPrefix(data, []byte("\xfe\xff")) {
+		var err error
+		if data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data); err != nil {
+			return "", err
+		}
+	}
+	if bytes.IndexByte(data, 0) >= 0 {
+		return "", errors.New("it holds NUL bytes, like UTF-16 without a byte-order mark")
+	}
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(string(data))
+	for i, line := range strings.Split(text, "\n") {
+		if !utf8.ValidString(line) {
+			return "", fmt.Errorf("line %d is in a legacy encoding", i+1)
+		}
+	}
+	return text, nil
+}

@@ -1,0 +1,121 @@
+package weburl
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+	"unicode/utf8"
+
+	whatwg "github.com/nlnwa/whatwg-url/url"
+	"golang.org/x/text/encoding"
+)
+
+// ErrTooLong reports a reference beyond MaxLength.
+var ErrTooLong = errors.New("URL is too long")
+
+// Base resolves references as a browser does for one document.
+type Base struct {
+	url     *whatwg.Url
+	origin  string            // set where the shortcut in Resolve is sound
+	charset encoding.Encoding // of queries; nil for UTF-8
+}
+
+// NewBase parses a document's address. A browser encodes the query of each
+// reference in the document's charset; nil means UTF-8.
+func NewBase(address string, charset encoding.Encoding) (*Base, error) {
+	if len(address) > MaxLength {
+		return nil, ErrTooLong
+	}
+	// Chromium escapes these two in paths, and the library does not.
+	parser := whatwg.NewParser(whatwg.WithPathPercentEncodeSet(whatwg.PathPercentEncodeSet.Set('|', '^')))
+	u, err := parser.Parse(address)
+	if err != nil {
+		return nil, fmt.Errorf("%q is not an absolute URL", address)
+	}
+	b := &Base{url: u, charset: charset}
+	if key, ok := Key(u.Href(true)); ok {
+		b.origin = key.Origin()
+	}
+	return b, nil
+}
+
+// Parse returns the key that a browser would request for a typed address.
+func Parse(address string) (URL, error) {
+	b, err := NewBase(address, nil)
+	if err != nil || b.origin == "" {
+		return "", fmt.Errorf("%q is not an http or https URL, such as http://example.edu/", address)
+	}
+	key, _ := Key(b.url.Href(true))
+	return key, nil
+}
+
+// Follow returns the key for a reference in a header of u, such as Location.
+func (u URL) Follow(ref string) (URL, bool) {
+	b, err := NewBase(string(u), nil)
+	if err != nil {
+		return "", false
+	}
+	resolved, err := b.Resolve(ref)
+	if err != nil {
+		return "", false
+	}
+	return Key(resolved)
+}
+
+// Resolve returns the absolute URL without its fragment, in any scheme. Where
+// Key accepts the result, it is the key.
+func (b *Base) Resolve(ref string) (string, error) {
+	if len(ref) > MaxLength {
+		return "", ErrTooLong
+	}
+	// Most references need no parsing, which is a large part of a page's cost.
+	if b.origin != "" {
+		if path := strings.TrimPrefix(ref, b.origin); isPlainPath(path) {
+			return b.origin + path, nil
+		}
+	}
+	return b.parse(ref)
+}
+
+func (b *Base) parse(ref string) (string, error) {
+	u, err := b.url.Parse(b.encodeQuery(ref))
+	if err != nil {
+		return "", fmt.Errorf("resolve: %w", err)
+	}
+	href := u.Href(true)
+	if key, ok := Key(href); ok {
+		return string(key), nil
+	}
+	return href, nil
+}
+
+func isPlainPath(s string) bool {
+	return strings.HasPrefix(s, "/") && !strings.HasPrefix(s, "//") && !strings.Contains(s, "/.") &&
+		!strings.ContainsFunc(s, func(r rune) bool { return notInName(r) && r != '/' })
+}
+
+func (b *Base) encodeQuery(ref string) string {
+	if b.charset == nil {
+		return ref
+	}
+	ref, _, _ = strings.Cut(ref, "#")
+	path, query, ok := strings.Cut(ref, "?")
+	if !ok {
+		return ref
+	}
+	var out strings.Builder
+	encoder := b.charset.NewEncoder()
+	for _, r := range query {
+		if r < utf8.RuneSelf {
+			out.WriteRune(r)
+			continue
+		}
+		encoded, err := encoder.String(string(r))
+		if err != nil {
+			encoded = fmt.Sprintf("&#%d;", r)
+		}
+		out.WriteString(url.QueryEscape(encoded))
+	}
+	return path + "?" + out.String()
+}
