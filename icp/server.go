@@ -1,0 +1,77 @@
+package icp
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync/atomic"
+)
+
+// Server answers queries. Set both functions before calling Serve. They run
+// between a query and its reply, so they must not block.
+type Server struct {
+	// Allow reports whether an address may ask. Others get no reply at all:
+	// a DENIED would make the port a reflector.
+	Allow func(netip.Addr) bool
+	// Has reports whether the cache holds url, which is valid only during the call.
+	Has func(url []byte) bool
+
+	hits, misses, malformed, strangers, unsent atomic.Uint64
+}
+
+// Stats counts datagrams by their fate.
+type Stats struct {
+	Hits      uint64 `json:"hits"`
+	Misses    uint64 `json:"misses"`
+	Malformed uint64 `json:"malformed"` // includes anything but a query
+	Strangers uint64 `json:"strangers"`
+	Unsent    uint64 `json:"unsent"` // hits and misses that the kernel would not send
+}
+
+// Stats returns the counts so far.
+func (s *Server) Stats() Stats {
+	return Stats{s.hits.Load(), s.misses.Load(), s.malformed.Load(), s.strangers.Load(), s.unsent.Load()}
+}
+
+// Serve answers on conn, allocating nothing per query, and returns nil once
+// conn is closed.
+func (s *Server) Serve(conn *net.UDPConn) error {
+	// The spare byte tells an oversized datagram from one that just fits.
+	in, out := make([]byte, maxSize+1), make([]byte, 0, maxSize)
+	for {
+		n, from, err := conn.ReadFromUDPAddrPort(in)
+		if errors.Is(err, net.ErrClosed) {
+			return nil
+		}
+		if err != nil {
+			return fmt.Errorf("icp: %w", err)
+		}
+		if reply, ok := s.answer(out, in[:n], from.Addr().Unmap()); ok {
+			if _, err := conn.WriteToUDPAddrPort(reply, from); err != nil {
+				s.unsent.Add(1)
+			}
+		}
+	}
+}
+
+func (s *Server) answer(out, datagram []byte, from netip.Addr) ([]byte, bool) {
+	if !s.Allow(from) {
+		s.strangers.Add(1)
+		return nil, false
+	}
+	m, err := Parse(datagram)
+	if err != nil || m.Op != OpQuery {
+		s.malformed.Add(1)
+		return nil, false
+	}
+	if s.Has(m.URL) {
+		m.Op = OpHit
+		s.hits.Add(1)
+	} else {
+		m.Op = OpMiss
+		s.misses.Add(1)
+	}
+	out, err = m.AppendBinary(out)
+	return out, err == nil
+}
