@@ -1,0 +1,98 @@
+package parser
+
+import (
+	"cmp"
+	"strings"
+
+	"golang.org/x/net/html"
+	"golang.org/x/net/html/atom"
+)
+
+// inline collects what a browser loads for n.
+func (p *page) inline(n *html.Node) {
+	add := func(ref string, kind Kind) { p.resource(Resource{URL: ref, Kind: kind, CORS: has(n, "crossorigin")}) }
+	switch n.DataAtom {
+	case atom.Img:
+		p.image(n)
+	case atom.Image:
+		add(cmp.Or(attr(n, "href"), attr(n, "xlink:href"), attr(n, "src")), Image)
+	case atom.Input:
+		if keyword(n, "type") == "image" {
+			add(attr(n, "src"), Image)
+		}
+	case atom.Video:
+		add(attr(n, "poster"), Image)
+	case atom.Body, atom.Table, atom.Td, atom.Th:
+		add(attr(n, "background"), Image)
+	case atom.Iframe, atom.Frame:
+		p.frame(attr(n, "src"))
+	case atom.Style:
+		if mediaMatches(attr(n, "media")) {
+			scanCSS(content(n), p.resource)
+		}
+	case atom.Script:
+		switch t := keyword(n, "type"); {
+		case t == "module":
+			p.resource(Resource{URL: attr(n, "src"), Kind: Script, CORS: true})
+		case !has(n, "nomodule") && (t == "" || strings.HasSuffix(t, "/javascript") || strings.HasSuffix(t, "/x-javascript") || strings.HasSuffix(t, "/ecmascript")):
+			add(attr(n, "src"), Script)
+		}
+	case atom.Link:
+		p.linkElement(n)
+	default:
+	}
+}
+
+func (p *page) linkElement(n *html.Node) {
+	r := Resource{URL: attr(n, "href"), CORS: has(n, "crossorigin")}
+	switch rel := attr(n, "rel"); {
+	case hasWord(rel, "stylesheet") && !has(n, "disabled"):
+		r.Kind = Style // loaded whatever its media
+	case hasWord(rel, "modulepreload"):
+		r.Kind, r.CORS = Script, true
+	case hasWord(rel, "preload") && mediaMatches(attr(n, "media")):
+		r.Kind = map[string]Kind{"image": Image, "style": Style, "script": Script, "font": Font}[keyword(n, "as")]
+		r.URL = chooseCandidate(attr(n, "imagesrcset"), attr(n, "imagesizes"), r.URL)
+	}
+	if r.Kind != 0 {
+		p.resource(r)
+	}
+}
+
+// image collects an img, or a picture's source, and reports whether a browser
+// would settle on it.
+func (p *page) image(n *html.Node) bool {
+	src := attr(n, "src")
+	if n.DataAtom == atom.Source {
+		if !mediaMatches(attr(n, "media")) || !isImageType(keyword(n, "type")) {
+			return false
+		}
+		src = ""
+	}
+	ref := chooseCandidate(attr(n, "srcset"), attr(n, "sizes"), src)
+	if !isPixel(n) {
+		p.resource(Resource{URL: ref, Kind: Image, CORS: has(n, "crossorigin")})
+	}
+	return ref != ""
+}
+
+func isImageType(t string) bool {
+	return t == "" || hasWord(strings.TrimPrefix(t, "image/"), "avif", "webp", "apng", "png", "jpeg", "jpg", "gif", "svg+xml", "bmp")
+}
+
+// isPixel spots a beacon. Fetching one would report a visit that nobody made.
+func isPixel(n *html.Node) bool {
+	tiny := func(key string) bool {
+		size, ok := pixels(attr(n, key))
+		return ok && size <= 1
+	}
+	return tiny("width") && tiny("height")
+}
+
+// styleAttribute collects a style's images, which unlike a sheet's are sure to be used.
+func (p *page) styleAttribute(style string) {
+	scanCSS(style, func(r Resource) {
+		r.Kind = Image
+		p.resource(r)
+	})
+}

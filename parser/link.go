@@ -1,0 +1,133 @@
+package parser
+
+import (
+	"cmp"
+	"strings"
+	"unicode"
+
+	"golang.org/x/net/html"
+	"golang.org/x/net/html/atom"
+)
+
+func (p *page) anchor(n *html.Node, marks Mark) {
+	ref, ok := lookup(n, "href")
+	if !ok {
+		return
+	}
+	address, ok := p.link(ref)
+	if !ok {
+		return
+	}
+	var l look
+	l.read(n, p.hiding)
+	text := strings.TrimSpace(l.text.String())
+	label := cmp.Or(attr(n, "aria-label"), attr(n, "alt"), l.alt, attr(n, "title"))
+	// An icon drawn by CSS is an empty element, so only its label tells it from a trap.
+	if text == "" && !l.picture && n.DataAtom != atom.Area && (label == "" || !l.element) {
+		marks |= Empty
+	}
+	if p.exclusions.excludes(address) {
+		marks |= OptOut
+	}
+	text = cmp.Or(text, strings.TrimSpace(label))
+	text = strings.ToValidUTF8(text[:min(len(text), maxText)], "")
+	p.doc.Links = append(p.doc.Links, Link{URL: address, Text: text, Marks: marks | p.marks | ownMarks(n)})
+}
+
+// look is what a reader sees of a link.
+type look struct {
+	text    strings.Builder
+	alt     string
+	picture bool
+	element bool
+}
+
+func (l *look) read(parent *html.Node, hiding hiding) {
+	for n := range parent.ChildNodes() {
+		if n.Type == html.TextNode {
+			l.write(n.Data)
+			continue
+		}
+		switch n.DataAtom {
+		case atom.Script, atom.Style, atom.Template, atom.Noscript, atom.A:
+			continue
+		case atom.Img, atom.Svg, atom.Video, atom.Canvas:
+			l.picture = l.picture || !isPixel(n) && !styleHides(attr(n, "style"))
+		default:
+			l.element = true
+		}
+		l.alt = cmp.Or(l.alt, attr(n, "alt"))
+		if !hiding.hides(n) {
+			l.read(n, hiding)
+		} else if l.alt == "" {
+			l.alt = content(n) // the label of an icon, for screen readers
+			l.element = l.element && (n.PrevSibling != nil || n.NextSibling != nil)
+		}
+	}
+}
+
+func (l *look) write(text string) {
+	for _, r := range text {
+		switch {
+		case l.text.Len() >= maxText:
+			return
+		case unicode.IsSpace(r):
+			if s := l.text.String(); s != "" && s[len(s)-1] != ' ' {
+				l.text.WriteByte(' ')
+			}
+		case r < 0x80 || !unicode.Is(unicode.Cf, r): // not a zero-width character
+			l.text.WriteRune(r)
+		}
+	}
+}
+
+// inheritedMarks are those that an element gives to all links inside it.
+func inheritedMarks(n *html.Node) Mark {
+	for _, a := range n.Attr {
+		switch a.Key {
+		case "data-no-instant", "data-no-prefetch", "data-noprefetch", "data-no-prerender", "noprefetch":
+			return OptOut
+		case "data-turbo-prefetch", "data-prefetch", "data-astro-prefetch", "data-sveltekit-preload-data":
+			if hasWord(a.Val, "false", "off", "none", "no") {
+				return OptOut
+			}
+		case "class":
+			if hasWord(a.Val, "no-prefetch", "noprefetch", "no-prerender", "do-not-prefetch") {
+				return OptOut
+			}
+		}
+	}
+	return 0
+}
+
+func ownMarks(n *html.Node) (marks Mark) {
+	for _, a := range n.Attr {
+		switch key := strings.TrimPrefix(a.Key, "data-"); key {
+		case "rel":
+			if hasWord(strings.ReplaceAll(a.Val, ",", " "), "nofollow", "ugc", "sponsored") {
+				marks |= NoFollow
+			}
+			if hasWord(a.Val, "noprefetch", "no-prefetch") {
+				marks |= OptOut
+			}
+		case "download":
+			marks |= Download
+		case "type":
+			if a.Key == key && strings.Contains(a.Val, "/") && !strings.Contains(strings.ToLower(a.Val), "html") {
+				marks |= Download
+			}
+		case "method", "turbo-method", "ajax-method", "request-method", "http-method":
+			if !hasWord(a.Val, "get") {
+				marks |= Action
+			}
+		case "confirm", "turbo-confirm", "ajax-confirm", "remote", "post", "csrf", "nonce", "up-method", "up-confirm",
+			"hx-post", "hx-put", "hx-patch", "hx-delete", "hx-confirm", "wire:click", "phx-click":
+			marks |= Action
+		case "onclick":
+			if script := strings.ToLower(a.Val); strings.Contains(script, "confirm(") || strings.Contains(script, "submit(") {
+				marks |= Action
+			}
+		}
+	}
+	return marks
+}

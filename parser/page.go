@@ -1,0 +1,129 @@
+package parser
+
+import (
+	"strings"
+
+	"github.com/PuerkitoBio/goquery"
+	"golang.org/x/net/html"
+	"golang.org/x/net/html/atom"
+)
+
+// page is the state of one walk over a tree.
+type page struct {
+	*collector
+	marks      Mark // of every link
+	selected   map[*html.Node]Mark
+	hiding     hiding
+	exclusions exclusions
+}
+
+// scope is what an element inherits from those around it.
+type scope struct {
+	marks    Mark
+	progress progress
+}
+
+func (p *Parser) newPage(doc *goquery.Document, out *collector) *page {
+	pg := &page{collector: out, selected: map[*html.Node]Mark{}, hiding: hiding{}}
+	for mark, matcher := range map[Mark]goquery.Matcher{Skipped: p.skip, Preferred: p.prefer} {
+		if matcher != nil {
+			for _, n := range doc.FindMatcher(matcher).Nodes {
+				pg.selected[n] |= mark
+			}
+		}
+	}
+	based := false
+	for _, n := range doc.FindMatcher(p.settings).Nodes {
+		switch {
+		case n.DataAtom == atom.Base && !based:
+			based = true
+			out.rebase(attr(n, "href"))
+		case n.DataAtom == atom.Meta && forbidsFollowing(n):
+			pg.marks |= NoFollow
+		case n.DataAtom == atom.Style && mediaMatches(attr(n, "media")):
+			pg.hiding.read(content(n))
+		case isSpeculationRules(n):
+			pg.exclusions.read(content(n))
+		}
+	}
+	return pg
+}
+
+func forbidsFollowing(meta *html.Node) bool {
+	name := keyword(meta, "name")
+	return (name == "robots" || name == "catalyst") &&
+		hasWord(strings.ReplaceAll(keyword(meta, "content"), ",", " "), "nofollow", "none")
+}
+
+func (p *page) walk(parent *html.Node, outer scope) {
+	pictured := false // in a picture, whether a source has been taken
+	for n := range parent.ChildNodes() {
+		if n.Type != html.ElementNode || n.DataAtom == atom.Template {
+			continue
+		}
+		inner := outer
+		inner.marks |= p.selected[n] | inheritedMarks(n)
+		if p.hiding.hides(n) {
+			inner.marks |= Hidden
+		}
+		if p.exclusions.advance(&inner.progress, n) {
+			inner.marks |= OptOut
+		}
+		switch {
+		case n.DataAtom == atom.A || n.DataAtom == atom.Area:
+			p.anchor(n, inner.marks)
+		case parent.DataAtom == atom.Picture && (n.DataAtom == atom.Source || n.DataAtom == atom.Img):
+			pictured = pictured || p.image(n)
+		default:
+			p.inline(n)
+		}
+		if style := attr(n, "style"); inner.marks&Hidden == 0 && strings.Contains(style, "(") {
+			p.styleAttribute(style)
+		}
+		p.walk(n, inner)
+	}
+}
+
+func lookup(n *html.Node, key string) (string, bool) {
+	for _, a := range n.Attr {
+		if a.Key == key {
+			return a.Val, true
+		}
+	}
+	return "", false
+}
+
+func attr(n *html.Node, key string) string {
+	value, _ := lookup(n, key)
+	return value
+}
+
+func has(n *html.Node, key string) bool {
+	_, ok := lookup(n, key)
+	return ok
+}
+
+// keyword returns an attribute whose case and padding do not matter.
+func keyword(n *html.Node, key string) string {
+	return strings.ToLower(strings.TrimSpace(attr(n, key)))
+}
+
+// hasWord reports whether a list parted by spaces holds one of words.
+func hasWord(list string, words ...string) bool {
+	for field := range strings.FieldsSeq(list) {
+		for _, word := range words {
+			if strings.EqualFold(field, word) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// content returns the text of a script or style element.
+func content(n *html.Node) string {
+	if n.FirstChild == nil || n.FirstChild.Type != html.TextNode {
+		return ""
+	}
+	return n.FirstChild.Data
+}

@@ -1,0 +1,189 @@
+package parser
+
+import (
+	"cmp"
+	"encoding/json"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/andybalholm/cascadia"
+	"golang.org/x/net/html"
+	"golang.org/x/net/html/atom"
+
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+// Speculation rules are a stranger's program, so they run under limits.
+const (
+	maxRulesSize    = 16 << 10
+	maxSelectors    = 32
+	maxSelectorText = 1 << 10
+	maxPatternSteps = 40 << 20
+)
+
+// exclusions are the "not" clauses of a page's speculation rules. Where they
+// are not followed exactly, they exclude more rather than less.
+type exclusions struct {
+	all          bool // one could not be evaluated
+	chains       [][]cascadia.Sel
+	patterns     []*regexp.Regexp
+	size         int
+	selectorText int
+	steps        int
+}
+
+// progress is, for each chain, how many of its parts the elements above have matched.
+type progress [maxSelectors]uint8
+
+type predicate struct {
+	And       []predicate     `json:"and"`
+	Or        []predicate     `json:"or"`
+	Not       *predicate      `json:"not"`
+	Patterns  json.RawMessage `json:"href_matches"`
+	Selectors json.RawMessage `json:"selector_matches"`
+}
+
+func isSpeculationRules(n *html.Node) bool {
+	return n.DataAtom == atom.Script && keyword(n, "type") == "speculationrules"
+}
+
+func (e *exclusions) read(script string) {
+	if !strings.Contains(script, `"not"`) {
+		return
+	}
+	if e.size += len(script); e.size > maxRulesSize {
+		e.all = true
+		return
+	}
+	type rule struct {
+		Where predicate `json:"where"`
+	}
+	var set struct {
+		Prefetch  []rule `json:"prefetch"`
+		Prerender []rule `json:"prerender"`
+	}
+	_ = json.Unmarshal([]byte(script), &set) // what did decode still counts
+	for _, r := range slices.Concat(set.Prefetch, set.Prerender) {
+		e.collect(r.Where, false)
+	}
+}
+
+func (e *exclusions) collect(p predicate, negated bool) {
+	for _, inner := range slices.Concat(p.And, p.Or) {
+		e.collect(inner, negated)
+	}
+	if p.Not != nil {
+		e.collect(*p.Not, !negated)
+	}
+	if !negated {
+		return
+	}
+	for _, raw := range oneOrMany(p.Patterns) {
+		e.addPattern(raw)
+	}
+	for _, raw := range oneOrMany(p.Selectors) {
+		var list string
+		_ = json.Unmarshal(raw, &list)
+		for _, selector := range splitOutsideBrackets(list, ",") {
+			e.addSelector(selector)
+		}
+	}
+}
+
+func oneOrMany(raw json.RawMessage) (list []json.RawMessage) {
+	if raw != nil && json.Unmarshal(raw, &list) != nil {
+		return []json.RawMessage{raw}
+	}
+	return list
+}
+
+func (e *exclusions) addPattern(raw json.RawMessage) {
+	var pattern string
+	if json.Unmarshal(raw, &pattern) != nil {
+		var parts struct{ Pathname, Search string }
+		_ = json.Unmarshal(raw, &parts)
+		if pattern = cmp.Or(parts.Pathname, "/*"); parts.Search != "" {
+			pattern += `\?` + parts.Search
+		}
+	}
+	re, err := compilePattern(pattern)
+	if err != nil {
+		e.all = true
+		return
+	}
+	e.patterns = append(e.patterns, re)
+}
+
+// addSelector reads a child combinator as a descendant one, which lets a single
+// pass from the root match every selector.
+func (e *exclusions) addSelector(selector string) {
+	var chain []cascadia.Sel
+	e.selectorText += len(selector)
+	for _, part := range splitOutsideBrackets(selector, spaces+">") {
+		compound, err := cascadia.Parse(part)
+		e.all = e.all || err != nil || looksAround(part)
+		chain = append(chain, compound)
+	}
+	e.all = e.all || len(e.chains) == maxSelectors || len(chain) > maxSelectors || e.selectorText > maxSelectorText
+	if !e.all && chain != nil {
+		e.chains = append(e.chains, chain)
+	}
+}
+
+// looksAround reports whether matching a compound selector may visit other
+// elements, or run a regular expression.
+func looksAround(compound string) bool {
+	inAttribute := false
+	for i, c := range compound {
+		switch {
+		case c == '[' || c == ']':
+			inAttribute = c == '['
+		case strings.HasPrefix(compound[i:], "#="):
+			return true
+		case !inAttribute && (strings.ContainsRune(spaces+`>+~\`, c) || c == ':' && !strings.HasPrefix(compound[i:], ":not(")):
+			return true
+		}
+	}
+	return false
+}
+
+func splitOutsideBrackets(s, separators string) []string {
+	depth := 0
+	return strings.FieldsFunc(strings.Map(func(r rune) rune {
+		switch {
+		case r == '(' || r == '[':
+			depth++
+		case r == ')' || r == ']':
+			depth--
+		case depth == 0 && strings.ContainsRune(separators, r):
+			return 0
+		}
+		return r
+	}, s), func(r rune) bool { return r == 0 })
+}
+
+// advance reports whether a selector matches n, and notes what n's children inherit.
+func (e *exclusions) advance(p *progress, n *html.Node) (matched bool) {
+	for i, chain := range e.chains {
+		if chain[p[i]].Match(n) {
+			if int(p[i]) == len(chain)-1 {
+				matched = true
+			} else {
+				p[i]++
+			}
+		}
+	}
+	return matched
+}
+
+func (e *exclusions) excludes(address string) bool {
+	if e.all || len(e.patterns) == 0 {
+		return e.all
+	}
+	u, ok := weburl.Key(address)
+	return ok && slices.ContainsFunc(e.patterns, func(re *regexp.Regexp) bool {
+		e.steps += len(u) * len(re.String())
+		return e.steps > maxPatternSteps || re.MatchString(u.Target())
+	})
+}
