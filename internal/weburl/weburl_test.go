@@ -17,17 +17,17 @@ import (
 func TestKeyTidiesOnlyTheAuthority(t *testing.T) {
 	for raw, want := range map[string]URL{
 		"HTTP://Example.EDU.:80/a/../B/%41?x=Y#f": "http://example.edu/a/../B/%41?x=Y",
-		"https://a:443":                           "https://a/",
-		"http://a:443?":                           "http://a:443/?",
-		"http://[::1]:080/":                       "http://[::1]/",
-		"http://u:p@a/":                           "",
-		"ftp://a/":                                "",
-		"a:443":                                   "",
-		"http:///a":                               "",
-		"http://a/b c":                            "",
-		"http://a/\r\nX: y":                       "",
-		"http://a:99999/":                         "",
-		"http://a/" + strings.Repeat("x", 9000):   "",
+		"https://a:443":                         "https://a/",
+		"http://a:443?":                         "http://a:443/?",
+		"http://[::1]:080/":                     "http://[::1]/",
+		"http://u:p@a/":                         "",
+		"ftp://a/":                              "",
+		"a:443":                                 "",
+		"http:///a":                             "",
+		"http://a/b c":                          "",
+		"http://a/\r\nX: y":                     "",
+		"http://a:99999/":                       "",
+		"http://a/" + strings.Repeat("x", 9000): "",
 	} {
 		got, ok := Key(raw)
 		assert.Equal(t, want, got, raw)
@@ -36,7 +36,9 @@ func TestKeyTidiesOnlyTheAuthority(t *testing.T) {
 }
 
 func TestParts(t *testing.T) {
-	parts := func(u URL) []string { return []string{u.Origin(), u.Host(), u.Hostname(), u.Address(), u.Path(), u.Site()} }
+	parts := func(u URL) []string {
+		return []string{u.Origin(), u.Host(), u.Hostname(), u.Address(), u.Path(), u.Site()}
+	}
 	assert.Equal(t, []string{"https://www.ox.ac.uk", "www.ox.ac.uk", "www.ox.ac.uk", "www.ox.ac.uk:443", "/a", "ox.ac.uk"},
 		parts("https://www.ox.ac.uk/a?b/c"))
 	assert.Equal(t, []string{"http://[::1]:81", "[::1]:81", "::1", "[::1]:81", "/", "::1"}, parts("http://[::1]:81/"))

@@ -1,0 +1,56 @@
+// Package glob matches URL paths against patterns in which * stands for anything.
+package glob
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// HasPrefix reports whether s starts with something that pattern matches.
+func HasPrefix(s, pattern string) bool {
+	_, ok := consume(s, pattern)
+	return ok
+}
+
+// Match reports whether pattern matches all of s.
+func Match(s, pattern string) bool {
+	star := strings.LastIndexByte(pattern, '*')
+	if star < 0 {
+		return s == pattern
+	}
+	rest, ok := consume(s, pattern[:star])
+	return ok && strings.HasSuffix(rest, pattern[star+1:])
+}
+
+// consume takes the earliest match of each part, so it never has to go back.
+func consume(s, pattern string) (rest string, ok bool) {
+	part, pattern, more := strings.Cut(pattern, "*")
+	for rest, ok = strings.CutPrefix(s, part); ok && more; {
+		part, pattern, more = strings.Cut(pattern, "*")
+		_, rest, ok = strings.Cut(rest, part)
+	}
+	return rest, ok
+}
+
+// Escape gives equal paths one spelling, as in RFC 9309, section 2.2.2:
+// unreserved characters plain, and whatever a URL may not hold escaped.
+func Escape(s string) string {
+	var out strings.Builder
+	for i := 0; i < len(s); i++ {
+		c, escaped := s[i], false
+		if c == '%' && i+2 < len(s) {
+			if n, err := strconv.ParseUint(s[i+1:i+3], 16, 8); err == nil {
+				c, escaped = byte(n), true
+				i += 2
+			}
+		}
+		unreserved := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || strings.IndexByte("-._~", c) >= 0
+		if unreserved || !escaped && strings.IndexByte(":/?#[]@!$&'()*+,;=", c) >= 0 {
+			out.WriteByte(c)
+		} else {
+			fmt.Fprintf(&out, "%%%02X", c)
+		}
+	}
+	return out.String()
+}

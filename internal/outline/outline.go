@@ -1,0 +1,181 @@
+// Package outline reduces a response to what may be fetched because of it.
+package outline
+
+import (
+	"fmt"
+	"mime"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/parser"
+)
+
+// Page is the kind of a link's target. The other kinds are the parser's.
+const Page parser.Kind = 0
+
+// Target is something that may be fetched.
+type Target struct {
+	URL  weburl.URL
+	Kind parser.Kind
+	CORS bool
+}
+
+// Verdict is what the rules say of a URL.
+type Verdict struct {
+	URL    string
+	Reason reason.Reason
+}
+
+// Outline is a page, a style sheet or a redirect. It is not changed once made.
+type Outline struct {
+	Links     []Target // eligible, best first
+	Resources []Target // eligible, in source order
+	Skips     reason.Counts
+	Frames    []string
+	Redirect  weburl.URL
+	Truncated bool
+}
+
+// Size estimates the bytes that o holds.
+func (o *Outline) Size() int {
+	const perTarget = 40
+	size := 512 + len(o.Redirect)
+	for _, t := range slices.Concat(o.Links, o.Resources) {
+		size += perTarget + len(t.URL)
+	}
+	for _, frame := range o.Frames {
+		size += perTarget + len(frame)
+	}
+	return size
+}
+
+// Maker makes outlines. It is safe for concurrent use.
+type Maker struct {
+	Parser *parser.Parser
+	Rules  *rules.Rules
+}
+
+// Make outlines a response, and gives the verdict on each of its links, in
+// page order. Anything but HTML, CSS and redirects has an empty outline.
+func (m Maker) Make(u weburl.URL, status int, header http.Header, body []byte) (*Outline, []Verdict, error) {
+	o := &Outline{Skips: reason.Counts{}}
+	src := parser.Source{
+		URL: string(u), Body: body, ContentType: header.Get("Content-Type"),
+		ContentEncoding: strings.Join(header.Values("Content-Encoding"), ","),
+	}
+	doc := &parser.Document{}
+	var err error
+	switch mediaType, _, _ := mime.ParseMediaType(src.ContentType); {
+	case IsRedirect(status) && header.Get("Location") != "":
+		o.Redirect, _ = u.Follow(header.Get("Location"))
+	case status != http.StatusOK:
+	case IsHTML(src.ContentType):
+		doc, err = m.Parser.HTML(src)
+	case mediaType == "text/css":
+		doc, err = parser.CSS(src)
+	}
+	if err != nil {
+		return o, nil, fmt.Errorf("%s: %w", u, err)
+	}
+	o.Frames, o.Truncated = doc.Frames, doc.Truncated
+	for _, r := range doc.Resources {
+		if why := m.Rules.Resource(weburl.URL(r.URL)); why != reason.None {
+			o.Skips[why]++
+		} else {
+			o.Resources = append(o.Resources, Target{weburl.URL(r.URL), r.Kind, r.CORS})
+		}
+	}
+	return o, m.judge(o, u, doc.Links, forbidsFollowing(header)), nil
+}
+
+// IsHTML reports whether a Content-Type is that of a page.
+func IsHTML(contentType string) bool {
+	name, _, _ := strings.Cut(strings.ToLower(contentType), ";")
+	name = strings.TrimSpace(name)
+	return name == "text/html" || name == "application/xhtml+xml"
+}
+
+// IsRedirect reports whether a browser follows the status by itself.
+func IsRedirect(status int) bool {
+	return status >= http.StatusMovedPermanently && status <= http.StatusSeeOther ||
+		status == http.StatusTemporaryRedirect || status == http.StatusPermanentRedirect
+}
+
+// forbidsFollowing reads X-Robots-Tag, whichever robot it names.
+func forbidsFollowing(header http.Header) bool {
+	for item := range strings.SplitSeq(strings.ToLower(strings.Join(header.Values("X-Robots-Tag"), ",")), ",") {
+		if strings.Contains(item, "nofollow") || strings.TrimSpace(item) == "none" {
+			return true
+		}
+	}
+	return false
+}
+
+// judge merges the occurrences of each URL. One good occurrence makes a link,
+// at that place in the order, unless another has a veto.
+func (m Maker) judge(o *Outline, page weburl.URL, links []parser.Link, noFollow bool) []Verdict {
+	type state struct {
+		byURL, byMarkup       reason.Reason
+		veto, good, preferred bool
+		place                 int
+	}
+	states, site := map[string]*state{}, page.Site()
+	for i, l := range links {
+		s := states[l.URL]
+		if s == nil {
+			s = &state{place: i, byURL: m.judgeURL(l.URL, page, site)}
+			states[l.URL] = s
+		}
+		if noFollow {
+			l.Marks |= parser.NoFollow
+		}
+		why, veto := m.Rules.Markup(l)
+		// Many sites mark one of their links to the home page nofollow, to steer search engines.
+		switch veto = veto && (why != reason.NoFollow || l.URL != page.Origin()+"/"); {
+		case s.veto:
+		case veto || why != reason.None && !s.good:
+			s.byMarkup, s.veto = why, veto
+		case why == reason.None && !s.good:
+			s.byMarkup, s.good, s.place = why, true, i
+		}
+		s.preferred = s.preferred || l.Marks&parser.Preferred != 0
+	}
+	verdicts := make([]Verdict, 0, len(states))
+	var rest []Target
+	for i, l := range links {
+		s := states[l.URL]
+		if s.place != i {
+			continue
+		}
+		why := s.byURL
+		if why == reason.None {
+			why = s.byMarkup
+		}
+		verdicts = append(verdicts, Verdict{l.URL, why})
+		switch {
+		case why != reason.None:
+			o.Skips[why]++
+		case s.preferred:
+			o.Links = append(o.Links, Target{URL: weburl.URL(l.URL)})
+		default:
+			rest = append(rest, Target{URL: weburl.URL(l.URL)})
+		}
+	}
+	o.Links = append(o.Links, rest...)
+	return verdicts
+}
+
+func (m Maker) judgeURL(address string, page weburl.URL, site string) reason.Reason {
+	switch u, ok := weburl.Key(address); {
+	case !ok:
+		return reason.NotHTTP
+	case u == page:
+		return reason.SamePage
+	default:
+		return m.Rules.Page(u, site)
+	}
+}

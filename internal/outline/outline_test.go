@@ -1,0 +1,110 @@
+package outline
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/internal/coding"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/internal/testenv"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/parser"
+)
+
+const site = "http://a.test"
+
+func newMaker(t *testing.T) Maker {
+	t.Helper()
+	p, err := parser.New([]string{"footer"}, []string{"main"})
+	require.NoError(t, err)
+	return Maker{p, rules.New(rules.Config{})}
+}
+
+func (m Maker) page(t *testing.T, address, body string, header http.Header) (*Outline, []Verdict) {
+	t.Helper()
+	header.Set("Content-Type", "text/html; charset=utf-8")
+	o, verdicts, err := m.Make(weburl.URL(address), http.StatusOK, header, []byte(body))
+	require.NoError(t, err)
+	return o, verdicts
+}
+
+func TestOccurrencesOfALinkAreMerged(t *testing.T) {
+	o, verdicts := newMaker(t).page(t, site+"/", `<a href=#a>x</a><a href=/menu hidden>x</a><a href=/p#1>x</a><a href=/p#2>x</a>
+		<a href=/u/81>Settings</a><a href=/u/81>Unsubscribe</a><a href=/trap></a><a href=/menu>x</a><a href=mailto:a>x</a>
+		<footer><a href=/legal>x</a></footer><main><a href=/story>x</a></main><img src=/logout><img src=/i.png?v=1>`, http.Header{})
+	assert.Equal(t, []Verdict{
+		{site + "/", reason.SamePage}, {site + "/p", reason.None}, {site + "/u/81", reason.ActionText}, {site + "/trap", reason.Empty},
+		{site + "/menu", reason.None}, {"mailto:a", reason.NotHTTP}, {site + "/legal", reason.Selector}, {site + "/story", reason.None},
+	}, verdicts)
+	assert.Equal(t, []Target{{URL: site + "/story"}, {URL: site + "/p"}, {URL: site + "/menu"}}, o.Links)
+	assert.Equal(t, []Target{{URL: site + "/i.png?v=1", Kind: parser.Image}}, o.Resources)
+}
+
+func TestOneNoFollowVetoesAnyLinkButTheHomePage(t *testing.T) {
+	o, _ := newMaker(t).page(t, site+"/p", `<a href=/>x</a><a href=/ rel=nofollow>x</a><a href=/q>x</a><a href=/q rel=nofollow>x</a>`, http.Header{})
+	assert.Equal(t, []Target{{URL: site + "/"}}, o.Links)
+}
+
+func TestNoFollowHeader(t *testing.T) {
+	for value, links := range map[string]int{"noindex, NOFOLLOW": 0, "bot: nofollow": 0, "none": 0, "max-image-preview:none": 1} {
+		o, _ := newMaker(t).page(t, site+"/", `<a href=/p>x</a>`, http.Header{"X-Robots-Tag": {value}})
+		assert.Len(t, o.Links, links, value)
+	}
+}
+
+func TestPickerRefillsSlotsThatAreGivenBack(t *testing.T) {
+	p := PickResources(1)
+	p.Offer([]Target{{URL: "a", Kind: parser.Image}, {URL: "b", Kind: parser.Image}, {URL: "c", Kind: parser.Image}, {URL: "s", Kind: parser.Style}})
+	drain := func() (got weburl.URL) {
+		for t, ok := p.Next(); ok; t, ok = p.Next() {
+			got += t.URL
+		}
+		return got
+	}
+	assert.EqualValues(t, "sa", drain())
+	p.GiveBack(parser.Image)
+	assert.EqualValues(t, "b", drain())
+}
+
+func TestFewWikispeediaLinksAreTakenForActions(t *testing.T) {
+	packed, err := os.ReadFile(testenv.Data(t, "wikispeedia/site.tsv.gz"))
+	require.NoError(t, err)
+	table, err := coding.Decode(packed, "gzip", 1<<30)
+	require.NoError(t, err)
+	m, total, skipped := newMaker(t), 0, map[string]int{}
+	for row := range strings.Lines(string(table)) {
+		var page strings.Builder
+		for name := range strings.SplitSeq(strings.Split(row, "\t")[2], ";") {
+			fmt.Fprintf(&page, `<a href="/wp/%s.htm">%s</a>`, name, strings.ReplaceAll(name, "_", " "))
+		}
+		_, verdicts := m.page(t, site+"/", page.String(), http.Header{})
+		for _, v := range verdicts {
+			if total++; v.Reason != reason.None && v.Reason != reason.Empty {
+				skipped[v.URL]++
+			}
+		}
+	}
+	sum := 0
+	for _, n := range skipped {
+		sum += n
+	}
+	t.Logf("%d of %d links skipped: %v", sum, total, skipped)
+	assert.Greater(t, total, 100_000)
+	assert.Less(t, float64(sum)/float64(total), 0.005)
+}
+
+func TestRealPagesAreReadWholeAndHaveLinksToTake(t *testing.T) {
+	m := newMaker(t)
+	for address, body := range testenv.Pages(t) {
+		o, _ := m.page(t, address, string(body), http.Header{})
+		assert.False(t, o.Truncated, address)
+		assert.NotEmpty(t, o.Links, address)
+	}
+}

@@ -1,0 +1,103 @@
+package rules
+
+import (
+	"cmp"
+	_ "embed"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/catalyst/catalyst/internal/glob"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+// Publishers is the shipped list of publishers, resolvers and library proxies.
+//
+//go:embed publishers.txt
+var Publishers string
+
+// Patterns is a set of rules of the form [SCHEME://][DOMAIN][/PATH]. A domain
+// includes its subdomains, a path is a prefix, and * stands for anything.
+// Case does not matter. The zero value is empty.
+type Patterns struct {
+	byDomain map[string][]pattern
+	wild     []pattern
+}
+
+type pattern struct{ scheme, host, port, target string }
+
+// AddList adds one rule for each line of text. A # starts a comment.
+func (p *Patterns) AddList(text string) error {
+	for i, line := range strings.Split(text, "\n") {
+		line, _, _ = strings.Cut(line, "#")
+		if line = strings.TrimSpace(line); line != "" {
+			if err := p.Add(line); err != nil {
+				return fmt.Errorf("line %d: %w", i+1, err)
+			}
+		}
+	}
+	return nil
+}
+
+// Add adds one rule.
+func (p *Patterns) Add(rule string) error {
+	parsed, ok := parsePattern(strings.ToLower(strings.TrimSpace(rule)))
+	if !ok {
+		return fmt.Errorf("%q is not a domain or URL pattern, such as example.com or example.com/shop/*", rule)
+	}
+	if strings.Contains(parsed.host, "*") {
+		p.wild = append(p.wild, parsed)
+		return nil
+	}
+	if p.byDomain == nil {
+		p.byDomain = map[string][]pattern{}
+	}
+	p.byDomain[parsed.host] = append(p.byDomain[parsed.host], parsed)
+	return nil
+}
+
+func parsePattern(rule string) (p pattern, ok bool) {
+	if scheme, rest, found := strings.Cut(rule, "://"); found {
+		p.scheme, rule = strings.TrimPrefix(scheme, "*"), rest
+	}
+	host, target, _ := strings.Cut(rule, "/")
+	if rule == "" || strings.ContainsFunc(rule, unicode.IsSpace) || strings.ContainsAny(host, "?,;\"'") ||
+		!slices.Contains([]string{"", "http", "https"}, p.scheme) {
+		return p, false
+	}
+	if p.target = glob.Escape("/" + target); strings.HasPrefix(host, "*") && !strings.Contains(host, ".") {
+		host, p.target = "", glob.Escape(rule) // "*/tmp/" and "*logout*" speak of paths
+	}
+	p.host = cmp.Or(strings.TrimPrefix(strings.TrimPrefix(host, "*."), "."), "*")
+	if strings.Contains(p.host, "*") {
+		return p, true
+	}
+	u, err := weburl.Parse("http://" + p.host)
+	if err != nil {
+		return p, false
+	}
+	if p.host = u.Hostname(); u.Host() != p.host && !strings.HasSuffix(u.Host(), "]") {
+		p.port = u.Host()[strings.LastIndexByte(u.Host(), ':'):]
+	}
+	return p, true
+}
+
+// Match reports whether any rule covers u.
+func (p *Patterns) Match(u weburl.URL) bool {
+	covers := func(r pattern) bool {
+		return (r.scheme == "" || strings.HasPrefix(string(u), r.scheme+":")) && strings.HasSuffix(u.Address(), r.port) &&
+			(r.target == "/" || glob.HasPrefix(strings.ToLower(glob.Escape(u.Target())), strings.ToLower(r.target)))
+	}
+	for name, more := u.Hostname(), true; more; _, name, more = strings.Cut(name, ".") {
+		if slices.ContainsFunc(p.byDomain[name], covers) {
+			return true
+		}
+		for _, r := range p.wild {
+			if glob.Match(name, r.host) && covers(r) {
+				return true
+			}
+		}
+	}
+	return false
+}

@@ -1,0 +1,129 @@
+package rules
+
+import (
+	"slices"
+	"strings"
+)
+
+// hasSession finds a visitor's id by the name that its framework gives it.
+func hasSession(target string) bool {
+	target = strings.ToLower(target)
+	if strings.Contains(target, "/(s(") {
+		return true // ASP.NET without cookies
+	}
+	if !strings.Contains(target, "=") {
+		return false
+	}
+	for _, pair := range strings.FieldsFunc(target, func(r rune) bool { return strings.ContainsRune("/;?&", r) }) {
+		key, _, ok := strings.Cut(pair, "=")
+		if ok && (strings.Contains(key, "sessid") || strings.Contains(key, "session") ||
+			slices.Contains([]string{"sid", "cfid", "cftoken", "sesskey", "_wpnonce", "visitor", "visitorid", "visitor_id"}, key)) {
+			return true
+		}
+	}
+	return false
+}
+
+func tokenInPath(path string) bool {
+	announced := false
+	for segment := range strings.SplitSeq(path, "/") {
+		if isToken(segment) || announced && isCode(segment) {
+			return true
+		}
+		announced = announcesToken(segment)
+	}
+	return false
+}
+
+func tokenInQuery(query string) bool {
+	for pair := range strings.SplitSeq(query, "&") {
+		if key, value, _ := strings.Cut(unescape(pair), "="); isToken(value) || announcesToken(key) {
+			return true
+		}
+	}
+	return false
+}
+
+func announcesToken(name string) bool {
+	switch name = strings.ToLower(name); name {
+	case "auth", "login", "signin", "magic", "otp", "nonce", "invite", "invitation", "invitations", "session", "sid", "key",
+		"verification", "confirmation", "activation", "ticket", "secret", "claim", "signature", "csrf":
+		return true
+	default:
+		return strings.HasSuffix(name, "token")
+	}
+}
+
+// isCode is the lower bar for what follows a word such as "invite".
+func isCode(s string) bool {
+	t := measure(s)
+	return len(s) >= 6 && (t.switches >= 2 || t.digits == len(s))
+}
+
+func isToken(s string) bool {
+	if name, domain, ok := strings.Cut(s, "@"); ok && name != "" && strings.Contains(domain, ".") && !isAsset(extension(domain)) {
+		return true // a mail address
+	}
+	if len(s) < 16 {
+		return false
+	}
+	pieces := strings.FieldsFunc(s, func(r rune) bool { return !isLetter(r) && !isDigit(r) })
+	// Base64 for URLs holds - and _, so the whole is judged as well as its pieces.
+	whole := measure(s)
+	return hasUUID(pieces) || slices.ContainsFunc(pieces, isRandom) ||
+		len(pieces) <= 1+len(s)/8 && whole.switches*4 >= len(s) && whole.vowels*3 < whole.letters
+}
+
+func hasUUID(pieces []string) bool {
+	sizes := []int{8, 4, 4, 4, 12}
+	for ; len(pieces) >= len(sizes); pieces = pieces[1:] {
+		if slices.EqualFunc(pieces[:len(sizes)], sizes, func(p string, size int) bool { return len(p) == size && isHex(p) }) {
+			return true
+		}
+	}
+	return false
+}
+
+// isRandom tells a run of random letters and digits from words, which have
+// more vowels and seldom switch between capitals, small letters and digits.
+func isRandom(s string) bool {
+	switch t := measure(s); {
+	case len(s) < 16:
+		return false
+	case t.letters == 0:
+		return len(s) >= 24 // shorter numbers name articles
+	default:
+		fewVowels := t.vowels*100 < t.letters*28
+		return isHex(s) || t.switches*100 >= len(s)*30 ||
+			fewVowels && (t.switches*100 >= len(s)*12 || t.letters >= 24 && t.vowels*100 < t.letters*23) || len(s) >= 32 && t.switches*100 >= len(s)*22
+	}
+}
+
+type texture struct{ letters, vowels, digits, switches int }
+
+func measure(s string) (t texture) {
+	last := ' '
+	for _, r := range s {
+		switch {
+		case isDigit(r):
+			t.digits++
+			if isLetter(last) {
+				t.switches++
+			}
+		case isLetter(r):
+			t.letters++
+			if strings.ContainsRune("aeiou", r|0x20) {
+				t.vowels++
+			}
+			if isDigit(last) || r <= 'Z' && isLetter(last) && last >= 'a' {
+				t.switches++
+			}
+		}
+		last = r
+	}
+	return t
+}
+
+func isLetter(r rune) bool { return 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' }
+func isDigit(r rune) bool  { return '0' <= r && r <= '9' }
+func isHex(s string) bool  { return strings.Trim(s, "0123456789abcdefABCDEF") == "" }
