@@ -1,0 +1,35 @@
+package robots
+
+import (
+	"bytes"
+	"encoding/json"
+)
+
+// AdviceType is the only media type under which traffic advice counts.
+const AdviceType = "application/trafficadvice+json"
+
+// Advice returns the share of its prefetches, from 0 to 1, that a site's
+// /.well-known/traffic-advice lets catalyst make.
+func Advice(body []byte) float64 {
+	var entries []struct {
+		Agent    string   `json:"user_agent"`
+		Disallow bool     `json:"disallow"`
+		Fraction *float64 `json:"fraction"`
+	}
+	// A field of the wrong type is skipped, and the rest still counts.
+	_ = json.Unmarshal(bytes.TrimPrefix(body, []byte("\ufeff")), &entries)
+	for _, name := range []string{Agent, "prefetch-proxy", "*"} {
+		for _, e := range entries {
+			switch {
+			case e.Agent != name:
+			case e.Disallow:
+				return 0
+			case e.Fraction != nil && *e.Fraction >= 0 && *e.Fraction <= 1:
+				return *e.Fraction
+			default:
+				return 1
+			}
+		}
+	}
+	return 1
+}

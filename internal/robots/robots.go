@@ -1,0 +1,121 @@
+// Package robots reads the two files in which a site says what machines may
+// fetch: robots.txt (RFC 9309) and traffic advice.
+package robots
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/glob"
+)
+
+// Agent is the product token by which a site addresses catalyst.
+const Agent = "catalyst"
+
+// MaxSize is how much of a robots.txt is read. RFC 9309 asks for 500 KiB.
+const MaxSize = 512 << 10
+
+// Rules is the part of a robots.txt that applies to catalyst. The zero value allows everything.
+type Rules struct {
+	Delay time.Duration // Crawl-delay
+	rules []rule        // the one that takes precedence first
+}
+
+type rule struct {
+	pattern string
+	allow   bool
+}
+
+// Parse reads a robots.txt, skipping what it does not understand.
+func Parse(text string) Rules {
+	if len(text) > MaxSize {
+		text = text[:strings.LastIndexAny(text[:MaxSize], "\r\n")+1] // half a rule could allow too much
+	}
+	var (
+		own, general              Rules
+		named, toUs, toAll, inUse bool // inUse: the group's list of agents has ended
+	)
+	for line := range strings.FieldsFuncSeq(strings.TrimPrefix(text, "\ufeff"), func(r rune) bool { return r == '\r' || r == '\n' }) {
+		line, _, _ = strings.Cut(line, "#")
+		key, value, _ := strings.Cut(line, ":")
+		key, value = strings.ToLower(strings.TrimSpace(key)), strings.TrimSpace(value)
+		switch key {
+		case "user-agent":
+			if inUse {
+				toUs, toAll, inUse = false, false, false
+			}
+			token, _, _ := strings.Cut(strings.ReplaceAll(value, "/", " "), " ")
+			toUs, toAll = toUs || strings.EqualFold(token, Agent), toAll || token == "*"
+			named = named || toUs
+		case "allow", "disallow", "crawl-delay":
+			inUse = inUse || key != "crawl-delay" // other records must not end a group (section 2.2.4)
+			if toUs {
+				own.add(key, value)
+			} else if toAll {
+				general.add(key, value)
+			}
+		}
+	}
+	if !named {
+		own = general
+	}
+	slices.SortStableFunc(own.rules, func(a, b rule) int { return cmp.Compare(b.weight(), a.weight()) })
+	return own
+}
+
+func (r rule) weight() int {
+	if r.allow {
+		return 2*len(r.pattern) + 1
+	}
+	return 2 * len(r.pattern)
+}
+
+func (r *Rules) add(key, value string) {
+	if key == "crawl-delay" {
+		if seconds, err := strconv.ParseFloat(value, 64); err == nil && seconds > 0 {
+			r.Delay = max(r.Delay, time.Duration(min(seconds, 1e6)*float64(time.Second)))
+		}
+	} else if value != "" {
+		if value[0] != '/' && value[0] != '*' {
+			value = "/" + value
+		}
+		r.rules = append(r.rules, rule{literal(glob.Escape(value)), key == "allow"})
+	}
+}
+
+// literal escapes each $ but a final one, which anchors the pattern.
+func literal(pattern string) string {
+	last := len(pattern) - 1
+	return strings.ReplaceAll(pattern[:last], "$", "%24") + pattern[last:]
+}
+
+// Allows reports whether a path, with its query, may be fetched.
+func (r Rules) Allows(target string) bool {
+	// A pattern names a plain * or $ by its escape (section 2.2.3).
+	target = strings.ReplaceAll(strings.ReplaceAll(glob.Escape(target), "*", "%2A"), "$", "%24")
+	const maxSteps = 4 << 20
+	steps := 0
+	for _, rule := range r.rules {
+		if strings.Contains(rule.pattern, "*") {
+			if steps += len(target); steps > maxSteps {
+				return false
+			}
+		}
+		whole, anchored := strings.CutSuffix(rule.pattern, "$")
+		if anchored && glob.Match(target, whole) || !anchored && glob.HasPrefix(target, whole) {
+			return rule.allow
+		}
+	}
+	return true
+}
+
+// Size estimates the bytes that r holds.
+func (r Rules) Size() (size int) {
+	for _, rule := range r.rules {
+		size += 32 + len(rule.pattern)
+	}
+	return size
+}
