@@ -1,0 +1,137 @@
+// Package fetcher is a bounded pool of workers that make anonymous GETs in
+// order of priority, politely, and only to addresses that are allowed.
+package fetcher
+
+import (
+	"context"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/guard"
+	"github.com/catalyst/catalyst/internal/httpclient"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/workq"
+)
+
+// Errors that a job may end with, besides those of the network.
+var (
+	ErrRefused    = guard.ErrRefused
+	ErrTooLarge   = httpclient.ErrTooLarge
+	ErrIncomplete = httpclient.ErrIncomplete
+	ErrOverload   = errors.New("fetch queue is full")
+)
+
+const queueSize = 8192
+
+// Config sets up a pool. The first four fields must be positive.
+type Config struct {
+	Workers   int
+	HostConns int           // requests under way at one host
+	MaxSize   int           // of a body, in bytes
+	Timeout   time.Duration // for a whole fetch
+
+	HostRate float64 // requests per second to one host; 0 for no limit
+	MaxRate  int     // bytes per second from all hosts; 0 for no limit
+
+	// Ports 80 and 443 of public addresses may be dialled, but for this host's
+	// and DenyNet. AllowNet opens ranges on any port. The narrower range wins.
+	AllowNet, DenyNet []netip.Prefix
+
+	Resolver *net.Resolver  // nil for the system's
+	RootCAs  *x509.CertPool // nil for the system's
+	Proxy    *url.URL       // a parent HTTP proxy with its port, or nil
+	Cache    *url.URL       // the HTTP proxy for jobs that set Warm
+}
+
+// Job is one GET. A redirect is returned, not followed.
+type Job struct {
+	URL      string
+	Header   http.Header
+	Priority int           // the lowest goes first
+	Gap      time.Duration // from this request to the host's next
+	Warm     bool          // hand the URL to Config.Cache, even if it is https
+
+	// Begin, if set, runs when the job's turn has come and no other job for
+	// its URL is under way. If it returns false, the job ends there.
+	Begin func() bool
+	// Done gets the result. The next job for the URL waits for it to return.
+	Done func(*Response, error)
+}
+
+// Response is a whole response, with its body still encoded.
+type Response = httpclient.Response
+
+// Pool is safe for concurrent use.
+type Pool struct {
+	work         *workq.Pool[Job]
+	direct, warm *httpclient.Client
+}
+
+// New returns a running pool.
+func New(cfg Config) (*Pool, error) {
+	if cfg.Workers <= 0 || cfg.HostConns <= 0 || cfg.MaxSize <= 0 || cfg.Timeout <= 0 {
+		return nil, errors.New("fetcher: Workers, HostConns, MaxSize and Timeout must be positive")
+	}
+	g, err := guard.New(cfg.AllowNet, cfg.DenyNet)
+	if err != nil {
+		return nil, fmt.Errorf("fetcher: %w", err)
+	}
+	var throttle *httpclient.Throttle
+	if cfg.MaxRate > 0 {
+		throttle = httpclient.NewThrottle(cfg.MaxRate)
+	}
+	client := func(proxy *url.URL, inClear bool) *httpclient.Client {
+		return &httpclient.Client{
+			Route:   httpclient.Route{Guard: g, Resolver: cfg.Resolver, Roots: cfg.RootCAs, Proxy: proxy, InClear: inClear},
+			MaxBody: cfg.MaxSize, Timeout: cfg.Timeout, Throttle: throttle,
+		}
+	}
+	p := &Pool{direct: client(cfg.Proxy, false), warm: client(cfg.Cache, true)}
+	p.work = workq.NewPool(cfg.Workers, workq.Limits{Size: queueSize, HostConns: cfg.HostConns, HostRate: cfg.HostRate}, p.run)
+	return p, nil
+}
+
+// Submit queues a job without blocking. If the queue is full, the least urgent
+// job ends with ErrOverload before Submit returns.
+func (p *Pool) Submit(job Job) {
+	u, ok := weburl.Key(job.URL)
+	if !ok {
+		job.Done(nil, fmt.Errorf("fetcher: %q is not an http or https URL", job.URL))
+		return
+	}
+	job.URL = string(u)
+	item := &workq.Item[Job]{Value: job, Priority: job.Priority, Host: u.Host(), Key: job.URL, Gap: job.Gap}
+	if dropped := p.work.Submit(item); dropped != nil {
+		dropped.Value.Done(nil, ErrOverload)
+	}
+}
+
+// Waiting returns the number of jobs that have not begun.
+func (p *Pool) Waiting() int { return p.work.Waiting() }
+
+// Close ends the fetches under way. Neither they nor the waiting jobs call Done.
+func (p *Pool) Close() {
+	p.work.Close()
+	p.direct.Close()
+	p.warm.Close()
+}
+
+func (p *Pool) run(ctx context.Context, job Job) bool {
+	if job.Begin != nil && !job.Begin() {
+		return false
+	}
+	client := p.direct
+	if job.Warm {
+		client = p.warm
+	}
+	if resp, err := client.Get(ctx, weburl.URL(job.URL), job.Header); ctx.Err() == nil {
+		job.Done(resp, err)
+	}
+	return true
+}

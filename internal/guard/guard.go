@@ -1,0 +1,65 @@
+// Package guard decides which addresses a stranger's link may make us dial.
+package guard
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+
+	"code.dny.dev/ssrf"
+)
+
+// ErrRefused reports an address that may not be dialled.
+var ErrRefused = errors.New("address is not allowed")
+
+// Guard allows ports 80 and 443 of public addresses, and the admin's exceptions.
+type Guard struct {
+	allow, deny []netip.Prefix
+	own         map[netip.Addr]bool
+	public      *ssrf.Guardian
+}
+
+// New returns a guard. Where ranges of allow and deny overlap the narrower
+// wins, and deny wins a tie.
+func New(allow, deny []netip.Prefix) (*Guard, error) {
+	addresses, err := net.InterfaceAddrs()
+	if err != nil {
+		return nil, fmt.Errorf("list this host's addresses: %w", err)
+	}
+	g := &Guard{allow: allow, deny: deny, own: map[netip.Addr]bool{}, public: ssrf.New()}
+	for _, a := range addresses {
+		if prefix, err := netip.ParsePrefix(a.String()); err == nil {
+			g.own[prefix.Addr().Unmap()] = true
+		}
+	}
+	return g, nil
+}
+
+// Check returns an error that wraps ErrRefused if to may not be dialled.
+func (g *Guard) Check(to netip.AddrPort) error {
+	addr := to.Addr().Unmap().WithZone("")
+	allowed, denied := narrowest(g.allow, addr), narrowest(g.deny, addr)
+	if allowed > denied || denied < 0 && !g.own[addr] && g.public.SafeAddrPort(netip.AddrPortFrom(addr, to.Port())) == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %s", ErrRefused, to)
+}
+
+// CheckLiteral is Check for a host and port, and passes any host name.
+func (g *Guard) CheckLiteral(address string) error {
+	if to, err := netip.ParseAddrPort(address); err == nil {
+		return g.Check(to)
+	}
+	return nil
+}
+
+func narrowest(ranges []netip.Prefix, addr netip.Addr) int {
+	bits := -1
+	for _, r := range ranges {
+		if r.Contains(addr) {
+			bits = max(bits, r.Bits())
+		}
+	}
+	return bits
+}

@@ -1,0 +1,159 @@
+// Package httpclient makes single GETs over pooled connections. It sends
+// exactly the request that it is given, once, and follows no redirect.
+// fasthttp's own client tidies paths, retries, and cannot be cancelled.
+package httpclient
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/valyala/fasthttp"
+
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/wire"
+)
+
+// Errors of an exchange.
+var (
+	ErrTooLarge   = errors.New("response is too large")
+	ErrIncomplete = errors.New("response does not match its length")
+)
+
+// Response is a whole response, with its body as sent.
+type Response struct {
+	Status         int
+	Header         http.Header
+	Body           []byte
+	Sent, Received time.Time
+	// Unframed is set if only the closing of the connection ended the body,
+	// so that it may have been cut short.
+	Unframed bool
+}
+
+// Client is safe for concurrent use. Set its fields before the first Get.
+type Client struct {
+	Route    Route
+	MaxBody  int
+	Timeout  time.Duration // for a whole exchange, less time spent in Throttle
+	Throttle *Throttle     // may be nil
+
+	idle    idlePool
+	readers sync.Pool
+}
+
+// Close closes the idle connections, and any that become idle later.
+func (c *Client) Close() { c.idle.close() }
+
+// Get fetches u.
+func (c *Client) Get(ctx context.Context, u weburl.URL, header http.Header) (*Response, error) {
+	sent := time.Now()
+	deadline := sent.Add(c.Timeout)
+	dialing, cancel := context.WithDeadline(ctx, deadline)
+	conn, err := c.connect(dialing, u)
+	cancel()
+	if err != nil {
+		return nil, err
+	}
+	stop := context.AfterFunc(ctx, func() { _ = conn.raw.Close() })
+	resp, reusable, err := c.exchange(&meteredReader{ctx, conn, c.Throttle, deadline}, u, header)
+	if stop() && reusable {
+		c.idle.put(conn)
+	} else {
+		_ = conn.raw.Close()
+	}
+	if err != nil {
+		return nil, err
+	}
+	resp.Sent, resp.Received = sent, time.Now()
+	return resp, nil
+}
+
+func (c *Client) connect(ctx context.Context, u weburl.URL) (*conn, error) {
+	if err := c.Route.check(ctx, u); err != nil {
+		return nil, err
+	}
+	if conn := c.idle.take(c.Route.key(u)); conn != nil {
+		return conn, nil
+	}
+	return c.Route.dial(ctx, u)
+}
+
+func (c *Client) exchange(in *meteredReader, u weburl.URL, header http.Header) (_ *Response, reusable bool, err error) {
+	if err := in.conn.SetDeadline(in.deadline); err != nil {
+		return nil, false, err
+	}
+	if _, err := in.conn.Write(c.Route.request(u, header)); err != nil {
+		return nil, false, err
+	}
+	r, ok := c.readers.Get().(*bufio.Reader)
+	if !ok {
+		r = bufio.NewReaderSize(nil, wire.MaxHead)
+	}
+	r.Reset(in)
+	defer c.readers.Put(r)
+
+	var resp fasthttp.Response
+	out, err := readHead(r, &resp.Header)
+	if err != nil {
+		return nil, false, err
+	}
+	if out.Status != http.StatusNoContent && out.Status != http.StatusNotModified {
+		out.Unframed = resp.Header.ContentLength() == -2
+		if err := readBody(r, &resp, c.MaxBody); err != nil {
+			return nil, false, err
+		}
+		out.Body = resp.Body()
+	}
+	if r.Buffered() > 0 {
+		return nil, false, ErrIncomplete
+	}
+	return out, !resp.Header.ConnectionClose(), nil
+}
+
+func readHead(r *bufio.Reader, h *fasthttp.ResponseHeader) (*Response, error) {
+	const maxInterim = 8
+	for range maxInterim {
+		if _, err := r.Peek(1); err != nil {
+			return nil, err // as it is, so that a timeout stays one
+		}
+		early, _ := r.Peek(r.Buffered())
+		early, _, _ = bytes.Cut(early, []byte("\r\n\r\n"))
+		if bytes.Count(bytes.ToLower(early), []byte("\ncontent-encoding:")) > 1 {
+			return nil, errors.New("response has several Content-Encoding lines") // fasthttp keeps only the last
+		}
+		if err := h.Read(r); err != nil {
+			if _, full := errors.AsType[*fasthttp.ErrSmallBuffer](err); full {
+				return nil, ErrTooLarge
+			}
+			return nil, err
+		}
+		if h.StatusCode() >= http.StatusOK {
+			h.SetNoDefaultContentType(true)
+			return &Response{Status: h.StatusCode(), Header: wire.Header(h.All())}, nil
+		}
+	}
+	return nil, errors.New("too many interim responses")
+}
+
+func readBody(r *bufio.Reader, resp *fasthttp.Response, limit int) error {
+	err := resp.ReadBody(r, limit)
+	if err == nil && resp.Header.ContentLength() == -1 {
+		err = resp.Header.ReadTrailer(r)
+	}
+	_, broken := errors.AsType[fasthttp.ErrBrokenChunk](err)
+	switch {
+	case errors.Is(err, fasthttp.ErrBodyTooLarge):
+		return ErrTooLarge
+	case broken || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
+		return fmt.Errorf("%w: %w", ErrIncomplete, err)
+	default:
+		return err
+	}
+}

@@ -1,0 +1,187 @@
+// Package workq orders work by priority, under limits for each host.
+package workq
+
+import (
+	"time"
+
+	"github.com/catalyst/catalyst/internal/pqueue"
+)
+
+// Limits bound a queue.
+type Limits struct {
+	Size      int     // waiting items in all; a host may have a quarter of them
+	HostConns int     // items of one host under way
+	HostRate  float64 // starts per second at one host, with a second's worth at once; 0 for no limit
+}
+
+// Item is one piece of work.
+type Item[T any] struct {
+	Value    T
+	Priority int           // the lowest goes first, and equals in order of arrival
+	Host     string        // whose limits apply
+	Key      string        // items with one key never run at the same time
+	Gap      time.Duration // from this item's start to the host's next
+
+	arrival                 uint64
+	host                    *host[T]
+	inBest, inWorst, inHost pqueue.Place
+}
+
+// A host is in ready if its best item may start, in asleep if only time keeps
+// it from starting or from being forgotten, and else in neither.
+type host[T any] struct {
+	name              string
+	best              pqueue.Queue[Item[T]] // waiting items, but for those parked
+	worst             pqueue.Queue[Item[T]] // all waiting items
+	running           int
+	paidUntil         time.Time // when the starts so far are covered by the rate
+	notBefore, wake   time.Time
+	inReady, inAsleep pqueue.Place
+}
+
+// Queue does no I/O and is given the time. It is not safe for concurrent use.
+type Queue[T any] struct {
+	limits          Limits
+	interval, burst time.Duration
+	hosts           map[string]*host[T]
+	ready, asleep   pqueue.Queue[host[T]]
+	worst           pqueue.Queue[Item[T]]
+	parked          map[string][]*Item[T] // by the key of each running item
+	arrivals        uint64
+}
+
+func before[T any](a, b *Item[T]) bool {
+	return a.Priority < b.Priority || a.Priority == b.Priority && a.arrival < b.arrival
+}
+
+func after[T any](a, b *Item[T]) bool { return before(b, a) }
+
+// New returns an empty queue.
+func New[T any](limits Limits) *Queue[T] {
+	q := &Queue[T]{
+		limits: limits, hosts: map[string]*host[T]{}, parked: map[string][]*Item[T]{},
+		ready:  pqueue.New(func(a, b *host[T]) bool { return before(a.best.Top(), b.best.Top()) }, func(h *host[T]) *pqueue.Place { return &h.inReady }),
+		asleep: pqueue.New(func(a, b *host[T]) bool { return a.wake.Before(b.wake) }, func(h *host[T]) *pqueue.Place { return &h.inAsleep }),
+		worst:  pqueue.New(after[T], func(i *Item[T]) *pqueue.Place { return &i.inWorst }),
+	}
+	if limits.HostRate > 0 {
+		q.interval = time.Duration(float64(time.Second) / limits.HostRate)
+		q.burst = max(time.Second-q.interval, 0)
+	}
+	return q
+}
+
+// Len returns the number of waiting items.
+func (q *Queue[T]) Len() int { return q.worst.Len() }
+
+// Push adds an item. If that is one too many, it removes and returns the least urgent.
+func (q *Queue[T]) Push(item *Item[T], now time.Time) (dropped *Item[T]) {
+	h := q.hosts[item.Host]
+	if h == nil {
+		h = &host[T]{
+			name:  item.Host,
+			best:  pqueue.New(before[T], func(i *Item[T]) *pqueue.Place { return &i.inBest }),
+			worst: pqueue.New(after[T], func(i *Item[T]) *pqueue.Place { return &i.inHost }),
+		}
+		q.hosts[item.Host] = h
+	}
+	q.arrivals++
+	item.arrival, item.host = q.arrivals, h
+	q.change(h, now, func() {
+		h.best.Push(item)
+		h.worst.Push(item)
+		q.worst.Push(item)
+	})
+	if h.worst.Len() > q.limits.Size/4 {
+		dropped = h.worst.Top()
+	} else if q.worst.Len() > q.limits.Size {
+		dropped = q.worst.Top()
+	} else {
+		return nil
+	}
+	q.change(dropped.host, now, func() { q.remove(dropped) })
+	return dropped
+}
+
+func (q *Queue[T]) remove(item *Item[T]) {
+	item.host.best.Remove(item)
+	item.host.worst.Remove(item)
+	q.worst.Remove(item)
+}
+
+// Pop starts the best item that may start. Without one it returns the time
+// to ask again, which is zero if only a Push or Finish can help.
+func (q *Queue[T]) Pop(now time.Time) (_ *Item[T], retry time.Time) {
+	for h := q.asleep.Top(); h != nil && !h.wake.After(now); h = q.asleep.Top() {
+		q.change(h, now, func() {})
+	}
+	for h := q.ready.Top(); h != nil; h = q.ready.Top() {
+		item := h.best.Top()
+		if waiting, busy := q.parked[item.Key]; busy {
+			q.parked[item.Key] = append(waiting, item)
+			q.change(h, now, func() { h.best.Remove(item) })
+			continue
+		}
+		if item.Key != "" {
+			q.parked[item.Key] = nil
+		}
+		q.change(h, now, func() {
+			q.remove(item)
+			h.running++
+			h.paidUntil = latest(h.paidUntil, now).Add(q.interval)
+			h.notBefore = now.Add(item.Gap)
+		})
+		return item, time.Time{}
+	}
+	if h := q.asleep.Top(); h != nil {
+		return nil, h.wake
+	}
+	return nil, time.Time{}
+}
+
+// Finish ends an item that Pop returned. One that sent nothing costs its host nothing.
+func (q *Queue[T]) Finish(item *Item[T], sent bool, now time.Time) {
+	h := item.host
+	q.change(h, now, func() {
+		h.running--
+		if !sent {
+			h.paidUntil = h.paidUntil.Add(-q.interval)
+			h.notBefore = h.notBefore.Add(-item.Gap)
+		}
+		for _, twin := range q.parked[item.Key] {
+			if twin.inWorst != 0 {
+				h.best.Push(twin)
+			}
+		}
+		delete(q.parked, item.Key)
+	})
+}
+
+// change applies f to a host, and files it where it then belongs.
+func (q *Queue[T]) change(h *host[T], now time.Time, f func()) {
+	q.ready.Remove(h)
+	q.asleep.Remove(h)
+	f()
+	idle := h.worst.Len() == 0 && h.running == 0
+	if !idle && (h.best.Len() == 0 || h.running >= q.limits.HostConns) {
+		return
+	}
+	if h.wake = latest(h.paidUntil.Add(-q.burst), h.notBefore); idle {
+		h.wake = latest(h.paidUntil, h.notBefore)
+	}
+	switch {
+	case h.wake.After(now):
+		q.asleep.Push(h)
+	case idle:
+		delete(q.hosts, h.name)
+	default:
+		q.ready.Push(h)
+	}
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}
