@@ -1,0 +1,191 @@
+package httpcache
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/coding"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const onceWindow = time.Minute
+
+// ServeOnce says which responses that are not fresh may be given, once, to the
+// client that they were fetched for.
+type ServeOnce string
+
+// The choices.
+const (
+	OnceOff      ServeOnce = "off"
+	OnceUnmarked ServeOnce = "unmarked" // those that say nothing of their freshness
+	OnceAll      ServeOnce = "all"      // also no-cache and max-age=0
+)
+
+// ParseServeOnce checks a typed choice.
+func ParseServeOnce(text string) (ServeOnce, error) {
+	if s := ServeOnce(text); s == OnceOff || s == OnceUnmarked || s == OnceAll {
+		return s, nil
+	}
+	return "", fmt.Errorf("use %s, %s or %s", OnceOff, OnceUnmarked, OnceAll)
+}
+
+// Exchange is a prefetch and its response.
+type Exchange struct {
+	URL            weburl.URL
+	Page           bool
+	Client         netip.Addr // whom it was fetched for, if anyone
+	Request        http.Header
+	Sent, Received time.Time
+	Unframed       bool // only the end of the connection ended the body
+	Response
+}
+
+// Admit returns the object to store for x, or why there is none.
+func Admit(x Exchange, once ServeOnce) (*Object, reason.Reason) {
+	meta, why := Assess(x, once)
+	if why != reason.None {
+		return nil, why
+	}
+	encoding := contentCoding(x.Header)
+	// Only a coding's own end mark can show that an unframed body is whole.
+	if x.Unframed && encoding == "" && !meta.Is(Redirect) {
+		return nil, reason.Incomplete
+	}
+	if err := coding.Check(x.Body, encoding, MaxDecoded); errors.Is(err, coding.ErrTooLarge) {
+		return nil, reason.TooLarge
+	} else if err != nil {
+		return nil, reason.Undecodable
+	}
+	header := endToEnd(x.Header)
+	if _, ok := dateOf(header, "Date"); !ok {
+		header.Set("Date", x.Received.UTC().Format(http.TimeFormat))
+	}
+	return &Object{x.URL, meta, Response{x.Status, header, x.Body}}, reason.None
+}
+
+// Assess is the part of Admit that needs no body.
+func Assess(x Exchange, once ServeOnce) (Meta, reason.Reason) {
+	d := parseDirectives(x.Header)
+	fields, matchable := varies(x.Header)
+	lifetime, explicit := d.lifetime(x.Header, x.Received)
+	switch {
+	case !storableStatus(x.Status, explicit):
+		return Meta{}, reason.Status
+	case d.noStore:
+		return Meta{}, reason.NoStore
+	case d.private:
+		return Meta{}, reason.Private
+	case len(x.Header["Set-Cookie"])+len(x.Header["Set-Cookie2"])+len(x.Header["Clear-Site-Data"]) > 0:
+		return Meta{}, reason.SetCookie
+	case !matchable:
+		return Meta{}, reason.Vary
+	}
+	m := Meta{Received: At(x.Received), Traits: traits(x), varies: fields, variant: fields.variant(x.Request)}
+	m.Born = m.Received.Add(-initialAge(x.Header, x.Sent, x.Received))
+	if !explicit && !d.mustRevalidate {
+		lifetime = heuristic(x.Header, x.Received)
+	}
+	m.Expires = m.Born.Add(lifetime)
+
+	var why reason.Reason
+	switch {
+	case d.noCache || lifetime == 0 && (explicit || d.mustRevalidate):
+		why = reason.NoCache
+	case explicit && m.Expires <= m.Received:
+		return Meta{}, reason.Stale
+	case explicit:
+		m.Traits |= Explicit
+	case m.Expires.Sub(m.Received) < onceWindow:
+		why = reason.NoFreshness
+	}
+	if why != reason.None {
+		if !x.Client.IsValid() || once == OnceOff || why == reason.NoCache && once != OnceAll {
+			return Meta{}, why
+		}
+		m.Traits, m.Owner, m.Expires = m.Traits&^Validator|Once, x.Client, m.Received.Add(onceWindow)
+	}
+	return m, reason.None
+}
+
+func storableStatus(status int, explicit bool) bool {
+	switch status {
+	case http.StatusOK, http.StatusNonAuthoritativeInfo, http.StatusMovedPermanently, http.StatusPermanentRedirect:
+		return true
+	case http.StatusFound, http.StatusSeeOther, http.StatusTemporaryRedirect:
+		return explicit
+	default:
+		return false
+	}
+}
+
+func traits(x Exchange) (t Traits) {
+	if x.Page || strings.Contains(strings.ToLower(first(x.Header, "Content-Type")), "html") {
+		t |= Page
+	}
+	if x.Status >= http.StatusMultipleChoices {
+		t |= Redirect
+	} else if first(x.Header, "Etag") != "" || first(x.Header, "Last-Modified") != "" {
+		t |= Validator
+	}
+	return t
+}
+
+func contentCoding(h http.Header) string {
+	return coding.Name(strings.Join(h["Content-Encoding"], ","))
+}
+
+// endToEnd returns the fields that may be stored (3.1), less those that are
+// worked out for each reply.
+func endToEnd(h http.Header) http.Header {
+	kept := maps.Clone(h)
+	for name := range items(h, "Connection") {
+		if name = http.CanonicalHeaderKey(name); name != "Content-Encoding" && name != "Vary" {
+			delete(kept, name)
+		}
+	}
+	for _, name := range [...]string{
+		"Connection", "Keep-Alive", "Proxy-Connection", "Te", "Trailer", "Transfer-Encoding", "Upgrade",
+		"Proxy-Authenticate", "Proxy-Authentication-Info", "Proxy-Authorization", "Content-Length", "Age",
+	} {
+		delete(kept, name)
+	}
+	return kept
+}
+
+// Conditions returns the fields that ask whether o is still current (4.3.1).
+func (o *Object) Conditions() http.Header {
+	h := http.Header{}
+	if tag := first(o.Header, "Etag"); tag != "" {
+		h.Set("If-None-Match", tag)
+	}
+	if modified := first(o.Header, "Last-Modified"); modified != "" {
+		h.Set("If-Modified-Since", modified)
+	}
+	return h
+}
+
+// Renew returns o's response with the fields of a 304 (3.2), to be admitted
+// anew. It fails if the 304 is about another version (4.3.4).
+func (o *Object) Renew(notModified http.Header) (Response, bool) {
+	if tag := first(notModified, "Etag"); tag != "" {
+		if !weakMatch(tag, first(o.Header, "Etag")) {
+			return Response{}, false
+		}
+	} else if date := first(notModified, "Last-Modified"); date != "" && date != first(o.Header, "Last-Modified") {
+		return Response{}, false
+	}
+	header := maps.Clone(o.Header)
+	delete(header, "Date")
+	for name, values := range notModified {
+		if name != "Content-Encoding" && name != "Content-Type" && name != "Etag" { // these describe the stored bytes
+			header[name] = values
+		}
+	}
+	return Response{o.Status, header, o.Body}, true
+}

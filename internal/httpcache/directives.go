@@ -1,0 +1,116 @@
+package httpcache
+
+import (
+	"errors"
+	"iter"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// seconds is a directive's argument. The zero value means that it is absent.
+type seconds struct {
+	set   bool
+	value time.Duration
+}
+
+// narrow takes the least of repeated values, and zero for a bad one.
+func (s *seconds) narrow(text string) {
+	value, _ := deltaSeconds(text)
+	if !s.set || value < s.value {
+		*s = seconds{true, value}
+	}
+}
+
+func deltaSeconds(text string) (time.Duration, bool) {
+	n, err := strconv.ParseUint(text, 10, 31) // on overflow, n is the largest value
+	return time.Duration(n) * time.Second, err == nil || errors.Is(err, strconv.ErrRange)
+}
+
+// directives is Cache-Control. Where it is malformed, the reading that stores less wins.
+type directives struct {
+	noStore, noCache, private, noTransform, mustRevalidate bool
+	maxAge, sharedMaxAge, minFresh                         seconds
+}
+
+func parseDirectives(h http.Header) (d directives) {
+	lines := h["Cache-Control"]
+	if len(lines) == 0 {
+		lines = h["Pragma"]
+	}
+	for _, line := range lines {
+		for item := range outsideQuotes(line) {
+			name, value, _ := strings.Cut(item, "=")
+			d.add(strings.ToLower(strings.TrimSpace(name)), strings.Trim(value, "\" \t"))
+		}
+	}
+	return d
+}
+
+func (d *directives) add(name, value string) {
+	switch name {
+	case "max-age":
+		d.maxAge.narrow(value)
+	case "s-maxage":
+		d.sharedMaxAge.narrow(value)
+	case "min-fresh":
+		d.minFresh.narrow(value)
+	case "must-revalidate", "proxy-revalidate":
+		d.mustRevalidate = true
+	}
+	// A prohibition counts even where a missing comma has run it into a neighbour.
+	has := func(word string) bool { return strings.Contains(name, word) || strings.Contains(value, " "+word) }
+	d.noStore = d.noStore || has("no-store")
+	d.noCache = d.noCache || has("no-cache")
+	d.private = d.private || has("private")
+	d.noTransform = d.noTransform || has("no-transform")
+}
+
+// outsideQuotes splits at commas and semicolons. A quote that never closes hides nothing.
+func outsideQuotes(line string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		start := 0
+		for i := 0; i < len(line); i++ {
+			switch line[i] {
+			case '"':
+				i += 1 + strings.IndexByte(line[i+1:], '"')
+			case ',', ';':
+				if !yield(line[start:i]) {
+					return
+				}
+				start = i + 1
+			}
+		}
+		yield(line[start:])
+	}
+}
+
+// items yields the members of a comma-separated field, trimmed.
+func items(h http.Header, name string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, line := range h[name] {
+			for item := range strings.SplitSeq(line, ",") {
+				if item = strings.TrimSpace(item); item != "" && !yield(item) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func first(h http.Header, name string) string {
+	if values := h[name]; len(values) > 0 {
+		return values[0]
+	}
+	return ""
+}
+
+func dateOf(h http.Header, name string) (time.Time, bool) {
+	text := first(h, name)
+	if text == "" {
+		return time.Time{}, false
+	}
+	t, err := http.ParseTime(text)
+	return t, err == nil
+}

@@ -1,0 +1,73 @@
+package httpcache
+
+import (
+	"net/http"
+	"time"
+)
+
+const maxHeuristic = 24 * time.Hour
+
+// Lifetime returns the freshness lifetime that a response states for a shared
+// cache (RFC 9111, 4.2.1), and whether it states one.
+func Lifetime(h http.Header, received time.Time) (time.Duration, bool) {
+	return parseDirectives(h).lifetime(h, received)
+}
+
+func (d directives) lifetime(h http.Header, received time.Time) (time.Duration, bool) {
+	switch {
+	case d.sharedMaxAge.set:
+		return d.sharedMaxAge.value, true
+	case d.maxAge.set:
+		return d.maxAge.value, true
+	case len(h["Expires"]) == 0:
+		return 0, false
+	}
+	expires, ok := dateOf(h, "Expires")
+	if !ok || len(h["Expires"]) > 1 {
+		return 0, true
+	}
+	const longest = time.Second << 31
+	return min(max(expires.Sub(originDate(h, received)), 0), longest), true
+}
+
+func originDate(h http.Header, received time.Time) time.Time {
+	if date, ok := dateOf(h, "Date"); ok {
+		return date
+	}
+	return received
+}
+
+// heuristic is a tenth of the time since the last change (4.2.2).
+func heuristic(h http.Header, received time.Time) time.Duration {
+	modified, ok := dateOf(h, "Last-Modified")
+	if !ok {
+		return 0
+	}
+	return min(originDate(h, received).Sub(modified)/10, maxHeuristic)
+}
+
+// initialAge is the corrected_initial_age of 4.2.3.
+func initialAge(h http.Header, sent, received time.Time) time.Duration {
+	var stated time.Duration
+	for item := range items(h, "Age") {
+		age, _ := deltaSeconds(item)
+		stated = max(stated, age)
+	}
+	const oldest = time.Second << 31
+	return min(max(received.Sub(originDate(h, received)), stated+received.Sub(sent), 0), oldest)
+}
+
+// Personal reports whether a response says that it is for one user.
+func Personal(h http.Header) bool {
+	d := parseDirectives(h)
+	return d.private || d.noStore
+}
+
+// FreshForAll reports whether a response that has just arrived says that a
+// shared cache may give it to anyone, whatever their cookies.
+func FreshForAll(h http.Header, now time.Time) bool {
+	d := parseDirectives(h)
+	lifetime, _ := d.lifetime(h, now)
+	fields, ok := varies(h)
+	return ok && fields&byCookie == 0 && !d.private && !d.noStore && !d.noCache && lifetime > initialAge(h, now, now)
+}

@@ -1,0 +1,105 @@
+// Package httpcache holds the rules of storing and answering: those of RFC 9111
+// for a shared cache, and the stricter ones of docs/safety.md. It does no I/O
+// and is told the time.
+package httpcache
+
+import (
+	"encoding/binary"
+	"errors"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+// MaxDecoded is the most that a compressed body may expand to.
+const MaxDecoded = 32 << 20
+
+// Stamp is a time in Unix microseconds, a third the size of a time.Time.
+type Stamp int64
+
+// At returns the stamp of t.
+func At(t time.Time) Stamp { return Stamp(t.UnixMicro()) }
+
+// Add returns the stamp d later.
+func (s Stamp) Add(d time.Duration) Stamp { return s + Stamp(d.Microseconds()) }
+
+// Sub returns the time from earlier to s.
+func (s Stamp) Sub(earlier Stamp) time.Duration { return time.Duration(s-earlier) * time.Microsecond }
+
+// Traits are facts about an object. They are stored, so their values are fixed.
+type Traits uint8
+
+// The traits.
+const (
+	Page      Traits = 1 << iota // fetched as a link, or HTML
+	Explicit                     // the origin stated its lifetime
+	Once                         // for one request of its owner
+	Validator                    // a conditional GET can renew it
+	Redirect
+)
+
+// Meta is the part of an object that stays in memory.
+type Meta struct {
+	Received Stamp      // also tells the versions of a URL apart
+	Born     Stamp      // when its age was zero
+	Expires  Stamp      // the first moment at which it is stale
+	Owner    netip.Addr // with Once; never written to disk
+	Traits   Traits
+
+	varies  fieldSet
+	variant uint64
+}
+
+// Is reports whether m has the trait.
+func (m Meta) Is(t Traits) bool { return m.Traits&t != 0 }
+
+// Fresh reports whether m may be served at now. A clock that was set back
+// makes its age unknown.
+func (m Meta) Fresh(now time.Time) bool {
+	return At(now) < m.Expires && At(now) >= m.Received.Add(-time.Second)
+}
+
+// Varies reports whether Selects depends on the request.
+func (m Meta) Varies() bool { return m.varies != 0 }
+
+// Selects reports whether a request with these fields gets this variant.
+func (m Meta) Selects(request http.Header) bool { return m.varies.variant(request) == m.variant }
+
+// MetaSize is the length of an encoded Meta.
+const MetaSize = 4*8 + 2
+
+// Append appends the stored form of m.
+func (m Meta) Append(b []byte) []byte {
+	for _, n := range [...]uint64{uint64(m.Received), uint64(m.Born), uint64(m.Expires), m.variant} {
+		b = binary.BigEndian.AppendUint64(b, n)
+	}
+	return append(b, byte(m.Traits), byte(m.varies))
+}
+
+// ParseMeta reads what Append wrote from the start of b.
+func ParseMeta(b []byte) (Meta, error) {
+	if len(b) < MetaSize {
+		return Meta{}, errors.New("record is cut short")
+	}
+	word := func(i int) uint64 { return binary.BigEndian.Uint64(b[8*i:]) }
+	return Meta{
+		Received: Stamp(word(0)), Born: Stamp(word(1)), Expires: Stamp(word(2)), variant: word(3),
+		Traits: Traits(b[32]), varies: fieldSet(b[33]),
+	}, nil
+}
+
+// Response is a whole HTTP response, with its body in its content coding.
+type Response struct {
+	Status int
+	Header http.Header
+	Body   []byte
+}
+
+// Object is a stored response.
+type Object struct {
+	URL weburl.URL
+	Meta
+	Response
+}

@@ -1,0 +1,169 @@
+package httpcache
+
+import (
+	"fmt"
+	"maps"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/coding"
+	"github.com/catalyst/catalyst/internal/reason"
+)
+
+// Reply returns the response to a request that passed Check, or why there is none.
+func (o *Object) Reply(r Request, now time.Time) (Response, reason.Reason) {
+	if !lacksOthers(o.Header, r.Header) {
+		return Response{}, reason.Vary
+	}
+	if !o.allowsOrigin(r) {
+		return Response{}, reason.CORS
+	}
+	out := Response{o.Status, maps.Clone(o.Header), o.Body}
+	if !accepts(r.Header, contentCoding(o.Header)) && !out.decode(r.Header) {
+		return Response{}, reason.Encoding
+	}
+	out.Header["Age"] = []string{strconv.FormatInt(int64(max(At(now).Sub(o.Born), 0)/time.Second), 10)}
+	if o.Is(Once) { // no cache further on may share it either
+		out.Header["Cache-Control"] = []string{strings.Join(append([]string{"private"}, o.Header["Cache-Control"]...), ", ")}
+	}
+	if out.Status == http.StatusOK {
+		if unchanged(o.Header, r.Header) {
+			return out.notModified(), reason.None
+		}
+		if r.Method == http.MethodGet && rangeApplies(out.Header, r.Header) {
+			out.cut(first(r.Header, "Range"))
+		}
+	}
+	out.Header["Content-Length"] = []string{strconv.Itoa(len(out.Body))}
+	if r.Method == http.MethodHead {
+		out.Body = nil
+	}
+	return out, reason.None
+}
+
+func (o *Object) allowsOrigin(r Request) bool {
+	origin, allowed := first(r.Header, "Origin"), first(o.Header, "Access-Control-Allow-Origin")
+	switch {
+	case origin == "" || origin == r.URL.Origin():
+		return true
+	case len(r.Header["Cookie"]) > 0: // a browser takes no wildcard for a request with credentials
+		return allowed == origin && first(o.Header, "Access-Control-Allow-Credentials") == "true"
+	default:
+		return allowed == origin || allowed == "*"
+	}
+}
+
+// accepts reads Accept-Encoding. Without one, only the plain body is safe.
+func accepts(request http.Header, encoding string) bool {
+	accepted := encoding == ""
+	for item := range items(request, "Accept-Encoding") {
+		name, params, _ := strings.Cut(item, ";")
+		_, weight, weighted := strings.Cut(params, "=")
+		q, _ := strconv.ParseFloat(strings.TrimSpace(weight), 64)
+		switch coding.Name(name) {
+		case encoding:
+			return !weighted || q > 0
+		case "*":
+			accepted = !weighted || q > 0
+		}
+	}
+	return accepted
+}
+
+// decode turns out into the plain representation, if that is allowed.
+func (out *Response) decode(request http.Header) bool {
+	if !accepts(request, "") || parseDirectives(out.Header).noTransform || parseDirectives(request).noTransform {
+		return false
+	}
+	body, err := coding.Decode(out.Body, contentCoding(out.Header), MaxDecoded)
+	if err != nil {
+		return false
+	}
+	out.Body = body
+	for _, name := range [...]string{"Content-Encoding", "Content-Md5", "Content-Digest", "Repr-Digest", "Digest"} {
+		delete(out.Header, name)
+	}
+	if tag := first(out.Header, "Etag"); tag != "" { // a strong tag names the encoded bytes
+		out.Header["Etag"] = []string{"W/" + strings.TrimPrefix(tag, "W/")}
+	}
+	return true
+}
+
+func weakMatch(a, b string) bool { return strings.TrimPrefix(a, "W/") == strings.TrimPrefix(b, "W/") }
+
+// unchanged evaluates If-None-Match, or failing that If-Modified-Since (4.3.2).
+func unchanged(stored, request http.Header) bool {
+	if tags := request["If-None-Match"]; len(tags) > 0 {
+		own := first(stored, "Etag")
+		for tag := range outsideQuotes(strings.Join(tags, ",")) {
+			if tag = strings.TrimSpace(tag); tag == "*" || own != "" && weakMatch(tag, own) {
+				return true
+			}
+		}
+		return false
+	}
+	since, ok := dateOf(request, "If-Modified-Since")
+	if !ok {
+		return false
+	}
+	modified, ok := dateOf(stored, "Last-Modified")
+	if !ok {
+		modified, ok = dateOf(stored, "Date")
+	}
+	return ok && !modified.After(since)
+}
+
+func (out *Response) notModified() Response {
+	for _, name := range [...]string{"Content-Type", "Content-Encoding", "Content-Language"} {
+		delete(out.Header, name)
+	}
+	return Response{Status: http.StatusNotModified, Header: out.Header}
+}
+
+// rangeApplies evaluates If-Range, which takes only a strong validator.
+func rangeApplies(stored, request http.Header) bool {
+	condition := first(request, "If-Range")
+	if condition == "" {
+		return true
+	}
+	if strings.Contains(condition, `"`) {
+		return condition[0] == '"' && condition == first(stored, "Etag")
+	}
+	modified, ok := dateOf(stored, "Last-Modified")
+	date, _ := dateOf(stored, "Date")
+	return ok && condition == first(stored, "Last-Modified") && date.After(modified)
+}
+
+// cut applies a single byte range. For several, or a bad one, the whole body
+// stays, as RFC 9110, 14.2 allows.
+func (out *Response) cut(field string) {
+	spec, isBytes := strings.CutPrefix(strings.ToLower(field), "bytes=")
+	from, to, isRange := strings.Cut(strings.TrimSpace(spec), "-")
+	if !isBytes || !isRange {
+		return
+	}
+	size := uint64(len(out.Body))
+	start, badStart := strconv.ParseUint(from, 10, 63)
+	last, badLast := strconv.ParseUint(to, 10, 63)
+	end := size
+	switch {
+	case from == "" && badLast == nil:
+		start = size - min(last, size)
+	case badStart == nil && badLast == nil && start <= last:
+		end = min(last+1, size)
+	case badStart != nil || to != "":
+		return
+	}
+	if start >= end {
+		*out = Response{Status: http.StatusRequestedRangeNotSatisfiable, Header: http.Header{
+			"Date": out.Header["Date"], "Content-Range": {fmt.Sprintf("bytes */%d", size)},
+		}}
+		return
+	}
+	out.Status, out.Body = http.StatusPartialContent, out.Body[start:end]
+	out.Header["Content-Range"] = []string{fmt.Sprintf("bytes %d-%d/%d", start, end-1, size)}
+	delete(out.Header, "Content-Digest")
+	delete(out.Header, "Content-Md5")
+}

@@ -1,0 +1,79 @@
+package index
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/testenv"
+)
+
+func at(second int) time.Time { return time.Unix(int64(second), 0) }
+
+func entry(size int64, expires int, traits httpcache.Traits) Entry {
+	return Entry{Meta: httpcache.Meta{Expires: httpcache.At(at(expires)), Traits: traits}, Size: size}
+}
+
+func TestEvictsStaleThenUnusedThenUsed(t *testing.T) {
+	var gone []string
+	x := New(30, func(key string) { gone = append(gone, key) })
+	x.Put("used", entry(10, 99, 0), at(0))
+	x.Use("used", 0)
+	x.Put("unused", entry(10, 99, 0), at(0))
+	x.Put("stale", entry(10, 5, httpcache.Validator), at(0))
+	x.Expire(at(6))
+	assert.Empty(t, gone, "a stale object with a validator is kept while there is room")
+	x.Put("large", entry(30, 99, 0), at(6))
+	assert.Equal(t, []string{"stale", "unused", "used"}, gone)
+}
+
+func TestUsedObjectsLeaveRoomForNewOnes(t *testing.T) {
+	x := New(100, func(int) {})
+	for key := range 10 {
+		x.Put(key, entry(10, 99, 0), at(0))
+		x.Use(key, 0)
+	}
+	x.Put(10, entry(10, 99, 0), at(0))
+	x.Put(11, entry(10, 99, 0), at(0))
+	_, kept := x.Get(10)
+	assert.True(t, kept)
+}
+
+func TestOnceObjectHasOneUse(t *testing.T) {
+	x := New(100, func(int) {})
+	x.Put(1, entry(1, 99, httpcache.Once), at(0))
+	_, ok := x.Use(1, 7)
+	assert.False(t, ok, "another version")
+	_, ok = x.Use(1, 0)
+	assert.True(t, ok)
+	_, ok = x.Use(1, 0)
+	assert.False(t, ok)
+}
+
+func TestSizeIsTrueAndWithinTheCap(t *testing.T) {
+	testenv.Property(t, func(t *rapid.T) {
+		sizes := map[int]int64{}
+		x := New(50, func(key int) { delete(sizes, key) })
+		for now := range 20 {
+			key := rapid.IntRange(0, 9).Draw(t, "key")
+			if size := rapid.Int64Range(-30, 60).Draw(t, "size"); size > 0 {
+				sizes[key] = size
+				x.Put(key, entry(size, now+key, rapid.SampledFrom([]httpcache.Traits{0, httpcache.Once, httpcache.Validator}).Draw(t, "traits")), at(now))
+			} else {
+				x.Use(key, 0)
+			}
+			var sum int64
+			for _, size := range sizes {
+				sum += size
+			}
+			require.Equal(t, sum, x.Size())
+			require.LessOrEqual(t, sum, int64(50))
+		}
+		x.Expire(at(30).Add(keepStale))
+		require.Zero(t, x.Len())
+	})
+}

@@ -1,0 +1,199 @@
+package store
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/index"
+)
+
+// The version is in a file of its own, so that a newer store is refused
+// before Pebble has touched it.
+const (
+	formatVersion = 1
+	formatFile    = "FORMAT"
+)
+
+// Open opens or creates the store, and rebuilds its index.
+func Open(cfg Config) (*Store, error) {
+	s := &Store{cfg: cfg, dirty: map[id]bool{}, failed: make(chan error, 1), closing: make(chan struct{})}
+	s.reads.patience, s.writes.patience = readPatience, writePatience
+	s.index = index.New(cfg.Size, func(i id) { s.dirty[i] = true })
+	if err := checkFormat(cfg.Dir); err != nil {
+		return nil, err
+	}
+	opened := make(chan error, 1)
+	go func() { opened <- s.open() }() // Fatalf does not return
+	select {
+	case err := <-s.failed:
+		return nil, err
+	case err := <-opened:
+		if err != nil {
+			return nil, explain(cfg.Dir, err)
+		}
+	}
+	s.opened.Store(true)
+	s.full.Store(!s.hasRoom())
+	s.janitor.Go(s.tidy)
+	return s, nil
+}
+
+func checkFormat(dir string) error {
+	path := filepath.Join(dir, formatFile)
+	text, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		text = fmt.Appendln(nil, formatVersion)
+		err = errors.Join(os.MkdirAll(dir, 0o700), writeWhole(path, text))
+	}
+	if err != nil {
+		return explain(dir, err)
+	}
+	switch version, _ := strconv.Atoi(strings.TrimSpace(string(text))); {
+	case version > formatVersion:
+		return fmt.Errorf("the store in %s has format %d, and this catalyst reads format %d: upgrade catalyst, or give another --data-dir", dir, version, formatVersion)
+	case version != formatVersion:
+		return explain(dir, fmt.Errorf("%s holds no version", formatFile))
+	default:
+		return nil
+	}
+}
+
+func writeWhole(path string, data []byte) error {
+	f, err := os.Create(path + ".new")
+	if err != nil {
+		return err
+	}
+	_, err = f.Write(data)
+	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
+		return err
+	}
+	return os.Rename(f.Name(), path)
+}
+
+// explain adds the cure to an error of the store as a whole.
+func explain(dir string, err error) error {
+	cause, _, _ := strings.Cut(err.Error(), "\n")
+	switch {
+	case errors.Is(err, syscall.EAGAIN) || strings.Contains(cause, "lock held"):
+		return fmt.Errorf("the store in %s is locked by another catalyst: stop that one, or give another --data-dir", dir)
+	case errors.Is(err, syscall.ENOSPC) || strings.Contains(cause, syscall.ENOSPC.Error()):
+		return fmt.Errorf("the disk that holds %s is full: free some space, or give another --data-dir", dir)
+	case errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.ENOTDIR):
+		return fmt.Errorf("cannot use the store (%s): run as its owner, or give another --data-dir", cause)
+	default:
+		return fmt.Errorf("the store in %s is damaged or corrupt (%s); nothing was deleted. It holds only copies: to start afresh, run `mv %[1]s %[1]s.damaged`", dir, cause)
+	}
+}
+
+func (s *Store) fail(err error) {
+	select {
+	case s.failed <- explain(s.cfg.Dir, err):
+	default:
+	}
+}
+
+func (s *Store) open() (err error) {
+	options := &pebble.Options{
+		FS:                 vfs.OnDiskFull(s.cfg.FS, s.awaitRoom),
+		FormatMajorVersion: pebble.FormatValueSeparation,
+		MemTableSize:       uint64(min(max(s.cfg.Size/8, 1<<20), 32<<20)),
+		CacheSize:          64 << 20,
+		Logger:             logger{s},
+		EventListener: &pebble.EventListener{
+			DataCorruption:  func(info pebble.DataCorruptionInfo) { s.fail(info.Details) },
+			BackgroundError: func(err error) { s.cfg.Log.Warn("store", "error", err) },
+		},
+	}
+	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	// Bodies in files of their own are not rewritten by each compaction.
+	options.Experimental.EnableColumnarBlocks = func() bool { return true }
+	options.Experimental.ValueSeparationPolicy = func() pebble.ValueSeparationPolicy {
+		return pebble.ValueSeparationPolicy{
+			Enabled: true, MinimumSize: 1024, MaxBlobReferenceDepth: 10, RewriteMinimumAge: time.Minute, TargetGarbageRatio: 0.15,
+		}
+	}
+	if s.db, err = pebble.Open(s.cfg.Dir, options); err != nil {
+		return err
+	}
+	if err := s.load(); err != nil {
+		return errors.Join(err, s.db.Close())
+	}
+	return nil
+}
+
+func (s *Store) load() error {
+	it, err := s.db.NewIter(&pebble.IterOptions{LowerBound: []byte{entrySpace}, UpperBound: []byte{entrySpace + 1}})
+	if err != nil {
+		return err
+	}
+	type found struct {
+		id
+		index.Entry
+	}
+	var all []found
+	for it.First(); it.Valid(); it.Next() {
+		e, err := decodeEntry(it.Value())
+		if err != nil || len(it.Key()) != 1+len(id{}) {
+			return errors.Join(it.Close(), errRecord)
+		}
+		if i := id(it.Key()[1:]); e.Is(httpcache.Once) {
+			s.dirty[i] = true // its owner is forgotten, and it may have been served
+		} else {
+			all = append(all, found{i, e})
+		}
+	}
+	slices.SortFunc(all, func(a, b found) int { return cmp.Compare(a.Received, b.Received) })
+	now := time.Now()
+	for _, f := range all {
+		s.index.Put(f.id, f.Entry, now)
+	}
+	return it.Close()
+}
+
+// Close writes what is pending. It gives up on a disk that does not answer.
+func (s *Store) Close() error {
+	close(s.closing)
+	done := make(chan error, 1)
+	go func() {
+		s.janitor.Wait()
+		s.reads.close()
+		s.writes.close()
+		done <- errors.Join(s.flush(), s.db.Close())
+	}()
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(5 * writePatience):
+		return fmt.Errorf("close the store: %w", ErrStalled)
+	}
+}
+
+type logger struct{ s *Store }
+
+func (l logger) Infof(format string, args ...any) {
+	l.s.cfg.Log.Debug("store", "note", fmt.Sprintf(format, args...))
+}
+
+func (l logger) Errorf(format string, args ...any) {
+	l.s.cfg.Log.Warn("store", "error", fmt.Sprintf(format, args...))
+}
+
+// Fatalf must not return: Pebble would carry on as if the write had succeeded.
+func (l logger) Fatalf(format string, args ...any) {
+	l.s.fail(fmt.Errorf(format, args...))
+	select {}
+}

@@ -1,0 +1,47 @@
+// Package testdisk injects disk faults into the store.
+package testdisk
+
+import (
+	"sync"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
+)
+
+// Disk is the real file system, with faults that a test turns on and off.
+type Disk struct {
+	vfs.FS
+	Full  atomic.Bool // writes fail, and no space is reported
+	stall sync.RWMutex
+}
+
+// New returns a healthy disk.
+func New() *Disk {
+	d := &Disk{}
+	d.FS = errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(func(op errorfs.Op) error {
+		d.stall.RLock()
+		defer d.stall.RUnlock()
+		if d.Full.Load() && (op.Kind == errorfs.OpCreate || op.Kind == errorfs.OpFileWrite) {
+			return syscall.ENOSPC
+		}
+		return nil
+	}))
+	return d
+}
+
+// Stall blocks every read and write until resume is called.
+func (d *Disk) Stall() (resume func()) {
+	d.stall.Lock()
+	return sync.OnceFunc(d.stall.Unlock)
+}
+
+// GetDiskUsage implements vfs.FS.
+func (d *Disk) GetDiskUsage(string) (vfs.DiskUsage, error) {
+	const size = 1 << 40
+	if d.Full.Load() {
+		return vfs.DiskUsage{TotalBytes: size}, nil
+	}
+	return vfs.DiskUsage{TotalBytes: size, AvailBytes: size}, nil
+}
