@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"mime"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/reason"
@@ -44,8 +43,10 @@ type Outline struct {
 func (o *Outline) Size() int {
 	const perTarget = 40
 	size := 512 + len(o.Redirect)
-	for _, t := range slices.Concat(o.Links, o.Resources) {
-		size += perTarget + len(t.URL)
+	for _, targets := range [...][]Target{o.Links, o.Resources} {
+		for _, t := range targets {
+			size += perTarget + len(t.URL)
+		}
 	}
 	for _, frame := range o.Frames {
 		size += perTarget + len(frame)

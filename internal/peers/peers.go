@@ -11,6 +11,8 @@ import (
 	"time"
 )
 
+const grace = 3 * time.Second
+
 // List is the ranges that get an answer.
 type List []netip.Prefix
 
@@ -47,7 +49,8 @@ func (l Listener) Accept() (net.Conn, error) {
 }
 
 // Serve runs handle for each connection, closing any beyond limit at once.
-// When l is closed it closes them all and waits for their handlers.
+// When l is closed it ends their input, gives replies under way a few seconds,
+// and waits for the handlers.
 func Serve(l net.Listener, limit int, handle func(net.Conn)) {
 	var (
 		wg   sync.WaitGroup
@@ -74,10 +77,21 @@ func Serve(l net.Listener, limit int, handle func(net.Conn)) {
 		}
 		mu.Unlock()
 	}
-	mu.Lock()
-	for conn := range open {
-		_ = conn.Close()
+	each := func(f func(net.Conn) error) {
+		mu.Lock()
+		defer mu.Unlock()
+		for conn := range open {
+			_ = f(conn)
+		}
 	}
-	mu.Unlock()
+	each(closeRead)
+	defer time.AfterFunc(grace, func() { each(net.Conn.Close) }).Stop()
 	wg.Wait()
+}
+
+func closeRead(conn net.Conn) error {
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		return tcp.CloseRead()
+	}
+	return conn.Close()
 }

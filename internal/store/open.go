@@ -19,6 +19,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/index"
+	"github.com/catalyst/catalyst/internal/textfile"
 )
 
 // The version is in a file of its own, so that a newer store is refused
@@ -57,7 +58,7 @@ func checkFormat(dir string) error {
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		text = fmt.Appendln(nil, formatVersion)
-		err = errors.Join(os.MkdirAll(dir, 0o700), writeWhole(path, text))
+		err = textfile.Write(path, string(text))
 	}
 	if err != nil {
 		return explain(dir, err)
@@ -70,18 +71,6 @@ func checkFormat(dir string) error {
 	default:
 		return nil
 	}
-}
-
-func writeWhole(path string, data []byte) error {
-	f, err := os.Create(path + ".new")
-	if err != nil {
-		return err
-	}
-	_, err = f.Write(data)
-	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return err
-	}
-	return os.Rename(f.Name(), path)
 }
 
 // explain adds the cure to an error of the store as a whole.

@@ -1,4 +1,4 @@
-// Package textfile reads text files however an editor saved them.
+// Package textfile reads text files however an editor saved them, and writes small ones whole.
 package textfile
 
 import (
@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"unicode/utf8"
 
@@ -44,4 +45,20 @@ func decode(data []byte) (string, error) {
 		}
 	}
 	return text, nil
+}
+
+// Write makes a file, and its folder, for the owner alone. A crash leaves the whole file or none.
+func Write(path, text string) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	f, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*")
+	if err != nil {
+		return err
+	}
+	_, err = f.WriteString(text)
+	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
+		return errors.Join(err, os.Remove(f.Name()))
+	}
+	return os.Rename(f.Name(), path)
 }

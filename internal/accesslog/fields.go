@@ -1,0 +1,112 @@
+package accesslog
+
+import (
+	"crypto/sha256"
+	"errors"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// setter puts a field's text, which is never Squid's "-", into a record.
+type setter func(r *Record, text string) error
+
+// codes returns the setters of the fields that matter, by their format code.
+// A header's code is its name in lower case, after the code of its message.
+func codes() map[string]setter {
+	text := func(field func(*Record) *string) setter {
+		return func(r *Record, text string) error { *field(r) = text; return nil }
+	}
+	flag := func(field func(*Record) *bool) setter {
+		return func(r *Record, _ string) error { *field(r) = true; return nil }
+	}
+	number := func(set func(*Record, int64)) setter {
+		return func(r *Record, text string) error {
+			n, err := strconv.ParseUint(text, 10, 40)
+			set(r, int64(n))
+			return err
+		}
+	}
+	method := text(func(r *Record) *string { return &r.Method })
+	target := text(func(r *Record) *string { return &r.Target })
+	purpose := text(func(r *Record) *string { return &r.Purpose })
+	contentType := text(func(r *Record) *string { return &r.ContentType })
+	status := number(func(r *Record, n int64) { r.Status = int(n) })
+	return map[string]setter{
+		"ts": number(func(r *Record, n int64) { r.Time = time.Unix(n, int64(r.Time.Nanosecond())) }),
+		"tu": number(func(r *Record, n int64) { r.Time = r.Time.Add(time.Duration(n) * time.Millisecond) }),
+		"tS": setSeconds, "tr": setElapsed, ">a": setClient, ">A": setClient,
+		">Hs": status, "Hs": status,
+		"<st": number(func(r *Record, n int64) { r.Size = n }),
+		"rm":  method, ">rm": method, "ru": target, ">ru": target,
+		"<ru":      text(func(r *Record) *string { return &r.Rewritten }),
+		"Ss":       text(func(r *Record) *string { return &r.Result }),
+		"Sh":       text(func(r *Record) *string { return &r.Hierarchy }),
+		"err_code": text(func(r *Record) *string { return &r.Error }),
+		"mt":       contentType, "<h content-type": contentType,
+
+		"<last_h " + strings.ToLower(HitHeader): flag(func(r *Record) *bool { return &r.ByICAP }),
+
+		">h referer":         text(func(r *Record) *string { return &r.Referer }),
+		">h user-agent":      text(func(r *Record) *string { return &r.UserAgent }),
+		">h accept":          text(func(r *Record) *string { return &r.Accept }),
+		">h accept-language": text(func(r *Record) *string { return &r.AcceptLanguage }),
+		">h accept-encoding": text(func(r *Record) *string { return &r.AcceptEncoding }),
+		">h sec-fetch-dest":  text(func(r *Record) *string { return &r.Destination }),
+		">h sec-purpose":     purpose, ">h purpose": purpose, ">h x-moz": purpose,
+		">h via":           text(func(r *Record) *string { return &r.Via }),
+		">h cookie":        flag(func(r *Record) *bool { return &r.Cookie }),
+		">h authorization": flag(func(r *Record) *bool { return &r.Authorization }),
+		"<h cache-control": text(func(r *Record) *string { return &r.CacheControl }),
+		"<h expires":       text(func(r *Record) *string { return &r.Expires }),
+		"<h date":          text(func(r *Record) *string { return &r.Date }),
+		"<h age":           text(func(r *Record) *string { return &r.Age }),
+		"<h vary":          text(func(r *Record) *string { return &r.Vary }),
+		"<h set-cookie":    flag(func(r *Record) *bool { return &r.SetCookie }),
+	}
+}
+
+func setSeconds(r *Record, text string) error {
+	since, err := time.ParseDuration(text + "s")
+	r.Time = time.Unix(0, 0).Add(since)
+	return err
+}
+
+// setElapsed takes fractions and negative times, which Squid writes when its clock steps.
+func setElapsed(r *Record, text string) (err error) {
+	r.Elapsed, err = time.ParseDuration(text + "ms")
+	r.Elapsed = max(r.Elapsed, 0)
+	return err
+}
+
+// setClient gives a client that is logged by name a private address of its own.
+func setClient(r *Record, text string) error {
+	addr, err := netip.ParseAddr(text)
+	if err != nil {
+		if text == "" || strings.ContainsFunc(text, func(c rune) bool { return c <= ' ' || c > '~' }) {
+			return errors.New("not an address or a name")
+		}
+		sum := sha256.Sum256([]byte(text))
+		sum[0] = 0xfd
+		addr = netip.AddrFrom16([16]byte(sum[:]))
+	}
+	r.Client = addr.Unmap().WithZone("")
+	return nil
+}
+
+// timeSetter reads a time written under a strftime format, and says how many
+// spaces it holds. A time without a zone is taken as UTC: only gaps matter.
+func timeSetter(strftime string) (set setter, spaces int, err error) {
+	layout := strings.NewReplacer(
+		"%Y", "2006", "%y", "06", "%m", "01", "%b", "Jan", "%h", "Jan", "%B", "January", "%d", "02", "%a", "Mon", "%A", "Monday",
+		"%H", "15", "%M", "04", "%S", "05", "%z", "-0700", "%Z", "MST", "%F", "2006-01-02", "%T", "15:04:05", "%D", "01/02/06", "%R", "15:04",
+	).Replace(strftime)
+	if strings.Contains(layout, "%") {
+		return nil, 0, errors.New("time format " + strftime + " is not supported")
+	}
+	return func(r *Record, text string) (err error) {
+		r.Time, err = time.ParseInLocation(layout, text, time.UTC)
+		return err
+	}, strings.Count(layout, " "), nil
+}

@@ -1,0 +1,157 @@
+package accesslog
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+// MaxLine is the longest line that is read. Squid's own limit on a request head is as large.
+const MaxLine = 64 << 10
+
+type field struct {
+	code    string
+	set     setter // nil for a field that does not matter
+	quoted  bool   // escaped with backslashes
+	escaped bool   // escaped with percent signs
+	spaces  int    // that its value holds
+	then    string // the text up to the next field
+}
+
+// Format parses lines. It is safe for concurrent use.
+type Format struct {
+	prefix string
+	fields []field
+}
+
+// Compile reads the specification of a logformat directive.
+func Compile(spec string) (*Format, error) {
+	// % [encoding] [width] [{argument}] [namespace::] code [{argument}]
+	token := regexp.MustCompile(`%%|%(["\['#/]?)-?\d*(?:\.\d+)?(?:\{([^}]*)\})?(?:[a-z]+::)?([<>]?[A-Za-z_]+)(?:\{([^}]*)\})?`)
+	spec = strings.NewReplacer(`\t`, "\t", `\"`, `"`).Replace(strings.TrimSpace(spec))
+	f, known := &Format{}, codes()
+	literal, inQuotes := &f.prefix, false
+	for spec != "" {
+		at := token.FindStringIndex(spec)
+		if at == nil {
+			*literal += spec
+			break
+		}
+		*literal += spec[:at[0]]
+		inQuotes = inQuotes != (strings.Count(spec[:at[0]], `"`)%2 == 1)
+		m := token.FindStringSubmatch(spec[at[0]:])
+		if spec = spec[at[1]:]; m[0] == "%%" {
+			*literal += "%"
+			continue
+		}
+		if len(f.fields) > 0 && *literal == "" {
+			return nil, fmt.Errorf("nothing separates %s from the field before it", m[0])
+		}
+		fl, err := newField(known, m[3], m[2]+m[4])
+		if err != nil {
+			return nil, err
+		}
+		fl.quoted = m[1] == `"` || m[1] == "" && inQuotes
+		fl.escaped = m[1] == "#" || !fl.quoted && m[1] != "'" && strings.Contains(fl.code, " ") && fl.code != ">h referer"
+		f.fields = append(f.fields, fl)
+		literal = &f.fields[len(f.fields)-1].then
+	}
+	if !f.Has("ru", ">ru") || !f.Has("ts", "tS", "tl", "tg") {
+		return nil, errors.New("a log format needs a time (%ts, %tS, %tl or %tg) and a URL (%ru or %>ru)")
+	}
+	return f, nil
+}
+
+func newField(known map[string]setter, code, argument string) (fl field, err error) {
+	switch fl.code = code; code {
+	case "tl":
+		fl.set, fl.spaces, err = timeSetter(cmp.Or(argument, "%d/%b/%Y:%H:%M:%S %z"))
+	case "tg":
+		fl.set, fl.spaces, err = timeSetter(cmp.Or(argument, "%d/%b/%Y:%H:%M:%S"))
+	case ">h", ">ha", "<h", "<last_h":
+		fl.code = strings.TrimSuffix(code, "a") + " " + strings.ToLower(argument)
+		fallthrough
+	default:
+		fl.set = known[fl.code]
+	}
+	return fl, err
+}
+
+// Has reports whether the format has any of the codes, spelled as in codes.
+func (f *Format) Has(codes ...string) bool {
+	for _, fl := range f.fields {
+		for _, code := range codes {
+			if fl.code == code {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// Parse reads a line without its ending. The record's strings point into it.
+func (f *Format) Parse(line string) (*Record, error) {
+	rest, ok := strings.CutPrefix(line, f.prefix)
+	if !ok {
+		return nil, fmt.Errorf("it does not start with %q", f.prefix)
+	}
+	r := &Record{}
+	for i := range f.fields {
+		fl := &f.fields[i]
+		var text string
+		if text, rest, ok = fl.cut(rest); !ok {
+			return nil, fmt.Errorf("%q is missing after %%%s", fl.then, fl.code)
+		}
+		if fl.set != nil && text != "-" && fl.set(r, fl.decode(text)) != nil {
+			return nil, fmt.Errorf("%.40q is not a value of %%%s", text, fl.code)
+		}
+	}
+	if r.Time.IsZero() || r.Target == "" {
+		return nil, errors.New("it has no time or no URL")
+	}
+	r.URL, _ = weburl.Key(r.Target)
+	return r, nil
+}
+
+// cut returns the field's text, and what follows the literal behind it.
+func (fl *field) cut(s string) (text, rest string, ok bool) {
+	if !fl.quoted {
+		s = strings.TrimLeft(s, " ") // padding
+	}
+	from := 0
+	for range fl.spaces {
+		from += 1 + strings.IndexByte(s[from:], ' ')
+	}
+	if fl.then == "" {
+		if end := strings.IndexByte(s[from:], ' '); end >= 0 {
+			return s[:from+end], "", true
+		}
+		return s, "", true
+	}
+	for {
+		at := strings.Index(s[from:], fl.then)
+		if at < 0 {
+			return "", "", false
+		}
+		text = s[:from+at]
+		if backslashes := len(text) - len(strings.TrimRight(text, `\`)); !fl.quoted || backslashes%2 == 0 {
+			return text, s[len(text)+len(fl.then):], true
+		}
+		from += at + 1
+	}
+}
+
+func (fl *field) decode(text string) string {
+	switch {
+	case fl.escaped:
+		return unescape(text)
+	case fl.quoted && strings.Contains(text, `\`):
+		return strings.NewReplacer(`\"`, `"`, `\\`, `\`, `\t`, "\t", `\r`, " ", `\n`, " ").Replace(text)
+	default:
+		return text
+	}
+}

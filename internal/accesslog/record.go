@@ -1,0 +1,108 @@
+// Package accesslog reads the lines that Squid writes under a logformat.
+package accesslog
+
+import (
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+// Via marks catalyst's own requests.
+const Via = "1.1 catalyst (prefetch)"
+
+// Record is one request. What the format lacks has its zero value.
+type Record struct {
+	Time    time.Time // when the request ended
+	Elapsed time.Duration
+	Client  netip.Addr
+	Status  int
+	Size    int64
+
+	Method, Target, Rewritten string
+	URL                       weburl.URL // Target as a key; empty for a tunnel
+	Result, Hierarchy, Error  string     // such as TCP_MISS, HIER_DIRECT, ERR_DNS_FAIL
+	ByICAP                    bool       // catalyst answered it through ICAP
+
+	Referer, UserAgent, Accept, AcceptLanguage, AcceptEncoding string
+	Destination, Purpose, Via                                  string
+	Cookie, Authorization                                      bool
+
+	ContentType, CacheControl, Expires, Date, Age, Vary string
+	SetCookie                                           bool
+}
+
+// Own reports whether catalyst made the request.
+func (r *Record) Own() bool { return r.Method == http.MethodGet && strings.Contains(r.Via, Via) }
+
+// Denied reports whether Squid refused the request.
+func (r *Record) Denied() bool { return strings.Contains(r.Result, "DENIED") }
+
+// Unsafe reports whether the request may have changed something at the origin.
+func (r *Record) Unsafe() bool {
+	switch r.Method {
+	case http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace, http.MethodConnect:
+		return false
+	default:
+		return !r.Denied()
+	}
+}
+
+// SquidHit reports whether Squid answered from its own cache, without asking the origin.
+func (r *Record) SquidHit() bool { return strings.Contains(r.Result, "_HIT") }
+
+// CatalystHit reports whether the response came from a sibling or through ICAP.
+func (r *Record) CatalystHit() bool { return r.ByICAP || strings.HasSuffix(r.Hierarchy, "SIBLING_HIT") }
+
+// Page reports whether the response is an HTML document. A 304 has no type, so
+// there the request tells.
+func (r *Record) Page() bool {
+	if r.Status == http.StatusNotModified && r.ContentType == "" {
+		return strings.HasPrefix(r.Accept, "text/html")
+	}
+	name := strings.ToLower(r.ContentType)
+	return strings.HasPrefix(name, "text/html") || strings.HasPrefix(name, "application/xhtml+xml")
+}
+
+// View reports whether a person opened the page at r.URL.
+func (r *Record) View() bool {
+	return r.Method == http.MethodGet && r.URL != "" && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) &&
+		r.Page() && (r.Destination == "" || r.Destination == "document") && r.Purpose == "" &&
+		r.Error == "" && !r.Denied() && !r.Own() && !r.rewritten()
+}
+
+// rewritten looks past the escaping that Squid adds to the URL that it sends on.
+func (r *Record) rewritten() bool {
+	if r.Rewritten == "" || r.Rewritten == r.Target {
+		return false
+	}
+	sent, _ := weburl.Key(r.Rewritten)
+	return unescape(string(sent)) != unescape(string(r.URL))
+}
+
+func unescape(s string) string {
+	if plain, err := url.PathUnescape(s); err == nil {
+		return plain
+	}
+	return s
+}
+
+// Header returns the response's fields that bear on caching.
+func (r *Record) Header() http.Header {
+	h := http.Header{}
+	for _, f := range [...][2]string{
+		{"Content-Type", r.ContentType}, {"Cache-Control", r.CacheControl}, {"Expires", r.Expires},
+		{"Date", r.Date}, {"Age", r.Age}, {"Vary", r.Vary},
+	} {
+		if f[1] != "" {
+			h[f[0]] = []string{f[1]}
+		}
+	}
+	if r.SetCookie {
+		h["Set-Cookie"] = []string{""}
+	}
+	return h
+}

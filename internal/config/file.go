@@ -1,0 +1,97 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+	"github.com/xrash/smetrics"
+
+	"github.com/catalyst/catalyst/internal/textfile"
+)
+
+// readFile returns what a TOML file gives, by the name of the setting. A key
+// may be spelled with underscores.
+func readFile(path string, table []Setting) (map[string]given, error) {
+	found := map[string]given{}
+	if path == "" {
+		return found, nil
+	}
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, fmt.Errorf("--config: %w", err)
+	}
+	var keys map[string]any
+	if err := toml.Unmarshal([]byte(text), &keys); err != nil {
+		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
+			line, _ := syntax.Position()
+			path += ":" + strconv.Itoa(line)
+		}
+		return nil, fmt.Errorf(`%s: %w; write lines such as links = 5 and store-size = "2GB"`, path, err)
+	}
+	for _, key := range slices.Sorted(maps.Keys(keys)) {
+		name, where := strings.ReplaceAll(key, "_", "-"), fmt.Sprintf("%s:%d", path, lineOf(text, key))
+		i := slices.IndexFunc(table, func(s Setting) bool { return s.Name == name })
+		if i < 0 {
+			return nil, fmt.Errorf("%s: unknown key %q; %s", where, key, Suggest(name, "the keys are the flags of `catalyst serve --help`, in no section"))
+		}
+		if _, twice := found[name]; twice {
+			return nil, fmt.Errorf("%s: %s is given twice; keep one", where, name)
+		}
+		values, err := table[i].texts(keys[key], filepath.Dir(path))
+		if err != nil {
+			return nil, fmt.Errorf("%s: %s: %w", where, key, err)
+		}
+		found[name] = given{where + ": " + key + " =", values}
+	}
+	return found, nil
+}
+
+// texts spells a TOML value as a flag would have it.
+func (setting Setting) texts(value any, dir string) ([]string, error) {
+	list, isList := value.([]any)
+	if !isList {
+		list = []any{value}
+	} else if setting.Kind != List && setting.Kind != Repeated {
+		return nil, errors.New("give one value, not a list")
+	}
+	var texts []string
+	for _, item := range list {
+		switch item.(type) {
+		case string, int64, float64, bool:
+		default:
+			return nil, errors.New("give a number, true, false or a text in quotes")
+		}
+		text := fmt.Sprint(item)
+		if setting.isPath && text != "" && !filepath.IsAbs(text) {
+			text = filepath.Join(dir, text)
+		}
+		texts = append(texts, text)
+	}
+	return texts, nil
+}
+
+func lineOf(text, key string) int {
+	at := regexp.MustCompile(`(?m)^[ \t\["']*` + regexp.QuoteMeta(key) + `[ \t"']*[=.\]]`).FindStringIndex(text)
+	if at == nil {
+		return 1
+	}
+	return 1 + strings.Count(text[:at[0]], "\n")
+}
+
+// Suggest names the setting that a mistyped name is near to, or else returns otherwise.
+func Suggest(name, otherwise string) string {
+	best := 3 // edits
+	for _, s := range Table() {
+		if edits := smetrics.WagnerFischer(strings.ToLower(name), s.Name, 1, 1, 1); edits < best && edits < len(name)/2+1 {
+			best, otherwise = edits, "did you mean "+s.Name+"?"
+		}
+	}
+	return otherwise
+}

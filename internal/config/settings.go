@@ -1,0 +1,141 @@
+// Package config defines each setting once, as a flag, a variable of the
+// environment and a key of the TOML file.
+package config
+
+import (
+	"crypto/x509"
+	"log/slog"
+	"net/netip"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/parser"
+)
+
+// Settings is everything that an admin can choose.
+type Settings struct {
+	DataDir                      string
+	HTTP, ICP, Feed, ICAP, Admin Address
+	Squid, SquidICP              Address
+	AllowPeer                    []netip.Prefix
+
+	Links, Images                  int
+	Policy, Scope                  string
+	Rules                          rules.Config
+	SkipSelectors, PreferSelectors []string
+	ServeOnce                      httpcache.ServeOnce
+	Warm                           bool
+
+	AllowNet, DenyNet                 []netip.Prefix
+	RootCAs                           *x509.CertPool // nil for the system's
+	ParentProxy                       *url.URL
+	Workers, HostConns                int
+	HostRate                          float64
+	MaxRate, MaxObjectSize, StoreSize int64
+
+	LogLevel  slog.Level
+	LogFormat string
+
+	ownPublishers bool
+}
+
+// Kind is the shape of a setting's value.
+type Kind int
+
+// The kinds.
+const (
+	Single Kind = iota
+	Switch
+	List     // repeated, or separated by commas
+	Repeated // its values may hold commas
+)
+
+// Setting is one row of the table. Its usage has the name of its value in backquotes.
+type Setting struct {
+	Name, Group, Default, Usage string
+	Kind                        Kind
+
+	isPath bool // in a file, relative to that file
+	set    setter
+}
+
+// table returns the settings, bound to the fields of s.
+func (s *Settings) table() []Setting {
+	var all []Setting
+	var group string
+	add := func(name string, kind Kind, byDefault string, set setter, usage string) {
+		isPath := strings.Contains(usage, "`FILE`") || strings.Contains(usage, "`DIR`")
+		all = append(all, Setting{name, group, byDefault, usage, kind, isPath, set})
+	}
+
+	group = "Addresses"
+	add("http", Single, "127.0.0.1:3150", into(&s.HTTP, ParseAddress), "`HOST:PORT` from which Squid takes hits")
+	add("icp", Single, "127.0.0.1:3151", into(&s.ICP, ParseAddress), "`HOST:PORT` for Squid's ICP queries")
+	add("feed", Single, "127.0.0.1:3152", into(&s.Feed, ParseAddress), "`HOST:PORT` for Squid's access log")
+	add("icap", Single, "127.0.0.1:3153", into(&s.ICAP, ParseAddress), "`HOST:PORT` of the ICAP service, for bumped HTTPS")
+	add("admin", Single, "127.0.0.1:3154", into(&s.Admin, ParseAddress), "`HOST:PORT` for status and doctor")
+	add("squid", Single, "127.0.0.1:3128", into(&s.Squid, ParseAddress), "`HOST:PORT` of Squid's http_port")
+	add("squid-icp", Single, "127.0.0.1:3130", into(&s.SquidICP, ParseAddress), "`HOST:PORT` of Squid's icp_port")
+	add("allow-peer", List, "127.0.0.0/8,::1", onto(&s.AllowPeer, parsePrefix), "`CIDR` that may use the HTTP, ICP, feed and ICAP ports")
+
+	group = "Choosing"
+	add("links", Single, "10", into(&s.Links, whole(0, 1000)), "prefetch the first `N` eligible links of each opened page")
+	add("images", Single, "10", into(&s.Images, whole(0, 1000)), "prefetch the first `M` inline images of each of those pages")
+	add("policy", Single, "order", into(&s.Policy, oneOf("order")), "`NAME` of the ranking of links: order")
+	add("scope", Single, "site", into(&s.Scope, oneOf("site", "any")), "`WHERE` links may lead: site or any")
+	add("deny", List, "", s.Rules.Deny.Add, "never fetch what matches `RULE`, such as example.org or */private/")
+	add("deny-list", Repeated, "", listInto(&s.Rules.Deny), "`FILE` of deny rules, one on each line")
+	add("allow", List, "", s.Rules.Allow.Add, "fetch what matches `RULE` despite a query, a download, another site or the publisher list")
+	add("publisher-list", Single, "", s.setPublishers, "`FILE` in place of the built-in list of publishers")
+	add("skip-selector", Repeated, "", onto(&s.SkipSelectors, parseSelector), "skip links in elements that match the CSS `SELECTOR`")
+	add("prefer-selector", Repeated, "", onto(&s.PreferSelectors, parseSelector), "take first the links in elements that match the CSS `SELECTOR`")
+
+	group = "Fetching"
+	add("allow-net", List, "", onto(&s.AllowNet, parsePrefix), "`CIDR` that may be fetched from, on any port, though it is not public")
+	add("deny-net", List, "", onto(&s.DenyNet, parsePrefix), "`CIDR` never to fetch from, such as the campus's own")
+	add("ca-file", Single, "", into(&s.RootCAs, readRoots), "PEM `FILE` of authorities to trust besides the system's")
+	add("parent-proxy", Single, "", into(&s.ParentProxy, parseProxy), "fetch through the HTTP proxy at `URL`")
+	add("warm", Switch, "false", into(&s.Warm, parseSwitch), "fetch https targets through Squid, into its cache")
+	add("workers", Single, "64", into(&s.Workers, whole(1, 4096)), "`N` fetches at once")
+	add("host-conns", Single, "4", into(&s.HostConns, whole(1, 256)), "`N` fetches at once from one host")
+	add("host-rate", Single, "10", into(&s.HostRate, parseHostRate), "`N` requests a second to one host; 0 for no limit")
+	add("max-rate", Single, "10MB", into(&s.MaxRate, parseRate), "`SIZE` a second from all hosts, such as 5MB or 40Mbit; 0 for no limit")
+	add("max-object-size", Single, "8MB", into(&s.MaxObjectSize, sizeWithin(1000, 64<<20)), "`SIZE` of the largest body")
+
+	group = "Running"
+	add("data-dir", Single, "", into(&s.DataDir, parsePath), "`DIR` for the store and the token (default: /var/lib/catalyst for root, else ~/.local/state/catalyst)")
+	add("store-size", Single, "2GB", into(&s.StoreSize, sizeWithin(1000, 1<<50)), "`SIZE` of all stored objects")
+	add("serve-once", Single, string(httpcache.OnceUnmarked), into(&s.ServeOnce, httpcache.ParseServeOnce),
+		"`WHICH` pages that are not fresh go once to the client that caused their fetch: off, unmarked or all")
+	add("log-level", Single, "info", into(&s.LogLevel, parseLevel), "`LEVEL` of the log: debug (which names URLs), info, warn or error")
+	add("log-format", Single, "text", into(&s.LogFormat, oneOf("text", "json")), "`FORMAT` of the log: text or json")
+	return all
+}
+
+// Table returns the settings in the order of the manual.
+func Table() []Setting { return new(Settings).table() }
+
+func (s *Settings) setPublishers(path string) error {
+	s.ownPublishers = true
+	return listInto(&s.Rules.Publishers)(path)
+}
+
+// Maker returns the parser and the rules that the settings call for.
+func (s *Settings) Maker() (outline.Maker, error) {
+	p, err := parser.New(s.SkipSelectors, s.PreferSelectors)
+	return outline.Maker{Parser: p, Rules: rules.New(s.Rules)}, err
+}
+
+// Fetcher returns the set-up of the worker pool.
+func (s *Settings) Fetcher() fetcher.Config {
+	return fetcher.Config{
+		Workers: s.Workers, HostConns: s.HostConns, MaxSize: int(s.MaxObjectSize), Timeout: 30 * time.Second,
+		HostRate: s.HostRate, MaxRate: int(s.MaxRate), AllowNet: s.AllowNet, DenyNet: s.DenyNet,
+		RootCAs: s.RootCAs, Proxy: s.ParentProxy, Cache: &url.URL{Host: s.Squid.String()},
+	}
+}

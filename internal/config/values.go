@@ -1,0 +1,198 @@
+package config
+
+import (
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"net"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/internal/textfile"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/parser"
+)
+
+// setter takes one typed value. Its error says what would be right.
+type setter func(text string) error
+
+func into[T any](field *T, parse func(string) (T, error)) setter {
+	return func(text string) (err error) {
+		*field, err = parse(text)
+		return err
+	}
+}
+
+func onto[T any](list *[]T, parse func(string) (T, error)) setter {
+	return func(text string) error {
+		value, err := parse(text)
+		*list = append(*list, value)
+		return err
+	}
+}
+
+// Address is a host and a port.
+type Address struct {
+	Host string
+	Port int
+}
+
+func (a Address) String() string { return net.JoinHostPort(a.Host, strconv.Itoa(a.Port)) }
+
+// ParseAddress reads HOST:PORT. No host means all interfaces.
+func ParseAddress(text string) (Address, error) {
+	host, port, err := net.SplitHostPort(text)
+	n, badPort := strconv.ParseUint(port, 10, 16)
+	switch host {
+	case "":
+		host = "0.0.0.0"
+	case "localhost": // Squid and Go could choose differently between its two addresses
+		host = "127.0.0.1"
+	}
+	if _, ok := weburl.Key("http://" + net.JoinHostPort(host, "80")); err != nil || badPort != nil || !ok || strings.ContainsAny(host, "/?#") {
+		return Address{}, errors.New("use HOST:PORT, such as 127.0.0.1:3150 or [::1]:3150")
+	}
+	return Address{host, int(n)}, nil
+}
+
+func parsePrefix(text string) (netip.Prefix, error) {
+	if addr, err := netip.ParseAddr(text); err == nil {
+		return addr.Unmap().Prefix(addr.Unmap().BitLen())
+	}
+	prefix, err := netip.ParsePrefix(text)
+	if err != nil {
+		return prefix, errors.New("use an address or a range, such as 10.0.0.0/8")
+	}
+	return prefix.Masked(), nil
+}
+
+func whole(least, most int) func(string) (int, error) {
+	return func(text string) (int, error) {
+		if n, err := strconv.Atoi(text); err == nil && n >= least && n <= most {
+			return n, nil
+		}
+		return 0, fmt.Errorf("use a whole number from %d to %d", least, most)
+	}
+}
+
+func oneOf(choices ...string) func(string) (string, error) {
+	return func(text string) (string, error) {
+		if !slices.Contains(choices, text) {
+			return "", errors.New("use " + strings.Join(choices, " or "))
+		}
+		return text, nil
+	}
+}
+
+func parseSwitch(text string) (bool, error) {
+	on, err := strconv.ParseBool(text)
+	if err != nil {
+		return false, errors.New("use true or false")
+	}
+	return on, nil
+}
+
+func parseHostRate(text string) (float64, error) {
+	if n, err := strconv.ParseFloat(strings.TrimSuffix(text, "/s"), 64); err == nil && (n == 0 || n >= 0.001 && n <= 1e9) {
+		return n, nil
+	}
+	return 0, errors.New("use a number of requests a second, such as 10 or 0.5, or 0 for no limit")
+}
+
+// ParseSize reads an amount of bytes, such as 500MB or 2GiB. A comma is
+// refused: 1,5GB means different things to different people.
+func ParseSize(text string) (int64, error) {
+	n, err := humanize.ParseBytes(text)
+	if err != nil || n > math.MaxInt64 || strings.Contains(text, ",") {
+		return 0, errors.New("use a size such as 500MB or 1.5GB")
+	}
+	return int64(n), nil
+}
+
+func sizeWithin(least, most int64) func(string) (int64, error) {
+	return func(text string) (int64, error) {
+		n, err := ParseSize(text)
+		if err == nil && (n < least || n > most) {
+			err = fmt.Errorf("use a size from %s to %s, with its unit", humanize.Bytes(uint64(least)), humanize.IBytes(uint64(most)))
+		}
+		return n, err
+	}
+}
+
+// parseRate returns bytes a second.
+func parseRate(text string) (int64, error) {
+	amount, divisor := strings.TrimSuffix(text, "/s"), int64(1)
+	for _, bits := range [...]string{"bit", "bits", "bps"} {
+		if number, ok := strings.CutSuffix(amount, bits); ok {
+			amount, divisor = number, 8
+		}
+	}
+	n, err := ParseSize(amount)
+	if n /= divisor; err != nil || n != 0 && n < 1000 {
+		return 0, errors.New("use a rate of at least 1kB, such as 5MB or 40Mbit, or 0 for no limit")
+	}
+	return n, nil
+}
+
+func parseLevel(text string) (level slog.Level, err error) {
+	if level.UnmarshalText([]byte(text)) != nil {
+		err = errors.New("use debug, info, warn or error")
+	}
+	return level, err
+}
+
+func parsePath(text string) (string, error) {
+	if text == "" {
+		return "", errors.New("name a folder")
+	}
+	return text, nil
+}
+
+func parseSelector(text string) (string, error) {
+	_, err := parser.New([]string{text}, nil)
+	return text, err
+}
+
+func parseProxy(text string) (*url.URL, error) {
+	if !strings.Contains(text, "://") {
+		text = "http://" + text
+	}
+	u, err := url.Parse(text)
+	if err != nil || u.Scheme != "http" || u.Hostname() == "" || u.Port() == "" {
+		return nil, errors.New("use http://[USER:PASSWORD@]HOST:PORT")
+	}
+	return u, nil
+}
+
+func readRoots(path string) (*x509.CertPool, error) {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	pool, err := x509.SystemCertPool()
+	if err != nil {
+		pool = x509.NewCertPool()
+	}
+	if !pool.AppendCertsFromPEM([]byte(text)) {
+		return nil, errors.New("it holds no certificate in PEM form")
+	}
+	return pool, nil
+}
+
+func listInto(patterns *rules.Patterns) setter {
+	return func(path string) error {
+		text, err := textfile.Read(path)
+		if err != nil {
+			return err
+		}
+		return patterns.AddList(text)
+	}
+}

@@ -1,0 +1,151 @@
+// Package engine decides what to fetch. It does no I/O, starts no goroutine
+// and is given its clock, so the daemon and a replay run the same decisions.
+//
+// An engine is not safe for concurrent use, and its World never calls back
+// before it has returned.
+package engine
+
+import (
+	"maps"
+	"net/netip"
+	"time"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/lru"
+	"github.com/catalyst/catalyst/internal/manners"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/permit"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+// Budgets of the engine's tables, in bytes.
+const (
+	outlineBytes = 64 << 20
+	tableBytes   = 8 << 20
+	entryCost    = 200
+)
+
+// World is all that an engine can see and do.
+type World interface {
+	Now() time.Time
+	After(d time.Duration, f func())
+
+	// Held returns what the store has for u, fresh or not. Forget removes it.
+	Held(u weburl.URL) (httpcache.Meta, bool)
+	Forget(u weburl.URL)
+	// Obstacle returns why nobody could be served u if it were fetched.
+	Obstacle(u weburl.URL) reason.Reason
+
+	// Each of these queues the job, calls its Begin when its turn comes, and if
+	// that agrees calls its Done. FromOrigin stores what it may before that.
+	FromStore(*Job)
+	FromSquid(*Job)
+	FromOrigin(*Job)
+	// Policy fetches one of the files in which a site states its wishes.
+	Policy(u weburl.URL, done func(*fetcher.Response, error))
+}
+
+// Config is what the admin chooses.
+type Config struct {
+	Links, Images int
+	Warm          bool // fetch https through Squid
+	Rules         *rules.Rules
+}
+
+// Stats counts decisions and their results.
+type Stats struct {
+	Rounds       uint64 `json:"rounds"`
+	LinksChosen  uint64 `json:"links_chosen"`
+	Fetches      uint64 `json:"fetches"` // every request to an origin, the next two included
+	PageReads    uint64 `json:"page_reads"`
+	PolicyReads  uint64 `json:"policy_reads"`
+	FetchedBytes int64  `json:"fetched_bytes"`
+	Stored       uint64 `json:"stored"`
+	Renewed      uint64 `json:"renewed"` // those of Stored that needed only a 304
+	Warmed       uint64 `json:"warmed"`
+	InStore      uint64 `json:"already_in_store"`
+	InSquid      uint64 `json:"already_in_squid"`
+
+	Skipped   reason.Counts `json:"skipped"`      // links and resources
+	NotStored reason.Counts `json:"not_stored"`   // responses
+	Unread    reason.Counts `json:"pages_unread"` // pages whose links are unknown, or only partly known
+}
+
+type readerKey struct {
+	client netip.Addr
+	agent  string
+}
+
+type keptOutline struct {
+	*outline.Outline
+	expires httpcache.Stamp
+}
+
+// Engine turns page views into fetches.
+type Engine struct {
+	cfg     Config
+	world   World
+	permits *permit.Desk
+	manners *manners.Book
+	stats   Stats
+
+	outlines *lru.Table[weburl.URL, keptOutline]
+	inSquid  *lru.Table[weburl.URL, httpcache.Stamp] // until when it is taken to be there
+	readers  *lru.Table[readerKey, *visit]
+	fetching map[weburl.URL]*Job
+	awaited  map[weburl.URL]bool // pages known only from an ICP query
+}
+
+// New returns an engine.
+func New(cfg Config, world World) *Engine {
+	e := &Engine{
+		cfg: cfg, world: world, manners: manners.New(),
+		stats:    Stats{Skipped: reason.Counts{}, NotStored: reason.Counts{}, Unread: reason.Counts{}},
+		outlines: lru.New[weburl.URL, keptOutline](outlineBytes),
+		inSquid:  lru.New[weburl.URL, httpcache.Stamp](tableBytes),
+		readers:  lru.New[readerKey, *visit](2 * tableBytes),
+		fetching: map[weburl.URL]*Job{}, awaited: map[weburl.URL]bool{},
+	}
+	e.permits = permit.New(world.Now, e.fetchPolicy, cfg.Rules)
+	return e
+}
+
+// Stats returns a copy of the counts so far.
+func (e *Engine) Stats() Stats {
+	s := e.stats
+	s.Skipped, s.NotStored, s.Unread = maps.Clone(s.Skipped), maps.Clone(s.NotStored), maps.Clone(s.Unread)
+	return s
+}
+
+// Used tells the engine of a hit on u.
+func (e *Engine) Used(u weburl.URL) { e.manners.Used(u) }
+
+func (e *Engine) fetchPolicy(u weburl.URL, done func(*fetcher.Response, error)) {
+	e.stats.Fetches++
+	e.stats.PolicyReads++
+	e.world.Policy(u, func(resp *fetcher.Response, err error) {
+		if err == nil {
+			e.stats.FetchedBytes += int64(len(resp.Body))
+		}
+		done(resp, err)
+	})
+}
+
+func (e *Engine) outline(u weburl.URL, now time.Time) *outline.Outline {
+	if kept, ok := e.outlines.Get(u); ok && httpcache.At(now) < kept.expires {
+		return kept.Outline
+	}
+	return nil
+}
+
+// keepOutline holds even that of an uncacheable page for a while, or a busy
+// front page would be fetched again for each reader.
+func (e *Engine) keepOutline(u weburl.URL, o *outline.Outline, expires httpcache.Stamp) {
+	if expires == 0 {
+		expires = httpcache.At(e.world.Now()).Add(time.Minute)
+	}
+	e.outlines.PutCost(u, keptOutline{o, expires}, len(u)+o.Size())
+}

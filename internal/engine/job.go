@@ -1,0 +1,175 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/permit"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+type source uint8
+
+const (
+	nowhere source = iota
+	store
+	squid
+	origin
+)
+
+// Job gets one URL from the nearest source that has it, then starts on what
+// it leads to. A World only reads its fields.
+type Job struct {
+	intake.Order
+	Priority int           // the lowest goes first
+	Gap      time.Duration // from this request to the host's next
+
+	*round
+	group       *group // whose slot it holds; nil for the opened page
+	rank        int
+	source      source // the last that was tried
+	unreadable  bool   // the store could not give it
+	permitted   bool
+	invalidated bool
+	redirects   int
+	polls       []time.Duration // the waits before each further look in Squid's cache
+}
+
+func (j *Job) opened() bool { return j.group == nil }
+
+func (j *Job) aim(u weburl.URL) {
+	j.URL, j.Warm = u, j.e.cfg.Warm && u.Secure()
+	j.source, j.unreadable, j.permitted = nowhere, false, false
+}
+
+// advance takes the next step. It looks afresh each time, since the world
+// moves on while a job waits.
+func (j *Job) advance() {
+	now := j.e.world.Now()
+	if j.settled(now) {
+		return
+	}
+	if j.opened() && j.source < squid {
+		j.try(squid)
+		return
+	}
+	if why := j.refusal(now); why != reason.None {
+		j.skip(why)
+		return
+	}
+	switch {
+	case !j.permitted:
+		j.askPermit()
+	case j.source < squid:
+		j.try(squid)
+	default:
+		j.try(origin)
+	}
+}
+
+func (j *Job) try(s source) {
+	switch j.source = s; s {
+	case store:
+		j.e.world.FromStore(j)
+	case squid:
+		j.e.world.FromSquid(j)
+	default:
+		j.e.world.FromOrigin(j)
+	}
+}
+
+// settled ends the job, or hands it to the store, if the network is not needed.
+func (j *Job) settled(now time.Time) bool {
+	if j.abandoned(now) {
+		return true
+	}
+	meta, held := j.e.world.Held(j.URL)
+	held = held && meta.Fresh(now) && (j.opened() || !meta.Varies() || meta.Selects(j.Header()))
+	inSquid := false
+	if !held {
+		until, _ := j.e.inSquid.Get(j.URL)
+		inSquid = httpcache.At(now) < until
+	}
+	if !held && !inSquid && !j.opened() {
+		return false
+	}
+	var o *outline.Outline
+	if j.NeedsOutline() || held && meta.Is(httpcache.Redirect) {
+		if o = j.e.outline(j.URL, now); o == nil {
+			if !held || j.unreadable {
+				return false
+			}
+			j.try(store)
+			return true
+		}
+	}
+	j.found(held, o)
+	return true
+}
+
+func (j *Job) abandoned(now time.Time) bool {
+	if j.over || now.After(j.ends) {
+		j.drop(reason.MovedOn)
+		return true
+	}
+	return false
+}
+
+func (j *Job) refusal(now time.Time) reason.Reason {
+	if why := j.e.world.Obstacle(j.URL); why != reason.None {
+		return why
+	}
+	if !j.opened() {
+		return j.e.manners.Resting(j.URL, now)
+	}
+	if j.noGET != reason.None {
+		return j.noGET
+	}
+	if why := j.e.cfg.Rules.Page(j.URL, j.site); why != reason.None {
+		return why
+	}
+	return j.e.manners.Paused(j.URL, now)
+}
+
+func (j *Job) askPermit() {
+	if answer, ok := j.e.permits.Known(j.URL); ok {
+		j.heed(answer)
+		return
+	}
+	if !j.e.permits.Asking(j.URL) {
+		if j.origins++; j.origins > maxOrigins {
+			j.drop(reason.OverLimit)
+			return
+		}
+	}
+	j.e.permits.Ask(j.URL, j.heed)
+}
+
+func (j *Job) heed(a permit.Answer) {
+	if a.Why != reason.None {
+		j.skip(a.Why)
+		return
+	}
+	j.permitted, j.Gap = true, a.Gap
+	j.advance()
+}
+
+// Begin reports whether the job still needs its source, now that its turn has come.
+func (j *Job) Begin() bool {
+	now := j.e.world.Now()
+	if j.source != origin {
+		return !j.abandoned(now)
+	}
+	if j.settled(now) {
+		return false
+	}
+	if why := j.refusal(now); why != reason.None {
+		j.drop(why) // its slot stays taken, or a paused host would work through every link
+		return false
+	}
+	j.e.fetching[j.URL] = j
+	return true
+}

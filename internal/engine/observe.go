@@ -1,0 +1,86 @@
+package engine
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const (
+	backlog    = 10 * time.Second
+	maxAwaited = 1024
+)
+
+// Late reports whether a line is from Squid's backlog, and no longer news.
+func Late(r *accesslog.Record, now time.Time) bool { return now.Sub(r.Time) > backlog }
+
+// Observe takes a line of the log.
+func (e *Engine) Observe(r *accesslog.Record) {
+	switch {
+	case r.URL == "":
+	case r.Unsafe():
+		e.invalidate(r.URL)
+	case r.Own() || Late(r, e.world.Now()):
+	default:
+		if e.cfg.Warm && r.URL.Secure() && r.SquidHit() {
+			e.Used(r.URL)
+		}
+		if r.View() {
+			e.view(r)
+		}
+	}
+}
+
+func (e *Engine) invalidate(u weburl.URL) {
+	e.world.Forget(u)
+	e.outlines.Remove(u)
+	e.inSquid.Remove(u)
+	if j := e.fetching[u]; j != nil {
+		j.invalidated = true
+	}
+}
+
+// view copies what it keeps, since each string of r holds on to the whole line.
+func (e *Engine) view(r *accesslog.Record) {
+	reader := &intake.Reader{
+		Client: r.Client, UserAgent: strings.Clone(r.UserAgent), Accept: strings.Clone(r.Accept),
+		Language: strings.Clone(r.AcceptLanguage), Encoding: strings.Clone(r.AcceptEncoding),
+	}
+	page := weburl.URL(strings.Clone(string(r.URL)))
+	key := readerKey{reader.Client, reader.UserAgent}
+	if last, ok := e.readers.Get(key); ok && reader.Client.IsValid() {
+		// Over plain HTTP nothing else tells a frame from a page.
+		if slices.Contains(last.frames, string(page)) {
+			return
+		}
+		last.over = true
+	}
+	round := e.newRound(page, reader)
+	e.readers.PutCost(key, round.visit, entryCost+len(key.agent))
+	if r.Status != http.StatusOK || r.Authorization || r.CacheControl != "" && httpcache.Personal(r.Header()) {
+		round.noGET = reason.Personal
+	}
+	round.open().advance()
+}
+
+// Asked takes an ICP query, for when there is no log. It may be for anything,
+// and the user's own request has not left yet.
+func (e *Engine) Asked(u weburl.URL) {
+	switch {
+	case e.awaited[u] || e.cfg.Rules.Page(u, u.Site()) != reason.None:
+	case len(e.awaited) >= maxAwaited:
+		e.stats.Unread[reason.Overload]++
+	default:
+		e.awaited[u] = true
+		j := e.newRound(u, &intake.Reader{}).open()
+		j.polls = []time.Duration{100 * time.Millisecond, 200 * time.Millisecond, 400 * time.Millisecond, time.Second}
+		e.world.After(50*time.Millisecond, j.advance)
+	}
+}

@@ -1,0 +1,170 @@
+package engine
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const (
+	maxRedirects = 5
+	// Squid says HIT only of what stays fresh this long.
+	squidPromise = 30 * time.Second
+)
+
+// Done takes what the source gave.
+func (j *Job) Done(out intake.Outcome) {
+	if out.Unread != reason.None {
+		j.e.stats.Unread[out.Unread]++
+	}
+	switch {
+	case out.Why == reason.Overload:
+		j.drop(out.Why)
+	case j.source == origin:
+		j.fetched(out)
+	case out.Why == reason.None:
+		if j.source == squid {
+			until := httpcache.At(j.e.world.Now()).Add(squidPromise)
+			if out.Expires != 0 {
+				until = min(until, out.Expires)
+			}
+			j.e.inSquid.PutCost(j.URL, until, entryCost+len(j.URL))
+		}
+		j.found(j.source == store, j.keep(out))
+	case j.source == squid && len(j.polls) > 0:
+		j.e.world.After(j.polls[0], j.advance)
+		j.source, j.polls = nowhere, j.polls[1:]
+	default:
+		j.unreadable = j.unreadable || j.source == store
+		j.advance()
+	}
+}
+
+func (j *Job) fetched(out intake.Outcome) {
+	e, now := j.e, j.e.world.Now()
+	delete(e.fetching, j.URL)
+	e.stats.Fetches++
+	e.stats.FetchedBytes += out.Bytes
+	e.manners.Heed(j.URL, out.Result, now)
+	if j.invalidated || out.Why == reason.Invalidated {
+		e.stats.NotStored[reason.Invalidated]++
+		e.world.Forget(j.URL)
+		delete(e.awaited, j.URL)
+		return
+	}
+	if j.opened() {
+		e.stats.PageReads++
+	} else if out.Why != reason.StoreDown {
+		e.manners.Spent(j.URL, j.Kind == outline.Page, out.Result, now)
+	}
+	switch {
+	case out.Why != reason.None:
+		e.stats.NotStored[out.Why]++
+		if out.Status != 0 && out.Status < http.StatusInternalServerError {
+			e.world.Forget(j.URL) // the origin no longer stands by any older copy
+		}
+	case j.Warm:
+		e.stats.Warmed++
+	default:
+		e.stats.Stored++
+		if out.Status == http.StatusNotModified {
+			e.stats.Renewed++
+		}
+	}
+	if j.opened() && out.Outline == nil && out.Why != reason.None {
+		e.stats.Unread[out.Why]++
+	}
+	j.follow(j.keep(out))
+}
+
+// keep remembers an outline, an empty one too, so that nothing is read in vain
+// twice. A failed prefetch says nothing of what a reader will get.
+func (j *Job) keep(out intake.Outcome) *outline.Outline {
+	o := out.Outline
+	if o == nil && j.NeedsOutline() && (out.Why == reason.None || j.opened()) {
+		o = &outline.Outline{}
+	}
+	if o != nil {
+		j.e.keepOutline(j.URL, o, out.Expires)
+	}
+	return o
+}
+
+func (j *Job) found(inStore bool, o *outline.Outline) {
+	switch {
+	case j.opened():
+	case inStore:
+		j.e.stats.InStore++
+	default:
+		j.e.stats.InSquid++
+	}
+	j.follow(o)
+}
+
+// follow starts on what the job's URL leads to. Links are taken from the
+// opened page alone, so prefetching never recurses.
+func (j *Job) follow(o *outline.Outline) {
+	switch {
+	case j.opened():
+		delete(j.e.awaited, j.URL)
+		if o.Redirect == "" {
+			j.choose(o)
+		}
+	case o == nil:
+	case o.Redirect != "":
+		j.redirect(o.Redirect)
+	case len(o.Resources) == 0:
+	case j.Kind == outline.Page:
+		g := &group{round: j.round, picker: outline.PickResources(j.e.cfg.Images), from: j.URL, rank: j.rank}
+		g.picker.Offer(o.Resources)
+		g.fill()
+	default:
+		j.group.picker.Offer(o.Resources)
+		j.group.fill()
+	}
+}
+
+func (j *Job) redirect(to weburl.URL) {
+	why := j.e.cfg.Rules.Resource(to)
+	if j.Kind == outline.Page {
+		why = j.e.cfg.Rules.Page(to, j.site)
+	}
+	switch j.redirects++; {
+	case why != reason.None:
+		j.drop(why)
+	case j.redirects > maxRedirects:
+		j.drop(reason.Redirects)
+	case !j.seen[to]:
+		j.seen[to] = true
+		j.aim(to)
+		j.advance()
+	}
+}
+
+// skip ends a job and gives its slot to the next in line, unless the cause is
+// one that the next would share or that is meant to save the cost.
+func (j *Job) skip(why reason.Reason) {
+	j.drop(why)
+	if j.opened() || j.redirects > 0 || why == reason.Unused || why == reason.Overload || why == reason.StoreDown {
+		return
+	}
+	if j.Kind == outline.Page {
+		j.e.stats.LinksChosen--
+	}
+	j.group.picker.GiveBack(j.Kind)
+	j.group.fill()
+}
+
+func (j *Job) drop(why reason.Reason) {
+	if j.opened() {
+		delete(j.e.awaited, j.URL)
+		j.e.stats.Unread[why]++
+	} else {
+		j.e.stats.Skipped[why]++
+	}
+}

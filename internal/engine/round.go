@@ -1,0 +1,123 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const (
+	roundLife = time.Minute
+	// A page cannot make us ask more sites than this for their robots.txt.
+	maxOrigins = 32
+	spareLinks = 500
+	maxFrames  = 16
+)
+
+// visit is the part of a round that outlives its jobs.
+type visit struct {
+	over   bool // the reader has opened another page
+	frames []string
+}
+
+// round is the work that one page view causes.
+type round struct {
+	*visit
+	e       *Engine
+	page    weburl.URL
+	site    string
+	reader  *intake.Reader
+	ends    time.Time
+	noGET   reason.Reason // against fetching the page itself
+	seen    map[weburl.URL]bool
+	origins int
+}
+
+// group is the links of the opened page, or the resources of one linked page.
+type group struct {
+	*round
+	picker  *outline.Picker
+	from    weburl.URL
+	rank    int // of the linked page; negative for the links themselves
+	taken   int
+	filling bool
+}
+
+func (e *Engine) newRound(page weburl.URL, reader *intake.Reader) *round {
+	return &round{visit: &visit{}, e: e, page: page, site: page.Site(), reader: reader, ends: e.world.Now().Add(roundLife)}
+}
+
+// open returns the job that reads the opened page.
+func (r *round) open() *Job {
+	j := &Job{round: r, Priority: priority(classOpened, 0, 0)}
+	j.Reader = r.reader
+	j.aim(r.page)
+	return j
+}
+
+// choose starts on the links of the opened page.
+func (r *round) choose(o *outline.Outline) {
+	r.e.stats.Rounds++
+	for why, n := range o.Skips {
+		r.e.stats.Skipped[why] += n
+	}
+	r.frames = slices.Clone(o.Frames[:min(len(o.Frames), maxFrames)])
+	// The browser is loading the page's own resources just now.
+	r.seen = map[weburl.URL]bool{r.page: true}
+	for _, t := range o.Resources {
+		r.seen[t.URL] = true
+	}
+	links := o.Links
+	if limit := r.e.cfg.Links + spareLinks; len(links) > limit {
+		links = slices.Clone(links[:limit]) // so that waiting jobs do not hold on to a huge page
+	}
+	g := &group{round: r, picker: outline.PickLinks(links, r.e.cfg.Links), from: r.page, rank: -1}
+	g.fill()
+	if over := len(o.Links) - g.taken; over > 0 {
+		r.e.stats.Skipped[reason.OverLimit] += uint64(over)
+	}
+}
+
+// fill starts a job for each free slot. A job that is skipped at once frees its own.
+func (g *group) fill() {
+	if g.filling {
+		return
+	}
+	g.filling = true
+	for t, ok := g.picker.Next(); ok; t, ok = g.picker.Next() {
+		if g.taken++; g.seen[t.URL] {
+			continue
+		}
+		g.seen[t.URL] = true
+		j := &Job{round: g.round, group: g, rank: g.rank, Priority: priority(classResource, g.rank, g.taken)}
+		if g.rank < 0 {
+			j.rank, j.Priority = g.taken, priority(classPage, g.taken, 0)
+			g.e.stats.LinksChosen++
+		}
+		j.Order = intake.Order{Target: t, Reader: g.reader, From: g.from}
+		j.aim(t.URL)
+		j.advance()
+	}
+	g.filling = false
+}
+
+// PolicyPriority is that of robots.txt, which all else waits for.
+const PolicyPriority = 0
+
+type class int
+
+const (
+	classOpened class = iota + 1
+	classPage
+	classResource
+)
+
+// priority puts every reader's first link before anyone's second.
+func priority(c class, rank, place int) int {
+	const bits = 12
+	return int(c)<<(2*bits) | min(rank, 1<<bits-1)<<bits | min(place, 1<<bits-1)
+}

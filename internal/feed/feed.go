@@ -1,0 +1,78 @@
+// Package feed receives Squid's access log over TCP.
+package feed
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"net"
+	"sync/atomic"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/peers"
+)
+
+const maxConns = 256
+
+// Server reads feeds. Set its functions before calling Serve.
+type Server struct {
+	Record func(*accesslog.Record)
+	// Lost is called when a feed ends, after which requests may go unseen.
+	Lost func()
+
+	open, lines, bad, refused atomic.Int64
+}
+
+// Stats counts connections and lines.
+type Stats struct {
+	Connected int64 `json:"connected"`
+	Lines     int64 `json:"lines"`
+	BadLines  int64 `json:"bad_lines"`
+	Refused   int64 `json:"refused"` // connections that spoke another protocol
+}
+
+// Stats returns the counts so far.
+func (s *Server) Stats() Stats {
+	return Stats{s.open.Load(), s.lines.Load(), s.bad.Load(), s.refused.Load()}
+}
+
+// Connected reports whether any feed is open.
+func (s *Server) Connected() bool { return s.open.Load() > 0 }
+
+// Serve returns once l is closed.
+func (s *Server) Serve(l net.Listener) {
+	format := accesslog.Feed()
+	peers.Serve(l, maxConns, func(conn net.Conn) {
+		s.open.Add(1)
+		defer s.open.Add(-1)
+		if s.read(bufio.NewReaderSize(conn, accesslog.MaxLine), format) {
+			s.Lost()
+		}
+	})
+}
+
+// read stops at the first line that is not the feed's: any user of the proxy
+// can send an HTTP request here, and its body could hold forged lines.
+func (s *Server) read(r *bufio.Reader, format *accesslog.Format) (wasFeed bool) {
+	for {
+		line, err := r.ReadSlice('\n')
+		if len(line) > 0 && !bytes.HasPrefix(line, []byte(accesslog.FeedTag+" ")) {
+			s.refused.Add(1)
+			return wasFeed
+		}
+		record, bad := format.Parse(string(bytes.TrimRight(line, "\r\n")))
+		for errors.Is(err, bufio.ErrBufferFull) {
+			bad = err
+			_, err = r.ReadSlice('\n')
+		}
+		if err != nil {
+			return wasFeed
+		}
+		if wasFeed = true; bad != nil {
+			s.bad.Add(1)
+			continue
+		}
+		s.Record(record)
+		s.lines.Add(1)
+	}
+}

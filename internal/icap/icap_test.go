@@ -1,0 +1,96 @@
+package icap
+
+import (
+	"bufio"
+	"fmt"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/reason"
+)
+
+const (
+	okLine    = "ICAP/1.0 200 OK\r\nISTag: \"catalyst-1\"\r\n"
+	noChange  = "ICAP/1.0 204 No Content\r\nISTag: \"catalyst-1\"\r\n" + noMessage
+	get       = "GET https://a.test/other HTTP/1.1\r\nHost: a.test\r\n\r\n"
+	post      = "POST https://a.test/held HTTP/1.1\r\nHost: a.test\r\nContent-Length: 5\r\n\r\n"
+	chunks    = "2\r\nhe\r\n3\r\nllo\r\n0\r\n\r\n"
+	allows204 = "Allow: trailers, 204\r\n"
+)
+
+func reqmod(fields, head, body string) string {
+	kind := "req"
+	if body == "" {
+		kind = "null"
+	}
+	return fmt.Sprintf("REQMOD icap://h/ ICAP/1.0\r\n%sEncapsulated: req-hdr=0, %s-body=%d\r\n\r\n%s%s", fields, kind, len(head), head, body)
+}
+
+func server() *Server {
+	return &Server{Answer: func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
+		if r.URL != "https://a.test/held" {
+			return reason.Absent
+		}
+		send(httpcache.Response{Status: 200, Header: http.Header{}, Body: []byte(r.Client.String())})
+		return reason.None
+	}}
+}
+
+// converse returns what one connection sends back.
+func converse(input string) string {
+	var out strings.Builder
+	s, r, w := server(), bufio.NewReaderSize(strings.NewReader(input), maxLine), bufio.NewWriter(&out)
+	for s.exchange(r, w) {
+	}
+	_ = w.Flush()
+	return out.String()
+}
+
+func TestOneConnectionCarriesEveryKindOfExchange(t *testing.T) {
+	var input, want string
+	for _, step := range [][2]string{
+		{"OPTIONS icap://h/ ICAP/1.0\r\nHost: h\r\n\r\n", okLine + options + noMessage},
+		{reqmod(allows204, get, ""), noChange},
+		{reqmod("Preview: 0\r\n", get, ""), noChange},
+		{reqmod("Preview: 0\r\n", post, "0\r\n\r\n"), noChange},
+		{reqmod("Preview: 9\r\n", post, "5\r\nhello\r\n0; ieof\r\n\r\n"), noChange},
+		{reqmod(allows204, post, chunks), noChange},
+		{reqmod(allows204, "nonsense\r\n\r\n", ""), noChange},
+		{reqmod("", post, chunks), okLine + fmt.Sprintf("Encapsulated: req-hdr=0, req-body=%d\r\n\r\n", len(post)) + post + chunks},
+		{reqmod("", get, ""), okLine + fmt.Sprintf("Encapsulated: req-hdr=0, null-body=%d\r\n\r\n", len(get)) + get},
+		{
+			reqmod("X-Client-IP: 10.0.0.7\r\n", strings.Replace(get, "other", "held", 1), ""),
+			okLine + "X-Catalyst: hit\r\nEncapsulated: res-hdr=0, res-body=19\r\n\r\nHTTP/1.1 200 OK\r\n\r\n8\r\n10.0.0.7\r\n0\r\n\r\n",
+		},
+	} {
+		input, want = input+step[0], want+step[1]
+	}
+	assert.Equal(t, want, converse(input))
+}
+
+func TestAnythingElseEndsTheConnection(t *testing.T) {
+	for input, want := range map[string]string{
+		"POST / HTTP/1.1\r\n\r\n":            "",
+		"RESPMOD icap://h/ ICAP/1.0\r\n\r\n": "ICAP/1.0 405",
+		"BREW icap://h/ ICAP/1.0\r\n\r\n":    "ICAP/1.0 501",
+		"OPTIONS icap://h/ ICAP/2.0\r\n\r\n": "ICAP/1.0 505",
+		"REQMOD icap://h/ ICAP/1.0\r\nEncapsulated: req-hdr=0, null-body=999999999\r\n\r\n": "ICAP/1.0 400",
+	} {
+		out := converse(input + reqmod(allows204, get, ""))
+		assert.Equal(t, want, out[:min(len(out), 12)])
+		assert.NotContains(t, out, "204")
+	}
+}
+
+func FuzzExchange(f *testing.F) {
+	f.Add(reqmod("", post, chunks) + reqmod(allows204, get, ""))
+	f.Fuzz(func(t *testing.T, input string) {
+		out := converse(input)
+		require.True(t, out == "" || strings.HasPrefix(out, "ICAP/1.0 "))
+	})
+}

@@ -1,0 +1,165 @@
+// Package icap is a REQMOD service (RFC 3507) that satisfies a request from the
+// store or lets it pass. It is how a bumping Squid gets hits for HTTPS.
+package icap
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/peers"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/wire"
+)
+
+const (
+	maxConns = 8192
+	maxLine  = 8 << 10
+	patience = 15 * time.Minute
+	// The service counts as in use for this long after a request. Squid renews
+	// its options sooner.
+	inUseFor = 10 * time.Minute
+
+	// Max-Connections is for each Squid, or each worker, so it is a part of maxConns.
+	options = "Methods: REQMOD\r\nService: catalyst\r\nAllow: 204\r\nPreview: 0\r\nTransfer-Preview: *\r\n" +
+		"Options-TTL: 300\r\nMax-Connections: 1024\r\n"
+	noMessage = "Encapsulated: null-body=0\r\n\r\n"
+)
+
+// Server answers ICAP. Set Answer before calling Serve.
+type Server struct {
+	// Answer calls send with the response to a request, or returns why there is none.
+	Answer func(r httpcache.Request, send func(httpcache.Response)) reason.Reason
+
+	requests, hits, refused atomic.Uint64
+	lastSeen                atomic.Int64
+}
+
+// Stats counts requests.
+type Stats struct {
+	Requests uint64 `json:"requests"`
+	Hits     uint64 `json:"hits"`
+	Refused  uint64 `json:"refused"` // malformed, or of another protocol
+	InUse    bool   `json:"in_use"`
+}
+
+// Stats returns the counts so far.
+func (s *Server) Stats() Stats {
+	return Stats{s.requests.Load(), s.hits.Load(), s.refused.Load(), s.InUse()}
+}
+
+// InUse reports whether a Squid has asked lately.
+func (s *Server) InUse() bool { return time.Since(time.Unix(s.lastSeen.Load(), 0)) < inUseFor }
+
+// Serve returns once l is closed.
+func (s *Server) Serve(l net.Listener) {
+	peers.Serve(l, maxConns, func(conn net.Conn) {
+		r, w := bufio.NewReaderSize(conn, maxLine), bufio.NewWriter(conn)
+		for more := true; more; {
+			_ = conn.SetDeadline(time.Now().Add(patience))
+			if _, err := r.Peek(1); err != nil {
+				return
+			}
+			_ = conn.SetDeadline(time.Now().Add(patience))
+			more = s.exchange(r, w)
+			more = w.Flush() == nil && more
+		}
+	})
+}
+
+// exchange reports whether the connection can carry another request. An error
+// in writing stays in w.
+func (s *Server) exchange(r *bufio.Reader, w *bufio.Writer) (more bool) {
+	req, err := readRequest(r)
+	switch {
+	case errors.Is(err, errNotICAP):
+		s.refused.Add(1)
+		return false
+	case err != nil:
+		return s.refuse(w, "400 Bad Request")
+	case req.version != "ICAP/1.0":
+		return s.refuse(w, "505 ICAP Version Not Supported")
+	case req.method == "RESPMOD":
+		return s.refuse(w, "405 Method Not Allowed")
+	case req.method != "REQMOD" && req.method != "OPTIONS":
+		return s.refuse(w, "501 Method Not Implemented")
+	}
+	s.lastSeen.Store(time.Now().Unix())
+	if req.method == "OPTIONS" {
+		req.reply(w, "200 OK", options+noMessage)
+		return !req.closing && !req.hasBody
+	}
+	s.requests.Add(1)
+	return (s.satisfy(req, w) || req.pass(r, w) == nil) && !req.closing
+}
+
+func (s *Server) refuse(w *bufio.Writer, status string) (more bool) {
+	s.refused.Add(1)
+	(&request{closing: true}).reply(w, status, noMessage)
+	return false
+}
+
+func (req *request) reply(w *bufio.Writer, status, fields string) {
+	_, _ = w.WriteString("ICAP/1.0 " + status + "\r\nISTag: \"catalyst-1\"\r\n")
+	if req.closing {
+		_, _ = w.WriteString("Connection: close\r\n")
+	}
+	_, _ = w.WriteString(fields)
+}
+
+// satisfy answers with a stored response, if there is one (4.8.2).
+func (s *Server) satisfy(req *request, w *bufio.Writer) bool {
+	if req.hasBody {
+		return false
+	}
+	inner, err := wire.ReadRequest(bufio.NewReaderSize(bytes.NewReader(req.httpHead), len(req.httpHead)+1))
+	u, ok := weburl.Key(inner.Target)
+	if err != nil || !ok {
+		return false
+	}
+	r := httpcache.Request{Method: inner.Method, URL: u, Header: inner.Header, Client: req.client}
+	return reason.None == s.Answer(r, func(resp httpcache.Response) {
+		s.hits.Add(1)
+		head := wire.AppendHead(nil, wire.StatusLine(resp.Status), resp.Header)
+		req.reply(w, "200 OK", accesslog.HitHeader+": hit\r\n"+encapsulated("res", len(head), len(resp.Body) > 0))
+		_, _ = w.Write(head)
+		if len(resp.Body) > 0 {
+			_, _ = fmt.Fprintf(w, "%x\r\n", len(resp.Body))
+			_, _ = w.Write(resp.Body)
+			_, _ = w.WriteString("\r\n0\r\n\r\n")
+		}
+	})
+}
+
+// pass leaves the request as it is: by a 204 where that is allowed, else by sending it back.
+func (req *request) pass(r *bufio.Reader, w *bufio.Writer) error {
+	body := io.Discard
+	if req.may204 {
+		defer req.reply(w, "204 No Content", noMessage)
+	} else {
+		req.reply(w, "200 OK", encapsulated("req", len(req.httpHead), req.hasBody))
+		_, _ = w.Write(req.httpHead)
+		body = w
+	}
+	if !req.hasBody {
+		return nil
+	}
+	return copyChunks(body, r)
+}
+
+func encapsulated(kind string, headSize int, hasBody bool) string {
+	body := "null"
+	if hasBody {
+		body = kind
+	}
+	return "Encapsulated: " + kind + "-hdr=0, " + body + "-body=" + strconv.Itoa(headSize) + "\r\n\r\n"
+}

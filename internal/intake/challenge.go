@@ -1,0 +1,38 @@
+package intake
+
+import (
+	"bytes"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/coding"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/outline"
+)
+
+// challenge reports whether a response is a bot check in place of the page.
+// An article may quote the same words, but it has many links or is cacheable.
+func challenge(resp httpcache.Response, now time.Time) bool {
+	for _, name := range [...]string{"Cf-Mitigated", "X-Amzn-Waf-Action", "X-Vercel-Mitigated", "Sg-Captcha"} {
+		if len(resp.Header[name]) > 0 {
+			return true
+		}
+	}
+	if !outline.IsHTML(resp.Header.Get("Content-Type")) || resp.Status == http.StatusOK && httpcache.FreshForAll(resp.Header, now) {
+		return false
+	}
+	const maxSize, maxLinks = 256 << 10, 10
+	text, err := coding.Decode(resp.Body, resp.Header.Get("Content-Encoding"), maxSize)
+	if text = bytes.ToLower(text); err != nil || bytes.Count(text, []byte("<a ")) >= maxLinks {
+		return false
+	}
+	const signs = "not a bot|not a robot|are you a robot|are you a human|are you human|you are human|you are a human|you're human|" +
+		"checking your browser|checking if the site connection|verifying your browser|<title>just a moment|<title>one moment|" +
+		"<title>attention required|<title>captcha|<title>bot check|<title>security check|human verification|bot verification|" +
+		"enable javascript and cookies to continue|pardon our interruption|unusual traffic from|ddos protection by|" +
+		"anubis_challenge|/.within.website/|/cdn-cgi/challenge-platform/h/|_cf_chl_opt|captcha-delivery.com|px-captcha|" +
+		"incapsula incident|ddos-guard|awswafintegration"
+	return slices.ContainsFunc(strings.Split(signs, "|"), func(sign string) bool { return bytes.Contains(text, []byte(sign)) })
+}

@@ -1,0 +1,128 @@
+package intake
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"net"
+	"net/http"
+	"net/netip"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/manners"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/parser"
+)
+
+// Outcome is what came of an order.
+type Outcome struct {
+	manners.Result
+	Bytes   int64            // of the body that was received
+	Outline *outline.Outline // nil if it leads to nothing
+	Expires httpcache.Stamp  // when the response goes stale; zero if it is not fresh
+	// Unread says why an outline lacks some or all of its links.
+	Unread reason.Reason
+}
+
+// Outliner reads the links and resources of a response.
+type Outliner func(weburl.URL, httpcache.Response) (*outline.Outline, error)
+
+// Judge weighs responses.
+type Judge struct {
+	Outline Outliner
+	Once    httpcache.ServeOnce
+}
+
+// Weigh returns the object to store for a response, if any, and the outcome.
+// If the request was conditional, stale is the copy that it asked about.
+func (j Judge) Weigh(o *Order, request http.Header, resp *fetcher.Response, stale *httpcache.Object) (*httpcache.Object, Outcome) {
+	x := exchange(o, request, resp)
+	out := Outcome{Bytes: int64(len(resp.Body))}
+	out.Status, out.RetryAfter = resp.Status, manners.RetryAfter(resp.Status, resp.Header, resp.Received)
+	if stale != nil && resp.Status == http.StatusNotModified {
+		var same bool
+		if x.Response, same = stale.Renew(resp.Header); !same {
+			out.Why = reason.Invalidated
+			return nil, out
+		}
+	}
+	if challenge(x.Response, resp.Received) {
+		out.Why = reason.Challenge
+		return nil, out
+	}
+	j.Read(o, x.Response, &out)
+	object, why := httpcache.Admit(x, j.Once)
+	if out.Why = why; object != nil {
+		out.Expires = object.Expires
+	}
+	if o.Warm {
+		object = nil
+	}
+	return object, out
+}
+
+// Copy returns the outcome of a response from Squid's cache.
+func (j Judge) Copy(o *Order, request http.Header, resp *fetcher.Response) Outcome {
+	x := exchange(o, request, resp)
+	meta, _ := httpcache.Assess(x, httpcache.OnceOff)
+	out := Outcome{Expires: meta.Expires}
+	j.Read(o, x.Response, &out)
+	return out
+}
+
+// Read sets the outline of a response that is a redirect, or of the type that
+// was asked for. A page that stands in for a missing style sheet leads nowhere.
+func (j Judge) Read(o *Order, resp httpcache.Response, out *Outcome) {
+	html := outline.IsHTML(resp.Header.Get("Content-Type"))
+	wanted := resp.Status == http.StatusOK && (o.Kind == outline.Page && html || o.Kind == parser.Style && !html)
+	if !wanted && !outline.IsRedirect(resp.Status) {
+		return
+	}
+	var err error
+	switch out.Outline, err = j.Outline(o.URL, resp); {
+	case errors.Is(err, parser.ErrTooLarge) || out.Outline.Truncated:
+		out.Unread = reason.TooLarge
+	case err != nil:
+		out.Unread = reason.Undecodable
+	}
+}
+
+func exchange(o *Order, request http.Header, resp *fetcher.Response) httpcache.Exchange {
+	client := o.Reader.Client
+	if o.From == "" || o.Warm { // the reader has this page already, or Squid would not keep it
+		client = netip.Addr{}
+	}
+	return httpcache.Exchange{
+		URL: o.URL, Page: o.Kind == outline.Page, Client: client, Request: request,
+		Sent: resp.Sent, Received: resp.Received, Unframed: resp.Unframed,
+		Response: httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body},
+	}
+}
+
+// Failure returns the outcome of a fetch that gave no response.
+func Failure(err error) Outcome {
+	_, certificate := errors.AsType[*tls.CertificateVerificationError](err)
+	network, _ := errors.AsType[net.Error](err)
+	switch {
+	case errors.Is(err, fetcher.ErrOverload):
+		return Because(reason.Overload)
+	case errors.Is(err, fetcher.ErrRefused):
+		return Because(reason.Address)
+	case errors.Is(err, fetcher.ErrTooLarge):
+		return Because(reason.TooLarge)
+	case errors.Is(err, context.DeadlineExceeded) || network != nil && network.Timeout():
+		return Because(reason.Timeout)
+	case errors.Is(err, fetcher.ErrIncomplete):
+		return Because(reason.Incomplete)
+	case certificate:
+		return Because(reason.Certificate)
+	default:
+		return Because(reason.Failed)
+	}
+}
+
+// Because returns the outcome of an order that brought nothing.
+func Because(why reason.Reason) Outcome { return Outcome{Result: manners.Result{Why: why}} }

@@ -1,0 +1,210 @@
+// Package manners remembers which hosts and URLs to leave alone, and until
+// when. It does no I/O and is told the time.
+package manners
+
+import (
+	"errors"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/lru"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const (
+	maxRetryAfter  = 24 * time.Hour
+	firstBackoff   = time.Minute
+	challengePause = 30 * time.Minute
+	maxBackoff     = 4 * time.Hour
+	rest           = 30 * time.Minute
+	errorRest      = 5 * time.Minute
+
+	// How many in a row it takes.
+	hostErrors     = 5
+	hostUnstorable = 20
+	hostUnused     = 200 // pages
+	urlUnused      = 5
+
+	maxHosts = 100_000
+	urlBytes = 48 << 20
+	urlCost  = 200
+)
+
+// Result is how a fetch ended.
+type Result struct {
+	Status     int           // zero if there was no response
+	Why        reason.Reason // that it was not stored
+	RetryAfter time.Duration
+}
+
+type ban struct {
+	why   reason.Reason
+	until httpcache.Stamp
+}
+
+func (b *ban) extend(why reason.Reason, now time.Time, d time.Duration) {
+	if until := httpcache.At(now).Add(d); until > b.until {
+		*b = ban{why, until}
+	}
+}
+
+func (b *ban) at(now time.Time) reason.Reason {
+	if httpcache.At(now) < b.until {
+		return b.why
+	}
+	return reason.None
+}
+
+type host struct {
+	pause, rest                          ban
+	errors, backoffs, unstorable, unused int
+}
+
+type url struct {
+	rest   ban
+	unused int
+}
+
+// Book is not safe for concurrent use.
+type Book struct {
+	hosts *lru.Table[string, *host]
+	urls  *lru.Table[weburl.URL, *url]
+}
+
+// New returns an empty book.
+func New() *Book {
+	return &Book{lru.New[string, *host](maxHosts), lru.New[weburl.URL, *url](urlBytes)}
+}
+
+// Paused returns why u's host must get no request at all.
+func (b *Book) Paused(u weburl.URL, now time.Time) reason.Reason {
+	if h, ok := b.hosts.Get(u.Host()); ok {
+		return h.pause.at(now)
+	}
+	return reason.None
+}
+
+// Resting returns why a prefetch of u would be wasted, or unwelcome.
+func (b *Book) Resting(u weburl.URL, now time.Time) reason.Reason {
+	if h, ok := b.hosts.Get(u.Host()); ok {
+		if why := h.pause.at(now); why != reason.None {
+			return why
+		}
+		if why := h.rest.at(now); why != reason.None {
+			return why
+		}
+	}
+	if entry, ok := b.urls.Get(u); ok {
+		return entry.rest.at(now)
+	}
+	return reason.None
+}
+
+// Used notes a hit on u.
+func (b *Book) Used(u weburl.URL) {
+	b.urls.Remove(u)
+	if h, ok := b.hosts.Get(u.Host()); ok {
+		if h.unused = 0; h.rest.why == reason.Unused {
+			h.rest = ban{}
+		}
+	}
+}
+
+// Heed notes what a response says of its host's health and wishes.
+func (b *Book) Heed(u weburl.URL, r Result, now time.Time) {
+	h := b.host(u)
+	backOff := func(why reason.Reason, first time.Duration) {
+		if h.pause.at(now) == reason.None { // the requests under way fail together
+			h.pause.extend(why, now, min(first<<h.backoffs, maxBackoff))
+			h.backoffs = min(h.backoffs+1, 8)
+		}
+	}
+	if r.RetryAfter > 0 {
+		h.pause.extend(reason.RetryAfter, now, r.RetryAfter)
+	}
+	switch {
+	case r.Why == reason.Challenge:
+		backOff(reason.Challenge, challengePause)
+	case r.Status == http.StatusTooManyRequests:
+		backOff(reason.Backoff, firstBackoff)
+	case r.failed():
+		if h.errors++; h.errors >= hostErrors {
+			backOff(reason.Backoff, firstBackoff)
+		}
+	case h.pause.at(now) == reason.None:
+		h.errors, h.backoffs = 0, 0
+	}
+}
+
+func (r Result) failed() bool {
+	return r.Status >= http.StatusInternalServerError || r.Status == http.StatusForbidden ||
+		r.Why == reason.Failed || r.Why == reason.Timeout || r.Why == reason.Certificate
+}
+
+// Spent notes what a prefetch of u brought.
+func (b *Book) Spent(u weburl.URL, page bool, r Result, now time.Time) {
+	h := b.host(u)
+	entry, ok := b.urls.Get(u)
+	if !ok {
+		entry = &url{}
+		b.urls.PutCost(u, entry, urlCost+len(u))
+	}
+	switch {
+	case r.RetryAfter > 0 || r.Status == http.StatusTooManyRequests || r.Why == reason.Challenge: // the host's pause covers it
+	case r.Status == http.StatusServiceUnavailable:
+		entry.rest.extend(reason.Declined, now, rest)
+	case r.failed():
+		entry.rest.extend(reason.Backoff, now, errorRest)
+	case r.Why == reason.Address:
+		entry.rest.extend(reason.Address, now, rest)
+	case r.Why != reason.None:
+		entry.rest.extend(reason.Unstorable, now, rest)
+		h.rest.count(&h.unstorable, hostUnstorable, reason.Unstorable, now)
+	default:
+		h.unstorable = 0
+		entry.rest.count(&entry.unused, urlUnused, reason.Unused, now)
+		if page {
+			h.rest.count(&h.unused, hostUnused, reason.Unused, now)
+		}
+	}
+}
+
+// count starts a rest when a streak reaches limit. The try after it is shorter.
+func (b *ban) count(streak *int, limit int, why reason.Reason, now time.Time) {
+	if *streak++; *streak >= limit {
+		*streak = limit * 3 / 4
+		b.extend(why, now, rest)
+	}
+}
+
+func (b *Book) host(u weburl.URL) *host {
+	h, ok := b.hosts.Get(u.Host())
+	if !ok {
+		h = &host{}
+		b.hosts.Put(strings.Clone(u.Host()), h)
+	}
+	return h
+}
+
+// RetryAfter returns the wait that an error response asks for, in either form.
+func RetryAfter(status int, h http.Header, now time.Time) time.Duration {
+	if status < http.StatusBadRequest {
+		return 0
+	}
+	text := strings.TrimSpace(h.Get("Retry-After"))
+	if n, err := strconv.ParseUint(text, 10, 31); err == nil || errors.Is(err, strconv.ErrRange) {
+		return min(time.Duration(n)*time.Second, maxRetryAfter)
+	}
+	then, err := http.ParseTime(text)
+	if err != nil {
+		return 0
+	}
+	if date, err := http.ParseTime(h.Get("Date")); err == nil {
+		now = date // the origin's clock may differ from ours
+	}
+	return min(max(then.Sub(now), 0), maxRetryAfter)
+}

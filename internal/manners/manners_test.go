@@ -1,0 +1,76 @@
+package manners
+
+import (
+	"fmt"
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+func page(n int) weburl.URL { return weburl.URL(fmt.Sprint("http://a.test/", n)) }
+
+func at(d time.Duration) time.Time { return time.Date(2024, 1, 1, 0, 0, 0, 0, time.UTC).Add(d) }
+
+func TestRests(t *testing.T) {
+	for name, c := range map[string]struct {
+		result          Result
+		times           int // different pages, before the host is left alone
+		url, host       reason.Reason
+		hostFor, urlFor time.Duration
+	}{
+		"Retry-After": {Result{429, reason.Status, 2 * time.Minute}, 1, reason.RetryAfter, reason.RetryAfter, 2 * time.Minute, 2 * time.Minute},
+		"429":         {Result{429, reason.Status, 0}, 1, reason.Backoff, reason.Backoff, firstBackoff, firstBackoff},
+		"challenge":   {Result{200, reason.Challenge, 0}, 1, reason.Challenge, reason.Challenge, challengePause, challengePause},
+		"declined":    {Result{503, reason.Status, 0}, hostErrors, reason.Declined, reason.Backoff, firstBackoff, rest},
+		"timeout":     {Result{0, reason.Timeout, 0}, hostErrors, reason.Backoff, reason.Backoff, firstBackoff, errorRest},
+		"no-store":    {Result{200, reason.NoStore, 0}, hostUnstorable, reason.Unstorable, reason.Unstorable, rest, rest},
+		"unused":      {Result{Status: 200}, hostUnused, reason.None, reason.Unused, rest, rest},
+	} {
+		b := New()
+		for n := range c.times {
+			assert.Equal(t, reason.None, b.Resting(page(-1), at(0)), name)
+			b.Heed(page(n), c.result, at(0))
+			b.Spent(page(n), true, c.result, at(0))
+			if n == 0 {
+				assert.Equal(t, c.url, b.Resting(page(0), at(c.urlFor-1000)), name)
+			}
+		}
+		assert.Equal(t, c.host, b.Resting(page(-1), at(c.hostFor-1000)), name)
+		assert.Equal(t, reason.None, b.Resting(page(-1), at(c.hostFor)), name)
+		assert.Equal(t, reason.None, b.Resting(page(0), at(c.urlFor)), name)
+		assert.Equal(t, reason.None, b.Resting("http://b.test/", at(0)), name)
+	}
+}
+
+func TestBackoffDoublesUntilASuccess(t *testing.T) {
+	b := New()
+	b.Heed(page(0), Result{Status: 429}, at(0))
+	b.Heed(page(0), Result{Status: 429}, at(time.Minute))
+	assert.Equal(t, reason.Backoff, b.Paused(page(0), at(179*time.Second)))
+	b.Heed(page(0), Result{Status: 200}, at(time.Hour))
+	b.Heed(page(0), Result{Status: 429}, at(time.Hour))
+	assert.Equal(t, reason.None, b.Paused(page(0), at(time.Hour+time.Minute)))
+}
+
+func TestAHitEndsTheRestOfAnUnusedURL(t *testing.T) {
+	b := New()
+	for range urlUnused {
+		b.Spent(page(0), true, Result{Status: 200}, at(0))
+	}
+	assert.Equal(t, reason.Unused, b.Resting(page(0), at(0)))
+	b.Used(page(0))
+	assert.Equal(t, reason.None, b.Resting(page(0), at(0)))
+}
+
+func TestRetryAfterInBothForms(t *testing.T) {
+	for text, want := range map[string]time.Duration{
+		"120": 2 * time.Minute, "Mon, 01 Jan 2024 01:05:00 GMT": 5 * time.Minute, "99999999999999999999": maxRetryAfter, "soon": 0, "-1": 0,
+	} {
+		assert.Equal(t, want, RetryAfter(503, http.Header{"Retry-After": {text}, "Date": {"Mon, 01 Jan 2024 01:00:00 GMT"}}, at(0)), text)
+	}
+}

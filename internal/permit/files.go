@@ -1,0 +1,101 @@
+package permit
+
+import (
+	"mime"
+	"net/http"
+	"time"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/coding"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/manners"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/robots"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const (
+	maxRedirects = 5 // RFC 9309, 2.3.1.2
+
+	// How long a file is believed.
+	shortest   = 10 * time.Minute
+	longest    = 24 * time.Hour // RFC 9309, 2.4
+	adviceLife = 30 * time.Minute
+	retry      = 2 * time.Minute
+)
+
+func (d *Desk) fetchRobots(u weburl.URL, redirects int, p *policy, done func()) {
+	d.get(u, func(resp *fetcher.Response, err error) {
+		if err == nil && outline.IsRedirect(resp.Status) && redirects < maxRedirects {
+			if next, ok := u.Follow(resp.Header.Get("Location")); ok && d.rules.Resource(next) == reason.None {
+				d.fetchRobots(next, redirects+1, p, done)
+				return
+			}
+		}
+		p.readRobots(resp, err, d.now())
+		done()
+	})
+}
+
+// readRobots allows everything if the file is unavailable (4xx), and nothing
+// if it is unreachable (RFC 9309, 2.3.1).
+func (p *policy) readRobots(resp *fetcher.Response, err error, now time.Time) {
+	if err != nil || resp.Status >= http.StatusInternalServerError || resp.Status == http.StatusTooManyRequests {
+		p.unreachable(resp, err, now)
+		return
+	}
+	if resp.Status/100 == 2 {
+		text, err := body(resp)
+		if err != nil {
+			p.unreachable(nil, err, now)
+			return
+		}
+		p.rules = robots.Parse(string(text))
+	}
+	p.believe(resp, longest, now)
+}
+
+func (p *policy) readAdvice(resp *fetcher.Response, err error, now time.Time) {
+	if err != nil || resp.Status == http.StatusServiceUnavailable || resp.Status == http.StatusTooManyRequests {
+		p.unreachable(resp, err, now)
+		return
+	}
+	if mediaType, _, _ := mime.ParseMediaType(resp.Header.Get("Content-Type")); resp.Status/100 == 2 && mediaType == robots.AdviceType {
+		text, _ := body(resp)
+		p.share = robots.Advice(text)
+		p.believe(resp, adviceLife, now)
+	}
+}
+
+func body(resp *fetcher.Response) ([]byte, error) {
+	return coding.Decode(resp.Body, resp.Header.Get("Content-Encoding"), httpcache.MaxDecoded)
+}
+
+// believe shortens the policy's life to that of one of its files.
+func (p *policy) believe(resp *fetcher.Response, life time.Duration, now time.Time) {
+	if stated, ok := httpcache.Lifetime(resp.Header, now); ok && resp.Status/100 == 2 {
+		life = min(max(stated, shortest), longest)
+	}
+	if end := now.Add(life); p.why == reason.None && (p.expires.IsZero() || end.Before(p.expires)) {
+		p.expires = end
+	}
+}
+
+// unreachable allows nothing until it is time to ask again.
+func (p *policy) unreachable(resp *fetcher.Response, err error, now time.Time) {
+	why, wait := reason.Unreachable, retry
+	if err == nil {
+		if asked := manners.RetryAfter(resp.Status, resp.Header, now); asked > 0 {
+			why, wait = reason.RetryAfter, asked
+		}
+	} else if cause := intake.Failure(err).Why; cause == reason.Address || cause == reason.Certificate {
+		why, wait = cause, shortest
+	} else if cause == reason.Overload {
+		why, wait = cause, time.Second
+	}
+	if end := now.Add(wait); p.why == reason.None || end.After(p.expires) {
+		p.why, p.expires = why, end
+	}
+}

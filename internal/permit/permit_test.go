@@ -1,0 +1,72 @@
+package permit
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/robots"
+	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+func TestWhatASiteAllowsAndForHowLong(t *testing.T) {
+	type site = map[string]*fetcher.Response
+	reply := func(status int, field, body string) *fetcher.Response {
+		name, value, _ := strings.Cut(field, ": ")
+		return &fetcher.Response{Status: status, Header: http.Header{name: {value}}, Body: []byte(body)}
+	}
+	const file, advice, declines = "/robots.txt", "/.well-known/traffic-advice", `[{"user_agent":"prefetch-proxy","disallow":true}]`
+	forbids := reply(200, "", "User-agent: *\nDisallow: /p")
+	for name, c := range map[string]struct {
+		site  site
+		want  Answer
+		lasts time.Duration
+	}{
+		"no files":        {site{}, Answer{}, longest},
+		"forbidden file":  {site{file: reply(403, "", "")}, Answer{}, longest},
+		"disallowed":      {site{file: forbids}, Answer{Why: reason.Robots}, longest},
+		"redirected":      {site{file: reply(301, "Location: /r.txt", ""), "/r.txt": forbids}, Answer{Why: reason.Robots}, longest},
+		"redirect loop":   {site{file: reply(301, "Location: "+file, "")}, Answer{}, longest},
+		"delay":           {site{file: reply(200, "Cache-Control: max-age=3600", "User-agent: *\nCrawl-delay: 2")}, Answer{Gap: 2 * time.Second}, time.Hour},
+		"server error":    {site{file: reply(500, "", "")}, Answer{Why: reason.Unreachable}, retry},
+		"Retry-After":     {site{file: reply(429, "Retry-After: 3600", "")}, Answer{Why: reason.RetryAfter}, time.Hour},
+		"private address": {site{file: nil, advice: nil}, Answer{Why: reason.Address}, shortest},
+		"advice":          {site{advice: reply(200, "Content-Type: "+robots.AdviceType, declines)}, Answer{Why: reason.TrafficAdvice}, adviceLife},
+		"advice as text":  {site{advice: reply(200, "Content-Type: text/plain", declines)}, Answer{}, longest},
+	} {
+		now := time.Unix(1e9, 0)
+		var later []func()
+		d := New(func() time.Time { return now }, func(u weburl.URL, done func(*fetcher.Response, error)) {
+			later = append(later, func() {
+				switch resp, listed := c.site[u.Path()]; {
+				case !listed:
+					done(reply(404, "", ""), nil)
+				case resp == nil:
+					done(nil, fetcher.ErrRefused)
+				default:
+					done(resp, nil)
+				}
+			})
+		}, rules.New(rules.Config{}))
+		var got []Answer
+		for range 2 {
+			d.Ask("http://a.test/page", func(a Answer) { got = append(got, a) })
+		}
+		assert.Len(t, later, 2, "one fetch of each file")
+		for ; len(later) > 0; later = later[1:] {
+			later[0]()
+		}
+		assert.Equal(t, []Answer{c.want, c.want}, got, name)
+		now = now.Add(c.lasts - 1)
+		_, before := d.Known("http://a.test/page")
+		now = now.Add(1)
+		_, after := d.Known("http://a.test/page")
+		assert.True(t, before && !after, name)
+	}
+}

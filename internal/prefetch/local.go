@@ -1,0 +1,62 @@
+package prefetch
+
+import (
+	"context"
+
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/workq"
+)
+
+type localJob struct {
+	*engine.Job
+	read func(context.Context, *intake.Order) intake.Outcome
+}
+
+func (w *world) FromStore(j *engine.Job) { w.queueLocal(localJob{j, w.readStore}) }
+func (w *world) FromSquid(j *engine.Job) { w.queueLocal(localJob{j, w.readSquid}) }
+
+func (w *world) queueLocal(j localJob) {
+	item := &workq.Item[localJob]{Value: j, Priority: j.Priority, Key: string(j.URL)}
+	w.later(func() {
+		if dropped := w.local.Submit(item); dropped != nil {
+			w.done(dropped.Value.Job, intake.Because(reason.Overload))
+		}
+	})
+}
+
+func (w *world) runLocal(ctx context.Context, j localJob) bool {
+	if w.begin(j.Job) {
+		w.done(j.Job, j.read(ctx, &j.Order))
+	}
+	return true
+}
+
+func (w *world) readStore(_ context.Context, o *intake.Order) intake.Outcome {
+	meta, _ := w.Held(o.URL)
+	object, err := w.cfg.Store.Get(o.URL, meta)
+	if err != nil {
+		return intake.Because(reason.Absent)
+	}
+	out := intake.Outcome{Expires: meta.Expires}
+	w.cfg.Judge.Read(o, object.Response, &out)
+	return out
+}
+
+func (w *world) readSquid(ctx context.Context, o *intake.Order) intake.Outcome {
+	// The opened page is likely there, and ICP denies what has under 30 s to live.
+	if o.From != "" {
+		if held, answered := w.cfg.Squid.Has(ctx, o.URL); answered && !held {
+			return intake.Because(reason.Absent)
+		} else if held && !o.NeedsOutline() {
+			return intake.Outcome{}
+		}
+	}
+	header := o.Header()
+	resp, err := w.cfg.Squid.Read(ctx, o.URL, header)
+	if err != nil {
+		return intake.Because(reason.Absent)
+	}
+	return w.cfg.Judge.Copy(o, header, resp)
+}

@@ -1,0 +1,71 @@
+package prefetch
+
+import (
+	"errors"
+	"maps"
+	"net/http"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/store"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+func (w *world) FromOrigin(j *engine.Job) {
+	header := j.Header()
+	var stale *httpcache.Object
+	job := fetcher.Job{URL: string(j.URL), Header: header, Priority: j.Priority, Gap: j.Gap, Warm: j.Warm}
+	job.Begin = func() bool {
+		if !w.begin(j) {
+			return false
+		}
+		if stale = w.renewable(&j.Order, header); stale != nil {
+			maps.Copy(header, stale.Conditions())
+		}
+		return true
+	}
+	job.Done = func(resp *fetcher.Response, err error) {
+		out := intake.Failure(err)
+		if err == nil {
+			out = w.take(&j.Order, header, resp, stale)
+		}
+		w.cfg.Log.Debug("fetched", "url", job.URL, "status", out.Status, "not_stored", out.Why, "error", err)
+		w.done(j, out)
+	}
+	w.later(func() { w.cfg.Pool.Submit(job) })
+}
+
+// renewable returns the stale copy that a conditional GET could save fetching again.
+func (w *world) renewable(o *intake.Order, header http.Header) *httpcache.Object {
+	meta, ok := w.Held(o.URL)
+	if !ok || o.Warm || !meta.Is(httpcache.Validator) || !meta.Selects(header) {
+		return nil
+	}
+	stale, _ := w.cfg.Store.Get(o.URL, meta)
+	return stale
+}
+
+func (w *world) take(o *intake.Order, header http.Header, resp *fetcher.Response, stale *httpcache.Object) intake.Outcome {
+	object, out := w.cfg.Judge.Weigh(o, header, resp, stale)
+	if object == nil {
+		return out
+	}
+	if err := w.cfg.Store.Put(object); errors.Is(err, store.ErrTooBig) {
+		out.Why = reason.TooLarge
+	} else if err != nil {
+		out.Why = reason.StoreDown
+	}
+	return out
+}
+
+func (w *world) Policy(u weburl.URL, done func(*fetcher.Response, error)) {
+	job := fetcher.Job{URL: string(u), Header: intake.PolicyHeader(), Priority: engine.PolicyPriority, Warm: w.cfg.Engine.Warm && u.Secure()}
+	job.Done = func(resp *fetcher.Response, err error) {
+		w.cfg.Log.Debug("fetched", "url", job.URL, "error", err)
+		w.finish(func() { done(resp, err) })
+	}
+	w.later(func() { w.cfg.Pool.Submit(job) })
+}

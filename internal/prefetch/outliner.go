@@ -1,0 +1,23 @@
+package prefetch
+
+import (
+	"runtime"
+
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+// Outliner parses a few pages at a time. That bounds the memory that hostile
+// pages can take, and leaves a core for answering Squid.
+func Outliner(maker outline.Maker) intake.Outliner {
+	const most = 8
+	turns := make(chan struct{}, min(max(runtime.GOMAXPROCS(0)-1, 1), most))
+	return func(u weburl.URL, resp httpcache.Response) (*outline.Outline, error) {
+		turns <- struct{}{}
+		defer func() { <-turns }()
+		o, _, err := maker.Make(u, resp.Status, resp.Header, resp.Body)
+		return o, err
+	}
+}

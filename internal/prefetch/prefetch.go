@@ -1,0 +1,132 @@
+// Package prefetch runs the engine in the real world: on the clock, the
+// network, the store and Squid.
+package prefetch
+
+import (
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/squidcache"
+	"github.com/catalyst/catalyst/internal/store"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/workq"
+)
+
+const (
+	localWorkers = 16
+	localQueue   = 4 * 8192 // all of it is one host, which gets a quarter
+)
+
+// Config is what a Runner works with. It closes none of them.
+type Config struct {
+	Engine engine.Config
+	Judge  intake.Judge
+	Store  *store.Store
+	Squid  *squidcache.Client
+	Pool   *fetcher.Pool
+	// ServesHTTPS reports whether anyone asks for https objects from the store.
+	ServesHTTPS func() bool
+	Log         *slog.Logger
+}
+
+// Runner is safe for concurrent use.
+type Runner struct{ w *world }
+
+// Start returns a runner with an idle engine.
+func Start(cfg Config) Runner {
+	w := &world{cfg: cfg}
+	w.engine = engine.New(cfg.Engine, w)
+	w.local = workq.NewPool(localWorkers, workq.Limits{Size: localQueue, HostConns: localWorkers}, w.runLocal)
+	return Runner{w}
+}
+
+// Do lends the engine to f, which must not wait for anything.
+func (r Runner) Do(f func(*engine.Engine)) { r.w.do(func() { f(r.w.engine) }) }
+
+// Pending returns the number of jobs and timers that have not ended.
+func (r Runner) Pending() (n int) {
+	r.w.do(func() { n = r.w.pending })
+	return n
+}
+
+// Close stops the reads of the store and of Squid.
+func (r Runner) Close() { r.w.local.Close() }
+
+// world implements engine.World. The engine runs under mu, which is never held
+// over I/O: what it asks for waits in outbox until mu is released.
+type world struct {
+	cfg   Config
+	local *workq.Pool[localJob]
+
+	mu      sync.Mutex
+	engine  *engine.Engine
+	outbox  []func()
+	pending int
+}
+
+func (w *world) do(f func()) {
+	w.mu.Lock()
+	f()
+	outbox := w.outbox
+	w.outbox = nil
+	w.mu.Unlock()
+	for _, start := range outbox {
+		start()
+	}
+}
+
+// later queues work that will call finish, or a begin that says no, exactly once.
+func (w *world) later(start func()) {
+	w.pending++
+	w.outbox = append(w.outbox, start)
+}
+
+func (w *world) finish(f func()) {
+	w.do(func() {
+		w.pending--
+		f()
+	})
+}
+
+func (w *world) begin(j *engine.Job) (ok bool) {
+	w.do(func() {
+		if ok = j.Begin(); !ok {
+			w.pending--
+		}
+	})
+	return ok
+}
+
+func (w *world) done(j *engine.Job, out intake.Outcome) { w.finish(func() { j.Done(out) }) }
+
+func (w *world) Now() time.Time { return time.Now() }
+
+func (w *world) After(d time.Duration, f func()) {
+	w.later(func() { time.AfterFunc(d, func() { w.finish(f) }) })
+}
+
+func (w *world) Held(u weburl.URL) (httpcache.Meta, bool) {
+	e, ok := w.cfg.Store.Peek(u)
+	return e.Meta, ok
+}
+
+func (w *world) Forget(u weburl.URL) { w.cfg.Store.Remove(u) }
+
+func (w *world) Obstacle(u weburl.URL) reason.Reason {
+	switch {
+	case u.Secure() && w.cfg.Engine.Warm:
+		return reason.None
+	case u.Secure() && !w.cfg.ServesHTTPS():
+		return reason.NoHTTPS
+	case w.cfg.Store.Trouble() != nil:
+		return reason.StoreDown
+	default:
+		return reason.None
+	}
+}

@@ -1,0 +1,75 @@
+// Package sibling is the HTTP port from which Squid takes a hit. It never
+// forwards: whatever it cannot answer at once gets 504, which Squid retries.
+package sibling
+
+import (
+	"bufio"
+	"net"
+	"net/http"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/peers"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/wire"
+)
+
+const (
+	maxConns = 4096
+	// Squid reads a body no faster than its client, and closes idle connections sooner.
+	patience = 15 * time.Minute
+)
+
+// Answerer calls send with the response to a request, or returns why there is none.
+type Answerer func(r httpcache.Request, send func(httpcache.Response)) reason.Reason
+
+// Serve returns once l is closed.
+func Serve(l net.Listener, answer Answerer) {
+	peers.Serve(l, maxConns, func(conn net.Conn) {
+		r := bufio.NewReaderSize(conn, wire.MaxHead)
+		for conn.SetDeadline(time.Now().Add(patience)) == nil && exchange(conn, r, answer) {
+		}
+	})
+}
+
+// exchange reports whether the connection can carry another request.
+func exchange(conn net.Conn, r *bufio.Reader, answer Answerer) (more bool) {
+	if _, err := r.Peek(1); err != nil {
+		return false // Squid also opens connections only to see that we are up
+	}
+	req, err := wire.ReadRequest(r)
+	more = err == nil && !req.Last
+	send := func(resp httpcache.Response) {
+		if !more {
+			resp.Header["Connection"] = []string{"close"}
+		}
+		// There is always a Content-Length, so a body that breaks off cannot pass for whole.
+		message := net.Buffers{wire.AppendHead(nil, wire.StatusLine(resp.Status), resp.Header), resp.Body}
+		if conn.SetDeadline(time.Now().Add(patience)) != nil {
+			more = false
+		} else if _, err := message.WriteTo(conn); err != nil {
+			more = false
+		}
+	}
+	// Only a proxy names a whole URL. A user whom Squid lets reach this port does not.
+	why := reason.NotHTTP
+	if u, ok := weburl.Key(req.Target); ok {
+		why = answer(httpcache.Request{Method: req.Method, URL: u, Header: req.Header, Client: client(req.Header)}, send)
+	}
+	if why != reason.None {
+		send(httpcache.Response{Status: http.StatusGatewayTimeout, Header: http.Header{
+			"Content-Length": {"0"}, "Cache-Control": {"no-store"}, "Cache-Status": {"catalyst; detail=" + string(why)},
+		}})
+	}
+	return more
+}
+
+// client is the last entry of X-Forwarded-For, the only one that Squid wrote itself.
+func client(h http.Header) netip.Addr {
+	list := strings.Join(h["X-Forwarded-For"], ",")
+	addr, _ := netip.ParseAddr(strings.Trim(list[strings.LastIndexByte(list, ',')+1:], " []"))
+	return addr.Unmap().WithZone("")
+}

@@ -1,0 +1,102 @@
+// Package squidcache looks into Squid's own cache, without making Squid fetch anything.
+package squidcache
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"sync/atomic"
+	"time"
+
+	"github.com/catalyst/catalyst/icp"
+	"github.com/catalyst/catalyst/internal/httpclient"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const (
+	queryTimeout = 100 * time.Millisecond
+	readTimeout  = 2 * time.Second
+	muteFor      = 10 * time.Second
+	maxBody      = 8 << 20
+)
+
+// ErrMiss reports that Squid does not hold a fresh copy.
+var ErrMiss = errors.New("not in Squid's cache")
+
+// Client is safe for concurrent use.
+type Client struct {
+	icp       *icp.Client
+	http      *httpclient.Client
+	muteUntil atomic.Int64
+
+	unanswered, reads, refused, failed atomic.Uint64
+}
+
+// Stats counts the looks that went wrong.
+type Stats struct {
+	Unanswered uint64 `json:"icp_unanswered"`
+	Reads      uint64 `json:"reads"`
+	Refused    uint64 `json:"reads_refused"` // by http_access
+	Failed     uint64 `json:"reads_failed"`
+}
+
+// Dial returns a client of the Squid at these two addresses, which need not be running.
+func Dial(ctx context.Context, httpAddress, icpAddress string) (*Client, error) {
+	queries, err := icp.Dial(ctx, icpAddress)
+	if err != nil {
+		return nil, err
+	}
+	route := httpclient.Route{Proxy: &url.URL{Host: httpAddress}, InClear: true}
+	return &Client{icp: queries, http: &httpclient.Client{Route: route, MaxBody: maxBody, Timeout: readTimeout}}, nil
+}
+
+// Close frees the sockets.
+func (c *Client) Close() error {
+	c.http.Close()
+	return c.icp.Close()
+}
+
+// Stats returns the counts so far.
+func (c *Client) Stats() Stats {
+	return Stats{c.unanswered.Load(), c.reads.Load(), c.refused.Load(), c.failed.Load()}
+}
+
+// Has asks over ICP, which costs Squid far less than a Read. After a query
+// that got no answer it sends none for a while.
+func (c *Client) Has(ctx context.Context, u weburl.URL) (held, answered bool) {
+	if time.Now().UnixNano() < c.muteUntil.Load() {
+		return false, false
+	}
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	op, err := c.icp.Query(ctx, string(u))
+	if err != nil || op == icp.OpDenied {
+		c.unanswered.Add(1)
+		c.muteUntil.Store(time.Now().Add(muteFor).UnixNano())
+		return false, false
+	}
+	return op == icp.OpHit, true
+}
+
+// Read returns the copy that a request with these fields would get.
+func (c *Client) Read(ctx context.Context, u weburl.URL, header http.Header) (*httpclient.Response, error) {
+	header = maps.Clone(header)
+	header.Set("Cache-Control", "only-if-cached")
+	c.reads.Add(1)
+	switch resp, err := c.http.Get(ctx, u, header); {
+	case err != nil:
+		c.failed.Add(1)
+		return nil, err
+	case resp.Status == http.StatusOK || outline.IsRedirect(resp.Status):
+		return resp, nil
+	case resp.Status == http.StatusProxyAuthRequired || resp.Status == http.StatusForbidden:
+		c.refused.Add(1)
+		return nil, fmt.Errorf("refused by Squid with status %d", resp.Status)
+	default:
+		return nil, ErrMiss
+	}
+}

@@ -1,0 +1,100 @@
+// Package status is what a running engine says of itself, as JSON and for people.
+package status
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/catalyst/catalyst/icp"
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/answer"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/feed"
+	"github.com/catalyst/catalyst/internal/icap"
+	"github.com/catalyst/catalyst/internal/squidcache"
+	"github.com/catalyst/catalyst/internal/store"
+)
+
+// ProbeHost is the host of the objects that doctor asks for. No such name can exist.
+const ProbeHost = "probe.catalyst.invalid"
+
+// Report counts from the start of the process. Its JSON names are kept for good.
+type Report struct {
+	Version       string    `json:"version"`
+	UptimeSeconds int64     `json:"uptime_seconds"`
+	Links         int       `json:"links"`
+	Images        int       `json:"images"`
+	Warm          bool      `json:"warm"`
+	Addresses     Addresses `json:"addresses"`
+	Pending       int       `json:"pending"`   // jobs waiting or under way
+	Strangers     uint64    `json:"strangers"` // connections from outside --allow-peer
+
+	Traffic  Traffic          `json:"traffic"`
+	Prefetch engine.Stats     `json:"prefetch"`
+	Answers  answer.Stats     `json:"answers"`
+	Store    store.Stats      `json:"store"`
+	Feed     feed.Stats       `json:"feed"`
+	ICP      icp.Stats        `json:"icp"`
+	ICAP     icap.Stats       `json:"icap"`
+	Squid    squidcache.Stats `json:"squid"`
+}
+
+// Addresses are where the engine listens, and where it looks for Squid.
+type Addresses struct {
+	HTTP     string `json:"http"`
+	ICP      string `json:"icp"`
+	Feed     string `json:"feed"`
+	ICAP     string `json:"icap"`
+	Admin    string `json:"admin"`
+	Squid    string `json:"squid"`
+	SquidICP string `json:"squid_icp"`
+}
+
+// Volume is an amount of traffic.
+type Volume struct {
+	Requests int64 `json:"requests"`
+	Bytes    int64 `json:"bytes"`
+}
+
+// Traffic is what the feed has shown of users' requests.
+type Traffic struct {
+	Plain     Volume `json:"plain"`
+	Bumped    Volume `json:"bumped"`
+	Tunnelled Volume `json:"tunnelled"` // a request here is a whole tunnel
+
+	Views        int64 `json:"page_views"`
+	SquidHits    int64 `json:"squid_hits"`
+	CatalystHits int64 `json:"catalyst_hits"`
+	ICPTimeouts  int64 `json:"icp_timeouts"`
+	Late         int64 `json:"late_lines"`
+}
+
+// Count adds a line of the feed.
+func (t *Traffic) Count(r *accesslog.Record, late bool) {
+	if r.Own() || r.Denied() {
+		return
+	}
+	var v *Volume
+	switch {
+	case r.Method == http.MethodConnect && strings.Contains(r.Result, "TUNNEL"):
+		v = &t.Tunnelled
+	case r.URL == "": // the CONNECT of a bumped connection, or no request at all
+		return
+	case r.URL.Secure():
+		v = &t.Bumped
+	default:
+		v = &t.Plain
+	}
+	v.Requests++
+	v.Bytes += r.Size
+	add := func(n *int64, when bool) {
+		if when {
+			*n++
+		}
+	}
+	add(&t.Views, r.View())
+	add(&t.SquidHits, r.SquidHit())
+	add(&t.CatalystHits, r.CatalystHit())
+	add(&t.ICPTimeouts, strings.HasPrefix(r.Hierarchy, "TIMEOUT_"))
+	add(&t.Late, late)
+}
