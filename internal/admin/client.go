@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/status"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 // Client talks to the engine at Address, whose data folder is DataDir.
@@ -32,12 +31,9 @@ func (c Client) Status(ctx context.Context) (*status.Report, error) {
 }
 
 // Probe is Engine.Probe.
-func (c Client) Probe(ctx context.Context) (weburl.URL, error) {
+func (c Client) Probe(ctx context.Context) (string, error) {
 	body, err := c.call(ctx, http.MethodPost, probePath)
-	if err != nil {
-		return "", err
-	}
-	return weburl.Parse(string(body))
+	return string(body), err
 }
 
 func (c Client) call(ctx context.Context, method, path string) ([]byte, error) {

@@ -9,7 +9,6 @@ import (
 	"net/http"
 
 	"github.com/catalyst/catalyst/internal/status"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 const (
@@ -20,8 +19,9 @@ const (
 // Engine is what the routes act on.
 type Engine interface {
 	Status() *status.Report
-	// Probe stores an object that no origin has, with its URL as its body.
-	Probe() (weburl.URL, error)
+	// Probe stores an object at status.ProbeHost, for http and https, and
+	// returns its path, which is also its body.
+	Probe() (string, error)
 }
 
 // Handler returns the routes.
@@ -32,10 +32,10 @@ func Handler(e Engine, token string) http.Handler {
 		_ = json.NewEncoder(w).Encode(e.Status())
 	})
 	mux.HandleFunc("POST "+probePath, func(w http.ResponseWriter, _ *http.Request) {
-		if u, err := e.Probe(); err != nil {
+		if path, err := e.Probe(); err != nil {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		} else {
-			_, _ = io.WriteString(w, string(u))
+			_, _ = io.WriteString(w, path)
 		}
 	})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -23,6 +23,9 @@ func (d *Daemon) Status() *status.Report {
 		},
 		Strangers: d.strangers.Load(), Feed: d.feed.Stats(), ICP: d.icp.Stats(), ICAP: d.icap.Stats(), Answers: d.desk.Stats(),
 	}
+	if s.ParentProxy != nil {
+		r.Addresses.ParentProxy = s.ParentProxy.Host
+	}
 	// In this order, a line that is counted is never missing from Pending.
 	d.runner.Do(func(*engine.Engine) { r.Traffic = d.traffic })
 	r.Pending = d.runner.Pending() + newsQueue - len(d.news.spare)
@@ -32,11 +35,16 @@ func (d *Daemon) Status() *status.Report {
 }
 
 // Probe implements admin.Engine.
-func (d *Daemon) Probe() (weburl.URL, error) {
-	u, now := weburl.URL("http://"+status.ProbeHost+"/"+rand.Text()+".txt"), time.Now()
-	o, _ := httpcache.Admit(httpcache.Exchange{URL: u, Sent: now, Received: now, Response: httpcache.Response{
-		Status: http.StatusOK, Body: []byte(u),
-		Header: http.Header{"Content-Type": {"text/plain"}, "Cache-Control": {"max-age=60"}},
-	}}, httpcache.OnceOff)
-	return u, d.store.Put(o)
+func (d *Daemon) Probe() (string, error) {
+	path, now := "/"+rand.Text()+".txt", time.Now()
+	for _, scheme := range []string{"http://", "https://"} {
+		x := httpcache.Exchange{URL: weburl.URL(scheme + status.ProbeHost + path), Sent: now, Received: now}
+		x.Status, x.Body = http.StatusOK, []byte(path)
+		x.Header = http.Header{"Content-Type": {"text/plain"}, "Cache-Control": {"max-age=60"}}
+		o, _ := httpcache.Admit(x, httpcache.OnceOff)
+		if err := d.store.Put(o); err != nil {
+			return "", err
+		}
+	}
+	return path, nil
 }

@@ -4,6 +4,7 @@
 package httpcache
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"net/http"
@@ -102,4 +103,13 @@ type Object struct {
 	URL weburl.URL
 	Meta
 	Response
+}
+
+// Saved returns the response for an HTML file, which may be gzipped.
+func Saved(file []byte) Response {
+	header := http.Header{"Content-Type": {"text/html"}}
+	if bytes.HasPrefix(file, []byte("\x1f\x8b")) {
+		header.Set("Content-Encoding", "gzip")
+	}
+	return Response{http.StatusOK, header, file}
 }

@@ -40,18 +40,16 @@ type Judge struct {
 // If the request was conditional, stale is the copy that it asked about.
 func (j Judge) Weigh(o *Order, request http.Header, resp *fetcher.Response, stale *httpcache.Object) (*httpcache.Object, Outcome) {
 	x := exchange(o, request, resp)
-	out := Outcome{Bytes: int64(len(resp.Body))}
-	out.Status, out.RetryAfter = resp.Status, manners.RetryAfter(resp.Status, resp.Header, resp.Received)
+	out := Glance(resp)
+	if out.Why != reason.None {
+		return nil, out
+	}
 	if stale != nil && resp.Status == http.StatusNotModified {
 		var same bool
 		if x.Response, same = stale.Renew(resp.Header); !same {
 			out.Why = reason.Invalidated
 			return nil, out
 		}
-	}
-	if challenge(x.Response, resp.Received) {
-		out.Why = reason.Challenge
-		return nil, out
 	}
 	j.Read(o, x.Response, &out)
 	object, why := httpcache.Admit(x, j.Once)
@@ -62,6 +60,16 @@ func (j Judge) Weigh(o *Order, request http.Header, resp *fetcher.Response, stal
 		object = nil
 	}
 	return object, out
+}
+
+// Glance returns what a response says of its host: all that manners need.
+func Glance(resp *fetcher.Response) Outcome {
+	out := Outcome{Bytes: int64(len(resp.Body))}
+	out.Status, out.RetryAfter = resp.Status, manners.RetryAfter(resp.Status, resp.Header, resp.Received)
+	if challenge(httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body}, resp.Received) {
+		out.Why = reason.Challenge
+	}
+	return out
 }
 
 // Copy returns the outcome of a response from Squid's cache.

@@ -41,13 +41,14 @@ type Report struct {
 
 // Addresses are where the engine listens, and where it looks for Squid.
 type Addresses struct {
-	HTTP     string `json:"http"`
-	ICP      string `json:"icp"`
-	Feed     string `json:"feed"`
-	ICAP     string `json:"icap"`
-	Admin    string `json:"admin"`
-	Squid    string `json:"squid"`
-	SquidICP string `json:"squid_icp"`
+	HTTP        string `json:"http"`
+	ICP         string `json:"icp"`
+	Feed        string `json:"feed"`
+	ICAP        string `json:"icap"`
+	Admin       string `json:"admin"`
+	Squid       string `json:"squid"`
+	SquidICP    string `json:"squid_icp"`
+	ParentProxy string `json:"parent_proxy"`
 }
 
 // Volume is an amount of traffic.
@@ -71,7 +72,7 @@ type Traffic struct {
 
 // Count adds a line of the feed.
 func (t *Traffic) Count(r *accesslog.Record, late bool) {
-	if r.Own() || r.Denied() {
+	if r.Own() || r.Denied() || r.URL != "" && r.URL.Host() == ProbeHost {
 		return
 	}
 	var v *Volume

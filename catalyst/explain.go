@@ -1,0 +1,77 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/explain"
+	"github.com/catalyst/catalyst/internal/guard"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/visitor"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+func explainCommand() *cli.Command {
+	return command(&cli.Command{
+		Name: "explain", Usage: "show what a page would have prefetched, and why not the rest", ArgsUsage: "URL | --base URL FILE",
+		Flags: []cli.Flag{jsonFlag(), &cli.StringFlag{Name: "base", Usage: "read a saved page, or - for standard input, as if from `URL`; uses no network"}},
+	}, explainPage, "Choosing", "allow-net", "deny-net", "ca-file", "parent-proxy")
+}
+
+func explainPage(c *cli.Context, s *config.Settings) (err error) {
+	if c.NArg() != 1 {
+		return errors.New("explain takes one URL, or --base URL and one FILE")
+	}
+	e := explain.Explainer{Links: s.Links, Images: s.Images}
+	if e.Maker, err = s.Maker(); err != nil {
+		return err
+	}
+	if e.Guard, err = guard.New(s.AllowNet, s.DenyNet); err != nil {
+		return err
+	}
+	u, err := weburl.Parse(cmp.Or(c.String("base"), c.Args().First()))
+	if err != nil {
+		return fmt.Errorf("%w; a saved page needs --base URL", err)
+	}
+	var page httpcache.Response
+	if c.String("base") != "" {
+		page, err = savedPage(c.Args().First(), c.App.Reader)
+	} else if why := e.Maker.Rules.Page(u, u.Site()); why != reason.None && why != reason.Query {
+		err = fmt.Errorf("catalyst would not fetch %s: %s. To see its links, save it and use --base", u, why)
+	} else if e.Visitor, err = visitor.New(c.Context, s.Fetcher(), e.Maker.Rules); err == nil {
+		defer e.Visitor.Close()
+		u, page, err = e.Visitor.Page(u)
+	}
+	if err != nil {
+		return err
+	}
+	report, err := e.Page(u, page)
+	if err != nil {
+		return err
+	}
+	if c.Bool("json") {
+		return printJSON(c.App.Writer, report)
+	}
+	_, err = io.WriteString(c.App.Writer, report.Text())
+	return err
+}
+
+func savedPage(path string, stdin io.Reader) (page httpcache.Response, err error) {
+	if path != "-" {
+		f, err := os.Open(path)
+		if err != nil {
+			return page, err
+		}
+		defer f.Close()
+		stdin = f
+	}
+	body, err := io.ReadAll(io.LimitReader(stdin, httpcache.MaxDecoded))
+	return httpcache.Saved(body), err
+}

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os/signal"
+	"syscall"
+	"time"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+	"github.com/urfave/cli/v2"
+
+	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/daemon"
+)
+
+func serveCommand() *cli.Command {
+	return command(&cli.Command{Name: "serve", Usage: "run the engine"}, serve, "Addresses", "Choosing", "Fetching", "Running")
+}
+
+func serve(c *cli.Context, s *config.Settings) error {
+	signal.Ignore(syscall.SIGHUP) // logrotate and closed terminals send it
+	options := &slog.HandlerOptions{Level: s.LogLevel}
+	log := slog.New(slog.NewTextHandler(c.App.ErrWriter, options))
+	if s.LogFormat == "json" {
+		log = slog.New(slog.NewJSONHandler(c.App.ErrWriter, options))
+	}
+	d, err := daemon.Start(c.Context, daemon.Config{Settings: s, Version: c.App.Version, Log: log})
+	if err != nil {
+		return err
+	}
+	report := d.Status()
+	a := report.Addresses
+	log.Info("serving", "version", report.Version, "http", a.HTTP, "icp", a.ICP, "feed", a.Feed, "icap", a.ICAP, "admin", a.Admin,
+		"data_dir", s.DataDir, "objects", report.Store.Objects, "links", s.Links, "images", s.Images)
+	_, _ = fmt.Fprintf(c.App.Writer, "catalyst is running. Next, unless you have already, join Squid to it:\n\n"+
+		"  catalyst squidconf --squid-conf /etc/squid/squid.conf%s > /etc/squid/conf.d/catalyst.conf\n  squid -k reconfigure\n  catalyst doctor%s\n\n",
+		repeatFlags(c, "config", "http", "icp", "feed", "icap", "squid", "squid-icp"), repeatFlags(c, "config", "admin", "data-dir"))
+	_, _ = systemd.SdNotify(false, systemd.SdNotifyReady)
+
+	if err := watch(c.Context, d); err != nil {
+		return err // without Close, which a broken store may not survive
+	}
+	_, _ = systemd.SdNotify(false, systemd.SdNotifyStopping)
+	err = d.Close()
+	log.Info("stopped")
+	return err
+}
+
+// watch feeds systemd's watchdog, for as long as the engine can report.
+func watch(ctx context.Context, d *daemon.Daemon) error {
+	var beats <-chan time.Time
+	if limit, _ := systemd.SdWatchdogEnabled(false); limit > 0 {
+		beats = time.Tick(limit / 4)
+	}
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case err := <-d.Failed():
+			return err
+		case <-beats:
+			d.Status()
+			_, _ = systemd.SdNotify(false, systemd.SdNotifyWatchdog)
+		}
+	}
+}
+
+// repeatFlags spells out those of the named flags that were given.
+func repeatFlags(c *cli.Context, names ...string) (text string) {
+	for _, name := range names {
+		if c.IsSet(name) {
+			text += " --" + name + " " + c.String(name)
+		}
+	}
+	return text
+}

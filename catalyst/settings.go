@@ -1,0 +1,78 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strconv"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/catalyst/catalyst/internal/config"
+)
+
+// settingFlags returns a flag for each setting, so that one set serves every
+// command. Help shows those named, by themselves or by their group.
+func settingFlags(shown ...string) []cli.Flag {
+	flags := []cli.Flag{&cli.StringFlag{Name: "config", Usage: "read settings from the TOML `FILE`"}}
+	for _, s := range config.Table() {
+		hidden := !slices.Contains(shown, s.Name) && !slices.Contains(shown, s.Group)
+		switch s.Kind {
+		case config.Switch:
+			flags = append(flags, &cli.BoolFlag{Name: s.Name, Category: s.Group, Usage: s.Usage, Hidden: hidden, DisableDefaultText: true})
+		case config.Single:
+			flags = append(flags, &cli.StringFlag{Name: s.Name, Category: s.Group, Usage: s.Usage, Hidden: hidden, DefaultText: s.Default})
+		default:
+			flags = append(flags, &cli.StringSliceFlag{Name: s.Name, Category: s.Group, Usage: s.Usage, Hidden: hidden, DefaultText: s.Default})
+		}
+	}
+	return flags
+}
+
+// command completes c with the settings, and an action that gets them loaded.
+// A flag of c's own hides the setting of that name.
+func command(c *cli.Command, action func(*cli.Context, *config.Settings) error, shown ...string) *cli.Command {
+	var own []string
+	for _, flag := range c.Flags {
+		own = append(own, flag.Names()...)
+	}
+	c.Flags = append(c.Flags, slices.DeleteFunc(settingFlags(shown...), func(f cli.Flag) bool { return slices.Contains(own, f.Names()[0]) })...)
+	c.HideHelpCommand = true
+	c.OnUsageError = func(_ *cli.Context, err error, _ bool) error { return err }
+	c.Action = func(ctx *cli.Context) error {
+		if c.ArgsUsage == "" && ctx.NArg() > 0 {
+			return fmt.Errorf("%s takes no argument, but got %q; see `%s --help`", c.Name, ctx.Args().First(), c.HelpName)
+		}
+		src := config.Sources{Flags: map[string][]string{}, Getenv: os.Getenv, File: ctx.String("config")}
+		for _, s := range config.Table() {
+			switch {
+			case !ctx.IsSet(s.Name) || slices.Contains(own, s.Name):
+			case s.Kind == config.Switch:
+				src.Flags[s.Name] = []string{strconv.FormatBool(ctx.Bool(s.Name))}
+			case s.Kind == config.Single:
+				src.Flags[s.Name] = []string{ctx.String(s.Name)}
+			default:
+				src.Flags[s.Name] = ctx.StringSlice(s.Name)
+			}
+		}
+		settings, err := config.Load(src)
+		if err != nil {
+			return err
+		}
+		return action(ctx, settings)
+	}
+	return c
+}
+
+func jsonFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "json", Usage: "print JSON", DisableDefaultText: true}
+}
+
+func printJSON[T any](w io.Writer, value T) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(value)
+}

@@ -1,0 +1,63 @@
+package main
+
+import (
+	"errors"
+	"io"
+	"os"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/squidconf"
+)
+
+func squidconfCommand() *cli.Command {
+	return command(&cli.Command{
+		Name: "squidconf", Usage: "print the lines to add to Squid's configuration",
+		Flags: []cli.Flag{
+			squidConfFlag(),
+			&cli.BoolFlag{Name: "https", Usage: "also serve bumped HTTPS, through ICAP", DisableDefaultText: true},
+		},
+	}, printSquidconf, "http", "icp", "feed", "icap", "squid", "squid-icp", "warm")
+}
+
+func squidConfFlag() cli.Flag {
+	return &cli.StringFlag{Name: "squid-conf", EnvVars: []string{config.Variable("squid-conf")}, Usage: "Squid's configuration `FILE`, which is only read"}
+}
+
+func printSquidconf(c *cli.Context, s *config.Settings) error {
+	options := squidOptions(s)
+	options.HTTPS = c.Bool("https")
+	var existing *squidconf.Config
+	if c.String("squid-conf") != "" || options.HTTPS {
+		var err error
+		if existing, err = readSquidConf(c); err != nil {
+			return err
+		}
+	}
+	lines, err := squidconf.Lines(options, existing)
+	if err == nil {
+		_, err = io.WriteString(c.App.Writer, lines)
+	}
+	return err
+}
+
+func squidOptions(s *config.Settings) squidconf.Options {
+	return squidconf.Options{
+		HTTP: s.HTTP.String(), ICP: s.ICP.String(), Feed: s.Feed.String(), ICAP: s.ICAP.String(),
+		Squid: s.Squid.String(), SquidICP: s.SquidICP.String(), Warm: s.Warm, Proxied: s.ParentProxy != nil,
+	}
+}
+
+// readSquidConf reads the file that was named, or else the one in a usual place.
+func readSquidConf(c *cli.Context) (*squidconf.Config, error) {
+	if path := c.String("squid-conf"); path != "" {
+		return squidconf.Read(path)
+	}
+	for _, path := range []string{"/etc/squid/squid.conf", "/etc/squid3/squid.conf", "/usr/local/etc/squid/squid.conf", "/usr/local/squid/etc/squid.conf"} {
+		if _, err := os.Stat(path); err == nil {
+			return squidconf.Read(path)
+		}
+	}
+	return nil, errors.New("squid.conf is in none of the usual places: give --squid-conf FILE")
+}

@@ -1,0 +1,146 @@
+// Package live measures the real thing on loopback: a private Squid, the
+// daemon, a built-in site behind a delay, and simulated readers.
+package live
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"io"
+	"log"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/localca"
+	"github.com/catalyst/catalyst/internal/squidproc"
+)
+
+// Setup is what stands between the readers and the site.
+type Setup string
+
+// The set-ups. In the last three, catalyst prefetches.
+const (
+	NoCache Setup = "no cache"
+	Alone   Setup = "Squid alone"
+	Through Setup = "prefetch through Squid"
+	Sibling Setup = "catalyst as sibling"
+	ICAP    Setup = "catalyst over ICAP"
+)
+
+// Workload is the browsing. The same one makes the same clicks in every set-up.
+type Workload struct {
+	Readers, Clicks int
+	Reading, Delay  time.Duration // the mean time on a page; the site's, for each response
+	HTTPS           bool
+	Personal        bool // pages set a cookie and cannot be cached
+}
+
+// Trial is one run.
+type Trial struct {
+	Workload
+	Setup         Setup
+	Links, Images int
+}
+
+// Result is what a trial measured. Hits come from Squid's log and bytes from the site.
+type Result struct {
+	Requests, SquidHits, CatalystHits int
+	Wait                              time.Duration // for a page with its images, on average
+	OriginRequests, OriginBytes       int64
+
+	// What Squid had to spend, catalyst's requests included.
+	SquidRequests, SquidConnections int
+	SquidCPU                        time.Duration
+
+	Log []*accesslog.Record // the readers' requests
+}
+
+// HitRate is the share of readers' requests that did not go to the site.
+func (r Result) HitRate() float64 { return float64(r.SquidHits+r.CatalystHits) / float64(r.Requests) }
+
+// Run makes the trial, and leaves nothing behind.
+func (t Trial) Run(ctx context.Context) (result Result, err error) {
+	ca, err := localca.New()
+	if err != nil {
+		return result, err
+	}
+	site := &origin{delay: t.Delay, personal: t.Personal}
+	server := httptest.NewUnstartedServer(site)
+	server.Config.ErrorLog = log.New(io.Discard, "", 0) // Squid drops its spare connections in mid-handshake
+	if t.HTTPS {
+		server.TLS = &tls.Config{Certificates: []tls.Certificate{ca.Server}, MinVersion: tls.VersionTLS12}
+		server.StartTLS()
+	} else {
+		server.Start()
+	}
+	defer server.Close()
+	squid, err := squidproc.New()
+	if err != nil {
+		return result, err
+	}
+	defer func() { err = errors.Join(err, squid.Close()) }()
+	stop, err := t.start(ctx, squid, ca)
+	if err != nil {
+		return result, err
+	}
+
+	idle := squid.CPU()
+	result.Wait, err = t.browse(ctx, server.URL, squid.HTTP, ca)
+	if err = errors.Join(err, stop()); err != nil {
+		return result, err
+	}
+	result.SquidCPU, result.OriginRequests, result.OriginBytes = squid.CPU()-idle, site.requests.Load(), site.bytes.Load()
+	return result, result.readLogs(squid)
+}
+
+func (w Workload) browse(ctx context.Context, site, proxy string, ca *localca.CA) (wait time.Duration, err error) {
+	group, surfing := errgroup.WithContext(ctx)
+	readers := make([]*reader, w.Readers)
+	for n := range readers {
+		readers[n] = newReader(n, site, proxy, &tls.Config{RootCAs: ca.Roots, MinVersion: tls.VersionTLS12})
+		group.Go(func() error { return readers[n].surf(surfing, w) })
+	}
+	err = group.Wait()
+	for _, r := range readers {
+		wait += r.waited
+	}
+	// The last page gets its reading time too, or its round would cost nothing.
+	select {
+	case <-time.After(w.Reading):
+	case <-ctx.Done():
+	}
+	return wait / time.Duration(w.Readers*(w.Clicks+1)), err
+}
+
+func (r *Result) readLogs(squid *squidproc.Squid) error {
+	for _, line := range squid.Log() {
+		if line.URL == "" {
+			continue
+		}
+		if r.SquidRequests++; line.Own() {
+			continue
+		}
+		r.Requests++
+		r.Log = append(r.Log, line)
+		if line.CatalystHit() {
+			r.CatalystHits++
+		} else if line.SquidHit() {
+			r.SquidHits++
+		}
+	}
+	text, err := os.ReadFile(filepath.Join(squid.Dir, socketLog))
+	sockets := map[string]bool{}
+	for socket := range strings.FieldsSeq(string(text)) {
+		if !strings.Contains(socket, "-") {
+			sockets[socket] = true
+		}
+	}
+	r.SquidConnections = len(sockets)
+	return err
+}

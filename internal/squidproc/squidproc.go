@@ -1,0 +1,210 @@
+// Package squidproc runs a private Squid on loopback, for the demo, benchmarks
+// and tests. It touches nothing of an installed one.
+package squidproc
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	mathrand "math/rand/v2"
+	"net"
+	"os"
+	"os/exec"
+	"os/user"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+)
+
+// ErrMissing reports that Squid is not installed.
+var ErrMissing = errors.New("squid is not installed: install the package squid-openssl, or run `make demo`, which does")
+
+// Squid is one instance, with a folder of its own.
+type Squid struct {
+	Dir       string
+	HTTP, ICP string // free addresses, for its configuration
+
+	program, name string
+	owner         *syscall.Credential // nil unless we are root, as which Squid will not run
+	cmd           *exec.Cmd
+	exited        chan struct{}
+}
+
+// New prepares an instance. Close removes it.
+func New() (*Squid, error) {
+	s := &Squid{name: "catalyst" + rand.Text()[:10]}
+	var err error
+	if s.program, err = exec.LookPath("squid"); err != nil {
+		if s.program, err = exec.LookPath("/usr/sbin/squid"); err != nil {
+			return nil, ErrMissing
+		}
+	}
+	if s.HTTP, err = FreeAddress(); err != nil {
+		return nil, err
+	}
+	if s.ICP, err = FreeAddress(); err != nil {
+		return nil, err
+	}
+	if s.Dir, err = os.MkdirTemp("", "catalyst-squid-"); err != nil || os.Geteuid() != 0 {
+		return s, err
+	}
+	s.owner = unprivileged()
+	return s, os.Chown(s.Dir, int(s.owner.Uid), int(s.owner.Gid))
+}
+
+func unprivileged() *syscall.Credential {
+	const nobody = 65534
+	u, err := user.Lookup("proxy")
+	if err != nil {
+		return &syscall.Credential{Uid: nobody, Gid: nobody}
+	}
+	uid, _ := strconv.ParseUint(u.Uid, 10, 32)
+	gid, _ := strconv.ParseUint(u.Gid, 10, 32)
+	return &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}
+}
+
+// FreeAddress returns a loopback address whose port is free for TCP and UDP.
+// It is below those that the kernel hands out, so it is likely to stay free.
+func FreeAddress() (address string, err error) {
+	var lc net.ListenConfig
+	for range 100 {
+		address = "127.0.0.1:" + strconv.Itoa(10000+mathrand.IntN(22000))
+		tcp, busy := lc.Listen(context.Background(), "tcp", address)
+		if err = busy; err != nil {
+			continue
+		}
+		udp, busy := lc.ListenPacket(context.Background(), "udp", address)
+		if err = errors.Join(busy, tcp.Close()); err == nil {
+			return address, udp.Close()
+		}
+	}
+	return "", err
+}
+
+// Write puts a file in the instance's folder, and returns its path.
+func (s *Squid) Write(name, text string) (string, error) {
+	path := filepath.Join(s.Dir, name)
+	return path, os.WriteFile(path, []byte(text), 0o755) //nolint:gosec // the folder is private, and Squid's user must read and run these
+}
+
+// Private returns the lines that keep an instance to itself. They set no port and no access rule.
+func (s *Squid) Private() string {
+	return fmt.Sprintf(`pid_filename %[1]s/pid
+cache_log %[1]s/cache.log
+coredump_dir %[1]s
+logformat private %[2]s
+access_log stdio:%[1]s/access.log private
+netdb_filename none
+visible_hostname %[3]s.test
+shutdown_lifetime 0 seconds
+pinger_enable off
+dns_nameservers 127.0.0.1
+dns_timeout 1 seconds
+max_filedescriptors 4096
+`, s.Dir, accesslog.FeedFormat(true), s.name)
+}
+
+// Bumping returns an http_port that decrypts with the authority in ca, a PEM
+// file with its key, and trusts origins that the same authority has signed.
+func (s *Squid) Bumping(ca string) string {
+	return fmt.Sprintf(`http_port %s ssl-bump tls-cert=%[2]s
+sslcrtd_program /usr/lib/squid/security_file_certgen
+sslcrtd_children 2 startup=1
+tls_outgoing_options cafile=%[2]s
+acl step1 at_step SslBump1
+`, s.HTTP, ca)
+}
+
+// Start runs Squid on a configuration, and returns once it accepts connections.
+func (s *Squid) Start(ctx context.Context, conf string) error {
+	path, err := s.Write("squid.conf", conf)
+	if err != nil {
+		return err
+	}
+	mode := "-N"
+	if strings.Contains(conf, "\nworkers ") {
+		mode = "--foreground"
+	}
+	var output strings.Builder
+	cmd := exec.CommandContext(context.WithoutCancel(ctx), s.program, mode, "-n", s.name, "-f", path) //nolint:gosec // found on the user's own PATH
+	cmd.Dir, cmd.Stderr, cmd.WaitDelay = s.Dir, &output, time.Second
+	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: s.owner, Setpgid: true, Pdeathsig: syscall.SIGTERM}
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	s.cmd, s.exited = cmd, make(chan struct{})
+	go func() {
+		_ = cmd.Wait()
+		close(s.exited)
+	}()
+	for giveUp := time.After(30 * time.Second); !strings.Contains(s.Diary(), "Accepting "); {
+		select {
+		case <-s.exited:
+			return fmt.Errorf("squid did not start:\n%s%s", output.String(), s.Diary())
+		case <-giveUp:
+			return fmt.Errorf("squid did not open its port:\n%s", s.Diary())
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(10 * time.Millisecond):
+		}
+	}
+	return nil
+}
+
+// Diary returns cache.log.
+func (s *Squid) Diary() string {
+	text, _ := os.ReadFile(filepath.Join(s.Dir, "cache.log"))
+	return string(text)
+}
+
+// Log returns the requests that have ended so far.
+func (s *Squid) Log() (records []*accesslog.Record) {
+	text, _ := os.ReadFile(filepath.Join(s.Dir, "access.log"))
+	format := accesslog.Feed()
+	for line := range strings.Lines(string(text)) {
+		if r, err := format.Parse(strings.TrimSpace(line)); err == nil {
+			records = append(records, r)
+		}
+	}
+	return records
+}
+
+// CPU returns the processor time that a Squid without workers has used.
+func (s *Squid) CPU() time.Duration {
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/schedstat", s.cmd.Process.Pid))
+	field, _, _ := strings.Cut(string(text), " ")
+	nanoseconds, _ := strconv.ParseInt(field, 10, 64)
+	return time.Duration(nanoseconds)
+}
+
+// Close stops Squid and removes all that it made.
+func (s *Squid) Close() error {
+	if s.cmd != nil {
+		if strings.Contains(s.Diary(), " kid") { // workers have process groups of their own
+			_ = s.cmd.Process.Signal(syscall.SIGINT)
+			select {
+			case <-s.exited:
+			case <-time.After(10 * time.Second):
+			}
+		}
+		select {
+		case <-s.exited:
+		default:
+			_ = syscall.Kill(-s.cmd.Process.Pid, syscall.SIGKILL)
+			<-s.exited
+		}
+	}
+	segments, _ := filepath.Glob("/dev/shm/" + s.name + "-*")
+	sockets, _ := filepath.Glob("/run/squid/" + s.name + "-*")
+	var err error
+	for _, path := range slices.Concat(segments, sockets, []string{s.Dir}) {
+		err = errors.Join(err, os.RemoveAll(path))
+	}
+	return err
+}

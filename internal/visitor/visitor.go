@@ -1,0 +1,125 @@
+// Package visitor fetches pages one at a time, for commands, under the same
+// guard, limits and permissions as the engine.
+package visitor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/manners"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/permit"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const maxRedirects = 5
+
+// Visitor is not safe for concurrent use.
+type Visitor struct {
+	ctx     context.Context
+	pool    *fetcher.Pool
+	rules   *rules.Rules
+	permits *permit.Desk
+	manners *manners.Book
+	queued  []func()
+}
+
+// New returns a visitor that works until ctx ends.
+func New(ctx context.Context, cfg fetcher.Config, r *rules.Rules) (*Visitor, error) {
+	pool, err := fetcher.New(cfg)
+	if err != nil {
+		return nil, err
+	}
+	v := &Visitor{ctx: ctx, pool: pool, rules: r, manners: manners.New()}
+	v.permits = permit.New(time.Now, func(u weburl.URL, done func(*fetcher.Response, error)) {
+		v.queued = append(v.queued, func() { done(v.get(u, intake.PolicyHeader(), 0)) })
+	}, r)
+	return v, nil
+}
+
+// Close frees the connections.
+func (v *Visitor) Close() { v.pool.Close() }
+
+// Permit returns what u's site says of it.
+func (v *Visitor) Permit(u weburl.URL) permit.Answer {
+	answer, known := v.permits.Known(u)
+	if !known {
+		v.permits.Ask(u, func(a permit.Answer) { answer = a })
+		for ; len(v.queued) > 0; v.queued = v.queued[1:] {
+			v.queued[0]()
+		}
+	}
+	return answer
+}
+
+// Page fetches the HTML at u, and returns it with the URL that redirects led
+// to. Those must pass as links; u itself is the caller's to judge.
+func (v *Visitor) Page(u weburl.URL) (weburl.URL, httpcache.Response, error) {
+	for site, redirects := u.Site(), 0; ; redirects++ {
+		resp, err := v.page(u)
+		switch {
+		case err != nil:
+			return u, httpcache.Response{}, fmt.Errorf("%s: %w", u, err)
+		case resp.Status == http.StatusOK && outline.IsHTML(resp.Header.Get("Content-Type")):
+			return u, httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body}, nil
+		case !outline.IsRedirect(resp.Status):
+			return u, httpcache.Response{}, fmt.Errorf("%s is not an HTML page: it has status %d and type %q", u, resp.Status, resp.Header.Get("Content-Type"))
+		}
+		next, ok := u.Follow(resp.Header.Get("Location"))
+		why := reason.NotHTTP
+		if redirects == maxRedirects {
+			why = reason.Redirects
+		} else if ok {
+			why = v.rules.Page(next, site)
+		}
+		if why != reason.None {
+			return u, httpcache.Response{}, fmt.Errorf("%s redirects to %q, which catalyst would not fetch: %s", u, next, why)
+		}
+		u = next
+	}
+}
+
+func (v *Visitor) page(u weburl.URL) (*fetcher.Response, error) {
+	answer := permit.Answer{Why: v.manners.Paused(u, time.Now())}
+	if answer.Why == reason.None {
+		answer = v.Permit(u)
+	}
+	if answer.Why == reason.Address {
+		return nil, errors.New("its address is not allowed: only ports 80 and 443 of public addresses are, unless --allow-net opens a range")
+	} else if answer.Why != reason.None {
+		return nil, fmt.Errorf("catalyst would not fetch it: %s", answer.Why)
+	}
+	order := &intake.Order{Target: outline.Target{URL: u}, Reader: &intake.Reader{}}
+	resp, err := v.get(u, order.Header(), answer.Gap)
+	out := intake.Failure(err)
+	if err == nil {
+		out = intake.Glance(resp)
+	}
+	if v.manners.Heed(u, out.Result, time.Now()); out.Why == reason.Challenge {
+		return nil, errors.New("the site answered with a challenge")
+	}
+	return resp, err
+}
+
+func (v *Visitor) get(u weburl.URL, header http.Header, gap time.Duration) (*fetcher.Response, error) {
+	var resp *fetcher.Response
+	done := make(chan error, 1)
+	v.pool.Submit(fetcher.Job{URL: string(u), Header: header, Gap: gap, Done: func(r *fetcher.Response, err error) {
+		resp = r
+		done <- err
+	}})
+	select {
+	case err := <-done:
+		return resp, err
+	case <-v.ctx.Done():
+		return nil, v.ctx.Err()
+	}
+}

@@ -1,0 +1,202 @@
+package squidconf
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/catalyst/catalyst/internal/config"
+)
+
+// Finding is something wrong, or worth knowing.
+type Finding struct {
+	Fault         bool   // as against a warning
+	Where         string // a file, with a line if there is one to name
+	Problem, Cure string
+}
+
+// Check returns what keeps a configuration from working with catalyst, or from
+// being safe. It sees for itself whether ICAP is set up, and ignores o.HTTPS.
+func Check(o Options, c *Config) ([]Finding, error) {
+	p, err := o.parse()
+	if err != nil {
+		return nil, err
+	}
+	k := &checker{plan: p, config: c, have: c.all()}
+	for _, check := range []func(){k.peer, k.queries, k.icpPort, k.routing, k.client, k.access, k.log, k.https} {
+		check()
+	}
+	return k.findings, nil
+}
+
+const regenerate = "Add the output of `catalyst squidconf`, given the flags that serve has"
+
+type checker struct {
+	*plan
+	config   *Config
+	have     directives
+	findings []Finding
+}
+
+// report adds a finding about d, or about the whole file if d is zero.
+func (k *checker) report(fault bool, d directive, problem, cure string) {
+	where := k.config.path
+	if d.file != "" {
+		where = d.at()
+	}
+	k.findings = append(k.findings, Finding{fault, where, problem, cure})
+}
+
+func (k *checker) fault(when bool, d directive, problem, cure string) {
+	if when {
+		k.report(true, d, problem, cure)
+	}
+}
+
+func (k *checker) warn(when bool, d directive, problem, cure string) {
+	if when {
+		k.report(false, d, problem, cure)
+	}
+}
+
+func (k *checker) ownPeer(d directive) bool {
+	return d.own || strings.HasPrefix(d.option("name"), "catalyst") && d.arg(1) == "sibling" && len(k.have.named("cache_peer")) == 1 || k.peerAt(d)
+}
+
+func (k *checker) peerAt(d directive) bool {
+	return sameHost(d.arg(0), k.http.Host) && (d.arg(2) == strconv.Itoa(k.http.Port) || d.arg(3) == strconv.Itoa(k.icp.Port))
+}
+
+// sameHost gives a name the benefit of the doubt, since only the probe can settle it.
+func sameHost(a, b string) bool {
+	x, isName := netip.ParseAddr(strings.Trim(a, "[]"))
+	y, isOtherName := netip.ParseAddr(b)
+	return isName != nil || isOtherName != nil || x == y
+}
+
+func (k *checker) peer() {
+	peers := k.have.named("cache_peer").where(k.ownPeer)
+	if len(peers) == 0 {
+		k.report(true, directive{}, fmt.Sprintf("no cache_peer names catalyst at %s, ports %d and %d", k.http.Host, k.http.Port, k.icp.Port), regenerate)
+		return
+	}
+	if exact := peers.where(k.peerAt); len(exact) > 0 {
+		peers = exact
+	}
+	d := peers[0]
+	k.fault(!sameHost(d.arg(0), k.http.Host), d, "cache_peer has the host "+d.arg(0)+", but catalyst listens on "+k.http.Host, "Correct the host")
+	k.fault(d.arg(1) != "sibling", d, "cache_peer is a "+d.arg(1)+", but catalyst forwards nothing", "Make it a sibling")
+	k.fault(d.arg(2) != strconv.Itoa(k.http.Port), d, "cache_peer has the wrong HTTP port "+d.arg(2)+", so every HIT is lost", fmt.Sprint("Change it to ", k.http.Port))
+	k.fault(d.arg(3) != strconv.Itoa(k.icp.Port), d, "cache_peer has the wrong ICP port "+d.arg(3)+", so no query arrives", fmt.Sprint("Change it to ", k.icp.Port))
+	k.fault(d.has("no-query") || d.has("htcp"), d, "cache_peer has no-query or htcp, so no ICP query is sent", "Remove that option")
+	k.fault(!d.has("proxy-only"), d, "cache_peer lacks proxy-only, so Squid keeps hits and can give one client's page to another", "Add proxy-only")
+	k.fault(!d.has("no-digest") || !d.has("no-netdb-exchange"), d, "Squid will ask catalyst for a digest or a network database, which it has not", "Add no-digest no-netdb-exchange")
+	rules := k.have.named("cache_peer_access").where(func(rule directive) bool { return rule.arg(0) == cmp.Or(d.option("name"), d.arg(0)) })
+	for _, rule := range rules {
+		if rule.arg(1) == "allow" {
+			break
+		}
+		k.fault(rule.arg(2) == "all", rule, "cache_peer_access denies every request to catalyst", "Allow plain HTTP before it")
+	}
+}
+
+func (k *checker) queries() {
+	for _, name := range []string{"minimum_direct_rtt", "minimum_direct_hops"} {
+		d, _ := k.have.last(name)
+		k.fault(d.arg(0) != "0", d, name+" is not 0, so Squid asks catalyst once for each host and then stops", "Set `"+name+" 0`, after any other such line")
+	}
+	fixed, _ := k.have.last("icp_query_timeout")
+	least, _ := k.have.last("minimum_icp_query_timeout")
+	cure := fmt.Sprintf("Set `icp_query_timeout %d`", queryWait)
+	k.fault(cmp.Or(fixed.number(), least.number()) < 20, fixed, "without an icp_query_timeout of 20 ms or more, Squid often gives up before a hit", cure)
+	if fixed.number() > 2*queryWait {
+		k.report(len(k.have.icpPeers()) <= 1, fixed, "icp_query_timeout makes every miss wait "+fixed.arg(0)+" ms while catalyst is frozen", cure)
+	}
+}
+
+func (k *checker) icpPort() {
+	ports := k.config.icpPorts()
+	d, _ := k.config.processes[1].last("icp_port")
+	if slices.Contains(ports, 0) {
+		k.report(true, d, "Squid has no icp_port, and sends no query without one", fmt.Sprintf("Set `icp_port %d`", k.squidICP.Port))
+		return
+	}
+	distinct := slices.Compact(slices.Sorted(slices.Values(ports)))
+	k.fault(len(distinct) < len(ports), d, "the workers share one icp_port, so they get each other's replies and time out",
+		"Give each its own, as `catalyst squidconf --squid-conf FILE` does")
+	k.warn(!slices.Contains(ports, k.squidICP.Port), d, fmt.Sprintf("icp_port is %d, but catalyst asks on %d", ports[0], k.squidICP.Port),
+		"Give serve --squid-icp "+config.Address{Host: k.squidICP.Host, Port: ports[0]}.String())
+	bound, _ := k.have.last("udp_incoming_address")
+	k.fault(bound.arg(0) == k.icp.Host, bound, "udp_incoming_address is catalyst's address, so Squid drops its replies as its own", "Remove the line, and use a firewall rule")
+	k.warn(bound.arg(0) != k.icp.Host && loopback(bound.arg(0)), bound, "udp_incoming_address also moves Squid's DNS socket to loopback", "Remove the line, and use a firewall rule")
+	rules := "firewall it:\n" + strings.Join(k.firewall(distinct), "\n")
+	if open := k.have.named("icp_access").where(func(d directive) bool { return slices.Equal(d.args, []string{"allow", "all"}) }); len(open) > 0 {
+		k.report(true, open[0], "icp_access exposes the ICP port, and what Squid holds, to anyone", "Allow only catalyst and your peers, and "+rules)
+	} else {
+		k.warn(!loopback(bound.arg(0)), d, "the ICP port is exposed on every interface, and Squid before 7.5 can be crashed through it", "Unless you have already, "+rules)
+	}
+}
+
+func (k *checker) routing() {
+	for _, rule := range k.have.named("always_direct") {
+		everything := k.coversUsers(rule)
+		if rule.arg(0) == "deny" && everything {
+			break
+		}
+		if rule.arg(0) == "allow" {
+			k.report(everything, rule, "always_direct skips catalyst for the requests that it matches", "Limit it to the destinations that need it")
+		}
+	}
+	parents := k.have.named("cache_peer").where(func(d directive) bool { return d.arg(1) == "parent" && !d.has("originserver") })
+	for _, rule := range k.have.named("never_direct").where(func(d directive) bool { return d.arg(0) == "allow" }) {
+		if len(parents) == 0 {
+			k.report(k.coversUsers(rule), rule, "never_direct leaves no way out after a miss in catalyst, since there is no parent", "Remove it, or add a parent")
+		} else {
+			k.warn(!k.Proxied, rule, "never_direct does not bind catalyst, which fetches directly",
+				"Give serve --parent-proxy http://"+net.JoinHostPort(parents[0].arg(0), parents[0].arg(2)))
+		}
+	}
+}
+
+// coversUsers reports whether a rule holds for plain HTTP wherever it goes.
+func (k *checker) coversUsers(rule directive) bool {
+	return !strings.Contains(rule.text, "!") && !rule.has("CONNECT") && !rule.has("manager") && !rule.has("to_localhost") &&
+		!slices.ContainsFunc(k.have.acls(rule), func(acl directive) bool {
+			return acl.arg(1) != "src" && (acl.arg(1) != "proto" || !acl.has("HTTP") && !acl.has("http"))
+		})
+}
+
+func (k *checker) client() {
+	const cure = "Set `forwarded_for on` or `truncate`"
+	const cost = ", so it gets no page that is served once, and none if it sends cookies"
+	d, _ := k.have.last("forwarded_for")
+	k.fault(d.arg(0) == "off" || d.arg(0) == "delete", d, "forwarded_for "+d.arg(0)+" hides the client from catalyst"+cost, cure)
+	k.fault(d.arg(0) == "transparent", d, "forwarded_for transparent lets a client pose as another, and take the pages fetched for it", cure)
+	for _, rule := range k.have.named("request_header_access") {
+		if strings.EqualFold(rule.arg(0), "X-Forwarded-For") || strings.EqualFold(rule.arg(0), "All") {
+			k.fault(rule.arg(1) == "deny" && rule.has("all"), rule, "X-Forwarded-For is removed, which hides the client from catalyst"+cost, "Allow that header")
+			break
+		}
+	}
+}
+
+func (k *checker) access() {
+	if rule, barred := k.have.barrier(k.source()); barred {
+		// Only a login is sure to stop it: we cannot evaluate every ACL.
+		k.report(k.have.needsLogin(rule), rule, "proxy authentication or this http_access rule stops catalyst reading Squid's cache, so it fetches each opened page again",
+			"Put the output of `catalyst squidconf --squid-conf FILE` before this line")
+	}
+	guarded := slices.ContainsFunc(k.have.named("http_access"), func(d directive) bool { return d.arg(0) == "deny" && d.has("to_localhost") })
+	k.warn(!guarded && loopback(k.http.Host), directive{}, "any user of the proxy can reach this host's loopback ports; catalyst's refuse them, but others may not",
+		"Add `http_access deny to_localhost` before the allow rules")
+	var ports []string
+	for _, d := range k.have.named("http_port") {
+		ports = append(ports, d.arg(0)[strings.LastIndexByte(d.arg(0), ':')+1:])
+	}
+	k.fault(len(ports) > 0 && !slices.Contains(ports, strconv.Itoa(k.squid.Port)), directive{},
+		fmt.Sprintf("catalyst looks for Squid on port %d, but http_port is %s", k.squid.Port, strings.Join(ports, ", ")), "Give serve the right --squid")
+}

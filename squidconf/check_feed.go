@@ -1,0 +1,51 @@
+package squidconf
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/config"
+)
+
+func (k *checker) log() {
+	logs := k.have.named("access_log")
+	i := slices.IndexFunc(logs, func(d directive) bool {
+		remote := strings.HasPrefix(d.arg(0), "tcp:") || strings.HasPrefix(d.arg(0), "udp:")
+		return remote && (d.own || endsInPort(d.arg(0), k.feed) || strings.Contains(k.format(d), accesslog.FeedTag))
+	})
+	if i < 0 {
+		k.report(true, directive{}, "no access_log sends catalyst its feed, so it misses the pages that are hits in Squid", regenerate)
+		return
+	}
+	d := logs[i]
+	cure := "Use `access_log tcp://" + k.feed.String() + "`"
+	k.fault(strings.HasPrefix(d.arg(0), "udp:"), d, "the feed uses udp://, which holds lines back", cure)
+	k.fault(!endsInPort(d.arg(0), k.feed), d, "the feed goes to the wrong port, "+d.arg(0), cure)
+	k.fault(d.option("on-error") != "drop", d, "the feed lacks on-error=drop, so Squid dies when catalyst is away", "Add on-error=drop")
+	format := k.format(d)
+	k.fault(format != accesslog.FeedFormat(true) && format != accesslog.FeedFormat(false), d,
+		`the feed's logformat is not the one that catalyst reads (for one, %ru drops the query that "%>ru" keeps)`, regenerate)
+	buffered, _ := k.have.last("buffered_logs")
+	k.fault(k.have.on("buffered_logs"), buffered, "buffered_logs holds the feed's lines back", "Turn it off")
+	for _, none := range logs[:i].where(func(d directive) bool { return d.arg(0) == "none" }) {
+		k.report(len(none.args) == 1 || none.has("all"), none, "`access_log none` keeps the requests that it matches from the feed", "Move the feed above it")
+	}
+}
+
+func endsInPort(target string, a config.Address) bool {
+	return strings.HasSuffix(target, ":"+strconv.Itoa(a.Port))
+}
+
+// format returns the specification of a log's format.
+func (k *checker) format(log directive) string {
+	name := cmp.Or(log.option("logformat"), log.arg(1))
+	for _, d := range k.have.named("logformat") {
+		if words := strings.Fields(d.text); d.arg(0) == name && len(words) > 2 {
+			return strings.Join(words[2:], " ")
+		}
+	}
+	return ""
+}

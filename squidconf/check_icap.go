@@ -1,0 +1,47 @@
+package squidconf
+
+import (
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+func (p *plan) ownService(d directive) bool {
+	return d.name == "icap_service" && (d.own || p.servesAt(d))
+}
+
+func (p *plan) servesAt(service directive) bool {
+	return slices.ContainsFunc(service.args, func(arg string) bool {
+		u, err := url.Parse(arg)
+		return err == nil && u.Scheme == "icap" && sameHost(u.Hostname(), p.icap.Host) && u.Port() == strconv.Itoa(p.icap.Port)
+	})
+}
+
+func (k *checker) https() {
+	services := k.have.where(k.ownService)
+	k.warn(!k.have.bumps(), directive{}, "Squid does not bump, so HTTPS passes through tunnels that catalyst cannot help", "See docs/squid.md")
+	if len(services) == 0 {
+		k.warn(k.have.bumps() && !k.Warm, directive{}, "Squid bumps HTTPS, but bumped requests never reach a sibling", "Use `catalyst squidconf --https`, or --warm")
+		return
+	}
+	d := services[0]
+	for _, filter := range k.have.filters().where(func(d directive) bool { return !k.ownService(d) }) {
+		k.report(true, filter, "responses from catalyst's ICAP service bypass or displace this "+filter.name, "Regenerate the lines with --warm in place of --https")
+	}
+	k.fault(!k.servesAt(d), d, "icap_service has the wrong address or port", "Change it to icap://"+k.icap.String()+"/reqmod")
+	k.fault(!slices.Contains([]string{"on", "1"}, d.option("bypass")), d, "icap_service lacks bypass=on, so HTTPS fails when catalyst is away", "Add bypass=on")
+	k.fault(d.option("on-overload") != "" && d.option("on-overload") != "bypass", d, "requests wait or fail when the ICAP service is busy", "Set on-overload=bypass")
+	k.fault(!slices.ContainsFunc(k.have.named("adaptation_access"), func(rule directive) bool { return rule.arg(1) == "allow" }), d,
+		"no adaptation_access sends requests to the ICAP service", regenerate+", with --https")
+	for _, needed := range [][2]string{{"icap_enable", "the service is never asked"}, {"adaptation_send_client_ip", "catalyst cannot tell clients apart"}} {
+		name, cost := needed[0], needed[1]
+		at, _ := k.have.last(name)
+		k.fault(!k.have.on(name), at, name+" is off, so "+cost, "Set `"+name+" on`")
+	}
+	timeout, _ := k.have.last("icap_io_timeout")
+	k.fault(timeout.number() < 1 || timeout.number() > 2 || !strings.HasPrefix(timeout.arg(1), "second"), timeout,
+		"a frozen catalyst holds each HTTPS request for all of icap_io_timeout", "Set `icap_io_timeout 1 seconds`")
+	revival, _ := k.have.last("icap_service_revival_delay")
+	k.warn(revival.number() == 0 || revival.number() > 30, revival, "after a restart of catalyst, Squid does without it for minutes", "Set `icap_service_revival_delay 30`")
+}

@@ -1,0 +1,179 @@
+package squidconf
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Config is a configuration as Squid would read it.
+type Config struct {
+	path      string
+	processes []directives // by process number
+}
+
+type directive struct {
+	name, text, file string
+	args             []string
+	line             int
+	own              bool // written by Lines
+}
+
+func (d directive) at() string { return fmt.Sprintf("%s:%d", d.file, d.line) }
+
+func (d directive) arg(i int) string {
+	if i < len(d.args) {
+		return d.args[i]
+	}
+	return ""
+}
+
+func (d directive) number() int {
+	n, _ := strconv.Atoi(d.arg(0))
+	return n
+}
+
+func (d directive) has(word string) bool { return slices.Contains(d.args, word) }
+
+func (d directive) option(name string) string {
+	for _, arg := range d.args {
+		if value, ok := strings.CutPrefix(arg, name+"="); ok {
+			return value
+		}
+	}
+	return ""
+}
+
+type directives []directive
+
+func (ds directives) where(keep func(directive) bool) directives {
+	return slices.DeleteFunc(slices.Clone(ds), func(d directive) bool { return !keep(d) })
+}
+
+func (ds directives) named(names ...string) (found directives) {
+	for _, d := range ds {
+		if slices.Contains(names, d.name) {
+			found = append(found, d)
+		}
+	}
+	return found
+}
+
+// last returns the directive that is in force, for those that hold one value.
+func (ds directives) last(name string) (directive, bool) {
+	found := ds.named(name)
+	if len(found) == 0 {
+		return directive{}, false
+	}
+	return found[len(found)-1], true
+}
+
+func (ds directives) on(name string) bool {
+	d, _ := ds.last(name)
+	return d.arg(0) == "on" || d.arg(0) == "enable"
+}
+
+func (c *Config) workers() int {
+	if len(c.processes) == 0 {
+		return 1
+	}
+	d, _ := c.processes[0].last("workers")
+	return min(max(d.number(), 1), maxWorkers)
+}
+
+// all returns each line that any process reads, those of the first worker first.
+func (c *Config) all() (all directives) {
+	seen := map[string]bool{}
+	for i := range c.processes {
+		for _, d := range c.processes[(i+1)%len(c.processes)] {
+			if i == 0 || !seen[d.at()] {
+				seen[d.at()], all = true, append(all, d)
+			}
+		}
+	}
+	return all
+}
+
+// admins returns c without the lines that were generated for it.
+func (c *Config) admins() *Config {
+	without := &Config{path: c.path}
+	for _, ds := range c.processes {
+		without.processes = append(without.processes, ds.where(func(d directive) bool { return !d.own }))
+	}
+	return without
+}
+
+// icpPorts returns the icp_port of each worker, or zero for none.
+func (c *Config) icpPorts() (ports []int) {
+	for _, ds := range c.processes[1:] {
+		d, _ := ds.last("icp_port")
+		ports = append(ports, max(d.number(), 0))
+	}
+	return ports
+}
+
+// acls returns the definitions of the ACLs that a rule names.
+func (ds directives) acls(rule directive) directives {
+	return ds.named("acl").where(func(acl directive) bool { return rule.has(acl.arg(0)) || rule.has("!"+acl.arg(0)) })
+}
+
+// needsLogin reports whether a rule can make Squid ask for credentials.
+func (ds directives) needsLogin(rule directive) bool {
+	return slices.ContainsFunc(ds.acls(rule), func(acl directive) bool {
+		kind := acl.arg(1)
+		return strings.HasPrefix(kind, "proxy_auth") || kind == "max_user_ip" || kind == "external" && len(ds.named("auth_param")) > 0
+	})
+}
+
+// coversHost reports whether a rule holds for every request from host.
+func (ds directives) coversHost(rule directive, host string) bool {
+	addr, _ := netip.ParseAddr(host)
+	holds := func(acl directive) bool {
+		return acl.arg(1) == "src" && slices.ContainsFunc(acl.args[2:], func(value string) bool {
+			prefix, _ := netip.ParsePrefix(value)
+			return value == "all" || value == host || prefix.Contains(addr)
+		})
+	}
+	return len(rule.args) > 1 && !slices.ContainsFunc(rule.args[1:], func(name string) bool {
+		own := ds.named("acl").where(func(acl directive) bool { return acl.arg(0) == name })
+		return name != "all" && (name != "localhost" || !addr.IsLoopback()) && !slices.ContainsFunc(own, holds)
+	})
+}
+
+// barrier returns the http_access rule that stops catalyst's requests from host, if any does.
+func (ds directives) barrier(host string) (directive, bool) {
+	rules := ds.named("http_access")
+	for _, rule := range rules {
+		// Lines gives catalyst a rule that tests its Via.
+		ours := slices.ContainsFunc(ds.acls(rule), func(acl directive) bool { return acl.has(ownPattern) })
+		switch covers := ds.coversHost(rule, host); {
+		case rule.arg(0) == "allow" && (covers || ours):
+			return directive{}, false
+		case covers || ds.needsLogin(rule):
+			return rule, true
+		}
+	}
+	if len(rules) == 0 { // they may be in another file; doctor's probe will tell
+		return directive{}, false
+	}
+	last := rules[len(rules)-1]
+	return last, last.arg(0) == "allow" // Squid then does the opposite of the last rule
+}
+
+// filters returns what a response given through ICAP would skip or displace.
+func (ds directives) filters() directives {
+	return ds.named("icap_service", "ecap_service", "url_rewrite_program", "adapted_http_access")
+}
+
+// icpPeers returns the peers that Squid queries.
+func (ds directives) icpPeers() directives {
+	return ds.named("cache_peer").where(func(d directive) bool { return d.arg(3) != "0" && !d.has("no-query") })
+}
+
+func (ds directives) bumps() bool {
+	return len(ds.named("ssl_bump").where(func(d directive) bool {
+		return slices.Contains([]string{"bump", "stare", "server-first", "client-first", "allow"}, d.arg(0))
+	})) > 0
+}

@@ -1,0 +1,216 @@
+package squidconf
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/status"
+)
+
+const (
+	beginMark = "# catalyst: begin"
+	endMark   = "# catalyst: end"
+	// ownPattern matches accesslog.Via, with no character that Squid might want quoted.
+	ownPattern = "catalyst..prefetch"
+	queryWait  = 50 // milliseconds
+)
+
+// Lines returns what to add to a configuration, each line after a comment that
+// says why. With a nil c they are for a Squid with the stock settings.
+func Lines(o Options, c *Config) (string, error) {
+	p, err := o.parse()
+	if err != nil {
+		return "", err
+	}
+	w := &writer{plan: p, whole: c}
+	if c == nil {
+		w.whole = &Config{processes: make([]directives, 2)}
+	}
+	w.config = w.whole.admins()
+	w.have = w.config.all()
+	if err := w.refusal(); err != nil {
+		return "", err
+	}
+	w.name = freeName(w.have)
+	w.acls()
+	w.sibling()
+	w.icpPort()
+	w.access()
+	w.log()
+	if o.HTTPS {
+		w.icapService()
+	}
+	return beginMark + "\n" + comment(w.placement()) + w.text.String() + "\n" + endMark + "\n", nil
+}
+
+type writer struct {
+	*plan
+	whole, config *Config    // with and without earlier generated lines
+	have          directives // all of config
+	name          string     // starts every name that we define
+	text          strings.Builder
+	settings      []directive // those written that hold one value, so that the last wins
+}
+
+func (w *writer) refusal() error {
+	switch filters := w.have.filters(); {
+	case w.icp.Host != w.http.Host:
+		return fmt.Errorf("--http and --icp name the hosts %s and %s, but a cache_peer has one: give both the same", w.http.Host, w.icp.Host)
+	case !w.HTTPS:
+		return nil
+	case w.Warm:
+		return errors.New("--https and --warm are two ways to the same end: choose one")
+	case w.config.path == "":
+		return errors.New("--https must first check squid.conf for content filters: give --squid-conf FILE")
+	case len(filters) > 0:
+		var places []string
+		for _, d := range filters {
+			places = append(places, d.at()+" has "+split(d.text)[0])
+		}
+		return fmt.Errorf("refusing --https: %s, which a response given through ICAP would bypass. Use --warm instead, here and on serve: it fetches through Squid and its filters",
+			strings.Join(places, " and "))
+	default:
+		return nil
+	}
+}
+
+// freeName returns a prefix that no name in the configuration has.
+func freeName(have directives) string {
+	name := "catalyst"
+	for n := 2; slices.ContainsFunc(have, func(d directive) bool {
+		return slices.ContainsFunc(d.args, func(arg string) bool {
+			arg = strings.ToLower(strings.TrimPrefix(arg, "name="))
+			return arg == name || strings.HasPrefix(arg, name+"_")
+		})
+	}); n++ {
+		name = fmt.Sprint("catalyst", n)
+	}
+	return name
+}
+
+// line writes a directive, in which @ stands for our prefix.
+func (w *writer) line(why, format string, args ...any) {
+	w.text.WriteString("\n" + comment(why) + fmt.Sprintf(strings.ReplaceAll(format, "@", w.name), args...) + "\n")
+}
+
+func (w *writer) set(why, name, value string) {
+	w.settings = append(w.settings, directive{name: name, args: split(value)})
+	w.line(why, "%s %s", name, value)
+}
+
+// comment wraps text, keeping its line ends.
+func comment(text string) (out string) {
+	const width = 100
+	for paragraph := range strings.SplitSeq(text, "\n") {
+		line := "#"
+		for word := range strings.SplitSeq(paragraph, " ") {
+			if len(line)+len(word) >= width && len(line) > 1 {
+				out, line = out+line+"\n", "#"
+			}
+			line += " " + word
+		}
+		out += line + "\n"
+	}
+	return out
+}
+
+func (w *writer) acls() {
+	w.line("Where catalyst's requests come from.", "acl @_host src %s", w.source())
+	w.line("Its own requests, which must not be sent back to it.", "acl @_own req_header Via %s", ownPattern)
+	w.line("A sibling can serve only plain HTTP.", "acl @_http proto HTTP")
+	if _, barred := w.have.barrier(w.source()); w.HTTPS || w.Warm && barred {
+		w.line("Requests that Squid has decrypted.", "acl @_https proto HTTPS")
+		w.line("catalyst deals in GET alone.", "acl @_get method GET")
+	}
+}
+
+func (w *writer) sibling() {
+	w.line("Ask catalyst before going out. With proxy-only Squid keeps no copy, so catalyst's rules decide every hit. "+
+		"catalyst has no digest and no network database to offer.",
+		"cache_peer %s sibling %d %d proxy-only no-digest no-netdb-exchange connect-timeout=1 name=@", w.http.Host, w.http.Port, w.icp.Port)
+	w.line("No loop when catalyst fetches through Squid.", "cache_peer_access @ deny @_own")
+	w.line("Ask it about plain HTTP.", "cache_peer_access @ allow @_http")
+	w.line("Nothing else could be a hit.", "cache_peer_access @ deny all")
+	w.set("Or else Squid rates each host as near after one request, and stops asking siblings.", "minimum_direct_rtt", "0")
+	w.set("The same, by hops.", "minimum_direct_hops", "0")
+	switch d, _ := w.have.last("icp_query_timeout"); {
+	case d.number() > 0:
+	case len(w.have.icpPeers()) > 0:
+		w.set("Squid's own estimate can be as short as 5 ms, which loses hits. Your other peers keep their longer waits.",
+			"minimum_icp_query_timeout", fmt.Sprint(queryWait))
+	default:
+		w.set("Milliseconds to wait for catalyst: the most that a miss can lose while it is frozen.", "icp_query_timeout", fmt.Sprint(queryWait))
+	}
+}
+
+func (w *writer) icpPort() {
+	const risk = "Squid before 7.5 can be crashed through this port, and udp_incoming_address would move its DNS socket too. Firewall it"
+	existing := w.config.icpPorts()
+	ports := slices.Clone(existing)
+	for i := range ports {
+		if ports[i] == 0 || slices.Contains(ports[:i], ports[i]) {
+			ports[i] = cmp.Or(ports[0], w.squidICP.Port)
+			for slices.Contains(ports[:i], ports[i]) || i > 0 && (ports[i] == w.icp.Port || slices.Contains(existing[i+1:], ports[i])) {
+				ports[i]++
+			}
+		}
+	}
+	rules := "\n  " + strings.Join(w.firewall(ports), "\n  ")
+	if existing[0] == 0 {
+		w.set("Squid sends no query without an ICP port of its own. "+risk+":"+rules, "icp_port", fmt.Sprint(ports[0]))
+		w.set("Keep catalyst's queries out of the access log.", "log_icp_queries", "off")
+	} else {
+		w.text.WriteString("\n" + comment(fmt.Sprintf("Your ICP port %d is kept, so serve needs --squid-icp %s. %s, after allowing your other peers:%s",
+			ports[0], config.Address{Host: w.squidICP.Host, Port: ports[0]}, risk, rules)))
+	}
+	for i := 1; i < len(ports); i++ {
+		if ports[i] != existing[i] {
+			w.settings = append(w.settings, directive{name: "icp_port", args: []string{fmt.Sprint(ports[i])}})
+			w.line("Workers that share an ICP port get each other's replies.", "if ${process_number} = %d\nicp_port %d\nendif", i+1, ports[i])
+		}
+	}
+	w.line("Let catalyst ask what Squid holds, so that it fetches nothing twice.", "icp_access allow @_host")
+}
+
+func (w *writer) access() {
+	if _, barred := w.have.barrier(w.source()); !barred {
+		return
+	}
+	w.line("A request that Squid can answer only from its cache.", "acl @_cached req_header Cache-Control ^only-if-cached")
+	w.line("catalyst has no login, and reads opened pages from the cache.", "http_access allow @_host @_own @_cached")
+	w.line("The test object of catalyst doctor. The name cannot exist.", "acl @_probe dstdomain -n %s", status.ProbeHost)
+	w.line("doctor has no login either.", "http_access allow @_host @_probe")
+	if w.Warm {
+		w.line("With --warm, catalyst fetches https through Squid.", "http_access allow @_host @_own @_https @_get")
+	}
+}
+
+func (w *writer) log() {
+	if len(w.have.named("access_log")) == 0 {
+		w.line("Any access_log line ends Squid's built-in log, so this one keeps it. Leave it out if you have your own.",
+			"access_log daemon:/var/log/squid/access.log squid")
+	}
+	w.line("What catalyst is told of each request. It learns whether there were cookies or credentials, never their values.",
+		"logformat @_feed %s", accesslog.FeedFormat(w.HTTPS))
+	w.line("The feed shows catalyst which pages are opened. While it is away, Squid drops the lines and carries on.",
+		"access_log tcp://%s logformat=@_feed on-error=drop buffer-size=1MB", w.feed)
+}
+
+func (w *writer) icapService() {
+	w.set("Squid never asks a sibling about a bumped request, but it does ask an ICAP service.", "icap_enable", "on")
+	w.line("If catalyst is down or busy, requests go on without it.",
+		"icap_service @_icap reqmod_precache icap://%s/reqmod bypass=on on-overload=bypass", w.icap)
+	w.line("Leave out catalyst's own requests.", "adaptation_access @_icap deny @_own")
+	w.line("Ask about each bumped GET.", "adaptation_access @_icap allow @_https @_get")
+	w.line("Nothing else could be a hit.", "adaptation_access @_icap deny all")
+	w.set("Some objects are for one client alone.", "adaptation_send_client_ip", "on")
+	w.set("The shortest wait that Squid allows, for when catalyst is frozen.", "icap_io_timeout", "1 seconds")
+	w.set("The same, for when its host is down.", "icap_connect_timeout", "1 seconds")
+	w.set("Stop asking when failures come close together.", "icap_service_failure_limit", "10 in 30 seconds")
+	w.set("Then try again as soon as Squid allows.", "icap_service_revival_delay", "30")
+}

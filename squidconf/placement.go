@@ -1,0 +1,50 @@
+package squidconf
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// placement says where the lines go, and what in the file works against them.
+func (w *writer) placement() string {
+	words := []string{w.place() + " Then run `squid -k parse` and `squid -k reconfigure`."}
+	var against []string
+	for _, ours := range w.settings {
+		for _, theirs := range w.have.named(ours.name) {
+			if !slices.Equal(ours.args, theirs.args) && !slices.Contains(against, theirs.at()) {
+				against = append(against, theirs.at())
+			}
+		}
+	}
+	if len(against) > 0 {
+		words = append(words, "Of two lines for one setting the later wins, so move these above this block: "+strings.Join(against, ", ")+".")
+	}
+	if w.HTTPS && !w.have.bumps() {
+		words = append(words, "Note: this Squid has no ssl_bump rule that decrypts, and tunnelled HTTPS cannot be helped.")
+	}
+	c := &checker{plan: w.plan, config: w.config, have: w.have}
+	c.routing()
+	c.client()
+	for _, f := range c.findings {
+		words = append(words, fmt.Sprintf("Note: %s: %s. %s.", f.Where, f.Problem, f.Cure))
+	}
+	return strings.Join(words, "\n")
+}
+
+func (w *writer) place() string {
+	if earlier := w.whole.all().where(func(d directive) bool { return d.own }); len(earlier) > 0 {
+		return "Replace the earlier block in " + earlier[0].file + " with these lines."
+	}
+	barrier, barred := w.have.barrier(w.source())
+	for _, d := range w.have {
+		if barred && d.at() == barrier.at() || d.name == "icp_access" && d.arg(0) == "deny" || d.name == "access_log" && d.arg(0) == "none" {
+			return fmt.Sprintf("Put these lines before %s (%s), since the first rule that matches wins.", d.at(), d.text)
+		}
+	}
+	if w.config.path == "" {
+		return "Save these lines as /etc/squid/conf.d/catalyst.conf, or add them to the end of squid.conf. " +
+			"They assume stock settings; --squid-conf FILE fits them to yours."
+	}
+	return "Add these lines to the end of " + w.config.path + ", or save them in a folder that it includes."
+}
