@@ -93,8 +93,9 @@ func TestClientMatchesConcurrentRepliesToTheirQueries(t *testing.T) {
 	for i := range 40 {
 		wg.Go(func() {
 			op, err := c.Query(t.Context(), fmt.Sprintf("http://a/%d/%s", i, []string{"hit", "miss"}[i%2]))
-			assert.NoError(t, err)
-			assert.Equal(t, []Opcode{OpHit, OpMiss}[i%2], op)
+			if assert.NoError(t, err) {
+				assert.Equal(t, []Opcode{OpHit, OpMiss}[i%2], op)
+			}
 		})
 	}
 	wg.Wait()

@@ -80,7 +80,8 @@ func (b *builder) end(name string) {
 	if b.open[name] == 0 || name == "body" || name == "html" {
 		return
 	}
-	for b.pop() != name {
+	for closed := false; !closed; {
+		closed = b.pop() == name
 	}
 }
 

@@ -106,11 +106,11 @@ func (k *checker) peer() {
 
 func (k *checker) queries() {
 	for _, name := range []string{"minimum_direct_rtt", "minimum_direct_hops"} {
-		d, _ := k.have.last(name)
+		d := k.have.last(name)
 		k.fault(d.arg(0) != "0", d, name+" is not 0, so Squid asks catalyst once for each host and then stops", "Set `"+name+" 0`, after any other such line")
 	}
-	fixed, _ := k.have.last("icp_query_timeout")
-	least, _ := k.have.last("minimum_icp_query_timeout")
+	fixed := k.have.last("icp_query_timeout")
+	least := k.have.last("minimum_icp_query_timeout")
 	cure := fmt.Sprintf("Set `icp_query_timeout %d`", queryWait)
 	k.fault(cmp.Or(fixed.number(), least.number()) < 20, fixed, "without an icp_query_timeout of 20 ms or more, Squid often gives up before a hit", cure)
 	if fixed.number() > 2*queryWait {
@@ -120,7 +120,7 @@ func (k *checker) queries() {
 
 func (k *checker) icpPort() {
 	ports := k.config.icpPorts()
-	d, _ := k.config.processes[1].last("icp_port")
+	d := k.config.processes[1].last("icp_port")
 	if slices.Contains(ports, 0) {
 		k.report(true, d, "Squid has no icp_port, and sends no query without one", fmt.Sprintf("Set `icp_port %d`", k.squidICP.Port))
 		return
@@ -130,7 +130,7 @@ func (k *checker) icpPort() {
 		"Give each its own, as `catalyst squidconf --squid-conf FILE` does")
 	k.warn(!slices.Contains(ports, k.squidICP.Port), d, fmt.Sprintf("icp_port is %d, but catalyst asks on %d", ports[0], k.squidICP.Port),
 		"Give serve --squid-icp "+config.Address{Host: k.squidICP.Host, Port: ports[0]}.String())
-	bound, _ := k.have.last("udp_incoming_address")
+	bound := k.have.last("udp_incoming_address")
 	k.fault(bound.arg(0) == k.icp.Host, bound, "udp_incoming_address is catalyst's address, so Squid drops its replies as its own", "Remove the line, and use a firewall rule")
 	k.warn(bound.arg(0) != k.icp.Host && loopback(bound.arg(0)), bound, "udp_incoming_address also moves Squid's DNS socket to loopback", "Remove the line, and use a firewall rule")
 	rules := "firewall it:\n" + strings.Join(k.firewall(distinct), "\n")
@@ -150,6 +150,12 @@ func (k *checker) routing() {
 		if rule.arg(0) == "allow" {
 			k.report(everything, rule, "always_direct skips catalyst for the requests that it matches", "Limit it to the destinations that need it")
 		}
+	}
+	for _, rule := range k.have.named("cache") {
+		if rule.arg(0) == "allow" {
+			break
+		}
+		k.fault(k.coversUsers(rule), rule, "Squid asks no sibling about what `cache deny` matches", "To keep Squid from storing, use `store_miss deny` instead")
 	}
 	parents := k.have.named("cache_peer").where(func(d directive) bool { return d.arg(1) == "parent" && !d.has("originserver") })
 	for _, rule := range k.have.named("never_direct").where(func(d directive) bool { return d.arg(0) == "allow" }) {
@@ -173,7 +179,7 @@ func (k *checker) coversUsers(rule directive) bool {
 func (k *checker) client() {
 	const cure = "Set `forwarded_for on` or `truncate`"
 	const cost = ", so it gets no page that is served once, and none if it sends cookies"
-	d, _ := k.have.last("forwarded_for")
+	d := k.have.last("forwarded_for")
 	k.fault(d.arg(0) == "off" || d.arg(0) == "delete", d, "forwarded_for "+d.arg(0)+" hides the client from catalyst"+cost, cure)
 	k.fault(d.arg(0) == "transparent", d, "forwarded_for transparent lets a client pose as another, and take the pages fetched for it", cure)
 	for _, rule := range k.have.named("request_header_access") {

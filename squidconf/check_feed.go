@@ -28,7 +28,7 @@ func (k *checker) log() {
 	format := k.format(d)
 	k.fault(format != accesslog.FeedFormat(true) && format != accesslog.FeedFormat(false), d,
 		`the feed's logformat is not the one that catalyst reads (for one, %ru drops the query that "%>ru" keeps)`, regenerate)
-	buffered, _ := k.have.last("buffered_logs")
+	buffered := k.have.last("buffered_logs")
 	k.fault(k.have.on("buffered_logs"), buffered, "buffered_logs holds the feed's lines back", "Turn it off")
 	for _, none := range logs[:i].where(func(d directive) bool { return d.arg(0) == "none" }) {
 		k.report(len(none.args) == 1 || none.has("all"), none, "`access_log none` keeps the requests that it matches from the feed", "Move the feed above it")

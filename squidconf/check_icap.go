@@ -7,6 +7,12 @@ import (
 	"strings"
 )
 
+// UsesICAP reports whether c has catalyst's ICAP service.
+func (c *Config) UsesICAP(o Options) bool {
+	p, err := o.parse()
+	return err == nil && slices.ContainsFunc(c.all(), p.ownService)
+}
+
 func (p *plan) ownService(d directive) bool {
 	return d.name == "icap_service" && (d.own || p.servesAt(d))
 }
@@ -36,12 +42,12 @@ func (k *checker) https() {
 		"no adaptation_access sends requests to the ICAP service", regenerate+", with --https")
 	for _, needed := range [][2]string{{"icap_enable", "the service is never asked"}, {"adaptation_send_client_ip", "catalyst cannot tell clients apart"}} {
 		name, cost := needed[0], needed[1]
-		at, _ := k.have.last(name)
+		at := k.have.last(name)
 		k.fault(!k.have.on(name), at, name+" is off, so "+cost, "Set `"+name+" on`")
 	}
-	timeout, _ := k.have.last("icap_io_timeout")
+	timeout := k.have.last("icap_io_timeout")
 	k.fault(timeout.number() < 1 || timeout.number() > 2 || !strings.HasPrefix(timeout.arg(1), "second"), timeout,
 		"a frozen catalyst holds each HTTPS request for all of icap_io_timeout", "Set `icap_io_timeout 1 seconds`")
-	revival, _ := k.have.last("icap_service_revival_delay")
+	revival := k.have.last("icap_service_revival_delay")
 	k.warn(revival.number() == 0 || revival.number() > 30, revival, "after a restart of catalyst, Squid does without it for minutes", "Set `icap_service_revival_delay 30`")
 }

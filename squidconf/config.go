@@ -62,16 +62,16 @@ func (ds directives) named(names ...string) (found directives) {
 }
 
 // last returns the directive that is in force, for those that hold one value.
-func (ds directives) last(name string) (directive, bool) {
+func (ds directives) last(name string) directive {
 	found := ds.named(name)
 	if len(found) == 0 {
-		return directive{}, false
+		return directive{}
 	}
-	return found[len(found)-1], true
+	return found[len(found)-1]
 }
 
 func (ds directives) on(name string) bool {
-	d, _ := ds.last(name)
+	d := ds.last(name)
 	return d.arg(0) == "on" || d.arg(0) == "enable"
 }
 
@@ -79,7 +79,7 @@ func (c *Config) workers() int {
 	if len(c.processes) == 0 {
 		return 1
 	}
-	d, _ := c.processes[0].last("workers")
+	d := c.processes[0].last("workers")
 	return min(max(d.number(), 1), maxWorkers)
 }
 
@@ -108,7 +108,7 @@ func (c *Config) admins() *Config {
 // icpPorts returns the icp_port of each worker, or zero for none.
 func (c *Config) icpPorts() (ports []int) {
 	for _, ds := range c.processes[1:] {
-		d, _ := ds.last("icp_port")
+		d := ds.last("icp_port")
 		ports = append(ports, max(d.number(), 0))
 	}
 	return ports

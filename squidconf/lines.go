@@ -37,6 +37,10 @@ func Lines(o Options, c *Config) (string, error) {
 		return "", err
 	}
 	w.name = freeName(w.have)
+	where, quoting := w.place()
+	if quoting {
+		w.line("Squid reads no regular expression while this is on.", "configuration_includes_quoted_values off")
+	}
 	w.acls()
 	w.sibling()
 	w.icpPort()
@@ -45,7 +49,10 @@ func Lines(o Options, c *Config) (string, error) {
 	if o.HTTPS {
 		w.icapService()
 	}
-	return beginMark + "\n" + comment(w.placement()) + w.text.String() + "\n" + endMark + "\n", nil
+	if quoting {
+		w.line("Back to your setting.", "configuration_includes_quoted_values on")
+	}
+	return beginMark + "\n" + comment(w.advice(where)) + w.text.String() + "\n" + endMark + "\n", nil
 }
 
 type writer struct {
@@ -138,7 +145,7 @@ func (w *writer) sibling() {
 	w.line("Nothing else could be a hit.", "cache_peer_access @ deny all")
 	w.set("Or else Squid rates each host as near after one request, and stops asking siblings.", "minimum_direct_rtt", "0")
 	w.set("The same, by hops.", "minimum_direct_hops", "0")
-	switch d, _ := w.have.last("icp_query_timeout"); {
+	switch d := w.have.last("icp_query_timeout"); {
 	case d.number() > 0:
 	case len(w.have.icpPeers()) > 0:
 		w.set("Squid's own estimate can be as short as 5 ms, which loses hits. Your other peers keep their longer waits.",

@@ -6,9 +6,9 @@ import (
 	"strings"
 )
 
-// placement says where the lines go, and what in the file works against them.
-func (w *writer) placement() string {
-	words := []string{w.place() + " Then run `squid -k parse` and `squid -k reconfigure`."}
+// advice says where the lines go, and what in the file works against them.
+func (w *writer) advice(where string) string {
+	words := []string{where + " Then run `squid -k parse` and `squid -k reconfigure`."}
 	var against []string
 	for _, ours := range w.settings {
 		for _, theirs := range w.have.named(ours.name) {
@@ -32,19 +32,30 @@ func (w *writer) placement() string {
 	return strings.Join(words, "\n")
 }
 
-func (w *writer) place() string {
-	if earlier := w.whole.all().where(func(d directive) bool { return d.own }); len(earlier) > 0 {
-		return "Replace the earlier block in " + earlier[0].file + " with these lines."
-	}
+// place says where the lines go, and whether Squid reads quoted values there.
+func (w *writer) place() (where string, quoting bool) {
+	const quotes = "configuration_includes_quoted_values"
+	all := w.whole.all()
 	barrier, barred := w.have.barrier(w.source())
-	for _, d := range w.have {
+	for i, d := range all {
+		if d.own {
+			return "Replace the earlier block in " + d.file + " with these lines.", all[:i].on(quotes)
+		}
 		if barred && d.at() == barrier.at() || d.name == "icp_access" && d.arg(0) == "deny" || d.name == "access_log" && d.arg(0) == "none" {
-			return fmt.Sprintf("Put these lines before %s (%s), since the first rule that matches wins.", d.at(), d.text)
+			where = fmt.Sprintf("Put these lines before %s (%s), since the first rule that matches wins.", d.at(), d.text)
+			if slices.ContainsFunc(all, func(d directive) bool { return d.own }) {
+				where += " Remove the earlier block."
+			}
+			return where, all[:i].on(quotes)
 		}
 	}
-	if w.config.path == "" {
+	switch {
+	case w.config.path == "":
 		return "Save these lines as /etc/squid/conf.d/catalyst.conf, or add them to the end of squid.conf. " +
-			"They assume stock settings; --squid-conf FILE fits them to yours."
+			"They assume stock settings; --squid-conf FILE fits them to yours.", false
+	case len(all.named(quotes)) > 0:
+		return "Add these lines to the end of " + w.config.path + ".", all.on(quotes)
+	default:
+		return "Add these lines to the end of " + w.config.path + ", or save them in a folder that it includes.", false
 	}
-	return "Add these lines to the end of " + w.config.path + ", or save them in a folder that it includes."
 }

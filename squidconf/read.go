@@ -85,7 +85,10 @@ func (r *reader) parse(line string) directive {
 	if len(words) == 0 {
 		return directive{}
 	}
-	return directive{name: currentName(words[0]), args: words[1:], text: line, own: r.own}
+	d := directive{name: currentName(words[0]), args: words[1:], text: line}
+	// A filter that someone has added between our marks is still theirs.
+	d.own = r.own && (len(directives{d}.filters()) == 0 || d.name == "icap_service" && strings.HasPrefix(d.arg(0), "catalyst"))
+	return d
 }
 
 func (r *reader) take(d directive, open *conditions, depth int) error {
@@ -183,6 +186,8 @@ func currentName(name string) string {
 		return "adapted_http_access"
 	case "cache_access_log":
 		return "access_log"
+	case "no_cache":
+		return "cache"
 	case "udp_port":
 		return "icp_port"
 	case "ascii_port":

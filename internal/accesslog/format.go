@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/weburl"
@@ -83,14 +84,7 @@ func newField(known map[string]setter, code, argument string) (fl field, err err
 
 // Has reports whether the format has any of the codes, spelled as in codes.
 func (f *Format) Has(codes ...string) bool {
-	for _, fl := range f.fields {
-		for _, code := range codes {
-			if fl.code == code {
-				return true
-			}
-		}
-	}
-	return false
+	return slices.ContainsFunc(f.fields, func(fl field) bool { return slices.Contains(codes, fl.code) })
 }
 
 // Parse reads a line without its ending. The record's strings point into it.

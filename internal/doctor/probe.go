@@ -79,8 +79,7 @@ func (e *Exam) probe(ctx context.Context, before *status.Report) (*status.Report
 	default:
 		e.say(true, "no feed line arrived", reloadTip)
 	}
-	// Squid asks for the options of its ICAP services when it starts.
-	if after.ICAP.InUse {
+	if e.Conf.UsesICAP(e.Options) {
 		if err := e.get(ctx, "https://", path); err != nil {
 			e.say(true, fmt.Sprintf("the https probe failed (%v)", err), reloadTip+". A service that was down is asked again within 30 s")
 		} else {

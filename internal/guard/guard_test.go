@@ -17,7 +17,7 @@ func TestCheck(t *testing.T) {
 	require.True(t, g.own[netip.MustParseAddr("127.0.0.1")])
 	g.own[netip.MustParseAddr("13.0.0.1")] = true
 	for address := range strings.FieldsSeq("13.0.0.2:80 [2600::1]:443 10.1.0.1:8080 [::ffff:10.1.0.1]:1 11.2.3.4:22 name.test:1") {
-		assert.NoError(t, g.CheckLiteral(address), address)
+		require.NoError(t, g.CheckLiteral(address), address)
 	}
 	for address := range strings.FieldsSeq(`13.0.0.1:80 13.0.0.2:25 10.1.2.3:80 11.0.0.1:80 12.0.0.1:80 127.0.0.1:80 0.0.0.0:80 10.0.0.1:80
 		192.168.0.1:80 172.16.0.1:80 100.64.0.1:80 169.254.0.1:80 224.0.0.1:80 [::1]:80 [::]:80 [fe80::1%lo]:80 [fd00::1]:80

@@ -1,7 +1,6 @@
 package httpcache
 
 import (
-	"errors"
 	"iter"
 	"net/http"
 	"strconv"
@@ -17,15 +16,15 @@ type seconds struct {
 
 // narrow takes the least of repeated values, and zero for a bad one.
 func (s *seconds) narrow(text string) {
-	value, _ := deltaSeconds(text)
+	value := deltaSeconds(text)
 	if !s.set || value < s.value {
 		*s = seconds{true, value}
 	}
 }
 
-func deltaSeconds(text string) (time.Duration, bool) {
-	n, err := strconv.ParseUint(text, 10, 31) // on overflow, n is the largest value
-	return time.Duration(n) * time.Second, err == nil || errors.Is(err, strconv.ErrRange)
+func deltaSeconds(text string) time.Duration {
+	n, _ := strconv.ParseUint(text, 10, 31) // zero if malformed, and the largest value on overflow
+	return time.Duration(n) * time.Second
 }
 
 // directives is Cache-Control. Where it is malformed, the reading that stores less wins.

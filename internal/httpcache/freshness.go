@@ -50,8 +50,7 @@ func heuristic(h http.Header, received time.Time) time.Duration {
 func initialAge(h http.Header, sent, received time.Time) time.Duration {
 	var stated time.Duration
 	for item := range items(h, "Age") {
-		age, _ := deltaSeconds(item)
-		stated = max(stated, age)
+		stated = max(stated, deltaSeconds(item))
 	}
 	const oldest = time.Second << 31
 	return min(max(received.Sub(originDate(h, received)), stated+received.Sub(sent), 0), oldest)

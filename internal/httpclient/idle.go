@@ -49,8 +49,8 @@ type idlePool struct {
 func (p *idlePool) take(key string) *conn {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for i := len(p.conns) - 1; i >= 0; i-- {
-		if p.conns[i].key != key {
+	for i, idle := range slices.Backward(p.conns) {
+		if idle.key != key {
 			continue
 		}
 		c := p.remove(i)

@@ -10,6 +10,7 @@ import (
 	"io"
 	"net"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -25,8 +26,7 @@ const (
 	maxConns = 8192
 	maxLine  = 8 << 10
 	patience = 15 * time.Minute
-	// The service counts as in use for this long after a request. Squid renews
-	// its options sooner.
+	// The service counts as in use for this long after a request.
 	inUseFor = 10 * time.Minute
 
 	// Max-Connections is for each Squid, or each worker, so it is a part of maxConns.
@@ -124,6 +124,10 @@ func (s *Server) satisfy(req *request, w *bufio.Writer) bool {
 	inner, err := wire.ReadRequest(bufio.NewReaderSize(bytes.NewReader(req.httpHead), len(req.httpHead)+1))
 	u, ok := weburl.Key(inner.Target)
 	if err != nil || !ok {
+		return false
+	}
+	// Squid takes our body to start at offset zero, and breaks off any other 206.
+	if ranges := inner.Header.Get("Range"); ranges != "" && (!strings.HasPrefix(ranges, "bytes=0-") || strings.Contains(ranges, ",")) {
 		return false
 	}
 	r := httpcache.Request{Method: inner.Method, URL: u, Header: inner.Header, Client: req.client}

@@ -75,7 +75,12 @@ func (o *Order) accept() string {
 		if strings.Contains(o.Reader.UserAgent, "Firefox/") {
 			return "image/avif,image/webp,image/png,image/svg+xml,image/*;q=0.8,*/*;q=0.5"
 		}
-		return "image/avif,image/webp,image/apng,image/svg+xml,image/*,*/*;q=0.8"
+		// Chromium lists its image types when it asks for a page, and they change with its version.
+		types := "image/avif,image/webp,image/apng,"
+		if start, end := strings.Index(o.Reader.Accept, "image/"), strings.Index(o.Reader.Accept, "*/*"); 0 <= start && start < end {
+			types = o.Reader.Accept[start:end]
+		}
+		return types + "image/svg+xml,image/*,*/*;q=0.8"
 	default:
 		return "*/*"
 	}

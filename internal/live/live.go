@@ -76,6 +76,7 @@ func (t Trial) Run(ctx context.Context) (result Result, err error) {
 	if t.HTTPS {
 		server.TLS = &tls.Config{Certificates: []tls.Certificate{ca.Server}, MinVersion: tls.VersionTLS12}
 		server.StartTLS()
+		server.URL = localca.ByName(server.URL)
 	} else {
 		server.Start()
 	}

@@ -31,7 +31,7 @@ func newReader(n int, site, proxy string, trust *tls.Config) *reader {
 	dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IP{127, 1, byte(n / 250), byte(1 + n%250)}}}
 	jar, _ := cookiejar.New(nil)
 	return &reader{
-		site: site, cached: map[string]bool{}, random: rand.New(rand.NewPCG(2, uint64(n))), //nolint:gosec // every set-up must get the same clicks
+		site: site, cached: map[string]bool{}, random: rand.New(rand.NewPCG(2, uint64(n))),
 		client: &http.Client{Jar: jar, Timeout: time.Minute, Transport: &http.Transport{
 			Proxy: http.ProxyURL(&url.URL{Scheme: "http", Host: proxy}), DialContext: dialer.DialContext, TLSClientConfig: trust,
 			MaxConnsPerHost: 6, MaxIdleConnsPerHost: 6,

@@ -26,7 +26,7 @@ func pagePath(page int) string { return fmt.Sprintf("/page/%d.html", page) }
 
 // links returns a page's links in order. Low numbers are linked to more often.
 func links(page int) (targets []int) {
-	random := rand.New(rand.NewPCG(1, uint64(page))) //nolint:gosec // the site must be the same each time
+	random := rand.New(rand.NewPCG(1, uint64(page)))
 	for len(targets) < linksPerPage {
 		x := random.Float64()
 		if target := int(x * x * x * sitePages); target != page && !slices.Contains(targets, target) {

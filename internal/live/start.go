@@ -50,7 +50,7 @@ http_access allow readers
 	if err == nil {
 		err = squid.Start(ctx, conf+lines)
 	}
-	for giveUp := time.Now().Add(10 * time.Second); err == nil && !t.joined(d); time.Sleep(10 * time.Millisecond) {
+	for giveUp := time.Now().Add(10 * time.Second); err == nil && d.Status().Feed.Connected == 0; time.Sleep(10 * time.Millisecond) {
 		if err = ctx.Err(); time.Now().After(giveUp) {
 			err = errors.New("squid did not connect to catalyst:\n" + squid.Diary())
 		}
@@ -61,17 +61,12 @@ http_access allow readers
 	return d.Close, nil
 }
 
-func (t Trial) joined(d *daemon.Daemon) bool {
-	report := d.Status()
-	return report.Feed.Connected > 0 && (t.Setup != ICAP || report.ICAP.InUse)
-}
-
 func (t Trial) startDaemon(ctx context.Context, squid *squidproc.Squid, caFile string) (*daemon.Daemon, error) {
 	const anyPort = "127.0.0.1:0"
 	flags := map[string][]string{
 		"http": {anyPort}, "icp": {anyPort}, "feed": {anyPort}, "icap": {anyPort}, "admin": {anyPort},
 		"squid": {squid.HTTP}, "squid-icp": {squid.ICP}, "data-dir": {filepath.Join(squid.Dir, "catalyst")},
-		"links": {strconv.Itoa(t.Links)}, "images": {strconv.Itoa(t.Images)}, "allow-net": {"127.0.0.1"}, "ca-file": {caFile},
+		"links": {strconv.Itoa(t.Links)}, "images": {strconv.Itoa(t.Images)}, "allow-net": {"127.0.0.1", "::1"}, "ca-file": {caFile},
 		// One host stands in for the whole web, and the readers are far quicker than people.
 		"host-rate": {"0"}, "host-conns": {"64"}, "max-rate": {"0"},
 	}

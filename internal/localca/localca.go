@@ -10,7 +10,7 @@ import (
 	"crypto/x509/pkix"
 	"encoding/pem"
 	"errors"
-	"net"
+	"strings"
 	"time"
 )
 
@@ -18,7 +18,7 @@ import (
 type CA struct {
 	PEM    string // its certificate and key
 	Roots  *x509.CertPool
-	Server tls.Certificate // for localhost and 127.0.0.1
+	Server tls.Certificate // for localhost
 }
 
 // New returns an authority that is valid for a day.
@@ -34,7 +34,7 @@ func New() (*CA, error) {
 	}
 	leaf := &x509.Certificate{
 		Subject: pkix.Name{CommonName: "localhost"}, NotBefore: from, NotAfter: to,
-		DNSNames: []string{"localhost"}, IPAddresses: []net.IP{{127, 0, 0, 1}},
+		DNSNames: []string{"localhost"},
 	}
 	rootDER, badRoot := x509.CreateCertificate(rand.Reader, root, root, key.Public(), key)
 	leafDER, badLeaf := x509.CreateCertificate(rand.Reader, leaf, root, key.Public(), key)
@@ -47,3 +47,7 @@ func New() (*CA, error) {
 	ca.Roots.AppendCertsFromPEM([]byte(ca.PEM))
 	return ca, nil
 }
+
+// ByName returns a loopback URL with the name that the server certificate has.
+// Squid matches no address against a certificate.
+func ByName(url string) string { return strings.Replace(url, "127.0.0.1", "localhost", 1) }

@@ -30,7 +30,8 @@ type Answerer func(r httpcache.Request, send func(httpcache.Response)) reason.Re
 func Serve(l net.Listener, answer Answerer) {
 	peers.Serve(l, maxConns, func(conn net.Conn) {
 		r := bufio.NewReaderSize(conn, wire.MaxHead)
-		for conn.SetDeadline(time.Now().Add(patience)) == nil && exchange(conn, r, answer) {
+		for more := true; more; {
+			more = conn.SetDeadline(time.Now().Add(patience)) == nil && exchange(conn, r, answer)
 		}
 	})
 }

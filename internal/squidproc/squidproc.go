@@ -143,7 +143,7 @@ func (s *Squid) Start(ctx context.Context, conf string) error {
 		_ = cmd.Wait()
 		close(s.exited)
 	}()
-	for giveUp := time.After(30 * time.Second); !strings.Contains(s.Diary(), "Accepting "); {
+	for giveUp := time.After(30 * time.Second); !s.accepts(ctx); {
 		select {
 		case <-s.exited:
 			return fmt.Errorf("squid did not start:\n%s%s", output.String(), s.Diary())
@@ -155,6 +155,11 @@ func (s *Squid) Start(ctx context.Context, conf string) error {
 		}
 	}
 	return nil
+}
+
+func (s *Squid) accepts(ctx context.Context) bool {
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", s.HTTP)
+	return err == nil && conn.Close() == nil && strings.Contains(s.Diary(), "Accepting ")
 }
 
 // Diary returns cache.log.

@@ -29,20 +29,20 @@ func (w *watch) run(op func() error) error {
 	if w.stalled() {
 		return ErrStalled
 	}
-	done := make(chan error, 1)
+	done := make(chan struct{})
+	err := ErrAbsent
 	go func() {
+		defer close(done)
 		w.running.RLock()
 		defer w.running.RUnlock()
-		if w.closed {
-			done <- ErrAbsent
-		} else {
-			done <- op()
+		if !w.closed {
+			err = op()
 		}
 	}()
 	timer := time.NewTimer(w.patience)
 	defer timer.Stop()
 	select {
-	case err := <-done:
+	case <-done:
 		return err
 	case <-timer.C:
 		w.overdue.Add(1)

@@ -64,7 +64,7 @@ func Await(t testing.TB, what string, cond func() bool) {
 	t.Helper()
 	poll := time.NewTicker(5 * time.Millisecond)
 	defer poll.Stop()
-	for giveUp := time.Now().Add(time.Minute); !cond(); <-poll.C {
+	for giveUp := time.Now().Add(45 * time.Second); !cond(); <-poll.C {
 		if time.Now().After(giveUp) {
 			t.Fatalf("gave up waiting for %s", what)
 		}

@@ -22,7 +22,7 @@ type Pool[T any] struct {
 // NewPool returns a pool that calls run for each item.
 func NewPool[T any](workers int, limits Limits, run func(context.Context, T) (sent bool)) *Pool[T] {
 	p := &Pool[T]{run: run, queue: New[T](limits), free: workers}
-	p.ctx, p.cancel = context.WithCancel(context.Background())
+	p.ctx, p.cancel = context.WithCancel(context.Background()) //nolint:gosec // Close cancels it
 	p.timer = time.AfterFunc(time.Hour, func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()

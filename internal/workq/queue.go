@@ -92,11 +92,12 @@ func (q *Queue[T]) Push(item *Item[T], now time.Time) (dropped *Item[T]) {
 		h.worst.Push(item)
 		q.worst.Push(item)
 	})
-	if h.worst.Len() > q.limits.Size/4 {
+	switch {
+	case h.worst.Len() > q.limits.Size/4:
 		dropped = h.worst.Top()
-	} else if q.worst.Len() > q.limits.Size {
+	case q.worst.Len() > q.limits.Size:
 		dropped = q.worst.Top()
-	} else {
+	default:
 		return nil
 	}
 	q.change(dropped.host, now, func() { q.remove(dropped) })

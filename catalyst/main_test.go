@@ -1,0 +1,120 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/daemon"
+	"github.com/catalyst/catalyst/internal/explain"
+)
+
+// call runs a command line, and returns what it printed and its error message.
+func call(t *testing.T, line, stdin string) (out, failure string) {
+	t.Helper()
+	var stdout, stderr strings.Builder
+	code := run(t.Context(), strings.Fields(line), strings.NewReader(stdin), &stdout, &stderr)
+	require.Equal(t, code != 0, strings.HasPrefix(stderr.String(), "catalyst: "), stderr.String())
+	return stdout.String(), stderr.String()
+}
+
+func TestMistakesGetOneLineWithTheCure(t *testing.T) {
+	busy, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer busy.Close()
+	const anyPorts = " --http 127.0.0.1:0 --icp 127.0.0.1:0 --feed 127.0.0.1:0 --icap 127.0.0.1:0 --admin 127.0.0.1:0"
+	locked := t.TempDir()
+	flags := map[string][]string{"data-dir": {locked}}
+	for pair := range slices.Chunk(strings.Fields(anyPorts), 2) {
+		flags[pair[0][2:]] = pair[1:]
+	}
+	settings, err := config.Load(config.Sources{Flags: flags})
+	require.NoError(t, err)
+	running, err := daemon.Start(t.Context(), daemon.Config{Settings: settings, Version: "test", Log: slog.New(slog.DiscardHandler)})
+	require.NoError(t, err)
+	defer running.Close()
+	status := "status --admin " + running.Status().Addresses.Admin
+
+	for line, want := range map[string]string{
+		"srve":                                  "unknown command \"srve\"; see `catalyst --help`",
+		"serve --lnks 3":                        "unknown flag --lnks; did you mean links?",
+		"serve --links":                         "--links needs a value",
+		"serve --links many":                    `--links "many": use a whole number`,
+		"serve extra":                           "takes no argument",
+		"serve --warm=perhaps":                  "warm",
+		"serve --config none.toml":              "none.toml: no such file",
+		"serve --data-dir " + locked + anyPorts: "locked by another catalyst: stop that one",
+		"serve --data-dir " + t.TempDir() + anyPorts + " --feed " + busy.Addr().String(): "already in use: stop the program that has the port, or give another --feed",
+		"serve --data-dir " + os.DevNull + anyPorts:                                      "give another --data-dir",
+		status + " --data-dir " + t.TempDir():                                            "cannot read the token",
+		"squidconf --icp 127.0.0.2:3151":                                                 "give both the same",
+		"explain page.html":                                                              "needs --base URL",
+		"explain http://a.test/logout":                                                   "would not fetch",
+		"explain http://" + busy.Addr().String():                                         "--allow-net",
+	} {
+		out, failure := call(t, line, "")
+		assert.Empty(t, out, line)
+		assert.Contains(t, failure, want)
+		assert.Equal(t, 1, strings.Count(failure, "\n"), failure)
+	}
+	out, _ := call(t, status+" --json --data-dir "+locked, "")
+	assert.Contains(t, out, `"links": 10`)
+}
+
+func TestHelpAndVersion(t *testing.T) {
+	for line, want := range map[string]string{"": "squidconf", "help explain": "--base", "serve -h": "--host-rate", "--version": "catalyst version "} {
+		out, _ := call(t, line, "")
+		assert.Contains(t, out, want)
+	}
+}
+
+func explained(t *testing.T, line, stdin string) (verdicts []string) {
+	t.Helper()
+	out, failure := call(t, line, stdin)
+	var report explain.Report
+	require.NoError(t, json.Unmarshal([]byte(out), &report), failure)
+	for _, l := range report.Links {
+		require.Equal(t, l.Chosen, l.Reason == "")
+		verdicts = append(verdicts, l.URL[strings.LastIndexByte(l.URL, '/'):]+" "+string(l.Reason))
+	}
+	for _, r := range report.Resources {
+		verdicts = append(verdicts, r.URL.Path())
+	}
+	return verdicts
+}
+
+func TestExplainAFileWithFlagsInAnyOrder(t *testing.T) {
+	const page = `<nav><a href=menu>Menu</a></nav><a href=logout>Bye</a><a href="http://10.0.0.1/lan">LAN</a><a href=secret>S</a>` +
+		`<a href=first>One</a><a href=second>Two</a><main><a href=best>Best</a></main><img src=1.png><img src=2.png>`
+	assert.Equal(t,
+		[]string{"/menu skip-selector", "/logout action-in-url", "/lan address-not-allowed", "/secret deny-rule", "/first ", "/second over-limit", "/best ", "/1.png"},
+		explained(t, "--links 2 explain - --base http://a.test/ --json --images=1 --scope any --deny /secret --skip-selector nav --prefer-selector main,article", page))
+}
+
+func TestExplainAURLHeedsRobotsAndFetchesNoLink(t *testing.T) {
+	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch r.URL.Path {
+		case "/":
+			http.Redirect(w, r, "/home", http.StatusFound)
+		case "/home":
+			_, _ = fmt.Fprint(w, "<html><a href=trap>Trap</a><a href=fine>Fine</a>")
+		case "/robots.txt":
+			_, _ = fmt.Fprint(w, "User-agent: *\nDisallow: /trap")
+		default:
+			assert.Equal(t, "/.well-known/traffic-advice", r.URL.Path)
+		}
+	}))
+	defer site.Close()
+	assert.Equal(t, []string{"/trap robots-txt", "/fine "}, explained(t, "explain "+site.URL+" --json --links 1 --allow-net 127.0.0.1", ""))
+}

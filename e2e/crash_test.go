@@ -1,0 +1,242 @@
+package e2e
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/testenv"
+)
+
+// feed connects as a second Squid would, and returns a function that reports a page view.
+func (p *pair) feed() (view func(client int, url string)) {
+	conn, err := new(net.Dialer).DialContext(p.t.Context(), "tcp", p.settings["feed"])
+	require.NoError(p.t, err)
+	p.t.Cleanup(func() { _ = conn.Close() })
+	return func(client int, url string) {
+		_, err := fmt.Fprintf(conn, "%s %d.000 1 10.%d.%d.%d TCP_MISS 200 HIER_DIRECT 1 GET %q \"-\" \"text/html\" -%s\n",
+			accesslog.FeedTag, time.Now().Unix(), byte(client>>16), byte(client>>8), byte(client), url, strings.Repeat(` "-"`, 19))
+		require.NoError(p.t, err)
+	}
+}
+
+func TestFiftyKillsInMidWrite(t *testing.T) {
+	t.Parallel()
+	p := newPair(t, "links", "40", "store-size", "8MB", "max-rate", "0")
+	p.extra = "store_miss deny all"
+	// Every response is a new version that names itself, and soon goes stale.
+	var version atomic.Int64
+	body := func(version string) string { return noise(version, 150_000) }
+	paths := series("/object%d", 80)
+	for _, path := range paths {
+		p.site.handle(path, func(w http.ResponseWriter, r *http.Request) {
+			v := fmt.Sprint(path, " ", version.Add(1))
+			respond(200, body(v), "Cache-Control: max-age=4", "Content-Type: text/plain", "Version: "+v)(w, r)
+		})
+	}
+	whole := func(path string, r reply) bool {
+		v := r.header.Get("Version")
+		return r.status == http.StatusOK && strings.HasPrefix(v, path+" ") && r.body == body(v)
+	}
+	p.start()
+
+	var reading sync.WaitGroup
+	var done atomic.Bool
+	var reads, broken atomic.Int64
+	u := p.user(2)
+	reading.Go(func() {
+		for n := 0; !done.Load(); n++ {
+			path := paths[n*7%len(paths)]
+			if r, err := u.try(p.site.URL + path); err != nil && r.status == http.StatusOK {
+				broken.Add(1) // in mid-transfer, and the client can tell
+			} else {
+				assert.True(t, err == nil && whole(path, r), "%s: status %d, %v", path, r.status, err)
+			}
+			reads.Add(1)
+		}
+	})
+	defer reading.Wait()
+	defer done.Store(true)
+
+	survivors := 0
+	for kill := range 50 {
+		for n := 0; ; n++ {
+			p.feed()(kill, p.site.page(fmt.Sprint("/round", kill, "-", n), links(paths[(kill+n)%2*40:][:40]...), "Cache-Control: no-cache"))
+			r := p.await("writes", func(r *status.Report) bool {
+				return r.Prefetch.Stored > uint64(kill%10) || r.Prefetch.Rounds > uint64(n) && r.Pending == 0
+			})
+			if r.Prefetch.Stored > uint64(kill%10) {
+				break
+			}
+		}
+		p.stop(syscall.SIGKILL)
+		p.serve()
+		squid := p.direct()
+		for _, path := range paths {
+			if r := squid.send(p.site.URL + path); r.status != http.StatusGatewayTimeout {
+				require.True(t, whole(path, r), path)
+				survivors++
+			}
+		}
+	}
+	hits := len(slices.DeleteFunc(p.squid.Log(), func(r *accesslog.Record) bool { return !r.CatalystHit() }))
+	t.Logf("%d objects checked after kills; %d reads through Squid, %d of them hits, %d broken off", survivors, reads.Load(), hits, broken.Load())
+	assert.True(t, survivors > 0 && hits > 0)
+}
+
+func TestAHitThatBreaksOffDoesNotPassForWhole(t *testing.T) {
+	for _, scheme := range []string{"http", "https"} {
+		t.Run(scheme, func(t *testing.T) {
+			t.Parallel()
+			p := newPair(t, "max-object-size", "60MB", "max-rate", "0")
+			if scheme == "https" {
+				p.bump("peek step1")
+			}
+			body := noise("large", 40<<20) // more than the sockets hold
+			large := p.site.page("/large", body, fresh, "Content-Type: text/plain")
+			u := p.start().user(2)
+			u.index("/large")
+			resp, err := u.begin(large)
+			require.NoError(t, err)
+			defer resp.Body.Close()
+			require.Equal(t, 1, p.site.count("/large"))
+			p.stop(syscall.SIGKILL)
+			_, err = io.Copy(io.Discard, resp.Body)
+			require.ErrorIs(t, err, io.ErrUnexpectedEOF)
+			assert.Equal(t, sha256.Sum256([]byte(body)), sha256.Sum256([]byte(u.send(large).body)), "Squid kept no part of it")
+		})
+	}
+}
+
+func TestKilledOrFrozenCatalystFailsNoRequest(t *testing.T) {
+	for _, scheme := range []string{"http", "https"} {
+		for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGSTOP} {
+			t.Run(scheme+" "+signal.String(), func(t *testing.T) {
+				t.Parallel()
+				p := newPair(t)
+				if scheme == "https" {
+					p.bump("peek step1")
+				}
+				paths := series("/%d.htm", 30)
+				p.start().user(2).index(paths...)
+				p.signal(signal)
+				var users sync.WaitGroup
+				for part := range slices.Chunk(paths, 3) {
+					u := p.user(3)
+					users.Go(func() {
+						for _, path := range part {
+							r, err := u.try(p.site.URL + path)
+							assert.True(t, err == nil && r.body == "<p>"+path, "%s: status %d, %v", path, r.status, err)
+						}
+					})
+				}
+				users.Wait()
+			})
+		}
+	}
+}
+
+func TestARequestToldHITWaitsOnlyUntilTheWatchdogKills(t *testing.T) {
+	t.Parallel()
+	p := newPair(t)
+	watchdog, err := net.ListenUnixgram("unixgram", &net.UnixAddr{Name: filepath.Join(p.squid.Dir, "notify")})
+	require.NoError(t, err)
+	defer watchdog.Close()
+	p.env = []string{"NOTIFY_SOCKET=" + watchdog.LocalAddr().String(), "WATCHDOG_USEC=1000000"}
+	asked := p.alwaysHit()
+	u := p.start().user(2)
+	next := func(patience time.Duration) string {
+		message := make([]byte, 64)
+		require.NoError(t, watchdog.SetReadDeadline(time.Now().Add(patience)))
+		n, _ := watchdog.Read(message)
+		return string(message[:n])
+	}
+	require.Equal(t, []string{"READY=1", "WATCHDOG=1"}, []string{next(time.Minute), next(time.Minute)})
+
+	p.signal(syscall.SIGSTOP)
+	body := make(chan string, 1)
+	go func() {
+		r, _ := u.try(p.site.URL + "/a.htm")
+		body <- r.body
+	}()
+	testenv.Await(t, "the query", asked)
+	testenv.Await(t, "the beats to stop, as systemd does", func() bool { return next(time.Second) == "" })
+	require.Empty(t, body)
+	p.stop(syscall.SIGKILL)
+	assert.Equal(t, "<p>/a.htm", <-body)
+}
+
+func TestACorruptStoreGivesAWayForward(t *testing.T) {
+	p := start(t)
+	u := p.user(2)
+	u.index("/a.htm")
+	p.stop(syscall.SIGTERM)
+	store := filepath.Join(p.settings["data-dir"], "store")
+	manifests, _ := filepath.Glob(store + "/MANIFEST-*")
+	for _, file := range manifests {
+		require.NoError(t, os.WriteFile(file, []byte(noise(file, 500)), 0o600))
+	}
+	before, _ := filepath.Glob(store + "/*")
+	out, err := p.run("serve")
+	require.Error(t, err)
+	assert.Regexp(t, "^catalyst: the store .* is damaged .*`mv "+store+" .*\n$", out)
+	after, _ := filepath.Glob(store + "/*")
+	assert.Equal(t, before, after)
+	assert.Equal(t, "<p>/a.htm", u.send(p.site.URL+"/a.htm").body)
+	require.NoError(t, os.Rename(store, store+".damaged"))
+	p.serve()
+}
+
+// BenchmarkOutage times misses for 25 s after a signal: the slowest, and how
+// long any stay slow. Its ns/op is a miss after that. SIGCONT is the baseline.
+func BenchmarkOutage(b *testing.B) {
+	for _, scheme := range []string{"http", "https"} {
+		for _, signal := range []syscall.Signal{syscall.SIGCONT, syscall.SIGKILL, syscall.SIGSTOP} {
+			b.Run(scheme+"/"+signal.String(), func(b *testing.B) {
+				p := newPair(b)
+				if scheme == "https" {
+					p.bump("peek step1")
+				}
+				u, n := p.start().user(2), 0
+				miss := func() time.Duration {
+					n++
+					start := time.Now()
+					require.Equal(b, http.StatusOK, u.send(fmt.Sprint(p.site.URL, "/", n, ".png")).status)
+					return time.Since(start)
+				}
+				miss()
+				p.signal(signal)
+				signalled := time.Now()
+				var worst, lastSlow time.Duration
+				for time.Since(signalled) < 25*time.Second {
+					took := miss()
+					if worst = max(worst, took); took > 40*time.Millisecond {
+						lastSlow = time.Since(signalled)
+					}
+					time.Sleep(10 * time.Millisecond)
+				}
+				for b.Loop() {
+					miss()
+				}
+				b.ReportMetric(float64(worst.Microseconds())/1000, "worst-ms")
+				b.ReportMetric(lastSlow.Seconds(), "slow-for-s")
+			})
+		}
+	}
+}

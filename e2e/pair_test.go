@@ -1,0 +1,235 @@
+package e2e
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/internal/admin"
+	"github.com/catalyst/catalyst/internal/localca"
+	"github.com/catalyst/catalyst/internal/squidproc"
+	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/testenv"
+)
+
+const binaryVariable = "E2E_BINARY"
+
+func TestMain(m *testing.M) {
+	dir, err := os.MkdirTemp("", "catalyst-e2e-")
+	if err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(dir)
+	binary := filepath.Join(dir, "catalyst")
+	args := slices.Concat([]string{"build", "-o", binary}, raceFlag(), []string{"../catalyst"})
+	if out, err := exec.CommandContext(context.Background(), "go", args...).CombinedOutput(); err != nil {
+		panic(string(out))
+	}
+	if err := os.Setenv(binaryVariable, binary); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
+
+// raceFlag builds the command with the race detector if the tests have it.
+func raceFlag() []string {
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		return []string{"-race"}
+	}
+	return nil
+}
+
+// pair is a Squid and a catalyst. Its fields may be changed until it starts.
+type pair struct {
+	t     testing.TB
+	squid *squidproc.Squid
+	ca    *localca.CA
+	site  *site
+
+	settings map[string]string // catalyst's flags
+	env      []string
+	port     string // Squid's http_port, and what goes with it
+	extra    string // more of Squid's configuration
+	access   string // its last rules, which follow the generated lines
+	edit     func(lines string) string
+	https    bool // squidconf --https
+
+	process *exec.Cmd
+	output  bytes.Buffer
+}
+
+func newPair(t testing.TB, settings ...string) *pair {
+	t.Helper()
+	squid, err := squidproc.New()
+	if errors.Is(err, squidproc.ErrMissing) {
+		testenv.Missing(t, "Squid is not installed; `make test` installs it")
+	}
+	require.NoError(t, err)
+	p := &pair{t: t, squid: squid, site: newSite(t, nil), port: "http_port " + squid.HTTP + "\n", edit: func(lines string) string { return lines }}
+	p.access = "http_access allow campus\nhttp_access deny all\n"
+	p.ca, err = localca.New()
+	require.NoError(t, err)
+	p.settings = map[string]string{
+		"data-dir": t.TempDir(), "squid": squid.HTTP, "squid-icp": squid.ICP, "allow-net": "127.0.0.1,::1", "host-rate": "0",
+		"ca-file": p.write("ca.pem", p.ca.PEM),
+	}
+	for _, name := range []string{"http", "icp", "feed", "icap", "admin"} {
+		p.settings[name] = freeAddress(t)
+	}
+	for setting := range slices.Chunk(settings, 2) {
+		p.settings[setting[0]] = setting[1]
+	}
+	t.Cleanup(func() {
+		if p.process != nil {
+			p.stop(syscall.SIGKILL)
+		}
+		if t.Failed() {
+			log, _ := os.ReadFile(filepath.Join(squid.Dir, "access.log"))
+			t.Logf("catalyst:\n%.3000s\nSquid's log:\n%.5000s", p.output.String(), log)
+		}
+		require.NoError(t, squid.Close())
+		require.NotContains(t, p.output.String(), "DATA RACE")
+	})
+	return p
+}
+
+// start returns a running pair.
+func start(t *testing.T, settings ...string) *pair {
+	t.Helper()
+	t.Parallel()
+	return newPair(t, settings...).start()
+}
+
+func freeAddress(t testing.TB) string {
+	address, err := squidproc.FreeAddress()
+	require.NoError(t, err)
+	return address
+}
+
+func (p *pair) write(name, text string) string {
+	path, err := p.squid.Write(name, text)
+	require.NoError(p.t, err)
+	return path
+}
+
+// bump makes Squid decrypt after a first look of the given kind, and the site use TLS.
+func (p *pair) bump(look string) *pair {
+	p.port = p.squid.Bumping(p.settings["ca-file"]) + "ssl_bump " + look + "\nssl_bump bump all\n"
+	p.site, p.https = newSite(p.t, p.ca), p.settings["warm"] == ""
+	return p
+}
+
+func (p *pair) command(args ...string) *exec.Cmd {
+	for name, value := range p.settings {
+		args = append(args, "--"+name+"="+value)
+	}
+	cmd := exec.CommandContext(context.Background(), os.Getenv(binaryVariable), args...)
+	cmd.Env = append(os.Environ(), p.env...)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	return cmd
+}
+
+// run returns all that a command printed.
+func (p *pair) run(args ...string) (string, error) {
+	out, err := p.command(args...).CombinedOutput()
+	return string(out), err
+}
+
+// conf returns Squid's configuration around the given lines. It lets nothing leave loopback.
+func (p *pair) conf(lines string) string {
+	return p.port + p.squid.Private() + `refresh_pattern -i (/cgi-bin/|\?) 0 0% 0
+acl campus src 127.0.0.0/8
+acl here dstdomain -n 127.0.0.1 localhost .invalid
+http_access deny !here
+` + p.extra + "\n" + lines + p.access
+}
+
+func (p *pair) squidconf() (string, error) {
+	return p.run("squidconf", "--squid-conf", p.write("squid.conf", p.conf("")), fmt.Sprint("--https=", p.https))
+}
+
+func (p *pair) start() *pair {
+	p.t.Helper()
+	p.serve()
+	return p.join()
+}
+
+// join starts Squid with the generated lines.
+func (p *pair) join() *pair {
+	p.t.Helper()
+	lines, err := p.squidconf()
+	require.NoError(p.t, err, lines)
+	p.startSquid(p.conf(p.edit(lines)))
+	return p
+}
+
+func (p *pair) startSquid(conf string) {
+	p.t.Helper()
+	require.NoError(p.t, p.squid.Start(p.t.Context(), conf))
+	p.await("Squid to connect", func(r *status.Report) bool {
+		return r.Feed.Connected > 0 || !strings.Contains(conf, "tcp://"+p.settings["feed"])
+	})
+}
+
+func (p *pair) serve() {
+	p.t.Helper()
+	p.process = p.command("serve")
+	p.process.Stdout, p.process.Stderr = &p.output, &p.output
+	require.NoError(p.t, p.process.Start())
+	p.await("catalyst to start", func(*status.Report) bool { return true })
+}
+
+// stop returns catalyst's exit status.
+func (p *pair) stop(signal syscall.Signal) int {
+	p.signal(signal)
+	_ = p.process.Wait()
+	code := p.process.ProcessState.ExitCode()
+	p.process = nil
+	return code
+}
+
+func (p *pair) signal(signal syscall.Signal) { require.NoError(p.t, p.process.Process.Signal(signal)) }
+
+func (p *pair) await(what string, cond func(*status.Report) bool) (report *status.Report) {
+	p.t.Helper()
+	client := admin.Client{Address: p.settings["admin"], DataDir: p.settings["data-dir"]}
+	testenv.Await(p.t, what, func() bool {
+		var err error
+		report, err = client.Status(context.Background())
+		return err == nil && cond(report)
+	})
+	return report
+}
+
+func (p *pair) status() *status.Report {
+	p.t.Helper()
+	return p.await("a report", func(*status.Report) bool { return true })
+}
+
+func (p *pair) idle() {
+	p.t.Helper()
+	p.await("prefetching to end", func(r *status.Report) bool { return r.Pending == 0 })
+}
+
+// without returns an edit that removes the lines that hold any of the texts.
+func without(texts ...string) func(string) string {
+	return func(lines string) (kept string) {
+		for line := range strings.Lines(lines) {
+			if !slices.ContainsFunc(texts, func(text string) bool { return strings.Contains(line, text) }) {
+				kept += line
+			}
+		}
+		return kept
+	}
+}

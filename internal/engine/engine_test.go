@@ -1,0 +1,196 @@
+package engine
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/parser"
+)
+
+// fake is a world in which all but a fetch is instant. Each page has three
+// links and an image, and Squid holds the pages named in cached.
+type fake struct {
+	*Engine
+	now      time.Time
+	soon     []func()
+	queued   []*Job
+	cached   map[weburl.URL]bool
+	held     map[weburl.URL]bool
+	robots   string
+	policies int
+}
+
+func newFake(links int) *fake {
+	f := &fake{now: time.Unix(1e9, 0), cached: map[weburl.URL]bool{}, held: map[weburl.URL]bool{}}
+	f.Engine = New(Config{Links: links, Images: 1, Rules: rules.New(rules.Config{})}, f)
+	return f
+}
+
+func (f *fake) Now() time.Time                    { return f.now }
+func (f *fake) Forget(u weburl.URL)               { delete(f.held, u) }
+func (f *fake) Obstacle(weburl.URL) reason.Reason { return reason.None }
+func (f *fake) FromOrigin(j *Job)                 { f.queued = append(f.queued, j) }
+func (f *fake) FromStore(j *Job)                  { f.After(0, func() { j.Done(intake.Because(reason.Absent)) }) }
+
+func (f *fake) After(d time.Duration, then func()) {
+	f.soon = append(f.soon, func() { f.now = f.now.Add(d); then() })
+}
+
+func (f *fake) Held(u weburl.URL) (httpcache.Meta, bool) {
+	return httpcache.Meta{Expires: httpcache.At(f.now).Add(time.Hour)}, f.held[u]
+}
+
+func (f *fake) FromSquid(j *Job) {
+	out := intake.Because(reason.Absent)
+	if f.cached[j.URL] {
+		out = content(j)
+	}
+	f.After(0, func() { j.Done(out) })
+}
+
+func (f *fake) Policy(_ weburl.URL, done func(*fetcher.Response, error)) {
+	f.policies++
+	f.After(0, func() { done(&fetcher.Response{Status: 200, Body: []byte(f.robots)}, nil) })
+}
+
+func content(j *Job) intake.Outcome {
+	if j.Kind != outline.Page {
+		return intake.Outcome{}
+	}
+	return intake.Outcome{Outline: &outline.Outline{
+		Links:     []outline.Target{{URL: j.URL + "1"}, {URL: j.URL + "2"}, {URL: j.URL + "3"}},
+		Resources: []outline.Target{{URL: j.URL + ".png", Kind: parser.Image}},
+		Frames:    []string{string(j.URL) + "-frame"},
+	}}
+}
+
+func (f *fake) settle() {
+	for ; len(f.soon) > 0; f.soon = f.soon[1:] {
+		f.soon[0]()
+	}
+}
+
+func (f *fake) line(client byte, path string) *accesslog.Record {
+	return &accesslog.Record{
+		Time: f.now, Client: netip.AddrFrom4([4]byte{10, 0, 0, client}), Method: "GET",
+		URL: weburl.URL("http://a.test" + path), Status: 200, ContentType: "text/html",
+	}
+}
+
+func (f *fake) view(client byte, path string) {
+	r := f.line(client, path)
+	f.cached[r.URL] = true
+	f.Observe(r)
+	f.settle()
+}
+
+// fetch works through the queue as one worker would, and returns the paths.
+func (f *fake) fetch() (paths []string) {
+	for f.settle(); len(f.queued) > 0; f.settle() {
+		slices.SortStableFunc(f.queued, func(a, b *Job) int { return a.Priority - b.Priority })
+		j := f.queued[0]
+		if f.queued = f.queued[1:]; j.Begin() {
+			paths, f.held[j.URL] = append(paths, j.URL.Path()), true
+			j.Done(content(j))
+		}
+	}
+	return paths
+}
+
+func TestWorkGoesByRankPagesFirstAndFairly(t *testing.T) {
+	f := newFake(2)
+	f.view(1, "/a")
+	f.view(2, "/b")
+	f.view(3, "/a")
+	assert.Equal(t, []string{"/a1", "/b1", "/a2", "/b2", "/a1.png", "/b1.png", "/a2.png", "/b2.png"}, f.fetch())
+	assert.Equal(t, 2, f.policies)
+}
+
+func TestWorkIsDroppedOnceItsReaderHasMovedOn(t *testing.T) {
+	f := newFake(1)
+	f.view(1, "/a")
+	f.view(1, "/b")
+	f.view(1, "/b-frame")
+	assert.Equal(t, []string{"/b1", "/b1.png"}, f.fetch())
+	f.view(1, "/c")
+	f.now = f.now.Add(roundLife + 1)
+	assert.Empty(t, f.fetch())
+	assert.EqualValues(t, 2, f.Stats().Skipped[reason.MovedOn])
+}
+
+func TestBacklogStartsNothingButStillInvalidates(t *testing.T) {
+	f := newFake(1)
+	view, post := f.line(1, "/a"), f.line(1, "/b")
+	post.Method, f.held[post.URL] = "POST", true
+	f.now = f.now.Add(backlog + 1)
+	f.Observe(view)
+	f.Observe(post)
+	assert.Empty(t, f.fetch())
+	assert.Empty(t, f.held)
+}
+
+func TestAFetchThatAPOSTOvertookIsNotKept(t *testing.T) {
+	f := newFake(1)
+	f.view(1, "/a")
+	j := f.queued[0]
+	require.True(t, j.Begin())
+	post := f.line(2, "/a1")
+	post.Method = "POST"
+	f.Observe(post)
+	f.held[j.URL] = true
+	j.Done(content(j))
+	assert.Empty(t, f.held)
+}
+
+func TestRobotsFreesTheSlotAndSetsTheGap(t *testing.T) {
+	f := newFake(1)
+	f.robots = "User-agent: catalyst\nDisallow: /a1\nCrawl-delay: 3"
+	f.view(1, "/a")
+	assert.Equal(t, 3*time.Second, f.queued[0].Gap)
+	assert.Equal(t, []string{"/a2", "/a2.png"}, f.fetch())
+}
+
+func TestAQueryAloneNeverGetsAheadOfTheUser(t *testing.T) {
+	f := newFake(1)
+	asked := f.now
+	for _, path := range []string{"/a", "/a", "/logout", "/x.png"} {
+		f.Asked(weburl.URL("http://a.test" + path))
+	}
+	f.settle()
+	assert.Greater(t, f.now.Sub(asked), time.Second)
+	assert.Equal(t, []string{"/a", "/a1", "/a1.png"}, f.fetch())
+	assert.Empty(t, f.awaited)
+}
+
+func TestAnUnreadableCopyEndsInOneFetch(t *testing.T) {
+	f := newFake(1)
+	f.held["http://a.test/a1"] = true
+	f.view(1, "/a")
+	assert.Equal(t, []string{"/a1", "/a1.png"}, f.fetch())
+}
+
+func TestOnePageCannotMakeUsAskEverySite(t *testing.T) {
+	f := newFake(10)
+	f.robots = "User-agent: *\nDisallow: /"
+	o := &outline.Outline{}
+	for n := range 400 {
+		o.Links = append(o.Links, outline.Target{URL: weburl.URL(fmt.Sprintf("http://h%d.a.test/", n))})
+	}
+	f.keepOutline("http://a.test/a", o, 0)
+	f.view(1, "/a")
+	assert.Equal(t, 2*maxOrigins, f.policies)
+}

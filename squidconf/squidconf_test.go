@@ -1,0 +1,208 @@
+package squidconf
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+)
+
+const (
+	head = "http_port 3128\naccess_log daemon:/logs/own.log\n"
+	tail = "http_access allow localhost\nhttp_access deny all\n"
+)
+
+func options(https bool) Options {
+	return Options{
+		HTTP: "127.0.0.1:3150", ICP: "127.0.0.1:3151", Feed: "127.0.0.1:3152", ICAP: "127.0.0.1:3153",
+		Squid: "127.0.0.1:3128", SquidICP: "127.0.0.1:3130", HTTPS: https,
+	}
+}
+
+// read reads squid.conf from among the files, which are given as names and texts.
+func read(t testing.TB, text string, others ...string) (*Config, error) {
+	t.Helper()
+	dir := t.TempDir()
+	for file := range slices.Chunk(append(others, "squid.conf", text), 2) {
+		require.NoError(t, os.WriteFile(filepath.Join(dir, file[0]), []byte(file[1]), 0o600))
+	}
+	return Read(filepath.Join(dir, "squid.conf"))
+}
+
+func linesFor(t *testing.T, o Options, text string) string {
+	t.Helper()
+	c, err := read(t, text)
+	require.NoError(t, err)
+	lines, err := Lines(o, c)
+	require.NoError(t, err)
+	return lines
+}
+
+func faults(t *testing.T, text string) (found []string) {
+	t.Helper()
+	c, err := read(t, text)
+	require.NoError(t, err)
+	findings, err := Check(options(false), c)
+	require.NoError(t, err)
+	for _, f := range findings {
+		require.NotEmpty(t, f.Cure)
+		if f.Fault {
+			found = append(found, f.Problem)
+		}
+	}
+	return found
+}
+
+func TestHTTPSIsRefusedWhereverAFilterHides(t *testing.T) {
+	const filter = "url_rewrite_program /bin/filter\n"
+	for text, want := range map[string]string{
+		"\r\n\t redirect_program /bin/filter\r\n":                           "squid.conf:2 has redirect_program",
+		"icap_service \\\n# a comment\n  av respmod_precache icap://av/":    "squid.conf:1 has icap_service",
+		"ecap_service f reqmod_precache ecap://f":                           "squid.conf:1 has ecap_service",
+		"\ufeffhttp_access2 deny all":                                       "squid.conf:1 has http_access2",
+		"include none*.cfg \"*.inc\"":                                       "b.inc:2 has url_rewrite_program",
+		"workers 2\nif ${process_number} = 2\n" + filter + "endif":          "squid.conf:3 has",
+		"if false\nif true\nelse\nendif\nelse\n" + filter + "endif":         "squid.conf:6 has",
+		beginMark + "\n" + filter + endMark:                                 "squid.conf:2 has",
+		head + "if 1 = 2\n" + filter + "endif\n# " + filter + "include a.*": "",
+	} {
+		c, err := read(t, text, "a.inc", "", "b.inc", "\n"+filter)
+		require.NoError(t, err, text)
+		if _, err = Lines(options(true), c); want == "" {
+			require.NoError(t, err)
+		} else {
+			require.ErrorContains(t, err, want)
+		}
+	}
+	_, err := Lines(options(true), nil)
+	require.ErrorContains(t, err, "--squid-conf")
+}
+
+func TestAFileThatCannotBeReadWholeIsAnError(t *testing.T) {
+	for text, want := range map[string]string{
+		"\ninclude missing.conf": "squid.conf:2: open missing.conf", "include squid.conf": "loop", "if true\n": "no endif",
+		"endif": "has no if", "if maybe\nendif": "a condition is", "# nothing\n": "no directive",
+	} {
+		_, err := read(t, text)
+		assert.ErrorContains(t, err, want)
+	}
+}
+
+func TestLinesFitTheFile(t *testing.T) {
+	for text, c := range map[string]struct{ has, lacks string }{
+		head + tail:                              {"\nicp_port 3130\n", "\nhttp_access|/var/log"},
+		"http_port 3128":                         {"\naccess_log daemon:/var/log/squid/access.log", "\nhttp_access"},
+		"icp_port 3999":                          {"--squid-icp 127.0.0.1:3999", "\nicp_port|log_icp_queries"},
+		"workers 3\nicp_port 3150":               {"= 2\nicp_port 3152\n(?s:.*)= 3\nicp_port 3153\n", "icp_port 315[01]"},
+		"workers 2\nicp_port 4${process_number}": {"--dports 41,42", "\nicp_port"},
+		"cache_peer p parent 8080 3130":          {"\nminimum_icp_query_timeout 50", "\nicp_query_timeout"},
+		"acl catalyst_host dst ::1":              {"name=catalyst2\n", "catalyst_"},
+		"\nminimum_direct_rtt 400":               {`above this block:[\s#]+\S+squid.conf:2`, "Note"},
+		"forwarded_for delete":                   {"Note: .*", "before /"},
+		"acl u proxy_auth REQUIRED\nhttp_access deny !u\n" + tail: {`before[\s#]+\S+squid.conf:2(?s:.*)\nhttp_access allow`, "_https"},
+	} {
+		lines := linesFor(t, options(false), text)
+		assert.Regexp(t, c.has, lines)
+		assert.NotRegexp(t, c.lacks, lines)
+		assert.NotRegexp(t, `\n\n[^#]`, lines, "each line has its reason")
+	}
+}
+
+func TestGeneratingAgainGivesTheSameLines(t *testing.T) {
+	body := func(lines string) string { return strings.SplitN(lines, "\n\n", 2)[1] }
+	first := linesFor(t, options(true), head+tail)
+	again := linesFor(t, options(true), head+first+tail)
+	assert.Equal(t, body(first), body(again))
+	assert.Contains(t, again, "Replace the earlier block")
+	assert.Regexp(t, ownPattern, accesslog.Via)
+}
+
+func TestSoundFilesHaveNoFault(t *testing.T) {
+	comments := regexp.MustCompile(`(?m)^#.*\n`)
+	for _, extra := range []string{
+		"", "workers 4", "icp_port 3999\ncache_peer b sibling 3128 3130", "forwarded_for truncate",
+		"cache_peer p parent 8080 0 no-query\nnever_direct allow all", "acl own dstdomain .example.edu\nalways_direct allow own\ncache deny own",
+		"acl u proxy_auth REQUIRED", "icp_query_timeout 80",
+	} {
+		for _, https := range []bool{false, true} {
+			before, after := head+extra+"\n", "http_access allow u\n"+tail
+			lines := linesFor(t, options(https), before+after)
+			assert.Empty(t, faults(t, before+lines+after), extra)
+			assert.Empty(t, faults(t, before+comments.ReplaceAllString(lines, "")+after), extra)
+		}
+	}
+}
+
+func TestEachFaultIsFound(t *testing.T) {
+	sound := head + linesFor(t, options(true), head+tail) + "END\n" + tail
+	for _, c := range [][3]string{ // what is replaced, by what, and the fault
+		{"minimum_direct_rtt 0", "", "minimum_direct_rtt"},
+		{"END", "minimum_direct_hops 4", "minimum_direct_hops"},
+		{"icp_port 3130", "", "no icp_port"},
+		{"END", "udp_incoming_address 127.0.0.1", "udp_incoming_address"},
+		{"END", "icp_access allow all", "exposes"},
+		{"icp_query_timeout 50", "", "icp_query_timeout"},
+		{"icp_query_timeout 50", "icp_query_timeout 2000", "every miss wait"},
+		{"END", "always_direct allow all", "always_direct"},
+		{"END", "acl lan src 10.0.0.0/8\nalways_direct allow lan", "always_direct"},
+		{"END", "never_direct allow all", "never_direct"},
+		{"END", "no_cache deny all", "cache deny"},
+		{"END", "forwarded_for off", "hides the client"},
+		{"END", "forwarded_for transparent", "pose as another"},
+		{"END", "request_header_access X-Forwarded-For deny all", "hides the client"},
+		{"END", "workers 2", "share one icp_port"},
+		{"END", "acl u proxy_auth REQUIRED\nhttp_access allow u", "proxy authentication"},
+		{"\ncache_peer 127", "\n#", "no cache_peer"},
+		{"sibling 3150", "sibling 3160", "wrong HTTP port 3160"},
+		{"3150 3151", "3150 3161", "wrong ICP port 3161"},
+		{"sibling 3150", "parent 3150", "forwards nothing"},
+		{"3151 proxy-only", "3151", "proxy-only"},
+		{" no-digest", "", "digest"},
+		{" no-digest", " no-digest no-query", "no-query"},
+		{"catalyst allow catalyst_http\n", "catalyst deny catalyst_http\n", "cache_peer_access"},
+		{"http_port 3128", "http_port 10.0.0.1:8080", "http_port is 8080"},
+		{"access_log tcp", "#", "no access_log"},
+		{"tcp://", "udp://", "udp://"},
+		{":3152", ":3162", "wrong port"},
+		{" on-error=drop", "", "on-error"},
+		{`"%>ru"`, "%ru", "logformat"},
+		{"END", "buffered_logs on", "buffered_logs"},
+		{"http_port 3128", "http_port 3128\naccess_log none all", "access_log none"},
+		{"END", "url_rewrite_program /bin/filter", "url_rewrite_program"},
+		{"END", "icap_service av respmod_precache icap://127.0.0.1:1344/av", "icap_service"},
+		{":3153", ":3163", "wrong address"},
+		{" bypass=on", "", "bypass=on"},
+		{"on-overload=bypass", "on-overload=wait", "busy"},
+		{"icap_enable on", "", "icap_enable"},
+		{"END", "icap_send_client_ip off", "adaptation_send_client_ip"},
+		{"END", "icap_io_timeout 1 minute", "icap_io_timeout"},
+	} {
+		require.Contains(t, sound, c[0])
+		found := faults(t, strings.Replace(sound, c[0], c[1], 1))
+		if assert.Len(t, found, 1, c[2]) {
+			assert.Contains(t, found[0], c[2])
+		}
+	}
+}
+
+func FuzzRead(f *testing.F) {
+	f.Add(head + "workers 2\nif ${process_number} = 1\nacl a src \"x\" \\\n 'y'\nelse\ncache_peer h sibling 3150\nendif\nhttp_access allow a")
+	f.Fuzz(func(t *testing.T, text string) {
+		if strings.Contains(text, "include") {
+			return // it could name any file of this machine
+		}
+		if c, err := read(t, text); err == nil {
+			_, err = Check(options(false), c)
+			require.NoError(t, err)
+			_, err = Lines(options(false), c)
+			require.NoError(t, err)
+		}
+	})
+}
