@@ -1,0 +1,24 @@
+GO := scripts/go
+
+.PHONY: build demo test lint fuzz
+
+build:
+	$(GO) build -o bin/catalyst ./catalyst
+
+demo: build
+	scripts/need squid
+	bin/catalyst demo
+
+# The end-to-end tests mostly wait, so more of them run at once than there are cores.
+test:
+	scripts/need squid chromium
+	$(GO) test -parallel 4 -timeout 15m $(TESTFLAGS) ./...
+
+lint:
+	$(GO) build ./...
+	$(GO) vet ./...
+	$(GO) build -C tools -o ../bin/golangci-lint github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	PATH="$$($(GO) env GOROOT)/bin:$$PATH" bin/golangci-lint run
+
+fuzz:
+	scripts/fuzz $(or $(FUZZTIME),3m)
