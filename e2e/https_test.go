@@ -130,14 +130,18 @@ func TestABlockedURLStaysBlocked(t *testing.T) {
 }
 
 // BenchmarkICAPMiss times the reply to Squid's question about a URL that is
-// not held. Each connection asks again as soon as it has its reply.
+// not held. With no pause, 16 connections use all the CPU there is.
 func BenchmarkICAPMiss(b *testing.B) {
 	p := newPair(b)
 	p.serve()
 	head := "GET https://a.test/absent HTTP/1.1\r\nHost: a.test\r\nUser-Agent: " + strings.Repeat("x", 120) + "\r\nCookie: " + strings.Repeat("x", 400) + "\r\n\r\n"
 	request := fmt.Appendf(nil, "REQMOD icap://h/reqmod ICAP/1.0\r\nX-Client-IP: 10.0.0.1\r\nAllow: 204\r\nEncapsulated: req-hdr=0, null-body=%d\r\n\r\n%s", len(head), head)
-	for _, conns := range []int{1, 16} {
-		b.Run(fmt.Sprint(conns, " connections"), func(b *testing.B) {
+	for _, load := range []struct {
+		conns int
+		pause time.Duration
+	}{{1, 0}, {16, 2 * time.Millisecond}, {16, 0}} {
+		conns := load.conns
+		b.Run(fmt.Sprint(conns, " connections, pause ", load.pause), func(b *testing.B) {
 			times := make([][]time.Duration, conns)
 			var askers errgroup.Group
 			for i := range conns {
@@ -155,6 +159,7 @@ func BenchmarkICAPMiss(b *testing.B) {
 							return errors.Join(err, errors.New("no 204"))
 						}
 						times[i] = append(times[i], time.Since(start))
+						time.Sleep(load.pause)
 					}
 					return nil
 				})

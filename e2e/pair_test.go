@@ -95,8 +95,7 @@ func newPair(t testing.TB, settings ...string) *pair {
 			p.stop(syscall.SIGKILL)
 		}
 		if t.Failed() {
-			log, _ := os.ReadFile(filepath.Join(squid.Dir, "access.log"))
-			t.Logf("catalyst:\n%.3000s\nSquid's log:\n%.5000s", p.output.String(), log)
+			t.Logf("catalyst:\n%.3000s\nSquid's log:\n%.5000s", p.output.String(), squid.LogText())
 		}
 		require.NoError(t, squid.Close())
 		require.NotContains(t, p.output.String(), "DATA RACE")

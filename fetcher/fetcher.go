@@ -27,8 +27,6 @@ var (
 	ErrOverload   = errors.New("fetch queue is full")
 )
 
-const queueSize = 8192
-
 // Config sets up a pool. The first four fields must be positive.
 type Config struct {
 	Workers   int
@@ -93,7 +91,7 @@ func New(cfg Config) (*Pool, error) {
 		}
 	}
 	p := &Pool{direct: client(cfg.Proxy, false), warm: client(cfg.Cache, true)}
-	p.work = workq.NewPool(cfg.Workers, workq.Limits{Size: queueSize, HostConns: cfg.HostConns, HostRate: cfg.HostRate}, p.run)
+	p.work = workq.NewPool(cfg.Workers, workq.Limits{Size: workq.FetchQueue, HostConns: cfg.HostConns, HostRate: cfg.HostRate}, p.run)
 	return p, nil
 }
 

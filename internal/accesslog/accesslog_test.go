@@ -11,7 +11,7 @@ import (
 )
 
 const feedLine = `catalyst1 1700000000.250 12 10.0.0.1 TCP_MISS 200 HIER_DIRECT 512 GET "http://A.test/p?q=\"\\" "-" "text/html" - "-"` +
-	` "http://a.test/" "Fox \" \"1" "text/html" "fr" "gzip" "document" "-" "-" "-" "-" "" "-" "max-age=60, public" "-" "-" "3" "-" "-"`
+	` "http://a.test/" "Fox \" \"1" "text/html" "fr" "gzip" "document" "-" "-" "-" "-" "" "-" "max-age=60, public" "-" "-" "3" "-" "-" "-"`
 
 func TestFeedLine(t *testing.T) {
 	r, err := Feed().Parse(feedLine)

@@ -17,7 +17,7 @@ func FeedFormat(icap bool) string {
 	return FeedTag + ` %ts.%03tu %tr %>a %Ss %>Hs %Sh %<st %rm "%>ru" "%<ru" "%mt" %err_code ` + served +
 		` "%{Referer}>h" "%{User-Agent}>h" "%{Accept}>h" "%{Accept-Language}>h" "%{Accept-Encoding}>h"` +
 		` "%{Sec-Fetch-Dest}>h" "%{Sec-Purpose}>h" "%{Purpose}>h" "%{X-Moz}>h" "%{Via}>h" "%.0{Cookie}>h" "%.0{Authorization}>h"` +
-		` "%{Cache-Control}<h" "%{Expires}<h" "%{Date}<h" "%{Age}<h" "%{Vary}<h" "%.0{Set-Cookie}<h"`
+		` "%{Cache-Control}<h" "%{Expires}<h" "%{Date}<h" "%{Age}<h" "%{Last-Modified}<h" "%{Vary}<h" "%.0{Set-Cookie}<h"`
 }
 
 // Feed returns the parser of the feed.

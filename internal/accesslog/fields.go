@@ -62,6 +62,7 @@ func codes() map[string]setter {
 		"<h expires":       text(func(r *Record) *string { return &r.Expires }),
 		"<h date":          text(func(r *Record) *string { return &r.Date }),
 		"<h age":           text(func(r *Record) *string { return &r.Age }),
+		"<h last-modified": text(func(r *Record) *string { return &r.LastModified }),
 		"<h vary":          text(func(r *Record) *string { return &r.Vary }),
 		"<h set-cookie":    flag(func(r *Record) *bool { return &r.SetCookie }),
 	}

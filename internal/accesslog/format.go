@@ -113,8 +113,8 @@ func (f *Format) Parse(line string) (*Record, error) {
 
 // cut returns the field's text, and what follows the literal behind it.
 func (fl *field) cut(s string) (text, rest string, ok bool) {
-	if !fl.quoted {
-		s = strings.TrimLeft(s, " ") // padding
+	for !fl.quoted && s != "" && s[0] == ' ' { // padding
+		s = s[1:]
 	}
 	from := 0
 	for range fl.spaces {
@@ -132,7 +132,7 @@ func (fl *field) cut(s string) (text, rest string, ok bool) {
 			return "", "", false
 		}
 		text = s[:from+at]
-		if backslashes := len(text) - len(strings.TrimRight(text, `\`)); !fl.quoted || backslashes%2 == 0 {
+		if !fl.quoted || (len(text)-len(strings.TrimRight(text, `\`)))%2 == 0 {
 			return text, s[len(text)+len(fl.then):], true
 		}
 		from += at + 1

@@ -31,8 +31,8 @@ type Record struct {
 	Destination, Purpose, Via                                  string
 	Cookie, Authorization                                      bool
 
-	ContentType, CacheControl, Expires, Date, Age, Vary string
-	SetCookie                                           bool
+	ContentType, CacheControl, Expires, Date, Age, LastModified, Vary string
+	SetCookie                                                         bool
 }
 
 // Own reports whether catalyst made the request.
@@ -92,17 +92,34 @@ func unescape(s string) string {
 
 // Header returns the response's fields that bear on caching.
 func (r *Record) Header() http.Header {
+	return header([][2]string{
+		{"Content-Type", r.ContentType}, {"Cache-Control", r.CacheControl}, {"Expires", r.Expires}, {"Date", r.Date},
+		{"Age", r.Age}, {"Last-Modified", r.LastModified}, {"Vary", r.Vary}, {"Set-Cookie", present(r.SetCookie)},
+	})
+}
+
+// RequestHeader returns those of the request.
+func (r *Record) RequestHeader() http.Header {
+	return header([][2]string{
+		{"User-Agent", r.UserAgent}, {"Accept", r.Accept}, {"Accept-Language", r.AcceptLanguage}, {"Referer", r.Referer},
+		{"Cookie", present(r.Cookie)}, {"Authorization", present(r.Authorization)},
+	})
+}
+
+// present stands for a value that is never logged.
+func present(sent bool) string {
+	if sent {
+		return "?"
+	}
+	return ""
+}
+
+func header(fields [][2]string) http.Header {
 	h := http.Header{}
-	for _, f := range [...][2]string{
-		{"Content-Type", r.ContentType}, {"Cache-Control", r.CacheControl}, {"Expires", r.Expires},
-		{"Date", r.Date}, {"Age", r.Age}, {"Vary", r.Vary},
-	} {
+	for _, f := range fields {
 		if f[1] != "" {
 			h[f[0]] = []string{f[1]}
 		}
-	}
-	if r.SetCookie {
-		h["Set-Cookie"] = []string{""}
 	}
 	return h
 }

@@ -40,6 +40,7 @@ type Settings struct {
 
 	LogLevel  slog.Level
 	LogFormat string
+	SaveFeed  string
 
 	ownPublishers bool
 }
@@ -104,7 +105,7 @@ func (s *Settings) table() []Setting {
 	add("workers", Single, "64", into(&s.Workers, whole(1, 4096)), "`N` fetches at once")
 	add("host-conns", Single, "4", into(&s.HostConns, whole(1, 256)), "`N` fetches at once from one host")
 	add("host-rate", Single, "10", into(&s.HostRate, parseHostRate), "`N` requests a second to one host; 0 for no limit")
-	add("max-rate", Single, "10MB", into(&s.MaxRate, parseRate), "`SIZE` a second from all hosts, such as 5MB or 40Mbit; 0 for no limit")
+	add("max-rate", Single, "10MB", into(&s.MaxRate, ParseRate), "`SIZE` a second from all hosts, such as 5MB or 40Mbit; 0 for no limit")
 	add("max-object-size", Single, "8MB", into(&s.MaxObjectSize, sizeWithin(1000, 64<<20)), "`SIZE` of the largest body")
 
 	group = "Running"
@@ -112,6 +113,7 @@ func (s *Settings) table() []Setting {
 	add("store-size", Single, "2GB", into(&s.StoreSize, sizeWithin(1000, 1<<50)), "`SIZE` of all stored objects")
 	add("serve-once", Single, string(httpcache.OnceUnmarked), into(&s.ServeOnce, httpcache.ParseServeOnce),
 		"`WHICH` pages that are not fresh go once to the client that caused their fetch: off, unmarked or all")
+	add("save-feed", Single, "", into(&s.SaveFeed, parsePath), "append the feed to `FILE`, for bench replay and tune; it is browsing history")
 	add("log-level", Single, "info", into(&s.LogLevel, parseLevel), "`LEVEL` of the log: debug (which names URLs), info, warn or error")
 	add("log-format", Single, "text", into(&s.LogFormat, oneOf("text", "json")), "`FORMAT` of the log: text or json")
 	return all

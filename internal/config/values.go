@@ -127,8 +127,8 @@ func sizeWithin(least, most int64) func(string) (int64, error) {
 	}
 }
 
-// parseRate returns bytes a second.
-func parseRate(text string) (int64, error) {
+// ParseRate reads a rate such as 5MB or 40Mbit, and returns bytes a second.
+func ParseRate(text string) (int64, error) {
 	amount, divisor := strings.TrimSuffix(text, "/s"), int64(1)
 	for _, bits := range [...]string{"bit", "bits", "bps"} {
 		if number, ok := strings.CutSuffix(amount, bits); ok {
@@ -151,7 +151,7 @@ func parseLevel(text string) (level slog.Level, err error) {
 
 func parsePath(text string) (string, error) {
 	if text == "" {
-		return "", errors.New("name a folder")
+		return "", errors.New("give a path")
 	}
 	return text, nil
 }

@@ -58,6 +58,7 @@ type Daemon struct {
 	icp     icp.Server
 	icap    icap.Server
 	feed    feed.Server
+	saver   *feed.Saver // nil without --save-feed
 	news    *news
 	traffic status.Traffic // under the runner's lock
 
@@ -95,6 +96,12 @@ func (d *Daemon) open(ctx context.Context) (token string, err error) {
 		return "", fmt.Errorf("%w: check --squid-icp", err)
 	}
 	d.closers = append(d.closers, d.squid.Close)
+	if s.SaveFeed != "" {
+		if d.saver, err = feed.NewSaver(s.SaveFeed, d.cfg.Log); err != nil {
+			return "", fmt.Errorf("%w: give another --save-feed", err)
+		}
+		d.closers = append(d.closers, d.saver.Close)
+	}
 	maker, err := s.Maker()
 	if err != nil {
 		return "", err
@@ -125,7 +132,7 @@ func (d *Daemon) serve(token string) {
 	}
 	d.desk = answer.New(d.store, d.trust, d.news.used)
 	d.icp.Allow, d.icp.Has = allowed.Allows, d.query
-	d.icap.Answer = d.desk.Answer
+	d.icap.Has, d.icap.Answer = d.store.Has, d.desk.Answer
 	d.feed.Record, d.feed.Lost = d.observe, d.trust.Clear
 	adminServer := &http.Server{Handler: admin.Handler(d, token), ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second}
 	d.closers = append(d.closers, adminServer.Close)

@@ -65,7 +65,10 @@ func (d *Daemon) relayNews() {
 	}
 }
 
-func (d *Daemon) observe(r *accesslog.Record) {
+func (d *Daemon) observe(r *accesslog.Record, line string) {
+	if d.saver != nil && !r.Own() {
+		d.saver.Add(line)
+	}
 	late := engine.Late(r, time.Now())
 	d.trust.Observe(r, late)
 	d.runner.Do(func(e *engine.Engine) {

@@ -32,7 +32,6 @@ type Job struct {
 	rank        int
 	source      source // the last that was tried
 	unreadable  bool   // the store could not give it
-	permitted   bool
 	invalidated bool
 	redirects   int
 	polls       []time.Duration // the waits before each further look in Squid's cache
@@ -42,7 +41,7 @@ func (j *Job) opened() bool { return j.group == nil }
 
 func (j *Job) aim(u weburl.URL) {
 	j.URL, j.Warm = u, j.e.cfg.Warm && u.Secure()
-	j.source, j.unreadable, j.permitted = nowhere, false, false
+	j.source, j.unreadable = nowhere, false
 }
 
 // advance takes the next step. It looks afresh each time, since the world
@@ -60,13 +59,14 @@ func (j *Job) advance() {
 		j.skip(why)
 		return
 	}
-	switch {
-	case !j.permitted:
+	if answer, known := j.e.permits.Known(j.URL); !known {
 		j.askPermit()
-	case j.source < squid:
-		j.try(squid)
-	default:
-		j.try(origin)
+	} else if j.heed(answer) {
+		if j.source < squid {
+			j.try(squid)
+		} else {
+			j.try(origin)
+		}
 	}
 }
 
@@ -89,7 +89,7 @@ func (j *Job) settled(now time.Time) bool {
 	meta, held := j.e.world.Held(j.URL)
 	held = held && meta.Fresh(now) && (j.opened() || !meta.Varies() || meta.Selects(j.Header()))
 	inSquid := false
-	if !held {
+	if !held && j.source < squid {
 		until, _ := j.e.inSquid.Get(j.URL)
 		inSquid = httpcache.At(now) < until
 	}
@@ -135,26 +135,24 @@ func (j *Job) refusal(now time.Time) reason.Reason {
 }
 
 func (j *Job) askPermit() {
-	if answer, ok := j.e.permits.Known(j.URL); ok {
-		j.heed(answer)
-		return
-	}
 	if !j.e.permits.Asking(j.URL) {
 		if j.origins++; j.origins > maxOrigins {
 			j.drop(reason.OverLimit)
 			return
 		}
 	}
-	j.e.permits.Ask(j.URL, j.heed)
+	j.e.permits.Ask(j.URL, func(a permit.Answer) {
+		if j.heed(a) {
+			j.advance()
+		}
+	})
 }
 
-func (j *Job) heed(a permit.Answer) {
-	if a.Why != reason.None {
+func (j *Job) heed(a permit.Answer) (permitted bool) {
+	if j.Gap = a.Gap; a.Why != reason.None {
 		j.skip(a.Why)
-		return
 	}
-	j.permitted, j.Gap = true, a.Gap
-	j.advance()
+	return a.Why == reason.None
 }
 
 // Begin reports whether the job still needs its source, now that its turn has come.

@@ -39,6 +39,8 @@ func (j *Job) Done(out intake.Outcome) {
 	case j.source == squid && len(j.polls) > 0:
 		j.e.world.After(j.polls[0], j.advance)
 		j.source, j.polls = nowhere, j.polls[1:]
+	case j.source == squid && !j.opened():
+		j.try(origin) // Begin looks afresh
 	default:
 		j.unreadable = j.unreadable || j.source == store
 		j.advance()

@@ -67,7 +67,8 @@ func (r *round) choose(o *outline.Outline) {
 	}
 	r.frames = slices.Clone(o.Frames[:min(len(o.Frames), maxFrames)])
 	// The browser is loading the page's own resources just now.
-	r.seen = map[weburl.URL]bool{r.page: true}
+	r.seen = make(map[weburl.URL]bool, len(o.Resources)+4*min(len(o.Links), r.e.cfg.Links))
+	r.seen[r.page] = true
 	for _, t := range o.Resources {
 		r.seen[t.URL] = true
 	}
@@ -120,4 +121,18 @@ const (
 func priority(c class, rank, place int) int {
 	const bits = 12
 	return int(c)<<(2*bits) | min(rank, 1<<bits-1)<<bits | min(place, 1<<bits-1)
+}
+
+// Covers reports whether u is among the links that a round would choose from o,
+// as far as their sites are known to allow them.
+func (e *Engine) Covers(o *outline.Outline, u weburl.URL) bool {
+	links := outline.PickLinks(o.Links, e.cfg.Links)
+	for t, ok := links.Next(); ok; t, ok = links.Next() {
+		if answer, _ := e.permits.Known(t.URL); answer.Why != reason.None {
+			links.GiveBack(t.Kind)
+		} else if t.URL == u {
+			return true
+		}
+	}
+	return false
 }

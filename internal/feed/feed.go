@@ -16,7 +16,7 @@ const maxConns = 256
 
 // Server reads feeds. Set its functions before calling Serve.
 type Server struct {
-	Record func(*accesslog.Record)
+	Record func(r *accesslog.Record, line string)
 	// Lost is called when a feed ends, after which requests may go unseen.
 	Lost func()
 
@@ -60,7 +60,8 @@ func (s *Server) read(r *bufio.Reader, format *accesslog.Format) (wasFeed bool) 
 			s.refused.Add(1)
 			return wasFeed
 		}
-		record, bad := format.Parse(string(bytes.TrimRight(line, "\r\n")))
+		text := string(bytes.TrimRight(line, "\r\n"))
+		record, bad := format.Parse(text)
 		for errors.Is(err, bufio.ErrBufferFull) {
 			bad = err
 			_, err = r.ReadSlice('\n')
@@ -72,7 +73,7 @@ func (s *Server) read(r *bufio.Reader, format *accesslog.Format) (wasFeed bool) 
 			s.bad.Add(1)
 			continue
 		}
-		s.Record(record)
+		s.Record(record, text)
 		s.lines.Add(1)
 	}
 }

@@ -12,7 +12,7 @@ import (
 
 func TestOnlyTheFeedIsRead(t *testing.T) {
 	line := func(url string) string {
-		return `catalyst1 1.000 1 ::1 TCP_MISS 200 HIER_DIRECT 1 GET "` + url + `" "-" "-" -` + strings.Repeat(` "-"`, 19) + "\n"
+		return `catalyst1 1.000 1 ::1 TCP_MISS 200 HIER_DIRECT 1 GET "` + url + `" "-" "-" -` + strings.Repeat(` "-"`, 20) + "\n"
 	}
 	good := line("http://a.test/")
 	for input, want := range map[string]Stats{
@@ -23,7 +23,7 @@ func TestOnlyTheFeedIsRead(t *testing.T) {
 		line(strings.Repeat("x", 3*accesslog.MaxLine)) + good: {Lines: 1, BadLines: 1},
 	} {
 		var records int64
-		s := &Server{Record: func(*accesslog.Record) { records++ }}
+		s := &Server{Record: func(*accesslog.Record, string) { records++ }}
 		s.read(bufio.NewReaderSize(strings.NewReader(input), accesslog.MaxLine), accesslog.Feed())
 		assert.Equal(t, want, s.Stats(), "%.80s", input)
 		assert.Equal(t, want.Lines, records)

@@ -32,7 +32,7 @@ func reqmod(fields, head, body string) string {
 }
 
 func server() *Server {
-	return &Server{Answer: func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
+	return &Server{Has: func([]byte) bool { return true }, Answer: func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
 		if r.URL != "https://a.test/held" {
 			return reason.Absent
 		}

@@ -35,8 +35,10 @@ const (
 	noMessage = "Encapsulated: null-body=0\r\n\r\n"
 )
 
-// Server answers ICAP. Set Answer before calling Serve.
+// Server answers ICAP. Set its functions before calling Serve.
 type Server struct {
+	// Has spares most requests the parsing of their fields.
+	Has func(url []byte) bool
 	// Answer calls send with the response to a request, or returns why there is none.
 	Answer func(r httpcache.Request, send func(httpcache.Response)) reason.Reason
 
@@ -118,12 +120,14 @@ func (req *request) reply(w *bufio.Writer, status, fields string) {
 
 // satisfy answers with a stored response, if there is one (4.8.2).
 func (s *Server) satisfy(req *request, w *bufio.Writer) bool {
-	if req.hasBody {
+	_, target, _ := bytes.Cut(req.httpHead, []byte(" "))
+	target, _, _ = bytes.Cut(target, []byte(" "))
+	u, ok := weburl.Key(string(target))
+	if req.hasBody || !ok || !s.Has([]byte(u)) {
 		return false
 	}
 	inner, err := wire.ReadRequest(bufio.NewReaderSize(bytes.NewReader(req.httpHead), len(req.httpHead)+1))
-	u, ok := weburl.Key(inner.Target)
-	if err != nil || !ok {
+	if err != nil {
 		return false
 	}
 	// Squid takes our body to start at offset zero, and breaks off any other 206.

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"net"
 	"net/http"
-	"net/netip"
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/httpcache"
@@ -99,12 +98,8 @@ func (j Judge) Read(o *Order, resp httpcache.Response, out *Outcome) {
 }
 
 func exchange(o *Order, request http.Header, resp *fetcher.Response) httpcache.Exchange {
-	client := o.Reader.Client
-	if o.From == "" || o.Warm { // the reader has this page already, or Squid would not keep it
-		client = netip.Addr{}
-	}
 	return httpcache.Exchange{
-		URL: o.URL, Page: o.Kind == outline.Page, Client: client, Request: request,
+		URL: o.URL, Page: o.Kind == outline.Page, Client: o.Owner(), Request: request,
 		Sent: resp.Sent, Received: resp.Received, Unframed: resp.Unframed,
 		Response: httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body},
 	}

@@ -34,6 +34,14 @@ type Order struct {
 // NeedsOutline reports whether more may be fetched because of what o holds.
 func (o *Order) NeedsOutline() bool { return o.Kind == outline.Page || o.Kind == parser.Style }
 
+// Owner returns the client to whom the response could be served once, if any.
+func (o *Order) Owner() netip.Addr {
+	if o.From == "" || o.Warm { // the reader has this page already, or Squid would not keep it
+		return netip.Addr{}
+	}
+	return o.Reader.Client
+}
+
 // Header returns the fields of the request: those that the reader's browser
 // would send and a response may vary by, and none that identify the reader.
 func (o *Order) Header() http.Header {

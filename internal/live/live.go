@@ -16,7 +16,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/localca"
 	"github.com/catalyst/catalyst/internal/squidproc"
 )
@@ -58,7 +57,7 @@ type Result struct {
 	SquidRequests, SquidConnections int
 	SquidCPU                        time.Duration
 
-	Log []*accesslog.Record // the readers' requests
+	Log []byte // Squid's, in the feed's format
 }
 
 // HitRate is the share of readers' requests that did not go to the site.
@@ -128,13 +127,13 @@ func (r *Result) readLogs(squid *squidproc.Squid) error {
 			continue
 		}
 		r.Requests++
-		r.Log = append(r.Log, line)
 		if line.CatalystHit() {
 			r.CatalystHits++
 		} else if line.SquidHit() {
 			r.SquidHits++
 		}
 	}
+	r.Log = squid.LogText()
 	text, err := os.ReadFile(filepath.Join(squid.Dir, socketLog))
 	sockets := map[string]bool{}
 	for socket := range strings.FieldsSeq(string(text)) {

@@ -2,6 +2,7 @@ package live
 
 import (
 	"fmt"
+	"iter"
 	"math/rand/v2"
 	"net/http"
 	"slices"
@@ -44,12 +45,18 @@ func resources(page int) []string {
 	return paths
 }
 
-// PageHTML returns the built-in site's page at a path.
-func PageHTML(path string) ([]byte, bool) {
-	var page int
-	if _, err := fmt.Sscanf(path, "/page/%d.html", &page); err != nil {
-		return nil, false
+// Pages yields the path and HTML of each page of the built-in site.
+func Pages() iter.Seq2[string, []byte] {
+	return func(yield func(string, []byte) bool) {
+		for page := range sitePages {
+			if !yield(pagePath(page), pageHTML(page)) {
+				return
+			}
+		}
 	}
+}
+
+func pageHTML(page int) []byte {
 	html := fmt.Appendf(nil, "<!doctype html><title>Page %d</title><link rel=stylesheet href=%q>\n", page, stylePath)
 	for _, image := range resources(page)[1:] {
 		html = fmt.Appendf(html, "<img src=%q alt=\"\">\n", image)
@@ -57,7 +64,7 @@ func PageHTML(path string) ([]byte, bool) {
 	for _, target := range links(page) {
 		html = fmt.Appendf(html, "<p><a href=%q>Page %d</a>\n", pagePath(target), target)
 	}
-	return append(html, strings.Repeat(" ", pageSize-len(html))...), true
+	return append(html, strings.Repeat(" ", pageSize-len(html))...)
 }
 
 // origin serves the site from far away.
@@ -72,9 +79,11 @@ func (o *origin) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	time.Sleep(o.delay)
 	h := w.Header()
 	h.Set("Cache-Control", fmt.Sprintf("max-age=%.0f", siteLifetime.Seconds()))
-	body, isPage := PageHTML(r.URL.Path)
-	switch {
-	case isPage:
+	var body []byte
+	var page int
+	switch _, notPage := fmt.Sscanf(r.URL.Path, "/page/%d.html", &page); {
+	case notPage == nil:
+		body = pageHTML(page)
 		h.Set("Content-Type", "text/html; charset=utf-8")
 		if o.personal {
 			h.Set("Cache-Control", "no-cache")

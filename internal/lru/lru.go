@@ -33,6 +33,12 @@ func (t *Table[K, V]) Get(key K) (V, bool) {
 	return e.value, ok
 }
 
+// Peek is Get, but does not count as a use.
+func (t *Table[K, V]) Peek(key K) (V, bool) {
+	e, ok := t.entries.Peek(key)
+	return e.value, ok
+}
+
 // Put sets an entry that costs one.
 func (t *Table[K, V]) Put(key K, value V) { t.PutCost(key, value, 1) }
 

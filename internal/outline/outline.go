@@ -37,12 +37,16 @@ type Outline struct {
 	Frames    []string
 	Redirect  weburl.URL
 	Truncated bool
+
+	size int
 }
 
 // Size estimates the bytes that o holds.
-func (o *Outline) Size() int {
+func (o *Outline) Size() int { return 512 + o.size }
+
+func (o *Outline) measure() {
 	const perTarget = 40
-	size := 512 + len(o.Redirect)
+	size := len(o.Redirect)
 	for _, targets := range [...][]Target{o.Links, o.Resources} {
 		for _, t := range targets {
 			size += perTarget + len(t.URL)
@@ -51,7 +55,7 @@ func (o *Outline) Size() int {
 	for _, frame := range o.Frames {
 		size += perTarget + len(frame)
 	}
-	return size
+	o.size = size
 }
 
 // Maker makes outlines. It is safe for concurrent use.
@@ -64,6 +68,7 @@ type Maker struct {
 // page order. Anything but HTML, CSS and redirects has an empty outline.
 func (m Maker) Make(u weburl.URL, status int, header http.Header, body []byte) (*Outline, []Verdict, error) {
 	o := &Outline{Skips: reason.Counts{}}
+	defer o.measure()
 	src := parser.Source{
 		URL: string(u), Body: body, ContentType: header.Get("Content-Type"),
 		ContentEncoding: strings.Join(header.Values("Content-Encoding"), ","),

@@ -20,7 +20,7 @@ import (
 
 const (
 	localWorkers = 16
-	localQueue   = 4 * 8192 // all of it is one host, which gets a quarter
+	localQueue   = 4 * workq.FetchQueue // all of it is one host, which gets a quarter
 )
 
 // Config is what a Runner works with. It closes none of them.

@@ -128,6 +128,12 @@ func isAsset(ext string) bool {
 	}
 }
 
+// NamesPage guesses from its path whether u is a page, for when its type is not known.
+func NamesPage(u weburl.URL) bool {
+	ext := extension(u.Path())
+	return ext != "txt" && ext != "xbm" && ext != "map" && !isDownload(u.Path())
+}
+
 func isDownload(p string) bool {
 	switch ext := extension(p); ext {
 	case "pdf", "ps", "eps", "djvu", "epub", "mobi", "rtf", "doc", "docx", "xls", "xlsx", "ppt", "pptx", "odt", "ods", "odp",

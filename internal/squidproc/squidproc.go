@@ -168,11 +168,16 @@ func (s *Squid) Diary() string {
 	return string(text)
 }
 
+// LogText returns the access log, which is in the feed's format.
+func (s *Squid) LogText() []byte {
+	text, _ := os.ReadFile(filepath.Join(s.Dir, "access.log"))
+	return text
+}
+
 // Log returns the requests that have ended so far.
 func (s *Squid) Log() (records []*accesslog.Record) {
-	text, _ := os.ReadFile(filepath.Join(s.Dir, "access.log"))
 	format := accesslog.Feed()
-	for line := range strings.Lines(string(text)) {
+	for line := range strings.Lines(string(s.LogText())) {
 		if r, err := format.Parse(strings.TrimSpace(line)); err == nil {
 			records = append(records, r)
 		}

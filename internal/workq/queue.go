@@ -7,6 +7,9 @@ import (
 	"github.com/catalyst/catalyst/internal/pqueue"
 )
 
+// FetchQueue is the size of the queue of fetches.
+const FetchQueue = 8192
+
 // Limits bound a queue.
 type Limits struct {
 	Size      int     // waiting items in all; a host may have a quarter of them

@@ -1,0 +1,125 @@
+package bench
+
+import (
+	"encoding/csv"
+	"fmt"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/dustin/go-humanize"
+)
+
+func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
+func times(ratio float64) string   { return fmt.Sprintf("%.2fx", ratio) }
+func size(bytes int64) string      { return humanize.Bytes(uint64(bytes)) }
+
+func share(part, whole int64) float64 { return float64(part) / float64(max(whole, 1)) }
+
+// optional formats a figure that may be unknown.
+func optional[T any](value *T, unknown string, format func(T) string) string {
+	if value == nil {
+		return unknown
+	}
+	return format(*value)
+}
+
+func aligned(rows [][]string) string {
+	var b strings.Builder
+	w := tabwriter.NewWriter(&b, 0, 0, 2, ' ', tabwriter.AlignRight)
+	for _, row := range rows {
+		_, _ = fmt.Fprintln(w, strings.Join(row, "\t")+"\t")
+	}
+	_ = w.Flush()
+	return b.String()
+}
+
+// table returns a heading, and a row for each run.
+func (r *Report) table() [][]string {
+	rows := [][]string{{
+		"policy", "links", "images", "hit rate", "cached", "prefetched", "partial", "covered", "servable",
+		"precision", "wasted", "traffic", "latency", "H/B", "H²/B",
+	}}
+	score := func(x float64) string { return fmt.Sprintf("%.2f", x) }
+	for _, run := range r.Runs {
+		clicks := func(n int64) string { return percent(share(n, run.Clicks)) }
+		rows = append(rows, []string{
+			run.Policy, strconv.Itoa(run.Links), strconv.Itoa(run.Images),
+			percent(run.HitRate), percent(run.Cached), percent(run.Prefetched), percent(run.Partial),
+			clicks(run.ClicksCovered), optional(run.ClicksServable, "?", clicks),
+			percent(run.Precision), size(run.WastedBytes), times(run.TrafficRatio), times(run.LatencyRatio),
+			optional(run.HB, "-", score), optional(run.H2B, "-", score),
+		})
+	}
+	return append(rows, []string{"perfect", "", "", percent(r.Perfect.HitRate), "", "", "", "", "", "", "", times(1), times(r.Perfect.LatencyRatio), "", ""})
+}
+
+func (r *Report) summary() string {
+	return fmt.Sprintf("%s requests and %s clicks, from %s lines in the %s format. The HTML was at hand for %s of page views.",
+		humanize.Comma(r.Alone.Requests), humanize.Comma(r.Alone.Clicks), humanize.Comma(r.Input.Lines),
+		strings.Join(r.Input.Formats, " and "), percent(r.Input.PagesKnown))
+}
+
+// Limits says what the logs could not show. A bad line is quoted with its control characters escaped.
+func (r *Report) Limits() (notes []string) {
+	note := func(when bool, text string) {
+		if when {
+			notes = append(notes, text)
+		}
+	}
+	in, stale := r.Input, 0.0
+	for _, run := range r.Runs {
+		stale = max(stale, run.StaleInSquid)
+	}
+	note(in.BadLines > 0, fmt.Sprintf("Bad lines: %d, left out. The first is %s.", in.BadLines, in.FirstBad))
+	note(in.UpperBound, "This is an upper bound: the log lacks the cache and cookie headers, so every response is taken to be servable. A log from `serve --save-feed` has them.")
+	note(in.PagesKnown == 0, "No page's HTML was found, so nothing could be prefetched. Give --site a folder made by wget --mirror, or add --fetch.")
+	note(in.PagesKnown > 0 && in.PagesKnown < 0.95, "A page without HTML starts no round and brings no images, so both gain and traffic are understated.")
+	note(in.Tunnels > 0, fmt.Sprintf("CONNECT tunnels: %d, with %s of all bytes. Nothing can be prefetched for them, and the figures leave them out.",
+		in.Tunnels, percent(share(in.TunnelBytes, in.Bytes+in.TunnelBytes))))
+	note(in.StrippedQueries > 0, fmt.Sprintf("Requests whose query was stripped: %d. They cannot be told apart and count as misses; see strip_query_terms.", in.StrippedQueries))
+	note(in.InferredClicks, "The log has no Referer, so a click is inferred from each client's previous page within 30 minutes.")
+	note(stale >= 0.001, "Up to "+percent(stale)+" of requests were prefetched in vain, since Squid held a stale copy and so asked no sibling.")
+	return notes
+}
+
+func (r *Report) notes() []string {
+	m := r.Model
+	span := func(seconds float64) string {
+		text := time.Duration(seconds * float64(time.Second)).String()
+		return strings.Replace(strings.Replace(text, "m0s", "m", 1), "h0m", "h", 1)
+	}
+	lifetimes := ""
+	if r.Input.UpperBound {
+		lifetimes = fmt.Sprintf("pages fresh for %s and other objects for %s; ", span(m.PageLifetime), span(m.ResourceLifetime))
+	}
+	return append(r.Limits(),
+		"Covered and servable are shares of clicks. A partial hit came before its prefetch ended, and is not in the hit rate. Traffic and latency are against Squid alone.",
+		fmt.Sprintf("Assumed: %sorigins %s away at %s/s; %s in Squid and %s in catalyst.", lifetimes, span(m.Delay), size(m.Bandwidth), size(m.SquidSize), size(m.StoreSize)))
+}
+
+// Text returns the report as a table with notes.
+func (r *Report) Text() string {
+	return r.summary() + "\n\n" + aligned(r.table()) + "\n- " + strings.Join(r.notes(), "\n- ") + "\n"
+}
+
+// CSV returns a row for each run, under the names that JSON has. It holds no text from the logs.
+func (r *Report) CSV() string {
+	number := func(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
+	count := func(n int64) string { return strconv.FormatInt(n, 10) }
+	rows := [][]string{strings.Fields("policy links images requests hit_rate cached prefetched partial stale_in_squid " +
+		"clicks clicks_covered clicks_servable precision wasted_bytes traffic_ratio latency_ratio h_b h2_b")}
+	for _, run := range r.Runs {
+		rows = append(rows, []string{
+			run.Policy, strconv.Itoa(run.Links), strconv.Itoa(run.Images), count(run.Requests),
+			number(run.HitRate), number(run.Cached), number(run.Prefetched), number(run.Partial), number(run.StaleInSquid),
+			count(run.Clicks), count(run.ClicksCovered), optional(run.ClicksServable, "", count),
+			number(run.Precision), count(run.WastedBytes), number(run.TrafficRatio), number(run.LatencyRatio),
+			optional(run.HB, "", number), optional(run.H2B, "", number),
+		})
+	}
+	var b strings.Builder
+	_ = csv.NewWriter(&b).WriteAll(rows)
+	return b.String()
+}

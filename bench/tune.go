@@ -1,0 +1,58 @@
+package bench
+
+import "fmt"
+
+const (
+	worthwhile = 0.01  // the least gain in hit rate that pays
+	negligible = 0.005 // a gain that is not worth more traffic
+)
+
+// Advice returns TOML that sets the best run within a budget of traffic, under
+// comments that give the reason and the limits.
+func (r *Report) Advice(maxTraffic float64) string {
+	best, cheapest := r.Alone, Run{}
+	for _, run := range r.Runs {
+		if run.TrafficRatio <= maxTraffic && run.HitRate > best.HitRate {
+			best = run
+		}
+		if run.HitRate >= r.Alone.HitRate+worthwhile && (cheapest.Links == 0 || run.TrafficRatio < cheapest.TrafficRatio) {
+			cheapest = run
+		}
+	}
+	top := best.HitRate
+	for _, run := range r.Runs {
+		if run.HitRate >= max(top-negligible, r.Alone.HitRate+worthwhile) && run.TrafficRatio < best.TrafficRatio {
+			best = run
+		}
+	}
+	var text string
+	if top >= r.Alone.HitRate+worthwhile {
+		text = fmt.Sprintf("# These settings raise the hit rate from %s to %s and cut waiting by %s, for %s the traffic.\n"+
+			"# No other that was tried gains half a point more within %gx.\nlinks = %d\nimages = %d\n",
+			percent(r.Alone.HitRate), percent(best.HitRate), percent(1-best.LatencyRatio), times(best.TrafficRatio), maxTraffic, best.Links, best.Images)
+	} else {
+		text = fmt.Sprintf("# Prefetching will not pay here: within %gx the traffic, no setting adds a point to the hit rate of %s.\n# %s\nlinks = 0\n",
+			maxTraffic, percent(r.Alone.HitRate), r.obstacle(cheapest))
+	}
+	for _, limit := range r.Limits() {
+		text += "\n# " + limit
+	}
+	return text + "\n"
+}
+
+func (r *Report) obstacle(cheapest Run) string {
+	if cheapest.Links > 0 {
+		return fmt.Sprintf("The cheapest that does, links = %d and images = %d, takes %s.", cheapest.Links, cheapest.Images, times(cheapest.TrafficRatio))
+	}
+	widest := r.Alone
+	for _, run := range r.Runs {
+		if run.Links > widest.Links {
+			widest = run
+		}
+	}
+	text := fmt.Sprintf("With links = %d, %s of %d clicks were covered", widest.Links, percent(share(widest.ClicksCovered, widest.Clicks)), widest.Clicks)
+	if widest.ClicksServable != nil {
+		text += " and " + percent(share(*widest.ClicksServable, widest.Clicks)) + " could be served"
+	}
+	return text + "."
+}

@@ -1,0 +1,152 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"runtime/debug"
+	"slices"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/catalyst/catalyst/bench"
+	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/logset"
+	"github.com/catalyst/catalyst/internal/mirror"
+	"github.com/catalyst/catalyst/internal/replay"
+)
+
+func replayCommand() *cli.Command {
+	return command(&cli.Command{
+		Name: "replay", Usage: "replay access logs against the engine, with no network", ArgsUsage: "LOG... (- for standard input)",
+		Flags: slices.Concat(logFlags(), sweepFlags("0,1,2,3,5,10,20"), []cli.Flag{
+			&cli.StringFlag{Name: "policy", Usage: "`LIST` of the policies to try", DefaultText: "the setting, order"},
+			&cli.BoolFlag{Name: "csv", Usage: "print CSV", DisableDefaultText: true},
+			&cli.BoolFlag{Name: "html", Usage: "print a self-contained page with charts", DisableDefaultText: true},
+		}),
+	}, benchReplay, "store-size", "host-rate", "max-rate", "serve-once", "scope")
+}
+
+// logFlags are those of the commands that replay logs.
+func logFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.StringFlag{Name: "site", Usage: "`DIR` with the pages, as wget --mirror leaves them"},
+		&cli.BoolFlag{Name: "fetch", Usage: "first fetch the opened pages that --site lacks, and keep them there", DisableDefaultText: true},
+		&cli.StringFlag{Name: "logformat", Usage: "the log's Squid `FORMAT`, if it is not a built-in one"},
+		&cli.DurationFlag{Name: "lifetime", Value: time.Hour, Usage: "`TIME` that a page stays fresh, if the log has no headers"},
+		&cli.DurationFlag{Name: "resource-lifetime", Value: 7 * 24 * time.Hour, Usage: "the same `TIME` for images, style sheets and scripts"},
+		&cli.DurationFlag{Name: "delay", Value: 100 * time.Millisecond, Usage: "`TIME` to an origin's first byte"},
+		&cli.StringFlag{Name: "bandwidth", Value: "20Mbit", Usage: "`RATE` of one transfer from an origin"},
+		&cli.StringFlag{Name: "squid-size", Value: "256MB", Usage: "`SIZE` of Squid's own cache"},
+	}
+}
+
+func readModel(c *cli.Context) (m replay.Model, err error) {
+	m = replay.Model{PageLifetime: c.Duration("lifetime"), ResourceLifetime: c.Duration("resource-lifetime"), Delay: c.Duration("delay")}
+	if min(m.PageLifetime, m.ResourceLifetime, m.Delay) < 0 {
+		return m, errors.New("--lifetime, --resource-lifetime and --delay cannot be negative")
+	}
+	if m.Bandwidth, _ = config.ParseRate(c.String("bandwidth")); m.Bandwidth == 0 {
+		return m, fmt.Errorf("--bandwidth %q: use a rate of at least 1kB, such as 5MB or 40Mbit", c.String("bandwidth"))
+	}
+	if m.SquidSize, err = config.ParseSize(c.String("squid-size")); err != nil {
+		err = fmt.Errorf("--squid-size %q: %w", c.String("squid-size"), err)
+	}
+	return m, err
+}
+
+// openLogs reads the logs, and fetches their pages if asked to.
+func openLogs(c *cli.Context, s *config.Settings, bar *progress) (*replay.Replay, error) {
+	cfg := replay.Config{
+		Logs: logset.Source{Paths: c.Args().Slice(), Stdin: c.App.Reader, Logformat: c.String("logformat")},
+		Site: mirror.Dir(c.String("site")), Settings: s, Progress: bar.step,
+	}
+	var err error
+	switch cfg.Model, err = readModel(c); {
+	case err != nil:
+	case c.NArg() == 0:
+		err = errors.New("name a log, such as /var/log/squid/access.log, or - for standard input")
+	case c.Bool("fetch") && cfg.Site == "":
+		err = errors.New("--fetch needs --site DIR, in which to keep the pages")
+	case c.Bool("fetch"):
+		err = os.MkdirAll(string(cfg.Site), 0o700)
+	case cfg.Site != "":
+		err = cfg.Site.Check()
+	}
+	if err != nil {
+		return nil, err
+	}
+	debug.SetGCPercent(250) // a replay keeps little and discards much
+	bar.begin(c, "reading", -1)
+	r, err := replay.Open(c.Context, cfg)
+	if err != nil || !c.Bool("fetch") {
+		return r, err
+	}
+	bar.begin(c, "fetching pages", r.Requests()/1000)
+	count, err := r.Fetch(c.Context)
+	if bar.end(); err != nil {
+		return nil, errors.Join(err, r.Close())
+	}
+	_, _ = fmt.Fprintf(c.App.ErrWriter, "Pages fetched into %s: %d.\n", cfg.Site, count.Kept)
+	if count.Failed > 0 {
+		_, _ = fmt.Fprintf(c.App.ErrWriter, "Pages not fetched: %d. The first: %v\n", count.Failed, count.FirstFailure)
+	}
+	return r, nil
+}
+
+func benchReplay(c *cli.Context, s *config.Settings) error {
+	if len(slices.DeleteFunc([]string{"json", "csv", "html"}, func(name string) bool { return !c.Bool(name) })) > 1 {
+		return errors.New("choose one of --json, --csv and --html")
+	}
+	links, images, err := sweptCounts(c, s)
+	if err != nil {
+		return err
+	}
+	policies, err := swept(c, "policy", s.Policy, func(s *config.Settings) string { return s.Policy })
+	if err != nil {
+		return err
+	}
+	var settings []replay.Setting
+	runs := int64(1) // Squid alone
+	for _, policy := range policies {
+		for _, m := range images {
+			for _, n := range links {
+				settings, runs = append(settings, replay.Setting{Policy: policy, Links: n, Images: m}), runs+int64(min(n, 1))
+			}
+		}
+	}
+	var bar progress
+	defer bar.end()
+	r, err := openLogs(c, s, &bar)
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	bar.begin(c, "replaying", runs*(r.Requests()/1000))
+	report, err := r.Sweep(c.Context, settings)
+	if bar.end(); err != nil {
+		return err
+	}
+	return printReport(c, report)
+}
+
+func printReport(c *cli.Context, report *bench.Report) (err error) {
+	text := report.Text()
+	switch {
+	case c.Bool("json"):
+		return printJSON(c.App.Writer, report)
+	case c.Bool("csv"): // which has no room for them
+		for _, limit := range report.Limits() {
+			_, _ = fmt.Fprintln(c.App.ErrWriter, limit)
+		}
+		text = report.CSV()
+	case c.Bool("html"):
+		if text, err = report.HTML(); err != nil {
+			return err
+		}
+	}
+	_, err = io.WriteString(c.App.Writer, text)
+	return err
+}

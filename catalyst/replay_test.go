@@ -1,0 +1,199 @@
+package main
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/catalyst/catalyst/bench"
+	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/testenv"
+)
+
+func save(t *testing.T, path, text string) string {
+	t.Helper()
+	require.NoError(t, os.MkdirAll(filepath.Dir(path), 0o700))
+	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
+
+// smallSite is an index with three links, the second of which has an image. Each has 1000 bytes.
+func smallSite(t *testing.T) string {
+	dir := t.TempDir()
+	for name, html := range map[string]string{
+		"index.html": "<a href=a>A</a><a href=b.html>B</a><a href=c/>C</a>", "a.html": "", "b.html": "<img src=b.png>", "b.png": "", "c/index.html": "",
+	} {
+		save(t, filepath.Join(dir, "s.test", name), fmt.Sprintf("%-1000s", html))
+	}
+	return dir
+}
+
+func combined(client, second int, path, referer string) string {
+	return fmt.Sprintf("10.0.0.%d - - [01/Jan/2024:00:%02d:%02d +0000] \"GET http://s.test%s HTTP/1.1\" 200 1000 %q \"Fox\" TCP_MISS:HIER_DIRECT\n",
+		client, second/60, second%60, path, referer)
+}
+
+// smallLog has two readers who both go from the index to its second link.
+func smallLog() []string {
+	return []string{
+		combined(1, 0, "/", "-"), combined(1, 10, "/b.html", "http://s.test/"), combined(1, 11, "/b.png", "http://s.test/b.html"),
+		combined(2, 20, "/", "-"), combined(2, 30, "/b.html", "http://s.test/"),
+	}
+}
+
+func replayed(t *testing.T, args, stdin string) (report bench.Report) {
+	t.Helper()
+	out, failure := call(t, "bench replay --json "+args, stdin)
+	require.NoError(t, json.Unmarshal([]byte(out), &report), failure)
+	return report
+}
+
+func TestReplayOfALogThatCanBeWorkedOutByHand(t *testing.T) {
+	args := "- --links 0,1,2 --site " + smallSite(t)
+	r := replayed(t, args, strings.Join(smallLog(), ""))
+	var rows []string
+	for _, run := range r.Runs {
+		rows = append(rows, fmt.Sprintf("%g+%g covered %d/%d precision %.2f wasted %d traffic %.2f",
+			run.Cached, run.Prefetched, run.ClicksCovered, run.Clicks, run.Precision, run.WastedBytes, run.TrafficRatio))
+	}
+	assert.Equal(t, []string{
+		"0.4+0 covered 0/2 precision 0.00 wasted 0 traffic 1.00",
+		"0.4+0 covered 0/2 precision 0.00 wasted 1000 traffic 1.33",
+		"0.2+0.6 covered 2/2 precision 0.67 wasted 1000 traffic 1.33",
+	}, rows)
+	assert.InDelta(t, 0.8, r.Perfect.HitRate, 0)
+	assert.InDelta(t, 1.5, *r.Runs[2].HB, 0.001)
+	assert.InDelta(t, (100.4+4*2)/(3*100.4+2*2), r.Runs[2].LatencyRatio, 0.001)
+
+	slow := replayed(t, args+" --delay 4s", strings.Join(smallLog()[:2], "")).Runs[2]
+	assert.Equal(t, []float64{0, 0.5}, []float64{slow.HitRate, slow.Partial})
+}
+
+func TestALogReadsTheSameHoweverItWasSaved(t *testing.T) {
+	site, dir, lines := " --links 2 --site "+smallSite(t), t.TempDir(), smallLog()
+	plain := strings.Join(lines, "")
+	want := replayed(t, "-"+site, plain)
+	var zipped bytes.Buffer
+	w := gzip.NewWriter(&zipped)
+	_, _ = w.Write([]byte(strings.Join(lines[:2], "")))
+	require.NoError(t, w.Close())
+	utf16, _ := unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(plain)
+	backwards := slices.Clone(lines)
+	slices.Reverse(backwards)
+
+	for _, text := range []string{"\ufeff" + strings.ReplaceAll(plain, "\n", "\r\n\r\n"), utf16, strings.Join(backwards, ""), strings.ReplaceAll(plain, "Fox", "F\xff\x00x")} {
+		assert.Equal(t, want, replayed(t, "-"+site, text))
+	}
+	rotated := save(t, dir+"/access.log", strings.Join(lines[2:], "")) + " " + save(t, dir+"/access.log.1.gz", zipped.String())
+	assert.Equal(t, want, replayed(t, rotated+site, ""))
+	assert.Equal(t, want, replayed(t, "-"+site+"/s.test", plain), "the host's own folder")
+}
+
+func TestWhatALogCannotShowIsSaid(t *testing.T) {
+	native := func(second int, rest string) string {
+		return fmt.Sprintf("%d.500     20 10.0.0.1 %s - HIER_DIRECT/10.9.9.9 text/html\n", 1700000000+second, rest)
+	}
+	log := native(0, "TCP_MISS/200 1000 GET http://s.test/") + "<script>\x1b[31m\n" + native(5, "TCP_MISS/200 1000 GET http://s.test/a") +
+		native(6, "TCP_TUNNEL/200 3000 CONNECT bank.test:443") + native(4000, "TCP_MISS/200 1000 GET http://s.test/find?")
+	args := "bench replay - --links 1 --site " + smallSite(t)
+	out, _ := call(t, args, log)
+	for _, want := range []string{
+		"3 requests and 1 clicks", "squid format", "66.7% of page views", `Bad lines: 1, left out. The first is standard input:2, "<script>\x1b[31m"`,
+		"upper bound", "tunnels: 1, with 50.0%", "stripped: 1", "no Referer", "100.0%",
+	} {
+		assert.Contains(t, out, want)
+	}
+	page, _ := call(t, args+" --html", log)
+	assert.NotRegexp(t, "<script|src=|href=|NaN|ZgotmplZ", page)
+	assert.Contains(t, page, "&lt;script&gt;")
+	csv, _ := call(t, args+" --csv", log)
+	assert.Regexp(t, `^policy,links,.*\norder,1,10,3,[0-9.,]+\n$`, csv)
+
+	for input, want := range map[string]string{
+		"": "is empty", "hello\n": `standard input:1, "hello": it is in none of the formats`, "catalyst2 x\n": "newer catalyst",
+		native(0, "TCP_TUNNEL/200 1 CONNECT bank.test:443"):                    "1 are CONNECT tunnels",
+		strings.Replace(combined(1, 0, "/", "-"), "http://s.test/", "/own", 1): "not an absolute URL",
+	} {
+		_, failure := call(t, args, input)
+		assert.Contains(t, failure, want)
+	}
+}
+
+func TestCoveredIsNotServable(t *testing.T) {
+	feed := func(second int, path, referer, cookie, cacheControl string) string {
+		return fmt.Sprintf(`catalyst1 %d.000 5 10.0.0.1 TCP_MISS 200 HIER_DIRECT 1000 GET "http://s.test%s" "-" "text/html" - "-" %q%s %q "-" %q%s`+"\n",
+			1700000000+second, path, referer, strings.Repeat(` "-"`, 9), cookie, cacheControl, strings.Repeat(` "-"`, 6))
+	}
+	site := " - --site " + smallSite(t)
+	for name, c := range map[string]struct {
+		index, cookie, linked string
+		servable              int64
+	}{
+		"public":           {"max-age=600", "", "max-age=600", 1},
+		"private":          {"max-age=600", "-", "private", 0},
+		"cookies unproven": {"no-cache", "", "max-age=600", 0},
+		"served once":      {"no-cache", "-", "-", 1},
+	} {
+		log := feed(0, "/", "-", c.cookie, c.index) + feed(5, "/a", "http://s.test/", c.cookie, c.linked)
+		run := replayed(t, "--links 1"+site, log).Runs[0]
+		assert.Equal(t, []int64{1, c.servable, c.servable}, []int64{run.ClicksCovered, *run.ClicksServable, int64(2 * run.Prefetched)}, name)
+		advice, _ := call(t, "tune"+site, log)
+		assert.Equal(t, c.servable == 0, strings.Contains(advice, "will not pay"), advice)
+	}
+}
+
+func TestTuneKeepsToItsBudgetAndPrintsConfig(t *testing.T) {
+	site := " - --site " + smallSite(t)
+	for budget, want := range map[string][2]int{"1.1x": {0, 10}, "2x": {2, 1}} {
+		out, _ := call(t, "tune --max-traffic "+budget+site, strings.Join(smallLog(), ""))
+		s, err := config.Load(config.Sources{File: save(t, t.TempDir()+"/c.toml", out)})
+		require.NoError(t, err)
+		assert.Equal(t, want, [2]int{s.Links, s.Images}, out)
+	}
+	_, failure := call(t, "tune -", strings.Join(smallLog(), ""))
+	assert.Contains(t, failure, "give --site")
+}
+
+func TestPagesAreFetchedOnlyWhenAskedAndOnlyOnce(t *testing.T) {
+	var mu sync.Mutex
+	var asked []string
+	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		mu.Lock()
+		defer mu.Unlock()
+		if asked = append(asked, r.URL.Path); r.URL.Path == "/robots.txt" {
+			_, _ = fmt.Fprint(w, "User-agent: *\nDisallow: /closed")
+		} else {
+			_, _ = fmt.Fprint(w, "<html><a href=b.html>B</a>")
+		}
+	}))
+	defer origin.Close()
+	log := strings.Join(smallLog(), "") + combined(1, 40, "/logout", "-") + combined(1, 41, "/closed", "-")
+	log = strings.ReplaceAll(log, "http://s.test", origin.URL)
+	args := "- --links 1 --allow-net 127.0.0.1 --site " + t.TempDir()
+	assert.Zero(t, replayed(t, args, log).Runs[0].ClicksCovered)
+	for range 2 {
+		assert.EqualValues(t, 2, replayed(t, args+" --fetch", log).Runs[0].ClicksCovered)
+	}
+	mu.Lock()
+	defer mu.Unlock()
+	assert.Equal(t, []string{"/", "/b.html"}, slices.DeleteFunc(asked, func(path string) bool { return path == "/robots.txt" || strings.HasPrefix(path, "/.well") }))
+}
+
+func TestTheNASALogIsReadWhole(t *testing.T) {
+	r := replayed(t, "--links 0 "+testenv.Data(t, "nasa/access.log.gz"), "")
+	assert.Equal(t, []int64{33996, 0}, []int64{r.Runs[0].Requests, r.Input.BadLines}, r.Input.FirstBad)
+	assert.True(t, r.Input.InferredClicks && r.Runs[0].Clicks > 1000 && r.Runs[0].HitRate > 0.5, r.Runs[0])
+}

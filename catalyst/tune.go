@@ -1,0 +1,60 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/catalyst/catalyst/bench"
+	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/replay"
+)
+
+func tuneCommand() *cli.Command {
+	return command(&cli.Command{
+		Name: "tune", Usage: "recommend links and images for a budget of traffic, from access logs", ArgsUsage: "LOG... (- for standard input)",
+		Flags: append(logFlags(), &cli.StringFlag{Name: "max-traffic", Value: "2x", Usage: "the budget, as a `MULTIPLE` of the traffic with Squid alone"}),
+	}, tune)
+}
+
+func tune(c *cli.Context, s *config.Settings) error {
+	budget, err := strconv.ParseFloat(strings.TrimRight(c.String("max-traffic"), "xX×"), 64)
+	if err != nil || !(budget >= 1 && budget <= 1000) {
+		return fmt.Errorf("--max-traffic %q: use a multiple from 1x to 1000x, such as 2x or 1.5x", c.String("max-traffic"))
+	}
+	var bar progress
+	defer bar.end()
+	r, err := openLogs(c, s, &bar)
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+
+	// Traffic grows with the links, so a number of images is dropped once it is over budget.
+	var report *bench.Report
+	images := []int{0, 1, 3, 10}
+	for _, links := range []int{1, 2, 3, 4, 5, 7, 10, 15, 20} {
+		var settings []replay.Setting
+		for _, m := range images {
+			settings = append(settings, replay.Setting{Policy: s.Policy, Links: links, Images: m})
+		}
+		bar.begin(c, fmt.Sprintf("trying links = %d", links), -1)
+		if report, err = r.Sweep(c.Context, settings); err != nil {
+			return err
+		}
+		if report.Input.PagesKnown == 0 {
+			return errors.New("no opened page's HTML was found, so there is nothing to go by: give --site a folder made by wget --mirror, or add --fetch")
+		}
+		for _, run := range report.Runs {
+			images = slices.DeleteFunc(images, func(m int) bool { return m == run.Images && run.TrafficRatio > budget })
+		}
+	}
+	bar.end()
+	_, err = io.WriteString(c.App.Writer, report.Advice(budget))
+	return err
+}

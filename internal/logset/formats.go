@@ -1,0 +1,67 @@
+package logset
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+)
+
+// Format is a log format with a name for people.
+type Format struct {
+	Name string
+	*accesslog.Format
+}
+
+// formats returns the one given, or else all that are known, each before those
+// that would also accept its lines.
+func formats(given string) (all []Format, err error) {
+	const common = `%>a %[ui %[un [%tl] "%rm %ru %rv" %>Hs %<st`
+	const combined = common + ` "%{Referer}>h" "%{User-Agent}>h"`
+	specs := [][2]string{
+		{"feed", accesslog.FeedFormat(true)},
+		{"combined", combined + " %Ss:%Sh"}, {"combined", combined},
+		{"common", common + " %Ss:%Sh"}, {"common", common},
+		{"squid", "%ts.%03tu %6tr %>a %Ss/%03>Hs %<st %rm %ru %[un %Sh/%<a %mt"},
+		{"referrer", "%ts.%03tu %>a %{Referer}>h %ru"},
+	}
+	if words := strings.Fields(given); len(words) > 2 && words[0] == "logformat" { // the whole line of squid.conf
+		given = strings.Join(words[2:], " ")
+	}
+	if given != "" {
+		specs = [][2]string{{"given", given}}
+	}
+	for _, spec := range specs {
+		f, err := accesslog.Compile(spec[1])
+		if err != nil {
+			return nil, fmt.Errorf("--logformat: %w", err)
+		}
+		all = append(all, Format{spec[0], f})
+	}
+	return all, nil
+}
+
+// parse returns a line's record and the place of its format.
+func (s *Set) parse(line string) (r *accesslog.Record, format int, err error) {
+	for i, f := range s.formats {
+		if r, err = f.Parse(line); err != nil {
+			continue
+		}
+		// Besides URLs, Squid logs the host:port of a tunnel and its own error:… notes.
+		if r.URL == "" && !strings.Contains(r.Target, ":") {
+			return nil, 0, fmt.Errorf("%.60q is not an absolute URL, as a proxy's log would have", r.Target)
+		}
+		if r.URL != "" || f.Name != "referrer" { // its four loose fields would fit a native line that was cut short
+			return r, i, nil
+		}
+	}
+	switch tag, _, _ := strings.Cut(line, " "); {
+	case len(s.formats) == 1:
+		return nil, 0, fmt.Errorf("it does not fit --logformat: %w", err)
+	case strings.HasPrefix(tag, "catalyst") && tag != accesslog.FeedTag && len(tag) <= len(accesslog.FeedTag)+1:
+		return nil, 0, errors.New("it is from the feed of a newer catalyst: upgrade")
+	default:
+		return nil, 0, errors.New("it is in none of the formats squid, common, combined, referrer and feed: give yours with --logformat")
+	}
+}

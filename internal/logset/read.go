@@ -1,0 +1,196 @@
+// Package logset reads access logs once, however they were saved, and gives
+// their requests back in order of time as often as asked, in bounded memory.
+package logset
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"compress/bzip2"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/klauspost/compress/gzip"
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+)
+
+// Source says what to read.
+type Source struct {
+	Paths     []string // "-" is Stdin
+	Stdin     io.Reader
+	Logformat string // empty to find it out
+	// Keep sees each line that could be read, and says whether it is wanted.
+	Keep func(*accesslog.Record, Format) bool
+}
+
+// Set is the wanted lines of some logs.
+type Set struct {
+	Lines, Bad, Kept int64
+	FirstBad         string   // where it is, what it says, and why it is bad
+	Formats          []string // the names of those found
+
+	formats []Format
+	spool   spool
+}
+
+// Read reads the logs. The set must be closed, even after an error.
+func (s *Set) Read(ctx context.Context, src Source) (err error) {
+	if s.formats, err = formats(src.Logformat); err != nil {
+		return err
+	}
+	if err := s.spool.open(); err != nil {
+		return err
+	}
+	for _, path := range src.Paths {
+		if err := s.file(ctx, path, src); err != nil {
+			return err
+		}
+	}
+	switch {
+	case s.Lines == 0:
+		return errors.New("the log is empty")
+	case s.Lines == s.Bad:
+		return errors.New("the log has no usable line; the first is " + s.FirstBad)
+	}
+	slices.Sort(s.Formats)
+	return nil
+}
+
+// Close frees the temporary file.
+func (s *Set) Close() error { return s.spool.close() }
+
+func (s *Set) file(ctx context.Context, path string, src Source) error {
+	in := src.Stdin
+	if path == "-" {
+		path = "standard input"
+	} else {
+		f, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		defer f.Close()
+		in = f
+	}
+	r, err := plainText(in)
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	for number := 1; ctx.Err() == nil; number++ {
+		line, tooLong, err := readLine(r)
+		bad := func(why error) {
+			if s.Bad++; s.Bad == 1 {
+				s.FirstBad = fmt.Sprintf("%s:%d, %.120q: %v", path, number, line, why)
+			}
+		}
+		switch {
+		case errors.Is(err, io.ErrUnexpectedEOF):
+			s.Lines++
+			bad(errors.New("the compressed file is cut short"))
+		case err != nil && !errors.Is(err, io.EOF):
+			return fmt.Errorf("%s: %w", path, err)
+		case tooLong:
+			s.Lines++
+			bad(errors.New("it is longer than 64 KiB"))
+		case line != "":
+			s.Lines++
+			if record, format, why := s.parse(line); why != nil {
+				bad(why)
+			} else if err := s.take(record, format, line, src); err != nil {
+				return err
+			}
+		}
+		if err != nil {
+			return s.spool.endFile()
+		}
+	}
+	return ctx.Err()
+}
+
+func (s *Set) take(r *accesslog.Record, format int, line string, src Source) error {
+	f := s.formats[format]
+	if !slices.Contains(s.Formats, f.Name) {
+		s.Formats = append(s.Formats, f.Name)
+	}
+	if !src.Keep(r, f) {
+		return nil
+	}
+	s.Kept++
+	return s.spool.add(entry{r.Time.Add(-r.Elapsed).UnixMicro(), byte(format), line})
+}
+
+// readLine drops the marks that editors, crashes and joined files leave around a line.
+func readLine(r *bufio.Reader) (line string, tooLong bool, err error) {
+	b, err := r.ReadSlice('\n')
+	line = strings.Trim(string(b), "\r\n\t \x00\x1a\ufeff")
+	for errors.Is(err, bufio.ErrBufferFull) {
+		tooLong = true
+		_, err = r.ReadSlice('\n')
+	}
+	return line, tooLong, err
+}
+
+// plainText undoes compression and UTF-16.
+func plainText(in io.Reader) (*bufio.Reader, error) {
+	r := bufio.NewReaderSize(in, accesslog.MaxLine)
+	start, _ := r.Peek(6)
+	has := func(magic string) bool { return bytes.HasPrefix(start, []byte(magic)) }
+	switch {
+	case has("\x1f\x8b"):
+		unzipped, err := gzip.NewReader(r)
+		if err != nil {
+			return nil, err
+		}
+		return plainText(unzipped)
+	case has("BZh9"):
+		return plainText(bzip2.NewReader(r))
+	case has("\xff\xfe") || has("\xfe\xff"):
+		return bufio.NewReaderSize(unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder().Reader(r), accesslog.MaxLine), nil
+	case has("\xfd7zXZ") || has("\x28\xb5\x2f\xfd") || has("PK\x03\x04"):
+		return nil, errors.New("it is compressed with xz, zstd or zip: unpack it into a pipe, and give - as the log")
+	default:
+		return r, nil
+	}
+}
+
+// Each calls f for each kept line, in the order in which the requests began.
+// Several may run at once.
+func (s *Set) Each(ctx context.Context, f func(*accesslog.Record, Format)) error {
+	type parsed struct {
+		*accesslog.Record
+		format byte
+	}
+	// Parsing runs ahead, on another core if one is free.
+	const batchSize = 256
+	batches := make(chan []parsed, 4)
+	var failure error
+	go func() {
+		defer close(batches)
+		var batch []parsed
+		failure = s.spool.merge(func(e entry) error {
+			r, err := s.formats[e.format].Parse(e.line)
+			if batch = append(batch, parsed{r, e.format}); len(batch) == batchSize && err == nil {
+				batches <- batch
+				batch, err = make([]parsed, 0, batchSize), ctx.Err()
+			}
+			return err
+		})
+		if failure == nil {
+			batches <- batch
+		}
+	}()
+	for batch := range batches {
+		for _, p := range batch {
+			if ctx.Err() == nil {
+				f(p.Record, s.formats[p.format])
+			}
+		}
+	}
+	return cmp.Or(failure, ctx.Err())
+}

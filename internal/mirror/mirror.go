@@ -1,0 +1,100 @@
+// Package mirror finds URLs in a folder laid out as by wget --mirror.
+package mirror
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/textfile"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+// Dir holds a folder for each host, or is the folder of one. The empty Dir holds nothing.
+type Dir string
+
+// Check returns an error unless d is a folder.
+func (d Dir) Check() error {
+	if info, err := os.Stat(string(d)); err != nil || !info.IsDir() {
+		return fmt.Errorf("--site %s is not a folder: give the one in which wget --mirror was run", d)
+	}
+	return nil
+}
+
+// name returns where wget would save u, unless that is outside the host's folder.
+func name(u weburl.URL) (string, bool) {
+	path := u.Path()
+	if strings.HasSuffix(path, "/") {
+		path += "index.html"
+	}
+	if query, ok := u.Query(); ok {
+		path += "?" + strings.ReplaceAll(query, "/", "%252F")
+	}
+	if plain, err := url.PathUnescape(path); err == nil {
+		path = plain
+	}
+	path = strings.TrimLeft(path, "/")
+	return path, filepath.IsLocal(path) && filepath.IsLocal(u.Host())
+}
+
+// Find returns the file of u, and its size.
+func (d Dir) Find(u weburl.URL) (path string, size int64, ok bool) {
+	inHost, ok := name(u)
+	if d == "" || !ok {
+		return "", 0, false
+	}
+	folder := filepath.Join(string(d), u.Host())
+	if filepath.Base(string(d)) == u.Host() {
+		if _, err := os.Stat(folder); err != nil {
+			folder = string(d)
+		}
+	}
+	for _, ending := range [...]string{"", ".html", "/index.html"} { // the second is wget's --adjust-extension
+		path = filepath.Join(folder, inHost+ending)
+		if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+			return path, info.Size(), true
+		}
+	}
+	return "", 0, false
+}
+
+// Read returns the file of u, up to the size that any body may have.
+func (d Dir) Read(u weburl.URL) ([]byte, bool) {
+	path, size, ok := d.Find(u)
+	if !ok {
+		return nil, false
+	}
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, false
+	}
+	defer f.Close()
+	body := make([]byte, min(size, httpcache.MaxDecoded))
+	_, err = io.ReadFull(f, body)
+	return body, err == nil
+}
+
+// ErrName reports a URL that no file can be named after.
+var ErrName = errors.New("the URL makes no file name")
+
+// Keep saves a page.
+func (d Dir) Keep(u weburl.URL, html []byte) error {
+	inHost, ok := name(u)
+	if ext := filepath.Ext(inHost); ext != ".html" && ext != ".htm" {
+		inHost += ".html" // so that /a and /a/b can both be kept
+	}
+	if !ok {
+		return ErrName
+	}
+	err := textfile.Write(filepath.Join(string(d), u.Host(), inHost), string(html))
+	if errors.Is(err, syscall.ENAMETOOLONG) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.EINVAL) {
+		return ErrName
+	}
+	return err
+}

@@ -1,0 +1,59 @@
+package replay
+
+import (
+	"time"
+
+	"github.com/catalyst/catalyst/internal/pqueue"
+)
+
+type timer struct {
+	at, order int64
+	f         func()
+	place     pqueue.Place
+}
+
+// clock is virtual time. What is due at one moment runs in the order it was set.
+type clock struct {
+	now    time.Time
+	soon   []func()
+	timers pqueue.Queue[timer]
+	set    int64
+}
+
+func newClock() clock {
+	return clock{timers: pqueue.New(
+		func(a, b *timer) bool { return a.at < b.at || a.at == b.at && a.order < b.order },
+		func(t *timer) *pqueue.Place { return &t.place })}
+}
+
+func (c *clock) Now() time.Time { return c.now }
+
+func (c *clock) After(d time.Duration, f func()) {
+	if d <= 0 {
+		c.soon = append(c.soon, f)
+		return
+	}
+	c.set++
+	c.timers.Push(&timer{at: c.now.UnixNano() + int64(d), order: c.set, f: f})
+}
+
+// runTo runs all that is due by then, calling settled before time moves on.
+func (c *clock) runTo(then time.Time, settled func()) {
+	for {
+		for i := 0; i < len(c.soon); i++ { //nolint:intrange // it grows
+			c.soon[i]()
+		}
+		c.soon = c.soon[:0]
+		if settled(); len(c.soon) > 0 {
+			continue
+		}
+		t := c.timers.Top()
+		if t == nil || t.at > then.UnixNano() {
+			c.now = then
+			return
+		}
+		c.timers.Remove(t)
+		c.now = time.Unix(0, t.at)
+		t.f()
+	}
+}

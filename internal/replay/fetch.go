@@ -1,0 +1,74 @@
+package replay
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/coding"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/logset"
+	"github.com/catalyst/catalyst/internal/mirror"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/visitor"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+// Fetched counts the pages that Fetch tried.
+type Fetched struct {
+	Kept, Failed int
+	FirstFailure error
+}
+
+// Fetch adds to the mirror each opened page that it lacks and that the daemon
+// would be willing to read.
+func (r *Replay) Fetch(ctx context.Context) (count Fetched, err error) {
+	v, err := visitor.New(ctx, r.cfg.Settings.Fetcher(), r.maker.Rules)
+	if err != nil {
+		return count, err
+	}
+	defer v.Close()
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	tried, tick := map[uint64]bool{}, r.ticker()
+	err = r.logs.Each(ctx, func(line *accesslog.Record, f logset.Format) {
+		tick()
+		r.survey.complete(line, f)
+		u := line.URL
+		if !line.View() || line.Status != http.StatusOK || line.Authorization || httpcache.Personal(line.Header()) ||
+			tried[id(u)] || r.maker.Rules.Page(u, u.Site()) != reason.None {
+			return
+		}
+		tried[id(u)] = true
+		if _, _, have := r.cfg.Site.Find(u); have {
+			return
+		}
+		html, err := fetchPage(v, u)
+		if err == nil {
+			if err = r.cfg.Site.Keep(u, html); err != nil && !errors.Is(err, mirror.ErrName) {
+				stop(err)
+			}
+		}
+		if err == nil {
+			count.Kept++
+		} else if count.Failed++; count.Failed == 1 {
+			count.FirstFailure = err
+		}
+	})
+	return count, cmp.Or(context.Cause(ctx), err)
+}
+
+func fetchPage(v *visitor.Visitor, u weburl.URL) ([]byte, error) {
+	final, page, err := v.Page(u)
+	if err != nil {
+		return nil, err
+	}
+	if final != u {
+		return nil, fmt.Errorf("%s now redirects", u)
+	}
+	return coding.Decode(page.Body, strings.Join(page.Header.Values("Content-Encoding"), ","), httpcache.MaxDecoded)
+}

@@ -1,0 +1,142 @@
+// Package replay plays access logs against the real engine on a virtual clock,
+// with a model of Squid in front. The same input always gives the same report.
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/catalyst/catalyst/bench"
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/logset"
+	"github.com/catalyst/catalyst/internal/mirror"
+	"github.com/catalyst/catalyst/internal/outline"
+)
+
+// maxParallel bounds memory, since each run has caches of its own.
+const maxParallel = 4
+
+// Model is what a replay assumes.
+type Model struct {
+	// Lifetimes of what the log gives no headers for.
+	PageLifetime, ResourceLifetime time.Duration
+
+	Delay     time.Duration // before an origin's first byte
+	Bandwidth int64         // of one transfer, in bytes a second
+	SquidSize int64
+}
+
+// Config is the input of a replay.
+type Config struct {
+	Logs     logset.Source // without Keep
+	Site     mirror.Dir
+	Settings *config.Settings // all but the links, the images and the policy count
+	Model    Model
+	// Progress, if set, is told of each thousand lines that are read or played. Runs call it at once.
+	Progress func()
+}
+
+// Setting is one point of a sweep.
+type Setting struct {
+	Policy        string
+	Links, Images int
+}
+
+// Replay is logs that have been read, and the runs made on them so far.
+type Replay struct {
+	cfg    Config
+	maker  outline.Maker
+	logs   logset.Set
+	survey *survey
+
+	settings []Setting
+	tallies  map[Setting]tally
+}
+
+// Open reads the logs.
+func Open(ctx context.Context, cfg Config) (*Replay, error) {
+	r := &Replay{cfg: cfg, tallies: map[Setting]tally{}, survey: &survey{
+		once: cfg.Settings.ServeOnce, catalogue: map[uint64]logged{}, hosts: map[hostKind]*terms{},
+		sizes: map[bool]mean{}, traits: map[*accesslog.Format]formatTraits{},
+	}}
+	var err error
+	if r.maker, err = cfg.Settings.Maker(); err != nil {
+		return nil, err
+	}
+	tick := r.ticker()
+	cfg.Logs.Keep = func(record *accesslog.Record, f logset.Format) bool {
+		tick()
+		return r.survey.keep(record, f)
+	}
+	if err = r.logs.Read(ctx, cfg.Logs); err == nil && r.logs.Kept == 0 {
+		in := r.survey.input
+		err = fmt.Errorf("the log has no usable line: %d are CONNECT tunnels, which hide their URLs, %d are denied or not for HTTP, and %d are bad", in.Tunnels, in.Ignored, r.logs.Bad)
+	}
+	if err != nil {
+		return nil, errors.Join(err, r.logs.Close())
+	}
+	return r, nil
+}
+
+func (r *Replay) ticker() func() {
+	lines := 0
+	return func() {
+		if lines++; lines%1000 == 0 && r.cfg.Progress != nil {
+			r.cfg.Progress()
+		}
+	}
+}
+
+// Close frees the copy of the logs.
+func (r *Replay) Close() error { return r.logs.Close() }
+
+// Requests returns the number of lines that each run plays.
+func (r *Replay) Requests() int64 { return r.logs.Kept }
+
+// key is equal for settings that must give the same result. The zero value is Squid alone.
+func (s Setting) key() Setting {
+	if s.Links == 0 {
+		return Setting{}
+	}
+	return s
+}
+
+// Sweep adds runs, and returns the report on all so far.
+func (r *Replay) Sweep(ctx context.Context, settings []Setting) (*bench.Report, error) {
+	var todo []Setting
+	for _, s := range append(slices.Clone(settings), Setting{}) {
+		if _, done := r.tallies[s.key()]; !done && !slices.Contains(todo, s.key()) {
+			todo = append(todo, s.key())
+		}
+	}
+	slices.SortStableFunc(todo, func(a, b Setting) int { return b.Links - a.Links }) // the longest first
+	tallies := make([]tally, len(todo))
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(min(runtime.GOMAXPROCS(0), maxParallel))
+	for i, s := range todo {
+		group.Go(func() error {
+			n, tick := r.newRun(s), r.ticker()
+			err := r.logs.Each(ctx, func(record *accesslog.Record, f logset.Format) {
+				tick()
+				n.request(record, r.survey.complete(record, f).headers)
+			})
+			tallies[i] = n.finish()
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	for i, s := range todo {
+		r.tallies[s] = tallies[i]
+	}
+	r.settings = append(r.settings, settings...)
+	return r.report(), nil
+}

@@ -1,0 +1,60 @@
+package replay
+
+import (
+	"math"
+
+	"github.com/catalyst/catalyst/bench"
+)
+
+// ratio is rounded, so that reports are short, and is zero if there is nothing to divide by.
+func ratio[N int64 | float64](part, whole N) float64 {
+	if whole == 0 {
+		return 0
+	}
+	return math.Round(1e6*float64(part)/float64(whole)) / 1e6
+}
+
+func (r *Replay) report() *bench.Report {
+	alone, m := r.tallies[Setting{}], r.cfg.Model
+	report := &bench.Report{
+		Input: r.survey.input,
+		Model: bench.Model{
+			PageLifetime: m.PageLifetime.Seconds(), ResourceLifetime: m.ResourceLifetime.Seconds(), Delay: m.Delay.Seconds(),
+			Bandwidth: m.Bandwidth, SquidSize: m.SquidSize, StoreSize: r.cfg.Settings.StoreSize,
+		},
+		Alone:   r.result(Setting{}),
+		Perfect: bench.Limit{HitRate: ratio(alone.perfectHits, alone.requests), LatencyRatio: ratio(alone.perfectWaited, alone.waited)},
+	}
+	in := &report.Input
+	in.Lines, in.BadLines, in.FirstBad, in.Formats = r.logs.Lines, r.logs.Bad, r.logs.FirstBad, r.logs.Formats
+	in.PageViews, in.PagesKnown, in.InferredClicks = alone.views, ratio(alone.viewsKnown, alone.views), !r.survey.referers
+	for _, s := range r.settings {
+		report.Runs = append(report.Runs, r.result(s))
+	}
+	return report
+}
+
+func (r *Replay) result(s Setting) bench.Run {
+	t, alone := r.tallies[s.key()], r.tallies[Setting{}]
+	run := bench.Run{
+		Policy: s.Policy, Links: s.Links, Images: s.Images, Requests: t.requests,
+		HitRate: ratio(t.cached+t.prefetched, t.requests), Cached: ratio(t.cached, t.requests),
+		Prefetched: ratio(t.prefetched, t.requests), Partial: ratio(t.partial, t.requests), StaleInSquid: ratio(t.shadowed, t.requests),
+		Clicks: t.clicks, ClicksCovered: t.covered,
+		Precision: ratio(t.used, int64(t.engine.Fetches-t.engine.PolicyReads)), WastedBytes: t.engine.FetchedBytes - t.usedBytes,
+		TrafficRatio: 1, LatencyRatio: ratio(t.waited, alone.waited),
+	}
+	if alone.demandBytes > 0 {
+		run.TrafficRatio = ratio(t.demandBytes+t.engine.FetchedBytes, alone.demandBytes)
+	} else if t.engine.Fetches > 0 { // the log has no sizes
+		run.TrafficRatio = ratio(t.requests-t.cached-t.prefetched+int64(t.engine.Fetches), alone.requests-alone.cached)
+	}
+	if !r.survey.input.UpperBound {
+		run.ClicksServable = &t.servable
+	}
+	if alone.cached > 0 {
+		gain := float64(t.cached+t.prefetched) / float64(alone.cached)
+		run.HB, run.H2B = new(ratio(gain, run.TrafficRatio)), new(ratio(gain*gain, run.TrafficRatio))
+	}
+	return run
+}

@@ -1,0 +1,185 @@
+package replay
+
+import (
+	"net/http"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/lru"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/trust"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/parser"
+)
+
+const (
+	hitTakes   = 2 * time.Millisecond
+	visitGap   = 30 * time.Minute
+	maxClients = 200_000
+)
+
+// tally is what a run counts.
+type tally struct {
+	requests, cached, prefetched, partial, shadowed int64
+	views, viewsKnown                               int64
+	clicks, covered, servable                       int64
+	demandBytes, usedBytes, used                    int64
+	waited                                          float64 // seconds
+	engine                                          engine.Stats
+
+	// With every click foreseen, and nothing else fetched.
+	perfectHits   int64
+	perfectWaited float64
+}
+
+type lastPage struct {
+	url     weburl.URL
+	at      time.Time
+	clicked bool
+}
+
+// run plays the log's requests against one setting.
+type run struct {
+	*world
+	tally
+	engine *engine.Engine // nil for Squid alone
+	trust  *trust.Table
+	last   *lru.Table[netip.Addr, *lastPage]
+}
+
+func (r *Replay) newRun(s Setting) *run {
+	n := &run{world: newWorld(r, s.Links > 0), trust: trust.New(), last: lru.New[netip.Addr, *lastPage](maxClients)}
+	if s.Links > 0 {
+		n.engine = engine.New(engine.Config{Links: s.Links, Images: s.Images, Rules: r.maker.Rules}, n.world)
+	}
+	return n
+}
+
+func (n *run) request(r *accesslog.Record, headers bool) {
+	n.runTo(r.Time.Add(-r.Elapsed), n.dispatch)
+	n.requests++
+	req := httpcache.Request{Method: r.Method, URL: r.URL, Client: r.Client}
+	anonymous := false
+	if headers {
+		req.Header, anonymous = r.RequestHeader(), n.trust.Anonymous(r.Client, r.URL, n.now)
+	}
+	kind := parser.Image
+	if r.Page() {
+		kind = outline.Page
+	}
+	var o *object
+	if r.Method == http.MethodGet && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) && !stripped(r.URL) {
+		o = n.web.get(r.URL, kind)
+	}
+	servable := o != nil && o.why == reason.None && o.meta.Again(req.Header, r.Client, n.now).Check(req, anonymous, n.now) == reason.None
+	foreseeable := n.follow(r, o, servable)
+
+	r.Result, r.Hierarchy, r.ByICAP = "TCP_MISS", "", false
+	takes := hitTakes
+	if o == nil || !n.answer(r, req, anonymous) {
+		takes = n.web.takes(r.Size)
+		n.demandBytes += r.Size
+	}
+	n.waited += takes.Seconds()
+	if takes == hitTakes || foreseeable && servable {
+		n.perfectHits++
+		n.perfectWaited += hitTakes.Seconds()
+	} else {
+		n.perfectWaited += takes.Seconds()
+	}
+	n.After(takes, func() { n.ended(r, req, o, headers) })
+}
+
+// follow keeps track of visits and counts clicks. It reports whether the
+// request is a click, or for part of a page that was clicked on.
+func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
+	last, _ := n.last.Get(r.Client)
+	if last == nil || n.now.Sub(last.at) > visitGap {
+		last = &lastPage{}
+	}
+	if !r.View() {
+		return last.clicked
+	}
+	if n.views++; o != nil && o.saved {
+		n.viewsKnown++
+	}
+	from, _ := weburl.Key(r.Referer)
+	if !n.web.survey.referers && last.url != r.URL {
+		from = last.url
+	}
+	clicked := from != "" || r.Referer != ""
+	n.last.Put(r.Client, &lastPage{weburl.URL(strings.Clone(string(r.URL))), n.now, clicked})
+	if !clicked {
+		return false
+	}
+	if n.clicks++; n.engine != nil && from != "" {
+		if links := n.web.get(from, outline.Page).outline; links != nil && n.engine.Covers(links, r.URL) {
+			if n.covered++; servable {
+				n.servable++
+			}
+		}
+	}
+	return true
+}
+
+// answer looks in the caches as Squid would, and marks r with the one that had it.
+func (n *run) answer(r *accesslog.Record, req httpcache.Request, anonymous bool) (hit bool) {
+	meta, inSquid := n.squid.Get(r.URL)
+	if inSquid = inSquid && meta.Selects(req.Header); inSquid && meta.Fresh(n.now) && !r.Authorization {
+		n.cached++
+		r.Result = "TCP_HIT"
+		return true
+	}
+	entry, held := n.store.Get(r.URL)
+	switch held = held && entry.Check(req, anonymous, n.now) == reason.None; {
+	case held && inSquid && !r.URL.Secure(): // Squid revalidates with the origin, and asks no sibling
+		n.shadowed++
+	case held:
+		if first, _ := n.store.Use(r.URL, entry.Received); first {
+			n.used++
+			n.usedBytes += entry.Size - stored(0)
+		}
+		n.prefetched++
+		n.engine.Used(r.URL)
+		r.Hierarchy = "SIBLING_HIT"
+		return true
+	case n.wanted[r.URL] > 0:
+		n.partial++
+	}
+	return false
+}
+
+// ended is when Squid has the response, and logs it.
+func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, headers bool) {
+	if headers {
+		n.trust.Observe(r, false) // at the time in the log, which its dates go by
+	}
+	r.Time = n.now
+	if r.Unsafe() {
+		n.squid.Remove(r.URL)
+	} else if o != nil && r.Status == http.StatusOK && !r.SquidHit() && !r.CatalystHit() {
+		t := o.terms
+		if headers {
+			t = assess(r, httpcache.OnceOff)
+		}
+		if t.why == reason.None && !t.meta.Is(httpcache.Once) {
+			n.squid.PutCost(weburl.URL(strings.Clone(string(r.URL))), t.meta.Again(req.Header, r.Client, n.now), int(stored(r.Size)))
+		}
+	}
+	if n.engine != nil {
+		n.engine.Observe(r)
+	}
+}
+
+func (n *run) finish() tally {
+	n.runTo(n.now.Add(time.Hour), n.dispatch)
+	if n.engine != nil {
+		n.tally.engine = n.engine.Stats()
+	}
+	return n.tally
+}

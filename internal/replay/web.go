@@ -1,0 +1,92 @@
+package replay
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/parser"
+)
+
+const webBytes = 48 << 20
+
+// object is what an origin would send for a URL.
+type object struct {
+	*terms
+	size    int64
+	saved   bool             // the mirror has it
+	outline *outline.Outline // nil unless it is saved, and the run needs it
+}
+
+// web stands in for the origins, from the log, the mirror and the assumptions.
+// Each run has its own.
+type web struct {
+	*Replay
+	assumed map[bool]*terms // for pages, and for the rest
+	known   map[target]*object
+	held    int
+	parses  bool
+}
+
+type target struct {
+	url  weburl.URL
+	kind parser.Kind
+}
+
+func newWeb(r *Replay, parses bool) *web {
+	assume := func(lifetime time.Duration, contentType string) *terms {
+		return assess(&accesslog.Record{
+			Time: time.Unix(0, 0), Status: http.StatusOK, ContentType: contentType, CacheControl: fmt.Sprintf("max-age=%.0f", lifetime.Seconds()),
+		}, httpcache.OnceOff)
+	}
+	return &web{Replay: r, parses: parses, known: map[target]*object{}, assumed: map[bool]*terms{
+		true: assume(r.cfg.Model.PageLifetime, "text/html"), false: assume(r.cfg.Model.ResourceLifetime, ""),
+	}}
+}
+
+func (w *web) get(u weburl.URL, kind parser.Kind) *object {
+	o := w.known[target{u, kind}]
+	if o == nil {
+		if w.held > webBytes {
+			w.held = 0
+			clear(w.known)
+		}
+		o = w.describe(u, kind)
+		w.known[target{weburl.URL(strings.Clone(string(u))), kind}] = o
+		if w.held += 150 + len(u); o.outline != nil {
+			w.held += o.outline.Size()
+		}
+	}
+	return o
+}
+
+func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
+	page := kind == outline.Page
+	entry := w.survey.catalogue[id(u)]
+	o := &object{terms: cmp.Or(entry.terms, w.survey.hosts[hostKind{u.Host(), page}], w.assumed[page])}
+	var size int64
+	_, size, o.saved = w.cfg.Site.Find(u)
+	o.size = cmp.Or(entry.size, size, w.survey.sizes[page].value())
+	if !o.saved || !w.parses || !page && kind != parser.Style {
+		return o
+	}
+	if body, ok := w.cfg.Site.Read(u); ok {
+		saved := httpcache.Saved(body)
+		if !page {
+			saved.Header.Set("Content-Type", "text/css")
+		}
+		o.outline, _, _ = w.maker.Make(u, saved.Status, saved.Header, saved.Body)
+	}
+	return o
+}
+
+// takes returns the time that a response needs from an origin.
+func (w *web) takes(size int64) time.Duration {
+	return w.cfg.Model.Delay + time.Duration(float64(size)/float64(w.cfg.Model.Bandwidth)*float64(time.Second))
+}

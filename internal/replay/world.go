@@ -1,0 +1,160 @@
+package replay
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/index"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/lru"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/workq"
+)
+
+// world implements engine.World with the daemon's own index and queue, and
+// models of Squid and the network.
+type world struct {
+	clock
+	web     *web
+	store   *index.Index[weburl.URL]
+	squid   *lru.Table[weburl.URL, httpcache.Meta] // stale copies stay until they are evicted
+	queue   *workq.Queue[*engine.Job]
+	wanted  map[weburl.URL]int // jobs waiting or under way
+	workers int                // that are free
+	alarm   time.Time          // when the queue is next looked at for its rate limits
+	link    time.Time          // when --max-rate has paid for the fetches so far
+}
+
+func newWorld(r *Replay, prefetching bool) *world {
+	s := r.cfg.Settings
+	return &world{
+		clock: newClock(), web: newWeb(r, prefetching), wanted: map[weburl.URL]int{}, workers: s.Workers,
+		store: index.New(s.StoreSize, func(weburl.URL) {}),
+		squid: lru.New[weburl.URL, httpcache.Meta](int(r.cfg.Model.SquidSize)),
+		queue: workq.New[*engine.Job](workq.Limits{Size: workq.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
+	}
+}
+
+// stored is the room that an object takes with its header.
+func stored(size int64) int64 { return size + 500 }
+
+func (w *world) Held(u weburl.URL) (httpcache.Meta, bool) {
+	e, ok := w.store.Get(u)
+	return e.Meta, ok
+}
+
+func (w *world) Forget(u weburl.URL) { w.store.Remove(u) }
+
+// Obstacle takes it that https in the log is bumped, and so served over ICAP.
+func (w *world) Obstacle(weburl.URL) reason.Reason { return reason.None }
+
+func (w *world) FromStore(j *engine.Job) {
+	w.After(0, func() {
+		meta, ok := w.Held(j.URL)
+		w.local(j, meta, ok)
+	})
+}
+
+func (w *world) FromSquid(j *engine.Job) {
+	w.After(0, func() {
+		meta, ok := w.squid.Peek(j.URL)
+		w.local(j, meta, ok)
+	})
+}
+
+func (w *world) local(j *engine.Job, meta httpcache.Meta, held bool) {
+	switch {
+	case !j.Begin():
+	case held && meta.Fresh(w.now):
+		j.Done(intake.Outcome{Expires: meta.Expires, Outline: w.web.get(j.URL, j.Kind).outline})
+	default:
+		j.Done(intake.Because(reason.Absent))
+	}
+}
+
+func (w *world) FromOrigin(j *engine.Job) {
+	w.wanted[j.URL]++
+	item := &workq.Item[*engine.Job]{Value: j, Priority: j.Priority, Host: j.URL.Host(), Key: string(j.URL), Gap: j.Gap}
+	if dropped := w.queue.Push(item, w.now); dropped != nil {
+		w.unwant(dropped.Value.URL)
+		w.After(0, func() { dropped.Value.Done(intake.Because(reason.Overload)) })
+	}
+}
+
+func (w *world) unwant(u weburl.URL) {
+	if n := w.wanted[u]; n > 1 {
+		w.wanted[u] = n - 1
+	} else {
+		delete(w.wanted, u)
+	}
+}
+
+// dispatch starts what the workers and the limits allow.
+func (w *world) dispatch() {
+	for w.workers > 0 && w.queue.Len() > 0 {
+		item, retry := w.queue.Pop(w.now)
+		if item == nil {
+			if retry.After(w.now) && (!w.alarm.After(w.now) || retry.Before(w.alarm)) {
+				w.alarm = retry
+				w.After(retry.Sub(w.now), func() {})
+			}
+			return
+		}
+		if item.Value.Begin() {
+			w.fetch(item)
+		} else {
+			w.unwant(weburl.URL(item.Key))
+			w.queue.Finish(item, false, w.now)
+		}
+	}
+}
+
+func (w *world) fetch(item *workq.Item[*engine.Job]) {
+	j, s := item.Value, w.web.cfg.Settings
+	o := w.web.get(j.URL, j.Kind)
+	out := intake.Outcome{Bytes: o.size, Outline: o.outline}
+	out.Status, out.Why = http.StatusOK, o.why
+	if o.size > s.MaxObjectSize {
+		out = intake.Because(reason.TooLarge) // its Content-Length gives it away
+	}
+	takes := w.web.takes(out.Bytes)
+	if s.MaxRate > 0 {
+		if w.link.Before(w.now) {
+			w.link = w.now
+		}
+		w.link = w.link.Add(time.Duration(out.Bytes * int64(time.Second) / s.MaxRate))
+		takes = max(takes, w.link.Sub(w.now))
+	}
+	w.workers--
+	w.After(takes, func() {
+		if out.Why == reason.None && o.meta.Is(httpcache.Once) && !j.Owner().IsValid() {
+			out.Why = reason.NoFreshness
+		}
+		if out.Why == reason.None {
+			var request http.Header
+			if o.meta.Varies() {
+				request = j.Header()
+			}
+			meta := o.meta.Again(request, j.Owner(), w.now)
+			w.store.Put(j.URL, index.Entry{Meta: meta, Size: stored(o.size)}, w.now)
+			out.Expires = meta.Expires
+		}
+		w.workers++
+		w.unwant(j.URL)
+		j.Done(out)
+		w.queue.Finish(item, true, w.now)
+	})
+}
+
+// Policy gives the mirror's robots.txt, which wget keeps.
+func (w *world) Policy(u weburl.URL, done func(*fetcher.Response, error)) {
+	resp := &fetcher.Response{Status: http.StatusNotFound}
+	if body, ok := w.web.cfg.Site.Read(u); ok {
+		resp.Status, resp.Body = http.StatusOK, body
+	}
+	w.After(w.web.takes(0), func() { done(resp, nil) })
+}
