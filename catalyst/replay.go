@@ -78,7 +78,7 @@ func openLogs(c *cli.Context, s *config.Settings, bar *progress) (*replay.Replay
 	if err != nil {
 		return nil, err
 	}
-	debug.SetGCPercent(250) // a replay keeps little and discards much
+	debug.SetGCPercent(200) // a replay keeps little and discards much
 	bar.begin(c, "reading", -1)
 	r, err := replay.Open(c.Context, cfg)
 	if err != nil || !c.Bool("fetch") {

@@ -104,6 +104,29 @@ func TestWhatSquidHoldsTakesASlotButIsNotFetched(t *testing.T) {
 	assert.ElementsMatch(t, []string{"/new.png", "/2.htm"}, p.site.prefetched())
 }
 
+func TestAStaleCopyInSquidIsRenewedThroughSquid(t *testing.T) {
+	for _, refuses := range []bool{false, true} {
+		t.Run(fmt.Sprint("Squid refuses: ", refuses), func(t *testing.T) {
+			t.Parallel()
+			p := newPair(t)
+			if refuses {
+				p.extra = "acl via req_header Via prefetch\nacl cached req_header Cache-Control only-if-cached\nhttp_access deny via !cached"
+			}
+			u := p.start().user(2)
+			page := p.site.page("/page", "old", "Cache-Control: max-age=3")
+			u.open(page)
+			testenv.Await(t, "staleness", func() bool { return u.send(page, "Cache-Control: only-if-cached").status == http.StatusGatewayTimeout })
+			p.site.page("/page", "new", fresh)
+			u.index("/page")
+			require.Equal(t, []string{"/page"}, p.site.prefetched())
+			r := u.get(page)
+			assert.Equal(t, "new", r.body)
+			assert.Equal(t, !refuses, r.logged.SquidHit())
+			assert.False(t, r.hit(), "Squid asks no sibling while it holds a stale copy")
+		})
+	}
+}
+
 func TestURLsAreKeyedAsBrowsersSendThem(t *testing.T) {
 	p := start(t)
 	const sent = "/a%7Cb[d]%20%C3%A9%7e.png?q=a|b^c%27d"

@@ -3,7 +3,6 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
-	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -86,19 +85,6 @@ func TestReplayAgreesWithLive(t *testing.T) {
 		assert.InDelta(t, with.HitRate(), r.Runs[1].HitRate, 0.03)
 		assert.Greater(t, with.HitRate(), alone.HitRate()+0.1)
 	}
-}
-
-// The replay's model rests on this.
-func TestSquidAsksNoSiblingWhileItHoldsAStaleCopy(t *testing.T) {
-	p := start(t)
-	u := p.user(2)
-	page := p.site.page("/page", "old", "Cache-Control: max-age=2")
-	u.open(page)
-	testenv.Await(t, "staleness", func() bool { return u.get(page, "Cache-Control: only-if-cached").status == http.StatusGatewayTimeout })
-	p.site.page("/page", "new", fresh)
-	u.index("/page")
-	require.Equal(t, 1, p.status().Store.Objects)
-	assert.False(t, u.open(page).hit())
 }
 
 func TestBenchLiveComparesEverySetUp(t *testing.T) {

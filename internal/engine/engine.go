@@ -24,7 +24,7 @@ import (
 // Budgets of the engine's tables, in bytes.
 const (
 	outlineBytes = 64 << 20
-	tableBytes   = 8 << 20
+	readerBytes  = 16 << 20
 	entryCost    = 200
 )
 
@@ -65,7 +65,7 @@ type Stats struct {
 	FetchedBytes int64  `json:"fetched_bytes"`
 	Stored       uint64 `json:"stored"`
 	Renewed      uint64 `json:"renewed"` // those of Stored that needed only a 304
-	Warmed       uint64 `json:"warmed"`
+	Warmed       uint64 `json:"warmed"`  // fetched through Squid, into its cache
 	InStore      uint64 `json:"already_in_store"`
 	InSquid      uint64 `json:"already_in_squid"`
 
@@ -93,7 +93,7 @@ type Engine struct {
 	stats   Stats
 
 	outlines *lru.Table[weburl.URL, keptOutline]
-	inSquid  *lru.Table[weburl.URL, httpcache.Stamp] // until when it is taken to be there
+	squid    squidView
 	readers  *lru.Table[readerKey, *visit]
 	fetching map[weburl.URL]*Job
 	awaited  map[weburl.URL]bool // pages known only from an ICP query
@@ -105,8 +105,8 @@ func New(cfg Config, world World) *Engine {
 		cfg: cfg, world: world, manners: manners.New(),
 		stats:    Stats{Skipped: reason.Counts{}, NotStored: reason.Counts{}, Unread: reason.Counts{}},
 		outlines: lru.New[weburl.URL, keptOutline](outlineBytes),
-		inSquid:  lru.New[weburl.URL, httpcache.Stamp](tableBytes),
-		readers:  lru.New[readerKey, *visit](2 * tableBytes),
+		squid:    squidView{copies: lru.NewHashed[weburl.URL, squidCopy](maxCopies)},
+		readers:  lru.New[readerKey, *visit](readerBytes),
 		fetching: map[weburl.URL]*Job{}, awaited: map[weburl.URL]bool{},
 	}
 	e.permits = permit.New(world.Now, e.fetchPolicy, cfg.Rules)

@@ -88,12 +88,7 @@ func (j *Job) settled(now time.Time) bool {
 	}
 	meta, held := j.e.world.Held(j.URL)
 	held = held && meta.Fresh(now) && (j.opened() || !meta.Varies() || meta.Selects(j.Header()))
-	inSquid := false
-	if !held && j.source < squid {
-		until, _ := j.e.inSquid.Get(j.URL)
-		inSquid = httpcache.At(now) < until
-	}
-	if !held && !inSquid && !j.opened() {
+	if !held && !j.opened() && !j.e.squid.holds(j.URL, now) {
 		return false
 	}
 	var o *outline.Outline

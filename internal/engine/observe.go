@@ -29,7 +29,7 @@ func (e *Engine) Observe(r *accesslog.Record) {
 		e.invalidate(r.URL)
 	case r.Own() || Late(r, e.world.Now()):
 	default:
-		if e.cfg.Warm && r.URL.Secure() && r.SquidHit() {
+		if e.squid.observe(r) {
 			e.Used(r.URL)
 		}
 		if r.View() {
@@ -41,7 +41,7 @@ func (e *Engine) Observe(r *accesslog.Record) {
 func (e *Engine) invalidate(u weburl.URL) {
 	e.world.Forget(u)
 	e.outlines.Remove(u)
-	e.inSquid.Remove(u)
+	e.squid.copies.Remove(u)
 	if j := e.fetching[u]; j != nil {
 		j.invalidated = true
 	}

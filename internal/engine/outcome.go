@@ -2,7 +2,6 @@ package engine
 
 import (
 	"net/http"
-	"time"
 
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
@@ -11,11 +10,7 @@ import (
 	"github.com/catalyst/catalyst/internal/weburl"
 )
 
-const (
-	maxRedirects = 5
-	// Squid says HIT only of what stays fresh this long.
-	squidPromise = 30 * time.Second
-)
+const maxRedirects = 5
 
 // Done takes what the source gave.
 func (j *Job) Done(out intake.Outcome) {
@@ -29,17 +24,14 @@ func (j *Job) Done(out intake.Outcome) {
 		j.fetched(out)
 	case out.Why == reason.None:
 		if j.source == squid {
-			until := httpcache.At(j.e.world.Now()).Add(squidPromise)
-			if out.Expires != 0 {
-				until = min(until, out.Expires)
-			}
-			j.e.inSquid.PutCost(j.URL, until, entryCost+len(j.URL))
+			j.e.squid.found(j.URL, out.Expires, j.e.world.Now())
 		}
 		j.found(j.source == store, j.keep(out))
 	case j.source == squid && len(j.polls) > 0:
 		j.e.world.After(j.polls[0], j.advance)
 		j.source, j.polls = nowhere, j.polls[1:]
 	case j.source == squid && !j.opened():
+		j.Warm = j.e.squid.missed(j.URL, j.e.world.Now()) || j.Warm
 		j.try(origin) // Begin looks afresh
 	default:
 		j.unreadable = j.unreadable || j.source == store
@@ -50,6 +42,11 @@ func (j *Job) Done(out intake.Outcome) {
 func (j *Job) fetched(out intake.Outcome) {
 	e, now := j.e, j.e.world.Now()
 	delete(e.fetching, j.URL)
+	if j.Warm && !j.URL.Secure() && (out.Why == reason.SquidRefused || out.Why == reason.Failed) {
+		e.squid.refuses, j.Warm = httpcache.At(now).Add(refusalLasts), false
+		j.try(origin)
+		return
+	}
 	e.stats.Fetches++
 	e.stats.FetchedBytes += out.Bytes
 	e.manners.Heed(j.URL, out.Result, now)
@@ -67,11 +64,13 @@ func (j *Job) fetched(out intake.Outcome) {
 	switch {
 	case out.Why != reason.None:
 		e.stats.NotStored[out.Why]++
+		e.squid.copies.Remove(j.URL)
 		if out.Status != 0 && out.Status < http.StatusInternalServerError {
 			e.world.Forget(j.URL) // the origin no longer stands by any older copy
 		}
 	case j.Warm:
 		e.stats.Warmed++
+		e.squid.found(j.URL, out.Expires, now).warmed = true
 	default:
 		e.stats.Stored++
 		if out.Status == http.StatusNotModified {

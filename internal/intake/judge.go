@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"net/http"
+	"strings"
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/httpcache"
@@ -38,6 +39,9 @@ type Judge struct {
 // Weigh returns the object to store for a response, if any, and the outcome.
 // If the request was conditional, stale is the copy that it asked about.
 func (j Judge) Weigh(o *Order, request http.Header, resp *fetcher.Response, stale *httpcache.Object) (*httpcache.Object, Outcome) {
+	if o.Warm && strings.Contains(resp.Header.Get("X-Squid-Error"), "ACCESS_DENIED") {
+		return nil, Because(reason.SquidRefused)
+	}
 	x := exchange(o, request, resp)
 	out := Glance(resp)
 	if out.Why != reason.None {

@@ -52,7 +52,7 @@ func (s *Set) parse(line string) (r *accesslog.Record, format int, err error) {
 		if r.URL == "" && !strings.Contains(r.Target, ":") {
 			return nil, 0, fmt.Errorf("%.60q is not an absolute URL, as a proxy's log would have", r.Target)
 		}
-		if r.URL != "" || f.Name != "referrer" { // its four loose fields would fit a native line that was cut short
+		if f.Name != "referrer" || strings.Count(line, " ") == 3 { // its loose fields would fit the start of many a line
 			return r, i, nil
 		}
 	}

@@ -30,8 +30,7 @@ const (
 	urlUnused      = 5
 
 	maxHosts = 100_000
-	urlBytes = 48 << 20
-	urlCost  = 200
+	maxURLs  = 200_000
 )
 
 // Result is how a fetch ended.
@@ -71,18 +70,18 @@ type url struct {
 
 // Book is not safe for concurrent use.
 type Book struct {
-	hosts *lru.Table[string, *host]
-	urls  *lru.Table[weburl.URL, *url]
+	hosts lru.Hashed[string, host]
+	urls  lru.Hashed[weburl.URL, url]
 }
 
 // New returns an empty book.
 func New() *Book {
-	return &Book{lru.New[string, *host](maxHosts), lru.New[weburl.URL, *url](urlBytes)}
+	return &Book{lru.NewHashed[string, host](maxHosts), lru.NewHashed[weburl.URL, url](maxURLs)}
 }
 
 // Paused returns why u's host must get no request at all.
 func (b *Book) Paused(u weburl.URL, now time.Time) reason.Reason {
-	if h, ok := b.hosts.Get(u.Host()); ok {
+	if h := b.hosts.Get(u.Host()); h != nil {
 		return h.pause.at(now)
 	}
 	return reason.None
@@ -90,7 +89,7 @@ func (b *Book) Paused(u weburl.URL, now time.Time) reason.Reason {
 
 // Resting returns why a prefetch of u would be wasted, or unwelcome.
 func (b *Book) Resting(u weburl.URL, now time.Time) reason.Reason {
-	if h, ok := b.hosts.Get(u.Host()); ok {
+	if h := b.hosts.Get(u.Host()); h != nil {
 		if why := h.pause.at(now); why != reason.None {
 			return why
 		}
@@ -98,7 +97,7 @@ func (b *Book) Resting(u weburl.URL, now time.Time) reason.Reason {
 			return why
 		}
 	}
-	if entry, ok := b.urls.Get(u); ok {
+	if entry := b.urls.Get(u); entry != nil {
 		return entry.rest.at(now)
 	}
 	return reason.None
@@ -107,7 +106,7 @@ func (b *Book) Resting(u weburl.URL, now time.Time) reason.Reason {
 // Used notes a hit on u.
 func (b *Book) Used(u weburl.URL) {
 	b.urls.Remove(u)
-	if h, ok := b.hosts.Get(u.Host()); ok {
+	if h := b.hosts.Get(u.Host()); h != nil {
 		if h.unused = 0; h.rest.why == reason.Unused {
 			h.rest = ban{}
 		}
@@ -116,7 +115,7 @@ func (b *Book) Used(u weburl.URL) {
 
 // Heed notes what a response says of its host's health and wishes.
 func (b *Book) Heed(u weburl.URL, r Result, now time.Time) {
-	h := b.host(u)
+	h := b.hosts.Ensure(u.Host())
 	backOff := func(why reason.Reason, first time.Duration) {
 		if h.pause.at(now) == reason.None { // the requests under way fail together
 			h.pause.extend(why, now, min(first<<h.backoffs, maxBackoff))
@@ -147,20 +146,16 @@ func (r Result) failed() bool {
 
 // Spent notes what a prefetch of u brought.
 func (b *Book) Spent(u weburl.URL, page bool, r Result, now time.Time) {
-	h := b.host(u)
-	entry, ok := b.urls.Get(u)
-	if !ok {
-		entry = &url{}
-		b.urls.PutCost(u, entry, urlCost+len(u))
-	}
+	h := b.hosts.Ensure(u.Host())
+	entry := b.urls.Ensure(u)
 	switch {
 	case r.RetryAfter > 0 || r.Status == http.StatusTooManyRequests || r.Why == reason.Challenge: // the host's pause covers it
 	case r.Status == http.StatusServiceUnavailable:
 		entry.rest.extend(reason.Declined, now, rest)
 	case r.failed():
 		entry.rest.extend(reason.Backoff, now, errorRest)
-	case r.Why == reason.Address:
-		entry.rest.extend(reason.Address, now, rest)
+	case r.Why == reason.Address || r.Why == reason.SquidRefused:
+		entry.rest.extend(r.Why, now, rest)
 	case r.Why != reason.None:
 		entry.rest.extend(reason.Unstorable, now, rest)
 		h.rest.count(&h.unstorable, hostUnstorable, reason.Unstorable, now)
@@ -179,15 +174,6 @@ func (b *ban) count(streak *int, limit int, why reason.Reason, now time.Time) {
 		*streak = limit * 3 / 4
 		b.extend(why, now, rest)
 	}
-}
-
-func (b *Book) host(u weburl.URL) *host {
-	h, ok := b.hosts.Get(u.Host())
-	if !ok {
-		h = &host{}
-		b.hosts.Put(strings.Clone(u.Host()), h)
-	}
-	return h
 }
 
 // RetryAfter returns the wait that an error response asks for, in either form.

@@ -16,6 +16,9 @@ import (
 
 func (w *world) FromOrigin(j *engine.Job) {
 	header := j.Header()
+	if j.Warm && !j.URL.Secure() {
+		header.Set("Cache-Control", "min-fresh=30") // or Squid gives us the copy that is about to go stale
+	}
 	var stale *httpcache.Object
 	job := fetcher.Job{URL: string(j.URL), Header: header, Priority: j.Priority, Gap: j.Gap, Warm: j.Warm}
 	job.Begin = func() bool {

@@ -56,19 +56,20 @@ const (
 
 // Reasons why a response is not stored.
 const (
-	Failed      Reason = "fetch-failed"
-	Timeout     Reason = "timeout"
-	Certificate Reason = "bad-certificate"
-	TooLarge    Reason = "too-large"
-	Incomplete  Reason = "incomplete"
-	Undecodable Reason = "undecodable"
-	Status      Reason = "status"
-	NoStore     Reason = "no-store"
-	Private     Reason = "private"
-	NoCache     Reason = "no-cache"
-	SetCookie   Reason = "set-cookie"
-	NoFreshness Reason = "no-freshness"
-	Invalidated Reason = "invalidated"
+	Failed       Reason = "fetch-failed"
+	Timeout      Reason = "timeout"
+	Certificate  Reason = "bad-certificate"
+	TooLarge     Reason = "too-large"
+	Incomplete   Reason = "incomplete"
+	Undecodable  Reason = "undecodable"
+	Status       Reason = "status"
+	NoStore      Reason = "no-store"
+	Private      Reason = "private"
+	NoCache      Reason = "no-cache"
+	SetCookie    Reason = "set-cookie"
+	NoFreshness  Reason = "no-freshness"
+	SquidRefused Reason = "refused-by-squid"
+	Invalidated  Reason = "invalidated"
 )
 
 // Reasons why a request gets a miss. Stale and Vary also prevent storing.

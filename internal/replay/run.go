@@ -9,6 +9,7 @@ import (
 	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/index"
 	"github.com/catalyst/catalyst/internal/lru"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/reason"
@@ -129,9 +130,14 @@ func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
 
 // answer looks in the caches as Squid would, and marks r with the one that had it.
 func (n *run) answer(r *accesslog.Record, req httpcache.Request, anonymous bool) (hit bool) {
-	meta, inSquid := n.squid.Get(r.URL)
-	if inSquid = inSquid && meta.Selects(req.Header); inSquid && meta.Fresh(n.now) && !r.Authorization {
-		n.cached++
+	c, inSquid := n.squid.Get(id(r.URL))
+	if inSquid = inSquid && c.Selects(req.Header); inSquid && c.Fresh(n.now) && !r.Authorization {
+		if c.warmed {
+			n.prefetchedHit(c.Entry, !c.Used)
+			c.Used = true
+		} else {
+			n.cached++
+		}
 		r.Result = "TCP_HIT"
 		return true
 	}
@@ -140,11 +146,8 @@ func (n *run) answer(r *accesslog.Record, req httpcache.Request, anonymous bool)
 	case held && inSquid && !r.URL.Secure(): // Squid revalidates with the origin, and asks no sibling
 		n.shadowed++
 	case held:
-		if first, _ := n.store.Use(r.URL, entry.Received); first {
-			n.used++
-			n.usedBytes += entry.Size - stored(0)
-		}
-		n.prefetched++
+		first, _ := n.store.Use(r.URL, entry.Received)
+		n.prefetchedHit(entry, first)
 		n.engine.Used(r.URL)
 		r.Hierarchy = "SIBLING_HIT"
 		return true
@@ -154,6 +157,13 @@ func (n *run) answer(r *accesslog.Record, req httpcache.Request, anonymous bool)
 	return false
 }
 
+func (n *run) prefetchedHit(e index.Entry, first bool) {
+	if n.prefetched++; first {
+		n.used++
+		n.usedBytes += e.Size - stored(0)
+	}
+}
+
 // ended is when Squid has the response, and logs it.
 func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, headers bool) {
 	if headers {
@@ -161,14 +171,17 @@ func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, heade
 	}
 	r.Time = n.now
 	if r.Unsafe() {
-		n.squid.Remove(r.URL)
+		n.squid.Remove(id(r.URL))
 	} else if o != nil && r.Status == http.StatusOK && !r.SquidHit() && !r.CatalystHit() {
 		t := o.terms
 		if headers {
 			t = assess(r, httpcache.OnceOff)
+		} else {
+			r.CacheControl = t.cacheControl
 		}
 		if t.why == reason.None && !t.meta.Is(httpcache.Once) {
-			n.squid.PutCost(weburl.URL(strings.Clone(string(r.URL))), t.meta.Again(req.Header, r.Client, n.now), int(stored(r.Size)))
+			c := &squidCopy{Entry: index.Entry{Meta: t.meta.Again(req.Header, r.Client, n.now)}}
+			n.squid.PutCost(id(r.URL), c, int(stored(r.Size)))
 		}
 	}
 	if n.engine != nil {

@@ -2,10 +2,11 @@ package replay
 
 import (
 	"cmp"
-	"hash/fnv"
 	"net/http"
 	"net/netip"
 	"strings"
+
+	"github.com/cespare/xxhash/v2"
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/accesslog"
@@ -20,8 +21,9 @@ const maxCatalogue = 500_000
 
 // terms is what the cache rules make of a response, whenever it is fetched.
 type terms struct {
-	meta httpcache.Meta
-	why  reason.Reason // that it cannot be stored
+	meta         httpcache.Meta
+	why          reason.Reason // that it cannot be stored
+	cacheControl string        // if the terms are assumed
 }
 
 type logged struct {
@@ -52,12 +54,8 @@ type survey struct {
 
 type formatTraits struct{ headers, types, statuses bool }
 
-// id is FNV-1a, which unlike maphash is the same on every run.
-func id(u weburl.URL) uint64 {
-	h := fnv.New64a()
-	_, _ = h.Write([]byte(u))
-	return h.Sum64()
-}
+// id stands for a URL in tables. It is the same on every run.
+func id(u weburl.URL) uint64 { return xxhash.Sum64String(string(u)) }
 
 // complete fills in what the format lacks.
 func (s *survey) complete(r *accesslog.Record, f logset.Format) formatTraits {

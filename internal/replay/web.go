@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
@@ -35,15 +34,16 @@ type web struct {
 }
 
 type target struct {
-	url  weburl.URL
+	id   uint64
 	kind parser.Kind
 }
 
 func newWeb(r *Replay, parses bool) *web {
 	assume := func(lifetime time.Duration, contentType string) *terms {
-		return assess(&accesslog.Record{
-			Time: time.Unix(0, 0), Status: http.StatusOK, ContentType: contentType, CacheControl: fmt.Sprintf("max-age=%.0f", lifetime.Seconds()),
-		}, httpcache.OnceOff)
+		line := &accesslog.Record{Time: time.Unix(0, 0), Status: http.StatusOK, ContentType: contentType, CacheControl: fmt.Sprintf("max-age=%.0f", lifetime.Seconds())}
+		t := assess(line, httpcache.OnceOff)
+		t.cacheControl = line.CacheControl
+		return t
 	}
 	return &web{Replay: r, parses: parses, known: map[target]*object{}, assumed: map[bool]*terms{
 		true: assume(r.cfg.Model.PageLifetime, "text/html"), false: assume(r.cfg.Model.ResourceLifetime, ""),
@@ -51,15 +51,15 @@ func newWeb(r *Replay, parses bool) *web {
 }
 
 func (w *web) get(u weburl.URL, kind parser.Kind) *object {
-	o := w.known[target{u, kind}]
+	o := w.known[target{id(u), kind}]
 	if o == nil {
 		if w.held > webBytes {
 			w.held = 0
 			clear(w.known)
 		}
 		o = w.describe(u, kind)
-		w.known[target{weburl.URL(strings.Clone(string(u))), kind}] = o
-		if w.held += 150 + len(u); o.outline != nil {
+		w.known[target{id(u), kind}] = o
+		if w.held += 100; o.outline != nil {
 			w.held += o.outline.Size()
 		}
 	}

@@ -15,13 +15,18 @@ import (
 	"github.com/catalyst/catalyst/internal/workq"
 )
 
+type squidCopy struct {
+	index.Entry
+	warmed bool // catalyst had Squid fetch it
+}
+
 // world implements engine.World with the daemon's own index and queue, and
 // models of Squid and the network.
 type world struct {
 	clock
 	web     *web
 	store   *index.Index[weburl.URL]
-	squid   *lru.Table[weburl.URL, httpcache.Meta] // stale copies stay until they are evicted
+	squid   *lru.Table[uint64, *squidCopy] // by id; stale copies stay until they are evicted
 	queue   *workq.Queue[*engine.Job]
 	wanted  map[weburl.URL]int // jobs waiting or under way
 	workers int                // that are free
@@ -34,7 +39,7 @@ func newWorld(r *Replay, prefetching bool) *world {
 	return &world{
 		clock: newClock(), web: newWeb(r, prefetching), wanted: map[weburl.URL]int{}, workers: s.Workers,
 		store: index.New(s.StoreSize, func(weburl.URL) {}),
-		squid: lru.New[weburl.URL, httpcache.Meta](int(r.cfg.Model.SquidSize)),
+		squid: lru.New[uint64, *squidCopy](int(r.cfg.Model.SquidSize)),
 		queue: workq.New[*engine.Job](workq.Limits{Size: workq.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
 	}
 }
@@ -61,8 +66,11 @@ func (w *world) FromStore(j *engine.Job) {
 
 func (w *world) FromSquid(j *engine.Job) {
 	w.After(0, func() {
-		meta, ok := w.squid.Peek(j.URL)
-		w.local(j, meta, ok)
+		if c, ok := w.squid.Peek(id(j.URL)); ok {
+			w.local(j, c.Meta, true)
+		} else {
+			w.local(j, httpcache.Meta{}, false)
+		}
 	})
 }
 
@@ -139,9 +147,12 @@ func (w *world) fetch(item *workq.Item[*engine.Job]) {
 			if o.meta.Varies() {
 				request = j.Header()
 			}
-			meta := o.meta.Again(request, j.Owner(), w.now)
-			w.store.Put(j.URL, index.Entry{Meta: meta, Size: stored(o.size)}, w.now)
-			out.Expires = meta.Expires
+			entry := index.Entry{Meta: o.meta.Again(request, j.Owner(), w.now), Size: stored(o.size)}
+			if out.Expires = entry.Expires; j.Warm {
+				w.squid.PutCost(id(j.URL), &squidCopy{entry, true}, int(entry.Size))
+			} else {
+				w.store.Put(j.URL, entry, w.now)
+			}
 		}
 		w.workers++
 		w.unwant(j.URL)

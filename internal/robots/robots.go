@@ -94,6 +94,9 @@ func literal(pattern string) string {
 
 // Allows reports whether a path, with its query, may be fetched.
 func (r Rules) Allows(target string) bool {
+	if len(r.rules) == 0 {
+		return true
+	}
 	// A pattern names a plain * or $ by its escape (section 2.2.3).
 	target = strings.ReplaceAll(strings.ReplaceAll(glob.Escape(target), "*", "%2A"), "$", "%24")
 	const maxSteps = 4 << 20

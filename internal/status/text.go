@@ -34,7 +34,7 @@ func (r *Report) Text() string {
 	}
 	row("Reach", t.Reach())
 	row("Prefetched", fmt.Sprintf("%d rounds, %d links; %d requests to origins (%s); %d pending", p.Rounds, p.LinksChosen, p.Fetches, size(p.FetchedBytes), r.Pending))
-	if r.Warm {
+	if r.Warm || p.Warmed > 0 {
 		row("Warmed", fmt.Sprintf("%d objects through Squid", p.Warmed))
 	}
 	row("Served", fmt.Sprintf("%d hits (%s); %d of %d stored objects were used", r.Answers.Hits, humanize.Bytes(r.Answers.Bytes), r.Answers.FirstUses, p.Stored))

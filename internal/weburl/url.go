@@ -102,8 +102,10 @@ func (u URL) Origin() string {
 
 // Host returns the host and any port, as in a Host header.
 func (u URL) Host() string {
-	_, host, _ := strings.Cut(u.Origin(), "://")
-	return host
+	if u.Secure() {
+		return u.Origin()[len("https://"):]
+	}
+	return u.Origin()[len("http://"):]
 }
 
 // Hostname returns the host without port or brackets.

@@ -1,0 +1,79 @@
+package engine
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/lru"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const (
+	// Squid says HIT only of what stays fresh this long.
+	squidPromise = 30 * time.Second
+	refusalLasts = 10 * time.Minute
+	maxCopies    = 400_000
+)
+
+type squidCopy struct {
+	expires   httpcache.Stamp
+	confirmed httpcache.Stamp // until when Squid need not be asked again
+	warmed    bool            // by us, and not yet used
+}
+
+// squidView is what the engine believes Squid's cache to hold.
+//
+// Squid takes a stale copy of its own to the origin and asks no sibling, so a
+// prefetch into the store would never be used. Such an object is fetched
+// through Squid instead, which renews the copy, often by a 304.
+type squidView struct {
+	copies  lru.Hashed[weburl.URL, squidCopy]
+	refuses httpcache.Stamp // until when Squid is taken to refuse our fetches
+}
+
+// observe notes what Squid has fetched for a user, and reports a first hit on what we had it fetch.
+func (v *squidView) observe(r *accesslog.Record) (used bool) {
+	switch {
+	case r.SquidHit():
+		if c := v.copies.Get(r.URL); c != nil {
+			used, c.warmed = c.warmed, false
+		}
+	case r.URL.Secure(): // ICAP is asked before Squid's cache
+	case r.CatalystHit():
+		v.copies.Remove(r.URL)
+	case r.Method == http.MethodGet && r.Status == http.StatusOK && !r.Authorization:
+		x := httpcache.Exchange{Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
+		if meta, why := httpcache.Assess(x, httpcache.OnceOff); why == reason.None {
+			*v.copies.Ensure(r.URL) = squidCopy{expires: meta.Expires}
+		}
+	}
+	return used
+}
+
+// holds reports whether Squid has lately said that it has a fresh copy.
+func (v *squidView) holds(u weburl.URL, now time.Time) bool {
+	c := v.copies.Get(u)
+	return c != nil && httpcache.At(now) < c.confirmed
+}
+
+// found notes that Squid has a fresh copy, whose end is zero if unknown.
+func (v *squidView) found(u weburl.URL, expires httpcache.Stamp, now time.Time) *squidCopy {
+	c := v.copies.Ensure(u)
+	if c.confirmed = httpcache.At(now).Add(squidPromise); expires != 0 {
+		c.expires, c.confirmed = expires, min(c.confirmed, expires)
+	}
+	return c
+}
+
+// missed notes that Squid has no fresh copy, and reports whether it may have a stale one.
+func (v *squidView) missed(u weburl.URL, now time.Time) (stale bool) {
+	c := v.copies.Get(u)
+	if c != nil && c.expires > httpcache.At(now).Add(squidPromise) { // it did not keep it
+		v.copies.Remove(u)
+		return false
+	}
+	return c != nil && !u.Secure() && httpcache.At(now) >= v.refuses
+}
