@@ -73,7 +73,7 @@ func (r *Report) Limits() (notes []string) {
 		stale = max(stale, run.StaleInSquid)
 	}
 	note(in.BadLines > 0, fmt.Sprintf("Bad lines: %d, left out. The first is %s.", in.BadLines, in.FirstBad))
-	note(in.UpperBound, "This is an upper bound: the log lacks the cache and cookie headers, so every response is taken to be servable. A log from `serve --save-feed` has them.")
+	note(in.UpperBound, "This is an upper bound: the log lacks the cache and cookie headers, so every response is taken to be servable. A log from serve --save-feed has them.")
 	note(in.PagesKnown == 0, "No page's HTML was found, so nothing could be prefetched. Give --site a folder made by wget --mirror, or add --fetch.")
 	note(in.PagesKnown > 0 && in.PagesKnown < 0.95, "A page without HTML starts no round and brings no images, so both gain and traffic are understated.")
 	note(in.Tunnels > 0, fmt.Sprintf("CONNECT tunnels: %d, with %s of all bytes. Nothing can be prefetched for them, and the figures leave them out.",

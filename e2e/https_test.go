@@ -171,3 +171,13 @@ func BenchmarkICAPMiss(b *testing.B) {
 		})
 	}
 }
+
+func TestAHitLeavesTheUsersConnectionOpen(t *testing.T) {
+	p := newPair(t).bump("peek step1").start()
+	u, paths := p.user(2), series("/%d.htm", 10)
+	u.index(paths...)
+	for _, path := range paths {
+		require.True(t, u.click(path).hit())
+	}
+	assert.Less(t, strings.Count(string(p.squid.LogText()), " CONNECT "), len(paths)/2)
+}

@@ -112,8 +112,9 @@ func (d *Daemon) open(ctx context.Context) (token string, err error) {
 	if err != nil {
 		return "", err
 	}
+	viaSquid := s.ParentProxy != nil && s.ParentProxy.Host == s.Squid.String()
 	d.runner = prefetch.Start(prefetch.Config{
-		Engine: engine.Config{Links: s.Links, Images: s.Images, Warm: s.Warm, Rules: maker.Rules},
+		Engine: engine.Config{Links: s.Links, Images: s.Images, WarmHTTPS: s.Warm, WarmHTTP: viaSquid, Rules: maker.Rules},
 		Judge:  intake.Judge{Outline: prefetch.Outliner(maker), Once: s.ServeOnce},
 		Store:  d.store, Squid: d.squid, Pool: pool, ServesHTTPS: d.icap.InUse, Log: d.cfg.Log,
 	})

@@ -51,8 +51,14 @@ type World interface {
 // Config is what the admin chooses.
 type Config struct {
 	Links, Images int
-	Warm          bool // fetch https through Squid
-	Rules         *rules.Rules
+	// Whether https, and plain HTTP, are fetched through Squid and into its cache.
+	WarmHTTPS, WarmHTTP bool
+	Rules               *rules.Rules
+}
+
+// Warms reports whether u is always fetched through Squid.
+func (c Config) Warms(u weburl.URL) bool {
+	return u.Secure() && c.WarmHTTPS || !u.Secure() && c.WarmHTTP
 }
 
 // Stats counts decisions and their results.

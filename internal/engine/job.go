@@ -40,7 +40,7 @@ type Job struct {
 func (j *Job) opened() bool { return j.group == nil }
 
 func (j *Job) aim(u weburl.URL) {
-	j.URL, j.Warm = u, j.e.cfg.Warm && u.Secure()
+	j.URL, j.Warm = u, j.e.cfg.Warms(u)
 	j.source, j.unreadable = nowhere, false
 }
 

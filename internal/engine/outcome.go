@@ -42,7 +42,7 @@ func (j *Job) Done(out intake.Outcome) {
 func (j *Job) fetched(out intake.Outcome) {
 	e, now := j.e, j.e.world.Now()
 	delete(e.fetching, j.URL)
-	if j.Warm && !j.URL.Secure() && (out.Why == reason.SquidRefused || out.Why == reason.Failed) {
+	if j.Warm && !e.cfg.Warms(j.URL) && (out.Why == reason.SquidRefused || out.Why == reason.Failed) {
 		e.squid.refuses, j.Warm = httpcache.At(now).Add(refusalLasts), false
 		j.try(origin)
 		return

@@ -29,6 +29,11 @@ const (
 	// The service counts as in use for this long after a request.
 	inUseFor = 10 * time.Minute
 
+	// A Squid that reads a body and its end together takes it for truncated, and
+	// drops the user's TLS connection after it (Squid's bug 5187). The user does
+	// not wait for the end, having the Content-Length.
+	lastChunkDelay = 5 * time.Millisecond
+
 	// Max-Connections is for each Squid, or each worker, so it is a part of maxConns.
 	options = "Methods: REQMOD\r\nService: catalyst\r\nAllow: 204\r\nPreview: 0\r\nTransfer-Preview: *\r\n" +
 		"Options-TTL: 300\r\nMax-Connections: 1024\r\n"
@@ -143,7 +148,10 @@ func (s *Server) satisfy(req *request, w *bufio.Writer) bool {
 		if len(resp.Body) > 0 {
 			_, _ = fmt.Fprintf(w, "%x\r\n", len(resp.Body))
 			_, _ = w.Write(resp.Body)
-			_, _ = w.WriteString("\r\n0\r\n\r\n")
+			_, _ = w.WriteString("\r\n")
+			_ = w.Flush()
+			time.Sleep(lastChunkDelay)
+			_, _ = w.WriteString("0\r\n\r\n")
 		}
 	})
 }

@@ -65,7 +65,7 @@ func (w *world) take(o *intake.Order, header http.Header, resp *fetcher.Response
 }
 
 func (w *world) Policy(u weburl.URL, done func(*fetcher.Response, error)) {
-	job := fetcher.Job{URL: string(u), Header: intake.PolicyHeader(), Priority: engine.PolicyPriority, Warm: w.cfg.Engine.Warm && u.Secure()}
+	job := fetcher.Job{URL: string(u), Header: intake.PolicyHeader(), Priority: engine.PolicyPriority, Warm: w.cfg.Engine.Warms(u)}
 	job.Done = func(resp *fetcher.Response, err error) {
 		w.cfg.Log.Debug("fetched", "url", job.URL, "error", err)
 		w.finish(func() { done(resp, err) })

@@ -120,7 +120,7 @@ func (w *world) Forget(u weburl.URL) { w.cfg.Store.Remove(u) }
 
 func (w *world) Obstacle(u weburl.URL) reason.Reason {
 	switch {
-	case u.Secure() && w.cfg.Engine.Warm:
+	case w.cfg.Engine.Warms(u):
 		return reason.None
 	case u.Secure() && !w.cfg.ServesHTTPS():
 		return reason.NoHTTPS
