@@ -59,6 +59,9 @@ type Run struct {
 	ClicksCovered  int64  `json:"clicks_covered"`
 	ClicksServable *int64 `json:"clicks_servable"` // covered, and allowed by the cache rules; nil with Input.UpperBound
 
+	// LinkedPagesKnown is the share of prefetched pages whose HTML, and so whose images, were at hand.
+	LinkedPagesKnown float64 `json:"linked_pages_known"`
+
 	Precision    float64 `json:"precision"` // the share of fetches that were used
 	WastedBytes  int64   `json:"wasted_bytes"`
 	TrafficRatio float64 `json:"traffic_ratio"`

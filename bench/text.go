@@ -68,14 +68,17 @@ func (r *Report) Limits() (notes []string) {
 			notes = append(notes, text)
 		}
 	}
-	in, stale := r.Input, 0.0
+	in, stale, linked := r.Input, 0.0, 1.0
 	for _, run := range r.Runs {
-		stale = max(stale, run.StaleInSquid)
+		if stale = max(stale, run.StaleInSquid); run.Links > 0 {
+			linked = min(linked, run.LinkedPagesKnown)
+		}
 	}
 	note(in.BadLines > 0, fmt.Sprintf("Bad lines: %d, left out. The first is %s.", in.BadLines, in.FirstBad))
 	note(in.UpperBound, "This is an upper bound: the log lacks the cache and cookie headers, so every response is taken to be servable. A log from serve --save-feed has them.")
 	note(in.PagesKnown == 0, "No page's HTML was found, so nothing could be prefetched. Give --site a folder made by wget --mirror, or add --fetch.")
 	note(in.PagesKnown > 0 && in.PagesKnown < 0.95, "A page without HTML starts no round and brings no images, so both gain and traffic are understated.")
+	note(linked < 0.95, "The HTML was at hand for only "+percent(linked)+" of prefetched pages. The images of the rest are missing from the traffic.")
 	note(in.Tunnels > 0, fmt.Sprintf("CONNECT tunnels: %d, with %s of all bytes. Nothing can be prefetched for them, and the figures leave them out.",
 		in.Tunnels, percent(share(in.TunnelBytes, in.Bytes+in.TunnelBytes))))
 	note(in.StrippedQueries > 0, fmt.Sprintf("Requests whose query was stripped: %d. They cannot be told apart and count as misses; see strip_query_terms.", in.StrippedQueries))

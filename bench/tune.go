@@ -26,11 +26,21 @@ func (r *Report) Advice(maxTraffic float64) string {
 		}
 	}
 	var text string
-	if top >= r.Alone.HitRate+worthwhile {
-		text = fmt.Sprintf("# These settings raise the hit rate from %s to %s and cut waiting by %s, for %s the traffic.\n"+
+	reach := 1 - share(r.Input.TunnelBytes, r.Input.Bytes+r.Input.TunnelBytes)
+	switch gain := top - r.Alone.HitRate; {
+	case gain >= worthwhile && gain*reach < worthwhile:
+		text = fmt.Sprintf("# Prefetching will not pay here: %s of the bytes pass through tunnels, out of its reach.\n"+
+			"# On the rest, links = %d and images = %d would raise the hit rate from %s to %s.\nlinks = 0\n",
+			percent(1-reach), best.Links, best.Images, percent(r.Alone.HitRate), percent(best.HitRate))
+	case gain >= worthwhile:
+		scope := "These settings"
+		if reach < 1 {
+			scope = "On the " + percent(reach) + " of bytes that are not tunnelled, these settings"
+		}
+		text = fmt.Sprintf("# %s raise the hit rate from %s to %s and cut waiting by %s, for %s the traffic.\n"+
 			"# No other that was tried gains half a point more within %gx.\nlinks = %d\nimages = %d\n",
-			percent(r.Alone.HitRate), percent(best.HitRate), percent(1-best.LatencyRatio), times(best.TrafficRatio), maxTraffic, best.Links, best.Images)
-	} else {
+			scope, percent(r.Alone.HitRate), percent(best.HitRate), percent(1-best.LatencyRatio), times(best.TrafficRatio), maxTraffic, best.Links, best.Images)
+	default:
 		text = fmt.Sprintf("# Prefetching will not pay here: within %gx the traffic, no setting adds a point to the hit rate of %s.\n# %s\nlinks = 0\n",
 			maxTraffic, percent(r.Alone.HitRate), r.obstacle(cheapest))
 	}

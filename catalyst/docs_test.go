@@ -43,6 +43,6 @@ func TestTheManualExplainsEveryReason(t *testing.T) {
 	reasons := regexp.MustCompile(`Reason = "(.+)"`).FindAllStringSubmatch(readFile(t, "../internal/reason/reason.go"), -1)
 	require.NotEmpty(t, reasons)
 	for _, match := range reasons {
-		assert.True(t, strings.Contains(manual, "`"+match[1]+"`"), match[1])
+		assert.Positive(t, strings.Count(manual, "`"+match[1]+"`"), match[1])
 	}
 }

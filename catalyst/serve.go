@@ -35,7 +35,9 @@ func serve(c *cli.Context, s *config.Settings) error {
 	log.Info("serving", "version", report.Version, "http", a.HTTP, "icp", a.ICP, "feed", a.Feed, "icap", a.ICAP, "admin", a.Admin,
 		"data_dir", s.DataDir, "objects", report.Store.Objects, "links", s.Links, "images", s.Images)
 	_, _ = fmt.Fprintf(c.App.Writer, "catalyst is running. Next, unless you have already, join Squid to it:\n\n"+
-		"  catalyst squidconf --squid-conf /etc/squid/squid.conf%s > /etc/squid/conf.d/catalyst.conf\n  squid -k reconfigure\n  catalyst doctor%s\n\n",
+		"  1. catalyst squidconf --squid-conf /etc/squid/squid.conf%s\n"+
+		"  2. Add the firewall rule that it gives, and put its lines where it says.\n"+
+		"  3. squid -k parse && squid -k reconfigure\n  4. catalyst doctor%s\n\n",
 		repeatFlags(c, "config", "http", "icp", "feed", "icap", "squid", "squid-icp"), repeatFlags(c, "config", "admin", "data-dir"))
 	_, _ = systemd.SdNotify(false, systemd.SdNotifyReady)
 

@@ -13,10 +13,12 @@ import (
 	"github.com/catalyst/catalyst/internal/config"
 )
 
+const defaultConfig = "/etc/catalyst/catalyst.toml"
+
 // settingFlags returns a flag for each setting, so that one set serves every
 // command. Help shows those named, by themselves or by their group.
 func settingFlags(shown ...string) []cli.Flag {
-	flags := []cli.Flag{&cli.StringFlag{Name: "config", Usage: "read settings from the TOML `FILE`"}}
+	flags := []cli.Flag{&cli.StringFlag{Name: "config", Usage: "read settings from the TOML `FILE`", DefaultText: defaultConfig + ", if it exists"}}
 	for _, s := range config.Table() {
 		hidden := !slices.Contains(shown, s.Name) && !slices.Contains(shown, s.Group)
 		switch s.Kind {
@@ -45,7 +47,7 @@ func command(c *cli.Command, action func(*cli.Context, *config.Settings) error, 
 		if c.ArgsUsage == "" && ctx.NArg() > 0 {
 			return fmt.Errorf("%s takes no argument, but got %q; see `%s --help`", c.Name, ctx.Args().First(), c.HelpName)
 		}
-		src := config.Sources{Flags: map[string][]string{}, Getenv: os.Getenv, File: ctx.String("config")}
+		src := config.Sources{Flags: map[string][]string{}, Getenv: os.Getenv, File: ctx.String("config"), DefaultFile: defaultConfig}
 		for _, s := range config.Table() {
 			switch {
 			case !ctx.IsSet(s.Name) || slices.Contains(own, s.Name):

@@ -100,26 +100,35 @@ func TestFiftyKillsInMidWrite(t *testing.T) {
 	assert.True(t, survivors > 0 && hits > 0)
 }
 
+// beginLargeHit returns a body larger than the sockets hold, and its unread transfer.
+// On a busy machine the store may be too slow for a hit at first.
+func (u *user) beginLargeHit() (body string, rest io.ReadCloser) {
+	body = noise("large", 24<<20)
+	large := u.site.page("/large", body, fresh, "Content-Type: text/plain")
+	testenv.Await(u.t, "a hit", func() bool {
+		u.index("/large")
+		resp, err := u.begin(large) //nolint:bodyclose // closed with the test
+		require.NoError(u.t, err)
+		rest = resp.Body
+		u.t.Cleanup(func() { _ = resp.Body.Close() })
+		return u.status().Answers.Hits > 0
+	})
+	return body, rest
+}
+
 func TestAHitThatBreaksOffDoesNotPassForWhole(t *testing.T) {
 	for _, scheme := range []string{"http", "https"} {
 		t.Run(scheme, func(t *testing.T) {
-			t.Parallel()
 			p := newPair(t, "max-object-size", "60MB", "max-rate", "0")
 			if scheme == "https" {
 				p.bump("peek step1")
 			}
-			body := noise("large", 40<<20) // more than the sockets hold
-			large := p.site.page("/large", body, fresh, "Content-Type: text/plain")
 			u := p.start().user(2)
-			u.index("/large")
-			resp, err := u.begin(large)
-			require.NoError(t, err)
-			defer resp.Body.Close()
-			require.Equal(t, 1, p.site.count("/large"))
+			body, rest := u.beginLargeHit()
 			p.stop(syscall.SIGKILL)
-			_, err = io.Copy(io.Discard, resp.Body)
+			_, err := io.Copy(io.Discard, rest)
 			require.ErrorIs(t, err, io.ErrUnexpectedEOF)
-			assert.Equal(t, sha256.Sum256([]byte(body)), sha256.Sum256([]byte(u.send(large).body)), "Squid kept no part of it")
+			assert.Equal(t, sha256.Sum256([]byte(body)), sha256.Sum256([]byte(u.send(p.site.URL+"/large").body)), "Squid kept no part of it")
 		})
 	}
 }

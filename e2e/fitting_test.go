@@ -74,7 +74,9 @@ func TestLinesFitProxyAuthentication(t *testing.T) {
 	p.extra = "auth_param basic program /usr/lib/squid/basic_fake_auth\nauth_param basic children 1\nacl members proxy_auth REQUIRED"
 	p.access = "http_access allow members\nhttp_access deny all\n"
 	u := p.start().user(2)
-	assert.Equal(t, 407, p.user(1).send(p.site.URL+"/x.htm", "Via: 1.1 catalyst (prefetch)").status, "the exception lets nothing out")
+	for _, c := range [][2]string{{"GET ", "max-age=0"}, {"GET ", "only-if-cachedx"}, {"POST ", "only-if-cached"}} {
+		assert.Equal(t, 407, p.user(1).send(c[0]+p.site.URL+"/x.htm", "Via: 1.1 catalyst (prefetch)", "Cache-Control: "+c[1]).status, "the exception lets nothing out")
+	}
 	u.proxy.User = url.UserPassword("ada", "secret")
 	p.works(u)
 }

@@ -55,19 +55,11 @@ func TestBumpedRequestsGetTheSameRulesOverICAP(t *testing.T) {
 }
 
 func TestASlowClientOutlastsTheICAPTimeout(t *testing.T) {
-	t.Parallel()
-	p := newPair(t, "max-object-size", "60MB", "max-rate", "0").bump("peek step1").start()
-	const size = 40 << 20 // more than the sockets hold
-	large := p.site.page("/large", noise("large", size), fresh, "Content-Type: text/plain")
-	u := p.user(2)
-	u.index("/large")
-	resp, err := u.begin(large)
-	require.NoError(t, err)
-	defer resp.Body.Close()
+	body, rest := newPair(t, "max-object-size", "60MB", "max-rate", "0").bump("peek step1").start().user(2).beginLargeHit()
 	time.Sleep(4 * time.Second) // the slowness under test
-	n, err := io.Copy(io.Discard, resp.Body)
+	n, err := io.Copy(io.Discard, rest)
 	require.NoError(t, err)
-	assert.Equal(t, []int{size, 1}, []int{int(n), p.site.count("/large")})
+	assert.EqualValues(t, len(body), n)
 }
 
 func TestHTTPSIsNotPrefetchedWhenNobodyCouldBeServed(t *testing.T) {

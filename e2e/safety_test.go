@@ -25,14 +25,15 @@ func TestNoActionIsTakenAndStatusSaysWhy(t *testing.T) {
 	p := start(t, "links", "5")
 	p.site.page("/robots.txt", "User-agent: *\nDisallow: /trap\nDisallow: /*.gif$", "Content-Type: text/plain")
 	p.site.handle("/moved", respond(301, "", "Location: /account/logout", fresh))
+	p.site.handle("/short", respond(301, "", "Location: /u/81", fresh))
 	p.site.handle("/old", respond(301, "", "Location: /new", fresh))
 	p.site.page("/new", images("/spy.gif", "/new.png"), fresh)
 	u := p.user(2)
 	u.open(p.site.page("/", links("/account/logout", "/shop/?add-to-cart=7", "/email-auth/Zk3q9XbT7mW2pL8vR4nYc6Hd", "/paper.pdf", "/trap")+
 		`<a href="/u/81">Unsubscribe</a><a data-method="DELETE" href="/posts/4">Go</a><a href="/h" hidden>x</a><a href="/e"></a>`+
-		links("/wp/Deletion_(genetics).htm", "/blog/cartography.htm", "/moved", "/old", "/fifth.htm", "/sixth.htm"), fresh),
+		links("/wp/Deletion_(genetics).htm", "/blog/cartography.htm", "/moved", "/old", "/short", "/sixth.htm"), fresh),
 		"Cookie: secret=1", "User-Agent: Fox/1", "Accept-Language: fr")
-	assert.ElementsMatch(t, []string{"/wp/Deletion_(genetics).htm", "/blog/cartography.htm", "/moved", "/old", "/new", "/new.png", "/fifth.htm"}, p.site.prefetched())
+	assert.ElementsMatch(t, []string{"/wp/Deletion_(genetics).htm", "/blog/cartography.htm", "/moved", "/old", "/new", "/new.png", "/short"}, p.site.prefetched())
 	for _, r := range p.site.seen(isPrefetch) {
 		assert.Equal(t, []string{"", "Fox/1", "fr", p.site.URL + "/"}, []string{r.Header.Get("Cookie"), r.UserAgent(), r.Header.Get("Accept-Language"), r.Referer()})
 	}

@@ -3,7 +3,6 @@ package squidconf
 import (
 	"cmp"
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -27,7 +26,7 @@ func Check(o Options, c *Config) ([]Finding, error) {
 		return nil, err
 	}
 	k := &checker{plan: p, config: c, have: c.all()}
-	for _, check := range []func(){k.peer, k.queries, k.icpPort, k.routing, k.client, k.access, k.log, k.https} {
+	for _, check := range []func(){k.peer, k.queries, k.icpPort, k.sockets, k.routing, k.client, k.access, k.log, k.https} {
 		check()
 	}
 	return k.findings, nil
@@ -88,6 +87,7 @@ func (k *checker) peer() {
 		peers = exact
 	}
 	d := peers[0]
+	k.fault(len(peers) > 1 && peers[1].option("name") == d.option("name"), peers[len(peers)-1], "catalyst's lines are here twice, so Squid will not start", "Remove one block")
 	k.fault(!sameHost(d.arg(0), k.http.Host), d, "cache_peer has the host "+d.arg(0)+", but catalyst listens on "+k.http.Host, "Correct the host")
 	k.fault(d.arg(1) != "sibling", d, "cache_peer is a "+d.arg(1)+", but catalyst forwards nothing", "Make it a sibling")
 	k.fault(d.arg(2) != strconv.Itoa(k.http.Port), d, "cache_peer has the wrong HTTP port "+d.arg(2)+", so every HIT is lost", fmt.Sprint("Change it to ", k.http.Port))
@@ -130,79 +130,17 @@ func (k *checker) icpPort() {
 		"Give each its own, as `catalyst squidconf --squid-conf FILE` does")
 	k.warn(!slices.Contains(ports, k.squidICP.Port), d, fmt.Sprintf("icp_port is %d, but catalyst asks on %d", ports[0], k.squidICP.Port),
 		"Give serve --squid-icp "+config.Address{Host: k.squidICP.Host, Port: ports[0]}.String())
+	for _, rule := range k.have.named("icp_access") {
+		if covers := k.have.coversHost(rule, k.source()); covers {
+			k.warn(rule.arg(0) == "deny", rule, "icp_access refuses catalyst's queries, so it asks over HTTP, which costs more", "Move catalyst's lines above this one")
+			break
+		}
+	}
 	bound := k.have.last("udp_incoming_address")
-	k.fault(bound.arg(0) == k.icp.Host, bound, "udp_incoming_address is catalyst's address, so Squid drops its replies as its own", "Remove the line, and use a firewall rule")
-	k.warn(bound.arg(0) != k.icp.Host && loopback(bound.arg(0)), bound, "udp_incoming_address also moves Squid's DNS socket to loopback", "Remove the line, and use a firewall rule")
 	rules := "firewall it:\n" + strings.Join(k.firewall(distinct), "\n")
 	if open := k.have.named("icp_access").where(func(d directive) bool { return slices.Equal(d.args, []string{"allow", "all"}) }); len(open) > 0 {
 		k.report(true, open[0], "icp_access exposes the ICP port, and what Squid holds, to anyone", "Allow only catalyst and your peers, and "+rules)
 	} else {
 		k.warn(!loopback(bound.arg(0)), d, "the ICP port is exposed on every interface, and Squid before 7.5 can be crashed through it", "Unless you have already, "+rules)
 	}
-}
-
-func (k *checker) routing() {
-	for _, rule := range k.have.named("always_direct") {
-		everything := k.coversUsers(rule)
-		if rule.arg(0) == "deny" && everything {
-			break
-		}
-		if rule.arg(0) == "allow" {
-			k.report(everything, rule, "always_direct skips catalyst for the requests that it matches", "Limit it to the destinations that need it")
-		}
-	}
-	for _, rule := range k.have.named("cache") {
-		if rule.arg(0) == "allow" {
-			break
-		}
-		k.fault(k.coversUsers(rule), rule, "Squid asks no sibling about what `cache deny` matches", "To keep Squid from storing, use `store_miss deny` instead")
-	}
-	parents := k.have.named("cache_peer").where(func(d directive) bool { return d.arg(1) == "parent" && !d.has("originserver") })
-	for _, rule := range k.have.named("never_direct").where(func(d directive) bool { return d.arg(0) == "allow" }) {
-		if len(parents) == 0 {
-			k.report(k.coversUsers(rule), rule, "never_direct leaves no way out after a miss in catalyst, since there is no parent", "Remove it, or add a parent")
-		} else {
-			k.warn(!k.Proxied, rule, "never_direct does not bind catalyst, which fetches directly",
-				"Give serve --parent-proxy http://"+net.JoinHostPort(parents[0].arg(0), parents[0].arg(2)))
-		}
-	}
-}
-
-// coversUsers reports whether a rule holds for plain HTTP wherever it goes.
-func (k *checker) coversUsers(rule directive) bool {
-	return !strings.Contains(rule.text, "!") && !rule.has("CONNECT") && !rule.has("manager") && !rule.has("to_localhost") &&
-		!slices.ContainsFunc(k.have.acls(rule), func(acl directive) bool {
-			return acl.arg(1) != "src" && (acl.arg(1) != "proto" || !acl.has("HTTP") && !acl.has("http"))
-		})
-}
-
-func (k *checker) client() {
-	const cure = "Set `forwarded_for on` or `truncate`"
-	const cost = ", so it gets no page that is served once, and none if it sends cookies"
-	d := k.have.last("forwarded_for")
-	k.fault(d.arg(0) == "off" || d.arg(0) == "delete", d, "forwarded_for "+d.arg(0)+" hides the client from catalyst"+cost, cure)
-	k.fault(d.arg(0) == "transparent", d, "forwarded_for transparent lets a client pose as another, and take the pages fetched for it", cure)
-	for _, rule := range k.have.named("request_header_access") {
-		if strings.EqualFold(rule.arg(0), "X-Forwarded-For") || strings.EqualFold(rule.arg(0), "All") {
-			k.fault(rule.arg(1) == "deny" && rule.has("all"), rule, "X-Forwarded-For is removed, which hides the client from catalyst"+cost, "Allow that header")
-			break
-		}
-	}
-}
-
-func (k *checker) access() {
-	if rule, barred := k.have.barrier(k.source()); barred {
-		// Only a login is sure to stop it: we cannot evaluate every ACL.
-		k.report(k.have.needsLogin(rule), rule, "proxy authentication or this http_access rule stops catalyst reading Squid's cache, so it fetches each opened page again",
-			"Put the output of `catalyst squidconf --squid-conf FILE` before this line")
-	}
-	guarded := slices.ContainsFunc(k.have.named("http_access"), func(d directive) bool { return d.arg(0) == "deny" && d.has("to_localhost") })
-	k.warn(!guarded && loopback(k.http.Host), directive{}, "any user of the proxy can reach this host's loopback ports; catalyst's refuse them, but others may not",
-		"Add `http_access deny to_localhost` before the allow rules")
-	var ports []string
-	for _, d := range k.have.named("http_port") {
-		ports = append(ports, d.arg(0)[strings.LastIndexByte(d.arg(0), ':')+1:])
-	}
-	k.fault(len(ports) > 0 && !slices.Contains(ports, strconv.Itoa(k.squid.Port)), directive{},
-		fmt.Sprintf("catalyst looks for Squid on port %d, but http_port is %s", k.squid.Port, strings.Join(ports, ", ")), "Give serve the right --squid")
 }

@@ -28,7 +28,11 @@ func (k *checker) https() {
 	services := k.have.where(k.ownService)
 	k.warn(!k.have.bumps(), directive{}, "Squid does not bump, so HTTPS passes through tunnels that catalyst cannot help", "See docs/squid.md")
 	if len(services) == 0 {
-		k.warn(k.have.bumps() && !k.Warm, directive{}, "Squid bumps HTTPS, but bumped requests never reach a sibling", "Use `catalyst squidconf --https`, or --warm")
+		cure := "Use `catalyst squidconf --https`"
+		if len(k.have.filters()) > 0 {
+			cure = "Use --warm, which keeps your filters"
+		}
+		k.warn(k.have.bumps() && !k.Warm, directive{}, "Squid bumps HTTPS, but bumped requests never reach a sibling", cure)
 		return
 	}
 	d := services[0]

@@ -9,7 +9,6 @@ import (
 
 	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/status"
 )
 
 const (
@@ -130,8 +129,11 @@ func (w *writer) acls() {
 	w.line("Where catalyst's requests come from.", "acl @_host src %s", w.source())
 	w.line("Its own requests, which must not be sent back to it.", "acl @_own req_header Via %s", ownPattern)
 	w.line("A sibling can serve only plain HTTP.", "acl @_http proto HTTP")
-	if _, barred := w.have.barrier(w.source()); w.HTTPS || w.Warm && barred {
+	_, barred := w.have.barrier(w.source())
+	if w.HTTPS || w.Warm && barred {
 		w.line("Requests that Squid has decrypted.", "acl @_https proto HTTPS")
+	}
+	if w.HTTPS || barred {
 		w.line("catalyst deals in GET alone.", "acl @_get method GET")
 	}
 }
@@ -188,10 +190,10 @@ func (w *writer) access() {
 	if _, barred := w.have.barrier(w.source()); !barred {
 		return
 	}
-	w.line("A request that Squid can answer only from its cache.", "acl @_cached req_header Cache-Control ^only-if-cached")
-	w.line("catalyst has no login, and reads opened pages from the cache.", "http_access allow @_host @_own @_cached")
-	w.line("The test object of catalyst doctor. The name cannot exist.", "acl @_probe dstdomain -n %s", status.ProbeHost)
-	w.line("doctor has no login either.", "http_access allow @_host @_probe")
+	w.line("A request that Squid can answer only from its cache.", "acl @_cached req_header Cache-Control ^only-if-cached$")
+	w.line("catalyst has no login, and reads opened pages from the cache.", "http_access allow @_host @_own @_get @_cached")
+	w.line("The test object of catalyst doctor. The name cannot exist.", "acl @_probe dstdomain -n %s", accesslog.ProbeHost)
+	w.line("doctor has no login either.", "http_access allow @_host @_get @_probe")
 	if w.Warm {
 		w.line("With --warm, catalyst fetches https through Squid.", "http_access allow @_host @_own @_https @_get")
 	}

@@ -24,6 +24,7 @@ func (w *writer) advice(where string) string {
 		words = append(words, "Note: this Squid has no ssl_bump rule that decrypts, and tunnelled HTTPS cannot be helped.")
 	}
 	c := &checker{plan: w.plan, config: w.config, have: w.have}
+	c.sockets()
 	c.routing()
 	c.client()
 	for _, f := range c.findings {

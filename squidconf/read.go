@@ -44,7 +44,7 @@ type reader struct {
 }
 
 func (r *reader) file(path string, depth int) error {
-	text, err := textfile.Read(path)
+	text, err := textfile.ReadBytes(path)
 	if err != nil {
 		return err
 	}

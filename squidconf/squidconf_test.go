@@ -129,7 +129,7 @@ func TestSoundFilesHaveNoFault(t *testing.T) {
 	for _, extra := range []string{
 		"", "workers 4", "icp_port 3999\ncache_peer b sibling 3128 3130", "forwarded_for truncate",
 		"cache_peer p parent 8080 0 no-query\nnever_direct allow all", "acl own dstdomain .example.edu\nalways_direct allow own\ncache deny own",
-		"acl u proxy_auth REQUIRED", "icp_query_timeout 80",
+		"acl u proxy_auth REQUIRED", "icp_query_timeout 80", "# Ge\xe4ndert",
 	} {
 		for _, https := range []bool{false, true} {
 			before, after := head+extra+"\n", "http_access allow u\n"+tail
@@ -167,7 +167,9 @@ func TestEachFaultIsFound(t *testing.T) {
 		{" no-digest", "", "digest"},
 		{" no-digest", " no-digest no-query", "no-query"},
 		{"catalyst allow catalyst_http\n", "catalyst deny catalyst_http\n", "cache_peer_access"},
-		{"http_port 3128", "http_port 10.0.0.1:8080", "http_port is 8080"},
+		{"http_port 3128", "http_port 10.0.0.1:8080", "no ordinary http_port"},
+		{"http_port 3128", "http_port 3128 intercept", "no ordinary http_port"},
+		{"END", "cache_peer 127.0.0.1 sibling 3150 3151 name=catalyst", "twice"},
 		{"access_log tcp", "#", "no access_log"},
 		{"tcp://", "udp://", "udp://"},
 		{":3152", ":3162", "wrong port"},

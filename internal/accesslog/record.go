@@ -14,6 +14,9 @@ import (
 // Via marks catalyst's own requests.
 const Via = "1.1 catalyst (prefetch)"
 
+// ProbeHost is the host of the objects that doctor asks for. No such name can exist.
+const ProbeHost = "probe.catalyst.invalid"
+
 // Record is one request. What the format lacks has its zero value.
 type Record struct {
 	Time    time.Time // when the request ended

@@ -19,7 +19,7 @@ const (
 // Engine is what the routes act on.
 type Engine interface {
 	Status() *status.Report
-	// Probe stores an object at status.ProbeHost, for http and https, and
+	// Probe stores an object at accesslog.ProbeHost, for http and https, and
 	// returns its path, which is also its body.
 	Probe() (string, error)
 }

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/store"
@@ -18,7 +19,7 @@ import (
 )
 
 // maxInFlight bounds the bodies that slow clients can hold in memory.
-const maxInFlight = 256 << 20
+const maxInFlight = 512 << 20
 
 // Desk is safe for concurrent use.
 type Desk struct {
@@ -77,20 +78,27 @@ func (d *Desk) answer(r httpcache.Request, send func(httpcache.Response)) reason
 	} else if err != nil {
 		return reason.StoreDown
 	}
+	var room int64 // for the decoded body, whose size is not known before
+	if o.NeedsDecoding(r) {
+		room = httpcache.MaxDecoded
+	}
+	if !d.inFlight.TryAcquire(room) {
+		return reason.Overload
+	}
 	resp, why := o.Reply(r, time.Now())
+	held := min(room, int64(cap(resp.Body)))
+	d.inFlight.Release(room - held)
+	defer d.inFlight.Release(held)
 	if why != reason.None {
 		return why
 	}
-	decoded := max(int64(len(resp.Body))-entry.Size, 0)
-	if !d.inFlight.TryAcquire(decoded) {
-		return reason.Overload
+	if r.URL.Host() != accesslog.ProbeHost {
+		if r.Method == http.MethodGet && !d.claim(o) {
+			return reason.Absent
+		}
+		d.hits.Add(1)
+		d.bytes.Add(uint64(len(resp.Body)))
 	}
-	defer d.inFlight.Release(decoded)
-	if r.Method == http.MethodGet && !d.claim(o) {
-		return reason.Absent
-	}
-	d.hits.Add(1)
-	d.bytes.Add(uint64(len(resp.Body)))
 	send(resp)
 	return reason.None
 }

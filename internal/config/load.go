@@ -2,7 +2,9 @@ package config
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -16,6 +18,8 @@ type Sources struct {
 	Flags  map[string][]string
 	Getenv func(string) string // may be nil
 	File   string              // may be empty
+	// DefaultFile is read if no other is named and it exists.
+	DefaultFile string
 }
 
 // given is the values of one setting, with where they were typed.
@@ -35,8 +39,11 @@ func Load(src Sources) (*Settings, error) {
 	if src.Getenv == nil {
 		src.Getenv = func(string) string { return "" }
 	}
+	if _, err := os.Stat(src.DefaultFile); errors.Is(err, fs.ErrNotExist) {
+		src.DefaultFile = ""
+	}
 	table := s.table()
-	inFile, err := readFile(cmp.Or(src.File, src.Getenv(Variable("config"))), table)
+	inFile, err := readFile(cmp.Or(src.File, src.Getenv(Variable("config")), src.DefaultFile), table)
 	if err != nil {
 		return nil, err
 	}

@@ -134,7 +134,7 @@ func (d *Daemon) serve(token string) {
 	d.desk = answer.New(d.store, d.trust, d.news.used)
 	d.icp.Allow, d.icp.Has = allowed.Allows, d.query
 	d.icap.Has, d.icap.Answer = d.store.Has, d.desk.Answer
-	d.feed.Record, d.feed.Lost = d.observe, d.trust.Clear
+	d.feed.Record, d.feed.Lost = d.observe, func() { d.trust.Doubt(time.Now()) }
 	adminServer := &http.Server{Handler: admin.Handler(d, token), ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second}
 	d.closers = append(d.closers, adminServer.Close)
 

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/status"
@@ -38,7 +39,7 @@ func (d *Daemon) Status() *status.Report {
 func (d *Daemon) Probe() (string, error) {
 	path, now := "/"+rand.Text()+".txt", time.Now()
 	for _, scheme := range []string{"http://", "https://"} {
-		x := httpcache.Exchange{URL: weburl.URL(scheme + status.ProbeHost + path), Sent: now, Received: now}
+		x := httpcache.Exchange{URL: weburl.URL(scheme + accesslog.ProbeHost + path), Sent: now, Received: now}
 		x.Status, x.Body = http.StatusOK, []byte(path)
 		x.Header = http.Header{"Content-Type": {"text/plain"}, "Cache-Control": {"max-age=60"}}
 		o, _ := httpcache.Admit(x, httpcache.OnceOff)

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/httpclient"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/squidcache"
@@ -22,7 +23,7 @@ const (
 
 // readCache looks into Squid's cache as the engine does.
 func (e *Exam) readCache(ctx context.Context) {
-	const absent = weburl.URL("http://" + status.ProbeHost + "/absent.txt")
+	const absent = weburl.URL("http://" + accesslog.ProbeHost + "/absent.txt")
 	squid, err := squidcache.Dial(ctx, e.Options.Squid, e.Options.SquidICP)
 	if err != nil {
 		e.say(true, err.Error(), "Correct --squid-icp")
@@ -92,7 +93,7 @@ func (e *Exam) probe(ctx context.Context, before *status.Report) (*status.Report
 func (e *Exam) get(ctx context.Context, scheme, path string) error {
 	client := &httpclient.Client{Route: httpclient.Route{Proxy: &url.URL{Host: e.Options.Squid}, InClear: true}, MaxBody: 1 << 20, Timeout: patience}
 	defer client.Close()
-	resp, err := client.Get(ctx, weburl.URL(scheme+status.ProbeHost+path), http.Header{})
+	resp, err := client.Get(ctx, weburl.URL(scheme+accesslog.ProbeHost+path), http.Header{})
 	if err == nil && string(resp.Body) != path {
 		err = fmt.Errorf("status %d", resp.Status)
 	}

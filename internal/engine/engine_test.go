@@ -132,6 +132,26 @@ func TestWorkIsDroppedOnceItsReaderHasMovedOn(t *testing.T) {
 	assert.EqualValues(t, 2, f.Stats().Skipped[reason.MovedOn])
 }
 
+func TestAFrameThatIsLoggedEarlyDoesNotEndItsParentsRound(t *testing.T) {
+	f := newFake(1)
+	f.Observe(f.line(1, "/a"))
+	frame := f.line(1, "/a-frame")
+	frame.Referer = "http://a.test/a"
+	f.Observe(frame)
+	assert.Contains(t, f.fetch(), "/a1")
+}
+
+func TestANewerResponseFromTheOriginDisplacesOurs(t *testing.T) {
+	f := newFake(1)
+	r := f.line(1, "/a")
+	r.Status, r.Cookie, f.held[r.URL] = 410, true, true
+	f.Observe(r)
+	assert.Len(t, f.held, 1, "it may have been for this user alone")
+	r.Cookie = false
+	f.Observe(r)
+	assert.Empty(t, f.held)
+}
+
 func TestBacklogStartsNothingButStillInvalidates(t *testing.T) {
 	f := newFake(1)
 	view, post := f.line(1, "/a"), f.line(1, "/b")

@@ -106,7 +106,7 @@ func (j *Job) settled(now time.Time) bool {
 }
 
 func (j *Job) abandoned(now time.Time) bool {
-	if j.over || now.After(j.ends) {
+	if j.over || now.Sub(j.began) > roundLife {
 		j.drop(reason.MovedOn)
 		return true
 	}

@@ -32,10 +32,25 @@ func (e *Engine) Observe(r *accesslog.Record) {
 		if e.squid.observe(r) {
 			e.Used(r.URL)
 		}
+		if e.supersedes(r) {
+			e.world.Forget(r.URL)
+			e.outlines.Remove(r.URL)
+		}
 		if r.View() {
 			e.view(r)
 		}
 	}
+}
+
+// supersedes reports whether the origin has since given anyone a newer response
+// than the stored one, as after a reload.
+func (e *Engine) supersedes(r *accesslog.Record) bool {
+	if r.Method != http.MethodGet || r.Cookie || r.Authorization || r.SquidHit() || r.CatalystHit() || r.Error != "" || r.Denied() ||
+		r.Status != http.StatusOK && r.Status != http.StatusNotFound && r.Status != http.StatusGone {
+		return false
+	}
+	meta, held := e.world.Held(r.URL)
+	return held && !meta.Is(httpcache.Once) && !meta.Varies() && meta.Received < httpcache.At(r.Time).Add(-r.Elapsed)
 }
 
 func (e *Engine) invalidate(u weburl.URL) {
@@ -55,15 +70,18 @@ func (e *Engine) view(r *accesslog.Record) {
 	}
 	page := weburl.URL(strings.Clone(string(r.URL)))
 	key := readerKey{reader.Client, reader.UserAgent}
-	if last, ok := e.readers.Get(key); ok && reader.Client.IsValid() {
-		// Over plain HTTP nothing else tells a frame from a page.
-		if slices.Contains(last.frames, string(page)) {
-			return
-		}
-		last.over = true
-	}
 	round := e.newRound(page, reader)
-	e.readers.PutCost(key, round.visit, entryCost+len(key.agent))
+	// Over plain HTTP no header tells a frame from a page.
+	switch last, known := e.readers.Get(key); {
+	case known && slices.Contains(last.frames, string(page)):
+		return
+	case known && last.mayEmbed(r, round.began):
+	case reader.Client.IsValid():
+		if known {
+			last.over = true
+		}
+		e.readers.PutCost(key, round.visit, entryCost+len(key.agent)+len(page))
+	}
 	if r.Status != http.StatusOK || r.Authorization || r.CacheControl != "" && httpcache.Personal(r.Header()) {
 		round.noGET = reason.Personal
 	}

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"net/http"
+	"slices"
 
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
@@ -31,7 +32,7 @@ func (j *Job) Done(out intake.Outcome) {
 		j.e.world.After(j.polls[0], j.advance)
 		j.source, j.polls = nowhere, j.polls[1:]
 	case j.source == squid && !j.opened():
-		j.Warm = j.e.squid.missed(j.URL, j.e.world.Now()) || j.Warm
+		j.Warm = j.Warm || out.Why == reason.Absent && j.e.squid.missed(j.URL, j.e.world.Now())
 		j.try(origin) // Begin looks afresh
 	default:
 		j.unreadable = j.unreadable || j.source == store
@@ -42,7 +43,8 @@ func (j *Job) Done(out intake.Outcome) {
 func (j *Job) fetched(out intake.Outcome) {
 	e, now := j.e, j.e.world.Now()
 	delete(e.fetching, j.URL)
-	if j.Warm && !e.cfg.Warms(j.URL) && (out.Why == reason.SquidRefused || out.Why == reason.Failed) {
+	if j.Warm && !e.cfg.Warms(j.URL) && out.Why == reason.SquidRefused {
+		// The store is still of use if Squid has dropped its stale copy.
 		e.squid.refuses, j.Warm = httpcache.At(now).Add(refusalLasts), false
 		j.try(origin)
 		return
@@ -134,6 +136,9 @@ func (j *Job) redirect(to weburl.URL) {
 	why := j.e.cfg.Rules.Resource(to)
 	if j.Kind == outline.Page {
 		why = j.e.cfg.Rules.Page(to, j.site)
+	}
+	if i := slices.IndexFunc(j.vetoed, func(v outline.Verdict) bool { return v.URL == string(to) }); i >= 0 {
+		why = j.vetoed[i].Reason
 	}
 	switch j.redirects++; {
 	case why != reason.None:

@@ -2,8 +2,10 @@ package engine
 
 import (
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/reason"
@@ -20,18 +22,28 @@ const (
 
 // visit is the part of a round that outlives its jobs.
 type visit struct {
+	page   weburl.URL
+	began  time.Time
+	read   bool // its frames are known
 	over   bool // the reader has opened another page
 	frames []string
+}
+
+// mayEmbed reports whether a page that Squid logged next is likely a frame that
+// the visit's HTML has not shown: it came too soon, or from another site.
+func (v *visit) mayEmbed(r *accesslog.Record, now time.Time) bool {
+	const loading = 3 * time.Second
+	return r.Destination == "" && now.Sub(v.began) < loading && strings.HasPrefix(r.Referer, v.page.Origin()+"/") &&
+		(!v.read || r.URL.Site() != v.page.Site())
 }
 
 // round is the work that one page view causes.
 type round struct {
 	*visit
 	e       *Engine
-	page    weburl.URL
 	site    string
 	reader  *intake.Reader
-	ends    time.Time
+	vetoed  []outline.Verdict
 	noGET   reason.Reason // against fetching the page itself
 	seen    map[weburl.URL]bool
 	origins int
@@ -48,7 +60,7 @@ type group struct {
 }
 
 func (e *Engine) newRound(page weburl.URL, reader *intake.Reader) *round {
-	return &round{visit: &visit{}, e: e, page: page, site: page.Site(), reader: reader, ends: e.world.Now().Add(roundLife)}
+	return &round{visit: &visit{page: page, began: e.world.Now()}, e: e, site: page.Site(), reader: reader}
 }
 
 // open returns the job that reads the opened page.
@@ -65,6 +77,7 @@ func (r *round) choose(o *outline.Outline) {
 	for why, n := range o.Skips {
 		r.e.stats.Skipped[why] += n
 	}
+	r.read, r.vetoed = true, o.Vetoed
 	r.frames = slices.Clone(o.Frames[:min(len(o.Frames), maxFrames)])
 	// The browser is loading the page's own resources just now.
 	r.seen = make(map[weburl.URL]bool, len(o.Resources)+4*min(len(o.Links), r.e.cfg.Links))

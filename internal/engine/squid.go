@@ -22,6 +22,7 @@ type squidCopy struct {
 	expires   httpcache.Stamp
 	confirmed httpcache.Stamp // until when Squid need not be asked again
 	warmed    bool            // by us, and not yet used
+	unkept    bool            // Squid has lacked it while it was fresh, perhaps for its size
 }
 
 // squidView is what the engine believes Squid's cache to hold.
@@ -39,15 +40,19 @@ func (v *squidView) observe(r *accesslog.Record) (used bool) {
 	switch {
 	case r.SquidHit():
 		if c := v.copies.Get(r.URL); c != nil {
-			used, c.warmed = c.warmed, false
+			used, c.warmed, c.unkept = c.warmed, false, false
 		}
 	case r.URL.Secure(): // ICAP is asked before Squid's cache
 	case r.CatalystHit():
 		v.copies.Remove(r.URL)
 	case r.Method == http.MethodGet && r.Status == http.StatusOK && !r.Authorization:
 		x := httpcache.Exchange{Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
-		if meta, why := httpcache.Assess(x, httpcache.OnceOff); why == reason.None {
-			*v.copies.Ensure(r.URL) = squidCopy{expires: meta.Expires}
+		// Squid will give a renewed page to anyone, so only one that the origin calls shared qualifies.
+		if meta, why := httpcache.Assess(x, httpcache.OnceOff); why == reason.None && (meta.Is(httpcache.Explicit) || !meta.Is(httpcache.Page)) {
+			c := v.copies.Ensure(r.URL)
+			*c = squidCopy{expires: meta.Expires, unkept: c.unkept || c.warmed && httpcache.At(r.Time) < c.expires}
+		} else {
+			v.copies.Remove(r.URL)
 		}
 	}
 	return used
@@ -62,6 +67,7 @@ func (v *squidView) holds(u weburl.URL, now time.Time) bool {
 // found notes that Squid has a fresh copy, whose end is zero if unknown.
 func (v *squidView) found(u weburl.URL, expires httpcache.Stamp, now time.Time) *squidCopy {
 	c := v.copies.Ensure(u)
+	c.unkept = false
 	if c.confirmed = httpcache.At(now).Add(squidPromise); expires != 0 {
 		c.expires, c.confirmed = expires, min(c.confirmed, expires)
 	}
@@ -71,9 +77,9 @@ func (v *squidView) found(u weburl.URL, expires httpcache.Stamp, now time.Time) 
 // missed notes that Squid has no fresh copy, and reports whether it may have a stale one.
 func (v *squidView) missed(u weburl.URL, now time.Time) (stale bool) {
 	c := v.copies.Get(u)
-	if c != nil && c.expires > httpcache.At(now).Add(squidPromise) { // it did not keep it
-		v.copies.Remove(u)
+	if c == nil {
 		return false
 	}
-	return c != nil && !u.Secure() && httpcache.At(now) >= v.refuses
+	c.unkept = c.unkept || c.expires > httpcache.At(now).Add(squidPromise)
+	return !c.unkept && !u.Secure() && httpcache.At(now) >= v.refuses
 }

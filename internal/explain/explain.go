@@ -95,6 +95,9 @@ func (r *Report) Text() string {
 	for _, resource := range r.Resources {
 		fmt.Fprintf(&b, "  %s\n", resource.URL)
 	}
+	if r.URL.Secure() {
+		b.WriteString("\nserve takes https links only if Squid asks it over ICAP, or with --warm.\n")
+	}
 	if r.Truncated {
 		b.WriteString("\nThe page is beyond the parser's limits, so only its start was read.\n")
 	}

@@ -53,8 +53,9 @@ func Admit(x Exchange, once ServeOnce) (*Object, reason.Reason) {
 		return nil, why
 	}
 	encoding := contentCoding(x.Header)
-	// Only a coding's own end mark can show that an unframed body is whole.
-	if x.Unframed && encoding == "" && !meta.Is(Redirect) {
+	// Only a coding's own end mark can show that an unframed body is whole. A zstd
+	// stream may end after any frame, or have none.
+	if x.Unframed && (encoding == "" || encoding == "zstd") && !meta.Is(Redirect) {
 		return nil, reason.Incomplete
 	}
 	if err := coding.Check(x.Body, encoding, MaxDecoded); errors.Is(err, coding.ErrTooLarge) {

@@ -21,7 +21,7 @@ func (o *Object) Reply(r Request, now time.Time) (Response, reason.Reason) {
 		return Response{}, reason.CORS
 	}
 	out := Response{o.Status, maps.Clone(o.Header), o.Body}
-	if !accepts(r.Header, contentCoding(o.Header)) && !out.decode(r.Header) {
+	if o.NeedsDecoding(r) && !out.decode(r.Header) {
 		return Response{}, reason.Encoding
 	}
 	out.Header["Age"] = []string{strconv.FormatInt(int64(max(At(now).Sub(o.Born), 0)/time.Second), 10)}
@@ -42,6 +42,9 @@ func (o *Object) Reply(r Request, now time.Time) (Response, reason.Reason) {
 	}
 	return out, reason.None
 }
+
+// NeedsDecoding reports whether r cannot take the body as it is stored.
+func (o *Object) NeedsDecoding(r Request) bool { return !accepts(r.Header, contentCoding(o.Header)) }
 
 func (o *Object) allowsOrigin(r Request) bool {
 	origin, allowed := first(r.Header, "Origin"), first(o.Header, "Access-Control-Allow-Origin")

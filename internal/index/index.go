@@ -87,9 +87,7 @@ func (x *Index[K]) Put(key K, e Entry, now time.Time) {
 		return
 	}
 	x.Expire(now)
-	for x.Size()+e.Size > x.capacity {
-		x.drop(x.victim())
-	}
+	x.Shrink(x.capacity - e.Size)
 	n := &node[K]{Entry: e, key: key}
 	x.nodes[key] = n
 	if e.Used {
@@ -98,6 +96,13 @@ func (x *Index[K]) Put(key K, e Entry, now time.Time) {
 		x.link(n, unused)
 	}
 	x.expiry.Push(n)
+}
+
+// Shrink evicts until the entries take at most size.
+func (x *Index[K]) Shrink(size int64) {
+	for x.Size() > size {
+		x.drop(x.victim())
+	}
 }
 
 // victim keeps a fifth of the room for new objects, or old favourites would

@@ -28,11 +28,16 @@ func challenge(resp httpcache.Response, now time.Time) bool {
 	if text = bytes.ToLower(text); err != nil || bytes.Count(text, []byte("<a ")) >= maxLinks {
 		return false
 	}
-	const signs = "not a bot|not a robot|are you a robot|are you a human|are you human|you are human|you are a human|you're human|" +
-		"checking your browser|checking if the site connection|verifying your browser|<title>just a moment|<title>one moment|" +
-		"<title>attention required|<title>captcha|<title>bot check|<title>security check|human verification|bot verification|" +
-		"enable javascript and cookies to continue|pardon our interruption|unusual traffic from|ddos protection by|" +
-		"anubis_challenge|/.within.website/|/cdn-cgi/challenge-platform/h/|_cf_chl_opt|captcha-delivery.com|px-captcha|" +
-		"incapsula incident|ddos-guard|awswafintegration"
-	return slices.ContainsFunc(strings.Split(signs, "|"), func(sign string) bool { return bytes.Contains(text, []byte(sign)) })
+	const marks = "anubis_challenge|/.within.website/|/cdn-cgi/challenge-platform/h/|_cf_chl_opt|captcha-delivery.com|px-captcha|" +
+		"incapsula incident|ddos-guard|awswafintegration|enable javascript and cookies to continue|<title>just a moment|" +
+		"<title>one moment|<title>attention required|<title>captcha|<title>bot check|<title>security check"
+	const phrases = "not a bot|not a robot|are you a robot|are you a human|are you human|you are human|you are a human|you're human|" +
+		"checking your browser|checking if the site connection|verifying your browser|human verification|bot verification|" +
+		"pardon our interruption|unusual traffic from|ddos protection by"
+	holds := func(text []byte, signs string) bool {
+		return slices.ContainsFunc(strings.Split(signs, "|"), func(sign string) bool { return bytes.Contains(text, []byte(sign)) })
+	}
+	// An ordinary form may say "not a robot" too, but not in its title, and it has a menu.
+	title, _, titled := bytes.Cut(text, []byte("</title>"))
+	return holds(text, marks) || titled && holds(title, phrases) || bytes.Count(text, []byte("<a ")) <= 2 && holds(text, phrases)
 }

@@ -36,5 +36,6 @@ func TestChallengesAreToldFromArticlesAboutThem(t *testing.T) {
 	assert.True(t, is("", "Cf-Mitigated", "challenge"))
 	assert.False(t, is(check, "Cache-Control", "max-age=60"))
 	assert.False(t, is(check+strings.Repeat("<a href=x>", 10), "Server", "x"))
+	assert.False(t, is("<title>Contact</title><a href=1><a href=2><a href=3>I am not a robot", "Server", "x"))
 	assert.False(t, is("<title>Opening hours</title>", "Server", "x"))
 }

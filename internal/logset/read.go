@@ -53,10 +53,10 @@ func (s *Set) Read(ctx context.Context, src Source) (err error) {
 			return err
 		}
 	}
-	switch {
-	case s.Lines == 0:
+	switch s.Lines {
+	case 0:
 		return errors.New("the log is empty")
-	case s.Lines == s.Bad:
+	case s.Bad:
 		return errors.New("the log has no usable line; the first is " + s.FirstBad)
 	}
 	slices.Sort(s.Formats)
@@ -98,6 +98,9 @@ func (s *Set) file(ctx context.Context, path string, src Source) error {
 		case tooLong:
 			s.Lines++
 			bad(errors.New("it is longer than 64 KiB"))
+		case strings.Contains(line, "\r"):
+			s.Lines++
+			bad(errors.New("it holds a CR, as if that ended lines: convert them to LF"))
 		case line != "":
 			s.Lines++
 			if record, format, why := s.parse(line); why != nil {

@@ -54,6 +54,3 @@ func (t *Table[K, V]) PutCost(key K, value V, cost int) {
 
 // Remove forgets key.
 func (t *Table[K, V]) Remove(key K) { t.entries.Remove(key) }
-
-// Clear forgets everything.
-func (t *Table[K, V]) Clear() { t.entries.Purge() }

@@ -34,6 +34,7 @@ type Outline struct {
 	Links     []Target // eligible, best first
 	Resources []Target // eligible, in source order
 	Skips     reason.Counts
+	Vetoed    []Verdict // links whose markup forbids them, so that no redirect may lead there
 	Frames    []string
 	Redirect  weburl.URL
 	Truncated bool
@@ -51,6 +52,9 @@ func (o *Outline) measure() {
 		for _, t := range targets {
 			size += perTarget + len(t.URL)
 		}
+	}
+	for _, v := range o.Vetoed {
+		size += perTarget + len(v.URL)
 	}
 	for _, frame := range o.Frames {
 		size += perTarget + len(frame)
@@ -162,6 +166,9 @@ func (m Maker) judge(o *Outline, page weburl.URL, links []parser.Link, noFollow 
 			why = s.byMarkup
 		}
 		verdicts = append(verdicts, Verdict{l.URL, why})
+		if s.veto && s.byURL == reason.None {
+			o.Vetoed = append(o.Vetoed, Verdict{l.URL, why})
+		}
 		switch {
 		case why != reason.None:
 			o.Skips[why]++

@@ -2,10 +2,12 @@ package prefetch
 
 import (
 	"context"
+	"errors"
 
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/squidcache"
 	"github.com/catalyst/catalyst/internal/workq"
 )
 
@@ -55,8 +57,10 @@ func (w *world) readSquid(ctx context.Context, o *intake.Order) intake.Outcome {
 	}
 	header := o.Header()
 	resp, err := w.cfg.Squid.Read(ctx, o.URL, header)
-	if err != nil {
+	if errors.Is(err, squidcache.ErrMiss) {
 		return intake.Because(reason.Absent)
+	} else if err != nil {
+		return intake.Because(reason.Failed)
 	}
 	return w.cfg.Judge.Copy(o, header, resp)
 }

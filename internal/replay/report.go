@@ -40,7 +40,7 @@ func (r *Replay) result(s Setting) bench.Run {
 		Policy: s.Policy, Links: s.Links, Images: s.Images, Requests: t.requests,
 		HitRate: ratio(t.cached+t.prefetched, t.requests), Cached: ratio(t.cached, t.requests),
 		Prefetched: ratio(t.prefetched, t.requests), Partial: ratio(t.partial, t.requests), StaleInSquid: ratio(t.shadowed, t.requests),
-		Clicks: t.clicks, ClicksCovered: t.covered,
+		Clicks: t.clicks, ClicksCovered: t.covered, LinkedPagesKnown: t.linkedKnown,
 		Precision: ratio(t.used, int64(t.engine.Fetches-t.engine.PolicyReads)), WastedBytes: t.engine.FetchedBytes - t.usedBytes,
 		TrafficRatio: 1, LatencyRatio: ratio(t.waited, alone.waited),
 	}

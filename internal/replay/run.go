@@ -31,6 +31,7 @@ type tally struct {
 	clicks, covered, servable                       int64
 	demandBytes, usedBytes, used                    int64
 	waited                                          float64 // seconds
+	linkedKnown                                     float64
 	engine                                          engine.Stats
 
 	// With every click foreseen, and nothing else fetched.
@@ -194,5 +195,6 @@ func (n *run) finish() tally {
 	if n.engine != nil {
 		n.tally.engine = n.engine.Stats()
 	}
+	n.linkedKnown = 1 - ratio(n.pages-n.pagesKnown, n.pages)
 	return n.tally
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/catalyst/catalyst/internal/index"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lru"
+	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/internal/workq"
@@ -24,14 +25,15 @@ type squidCopy struct {
 // models of Squid and the network.
 type world struct {
 	clock
-	web     *web
-	store   *index.Index[weburl.URL]
-	squid   *lru.Table[uint64, *squidCopy] // by id; stale copies stay until they are evicted
-	queue   *workq.Queue[*engine.Job]
-	wanted  map[weburl.URL]int // jobs waiting or under way
-	workers int                // that are free
-	alarm   time.Time          // when the queue is next looked at for its rate limits
-	link    time.Time          // when --max-rate has paid for the fetches so far
+	web               *web
+	store             *index.Index[weburl.URL]
+	squid             *lru.Table[uint64, *squidCopy] // by id; stale copies stay until they are evicted
+	queue             *workq.Queue[*engine.Job]
+	wanted            map[weburl.URL]int // jobs waiting or under way
+	workers           int                // that are free
+	alarm             time.Time          // when the queue is next looked at for its rate limits
+	pages, pagesKnown int64              // that were fetched
+	link              time.Time          // when --max-rate has paid for the fetches so far
 }
 
 func newWorld(r *Replay, prefetching bool) *world {
@@ -124,6 +126,11 @@ func (w *world) dispatch() {
 func (w *world) fetch(item *workq.Item[*engine.Job]) {
 	j, s := item.Value, w.web.cfg.Settings
 	o := w.web.get(j.URL, j.Kind)
+	if j.Kind == outline.Page && j.From != "" {
+		if w.pages++; o.saved {
+			w.pagesKnown++
+		}
+	}
 	out := intake.Outcome{Bytes: o.size, Outline: o.outline}
 	out.Status, out.Why = http.StatusOK, o.why
 	if o.size > s.MaxObjectSize {

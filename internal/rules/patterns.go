@@ -62,7 +62,8 @@ func parsePattern(rule string) (p pattern, ok bool) {
 		p.scheme, rule = strings.TrimPrefix(scheme, "*"), rest
 	}
 	host, target, _ := strings.Cut(rule, "/")
-	if rule == "" || strings.ContainsFunc(rule, unicode.IsSpace) || strings.ContainsAny(host, "?,;\"'") ||
+	if rule == "" || strings.ContainsFunc(rule, unicode.IsSpace) || strings.ContainsAny(host, "?,;\"'^$()|+") ||
+		strings.Contains(rule, `\`) || // with the line above, refuses regular expressions
 		!slices.Contains([]string{"", "http", "https"}, p.scheme) {
 		return p, false
 	}

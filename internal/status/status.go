@@ -15,9 +15,6 @@ import (
 	"github.com/catalyst/catalyst/internal/store"
 )
 
-// ProbeHost is the host of the objects that doctor asks for. No such name can exist.
-const ProbeHost = "probe.catalyst.invalid"
-
 // Report counts from the start of the process. Its JSON names are kept for good.
 type Report struct {
 	Version       string    `json:"version"`
@@ -72,7 +69,7 @@ type Traffic struct {
 
 // Count adds a line of the feed.
 func (t *Traffic) Count(r *accesslog.Record, late bool) {
-	if r.Own() || r.Denied() || r.URL != "" && r.URL.Host() == ProbeHost {
+	if r.Own() || r.Denied() || r.URL != "" && r.URL.Host() == accesslog.ProbeHost {
 		return
 	}
 	var v *Volume

@@ -63,8 +63,8 @@ func (r *Report) Notes() (notes []string) {
 		}
 	}
 	p, t := r.Prefetch, r.Traffic
-	silent := r.Feed.Lines == 0 && r.queries() == 0 && r.ICAP.Requests == 0
-	note(silent, "Nothing has arrived from Squid: no ICP query and no feed line. Add the output of `catalyst squidconf` to squid.conf, open a page, and run `catalyst doctor`.")
+	silent := t.Plain.Requests+t.Bumped.Requests+t.Tunnelled.Requests == 0 && r.queries() == 0 && r.ICAP.Requests == 0
+	note(silent, "Nothing has arrived from Squid: no ICP query, and no request in the feed. Add the output of `catalyst squidconf` to squid.conf, open a page, and run `catalyst doctor`.")
 	note(r.ICP.Strangers+r.Strangers > 0, "Some senders were turned away. If one is your Squid, add its address to --allow-peer.")
 	note(!silent && r.Feed.Connected == 0, "No feed is connected, so only pages that miss in Squid start a round, and no page is served to a client with cookies. Run `catalyst doctor`.")
 	note(t.Plain.Requests > t.SquidHits && r.queries() == 0, "Squid logs requests but sends no ICP query, so it cannot get hits. Run `catalyst doctor`.")

@@ -1,23 +1,31 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 )
 
-const tick = 200 * time.Millisecond
+const (
+	tick       = 200 * time.Millisecond
+	yieldEvery = 10 * time.Second
+)
 
 func (s *Store) tidy() {
 	var trouble error
+	var yielded time.Time
 	for s.pause() {
 		s.mu.Lock()
 		s.index.Expire(time.Now())
 		s.mu.Unlock()
-		s.full.Store(!s.hasRoom())
-		if !s.full.Load() {
-			if err := s.writes.run(s.flush); err != nil && !errors.Is(err, ErrStalled) {
+		room, chore := s.room(), s.flush
+		if s.full.Store(room < 1); room < 1 && time.Since(yielded) > yieldEvery {
+			yielded, chore = time.Now(), s.yield
+		}
+		if room > 0.25 { // deleting takes some room too
+			if err := s.writes.run(chore); err != nil && !errors.Is(err, ErrStalled) {
 				s.fail(err)
 			}
 		}
@@ -40,16 +48,31 @@ func (s *Store) pause() bool {
 	}
 }
 
-// hasRoom keeps a reserve for compaction, since Pebble does not survive a failed write.
-func (s *Store) hasRoom() bool {
+// yield gives back a tenth of the store, since it may be what has filled the disk.
+func (s *Store) yield() error {
+	s.mu.Lock()
+	s.index.Shrink(s.index.Size() / 10 * 9)
+	s.mu.Unlock()
+	if err := s.flush(); err != nil {
+		return err
+	}
+	return s.db.Compact(context.Background(), []byte{entrySpace}, []byte{objectSpace + 1}, false)
+}
+
+// room returns the free space as a multiple of a reserve, which is kept for
+// compaction since Pebble does not survive a failed write.
+func (s *Store) room() float64 {
 	const reserve = 512 << 20
 	usage, err := s.cfg.FS.GetDiskUsage(s.cfg.Dir)
-	return err != nil || usage.AvailBytes > min(usage.TotalBytes/8, reserve)
+	if err != nil || usage.TotalBytes == 0 {
+		return 1
+	}
+	return float64(usage.AvailBytes) / float64(min(usage.TotalBytes/8, reserve))
 }
 
 // awaitRoom holds back a write that met a full disk after all.
 func (s *Store) awaitRoom() {
-	for s.opened.Load() && s.pause() && !s.hasRoom() {
+	for s.opened.Load() && s.pause() && s.room() < 1 {
 		s.full.Store(true)
 	}
 }

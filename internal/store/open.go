@@ -48,7 +48,7 @@ func Open(cfg Config) (*Store, error) {
 		}
 	}
 	s.opened.Store(true)
-	s.full.Store(!s.hasRoom())
+	s.full.Store(s.room() < 1)
 	s.janitor.Go(s.tidy)
 	return s, nil
 }

@@ -140,6 +140,7 @@ func (s *Store) Put(o *httpcache.Object) error {
 	if entry.Size > s.cfg.Size {
 		return ErrTooBig
 	}
+	deadline := time.Now().Add(writePatience)
 	return s.writes.run(func() error {
 		batch := s.db.NewBatchWithSize(len(value) + 256)
 		defer batch.Close()
@@ -155,8 +156,14 @@ func (s *Store) Put(o *httpcache.Object) error {
 		s.unsynced.Store(true)
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.index.Put(i, entry, time.Now())
-		return nil
+		if now := time.Now(); now.Before(deadline) {
+			s.index.Put(i, entry, now)
+			return nil
+		}
+		// The caller has given up, and may since have had the URL invalidated.
+		s.index.Remove(i)
+		s.dirty[i] = true
+		return ErrStalled
 	})
 }
 

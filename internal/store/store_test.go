@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -180,6 +181,33 @@ func TestDiskThatFillsInMidWriteRecovers(t *testing.T) {
 	disk.Full.Store(false)
 	testenv.Await(t, "recovery", func() bool { return s.Put(object(50, 1)) == nil })
 	assert.Empty(t, s.Failed())
+}
+
+// smallDisk has room for 16 MiB, and holds nothing but the store.
+type smallDisk struct{ vfs.FS }
+
+func (smallDisk) GetDiskUsage(dir string) (vfs.DiskUsage, error) {
+	usage := vfs.DiskUsage{TotalBytes: 16 << 20, AvailBytes: 16 << 20}
+	files, err := filepath.Glob(dir + "/*.blob")
+	for _, file := range files {
+		if info, err := os.Stat(file); err == nil {
+			usage.AvailBytes -= min(usage.AvailBytes, uint64(info.Size()))
+		}
+	}
+	return usage, err
+}
+
+func TestAStoreThatFillsItsDiskMakesRoom(t *testing.T) {
+	t.Parallel()
+	cfg, _ := config(t)
+	cfg.FS, cfg.Size = smallDisk{vfs.Default}, 1<<30
+	s := open(t, cfg)
+	defer s.Close()
+	for n := range 15 {
+		require.NoError(t, s.Put(object(n, 1_000_000)))
+	}
+	require.NoError(t, s.db.Flush())
+	testenv.Await(t, "room", func() bool { return s.Stats().Objects < 15 && s.room() >= 1 && s.Trouble() == nil })
 }
 
 func FuzzRecord(f *testing.F) {

@@ -17,6 +17,18 @@ import (
 // Read returns a file as UTF-8 with LF line ends. It accepts a byte-order
 // mark, UTF-16 with one, and CRLF or CR.
 func Read(path string) (string, error) {
+	text, err := ReadBytes(path)
+	for i, line := range strings.Split(text, "\n") {
+		if !utf8.ValidString(line) {
+			return "", fmt.Errorf("%s: line %d is in a legacy encoding; save it as UTF-8", path, i+1)
+		}
+	}
+	return text, err
+}
+
+// ReadBytes is Read for a file that another program reads as bytes: a legacy
+// encoding passes as it is.
+func ReadBytes(path string) (string, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return "", err
@@ -38,13 +50,7 @@ func decode(data []byte) (string, error) {
 	if bytes.IndexByte(data, 0) >= 0 {
 		return "", errors.New("it holds NUL bytes, like UTF-16 without a byte-order mark")
 	}
-	text := strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(string(data))
-	for i, line := range strings.Split(text, "\n") {
-		if !utf8.ValidString(line) {
-			return "", fmt.Errorf("line %d is in a legacy encoding", i+1)
-		}
-	}
-	return text, nil
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(string(data)), nil
 }
 
 // Write makes a file, and its folder, for the owner alone. A crash leaves the whole file or none.

@@ -1,6 +1,8 @@
 package textfile
 
 import (
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -11,15 +13,21 @@ func TestEditorsSpellingsReadTheSame(t *testing.T) {
 	for _, saved := range []string{
 		"é\nb", "\xef\xbb\xbfé\r\nb", "é\rb", "\xff\xfe\xe9\x00\r\x00\n\x00b\x00", "\xfe\xff\x00\xe9\x00\n\x00b",
 	} {
-		got, err := decode([]byte(saved))
+		got, err := read(t, saved)
 		require.NoError(t, err)
 		assert.Equal(t, "é\nb", got)
 	}
 }
 
 func TestAmbiguousEncodingsAreNamed(t *testing.T) {
-	_, err := decode([]byte("a\x00b\x00"))
+	_, err := read(t, "a\x00b\x00")
 	require.ErrorContains(t, err, "UTF-16")
-	_, err = decode([]byte("a\n\xe9"))
+	_, err = read(t, "a\n\xe9")
 	require.ErrorContains(t, err, "line 2")
+}
+
+func read(t *testing.T, data string) (string, error) {
+	path := filepath.Join(t.TempDir(), "file")
+	require.NoError(t, os.WriteFile(path, []byte(data), 0o600))
+	return Read(path)
 }

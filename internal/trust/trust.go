@@ -26,53 +26,57 @@ type pair struct {
 	host   string
 }
 
+// evidence is the latest that was seen of a pair.
+type evidence struct {
+	at      httpcache.Stamp
+	against bool
+}
+
 // Table is safe for concurrent use.
 type Table struct {
-	mu     sync.Mutex
-	proofs *lru.Table[pair, httpcache.Stamp] // when each ends; zero for evidence against
+	mu    sync.Mutex
+	pairs *lru.Table[pair, evidence]
+	since httpcache.Stamp // proofs from before this do not count
 }
 
 // New returns a table that trusts nobody.
-func New() *Table { return &Table{proofs: lru.New[pair, httpcache.Stamp](tableSize)} }
+func New() *Table { return &Table{pairs: lru.New[pair, evidence](tableSize)} }
 
 // Anonymous reports whether u's host last sent the client a page that was for everyone.
 func (t *Table) Anonymous(client netip.Addr, u weburl.URL, now time.Time) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	until, _ := t.proofs.Get(pair{client, u.Hostname()})
-	return httpcache.At(now) < until
+	e, known := t.pairs.Get(pair{client, u.Hostname()})
+	return known && !e.against && e.at >= t.since && httpcache.At(now) < e.at.Add(proofLasts)
 }
 
 // Observe takes the evidence of a log line. One that is late can count only
 // against, since lines after it may have been lost.
 func (t *Table) Observe(r *accesslog.Record, late bool) {
-	if r.URL == "" || !r.Client.IsValid() || r.Own() || r.Denied() || r.Error != "" {
+	if r.URL == "" || !r.Client.IsValid() || r.Own() || r.Denied() {
 		return
 	}
 	redirect := r.Status/100 == 3 && r.Status != http.StatusNotModified
-	page := r.Method == http.MethodGet && r.Page() && !redirect
+	page := r.Method == http.MethodGet && r.Page() && !redirect && r.Error == ""
 	// A cookie set by a redirect is how single sign-on ends.
 	against := r.Unsafe() || r.Authorization || r.SetCookie && (page || redirect) || page && !httpcache.FreshForAll(r.Header(), r.Time)
-	if !against && (!page || late || r.Status >= http.StatusBadRequest) {
+	if !against && (late || !r.View()) {
 		return
 	}
 	key := pair{r.Client, strings.Clone(r.URL.Hostname())}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	until, known := t.proofs.Get(key)
-	switch {
-	case against:
-		t.proofs.Put(key, 0)
-	case known && until == 0 && (r.SquidHit() || r.CatalystHit()):
-		// The host did not see this request, so it says nothing new.
-	default:
-		t.proofs.Put(key, httpcache.At(r.Time).Add(proofLasts))
+	// Evidence against gives way only to what the host itself sent in answer to a later request.
+	const rounding = 2 * time.Millisecond
+	old, _ := t.pairs.Get(key)
+	if against || !old.against || !r.SquidHit() && !r.CatalystHit() && httpcache.At(r.Time).Add(rounding-r.Elapsed) >= old.at {
+		t.pairs.Put(key, evidence{httpcache.At(r.Time), against})
 	}
 }
 
-// Clear withdraws every proof.
-func (t *Table) Clear() {
+// Doubt withdraws the proofs so far, for when requests may have gone unseen.
+func (t *Table) Doubt(now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.proofs.Clear()
+	t.since = httpcache.At(now)
 }

@@ -30,7 +30,8 @@ func TestProof(t *testing.T) {
 	assert.False(t, table.Anonymous(client.Next(), "http://a.test/", now))
 	assert.False(t, table.Anonymous(client, "http://b.test/", now))
 	assert.False(t, table.Anonymous(client, "http://a.test/", now.Add(proofLasts)))
-	table.Clear()
+	now = now.Add(time.Second)
+	table.Doubt(now)
 	assert.False(t, proven(table))
 
 	for name, change := range map[string]func(*record){
@@ -41,12 +42,15 @@ func TestProof(t *testing.T) {
 		"sets cookie": func(r *record) { r.SetCookie = true },
 		"sign-on":     func(r *record) { r.Status, r.ContentType, r.SetCookie = 302, "", true },
 		"POST":        func(r *record) { r.Method, r.ContentType = "POST", "" },
+		"failed POST": func(r *record) { r.Method, r.Error = "POST", "ERR_READ_ERROR" },
 		"credentials": func(r *record) { r.Authorization = true },
 	} {
 		see(table, false, public)
 		assert.True(t, proven(table), name)
 		see(table, true, change)
 		see(table, false, func(r *record) { r.Result = "TCP_MEM_HIT" })
+		see(table, false, func(r *record) { r.Destination = "iframe" })
+		see(table, false, func(r *record) { r.Elapsed = time.Second })
 		assert.False(t, proven(table), name)
 	}
 }
