@@ -18,7 +18,7 @@ import (
 func benchCommand() *cli.Command {
 	return &cli.Command{
 		Name: "bench", Usage: "measure hit rate against the number of links", HideHelpCommand: true,
-		Subcommands: []*cli.Command{replayCommand(), liveCommand()},
+		Subcommands: []*cli.Command{replayCommand(), liveCommand(), modelCommand()},
 	}
 }
 

@@ -15,7 +15,7 @@ import (
 func demoCommand() *cli.Command {
 	return command(&cli.Command{
 		Name: "demo", Usage: "browse a built-in site through a private Squid, without and with prefetching",
-	}, demo, "links", "images")
+	}, demo, "links", "images", "policy")
 }
 
 func demo(c *cli.Context, s *config.Settings) error {
@@ -27,7 +27,7 @@ func demo(c *cli.Context, s *config.Settings) error {
 	if err != nil {
 		return err
 	}
-	with, err := live.Trial{Workload: w, Setup: live.Sibling, Links: s.Links, Images: s.Images}.Run(c.Context)
+	with, err := live.Trial{Workload: w, Setup: live.Sibling, Policy: s.Policy, Links: s.Links, Images: s.Images}.Run(c.Context)
 	if err != nil {
 		return err
 	}

@@ -6,13 +6,18 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/catalyst/catalyst/internal/admin"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/explain"
 	"github.com/catalyst/catalyst/internal/guard"
 	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/visitor"
 	"github.com/catalyst/catalyst/internal/weburl"
@@ -21,8 +26,8 @@ import (
 func explainCommand() *cli.Command {
 	return command(&cli.Command{
 		Name: "explain", Usage: "show what a page would have prefetched, and why not the rest", ArgsUsage: "URL | --base URL FILE",
-		Flags: []cli.Flag{jsonFlag(), &cli.StringFlag{Name: "base", Usage: "read a saved page, or - for standard input, as if from `URL`; uses no network"}},
-	}, explainPage, "Choosing", "allow-net", "deny-net", "ca-file", "parent-proxy")
+		Flags: []cli.Flag{jsonFlag(), &cli.StringFlag{Name: "base", Usage: "read a saved page, or - for standard input, as if from `URL`; contacts no site"}},
+	}, explainPage, "Choosing", "min-probability", "admin", "data-dir", "allow-net", "deny-net", "ca-file", "parent-proxy")
 }
 
 func explainPage(c *cli.Context, s *config.Settings) (err error) {
@@ -35,6 +40,15 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 	}
 	if e.Guard, err = guard.New(s.AllowNet, s.DenyNet); err != nil {
 		return err
+	}
+	if learning := s.Learning(s.Policy, e.Maker.Rules); learning.Parts != 0 {
+		e.Rank = func(u weburl.URL, o *outline.Outline) ([]predict.Explained, bool) {
+			ranked, err := engineClient(s).Rank(c.Context, admin.Page{URL: u, Outline: *o})
+			if err != nil {
+				return predict.New(learning).Explain(predict.Nowhere(u, time.Now()), o), false
+			}
+			return slices.DeleteFunc(ranked, func(e predict.Explained) bool { return float64(e.Probability) < learning.MinProbability }), true
+		}
 	}
 	u, err := weburl.Parse(cmp.Or(c.String("base"), c.Args().First()))
 	if err != nil {
@@ -56,11 +70,7 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 	if err != nil {
 		return err
 	}
-	if c.Bool("json") {
-		return printJSON(c.App.Writer, report)
-	}
-	_, err = io.WriteString(c.App.Writer, report.Text())
-	return err
+	return printResult(c, report)
 }
 
 func savedPage(path string, stdin io.Reader) (page httpcache.Response, err error) {

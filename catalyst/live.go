@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"io"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -19,7 +18,7 @@ func liveCommand() *cli.Command {
 			&cli.IntFlag{Name: "clicks", Value: 7, Usage: "`N` links that each follows"},
 			&cli.DurationFlag{Name: "reading", Value: 700 * time.Millisecond, Usage: "mean `TIME` spent on a page"},
 			&cli.DurationFlag{Name: "delay", Value: 100 * time.Millisecond, Usage: "`TIME` that the site takes over each response"}),
-	}, benchLive)
+	}, benchLive, "policy")
 }
 
 func benchLive(c *cli.Context, s *config.Settings) error {
@@ -31,16 +30,12 @@ func benchLive(c *cli.Context, s *config.Settings) error {
 	if w.Readers < 1 || w.Readers > 500 || w.Clicks < 1 || min(w.Reading, w.Delay) < 0 {
 		return errors.New("use --readers from 1 to 500, --clicks of 1 or more, and no negative time")
 	}
-	trials := live.Plan(w, links, images)
+	trials := live.Plan(w, s.Policy, links, images)
 	var bar progress
 	bar.begin(c, "browsing", int64(len(trials)))
 	report, err := live.Sweep(c.Context, trials, bar.step)
 	if bar.end(); err != nil {
 		return err
 	}
-	if c.Bool("json") {
-		return printJSON(c.App.Writer, report)
-	}
-	_, err = io.WriteString(c.App.Writer, report.Text())
-	return err
+	return printResult(c, report)
 }

@@ -22,11 +22,11 @@ func replayCommand() *cli.Command {
 	return command(&cli.Command{
 		Name: "replay", Usage: "replay access logs against the engine, with no network", ArgsUsage: "LOG... (- for standard input)",
 		Flags: slices.Concat(logFlags(), sweepFlags("0,1,2,3,5,10,20"), []cli.Flag{
-			&cli.StringFlag{Name: "policy", Usage: "`LIST` of the policies to try", DefaultText: "the setting, order"},
+			&cli.StringFlag{Name: "policy", Usage: "`LIST` of the policies to try", DefaultText: "the setting, learned"},
 			&cli.BoolFlag{Name: "csv", Usage: "print CSV", DisableDefaultText: true},
 			&cli.BoolFlag{Name: "html", Usage: "print a self-contained page with charts", DisableDefaultText: true},
 		}),
-	}, benchReplay, "store-size", "host-rate", "max-rate", "serve-once", "scope")
+	}, benchReplay, "store-size", "host-rate", "max-rate", "serve-once", "scope", "Learning")
 }
 
 // logFlags are those of the commands that replay logs.

@@ -62,7 +62,7 @@ func replayed(t *testing.T, args, stdin string) (report bench.Report) {
 }
 
 func TestReplayOfALogThatCanBeWorkedOutByHand(t *testing.T) {
-	args := "- --links 0,1,2 --site " + smallSite(t)
+	args := "- --policy order --links 0,1,2 --site " + smallSite(t)
 	r := replayed(t, args, strings.Join(smallLog(), ""))
 	var rows []string
 	for _, run := range r.Runs {
@@ -80,6 +80,34 @@ func TestReplayOfALogThatCanBeWorkedOutByHand(t *testing.T) {
 
 	slow := replayed(t, args+" --delay 4s", strings.Join(smallLog()[:2], "")).Runs[2]
 	assert.Equal(t, []float64{0, 0.5}, []float64{slow.HitRate, slow.Partial})
+}
+
+func TestLearnedGoesOnlyByEarlierClicks(t *testing.T) {
+	log := strings.Join(smallLog(), "")
+	runs := replayed(t, "- --links 1 --policy order,learned,ppm,visit --site "+smallSite(t), log+combined(3, 40, "/", "-")+combined(3, 50, "/b.html", "http://s.test/")).Runs
+	assert.Equal(t, []int64{0, 2, 2, 0}, []int64{runs[0].ClicksCovered, runs[1].ClicksCovered, runs[2].ClicksCovered, runs[3].ClicksCovered})
+}
+
+func TestKeepingFreshTurnsMissesIntoHitsWithinItsBudget(t *testing.T) {
+	var log string
+	for n := range 50 {
+		log += combined(n, 70*n, "/b.png", "-")
+	}
+	const args = "- --links 0 --resource-lifetime 1m --refresh-rate "
+	off, on := replayed(t, args+"0", log).Runs[0], replayed(t, args+"1kB", log).Runs[0]
+	assert.Zero(t, off.HitRate)
+	assert.InDelta(t, 47.0/50, on.HitRate, 0, "from the third client on")
+	assert.Zero(t, replayed(t, args+"1kB", strings.ReplaceAll(log, " 1000 ", " 100000 ")).Runs[0].HitRate)
+}
+
+func TestModelGivesThePapersFigures(t *testing.T) {
+	out, _ := call(t, "bench model --refresh-by apl --json", "")
+	var state bench.SteadyState
+	require.NoError(t, json.Unmarshal([]byte(out), &state))
+	assert.InDelta(t, 0.2485, state.Demand.HitRate, 0.02)
+	assert.InDelta(t, 60.12, state.Demand.Kilobits, 2)
+	assert.InDelta(t, 0.4021, state.Curves[0].Points[2].HitRate, 0.02)
+	assert.InDelta(t, 200, state.Curves[0].Best.Objects, 40)
 }
 
 func TestALogReadsTheSameHoweverItWasSaved(t *testing.T) {
@@ -120,7 +148,7 @@ func TestWhatALogCannotShowIsSaid(t *testing.T) {
 	assert.NotRegexp(t, "<script|src=|href=|NaN|ZgotmplZ", page)
 	assert.Contains(t, page, "&lt;script&gt;")
 	csv, _ := call(t, args+" --csv", log)
-	assert.Regexp(t, `^policy,links,.*\norder,1,10,3,[0-9.,]+\n$`, csv)
+	assert.Regexp(t, `^policy,links,.*\nlearned,1,10,3,[0-9.,]+\n$`, csv)
 
 	for input, want := range map[string]string{
 		"": "is empty", "hello\n": `standard input:1, "hello": it is in none of the formats`, "catalyst2 x\n": "newer catalyst",

@@ -16,7 +16,7 @@ import (
 )
 
 func serveCommand() *cli.Command {
-	return command(&cli.Command{Name: "serve", Usage: "run the engine"}, serve, "Addresses", "Choosing", "Fetching", "Running")
+	return command(&cli.Command{Name: "serve", Usage: "run the engine"}, serve, "Addresses", "Choosing", "Learning", "Fetching", "Running")
 }
 
 func serve(c *cli.Context, s *config.Settings) error {

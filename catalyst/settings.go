@@ -23,7 +23,7 @@ func settingFlags(shown ...string) []cli.Flag {
 		hidden := !slices.Contains(shown, s.Name) && !slices.Contains(shown, s.Group)
 		switch s.Kind {
 		case config.Switch:
-			flags = append(flags, &cli.BoolFlag{Name: s.Name, Category: s.Group, Usage: s.Usage, Hidden: hidden, DisableDefaultText: true})
+			flags = append(flags, &cli.BoolFlag{Name: s.Name, Category: s.Group, Usage: s.Usage, Hidden: hidden, DefaultText: s.Default})
 		case config.Single:
 			flags = append(flags, &cli.StringFlag{Name: s.Name, Category: s.Group, Usage: s.Usage, Hidden: hidden, DefaultText: s.Default})
 		default:
@@ -70,6 +70,15 @@ func command(c *cli.Command, action func(*cli.Context, *config.Settings) error, 
 
 func jsonFlag() cli.Flag {
 	return &cli.BoolFlag{Name: "json", Usage: "print JSON", DisableDefaultText: true}
+}
+
+// printResult prints JSON if asked to, and else text.
+func printResult(c *cli.Context, result interface{ Text() string }) error {
+	if c.Bool("json") {
+		return printJSON(c.App.Writer, result)
+	}
+	_, err := io.WriteString(c.App.Writer, result.Text())
+	return err
 }
 
 func printJSON[T any](w io.Writer, value T) error {

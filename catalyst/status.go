@@ -1,8 +1,6 @@
 package main
 
 import (
-	"io"
-
 	"github.com/urfave/cli/v2"
 
 	"github.com/catalyst/catalyst/internal/admin"
@@ -24,9 +22,5 @@ func printStatus(c *cli.Context, s *config.Settings) error {
 	if err != nil {
 		return err
 	}
-	if c.Bool("json") {
-		return printJSON(c.App.Writer, report)
-	}
-	_, err = io.WriteString(c.App.Writer, report.Text())
-	return err
+	return printResult(c, report)
 }

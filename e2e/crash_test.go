@@ -107,7 +107,7 @@ func (u *user) beginLargeHit() (body string, rest io.ReadCloser) {
 	large := u.site.page("/large", body, fresh, "Content-Type: text/plain")
 	testenv.Await(u.t, "a hit", func() bool {
 		u.index("/large")
-		resp, err := u.begin(large) //nolint:bodyclose // closed with the test
+		resp, err := u.begin(large)
 		require.NoError(u.t, err)
 		rest = resp.Body
 		u.t.Cleanup(func() { _ = resp.Body.Close() })

@@ -81,7 +81,7 @@ func newPair(t testing.TB, settings ...string) *pair {
 	p.ca, err = localca.New()
 	require.NoError(t, err)
 	p.settings = map[string]string{
-		"data-dir": t.TempDir(), "squid": squid.HTTP, "squid-icp": squid.ICP, "allow-net": "127.0.0.1,::1", "host-rate": "0",
+		"data-dir": t.TempDir(), "squid": squid.HTTP, "squid-icp": squid.ICP, "allow-net": "127.0.0.1,::1", "host-rate": "0", "policy": "order",
 		"ca-file": p.write("ca.pem", p.ca.PEM),
 	}
 	for _, name := range []string{"http", "icp", "feed", "icap", "admin"} {

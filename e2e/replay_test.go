@@ -65,12 +65,12 @@ func TestEachFormatThatSquidWritesIsReadRight(t *testing.T) {
 
 // The replay is given only the log of Squid alone, and must foretell the run with catalyst.
 func TestReplayAgreesWithLive(t *testing.T) {
-	p := newPair(t)
+	p := newPair(t, "policy", "learned")
 	for _, personal := range []bool{false, true} {
 		w := live.Workload{Readers: 10, Clicks: 5, Reading: 1200 * time.Millisecond, Delay: 20 * time.Millisecond, Personal: personal}
 		alone, err := live.Trial{Workload: w, Setup: live.Alone}.Run(t.Context())
 		require.NoError(t, err)
-		with, err := live.Trial{Workload: w, Setup: live.Sibling, Links: 3, Images: 2}.Run(t.Context())
+		with, err := live.Trial{Workload: w, Setup: live.Sibling, Policy: "learned", Links: 3, Images: 2}.Run(t.Context())
 		require.NoError(t, err)
 
 		site := mirror.Dir(t.TempDir())

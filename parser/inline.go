@@ -45,7 +45,9 @@ func (p *page) inline(n *html.Node) {
 
 func (p *page) linkElement(n *html.Node) {
 	r := Resource{URL: attr(n, "href"), CORS: has(n, "crossorigin")}
-	switch rel := attr(n, "rel"); {
+	rel := attr(n, "rel")
+	p.hint(r.URL, relMarks(rel))
+	switch {
 	case hasWord(rel, "stylesheet") && !has(n, "disabled"):
 		r.Kind = Style // loaded whatever its media
 	case hasWord(rel, "modulepreload"):

@@ -104,6 +104,7 @@ func ownMarks(n *html.Node) (marks Mark) {
 	for _, a := range n.Attr {
 		switch key := strings.TrimPrefix(a.Key, "data-"); key {
 		case "rel":
+			marks |= relMarks(a.Val)
 			if hasWord(strings.ReplaceAll(a.Val, ",", " "), "nofollow", "ugc", "sponsored") {
 				marks |= NoFollow
 			}

@@ -44,6 +44,7 @@ func (p *Parser) newPage(doc *goquery.Document, out *collector) *page {
 			pg.hiding.read(content(n))
 		case isSpeculationRules(n):
 			pg.exclusions.read(content(n))
+			pg.listedHints(content(n))
 		}
 	}
 	return pg
@@ -62,7 +63,7 @@ func (p *page) walk(parent *html.Node, outer scope) {
 			continue
 		}
 		inner := outer
-		inner.marks |= p.selected[n] | inheritedMarks(n)
+		inner.marks = region(n, outer.marks) | p.selected[n] | inheritedMarks(n)
 		if p.hiding.hides(n) {
 			inner.marks |= Hidden
 		}

@@ -42,6 +42,7 @@ type Source struct {
 type Document struct {
 	Links     []Link
 	Resources []Resource
+	Hints     []Link // pages that link elements and speculation rules expect next
 	Frames    []string
 	Truncated bool // a limit was reached, and what follows it is missing
 }
@@ -58,14 +59,18 @@ type Mark uint32
 
 // The marks.
 const (
-	Hidden    Mark = 1 << iota // a reader cannot see it
-	Empty                      // it has no text or picture
-	NoFollow                   // rel or a robots meta tag asks machines to stay away
-	Download                   // it is to be saved, or is not HTML
-	Action                     // following it does something
-	OptOut                     // the site excludes it from prefetching
-	Skipped                    // it is in, or is, an element that a skip selector matches
-	Preferred                  // likewise for a prefer selector
+	Hidden     Mark = 1 << iota // a reader cannot see it
+	Empty                       // it has no text or picture
+	NoFollow                    // rel or a robots meta tag asks machines to stay away
+	Download                    // it is to be saved, or is not HTML
+	Action                      // following it does something
+	OptOut                      // the site excludes it from prefetching
+	Skipped                     // it is in, or is, an element that a skip selector matches
+	Preferred                   // likewise for a prefer selector
+	Navigation                  // it is in a menu, a sidebar, or the page's header or footer
+	Main                        // it is in the main content
+	Next                        // rel=next
+	Hinted                      // the site suggests prefetching it
 )
 
 // Resource is an http or https object that a browser loads by itself.

@@ -102,7 +102,7 @@ func TestMarks(t *testing.T) {
 	} {
 		for _, page := range pages {
 			if doc := parsePage(t, page); assert.Len(t, doc.Links, 1, page) {
-				assert.Equal(t, want, doc.Links[0].Marks, page)
+				assert.Equal(t, want, doc.Links[0].Marks&^(Navigation|Main), page)
 			}
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/status"
 )
 
@@ -19,38 +20,57 @@ type Client struct{ Address, DataDir string }
 
 // Status returns the engine's report.
 func (c Client) Status(ctx context.Context) (*status.Report, error) {
-	body, err := c.call(ctx, http.MethodGet, statusPath)
-	if err != nil {
-		return nil, err
-	}
-	var r status.Report
-	if err := json.Unmarshal(body, &r); err != nil || r.Version == "" {
-		return nil, fmt.Errorf("what answers at %s is not catalyst: give the --admin that serve has", c.Address)
-	}
-	return &r, nil
+	r, err := call[status.Report](ctx, c, http.MethodGet, statusPath, struct{}{})
+	return &r, err
 }
 
 // Probe is Engine.Probe.
 func (c Client) Probe(ctx context.Context) (string, error) {
-	body, err := c.call(ctx, http.MethodPost, probePath)
-	return string(body), err
+	return call[string](ctx, c, http.MethodPost, probePath, struct{}{})
 }
 
-func (c Client) call(ctx context.Context, method, path string) ([]byte, error) {
-	token, noToken := ReadToken(c.DataDir) // reported only once the engine is known to run
-	req, err := http.NewRequestWithContext(ctx, method, "http://"+c.Address+path, http.NoBody)
+// Forget is Engine.Forget.
+func (c Client) Forget(ctx context.Context, what Subject) (int, error) {
+	return call[int](ctx, c, http.MethodPost, forgetPath, what)
+}
+
+// Rank is Engine.Rank. Without the token it fails before it makes a connection.
+func (c Client) Rank(ctx context.Context, p Page) ([]predict.Explained, error) {
+	if _, err := readSecret(c.DataDir, TokenFile); err != nil {
+		return nil, err
+	}
+	return call[[]predict.Explained](ctx, c, http.MethodPost, rankPath, p)
+}
+
+func call[Out, In any](ctx context.Context, c Client, method, path string, in In) (out Out, err error) {
+	body, err := json.Marshal(in)
+	if err == nil {
+		body, err = c.exchange(ctx, method, path, body)
+	}
+	if err == nil && json.Unmarshal(body, &out) != nil {
+		err = fmt.Errorf("what answers at %s is not catalyst: give the --admin that serve has", c.Address)
+	}
+	return out, err
+}
+
+func (c Client) exchange(ctx context.Context, method, path string, message []byte) ([]byte, error) {
+	token, noToken := readSecret(c.DataDir, TokenFile) // reported only once the engine is known to run
+	req, err := http.NewRequestWithContext(ctx, method, "http://"+c.Address+path, bytes.NewReader(message))
 	if err != nil {
 		return nil, err
 	}
 	req.Header.Set("Authorization", "Bearer "+token)
 	// A transport of its own, so that http_proxy is not given the token.
 	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: 5 * time.Second}
+	if path == forgetPath { // which rewrites files
+		client.Timeout = time.Minute
+	}
 	resp, err := client.Do(req)
 	if failure, ok := errors.AsType[*url.Error](err); ok {
 		return nil, fmt.Errorf("catalyst does not answer at %s (%w): start `catalyst serve`, or give the --admin that it has", c.Address, failure.Err)
 	}
 	defer resp.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(resp.Body, 1<<20))
+	body, err := io.ReadAll(io.LimitReader(resp.Body, maxMessage))
 	switch {
 	case resp.StatusCode == http.StatusUnauthorized && noToken != nil:
 		return nil, fmt.Errorf("cannot read the token (%w): run as serve's user, with the --data-dir that it has", noToken)

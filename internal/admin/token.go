@@ -13,13 +13,13 @@ import (
 )
 
 const (
-	tokenFile    = "token"
+	// TokenFile is in the data folder.
+	TokenFile    = "token"
 	tokenVersion = "v1."
 )
 
-// ReadToken returns the token that serve keeps in its data folder.
-func ReadToken(dataDir string) (string, error) {
-	path := filepath.Join(dataDir, tokenFile)
+func readSecret(dataDir, name string) (string, error) {
+	path := filepath.Join(dataDir, name)
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return "", err
@@ -31,12 +31,12 @@ func ReadToken(dataDir string) (string, error) {
 	return token, nil
 }
 
-// EnsureToken returns the token, and makes one if there is none.
-func EnsureToken(dataDir string) (string, error) {
-	token, err := ReadToken(dataDir)
+// EnsureSecret returns a random text from the data folder, and makes one if there is none.
+func EnsureSecret(dataDir, name string) (string, error) {
+	token, err := readSecret(dataDir, name)
 	if !errors.Is(err, fs.ErrNotExist) {
 		return token, err
 	}
 	token = tokenVersion + rand.Text()
-	return token, textfile.Write(filepath.Join(dataDir, tokenFile), token+"\n")
+	return token, textfile.Write(filepath.Join(dataDir, name), token+"\n")
 }

@@ -12,7 +12,9 @@ import (
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/longterm"
 	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/rules"
 	"github.com/catalyst/catalyst/parser"
 )
@@ -25,6 +27,10 @@ type Settings struct {
 	AllowPeer                    []netip.Prefix
 
 	Links, Images                  int
+	History                        predict.Config // completed by Learning
+	HistorySize, RefreshRate       int64
+	HistoryDays                    int
+	RefreshBy                      longterm.Score
 	Policy, Scope                  string
 	Rules                          rules.Config
 	SkipSelectors, PreferSelectors []string
@@ -85,9 +91,9 @@ func (s *Settings) table() []Setting {
 	add("allow-peer", List, "127.0.0.0/8,::1", onto(&s.AllowPeer, parsePrefix), "`CIDR` that may use the HTTP, ICP, feed and ICAP ports")
 
 	group = "Choosing"
-	add("links", Single, "10", into(&s.Links, whole(0, 1000)), "prefetch the first `N` eligible links of each opened page")
+	add("links", Single, "10", into(&s.Links, whole(0, 1000)), "prefetch the best `N` eligible links of each opened page")
 	add("images", Single, "10", into(&s.Images, whole(0, 1000)), "prefetch the first `M` inline images of each of those pages")
-	add("policy", Single, "order", into(&s.Policy, oneOf("order")), "`NAME` of the ranking of links: order")
+	add("policy", Single, "learned", into(&s.Policy, parsePolicy), "`NAME` of the ranking of links: learned, or order for page order")
 	add("scope", Single, "site", into(&s.Scope, oneOf("site", "any")), "`WHERE` links may lead: site or any")
 	add("deny", List, "", s.Rules.Deny.Add, "never fetch what matches `RULE`, such as example.org or */private/")
 	add("deny-list", Repeated, "", listInto(&s.Rules.Deny), "`FILE` of deny rules, one on each line")
@@ -95,6 +101,17 @@ func (s *Settings) table() []Setting {
 	add("publisher-list", Single, "", s.setPublishers, "`FILE` in place of the built-in list of publishers")
 	add("skip-selector", Repeated, "", onto(&s.SkipSelectors, parseSelector), "skip links in elements that match the CSS `SELECTOR`")
 	add("prefer-selector", Repeated, "", onto(&s.PreferSelectors, parseSelector), "take first the links in elements that match the CSS `SELECTOR`")
+
+	group = "Learning"
+	add("min-probability", Single, "0", into(&s.History.MinProbability, parseProbability), "skip links that are less likely than `P`, such as 0.05")
+	add("prefix-depth", Single, "2", into(&s.History.PrefixDepth, whole(1, predict.MaxPrefix)), "predict from the last `N` pages")
+	add("search-depth", Single, "1", into(&s.History.SearchDepth, whole(1, 4)), "predict `N` clicks ahead")
+	add("group", List, "", onto(&s.History.Groups, parseGroup), "clients in `NAME=CIDR` share a profile")
+	add("client-profiles", Switch, "true", into(&s.History.ClientProfiles, parseSwitch), "keep a profile of each client; =false also deletes them")
+	add("history-size", Single, "128MB", into(&s.HistorySize, sizeWithin(1e6, 1<<36)), "`SIZE` of the click history in memory")
+	add("history-days", Single, "365", into(&s.HistoryDays, whole(1, 3650)), "`N` days after its last click that a record is deleted")
+	add("refresh-rate", Single, "0", into(&s.RefreshRate, ParseRate), "`SIZE` a second for keeping popular objects fresh; 0 for off")
+	add("refresh-by", Single, "apl", into(&s.RefreshBy, longterm.ParseScore), "`CRITERION` for those objects: popularity, lifetime, good-fetch, apl or apl:N")
 
 	group = "Fetching"
 	add("allow-net", List, "", onto(&s.AllowNet, parsePrefix), "`CIDR` that may be fetched from, on any port, though it is not public")
@@ -131,6 +148,22 @@ func (s *Settings) setPublishers(path string) error {
 func (s *Settings) Maker() (outline.Maker, error) {
 	p, err := parser.New(s.SkipSelectors, s.PreferSelectors)
 	return outline.Maker{Parser: p, Rules: rules.New(s.Rules)}, err
+}
+
+// Learning returns the set-up of the click history under a policy, without its key.
+func (s *Settings) Learning(policy string, r *rules.Rules) predict.Config {
+	cfg := s.History
+	cfg.Parts, _ = predict.ParsePolicy(policy)
+	cfg.Size, cfg.Retention, cfg.Rules = int(s.HistorySize), time.Duration(s.HistoryDays)*24*time.Hour, r
+	return cfg
+}
+
+// Planner returns the planner of long-term prefetching, or nil if that is off.
+func (s *Settings) Planner() *longterm.Planner {
+	if s.RefreshRate == 0 {
+		return nil
+	}
+	return longterm.New(s.RefreshRate, s.RefreshBy)
 }
 
 // Fetcher returns the set-up of the worker pool.

@@ -15,6 +15,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/rules"
 	"github.com/catalyst/catalyst/internal/textfile"
 	"github.com/catalyst/catalyst/internal/weburl"
@@ -90,6 +91,27 @@ func oneOf(choices ...string) func(string) (string, error) {
 		}
 		return text, nil
 	}
+}
+
+func parsePolicy(text string) (string, error) {
+	_, err := predict.ParsePolicy(text)
+	return text, err
+}
+
+func parseProbability(text string) (float64, error) {
+	if p, err := strconv.ParseFloat(text, 64); err == nil && p >= 0 && p <= 1 {
+		return p, nil
+	}
+	return 0, errors.New("use a number from 0 to 1")
+}
+
+func parseGroup(text string) (predict.Group, error) {
+	name, subnet, _ := strings.Cut(text, "=")
+	prefix, err := parsePrefix(strings.TrimSpace(subnet))
+	if name = strings.TrimSpace(name); err != nil || name == "" {
+		return predict.Group{}, errors.New("use NAME=CIDR, such as physics=10.1.0.0/16")
+	}
+	return predict.Group{Name: name, Subnet: prefix}, nil
 }
 
 func parseSwitch(text string) (bool, error) {

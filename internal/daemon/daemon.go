@@ -26,6 +26,7 @@ import (
 	"github.com/catalyst/catalyst/internal/icap"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/peers"
+	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/prefetch"
 	"github.com/catalyst/catalyst/internal/sibling"
 	"github.com/catalyst/catalyst/internal/squidcache"
@@ -59,6 +60,7 @@ type Daemon struct {
 	icap    icap.Server
 	feed    feed.Server
 	saver   *feed.Saver // nil without --save-feed
+	history history
 	news    *news
 	traffic status.Traffic // under the runner's lock
 
@@ -106,24 +108,32 @@ func (d *Daemon) open(ctx context.Context) (token string, err error) {
 	if err != nil {
 		return "", err
 	}
+	learning := s.Learning(s.Policy, maker.Rules)
+	if err := d.loadHistory(learning); err != nil {
+		return "", err
+	}
 	fetching := s.Fetcher()
 	fetching.Resolver = d.cfg.Resolver
 	pool, err := fetcher.New(fetching)
 	if err != nil {
 		return "", err
 	}
+	var history *predict.History
+	if learning.Parts != 0 {
+		history = d.history.History
+	}
 	viaSquid := s.ParentProxy != nil && s.ParentProxy.Host == s.Squid.String()
 	d.runner = prefetch.Start(prefetch.Config{
-		Engine: engine.Config{Links: s.Links, Images: s.Images, WarmHTTPS: s.Warm, WarmHTTP: viaSquid, Rules: maker.Rules},
+		Engine: engine.Config{Links: s.Links, Images: s.Images, WarmHTTPS: s.Warm, WarmHTTP: viaSquid, Rules: maker.Rules, History: history, Planner: s.Planner()},
 		Judge:  intake.Judge{Outline: prefetch.Outliner(maker), Once: s.ServeOnce},
 		Store:  d.store, Squid: d.squid, Pool: pool, ServesHTTPS: d.icap.InUse, Log: d.cfg.Log,
 	})
 	d.closers = append(d.closers, func() error {
 		pool.Close()
 		d.runner.Close()
-		return nil
+		return d.saveHistory()
 	})
-	return admin.EnsureToken(s.DataDir)
+	return admin.EnsureSecret(s.DataDir, admin.TokenFile)
 }
 
 func (d *Daemon) serve(token string) {
@@ -135,7 +145,7 @@ func (d *Daemon) serve(token string) {
 	d.icp.Allow, d.icp.Has = allowed.Allows, d.query
 	d.icap.Has, d.icap.Answer = d.store.Has, d.desk.Answer
 	d.feed.Record, d.feed.Lost = d.observe, func() { d.trust.Doubt(time.Now()) }
-	adminServer := &http.Server{Handler: admin.Handler(d, token), ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second}
+	adminServer := &http.Server{Handler: admin.Handler(d, token), ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute}
 	d.closers = append(d.closers, adminServer.Close)
 
 	d.serving.Go(func() { sibling.Serve(guarded(d.ports.http), d.desk.Answer) })
@@ -143,6 +153,7 @@ func (d *Daemon) serve(token string) {
 	d.serving.Go(func() { d.feed.Serve(guarded(d.ports.feed)) })
 	d.serving.Go(func() { _ = adminServer.Serve(d.ports.admin) })
 	d.serving.Go(d.relayNews)
+	d.serving.Go(d.keepHistory)
 	d.serving.Go(func() {
 		if err := d.icp.Serve(d.ports.icp); err != nil {
 			d.cfg.Log.Error("the ICP port has failed", "error", err)

@@ -17,7 +17,7 @@ import (
 func (d *Daemon) Status() *status.Report {
 	s := d.settings
 	r := &status.Report{
-		Version: d.cfg.Version, UptimeSeconds: int64(time.Since(d.started).Seconds()), Links: s.Links, Images: s.Images, Warm: s.Warm,
+		Version: d.cfg.Version, UptimeSeconds: int64(time.Since(d.started).Seconds()), Links: s.Links, Images: s.Images, Warm: s.Warm, Policy: s.Policy,
 		Addresses: status.Addresses{
 			HTTP: d.ports.http.Addr().String(), ICP: d.ports.icp.LocalAddr().String(), Feed: d.ports.feed.Addr().String(),
 			ICAP: d.ports.icap.Addr().String(), Admin: d.ports.admin.Addr().String(), Squid: s.Squid.String(), SquidICP: s.SquidICP.String(),
@@ -30,7 +30,7 @@ func (d *Daemon) Status() *status.Report {
 	// In this order, a line that is counted is never missing from Pending.
 	d.runner.Do(func(*engine.Engine) { r.Traffic = d.traffic })
 	r.Pending = d.runner.Pending() + newsQueue - len(d.news.spare)
-	d.runner.Do(func(e *engine.Engine) { r.Prefetch = e.Stats() })
+	d.runner.Do(func(e *engine.Engine) { r.Prefetch, r.History = e.Stats(), d.history.Stats() })
 	r.Store, r.Squid = d.store.Stats(), d.squid.Stats()
 	return r
 }

@@ -12,10 +12,12 @@ import (
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/longterm"
 	"github.com/catalyst/catalyst/internal/lru"
 	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/permit"
+	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/rules"
 	"github.com/catalyst/catalyst/internal/weburl"
@@ -54,6 +56,11 @@ type Config struct {
 	// Whether https, and plain HTTP, are fetched through Squid and into its cache.
 	WarmHTTPS, WarmHTTP bool
 	Rules               *rules.Rules
+
+	History *predict.History  // nil for page order
+	Planner *longterm.Planner // nil to keep nothing fresh
+	// Ranked, if set, is shown each ranking that History makes. It must not keep the list.
+	Ranked func(client netip.Addr, page weburl.URL, links []outline.Target)
 }
 
 // Warms reports whether u is always fetched through Squid.
@@ -70,8 +77,10 @@ type Stats struct {
 	PolicyReads  uint64 `json:"policy_reads"`
 	FetchedBytes int64  `json:"fetched_bytes"`
 	Stored       uint64 `json:"stored"`
-	Renewed      uint64 `json:"renewed"` // those of Stored that needed only a 304
-	Warmed       uint64 `json:"warmed"`  // fetched through Squid, into its cache
+	Renewed      uint64 `json:"renewed"`   // those of Stored that needed only a 304
+	Warmed       uint64 `json:"warmed"`    // fetched through Squid, into its cache
+	Refreshes    uint64 `json:"refreshes"` // fetches to keep an object fresh
+	KeptFresh    int    `json:"kept_fresh"`
 	InStore      uint64 `json:"already_in_store"`
 	InSquid      uint64 `json:"already_in_squid"`
 
@@ -98,22 +107,25 @@ type Engine struct {
 	manners *manners.Book
 	stats   Stats
 
-	outlines *lru.Table[weburl.URL, keptOutline]
-	squid    squidView
-	readers  *lru.Table[readerKey, *visit]
-	fetching map[weburl.URL]*Job
-	awaited  map[weburl.URL]bool // pages known only from an ICP query
+	outlines  *lru.Table[weburl.URL, keptOutline]
+	squid     squidView
+	loadTimes lru.Hashed[string, time.Duration] // of pages, and of their hosts
+	wake      time.Time                         // when refresh next runs
+	readers   *lru.Table[readerKey, *visit]
+	fetching  map[weburl.URL]*Job
+	awaited   map[weburl.URL]bool // pages known only from an ICP query
 }
 
 // New returns an engine.
 func New(cfg Config, world World) *Engine {
 	e := &Engine{
 		cfg: cfg, world: world, manners: manners.New(),
-		stats:    Stats{Skipped: reason.Counts{}, NotStored: reason.Counts{}, Unread: reason.Counts{}},
-		outlines: lru.New[weburl.URL, keptOutline](outlineBytes),
-		squid:    squidView{copies: lru.NewHashed[weburl.URL, squidCopy](maxCopies)},
-		readers:  lru.New[readerKey, *visit](readerBytes),
-		fetching: map[weburl.URL]*Job{}, awaited: map[weburl.URL]bool{},
+		stats:     Stats{Skipped: reason.Counts{}, NotStored: reason.Counts{}, Unread: reason.Counts{}},
+		outlines:  lru.New[weburl.URL, keptOutline](outlineBytes),
+		squid:     squidView{copies: lru.NewHashed[weburl.URL, squidCopy](maxCopies)},
+		readers:   lru.New[readerKey, *visit](readerBytes),
+		loadTimes: lru.NewHashed[string, time.Duration](maxLoadTimes),
+		fetching:  map[weburl.URL]*Job{}, awaited: map[weburl.URL]bool{},
 	}
 	e.permits = permit.New(world.Now, e.fetchPolicy, cfg.Rules)
 	return e
@@ -122,6 +134,9 @@ func New(cfg Config, world World) *Engine {
 // Stats returns a copy of the counts so far.
 func (e *Engine) Stats() Stats {
 	s := e.stats
+	if e.cfg.Planner != nil {
+		s.KeptFresh = e.cfg.Planner.Kept()
+	}
 	s.Skipped, s.NotStored, s.Unread = maps.Clone(s.Skipped), maps.Clone(s.NotStored), maps.Clone(s.Unread)
 	return s
 }

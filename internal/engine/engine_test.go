@@ -15,6 +15,7 @@ import (
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/rules"
 	"github.com/catalyst/catalyst/internal/weburl"
@@ -150,6 +151,24 @@ func TestANewerResponseFromTheOriginDisplacesOurs(t *testing.T) {
 	r.Cookie = false
 	f.Observe(r)
 	assert.Empty(t, f.held)
+}
+
+func TestLikelyAndQuickPagesGoFirstButNoChildBeforeItsParent(t *testing.T) {
+	f := newFake(4)
+	choice := func(host string, p float32, took time.Duration, parent weburl.URL) predict.Choice {
+		u := weburl.URL("http://" + host + "/")
+		f.loaded(u, took)
+		return predict.Choice{Target: outline.Target{URL: u}, Probability: p, Parent: parent}
+	}
+	chosen := []predict.Choice{
+		choice("slow", 0.5, 2*time.Second, ""), choice("child", 0.4, 0, "http://slow/"), choice("quick", 0.2, 0, ""), choice("rare", 0.01, 0, ""),
+	}
+	f.schedule(chosen)
+	var hosts []string
+	for _, c := range chosen {
+		hosts = append(hosts, c.URL.Host())
+	}
+	assert.Equal(t, []string{"quick", "slow", "child", "rare"}, hosts)
 }
 
 func TestBacklogStartsNothingButStillInvalidates(t *testing.T) {

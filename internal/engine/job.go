@@ -33,6 +33,7 @@ type Job struct {
 	source      source // the last that was tried
 	unreadable  bool   // the store could not give it
 	invalidated bool
+	sent        time.Time
 	redirects   int
 	polls       []time.Duration // the waits before each further look in Squid's cache
 }
@@ -62,7 +63,10 @@ func (j *Job) advance() {
 	if answer, known := j.e.permits.Known(j.URL); !known {
 		j.askPermit()
 	} else if j.heed(answer) {
-		if j.source < squid {
+		if j.Renew {
+			j.Warm = j.Warm || j.e.squid.shadows(j.URL, now)
+		}
+		if j.source < squid && !j.Renew {
 			j.try(squid)
 		} else {
 			j.try(origin)
@@ -85,6 +89,9 @@ func (j *Job) try(s source) {
 func (j *Job) settled(now time.Time) bool {
 	if j.abandoned(now) {
 		return true
+	}
+	if j.Renew {
+		return false
 	}
 	meta, held := j.e.world.Held(j.URL)
 	held = held && meta.Fresh(now) && (j.opened() || !meta.Varies() || meta.Selects(j.Header()))
@@ -163,6 +170,6 @@ func (j *Job) Begin() bool {
 		j.drop(why) // its slot stays taken, or a paused host would work through every link
 		return false
 	}
-	j.e.fetching[j.URL] = j
+	j.e.fetching[j.URL], j.sent = j, now
 	return true
 }

@@ -36,8 +36,14 @@ func (e *Engine) Observe(r *accesslog.Record) {
 			e.world.Forget(r.URL)
 			e.outlines.Remove(r.URL)
 		}
+		if e.cfg.History != nil && r.URL.Target() == "/robots.txt" {
+			e.cfg.History.Robot(r.Client, r.UserAgent, e.world.Now())
+		}
 		if r.View() {
 			e.view(r)
+		}
+		if e.cfg.Planner != nil {
+			e.track(r)
 		}
 	}
 }
@@ -62,15 +68,11 @@ func (e *Engine) invalidate(u weburl.URL) {
 	}
 }
 
-// view copies what it keeps, since each string of r holds on to the whole line.
 func (e *Engine) view(r *accesslog.Record) {
-	reader := &intake.Reader{
-		Client: r.Client, UserAgent: strings.Clone(r.UserAgent), Accept: strings.Clone(r.Accept),
-		Language: strings.Clone(r.AcceptLanguage), Encoding: strings.Clone(r.AcceptEncoding),
-	}
-	page := weburl.URL(strings.Clone(string(r.URL)))
-	key := readerKey{reader.Client, reader.UserAgent}
-	round := e.newRound(page, reader)
+	reader, page := browser(r), weburl.URL(strings.Clone(string(r.URL)))
+	reader.Client = r.Client
+	key, round := readerKey{reader.Client, reader.UserAgent}, e.newRound(page, &reader)
+	personal := r.Authorization || r.CacheControl != "" && httpcache.Personal(r.Header())
 	// Over plain HTTP no header tells a frame from a page.
 	switch last, known := e.readers.Get(key); {
 	case known && slices.Contains(last.frames, string(page)):
@@ -81,18 +83,21 @@ func (e *Engine) view(r *accesslog.Record) {
 			last.over = true
 		}
 		e.readers.PutCost(key, round.visit, entryCost+len(key.agent)+len(page))
+		round.place = e.learn(r, page, personal)
 	}
-	if r.Status != http.StatusOK || r.Authorization || r.CacheControl != "" && httpcache.Personal(r.Header()) {
+	if personal || r.Status != http.StatusOK {
 		round.noGET = reason.Personal
 	}
-	round.open().advance()
+	if e.cfg.Links > 0 {
+		round.open().advance()
+	}
 }
 
 // Asked takes an ICP query, for when there is no log. It may be for anything,
 // and the user's own request has not left yet.
 func (e *Engine) Asked(u weburl.URL) {
 	switch {
-	case e.awaited[u] || e.cfg.Rules.Page(u, u.Site()) != reason.None:
+	case e.cfg.Links == 0 || e.awaited[u] || e.cfg.Rules.Page(u, u.Site()) != reason.None:
 	case len(e.awaited) >= maxAwaited:
 		e.stats.Unread[reason.Overload]++
 	default:

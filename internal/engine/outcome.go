@@ -82,7 +82,14 @@ func (j *Job) fetched(out intake.Outcome) {
 	if j.opened() && out.Outline == nil && out.Why != reason.None {
 		e.stats.Unread[out.Why]++
 	}
-	j.follow(j.keep(out))
+	if e.cfg.History != nil && j.Kind == outline.Page {
+		e.loaded(j.URL, now.Sub(j.sent))
+	}
+	if o := j.keep(out); !j.Renew {
+		j.follow(o)
+	} else if e.stats.Refreshes++; out.Why == reason.None {
+		e.cfg.Planner.Renewed(j.URL, out.Expires, now)
+	}
 }
 
 // keep remembers an outline, an empty one too, so that nothing is read in vain
@@ -156,7 +163,7 @@ func (j *Job) redirect(to weburl.URL) {
 // one that the next would share or that is meant to save the cost.
 func (j *Job) skip(why reason.Reason) {
 	j.drop(why)
-	if j.opened() || j.redirects > 0 || why == reason.Unused || why == reason.Overload || why == reason.StoreDown {
+	if j.opened() || j.Renew || j.redirects > 0 || why == reason.Unused || why == reason.Overload || why == reason.StoreDown {
 		return
 	}
 	if j.Kind == outline.Page {

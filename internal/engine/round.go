@@ -8,6 +8,7 @@ import (
 	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/weburl"
 )
@@ -43,6 +44,7 @@ type round struct {
 	e       *Engine
 	site    string
 	reader  *intake.Reader
+	place   *predict.Place // nil if the history has not seen the view
 	vetoed  []outline.Verdict
 	noGET   reason.Reason // against fetching the page itself
 	seen    map[weburl.URL]bool
@@ -85,13 +87,10 @@ func (r *round) choose(o *outline.Outline) {
 	for _, t := range o.Resources {
 		r.seen[t.URL] = true
 	}
-	links := o.Links
-	if limit := r.e.cfg.Links + spareLinks; len(links) > limit {
-		links = slices.Clone(links[:limit]) // so that waiting jobs do not hold on to a huge page
-	}
+	links := r.ranked(o)
 	g := &group{round: r, picker: outline.PickLinks(links, r.e.cfg.Links), from: r.page, rank: -1}
 	g.fill()
-	if over := len(o.Links) - g.taken; over > 0 {
+	if over := len(links) - g.taken; over > 0 {
 		r.e.stats.Skipped[reason.OverLimit] += uint64(over)
 	}
 }
@@ -128,24 +127,11 @@ const (
 	classOpened class = iota + 1
 	classPage
 	classResource
+	classRenewal
 )
 
 // priority puts every reader's first link before anyone's second.
 func priority(c class, rank, place int) int {
 	const bits = 12
 	return int(c)<<(2*bits) | min(rank, 1<<bits-1)<<bits | min(place, 1<<bits-1)
-}
-
-// Covers reports whether u is among the links that a round would choose from o,
-// as far as their sites are known to allow them.
-func (e *Engine) Covers(o *outline.Outline, u weburl.URL) bool {
-	links := outline.PickLinks(o.Links, e.cfg.Links)
-	for t, ok := links.Next(); ok; t, ok = links.Next() {
-		if answer, _ := e.permits.Known(t.URL); answer.Why != reason.None {
-			links.GiveBack(t.Kind)
-		} else if t.URL == u {
-			return true
-		}
-	}
-	return false
 }

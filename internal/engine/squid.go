@@ -46,16 +46,20 @@ func (v *squidView) observe(r *accesslog.Record) (used bool) {
 	case r.CatalystHit():
 		v.copies.Remove(r.URL)
 	case r.Method == http.MethodGet && r.Status == http.StatusOK && !r.Authorization:
-		x := httpcache.Exchange{Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
 		// Squid will give a renewed page to anyone, so only one that the origin calls shared qualifies.
-		if meta, why := httpcache.Assess(x, httpcache.OnceOff); why == reason.None && (meta.Is(httpcache.Explicit) || !meta.Is(httpcache.Page)) {
+		if meta, why := assess(r); why == reason.None && (meta.Is(httpcache.Explicit) || !meta.Is(httpcache.Page)) {
 			c := v.copies.Ensure(r.URL)
-			*c = squidCopy{expires: meta.Expires, unkept: c.unkept || c.warmed && httpcache.At(r.Time) < c.expires}
+			*c = squidCopy{expires: meta.Expires, unkept: c.unkept || r.Result == "TCP_MISS" && httpcache.At(r.Time) < c.expires}
 		} else {
 			v.copies.Remove(r.URL)
 		}
 	}
 	return used
+}
+
+func assess(r *accesslog.Record) (httpcache.Meta, reason.Reason) {
+	x := httpcache.Exchange{Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
+	return httpcache.Assess(x, httpcache.OnceOff)
 }
 
 // holds reports whether Squid has lately said that it has a fresh copy.
@@ -81,5 +85,11 @@ func (v *squidView) missed(u weburl.URL, now time.Time) (stale bool) {
 		return false
 	}
 	c.unkept = c.unkept || c.expires > httpcache.At(now).Add(squidPromise)
-	return !c.unkept && !u.Secure() && httpcache.At(now) >= v.refuses
+	return v.shadows(u, now)
+}
+
+// shadows reports whether Squid may have a copy that only a fetch through it can replace.
+func (v *squidView) shadows(u weburl.URL, now time.Time) bool {
+	c := v.copies.Get(u)
+	return c != nil && !c.unkept && !u.Secure() && httpcache.At(now) >= v.refuses
 }

@@ -4,11 +4,13 @@ package explain
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/guard"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/visitor"
 	"github.com/catalyst/catalyst/internal/weburl"
@@ -17,7 +19,8 @@ import (
 // Report is an explanation. Its JSON names are kept for good.
 type Report struct {
 	URL       weburl.URL `json:"url"`
-	Links     []Link     `json:"links"`     // in page order
+	Links     []Link     `json:"links"`     // in page order, then any that the page has no link to
+	History   bool       `json:"history"`   // whether the running engine's history was used
 	Resources []Resource `json:"resources"` // what would come with this page, were it prefetched
 	Truncated bool       `json:"truncated"` // the page is beyond the parser's limits
 }
@@ -27,6 +30,9 @@ type Link struct {
 	URL    string        `json:"url"`
 	Chosen bool          `json:"chosen"`
 	Reason reason.Reason `json:"reason"` // empty if chosen
+	// Under a learned policy, the chance that it is opened next, and the evidence for that.
+	Probability float32  `json:"probability,omitempty"`
+	Sources     []string `json:"sources,omitempty"`
 }
 
 // Resource is an image, a style sheet, a script or a font.
@@ -40,6 +46,8 @@ type Explainer struct {
 	Guard         *guard.Guard
 	Links, Images int
 	Visitor       *visitor.Visitor // nil to ask no site
+	// Rank is nil for page order. It also says whether it had a history to go by.
+	Rank func(weburl.URL, *outline.Outline) ([]predict.Explained, bool)
 }
 
 // Page explains a response.
@@ -49,15 +57,31 @@ func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Report, error) 
 		return nil, err
 	}
 	r := &Report{URL: u, Links: []Link{}, Resources: []Resource{}, Truncated: o.Truncated}
-	picked := map[string]reason.Reason{}
-	e.pick(outline.PickLinks(o.Links, e.Links), func(u weburl.URL, why reason.Reason) { picked[string(u)] = why })
-	for _, v := range verdicts {
-		if why, ok := picked[v.URL]; ok {
-			v.Reason = why
-		} else if v.Reason == reason.None {
-			v.Reason = reason.OverLimit
+	links, ranks, rest := o.Links, map[string]predict.Explained{}, reason.OverLimit
+	if e.Rank != nil {
+		var ranked []predict.Explained
+		ranked, r.History = e.Rank(u, o)
+		links, rest = nil, reason.Unlikely
+		for _, choice := range ranked {
+			links, ranks[string(choice.URL)] = append(links, outline.Target{URL: choice.URL}), choice
+			if !slices.ContainsFunc(verdicts, func(v outline.Verdict) bool { return v.URL == string(choice.URL) }) {
+				verdicts = append(verdicts, outline.Verdict{URL: string(choice.URL)})
+			}
 		}
-		r.Links = append(r.Links, Link{v.URL, v.Reason == reason.None, v.Reason})
+	}
+	picked := map[string]reason.Reason{}
+	e.pick(outline.PickLinks(links, e.Links), func(u weburl.URL, why reason.Reason) { picked[string(u)] = why })
+	for _, v := range verdicts {
+		rank, likely := ranks[v.URL]
+		switch why, ok := picked[v.URL]; {
+		case ok:
+			v.Reason = why
+		case likely:
+			v.Reason = reason.OverLimit
+		case v.Reason == reason.None:
+			v.Reason = rest
+		}
+		r.Links = append(r.Links, Link{v.URL, v.Reason == reason.None, v.Reason, rank.Probability, rank.Sources})
 	}
 	resources, taken := outline.PickResources(e.Images), map[weburl.URL]bool{}
 	resources.Offer(o.Resources)
@@ -89,7 +113,14 @@ func (r *Report) Text() string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "Links of %s, in page order (%d):\n", r.URL, len(r.Links))
 	for _, l := range r.Links {
-		fmt.Fprintf(&b, "  %-20s %s\n", cmp.Or(l.Reason, "PREFETCH"), l.URL)
+		chance, evidence := "", ""
+		if l.Sources != nil {
+			chance, evidence = fmt.Sprintf("%.1f%%", 100*l.Probability), "  ("+strings.Join(l.Sources, ", ")+")"
+		}
+		fmt.Fprintf(&b, "  %-19s %6s  %s%s\n", cmp.Or(l.Reason, "PREFETCH"), chance, l.URL, evidence)
+	}
+	if !r.History && slices.ContainsFunc(r.Links, func(l Link) bool { return l.Sources != nil }) {
+		b.WriteString("No running engine answered, so these chances come from the page alone.\n")
 	}
 	fmt.Fprintf(&b, "\nWhat comes with this page when it is prefetched itself (%d):\n", len(r.Resources))
 	for _, resource := range r.Resources {

@@ -28,6 +28,7 @@ type Order struct {
 	outline.Target
 	Reader *Reader
 	From   weburl.URL // the page that names it; empty for the page that was opened
+	Renew  bool       // though a cache still has it fresh
 	Warm   bool       // to be fetched through Squid, into Squid's cache
 }
 

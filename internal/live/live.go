@@ -44,6 +44,7 @@ type Workload struct {
 type Trial struct {
 	Workload
 	Setup         Setup
+	Policy        string
 	Links, Images int
 }
 

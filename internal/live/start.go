@@ -66,7 +66,7 @@ func (t Trial) startDaemon(ctx context.Context, squid *squidproc.Squid, caFile s
 	flags := map[string][]string{
 		"http": {anyPort}, "icp": {anyPort}, "feed": {anyPort}, "icap": {anyPort}, "admin": {anyPort},
 		"squid": {squid.HTTP}, "squid-icp": {squid.ICP}, "data-dir": {filepath.Join(squid.Dir, "catalyst")},
-		"links": {strconv.Itoa(t.Links)}, "images": {strconv.Itoa(t.Images)}, "allow-net": {"127.0.0.1", "::1"}, "ca-file": {caFile},
+		"policy": {t.Policy}, "links": {strconv.Itoa(t.Links)}, "images": {strconv.Itoa(t.Images)}, "allow-net": {"127.0.0.1", "::1"}, "ca-file": {caFile},
 		// One host stands in for the whole web, and the readers are far quicker than people.
 		"host-rate": {"0"}, "host-conns": {"64"}, "max-rate": {"0"},
 	}

@@ -8,7 +8,7 @@ import (
 )
 
 // Plan returns the trials that compare every set-up, on both sites and both schemes.
-func Plan(w Workload, links, images []int) (trials []Trial) {
+func Plan(w Workload, policy string, links, images []int) (trials []Trial) {
 	for _, w.Personal = range []bool{false, true} {
 		for _, w.HTTPS = range []bool{false, true} {
 			direct := ICAP
@@ -19,7 +19,7 @@ func Plan(w Workload, links, images []int) (trials []Trial) {
 			for _, m := range images {
 				for _, n := range links {
 					if n > 0 {
-						trials = append(trials, Trial{w, Through, n, m}, Trial{w, direct, n, m})
+						trials = append(trials, Trial{w, Through, policy, n, m}, Trial{w, direct, policy, n, m})
 					}
 				}
 			}

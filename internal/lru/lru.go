@@ -3,6 +3,7 @@
 package lru
 
 import (
+	"iter"
 	"math"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -12,6 +13,8 @@ import (
 type Table[K comparable, V any] struct {
 	entries      *simplelru.LRU[K, entry[V]]
 	cost, budget int
+	// Dropped, if set, is told of each key that is evicted or removed.
+	Dropped func(K)
 }
 
 type entry[V any] struct {
@@ -23,7 +26,11 @@ type entry[V any] struct {
 func New[K comparable, V any](budget int) *Table[K, V] {
 	t := &Table[K, V]{budget: budget}
 	// NewLRU fails only on a size below one.
-	t.entries, _ = simplelru.NewLRU(math.MaxInt, func(_ K, e entry[V]) { t.cost -= e.cost })
+	t.entries, _ = simplelru.NewLRU(math.MaxInt, func(key K, e entry[V]) {
+		if t.cost -= e.cost; t.Dropped != nil {
+			t.Dropped(key)
+		}
+	})
 	return t
 }
 
@@ -54,3 +61,26 @@ func (t *Table[K, V]) PutCost(key K, value V, cost int) {
 
 // Remove forgets key.
 func (t *Table[K, V]) Remove(key K) { t.entries.Remove(key) }
+
+// Len returns the number of entries.
+func (t *Table[K, V]) Len() int { return t.entries.Len() }
+
+// Cost returns the sum of their costs.
+func (t *Table[K, V]) Cost() int { return t.cost }
+
+// Oldest returns the entry that would be evicted next.
+func (t *Table[K, V]) Oldest() (K, V, bool) {
+	key, e, ok := t.entries.GetOldest()
+	return key, e.value, ok
+}
+
+// All yields the entries, the oldest first. They may be removed meanwhile.
+func (t *Table[K, V]) All() iter.Seq2[K, V] {
+	return func(yield func(K, V) bool) {
+		for _, key := range t.entries.Keys() {
+			if v, ok := t.Peek(key); ok && !yield(key, v) {
+				return
+			}
+		}
+	}
+}

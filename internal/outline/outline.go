@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"mime"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/reason"
@@ -18,9 +19,10 @@ const Page parser.Kind = 0
 
 // Target is something that may be fetched.
 type Target struct {
-	URL  weburl.URL
-	Kind parser.Kind
-	CORS bool
+	URL   weburl.URL
+	Kind  parser.Kind
+	CORS  bool
+	Marks parser.Mark // of a link: where it stands, and what the page suggests
 }
 
 // Verdict is what the rules say of a URL.
@@ -32,9 +34,10 @@ type Verdict struct {
 // Outline is a page, a style sheet or a redirect. It is not changed once made.
 type Outline struct {
 	Links     []Target // eligible, best first
+	Hints     []Target // eligible pages that it expects next but has no link to
 	Resources []Target // eligible, in source order
 	Skips     reason.Counts
-	Vetoed    []Verdict // links whose markup forbids them, so that no redirect may lead there
+	Vetoed    []Verdict // links whose markup forbids them, so that no redirect or history may lead there
 	Frames    []string
 	Redirect  weburl.URL
 	Truncated bool
@@ -48,7 +51,7 @@ func (o *Outline) Size() int { return 512 + o.size }
 func (o *Outline) measure() {
 	const perTarget = 40
 	size := len(o.Redirect)
-	for _, targets := range [...][]Target{o.Links, o.Resources} {
+	for _, targets := range [...][]Target{o.Links, o.Hints, o.Resources} {
 		for _, t := range targets {
 			size += perTarget + len(t.URL)
 		}
@@ -96,10 +99,12 @@ func (m Maker) Make(u weburl.URL, status int, header http.Header, body []byte) (
 		if why := m.Rules.Resource(weburl.URL(r.URL)); why != reason.None {
 			o.Skips[why]++
 		} else {
-			o.Resources = append(o.Resources, Target{weburl.URL(r.URL), r.Kind, r.CORS})
+			o.Resources = append(o.Resources, Target{URL: weburl.URL(r.URL), Kind: r.Kind, CORS: r.CORS})
 		}
 	}
-	return o, m.judge(o, u, doc.Links, forbidsFollowing(header)), nil
+	verdicts := m.judge(o, u, doc.Links, forbidsFollowing(header))
+	m.addHints(o, u, doc.Hints, verdicts)
+	return o, verdicts, nil
 }
 
 // IsHTML reports whether a Content-Type is that of a page.
@@ -129,9 +134,10 @@ func forbidsFollowing(header http.Header) bool {
 // at that place in the order, unless another has a veto.
 func (m Maker) judge(o *Outline, page weburl.URL, links []parser.Link, noFollow bool) []Verdict {
 	type state struct {
-		byURL, byMarkup       reason.Reason
-		veto, good, preferred bool
-		place                 int
+		byURL, byMarkup reason.Reason
+		veto, good      bool
+		marks           parser.Mark
+		place           int
 	}
 	states, site := map[string]*state{}, page.Site()
 	for i, l := range links {
@@ -152,7 +158,13 @@ func (m Maker) judge(o *Outline, page weburl.URL, links []parser.Link, noFollow 
 		case why == reason.None && !s.good:
 			s.byMarkup, s.good, s.place = why, true, i
 		}
-		s.preferred = s.preferred || l.Marks&parser.Preferred != 0
+		s.marks |= l.Marks & (parser.Preferred | parser.Main | parser.Next | parser.Hinted)
+		if s.place == i {
+			s.marks |= l.Marks & parser.Navigation
+		}
+		if why == reason.None && l.Marks&parser.Navigation == 0 { // it is in the content too
+			s.marks &^= parser.Navigation
+		}
 	}
 	verdicts := make([]Verdict, 0, len(states))
 	var rest []Target
@@ -166,20 +178,35 @@ func (m Maker) judge(o *Outline, page weburl.URL, links []parser.Link, noFollow 
 			why = s.byMarkup
 		}
 		verdicts = append(verdicts, Verdict{l.URL, why})
-		if s.veto && s.byURL == reason.None {
+		if why != reason.None && s.byURL == reason.None {
 			o.Vetoed = append(o.Vetoed, Verdict{l.URL, why})
 		}
 		switch {
 		case why != reason.None:
 			o.Skips[why]++
-		case s.preferred:
-			o.Links = append(o.Links, Target{URL: weburl.URL(l.URL)})
+		case s.marks&parser.Preferred != 0:
+			o.Links = append(o.Links, Target{URL: weburl.URL(l.URL), Marks: s.marks})
 		default:
-			rest = append(rest, Target{URL: weburl.URL(l.URL)})
+			rest = append(rest, Target{URL: weburl.URL(l.URL), Marks: s.marks})
 		}
 	}
 	o.Links = append(o.Links, rest...)
 	return verdicts
+}
+
+// addHints marks the links that the page hints at, and lists the hints that it has no link to.
+func (m Maker) addHints(o *Outline, page weburl.URL, hints []parser.Link, links []Verdict) {
+	for _, hint := range hints {
+		same := func(t Target) bool { return string(t.URL) == hint.URL }
+		if i := slices.IndexFunc(o.Links, same); i >= 0 {
+			o.Links[i].Marks |= hint.Marks
+		} else if o.Skips[reason.NoFollow]+o.Skips[reason.OptOut] == 0 || len(o.Links) > 0 { // not if the whole page opts out
+			linked := slices.ContainsFunc(links, func(v Verdict) bool { return v.URL == hint.URL })
+			if !linked && !slices.ContainsFunc(o.Hints, same) && m.judgeURL(hint.URL, page, page.Site()) == reason.None {
+				o.Hints = append(o.Hints, Target{URL: weburl.URL(hint.URL), Marks: hint.Marks})
+			}
+		}
+	}
 }
 
 func (m Maker) judgeURL(address string, page weburl.URL, site string) reason.Reason {

@@ -43,7 +43,7 @@ func TestOccurrencesOfALinkAreMerged(t *testing.T) {
 		{site + "/", reason.SamePage}, {site + "/p", reason.None}, {site + "/u/81", reason.ActionText}, {site + "/trap", reason.Empty},
 		{site + "/menu", reason.None}, {"mailto:a", reason.NotHTTP}, {site + "/legal", reason.Selector}, {site + "/story", reason.None},
 	}, verdicts)
-	assert.Equal(t, []Target{{URL: site + "/story"}, {URL: site + "/p"}, {URL: site + "/menu"}}, o.Links)
+	assert.Equal(t, []Target{{URL: site + "/story", Marks: parser.Preferred | parser.Main}, {URL: site + "/p"}, {URL: site + "/menu"}}, o.Links)
 	assert.Equal(t, []Target{{URL: site + "/i.png?v=1", Kind: parser.Image}}, o.Resources)
 }
 

@@ -16,7 +16,9 @@ import (
 
 func (w *world) FromOrigin(j *engine.Job) {
 	header := j.Header()
-	if j.Warm && !j.URL.Secure() {
+	if j.Renew {
+		header.Set("Cache-Control", "max-age=0") // makes Squid revalidate, if it goes through Squid
+	} else if j.Warm && !j.URL.Secure() {
 		header.Set("Cache-Control", "min-fresh=30") // or Squid gives us the copy that is about to go stale
 	}
 	var stale *httpcache.Object

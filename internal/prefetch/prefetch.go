@@ -5,6 +5,7 @@ package prefetch
 import (
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/catalyst/catalyst/fetcher"
@@ -55,14 +56,19 @@ func (r Runner) Pending() (n int) {
 	return n
 }
 
-// Close stops the reads of the store and of Squid.
-func (r Runner) Close() { r.w.local.Close() }
+// Close stops the timers, and the reads of the store and of Squid.
+func (r Runner) Close() {
+	r.w.closed.Store(true)
+	r.w.local.Close()
+}
 
 // world implements engine.World. The engine runs under mu, which is never held
 // over I/O: what it asks for waits in outbox until mu is released.
 type world struct {
 	cfg   Config
 	local *workq.Pool[localJob]
+
+	closed atomic.Bool
 
 	mu      sync.Mutex
 	engine  *engine.Engine
@@ -108,7 +114,13 @@ func (w *world) done(j *engine.Job, out intake.Outcome) { w.finish(func() { j.Do
 func (w *world) Now() time.Time { return time.Now() }
 
 func (w *world) After(d time.Duration, f func()) {
-	w.later(func() { time.AfterFunc(d, func() { w.finish(f) }) })
+	w.later(func() {
+		time.AfterFunc(d, func() {
+			if !w.closed.Load() {
+				w.finish(f)
+			}
+		})
+	})
 }
 
 func (w *world) Held(u weburl.URL) (httpcache.Meta, bool) {

@@ -32,6 +32,7 @@ const (
 	Selector     Reason = "skip-selector"
 	OffSite      Reason = "other-site"
 	Address      Reason = "address-not-allowed"
+	Unlikely     Reason = "unlikely"
 	OverLimit    Reason = "over-limit"
 )
 

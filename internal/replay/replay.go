@@ -101,8 +101,8 @@ func (r *Replay) Close() error { return r.logs.Close() }
 func (r *Replay) Requests() int64 { return r.logs.Kept }
 
 // key is equal for settings that must give the same result. The zero value is Squid alone.
-func (s Setting) key() Setting {
-	if s.Links == 0 {
+func (r *Replay) key(s Setting) Setting {
+	if s.Links == 0 && r.cfg.Settings.RefreshRate == 0 {
 		return Setting{}
 	}
 	return s
@@ -112,8 +112,8 @@ func (s Setting) key() Setting {
 func (r *Replay) Sweep(ctx context.Context, settings []Setting) (*bench.Report, error) {
 	var todo []Setting
 	for _, s := range append(slices.Clone(settings), Setting{}) {
-		if _, done := r.tallies[s.key()]; !done && !slices.Contains(todo, s.key()) {
-			todo = append(todo, s.key())
+		if _, done := r.tallies[r.key(s)]; !done && !slices.Contains(todo, r.key(s)) {
+			todo = append(todo, r.key(s))
 		}
 	}
 	slices.SortStableFunc(todo, func(a, b Setting) int { return b.Links - a.Links }) // the longest first

@@ -35,7 +35,7 @@ func (r *Replay) report() *bench.Report {
 }
 
 func (r *Replay) result(s Setting) bench.Run {
-	t, alone := r.tallies[s.key()], r.tallies[Setting{}]
+	t, alone := r.tallies[r.key(s)], r.tallies[Setting{}]
 	run := bench.Run{
 		Policy: s.Policy, Links: s.Links, Images: s.Images, Requests: t.requests,
 		HitRate: ratio(t.cached+t.prefetched, t.requests), Cached: ratio(t.cached, t.requests),

@@ -3,6 +3,7 @@ package replay
 import (
 	"net/http"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/catalyst/catalyst/internal/index"
 	"github.com/catalyst/catalyst/internal/lru"
 	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/trust"
 	"github.com/catalyst/catalyst/internal/weburl"
@@ -19,9 +21,10 @@ import (
 )
 
 const (
-	hitTakes   = 2 * time.Millisecond
-	visitGap   = 30 * time.Minute
-	maxClients = 200_000
+	hitTakes    = 2 * time.Millisecond
+	visitGap    = 30 * time.Minute
+	maxClients  = 200_000
+	rankedBytes = 8 << 20
 )
 
 // tally is what a run counts.
@@ -45,6 +48,11 @@ type lastPage struct {
 	clicked bool
 }
 
+type view struct {
+	client netip.Addr
+	page   uint64
+}
+
 // run plays the log's requests against one setting.
 type run struct {
 	*world
@@ -52,13 +60,23 @@ type run struct {
 	engine *engine.Engine // nil for Squid alone
 	trust  *trust.Table
 	last   *lru.Table[netip.Addr, *lastPage]
+	ranked *lru.Table[view, []outline.Target] // as each round had it; nil for page order
 }
 
 func (r *Replay) newRun(s Setting) *run {
 	n := &run{world: newWorld(r, s.Links > 0), trust: trust.New(), last: lru.New[netip.Addr, *lastPage](maxClients)}
-	if s.Links > 0 {
-		n.engine = engine.New(engine.Config{Links: s.Links, Images: s.Images, Rules: r.maker.Rules}, n.world)
+	if s == (Setting{}) {
+		return n
 	}
+	cfg := engine.Config{Links: s.Links, Images: s.Images, Rules: r.maker.Rules, Planner: r.cfg.Settings.Planner()}
+	if learning := r.cfg.Settings.Learning(s.Policy, r.maker.Rules); learning.Parts != 0 {
+		cfg.History, n.ranked = predict.New(learning), lru.New[view, []outline.Target](rankedBytes)
+		cfg.Ranked = func(client netip.Addr, page weburl.URL, links []outline.Target) {
+			links = slices.Clone(links[:min(len(links), 2*s.Links)])
+			n.ranked.PutCost(view{client, id(page)}, links, 150+24*len(links))
+		}
+	}
+	n.engine = engine.New(cfg, n.world)
 	return n
 }
 
@@ -119,14 +137,24 @@ func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
 	if !clicked {
 		return false
 	}
-	if n.clicks++; n.engine != nil && from != "" {
-		if links := n.web.get(from, outline.Page).outline; links != nil && n.engine.Covers(links, r.URL) {
-			if n.covered++; servable {
-				n.servable++
-			}
+	if n.clicks++; n.engine != nil && from != "" && n.engine.Covers(n.chosen(r.Client, from), r.URL) {
+		if n.covered++; servable {
+			n.servable++
 		}
 	}
 	return true
+}
+
+// chosen returns the ranking that was made when the client opened the page, and so before the click.
+func (n *run) chosen(client netip.Addr, page weburl.URL) []outline.Target {
+	if n.ranked != nil {
+		links, _ := n.ranked.Get(view{client, id(page)})
+		return links
+	}
+	if o := n.web.get(page, outline.Page).outline; o != nil {
+		return o.Links
+	}
+	return nil
 }
 
 // answer looks in the caches as Squid would, and marks r with the one that had it.
@@ -170,15 +198,15 @@ func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, heade
 	if headers {
 		n.trust.Observe(r, false) // at the time in the log, which its dates go by
 	}
-	r.Time = n.now
+	if r.Time = n.now; !headers && o != nil {
+		r.CacheControl = o.cacheControl
+	}
 	if r.Unsafe() {
 		n.squid.Remove(id(r.URL))
 	} else if o != nil && r.Status == http.StatusOK && !r.SquidHit() && !r.CatalystHit() {
 		t := o.terms
 		if headers {
 			t = assess(r, httpcache.OnceOff)
-		} else {
-			r.CacheControl = t.cacheControl
 		}
 		if t.why == reason.None && !t.meta.Is(httpcache.Once) {
 			c := &squidCopy{Entry: index.Entry{Meta: t.meta.Again(req.Header, r.Client, n.now)}}

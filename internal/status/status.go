@@ -11,6 +11,7 @@ import (
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/feed"
 	"github.com/catalyst/catalyst/internal/icap"
+	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/squidcache"
 	"github.com/catalyst/catalyst/internal/store"
 )
@@ -21,6 +22,7 @@ type Report struct {
 	UptimeSeconds int64     `json:"uptime_seconds"`
 	Links         int       `json:"links"`
 	Images        int       `json:"images"`
+	Policy        string    `json:"policy"`
 	Warm          bool      `json:"warm"`
 	Addresses     Addresses `json:"addresses"`
 	Pending       int       `json:"pending"`   // jobs waiting or under way
@@ -30,6 +32,7 @@ type Report struct {
 	Prefetch engine.Stats     `json:"prefetch"`
 	Answers  answer.Stats     `json:"answers"`
 	Store    store.Stats      `json:"store"`
+	History  predict.Stats    `json:"history"`
 	Feed     feed.Stats       `json:"feed"`
 	ICP      icp.Stats        `json:"icp"`
 	ICAP     icap.Stats       `json:"icap"`

@@ -22,7 +22,7 @@ func (r *Report) Text() string {
 		}
 	}
 	p, t := r.Prefetch, r.Traffic
-	fmt.Fprintf(&b, "catalyst %s, up %s, taking %d links and %d images\n\n", r.Version, time.Duration(r.UptimeSeconds)*time.Second, r.Links, r.Images)
+	fmt.Fprintf(&b, "catalyst %s, up %s, taking %d links and %d images by the policy %s\n\n", r.Version, time.Duration(r.UptimeSeconds)*time.Second, r.Links, r.Images, r.Policy)
 	feed := "not connected"
 	if r.Feed.Connected > 0 {
 		feed = "connected"
@@ -39,6 +39,12 @@ func (r *Report) Text() string {
 	}
 	row("Served", fmt.Sprintf("%d hits (%s); %d of %d stored objects were used", r.Answers.Hits, humanize.Bytes(r.Answers.Bytes), r.Answers.FirstUses, p.Stored))
 	row("Store", fmt.Sprintf("%d objects, %s of %s", r.Store.Objects, size(r.Store.Bytes), size(r.Store.Capacity)))
+	if r.History.Records > 0 {
+		row("History", fmt.Sprintf("%d records (%s); %d clicks learned since the start", r.History.Records, size(int64(r.History.Bytes)), r.History.Clicks))
+	}
+	if p.KeptFresh > 0 || p.Refreshes > 0 {
+		row("Kept fresh", fmt.Sprintf("%d objects, by %d fetches", p.KeptFresh, p.Refreshes))
+	}
 	row("Skipped", Ranked(p.Skipped))
 	row("Not stored", Ranked(p.NotStored))
 	row("Pages unread", Ranked(p.Unread))

@@ -84,7 +84,7 @@ func explain(dir string, err error) error {
 	case errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.ENOTDIR):
 		return fmt.Errorf("cannot use the store (%s): run as its owner, or give another --data-dir", cause)
 	default:
-		return fmt.Errorf("the store in %s is damaged or corrupt (%s); nothing was deleted. It holds only copies: to start afresh, run `mv %[1]s %[1]s.damaged`", dir, cause)
+		return fmt.Errorf("the store in %s is damaged or corrupt (%s); nothing was deleted. It holds only copies and click history: to start afresh, run `mv %[1]s %[1]s.damaged`", dir, cause)
 	}
 }
 

@@ -1,0 +1,182 @@
+// Package longterm chooses the objects that are worth keeping fresh whether or
+// not anyone is about to ask for them. It does no I/O and is told the time.
+package longterm
+
+import (
+	"cmp"
+	"math"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/lru"
+	"github.com/catalyst/catalyst/internal/pqueue"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const (
+	memory     = 24 * time.Hour // the time constant of request rates
+	tableBytes = 48 << 20
+	quorum     = 3    // clients, so that nobody's own pages are fetched for ever
+	overhead   = 1000 // bytes that any fetch costs
+	minLife    = 2 * time.Second
+	maxLead    = 45 * time.Second // beyond the last 30 s, in which Squid's ICP denies a copy
+	burstTime  = time.Minute
+)
+
+// Object is something that users ask for.
+type Object struct {
+	URL     weburl.URL
+	Page    bool
+	Browser intake.Reader // of its last full request, without the client
+
+	size      int64
+	lifetime  time.Duration
+	due       time.Time
+	requests  float64 // decayed to the time of the last
+	requested time.Time
+	clients   []netip.Addr // until there is a quorum
+	shared    bool
+	place     pqueue.Place
+}
+
+func (o *Object) lead() time.Duration { return min(o.lifetime/4, maxLead) }
+
+func (o *Object) requestsAt(now time.Time) float64 {
+	return o.requests * math.Exp(-max(now.Sub(o.requested), 0).Seconds()/memory.Seconds())
+}
+
+// Planner is not safe for concurrent use.
+type Planner struct {
+	score   Score
+	budget  *rate.Limiter
+	objects *lru.Table[weburl.URL, *Object]
+	kept    pqueue.Queue[Object]
+	news    int // requests since the last plan
+}
+
+// New returns a planner that spends at most so many bytes a second.
+func New(bytesPerSecond int64, score Score) *Planner {
+	return &Planner{
+		score: score, objects: lru.New[weburl.URL, *Object](tableBytes),
+		budget: rate.NewLimiter(rate.Limit(bytesPerSecond), int(bytesPerSecond)*int(burstTime.Seconds())),
+		kept:   pqueue.New(func(a, b *Object) bool { return a.due.Before(b.due) }, func(o *Object) *pqueue.Place { return &o.place }),
+	}
+}
+
+// Kept returns the number of objects that are being kept fresh.
+func (p *Planner) Kept() int { return p.kept.Len() }
+
+// Knows reports whether u has been described.
+func (p *Planner) Knows(u weburl.URL) bool {
+	_, ok := p.objects.Peek(u)
+	return ok
+}
+
+// Describe notes the latest storable response for a URL.
+func (p *Planner) Describe(u weburl.URL, meta httpcache.Meta, size int64, browser intake.Reader) {
+	o, ok := p.objects.Peek(u)
+	if !ok {
+		o = &Object{URL: weburl.URL(strings.Clone(string(u)))}
+	}
+	o.Page, o.Browser, o.size, o.lifetime = meta.Is(httpcache.Page), browser, size+overhead, meta.Expires.Sub(meta.Born)
+	p.objects.PutCost(o.URL, o, 400+len(u)+len(browser.UserAgent)+len(browser.Accept)+len(browser.Language))
+	p.Renewed(u, meta.Expires, time.UnixMicro(int64(meta.Received)))
+}
+
+// Renewed notes when the cached copy of u goes stale. One that arrives nearly
+// stale, as from a CDN, is not fetched again at once.
+func (p *Planner) Renewed(u weburl.URL, expires httpcache.Stamp, now time.Time) {
+	if o, ok := p.objects.Peek(u); ok {
+		kept := o.place != 0
+		p.kept.Remove(o)
+		if o.due = now.Add(max(expires.Sub(httpcache.At(now))-o.lead(), o.lead())); kept {
+			p.kept.Push(o)
+		}
+	}
+}
+
+// Remove forgets u.
+func (p *Planner) Remove(u weburl.URL) {
+	if o, ok := p.objects.Peek(u); ok {
+		p.kept.Remove(o)
+		p.objects.Remove(u)
+	}
+}
+
+// ForgetSite forgets a registrable domain.
+func (p *Planner) ForgetSite(site string) {
+	for u := range p.objects.All() {
+		if u.Site() == site {
+			p.Remove(u)
+		}
+	}
+}
+
+// Requested counts a request. Planning again only after requests in proportion
+// to the objects keeps its cost for each request constant.
+func (p *Planner) Requested(u weburl.URL, client netip.Addr, now time.Time) {
+	o, ok := p.objects.Get(u)
+	if !ok {
+		return
+	}
+	o.requests, o.requested = o.requestsAt(now)+1, now
+	if !o.shared && !slices.Contains(o.clients, client) {
+		if o.clients = append(o.clients, client); len(o.clients) >= quorum {
+			o.clients, o.shared = nil, true
+		}
+	}
+	if p.news++; p.news > p.objects.Len()/4 {
+		p.plan(now)
+	}
+}
+
+// plan keeps the best objects whose steady cost fits the budget.
+func (p *Planner) plan(now time.Time) {
+	type scored struct {
+		*Object
+		score float64
+	}
+	var all []scored
+	for _, o := range p.objects.All() {
+		p.kept.Remove(o)
+		if requests := o.requestsAt(now); o.shared && o.lifetime >= minLife && requests >= 1 {
+			all = append(all, scored{o, p.score(requests/memory.Seconds(), o.lifetime.Seconds())})
+		}
+	}
+	slices.SortStableFunc(all, func(a, b scored) int { return cmp.Compare(b.score, a.score) })
+	left := float64(p.budget.Limit())
+	for _, o := range all {
+		if cost := float64(o.size) / (o.lifetime - o.lead()).Seconds(); cost <= left {
+			left -= cost
+			p.kept.Push(o.Object)
+		}
+	}
+	p.news = 0
+}
+
+// Next returns an object to renew now, or else when to ask again, which is zero for never.
+func (p *Planner) Next(now time.Time) (*Object, time.Time) {
+	for o := p.kept.Top(); o != nil; o = p.kept.Top() {
+		if o.due.After(now) {
+			return nil, o.due
+		}
+		if p.kept.Remove(o); o.requestsAt(now) < 1 || !p.Knows(o.URL) {
+			continue
+		}
+		// Many can fall due together, so the budget is also held from moment to moment.
+		if !p.budget.AllowN(now, min(int(o.size), p.budget.Burst())) {
+			p.kept.Push(o)
+			return nil, now.Add(time.Second)
+		}
+		o.due = now.Add(o.lifetime - o.lead())
+		p.kept.Push(o)
+		return o, now
+	}
+	return nil, time.Time{}
+}

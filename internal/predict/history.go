@@ -1,0 +1,236 @@
+package predict
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/binary"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/catalyst/catalyst/internal/lru"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const (
+	maxEdges = 64
+	// quorum is how many clients must have opened a page before history alone offers it to others.
+	quorum = 3
+	// What names a client is kept no longer than this, whatever the retention.
+	clientRetention = 30 * 24 * time.Hour
+	trailBytes      = 32 << 20
+)
+
+// id stands for a URL, a site, a client or a context. Ids are stored, so the way they are made is fixed.
+type id uint64
+
+func idOf[S ~string](text S) id { return id(xxhash.Sum64String(string(text))) }
+
+// and makes the id of a pair.
+func (a id) and(b id) id {
+	x := (uint64(a)^uint64(a)>>29)*0x9e3779b97f4a7c15 + uint64(b)
+	return id((x ^ x>>32) * 0xbf58476d1ce4e5b9)
+}
+
+// The kinds of context, joined to the ids that they are about.
+const (
+	afterPages id = iota + 1
+	laterThan
+	ownerAfter
+	ownerOnSite
+)
+
+type edge struct {
+	to     id
+	weight float32
+}
+
+// node is a context with what followed it, or a page under its own id.
+type node struct {
+	site, owner id // the owner is a client, if the node is one's profile
+	touched     int64
+	total       float32 // of a context, the weight of all that followed; of a page, how often it was chosen
+	edges       []edge
+	page        *page
+}
+
+type page struct {
+	expected  float32    // how often its positions alone would have had it chosen
+	url       weburl.URL // empty unless it may be fetched
+	witnesses []id       // the clients that opened it, until there is a quorum
+	public    bool
+}
+
+// cost estimates the bytes of n, with its place in the table.
+func (n *node) cost() int {
+	cost := 200 + 16*cap(n.edges)
+	if n.page != nil {
+		cost += 96 + len(n.page.url)
+	}
+	return cost
+}
+
+// add ages the node by one piece of evidence, and not by the clock, so that a quiet site is not forgotten.
+func (n *node) add(to id, keep float32) {
+	n.total = n.total*keep + 1
+	found, lightest := false, 0
+	for i := range n.edges {
+		e := &n.edges[i]
+		if e.weight *= keep; e.to == to {
+			e.weight, found = e.weight+1, true
+		}
+		if e.weight < n.edges[lightest].weight {
+			lightest = i
+		}
+	}
+	switch {
+	case found:
+	case len(n.edges) < maxEdges:
+		n.edges = append(n.edges, edge{to, 1})
+	default:
+		n.edges[lightest] = edge{to, 1}
+	}
+}
+
+// History is not safe for concurrent use.
+type History struct {
+	cfg     Config
+	nodes   *lru.Table[id, *node] // in order of their last click
+	trails  *lru.Table[readerKey, *trail]
+	weights [stages]evidence
+	clicks  uint64
+	dirty   map[id]bool // nil unless the history is stored
+	now     int64       // in Unix seconds
+	scratch ranking
+}
+
+// New returns an empty history.
+func New(cfg Config) *History {
+	h := &History{cfg: cfg, nodes: lru.New[id, *node](cfg.Size), trails: lru.New[readerKey, *trail](trailBytes)}
+	for stage := range h.weights {
+		h.weights[stage] = firstWeights()
+	}
+	h.nodes.Dropped = h.changed
+	return h
+}
+
+// Stats describes a history.
+type Stats struct {
+	Clicks  uint64 `json:"clicks"` // learned from since the start
+	Records int    `json:"records"`
+	Bytes   int    `json:"bytes"`
+}
+
+// Stats returns the state of h.
+func (h *History) Stats() Stats { return Stats{h.clicks, h.nodes.Len(), h.nodes.Cost()} }
+
+func (h *History) changed(key id) {
+	if h.dirty != nil {
+		h.dirty[key] = true
+	}
+}
+
+func (h *History) clientID(client netip.Addr) id {
+	mac := hmac.New(sha256.New, h.cfg.Key)
+	_, _ = mac.Write(client.AsSlice())
+	return id(binary.BigEndian.Uint64(mac.Sum(nil)) | 1)
+}
+
+// groupID returns zero for a client in no group. The narrowest subnet wins.
+func (h *History) groupID(client netip.Addr) (group id) {
+	bits := -1
+	for _, g := range h.cfg.Groups {
+		if g.Subnet.Contains(client) && g.Subnet.Bits() > bits {
+			group, bits = idOf(g.Name), g.Subnet.Bits()
+		}
+	}
+	return group
+}
+
+func (h *History) expired(n *node) bool {
+	age := time.Duration(h.now-n.touched) * time.Second
+	return age > h.cfg.Retention || n.owner != 0 && (age > clientRetention || !h.cfg.ClientProfiles)
+}
+
+func (h *History) get(key id) *node {
+	if n, ok := h.nodes.Peek(key); ok && !h.expired(n) {
+		return n
+	}
+	return nil
+}
+
+// update changes a node, which it makes if there is none.
+func (h *History) update(key, site, owner id, change func(*node)) {
+	n := h.get(key)
+	if n == nil {
+		n = &node{site: site, owner: owner}
+	}
+	change(n)
+	n.touched = h.now
+	h.changed(key)
+	h.nodes.PutCost(key, n, n.cost())
+}
+
+// Expire drops what is past its retention. It takes time in proportion to the history.
+func (h *History) Expire(now time.Time) {
+	h.now = now.Unix()
+	for key, n := range h.nodes.All() {
+		if h.expired(n) {
+			h.nodes.Remove(key)
+		} else if n.page != nil && len(n.page.witnesses) > 0 && time.Duration(h.now-n.touched)*time.Second > clientRetention {
+			n.page.witnesses = nil
+			h.changed(key)
+		}
+	}
+}
+
+// ForgetClient removes all that names a client, and returns the number of records that did.
+func (h *History) ForgetClient(client netip.Addr) (records int) {
+	who := h.clientID(client)
+	for key := range h.trails.All() {
+		if key.client == client {
+			h.trails.Remove(key)
+		}
+	}
+	for key, n := range h.nodes.All() {
+		witnessed := n.page != nil && slices.Contains(n.page.witnesses, who)
+		switch {
+		case n.owner == who || witnessed && len(n.page.witnesses) == 1:
+			h.nodes.Remove(key)
+		case witnessed:
+			n.page.witnesses = slices.DeleteFunc(n.page.witnesses, func(w id) bool { return w == who })
+			h.changed(key)
+		default:
+			continue
+		}
+		records++
+	}
+	return records
+}
+
+// ForgetSite removes all about a registrable domain, and returns the number of records.
+func (h *History) ForgetSite(site string) (records int) {
+	where, pages := idOf(site), map[id]bool{}
+	for key, t := range h.trails.All() {
+		if slices.ContainsFunc(t.places, func(p *Place) bool { return p.site == where }) {
+			h.trails.Remove(key)
+		}
+	}
+	for key, n := range h.nodes.All() {
+		if n.site == where {
+			pages[key] = true
+			h.nodes.Remove(key)
+			records++
+		}
+	}
+	for key, n := range h.nodes.All() {
+		if kept := slices.DeleteFunc(n.edges, func(e edge) bool { return pages[e.to] }); len(kept) < len(n.edges) {
+			n.edges = kept
+			h.changed(key)
+			records++
+		}
+	}
+	return records
+}

@@ -1,0 +1,146 @@
+package predict
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+// How much of a count survives each new piece of evidence.
+const (
+	keepShared = 0.99
+	keepPage   = 0.999
+	keepGroup  = 0.99
+	keepClient = 0.95
+
+	learningRate = 0.002
+)
+
+// View is a person opening a page.
+type View struct {
+	Client         netip.Addr
+	Agent, Referer string
+	URL            weburl.URL
+	At             time.Time
+	Personal       bool // the response was for this person alone
+}
+
+// Observe learns from a view, and returns its place. Pages gives the outline
+// of the page that it came from, or nil.
+func (h *History) Observe(v View, pages func(weburl.URL) *outline.Outline) *Place {
+	h.now = v.At.Unix()
+	if !v.Client.IsValid() || Crawler(v.Agent) {
+		return Nowhere(v.URL, v.At)
+	}
+	key, t := h.trail(v.Client, v.Agent)
+	t.places = slices.DeleteFunc(t.places, func(p *Place) bool { return v.At.Sub(p.at) > visitGap })
+	from := t.origin(v.Referer, v.URL, v.At)
+	if from != nil && from.url == v.URL { // a reload
+		return from
+	}
+	if from != nil && !v.At.Before(t.robotUntil) {
+		h.clicks++
+		if o := pages(from.url); o != nil {
+			h.adjust(from, o, idOf(v.URL))
+		}
+		h.count(from, v)
+	}
+	p := t.arrive(v.URL, from, v.At)
+	h.trails.PutCost(key, t, (placeCost+2*len(v.URL)+8*len(t.places))*(1+len(t.places)))
+	return p
+}
+
+// adjust moves the weights up the gradient of the click's log likelihood, and
+// notes that each link had its chance.
+func (h *History) adjust(from *Place, o *outline.Outline, chosen id) {
+	r := h.score(from, o)
+	clicked, offered := r.find(chosen)
+	if !offered {
+		return
+	}
+	weights := &h.weights[from.stage()]
+	for i := range r.candidates {
+		c := &r.candidates[i]
+		pull := -c.share
+		if i == clicked {
+			pull++
+		}
+		for f, x := range c.evidence {
+			weights[f] += learningRate * pull * x
+		}
+		if c.page != nil {
+			c.page.expected += c.byPosition
+		}
+	}
+	weights.bound()
+	h.changed(weightsKey)
+	r.chosenChance = r.candidates[clicked].byPosition
+}
+
+// count adds a click to each context that it followed.
+func (h *History) count(from *Place, v View) {
+	to, site := idOf(v.URL), v.URL.Site()
+	follow := func(key, site, owner id, keep float32) {
+		h.update(key, site, owner, func(n *node) { n.add(to, keep) })
+	}
+	if h.cfg.Parts&PPM != 0 {
+		for _, key := range from.contexts(h.cfg.PrefixDepth) {
+			follow(key, from.site, 0, keepShared)
+		}
+	}
+	if h.cfg.Parts&Visit != 0 {
+		for _, earlier := range from.path[1:] {
+			if n := h.get(earlier); n != nil { // which also knows its site
+				follow(laterThan.and(earlier), n.site, 0, keepShared)
+			}
+		}
+	}
+	if h.cfg.Parts&Profiles != 0 {
+		if from.group != 0 {
+			follow(ownerAfter.and(from.group).and(from.path[0]), from.site, 0, keepGroup)
+			follow(ownerOnSite.and(from.group).and(from.site), from.site, 0, keepGroup)
+		}
+		if h.cfg.ClientProfiles {
+			follow(ownerAfter.and(from.client).and(from.path[0]), from.site, from.client, keepClient)
+			follow(ownerOnSite.and(from.client).and(from.site), from.site, from.client, keepClient)
+		}
+	}
+	h.update(to, idOf(site), 0, func(n *node) {
+		if n.page == nil {
+			n.page = &page{expected: h.scratch.chosenChance}
+		}
+		n.total, n.page.expected = n.total*keepPage+1, n.page.expected*keepPage
+		n.page.witness(from.client)
+		if v.Personal {
+			n.page.url = ""
+		} else if n.page.url == "" && h.cfg.Rules.Page(v.URL, site) == reason.None {
+			n.page.url = v.URL
+		}
+	})
+	h.scratch.chosenChance = 0
+}
+
+func (p *page) witness(client id) {
+	if !p.public && !slices.Contains(p.witnesses, client) {
+		if p.witnesses = append(p.witnesses, client); len(p.witnesses) >= quorum {
+			p.witnesses, p.public = nil, true
+		}
+	}
+}
+
+// contexts returns the keys for the last page, the last two, and so on.
+func (p *Place) contexts(depth int) (keys []id) {
+	key := afterPages
+	for _, page := range p.path[:depth] {
+		if page == 0 {
+			break
+		}
+		key = key.and(page)
+		keys = append(keys, key)
+	}
+	return keys
+}

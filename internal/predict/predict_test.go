@@ -1,0 +1,276 @@
+package predict
+
+import (
+	"encoding/binary"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"net/netip"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/parser"
+)
+
+const site = "http://a.test/"
+
+// campus reads a site on which every page is the same.
+type campus struct {
+	*History
+	page  *outline.Outline
+	now   time.Time
+	agent string
+}
+
+func linksTo(n int) (html string) {
+	for i := range n {
+		html += fmt.Sprintf("<a href=p%d>Page</a>", i)
+	}
+	return html
+}
+
+func newCampus(t testing.TB, html string, change ...func(*Config)) *campus {
+	p, _ := parser.New(nil, []string{".best"})
+	maker := outline.Maker{Parser: p, Rules: rules.New(rules.Config{})}
+	page, _, err := maker.Make(site, 200, httpcache.Saved(nil).Header, []byte(html))
+	require.NoError(t, err)
+	cfg := Config{Parts: Learned, PrefixDepth: 2, SearchDepth: 1, ClientProfiles: true, Size: 16 << 20, Retention: 365 * 24 * time.Hour, Key: []byte("k"), Rules: maker.Rules}
+	for _, f := range change {
+		f(&cfg)
+	}
+	return &campus{History: New(cfg), page: page, now: time.Unix(1e9, 0)}
+}
+
+func address(client int) netip.Addr {
+	return netip.AddrFrom4([4]byte{10, byte(client >> 16), byte(client >> 8), byte(client)})
+}
+
+func (c *campus) open(client int, name, referer string) *Place {
+	c.now = c.now.Add(time.Second)
+	return c.Observe(View{Client: address(client), Agent: c.agent, URL: weburl.URL(site + name), Referer: referer, At: c.now},
+		func(weburl.URL) *outline.Outline { return c.page })
+}
+
+// walk opens the pages of a path such as "home p3", and returns the ranking at its end.
+func (c *campus) walk(client int, path string) (names []string) {
+	var p *Place
+	referer := ""
+	for name := range strings.FieldsSeq(path) {
+		p, referer = c.open(client, name, referer), site+name
+	}
+	for _, choice := range c.Rank(p, c.page) {
+		names = append(names, strings.TrimPrefix(string(choice.URL), site))
+	}
+	return names
+}
+
+// crowd has each of n new clients walk a path.
+func (c *campus) crowd(n int, path string) {
+	for range n {
+		c.walk(1000+int(c.clicks), path)
+	}
+}
+
+func TestWithNoHistoryThePageDecides(t *testing.T) {
+	for html, want := range map[string]string{
+		linksTo(4): "p0 p1 p2 p3",
+		"<header><a href=menu>M</a><a href=p1>P</a></header><main>" + linksTo(2) + "</main><div class=footer><a href=legal>L</a></div>": "p1 p0 menu legal",
+		linksTo(2) + "<nav><a rel=next href=next>N</a></nav>":                                                                           "next p0 p1",
+		"<link rel=prefetch href=p2><link rel=next href=/logout><link rel=prefetch href=app.js>" + linksTo(3):                           "p2 p0 p1",
+		`<script type=speculationrules>{"prefetch":[{"urls":["listed"]}]}</script>` + linksTo(1):                                        "listed p0",
+		"<a rel=next href=next>N</a><footer><a class=best href=best>B</a></footer>":                                                     "best next",
+	} {
+		assert.Equal(t, strings.Fields(want), newCampus(t, html).walk(1, "home"), html)
+	}
+}
+
+func TestThreeReadersLiftTheLastOfManyLinks(t *testing.T) {
+	for _, n := range []int{3, 30, 200} {
+		c, last := newCampus(t, linksTo(n)), fmt.Sprint("p", n-1)
+		c.crowd(3, "home "+last)
+		assert.Equal(t, last, c.walk(1, "home")[0])
+	}
+}
+
+func TestContextGoesByRefererThoughTabsInterleave(t *testing.T) {
+	c := newCampus(t, linksTo(20), func(cfg *Config) { cfg.Parts = PPM })
+	for client := range 10 {
+		c.open(client, "left", "")
+		c.open(client, "right", site+"elsewhere")
+		c.open(client, "hub", site+"left")
+		c.open(client, "p7", site+"hub")
+		c.crowd(1, "right hub p9")
+	}
+	assert.Equal(t, []string{"p7", "p9"}, []string{c.walk(50, "left hub")[0], c.walk(51, "right hub")[0]})
+}
+
+func TestWithoutRefererAVisitLastsThirtyMinutes(t *testing.T) {
+	c := newCampus(t, linksTo(3))
+	c.open(1, "home", "")
+	c.open(1, "p1", "")
+	c.now = c.now.Add(visitGap)
+	c.open(1, "p2", "")
+	assert.EqualValues(t, 1, c.Stats().Clicks)
+}
+
+func TestEvidenceAgesByNewEvidenceAndRetentionByTheClock(t *testing.T) {
+	c := newCampus(t, linksTo(20))
+	c.crowd(1000, "home p5")
+	c.now = c.now.Add(300 * 24 * time.Hour)
+	assert.Equal(t, "p5", c.walk(1, "home")[0])
+	c.crowd(200, "home p9")
+	assert.Equal(t, "p9", c.walk(1, "home")[0])
+	c.Expire(c.now.Add(clientRetention + time.Hour))
+	assert.Equal(t, 3, c.Stats().Records, "one context and two pages, and no profile")
+	c.Expire(c.now.Add(366 * 24 * time.Hour))
+	assert.Zero(t, c.Stats().Records)
+}
+
+func TestProfiles(t *testing.T) {
+	c := newCampus(t, linksTo(20), func(cfg *Config) { cfg.Groups = []Group{{"lab", netip.MustParsePrefix("10.0.0.0/28")}} })
+	c.crowd(30, "home p1")
+	for client := range 8 {
+		c.walk(client, "home p8")
+		c.walk(100, "home p15")
+	}
+	assert.Equal(t, []string{"p8", "p15", "p1"}, []string{c.walk(9, "home")[0], c.walk(100, "home")[0], c.walk(101, "home")[0]})
+	c.cfg.ClientProfiles = false
+	assert.Equal(t, "p1", c.walk(100, "home")[0])
+}
+
+func TestAPageWithNoLinkNeedsThreeClientsAndEveryRule(t *testing.T) {
+	c := newCampus(t, linksTo(2)+"<a href=u81>Unsubscribe</a><a hidden href=trap>T</a>")
+	for range 10 {
+		c.walk(1, "home unlisted")
+		c.walk(2, "home unlisted")
+	}
+	assert.NotContains(t, c.walk(9, "home"), "unlisted")
+	assert.Contains(t, c.walk(1, "home"), "unlisted", "it is their own")
+	c.walk(3, "home unlisted")
+	for _, unsafe := range []string{"logout", "u81", "trap", "find?q=1", "paper.pdf"} {
+		c.crowd(5, "home "+unsafe)
+	}
+	assert.ElementsMatch(t, []string{"unlisted", "p0", "p1"}, c.walk(9, "home"))
+}
+
+func TestCrawlersTeachNothing(t *testing.T) {
+	c := newCampus(t, linksTo(5))
+	c.Robot(address(1), "", c.now)
+	c.walk(1, "home p4")
+	c.agent = "Mozilla/5.0 (compatible; Examplebot/2.1)"
+	c.walk(2, "home p4")
+	assert.Equal(t, Stats{}, c.Stats())
+}
+
+func TestDeeperSearchMultipliesAlongThePathAndTheThresholdCuts(t *testing.T) {
+	c := newCampus(t, linksTo(10), func(cfg *Config) { cfg.Parts, cfg.SearchDepth, cfg.MinProbability = PPM, 2, 0.2 })
+	c.crowd(40, "home p5 deep")
+	choices := c.Rank(c.open(1, "home", ""), c.page)
+	require.Len(t, choices, 2)
+	assert.Equal(t, []weburl.URL{site + "p5", site + "deep", site + "p5"}, []weburl.URL{choices[0].URL, choices[1].URL, choices[1].Parent})
+	assert.InDelta(t, 0.97, choices[1].Probability/choices[0].Probability, 0.01)
+}
+
+func sorted(records map[uint64][]byte) func(func(uint64, []byte) bool) {
+	return func(yield func(uint64, []byte) bool) {
+		for _, key := range slices.Sorted(maps.Keys(records)) {
+			if records[key] != nil && !yield(key, records[key]) {
+				return
+			}
+		}
+	}
+}
+
+func TestStoredHistoryRanksTheSameAndForgets(t *testing.T) {
+	c := newCampus(t, linksTo(9))
+	require.NoError(t, c.Load(sorted(nil), c.now))
+	c.crowd(4, "home p5 unlisted")
+	c.walk(1, "home p7 own")
+	disk := c.Changes()
+	reopened := newCampus(t, linksTo(9))
+	require.NoError(t, reopened.Load(sorted(disk), c.now))
+	explain := func(c *campus) []Explained { return c.Explain(Nowhere(site+"p5", c.now), c.page) }
+	assert.Equal(t, explain(c), explain(reopened))
+	assert.Equal(t, Explained{site + "unlisted", explain(c)[0].Probability, []string{"clicks from this page", "position"}}, explain(c)[0])
+
+	holds := func(text string) bool {
+		maps.Copy(disk, c.Changes())
+		return slices.ContainsFunc(slices.Collect(maps.Values(disk)), func(b []byte) bool { return strings.Contains(string(b), text) })
+	}
+	hash := string(binary.BigEndian.AppendUint64(nil, uint64(c.clientID(address(1)))))
+	assert.True(t, holds(hash) && holds("/own") && !holds(string(address(1).AsSlice())))
+	assert.Positive(t, c.ForgetClient(address(1)))
+	assert.True(t, !holds(hash) && !holds("/own") && holds("/unlisted"))
+	c.ForgetSite("a.test")
+	assert.True(t, !holds("a.test") && c.Stats().Records == 0)
+
+	disk[0][0]++
+	require.ErrorIs(t, newCampus(t, "").Load(sorted(disk), c.now), ErrNewer)
+}
+
+func TestFormatOneKeepsItsKeysAndRecords(t *testing.T) {
+	c := newCampus(t, linksTo(1), func(cfg *Config) { cfg.Parts = PPM })
+	require.NoError(t, c.Load(sorted(nil), c.now))
+	c.walk(1, "home p0")
+	records := c.Changes()
+	assert.Len(t, records[0], 1+4*19*4)
+	delete(records, 0)
+	const siteOwnerTime = "41786faf71fab702" + "0000000000000000" + "000000003b9aca02"
+	assert.Equal(t, "map[23cab40c3161fb61:"+siteOwnerTime+"3f8000003f7fbe77"+"01000001"+"d556bed679b52411"+fmt.Sprintf("%x", site+"p0")+
+		" cfae0516d4abdcff:"+siteOwnerTime+"3f80000000000000"+"00000100"+"23cab40c3161fb613f800000]", fmt.Sprintf("%x", records))
+}
+
+func TestAMillionClicksStayWithinTheCap(t *testing.T) {
+	heap := func() int {
+		var m runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&m)
+		return int(m.HeapAlloc)
+	}
+	c, before := newCampus(t, linksTo(1)), heap()
+	random, at := rand.New(rand.NewPCG(1, 2)), make([]string, 100)
+	for range 1_000_100 {
+		client, page := random.IntN(len(at)), strconv.Itoa(random.IntN(1+random.IntN(200_000)))
+		c.open(client, page, at[client])
+		at[client] = site + page
+	}
+	c.trails = nil
+	grown := heap() - before
+	t.Logf("%+v, and %d bytes of heap", c.Stats(), grown)
+	assert.GreaterOrEqual(t, c.Stats().Clicks, uint64(999_000))
+	assert.Less(t, grown, c.cfg.Size)
+}
+
+func FuzzRecord(f *testing.F) {
+	f.Add((&node{edges: []edge{{1, 2}}, page: &page{url: site, witnesses: []id{3}}}).encode())
+	f.Fuzz(func(t *testing.T, record []byte) {
+		var n, again node
+		if n.decode(record) == nil {
+			require.NoError(t, again.decode(n.encode()))
+			require.Equal(t, n.encode(), again.encode())
+		}
+	})
+}
+
+func BenchmarkRank200Links(b *testing.B) {
+	c, random := newCampus(b, linksTo(200)), rand.New(rand.NewPCG(1, 2))
+	for range 5000 {
+		c.walk(random.IntN(50), fmt.Sprintf("home p1 p%d p%d", 2+random.IntN(198), random.IntN(200)))
+	}
+	c.open(1, "home", "")
+	p := c.open(1, "p1", site+"home")
+	for b.Loop() {
+		c.Rank(p, c.page)
+	}
+}

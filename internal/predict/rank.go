@@ -1,0 +1,122 @@
+package predict
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/parser"
+)
+
+// Only a page this likely is looked beyond.
+const worthFollowing = 0.05
+
+// Choice is a page that the reader may open.
+type Choice struct {
+	outline.Target
+	Probability float32
+	Parent      weburl.URL // the choice that leads to it, if it is not the very next page
+}
+
+// Rank returns the pages that are at least as likely as the threshold, the
+// likeliest first. What the admin prefers comes before the rest.
+func (h *History) Rank(p *Place, o *outline.Outline) []Choice {
+	h.now = max(h.now, p.at.Unix())
+	r := h.score(p, o)
+	choices := make([]Choice, 0, len(r.candidates))
+	for i := range r.candidates {
+		c := &r.candidates[i]
+		p.offered.add(c.id)
+		choices = append(choices, Choice{Target: c.Target, Probability: c.share * r.reach})
+	}
+	if h.cfg.Parts&PPM != 0 {
+		choices = h.lookAhead(choices, p, o)
+	}
+	choices = slices.DeleteFunc(choices, func(c Choice) bool {
+		return float64(c.Probability) < h.cfg.MinProbability && c.Marks&parser.Preferred == 0
+	})
+	return ordered(choices)
+}
+
+// ordered sorts packed keys, which is several times as fast as a stable sort of the choices.
+func ordered(choices []Choice) []Choice {
+	keys := make([]uint64, len(choices))
+	for i, c := range choices {
+		keys[i] = uint64(^math.Float32bits(c.Probability))<<32 | uint64(i)
+		if c.Marks&parser.Preferred != 0 {
+			keys[i] &^= 1 << 63
+		}
+	}
+	slices.Sort(keys)
+	sorted := make([]Choice, len(choices))
+	for i, key := range keys {
+		sorted[i] = choices[uint32(key)]
+	}
+	return sorted
+}
+
+// lookAhead adds the pages that are further clicks away, multiplying the probabilities along each path.
+func (h *History) lookAhead(choices []Choice, p *Place, o *outline.Outline) []Choice {
+	next, start := len(choices), 0
+	for range h.cfg.SearchDepth - 1 {
+		level := choices[start:]
+		start = len(choices)
+		for _, parent := range level {
+			if parent.Probability < worthFollowing {
+				continue
+			}
+			after := h.get(afterPages.and(idOf(parent.URL)))
+			if after == nil {
+				continue
+			}
+			for _, e := range after.edges {
+				chance := parent.Probability * e.weight / (after.total + 1)
+				if _, offered := h.scratch.find(e.to); offered || chance < worthFollowing/10 {
+					continue
+				}
+				if u := h.offerable(e.to, p, o); u != "" && !slices.ContainsFunc(choices[next:], func(c Choice) bool { return c.URL == u }) {
+					choices = append(choices, Choice{outline.Target{URL: u}, chance, parent.URL})
+				}
+			}
+		}
+	}
+	return choices
+}
+
+// Explained is a choice, with the evidence that moved it, the strongest first.
+type Explained struct {
+	URL         weburl.URL `json:"url"`
+	Probability float32    `json:"probability"`
+	Sources     []string   `json:"sources"`
+}
+
+// Explain is Rank for people.
+func (h *History) Explain(p *Place, o *outline.Outline) []Explained {
+	all := []Explained{}
+	for _, choice := range h.Rank(p, o) {
+		e := Explained{choice.URL, choice.Probability, []string{"clicks from " + string(choice.Parent)}}
+		if i, ok := h.scratch.find(idOf(choice.URL)); ok {
+			e.Sources = sources(&h.scratch.candidates[i].evidence, &h.weights[p.stage()])
+		}
+		all = append(all, e)
+	}
+	return all
+}
+
+func sources(e, weights *evidence) (names []string) {
+	const notable = 0.1
+	strength := func(kind int) float64 { return math.Abs(float64(weights[kind] * e[kind])) }
+	var order []int
+	for kind := position + 1; kind < kinds; kind++ {
+		order = append(order, kind)
+	}
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(strength(b), strength(a)) })
+	for _, kind := range order {
+		if strength(kind) >= notable && !slices.Contains(names, source(kind)) {
+			names = append(names, source(kind))
+		}
+	}
+	return append(names, source(position))
+}

@@ -1,0 +1,270 @@
+package predict
+
+import (
+	"cmp"
+	"math"
+	"math/bits"
+	"slices"
+
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/parser"
+)
+
+const (
+	// How many clicks the estimate so far is worth, against those of a narrower context.
+	sharedPrior  = 8
+	deeperPrior  = 8
+	profilePrior = 4
+
+	maxUnlinked = 32
+	// unlinkedPosition is where a page that has no link is taken to stand.
+	unlinkedPosition = 200
+)
+
+type candidate struct {
+	outline.Target
+	id         id
+	page       *page
+	evidence   evidence
+	byPosition float32 // its chance by position alone
+	estimate   float32 // its chance by the counts taken so far, times ranking.scale
+	share      float32 // its chance among the candidates
+}
+
+// ranking is the working space for one page. It is reused, so scoring allocates little.
+type ranking struct {
+	candidates   []candidate
+	slots        []int32 // an open hash table of places in candidates, from one
+	scale        float32
+	reach        float32 // the chance that the next page is a candidate at all
+	chosenChance float32
+}
+
+func (r *ranking) slot(x id) *int32 {
+	mask := id(len(r.slots) - 1)
+	i := x & mask
+	for r.slots[i] != 0 && r.candidates[r.slots[i]-1].id != x {
+		i = (i + 1) & mask
+	}
+	return &r.slots[i]
+}
+
+func (r *ranking) find(x id) (int, bool) {
+	at := *r.slot(x)
+	return int(at) - 1, at != 0
+}
+
+func (r *ranking) add(t outline.Target, x id, place int) *candidate {
+	r.candidates = append(r.candidates, candidate{Target: t, id: x, byPosition: 1 / float32(place+3)})
+	*r.slot(x) = int32(len(r.candidates))
+	c := &r.candidates[len(r.candidates)-1]
+	c.evidence[position] = log(c.byPosition)
+	return c
+}
+
+func log(x float32) float32 { return float32(math.Log(float64(x))) }
+
+// score returns the candidates at a place, with their shares.
+func (h *History) score(p *Place, o *outline.Outline) *ranking {
+	r := &h.scratch
+	slots := 1 << bits.Len(uint(2*(len(o.Links)+len(o.Hints)+maxUnlinked)))
+	r.candidates, r.slots, r.reach = r.candidates[:0], slices.Grow(r.slots[:0], slots)[:slots], 1
+	clear(r.slots)
+	h.addLinks(o)
+
+	var shared []*node
+	if h.cfg.Parts&PPM != 0 {
+		for _, key := range p.contexts(h.cfg.PrefixDepth) {
+			shared = append(shared, h.get(key))
+		}
+	}
+	profile := func(kind, owner, about id) *node {
+		if h.cfg.Parts&Profiles == 0 || owner == 0 {
+			return nil
+		}
+		return h.get(kind.and(owner).and(about))
+	}
+	group, client := profile(ownerAfter, p.group, p.path[0]), profile(ownerAfter, p.client, p.path[0])
+	for _, n := range slices.Concat([]*node{client, group}, shared[:min(len(shared), 1)]) {
+		h.addUnlinked(p, o, n)
+	}
+
+	h.weighPages()
+	for depth, n := range shared {
+		r.refine(n, min(afterOne+depth, afterMore), [...]float32{sharedPrior, deeperPrior}[min(depth, 1)])
+	}
+	r.refine(group, groupEdge, profilePrior)
+	r.refine(client, clientEdge, profilePrior)
+	r.tally(profile(ownerOnSite, p.group, p.site), groupNode)
+	r.tally(profile(ownerOnSite, p.client, p.site), clientNode)
+	if h.cfg.Parts&Visit != 0 {
+		h.weighVisit(p)
+	}
+	r.softmax(&h.weights[p.stage()])
+	return r
+}
+
+// addLinks puts navigation behind the content, which otherwise keeps its order.
+func (h *History) addLinks(o *outline.Outline) {
+	var places [2]int // the next in the content, and in the navigation
+	var mask parser.Mark
+	if h.cfg.Parts&Prior != 0 {
+		mask = parser.Main | parser.Navigation | parser.Next | parser.Hinted
+	}
+	for _, t := range o.Links {
+		if t.Marks&mask&parser.Navigation == 0 {
+			places[1]++
+		}
+	}
+	add := func(t outline.Target) {
+		is := func(mark parser.Mark) int { return min(int(t.Marks&mask&mark), 1) }
+		region := is(parser.Navigation) &^ (is(parser.Next) | is(parser.Hinted))
+		place := places[region]
+		if places[region]++; is(parser.Next)|is(parser.Hinted) == 1 { // where it stands says nothing
+			place = min(place, 10)
+		}
+		e := &h.scratch.add(t, idOf(t.URL), place).evidence
+		e[inMain], e[inNavigation], e[relNext], e[hinted] = float32(is(parser.Main)), float32(region), float32(is(parser.Next)), float32(is(parser.Hinted))
+	}
+	for _, t := range o.Links {
+		add(t)
+	}
+	if mask != 0 {
+		for _, t := range o.Hints {
+			add(t)
+		}
+	}
+}
+
+// addUnlinked adds the pages that followed this one though it has no link to them.
+func (h *History) addUnlinked(p *Place, o *outline.Outline, after *node) {
+	if after == nil {
+		return
+	}
+	r := &h.scratch
+	var missing []edge
+	for _, e := range after.edges {
+		if _, offered := r.find(e.to); !offered {
+			missing = append(missing, e)
+		}
+	}
+	slices.SortStableFunc(missing, func(a, b edge) int { return cmp.Compare(b.weight, a.weight) })
+	for _, e := range missing {
+		if len(r.candidates) >= len(o.Links)+len(o.Hints)+maxUnlinked {
+			return
+		}
+		if u := h.offerable(e.to, p, o); u != "" {
+			r.add(outline.Target{URL: u}, e.to, unlinkedPosition).evidence[unlinked] = 1
+		}
+	}
+}
+
+// offerable returns the URL of a page that history alone may offer at a place, or "".
+func (h *History) offerable(x id, p *Place, o *outline.Outline) weburl.URL {
+	n := h.get(x)
+	if n == nil || n.page == nil || n.page.url == "" || x == p.path[0] || !n.page.public && !slices.Contains(n.page.witnesses, p.client) {
+		return ""
+	}
+	u := n.page.url
+	if h.cfg.Rules.Page(u, p.url.Site()) != reason.None || slices.ContainsFunc(o.Vetoed, func(v outline.Verdict) bool { return v.URL == string(u) }) {
+		return ""
+	}
+	return u
+}
+
+// weighPages makes the first estimate, from position and from how each page fares anywhere.
+func (h *History) weighPages() {
+	r := &h.scratch
+	var positions float32
+	r.scale = 0
+	for i := range r.candidates {
+		c := &r.candidates[i]
+		positions += c.byPosition
+		c.estimate = c.byPosition
+		if n := h.get(c.id); h.cfg.Parts&Prior != 0 && n != nil && n.page != nil && c.evidence[unlinked] == 0 {
+			factor := (n.total + 1) / (n.page.expected + 1)
+			c.page, c.evidence[favoured], c.evidence[popular] = n.page, log(factor), log(1+n.total)
+			c.estimate *= factor
+		}
+		r.scale += c.estimate
+	}
+	for i := range r.candidates {
+		r.candidates[i].byPosition /= positions
+	}
+}
+
+// refine takes the counts of a context into the estimate.
+func (r *ranking) refine(n *node, kind int, prior float32) {
+	if n == nil {
+		return
+	}
+	var known float32
+	for _, e := range n.edges {
+		if i, ok := r.find(e.to); ok {
+			c := &r.candidates[i]
+			gain := e.weight * r.scale / prior
+			c.evidence[kind] += log(1 + gain/c.estimate)
+			c.estimate += gain
+			known += e.weight
+		}
+	}
+	r.scale *= 1 + known/prior
+	if kind == afterOne {
+		r.reach = (known + 1) / (n.total + 1)
+	}
+}
+
+// tally adds plain counts, whose worth is left to the weights.
+func (r *ranking) tally(n *node, kind int) {
+	if n == nil {
+		return
+	}
+	for _, e := range n.edges {
+		if i, ok := r.find(e.to); ok {
+			r.candidates[i].evidence[kind] += log(1 + e.weight)
+		}
+	}
+}
+
+func (h *History) weighVisit(p *Place) {
+	r := &h.scratch
+	for _, x := range p.seen {
+		if i, ok := r.find(x); ok {
+			r.candidates[i].evidence[seen] = 1
+		}
+	}
+	for i := range r.candidates {
+		if c := &r.candidates[i]; p.passed.has(c.id) {
+			c.evidence[passed] = 1
+		}
+	}
+	r.tally(h.get(laterThan.and(p.path[0])), laterThanThis)
+	for _, earlier := range p.path[1:] {
+		if earlier != 0 {
+			r.tally(h.get(laterThan.and(earlier)), laterThanEarlier)
+		}
+	}
+}
+
+func (r *ranking) softmax(weights *evidence) {
+	best := float32(math.Inf(-1))
+	for i := range r.candidates {
+		c := &r.candidates[i]
+		c.share = 0
+		for f, x := range &c.evidence {
+			c.share += weights[f] * x
+		}
+		best = max(best, c.share)
+	}
+	var sum float32
+	for i := range r.candidates {
+		c := &r.candidates[i]
+		c.share = float32(math.Exp(float64(c.share - best)))
+		sum += c.share
+	}
+	for i := range r.candidates {
+		r.candidates[i].share /= sum
+	}
+}

@@ -1,0 +1,133 @@
+package predict
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const (
+	visitGap  = 30 * time.Minute
+	maxPlaces = 24
+	placeCost = 300
+)
+
+type readerKey struct {
+	client netip.Addr
+	agent  id
+}
+
+// trail is a reader's latest views. Tabs and NAT mix several visits in it, and the Referer parts them.
+type trail struct {
+	client, group id
+	places        []*Place
+	refers        bool      // the reader's browser sends Referer
+	robotUntil    time.Time // it has asked for robots.txt
+}
+
+// Place is a page view, with what led to it.
+type Place struct {
+	url           weburl.URL
+	site          id
+	path          [MaxPrefix]id // this page, then those before it; zero past the start of the visit
+	client, group id
+	at            time.Time
+	visit         *Place // the first of the visit; nil for that one
+	seen          []id   // the visit's earlier pages
+	offered       sketch // this page's links, once ranked
+	passed        sketch // those of the page before
+}
+
+// sketch is a set that may hold more than was put in.
+type sketch [16]uint64
+
+func (s *sketch) add(x id)      { s[x>>6&15] |= 1 << (x & 63) }
+func (s *sketch) has(x id) bool { return s[x>>6&15]&(1<<(x&63)) != 0 }
+
+// Nowhere returns the place of an unknown reader who has just arrived at u.
+func Nowhere(u weburl.URL, now time.Time) *Place {
+	return &Place{url: u, site: idOf(u.Site()), path: [MaxPrefix]id{idOf(u)}, at: now}
+}
+
+func (h *History) trail(client netip.Addr, agent string) (readerKey, *trail) {
+	key := readerKey{client, idOf(agent)}
+	t, ok := h.trails.Get(key)
+	if !ok {
+		t = &trail{client: h.clientID(client), group: h.groupID(client)}
+	}
+	return key, t
+}
+
+// Robot notes that a reader has asked for robots.txt, as no browser does.
+func (h *History) Robot(client netip.Addr, agent string, now time.Time) {
+	key, t := h.trail(client, agent)
+	t.robotUntil = now.Add(visitGap)
+	h.trails.PutCost(key, t, placeCost*(1+len(t.places)))
+}
+
+// Crawler reports whether a User-Agent is that of a machine that walks sites.
+func Crawler(agent string) bool {
+	agent = strings.ToLower(agent)
+	for _, word := range [...]string{"bot", "crawl", "spider", "slurp", "wget", "scrapy", "httrack", "heritrix", "nutch", "archiver", "linkcheck"} {
+		if strings.Contains(agent, word) {
+			return true
+		}
+	}
+	return false
+}
+
+// origin returns the place from which a view came, or nil.
+func (t *trail) origin(referer string, to weburl.URL, now time.Time) *Place {
+	if referer == "" {
+		if t.refers || len(t.places) == 0 { // a typed address or a bookmark
+			return nil
+		}
+		return t.places[len(t.places)-1]
+	}
+	from, ok := weburl.Key(referer)
+	if t.refers = true; !ok {
+		return nil
+	}
+	// Across origins a browser sends the origin alone.
+	originOnly := from.Target() == "/" && from.Origin() != to.Origin()
+	for _, p := range slices.Backward(t.places) {
+		if p.url == from || originOnly && p.url.Origin() == from.Origin() {
+			return p
+		}
+	}
+	if originOnly {
+		return nil
+	}
+	// The browser had the page in its own cache, or open since long ago.
+	p := Nowhere(from, now)
+	p.client, p.group = t.client, t.group
+	return p
+}
+
+// arrive adds a view to the trail.
+func (t *trail) arrive(u weburl.URL, from *Place, now time.Time) *Place {
+	p := Nowhere(u, now)
+	if p.client, p.group = t.client, t.group; from != nil {
+		copy(p.path[1:], from.path[:])
+		p.passed, p.visit = from.offered, from.first()
+		for _, earlier := range t.places {
+			if earlier.first() == p.visit {
+				p.seen = append(p.seen, earlier.path[0])
+			}
+		}
+	}
+	if t.places = append(t.places, p); len(t.places) > maxPlaces {
+		t.places = slices.Delete(t.places, 0, 1)
+	}
+	return p
+}
+
+func (p *Place) first() *Place {
+	if p.visit != nil {
+		return p.visit
+	}
+	return p
+}
