@@ -14,9 +14,9 @@ func NewHashed[K ~string, V any](size int) Hashed[K, V] {
 	return Hashed[K, V]{New[uint64, *V](size), maphash.MakeSeed()}
 }
 
-// Get returns the entry for key, or nil.
+// Get returns the entry for key, or nil. Only Ensure counts as a use.
 func (h Hashed[K, V]) Get(key K) *V {
-	v, _ := h.table.Get(maphash.String(h.seed, string(key)))
+	v, _ := h.table.Peek(maphash.String(h.seed, string(key)))
 	return v
 }
 

@@ -36,7 +36,7 @@ func (h *History) Observe(v View, pages func(weburl.URL) *outline.Outline) *Plac
 	if !v.Client.IsValid() || Crawler(v.Agent) {
 		return Nowhere(v.URL, v.At)
 	}
-	key, t := h.trail(v.Client, v.Agent)
+	key, t := h.trail(v.Client, v.Agent, v.At)
 	t.places = slices.DeleteFunc(t.places, func(p *Place) bool { return v.At.Sub(p.at) > visitGap })
 	from := t.origin(v.Referer, v.URL, v.At)
 	if from != nil && from.url == v.URL { // a reload

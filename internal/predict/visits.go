@@ -24,6 +24,7 @@ type readerKey struct {
 type trail struct {
 	client, group id
 	places        []*Place
+	active        time.Time
 	refers        bool      // the reader's browser sends Referer
 	robotUntil    time.Time // it has asked for robots.txt
 }
@@ -52,18 +53,23 @@ func Nowhere(u weburl.URL, now time.Time) *Place {
 	return &Place{url: u, site: idOf(u.Site()), path: [MaxPrefix]id{idOf(u)}, at: now}
 }
 
-func (h *History) trail(client netip.Addr, agent string) (readerKey, *trail) {
+// trail returns a reader's trail, and forgets those of readers who have left.
+func (h *History) trail(client netip.Addr, agent string, now time.Time) (readerKey, *trail) {
+	for key, t, ok := h.trails.Oldest(); ok && now.Sub(t.active) > visitGap; key, t, ok = h.trails.Oldest() {
+		h.trails.Remove(key)
+	}
 	key := readerKey{client, idOf(agent)}
 	t, ok := h.trails.Get(key)
 	if !ok {
 		t = &trail{client: h.clientID(client), group: h.groupID(client)}
 	}
+	t.active = now
 	return key, t
 }
 
 // Robot notes that a reader has asked for robots.txt, as no browser does.
 func (h *History) Robot(client netip.Addr, agent string, now time.Time) {
-	key, t := h.trail(client, agent)
+	key, t := h.trail(client, agent, now)
 	t.robotUntil = now.Add(visitGap)
 	h.trails.PutCost(key, t, placeCost*(1+len(t.places)))
 }

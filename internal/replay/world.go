@@ -79,6 +79,8 @@ func (w *world) FromSquid(j *engine.Job) {
 func (w *world) local(j *engine.Job, meta httpcache.Meta, held bool) {
 	switch {
 	case !j.Begin():
+	case held && meta.Fresh(w.now) && !j.NeedsOutline():
+		j.Done(intake.Outcome{}) // ICP says no more than HIT
 	case held && meta.Fresh(w.now):
 		j.Done(intake.Outcome{Expires: meta.Expires, Outline: w.web.get(j.URL, j.Kind).outline})
 	default:

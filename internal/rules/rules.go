@@ -130,8 +130,14 @@ func isAsset(ext string) bool {
 
 // NamesPage guesses from its path whether u is a page, for when its type is not known.
 func NamesPage(u weburl.URL) bool {
-	ext := extension(u.Path())
-	return ext != "txt" && ext != "xbm" && ext != "map" && !isDownload(u.Path())
+	switch ext := extension(u.Path()); {
+	case ext == "html" || ext == "htm":
+		return true
+	case isAsset(ext) || ext == "txt" || ext == "xbm" || ext == "map":
+		return false
+	default:
+		return !isDownload(u.Path())
+	}
 }
 
 func isDownload(p string) bool {
