@@ -71,6 +71,7 @@ func (d *Daemon) Forget(ctx context.Context, what admin.Subject) (records int, e
 	d.runner.Do(func(e *engine.Engine) {
 		if what.Client.IsValid() {
 			records += d.history.ForgetClient(what.Client)
+			e.ForgetClient(what.Client)
 		}
 		if what.Site != "" {
 			records += d.history.ForgetSite(what.Site)

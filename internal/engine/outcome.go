@@ -1,8 +1,8 @@
 package engine
 
 import (
+	"cmp"
 	"net/http"
-	"slices"
 
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
@@ -87,8 +87,8 @@ func (j *Job) fetched(out intake.Outcome) {
 	}
 	if o := j.keep(out); !j.Renew {
 		j.follow(o)
-	} else if e.stats.Refreshes++; out.Why == reason.None {
-		e.cfg.Planner.Renewed(j.URL, out.Expires, now)
+	} else {
+		e.renewed(j.URL, out)
 	}
 }
 
@@ -97,7 +97,7 @@ func (j *Job) fetched(out intake.Outcome) {
 func (j *Job) keep(out intake.Outcome) *outline.Outline {
 	o := out.Outline
 	if o == nil && j.NeedsOutline() && (out.Why == reason.None || j.opened()) {
-		o = &outline.Outline{}
+		o = &outline.Outline{Truncated: out.Why != reason.None}
 	}
 	if o != nil {
 		j.e.keepOutline(j.URL, o, out.Expires)
@@ -144,9 +144,7 @@ func (j *Job) redirect(to weburl.URL) {
 	if j.Kind == outline.Page {
 		why = j.e.cfg.Rules.Page(to, j.site)
 	}
-	if i := slices.IndexFunc(j.vetoed, func(v outline.Verdict) bool { return v.URL == string(to) }); i >= 0 {
-		why = j.vetoed[i].Reason
-	}
+	why = cmp.Or(why, j.vetoed.Against(to))
 	switch j.redirects++; {
 	case why != reason.None:
 		j.drop(why)

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"net/http"
+	"net/netip"
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
@@ -10,6 +11,7 @@ import (
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -63,6 +65,24 @@ func (e *Engine) refresh() {
 	if !next.IsZero() && (!e.wake.After(now) || next.Before(e.wake)) {
 		e.wake = next
 		e.world.After(next.Sub(now), e.refresh)
+	}
+}
+
+// renewed gives up on an object that could not be renewed, until a user gets it again.
+func (e *Engine) renewed(u weburl.URL, out intake.Outcome) {
+	if e.stats.Refreshes++; out.Why == reason.None && !outline.IsRedirect(out.Status) {
+		e.cfg.Planner.Renewed(u, out.Expires, out.Bytes, e.world.Now())
+	} else {
+		e.cfg.Planner.Remove(u)
+	}
+}
+
+// ForgetClient drops what memory holds of a client's last pages.
+func (e *Engine) ForgetClient(client netip.Addr) {
+	for key := range e.readers.All() {
+		if key.client == client {
+			e.readers.Remove(key)
+		}
 	}
 }
 

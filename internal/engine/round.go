@@ -45,7 +45,7 @@ type round struct {
 	site    string
 	reader  *intake.Reader
 	place   *predict.Place // nil if the history has not seen the view
-	vetoed  []outline.Verdict
+	vetoed  outline.Vetoes
 	noGET   reason.Reason // against fetching the page itself
 	seen    map[weburl.URL]bool
 	origins int

@@ -94,7 +94,7 @@ func (j Judge) Read(o *Order, resp httpcache.Response, out *Outcome) {
 	}
 	var err error
 	switch out.Outline, err = j.Outline(o.URL, resp); {
-	case errors.Is(err, parser.ErrTooLarge) || out.Outline.Truncated:
+	case errors.Is(err, parser.ErrTooLarge) || err == nil && out.Outline.Truncated:
 		out.Unread = reason.TooLarge
 	case err != nil:
 		out.Unread = reason.Undecodable

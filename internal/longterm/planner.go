@@ -4,6 +4,7 @@ package longterm
 
 import (
 	"cmp"
+	"hash/maphash"
 	"math"
 	"net/netip"
 	"slices"
@@ -16,6 +17,7 @@ import (
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lru"
 	"github.com/catalyst/catalyst/internal/pqueue"
+	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/weburl"
 )
 
@@ -40,7 +42,7 @@ type Object struct {
 	due       time.Time
 	requests  float64 // decayed to the time of the last
 	requested time.Time
-	clients   []netip.Addr // until there is a quorum
+	clients   []uint64 // hashes, until there is a quorum
 	shared    bool
 	place     pqueue.Place
 }
@@ -57,13 +59,14 @@ type Planner struct {
 	budget  *rate.Limiter
 	objects *lru.Table[weburl.URL, *Object]
 	kept    pqueue.Queue[Object]
+	seed    maphash.Seed
 	news    int // requests since the last plan
 }
 
 // New returns a planner that spends at most so many bytes a second.
 func New(bytesPerSecond int64, score Score) *Planner {
 	return &Planner{
-		score: score, objects: lru.New[weburl.URL, *Object](tableBytes),
+		score: score, seed: maphash.MakeSeed(), objects: lru.New[weburl.URL, *Object](tableBytes),
 		budget: rate.NewLimiter(rate.Limit(bytesPerSecond), int(bytesPerSecond)*int(burstTime.Seconds())),
 		kept:   pqueue.New(func(a, b *Object) bool { return a.due.Before(b.due) }, func(o *Object) *pqueue.Place { return &o.place }),
 	}
@@ -84,15 +87,18 @@ func (p *Planner) Describe(u weburl.URL, meta httpcache.Meta, size int64, browse
 	if !ok {
 		o = &Object{URL: weburl.URL(strings.Clone(string(u)))}
 	}
-	o.Page, o.Browser, o.size, o.lifetime = meta.Is(httpcache.Page), browser, size+overhead, meta.Expires.Sub(meta.Born)
+	o.Page, o.Browser, o.size, o.lifetime = meta.Is(httpcache.Page), browser, overhead, meta.Expires.Sub(meta.Born)
 	p.objects.PutCost(o.URL, o, 400+len(u)+len(browser.UserAgent)+len(browser.Accept)+len(browser.Language))
-	p.Renewed(u, meta.Expires, time.UnixMicro(int64(meta.Received)))
+	p.Renewed(u, meta.Expires, size, time.UnixMicro(int64(meta.Received)))
 }
 
 // Renewed notes when the cached copy of u goes stale. One that arrives nearly
 // stale, as from a CDN, is not fetched again at once.
-func (p *Planner) Renewed(u weburl.URL, expires httpcache.Stamp, now time.Time) {
+func (p *Planner) Renewed(u weburl.URL, expires httpcache.Stamp, bytes int64, now time.Time) {
 	if o, ok := p.objects.Peek(u); ok {
+		if bytes > 0 { // not after a 304
+			o.size = bytes + overhead
+		}
 		kept := o.place != 0
 		p.kept.Remove(o)
 		if o.due = now.Add(max(expires.Sub(httpcache.At(now))-o.lead(), o.lead())); kept {
@@ -126,8 +132,8 @@ func (p *Planner) Requested(u weburl.URL, client netip.Addr, now time.Time) {
 		return
 	}
 	o.requests, o.requested = o.requestsAt(now)+1, now
-	if !o.shared && !slices.Contains(o.clients, client) {
-		if o.clients = append(o.clients, client); len(o.clients) >= quorum {
+	if who := maphash.Comparable(p.seed, predict.Household(client)); !o.shared && !slices.Contains(o.clients, who) {
+		if o.clients = append(o.clients, who); len(o.clients) >= quorum {
 			o.clients, o.shared = nil, true
 		}
 	}

@@ -37,12 +37,29 @@ type Outline struct {
 	Hints     []Target // eligible pages that it expects next but has no link to
 	Resources []Target // eligible, in source order
 	Skips     reason.Counts
-	Vetoed    []Verdict // links whose markup forbids them, so that no redirect or history may lead there
+	Vetoed    Vetoes
 	Frames    []string
 	Redirect  weburl.URL
 	Truncated bool
 
 	size int
+}
+
+// Closed reports whether nothing may be taken but the page's own links: it asks
+// machines to stay away, or what it says of a URL may be unknown.
+func (o *Outline) Closed() bool {
+	return o.Truncated || len(o.Links) == 0 && o.Skips[reason.NoFollow]+o.Skips[reason.OptOut] > 0
+}
+
+// Vetoes are the links that a page's markup forbids, so that no redirect or history may lead there.
+type Vetoes []Verdict
+
+// Against returns what the markup says against u.
+func (vs Vetoes) Against(u weburl.URL) reason.Reason {
+	if i := slices.IndexFunc(vs, func(v Verdict) bool { return v.URL == string(u) }); i >= 0 {
+		return vs[i].Reason
+	}
+	return reason.None
 }
 
 // Size estimates the bytes that o holds.
@@ -92,6 +109,7 @@ func (m Maker) Make(u weburl.URL, status int, header http.Header, body []byte) (
 		doc, err = parser.CSS(src)
 	}
 	if err != nil {
+		o.Truncated = true
 		return o, nil, fmt.Errorf("%s: %w", u, err)
 	}
 	o.Frames, o.Truncated = doc.Frames, doc.Truncated
@@ -200,7 +218,7 @@ func (m Maker) addHints(o *Outline, page weburl.URL, hints []parser.Link, links 
 		same := func(t Target) bool { return string(t.URL) == hint.URL }
 		if i := slices.IndexFunc(o.Links, same); i >= 0 {
 			o.Links[i].Marks |= hint.Marks
-		} else if o.Skips[reason.NoFollow]+o.Skips[reason.OptOut] == 0 || len(o.Links) > 0 { // not if the whole page opts out
+		} else if !o.Closed() {
 			linked := slices.ContainsFunc(links, func(v Verdict) bool { return v.URL == hint.URL })
 			if !linked && !slices.ContainsFunc(o.Hints, same) && m.judgeURL(hint.URL, page, page.Site()) == reason.None {
 				o.Hints = append(o.Hints, Target{URL: weburl.URL(hint.URL), Marks: hint.Marks})

@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -61,6 +60,8 @@ type page struct {
 	url       weburl.URL // empty unless it may be fetched
 	witnesses []id       // the clients that opened it, until there is a quorum
 	public    bool
+	barred    bool    // it has been personal, or a link to it forbidden
+	saved     float32 // expected, as last written
 }
 
 // cost estimates the bytes of n, with its place in the table.
@@ -133,9 +134,22 @@ func (h *History) changed(key id) {
 }
 
 func (h *History) clientID(client netip.Addr) id {
-	mac := hmac.New(sha256.New, h.cfg.Key)
-	_, _ = mac.Write(client.AsSlice())
-	return id(binary.BigEndian.Uint64(mac.Sum(nil)) | 1)
+	hash := func(a netip.Addr) id {
+		mac := hmac.New(sha256.New, h.cfg.Key)
+		_, _ = mac.Write(a.AsSlice())
+		return id(binary.BigEndian.Uint64(mac.Sum(nil)))
+	}
+	return hash(Household(client))>>householdShift<<householdShift | hash(client)>>(64-householdShift) | 1
+}
+
+// The bits of a client's id above this stand for its household.
+const householdShift = 44
+
+// Household is what counts once toward a quorum: an IPv4 address, or an IPv6
+// /64, within which one machine changes its address daily.
+func Household(client netip.Addr) netip.Addr {
+	network, _ := client.Prefix(min(client.BitLen(), 64))
+	return network.Addr()
 }
 
 // groupID returns zero for a client in no group. The narrowest subnet wins.
@@ -171,66 +185,4 @@ func (h *History) update(key, site, owner id, change func(*node)) {
 	n.touched = h.now
 	h.changed(key)
 	h.nodes.PutCost(key, n, n.cost())
-}
-
-// Expire drops what is past its retention. It takes time in proportion to the history.
-func (h *History) Expire(now time.Time) {
-	h.now = now.Unix()
-	for key, n := range h.nodes.All() {
-		if h.expired(n) {
-			h.nodes.Remove(key)
-		} else if n.page != nil && len(n.page.witnesses) > 0 && time.Duration(h.now-n.touched)*time.Second > clientRetention {
-			n.page.witnesses = nil
-			h.changed(key)
-		}
-	}
-}
-
-// ForgetClient removes all that names a client, and returns the number of records that did.
-func (h *History) ForgetClient(client netip.Addr) (records int) {
-	who := h.clientID(client)
-	for key := range h.trails.All() {
-		if key.client == client {
-			h.trails.Remove(key)
-		}
-	}
-	for key, n := range h.nodes.All() {
-		witnessed := n.page != nil && slices.Contains(n.page.witnesses, who)
-		switch {
-		case n.owner == who || witnessed && len(n.page.witnesses) == 1:
-			h.nodes.Remove(key)
-		case witnessed:
-			n.page.witnesses = slices.DeleteFunc(n.page.witnesses, func(w id) bool { return w == who })
-			h.changed(key)
-		default:
-			continue
-		}
-		records++
-	}
-	return records
-}
-
-// ForgetSite removes all about a registrable domain, and returns the number of records.
-func (h *History) ForgetSite(site string) (records int) {
-	where, pages := idOf(site), map[id]bool{}
-	for key, t := range h.trails.All() {
-		if slices.ContainsFunc(t.places, func(p *Place) bool { return p.site == where }) {
-			h.trails.Remove(key)
-		}
-	}
-	for key, n := range h.nodes.All() {
-		if n.site == where {
-			pages[key] = true
-			h.nodes.Remove(key)
-			records++
-		}
-	}
-	for key, n := range h.nodes.All() {
-		if kept := slices.DeleteFunc(n.edges, func(e edge) bool { return pages[e.to] }); len(kept) < len(n.edges) {
-			n.edges = kept
-			h.changed(key)
-			records++
-		}
-	}
-	return records
 }

@@ -17,6 +17,9 @@ const (
 	keepGroup  = 0.99
 	keepClient = 0.95
 
+	// While the disk takes no writes, learning stops at this many changes.
+	maxUnsaved = 1 << 20
+
 	learningRate = 0.002
 )
 
@@ -42,15 +45,17 @@ func (h *History) Observe(v View, pages func(weburl.URL) *outline.Outline) *Plac
 	if from != nil && from.url == v.URL { // a reload
 		return from
 	}
-	if from != nil && !v.At.Before(t.robotUntil) {
+	if from != nil && !v.At.Before(t.robotUntil) && len(h.dirty) < maxUnsaved {
 		h.clicks++
+		barred := v.Personal
 		if o := pages(from.url); o != nil {
 			h.adjust(from, o, idOf(v.URL))
+			barred = barred || o.Vetoed.Against(v.URL) != reason.None
 		}
-		h.count(from, v)
+		h.count(from, v, barred)
 	}
 	p := t.arrive(v.URL, from, v.At)
-	h.trails.PutCost(key, t, (placeCost+2*len(v.URL)+8*len(t.places))*(1+len(t.places)))
+	h.trails.PutCost(key, t, t.cost())
 	return p
 }
 
@@ -73,7 +78,11 @@ func (h *History) adjust(from *Place, o *outline.Outline, chosen id) {
 			weights[f] += learningRate * pull * x
 		}
 		if c.page != nil {
-			c.page.expected += c.byPosition
+			// Writing each link's record at each click would cost too much.
+			if c.page.expected += c.byPosition; c.page.expected > 1.2*c.page.saved {
+				c.page.saved = c.page.expected
+				h.changed(c.id)
+			}
 		}
 	}
 	weights.bound()
@@ -82,7 +91,7 @@ func (h *History) adjust(from *Place, o *outline.Outline, chosen id) {
 }
 
 // count adds a click to each context that it followed.
-func (h *History) count(from *Place, v View) {
+func (h *History) count(from *Place, v View, barred bool) {
 	to, site := idOf(v.URL), v.URL.Site()
 	follow := func(key, site, owner id, keep float32) {
 		h.update(key, site, owner, func(n *node) { n.add(to, keep) })
@@ -115,7 +124,7 @@ func (h *History) count(from *Place, v View) {
 		}
 		n.total, n.page.expected = n.total*keepPage+1, n.page.expected*keepPage
 		n.page.witness(from.client)
-		if v.Personal {
+		if n.page.barred = n.page.barred || barred; n.page.barred {
 			n.page.url = ""
 		} else if n.page.url == "" && h.cfg.Rules.Page(v.URL, site) == reason.None {
 			n.page.url = v.URL
@@ -125,7 +134,7 @@ func (h *History) count(from *Place, v View) {
 }
 
 func (p *page) witness(client id) {
-	if !p.public && !slices.Contains(p.witnesses, client) {
+	if !p.public && !slices.ContainsFunc(p.witnesses, func(w id) bool { return w>>householdShift == client>>householdShift }) {
 		if p.witnesses = append(p.witnesses, client); len(p.witnesses) >= quorum {
 			p.witnesses, p.public = nil, true
 		}

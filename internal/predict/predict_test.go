@@ -161,7 +161,15 @@ func TestAPageWithNoLinkNeedsThreeClientsAndEveryRule(t *testing.T) {
 	for _, unsafe := range []string{"logout", "u81", "trap", "find?q=1", "paper.pdf"} {
 		c.crowd(5, "home "+unsafe)
 	}
+	for n := range 5 { // one machine, with an address that changes
+		view := View{Client: netip.MustParseAddr(fmt.Sprint("2001:db8::", n+1)), URL: site + "draft", Referer: site + "home", At: c.now}
+		c.Observe(view, func(weburl.URL) *outline.Outline { return nil })
+	}
 	assert.ElementsMatch(t, []string{"unlisted", "p0", "p1"}, c.walk(9, "home"))
+	c.page = &outline.Outline{}
+	assert.Equal(t, []string{"unlisted"}, c.walk(9, "home"), "a veto outlives the link")
+	c.page.Truncated = true
+	assert.Empty(t, c.walk(9, "home"))
 }
 
 func TestCrawlersTeachNothing(t *testing.T) {
@@ -227,8 +235,8 @@ func TestFormatOneKeepsItsKeysAndRecords(t *testing.T) {
 	assert.Len(t, records[0], 1+4*19*4)
 	delete(records, 0)
 	const siteOwnerTime = "41786faf71fab702" + "0000000000000000" + "000000003b9aca02"
-	assert.Equal(t, "map[23cab40c3161fb61:"+siteOwnerTime+"3f8000003f7fbe77"+"01000001"+"d556bed679b52411"+fmt.Sprintf("%x", site+"p0")+
-		" cfae0516d4abdcff:"+siteOwnerTime+"3f80000000000000"+"00000100"+"23cab40c3161fb613f800000]", fmt.Sprintf("%x", records))
+	assert.Equal(t, "map[23cab40c3161fb61:"+siteOwnerTime+"3f8000003f7fbe77"+"0100000001"+"d556bd556bed679b"+fmt.Sprintf("%x", site+"p0")+
+		" cfae0516d4abdcff:"+siteOwnerTime+"3f80000000000000"+"0000000100"+"23cab40c3161fb613f800000]", fmt.Sprintf("%x", records))
 }
 
 func TestAMillionClicksStayWithinTheCap(t *testing.T) {

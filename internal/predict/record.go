@@ -23,11 +23,11 @@ const (
 )
 
 type head struct {
-	Site, Owner      id
-	Touched          int64
-	Total, Expected  float32
-	IsPage, Public   bool
-	Edges, Witnesses uint8
+	Site, Owner            id
+	Touched                int64
+	Total, Expected        float32
+	IsPage, Public, Barred bool
+	Edges, Witnesses       uint8
 }
 
 // ErrNewer reports a history that a later catalyst wrote.
@@ -82,7 +82,7 @@ func (h *History) Changes() map[uint64][]byte {
 func (n *node) encode() []byte {
 	p := cmp.Or(n.page, &page{})
 	b, _ := binary.Append(nil, binary.BigEndian, head{
-		n.site, n.owner, n.touched, n.total, p.expected, n.page != nil, p.public, uint8(len(n.edges)), uint8(len(p.witnesses)),
+		n.site, n.owner, n.touched, n.total, p.expected, n.page != nil, p.public, p.barred, uint8(len(n.edges)), uint8(len(p.witnesses)),
 	})
 	for _, e := range n.edges {
 		b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(b, uint64(e.to)), math.Float32bits(e.weight))
@@ -104,7 +104,7 @@ func (n *node) decode(b []byte) error {
 		n.edges[i], b = edge{id(binary.BigEndian.Uint64(b)), math.Float32frombits(binary.BigEndian.Uint32(b[8:]))}, b[12:]
 	}
 	if h.IsPage {
-		n.page = &page{expected: h.Expected, public: h.Public}
+		n.page = &page{expected: h.Expected, saved: h.Expected, public: h.Public, barred: h.Barred}
 		for range h.Witnesses {
 			n.page.witnesses, b = append(n.page.witnesses, id(binary.BigEndian.Uint64(b))), b[8:]
 		}

@@ -168,7 +168,7 @@ func (h *History) offerable(x id, p *Place, o *outline.Outline) weburl.URL {
 		return ""
 	}
 	u := n.page.url
-	if h.cfg.Rules.Page(u, p.url.Site()) != reason.None || slices.ContainsFunc(o.Vetoed, func(v outline.Verdict) bool { return v.URL == string(u) }) {
+	if h.cfg.Rules.Page(u, p.url.Site()) != reason.None || o.Closed() || o.Vetoed.Against(u) != reason.None {
 		return ""
 	}
 	return u

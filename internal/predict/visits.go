@@ -12,7 +12,7 @@ import (
 const (
 	visitGap  = 30 * time.Minute
 	maxPlaces = 24
-	placeCost = 300
+	placeCost = 450
 )
 
 type readerKey struct {
@@ -71,7 +71,15 @@ func (h *History) trail(client netip.Addr, agent string, now time.Time) (readerK
 func (h *History) Robot(client netip.Addr, agent string, now time.Time) {
 	key, t := h.trail(client, agent, now)
 	t.robotUntil = now.Add(visitGap)
-	h.trails.PutCost(key, t, placeCost*(1+len(t.places)))
+	h.trails.PutCost(key, t, t.cost())
+}
+
+func (t *trail) cost() int {
+	cost := placeCost
+	for _, p := range t.places {
+		cost += placeCost + len(p.url) + 8*cap(p.seen)
+	}
+	return cost
 }
 
 // Crawler reports whether a User-Agent is that of a machine that walks sites.

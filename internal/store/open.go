@@ -101,6 +101,7 @@ func (s *Store) open() (err error) {
 		FormatMajorVersion: pebble.FormatValueSeparation,
 		MemTableSize:       uint64(min(max(s.cfg.Size/8, 1<<20), 32<<20)),
 		CacheSize:          64 << 20,
+		Cleaner:            deleter{},
 		Logger:             logger{s},
 		EventListener: &pebble.EventListener{
 			DataCorruption:  func(info pebble.DataCorruptionInfo) { s.fail(info.Details) },
@@ -170,6 +171,16 @@ func (s *Store) Close() error {
 		return fmt.Errorf("close the store: %w", ErrStalled)
 	}
 }
+
+// deleter keeps Pebble from reusing old logs, in which forgotten history would
+// live on. Pebble reuses none if its cleaner is an archiver.
+type deleter struct {
+	pebble.DeleteCleaner
+	archiver
+}
+
+// archiver is one level deeper, so that it lends its mark and not its methods.
+type archiver struct{ pebble.ArchiveCleaner }
 
 type logger struct{ s *Store }
 

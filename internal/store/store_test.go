@@ -3,11 +3,14 @@ package store
 import (
 	"bytes"
 	"fmt"
+	"iter"
 	"log/slog"
+	"maps"
 	"math/rand/v2"
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -208,6 +211,27 @@ func TestAStoreThatFillsItsDiskMakesRoom(t *testing.T) {
 	}
 	require.NoError(t, s.db.Flush())
 	testenv.Await(t, "room", func() bool { return s.Stats().Objects < 15 && s.room() >= 1 && s.Trouble() == nil })
+}
+
+func TestScrubbedHistoryIsInNoFile(t *testing.T) {
+	cfg, _ := config(t)
+	s := open(t, cfg)
+	defer s.Close()
+	secret := object(1, 40).Body // which compression cannot hide
+	onDisk := func() bool {
+		files, _ := filepath.Glob(cfg.Dir + "/*")
+		return slices.ContainsFunc(files, func(file string) bool { data, _ := os.ReadFile(file); return bytes.Contains(data, secret) })
+	}
+	require.NoError(t, s.WriteHistory(map[uint64][]byte{7: secret, 8: []byte("kept")}))
+	testenv.Await(t, "the write", onDisk)
+	require.NoError(t, s.WriteHistory(map[uint64][]byte{7: nil}))
+	require.NoError(t, s.ScrubHistory(t.Context()))
+	testenv.Await(t, "old files to go", func() bool { return !onDisk() })
+	assert.NoDirExists(t, cfg.Dir+"/archive")
+	require.NoError(t, s.ReadHistory(func(records iter.Seq2[uint64, []byte]) error {
+		assert.Equal(t, []uint64{8}, slices.Collect(maps.Keys(maps.Collect(records))))
+		return nil
+	}))
 }
 
 func FuzzRecord(f *testing.F) {

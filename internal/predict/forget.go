@@ -1,0 +1,74 @@
+package predict
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+)
+
+// Expire drops what is past its retention. It takes time in proportion to the history.
+func (h *History) Expire(now time.Time) {
+	h.now = now.Unix()
+	for key, n := range h.nodes.All() {
+		if h.expired(n) {
+			h.nodes.Remove(key)
+		} else if n.page != nil && len(n.page.witnesses) > 0 && time.Duration(h.now-n.touched)*time.Second > clientRetention {
+			n.page.witnesses, n.page.url = nil, ""
+			h.changed(key)
+		}
+	}
+	h.dropLooseEdges()
+}
+
+// dropLooseEdges removes the edges to pages that are gone, and returns the number of records that had any.
+func (h *History) dropLooseEdges() (records int) {
+	for key, n := range h.nodes.All() {
+		if kept := slices.DeleteFunc(n.edges, func(e edge) bool { return h.get(e.to) == nil }); len(kept) < len(n.edges) {
+			n.edges = kept
+			h.changed(key)
+			records++
+		}
+	}
+	return records
+}
+
+// ForgetClient removes all that names a client, and returns the number of records that did.
+func (h *History) ForgetClient(client netip.Addr) (records int) {
+	who := h.clientID(client)
+	for key := range h.trails.All() {
+		if key.client == client {
+			h.trails.Remove(key)
+		}
+	}
+	for key, n := range h.nodes.All() {
+		witnessed := n.page != nil && slices.Contains(n.page.witnesses, who)
+		switch {
+		case n.owner == who || witnessed && len(n.page.witnesses) == 1:
+			h.nodes.Remove(key)
+		case witnessed:
+			n.page.witnesses = slices.DeleteFunc(n.page.witnesses, func(w id) bool { return w == who })
+			h.changed(key)
+		default:
+			continue
+		}
+		records++
+	}
+	return records
+}
+
+// ForgetSite removes all about a registrable domain, and returns the number of records.
+func (h *History) ForgetSite(site string) (records int) {
+	where := idOf(site)
+	for key, t := range h.trails.All() {
+		if slices.ContainsFunc(t.places, func(p *Place) bool { return p.site == where }) {
+			h.trails.Remove(key)
+		}
+	}
+	for key, n := range h.nodes.All() {
+		if n.site == where {
+			h.nodes.Remove(key)
+			records++
+		}
+	}
+	return records + h.dropLooseEdges()
+}
