@@ -1,6 +1,6 @@
 GO := scripts/go
 
-.PHONY: build demo test lint fuzz
+.PHONY: build demo test linter lint fuzz
 
 build:
 	$(GO) build -o bin/catalyst ./catalyst
@@ -14,10 +14,12 @@ test:
 	scripts/need squid chromium
 	$(GO) test -parallel 4 -timeout 15m $(TESTFLAGS) ./...
 
-lint:
+linter:
+	$(GO) build -C tools -o ../bin/golangci-lint github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+
+lint: linter
 	$(GO) build ./...
 	$(GO) vet ./...
-	$(GO) build -C tools -o ../bin/golangci-lint github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 	PATH="$$($(GO) env GOROOT)/bin:$$PATH" bin/golangci-lint run
 
 fuzz:
