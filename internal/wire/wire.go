@@ -32,8 +32,17 @@ func ReadRequest(r *bufio.Reader) (Request, error) {
 	if err := h.Read(r); err != nil {
 		return Request{}, fmt.Errorf("read request: %w", err)
 	}
+	// All parses the cookies, and drops each whose value holds a quote or a backslash.
+	var cookies []string
+	for _, line := range h.PeekAll(fasthttp.HeaderCookie) {
+		cookies = append(cookies, string(line))
+	}
+	header := Header(h.All())
+	if delete(header, "Cookie"); cookies != nil {
+		header["Cookie"] = cookies
+	}
 	return Request{
-		Method: string(h.Method()), Target: string(h.RequestURI()), Header: Header(h.All()),
+		Method: string(h.Method()), Target: string(h.RequestURI()), Header: header,
 		Last: h.ConnectionClose() || h.ContentLength() > 0 || h.ContentLength() == -1,
 	}, nil
 }
