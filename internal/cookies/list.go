@@ -1,0 +1,94 @@
+// Package cookies tells harmless cookies, which do not change the page that a
+// site sends, from all others. It goes by their names alone.
+package cookies
+
+import (
+	_ "embed"
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+//go:embed harmless.txt
+var builtIn string
+
+// List is a set of harmless names. It is safe for concurrent use.
+type List struct {
+	all, bots names
+}
+
+// NewList returns the built-in names, if asked for, and the admin's. Those must have passed CheckName.
+func NewList(withBuiltIn bool, added []string) *List {
+	var all, bots []string
+	if withBuiltIn {
+		section := ""
+		for line := range strings.Lines(builtIn) {
+			switch line = strings.TrimSpace(line); {
+			case strings.HasPrefix(line, "#"):
+			case strings.HasPrefix(line, "["):
+				section = line
+			case section == "[bot management]":
+				bots = append(bots, strings.Fields(line)...)
+			default:
+				all = append(all, strings.Fields(line)...)
+			}
+		}
+	}
+	return &List{all: newNames(slices.Concat(all, bots, added)), bots: newNames(bots)}
+}
+
+// CheckName returns an error if the admin's text is no name or pattern, or could cover a sign-in cookie by accident.
+func CheckName(name string) error {
+	const fewestLetters = 3
+	if !regexp.MustCompile(`^[\w.%~!*-]{1,100}$`).MatchString(name) {
+		return errors.New("use a cookie's name without its value, such as lb_route or _stats_*")
+	}
+	if strings.Contains(name, "*") && len(strings.ReplaceAll(name, "*", "")) < fewestLetters {
+		return errors.New("that could match a sign-in cookie: spell at least three characters of the name")
+	}
+	return nil
+}
+
+// Harmless reports whether the list has a name.
+func (l *List) Harmless(name string) bool { return l.all.has(name) }
+
+// HeaderPattern returns a POSIX regular expression for a Cookie field that holds
+// only harmless cookies, or "" if the list is empty. It has no space or quote,
+// so that squid.conf can hold it.
+func (l *List) HeaderPattern() string {
+	if len(l.all.patterns) == 0 {
+		return ""
+	}
+	return "^([[:space:]]*(" + strings.Join(l.all.patterns, "|") + ")=[^;]*(;|$))+$"
+}
+
+// names matches a cookie's name against a list.
+type names struct {
+	patterns []string // each name as a regular expression
+	exact    map[string]bool
+	wild     *regexp.Regexp // nil if no name has a wildcard
+}
+
+func newNames(list []string) names {
+	n := names{exact: map[string]bool{}}
+	translate := strings.NewReplacer(".", "[.]", "*", "[^;=]*", "{hex}", "[0-9a-f]{6,}")
+	var wild []string
+	for _, name := range list {
+		pattern := translate.Replace(name)
+		n.patterns = append(n.patterns, pattern)
+		if strings.ContainsAny(name, "*{") {
+			wild = append(wild, pattern)
+		} else {
+			n.exact[name] = true
+		}
+	}
+	if len(wild) > 0 {
+		n.wild = regexp.MustCompile("^(" + strings.Join(wild, "|") + ")$")
+	}
+	return n
+}
+
+func (n names) has(name string) bool {
+	return n.exact[name] || n.wild != nil && n.wild.MatchString(name)
+}
