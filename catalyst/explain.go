@@ -11,6 +11,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/admin"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/explain"
@@ -18,6 +19,7 @@ import (
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/predict"
+	"github.com/catalyst/catalyst/internal/prefetch"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/visitor"
 	"github.com/catalyst/catalyst/internal/weburl"
@@ -27,7 +29,7 @@ func explainCommand() *cli.Command {
 	return command(&cli.Command{
 		Name: "explain", Usage: "show what a page would have prefetched, and why not the rest", ArgsUsage: "URL | --base URL FILE",
 		Flags: []cli.Flag{jsonFlag(), &cli.StringFlag{Name: "base", Usage: "read a saved page, or - for standard input, as if from `URL`; contacts no site"}},
-	}, explainPage, "Choosing", "min-probability", "admin", "data-dir", "allow-net", "deny-net", "ca-file", "parent-proxy")
+	}, explainPage, "Choosing", "Serving", "min-probability", "admin", "data-dir", "allow-net", "deny-net", "ca-file", "parent-proxy")
 }
 
 func explainPage(c *cli.Context, s *config.Settings) (err error) {
@@ -52,13 +54,16 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 		return fmt.Errorf("%w; a saved page needs --base URL", err)
 	}
 	var page httpcache.Response
+	var fetched *fetcher.Response
 	if c.String("base") != "" {
 		page, err = savedPage(c.Args().First(), c.App.Reader)
 	} else if why := e.Maker.Rules.Page(u, u.Site()); why != reason.None && why != reason.Query {
 		err = fmt.Errorf("catalyst would not fetch %s: %s. To see its links, save it and use --base", u, why)
 	} else if e.Visitor, err = visitor.New(c.Context, s.Fetcher(), e.Maker.Rules); err == nil {
 		defer e.Visitor.Close()
-		u, page, err = e.Visitor.Page(u)
+		if u, fetched, err = e.Visitor.Page(u); err == nil {
+			page = httpcache.Response{Status: fetched.Status, Header: fetched.Header, Body: fetched.Body}
+		}
 	}
 	if err != nil {
 		return err
@@ -66,6 +71,9 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 	report, err := e.Page(u, page)
 	if err != nil {
 		return err
+	}
+	if fetched != nil {
+		report.AddReaders(s.Judge(prefetch.Outliner(s.Maker)), fetched)
 	}
 	return printResult(c, report)
 }

@@ -165,7 +165,7 @@ func TestWhatALogCannotShowIsSaid(t *testing.T) {
 	assert.Regexp(t, `^policy,links,.*\nlearned,1,10,3,[0-9.,]+\n$`, csv)
 
 	for input, want := range map[string]string{
-		"": "is empty", "hello\n": `standard input:1, "hello": it is in none of the formats`, "catalyst2 x\n": "newer catalyst",
+		"": "is empty", "hello\n": `standard input:1, "hello": it is in none of the formats`, "catalyst3 x\n": "newer catalyst",
 		native(0, "TCP_TUNNEL/200 1 CONNECT bank.test:443"):                    "1 are CONNECT tunnels",
 		strings.Replace(combined(1, 0, "/", "-"), "http://s.test/", "/own", 1): "not an absolute URL",
 	} {

@@ -18,7 +18,7 @@ func squidconfCommand() *cli.Command {
 			squidConfFlag(),
 			&cli.BoolFlag{Name: "https", Usage: "also serve bumped HTTPS, through ICAP", DisableDefaultText: true},
 		},
-	}, printSquidconf, "http", "icp", "feed", "icap", "squid", "squid-icp", "nodes", "warm", "hints")
+	}, printSquidconf, "http", "icp", "feed", "icap", "squid", "squid-icp", "nodes", "warm", "hints", "harmless-cookie", "builtin-cookie-list")
 }
 
 func squidConfFlag() cli.Flag {
@@ -50,6 +50,7 @@ func squidOptions(s *config.Settings) squidconf.Options {
 	return squidconf.Options{
 		HTTP: s.HTTP.String(), ICP: s.ICP.String(), Feed: s.Feed.String(), ICAP: s.ICAP.String(),
 		Nodes: nodes, Squid: s.Squids[0].HTTP.String(), SquidICP: s.Squids[0].ICP.String(), Warm: s.Warm, Hints: s.Hints, Proxied: s.ParentProxy != nil,
+		HarmlessCookies: s.HarmlessCookies, NoBuiltInCookies: !s.BuiltInCookies,
 	}
 }
 

@@ -2,11 +2,6 @@ package e2e
 
 import (
 	"context"
-	"crypto/sha256"
-	"crypto/x509"
-	"encoding/base64"
-	"encoding/pem"
-	"os"
 	"strconv"
 	"testing"
 	"time"
@@ -24,39 +19,7 @@ type tab struct {
 }
 
 func (p *pair) tab(loopbackDirect bool) tab {
-	profile, err := os.MkdirTemp("", "catalyst-chromium-")
-	require.NoError(p.t, err)
-	options := []chromedp.ExecAllocatorOption{
-		chromedp.ExecPath(testenv.Program(p.t, "chromium", "chromium-browser")), chromedp.Headless, chromedp.DisableGPU, chromedp.NoFirstRun,
-		chromedp.Flag("ignore-certificate-errors-spki-list", p.authorityPin()),
-		chromedp.WindowSize(1280, 720), chromedp.UserDataDir(profile), chromedp.Env("HOME="+profile, "TMPDIR="+profile),
-		chromedp.Flag("autoplay-policy", "no-user-gesture-required"), chromedp.Flag("mute-audio", true),
-		chromedp.ProxyServer(p.squid.HTTP), chromedp.WSURLReadTimeout(time.Minute), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
-	}
-	for _, name := range []string{"quic", "background-networking", "component-update", "sync"} {
-		options = append(options, chromedp.Flag("disable-"+name, true))
-	}
-	if !loopbackDirect {
-		options = append(options, chromedp.Flag("proxy-bypass-list", "<-loopback>"))
-	}
-	ctx, quit := chromedp.NewExecAllocator(context.Background(), options...)
-	ctx, closeTab := chromedp.NewContext(ctx)
-	p.t.Cleanup(func() {
-		closeTab()
-		quit()
-		testenv.Await(p.t, "Chromium to let go of its folder", func() bool { return os.RemoveAll(profile) == nil })
-	})
-	require.NoError(p.t, chromedp.Do(ctx))
-	return tab{p.t, ctx}
-}
-
-// authorityPin makes Chromium trust Squid. If it only ignored the error, it would cache nothing.
-func (p *pair) authorityPin() string {
-	block, _ := pem.Decode([]byte(p.ca.PEM))
-	root, err := x509.ParseCertificate(block.Bytes)
-	require.NoError(p.t, err)
-	sum := sha256.Sum256(root.RawSubjectPublicKeyInfo)
-	return base64.StdEncoding.EncodeToString(sum[:])
+	return tab{p.t, testenv.Chromium(p.t, p.squid.HTTP, p.ca.Pin(), loopbackDirect)}
 }
 
 // chromium starts to open a page through Squid.

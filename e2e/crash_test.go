@@ -31,7 +31,7 @@ func (p *pair) feed() (view func(client int, url string)) {
 	p.t.Cleanup(func() { _ = conn.Close() })
 	return func(client int, url string) {
 		_, err := fmt.Fprintf(conn, "%s %d.000 1 10.%d.%d.%d TCP_MISS 200 HIER_DIRECT 1 GET %q \"-\" \"text/html\" -%s\n",
-			accesslog.FeedTag, time.Now().Unix(), byte(client>>16), byte(client>>8), byte(client), url, strings.Repeat(` "-"`, 20))
+			accesslog.FeedTag(1), time.Now().Unix(), byte(client>>16), byte(client>>8), byte(client), url, strings.Repeat(` "-"`, 20))
 		require.NoError(p.t, err)
 	}
 }

@@ -65,6 +65,8 @@ func TestOnlyWhatThisClientWouldBeServedIsHinted(t *testing.T) {
 		assert.Empty(t, hints(u, home, "Save-Data: on"))
 		assert.Empty(t, hints(u, home, "Sec-Purpose: prefetch"))
 		assert.Empty(t, hints(p.user(3), home, "Cookie: id=3"), "an unknown client with cookies")
+		assert.Equal(t, []string{want}, hints(p.user(3), home, "Cookie: _ga=3"), "harmless cookies")
+		hints(u, home, "Cookie: id=2", "Cache-Control: no-cache")
 		assert.Equal(t, []string{want}, hints(u, home, "Cookie: id=2"), "a client that the host treats like any other")
 
 		p.site.page("/held", links("/good.htm"), fresh, "Link: </own.css>; rel=preload")

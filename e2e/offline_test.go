@@ -74,7 +74,7 @@ func TestTheHoardIsServedStaleWhileTheUplinkIsDown(t *testing.T) {
 	p.site.page("/shared", "x", "Cache-Control: s-maxage=600", old)
 	p.site.page("/both", "in Squid too", "Cache-Control: max-age=2", `ETag: "a"`)
 	u := p.start().user(2)
-	u.click("/both")
+	u.click("/both", "Cookie: id=2")
 	var walks []string
 	for _, page := range p.hoard("/course", "/unmarked", "/exam", "/shared", "/both").Pages {
 		walks = append(walks, fmt.Sprintf("%s %d %s", page.URL.Path(), page.Objects, page.Failure))

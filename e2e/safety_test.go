@@ -58,7 +58,7 @@ func TestOnlyAPublicPageIsFetchedAgainForItsLinks(t *testing.T) {
 	u := p.user(2)
 	u.open(p.site.page("/private", links("/1.htm"), "Cache-Control: private"))
 	u.open(p.site.page("/secret", links("/2.htm"), "Cache-Control: no-store"))
-	u.open(p.site.page("/signed-in", links("/3.htm")), "Authorization: Basic eDp4")
+	p.user(3).open(p.site.page("/signed-in", links("/3.htm")), "Authorization: Basic eDp4")
 	u.open(p.site.page("/unsubscribe", links("/4.htm")))
 	u.open(p.site.handle("/gone", respond(404, links("/5.htm"))))
 	u.open("POST " + p.site.page("/form", links("/6.htm"), fresh))
@@ -69,27 +69,6 @@ func TestOnlyAPublicPageIsFetchedAgainForItsLinks(t *testing.T) {
 	u.open(front)
 	assert.Equal(t, []string{"/front", "/child.htm"}, p.site.prefetched())
 	assert.True(t, u.click("/child.htm").hit())
-}
-
-func TestCookiesNeedProofThatTheyDoNotMatter(t *testing.T) {
-	const cookie = "Cookie: id=7"
-	p := start(t)
-	p.site.page("/inbox", "yours", "Cache-Control: private")
-	p.site.page("/news", images("/logo.png"), fresh)
-	anonymous, member, stranger := p.user(2), p.user(3), p.user(4)
-	anonymous.index("/news", "/2.htm", "/3.htm")
-	member.index()
-	member.click("/inbox", cookie)
-
-	ask := func(u *user, path string) int {
-		return p.direct().send(p.site.URL+path, cookie, "X-Forwarded-For: 127.0.0.2, "+u.address.String()).status
-	}
-	assert.Equal(t, []int{200, 504, 504}, []int{ask(anonymous, "/news"), ask(member, "/news"), ask(stranger, "/news")})
-	assert.True(t, member.click("/logo.png", cookie).hit())
-	assert.False(t, member.click("/2.htm", cookie).hit())
-	assert.True(t, anonymous.click("/news", cookie).hit())
-	anonymous.open("POST " + p.site.URL + "/login")
-	assert.False(t, anonymous.click("/3.htm", cookie).hit())
 }
 
 func TestAnUnsafeRequestInvalidates(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -51,6 +52,7 @@ type Config struct {
 
 // Job is one GET. A redirect is returned, not followed.
 type Job struct {
+	// URL may have a fragment, which is not sent. Jobs that differ in it can be under way together.
 	URL      string
 	Header   http.Header
 	Priority int           // the lowest goes first
@@ -128,8 +130,12 @@ func (p *Pool) Submit(job Job) {
 		job.Done(nil, fmt.Errorf("fetcher: %q is not an http or https URL", job.URL))
 		return
 	}
+	key := string(u)
+	if _, fragment, ok := strings.Cut(job.URL, "#"); ok {
+		key += "#" + fragment
+	}
 	job.URL = string(u)
-	item := &workq.Item[Job]{Value: job, Priority: job.Priority, Host: u.Host(), Key: job.URL, Gap: job.Gap, Sharers: job.Sharers}
+	item := &workq.Item[Job]{Value: job, Priority: job.Priority, Host: u.Host(), Key: key, Gap: job.Gap, Sharers: job.Sharers}
 	if dropped := p.work.Submit(item); dropped != nil {
 		dropped.Value.Done(nil, ErrOverload)
 	}

@@ -14,7 +14,7 @@ func (k *checker) log() {
 	logs := k.have.named("access_log")
 	i := slices.IndexFunc(logs, func(d directive) bool {
 		remote := strings.HasPrefix(d.arg(0), "tcp:") || strings.HasPrefix(d.arg(0), "udp:")
-		return remote && (d.own || endsInPort(d.arg(0), k.node.Feed) || strings.Contains(k.format(d), accesslog.FeedTag))
+		return remote && (d.own || endsInPort(d.arg(0), k.node.Feed) || strings.Contains(k.format(d), accesslog.FeedTag(1)) || strings.Contains(k.format(d), accesslog.FeedTag(2)))
 	})
 	if i < 0 {
 		k.report(true, directive{}, "no access_log sends catalyst its feed at "+k.node.Feed.String()+", so it misses the pages that are hits in Squid", regenerate)
@@ -25,14 +25,39 @@ func (k *checker) log() {
 	k.fault(strings.HasPrefix(d.arg(0), "udp:"), d, "the feed uses udp://, which holds lines back", cure)
 	k.fault(!endsInPort(d.arg(0), k.node.Feed), d, "the feed goes to the wrong port, "+d.arg(0), cure)
 	k.fault(d.option("on-error") != "drop", d, "the feed lacks on-error=drop, so Squid dies when catalyst is away", "Add on-error=drop")
-	format := k.format(d)
-	k.fault(format != accesslog.FeedFormat(true) && format != accesslog.FeedFormat(false), d,
+	version := feedVersion(k.format(d))
+	k.warn(version > 0 && version < accesslog.FeedVersion, d, "the feed does not say which cookies are harmless, so less is prefetched for readers with cookies", regenerate)
+	if version == accesslog.FeedVersion {
+		k.cookieNote(d)
+	}
+	k.fault(version == 0, d,
 		`the feed's logformat is not the one that catalyst reads (for one, %ru drops the query that "%>ru" keeps)`, regenerate)
 	buffered := k.have.last("buffered_logs")
 	k.fault(k.have.on("buffered_logs"), buffered, "buffered_logs holds the feed's lines back", "Turn it off")
 	for _, none := range logs[:i].where(func(d directive) bool { return d.arg(0) == "none" }) {
 		k.report(len(none.args) == 1 || none.has("all"), none, "`access_log none` keeps the requests that it matches from the feed", "Move the feed above it")
 	}
+}
+
+// feedVersion returns the version of the feed that a logformat gives, or zero.
+func feedVersion(format string) int {
+	for v := accesslog.FeedVersion; v > 0; v-- {
+		if format == accesslog.FeedFormat(v, true) || format == accesslog.FeedFormat(v, false) {
+			return v
+		}
+	}
+	return 0
+}
+
+// cookieNote checks that Squid and catalyst have the same list of harmless cookies.
+func (k *checker) cookieNote(feed directive) {
+	at, pattern := feed, ""
+	for _, note := range k.have.named("note").where(func(d directive) bool { return d.arg(0) == accesslog.CookieNote }) {
+		for _, acl := range k.have.acls(note) {
+			at, pattern = acl, acl.arg(3)
+		}
+	}
+	k.warn(pattern != k.harmless, at, "Squid's list of harmless cookies is not catalyst's, so some prefetches are wasted or missed", regenerate)
 }
 
 func endsInPort(target string, a config.Address) bool {

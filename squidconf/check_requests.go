@@ -46,7 +46,7 @@ func (k *checker) coversUsers(rule directive) bool {
 
 func (k *checker) client() {
 	const cure = "Set `forwarded_for on` or `truncate`"
-	const cost = ", so it gets no page that is served once, and none if it sends cookies"
+	const cost = ", so it gets no page that is served once, and none that needs a proof"
 	d := k.have.last("forwarded_for")
 	k.fault(d.arg(0) == "off" || d.arg(0) == "delete", d, "forwarded_for "+d.arg(0)+" hides the client from catalyst"+cost, cure)
 	k.fault(d.arg(0) == "transparent", d, "forwarded_for transparent lets a client pose as another, and take the pages fetched for it", cure)
@@ -56,6 +56,27 @@ func (k *checker) client() {
 			break
 		}
 	}
+}
+
+// sameClient checks that the feed and the ports name each client alike, and no two the same.
+func (k *checker) sameClient() {
+	const cost = ", so catalyst cannot tell clients apart"
+	mask := k.have.last("client_netmask")
+	k.fault(mask.arg(0) != "" && !slices.Contains([]string{"255.255.255.255", "no_addr", "full"}, mask.arg(0)), mask,
+		"client_netmask hides part of each address from the feed"+cost, "Remove it, and mask addresses when you rotate your own log")
+	if !k.have.followsForwardedFor() {
+		return
+	}
+	for _, name := range []string{"log_uses_indirect_client", "adaptation_uses_indirect_client"} {
+		d := k.have.last(name)
+		matters := name == "log_uses_indirect_client" || slices.ContainsFunc(k.have, k.ownService)
+		k.fault(matters && d.arg(0) != "" && !k.have.on(name), d, name+" is off, which gives every client the address of the proxy in front"+cost, "Set `"+name+" on`")
+	}
+	told := slices.ContainsFunc(k.have.named("request_header_add"), func(d directive) bool {
+		return strings.EqualFold(d.arg(0), "X-Forwarded-For") && strings.Contains(d.text, "%>a")
+	})
+	k.fault(!told, k.have.last("follow_x_forwarded_for"), "under follow_x_forwarded_for the sibling port sees only the proxy in front"+cost,
+		"Replace catalyst's lines with the output of `catalyst squidconf --squid-conf FILE`")
 }
 
 func (k *checker) access() {

@@ -186,3 +186,8 @@ func (ds directives) bumps() bool {
 		return slices.Contains([]string{"bump", "stare", "server-first", "client-first", "allow"}, d.arg(0))
 	})) > 0
 }
+
+// followsForwardedFor reports whether Squid believes a proxy in front of it about who the client is.
+func (ds directives) followsForwardedFor() bool {
+	return slices.ContainsFunc(ds.named("follow_x_forwarded_for"), func(d directive) bool { return d.arg(0) == "allow" })
+}

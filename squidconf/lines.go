@@ -17,6 +17,8 @@ const (
 	// ownPattern matches accesslog.Via, with no character that Squid might want quoted.
 	ownPattern = "catalyst..prefetch"
 	queryWait  = 50 // milliseconds
+	// maxPattern is below the 8,192 bytes at which Squid cuts a line.
+	maxPattern = 8000
 )
 
 // Lines returns what to add to a configuration, each line after a comment that
@@ -42,6 +44,7 @@ func Lines(o Options, c *Config) (string, error) {
 	}
 	w.acls()
 	w.sibling()
+	w.client()
 	w.icpPort()
 	w.access()
 	w.log()
@@ -175,6 +178,15 @@ func (w *writer) sibling() {
 	}
 }
 
+// client makes the sibling port name a client as the feed does. Behind a filter the
+// log has the real client, while the last entry of X-Forwarded-For is the filter.
+func (w *writer) client() {
+	if w.have.followsForwardedFor() {
+		w.line("Squid takes the client from X-Forwarded-For, so tell siblings which one it took.",
+			"acl @_to_sibling hier_code SIBLING_HIT\nrequest_header_add X-Forwarded-For \"%%>a\" @_to_sibling")
+	}
+}
+
 func (w *writer) icpPort() {
 	const risk = "Squid before 7.5 can be crashed through this port, and udp_incoming_address would move its DNS socket too. Firewall it"
 	existing := w.config.icpPorts()
@@ -222,8 +234,12 @@ func (w *writer) log() {
 		w.line("Any access_log line ends Squid's built-in log, so this one keeps it. Leave it out if you have your own.",
 			"access_log daemon:/var/log/squid/access.log squid")
 	}
+	if w.harmless != "" {
+		w.line("Marks a request whose cookies are all harmless, so that catalyst prefetches for it as for one with none.",
+			"acl @_harmless req_header Cookie %s\nnote %s harmless @_harmless", w.harmless, accesslog.CookieNote)
+	}
 	w.line("What catalyst is told of each request. It learns whether there were cookies or credentials, never their values.",
-		"logformat @_feed %s", accesslog.FeedFormat(w.adapts()))
+		"logformat @_feed %s", accesslog.FeedFormat(accesslog.FeedVersion, w.adapts()))
 	w.each("The feed shows catalyst which pages are opened. While it is away, Squid drops the lines and carries on.", func(n config.Node, _ string) string {
 		return "access_log tcp://" + n.Feed.String() + " logformat=@_feed on-error=drop buffer-size=1MB"
 	})

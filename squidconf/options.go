@@ -1,6 +1,7 @@
 package squidconf
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/cookies"
 )
 
 // Options describes the catalyst that Squid is to use.
@@ -20,18 +22,30 @@ type Options struct {
 	Hints   bool // add Link fields through ICAP, which also brings HTTPS unless Warm is set
 	Warm    bool // catalyst fetches https through Squid
 	Proxied bool // catalyst has a parent proxy
+
+	HarmlessCookies  []string // the admin's own names
+	NoBuiltInCookies bool     // those alone are harmless
 }
 
 // plan is Options, parsed.
 type plan struct {
 	Options
 	squid, squidICP config.Address
+	harmless        string        // the pattern of a Cookie field with only harmless cookies; empty if there are none
 	nodes           []config.Node // a catalyst on its own is one without a name
 }
 
 func (o Options) parse() (*plan, error) {
 	p := &plan{Options: o}
 	p.HTTPS = o.HTTPS || o.Hints && !o.Warm
+	for _, name := range o.HarmlessCookies {
+		if err := cookies.CheckName(name); err != nil {
+			return nil, fmt.Errorf("--harmless-cookie %q: %w", name, err)
+		}
+	}
+	if p.harmless = cookies.NewList(!o.NoBuiltInCookies, o.HarmlessCookies).HeaderPattern(); len(p.harmless) > maxPattern {
+		return nil, errors.New("the harmless cookies do not fit a line of squid.conf: join some names with *")
+	}
 	for _, text := range o.Nodes {
 		n, err := config.ParseNode(text)
 		if err != nil {

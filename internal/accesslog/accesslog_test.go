@@ -14,7 +14,7 @@ const feedLine = `catalyst1 1700000000.250 12 10.0.0.1 TCP_MISS 200 HIER_DIRECT 
 	` "http://a.test/" "Fox \" \"1" "text/html" "fr" "gzip" "document" "-" "-" "-" "-" "" "-" "max-age=60, public" "-" "-" "3" "-" "-" "-"`
 
 func TestFeedLine(t *testing.T) {
-	r, err := Feed().Parse(feedLine)
+	r, err := Feed(1).Parse(feedLine)
 	require.NoError(t, err)
 	assert.Equal(t, &Record{
 		Time: time.UnixMilli(1700000000250), Elapsed: 12 * time.Millisecond, Client: netip.MustParseAddr("10.0.0.1"),
@@ -23,23 +23,30 @@ func TestFeedLine(t *testing.T) {
 		AcceptLanguage: "fr", AcceptEncoding: "gzip", Destination: "document", Cookie: true,
 		ContentType: "text/html", CacheControl: "max-age=60, public", Age: "3",
 	}, r)
-	_, err = Feed().Parse(feedLine[:len(feedLine)-5])
+	_, err = Feed(1).Parse(feedLine[:len(feedLine)-5])
 	require.Error(t, err)
 }
 
 func TestWhatIsAView(t *testing.T) {
 	view := func(change func(*Record)) bool {
-		r, _ := Feed().Parse(feedLine)
+		r, _ := Feed(1).Parse(feedLine)
 		change(r)
 		return r.View()
 	}
 	assert.True(t, view(func(r *Record) { r.Rewritten = "http://a.test/p?q=%22%5C" }))
 	assert.True(t, view(func(r *Record) { r.Status, r.ContentType = 304, "" }))
+	assert.True(t, view(func(r *Record) { r.Destination, r.Accept, r.UserAgent = "", "*/*", "curl/8" }))
 	for name, change := range map[string]func(*Record){
-		"POST":      func(r *Record) { r.Method = "POST" },
-		"error":     func(r *Record) { r.Status = 404 },
-		"image":     func(r *Record) { r.ContentType = "image/png" },
-		"frame":     func(r *Record) { r.Destination = "iframe" },
+		"POST":   func(r *Record) { r.Method = "POST" },
+		"error":  func(r *Record) { r.Status = 404 },
+		"image":  func(r *Record) { r.ContentType = "image/png" },
+		"frame":  func(r *Record) { r.Destination = "iframe" },
+		"XHR":    func(r *Record) { r.Destination, r.RequestedWith = "", "XMLHttpRequest" },
+		"jQuery": func(r *Record) { r.Destination, r.Accept = "", "text/html, */*; q=0.01" },
+		"axios":  func(r *Record) { r.Destination, r.Accept = "", "application/json, text/plain, */*" },
+		"fetch": func(r *Record) {
+			r.Destination, r.Accept, r.UserAgent, r.Referer = "", "*/*", "Mozilla/5.0", "http://a.test/"
+		},
 		"prefetch":  func(r *Record) { r.Purpose = "prefetch" },
 		"own":       func(r *Record) { r.Via = Via },
 		"denied":    func(r *Record) { r.Result = "TCP_DENIED" },
@@ -65,7 +72,7 @@ func TestOtherFormats(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	f.Add(FeedFormat(true), feedLine)
+	f.Add(FeedFormat(1, true), feedLine)
 	f.Add(`%>a [%tl] "%rm %ru" %Hs`, `a [01/Aug/1995:04:00:01 +0000] "GET /" 200`)
 	f.Fuzz(func(t *testing.T, spec, line string) {
 		format, err := Compile(spec)

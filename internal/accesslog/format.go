@@ -73,7 +73,7 @@ func newField(known map[string]setter, code, argument string) (fl field, err err
 		fl.set, fl.spaces, err = timeSetter(cmp.Or(argument, "%d/%b/%Y:%H:%M:%S %z"))
 	case "tg":
 		fl.set, fl.spaces, err = timeSetter(cmp.Or(argument, "%d/%b/%Y:%H:%M:%S"))
-	case ">h", ">ha", "<h", "<last_h":
+	case ">h", ">ha", "<h", "<last_h", "note":
 		fl.code = strings.TrimSuffix(code, "a") + " " + strings.ToLower(argument)
 		fallthrough
 	default:

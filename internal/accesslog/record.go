@@ -4,9 +4,11 @@ package accesslog
 import (
 	"net/http"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/weburl"
@@ -33,11 +35,13 @@ type Record struct {
 	ByICAP                    bool       // catalyst answered it through ICAP
 
 	Referer, UserAgent, Accept, AcceptLanguage, AcceptEncoding string
-	Destination, Purpose, Via                                  string
+	Destination, Purpose, Via, RequestedWith                   string
 	Cookie, Authorization                                      bool
+	HarmlessCookies                                            bool // Squid found all of them on the list
 
-	ContentType, CacheControl, Expires, Date, Age, LastModified, Vary string
-	SetCookie                                                         bool
+	ContentType, CacheControl, Pragma, Expires, Date, Age string
+	LastModified, ETag, Vary                              string
+	SetCookie                                             bool
 }
 
 // Own reports whether catalyst made the request.
@@ -78,10 +82,50 @@ func (r *Record) Page() bool {
 	return strings.HasPrefix(name, "text/html") || strings.HasPrefix(name, "application/xhtml+xml")
 }
 
+// Cookies returns the kind of the request's cookies. Without Squid's note, any count as not harmless.
+func (r *Record) Cookies() cookies.Kind {
+	switch {
+	case !r.Cookie:
+		return cookies.None
+	case r.HarmlessCookies:
+		return cookies.Harmless
+	default:
+		return cookies.Other
+	}
+}
+
+// FromOrigin reports whether the response's fields are the origin's answer to this
+// very request. After a revalidation they are partly those of Squid's copy.
+func (r *Record) FromOrigin() bool {
+	if r.CatalystHit() || r.Error != "" || !slices.Contains([]string{"TCP_MISS", "TCP_CLIENT_REFRESH_MISS", "TCP_REFRESH_MODIFIED"}, r.Result) {
+		return false
+	}
+	viaCache := strings.Contains(r.Hierarchy, "PARENT") || strings.Contains(r.Hierarchy, "CARP")
+	return !strings.Contains(r.Hierarchy, "HIT") && (!viaCache || r.Age == "")
+}
+
+// Navigation reports whether the response was to be shown in a window or a frame,
+// and was not for a script or a part of a page.
+func (r *Record) Navigation() bool {
+	if r.Destination != "" {
+		return r.Destination == "document" || r.Destination == "iframe" || r.Destination == "frame"
+	}
+	// Over plain HTTP browsers send no Sec-Fetch-Dest, but they navigate with text/html in
+	// Accept. jQuery asks for it too, with a weight that no browser uses.
+	switch {
+	case strings.EqualFold(r.RequestedWith, "XMLHttpRequest") || strings.HasSuffix(r.Accept, "q=0.01"):
+		return false
+	case r.Accept == "*/*": // from a browser it is fetch(), but curl stands for a person
+		return !strings.HasPrefix(r.UserAgent, "Mozilla/") || r.Referer == "" && r.AcceptLanguage == ""
+	default:
+		return r.Accept == "" || strings.Contains(r.Accept, "html")
+	}
+}
+
 // View reports whether a person opened the page at r.URL.
 func (r *Record) View() bool {
 	return r.Method == http.MethodGet && r.URL != "" && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) &&
-		r.Page() && (r.Destination == "" || r.Destination == "document") && r.Purpose == "" &&
+		r.Page() && r.Navigation() && (r.Destination == "" || r.Destination == "document") && r.Purpose == "" &&
 		r.Error == "" && !r.Denied() && !r.Own() && !r.rewritten()
 }
 
@@ -101,7 +145,10 @@ func (r *Record) Personal() bool {
 
 // Assess applies the rules of storing to the response, as if a prefetch for this client had got it whole.
 func (r *Record) Assess(once httpcache.ServeOnce) (httpcache.Meta, reason.Reason) {
-	x := httpcache.Exchange{Client: r.Client, Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
+	x := httpcache.Exchange{ForReader: true, Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
+	if r.setsOnlyHarmless() {
+		delete(x.Header, "Set-Cookie")
+	}
 	if r.Vary != "" {
 		x.Request = r.RequestHeader()
 		x.Request.Del("Cookie")
@@ -112,6 +159,12 @@ func (r *Record) Assess(once httpcache.ServeOnce) (httpcache.Meta, reason.Reason
 	return httpcache.Assess(x, once)
 }
 
+// setsOnlyHarmless guesses what the feed cannot name. A reader who comes from a page
+// of the same origin with only harmless cookies has been set no others there.
+func (r *Record) setsOnlyHarmless() bool {
+	return r.SetCookie && r.Cookies() == cookies.Harmless && r.URL != "" && strings.HasPrefix(r.Referer, r.URL.Origin()+"/")
+}
+
 // Site returns the registrable domain of the page that the request is for, or is a part of.
 func (r *Record) Site() string {
 	if from, ok := weburl.Key(r.Referer); ok && !r.Page() {
@@ -120,11 +173,15 @@ func (r *Record) Site() string {
 	return r.URL.Site()
 }
 
-// Header returns the response's fields that bear on caching.
+// Header returns the response's fields that bear on caching, as the origin sent them.
 func (r *Record) Header() http.Header {
+	cacheControl := r.CacheControl
+	if r.CatalystHit() {
+		cacheControl = httpcache.OriginCacheControl(cacheControl)
+	}
 	return header([][2]string{
-		{"Content-Type", r.ContentType}, {"Cache-Control", r.CacheControl}, {"Expires", r.Expires}, {"Date", r.Date},
-		{"Age", r.Age}, {"Last-Modified", r.LastModified}, {"Vary", r.Vary}, {"Set-Cookie", present(r.SetCookie)},
+		{"Content-Type", r.ContentType}, {"Cache-Control", cacheControl}, {"Pragma", r.Pragma}, {"Expires", r.Expires}, {"Date", r.Date},
+		{"Age", r.Age}, {"Last-Modified", r.LastModified}, {"Etag", r.ETag}, {"Vary", r.Vary}, {"Set-Cookie", present(r.SetCookie)},
 	})
 }
 

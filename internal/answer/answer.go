@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"errors"
 	"net/http"
-	"net/netip"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -15,13 +14,12 @@ import (
 
 	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/index"
 	"github.com/catalyst/catalyst/internal/lead"
+	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/lru"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/shrink"
 	"github.com/catalyst/catalyst/internal/store"
-	"github.com/catalyst/catalyst/internal/trust"
 	"github.com/catalyst/catalyst/internal/uplink"
 	"github.com/catalyst/catalyst/internal/weburl"
 )
@@ -40,7 +38,7 @@ type Config struct {
 // Desk is safe for concurrent use.
 type Desk struct {
 	store    *store.Store
-	trust    *trust.Table
+	cache    *lookup.Cache
 	used     func(weburl.URL)
 	inFlight *semaphore.Weighted
 	hot      hot
@@ -63,9 +61,9 @@ type Stats struct {
 }
 
 // New returns a desk that needs Configure. It calls used, which must not block, at each hit.
-func New(s *store.Store, t *trust.Table, used func(weburl.URL)) *Desk {
+func New(s *store.Store, cache *lookup.Cache, used func(weburl.URL)) *Desk {
 	return &Desk{
-		store: s, trust: t, used: used, inFlight: semaphore.NewWeighted(maxInFlight),
+		store: s, cache: cache, used: used, inFlight: semaphore.NewWeighted(maxInFlight),
 		hot: hot{objects: lru.New[weburl.URL, *httpcache.Object](hotBytes)}, pins: lead.NewPins(),
 	}
 }
@@ -81,9 +79,26 @@ func (d *Desk) Configure(cfg Config) { d.cfg.Store(&cfg) }
 // Offline reports whether the uplink is taken to be down.
 func (d *Desk) Offline() bool { return d.cfg.Load().Uplink.Down() }
 
-// Anonymous reports whether a client's cookies are known not to matter to u's host.
-func (d *Desk) Anonymous(client netip.Addr, u weburl.URL) bool {
-	return d.trust.Anonymous(client, u, time.Now()) || d.Offline() && d.trust.LastAnonymous(client, u)
+// Access returns what a request's cookies and credentials allow it to be given.
+func (d *Desk) Access(r httpcache.Request) httpcache.Access {
+	r.Offline = d.Offline()
+	return d.cache.Readers.Access(r, time.Now()).Under(d.cache.Level())
+}
+
+// Passed notes a request that goes on to the origin.
+func (d *Desk) Passed(r httpcache.Request) { d.cache.Readers.Passed(r, time.Now()) }
+
+// Offers reports whether ICP is to say HIT.
+func (d *Desk) Offers(url []byte) bool { return d.Has(url) && !d.cache.LeftToSquid(url, time.Now()) }
+
+// AnswerSibling is Answer for a request that follows a HIT over ICP.
+func (d *Desk) AnswerSibling(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
+	why := d.Answer(r, send)
+	if why != reason.None && why != reason.Absent {
+		d.Passed(r)
+		d.cache.Refused(r, time.Now())
+	}
+	return why
 }
 
 // Has reports whether url, spelled as a key, could be served. Without leads it allocates nothing.
@@ -92,27 +107,27 @@ func (d *Desk) Has(url []byte) bool {
 	if cfg.DryRun && !bytes.Contains(url, []byte("//"+accesslog.ProbeHost+"/")) {
 		return false
 	}
-	return d.store.Has(url, cfg.Uplink.Down()) || cfg.Leads && d.store.Has(append(slices.Clip(url), lead.Suffix...), false)
+	return d.store.Has(url, cfg.Uplink.Down()) || d.cache.Copies.Has(url) && !d.store.ReadsStalled() ||
+		cfg.Leads && d.store.Has(append(slices.Clip(url), lead.Suffix...), false)
 }
 
 // Pin is lead.Pins.Passing, for a range that was not answered.
 func (d *Desk) Pin(r httpcache.Request) string { return d.pins.Passing(r, time.Now()) }
 
-// find returns the entry that could answer r, with its key: the whole object, or else its lead.
-func (d *Desk) find(r httpcache.Request, leads bool, now time.Time) (weburl.URL, index.Entry, reason.Reason) {
-	key := r.URL
-	entry, ok := d.store.Peek(key)
-	if leads && (!ok || !entry.Servable(now, r.Offline)) {
-		if part, held := d.store.Peek(lead.Key(key)); held && !lead.Opening(r) {
-			return key, entry, reason.NotPlayer
-		} else if held {
-			key, entry, ok = lead.Key(key), part, true
-		}
+// find returns what could answer r: the whole object, or else its lead.
+func (d *Desk) find(r httpcache.Request, leads bool, now time.Time) (lookup.Hit, reason.Reason) {
+	hit, why := d.cache.Find(r, now)
+	if !leads || hit.Servable(now, r.Offline) {
+		return hit, why
 	}
-	if !ok {
-		return key, entry, reason.Absent
+	switch part, held := d.store.Peek(lead.Key(r.URL)); {
+	case !held:
+		return hit, why
+	case !lead.Opening(r):
+		return hit, reason.NotPlayer
+	default:
+		return lookup.Hit{Key: lead.Key(r.URL), Entry: part}, part.Check(r, d.Access(r), now)
 	}
-	return key, entry, entry.Check(r, len(r.Header["Cookie"]) > 0 && d.Anonymous(r.Client, r.URL), now)
 }
 
 // Answer calls send with the response to r, or returns why there is none.
@@ -130,15 +145,15 @@ func (d *Desk) answer(r httpcache.Request, send func(httpcache.Response)) reason
 		return reason.DryRun
 	}
 	r.Offline = cfg.Uplink.Down()
-	key, entry, why := d.find(r, cfg.Leads, now)
+	hit, why := d.find(r, cfg.Leads, now)
 	if why != reason.None {
 		return why
 	}
-	if !d.inFlight.TryAcquire(entry.Size) {
+	if !d.inFlight.TryAcquire(hit.Size) {
 		return reason.Overload
 	}
-	defer d.inFlight.Release(entry.Size)
-	o, err := d.read(key, entry)
+	defer d.inFlight.Release(hit.Size)
+	o, err := d.read(hit.Key, hit.Entry)
 	if errors.Is(err, store.ErrAbsent) {
 		return reason.Absent
 	} else if err != nil {
@@ -159,7 +174,7 @@ func (d *Desk) answer(r httpcache.Request, send func(httpcache.Response)) reason
 		return why
 	}
 	if !probe {
-		if r.Method == http.MethodGet && !d.claim(o, r, now) {
+		if r.Method == http.MethodGet && !d.claim(hit, o, r, now) {
 			return reason.Absent
 		}
 		cfg.Images.Apply(r, o, &resp)
@@ -171,15 +186,16 @@ func (d *Desk) answer(r httpcache.Request, send func(httpcache.Response)) reason
 }
 
 // claim fails if o was invalidated during the read, or its one use is taken.
-func (d *Desk) claim(o *httpcache.Object, r httpcache.Request, now time.Time) bool {
-	first, ok := d.store.Use(o)
+func (d *Desk) claim(hit lookup.Hit, o *httpcache.Object, r httpcache.Request, now time.Time) bool {
+	first, ok := d.cache.Claim(hit, r)
 	if first {
 		d.firstUses.Add(1)
 	}
 	if !ok {
 		return false
 	}
-	if d.used(r.URL); o.URL != r.URL {
+	d.used(r.URL)
+	if hit.Key == lead.Key(r.URL) {
 		d.pins.Served(r, o.Header, now)
 		d.leads.Add(1)
 	} else if !o.Fresh(now) {

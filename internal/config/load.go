@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/rules"
 	"github.com/catalyst/catalyst/parser"
@@ -113,6 +114,7 @@ func build(src Sources, all map[string]given) (*Settings, error) {
 	}
 	s.Rules.AnySite = s.Scope == "any"
 	s.DataDir = cmp.Or(s.DataDir, defaultDataDir(src.getenv))
+	s.Harmless = cookies.NewList(s.BuiltInCookies, s.HarmlessCookies)
 	var badList error
 	if !s.ownPublishers {
 		badList = s.Rules.Publishers.AddList(rules.Publishers)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/gain"
+	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/longterm"
 	"github.com/catalyst/catalyst/internal/predict"
@@ -40,9 +41,14 @@ func (s *Settings) Fetcher() fetcher.Config {
 	}
 }
 
+// Judge returns the rules for responses, which read links with outliner.
+func (s *Settings) Judge(outliner intake.Outliner) intake.Judge {
+	return intake.Judge{Outline: outliner, Once: s.ServeOnce, Harmless: s.Harmless, Rules: s.Maker.Rules}
+}
+
 // Meter returns the set-up of the measuring of gain.
 func (s *Settings) Meter() gain.Config {
-	return gain.Config{Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic}
+	return gain.Config{Links: s.Links, Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic}
 }
 
 // Leads returns the share of partial prefetch, or nil if that is off.

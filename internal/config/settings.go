@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/hoard"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/longterm"
@@ -36,6 +37,8 @@ type Settings struct {
 	Rules                          rules.Config
 	SkipSelectors, PreferSelectors []string
 	ServeOnce                      httpcache.ServeOnce
+	HarmlessCookies                []string // the admin's own
+	BuiltInCookies                 bool
 	Warm, DryRun                   bool
 	MaxTraffic                     float64 // zero for no budget
 
@@ -57,7 +60,8 @@ type Settings struct {
 	LogFormat string
 	SaveFeed  string
 
-	Maker outline.Maker // the parser and the rules that all this calls for
+	Harmless *cookies.List
+	Maker    outline.Maker // the parser and the rules that all this calls for
 
 	ownPublishers     bool
 	squids, squidICPs []Address
@@ -146,6 +150,12 @@ func (s *Settings) table() []Setting {
 	add("max-rate", Single, "10MB", into(&s.MaxRate, ParseRate), "`SIZE` a second from all hosts, such as 5MB or 40Mbit; 0 for no limit")
 	add("max-object-size", Single, "8MB", into(&s.MaxObjectSize, sizeWithin(1000, 64<<20)), "`SIZE` of the largest body")
 
+	group = "Serving"
+	add("serve-once", Single, httpcache.OnceUnmarked.String(), into(&s.ServeOnce, httpcache.ParseServeOnce),
+		"`WHICH` pages that cannot be shared go once to the anonymous reader they were fetched for: off, unmarked, all or private")
+	add("harmless-cookie", List, "", onto(&s.HarmlessCookies, parseCookieName), "`NAME` of a further cookie that never changes a page, such as lb_route or _stats_*; squidconf needs it too")
+	add("builtin-cookie-list", Switch, "true", into(&s.BuiltInCookies, parseSwitch), "take well-known analytics, consent, load-balancer and bot-management cookies as harmless; squidconf needs it too")
+
 	group = "Slow links"
 	add("hints", Switch, "false", into(&s.Hints, parseSwitch), "have browsers fetch the likeliest stored pages ahead of the click; squidconf needs it too")
 	add("lead-share", Single, "0", into(&s.LeadShare, parseProbability), "`SHARE` of --max-rate for the start of audio and video, such as 0.25; 0 for off")
@@ -159,8 +169,6 @@ func (s *Settings) table() []Setting {
 	group = "Running"
 	add("data-dir", Single, "", into(&s.DataDir, parsePath), "`DIR` for the store and the token (default: /var/lib/catalyst for root, else ~/.local/state/catalyst)")
 	add("store-size", Single, "2GB", into(&s.StoreSize, sizeWithin(1000, 1<<50)), "`SIZE` of all stored objects")
-	add("serve-once", Single, string(httpcache.OnceUnmarked), into(&s.ServeOnce, httpcache.ParseServeOnce),
-		"`WHICH` pages that are not fresh go once to the client that caused their fetch: off, unmarked or all")
 	add("save-feed", Single, "", into(&s.SaveFeed, parsePath), "append the feed to `FILE`, for bench replay and tune; it is browsing history")
 	add("log-level", Single, "info", into(&s.LogLevel, parseLevel), "`LEVEL` of the log: debug (which names URLs), info, warn or error")
 	add("log-format", Single, "text", into(&s.LogFormat, oneOf("text", "json")), "`FORMAT` of the log: text or json")

@@ -15,6 +15,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/rules"
 	"github.com/catalyst/catalyst/internal/shrink"
@@ -195,6 +196,8 @@ func parseSelector(text string) (string, error) {
 	_, err := parser.New([]string{text}, nil)
 	return text, err
 }
+
+func parseCookieName(text string) (string, error) { return text, cookies.CheckName(text) }
 
 func parseProxy(text string) (*url.URL, error) {
 	if !strings.Contains(text, "://") {

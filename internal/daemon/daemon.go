@@ -27,12 +27,12 @@ import (
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/icap"
 	"github.com/catalyst/catalyst/internal/longterm"
+	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/peers"
 	"github.com/catalyst/catalyst/internal/prefetch"
 	"github.com/catalyst/catalyst/internal/sibling"
 	"github.com/catalyst/catalyst/internal/status"
 	"github.com/catalyst/catalyst/internal/store"
-	"github.com/catalyst/catalyst/internal/trust"
 )
 
 // Config is what a daemon is started with.
@@ -55,7 +55,7 @@ type Daemon struct {
 	ports      ports
 
 	store   *store.Store
-	trust   *trust.Table
+	cache   *lookup.Cache
 	squids  squids
 	pool    *fetcher.Pool
 	runner  prefetch.Runner
@@ -85,7 +85,7 @@ func Start(ctx context.Context, cfg Config) (*Daemon, error) {
 	if len(s.Nodes) > 0 && s.Node == "" {
 		return nil, errors.New("--nodes needs --node NAME, to say which of them this is")
 	}
-	d := &Daemon{cfg: cfg, started: time.Now(), trust: trust.New(), news: newNews(), meter: gain.New(s.Meter())}
+	d := &Daemon{cfg: cfg, started: time.Now(), news: newNews(), meter: gain.New(s.Meter())}
 	if err := d.start(ctx, s); err != nil {
 		_ = d.Close()
 		return nil, err
@@ -149,7 +149,8 @@ func (d *Daemon) open(ctx context.Context, s *config.Settings) (err error) {
 	if d.pool, err = fetcher.New(s.Fetcher()); err != nil {
 		return err
 	}
-	d.desk = answer.New(d.store, d.trust, d.news.used)
+	d.cache = lookup.New(d.store, s.Harmless, s.ServeOnce)
+	d.desk = answer.New(d.store, d.cache, d.news.used)
 	d.runner = prefetch.Start(prefetch.Config{Store: d.store, Squids: d.squids.clients, Pool: d.pool, ServesHTTPS: d.icap.InUse, Log: d.cfg.Log})
 	d.closers = append(d.closers, func() error {
 		d.pool.Close()
@@ -163,12 +164,12 @@ func (d *Daemon) serve(s *config.Settings, token string) {
 	guarded := func(l net.Listener) net.Listener {
 		return peers.Listener{Listener: l, Peers: s.AllowPeer, Strangers: &d.strangers}
 	}
-	d.icap.Has, d.icap.Answer, d.icap.Pin, d.icap.Hinter = d.desk.Has, d.desk.Answer, d.desk.Pin, d.hinter()
-	d.feed.Record, d.feed.Lost = d.observe, func() { d.trust.Doubt(time.Now()) }
+	d.icap.Has, d.icap.Answer, d.icap.Passed, d.icap.Pin, d.icap.Hinter = d.desk.Has, d.desk.Answer, d.desk.Passed, d.desk.Pin, d.hinter()
+	d.feed.Record, d.feed.Lost = d.observe, func() { d.cache.Readers.FeedLost(time.Now()) }
 	adminServer := &http.Server{Handler: admin.Handler(d, token), ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute}
 	d.closers = append(d.closers, adminServer.Close)
 	d.ready.Store(true)
-	d.serving.Go(func() { sibling.Serve(guarded(d.ports.http), d.desk.Answer) })
+	d.serving.Go(func() { sibling.Serve(guarded(d.ports.http), d.desk.AnswerSibling) })
 	d.serving.Go(func() { d.icap.Serve(guarded(d.ports.icap)) })
 	d.serving.Go(func() { d.feed.Serve(guarded(d.ports.feed)) })
 	d.serving.Go(func() { _ = adminServer.Serve(netutil.LimitListener(d.ports.admin, admin.MaxConns)) })

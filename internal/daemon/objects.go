@@ -36,9 +36,10 @@ func (d *Daemon) Purge(_ context.Context, target string) (admin.Purged, error) {
 		return admin.Purged{}, admin.Refusal(err.Error())
 	}
 	d.runner.Do(func(e *engine.Engine) { e.Purge(what.Covers) })
+	copies := d.cache.Copies.Purge(what.Covers)
 	done := admin.Purged{What: what.String()}
 	if what.URL != "" {
-		done.Objects, err = d.store.PurgeURLs(what.URL, lead.Key(what.URL))
+		done.Objects, err = d.store.PurgeURLs(append(copies, what.URL, lead.Key(what.URL))...)
 	} else {
 		done.Objects, err = d.store.PurgeSite(what.Site)
 	}

@@ -50,7 +50,7 @@ func (d *Daemon) query(url []byte) bool {
 		default:
 		}
 	}
-	return d.desk.Has(url)
+	return d.desk.Offers(url)
 }
 
 func (d *Daemon) relayNews() {
@@ -75,13 +75,10 @@ func (d *Daemon) observe(r *accesslog.Record, line string, from netip.Addr) {
 	}
 	now := time.Now()
 	r.Squid = d.squids.byHost[from]
-	late, anonymous := engine.Late(r, now), r.Cookie && r.View() && d.desk.Anonymous(r.Client, r.URL)
-	// A stale copy that stood in for the origin says nothing of how that treats the client.
-	if !d.desk.Offline() || !r.CatalystHit() && !r.Unreached() || r.Unsafe() {
-		d.trust.Observe(r, late)
-	}
+	late := engine.Late(r, now)
+	access := d.cache.Observe(r, late, now)
 	d.runner.Do(func(e *engine.Engine) {
-		d.traffic.Count(r, late)
-		e.Observe(r, anonymous)
+		d.traffic.Count(r, late, access)
+		e.Observe(r, access)
 	})
 }

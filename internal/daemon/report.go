@@ -15,6 +15,7 @@ func (d *Daemon) Status() *status.Report {
 	r := &status.Report{
 		Version: d.cfg.Version, UptimeSeconds: int64(time.Since(d.started).Seconds()), Links: s.Links, Images: s.Images, Warm: s.Warm, Policy: s.Policy,
 		DryRun: s.DryRun, MaxTraffic: s.MaxTraffic, Node: s.Node,
+		ServeOnce: s.ServeOnce.String(), HarmlessCookies: append([]string{}, s.HarmlessCookies...), BuiltInCookies: s.BuiltInCookies,
 		Addresses: status.Addresses{
 			HTTP: d.ports.http.Addr().String(), ICP: d.ports.icp.LocalAddr().String(), Feed: d.ports.feed.Addr().String(),
 			ICAP: d.ports.icap.Addr().String(), Admin: d.ports.admin.Addr().String(),

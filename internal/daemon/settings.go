@@ -11,7 +11,6 @@ import (
 	"github.com/catalyst/catalyst/internal/admin"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/prefetch"
 )
 
@@ -27,9 +26,10 @@ func (d *Daemon) apply(s *config.Settings) error {
 		d.cfg.Level.Set(s.LogLevel)
 	}
 
-	d.runner.Configure(intake.Judge{Outline: prefetch.Outliner(s.Maker), Once: s.ServeOnce}, func() engine.Config {
+	d.cache.Configure(s.Harmless, s.ServeOnce)
+	d.runner.Configure(s.Judge(prefetch.Outliner(s.Maker)), func() engine.Config {
 		cfg := engine.Config{
-			Links: s.Links, Images: s.Images, DryRun: s.DryRun, Rules: s.Maker.Rules, Mesh: s.Mesh(), Meter: d.meter,
+			Links: s.Links, Images: s.Images, DryRun: s.DryRun, Rules: s.Maker.Rules, Mesh: s.Mesh(), Meter: d.meter, Cache: d.cache,
 			WarmHTTPS: s.Warm, WarmHTTP: s.ParentProxy != nil && s.ParentProxy.Host == s.Squids[0].HTTP.String(),
 		}
 		learning := s.Learning(s.Policy)
@@ -53,7 +53,8 @@ func (d *Daemon) apply(s *config.Settings) error {
 
 // outdatesCurve reports whether the counts so far are of another ranking or cost, or of none.
 func outdatesCurve(old, s *config.Settings) bool {
-	return old.Policy != s.Policy || old.History.MinProbability != s.History.MinProbability || old.Images != s.Images || old.Links == 0 && s.Links > 0
+	return old.Policy != s.Policy || old.History.MinProbability != s.History.MinProbability || old.Images != s.Images ||
+		old.ServeOnce != s.ServeOnce || old.Links == 0 && s.Links > 0
 }
 
 // Set implements admin.Engine.

@@ -75,8 +75,8 @@ func (d *Daemon) hinter() func() icap.Hinter {
 		if !hints.Navigation(r) {
 			return "", hints.Prefetch(r) && named.Has(r.URL)
 		}
-		anonymous := d.desk.Anonymous(r.Client, r.URL)
-		links := prefetch.Ask(d.runner, func(e *engine.Engine) []weburl.URL { return e.Hints(r, anonymous) })
+		access := d.desk.Access(r)
+		links := prefetch.Ask(d.runner, func(e *engine.Engine) []weburl.URL { return e.Hints(r, access) })
 		named.Add(links)
 		return hints.Field(links), false
 	}

@@ -36,6 +36,7 @@ func (e *Exam) Run(ctx context.Context) (faults int, err error) {
 		e.Options = squidconf.Options{
 			HTTP: a.HTTP, ICP: a.ICP, Feed: a.Feed, ICAP: a.ICAP, Nodes: a.Nodes,
 			Squid: a.Squid, SquidICP: a.SquidICP, Warm: report.Warm, Hints: report.SlowLinks.Hints != nil, Proxied: a.ParentProxy != "",
+			HarmlessCookies: report.HarmlessCookies, NoBuiltInCookies: !report.BuiltInCookies,
 		}
 	}
 	findings, err := squidconf.Check(e.Options, e.Conf)

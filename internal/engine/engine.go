@@ -18,6 +18,7 @@ import (
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/longterm"
+	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/lru"
 	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/mesh"
@@ -67,6 +68,7 @@ type Config struct {
 	DryRun              bool // rank, but fetch only the opened pages
 	Rules               *rules.Rules
 	Mesh                mesh.Mesh
+	Cache               *lookup.Cache // what is known of readers, and of their copies
 
 	History *predict.History  // nil for page order
 	Planner *longterm.Planner // nil to keep nothing fresh
@@ -136,8 +138,12 @@ type Engine struct {
 	wake      time.Time                           // when refresh next runs
 	weigh     time.Time                           // when the heaviest pages are next chosen
 	readers   *lru.Table[readerKey, *visit]
-	fetching  map[weburl.URL]*Job
+	fetching  map[weburl.URL][]*Job
 	awaited   map[weburl.URL]bool // pages known only from an ICP query
+
+	servedOnce lru.Hashed[weburl.URL, servedOnce]
+	trials     trials
+	serial     uint64 // of the latest job
 
 	hoardFetches int
 	commonest    vote
@@ -147,12 +153,13 @@ type Engine struct {
 func New(cfg Config, world World) *Engine {
 	e := &Engine{
 		cfg: cfg, world: world, manners: manners.New(),
-		stats:     Stats{Skipped: reason.Counts{}, NotStored: reason.Counts{}, Unread: reason.Counts{}},
-		outlines:  lru.New[weburl.URL, keptOutline](outlineBytes),
-		readers:   lru.New[readerKey, *visit](readerBytes),
-		loadTimes: lru.NewHashed[string, time.Duration](maxLoadTimes),
-		unsteady:  lru.NewHashed[string, httpcache.Stamp](maxUnsteady),
-		fetching:  map[weburl.URL]*Job{}, awaited: map[weburl.URL]bool{},
+		stats:      Stats{Skipped: reason.Counts{}, NotStored: reason.Counts{}, Unread: reason.Counts{}},
+		outlines:   lru.New[weburl.URL, keptOutline](outlineBytes),
+		readers:    lru.New[readerKey, *visit](readerBytes),
+		loadTimes:  lru.NewHashed[string, time.Duration](maxLoadTimes),
+		unsteady:   lru.NewHashed[string, httpcache.Stamp](maxUnsteady),
+		servedOnce: lru.NewHashed[weburl.URL, servedOnce](maxServedOnce), trials: newTrials(),
+		fetching: map[weburl.URL][]*Job{}, awaited: map[weburl.URL]bool{},
 	}
 	e.permits = permit.New(world.Now, e.fetchPolicy, func() *rules.Rules { return e.cfg.Rules })
 	return e
@@ -181,12 +188,16 @@ func (e *Engine) Stats() Stats {
 
 // Tick does what goes by the clock. It is to be called about once a second.
 func (e *Engine) Tick() {
+	e.cfg.Cache.Copies.Expire(e.world.Now())
 	e.checkUplink()
 	e.walk()
 }
 
 // Used tells the engine of a hit on u.
-func (e *Engine) Used(u weburl.URL) { e.manners.Used(u) }
+func (e *Engine) Used(u weburl.URL) {
+	e.manners.Used(u)
+	e.trials.used(u, e.cfg.Links)
+}
 
 func (e *Engine) fetchPolicy(u weburl.URL, done func(*fetcher.Response, error)) {
 	e.stats.Fetches++

@@ -12,8 +12,10 @@ import (
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/mesh"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/predict"
@@ -38,7 +40,7 @@ type fake struct {
 
 func newFake(links int) *fake {
 	f := &fake{now: time.Unix(1e9, 0), cached: map[weburl.URL]bool{}, held: map[weburl.URL]bool{}}
-	f.Engine = New(Config{Links: links, Images: 1, Rules: rules.New(rules.Config{})}, f)
+	f.Engine = New(Config{Links: links, Images: 1, Rules: rules.New(rules.Config{}), Cache: lookup.New(nil, cookies.NewList(true, nil), httpcache.OnceUnmarked)}, f)
 	return f
 }
 
@@ -97,7 +99,7 @@ func (f *fake) line(client byte, path string) *accesslog.Record {
 func (f *fake) view(client byte, path string) {
 	r := f.line(client, path)
 	f.cached[r.URL] = true
-	f.Observe(r, false)
+	f.Observe(r, httpcache.NoCookies)
 	f.settle()
 }
 
@@ -137,10 +139,10 @@ func TestWorkIsDroppedOnceItsReaderHasMovedOn(t *testing.T) {
 
 func TestAFrameThatIsLoggedEarlyDoesNotEndItsParentsRound(t *testing.T) {
 	f := newFake(1)
-	f.Observe(f.line(1, "/a"), false)
+	f.Observe(f.line(1, "/a"), httpcache.NoCookies)
 	frame := f.line(1, "/a-frame")
 	frame.Referer = "http://a.test/a"
-	f.Observe(frame, false)
+	f.Observe(frame, httpcache.NoCookies)
 	assert.Contains(t, f.fetch(), "/a1")
 }
 
@@ -148,10 +150,10 @@ func TestANewerResponseFromTheOriginDisplacesOurs(t *testing.T) {
 	f := newFake(1)
 	r := f.line(1, "/a")
 	r.Status, r.Cookie, f.held[r.URL] = 410, true, true
-	f.Observe(r, false)
+	f.Observe(r, httpcache.NoCookies)
 	assert.Len(t, f.held, 1, "it may have been for this user alone")
 	r.Cookie = false
-	f.Observe(r, false)
+	f.Observe(r, httpcache.NoCookies)
 	assert.Empty(t, f.held)
 }
 
@@ -178,8 +180,8 @@ func TestBacklogStartsNothingButStillInvalidates(t *testing.T) {
 	view, post := f.line(1, "/a"), f.line(1, "/b")
 	post.Method, f.held[post.URL] = "POST", true
 	f.now = f.now.Add(backlog + 1)
-	f.Observe(view, false)
-	f.Observe(post, false)
+	f.Observe(view, httpcache.NoCookies)
+	f.Observe(post, httpcache.NoCookies)
 	assert.Empty(t, f.fetch())
 	assert.Empty(t, f.held)
 }
@@ -191,7 +193,7 @@ func TestAFetchThatAPOSTOvertookIsNotKept(t *testing.T) {
 	require.True(t, j.Begin())
 	post := f.line(2, "/a1")
 	post.Method = "POST"
-	f.Observe(post, false)
+	f.Observe(post, httpcache.NoCookies)
 	f.held[j.URL] = true
 	j.Done(content(j))
 	assert.Empty(t, f.held)

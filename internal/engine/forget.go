@@ -37,7 +37,9 @@ func (e *Engine) Purge(match func(weburl.URL) bool) {
 	if e.cfg.Hoard != nil {
 		e.cfg.Hoard.Lost(match)
 	}
-	for u, j := range e.fetching {
-		j.invalidated = j.invalidated || match(u)
+	for u, jobs := range e.fetching {
+		for _, j := range jobs {
+			j.invalidated = j.invalidated || match(u)
+		}
 	}
 }

@@ -13,8 +13,7 @@ import (
 )
 
 // Hints returns the pages that the response to a navigation is to name.
-// Anonymous is as for httpcache.Meta.Check.
-func (e *Engine) Hints(r httpcache.Request, anonymous bool) []weburl.URL {
+func (e *Engine) Hints(r httpcache.Request, access httpcache.Access) []weburl.URL {
 	now := e.world.Now()
 	o := e.outline(r.URL, now)
 	if e.cfg.Hints == nil || o == nil || e.cfg.DryRun {
@@ -37,7 +36,7 @@ func (e *Engine) Hints(r httpcache.Request, anonymous bool) []weburl.URL {
 			likeliest = append(likeliest, t.URL)
 		}
 	}
-	links := hints.Choose(r, likeliest, e.world.Held, anonymous, now)
+	links := hints.Choose(r, likeliest, e.world.Held, access, now)
 	e.cfg.Hints.Offer(r, links, now)
 	return links
 }
@@ -57,7 +56,7 @@ func (e *Engine) observeHints(r *accesslog.Record) (push bool) {
 	if opened == nil {
 		return push
 	}
-	if e.measureLine(opened, true); r.View() { // the reader has left it already
+	if e.measureLine(opened, httpcache.NoCookies); r.View() { // the reader has left it already
 		e.learn(opened, opened.URL, false)
 	} else {
 		e.act(opened)

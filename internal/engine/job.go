@@ -35,6 +35,7 @@ type Job struct {
 	source      source // the last that was tried
 	unreadable  bool   // the store could not give it
 	invalidated bool
+	separate    bool // it need not wait for other readers' fetches of its URL
 	counted     bool // in hoardFetches
 	sent        time.Time
 	redirects   int
@@ -55,7 +56,7 @@ func (j *Job) end(out intake.Outcome) {
 
 func (j *Job) aim(u weburl.URL) {
 	j.URL, j.Warm = u, j.e.cfg.Warms(u)
-	j.source, j.unreadable, j.Sharers = nowhere, false, 0
+	j.source, j.unreadable, j.separate, j.Sharers = nowhere, false, false, 0
 	if nodes := j.e.cfg.Mesh.Size(); nodes > 1 && u.Site() != j.site {
 		j.Sharers = nodes - 1
 	}
@@ -97,6 +98,7 @@ func (j *Job) try(s source) {
 	case squid:
 		j.e.world.FromSquid(j)
 	default:
+		j.separate = j.needsOwnFetch()
 		j.atOrigin(true)
 		j.e.world.FromOrigin(j)
 	}
@@ -113,7 +115,7 @@ func (j *Job) settled(now time.Time) bool {
 	meta, held := j.e.world.Held(j.URL)
 	held = held && meta.Fresh(now) && (j.opened() || !meta.Varies() || meta.Selects(j.Header()))
 	if !held && !j.opened() && (j.direct() || !j.squid().holds(j.URL, now)) {
-		return false
+		return j.settledWithoutSharing(now)
 	}
 	var o *outline.Outline
 	if j.NeedsOutline() || held && meta.Is(httpcache.Redirect) {
@@ -153,7 +155,7 @@ func (j *Job) refusal(now time.Time) reason.Reason {
 		return cmp.Or(j.forbidden(j.Target), j.e.manners.Paused(j.URL, now))
 	}
 	if !j.opened() {
-		return cmp.Or(j.forbidden(j.Target), j.e.manners.Resting(j.URL, now), j.e.overspent())
+		return cmp.Or(j.forbidden(j.Target), j.e.manners.Resting(j.URL, j.Kind == outline.Page, now), j.e.overspent())
 	}
 	if j.noGET != reason.None {
 		return j.noGET
@@ -179,6 +181,9 @@ func (j *Job) askPermit() {
 }
 
 func (j *Job) heed(a permit.Answer) (permitted bool) {
+	if a.Intranet && j.opened() && j.private && !j.e.cfg.Rules.Allow.Match(j.URL) {
+		a.Why = reason.Personal
+	}
 	if j.Gap = a.Gap * time.Duration(1+j.Sharers); a.Why != reason.None {
 		j.skip(a.Why)
 	}
@@ -202,7 +207,11 @@ func (j *Job) Begin() bool {
 		j.drop(reason.LeadShare)
 		return false
 	}
-	j.e.fetching[j.URL], j.sent = j, now
+	if !j.separate && j.needsOwnFetch() { // which another reader's fetch has shown meanwhile
+		j.try(origin)
+		return false
+	}
+	j.e.fetching[j.URL], j.sent = append(j.e.fetching[j.URL], j), now
 	j.atOrigin(true)
 	return true
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/gain"
+	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/permit"
@@ -12,10 +13,10 @@ import (
 	"github.com/catalyst/catalyst/internal/weburl"
 )
 
-func (e *Engine) measureLine(r *accesslog.Record, anonymous bool) {
+func (e *Engine) measureLine(r *accesslog.Record, access httpcache.Access) {
 	now := e.world.Now()
 	if e.cfg.Meter != nil && r.URL != "" && !r.Own() && !r.Denied() && !Late(r, now) && r.URL.Host() != accesslog.ProbeHost && e.cfg.Mesh.Owns(r.Site()) {
-		e.cfg.Meter.Observe(r, anonymous, now)
+		e.cfg.Meter.Observe(r, access, now)
 	}
 }
 
@@ -26,7 +27,7 @@ func (e *Engine) measure(f gain.Fetch) {
 }
 
 func (j *Job) measure(out intake.Outcome) {
-	f := gain.Fetch{URL: j.URL, Site: j.site, Bytes: out.Bytes, Why: out.Why, Warmed: j.Warm}
+	f := gain.Fetch{URL: j.URL, Site: j.site, Access: j.Reader.Access, Bytes: out.Bytes, Why: out.Why, Warmed: j.Warm}
 	if j.opened() {
 		f.Purpose = gain.Opened
 	} else if j.Renew || j.Hoard {
@@ -72,7 +73,18 @@ func (r *round) showAllowed(ranked []outline.Target) {
 			}
 		}
 	}
-	r.e.cfg.Meter.Ranked(r.reader.Client, r.page, links, r.links, r.e.world.Now())
+	r.e.cfg.Meter.Ranked(r.asView(), links, r.links, r.e.world.Now())
+}
+
+// showUnread tells the meter of a page that only a higher level of --serve-once would have read.
+func (r *round) showUnread(why reason.Reason) {
+	if r.e.cfg.Meter != nil && why == reason.Personal && r.private && r.e.cfg.Cache.Level() < httpcache.OncePrivate {
+		r.e.cfg.Meter.UnreadPrivate(r.asView())
+	}
+}
+
+func (r *round) asView() gain.View {
+	return gain.View{Client: r.reader.Client, Page: r.page, Access: r.reader.Access}
 }
 
 func (e *Engine) overspent() reason.Reason {

@@ -7,10 +7,12 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/rules"
 	"github.com/catalyst/catalyst/internal/weburl"
 )
 
@@ -22,14 +24,15 @@ const (
 // Late reports whether a line is from Squid's backlog, and no longer news.
 func Late(r *accesslog.Record, now time.Time) bool { return now.Sub(r.Time) > backlog }
 
-// Observe takes a line of the log. Anonymous is as for httpcache.Meta.Check, from before this line.
-func (e *Engine) Observe(r *accesslog.Record, anonymous bool) {
+// Observe takes a line of the log. Access is what its request had, before the line was known.
+func (e *Engine) Observe(r *accesslog.Record, access httpcache.Access) {
 	if !r.Own() && !Late(r, e.world.Now()) {
 		if e.observeLink(r); e.observeHints(r) {
 			return
 		}
 	}
-	e.measureLine(r, anonymous)
+	e.measureLine(r, access)
+	e.trials.observe(r, access.Under(e.cfg.Cache.Level()))
 	e.act(r)
 }
 
@@ -66,7 +69,7 @@ func (e *Engine) act(r *accesslog.Record) {
 // supersedes reports whether the origin has since given anyone a newer response
 // than the stored one, as after a reload.
 func (e *Engine) supersedes(r *accesslog.Record) bool {
-	if r.Method != http.MethodGet || r.Cookie || r.Authorization || r.SquidHit() || r.CatalystHit() || r.Error != "" || r.Denied() ||
+	if r.Method != http.MethodGet || r.Cookies() == cookies.Other || r.Authorization || r.SquidHit() || r.CatalystHit() || r.Error != "" || r.Denied() ||
 		r.Status != http.StatusOK && r.Status != http.StatusNotFound && r.Status != http.StatusGone {
 		return false
 	}
@@ -74,17 +77,18 @@ func (e *Engine) supersedes(r *accesslog.Record) bool {
 	if r.Status == http.StatusOK && !r.Personal() && !meta.Fresh(r.Time) && (meta.Is(httpcache.Hoarded) || e.cfg.Uplink != nil) {
 		return false // it is only for when the uplink is down, and then an old copy beats none
 	}
-	return held && !meta.Is(httpcache.Once) && !meta.Varies() && meta.Received < httpcache.At(r.Time).Add(-r.Elapsed)
+	return held && !meta.Varies() && meta.Received < httpcache.At(r.Time).Add(-r.Elapsed)
 }
 
 func (e *Engine) invalidate(u weburl.URL) {
 	e.forget(u)
 	e.world.Forget(lead.Key(u))
+	e.cfg.Cache.Copies.Remove(u)
 	e.outlines.Remove(u)
 	for _, v := range e.squids {
 		v.copies.Remove(u)
 	}
-	if j := e.fetching[u]; j != nil {
+	for _, j := range e.fetching[u] {
 		j.invalidated = true
 	}
 }
@@ -92,7 +96,7 @@ func (e *Engine) invalidate(u weburl.URL) {
 func (e *Engine) view(r *accesslog.Record) {
 	reader, page := browser(r), weburl.URL(strings.Clone(string(r.URL)))
 	e.commonest.add(reader)
-	reader.Client = r.Client
+	reader.Client, reader.Access = r.Client, e.cfg.Cache.Readers.LoggedAccess(r, e.world.Now())
 	key, round := readerKey{reader.Client, reader.UserAgent}, e.newRound(page, &reader)
 	personal, ours := r.Personal(), e.cfg.Mesh.Owns(round.site)
 	// Over plain HTTP no header tells a frame from a page.
@@ -109,12 +113,19 @@ func (e *Engine) view(r *accesslog.Record) {
 			round.place = e.learn(r, page, personal)
 		}
 	}
-	if personal || r.Status != http.StatusOK {
+	round.private = personal && r.Status == http.StatusOK && readableIfPrivate(r, reader.Access)
+	if r.Status != http.StatusOK || personal && (!round.private || e.cfg.Cache.Level() < httpcache.OncePrivate) {
 		round.noGET = reason.Personal
 	}
 	if ours && e.cfg.Links > 0 {
-		round.open().advance()
+		round.open(mayBeProved(r)).advance()
 	}
+}
+
+// readableIfPrivate reports whether --serve-once private lets a personal page be fetched
+// for its links. With no cookie to tell the reader by, only its URL could make it personal.
+func readableIfPrivate(r *accesslog.Record, access httpcache.Access) bool {
+	return access.Anonymous() && !httpcache.NoStore(r.Header()) && !rules.MayHoldToken(r.URL)
 }
 
 // Asked takes an ICP query, for when there is no log. It may be for anything,
@@ -126,7 +137,8 @@ func (e *Engine) Asked(u weburl.URL) {
 		e.stats.Unread[reason.Overload]++
 	default:
 		e.awaited[u] = true
-		j := e.newRound(u, &intake.Reader{}).open()
+		e.trials.earn(accountOf(u, httpcache.NoCookies), typicalPage)
+		j := e.newRound(u, &intake.Reader{Access: httpcache.NoCookies}).open(false)
 		j.polls = []time.Duration{100 * time.Millisecond, 200 * time.Millisecond, 400 * time.Millisecond, time.Second}
 		e.world.After(50*time.Millisecond, j.advance)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
@@ -27,6 +28,8 @@ func (j *Job) Done(out intake.Outcome) {
 	case out.Why == reason.None:
 		if j.source == squid {
 			j.squid().found(j.URL, out.Expires, j.e.world.Now())
+		} else {
+			j.noteETag(out)
 		}
 		j.found(j.source == store, j.keep(out))
 	case j.source == squid && len(j.polls) > 0:
@@ -43,7 +46,9 @@ func (j *Job) Done(out intake.Outcome) {
 
 func (j *Job) fetched(out intake.Outcome) {
 	e, now := j.e, j.e.world.Now()
-	delete(e.fetching, j.URL)
+	if e.fetching[j.URL] = slices.DeleteFunc(e.fetching[j.URL], func(other *Job) bool { return other == j }); len(e.fetching[j.URL]) == 0 {
+		delete(e.fetching, j.URL)
+	}
 	if j.Warm && !e.cfg.Warms(j.URL) && out.Why == reason.SquidRefused {
 		// The store is still of use if Squid has dropped its stale copy.
 		j.squid().refuses, j.Warm = httpcache.At(now).Add(refusalLasts), false
@@ -53,25 +58,57 @@ func (j *Job) fetched(out intake.Outcome) {
 	e.stats.Fetches++
 	e.stats.FetchedBytes += out.Bytes
 	j.measure(out)
+	j.charge(out)
 	e.reached(j.URL, out.Reach)
 	e.manners.Heed(j.URL, out.Result, now)
 	if j.invalidated || out.Why == reason.Invalidated {
 		e.stats.NotStored[reason.Invalidated]++
 		e.world.Forget(j.Key())
+		e.world.Forget(j.CopyKey())
 		delete(e.awaited, j.URL)
 		return
 	}
-	if j.opened() {
+	j.noteETag(out)
+	switch {
+	case j.opened():
 		e.stats.PageReads++
-	} else if out.Why != reason.StoreDown && !j.Hoard && j.Lead <= lead.Probe {
+	case out.Meta.Is(httpcache.Once) || out.Why == reason.Cookies:
+		j.fetchedCopy(out, now)
+	case out.Why != reason.StoreDown && !j.Hoard && j.Lead <= lead.Probe:
+		e.servedOnce.Remove(j.URL)
 		e.manners.Spent(j.URL, j.Kind == outline.Page, out.Result, now)
 	}
+	j.countFetch(out, now)
+	if e.cfg.History != nil && j.Kind == outline.Page {
+		e.loaded(j.URL, now.Sub(j.sent))
+	}
+	j.end(out)
+	if o := j.keep(out); !j.Renew {
+		j.follow(o)
+	} else {
+		e.renewed(j.URL, out)
+	}
+}
+
+// noteETag lets a reader's response with the same ETag prove that their cookies do not matter.
+func (j *Job) noteETag(out intake.Outcome) {
+	if j.Kind == outline.Page && !j.Warm {
+		j.e.cfg.Cache.Readers.Fetched(j.URL, out.ETag)
+	}
+}
+
+// countFetch records what became of the origin's response.
+func (j *Job) countFetch(out intake.Outcome, now time.Time) {
+	e := j.e
 	switch {
 	case out.Why != reason.None:
 		e.stats.NotStored[out.Why]++
 		j.squid().copies.Remove(j.URL)
 		if out.Status != 0 && !out.Passing() {
 			e.world.Forget(j.Key()) // the origin no longer stands by any older copy
+			if out.Status >= http.StatusBadRequest {
+				e.cfg.Cache.Copies.Remove(j.URL)
+			}
 		}
 	case j.Warm:
 		e.stats.Warmed++
@@ -84,15 +121,6 @@ func (j *Job) fetched(out intake.Outcome) {
 	}
 	if j.opened() && out.Outline == nil && out.Why != reason.None {
 		e.stats.Unread[out.Why]++
-	}
-	if e.cfg.History != nil && j.Kind == outline.Page {
-		e.loaded(j.URL, now.Sub(j.sent))
-	}
-	j.end(out)
-	if o := j.keep(out); !j.Renew {
-		j.follow(o)
-	} else {
-		e.renewed(j.URL, out)
 	}
 }
 
@@ -190,6 +218,7 @@ func (j *Job) drop(why reason.Reason) {
 	if j.end(intake.Because(why)); j.opened() {
 		delete(j.e.awaited, j.URL)
 		j.e.stats.Unread[why]++
+		j.showUnread(why)
 	} else {
 		j.e.stats.Skipped[why]++
 	}

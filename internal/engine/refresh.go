@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/outline"
@@ -32,7 +33,7 @@ func (e *Engine) track(r *accesslog.Record) {
 		// Only what the origin calls shared: a guess at a lifetime is no reason to fetch for ever.
 		if why == reason.None && meta.Is(httpcache.Explicit) {
 			planner.Describe(r.URL, meta, r.Size, browser(r))
-		} else if !r.Cookie {
+		} else if r.Cookies() != cookies.Other {
 			planner.Remove(r.URL)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/hoard"
+	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/predict"
@@ -48,10 +49,14 @@ type round struct {
 	place    *predict.Place // nil if the history has not seen the view
 	vetoed   outline.Vetoes
 	noGET    reason.Reason // against fetching the page itself
+	private  bool          // the page is personal, but --serve-once private may read it
 	seen     map[weburl.URL]bool
 	origins  int
-	links    int         // that it may take
-	hoarding *hoard.Page // if the round is its walk
+	links    int           // that it may take
+	fewer    reason.Reason // why that is under --links
+	account  string        // of its host and kind of reader; empty if it has no reader
+	onTrial  bool          // its fetches are paid from that account
+	hoarding *hoard.Page   // if the round is its walk
 }
 
 // group is the links of the opened page, or the resources of one linked page.
@@ -68,9 +73,14 @@ func (e *Engine) newRound(page weburl.URL, reader *intake.Reader) *round {
 	return &round{visit: &visit{page: page, began: e.world.Now()}, e: e, site: page.Site(), reader: reader}
 }
 
-// open returns the job that reads the opened page.
-func (r *round) open() *Job {
-	r.links = r.e.allowance()
+// open returns the job that reads the opened page. Provable is as for limitToTrial.
+func (r *round) open(provable bool) *Job {
+	r.links, r.fewer = r.e.allowance(), reason.Budget
+	if r.e.cfg.DryRun {
+		r.fewer = reason.DryRun
+	} else {
+		r.limitToTrial(provable)
+	}
 	j := &Job{round: r, Priority: priority(classOpened, 0, 0)}
 	j.Reader = r.reader
 	j.aim(r.page)
@@ -95,11 +105,8 @@ func (r *round) choose(o *outline.Outline) {
 	g := &group{round: r, picker: outline.PickLinks(links, r.links), from: r.page, rank: -1}
 	g.fill()
 	if over := len(links) - g.taken; over > 0 {
-		held, why := max(min(r.e.cfg.Links-r.links, over), 0), reason.Budget
-		if r.e.cfg.DryRun {
-			why = reason.DryRun
-		}
-		r.e.stats.Skipped.Add(why, held)
+		held := max(min(r.e.cfg.Links-r.links, over), 0)
+		r.e.stats.Skipped.Add(r.fewer, held)
 		r.e.stats.Skipped.Add(reason.OverLimit, over-held)
 	}
 }
@@ -116,11 +123,15 @@ func (r *round) forbidden(t outline.Target) reason.Reason {
 	}
 }
 
+// access returns what the reader may be given at the present level of --serve-once.
+func (r *round) access() httpcache.Access { return r.reader.Access.Under(r.e.cfg.Cache.Level()) }
+
 func (r *round) squid() *squidView { return r.e.squid(r.reader.Squid) }
 
 func (r *round) newJob(g *group, t outline.Target, place int) *Job {
 	j := &Job{round: r, group: g, rank: g.rank, Priority: place}
-	j.Order = intake.Order{Target: t, Reader: r.reader, From: g.from}
+	r.e.serial++
+	j.Order = intake.Order{Target: t, Reader: r.reader, From: g.from, Serial: r.e.serial}
 	if j.aim(t.URL); r.hoarding != nil {
 		j.Hoard, j.Priority = true, priority(classRenewal, 0, g.taken)
 		j.ended = r.walked

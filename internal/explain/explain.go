@@ -23,6 +23,10 @@ type Report struct {
 	History   bool       `json:"history"`   // whether the running engine's history was used
 	Resources []Resource `json:"resources"` // what would come with this page, were it prefetched
 	Truncated bool       `json:"truncated"` // the page is beyond the parser's limits
+
+	// These two are left out for a saved page, which has no headers.
+	Readers     []Reader `json:"readers,omitempty"`
+	SetsCookies []string `json:"sets_cookies,omitempty"` // names that are not harmless
 }
 
 // Link is one target of the page's links.
@@ -126,6 +130,7 @@ func (r *Report) Text() string {
 	for _, resource := range r.Resources {
 		fmt.Fprintf(&b, "  %s\n", resource.URL)
 	}
+	b.WriteString(r.readersText())
 	if r.URL.Secure() {
 		b.WriteString("\nserve takes https links only if Squid asks it over ICAP, or with --warm.\n")
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"slices"
 	"sync/atomic"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
@@ -21,20 +22,21 @@ type Server struct {
 	// Lost is called when a feed ends, after which requests may go unseen.
 	Lost func()
 
-	open, lines, bad, refused atomic.Int64
+	open, lines, old, bad, refused atomic.Int64
 }
 
 // Stats counts connections and lines.
 type Stats struct {
 	Connected int64 `json:"connected"`
 	Lines     int64 `json:"lines"`
+	OldLines  int64 `json:"old_lines"` // those of Lines in an earlier version of the format
 	BadLines  int64 `json:"bad_lines"`
 	Refused   int64 `json:"refused"` // connections that spoke another protocol
 }
 
 // Stats returns the counts so far.
 func (s *Server) Stats() Stats {
-	return Stats{s.open.Load(), s.lines.Load(), s.bad.Load(), s.refused.Load()}
+	return Stats{s.open.Load(), s.lines.Load(), s.old.Load(), s.bad.Load(), s.refused.Load()}
 }
 
 // Connected reports whether any feed is open.
@@ -42,28 +44,45 @@ func (s *Server) Connected() bool { return s.open.Load() > 0 }
 
 // Serve returns once l is closed.
 func (s *Server) Serve(l net.Listener) {
-	format := accesslog.Feed()
+	formats := newFormats()
 	peers.Serve(l, maxConns, func(conn net.Conn) {
 		s.open.Add(1)
 		defer s.open.Add(-1)
 		from, _ := netip.ParseAddrPort(conn.RemoteAddr().String())
-		if s.read(bufio.NewReaderSize(conn, accesslog.MaxLine), format, from.Addr().Unmap()) {
+		if s.read(bufio.NewReaderSize(conn, accesslog.MaxLine), formats, from.Addr().Unmap()) {
 			s.Lost()
 		}
 	})
 }
 
+// version is one version of the feed.
+type version struct {
+	prefix []byte
+	*accesslog.Format
+}
+
+// newFormats returns every version, the latest first.
+func newFormats() (all []version) {
+	for v := accesslog.FeedVersion; v > 0; v-- {
+		all = append(all, version{[]byte(accesslog.FeedTag(v) + " "), accesslog.Feed(v)})
+	}
+	return all
+}
+
 // read stops at the first line that is not the feed's: any user of the proxy
 // can send an HTTP request here, and its body could hold forged lines.
-func (s *Server) read(r *bufio.Reader, format *accesslog.Format, from netip.Addr) (wasFeed bool) {
+func (s *Server) read(r *bufio.Reader, formats []version, from netip.Addr) (wasFeed bool) {
 	for {
 		line, err := r.ReadSlice('\n')
-		if len(line) > 0 && !bytes.HasPrefix(line, []byte(accesslog.FeedTag+" ")) {
-			s.refused.Add(1)
+		age := slices.IndexFunc(formats, func(v version) bool { return bytes.HasPrefix(line, v.prefix) })
+		if age < 0 {
+			if len(line) > 0 {
+				s.refused.Add(1)
+			}
 			return wasFeed
 		}
 		text := string(bytes.TrimRight(line, "\r\n"))
-		record, bad := format.Parse(text)
+		record, bad := formats[age].Parse(text)
 		for errors.Is(err, bufio.ErrBufferFull) {
 			bad = err
 			_, err = r.ReadSlice('\n')
@@ -76,6 +95,9 @@ func (s *Server) read(r *bufio.Reader, format *accesslog.Format, from netip.Addr
 			continue
 		}
 		s.Record(record, text, from)
+		if age > 0 {
+			s.old.Add(1)
+		}
 		s.lines.Add(1)
 	}
 }

@@ -1,7 +1,6 @@
 package gain
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -35,6 +34,7 @@ type view struct {
 type ranking struct {
 	origin uint64
 	links  []uint32
+	unread bool // the page is private, and its links are unknown
 }
 
 // supposed is a prefetch that every N above rank would have made.
@@ -46,12 +46,21 @@ type supposed struct {
 // step is what taking one more link adds.
 type step struct{ covered, servable, gained, fetched, saved float64 }
 
-// curve follows every N at once.
+// levelCounts is the sums for one level of --serve-once.
+type levelCounts struct {
+	steps   [MaxLinks]step
+	allowed float64 // clicks, whatever their rank
+	reads   float64 // bytes of opened pages that were fetched for their links
+}
+
+// curve follows every N and every level at once.
 type curve struct {
 	views    *lru.Table[view, *ranking]
 	supposed lru.Hashed[weburl.URL, supposed]
-	steps    [MaxLinks]step
+	levels   [httpcache.OnceLevels]levelCounts
 	clicks   float64
+	// Clicks from pages that were ranked, and new hits from private ones that were not.
+	ranked, unread float64
 
 	// Bytes: without catalyst, and fetched whatever N is.
 	alone, fixed float64
@@ -69,52 +78,86 @@ func (m *Meter) RestartCurve() { m.curve = newCurve() }
 
 func hash[S ~string](text S) uint64 { return xxhash.Sum64String(string(text)) }
 
+// View is a page that a reader has opened.
+type View struct {
+	Client netip.Addr
+	Page   weburl.URL
+	Access httpcache.Access
+}
+
+func (c *curve) remember(v View, r *ranking) {
+	c.views.Put(view{v.Client, hash(v.Page)}, r)
+	c.views.Put(view{v.Client, 0}, r)
+}
+
 // Ranked takes a page's links, the best first, of which so many are being fetched.
-func (m *Meter) Ranked(client netip.Addr, page weburl.URL, links []weburl.URL, taken int, now time.Time) {
-	c, s := &m.curve, m.site(page.Site())
+func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
+	c, s := &m.curve, m.site(v.Page.Site())
 	links = links[:min(len(links), MaxLinks)]
-	r := &ranking{hash(page.Origin()), make([]uint32, len(links))}
+	r := &ranking{origin: hash(v.Page.Origin()), links: make([]uint32, len(links))}
 	for rank, u := range links {
 		r.links[rank] = uint32(hash(u))
 	}
-	c.views.Put(view{client, hash(page)}, r)
-	c.views.Put(view{client, 0}, r)
+	c.remember(v, r)
 	if taken > 0 {
 		c.liveRounds++
 	}
-	if s.resting(now) {
-		return
+	var first, again [httpcache.OnceLevels]float64
+	for level := range httpcache.OnceLevels {
+		cost := s.linkCost(v.Access, level, m.cfg.Images)
+		first[level], again[level] = cost.first, cost.copy
+		c.levels[level].steps[0].fetched += cost.trial
 	}
-	bytes, stamp := s.pageBytes.value()+s.resourceBytes(m.cfg.Images), httpcache.At(now)
-	add := func(rank int, bytes float64) {
-		if c.steps[rank].fetched += bytes; rank < taken {
-			c.expected += bytes
-		}
+	lasts, reader := rest, weburl.URL("#")
+	if s.page.shared() {
+		lasts = s.page.meta.Expires.Sub(s.page.meta.Born)
+	} else if s.page.needs > httpcache.OnceUnmarked { // each reader needs a fetch of their own
+		reader += weburl.URL(v.Client.String())
 	}
 	for rank, u := range links {
-		if o := m.objects.Get(u); o != nil && stamp < o.alone {
+		if o := m.objects.Get(u); o != nil && httpcache.At(now) < o.alone {
 			continue
 		}
-		p := c.supposed.Ensure(u)
-		if stamp < p.expires {
-			if p.rank <= rank {
-				continue
-			}
-			add(p.rank, -bytes) // from there on it had been fetched already
+		m.suppose(u, supposed{httpcache.At(now).Add(lasts), rank}, first, taken, now)
+		if again[httpcache.OncePrivate] > 0 {
+			m.suppose(u+reader, supposed{httpcache.At(now).Add(copyLasts), rank}, again, taken, now)
 		}
-		add(rank, bytes)
-		*p = supposed{stamp.Add(cmp.Or(s.lifetime, rest)), rank}
 	}
 }
 
+// suppose charges each level for a prefetch, at every N that has not made it already.
+func (m *Meter) suppose(key weburl.URL, fetch supposed, bytes [httpcache.OnceLevels]float64, taken int, now time.Time) {
+	c := &m.curve
+	add := func(rank int, sign float64) {
+		for level := range c.levels {
+			c.levels[level].steps[rank].fetched += sign * bytes[level]
+		}
+		if rank < taken {
+			c.expected += sign * bytes[m.cfg.Once]
+		}
+	}
+	p := c.supposed.Ensure(key)
+	if httpcache.At(now) < p.expires {
+		if p.rank <= fetch.rank {
+			return
+		}
+		add(p.rank, -1) // from there on it had been fetched already
+	}
+	add(fetch.rank, 1)
+	*p = fetch
+}
+
 // click counts a page view: it is a click if it has a Referer.
-func (m *Meter) click(r request, anonymous bool, now time.Time) {
+func (m *Meter) click(r request, now time.Time) {
 	c := &m.curve
 	asked := httpcache.Request{Method: r.Method, URL: r.URL, Header: r.RequestHeader(), Client: r.Client}
-	servable := r.CatalystHit() || r.why == reason.None && r.meta.Check(asked, anonymous, r.Time) == reason.None
+	var servable [httpcache.OnceLevels]bool
+	for level := range httpcache.OnceLevels {
+		servable[level] = r.CatalystHit() && level >= m.cfg.Once || r.keptUnder(level) && r.meta.Check(asked, r.access.Under(level), r.Time) == reason.None
+	}
 	if p := c.supposed.Get(r.URL); p != nil && httpcache.At(now) < p.expires && !r.hitAlone {
-		if c.steps[p.rank].saved += r.site.resourceBytes(m.cfg.Images); servable {
-			c.steps[p.rank].saved += float64(r.Size)
+		for level := range c.levels {
+			c.levels[level].steps[p.rank].saved += r.site.resourceBytes(m.cfg.Images) + one(servable[level])*float64(r.Size)
 		}
 		c.supposed.Remove(r.URL)
 	}
@@ -124,37 +167,56 @@ func (m *Meter) click(r request, anonymous bool, now time.Time) {
 	if c.clicks++; c.clicks >= halveAt {
 		c.halve()
 	}
-	rank := slices.Index(c.ranking(r.Record), uint32(hash(r.URL)))
-	if rank < 0 {
-		return
+	rank := -1
+	switch from := c.ranking(r.Record); {
+	case from == nil:
+	case from.unread:
+		c.unread += one(servable[httpcache.OncePrivate] && !r.hitAlone)
+	default:
+		c.ranked++
+		rank = slices.Index(from.links, uint32(hash(r.URL)))
 	}
-	if c.steps[rank].covered++; servable {
-		if c.steps[rank].servable++; !r.hitAlone {
-			c.steps[rank].gained++
+	for level := range c.levels {
+		counts := &c.levels[level]
+		counts.allowed += one(servable[level])
+		if rank >= 0 {
+			counts.steps[rank].covered++
+			counts.steps[rank].servable += one(servable[level])
+			counts.steps[rank].gained += one(servable[level] && !r.hitAlone)
 		}
 	}
 }
 
+func one(when bool) float64 {
+	if when {
+		return 1
+	}
+	return 0
+}
+
 // ranking returns the one that was made for the page which a request came from.
-func (c *curve) ranking(r *accesslog.Record) []uint32 {
+func (c *curve) ranking(r *accesslog.Record) *ranking {
 	from, ok := weburl.Key(r.Referer)
 	if !ok {
 		return nil
 	}
 	// Across origins a browser sends the origin alone.
 	if last, ok := c.views.Get(view{r.Client, 0}); ok && from.Target() == "/" && from.Origin() != r.URL.Origin() && last.origin == hash(from.Origin()) {
-		return last.links
+		return last
 	}
-	if seen, ok := c.views.Get(view{r.Client, hash(from)}); ok {
-		return seen.links
-	}
-	return nil
+	seen, _ := c.views.Get(view{r.Client, hash(from)})
+	return seen
 }
 
 func (c *curve) halve() {
-	for i, s := range c.steps {
-		c.steps[i] = step{s.covered / 2, s.servable / 2, s.gained / 2, s.fetched / 2, s.saved / 2}
+	for level := range c.levels {
+		counts := &c.levels[level]
+		counts.allowed, counts.reads = counts.allowed/2, counts.reads/2
+		for i, s := range counts.steps {
+			counts.steps[i] = step{s.covered / 2, s.servable / 2, s.gained / 2, s.fetched / 2, s.saved / 2}
+		}
 	}
+	c.ranked, c.unread = c.ranked/2, c.unread/2
 	c.clicks, c.alone, c.fixed, c.expected, c.fetched = c.clicks/2, c.alone/2, c.fixed/2, c.expected/2, c.fetched/2
 }
 
@@ -162,6 +224,7 @@ func (c *curve) halve() {
 type Curve struct {
 	Clicks int64   `json:"clicks"`
 	Points []Point `json:"points"` // from one link to MaxLinks
+	Levels []Level `json:"levels"`
 }
 
 // Point has shares of the clicks, and an estimate of the traffic against Squid alone.
@@ -175,17 +238,20 @@ type Point struct {
 
 // Curve returns the curve so far.
 func (m *Meter) Curve() Curve {
+	return Curve{int64(m.curve.clicks), m.points(m.cfg.Once), m.levels()}
+}
+
+func (m *Meter) points(level httpcache.ServeOnce) (points []Point) {
 	c := &m.curve
 	scale := 1.0
 	if c.liveRounds >= calibrateAfter && c.expected > 0 && c.fetched > 0 {
 		scale = c.fetched / c.expected
 	}
-	out := Curve{Clicks: int64(c.clicks)}
 	var sum step
-	for i, s := range c.steps {
+	for i, s := range c.levels[level].steps {
 		sum = step{sum.covered + s.covered, sum.servable + s.servable, sum.gained + s.gained, sum.fetched + s.fetched, sum.saved + s.saved}
-		extra := c.fixed + max(scale*sum.fetched-sum.saved, 0)
-		out.Points = append(out.Points, Point{i + 1, ratio(sum.covered, c.clicks), ratio(sum.servable, c.clicks), ratio(sum.gained, c.clicks), 1 + ratio(extra, c.alone)})
+		extra := c.fixed + c.levels[level].reads + max(scale*sum.fetched-sum.saved, 0)
+		points = append(points, Point{i + 1, ratio(sum.covered, c.clicks), ratio(sum.servable, c.clicks), ratio(sum.gained, c.clicks), 1 + ratio(extra, c.alone)})
 	}
-	return out
+	return points
 }

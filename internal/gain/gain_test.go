@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/weburl"
 )
 
@@ -31,7 +32,7 @@ func (s *scene) line(u, referer weburl.URL, result string) *accesslog.Record {
 }
 
 func (s *scene) see(u, referer weburl.URL, result string) {
-	s.Observe(s.line(u, referer, result), false, s.now)
+	s.Observe(s.line(u, referer, result), httpcache.NoCookies, s.now)
 }
 
 func TestAHitIsCatalystsOnlyIfSquidAloneWouldHaveMissed(t *testing.T) {
@@ -68,15 +69,15 @@ func TestTheCurveChargesALinkOnceForEachN(t *testing.T) {
 	s := newScene(Config{})
 	const one, two, x, y weburl.URL = "http://a.test/1", "http://a.test/2", "http://a.test/x", "http://a.test/y"
 	s.see(one, "", "")
-	s.Ranked(netip.IPv6Loopback(), one, []weburl.URL{x, y}, 0, s.now)
+	s.Ranked(View{netip.IPv6Loopback(), one, httpcache.NoCookies}, []weburl.URL{x, y}, 0, s.now)
 	s.see(two, "", "")
-	s.Ranked(netip.IPv6Loopback(), two, []weburl.URL{y, x, one}, 0, s.now)
+	s.Ranked(View{netip.IPv6Loopback(), two, httpcache.NoCookies}, []weburl.URL{y, x, one}, 0, s.now)
 	for _, p := range s.Curve().Points[:3] {
 		assert.InDelta(t, 2, p.TrafficRatio, 1e-9, "x and y at any N, and never a page that Squid has")
 	}
 	withCookie := s.line(y, one, "")
 	withCookie.Cookie = true
-	s.Observe(withCookie, false, s.now)
+	s.Observe(withCookie, httpcache.OtherCookies, s.now)
 	s.see(x, one, "")
 	assert.Equal(t, []Point{{1, 0.5, 0.5, 0.5, 1.25}, {2, 1, 0.5, 0.5, 1.25}}, s.Curve().Points[:2])
 }
@@ -92,7 +93,7 @@ func TestTheBudgetSettlesAndFollowsAChange(t *testing.T) {
 			s.now = s.now.Add(10 * time.Millisecond)
 			r := s.line("http://a.test/", "", "")
 			r.Size = int64(1000 * random.ExpFloat64())
-			s.Observe(r, false, s.now)
+			s.Observe(r, httpcache.NoCookies, s.now)
 			s.Fetched(Fetch{URL: "http://a.test/x", Bytes: late[n%200]}, s.now)
 			late[n%200] = int64(float64(s.Links(20, s.now)) * linkBytes * random.ExpFloat64())
 		}

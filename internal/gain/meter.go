@@ -26,9 +26,9 @@ const (
 
 // Config is the settings that the figures depend on.
 type Config struct {
-	Images int
-	Once   httpcache.ServeOnce
-	Budget float64 // a multiple of the traffic without catalyst; zero for none
+	Links, Images int
+	Once          httpcache.ServeOnce
+	Budget        float64 // a multiple of the traffic without catalyst; zero for none
 }
 
 // object is what is remembered of a URL.
@@ -71,18 +71,15 @@ func (m *Meter) Configure(cfg Config) {
 // request is a line of the feed, with what the model makes of it.
 type request struct {
 	*accesslog.Record
-	site     *site
-	meta     httpcache.Meta
-	why      reason.Reason // that a prefetch of it could not be stored
+	site *site
+	terms
+	access   httpcache.Access
 	hitAlone bool
 }
 
-// Observe takes a user's request. Anonymous is as for httpcache.Meta.Check, from before this line.
-func (m *Meter) Observe(line *accesslog.Record, anonymous bool, now time.Time) {
-	r := request{Record: line, site: m.site(line.Site()), why: reason.Method}
-	if r.Method == http.MethodGet && !r.Authorization {
-		r.meta, r.why = r.Assess(m.cfg.Once)
-	}
+// Observe takes a user's request. Access is what it had, before the line was known.
+func (m *Meter) Observe(line *accesslog.Record, access httpcache.Access, now time.Time) {
+	r := request{Record: line, site: m.site(line.Site()), terms: termsOf(line), access: access}
 	hit := r.SquidHit() || r.CatalystHit()
 	c := Counts{Requests: 1, Waited: min(r.Elapsed, longestWait).Seconds()}
 	if o := m.objects.Get(r.URL); o != nil && hit {
@@ -107,13 +104,13 @@ func (m *Meter) Observe(line *accesslog.Record, anonymous bool, now time.Time) {
 		c.Bytes, c.BytesAlone = r.Size, r.Size
 		r.site.missTakes.add(c.Waited)
 	}
-	if !r.hitAlone && r.Status == http.StatusOK && r.why == reason.None && !r.meta.Is(httpcache.Once) {
+	if !r.hitAlone && r.Status == http.StatusOK && r.shared() {
 		m.objects.Ensure(r.URL).alone = r.meta.Expires
 	}
 	m.count(c, now)
-	r.site.learn(r)
+	r.site.learn(r, m.cfg.Once)
 	if m.curve.alone += float64(c.BytesAlone); r.View() {
-		m.click(r, anonymous, now)
+		m.click(r, now)
 	}
 }
 
@@ -133,6 +130,7 @@ type Fetch struct {
 	URL     weburl.URL
 	Site    string // of the page that caused it
 	Purpose Purpose
+	Access  httpcache.Access // of the reader
 	Bytes   int64
 	Why     reason.Reason // that it was not kept
 	Warmed  bool          // it was kept by Squid
@@ -141,14 +139,15 @@ type Fetch struct {
 // Fetched counts a fetch.
 func (m *Meter) Fetched(f Fetch, now time.Time) {
 	c := Counts{Bytes: f.Bytes}
-	if f.Purpose == Linked {
+	switch f.Purpose {
+	case Linked:
 		m.curve.fetched += float64(f.Bytes)
 		m.governor.spent += float64(f.Bytes)
-	} else {
-		m.curve.fixed += float64(f.Bytes)
-	}
-	if f.Purpose == Opened {
+	case Opened:
 		c.ReadBytes = f.Bytes
+		m.chargeRead(f)
+	default:
+		m.curve.fixed += float64(f.Bytes)
 	}
 	if f.Purpose == Linked || f.Purpose == Renewal {
 		c.Prefetches = 1

@@ -7,14 +7,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/httpcache"
 )
 
 const (
 	maxSites = 20_000
-	// A site whose pages cannot be stored is soon left alone for this long: see package manners.
-	rest             = 30 * time.Minute
-	roundsBeforeRest = 4
+	// A page that cannot be stored is not fetched again for this long: see package manners.
+	rest = 30 * time.Minute
 )
 
 // mean is plain at first, and then follows the last hundred or so values.
@@ -38,10 +37,8 @@ type site struct {
 	missTakes, pageBytes mean
 	// What a page brings that Squid alone does not have, for each such page.
 	images, imageBytes, otherBytes mean
-	lifetime                       time.Duration // of its last page; zero if that could not be stored
-
-	futile   int // rounds since restEnds, while lifetime is zero
-	restEnds time.Time
+	page                           terms // of its last page, as an anonymous reader got it if one did
+	pageKnown                      bool  // from an anonymous reader
 }
 
 func (m *Meter) site(name string) *site {
@@ -58,7 +55,7 @@ func (s *site) fetched(bytes int64) {
 }
 func (s *site) used(bytes int64) { s.Used, s.WastedBytes = s.Used+1, s.WastedBytes-bytes }
 
-func (s *site) learn(r request) {
+func (s *site) learn(r request, once httpcache.ServeOnce) {
 	const largest = 8 << 20 // beyond which it is a download, and no part of a page
 	switch {
 	case r.Status != http.StatusOK || r.Size > largest:
@@ -68,12 +65,10 @@ func (s *site) learn(r request) {
 			s.imageBytes.add(0)
 			s.otherBytes.add(0)
 		}
-		if r.why == reason.None {
-			s.lifetime = r.meta.Expires.Sub(r.meta.Born)
-		} else if !r.CatalystHit() { // what we serve once goes out as private
-			s.lifetime = 0
+		if r.access.Anonymous() || r.shared() || !s.pageKnown {
+			s.page, s.pageKnown = r.terms, s.pageKnown || r.access.Anonymous()
 		}
-	case r.hitAlone || r.why != reason.None || r.Referer == "":
+	case r.hitAlone || !r.keptUnder(once) || r.Referer == "":
 	case strings.HasPrefix(r.ContentType, "image/"):
 		s.images.sum++
 		s.imageBytes.sum += float64(r.Size)
@@ -85,18 +80,6 @@ func (s *site) learn(r request) {
 // resourceBytes estimates what is fetched with a page, given slots for so many images.
 func (s *site) resourceBytes(images int) float64 {
 	return s.otherBytes.value() + s.imageBytes.value()*min(1, ratio(float64(images), s.images.value()))
-}
-
-// resting counts a round, and reports whether the engine would have given up on the site.
-func (s *site) resting(now time.Time) bool {
-	if s.lifetime > 0 {
-		return false
-	}
-	if now.After(s.restEnds) {
-		s.futile, s.restEnds = 0, now.Add(rest)
-	}
-	s.futile++
-	return s.futile > roundsBeforeRest
 }
 
 // Sites returns up to n sites with the most prefetches used, and n with the most bytes wasted.

@@ -46,6 +46,13 @@ func (g *Guard) Check(to netip.AddrPort) error {
 	return fmt.Errorf("%w: %s", ErrRefused, to)
 }
 
+// Intranet reports whether an address is neither public nor loopback. A server
+// there sees each client's own address, and may choose its pages by that.
+func (g *Guard) Intranet(addr netip.Addr) bool {
+	addr = addr.Unmap().WithZone("")
+	return !addr.IsLoopback() && g.public.SafeAddrPort(netip.AddrPortFrom(addr, 443)) != nil
+}
+
 // CheckLiteral is Check for a host and port, and passes any host name.
 func (g *Guard) CheckLiteral(address string) error {
 	if to, err := netip.ParseAddrPort(address); err == nil {

@@ -25,3 +25,11 @@ func TestCheck(t *testing.T) {
 		assert.ErrorIs(t, g.CheckLiteral(address), ErrRefused, address)
 	}
 }
+
+func TestAnIntranetIsNeitherPublicNorLoopback(t *testing.T) {
+	g, err := New(nil, nil)
+	require.NoError(t, err)
+	for address, want := range map[string]bool{"10.1.2.3": true, "::ffff:192.168.0.1": true, "fd00::1": true, "127.0.0.1": false, "::1": false, "93.184.216.34": false} {
+		assert.Equal(t, want, g.Intranet(netip.MustParseAddr(address)), address)
+	}
+}

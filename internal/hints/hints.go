@@ -36,8 +36,7 @@ func Prefetch(r httpcache.Request) bool {
 
 // Choose returns which of a page's likeliest links to hint. The browser will
 // send its cookies, so each must be one that the store would give this client.
-// Anonymous is as for httpcache.Meta.Check.
-func Choose(page httpcache.Request, likeliest []weburl.URL, held func(weburl.URL) (httpcache.Meta, bool), anonymous bool, now time.Time) (links []weburl.URL) {
+func Choose(page httpcache.Request, likeliest []weburl.URL, held func(weburl.URL) (httpcache.Meta, bool), access httpcache.Access, now time.Time) (links []weburl.URL) {
 	if httpcache.SavesData(page.Header) || !page.Client.IsValid() {
 		return nil
 	}
@@ -47,10 +46,8 @@ func Choose(page httpcache.Request, likeliest []weburl.URL, held func(weburl.URL
 	}
 	for _, next.URL = range likeliest {
 		meta, ok := held(next.URL)
-		// A page without a stated lifetime would end the proof that the client's cookies do not matter.
 		if ok && len(links) < Most && len(next.URL) <= longest && next.URL.Origin() == page.URL.Origin() &&
-			!meta.Is(httpcache.Once|httpcache.Redirect) && (meta.Is(httpcache.Explicit) || len(page.Header["Cookie"]) == 0) &&
-			meta.Fresh(now.Add(staysFresh)) && meta.Check(next, anonymous, now) == reason.None {
+			!meta.Is(httpcache.Redirect) && meta.Fresh(now.Add(staysFresh)) && meta.Check(next, access, now) == reason.None {
 			links = append(links, next.URL)
 		}
 	}

@@ -2,10 +2,8 @@ package httpcache
 
 import (
 	"errors"
-	"fmt"
 	"maps"
 	"net/http"
-	"net/netip"
 	"strings"
 	"time"
 
@@ -14,33 +12,12 @@ import (
 	"github.com/catalyst/catalyst/internal/weburl"
 )
 
-const onceWindow = time.Minute
-
-// ServeOnce says which responses that are not fresh may be given, once, to the
-// client that they were fetched for.
-type ServeOnce string
-
-// The choices.
-const (
-	OnceOff      ServeOnce = "off"
-	OnceUnmarked ServeOnce = "unmarked" // those that say nothing of their freshness
-	OnceAll      ServeOnce = "all"      // also no-cache and max-age=0
-)
-
-// ParseServeOnce checks a typed choice.
-func ParseServeOnce(text string) (ServeOnce, error) {
-	if s := ServeOnce(text); s == OnceOff || s == OnceUnmarked || s == OnceAll {
-		return s, nil
-	}
-	return "", fmt.Errorf("use %s, %s or %s", OnceOff, OnceUnmarked, OnceAll)
-}
-
 // Exchange is a prefetch and its response.
 type Exchange struct {
 	URL            weburl.URL
 	Page           bool
-	Hoard          bool       // keep it even if it is stale at once, for when the uplink is down
-	Client         netip.Addr // whom it was fetched for, if anyone
+	Hoard          bool // keep it even if it is stale at once, for when the uplink is down
+	ForReader      bool // a page view asked for it, so it may be served once
 	Request        http.Header
 	Sent, Received time.Time
 	Unframed       bool // only the end of the connection ended the body
@@ -52,6 +29,9 @@ func Admit(x Exchange, once ServeOnce) (*Object, reason.Reason) {
 	meta, why := Assess(x, once)
 	if why != reason.None {
 		return nil, why
+	}
+	if readerCannotMatch(x) {
+		return nil, reason.Vary
 	}
 	encoding := contentCoding(x.Header)
 	// Only a coding's own end mark can show that an unframed body is whole. A zstd
@@ -81,7 +61,7 @@ func Assess(x Exchange, once ServeOnce) (Meta, reason.Reason) {
 		return Meta{}, reason.Status
 	case d.noStore:
 		return Meta{}, reason.NoStore
-	case d.private:
+	case d.private && !once.covers(reason.Private):
 		return Meta{}, reason.Private
 	case len(x.Header["Set-Cookie"])+len(x.Header["Set-Cookie2"])+len(x.Header["Clear-Site-Data"]) > 0:
 		return Meta{}, reason.SetCookie
@@ -97,31 +77,22 @@ func Assess(x Exchange, once ServeOnce) (Meta, reason.Reason) {
 
 	var why reason.Reason
 	switch {
+	case d.private:
+		why = reason.Private
 	case d.noCache || lifetime == 0 && (explicit || d.mustRevalidate):
 		why = reason.NoCache
 	case explicit && m.Expires <= m.Received:
 		why = reason.Stale
 	case explicit:
 		m.Traits |= Explicit
-	case m.Expires.Sub(m.Received) < onceWindow:
+	case m.Expires.Sub(m.Received) < OnceWindow:
 		why = reason.NoFreshness
 	}
 	if d.mayGoStale() {
 		m.Traits |= MayGoStale
 	}
-	return m.lacking(why, x.Client, once)
-}
-
-// lacking returns what can still be done with a response that is not fresh for that reason, if there is one.
-func (m Meta) lacking(why reason.Reason, client netip.Addr, once ServeOnce) (Meta, reason.Reason) {
-	switch {
-	case why == reason.None:
-	case m.Is(Hoarded) && m.Is(MayGoStale):
-		m.Expires = min(m.Expires, m.Received)
-	case why == reason.Stale || !client.IsValid() || once == OnceOff || why == reason.NoCache && once != OnceAll:
-		return Meta{}, why
-	default:
-		m.Traits, m.Owner, m.Expires = m.Traits&^(Validator|MayGoStale|Hoarded)|Once, client, m.Received.Add(onceWindow)
+	if why != reason.None {
+		return m.admitUnshared(why, x.ForReader, once)
 	}
 	return m, reason.None
 }
@@ -148,6 +119,9 @@ func traits(x Exchange) (t Traits) {
 		t |= Redirect
 	} else if first(x.Header, "Etag") != "" || first(x.Header, "Last-Modified") != "" {
 		t |= Validator
+	}
+	if IsStatic(x.Header) {
+		t |= Static
 	}
 	return t
 }

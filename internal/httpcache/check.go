@@ -9,6 +9,10 @@ import (
 	"github.com/catalyst/catalyst/internal/weburl"
 )
 
+// squidsLeastMaxAge is the max-age from which a sibling request is taken to have it from
+// a refresh_pattern, and not from the user. The stock rules give three days.
+const squidsLeastMaxAge = 24 * time.Hour
+
 // Request is a user's request, as Squid passes it on.
 type Request struct {
 	Method  string
@@ -18,9 +22,9 @@ type Request struct {
 	Offline bool       // no origin can be reached
 }
 
-// Check returns why m cannot answer r, as far as memory can tell. Anonymous
-// says that the client's cookies are known not to matter to this host.
-func (m Meta) Check(r Request, anonymous bool, now time.Time) reason.Reason {
+// Check returns why m cannot answer r, as far as memory can tell.
+// Package lookup checks that a copy for one reader is this client's.
+func (m Meta) Check(r Request, access Access, now time.Time) reason.Reason {
 	has := func(name string) bool { return len(r.Header[name]) > 0 }
 	switch {
 	case r.Method != http.MethodGet && r.Method != http.MethodHead || has("Upgrade"):
@@ -29,13 +33,11 @@ func (m Meta) Check(r Request, anonymous bool, now time.Time) reason.Reason {
 		return reason.Credentials
 	case !m.Servable(now, r.Offline):
 		return reason.Stale
-	case m.Is(Once) && (!r.Client.IsValid() || r.Client != m.Owner):
-		return reason.OtherClient
-	case has("Cookie") && (m.Is(Once) || m.Is(Page) && !anonymous):
-		return reason.Cookies
+	case m.Allows(access) != reason.None:
+		return m.Allows(access)
 	case has("If-Match") || has("If-Unmodified-Since"): // for the origin alone (4.3.2)
 		return reason.Condition
-	case !m.Selects(r.Header):
+	case !m.selectsApartFromCookies(r.Header):
 		return reason.Vary
 	default:
 		return m.checkDirectives(r, At(now))
@@ -64,6 +66,11 @@ func (m Meta) checkDirectives(r Request, now Stamp) reason.Reason {
 		// Squid's stock rules put max-age=0 on every URL with a query.
 		if m.Is(Page) || !m.Is(Explicit) {
 			return reason.Reload
+		}
+	case d.onlyIfCached && d.maxAge.value >= squidsLeastMaxAge:
+		// The time that the object spent in a CDN is no concern of Squid's rule.
+		if now.Sub(m.Received) > d.maxAge.value {
+			return reason.Stale
 		}
 	case now.Sub(m.Born) > d.maxAge.value:
 		return reason.Stale

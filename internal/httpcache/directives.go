@@ -29,8 +29,8 @@ func deltaSeconds(text string) time.Duration {
 
 // directives is Cache-Control. Where it is malformed, the reading that stores less wins.
 type directives struct {
-	noStore, noCache, private, noTransform, mustRevalidate bool
-	maxAge, sharedMaxAge, minFresh, staleIfError           seconds
+	noStore, noCache, private, noTransform, mustRevalidate, onlyIfCached bool
+	maxAge, sharedMaxAge, minFresh, staleIfError                         seconds
 }
 
 func parseDirectives(h http.Header) (d directives) {
@@ -57,6 +57,8 @@ func (d *directives) add(name, value string) {
 		d.minFresh.narrow(value)
 	case "stale-if-error":
 		d.staleIfError.narrow(value)
+	case "only-if-cached":
+		d.onlyIfCached = true
 	case "must-revalidate", "proxy-revalidate":
 		d.mustRevalidate = true
 	}

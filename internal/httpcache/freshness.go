@@ -70,3 +70,6 @@ func FreshForAll(h http.Header, now time.Time) bool {
 	fields, ok := varies(h)
 	return ok && fields&byCookie == 0 && !d.private && !d.noStore && !d.noCache && lifetime > initialAge(h, now, now)
 }
+
+// NoStore reports whether a response forbids every cache to keep it.
+func NoStore(h http.Header) bool { return parseDirectives(h).noStore }

@@ -5,7 +5,6 @@ import (
 	"compress/gzip"
 	"fmt"
 	"net/http"
-	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -25,8 +24,7 @@ const (
 	html     = "Content-Type: text/html|"
 )
 
-func start() time.Time  { return time.Date(2024, 1, 1, 12, 0, 0, 0, time.UTC) }
-func owner() netip.Addr { return netip.MustParseAddr("10.0.0.1") }
+func start() time.Time { return time.Date(2024, 1, 1, 12, 0, 0, 0, time.UTC) }
 
 // fields reads "Name: value|Name: value".
 func fields(text string) http.Header {
@@ -41,7 +39,7 @@ func fields(text string) http.Header {
 
 func exchange(header string) Exchange {
 	return Exchange{
-		URL: "http://a.test/x", Client: owner(), Request: fields("User-Agent: A|Accept-Language: en, fr"),
+		URL: "http://a.test/x", ForReader: true, Request: fields("User-Agent: A|Accept-Language: en, fr"),
 		Sent: start(), Received: start(), Response: Response{http.StatusOK, fields(header), []byte("0123456789")},
 	}
 }
@@ -54,8 +52,12 @@ func admit(t *testing.T, x Exchange) *Object {
 }
 
 func ask(o *Object, header string, after time.Duration) (Response, reason.Reason) {
-	r := Request{Method: http.MethodGet, URL: o.URL, Header: fields(header), Client: owner()}
-	if why := o.Check(r, false, start().Add(after)); why != reason.None {
+	r := Request{Method: http.MethodGet, URL: o.URL, Header: fields(header)}
+	access := NoCookies
+	if r.Header["Cookie"] != nil {
+		access = OtherCookies
+	}
+	if why := o.Check(r, access, start().Add(after)); why != reason.None {
 		return Response{}, why
 	}
 	return o.Reply(r, start().Add(after))
@@ -154,7 +156,7 @@ func TestNeverServedPastItsLifetimeAndAgeIsTrue(t *testing.T) {
 		x.Sent = start().Add(-time.Duration(delay) * time.Second)
 		x.Header.Set("Date", start().Add(-time.Duration(skew)*time.Second).Format(http.TimeFormat))
 		trueAge := max(skew, age+delay) + wait
-		o, why := Admit(x, OnceAll)
+		o, why := Admit(x, OnceUnmarked)
 		var reply Response
 		if o != nil {
 			reply, why = ask(o, "", time.Duration(wait)*time.Second)
@@ -174,23 +176,73 @@ func TestServeOnce(t *testing.T) {
 	assert.Equal(t, "private", reply.Header.Get("Cache-Control"))
 	_, why = ask(o, "", time.Minute)
 	assert.Equal(t, reason.Stale, why)
-	for _, client := range []netip.Addr{{}, owner().Next()} {
-		assert.Equal(t, reason.OtherClient, o.Check(Request{Method: http.MethodGet, URL: o.URL, Client: client}, true, start()))
-	}
-	assert.Equal(t, reason.Cookies, o.Check(Request{Method: http.MethodGet, URL: o.URL, Header: fields("Cookie: a"), Client: owner()}, true, start()))
 
-	for header, want := range map[string][3]bool{ // under off, unmarked and all
-		"":                                 {false, true, true},
-		"Cache-Control: no-cache":          {false, false, true},
-		"Cache-Control: max-age=0":         {false, false, true},
-		"Cache-Control: no-cache, private": {},
-		"Cache-Control: no-store":          {},
+	const never = OnceLevels
+	for header, lowest := range map[string]ServeOnce{
+		"":                                    OnceUnmarked,
+		"Cache-Control: no-cache":             OnceAll,
+		"Cache-Control: max-age=0":            OnceAll,
+		"Cache-Control: max-age=60|Age: 120":  OnceAll,
+		"Cache-Control: no-cache, private":    OncePrivate,
+		"Cache-Control: private, max-age=600": OncePrivate,
+		"Cache-Control: private, no-store":    never,
+		"Set-Cookie: id=7":                    never,
 	} {
-		for i, mode := range []ServeOnce{OnceOff, OnceUnmarked, OnceAll} {
-			o, _ := Admit(exchange(header), mode)
-			assert.Equal(t, want[i], o != nil && o.Is(Once), "%s under %s", header, mode)
+		for level := range OnceLevels {
+			x := exchange(header)
+			o, _ := Admit(x, level)
+			require.Equal(t, level >= lowest, o != nil, "%s under %s", header, level)
+			if o != nil {
+				assert.True(t, o.Is(Once))
+				reply, _ := ask(o, "", 0)
+				assert.Equal(t, x.Header.Get("Cache-Control"), OriginCacheControl(reply.Header.Get("Cache-Control")))
+			}
+			x.ForReader = false
+			o, _ = Admit(x, level)
+			assert.Nil(t, o, "%s, fetched for nobody", header)
 		}
 	}
+}
+
+func TestAPrivatePageIsNeverHoarded(t *testing.T) {
+	x := exchange("Cache-Control: private, max-age=600")
+	x.Hoard = true
+	o, _ := Admit(x, OncePrivate)
+	assert.False(t, o.Is(Hoarded|MayGoStale))
+	x.ForReader = false
+	_, why := Admit(x, OncePrivate)
+	assert.Equal(t, reason.Private, why)
+}
+
+func TestWhoMayBeGivenAPage(t *testing.T) {
+	const file = `ETag: "v1"|Last-Modified: ` + lastYear + "|"
+	anonymous := []Access{HarmlessCookies, NoCookies}
+	for header, want := range map[string][]Access{
+		fresh:                                 {OtherCookies, Authenticated, ProvedByLifetime, ProvedByETag, HarmlessCookies, NoCookies},
+		fresh + html:                          {ProvedByLifetime, ProvedByETag, HarmlessCookies, NoCookies},
+		file + html:                           {ProvedByETag, HarmlessCookies, NoCookies},
+		file + html + "Cache-Control: public": anonymous,
+		html + "Last-Modified: " + lastYear:   anonymous,
+		html + `ETag: W/"v1"|Last-Modified: ` + lastYear: anonymous,
+		html:                          anonymous,
+		"Content-Type: image/png":     anonymous,
+		fresh + html + "Vary: Cookie": {NoCookies},
+		file + html + "Vary: cookie":  {NoCookies},
+	} {
+		var got []Access
+		o := admit(t, exchange(header))
+		for access := range NoCookies + 1 {
+			if o.Allows(access) == reason.None {
+				got = append(got, access)
+			}
+		}
+		assert.Equal(t, want, got, header)
+	}
+
+	varying := admit(t, exchange(fresh+html+"Vary: Cookie"))
+	r := Request{Method: http.MethodGet, URL: varying.URL, Header: fields("Cookie: _ga=1")}
+	assert.Equal(t, reason.Vary, varying.Check(r, HarmlessCookies.Under(OnceAll), start()))
+	assert.Equal(t, reason.None, varying.Check(r, HarmlessCookies.Under(OncePrivate), start()))
 }
 
 func TestWhichRequestsAreAnswered(t *testing.T) {
@@ -215,6 +267,11 @@ func TestWhichRequestsAreAnswered(t *testing.T) {
 		{fresh, "Cache-Control: no-cache", reason.Reload},
 		{fresh, "Cache-Control: max-age=900|Pragma: no-cache", reason.Reload},
 		{fresh, "Cache-Control: max-age=5", reason.Stale},
+		{"Cache-Control: max-age=31536000|Age: 900000", "Cache-Control: max-age=259200, only-if-cached", reason.None},
+		{"Cache-Control: max-age=31536000|Age: 900000", "Cache-Control: max-age=259200", reason.Stale},
+		{"Cache-Control: max-age=31536000|Age: 900000", "Cache-Control: max-age=600, only-if-cached", reason.Stale},
+		{fresh + "Vary: Host", "Host: a.test", reason.None},
+		{fresh + "Vary: Upgrade-Insecure-Requests", "Upgrade-Insecure-Requests: 1", reason.Vary},
 		{fresh, "Cache-Control: min-fresh=595", reason.Stale},
 		{"Cache-Control: max-age=5", "Cache-Control: max-stale", reason.Stale},
 		{fresh, `If-Match: "a"`, reason.Condition},
@@ -287,9 +344,9 @@ func FuzzRules(f *testing.F) {
 	f.Add(fresh+`ETag: "a"|Vary: Accept`, `Range: bytes=1-|If-Range: "a"|Accept-Encoding: *;q=1`)
 	f.Add(`Cache-Control: a="b,c", no-store`, "Cache-Control: max-age=0")
 	f.Fuzz(func(t *testing.T, stored, request string) {
-		o, _ := Admit(exchange(stored+"|Cache-Control: no-store"), OnceAll)
+		o, _ := Admit(exchange(stored+"|Cache-Control: no-store"), OncePrivate)
 		require.Nil(t, o)
-		if o, _ = Admit(exchange(stored), OnceAll); o == nil {
+		if o, _ = Admit(exchange(stored), OncePrivate); o == nil {
 			return
 		}
 		require.True(t, o.Fresh(start()))

@@ -8,7 +8,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"net/http"
-	"net/netip"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/weburl"
@@ -36,19 +35,19 @@ type Traits uint8
 const (
 	Page      Traits = 1 << iota // fetched as a link, or HTML
 	Explicit                     // the origin stated its lifetime
-	Once                         // for one request of its owner
+	Once                         // for one request of each reader that it was fetched for
 	Validator                    // a conditional GET can renew it
 	Redirect
 	MayGoStale // nothing forbids serving it stale while the origin is out of reach (4.2.4)
 	Hoarded    // it is evicted last, and kept when stale
+	Static     // see IsStatic
 )
 
 // Meta is the part of an object that stays in memory.
 type Meta struct {
-	Received Stamp      // also tells the versions of a URL apart
-	Born     Stamp      // when its age was zero
-	Expires  Stamp      // the first moment at which it is stale
-	Owner    netip.Addr // with Once; never written to disk
+	Received Stamp // also tells the versions of a URL apart
+	Born     Stamp // when its age was zero
+	Expires  Stamp // the first moment at which it is stale
 	Traits   Traits
 
 	varies  fieldSet
@@ -71,12 +70,9 @@ func (m Meta) Varies() bool { return m.varies != 0 }
 func (m Meta) Selects(request http.Header) bool { return m.varies.variant(request) == m.variant }
 
 // Again returns what m would be had the same response answered another request.
-func (m Meta) Again(request http.Header, client netip.Addr, received time.Time) Meta {
+func (m Meta) Again(request http.Header, received time.Time) Meta {
 	later := At(received) - m.Received
 	m.Received, m.Born, m.Expires, m.variant = m.Received+later, m.Born+later, m.Expires+later, m.varies.variant(request)
-	if m.Is(Once) {
-		m.Owner = client
-	}
 	return m
 }
 

@@ -14,7 +14,7 @@ import (
 
 // Reply returns the response to a request that passed Check, or why there is none.
 func (o *Object) Reply(r Request, now time.Time) (Response, reason.Reason) {
-	if !lacksOthers(o.Header, r.Header) {
+	if !o.lacksOthers(r.Header) {
 		return Response{}, reason.Vary
 	}
 	if r.Offline && o.tooStale(now) {
@@ -28,8 +28,8 @@ func (o *Object) Reply(r Request, now time.Time) (Response, reason.Reason) {
 		return Response{}, reason.Encoding
 	}
 	out.Header["Age"] = []string{strconv.FormatInt(int64(max(At(now).Sub(o.Born), 0)/time.Second), 10)}
-	if o.Is(Once) { // no cache further on may share it either
-		out.Header["Cache-Control"] = []string{strings.Join(append([]string{"private"}, o.Header["Cache-Control"]...), ", ")}
+	if o.Is(Once) {
+		out.Header["Cache-Control"] = markPrivate(o.Header["Cache-Control"])
 	}
 	if out.Status == http.StatusOK {
 		if unchanged(o.Header, r.Header) {

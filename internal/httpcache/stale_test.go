@@ -21,10 +21,10 @@ func TestOnlyWhatNothingForbidsIsServedStaleAndOnlyOffline(t *testing.T) {
 		o, why := Admit(x, OnceOff)
 		require.Equal(t, reason.None, why)
 		r := Request{Method: http.MethodGet, Header: http.Header{"Cache-Control": {"max-age=5"}}}
-		assert.Equal(t, reason.Stale, o.Check(r, false, then.Add(time.Hour)), control)
+		assert.Equal(t, reason.Stale, o.Check(r, NoCookies, then.Add(time.Hour)), control)
 		r.Offline = true
 		_, why = o.Reply(r, then.Add(time.Hour))
-		assert.Equal(t, allowed, o.Check(r, false, then.Add(time.Hour)) == reason.None && why == reason.None, control)
+		assert.Equal(t, allowed, o.Check(r, NoCookies, then.Add(time.Hour)) == reason.None && why == reason.None, control)
 	}
 }
 

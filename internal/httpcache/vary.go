@@ -3,36 +3,72 @@ package httpcache
 import (
 	"crypto/sha256"
 	"encoding/binary"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
 )
 
-// fieldSet has a bit for each of selecting. It is stored, so the order is fixed.
+// fieldSet has a bit for each group of selecting fields. It is stored, so the order is fixed.
 type fieldSet uint8
 
 const byCookie fieldSet = 1
 
-// selecting returns the fields that a variant is told by. A prefetch sends no
-// others that a user's request could match.
-func selecting() [6]string {
-	return [...]string{"Cookie", "User-Agent", "Accept", "Accept-Language", "Origin", "Referer"}
+// selecting returns the fields that a variant is told by, and the bit of each. A prefetch
+// sends no others that a user's request could match. The Sec-Fetch fields share the last bit.
+func selecting() [10]string {
+	return [...]string{
+		"Cookie", "User-Agent", "Accept", "Accept-Language", "Origin", "Referer", "Upgrade-Insecure-Requests",
+		"Sec-Fetch-Dest", "Sec-Fetch-Mode", "Sec-Fetch-Site",
+	}
+}
+
+func bit(selectingIndex int) fieldSet { return 1 << min(selectingIndex, 7) }
+
+// bitOf returns the bit of a field, or zero if it is not a selecting one.
+func bitOf(name string) fieldSet {
+	names := selecting()
+	if i := slices.Index(names[:], name); i >= 0 {
+		return bit(i)
+	}
+	return 0
 }
 
 // varies returns the selecting fields that a response varies by, and false if
 // no user's request could match it.
 func varies(response http.Header) (set fieldSet, ok bool) {
-	names := selecting()
 	for item := range items(response, "Vary") {
 		name := http.CanonicalHeaderKey(item)
 		if name == "*" || name == "Sec-Purpose" || name == "Via" {
 			return 0, false
 		}
-		if i := slices.Index(names[:], name); i >= 0 {
-			set |= 1 << i
-		}
+		set |= bitOf(name)
 	}
 	return set, true
+}
+
+// readerCannotMatch reports whether a prefetch's response varies by a field that the
+// reader's own request is sure to have with another value.
+func readerCannotMatch(x Exchange) bool {
+	for item := range items(x.Header, "Vary") {
+		differs := false
+		switch http.CanonicalHeaderKey(item) {
+		case "X-Forwarded-For": // Squid adds it
+			differs = true
+		case "Cache-Control": // and this, for a sibling
+			differs = !x.URL.Secure()
+		case "Referer": // within an origin a browser sends the whole URL
+			differs = first(x.Request, "Referer") == x.URL.Origin()+"/"
+		case "Sec-Fetch-User":
+			differs = x.Page && x.URL.Secure()
+		case "Sec-Ch-Ua", "Sec-Ch-Ua-Mobile", "Sec-Ch-Ua-Platform":
+			differs = x.URL.Secure() && strings.Contains(first(x.Request, "User-Agent"), "Chrome/")
+		}
+		if differs {
+			return true
+		}
+	}
+	return false
 }
 
 // variant digests a request's values for the fields in set.
@@ -42,7 +78,7 @@ func (set fieldSet) variant(request http.Header) uint64 {
 	}
 	var text []byte
 	for i, name := range selecting() {
-		if set&(1<<i) != 0 {
+		if set&bit(i) != 0 {
 			for _, line := range request[name] {
 				text = append(append(text, strings.ReplaceAll(line, ", ", ",")...), ',')
 			}
@@ -53,15 +89,23 @@ func (set fieldSet) variant(request http.Header) uint64 {
 	return binary.BigEndian.Uint64(sum[:])
 }
 
-// lacksOthers reports whether a request, like the prefetch, has none of the
-// other fields that the response varies by. Accept-Encoding is negotiated apart.
-func lacksOthers(response, request http.Header) bool {
-	names := selecting()
-	for item := range items(response, "Vary") {
+// lacksOthers reports whether a request, like the prefetch, has none of the other fields
+// that o varies by. Accept-Encoding is negotiated apart, and Host is a part of the URL.
+func (o *Object) lacksOthers(request http.Header) bool {
+	for item := range items(o.Header, "Vary") {
 		name := http.CanonicalHeaderKey(item)
-		if name != "Accept-Encoding" && !slices.Contains(names[:], name) && len(request[name]) > 0 {
+		if name != "Accept-Encoding" && name != "Host" && o.varies&bitOf(name) == 0 && len(request[name]) > 0 {
 			return false
 		}
 	}
 	return true
+}
+
+// selectsApartFromCookies is Selects for a request whose cookies Allows has judged.
+func (m Meta) selectsApartFromCookies(request http.Header) bool {
+	if m.varies&byCookie != 0 && len(request["Cookie"]) > 0 {
+		request = maps.Clone(request)
+		delete(request, "Cookie")
+	}
+	return m.Selects(request)
 }

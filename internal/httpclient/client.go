@@ -36,6 +36,8 @@ type Response struct {
 	// Unframed is set if only the closing of the connection ended the body,
 	// so that it may have been cut short.
 	Unframed bool
+	// Intranet is set if the origin's address is neither public nor loopback.
+	Intranet bool
 }
 
 // Client is safe for concurrent use. Set its fields before the first Get.
@@ -57,7 +59,7 @@ func (c *Client) Get(ctx context.Context, u weburl.URL, header http.Header) (*Re
 	sent := time.Now()
 	deadline := sent.Add(c.Timeout)
 	dialing, cancel := context.WithDeadline(ctx, deadline)
-	conn, err := c.connect(dialing, u)
+	conn, intranet, err := c.connect(dialing, u)
 	cancel()
 	if err != nil {
 		return nil, err
@@ -72,18 +74,20 @@ func (c *Client) Get(ctx context.Context, u weburl.URL, header http.Header) (*Re
 	if err != nil {
 		return nil, err
 	}
-	resp.Sent, resp.Received = sent, time.Now()
+	resp.Sent, resp.Received, resp.Intranet = sent, time.Now(), intranet
 	return resp, nil
 }
 
-func (c *Client) connect(ctx context.Context, u weburl.URL) (*conn, error) {
-	if err := c.Route.check(ctx, u); err != nil {
-		return nil, err
+func (c *Client) connect(ctx context.Context, u weburl.URL) (conn *conn, intranet bool, err error) {
+	if intranet, err = c.Route.check(ctx, u); err != nil {
+		return nil, false, err
 	}
-	if conn := c.idle.take(c.Route.key(u)); conn != nil {
-		return conn, nil
+	if conn = c.idle.take(c.Route.key(u)); conn == nil {
+		if conn, err = c.Route.dial(ctx, u); err != nil {
+			return nil, false, err
+		}
 	}
-	return c.Route.dial(ctx, u)
+	return conn, intranet || c.Route.onIntranet(conn.raw), nil
 }
 
 func (c *Client) exchange(in *meteredReader, u weburl.URL, header http.Header) (_ *Response, reusable bool, err error) {

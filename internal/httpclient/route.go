@@ -42,23 +42,30 @@ func (r Route) key(u weburl.URL) string {
 	return u.Origin()
 }
 
-// check vets every address that a proxy might choose. Direct connections are
-// vetted as they are dialled.
-func (r Route) check(ctx context.Context, u weburl.URL) error {
+// check vets every address that a proxy might choose, and reports whether any is
+// on an intranet. Direct connections are vetted as they are dialled.
+func (r Route) check(ctx context.Context, u weburl.URL) (intranet bool, err error) {
 	if r.Proxy == nil || r.Guard == nil {
-		return nil
+		return false, nil
 	}
 	addresses, err := r.Resolver.LookupNetIP(ctx, "ip", u.Hostname())
 	if err != nil {
-		return err
+		return false, err
 	}
 	_, port, _ := net.SplitHostPort(u.Address())
 	for _, a := range addresses {
 		if err := r.Guard.CheckLiteral(net.JoinHostPort(a.String(), port)); err != nil {
-			return err
+			return false, err
 		}
+		intranet = intranet || r.Guard.Intranet(a)
 	}
-	return nil
+	return intranet, nil
+}
+
+// onIntranet reports whether a connection goes straight to an origin on an intranet.
+func (r Route) onIntranet(c net.Conn) bool {
+	peer, ok := c.RemoteAddr().(*net.TCPAddr)
+	return ok && r.Proxy == nil && r.Guard.Intranet(peer.AddrPort().Addr())
 }
 
 func (r Route) request(u weburl.URL, header http.Header) []byte {

@@ -33,7 +33,7 @@ func reqmod(fields, head, body string) string {
 
 func server() *Server {
 	pin := func(httpcache.Request) string { return `If-Match: "a"` }
-	return &Server{Has: func([]byte) bool { return true }, Pin: pin, Answer: func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
+	return &Server{Has: func([]byte) bool { return true }, Pin: pin, Passed: func(httpcache.Request) {}, Answer: func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
 		if r.URL != "https://a.test/held" {
 			return reason.Absent
 		}

@@ -38,7 +38,8 @@ func (s *Server) serve(req *request, w *bufio.Writer) bool {
 		return false
 	}
 	held, ranged := s.Has([]byte(u)), bytes.Contains(req.httpHead, []byte("\nRange:"))
-	if !held && !ranged && hint == nil {
+	telling := identifiesReader(req.httpHead)
+	if !held && !ranged && !telling && hint == nil {
 		return false
 	}
 	inner, err := wire.ReadRequest(bufio.NewReaderSize(bytes.NewReader(req.httpHead), len(req.httpHead)+1))
@@ -52,6 +53,9 @@ func (s *Server) serve(req *request, w *bufio.Writer) bool {
 	if held && s.satisfy(req, r, w) {
 		return true
 	}
+	if telling {
+		s.Passed(r)
+	}
 	switch {
 	case hinted: // it has the user's cookies, and must not reach the origin on our word
 		req.respond(w, "", httpcache.Response{Status: http.StatusServiceUnavailable, Header: http.Header{"Cache-Control": {"no-store"}, "Content-Length": {"0"}}})
@@ -61,6 +65,13 @@ func (s *Server) serve(req *request, w *bufio.Writer) bool {
 		req.added = s.Pin(r)
 	}
 	return hinted
+}
+
+// identifiesReader reports whether a request has credentials, or has cookies and may be a page view.
+// Squid spells the names of those two fields in this one way.
+func identifiesReader(head []byte) bool {
+	has := func(text string) bool { return bytes.Contains(head, []byte(text)) }
+	return has("\nAuthorization:") || has("\nCookie:") && (!has("\nSec-Fetch-Dest:") || has("\nSec-Fetch-Dest: document"))
 }
 
 func (s *Server) satisfy(req *request, r httpcache.Request, w *bufio.Writer) bool {

@@ -34,6 +34,8 @@ type Server struct {
 	Has func(url []byte) bool
 	// Answer calls send with the response to a request, or returns why there is none.
 	Answer func(r httpcache.Request, send func(httpcache.Response)) reason.Reason
+	// Passed is shown each request that goes on, if its cookies or credentials may matter later.
+	Passed func(httpcache.Request)
 	// Pin returns a field to add to a request for a range that goes on to the origin, or "".
 	Pin func(httpcache.Request) string
 

@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"iter"
 	"math"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -61,7 +60,6 @@ type Index[K comparable] struct {
 	capacity int64
 	dropped  func(K)
 	nodes    *slab.Table[K, record] // with a ring for each class
-	owners   map[K]netip.Addr       // of what is served once
 	expiry   pqueue.Queue[node[K]]
 	sizes    [classes]int64
 }
@@ -69,7 +67,7 @@ type Index[K comparable] struct {
 // New returns an empty index, which calls dropped for what it evicts or expires.
 func New[K comparable](capacity int64, dropped func(K)) *Index[K] {
 	return &Index[K]{
-		capacity: capacity, dropped: dropped, nodes: slab.New[K, record](classes), owners: map[K]netip.Addr{},
+		capacity: capacity, dropped: dropped, nodes: slab.New[K, record](classes),
 		expiry: pqueue.New(
 			func(a, b *node[K]) bool { return a.Value.due < b.Value.due },
 			func(n *node[K]) *pqueue.Place { return &n.Value.place }),
@@ -90,11 +88,7 @@ func (x *Index[K]) Get(key K) (Entry, bool) {
 	if n == nil {
 		return Entry{}, false
 	}
-	e := Entry{Meta: n.Value.facts(), Size: int64(n.Value.size), Site: n.Value.site, Used: n.Value.used}
-	if e.Is(httpcache.Once) {
-		e.Owner = x.owners[key]
-	}
-	return e, true
+	return Entry{Meta: n.Value.facts(), Size: int64(n.Value.size), Site: n.Value.site, Used: n.Value.used}, true
 }
 
 // Put adds or replaces an entry, and evicts others to make room.
@@ -134,9 +128,6 @@ func (x *Index[K]) add(key K, e Entry) *node[K] {
 	} else if e.Used {
 		r.class = used
 	}
-	if e.Is(httpcache.Once) {
-		x.owners[key] = e.Owner
-	}
 	n := x.nodes.Add(key, int(r.class))
 	n.Value = r
 	x.sizes[r.class] += e.Size
@@ -167,16 +158,14 @@ func (x *Index[K]) victims() (class int) {
 }
 
 // Use notes a hit on the version that was received at that time, and reports
-// whether it may be served. An object that is served once is then gone.
+// whether it may be served.
 func (x *Index[K]) Use(key K, received httpcache.Stamp) (firstUse, ok bool) {
 	n := x.nodes.Find(key)
 	if n == nil || n.Value.facts().Received != received {
 		return false, false
 	}
 	firstUse, n.Value.used = !n.Value.used, true
-	if n.Value.facts().Is(httpcache.Once) {
-		x.drop(n)
-	} else if class := n.Value.class; class == unused || class == used {
+	if class := n.Value.class; class == unused || class == used {
 		x.move(n, used)
 	}
 	return firstUse, true
@@ -201,7 +190,6 @@ func (x *Index[K]) Remove(key K) bool {
 		x.sizes[n.Value.class] -= int64(n.Value.size)
 		x.expiry.Remove(n)
 		x.nodes.Remove(n)
-		delete(x.owners, key)
 	}
 	return n != nil
 }

@@ -43,15 +43,15 @@ func TestUsedObjectsLeaveRoomForNewOnes(t *testing.T) {
 	assert.True(t, kept)
 }
 
-func TestOnceObjectHasOneUse(t *testing.T) {
+func TestAUseIsOfOneVersion(t *testing.T) {
 	x := New(100, func(int) {})
-	x.Put(1, entry(1, 99, httpcache.Once), at(0))
+	x.Put(1, entry(1, 99, 0), at(0))
 	_, ok := x.Use(1, 7)
 	assert.False(t, ok, "another version")
-	_, ok = x.Use(1, 0)
-	assert.True(t, ok)
-	_, ok = x.Use(1, 0)
-	assert.False(t, ok)
+	first, ok := x.Use(1, 0)
+	assert.True(t, first && ok)
+	first, ok = x.Use(1, 0)
+	assert.True(t, !first && ok)
 }
 
 func TestSizeIsTrueAndWithinTheCap(t *testing.T) {

@@ -12,6 +12,9 @@ import (
 	"github.com/catalyst/catalyst/internal/outline"
 )
 
+// challengeLinks is the number of links from which a page is taken to be no bot check.
+const challengeLinks = 10
+
 // challenge reports whether a response is a bot check in place of the page.
 // An article may quote the same words, but it has many links or is cacheable.
 func challenge(resp httpcache.Response, now time.Time) bool {
@@ -23,9 +26,9 @@ func challenge(resp httpcache.Response, now time.Time) bool {
 	if !outline.IsHTML(resp.Header.Get("Content-Type")) || resp.Status == http.StatusOK && httpcache.FreshForAll(resp.Header, now) {
 		return false
 	}
-	const maxSize, maxLinks = 256 << 10, 10
+	const maxSize = 256 << 10
 	text, err := coding.Decode(resp.Body, resp.Header.Get("Content-Encoding"), maxSize)
-	if text = bytes.ToLower(text); err != nil || bytes.Count(text, []byte("<a ")) >= maxLinks {
+	if text = bytes.ToLower(text); err != nil || bytes.Count(text, []byte("<a ")) >= challengeLinks {
 		return false
 	}
 	const marks = "anubis_challenge|/.within.website/|/cdn-cgi/challenge-platform/h/|_cf_chl_opt|captcha-delivery.com|px-captcha|" +

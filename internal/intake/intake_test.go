@@ -1,25 +1,34 @@
 package intake
 
 import (
+	"cmp"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/testenv"
+	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/parser"
 )
 
 func TestRequestIsABrowsersButAnonymous(t *testing.T) {
 	o := Order{
 		Target: outline.Target{URL: "https://cdn.test/f.woff2", Kind: parser.Font, CORS: true},
-		Reader: &Reader{UserAgent: "Fox", Language: "fr"}, From: "https://a.test/private/path",
+		Reader: &Reader{UserAgent: "Fox", Language: "fr", Encoding: "gzip, br;q=0.9, dcb, dcz, *"}, From: "https://a.test/private/path",
 	}
 	assert.Equal(t, http.Header{
-		"User-Agent": {"Fox"}, "Accept": {"*/*"}, "Accept-Language": {"fr"}, "Accept-Encoding": {"gzip"},
+		"User-Agent": {"Fox"}, "Accept": {"*/*"}, "Accept-Language": {"fr"}, "Accept-Encoding": {"gzip, br;q=0.9"},
+		"Sec-Fetch-Dest": {"font"}, "Sec-Fetch-Mode": {"cors"}, "Sec-Fetch-Site": {"cross-site"},
 		"Origin": {"https://a.test"}, "Referer": {"https://a.test/"}, "Sec-Purpose": {"prefetch"}, "Via": {"1.1 catalyst (prefetch)"},
 	}, o.Header())
 	o.URL = "http://cdn.test/f.woff2"
@@ -38,4 +47,53 @@ func TestChallengesAreToldFromArticlesAboutThem(t *testing.T) {
 	assert.False(t, is(check+strings.Repeat("<a href=x>", 10), "Server", "x"))
 	assert.False(t, is("<title>Contact</title><a href=1><a href=2><a href=3>I am not a robot", "Server", "x"))
 	assert.False(t, is("<title>Opening hours</title>", "Server", "x"))
+}
+
+func weigh(status int, body string, fields ...string) (*httpcache.Object, Outcome) {
+	header := http.Header{"Content-Type": {"text/html"}, "Cache-Control": {"max-age=600"}}
+	for field := range slices.Chunk(fields, 2) {
+		header.Add(field[0], field[1])
+	}
+	browser := testenv.Browser("https://a.test", true)
+	o := &Order{Target: outline.Target{URL: "https://a.test/next"}, From: "https://a.test/", Reader: &Reader{UserAgent: browser.Get("User-Agent")}}
+	j := Judge{Harmless: cookies.NewList(true, nil), Outline: func(weburl.URL, httpcache.Response) (*outline.Outline, error) { return &outline.Outline{}, nil }}
+	now := time.Now()
+	return j.Weigh(o, o.Header(), &fetcher.Response{Status: status, Header: header, Body: []byte(body), Sent: now, Received: now}, nil)
+}
+
+func TestAResponseIsKeptWithoutItsHarmlessCookies(t *testing.T) {
+	const reloads = "<script>location.reload()</script>"
+	for name, c := range map[string]struct {
+		status       int
+		body, cookie string
+		want         reason.Reason
+	}{
+		"a load balancer's":        {200, reloads, "AWSALB=1; Path=/", reason.None},
+		"any other":                {200, "", "id=7", reason.SetCookie},
+		"a redirect":               {302, "", "AWSALB=1", reason.SetCookie},
+		"an article behind a WAF":  {200, reloads + strings.Repeat("<a href=x>", 10), "__cf_bm=1", reason.None},
+		"a plain page behind one":  {200, "<p>Closed today", "__cf_bm=1", reason.None},
+		"what may be a bot check":  {200, reloads, "__cf_bm=1", reason.SetCookie},
+		"one that needs no script": {200, "<meta http-equiv=Refresh content=1>", "datadome=1", reason.SetCookie},
+	} {
+		o, out := weigh(c.status, c.body, "Set-Cookie", "_ga=1", "Set-Cookie", c.cookie)
+		if assert.Equal(t, c.want, out.Why, name) && o != nil {
+			assert.Empty(t, o.Header["Set-Cookie"], name)
+		}
+	}
+}
+
+func TestWhatIsStoredMatchesABrowsersClick(t *testing.T) {
+	click := httpcache.Request{Method: http.MethodGet, URL: "https://a.test/next", Header: testenv.Browser("https://a.test", true)}
+	click.Header.Set("Host", "a.test")
+	for _, vary := range []string{"Host", "upgrade-insecure-requests", "Sec-Fetch-Dest, Sec-Fetch-Mode, Sec-Fetch-Site", "Origin, X-Theme"} {
+		o, out := weigh(200, "", "Vary", vary)
+		require.Equal(t, reason.None, out.Why, vary)
+		_, why := o.Reply(click, time.Now())
+		assert.Equal(t, reason.None, cmp.Or(why, o.Check(click, httpcache.NoCookies, time.Now())), vary)
+	}
+	for _, vary := range []string{"Referer", "X-Forwarded-For", "Sec-CH-UA-Mobile", "Sec-Fetch-User"} {
+		_, out := weigh(200, "", "Vary", vary)
+		assert.Equal(t, reason.Vary, out.Why, vary)
+	}
 }

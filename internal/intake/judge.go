@@ -9,11 +9,13 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/rules"
 	"github.com/catalyst/catalyst/internal/uplink"
 	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/parser"
@@ -25,6 +27,9 @@ type Outcome struct {
 	Bytes   int64            // of the body that was received
 	Outline *outline.Outline // nil if it leads to nothing
 	Expires httpcache.Stamp  // when the response goes stale; zero if it is not fresh
+	Meta    httpcache.Meta   // of what was kept
+	Shared  bool             // what is served once may go to each reader who asks for it
+	ETag    string           // of a page that catalyst fetched, if it is strong
 	// Unread says why an outline lacks some or all of its links.
 	Unread reason.Reason
 	Media  lead.Media // what a lead shows of the whole
@@ -41,8 +46,10 @@ type Outliner func(weburl.URL, httpcache.Response) (*outline.Outline, error)
 
 // Judge weighs responses.
 type Judge struct {
-	Outline Outliner
-	Once    httpcache.ServeOnce
+	Outline  Outliner
+	Once     httpcache.ServeOnce
+	Harmless *cookies.List
+	Rules    *rules.Rules
 }
 
 // Weigh returns the object to store for a response, if any, and the outcome.
@@ -69,14 +76,32 @@ func (j Judge) Weigh(o *Order, request http.Header, resp *fetcher.Response, stal
 		}
 	}
 	j.Read(o, x.Response, &out)
-	object, why := httpcache.Admit(x, j.Once)
-	if out.Why = why; object != nil {
-		out.Expires = object.Expires
+	if !o.Warm && x.Status == http.StatusOK {
+		out.ETag = httpcache.StrongETag(x.Header)
 	}
+	x.Header = withoutHarmlessCookies(x.Response, j.Harmless)
+	object, why := httpcache.Admit(x, j.Level(o.URL, resp.Intranet))
+	if object != nil {
+		object.URL, why = o.KeyFor(object.Meta)
+	}
+	if out.Why = why; why != reason.None {
+		return nil, out
+	}
+	out.Meta, out.Expires = object.Meta, object.Expires
+	out.Shared = object.Is(httpcache.Once) && Shareable(x)
 	if o.Warm {
 		object = nil
 	}
 	return object, out
+}
+
+// Level returns the level of --serve-once for u. An intranet's private pages may go by
+// the client's address, so there it takes an --allow rule to serve them.
+func (j Judge) Level(u weburl.URL, intranet bool) httpcache.ServeOnce {
+	if intranet && !j.Rules.Allow.Match(u) {
+		return min(j.Once, httpcache.OnceAll)
+	}
+	return j.Once
 }
 
 // Glance returns what a response says of its host: all that manners need.
@@ -117,7 +142,7 @@ func (j Judge) Read(o *Order, resp httpcache.Response, out *Outcome) {
 
 func exchange(o *Order, request http.Header, resp *fetcher.Response) httpcache.Exchange {
 	return httpcache.Exchange{
-		URL: o.URL, Page: o.Kind == outline.Page, Hoard: o.Hoard, Client: o.Owner(), Request: request,
+		URL: o.URL, Page: o.Kind == outline.Page, Hoard: o.Hoard, ForReader: o.ForReader(), Request: request,
 		Sent: resp.Sent, Received: resp.Received, Unframed: resp.Unframed,
 		Response: httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body},
 	}

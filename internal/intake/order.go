@@ -7,11 +7,15 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/copies"
+	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/robots"
 	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/parser"
@@ -23,6 +27,7 @@ const ownAgent = "Mozilla/5.0 (compatible; " + robots.Agent + ")"
 type Reader struct {
 	Client                                netip.Addr
 	UserAgent, Accept, Language, Encoding string
+	Access                                httpcache.Access
 	Squid                                 int // which of several they use
 }
 
@@ -34,7 +39,8 @@ type Order struct {
 	Renew  bool       // though a cache still has it fresh
 	Warm   bool       // to be fetched through Squid, into Squid's cache
 	Hoard  bool
-	Lead   int64 // if positive, only so many bytes from the start
+	Lead   int64  // if positive, only so many bytes from the start
+	Serial uint64 // tells its copy from those of other readers
 }
 
 // Key returns the URL under which the result is stored.
@@ -48,12 +54,25 @@ func (o *Order) Key() weburl.URL {
 // NeedsOutline reports whether more may be fetched because of what o holds.
 func (o *Order) NeedsOutline() bool { return o.Kind == outline.Page || o.Kind == parser.Style }
 
-// Owner returns the client to whom the response could be served once, if any.
-func (o *Order) Owner() netip.Addr {
-	if o.From == "" || o.Warm { // the reader has this page already, or Squid would not keep it
-		return netip.Addr{}
+// ForReader reports whether the response could go to the reader at a click. An opened
+// page could not, since the reader has it, nor one that goes into Squid's cache.
+func (o *Order) ForReader() bool { return o.From != "" && !o.Warm && o.Reader.Client.IsValid() }
+
+// CopyKey returns the URL under which a copy for this reader is stored.
+func (o *Order) CopyKey() weburl.URL { return copies.Key(o.URL, o.Serial) }
+
+// KeyFor returns the URL under which an admitted response is stored, or why it is of no use.
+func (o *Order) KeyFor(m httpcache.Meta) (weburl.URL, reason.Reason) {
+	switch {
+	case !m.Is(httpcache.Once):
+		return o.URL, reason.None
+	case !o.ForReader():
+		return "", reason.NoFreshness
+	case !o.Reader.Access.Anonymous():
+		return "", reason.Cookies
+	default:
+		return o.CopyKey(), reason.None
 	}
-	return o.Reader.Client
 }
 
 // Header returns the fields of the request: those that the reader's browser
@@ -62,7 +81,7 @@ func (o *Order) Header() http.Header {
 	h := http.Header{
 		"User-Agent":      {cmp.Or(o.Reader.UserAgent, ownAgent)},
 		"Accept":          {o.accept()},
-		"Accept-Encoding": {cmp.Or(o.Reader.Encoding, "gzip")},
+		"Accept-Encoding": {o.acceptEncoding()},
 		"Sec-Purpose":     {"prefetch"},
 		"Via":             {accesslog.Via},
 	}
@@ -71,6 +90,12 @@ func (o *Order) Header() http.Header {
 	}
 	if o.From != "" && (o.URL.Secure() || !o.From.Secure()) {
 		h["Referer"] = []string{o.From.Origin() + "/"}
+	}
+	if o.Kind == outline.Page {
+		h["Upgrade-Insecure-Requests"] = []string{"1"}
+	}
+	if o.URL.Secure() {
+		o.addFetchMetadata(h)
 	}
 	if o.Lead > 0 {
 		h["Range"], h["Accept-Encoding"] = []string{fmt.Sprint("bytes=0-", o.Lead-1)}, []string{"identity"}
@@ -81,10 +106,46 @@ func (o *Order) Header() http.Header {
 	return h
 }
 
+// addFetchMetadata adds the Sec-Fetch fields, which every browser sends over HTTPS.
+func (o *Order) addFetchMetadata(h http.Header) {
+	destination := map[parser.Kind]string{
+		outline.Page: "document", parser.Image: "image", parser.Background: "image", parser.Style: "style", parser.Script: "script", parser.Font: "font",
+	}[o.Kind]
+	mode, site := "no-cors", "cross-site"
+	switch {
+	case o.Kind == outline.Page:
+		mode = "navigate"
+	case o.CORS || o.Kind == parser.Font:
+		mode = "cors"
+	}
+	switch {
+	case o.From == "":
+		site = "none"
+	case o.From.Origin() == o.URL.Origin():
+		site = "same-origin"
+	case o.From.Secure() && o.From.Site() == o.URL.Site():
+		site = "same-site"
+	}
+	h["Sec-Fetch-Dest"], h["Sec-Fetch-Mode"], h["Sec-Fetch-Site"] = []string{cmp.Or(destination, "video")}, []string{mode}, []string{site}
+}
+
 // PolicyHeader returns the fields of a request for robots.txt or traffic
 // advice. It has no Sec-Purpose, which some CDNs decline.
 func PolicyHeader() http.Header {
 	return http.Header{"User-Agent": {ownAgent}, "Accept": {"*/*"}, "Accept-Encoding": {"gzip"}, "Via": {accesslog.Via}}
+}
+
+// acceptEncoding keeps of the reader's codings those that catalyst can decode. Others, such
+// as dcb and dcz, need a dictionary that only that browser has.
+func (o *Order) acceptEncoding() string {
+	var known []string
+	for item := range strings.SplitSeq(o.Reader.Encoding, ",") {
+		name, _, _ := strings.Cut(item, ";")
+		if slices.Contains([]string{"gzip", "deflate", "br", "zstd", "identity"}, strings.ToLower(strings.TrimSpace(name))) {
+			known = append(known, strings.TrimSpace(item))
+		}
+	}
+	return cmp.Or(strings.Join(known, ", "), "gzip")
 }
 
 func (o *Order) accept() string {

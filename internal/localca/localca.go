@@ -5,9 +5,11 @@ import (
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
+	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
+	"encoding/base64"
 	"encoding/pem"
 	"errors"
 	"strings"
@@ -19,6 +21,9 @@ type CA struct {
 	PEM    string // its certificate and key
 	Roots  *x509.CertPool
 	Server tls.Certificate // for localhost
+
+	root *x509.Certificate
+	key  *ecdsa.PrivateKey
 }
 
 // New returns an authority that is valid for a day.
@@ -27,25 +32,34 @@ func New() (*CA, error) {
 	if err != nil {
 		return nil, err
 	}
-	from, to := time.Now().Add(-time.Hour), time.Now().Add(24*time.Hour)
-	root := &x509.Certificate{
-		Subject: pkix.Name{CommonName: "catalyst private authority"}, NotBefore: from, NotAfter: to,
+	ca := &CA{Roots: x509.NewCertPool(), key: key, root: &x509.Certificate{
+		Subject: pkix.Name{CommonName: "catalyst private authority"}, NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(24 * time.Hour),
 		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature,
-	}
-	leaf := &x509.Certificate{
-		Subject: pkix.Name{CommonName: "localhost"}, NotBefore: from, NotAfter: to,
-		DNSNames: []string{"localhost"},
-	}
-	rootDER, badRoot := x509.CreateCertificate(rand.Reader, root, root, key.Public(), key)
-	leafDER, badLeaf := x509.CreateCertificate(rand.Reader, leaf, root, key.Public(), key)
+	}}
+	rootDER, badRoot := x509.CreateCertificate(rand.Reader, ca.root, ca.root, key.Public(), key)
 	keyDER, badKey := x509.MarshalPKCS8PrivateKey(key)
-	if err := errors.Join(badRoot, badLeaf, badKey); err != nil {
+	server, badServer := ca.Issue("localhost")
+	if err := errors.Join(badRoot, badKey, badServer); err != nil {
 		return nil, err
 	}
-	ca := &CA{Roots: x509.NewCertPool(), Server: tls.Certificate{Certificate: [][]byte{leafDER}, PrivateKey: key}}
+	ca.Server = *server
 	ca.PEM = string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: rootDER})) + string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}))
 	ca.Roots.AppendCertsFromPEM([]byte(ca.PEM))
 	return ca, nil
+}
+
+// Issue returns a server certificate for a host name.
+func (ca *CA) Issue(name string) (*tls.Certificate, error) {
+	leaf := &x509.Certificate{Subject: pkix.Name{CommonName: name}, NotBefore: ca.root.NotBefore, NotAfter: ca.root.NotAfter, DNSNames: []string{name}}
+	der, err := x509.CreateCertificate(rand.Reader, leaf, ca.root, ca.key.Public(), ca.key)
+	return &tls.Certificate{Certificate: [][]byte{der}, PrivateKey: ca.key}, err
+}
+
+// Pin returns the hash of the authority's key, by which Chromium can be told to trust it.
+func (ca *CA) Pin() string {
+	der, _ := x509.MarshalPKIXPublicKey(ca.key.Public()) // which fails only on an unknown type of key
+	sum := sha256.Sum256(der)
+	return base64.StdEncoding.EncodeToString(sum[:])
 }
 
 // ByName returns a loopback URL with the name that the server certificate has.

@@ -3,6 +3,7 @@ package logset
 import (
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
@@ -20,7 +21,7 @@ func formats(given string) (all []Format, err error) {
 	const common = `%>a %[ui %[un [%tl] "%rm %ru %rv" %>Hs %<st`
 	const combined = common + ` "%{Referer}>h" "%{User-Agent}>h"`
 	specs := [][2]string{
-		{"feed", accesslog.FeedFormat(true)},
+		{"feed", accesslog.FeedFormat(2, true)}, {"feed", accesslog.FeedFormat(1, true)},
 		{"combined", combined + " %Ss:%Sh"}, {"combined", combined},
 		{"common", common + " %Ss:%Sh"}, {"common", common},
 		{"squid", "%ts.%03tu %6tr %>a %Ss/%03>Hs %<st %rm %ru %[un %Sh/%<a %mt"},
@@ -59,9 +60,15 @@ func (s *Set) parse(line string) (r *accesslog.Record, format int, err error) {
 	switch tag, _, _ := strings.Cut(line, " "); {
 	case len(s.formats) == 1:
 		return nil, 0, fmt.Errorf("it does not fit --logformat: %w", err)
-	case strings.HasPrefix(tag, "catalyst") && tag != accesslog.FeedTag && len(tag) <= len(accesslog.FeedTag)+1:
+	case newerFeed(tag):
 		return nil, 0, errors.New("it is from the feed of a newer catalyst: upgrade")
 	default:
 		return nil, 0, errors.New("it is in none of the formats squid, common, combined, referrer and feed: give yours with --logformat")
 	}
+}
+
+func newerFeed(tag string) bool {
+	digits, isFeed := strings.CutPrefix(tag, "catalyst")
+	version, _ := strconv.Atoi(digits)
+	return isFeed && version > accesslog.FeedVersion
 }

@@ -25,7 +25,7 @@ const (
 
 	// How many in a row it takes.
 	hostErrors     = 5
-	hostUnstorable = 20
+	hostUnstorable = 20  // resources
 	hostUnused     = 200 // pages
 	urlUnused      = 5
 
@@ -60,6 +60,7 @@ func (b *ban) at(now time.Time) reason.Reason {
 
 type host struct {
 	pause, rest                          ban
+	resourceRest                         ban
 	errors, backoffs, unstorable, unused int
 }
 
@@ -88,12 +89,15 @@ func (b *Book) Paused(u weburl.URL, now time.Time) reason.Reason {
 }
 
 // Resting returns why a prefetch of u would be wasted, or unwelcome.
-func (b *Book) Resting(u weburl.URL, now time.Time) reason.Reason {
+func (b *Book) Resting(u weburl.URL, page bool, now time.Time) reason.Reason {
 	if h := b.hosts.Get(u.Host()); h != nil {
 		if why := h.pause.at(now); why != reason.None {
 			return why
 		}
 		if why := h.rest.at(now); why != reason.None {
+			return why
+		}
+		if why := h.resourceRest.at(now); why != reason.None && !page {
 			return why
 		}
 	}
@@ -158,12 +162,15 @@ func (b *Book) Spent(u weburl.URL, page bool, r Result, now time.Time) {
 		entry.rest.extend(r.Why, now, rest)
 	case r.Why != reason.None:
 		entry.rest.extend(reason.Unstorable, now, rest)
-		h.rest.count(&h.unstorable, hostUnstorable, reason.Unstorable, now)
+		if !page { // the engine judges such pages by whether their resources get used
+			h.resourceRest.count(&h.unstorable, hostUnstorable, reason.Unstorable, now)
+		}
 	default:
-		h.unstorable = 0
 		entry.rest.count(&entry.unused, urlUnused, reason.Unused, now)
 		if page {
 			h.rest.count(&h.unused, hostUnused, reason.Unused, now)
+		} else {
+			h.unstorable = 0
 		}
 	}
 }

@@ -28,22 +28,21 @@ func TestRests(t *testing.T) {
 		"challenge":   {Result{200, reason.Challenge, 0}, 1, reason.Challenge, reason.Challenge, challengePause, challengePause},
 		"declined":    {Result{503, reason.Status, 0}, hostErrors, reason.Declined, reason.Backoff, firstBackoff, rest},
 		"timeout":     {Result{0, reason.Timeout, 0}, hostErrors, reason.Backoff, reason.Backoff, firstBackoff, errorRest},
-		"no-store":    {Result{200, reason.NoStore, 0}, hostUnstorable, reason.Unstorable, reason.Unstorable, rest, rest},
 		"unused":      {Result{Status: 200}, hostUnused, reason.None, reason.Unused, rest, rest},
 	} {
 		b := New()
 		for n := range c.times {
-			assert.Equal(t, reason.None, b.Resting(page(-1), at(0)), name)
+			assert.Equal(t, reason.None, b.Resting(page(-1), true, at(0)), name)
 			b.Heed(page(n), c.result, at(0))
 			b.Spent(page(n), true, c.result, at(0))
 			if n == 0 {
-				assert.Equal(t, c.url, b.Resting(page(0), at(c.urlFor-1000)), name)
+				assert.Equal(t, c.url, b.Resting(page(0), true, at(c.urlFor-1000)), name)
 			}
 		}
-		assert.Equal(t, c.host, b.Resting(page(-1), at(c.hostFor-1000)), name)
-		assert.Equal(t, reason.None, b.Resting(page(-1), at(c.hostFor)), name)
-		assert.Equal(t, reason.None, b.Resting(page(0), at(c.urlFor)), name)
-		assert.Equal(t, reason.None, b.Resting("http://b.test/", at(0)), name)
+		assert.Equal(t, c.host, b.Resting(page(-1), true, at(c.hostFor-1000)), name)
+		assert.Equal(t, reason.None, b.Resting(page(-1), true, at(c.hostFor)), name)
+		assert.Equal(t, reason.None, b.Resting(page(0), true, at(c.urlFor)), name)
+		assert.Equal(t, reason.None, b.Resting("http://b.test/", true, at(0)), name)
 	}
 }
 
@@ -62,9 +61,9 @@ func TestAHitEndsTheRestOfAnUnusedURL(t *testing.T) {
 	for range urlUnused {
 		b.Spent(page(0), true, Result{Status: 200}, at(0))
 	}
-	assert.Equal(t, reason.Unused, b.Resting(page(0), at(0)))
+	assert.Equal(t, reason.Unused, b.Resting(page(0), true, at(0)))
 	b.Used(page(0))
-	assert.Equal(t, reason.None, b.Resting(page(0), at(0)))
+	assert.Equal(t, reason.None, b.Resting(page(0), true, at(0)))
 }
 
 func TestRetryAfterInBothForms(t *testing.T) {
@@ -73,4 +72,22 @@ func TestRetryAfterInBothForms(t *testing.T) {
 	} {
 		assert.Equal(t, want, RetryAfter(503, http.Header{"Retry-After": {text}, "Date": {"Mon, 01 Jan 2024 01:00:00 GMT"}}, at(0)), text)
 	}
+}
+
+// Whether a host rests must not depend on the order in which its pages and images happen to arrive.
+func TestOnlyResourcesCountTowardsAHostThatIsNeverStorable(t *testing.T) {
+	b, noStore := New(), Result{200, reason.NoStore, 0}
+	for n := range 2 * hostUnstorable {
+		b.Spent(page(n), true, noStore, at(0))
+	}
+	assert.Equal(t, reason.Unstorable, b.Resting(page(0), true, at(rest-1000)))
+	assert.Equal(t, reason.None, b.Resting(page(-1), false, at(0)))
+
+	for n := range hostUnstorable {
+		b.Spent(page(100+n), false, noStore, at(0))
+		b.Spent(page(200+n), true, Result{Status: 200}, at(0))
+	}
+	assert.Equal(t, reason.Unstorable, b.Resting(page(-1), false, at(rest-1000)))
+	assert.Equal(t, reason.None, b.Resting(page(-1), false, at(rest)))
+	assert.Equal(t, reason.None, b.Resting(page(-1), true, at(0)))
 }

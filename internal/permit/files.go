@@ -62,6 +62,7 @@ func (p *policy) readAdvice(resp *fetcher.Response, err error, now time.Time) {
 		p.unreachable(resp, err, now)
 		return
 	}
+	p.intranet = resp.Intranet // this request follows no redirect, so it went to the origin itself
 	if mediaType, _, _ := mime.ParseMediaType(resp.Header.Get("Content-Type")); resp.Status/100 == 2 && mediaType == robots.AdviceType {
 		text, _ := body(resp)
 		p.share = robots.Advice(text)

@@ -24,15 +24,17 @@ const (
 
 // Answer is what a site says of one URL.
 type Answer struct {
-	Why reason.Reason // against fetching it
-	Gap time.Duration // to leave before the site's next request
+	Why      reason.Reason // against fetching it
+	Gap      time.Duration // to leave before the site's next request
+	Intranet bool          // the site's address is neither public nor loopback
 }
 
 type policy struct {
-	rules   robots.Rules
-	share   float64       // of URLs that traffic advice allows
-	why     reason.Reason // that nothing is allowed
-	expires time.Time
+	rules    robots.Rules
+	share    float64       // of URLs that traffic advice allows
+	why      reason.Reason // that nothing is allowed
+	expires  time.Time
+	intranet bool
 }
 
 func (p *policy) answer(u weburl.URL) Answer {
@@ -45,7 +47,7 @@ func (p *policy) answer(u weburl.URL) Answer {
 	case p.share < 1 && float64(crc32.ChecksumIEEE([]byte(u))%buckets) >= p.share*buckets:
 		return Answer{Why: reason.TrafficAdvice}
 	default:
-		return Answer{Gap: p.rules.Delay}
+		return Answer{Gap: p.rules.Delay, Intranet: p.intranet}
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/squidcache"
@@ -41,7 +42,7 @@ func (w *world) readStore(_ context.Context, o *intake.Order) intake.Outcome {
 	if err != nil {
 		return intake.Because(reason.Absent)
 	}
-	out := intake.Outcome{Expires: meta.Expires}
+	out := intake.Outcome{Expires: meta.Expires, ETag: httpcache.StrongETag(object.Header)}
 	w.judge.Load().Read(o, object.Response, &out)
 	return out
 }

@@ -22,7 +22,7 @@ func (w *world) FromOrigin(j *engine.Job) {
 		header.Set("Cache-Control", "min-fresh=30") // or Squid gives us the copy that is about to go stale
 	}
 	var stale *httpcache.Object
-	job := fetcher.Job{URL: string(j.URL), Header: header, Priority: j.Priority, Gap: j.Gap, Sharers: j.Sharers, Warm: j.Warm, Cache: j.Reader.Squid}
+	job := fetcher.Job{URL: string(j.QueueKey()), Header: header, Priority: j.Priority, Gap: j.Gap, Sharers: j.Sharers, Warm: j.Warm, Cache: j.Reader.Squid}
 	job.Begin = func() bool {
 		if !w.begin(j) {
 			return false
@@ -42,7 +42,7 @@ func (w *world) FromOrigin(j *engine.Job) {
 		} else {
 			out = intake.Failure(err)
 		}
-		w.cfg.Log.Debug("fetched", "url", job.URL, "status", out.Status, "not_stored", out.Why, "error", err)
+		w.cfg.Log.Debug("fetched", "url", j.URL, "status", out.Status, "not_stored", out.Why, "error", err)
 		w.done(j, out)
 	}
 	w.later(func() { w.cfg.Pool.Submit(job) })

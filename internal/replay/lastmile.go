@@ -19,7 +19,7 @@ func (n *run) buffered(r *accesslog.Record) bool {
 		n.engine.Observe(&accesslog.Record{
 			Time: n.now, Client: r.Client, UserAgent: r.UserAgent, Method: http.MethodGet, URL: p.URL, Purpose: "prefetch",
 			Status: http.StatusOK, Size: p.Size, ContentType: "text/html", ByICAP: true,
-		}, true)
+		}, httpcache.NoCookies)
 	}
 	if buffered {
 		n.follow(r, nil, true)
@@ -28,13 +28,13 @@ func (n *run) buffered(r *accesslog.Record) bool {
 }
 
 // hint asks the engine what the ICAP service would.
-func (n *run) hint(r *accesslog.Record, req httpcache.Request, anonymous bool) {
+func (n *run) hint(r *accesslog.Record, req httpcache.Request, access httpcache.Access) {
 	if n.engine == nil || !r.View() {
 		return
 	}
 	req.Header = r.RequestHeader()
 	var pages []lastmile.Push
-	for _, u := range n.engine.Hints(req, anonymous) {
+	for _, u := range n.engine.Hints(req, access) {
 		entry, _ := n.store.Get(u)
 		pages = append(pages, lastmile.Push{URL: u, Size: entry.Size - stored(0), Expires: time.UnixMicro(int64(entry.Expires))})
 	}

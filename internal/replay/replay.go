@@ -71,7 +71,7 @@ type Replay struct {
 // Open reads the logs.
 func Open(ctx context.Context, cfg Config) (*Replay, error) {
 	r := &Replay{cfg: cfg, maker: cfg.Settings.Maker, tallies: map[Setting]tally{}, survey: &survey{
-		once: cfg.Settings.ServeOnce, catalogue: map[uint64]logged{}, hosts: map[hostKind]*terms{},
+		once: cfg.Settings.ServeOnce, catalogue: map[uint64]logged{}, hosts: map[hostKind]logged{},
 		sizes: map[bool]mean{}, traits: map[*accesslog.Format]formatTraits{},
 	}}
 	var err error

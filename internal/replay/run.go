@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
@@ -18,7 +19,6 @@ import (
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/trust"
 	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/parser"
 )
@@ -60,15 +60,14 @@ type view struct {
 type run struct {
 	*world
 	tally
-	engine *engine.Engine // nil for Squid alone
-	trust  *trust.Table
+	engine *engine.Engine  // nil for Squid alone
 	link   *lastmile.Model // nil without a last mile
 	last   *lru.Table[netip.Addr, *lastPage]
 	ranked *lru.Table[view, []outline.Target] // as each round had it; nil for page order
 }
 
 func (r *Replay) newRun(s Setting) *run {
-	n := &run{world: newWorld(r, s.Links > 0), trust: trust.New(), last: lru.New[netip.Addr, *lastPage](maxClients)}
+	n := &run{world: newWorld(r, s.Links > 0), last: lru.New[netip.Addr, *lastPage](maxClients)}
 	if mile := r.cfg.Model.LastMile; mile.Rate > 0 {
 		n.link = lastmile.New(mile)
 	}
@@ -79,7 +78,7 @@ func (r *Replay) newRun(s Setting) *run {
 }
 
 func (n *run) configure(r *Replay, s Setting) engine.Config {
-	cfg := engine.Config{Links: s.Links, Images: s.Images, Rules: r.maker.Rules, Planner: r.cfg.Settings.Planner()}
+	cfg := engine.Config{Links: s.Links, Images: s.Images, Rules: r.maker.Rules, Planner: r.cfg.Settings.Planner(), Cache: n.cache}
 	if s.hints {
 		cfg.Hints = hints.NewBook()
 	}
@@ -104,9 +103,9 @@ func (n *run) request(r *accesslog.Record, headers bool) {
 		return
 	}
 	req := httpcache.Request{Method: r.Method, URL: r.URL, Client: r.Client}
-	anonymous := false
+	access := httpcache.NoCookies
 	if headers {
-		req.Header, anonymous = r.RequestHeader(), n.trust.Anonymous(r.Client, r.URL, n.now)
+		req.Header, access = r.RequestHeader(), n.cache.Readers.LoggedAccess(r, n.now).Under(n.cache.Level())
 	}
 	kind := parser.Image
 	if r.Page() {
@@ -116,18 +115,21 @@ func (n *run) request(r *accesslog.Record, headers bool) {
 	if r.Method == http.MethodGet && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) && !stripped(r.URL) {
 		o = n.web.get(r.URL, kind)
 	}
-	servable := o != nil && o.why == reason.None && o.meta.Again(req.Header, r.Client, n.now).Check(req, anonymous, n.now) == reason.None
+	servable := o != nil && o.why == reason.None && o.meta.Again(prefetchHeader(req, o), n.now).Check(req, access, n.now) == reason.None
 	foreseeable := n.follow(r, o, servable)
 
 	r.Result, r.Hierarchy, r.ByICAP = "TCP_MISS", "", false
-	takes := hitTakes
-	if o == nil || !n.answer(r, req, anonymous) {
+	takes, by := hitTakes, fromOrigin
+	if o != nil {
+		by = n.answer(r, req, access)
+	}
+	if by != fromCache {
 		takes = n.web.takes(r.Size)
 		n.demandBytes += r.Size
 	}
 	if n.link != nil {
 		n.link.Sent(r, takes, foreseeable && takes == hitTakes)
-		n.hint(r, req, anonymous)
+		n.hint(r, req, access)
 	}
 	n.waited += takes.Seconds()
 	if takes == hitTakes || foreseeable && servable {
@@ -136,7 +138,17 @@ func (n *run) request(r *accesslog.Record, headers bool) {
 	} else {
 		n.perfectWaited += takes.Seconds()
 	}
-	n.After(takes, func() { n.ended(r, req, o, headers, anonymous) })
+	n.After(takes, func() { n.ended(r, req, o, headers, by) })
+}
+
+// prefetchHeader returns the fields that a prefetch for req would have had, if o varies by any.
+func prefetchHeader(req httpcache.Request, o *object) http.Header {
+	if !o.meta.Varies() {
+		return nil
+	}
+	header := req.Header.Clone()
+	delete(header, "Cookie")
+	return header
 }
 
 // follow keeps track of visits and counts clicks. It reports whether the
@@ -181,8 +193,17 @@ func (n *run) chosen(client netip.Addr, page weburl.URL) []outline.Target {
 	return nil
 }
 
+// source is where a response came from.
+type source uint8
+
+const (
+	fromOrigin   source = iota
+	afterRefusal        // from the origin, after a sibling's HIT and 504, so that Squid does not keep it
+	fromCache
+)
+
 // answer looks in the caches as Squid would, and marks r with the one that had it.
-func (n *run) answer(r *accesslog.Record, req httpcache.Request, anonymous bool) (hit bool) {
+func (n *run) answer(r *accesslog.Record, req httpcache.Request, access httpcache.Access) source {
 	c, inSquid := n.squid.Get(id(r.URL))
 	if inSquid = inSquid && c.Selects(req.Header); inSquid && c.Fresh(n.now) && !r.Authorization {
 		if c.warmed {
@@ -192,22 +213,31 @@ func (n *run) answer(r *accesslog.Record, req httpcache.Request, anonymous bool)
 			n.cached++
 		}
 		r.Result = "TCP_HIT"
-		return true
+		return fromCache
 	}
-	entry, held := n.store.Get(r.URL)
-	switch held = held && entry.Check(req, anonymous, n.now) == reason.None; {
-	case held && inSquid && !r.URL.Secure(): // Squid revalidates with the origin, and asks no sibling
-		n.shadowed++
-	case held:
-		first, _ := n.store.Use(r.URL, entry.Received)
-		n.prefetchedHit(entry, first)
+	hit, why := n.cache.FindAs(req, access, n.now)
+	sibling := !r.URL.Secure()
+	asked := !sibling || why != reason.Absent && why != reason.Stale && !inSquid && !r.Authorization && !n.cache.LeftToSquid([]byte(r.URL), n.now)
+	switch {
+	case why == reason.None && asked:
+		first, _ := n.cache.Claim(hit, req)
+		n.prefetchedHit(hit.Entry, first)
 		n.engine.Used(r.URL)
 		r.Hierarchy = "SIBLING_HIT"
-		return true
+		return fromCache
+	case why == reason.None && inSquid: // Squid revalidates with the origin, and asks no sibling
+		n.shadowed++
 	case n.wanted[r.URL] > 0:
 		n.partial++
 	}
-	return false
+	if asked && r.Cookies() == cookies.Other {
+		n.cache.Readers.Passed(req, n.now)
+	}
+	if asked && sibling {
+		n.cache.Refused(req, n.now)
+		return afterRefusal
+	}
+	return fromOrigin
 }
 
 func (n *run) prefetchedHit(e index.Entry, first bool) {
@@ -218,27 +248,28 @@ func (n *run) prefetchedHit(e index.Entry, first bool) {
 }
 
 // ended is when Squid has the response, and logs it.
-func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, headers, anonymous bool) {
+func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, headers bool, by source) {
+	access := httpcache.NoCookies
 	if headers {
-		n.trust.Observe(r, false) // at the time in the log, which its dates go by
+		access = n.cache.Observe(r, false, n.now) // with the time in the log, which its dates go by
 	}
 	if r.Time = n.now; !headers && o != nil {
 		r.CacheControl = o.cacheControl
 	}
 	if r.Unsafe() {
 		n.squid.Remove(id(r.URL))
-	} else if o != nil && r.Status == http.StatusOK && !r.SquidHit() && !r.CatalystHit() {
+	} else if o != nil && r.Status == http.StatusOK && by == fromOrigin {
 		t := o.terms
 		if headers {
 			t = assess(r, httpcache.OnceOff)
 		}
 		if t.why == reason.None && !t.meta.Is(httpcache.Once) {
-			c := &squidCopy{Entry: index.Entry{Meta: t.meta.Again(req.Header, r.Client, n.now)}}
+			c := &squidCopy{Entry: index.Entry{Meta: t.meta.Again(req.Header, n.now)}}
 			n.squid.PutCost(id(r.URL), c, int(stored(r.Size)))
 		}
 	}
 	if n.engine != nil {
-		n.engine.Observe(r, anonymous)
+		n.engine.Observe(r, access)
 	}
 }
 

@@ -3,13 +3,13 @@ package replay
 import (
 	"cmp"
 	"net/http"
-	"net/netip"
 	"strings"
 
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/logset"
 	"github.com/catalyst/catalyst/internal/reason"
@@ -24,12 +24,14 @@ type terms struct {
 	meta         httpcache.Meta
 	why          reason.Reason // that it cannot be stored
 	cacheControl string        // if the terms are assumed
+	etag         string        // if it is strong
+	unmarked     bool          // it says nothing of its freshness
 }
 
 type logged struct {
-	size    int64
-	terms   *terms // nil if the log has no headers
-	cookies bool   // were sent for it, so that a prefetch might get another response
+	size     int64
+	terms    *terms // nil if the log has no headers
+	likeness int    // of its request to a prefetch
 }
 
 type hostKind struct {
@@ -47,7 +49,7 @@ type survey struct {
 	input     bench.Input
 	referers  bool
 	catalogue map[uint64]logged
-	hosts     map[hostKind]*terms // stand in for objects that nobody asked for
+	hosts     map[hostKind]logged // stand in for objects that nobody asked for
 	sizes     map[bool]mean       // of pages, and of the rest
 	traits    map[*accesslog.Format]formatTraits
 }
@@ -102,35 +104,47 @@ func (s *survey) keep(r *accesslog.Record, f logset.Format) bool {
 func (s *survey) note(r *accesslog.Record, headers bool) {
 	m := s.sizes[r.Page()]
 	s.sizes[r.Page()] = mean{m.sum + r.Size, m.count + 1}
-	key, cookies := id(r.URL), r.Cookie || r.Authorization
-	if old, known := s.catalogue[key]; known && (cookies || !old.cookies) || !known && len(s.catalogue) >= maxCatalogue {
+	key, entry := id(r.URL), logged{size: r.Size, likeness: likeness(r)}
+	if old, known := s.catalogue[key]; known && entry.likeness <= old.likeness || !known && len(s.catalogue) >= maxCatalogue {
 		return
 	}
-	entry := logged{size: r.Size, cookies: cookies}
 	if headers {
 		entry.terms = assess(r, s.once)
-		if len(s.hosts) < maxCatalogue {
-			s.hosts[hostKind{strings.Clone(r.URL.Host()), r.Page()}] = entry.terms
+		if kind := (hostKind{strings.Clone(r.URL.Host()), r.Page()}); len(s.hosts) < maxCatalogue && entry.likeness >= s.hosts[kind].likeness {
+			s.hosts[kind] = entry
 		}
 	}
 	s.catalogue[key] = entry
 }
 
+// likeness ranks requests by how well their response shows what a prefetch would get.
+// Only one with harmless cookies shows whether the cookies that it sets are harmless too.
+func likeness(r *accesslog.Record) int {
+	switch {
+	case r.Authorization || r.Cookies() == cookies.Other:
+		return 0
+	case r.Cookies() == cookies.None && r.SetCookie:
+		return 1
+	default:
+		return 2
+	}
+}
+
 // assess applies the real rules to the headers of a line.
 func assess(r *accesslog.Record, once httpcache.ServeOnce) *terms {
-	header := r.Header()
+	line := *r
 	if r.SquidHit() || r.CatalystHit() { // its age is the cache's, not the origin's
-		delete(header, "Age")
+		line.Age = ""
 	}
-	received := r.Time
 	if date, err := http.ParseTime(r.Date); err == nil {
-		received = date
+		line.Time = date
 	}
-	t := &terms{}
-	t.meta, t.why = httpcache.Assess(httpcache.Exchange{
-		Page: r.Page(), Client: netip.IPv6Loopback(), Sent: received, Received: received,
-		Response: httpcache.Response{Status: r.Status, Header: header},
-	}, once)
+	t := &terms{etag: strings.Clone(httpcache.StrongETag(line.Header()))}
+	t.meta, t.why = line.Assess(once)
+	if t.meta.Is(httpcache.Once) {
+		_, why := line.Assess(httpcache.OnceUnmarked)
+		t.unmarked = why == reason.None
+	}
 	if r.Authorization {
 		t.why = reason.Credentials
 	}

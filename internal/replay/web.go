@@ -8,6 +8,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/parser"
@@ -20,6 +21,7 @@ type object struct {
 	*terms
 	size    int64
 	saved   bool             // the mirror has it
+	token   bool             // it is served once, and its saved body may hold a token
 	outline *outline.Outline // nil unless it is saved, and the run needs it
 }
 
@@ -69,7 +71,7 @@ func (w *web) get(u weburl.URL, kind parser.Kind) *object {
 func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
 	page := kind == outline.Page
 	entry := w.survey.catalogue[id(u)]
-	o := &object{terms: cmp.Or(entry.terms, w.survey.hosts[hostKind{u.Host(), page}], w.assumed[page])}
+	o := &object{terms: cmp.Or(entry.terms, w.survey.hosts[hostKind{u.Host(), page}].terms, w.assumed[page])}
 	var size int64
 	_, size, o.saved = w.cfg.Site.Find(u)
 	o.size = cmp.Or(entry.size, size, w.survey.sizes[page].value())
@@ -81,6 +83,7 @@ func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
 		if !page {
 			saved.Header.Set("Content-Type", "text/css")
 		}
+		o.token = o.unmarked && intake.MayHoldToken(saved)
 		o.outline, _, _ = w.maker.Make(u, saved.Status, saved.Header, saved.Body)
 	}
 	return o

@@ -9,6 +9,7 @@ import (
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/index"
 	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/lru"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/reason"
@@ -26,7 +27,8 @@ type squidCopy struct {
 type world struct {
 	clock
 	web               *web
-	store             *index.Index[weburl.URL]
+	store             storeIndex
+	cache             *lookup.Cache
 	squid             *lru.Table[uint64, *squidCopy] // by id; stale copies stay until they are evicted
 	queue             *workq.Queue[*engine.Job]
 	wanted            map[weburl.URL]int // jobs waiting or under way
@@ -38,13 +40,22 @@ type world struct {
 
 func newWorld(r *Replay, prefetching bool) *world {
 	s := r.cfg.Settings
-	return &world{
+	w := &world{
 		clock: newClock(), web: newWeb(r, prefetching), wanted: map[weburl.URL]int{}, workers: s.Workers,
-		store: index.New(s.StoreSize, func(weburl.URL) {}),
+		store: storeIndex{index.New(s.StoreSize, func(weburl.URL) {})},
 		squid: lru.New[uint64, *squidCopy](int(r.cfg.Model.SquidSize)),
 		queue: workq.New[*engine.Job](workq.Limits{Size: workq.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
 	}
+	w.cache = lookup.New(w.store, s.Harmless, s.ServeOnce)
+	return w
 }
+
+// storeIndex stands in for the store, and holds no bodies.
+type storeIndex struct{ *index.Index[weburl.URL] }
+
+func (x storeIndex) Peek(u weburl.URL) (index.Entry, bool) { return x.Get(u) }
+
+func (x storeIndex) Remove(u weburl.URL) { x.Index.Remove(u) }
 
 // stored is the room that an object takes with its header.
 func stored(size int64) int64 { return size + 500 }
@@ -84,7 +95,8 @@ func (w *world) local(j *engine.Job, meta httpcache.Meta, held bool) {
 	case held && meta.Fresh(w.now) && !j.NeedsOutline():
 		j.Done(intake.Outcome{}) // ICP says no more than HIT
 	case held && meta.Fresh(w.now):
-		j.Done(intake.Outcome{Expires: meta.Expires, Outline: w.web.get(j.URL, j.Kind).outline})
+		o := w.web.get(j.URL, j.Kind)
+		j.Done(intake.Outcome{Expires: meta.Expires, Outline: o.outline, ETag: o.etag})
 	default:
 		j.Done(intake.Because(reason.Absent))
 	}
@@ -92,7 +104,7 @@ func (w *world) local(j *engine.Job, meta httpcache.Meta, held bool) {
 
 func (w *world) FromOrigin(j *engine.Job) {
 	w.wanted[j.URL]++
-	item := &workq.Item[*engine.Job]{Value: j, Priority: j.Priority, Host: j.URL.Host(), Key: string(j.URL), Gap: j.Gap}
+	item := &workq.Item[*engine.Job]{Value: j, Priority: j.Priority, Host: j.URL.Host(), Key: string(j.QueueKey()), Gap: j.Gap}
 	if dropped := w.queue.Push(item, w.now); dropped != nil {
 		w.unwant(dropped.Value.URL)
 		w.After(0, func() { dropped.Value.Done(intake.Because(reason.Overload)) })
@@ -118,10 +130,10 @@ func (w *world) dispatch() {
 			}
 			return
 		}
-		if item.Value.Begin() {
+		if u := item.Value.URL; item.Value.Begin() {
 			w.fetch(item)
 		} else {
-			w.unwant(weburl.URL(item.Key))
+			w.unwant(u)
 			w.queue.Finish(item, false, w.now)
 		}
 	}
@@ -135,7 +147,7 @@ func (w *world) fetch(item *workq.Item[*engine.Job]) {
 			w.pagesKnown++
 		}
 	}
-	out := intake.Outcome{Bytes: o.size, Outline: o.outline}
+	out := intake.Outcome{Bytes: o.size, Outline: o.outline, ETag: o.etag}
 	out.Status, out.Why = http.StatusOK, o.why
 	if o.size > s.MaxObjectSize {
 		out = intake.Because(reason.TooLarge) // its Content-Length gives it away
@@ -150,19 +162,21 @@ func (w *world) fetch(item *workq.Item[*engine.Job]) {
 	}
 	w.workers--
 	w.After(takes, func() {
-		if out.Why == reason.None && o.meta.Is(httpcache.Once) && !j.Owner().IsValid() {
-			out.Why = reason.NoFreshness
+		var key weburl.URL
+		if out.Why == reason.None {
+			key, out.Why = j.KeyFor(o.meta)
 		}
 		if out.Why == reason.None {
 			var request http.Header
 			if o.meta.Varies() {
 				request = j.Header()
 			}
-			entry := index.Entry{Meta: o.meta.Again(request, j.Owner(), w.now), Size: stored(o.size)}
-			if out.Expires = entry.Expires; j.Warm {
+			entry := index.Entry{Meta: o.meta.Again(request, w.now), Size: stored(o.size)}
+			out.Meta, out.Expires, out.Shared = entry.Meta, entry.Expires, o.unmarked && !o.token
+			if j.Warm {
 				w.squid.PutCost(id(j.URL), &squidCopy{entry, true}, int(entry.Size))
 			} else {
-				w.store.Put(j.URL, entry, w.now)
+				w.store.Put(key, entry, w.now)
 			}
 		}
 		w.workers++

@@ -147,3 +147,22 @@ func FuzzRules(f *testing.F) {
 		}
 	})
 }
+
+func TestANonceIsATokenEvenUnderAnAllowRule(t *testing.T) {
+	var cfg Config
+	require.NoError(t, cfg.Allow.Add("a.test"))
+	for query, want := range map[string]reason.Reason{
+		"_ajax_nonce=3f2a": reason.Token, "x=1&wc_nonce=ab": reason.Token, "csrfmiddleware=1": reason.Token, "annonce=4": reason.None,
+	} {
+		assert.Equal(t, want, New(cfg).Page(weburl.URL("http://a.test/x.php?"+query), "a.test"), query)
+	}
+}
+
+func TestWhatCouldHoldAShortToken(t *testing.T) {
+	for target := range strings.FieldsSeq("/s/x7Kp2 /r/a1b2 /t/482913 /d/qzxwvk /p/AbCdEf /invite/blue /x?key=blue /u/file123") {
+		assert.True(t, MayHoldToken(weburl.URL("https://a.test"+target)), target)
+	}
+	for target := range strings.FieldsSeq("/ /index.php/Alpine_birds /2024/03/01/open-day/ /wiki/McDonald /wiki/%C3%89cole /v2/physics /doku.php?id=birds") {
+		assert.False(t, MayHoldToken(weburl.URL("https://a.test"+target)), target)
+	}
+}

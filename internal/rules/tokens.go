@@ -3,6 +3,7 @@ package rules
 import (
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/catalyst/catalyst/internal/weburl"
 )
@@ -18,12 +19,31 @@ func hasSession(target string) bool {
 	}
 	for _, pair := range strings.FieldsFunc(target, func(r rune) bool { return strings.ContainsRune("/;?&", r) }) {
 		key, _, ok := strings.Cut(pair, "=")
-		if ok && (strings.Contains(key, "sessid") || strings.Contains(key, "session") ||
-			slices.Contains([]string{"sid", "cfid", "cftoken", "sesskey", "_wpnonce", "visitor", "visitorid", "visitor_id"}, key)) {
+		if ok && (strings.Contains(key, "sessid") || strings.Contains(key, "session") || isNonce(key) ||
+			slices.Contains([]string{"sid", "cfid", "cftoken", "sesskey", "visitor", "visitorid", "visitor_id"}, key)) {
 			return true
 		}
 	}
 	return false
+}
+
+// isNonce knows the keys of tokens against forged requests, such as _wpnonce and
+// _ajax_nonce. It must not take the French word "annonce" for one.
+func isNonce(key string) bool {
+	return strings.Contains(strings.ReplaceAll(key, "annonce", ""), "nonce") || strings.Contains(key, "csrf") || strings.Contains(key, "xsrf")
+}
+
+// MayHoldToken reports whether any part of u's path or query is something other
+// than a word or a small number. It is far stricter than the rule for links, and
+// is for pages that call themselves private.
+func MayHoldToken(u weburl.URL) bool {
+	pieces := strings.FieldsFunc(weburl.Unescape(u.Target()), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
+	return slices.ContainsFunc(pieces, func(piece string) bool {
+		t := measure(strings.ReplaceAll(piece, "y", "i"))
+		mixed := t.letters > 0 && t.digits > 0 && (len(piece) >= 5 || t.switches >= 2)
+		unpronounceable := t.letters == len(piece) && t.letters >= 5 && t.vowels*6 < t.letters
+		return announcesToken(piece) || t.digits >= 5 || t.switches >= 2 || mixed || unpronounceable
+	})
 }
 
 func tokenInPath(path string) bool {

@@ -81,10 +81,10 @@ func pump(ctx context.Context, address string, end time.Time) error {
 	defer conn.Close()
 	out := bufio.NewWriter(conn)
 	const line = `%s %d.000 80 10.0.%d.%d TCP_MISS 200 HIER_DIRECT 20000 GET "http://cdn.invalid/%d.jpg" "-" "image/jpeg" - "-" "http://s%d.invalid/" "Mozilla/5.0" "image/*" "en" "gzip"` +
-		` "-" "-" "-" "-" "-" "-" "-" "max-age=600" "-" "%s" "-" "-" "-" "-"` + "\n"
+		` "-" "-" "-" "-" "-" "-" "-" "max-age=600" "-" "%s" "-" "-" "-" "-" "-" "-" "-" "-"` + "\n"
 	for n := 0; err == nil && time.Now().Before(end); n++ {
 		now := time.Now()
-		_, err = fmt.Fprintf(out, line, accesslog.FeedTag, now.Unix(), n>>8&63, n&255, n, n%1000, now.UTC().Format(http.TimeFormat))
+		_, err = fmt.Fprintf(out, line, accesslog.FeedTag(accesslog.FeedVersion), now.Unix(), n>>8&63, n&255, n, n%1000, now.UTC().Format(http.TimeFormat))
 	}
 	return cmp.Or(err, out.Flush())
 }

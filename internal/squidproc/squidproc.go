@@ -122,7 +122,7 @@ pinger_enable off
 dns_nameservers 127.0.0.1
 dns_timeout 1 seconds
 max_filedescriptors 4096
-`, s.Dir, accesslog.FeedFormat(true), s.name)
+`, s.Dir, accesslog.FeedFormat(accesslog.FeedVersion, true), s.name)
 }
 
 // Bumping returns an http_port that decrypts with the authority in ca, a PEM
@@ -134,6 +134,26 @@ sslcrtd_children 2 startup=1
 tls_outgoing_options cafile=%[2]s
 acl step1 at_step SslBump1
 `, s.HTTP, ca)
+}
+
+// ForHosts returns a configuration with the stock refresh rules, under which the named hosts
+// are at 127.0.0.1 and no other can be reached. It also returns the path of the authority's file.
+func (s *Squid) ForHosts(authority string, bump bool, hosts ...string) (conf, caFile string, err error) {
+	caFile, badCA := s.Write("ca.pem", authority)
+	hostsFile, badHosts := s.Write("hosts", "127.0.0.1 "+strings.Join(hosts, "\n127.0.0.1 ")+"\n")
+	list, badList := s.Write("hosts.acl", strings.Join(hosts, "\n")+"\n")
+	conf = "http_port " + s.HTTP + "\n"
+	if bump {
+		conf = s.Bumping(caFile) + "ssl_bump peek step1\nssl_bump bump all\n"
+	}
+	return conf + s.Private() + fmt.Sprintf(`hosts_file %s
+ipcache_size 8192
+refresh_pattern -i (/cgi-bin/|\?) 0 0%% 0
+refresh_pattern . 0 20%% 4320
+acl named dstdomain -n %q
+http_access deny !named
+http_access allow all
+`, hostsFile, list), caFile, errors.Join(badCA, badHosts, badList)
 }
 
 // Start runs Squid on a configuration, and returns once it accepts connections.
@@ -191,7 +211,7 @@ func (s *Squid) LogText() []byte {
 
 // Log returns the requests that have ended so far.
 func (s *Squid) Log() (records []*accesslog.Record) {
-	format := accesslog.Feed()
+	format := accesslog.Feed(accesslog.FeedVersion)
 	for line := range strings.Lines(string(s.LogText())) {
 		if r, err := format.Parse(strings.TrimSpace(line)); err == nil {
 			records = append(records, r)

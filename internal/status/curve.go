@@ -33,6 +33,28 @@ func (r *Report) curveTable(prefix string) string {
 	return strings.Join(lines, "\n") + "\n"
 }
 
+// levelTable shows what each level of --serve-once would bring. A star marks the present one.
+func (r *Report) levelTable(prefix string) string {
+	lines := []string{"--serve-once", "Clicks allowed", fmt.Sprintf("New hits, %d links", min(max(r.Links, 1), gain.MaxLinks)), "Estimated traffic"}
+	for i := range lines {
+		lines[i] = fmt.Sprintf("%s%-18s", prefix, lines[i])
+	}
+	note := ""
+	for _, l := range r.Curve.Levels {
+		name, mark := l.ServeOnce, ""
+		if name == r.ServeOnce {
+			name = "*" + name
+		}
+		if l.Guessed {
+			mark, note = "~", prefix+"~ A guess, since private pages are read only at that level. A dry run with serve-once = \"private\" measures it.\n"
+		}
+		for i, cell := range []string{name, percent(l.Allowed), mark + percent(l.Gained), mark + times(l.TrafficRatio)} {
+			lines[i] += fmt.Sprintf(" %9s", cell)
+		}
+	}
+	return strings.Join(lines, "\n") + "\n" + note
+}
+
 // Advice returns TOML that sets the best number of links within a budget of
 // traffic, under comments that show the curve.
 func (r *Report) Advice(maxTraffic float64) (string, error) {
@@ -48,7 +70,7 @@ func (r *Report) Advice(maxTraffic float64) (string, error) {
 	if top.Gained >= worthwhile {
 		best = r.Curve.Points[slices.IndexFunc(r.Curve.Points, func(p gain.Point) bool { return p.Gained >= top.Gained-negligible })]
 	}
-	text := r.curveTable("# ") + "#\n"
+	text := r.curveTable("# ") + "#\n" + r.levelTable("# ") + "#\n"
 	if r.Curve.Clicks < fewClicks {
 		text += "# These are few clicks, so expect the figures to move.\n"
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/catalyst/catalyst/internal/feed"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
+	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/icap"
 	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/squidcache"
@@ -34,6 +35,10 @@ type Report struct {
 	Addresses     Addresses `json:"addresses"`
 	Pending       int       `json:"pending"`   // jobs waiting or under way
 	Strangers     uint64    `json:"strangers"` // connections from outside --allow-peer
+
+	ServeOnce       string   `json:"serve_once"`
+	HarmlessCookies []string `json:"harmless_cookies"` // the admin's own
+	BuiltInCookies  bool     `json:"builtin_cookie_list"`
 
 	Gain     gain.Figures     `json:"gain"` // on the sites that this node owns
 	Curve    gain.Curve       `json:"curve"`
@@ -91,15 +96,17 @@ type Traffic struct {
 	Bumped    Volume `json:"bumped"`
 	Tunnelled Volume `json:"tunnelled"` // a request here is a whole tunnel
 
-	Views        int64 `json:"page_views"`
-	SquidHits    int64 `json:"squid_hits"`
-	CatalystHits int64 `json:"catalyst_hits"`
-	ICPTimeouts  int64 `json:"icp_timeouts"`
-	Late         int64 `json:"late_lines"`
+	Views          int64 `json:"page_views"`
+	AnonymousViews int64 `json:"anonymous_views"` // by readers with no cookies, or only harmless ones
+	ProvedViews    int64 `json:"proved_views"`    // by readers with a proof for their cookies
+	SquidHits      int64 `json:"squid_hits"`
+	CatalystHits   int64 `json:"catalyst_hits"`
+	ICPTimeouts    int64 `json:"icp_timeouts"`
+	Late           int64 `json:"late_lines"`
 }
 
 // Count adds a line of the feed.
-func (t *Traffic) Count(r *accesslog.Record, late bool) {
+func (t *Traffic) Count(r *accesslog.Record, late bool, access httpcache.Access) {
 	if r.Own() || r.Denied() || r.URL != "" && r.URL.Host() == accesslog.ProbeHost {
 		return
 	}
@@ -122,6 +129,8 @@ func (t *Traffic) Count(r *accesslog.Record, late bool) {
 		}
 	}
 	add(&t.Views, r.View())
+	add(&t.AnonymousViews, r.View() && access.Anonymous())
+	add(&t.ProvedViews, r.View() && access.Proved())
 	add(&t.SquidHits, r.SquidHit())
 	add(&t.CatalystHits, r.CatalystHit())
 	add(&t.ICPTimeouts, strings.HasPrefix(r.Hierarchy, "TIMEOUT_"))

@@ -28,7 +28,7 @@ func (r *Report) Text() string {
 		fmt.Fprintf(&b, "%-13s %s\n", row.Label, row.Text)
 	}
 	if r.Curve.Clicks > 0 {
-		b.WriteString("\n" + r.curveTable(""))
+		b.WriteString("\n" + r.curveTable("") + "\n" + r.levelTable(""))
 	}
 	for _, note := range r.Notes() {
 		b.WriteString("\n" + note + "\n")
@@ -60,6 +60,7 @@ func (r *Report) rows() (rows []Row) {
 	}
 	row(true, "Squid", fmt.Sprintf("%s, %d lines; %d ICP queries; %d ICAP requests", feed, r.Feed.Lines, r.queries(), r.ICAP.Requests))
 	row(true, "Reach", r.Traffic.Reach())
+	row(true, "Readers", r.Traffic.readers())
 	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %d requests", percent(g.HitRate), percent(g.HitRateAlone), g.Requests))
 	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, which is %s", percent(g.WaitingSaved), time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond)))
 	row(g.Prefetches > 0, "Precision", fmt.Sprintf("%s: %d of %d prefetches were used", percent(g.Precision), g.Used, g.Prefetches))
@@ -110,6 +111,15 @@ func (t Traffic) Reach() string {
 	}
 	return fmt.Sprintf("of %s: %s plain HTTP, %s bumped HTTPS, %s tunnelled and out of reach",
 		size(total), share(t.Plain.Bytes, total), share(t.Bumped.Bytes, total), share(t.Tunnelled.Bytes, total))
+}
+
+// readers says who made the page views, and so what they could be given.
+func (t Traffic) readers() string {
+	if t.Views == 0 {
+		return ""
+	}
+	return fmt.Sprintf("of %d page views, %s were anonymous, %s had a proof for their cookies, %s could get resources only",
+		t.Views, share(t.AnonymousViews, t.Views), share(t.ProvedViews, t.Views), share(t.Views-t.AnonymousViews-t.ProvedViews, t.Views))
 }
 
 // top is Ranked, cut to fit a line.

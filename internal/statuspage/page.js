@@ -42,6 +42,10 @@ function showCharts({ report, timeline }) {
   };
   chart($("coverage"), { ...curve, yLabel: percent, series: [{ name: "covered", y: p => p.covered }, { name: "servable", y: p => p.servable }, { name: "new hits", y: p => p.gained }] });
   chart($("cost"), { ...curve, yLabel: times, series: [{ name: `from ${report.curve.clicks.toLocaleString()} clicks`, y: p => p.traffic_ratio }] });
+  const guessed = (level, figure) => level.guessed ? `about ${figure}` : figure;
+  table($("levels"), ["Level", "Clicks allowed", "New hits", "Estimated traffic"], (report.curve.clicks ? report.curve.levels : []).map(l => [
+    l.serve_once + (l.serve_once === report.serve_once ? " (now)" : ""), percent(l.allowed), guessed(l, percent(l.gained)), guessed(l, times(l.traffic_ratio)),
+  ]), curve.empty);
 
   const x = minute => Date.parse(minute.start), ends = timeline.length ? [x(timeline[0]), x(timeline.at(-1))] : [];
   const past = { points: timeline, x, xTicks: [...new Set(ends)], xLabel: clock, empty: "No request has been seen yet." };

@@ -133,7 +133,7 @@ func (s *Store) load() (err error) {
 	s.index.Load(func(add func(id, index.Entry) bool) {
 		err = s.eachEntry(func(i id, e index.Entry) {
 			if e.Is(httpcache.Once) {
-				s.dirty[i] = true // its owner is forgotten, and it may have been served
+				s.dirty[i] = true // its readers are forgotten, and it may have been served
 			} else {
 				add(i, e)
 			}

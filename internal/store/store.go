@@ -95,8 +95,11 @@ func (s *Store) Failed() <-chan error { return s.failed }
 // Has reports whether url, spelled as a key, could be served. It allocates nothing.
 func (s *Store) Has(url []byte, offline bool) bool {
 	e, ok := s.entry(idOf(url))
-	return ok && e.Servable(time.Now(), offline) && !s.reads.stalled()
+	return ok && e.Servable(time.Now(), offline) && !s.ReadsStalled()
 }
+
+// ReadsStalled reports whether a Get would fail for a disk that does not answer.
+func (s *Store) ReadsStalled() bool { return s.reads.stalled() }
 
 // Peek returns what memory knows of u, fresh or not.
 func (s *Store) Peek(u weburl.URL) (index.Entry, bool) { return s.entry(idOf([]byte(u))) }
@@ -169,12 +172,12 @@ func (s *Store) Put(o *httpcache.Object) error {
 	})
 }
 
-// Use claims a hit on o, as index.Use does.
-func (s *Store) Use(o *httpcache.Object) (firstUse, ok bool) {
-	i := idOf([]byte(o.URL))
+// Use claims a hit on u, as index.Use does.
+func (s *Store) Use(u weburl.URL, received httpcache.Stamp) (firstUse, ok bool) {
+	i := idOf([]byte(u))
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if firstUse, ok = s.index.Use(i, o.Received); firstUse {
+	if firstUse, ok = s.index.Use(i, received); firstUse {
 		s.dirty[i] = true
 	}
 	return firstUse, ok

@@ -67,7 +67,7 @@ func TestRestartKeepsObjectsMarksAndRemovals(t *testing.T) {
 	once := object(99, 1)
 	once.Traits = httpcache.Once
 	require.NoError(t, s.Put(once))
-	s.Use(objects[0])
+	s.Use(objects[0].URL, objects[0].Received)
 	s.Remove(objects[1].URL)
 	require.NoError(t, s.Close())
 

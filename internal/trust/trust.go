@@ -1,15 +1,24 @@
-// Package trust knows, from the log, which clients a host treats like anyone
-// else. Only they may be given an anonymous page when they send cookies.
+// Package trust decides what a request's cookies and credentials allow it to be
+// given. The ports show it each request's own cookies, and the feed shows it how
+// origins have answered. It does no I/O and is told the time.
+//
+// A reader with cookies that are not harmless needs a proof: evidence that the
+// host treats this client, with these cookies, like anyone else. docs/cookies.md
+// has the whole rule. Clients, hosts and cookies are held only as keyed hashes.
 package trust
 
 import (
+	"cmp"
+	"hash/maphash"
 	"net/http"
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/lru"
 	"github.com/catalyst/catalyst/internal/weburl"
@@ -17,77 +26,137 @@ import (
 
 const (
 	proofLasts = 30 * time.Minute
-	tableSize  = 200_000
+	// NTLM and Negotiate sign in a connection, whose later requests carry no credentials.
+	loginLasts = 12 * time.Hour
+
+	maxProofs   = 200_000
+	maxLogins   = 400_000
+	maxRequests = 50_000
+	maxETags    = 200_000
 )
 
-// pair leaves out scheme and port, as cookies do.
-type pair struct {
-	client netip.Addr
-	host   string
-}
+// digest stands for the cookies of a request that are not harmless.
+type digest uint64
 
-// evidence is the latest that was seen of a pair.
-type evidence struct {
-	at      httpcache.Stamp
-	against bool
+const (
+	unknown   digest = iota // the feed has no values
+	anonymous               // there are none
+)
+
+// proof is what one host has shown of one client.
+type proof struct {
+	at      httpcache.Stamp // of the latest evidence; zero if that was against
+	etagAt  httpcache.Stamp // of the latest by ETag
+	against httpcache.Stamp // when the host last sent the client a page that was not for everyone
+	cookies digest
 }
 
 // Table is safe for concurrent use.
 type Table struct {
-	mu    sync.Mutex
-	pairs *lru.Table[pair, evidence]
-	since httpcache.Stamp // proofs from before this do not count
+	list atomic.Pointer[cookies.List]
+	seed maphash.Seed
+
+	mu     sync.Mutex
+	proofs lru.Hashed[string, proof] // by client and host
+	// By client and registrable domain: proofs up to this time are withdrawn. A proof
+	// counts only while its entry is here, so an eviction cannot bring one back.
+	withdrawn lru.Hashed[string, httpcache.Stamp]
+	logins    lru.Hashed[string, httpcache.Stamp] // by client and host
+	requests  lru.Hashed[string, passed]          // by client and URL
+	etags     lru.Hashed[weburl.URL, uint64]      // of the pages that catalyst fetched
+	gap       httpcache.Stamp                     // when the feed last lost lines
 }
 
-// New returns a table that trusts nobody.
-func New() *Table { return &Table{pairs: lru.New[pair, evidence](tableSize)} }
-
-// Anonymous reports whether u's host has lately sent the client a page, and the last was for everyone.
-func (t *Table) Anonymous(client netip.Addr, u weburl.URL, now time.Time) bool {
-	at, proved := t.proof(client, u)
-	return proved && httpcache.At(now) < at.Add(proofLasts)
-}
-
-// LastAnonymous is Anonymous however long ago that was, for when the host can send no newer page.
-func (t *Table) LastAnonymous(client netip.Addr, u weburl.URL) bool {
-	_, proved := t.proof(client, u)
-	return proved
-}
-
-func (t *Table) proof(client netip.Addr, u weburl.URL) (httpcache.Stamp, bool) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	e, known := t.pairs.Get(pair{client, u.Hostname()})
-	return e.at, known && !e.against && e.at >= t.since
-}
-
-// Observe takes the evidence of a log line. One that is late can count only
-// against, since lines after it may have been lost.
-func (t *Table) Observe(r *accesslog.Record, late bool) {
-	if r.URL == "" || !r.Client.IsValid() || r.Own() || r.Denied() {
-		return
+// New returns a table with no proofs.
+func New(harmless *cookies.List) *Table {
+	t := &Table{
+		seed: maphash.MakeSeed(), proofs: lru.NewHashed[string, proof](maxProofs), withdrawn: lru.NewHashed[string, httpcache.Stamp](maxProofs),
+		logins: lru.NewHashed[string, httpcache.Stamp](maxLogins), requests: lru.NewHashed[string, passed](maxRequests),
+		etags: lru.NewHashed[weburl.URL, uint64](maxETags),
 	}
-	redirect := r.Status/100 == 3 && r.Status != http.StatusNotModified
-	page := r.Method == http.MethodGet && r.Page() && !redirect && r.Error == ""
-	// A cookie set by a redirect is how single sign-on ends.
-	against := r.Unsafe() || r.Authorization || r.SetCookie && (page || redirect) || page && !httpcache.FreshForAll(r.Header(), r.Time)
-	if !against && (late || !r.View()) {
-		return
-	}
-	key := pair{r.Client, strings.Clone(r.URL.Hostname())}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	// Evidence against gives way only to what the host itself sent in answer to a later request.
-	const rounding = 2 * time.Millisecond
-	old, _ := t.pairs.Get(key)
-	if against || !old.against || !r.SquidHit() && !r.CatalystHit() && httpcache.At(r.Time).Add(rounding-r.Elapsed) >= old.at {
-		t.pairs.Put(key, evidence{httpcache.At(r.Time), against})
+	t.SetHarmless(harmless)
+	return t
+}
+
+// SetHarmless replaces the list of harmless cookies.
+func (t *Table) SetHarmless(list *cookies.List) { t.list.Store(list) }
+
+// Access returns what a request may be given.
+func (t *Table) Access(r httpcache.Request, now time.Time) httpcache.Access {
+	kind, sent := t.cookiesOf(r.Header)
+	return t.access(r, kind, sent, now)
+}
+
+// LoggedAccess is Access for a line of the feed. It takes the cookies to be those of any proof.
+func (t *Table) LoggedAccess(r *accesslog.Record, now time.Time) httpcache.Access {
+	switch {
+	case r.URL == "":
+		return httpcache.OtherCookies
+	case r.Authorization:
+		return httpcache.Authenticated
+	default:
+		return t.access(httpcache.Request{URL: r.URL, Client: r.Client}, r.Cookies(), unknown, now)
 	}
 }
 
-// Doubt withdraws the proofs so far, for when requests may have gone unseen.
-func (t *Table) Doubt(now time.Time) {
+func (t *Table) access(r httpcache.Request, kind cookies.Kind, sent digest, now time.Time) httpcache.Access {
+	host := key(r.Client, r.URL.Hostname())
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.since = httpcache.At(now)
+	if at := t.logins.Get(host); at != nil && httpcache.At(now) < at.Add(loginLasts) {
+		return httpcache.Authenticated
+	}
+	switch kind {
+	case cookies.None:
+		return httpcache.NoCookies
+	case cookies.Harmless:
+		return httpcache.HarmlessCookies
+	default:
+		return t.proved(t.proofs.Get(host), r, sent, now)
+	}
+}
+
+// proved returns what a proof, which may be nil, allows a request with those cookies.
+func (t *Table) proved(p *proof, r httpcache.Request, sent digest, now time.Time) httpcache.Access {
+	if p == nil || !t.holds(p.at, r, now) {
+		return httpcache.OtherCookies
+	}
+	// Over plain HTTP the first click is the first sight of the cookies.
+	p.cookies = cmp.Or(p.cookies, sent)
+	switch {
+	case sent != unknown && sent != p.cookies:
+		return httpcache.OtherCookies
+	case t.holds(p.etagAt, r, now):
+		return httpcache.ProvedByETag
+	default:
+		return httpcache.ProvedByLifetime
+	}
+}
+
+// holds reports whether evidence from that time still counts. While no origin
+// can be reached, none could renew it, so it does not expire.
+func (t *Table) holds(at httpcache.Stamp, r httpcache.Request, now time.Time) bool {
+	withdrawn := t.withdrawn.Get(key(r.Client, r.URL.Site()))
+	return withdrawn != nil && at > max(*withdrawn, t.gap) && (r.Offline || httpcache.At(now) < at.Add(proofLasts))
+}
+
+// FeedLost withdraws the proofs so far, since a sign-in may have gone unseen.
+func (t *Table) FeedLost(now time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.gap = httpcache.At(now)
+}
+
+// cookiesOf returns the kind of a request's cookies, and their digest.
+func (t *Table) cookiesOf(request http.Header) (cookies.Kind, digest) {
+	kind, others := t.list.Load().Sent(request)
+	if kind != cookies.Other {
+		return kind, anonymous
+	}
+	return kind, max(digest(maphash.String(t.seed, strings.Join(others, ";"))), anonymous+1)
+}
+
+func key(client netip.Addr, name string) string {
+	address := client.As16()
+	return string(address[:]) + name
 }

@@ -1,6 +1,7 @@
 package trust
 
 import (
+	"net/http"
 	"net/netip"
 	"testing"
 	"time"
@@ -8,49 +9,197 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/cookies"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/weburl"
 )
 
-func TestProof(t *testing.T) {
-	type record = accesslog.Record
-	now, client := time.Unix(1e9, 0), netip.MustParseAddr("10.0.0.1")
-	see := func(table *Table, late bool, change func(*record)) {
-		r := &record{Time: now, Client: client, Method: "GET", URL: "https://a.test/", Status: 200, ContentType: "text/html", CacheControl: "max-age=60"}
-		change(r)
-		table.Observe(r, late)
+type record = accesslog.Record
+
+const page weburl.URL = "https://www.a.test/news"
+
+// scene is one client, whose requests end at once.
+type scene struct {
+	*Table
+	now    time.Time
+	client netip.Addr
+}
+
+func newScene() *scene {
+	return &scene{New(cookies.NewList(true, nil)), time.Unix(1e9, 0), netip.MustParseAddr("10.0.0.1")}
+}
+
+func (s *scene) request(u weburl.URL, cookie string) httpcache.Request {
+	r := httpcache.Request{URL: u, Client: s.client, Header: http.Header{}}
+	if cookie != "" {
+		r.Header.Set("Cookie", cookie)
 	}
-	public := func(*record) {}
-	proven := func(table *Table) bool { return table.Anonymous(client, "http://a.test/news", now) }
+	return r
+}
 
-	table := New()
-	see(table, true, public)
-	assert.False(t, proven(table), "a late line proves nothing")
-	see(table, false, public)
-	see(table, false, func(r *record) { r.ContentType, r.CacheControl = "application/json", "no-store" })
-	assert.True(t, proven(table))
-	assert.False(t, table.Anonymous(client.Next(), "http://a.test/", now))
-	assert.False(t, table.Anonymous(client, "http://b.test/", now))
-	assert.False(t, table.Anonymous(client, "http://a.test/", now.Add(proofLasts)))
-	now = now.Add(time.Second)
-	table.Doubt(now)
-	assert.False(t, proven(table))
+func (s *scene) with(cookie string) httpcache.Access { return s.Access(s.request(page, cookie), s.now) }
 
+// line returns a page view with cookies that the origin answered as fresh for all.
+func (s *scene) line(changes ...func(*record)) *record {
+	s.now = s.now.Add(time.Second)
+	r := &record{
+		Time: s.now, Client: s.client, Method: "GET", URL: page, Status: 200, Result: "TCP_MISS", Hierarchy: "HIER_DIRECT",
+		Cookie: true, ContentType: "text/html", CacheControl: "max-age=60", Destination: "document",
+	}
+	for _, change := range changes {
+		change(r)
+	}
+	return r
+}
+
+// view shows the port the request, unless cookie is empty, and then the feed its line.
+func (s *scene) view(cookie string, changes ...func(*record)) {
+	r := s.line(changes...)
+	if cookie != "" {
+		s.Passed(s.request(r.URL, cookie), s.now)
+	}
+	s.Observe(r, false, s.now)
+}
+
+func staticFile(etag string) func(*record) {
+	return func(r *record) { r.CacheControl, r.ETag, r.LastModified = "", etag, "Sun, 01 Jan 1995 12:00:00 GMT" }
+}
+
+func TestAProofIsForOneClientOneHostAndItsCookies(t *testing.T) {
+	s := newScene()
+	assert.Equal(t, []httpcache.Access{httpcache.NoCookies, httpcache.HarmlessCookies, httpcache.OtherCookies}, []httpcache.Access{s.with(""), s.with("_ga=1"), s.with("a=1")})
+	s.view("a=1; b=2; _ga=1")
+	assert.Equal(t, httpcache.ProvedByLifetime, s.with("b=2; _ga=2; a=1"))
+	for _, changed := range []string{"a=1", "a=1; b=3", "a=1; b=2; id=7"} {
+		assert.Equal(t, httpcache.OtherCookies, s.with(changed))
+	}
+	assert.Equal(t, httpcache.OtherCookies, s.Access(s.request("https://wiki.a.test/", "a=1; b=2"), s.now))
+
+	s.now = s.now.Add(proofLasts)
+	assert.Equal(t, httpcache.OtherCookies, s.with("a=1; b=2"))
+	offline := s.request(page, "a=1; b=2")
+	offline.Offline = true
+	assert.Equal(t, httpcache.ProvedByLifetime, s.Access(offline, s.now))
+	offline.Client = s.client.Next()
+	assert.Equal(t, httpcache.OtherCookies, s.Access(offline, s.now))
+}
+
+func TestOnlyTheOriginMakesOrRenewsAProof(t *testing.T) {
 	for name, change := range map[string]func(*record){
-		"private":     func(r *record) { r.CacheControl = "private, max-age=60" },
-		"unmarked":    func(r *record) { r.CacheControl = "" },
-		"stale":       func(r *record) { r.Age = "61" },
-		"varies":      func(r *record) { r.Vary = "cookie" },
-		"sets cookie": func(r *record) { r.SetCookie = true },
-		"sign-on":     func(r *record) { r.Status, r.ContentType, r.SetCookie = 302, "", true },
-		"POST":        func(r *record) { r.Method, r.ContentType = "POST", "" },
-		"failed POST": func(r *record) { r.Method, r.Error = "POST", "ERR_READ_ERROR" },
-		"credentials": func(r *record) { r.Authorization = true },
+		"Squid's hit":    func(r *record) { r.Result = "TCP_MEM_HIT" },
+		"a sibling's":    func(r *record) { r.Hierarchy = "SIBLING_HIT" },
+		"over ICAP":      func(r *record) { r.ByICAP = true },
+		"a parent's":     func(r *record) { r.Hierarchy, r.Age = "FIRSTUP_PARENT", "3" },
+		"a revalidation": func(r *record) { r.Result = "TCP_REFRESH_UNMODIFIED" },
+		"a frame":        func(r *record) { r.Destination = "iframe" },
+		"no cookies":     func(r *record) { r.Cookie = false },
 	} {
-		see(table, false, public)
-		assert.True(t, proven(table), name)
-		see(table, true, change)
-		see(table, false, func(r *record) { r.Result = "TCP_MEM_HIT" })
-		see(table, false, func(r *record) { r.Destination = "iframe" })
-		see(table, false, func(r *record) { r.Elapsed = time.Second })
-		assert.False(t, proven(table), name)
+		s := newScene()
+		s.view("a=1", change)
+		assert.Equal(t, httpcache.OtherCookies, s.with("a=1"), name)
+		s.view("a=1")
+		s.now = s.now.Add(proofLasts - 2*time.Second)
+		s.view("a=1", change)
+		assert.Equal(t, httpcache.ProvedByLifetime, s.with("a=1"), name)
+		s.now = s.now.Add(time.Second)
+		assert.Equal(t, httpcache.OtherCookies, s.with("a=1"), name)
+	}
+}
+
+func TestLateAndLostLinesProveNothing(t *testing.T) {
+	s := newScene()
+	s.Observe(s.line(), true, s.now)
+	assert.Equal(t, httpcache.OtherCookies, s.with("a=1"))
+	s.view("a=1")
+	s.FeedLost(s.now)
+	assert.Equal(t, httpcache.OtherCookies, s.with("a=1"))
+}
+
+func TestWhatWithdrawsAProof(t *testing.T) {
+	script := func(r *record) {
+		r.Destination, r.ContentType, r.CacheControl = "empty", "application/json", "no-store"
+	}
+	for name, c := range map[string]struct {
+		change    func(*record)
+		withdraws bool
+	}{
+		"private":               {func(r *record) { r.CacheControl = "private, max-age=60" }, true},
+		"unmarked":              {func(r *record) { r.CacheControl = "" }, true},
+		"stale":                 {func(r *record) { r.Age = "61" }, true},
+		"varies":                {func(r *record) { r.Vary = "cookie" }, true},
+		"a page sets a cookie":  {func(r *record) { r.SetCookie = true }, true},
+		"a redirect sets one":   {func(r *record) { r.Status, r.Destination, r.SetCookie = 302, "image", true }, true},
+		"JSON sets one":         {func(r *record) { script(r); r.SetCookie = true }, true},
+		"the same, in clear":    {func(r *record) { script(r); r.SetCookie, r.Destination, r.Accept = true, "", "*/*" }, true},
+		"on another host":       {func(r *record) { script(r); r.SetCookie, r.URL = true, "https://login.a.test/" }, true},
+		"credentials there":     {func(r *record) { r.Authorization, r.URL = true, "https://login.a.test/" }, true},
+		"a form":                {func(r *record) { r.Method = "POST" }, true},
+		"a form that failed":    {func(r *record) { r.Method, r.Error = "POST", "ERR_READ_ERROR" }, true},
+		"a POST that redirects": {func(r *record) { script(r); r.Method, r.Status = "POST", 303 }, true},
+		"a beacon":              {func(r *record) { script(r); r.Method, r.Status = "POST", 204 }, false},
+		"a beacon, in clear": {func(r *record) {
+			r.Method, r.Destination, r.Accept, r.UserAgent, r.Referer = "POST", "", "*/*", "Mozilla/5.0", string(page)
+		}, false},
+		"a fragment":             {func(r *record) { script(r); r.ContentType = "text/html" }, false},
+		"an image sets a cookie": {func(r *record) { r.Destination, r.ContentType, r.SetCookie = "image", "image/png", true }, false},
+		"another site's form":    {func(r *record) { r.Method, r.URL = "POST", "https://b.test/" }, false},
+	} {
+		s := newScene()
+		s.view("a=1")
+		s.Observe(s.line(c.change), true, s.now)
+		s.view("a=1", func(r *record) { r.Elapsed = 2 * time.Second }) // it left before that
+		assert.Equal(t, c.withdraws, s.with("a=1") == httpcache.OtherCookies, name)
+		s.view("a=1")
+		assert.Equal(t, httpcache.ProvedByLifetime, s.with("a=1"), name)
+	}
+}
+
+func TestAProofByETagNeedsCatalystsOwnCopyAndTheCookies(t *testing.T) {
+	s := newScene()
+	s.view("a=1", staticFile(`"v1"`))
+	assert.Equal(t, httpcache.OtherCookies, s.with("a=1"), "nothing to compare it with")
+	s.Fetched(page, `"v1"`)
+	s.view("a=1", staticFile(`W/"v1"`))
+	assert.Equal(t, httpcache.OtherCookies, s.with("a=1"), "a weak tag")
+	s.view("a=1", staticFile(`"v1"`))
+	assert.Equal(t, httpcache.ProvedByETag, s.with("a=1"))
+	s.view("a=1", staticFile(`"v1-ann"`))
+	assert.Equal(t, httpcache.OtherCookies, s.with("a=1"), "another tag")
+
+	s.now = s.now.Add(time.Minute)
+	s.view("", staticFile(`"v1"`))
+	assert.Equal(t, httpcache.ProvedByLifetime, s.with("a=1"), "no port saw the cookies")
+}
+
+func TestOverPlainHTTPTheFirstClickBindsTheProof(t *testing.T) {
+	s := newScene()
+	s.view("")
+	assert.Equal(t, httpcache.ProvedByLifetime, s.with("a=1"))
+	s.view("")
+	assert.Equal(t, httpcache.OtherCookies, s.with("a=1; id=7"))
+}
+
+func TestALineThatTwoPeopleCouldHaveCausedProvesNothing(t *testing.T) {
+	s := newScene()
+	s.Passed(s.request(page, "a=1"), s.now)
+	s.view("id=7")
+	assert.Equal(t, []httpcache.Access{httpcache.OtherCookies, httpcache.OtherCookies}, []httpcache.Access{s.with("a=1"), s.with("id=7")})
+}
+
+func TestAClientThatWasAskedForCredentialsIsNotAnonymous(t *testing.T) {
+	for name, event := range map[string]func(*scene){
+		"401":         func(s *scene) { s.Observe(s.line(func(r *record) { r.Status = 401 }), true, s.now) },
+		"in the feed": func(s *scene) { s.Observe(s.line(func(r *record) { r.Authorization = true }), false, s.now) },
+		"at the port": func(s *scene) {
+			s.Passed(httpcache.Request{URL: page, Client: s.client, Header: http.Header{"Authorization": {"NTLM x"}}}, s.now)
+		},
+	} {
+		s := newScene()
+		event(s)
+		assert.Equal(t, httpcache.NoCookies, s.Access(s.request("https://wiki.a.test/", ""), s.now), name)
+		s.now = s.now.Add(loginLasts - time.Second)
+		assert.Equal(t, httpcache.Authenticated, s.with(""), name)
+		s.now = s.now.Add(time.Second)
+		assert.Equal(t, httpcache.NoCookies, s.with(""), name)
 	}
 }

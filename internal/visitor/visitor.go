@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/fetcher"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/outline"
@@ -60,16 +59,16 @@ func (v *Visitor) Permit(u weburl.URL) permit.Answer {
 
 // Page fetches the HTML at u, and returns it with the URL that redirects led
 // to. Those must pass as links; u itself is the caller's to judge.
-func (v *Visitor) Page(u weburl.URL) (weburl.URL, httpcache.Response, error) {
+func (v *Visitor) Page(u weburl.URL) (weburl.URL, *fetcher.Response, error) {
 	for site, redirects := u.Site(), 0; ; redirects++ {
 		resp, err := v.page(u)
 		switch {
 		case err != nil:
-			return u, httpcache.Response{}, fmt.Errorf("%s: %w", u, err)
+			return u, nil, fmt.Errorf("%s: %w", u, err)
 		case resp.Status == http.StatusOK && outline.IsHTML(resp.Header.Get("Content-Type")):
-			return u, httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body}, nil
+			return u, resp, nil
 		case !outline.IsRedirect(resp.Status):
-			return u, httpcache.Response{}, fmt.Errorf("%s is not an HTML page: it has status %d and type %q", u, resp.Status, resp.Header.Get("Content-Type"))
+			return u, nil, fmt.Errorf("%s is not an HTML page: it has status %d and type %q", u, resp.Status, resp.Header.Get("Content-Type"))
 		}
 		next, ok := u.Follow(resp.Header.Get("Location"))
 		why := reason.NotHTTP
@@ -79,7 +78,7 @@ func (v *Visitor) Page(u weburl.URL) (weburl.URL, httpcache.Response, error) {
 			why = v.rules.Page(next, site)
 		}
 		if why != reason.None {
-			return u, httpcache.Response{}, fmt.Errorf("%s redirects to %q, which catalyst would not fetch: %s", u, next, why)
+			return u, nil, fmt.Errorf("%s redirects to %q, which catalyst would not fetch: %s", u, next, why)
 		}
 		u = next
 	}

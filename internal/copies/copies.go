@@ -1,0 +1,233 @@
+// Package copies records which reader may be given which copy of a response that
+// is served once. The bodies are in the store, each under a key of its own, and
+// no client's address reaches the disk. It does no I/O and is told the time.
+package copies
+
+import (
+	"net/http"
+	"net/netip"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/lru"
+	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const (
+	// renewBelow is the life under which a copy is fetched again at the next page
+	// view, since it could expire before the click.
+	renewBelow = 30 * time.Second
+	maxGrants  = 200_000
+	maxForms   = 50_000
+)
+
+// Key returns the URL under which a copy of u is stored. No request has a
+// fragment, so it can never be taken for a shared object.
+func Key(u weburl.URL, serial uint64) weburl.URL {
+	return u + weburl.URL("#"+strconv.FormatUint(serial, 10))
+}
+
+// Copy is one fetch.
+type Copy struct {
+	Key  weburl.URL
+	Meta httpcache.Meta
+	Sent time.Time // when its request left
+	// Shared lets further anonymous readers have it, once each.
+	Shared bool
+}
+
+// page is the copies of one URL.
+type page struct {
+	url             weburl.URL
+	shared          *Copy // the latest
+	grants, waiting int   // all, and those that are not used yet
+}
+
+type reader struct {
+	page   *page
+	client netip.Addr
+}
+
+// grant is one reader's right to one copy.
+type grant struct {
+	reader
+	copy *Copy
+	used bool
+}
+
+// Table is safe for concurrent use.
+type Table struct {
+	mu     sync.RWMutex
+	pages  map[weburl.URL]*page
+	grants map[reader]*grant
+	order  []*grant // the oldest first, with those that were replaced
+	// When each client last submitted a form to each site.
+	forms lru.Hashed[string, time.Time]
+}
+
+// New returns an empty table.
+func New() *Table {
+	return &Table{pages: map[weburl.URL]*page{}, grants: map[reader]*grant{}, forms: lru.NewHashed[string, time.Time](maxForms)}
+}
+
+// Add gives a client the copy of u that was just fetched for it, in place of any older one.
+func (t *Table) Add(u weburl.URL, client netip.Addr, c Copy, now time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.expire(now)
+	p := t.pages[u]
+	if p == nil {
+		p = &page{url: u}
+		t.pages[u] = p
+	}
+	if p.shared = nil; c.Shared {
+		p.shared = &c
+	}
+	t.give(reader{p, client}, &c)
+}
+
+// Reserve returns the key of a copy that will be there for the client's next click: its
+// own, or a shared one that it now joins. Request returns the fields that it would send.
+func (t *Table) Reserve(u weburl.URL, client netip.Addr, request func() http.Header, now time.Time) (weburl.URL, bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.expire(now)
+	p := t.pages[u]
+	if p == nil {
+		return "", false
+	}
+	suits := func(c *Copy) bool {
+		return c != nil && c.Meta.Fresh(now.Add(renewBelow)) && !t.beforeForm(c, u, client) && (!c.Meta.Varies() || c.Meta.Selects(request()))
+	}
+	switch g := t.grants[reader{p, client}]; {
+	case g != nil && !g.used && suits(g.copy):
+		return g.copy.Key, true
+	case suits(p.shared) && (g == nil || g.copy != p.shared):
+		t.give(reader{p, client}, p.shared)
+		return p.shared.Key, true
+	default:
+		return "", false
+	}
+}
+
+// Has reports whether any reader has a copy of url waiting. It allocates nothing.
+func (t *Table) Has(url []byte) bool {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	p := t.pages[weburl.URL(url)]
+	return p != nil && p.waiting > 0
+}
+
+// Find returns the key of the client's copy of u, or why it has none.
+func (t *Table) Find(u weburl.URL, client netip.Addr) (weburl.URL, reason.Reason) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	p := t.pages[u]
+	switch g := t.grants[reader{p, client}]; {
+	case p == nil || p.waiting == 0:
+		return "", reason.Absent
+	case g == nil || g.used:
+		return "", reason.OtherClient
+	case t.beforeForm(g.copy, u, client):
+		return "", reason.Invalidated
+	default:
+		return g.copy.Key, reason.None
+	}
+}
+
+// Claim uses up the client's right to the copy under key, and reports whether it had one.
+// Last says that nobody else can be given that copy.
+func (t *Table) Claim(u weburl.URL, client netip.Addr, key weburl.URL) (last, ok bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	g := t.grants[reader{t.pages[u], client}]
+	if g == nil || g.used || g.copy.Key != key {
+		return false, false
+	}
+	g.use()
+	return !g.copy.Shared, true
+}
+
+// Revoke ends a client's right to its copy of u, as when it has had a newer response from elsewhere.
+func (t *Table) Revoke(u weburl.URL, client netip.Addr) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if g := t.grants[reader{t.pages[u], client}]; g != nil {
+		g.use()
+	}
+}
+
+// FormSubmitted keeps from a client every copy on a site whose fetch has begun,
+// since the form may have changed any page there.
+func (t *Table) FormSubmitted(client netip.Addr, site string, now time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	*t.forms.Ensure(client.String() + " " + site) = now
+}
+
+func (t *Table) beforeForm(c *Copy, u weburl.URL, client netip.Addr) bool {
+	submitted := t.forms.Get(client.String() + " " + u.Site())
+	return submitted != nil && c.Sent.Before(*submitted)
+}
+
+// Remove takes every reader's copy of u away. The store drops the bodies as they expire.
+func (t *Table) Remove(u weburl.URL) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	delete(t.pages, u)
+}
+
+// Purge removes the copies of the URLs that match, and returns their keys.
+func (t *Table) Purge(match func(weburl.URL) bool) (keys []weburl.URL) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, g := range t.order {
+		if match(g.page.url) {
+			delete(t.pages, g.page.url)
+			keys = append(keys, g.copy.Key)
+		}
+	}
+	return keys
+}
+
+// Expire forgets the copies whose time is up.
+func (t *Table) Expire(now time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.expire(now)
+}
+
+func (t *Table) expire(now time.Time) {
+	for len(t.order) >= maxGrants || len(t.order) > 0 && !t.order[0].copy.Meta.Fresh(now) {
+		g := t.order[0]
+		t.order[0], t.order = nil, t.order[1:]
+		g.use()
+		if t.grants[g.reader] == g {
+			delete(t.grants, g.reader)
+		}
+		g.page.grants--
+		if g.page.grants == 0 && t.pages[g.page.url] == g.page {
+			delete(t.pages, g.page.url)
+		}
+	}
+}
+
+func (t *Table) give(to reader, c *Copy) {
+	if old := t.grants[to]; old != nil {
+		old.use()
+	}
+	g := &grant{reader: to, copy: c}
+	t.grants[to], t.order = g, append(t.order, g)
+	to.page.grants++
+	to.page.waiting++
+}
+
+func (g *grant) use() {
+	if !g.used {
+		g.used = true
+		g.page.waiting--
+	}
+}

@@ -1,0 +1,77 @@
+package explain
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/reason"
+)
+
+// Reader says whether one kind of reader could be given the page, were it prefetched.
+type Reader struct {
+	Kind   string        `json:"kind"`
+	Reason reason.Reason `json:"reason"` // empty if it could
+	Once   bool          `json:"once"`   // as a copy for that reader
+	// ServeOnce is the lowest level of --serve-once under which it could, if it cannot now.
+	ServeOnce string `json:"serve_once,omitempty"`
+}
+
+// AddReaders applies the rules of storing and the cookie rule to the origin's own response.
+func (r *Report) AddReaders(judge intake.Judge, resp *fetcher.Response) {
+	r.SetsCookies, _ = judge.Harmless.Set(resp.Header)
+	for _, kind := range []struct {
+		name   string
+		access httpcache.Access
+	}{
+		{"no cookies", httpcache.NoCookies}, {"harmless cookies", httpcache.HarmlessCookies},
+		{"other cookies, with a proof", httpcache.ProvedByLifetime}, {"other cookies, with a proof by ETag", httpcache.ProvedByETag},
+		{"other cookies", httpcache.OtherCookies},
+	} {
+		reader := Reader{Kind: kind.name}
+		reader.Once, reader.Reason = r.mayBeGiven(judge, resp, kind.access)
+		for higher := judge; reader.Reason != reason.None && reader.ServeOnce == "" && higher.Once < httpcache.OncePrivate; {
+			higher.Once++
+			if _, why := r.mayBeGiven(higher, resp, kind.access); why == reason.None {
+				reader.ServeOnce = higher.Once.String()
+			}
+		}
+		r.Readers = append(r.Readers, reader)
+	}
+}
+
+func (r *Report) mayBeGiven(judge intake.Judge, resp *fetcher.Response, access httpcache.Access) (once bool, why reason.Reason) {
+	order := &intake.Order{Target: outline.Target{URL: r.URL}, From: r.URL, Reader: &intake.Reader{Client: netip.IPv6Loopback(), Access: access}}
+	_, out := judge.Weigh(order, order.Header(), resp, nil)
+	why = cmp.Or(out.Why, out.Meta.Allows(access.Under(judge.Once)))
+	return why == reason.None && out.Meta.Is(httpcache.Once), why
+}
+
+func (r *Report) readersText() string {
+	if len(r.Readers) == 0 {
+		return ""
+	}
+	var b strings.Builder
+	b.WriteString("\nWho may be given this page when it is prefetched itself:\n")
+	for _, reader := range r.Readers {
+		verdict := "yes"
+		switch {
+		case reader.ServeOnce != "":
+			verdict = fmt.Sprintf("no: %s; yes with --serve-once %s", reader.Reason, reader.ServeOnce)
+		case reader.Reason != reason.None:
+			verdict = "no: " + string(reader.Reason)
+		case reader.Once:
+			verdict = "yes, once"
+		}
+		fmt.Fprintf(&b, "  A reader with %-36s %s\n", reader.Kind, verdict)
+	}
+	if len(r.SetsCookies) > 0 {
+		fmt.Fprintf(&b, "It sets cookies that are not known to be harmless: %q. See --harmless-cookie.\n", r.SetsCookies)
+	}
+	return b.String()
+}

@@ -1,0 +1,84 @@
+package intake
+
+import (
+	"bytes"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/catalyst/catalyst/internal/coding"
+	"github.com/catalyst/catalyst/internal/cookies"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/reason"
+)
+
+// withoutHarmlessCookies returns a response's fields without Set-Cookie, if it sets
+// only harmless cookies and works without them. Otherwise it returns them as they are.
+func withoutHarmlessCookies(resp httpcache.Response, harmless *cookies.List) http.Header {
+	if len(resp.Header["Set-Cookie"]) == 0 {
+		return resp.Header
+	}
+	// A redirect or a bot check may ask again until the browser has its cookie, and so would loop.
+	others, bot := harmless.Set(resp.Header)
+	if len(others) > 0 || outline.IsRedirect(resp.Status) || bot && mayReloadItself(resp) {
+		return resp.Header
+	}
+	header := maps.Clone(resp.Header)
+	delete(header, "Set-Cookie")
+	return header
+}
+
+// mayReloadItself reports whether a response could be a bot check that challenge does
+// not know: a page with few links, and the means to load itself again.
+func mayReloadItself(resp httpcache.Response) bool {
+	if len(resp.Header["Refresh"]) > 0 {
+		return true
+	}
+	if contentType := resp.Header.Get("Content-Type"); contentType != "" && !outline.IsHTML(contentType) {
+		return false
+	}
+	text, readable := lowerText(resp)
+	return !readable || bytes.Count(text, []byte("<a ")) < challengeLinks && containsAny(text, "<script", "refresh", "onload", "<iframe")
+}
+
+// Shareable reports whether one fetch of a response that is served once may go to several
+// readers: it says nothing against that, and has no form that could hold a token.
+func Shareable(x httpcache.Exchange) bool {
+	if _, why := httpcache.Assess(x, httpcache.OnceUnmarked); why != reason.None {
+		return false
+	}
+	kind, _, _ := strings.Cut(strings.ToLower(x.Header.Get("Content-Type")), "/")
+	return kind == "image" || kind == "font" || !MayHoldToken(x.Response)
+}
+
+// MayHoldToken reports whether a body has a POST form or a hidden input. It searches
+// the text and not a tree, so that templates and scripts count too.
+func MayHoldToken(resp httpcache.Response) bool {
+	text, readable := lowerText(resp)
+	return !readable || hasAttribute(text, "method", "post") || hasAttribute(text, "type", "hidden") || containsAny(text, "csrf", "xsrf")
+}
+
+// lowerText fails on what cannot be searched for ASCII, such as UTF-16.
+func lowerText(resp httpcache.Response) (text []byte, readable bool) {
+	text, err := coding.Decode(resp.Body, strings.Join(resp.Header["Content-Encoding"], ","), httpcache.MaxDecoded)
+	return bytes.ToLower(text), err == nil && bytes.IndexByte(text, 0) < 0
+}
+
+func containsAny(text []byte, words ...string) bool {
+	return slices.ContainsFunc(words, func(word string) bool { return bytes.Contains(text, []byte(word)) })
+}
+
+// hasAttribute finds name=value, however it is spaced and quoted.
+func hasAttribute(text []byte, name, value string) bool {
+	const space = " \t\r\n\f"
+	for found := true; found; {
+		_, text, found = bytes.Cut(text, []byte(name))
+		rest, assigned := bytes.CutPrefix(bytes.TrimLeft(text, space), []byte("="))
+		if assigned && bytes.HasPrefix(bytes.TrimLeft(rest, space+`"'\`), []byte(value)) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,75 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"maps"
+	"net"
+	"path/filepath"
+	"regexp"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/daemon"
+	"github.com/catalyst/catalyst/internal/squidproc"
+	"github.com/catalyst/catalyst/squidconf"
+)
+
+// Joining is a catalyst in this process, beside a private Squid. It may fetch from loopback.
+type Joining struct {
+	Flags    map[string][]string // settings besides the addresses
+	Resolver *net.Resolver       // nil for the system's
+	HTTPS    bool                // squidconf --https
+	NoPeer   bool                // Squid's own cache is the only one
+}
+
+// Start runs catalyst, and then Squid on conf and the generated lines. It returns once the feed is connected.
+func (j Joining) Start(ctx context.Context, squid *squidproc.Squid, conf string) (*daemon.Daemon, error) {
+	const anyPort = "127.0.0.1:0"
+	flags := map[string][]string{
+		"http": {anyPort}, "icp": {anyPort}, "feed": {anyPort}, "icap": {anyPort}, "admin": {anyPort},
+		"squid": {squid.HTTP}, "squid-icp": {squid.ICP}, "data-dir": {filepath.Join(squid.Dir, "catalyst")}, "allow-net": {"127.0.0.1", "::1"},
+	}
+	maps.Copy(flags, j.Flags)
+	settings, err := config.Load(config.Sources{Flags: flags})
+	if err != nil {
+		return nil, err
+	}
+	d, err := daemon.Start(ctx, daemon.Config{Settings: settings, Version: "live", Log: slog.New(slog.DiscardHandler), Resolver: j.Resolver})
+	if err != nil {
+		return nil, err
+	}
+	lines, err := j.lines(d, squid, conf)
+	if err == nil {
+		err = squid.Start(ctx, conf+lines)
+	}
+	for giveUp := time.Now().Add(10 * time.Second); err == nil && d.Status().Feed.Connected == 0; time.Sleep(10 * time.Millisecond) {
+		if err = ctx.Err(); time.Now().After(giveUp) {
+			err = errors.New("squid did not connect to catalyst:\n" + squid.Diary())
+		}
+	}
+	if err != nil {
+		return nil, errors.Join(err, d.Close())
+	}
+	return d, nil
+}
+
+func (j Joining) lines(d *daemon.Daemon, squid *squidproc.Squid, conf string) (string, error) {
+	path, err := squid.Write("squid.conf", conf)
+	if err != nil {
+		return "", err
+	}
+	existing, err := squidconf.Read(path)
+	if err != nil {
+		return "", err
+	}
+	a := d.Status().Addresses
+	lines, err := squidconf.Lines(squidconf.Options{
+		HTTP: a.HTTP, ICP: a.ICP, Feed: a.Feed, ICAP: a.ICAP, Squid: a.Squid, SquidICP: a.SquidICP, HTTPS: j.HTTPS,
+	}, existing)
+	if j.NoPeer {
+		lines = regexp.MustCompile(`(?m)^cache_peer.*$`).ReplaceAllString(lines, "")
+	}
+	return lines, err
+}

@@ -1,0 +1,46 @@
+package lookup_test
+
+import (
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/testenv"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+// A reader opens a page with a real host's headers, and 6 s later clicks a link to another like it.
+func TestShareOfRealHostsWhoseNextPageIsServed(t *testing.T) {
+	hosts := testenv.HeaderCorpus(t)
+	for level, least := range map[string][]float64{"unmarked": {33, 27, 26}, "all": {33, 27, 26}, "private": {45, 40, 31}} {
+		s := settings(t, "serve-once", level)
+		for i, reader := range testenv.CorpusReaders() {
+			served := 0.0
+			for _, host := range hosts {
+				if clickIsServed(s, host, reader) {
+					served++
+				}
+			}
+			percent := 100 * served / float64(len(hosts))
+			t.Logf("--serve-once %s, reader %s: %.1f%% of %d hosts", level, reader, percent, len(hosts))
+			assert.GreaterOrEqual(t, percent, least[i], "%s, %s", level, reader)
+		}
+	}
+}
+
+func clickIsServed(s *config.Settings, host testenv.CorpusHost, reader string) (hit bool) {
+	var m *model
+	m = newModel(s, func(w http.ResponseWriter, r *http.Request) { host.Answer(w, r, m.now) })
+	origin := map[bool]string{true: "https://a.test", false: "http://a.test"}[host.Secure()]
+	for _, r := range host.Visit(reader, origin) {
+		if r.Path == "/next" {
+			m.wait(6 * time.Second)
+		}
+		hit = m.send(httpcache.Request{Method: r.Method, URL: weburl.URL(origin + r.Path), Header: r.Header, Client: address(1)}).hit
+	}
+	return hit
+}

@@ -1,0 +1,89 @@
+package lookup
+
+import (
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/lru"
+	"github.com/catalyst/catalyst/internal/reason"
+)
+
+const (
+	maxRefusals = 50_000
+	// keepsUnmarkedFor is how long one of Squid's hits shows how its refresh_patterns are set.
+	keepsUnmarkedFor = time.Hour
+)
+
+// refusals keeps catalyst from making Squid worse than Squid alone.
+//
+// After a sibling's HIT and then its 504, Squid does not keep the origin's
+// response. So ICP says MISS for a URL that was refused, and Squid caches it at the
+// next request. That costs other readers their hits, so it ends if the feed shows
+// that Squid could not have kept the response anyway.
+type refusals struct {
+	mu   *sync.RWMutex
+	urls *lru.Table[uint64, refusal]
+	// Until when Squid is taken to cache pages, and resources, that state no freshness.
+	keepsUnmarked map[bool]time.Time
+}
+
+type refusal struct {
+	until httpcache.Stamp // when the refused object expires
+	miss  bool
+}
+
+func newRefusals() refusals {
+	return refusals{mu: new(sync.RWMutex), urls: lru.New[uint64, refusal](maxRefusals), keepsUnmarked: map[bool]time.Time{}}
+}
+
+// Refused notes that Squid was told HIT for r, and then got no response.
+func (c *Cache) Refused(r httpcache.Request, now time.Time) {
+	// Squid seldom keeps what catalyst serves once, so for that the feed must first show that it could.
+	note := refusal{until: httpcache.At(now).Add(httpcache.OnceWindow)}
+	if entry, held := c.index.Peek(r.URL); held {
+		note = refusal{until: entry.Expires, miss: true}
+	}
+	c.refusals.mu.Lock()
+	defer c.refusals.mu.Unlock()
+	c.refusals.urls.Put(xxhash.Sum64String(string(r.URL)), note)
+}
+
+// LeftToSquid reports whether ICP must say MISS for url, whatever is stored. It allocates nothing.
+func (c *Cache) LeftToSquid(url []byte, now time.Time) bool {
+	c.refusals.mu.RLock()
+	defer c.refusals.mu.RUnlock()
+	note, _ := c.refusals.urls.Peek(xxhash.Sum64(url))
+	return note.miss && httpcache.At(now) < note.until
+}
+
+// observe takes the line of a GET that catalyst did not answer.
+func (f refusals) observe(r *accesslog.Record, now time.Time) {
+	if r.URL.Secure() { // ICAP has no such effect
+		return
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	id := xxhash.Sum64String(string(r.URL))
+	note, refused := f.urls.Peek(id)
+	switch {
+	case r.SquidHit() && r.CacheControl == "" && r.Expires == "" && r.LastModified == "" && r.Status == http.StatusOK:
+		f.keepsUnmarked[r.Page()] = now.Add(keepsUnmarkedFor)
+	case refused && r.FromOrigin():
+		note.miss = f.squidMayKeep(r, now)
+		f.urls.Put(id, note)
+	}
+}
+
+// squidMayKeep reports whether Squid could give a response again without asking
+// the origin. Unlike catalyst, it keeps one that sets a cookie.
+func (f refusals) squidMayKeep(r *accesslog.Record, now time.Time) bool {
+	plain := *r
+	plain.SetCookie = false
+	_, why := plain.Assess(httpcache.OnceOff)
+	return why == reason.None || why == reason.NoFreshness && (r.LastModified != "" || now.Before(f.keepsUnmarked[r.Page()]))
+}

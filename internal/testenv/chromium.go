@@ -1,0 +1,40 @@
+package testenv
+
+import (
+	"context"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+	"github.com/stretchr/testify/require"
+)
+
+// Chromium opens a tab that stays until the test ends. It trusts the authority with that
+// pin, and sends everything to the proxy, or with loopbackDirect all but loopback's.
+func Chromium(t testing.TB, proxy, pin string, loopbackDirect bool, more ...chromedp.ExecAllocatorOption) context.Context {
+	profile, err := os.MkdirTemp("", "catalyst-chromium-")
+	require.NoError(t, err)
+	options := []chromedp.ExecAllocatorOption{
+		chromedp.ExecPath(Program(t, "chromium", "chromium-browser")), chromedp.Headless, chromedp.DisableGPU, chromedp.NoFirstRun,
+		chromedp.Flag("ignore-certificate-errors-spki-list", pin), // if it only ignored the error, it would cache nothing
+		chromedp.WindowSize(1280, 720), chromedp.UserDataDir(profile), chromedp.Env("HOME="+profile, "TMPDIR="+profile),
+		chromedp.Flag("autoplay-policy", "no-user-gesture-required"), chromedp.Flag("mute-audio", true),
+		chromedp.ProxyServer(proxy), chromedp.WSURLReadTimeout(time.Minute), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+	}
+	for _, name := range []string{"quic", "background-networking", "component-update", "sync"} {
+		options = append(options, chromedp.Flag("disable-"+name, true))
+	}
+	if !loopbackDirect {
+		options = append(options, chromedp.Flag("proxy-bypass-list", "<-loopback>"))
+	}
+	ctx, quit := chromedp.NewExecAllocator(context.Background(), append(options, more...)...)
+	ctx, closeTab := chromedp.NewContext(ctx)
+	t.Cleanup(func() {
+		closeTab()
+		quit()
+		Await(t, "Chromium to let go of its folder", func() bool { return os.RemoveAll(profile) == nil })
+	})
+	require.NoError(t, chromedp.Do(ctx))
+	return ctx
+}

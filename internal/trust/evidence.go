@@ -1,0 +1,159 @@
+package trust
+
+import (
+	"hash/maphash"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/cookies"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/weburl"
+)
+
+const (
+	// feedLag is how long after a request's end its line may come and still be matched to it.
+	feedLag = time.Second
+	// confusable is how long another request could still be the one behind a line. It is
+	// the age at which the engine calls a line late.
+	confusable = 10 * time.Second
+)
+
+// passed is the latest request for a URL that a client made and catalyst did not answer.
+type passed struct {
+	at      httpcache.Stamp
+	cookies digest
+	other   httpcache.Stamp // of the latest with other cookies, as from a second person at the address
+}
+
+// Passed notes a request that goes on to the origin, so that its line in the
+// feed can be matched to its cookies.
+func (t *Table) Passed(r httpcache.Request, now time.Time) {
+	if !r.Client.IsValid() {
+		return
+	}
+	kind, sent := t.cookiesOf(r.Header)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if len(r.Header["Authorization"]) > 0 {
+		*t.logins.Ensure(key(r.Client, r.URL.Hostname())) = httpcache.At(now)
+	}
+	if kind == cookies.None {
+		return
+	}
+	p := t.requests.Ensure(key(r.Client, string(r.URL)))
+	if p.cookies != sent {
+		p.other = p.at
+	}
+	p.at, p.cookies = httpcache.At(now), sent
+}
+
+// Fetched notes the strong ETag, or "", of a page that catalyst itself fetched.
+func (t *Table) Fetched(u weburl.URL, etag string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if etag == "" {
+		t.etags.Remove(u)
+	} else {
+		*t.etags.Ensure(u) = maphash.String(t.seed, etag)
+	}
+}
+
+// Observe takes the evidence of a line of the feed. A late line can count only
+// against a proof, since lines after it may have been lost.
+func (t *Table) Observe(r *accesslog.Record, late bool, now time.Time) {
+	if r.URL == "" || !r.Client.IsValid() || r.Own() || r.Denied() {
+		return
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if asksOrGivesCredentials(r) {
+		*t.logins.Ensure(key(r.Client, r.URL.Hostname())) = httpcache.At(now)
+	}
+	if signsIn(r) {
+		withdrawn := t.withdrawn.Ensure(key(r.Client, r.URL.Site()))
+		*withdrawn = max(*withdrawn, httpcache.At(r.Time))
+	} else if r.View() && r.FromOrigin() && r.Cookies() == cookies.Other {
+		t.judgePage(r, late, now)
+	}
+}
+
+func asksOrGivesCredentials(r *accesslog.Record) bool {
+	return r.Authorization || r.Status == http.StatusUnauthorized
+}
+
+// signsIn reports whether a request may have signed the client in, on any host of the site.
+// A beacon does not count: over a third of real page loads send one.
+func signsIn(r *accesslog.Record) bool {
+	redirect := r.Status/100 == 3 && r.Status != http.StatusNotModified
+	return asksOrGivesCredentials(r) || r.Unsafe() && (r.Navigation() || redirect) || r.SetCookie && (redirect || r.Unsafe() || !partOfPage(r))
+}
+
+// partOfPage reports whether the browser loaded an image, a style sheet or the
+// like. Load balancers set their cookies on all of those.
+func partOfPage(r *accesslog.Record) bool {
+	if r.Destination != "" {
+		return !r.Navigation() && r.Destination != "empty"
+	}
+	kind, _, _ := strings.Cut(strings.ToLower(r.ContentType), "/")
+	return slices.Contains([]string{"image", "font", "audio", "video"}, kind) || strings.HasPrefix(r.ContentType, "text/css")
+}
+
+// judgePage takes the origin's answer to a page view with cookies.
+func (t *Table) judgePage(r *accesslog.Record, late bool, now time.Time) {
+	sent, unique := t.match(r, now)
+	if sent == anonymous && unique { // which version 1 of the feed cannot tell
+		return
+	}
+	header, host := r.Header(), key(r.Client, r.URL.Hostname())
+	own, tag := t.etags.Get(r.URL), httpcache.StrongETag(header)
+	sameETag := own != nil && tag != "" && *own == maphash.String(t.seed, tag) && !r.Personal()
+	switch {
+	case sameETag || httpcache.FreshForAll(header, r.Time):
+		if unique && !late {
+			t.prove(r, sent, sameETag, now)
+		}
+	case httpcache.IsStatic(header) && own == nil: // there is nothing to compare it with
+	default:
+		p := t.proofs.Ensure(host)
+		*p = proof{against: max(p.against, httpcache.At(r.Time))}
+	}
+}
+
+// match returns the cookies of the request behind a line, if a port saw it. It
+// reports false if the line could be that of either of two requests.
+func (t *Table) match(r *accesslog.Record, now time.Time) (sent digest, unique bool) {
+	p, began := t.requests.Get(key(r.Client, string(r.URL))), httpcache.At(now).Add(-r.Elapsed)
+	switch {
+	case p == nil || p.at < began.Add(-confusable):
+		return unknown, true
+	case p.at < began.Add(-feedLag):
+		return unknown, false
+	default:
+		return p.cookies, p.other < began.Add(-confusable)
+	}
+}
+
+func (t *Table) prove(r *accesslog.Record, sent digest, byETag bool, now time.Time) {
+	const rounding = 2 * time.Millisecond // of the two times in a line
+	at, began := httpcache.At(r.Time), httpcache.At(r.Time).Add(rounding-r.Elapsed)
+	site := key(r.Client, r.URL.Site())
+	if t.withdrawn.Get(site) == nil {
+		*t.withdrawn.Ensure(site) = min(began, at) - 1
+	}
+	p := t.proofs.Ensure(key(r.Client, r.URL.Hostname()))
+	switch {
+	case began < max(*t.withdrawn.Ensure(site), p.against):
+		return // the request may have left before the sign-in
+	case sent == unknown && p.cookies != unknown && t.holds(p.at, httpcache.Request{URL: r.URL, Client: r.Client}, now):
+		return // it may be another person's, and must not renew this proof
+	case sent != p.cookies:
+		*p = proof{against: p.against, cookies: sent}
+	}
+	p.at = at
+	if byETag && sent != unknown {
+		p.etagAt = at
+	}
+}
