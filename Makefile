@@ -1,6 +1,6 @@
 GO := scripts/go
 
-.PHONY: build package demo test linter lint fuzz
+.PHONY: build package demo test linter lint fuzz bench-apps
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/catalyst ./catalyst
@@ -17,6 +17,15 @@ demo: build
 test:
 	scripts/need squid chromium
 	$(GO) test -parallel 4 -timeout 15m $(TESTFLAGS) ./...
+
+# Not part of CI. APPS picks some of APPLICATION/SCHEME/READER/SETUP, as in APPS=wordpress/https.
+bench-apps:
+	@echo "This changes the machine, and needs root. It installs WordPress, MediaWiki, DokuWiki, nginx, PHP and MariaDB,"
+	@echo "and puts a file in /etc/wordpress while it runs, which takes about 45 minutes. Press Ctrl-C within 10 s to stop."
+	@sleep 10
+	scripts/need squid chromium nginx-light mariadb-server python3-doc mediawiki dokuwiki wordpress wordpress-theme-twentytwentythree \
+		php-fpm php-cli php-apcu php-curl php-gd php-intl php-mbstring php-mysql php-sqlite3 php-xml
+	BENCH_APPS=1 $(GO) test ./e2e/apps -run '^$$' -bench 'Apps/$(APPS)' -benchtime 1x -timeout 2h $(TESTFLAGS)
 
 linter:
 	$(GO) build -C tools -o ../bin/golangci-lint github.com/golangci/golangci-lint/v2/cmd/golangci-lint

@@ -1,0 +1,122 @@
+package apps
+
+import (
+	"crypto/md5"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/stretchr/testify/require"
+)
+
+// app is how a reader uses one application.
+type app struct {
+	name    string
+	path    func(title string) string // nil for the manual, which has its own pages
+	starts  [2]string                 // of the two visits
+	content string                    // selects the links that a reader follows
+	next    string                    // selects those to follow when there are none
+	login   login
+}
+
+// login is a sign-in form. The selector signedIn matches only in a page that was made for that user.
+type login struct{ path, user, password, signedIn string }
+
+func (a app) host() string { return a.name + ".test" }
+
+func applications() []app {
+	wordpress := func(title string) string { return "/" + strings.ToLower(strings.ReplaceAll(title, " ", "-")) + "/" }
+	mediawiki := func(title string) string { return "/index.php/" + strings.ReplaceAll(title, " ", "_") }
+	dokuwiki := func(title string) string {
+		return "/doku.php?id=" + strings.ToLower(strings.ReplaceAll(title, " ", "_"))
+	}
+	all := []app{
+		{name: "static", starts: [2]string{"/tutorial/index.html", "/library/index.html"}, content: "div.body a.internal", next: "a[accesskey=N]"},
+		{name: "wordpress", path: wordpress, content: ".entry-content p a", login: login{"/wp-login.php?redirect_to=/about/", "#user_login", "#user_pass", "#wpadminbar"}},
+		{name: "mediawiki", path: mediawiki, content: ".mw-parser-output p a", login: login{"/index.php?title=Special:UserLogin", "#wpName1", "#wpPassword1", "#pt-logout"}},
+		{name: "dokuwiki", path: dokuwiki, content: ".page a.wikilink1", login: login{"/doku.php?do=login", "input[name=u]", "input[name=p]", ".action.logout"}},
+	}
+	for i, a := range all[1:] {
+		all[i+1].starts = [2]string{a.path("Ancient music"), a.path("Modern trade")}
+	}
+	return all
+}
+
+// install gives each application the articles, and a user. All else stays as Debian ships it.
+func (s servers) install(all []article) {
+	var texts []string
+	for _, a := range all {
+		for _, name := range a.Pictures {
+			s.write("pictures/"+name, picture(name))
+		}
+		texts = append(texts, s.write("mediawiki/texts/"+a.Title+".txt", a.wikitext("[[File:%s|thumb]]")))
+	}
+	s.installMediaWiki(texts)
+	s.installWordPress(all)
+	s.installDokuWiki(all)
+}
+
+func (s servers) installMediaWiki(texts []string) {
+	const scripts = "/usr/share/mediawiki/maintenance/"
+	dir, settings := s.dir+"/mediawiki", s.template("mediawiki.php", "mediawiki/settings.php")
+	s.own()
+	s.run("php", scripts+"install.php", "--dbtype=sqlite", "--dbpath="+dir, "--confpath="+dir, "--scriptpath=", "--pass="+password, "Campus", "Admin")
+	for _, step := range [][]string{{"importImages.php", s.dir + "/pictures"}, append([]string{"importTextFiles.php"}, texts...), {"createAndPromote.php", user, password}, {"runJobs.php"}} {
+		s.run(append([]string{"php", scripts + step[0], "--conf=" + settings}, step[1:]...)...)
+	}
+}
+
+func (s servers) installWordPress(all []article) {
+	// Debian's WordPress reads the settings of a host from this path and no other.
+	const settings = "/etc/wordpress/config-wordpress.test.php"
+	s.asRoot("ln", "-sf", s.template("wordpress.php", "wordpress/settings.php"), settings)
+	s.b.Cleanup(func() { require.NoError(s.b, os.Remove(settings)) })
+	s.asRoot("cp", "-rL", "/var/lib/wordpress/wp-content/themes", s.dir+"/wordpress")
+	list, err := json.Marshal(all)
+	require.NoError(s.b, err)
+	script, input := s.template("wordpress-fill.php", "wordpress-fill.php"), s.write("articles.json", string(list))
+	s.own()
+	s.run("mariadb", "--no-defaults", "--socket="+s.dir+"/db.sock", "-e", "create database wordpress")
+	s.run("php", script, input, user, password)
+}
+
+func (s servers) installDokuWiki(all []article) {
+	s.asRoot("cp", "-rL", "/etc/dokuwiki", s.dir+"/dokuwiki")
+	s.asRoot("cp", "-r", "/var/lib/dokuwiki/data", s.dir+"/dokuwiki/data")
+	s.asRoot("cp", "-r", s.dir+"/pictures/.", s.dir+"/dokuwiki/data/media")
+	s.template("dokuwiki.php", "dokuwiki/local.protected.php")
+	s.write("dokuwiki/users.auth.php", fmt.Sprintf("%s:%x:%s:reader@dokuwiki.test:user\n", strings.ToLower(user), md5.Sum([]byte(password)), user))
+	for _, a := range all {
+		s.write("dokuwiki/data/pages/"+strings.ToLower(strings.ReplaceAll(a.Title, " ", "_"))+".txt", "====== "+a.Title+" ======\n"+a.wikitext("{{%s?300}}"))
+	}
+	s.age("dokuwiki/data") // the links of a page under five days old are nofollow
+	s.own()
+}
+
+// settle has each article rendered once, as on a site in use, and ages the uploads. A new file has no heuristic freshness.
+func (s servers) settle() {
+	client := http.Client{Transport: s.transport()}
+	for _, a := range applications()[1:] {
+		for _, article := range articles() {
+			req, err := http.NewRequestWithContext(s.b.Context(), http.MethodGet, "http://"+a.host()+a.path(article.Title), http.NoBody)
+			require.NoError(s.b, err)
+			resp, err := client.Do(req)
+			require.NoError(s.b, err)
+			page, err := io.ReadAll(resp.Body)
+			require.NoError(s.b, errors.Join(err, resp.Body.Close()))
+			require.Equal(s.b, http.StatusOK, resp.StatusCode, "%s\n%.1000s", req.URL, page)
+			require.Contains(s.b, string(page), article.Paragraphs[0].Link, req.URL)
+		}
+	}
+	s.age("mediawiki/images")
+	s.age("wordpress")
+}
+
+func (s servers) age(folder string) {
+	s.asRoot("find", filepath.Join(s.dir, folder), "-type", "f", "-exec", "touch", "-d", "30 days ago", "{}", "+")
+}
