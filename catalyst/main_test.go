@@ -120,3 +120,24 @@ func TestExplainAURLHeedsRobotsAndFetchesNoLink(t *testing.T) {
 	defer site.Close()
 	assert.Equal(t, []string{"/trap robots-txt", "/fine "}, explained(t, "explain "+site.URL+" --json --links 1 --allow-net 127.0.0.1", ""))
 }
+
+func TestExplainSaysWhichReadersCouldBeGivenAPage(t *testing.T) {
+	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		for name, values := range r.URL.Query() {
+			w.Header()[name] = values
+		}
+		_, _ = fmt.Fprint(w, "<html>")
+	}))
+	defer site.Close()
+	for fields, want := range map[string][]string{
+		"Cache-Control=max-age=600":                 {`harmless cookies +yes\n`, `with a proof +yes\n`, `other cookies +no: cookies`},
+		"Set-Cookie=AWSALB=1":                       {`harmless cookies +yes, once`, `with a proof +no: cookies`},
+		"Cache-Control=private":                     {`no cookies +no: private; yes with --serve-once private`},
+		"Cache-Control=max-age=600&Set-Cookie=id=1": {`no cookies +no: set-cookie\n`, `\["id"\]. See --harmless-cookie`},
+	} {
+		out, failure := call(t, "explain --allow-net 127.0.0.1 "+site.URL+"/?"+fields, "")
+		for _, pattern := range want {
+			assert.Regexp(t, pattern, out, failure)
+		}
+	}
+}

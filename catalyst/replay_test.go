@@ -242,3 +242,23 @@ func TestTheNASALogIsReadWhole(t *testing.T) {
 	assert.Equal(t, []int64{33996, 0}, []int64{r.Runs[0].Requests, r.Input.BadLines}, r.Input.FirstBad)
 	assert.True(t, r.Input.InferredClicks && r.Runs[0].Clicks > 1000 && r.Runs[0].HitRate > 0.5, r.Runs[0])
 }
+
+func TestAReplayOfTheFeedFollowsTheCookieRule(t *testing.T) {
+	feed := func(second int, path, referer, note, cacheControl string) string {
+		return fmt.Sprintf(`catalyst2 %d.000 5 10.0.0.1 TCP_MISS 200 HIER_DIRECT 1000 GET "http://s.test%s" "-" "text/html" - "-" %q%s "" "-" %q%s %q`+"\n",
+			1700000000+second, path, referer, strings.Repeat(` "-"`, 9), cacheControl, strings.Repeat(` "-"`, 9), note)
+	}
+	site := " - --links 1 --site " + smallSite(t)
+	for _, c := range []struct {
+		note, cacheControl, level string
+		hitRate                   float64
+	}{
+		{"harmless", "-", "unmarked", 0.5}, {"-", "-", "unmarked", 0}, {"harmless", "-", "off", 0},
+		{"harmless", "no-cache", "unmarked", 0}, {"harmless", "no-cache", "all", 0.5},
+		{"harmless", "private", "all", 0}, {"harmless", "private", "private", 0.5}, {"-", "private", "private", 0},
+		{"harmless", "no-store", "private", 0},
+	} {
+		log := feed(0, "/", "-", c.note, c.cacheControl) + feed(5, "/a", "http://s.test/", c.note, c.cacheControl)
+		assert.InDelta(t, c.hitRate, replayed(t, "--serve-once "+c.level+site, log).Runs[0].Prefetched, 0, c)
+	}
+}

@@ -221,3 +221,16 @@ func TestCloseEndsAFetchThatHangs(t *testing.T) {
 	<-arrived
 	p.Close()
 }
+
+// Only the proxy, on loopback, is dialled. The names' addresses come from a fake resolver.
+func TestAResponseSaysWhetherItCameFromAnIntranet(t *testing.T) {
+	proxy, err := url.Parse(rawOrigin(t, "127.0.0.1:0", func(conn net.Conn, _ *http.Request) { fmt.Fprint(conn, "HTTP/1.1 204 OK\r\n\r\n") }))
+	require.NoError(t, err)
+	for address, want := range map[[4]byte]bool{{10, 1, 2, 3}: true, {127, 0, 0, 1}: false} {
+		resp, err := get(newPool(t, func(c *Config) {
+			c.Proxy, c.Resolver, c.AllowNet = proxy, testenv.Resolver(address), append(c.AllowNet, netip.MustParsePrefix("10.0.0.0/8"))
+		}), "http://wiki.test/")
+		require.NoError(t, err)
+		assert.Equal(t, want, resp.Intranet, address)
+	}
+}

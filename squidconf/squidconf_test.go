@@ -129,7 +129,7 @@ func TestSoundFilesHaveNoFault(t *testing.T) {
 	for _, extra := range []string{
 		"", "workers 4", "icp_port 3999\ncache_peer b sibling 3128 3130", "forwarded_for truncate",
 		"cache_peer p parent 8080 0 no-query\nnever_direct allow all", "acl own dstdomain .example.edu\nalways_direct allow own\ncache deny own",
-		"acl u proxy_auth REQUIRED", "icp_query_timeout 80", "# Ge\xe4ndert",
+		"acl u proxy_auth REQUIRED", "icp_query_timeout 80", "follow_x_forwarded_for allow localhost", "client_netmask 255.255.255.255", "# Ge\xe4ndert",
 	} {
 		for _, https := range []bool{false, true} {
 			before, after := head+extra+"\n", "http_access allow u\n"+tail
@@ -157,6 +157,8 @@ func TestEachFaultIsFound(t *testing.T) {
 		{"END", "forwarded_for off", "hides the client"},
 		{"END", "forwarded_for transparent", "pose as another"},
 		{"END", "request_header_access X-Forwarded-For deny all", "hides the client"},
+		{"END", "client_netmask 255.255.255.0", "client_netmask"},
+		{"END", "follow_x_forwarded_for allow localhost", "only the proxy in front"},
 		{"END", "workers 2", "share one icp_port"},
 		{"END", "acl u proxy_auth REQUIRED\nhttp_access allow u", "proxy authentication"},
 		{"\ncache_peer 127", "\n#", "no cache_peer"},
@@ -230,4 +232,41 @@ func TestEachNodeIsWrittenAndChecked(t *testing.T) {
 			assert.Contains(t, findings[0].Problem, want)
 		}
 	}
+}
+
+func TestBehindAFilterTheLogAndICAPMustNameTheRealClient(t *testing.T) {
+	for _, name := range []string{"log_uses_indirect_client", "adaptation_uses_indirect_client"} {
+		before := head + "follow_x_forwarded_for allow localhost\n" + name + " off\n"
+		found := faults(t, before+linesFor(t, options(true), before+tail)+tail)
+		require.Len(t, found, 1)
+		assert.Contains(t, found[0], name)
+	}
+}
+
+func TestAFeedThatKnowsLessOfCookiesIsOnlyAWarning(t *testing.T) {
+	extended := options(false)
+	extended.HarmlessCookies = []string{"lb_route"}
+	current := linesFor(t, options(false), head+tail)
+	for lines, want := range map[string]string{
+		strings.Replace(current, accesslog.FeedFormat(2, false), accesslog.FeedFormat(1, false), 1): "does not say which cookies",
+		linesFor(t, extended, head+tail): "is not catalyst's",
+	} {
+		assert.Empty(t, faults(t, head+lines+tail))
+		assert.Contains(t, warnings(t, options(false), head+lines+tail), want)
+		assert.NotContains(t, warnings(t, options(false), head+current+tail), want)
+	}
+}
+
+func warnings(t *testing.T, o Options, text string) (all string) {
+	t.Helper()
+	c, err := read(t, text)
+	require.NoError(t, err)
+	findings, err := Check(o, c)
+	require.NoError(t, err)
+	for _, f := range findings {
+		if !f.Fault {
+			all += f.Problem + "\n"
+		}
+	}
+	return all
 }
