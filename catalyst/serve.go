@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -38,7 +39,9 @@ func serve(c *cli.Context, s *config.Settings) error {
 	// Most of a large heap is the index, which costs the collector nothing to keep.
 	go paceCollector(c.Context, func(live int64) int64 { return max(40<<20, live/8) })
 	d, err := daemon.Start(c.Context, daemon.Config{Settings: s, Version: c.App.Version, Log: log, Level: level})
-	if err != nil {
+	if errors.Is(err, context.Canceled) {
+		return nil // it was told to stop while it started
+	} else if err != nil {
 		return err
 	}
 	report := d.Status()
@@ -52,9 +55,7 @@ func serve(c *cli.Context, s *config.Settings) error {
 		repeatFlags(c, "config", "http", "icp", "feed", "icap", "squid", "squid-icp", "nodes", "warm", "hints"), repeatFlags(c, "config", "admin", "data-dir"))
 	_, _ = systemd.SdNotify(false, systemd.SdNotifyReady)
 
-	if err := watch(c.Context, d, hangups); err != nil {
-		return err // without Close, which a broken store may not survive
-	}
+	watch(c.Context, d, hangups)
 	_, _ = systemd.SdNotify(false, systemd.SdNotifyStopping)
 	err = d.Close()
 	log.Info("stopped")
@@ -62,7 +63,7 @@ func serve(c *cli.Context, s *config.Settings) error {
 }
 
 // watch feeds systemd's watchdog, for as long as the engine can report.
-func watch(ctx context.Context, d *daemon.Daemon, hangups <-chan os.Signal) error {
+func watch(ctx context.Context, d *daemon.Daemon, hangups <-chan os.Signal) {
 	var beats <-chan time.Time
 	if limit, _ := systemd.SdWatchdogEnabled(false); limit > 0 {
 		beats = time.Tick(limit / 4)
@@ -70,9 +71,7 @@ func watch(ctx context.Context, d *daemon.Daemon, hangups <-chan os.Signal) erro
 	for {
 		select {
 		case <-ctx.Done():
-			return nil
-		case err := <-d.Failed():
-			return err
+			return
 		case <-hangups:
 			go d.Reload() // a long list must not starve the watchdog
 		case <-beats:

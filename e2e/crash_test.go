@@ -6,8 +6,6 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -131,25 +129,4 @@ func TestAHitThatBreaksOffDoesNotPassForWhole(t *testing.T) {
 			assert.Equal(t, sha256.Sum256([]byte(body)), sha256.Sum256([]byte(u.send(p.site.URL+"/large").body)), "Squid kept no part of it")
 		})
 	}
-}
-
-func TestACorruptStoreGivesAWayForward(t *testing.T) {
-	p := start(t)
-	u := p.user(2)
-	u.index("/a.htm")
-	p.stop(syscall.SIGTERM)
-	store := filepath.Join(p.settings["data-dir"], "store")
-	manifests, _ := filepath.Glob(store + "/MANIFEST-*")
-	for _, file := range manifests {
-		require.NoError(t, os.WriteFile(file, []byte(noise(file, 500)), 0o600))
-	}
-	before, _ := filepath.Glob(store + "/*")
-	out, err := p.run("serve")
-	require.Error(t, err)
-	assert.Regexp(t, "^catalyst: the store .* is damaged .*`mv "+store+" .*\n$", out)
-	after, _ := filepath.Glob(store + "/*")
-	assert.Equal(t, before, after)
-	assert.Equal(t, "<p>/a.htm", u.send(p.site.URL+"/a.htm").body)
-	require.NoError(t, os.Rename(store, store+".damaged"))
-	p.serve()
 }

@@ -107,7 +107,7 @@ func (d *Desk) Has(url []byte) bool {
 	if cfg.DryRun && !bytes.Contains(url, []byte("//"+accesslog.ProbeHost+"/")) {
 		return false
 	}
-	return d.store.Has(url, cfg.Uplink.Down()) || d.cache.Copies.Has(url) && !d.store.ReadsStalled() ||
+	return d.store.Has(url, cfg.Uplink.Down()) || d.cache.Copies.Has(url) && d.store.Readable() ||
 		cfg.Leads && d.store.Has(append(slices.Clip(url), lead.Suffix...), false)
 }
 

@@ -120,7 +120,7 @@ func (d *Daemon) start(ctx context.Context, s *config.Settings) error {
 		err = d.ports.listen(ctx, s)
 	}
 	if err == nil {
-		d.serve(s, token)
+		d.serve(answering, s, token)
 	}
 	return err
 }
@@ -130,7 +130,11 @@ func (d *Daemon) open(ctx context.Context, s *config.Settings) (err error) {
 	if disk == nil {
 		disk = vfs.Default
 	}
-	if d.store, err = store.Open(store.Config{Dir: filepath.Join(s.DataDir, "store"), Size: s.StoreSize, Log: d.cfg.Log, FS: disk}); err != nil {
+	files := store.Config{Dir: filepath.Join(s.DataDir, "store"), Size: s.StoreSize, Log: d.cfg.Log, FS: disk}
+	if err := d.loadHistory(ctx, s, files); err != nil {
+		return err
+	}
+	if d.store, err = store.Open(ctx, files); err != nil {
 		return err
 	}
 	d.closers = append(d.closers, d.store.Close, d.squids.close)
@@ -143,9 +147,6 @@ func (d *Daemon) open(ctx context.Context, s *config.Settings) (err error) {
 		}
 		d.closers = append(d.closers, d.saver.Close)
 	}
-	if err := d.loadHistory(s); err != nil {
-		return err
-	}
 	if d.pool, err = fetcher.New(s.Fetcher()); err != nil {
 		return err
 	}
@@ -155,12 +156,12 @@ func (d *Daemon) open(ctx context.Context, s *config.Settings) (err error) {
 	d.closers = append(d.closers, func() error {
 		d.pool.Close()
 		d.runner.Close()
-		return d.saveHistory()
+		return d.saveHistory(context.WithoutCancel(ctx))
 	})
 	return nil
 }
 
-func (d *Daemon) serve(s *config.Settings, token string) {
+func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 	guarded := func(l net.Listener) net.Listener {
 		return peers.Listener{Listener: l, Peers: s.AllowPeer, Strangers: &d.strangers}
 	}
@@ -174,7 +175,7 @@ func (d *Daemon) serve(s *config.Settings, token string) {
 	d.serving.Go(func() { d.feed.Serve(guarded(d.ports.feed)) })
 	d.serving.Go(func() { _ = adminServer.Serve(netutil.LimitListener(d.ports.admin, admin.MaxConns)) })
 	d.serving.Go(d.relayNews)
-	d.serving.Go(d.keepHistory)
+	d.serving.Go(func() { d.keepHistory(ctx) })
 	d.serving.Go(d.tick)
 }
 
@@ -188,9 +189,6 @@ func (d *Daemon) tick() {
 		}
 	}
 }
-
-// Failed delivers the error after which the daemon cannot go on.
-func (d *Daemon) Failed() <-chan error { return d.store.Failed() }
 
 // Close stops promising hits, lets those in transfer finish, and closes the store.
 func (d *Daemon) Close() (err error) {

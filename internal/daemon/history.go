@@ -2,15 +2,17 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"iter"
-	"sync"
+	"path/filepath"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/admin"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/predict"
+	"github.com/catalyst/catalyst/internal/store"
 )
 
 // history is the click history with its way to the disk. It is loaded under any
@@ -18,27 +20,35 @@ import (
 type history struct {
 	*predict.History // under the runner's lock
 
-	saving  sync.Mutex
-	unsaved map[uint64][]byte
+	files *store.History
 }
 
-func (d *Daemon) loadHistory(s *config.Settings) error {
+func (d *Daemon) loadHistory(ctx context.Context, s *config.Settings, files store.Config) error {
 	key, err := admin.EnsureSecret(s.DataDir, "history-key")
 	if err != nil {
 		return err
 	}
 	cfg := s.Learning(s.Policy)
 	cfg.Key = []byte(key)
-	d.history.History, d.history.unsaved = predict.New(cfg), map[uint64][]byte{}
-	return d.store.ReadHistory(func(records iter.Seq2[uint64, []byte]) error {
+	d.history.History = predict.New(cfg)
+	storeDir := files.Dir
+	files.Dir = filepath.Join(s.DataDir, "history")
+	d.history.files, err = store.OpenHistory(ctx, files, storeDir, func(records iter.Seq2[uint64, []byte]) error {
 		if err := d.history.Load(records, time.Now()); err != nil {
 			return fmt.Errorf("%w: upgrade catalyst, or give another --data-dir", err)
 		}
 		return nil
 	})
+	if err != nil {
+		return err
+	}
+	d.closers = append(d.closers, d.history.files.Close)
+	// Records that came from the store are saved before anything can happen to that.
+	_ = d.history.files.Save(ctx, d.history.Changes)
+	return nil
 }
 
-func (d *Daemon) keepHistory() {
+func (d *Daemon) keepHistory(ctx context.Context) {
 	saves, expiries := time.Tick(time.Second), time.Tick(time.Hour)
 	for {
 		select {
@@ -47,24 +57,21 @@ func (d *Daemon) keepHistory() {
 		case now := <-expiries:
 			d.runner.Do(func(*engine.Engine) { d.history.Expire(now) })
 		case <-saves:
-			_ = d.saveHistory() // the store reports its trouble, and we try again
+			if d.saveHistory(ctx) == nil { // or else the store reports the disk's trouble, and we try again
+				_ = d.store.DropHistory(ctx)
+			}
 		}
 	}
 }
 
-// saveHistory takes no more changes while some wait for a bad disk, so that they cannot pile up as bytes.
-func (d *Daemon) saveHistory() error {
-	h := &d.history
-	h.saving.Lock()
-	defer h.saving.Unlock()
-	if err := d.store.WriteHistory(h.unsaved); err != nil {
+func (d *Daemon) saveHistory(ctx context.Context) error {
+	err := d.history.files.Save(ctx, func(all bool) (changes map[uint64][]byte) {
+		d.runner.Do(func(*engine.Engine) { changes = d.history.Changes(all) })
+		return changes
+	})
+	if err != nil {
 		return fmt.Errorf("save the history: %w", err)
 	}
-	d.runner.Do(func(*engine.Engine) { h.unsaved = h.Changes() })
-	if err := d.store.WriteHistory(h.unsaved); err != nil {
-		return fmt.Errorf("save the history: %w", err)
-	}
-	h.unsaved = nil
 	return nil
 }
 
@@ -82,10 +89,10 @@ func (d *Daemon) Forget(ctx context.Context, what admin.Subject) (records int, e
 			d.meter.ForgetSite(what.Site)
 		}
 	})
-	if err := d.saveHistory(); err != nil {
+	if err := d.saveHistory(ctx); err != nil {
 		return records, err
 	}
-	return records, d.store.ScrubHistory(ctx)
+	return records, errors.Join(d.history.files.Scrub(ctx), d.store.DropHistory(ctx))
 }
 
 // Rank implements admin.Engine.

@@ -22,7 +22,7 @@ func (d *Daemon) Probe() (string, error) {
 		x.Status, x.Body = http.StatusOK, []byte(path)
 		x.Header = http.Header{"Content-Type": {"text/plain"}, "Cache-Control": {"max-age=60"}}
 		o, _ := httpcache.Admit(x, httpcache.OnceOff)
-		if err := d.store.Put(o); err != nil {
+		if err := d.store.Put(o, nil); err != nil {
 			return "", err
 		}
 	}

@@ -39,7 +39,9 @@ func (e *Engine) Purge(match func(weburl.URL) bool) {
 	}
 	for u, jobs := range e.fetching {
 		for _, j := range jobs {
-			j.invalidated = j.invalidated || match(u)
+			if match(u) {
+				j.invalidated.Store(true)
+			}
 		}
 	}
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"cmp"
+	"sync/atomic"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/httpcache"
@@ -34,7 +35,7 @@ type Job struct {
 	rank        int
 	source      source // the last that was tried
 	unreadable  bool   // the store could not give it
-	invalidated bool
+	invalidated atomic.Bool
 	separate    bool // it need not wait for other readers' fetches of its URL
 	counted     bool // in hoardFetches
 	sent        time.Time
@@ -42,6 +43,10 @@ type Job struct {
 	polls       []time.Duration                  // the waits before each further look in Squid's cache
 	ended       func(weburl.URL, intake.Outcome) // if set, is told what came of each URL
 }
+
+// Invalidated reports whether the response must not be stored, since the URL has changed
+// while it was on its way. Unlike the rest of a job, it may be read from any goroutine.
+func (j *Job) Invalidated() bool { return j.invalidated.Load() }
 
 func (j *Job) opened() bool { return j.group == nil }
 

@@ -81,15 +81,15 @@ func (e *Engine) supersedes(r *accesslog.Record) bool {
 }
 
 func (e *Engine) invalidate(u weburl.URL) {
+	for _, j := range e.fetching[u] { // first, so that none is stored after the removal
+		j.invalidated.Store(true)
+	}
 	e.forget(u)
 	e.world.Forget(lead.Key(u))
 	e.cfg.Cache.Copies.Remove(u)
 	e.outlines.Remove(u)
 	for _, v := range e.squids {
 		v.copies.Remove(u)
-	}
-	for _, j := range e.fetching[u] {
-		j.invalidated = true
 	}
 }
 

@@ -61,7 +61,7 @@ func (j *Job) fetched(out intake.Outcome) {
 	j.charge(out)
 	e.reached(j.URL, out.Reach)
 	e.manners.Heed(j.URL, out.Result, now)
-	if j.invalidated || out.Why == reason.Invalidated {
+	if j.Invalidated() || out.Why == reason.Invalidated {
 		e.stats.NotStored[reason.Invalidated]++
 		e.world.Forget(j.Key())
 		e.world.Forget(j.CopyKey())

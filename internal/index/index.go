@@ -91,6 +91,18 @@ func (x *Index[K]) Get(key K) (Entry, bool) {
 	return Entry{Meta: n.Value.facts(), Size: int64(n.Value.size), Site: n.Value.site, Used: n.Value.used}, true
 }
 
+// Part returns the keys in the nth small part of the index, and whether more parts may follow.
+// An entry stays in its part for as long as it is not replaced.
+func (x *Index[K]) Part(n int) (keys []K, more bool) {
+	slots := x.nodes.Chunk(n)
+	for i := range slots {
+		if slots[i].Value.size > 0 {
+			keys = append(keys, slots[i].Key)
+		}
+	}
+	return keys, slots != nil
+}
+
 // Put adds or replaces an entry, and evicts others to make room.
 func (x *Index[K]) Put(key K, e Entry, now time.Time) {
 	x.Remove(key)

@@ -205,7 +205,7 @@ func TestStoredHistoryRanksTheSameAndForgets(t *testing.T) {
 	require.NoError(t, c.Load(sorted(nil), c.now))
 	c.crowd(4, "home p5 unlisted")
 	c.walk(1, "home p7 own")
-	disk := c.Changes()
+	disk := c.Changes(false)
 	reopened := newCampus(t, linksTo(9))
 	require.NoError(t, reopened.Load(sorted(disk), c.now))
 	explain := func(c *campus) []Explained { return c.Explain(Nowhere(site+"p5", c.now), c.page) }
@@ -213,7 +213,7 @@ func TestStoredHistoryRanksTheSameAndForgets(t *testing.T) {
 	assert.Equal(t, Explained{site + "unlisted", explain(c)[0].Probability, []string{"clicks from this page", "position"}}, explain(c)[0])
 
 	holds := func(text string) bool {
-		maps.Copy(disk, c.Changes())
+		maps.Copy(disk, c.Changes(false))
 		return slices.ContainsFunc(slices.Collect(maps.Values(disk)), func(b []byte) bool { return strings.Contains(string(b), text) })
 	}
 	hash := string(binary.BigEndian.AppendUint64(nil, uint64(c.clientID(address(1)))))
@@ -231,7 +231,7 @@ func TestFormatOneKeepsItsKeysAndRecords(t *testing.T) {
 	c := newCampus(t, linksTo(1), func(cfg *Config) { cfg.Parts = PPM })
 	require.NoError(t, c.Load(sorted(nil), c.now))
 	c.walk(1, "home p0")
-	records := c.Changes()
+	records := c.Changes(false)
 	assert.Len(t, records[0], 1+4*19*4)
 	delete(records, 0)
 	const siteOwnerTime = "41786faf71fab702" + "0000000000000000" + "000000003b9aca02"

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"iter"
 	"math"
 	"slices"
@@ -34,27 +33,27 @@ type head struct {
 var ErrNewer = errors.New("the history has a newer format than this catalyst reads")
 
 // Load fills an empty history from its records, and from then on keeps track of Changes.
+// A record that cannot be read is dropped.
 func (h *History) Load(records iter.Seq2[uint64, []byte], now time.Time) error {
 	type loaded struct {
 		key id
 		*node
 	}
 	var all []loaded
-	for key, b := range records { // in order, so the version comes first
-		var err error
+	dirty := map[id]bool{weightsKey: true}
+	for key, b := range records {
 		switch n := new(node); {
+		case id(key) != weightsKey && n.decode(b) == nil:
+			all = append(all, loaded{id(key), n})
 		case id(key) != weightsKey:
-			err, all = n.decode(b), append(all, loaded{id(key), n})
+			dirty[id(key)] = true
 		case len(b) > 0 && b[0] > formatVersion:
 			return ErrNewer
 		default:
-			_, err = binary.Decode(b[min(len(b), 1):], binary.BigEndian, &h.weights)
-		}
-		if err != nil {
-			return fmt.Errorf("record %x of the history: %w", key, err)
+			_, _ = binary.Decode(b[min(len(b), 1):], binary.BigEndian, &h.weights) // if it is short, the defaults stay
 		}
 	}
-	h.dirty = map[id]bool{weightsKey: true}
+	h.dirty = dirty
 	slices.SortStableFunc(all, func(a, b loaded) int { return cmp.Compare(a.touched, b.touched) })
 	for _, l := range all {
 		h.nodes.PutCost(l.key, l.node, l.cost())
@@ -63,8 +62,14 @@ func (h *History) Load(records iter.Seq2[uint64, []byte], now time.Time) error {
 	return nil
 }
 
-// Changes returns the records that have changed since the last call; nil for one that is gone.
-func (h *History) Changes() map[uint64][]byte {
+// Changes returns the records that have changed since the last call, or all. One that is gone is nil.
+func (h *History) Changes(all bool) map[uint64][]byte {
+	if all {
+		h.dirty[weightsKey] = true
+		for key := range h.nodes.All() {
+			h.dirty[key] = true
+		}
+	}
 	changes := make(map[uint64][]byte, len(h.dirty))
 	for key := range h.dirty {
 		if key == weightsKey {

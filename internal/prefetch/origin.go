@@ -38,7 +38,7 @@ func (w *world) FromOrigin(j *engine.Job) {
 	job.Done = func(resp *fetcher.Response, err error) {
 		var out intake.Outcome
 		if err == nil {
-			out = w.take(&j.Order, header, resp, stale)
+			out = w.take(j, header, resp, stale)
 		} else {
 			out = intake.Failure(err)
 		}
@@ -58,16 +58,16 @@ func (w *world) renewable(o *intake.Order, header http.Header) *httpcache.Object
 	return stale
 }
 
-func (w *world) take(o *intake.Order, header http.Header, resp *fetcher.Response, stale *httpcache.Object) intake.Outcome {
-	order := *o
-	if old, _ := w.Held(o.Key()); old.Is(httpcache.Hoarded) { // a new version takes its place there
+func (w *world) take(j *engine.Job, header http.Header, resp *fetcher.Response, stale *httpcache.Object) intake.Outcome {
+	order := j.Order
+	if old, _ := w.Held(j.Key()); old.Is(httpcache.Hoarded) { // a new version takes its place there
 		order.Hoard = true
 	}
 	object, out := w.judge.Load().Weigh(&order, header, resp, stale)
 	if object == nil {
 		return out
 	}
-	if err := w.cfg.Store.Put(object); errors.Is(err, store.ErrTooBig) {
+	if err := w.cfg.Store.Put(object, j.Invalidated); errors.Is(err, store.ErrTooBig) {
 		out.Why = reason.TooLarge
 	} else if err != nil {
 		out.Why = reason.StoreDown

@@ -106,14 +106,18 @@ type world struct {
 }
 
 func (w *world) do(f func()) {
-	w.mu.Lock()
-	f()
-	outbox := w.outbox
-	w.outbox = nil
-	w.mu.Unlock()
-	for _, start := range outbox {
+	for _, start := range w.locked(f) {
 		start()
 	}
+}
+
+// locked runs f, and takes the outbox. If f panics in an admin's request, which net/http survives, the engine stays usable.
+func (w *world) locked(f func()) (outbox []func()) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	f()
+	outbox, w.outbox = w.outbox, nil
+	return outbox
 }
 
 // later queues work that will call finish, or a begin that says no, exactly once.

@@ -133,3 +133,11 @@ func (t *Table[K, V]) split() {
 		r, s.chain, *first = s.chain, *first, r
 	}
 }
+
+// Chunk returns the nth few hundred slots, free ones among them, or nil if there are no more. A slot never moves.
+func (t *Table[K, V]) Chunk(n int) []Slot[K, V] {
+	if n >= len(t.chunks) {
+		return nil
+	}
+	return t.chunks[n][:]
+}

@@ -16,6 +16,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/catalyst/catalyst/icp"
+	"github.com/catalyst/catalyst/internal/database"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/status"
 	"github.com/catalyst/catalyst/internal/store"
@@ -87,7 +88,7 @@ func (r *run) storeOf(ctx context.Context, objects int) error {
 
 // fill makes a store of so many objects, and returns their size.
 func (r *run) fill(ctx context.Context, dir string, objects int) (int64, error) {
-	s, err := store.Open(store.Config{Dir: dir, Size: int64(objects) * 2 * smallObject, Log: slog.New(slog.DiscardHandler), FS: vfs.Default})
+	s, err := store.Open(ctx, store.Config{Dir: dir, Size: int64(objects) * 2 * smallObject, Log: slog.New(slog.DiscardHandler), FS: vfs.Default})
 	if err != nil {
 		return 0, err
 	}
@@ -96,9 +97,9 @@ func (r *run) fill(ctx context.Context, dir string, objects int) (int64, error) 
 		x := httpcache.Exchange{URL: weburl.URL(r.origin.address("image", smallObject, uint64(n))), Sent: now, Received: now}
 		x.Response = httpcache.Response{Status: http.StatusOK, Header: http.Header{"Cache-Control": {"max-age=86400"}, "Content-Type": {"image/jpeg"}}, Body: r.origin.image(smallObject, uint64(n))}
 		o, _ := httpcache.Admit(x, httpcache.OnceOff)
-		if err := s.Put(o); err == nil {
+		if err := s.Put(o, nil); err == nil {
 			n++
-		} else if errors.Is(err, store.ErrStalled) {
+		} else if errors.Is(err, database.ErrStalled) {
 			time.Sleep(10 * time.Millisecond)
 		} else {
 			return 0, errors.Join(err, s.Close())

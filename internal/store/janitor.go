@@ -5,71 +5,132 @@ import (
 	"errors"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2"
+	"github.com/catalyst/catalyst/internal/database"
 )
 
 const (
 	tick       = 200 * time.Millisecond
 	yieldEvery = 10 * time.Second
+	// giveUpAfter is how long the store keeps its space on a disk that takes no writes at all.
+	giveUpAfter = 30 * time.Second
+	reopenEvery = 2 * time.Second
 )
 
-func (s *Store) tidy() {
-	var trouble error
-	var yielded time.Time
-	for s.pause() {
-		s.mu.Lock()
-		s.index.Expire(time.Now())
-		s.mu.Unlock()
-		room, chore := s.room(), s.flush
-		if s.full.Store(room < 1); room < 1 && time.Since(yielded) > yieldEvery {
-			yielded, chore = time.Now(), s.yield
+// janitor saves removals, frees space and replaces a database that cannot go on. It alone changes Store.files.
+type janitor struct {
+	*Store
+	trouble           error // as last logged
+	yielded, reopened time.Time
+	writable          time.Time     // when a write last had room
+	rebuilt           time.Time     // when damage was last dealt with
+	rebuildAfter      time.Duration // from then
+	damageLogged      *database.DB
+	emptying          bool // the index has been emptied, and the folder not yet
+}
+
+func (j *janitor) run(ctx context.Context) {
+	for j.writable = j.cfg.now(); pause(ctx); j.report() {
+		now := j.cfg.now()
+		j.mu.Lock()
+		j.index.Expire(time.Now())
+		j.mu.Unlock()
+		j.low.Store(j.room() < 1)
+		_ = j.save() // Trouble reports it, and the next tick tries again
+
+		switch db := j.current(); {
+		case errors.Is(db.Err(), database.ErrDamaged):
+			j.repair(ctx, db, now)
+		case db.Err() != nil || db.ReadOnly():
+			j.reopen(ctx, now)
+		case !errors.Is(db.Trouble(), database.ErrFull):
+			j.writable = now
+			j.yield(now)
 		}
-		if room > 0.25 { // deleting takes some room too
-			if err := s.writes.run(chore); err != nil && !errors.Is(err, ErrStalled) {
-				s.fail(err)
-			}
+		if now.Sub(j.writable) > giveUpAfter && errors.Is(j.current().Trouble(), database.ErrFull) {
+			j.giveUp(ctx, now)
 		}
-		if now := s.Trouble(); now != nil && trouble == nil {
-			s.cfg.Log.Warn("prefetching stops until the disk recovers", "cause", now, "dir", s.cfg.Dir)
-		} else if now == nil && trouble != nil {
-			s.cfg.Log.Info("the disk has recovered")
-		}
-		trouble = s.Trouble()
 	}
 }
 
 // pause waits a tick, and reports whether the store is still open.
-func (s *Store) pause() bool {
+func pause(ctx context.Context) bool {
 	select {
-	case <-s.closing:
+	case <-ctx.Done():
 		return false
 	case <-time.After(tick):
 		return true
 	}
 }
 
-// yield gives back a tenth of the store, since it may be what has filled the disk.
-func (s *Store) yield() error {
-	s.mu.Lock()
-	s.index.Shrink(s.index.Size() / 10 * 9)
-	s.mu.Unlock()
-	return s.compact(context.Background())
+func (j *janitor) report() {
+	trouble := j.Trouble()
+	switch {
+	case errors.Is(trouble, database.ErrDamaged): // repair has said so
+		return
+	case trouble != nil && j.trouble == nil:
+		j.cfg.Log.Warn("prefetching stops until the disk recovers", "cause", trouble, "dir", j.cfg.Dir)
+	case trouble == nil && j.trouble != nil:
+		j.cfg.Log.Info("the disk has recovered")
+	}
+	j.trouble = trouble
 }
 
-// reclaim compacts whenever a share of the store has been removed. Left alone,
-// Pebble lets twice the cap build up.
-func (s *Store) reclaim() {
-	ctx, cancel := context.WithCancel(context.Background())
-	defer cancel()
-	go func() {
-		<-s.closing
-		cancel()
-	}()
-	for reclaimed := int64(0); s.pause(); {
+// yield evicts a tenth of the store while the disk is nearly full, since the store may be what has filled it.
+func (j *janitor) yield(now time.Time) {
+	if j.low.Load() && now.Sub(j.yielded) > yieldEvery {
+		j.yielded = now
+		j.mu.Lock()
+		defer j.mu.Unlock()
+		j.index.Shrink(j.index.Size() / 10 * 9)
+	}
+}
+
+// giveUp deletes the store's files, which needs no room, unlike any other way of freeing space.
+func (j *janitor) giveUp(ctx context.Context, now time.Time) {
+	j.writable = now
+	if j.admittedBytes() == 0 || j.oldHistory.Load() || j.current().Close() != nil {
+		return
+	}
+	j.cfg.Log.Warn("the store is emptied, since its disk has had no room for half a minute", "dir", j.cfg.Dir)
+	j.startEmpty(ctx)
+}
+
+// startEmpty replaces a database that has been closed.
+func (j *janitor) startEmpty(ctx context.Context) {
+	j.mu.Lock()
+	j.index.Shrink(0)
+	j.dirty, j.invalidated, j.admitted = map[id]bool{}, false, 0
+	j.mu.Unlock()
+	if j.emptying = j.folder.mark(true) != nil || j.folder.empty() != nil; !j.emptying {
+		j.files.Store(&files{current: j.openCurrent(ctx)})
+	}
+}
+
+// reopen tries for a database that can be written. The index stays, and the files catch up with it.
+func (j *janitor) reopen(ctx context.Context, now time.Time) {
+	if now.Sub(j.reopened) <= reopenEvery {
+		return
+	}
+	switch j.reopened = now; {
+	case j.emptying:
+		j.startEmpty(ctx)
+	case database.Writable(j.cfg.FS, j.cfg.Dir) && j.current().Close() == nil:
+		j.files.Store(&files{current: j.openCurrent(ctx)})
+	}
+}
+
+// reclaim compacts whenever a share of the store has been removed, or any of it while room is
+// short. Left alone, Pebble lets twice the cap build up.
+func (s *Store) reclaim(ctx context.Context) {
+	for reclaimed := int64(0); pause(ctx); {
 		s.mu.RLock()
 		garbage := s.admitted - s.index.Size()
 		s.mu.RUnlock()
-		if garbage-reclaimed > max(s.cfg.Size/20, 4<<20) && s.Trouble() == nil && s.compact(ctx) == nil {
+		enough := max(s.cfg.Size/20, 4<<20)
+		if s.low.Load() {
+			enough = 0
+		}
+		if reclaimed = min(reclaimed, garbage); garbage-reclaimed > enough && s.compact(ctx) == nil {
 			reclaimed = garbage
 		}
 	}
@@ -79,55 +140,13 @@ func (s *Store) compact(ctx context.Context) error {
 	if err := s.flush(); err != nil {
 		return err
 	}
-	return s.db.Compact(ctx, []byte{entrySpace}, []byte{objectSpace + 1}, false)
+	return s.current().Compact(ctx, []byte{entrySpace}, []byte{objectSpace + 1})
 }
 
-// room returns the free space as a multiple of a reserve, which is kept for
-// compaction since Pebble does not survive a failed write.
-func (s *Store) room() float64 {
-	const reserve = 512 << 20
-	usage, err := s.cfg.FS.GetDiskUsage(s.cfg.Dir)
-	if err != nil || usage.TotalBytes == 0 {
-		return 1
-	}
-	return float64(usage.AvailBytes) / float64(min(usage.TotalBytes/8, reserve))
+func (s *Store) admittedBytes() int64 {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.admitted
 }
 
-// awaitRoom holds back a write that met a full disk after all.
-func (s *Store) awaitRoom() {
-	for s.opened.Load() && s.pause() && s.room() < 1 {
-		s.full.Store(true)
-	}
-}
-
-// flush brings the disk level with the index.
-func (s *Store) flush() error {
-	if err := s.writeDirty(); err != nil || !s.unsynced.Swap(false) {
-		return err
-	}
-	return s.db.LogData(nil, pebble.Sync)
-}
-
-func (s *Store) writeDirty() error {
-	s.writing.Lock()
-	defer s.writing.Unlock()
-	s.mu.Lock()
-	dirty := s.dirty
-	s.dirty = map[id]bool{}
-	s.mu.Unlock()
-	if len(dirty) == 0 {
-		return nil
-	}
-	batch := s.db.NewBatch()
-	defer batch.Close()
-	var err error
-	for i := range dirty {
-		if e, held := s.entry(i); held {
-			err = errors.Join(err, batch.Set(i.key(entrySpace), encodeEntry(e), nil))
-		} else {
-			err = errors.Join(err, batch.Delete(i.key(entrySpace), nil), batch.Delete(i.key(objectSpace), nil))
-		}
-	}
-	s.unsynced.Store(true)
-	return errors.Join(err, batch.Commit(pebble.NoSync))
-}
+func (s *Store) room() float64 { return database.Room(s.cfg.FS, s.cfg.Dir) }

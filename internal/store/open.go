@@ -1,112 +1,87 @@
 package store
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
-	"strconv"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
-	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/catalyst/catalyst/internal/database"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/index"
-	"github.com/catalyst/catalyst/internal/textfile"
 )
 
-// The version is in a file of its own, so that a newer store is refused
-// before Pebble has touched it.
-const (
-	formatVersion = 1
-	formatFile    = "FORMAT"
-)
-
-// Open opens or creates the store, and rebuilds its index.
-func Open(cfg Config) (*Store, error) {
-	s := &Store{cfg: cfg, dirty: map[id]bool{}, failed: make(chan error, 1), closing: make(chan struct{})}
-	s.reads.patience, s.writes.patience = readPatience, writePatience
+// Open opens or creates the store, and rebuilds its index. Damage does not stop it, nor does a full disk.
+func Open(ctx context.Context, cfg Config) (*Store, error) {
+	folder, err := openFolder(cfg.Dir)
+	if err != nil {
+		return nil, explain(cfg.Dir, err)
+	}
+	s := &Store{cfg: cfg, folder: folder, dirty: map[id]bool{}}
 	s.index = index.New(cfg.Size, func(i id) { s.dirty[i] = true })
-	if err := checkFormat(cfg.Dir); err != nil {
-		return nil, err
+	if err := s.openFiles(ctx); err != nil {
+		return nil, explain(cfg.Dir, errors.Join(err, folder.lock.Close()))
 	}
-	opened := make(chan error, 1)
-	go func() { opened <- s.open() }() // Fatalf does not return
-	select {
-	case err := <-s.failed:
-		return nil, err
-	case err := <-opened:
-		if err != nil {
-			return nil, explain(cfg.Dir, err)
-		}
-	}
-	s.opened.Store(true)
-	s.full.Store(s.room() < 1)
-	s.janitor.Go(s.tidy)
-	s.janitor.Go(s.reclaim)
+	s.load()
+	s.low.Store(s.room() < 1)
+	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	s.workers.Go(func() { (&janitor{Store: s}).run(ctx) })
+	s.workers.Go(func() { s.reclaim(ctx) })
 	return s, nil
 }
 
-func checkFormat(dir string) error {
-	path := filepath.Join(dir, formatFile)
-	text, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		text = fmt.Appendln(nil, formatVersion)
-		err = textfile.Write(path, string(text))
+func (s *Store) openFiles(ctx context.Context) error {
+	tidy := s.folder.dropDamaged
+	if s.folder.unsaved {
+		s.cfg.Log.Warn("the store starts empty, since it could not save its last removals", "dir", s.cfg.Dir)
+		tidy = s.folder.empty
 	}
-	if err != nil {
-		return explain(dir, err)
+	if err := tidy(); err != nil {
+		return err
 	}
-	switch version, _ := strconv.Atoi(strings.TrimSpace(string(text))); {
-	case version > formatVersion:
-		return fmt.Errorf("the store in %s has format %d, and this catalyst reads format %d: upgrade catalyst, or give another --data-dir", dir, version, formatVersion)
-	case version != formatVersion:
-		return explain(dir, fmt.Errorf("%s holds no version", formatFile))
-	default:
-		return nil
+	db := s.openCurrent(ctx)
+	if errors.Is(db.Err(), database.ErrDamaged) {
+		s.cfg.Log.Warn("the store is damaged, and starts empty", "cause", db.Err(), "dir", s.cfg.Dir)
+		if err := cmp.Or(db.Close(), s.folder.empty()); err != nil {
+			return err
+		}
+		db = s.openCurrent(ctx)
 	}
+	s.files.Store(&files{current: db})
+	if err := db.Err(); !mayPass(err) {
+		return errors.Join(err, db.Close())
+	}
+	return nil
 }
 
-// explain adds the cure to an error of the store as a whole.
-func explain(dir string, err error) error {
-	cause, _, _ := strings.Cut(err.Error(), "\n")
-	switch {
-	case errors.Is(err, syscall.EAGAIN) || strings.Contains(cause, "lock held"):
-		return fmt.Errorf("the store in %s is locked by another catalyst: stop that one, or give another --data-dir", dir)
-	case errors.Is(err, syscall.ENOSPC) || strings.Contains(cause, syscall.ENOSPC.Error()):
-		return fmt.Errorf("the disk that holds %s is full: free some space, or give another --data-dir", dir)
-	case errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.ENOTDIR):
-		return fmt.Errorf("cannot use the store (%s): run as its owner, or give another --data-dir", cause)
-	default:
-		return fmt.Errorf("the store in %s is damaged or corrupt (%s); nothing was deleted. It holds only copies and click history: to start afresh, run `mv %[1]s %[1]s.damaged`", dir, cause)
-	}
+// mayPass reports whether an error in opening a database, if there was one, needs no help from the admin.
+func mayPass(err error) bool {
+	return err == nil || errors.Is(err, database.ErrFull) || errors.Is(err, database.ErrDamaged) || errors.Is(err, database.ErrNotFound)
 }
 
-func (s *Store) fail(err error) {
-	select {
-	case s.failed <- explain(s.cfg.Dir, err):
-	default:
+// openCurrent opens the folder for writing. If there is no room for that, it opens it for hits alone.
+func (s *Store) openCurrent(ctx context.Context) *database.DB {
+	if database.Writable(s.cfg.FS, s.cfg.Dir) {
+		db := s.openDB(ctx, s.cfg.Dir, false)
+		if !errors.Is(db.Err(), database.ErrFull) || db.Close() != nil {
+			return db
+		}
 	}
+	return s.openDB(ctx, s.cfg.Dir, true)
 }
 
-func (s *Store) open() (err error) {
-	options := &pebble.Options{
-		FS:                 vfs.OnDiskFull(s.cfg.FS, s.awaitRoom),
-		FormatMajorVersion: pebble.FormatValueSeparation,
-		MemTableSize:       uint64(min(max(s.cfg.Size/64, 1<<20), 16<<20)),
-		CacheSize:          48 << 20, // the memtables count toward it
-		Cleaner:            deleter{},
-		Logger:             logger{s},
-		EventListener: &pebble.EventListener{
-			DataCorruption:  func(info pebble.DataCorruptionInfo) { s.fail(info.Details) },
-			BackgroundError: func(err error) { s.cfg.Log.Warn("store", "error", err) },
-		},
-	}
+func (s *Store) openDB(ctx context.Context, dir string, readOnly bool) *database.DB {
+	return database.Open(ctx, database.Config{Dir: dir, FS: s.cfg.FS, Log: s.cfg.Log, ReadOnly: readOnly, Tune: s.tune})
+}
+
+func (s *Store) tune(options *pebble.Options) {
+	options.MemTableSize = uint64(min(max(s.cfg.Size/64, 1<<20), 16<<20))
+	options.CacheSize = 48 << 20 // the memtables count toward it
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	// Compactions for the tree's shape go before those that free the disk. At
 	// Pebble's thresholds, fast churn keeps one always due, and starves reclaim.
@@ -119,69 +94,62 @@ func (s *Store) open() (err error) {
 			Enabled: true, MinimumSize: 256, MaxBlobReferenceDepth: 1000, RewriteMinimumAge: time.Second, TargetGarbageRatio: 0.08,
 		}
 	}
-	if s.db, err = pebble.Open(s.cfg.Dir, options); err != nil {
-		return err
-	}
-	if err := s.load(); err != nil {
-		return errors.Join(err, s.db.Close())
-	}
-	return nil
 }
 
-func (s *Store) load() (err error) {
-	defer func() { s.admitted = s.index.Size() }()
+// explain adds the cure to an error that stops a start.
+func explain(dir string, err error) error {
+	cause, _, _ := strings.Cut(err.Error(), "\n")
+	switch _, newer := errors.AsType[newerFormatError](err); {
+	case errors.Is(err, context.Canceled):
+		return err
+	case newer:
+		return fmt.Errorf("cannot use the store in %s (%s): upgrade catalyst, or give another --data-dir", dir, cause)
+	case errors.Is(err, database.ErrLocked):
+		return fmt.Errorf("the store in %s is locked by another catalyst: stop that one, or give another --data-dir", dir)
+	case database.NoRoom(err):
+		return fmt.Errorf("the disk that holds %s is full: free some space, or give another --data-dir", dir)
+	default:
+		return fmt.Errorf("cannot use the store (%s): run as its owner, or give another --data-dir", cause)
+	}
+}
+
+// load fills the index from the small record of every object. If it meets damage, the janitor takes over.
+func (s *Store) load() {
+	db := s.current()
 	s.index.Load(func(add func(id, index.Entry) bool) {
-		err = s.eachEntry(func(i id, e index.Entry) {
-			if e.Is(httpcache.Once) {
-				s.dirty[i] = true // its readers are forgotten, and it may have been served
+		_ = db.Scan([]byte{entrySpace}, []byte{entrySpace + 1}, func(key, value []byte) {
+			if len(key) != 1+len(id{}) {
+				return
+			}
+			// The readers of a copy that is served once are forgotten, and it may have been served.
+			if e, err := decodeEntry(value); err != nil || e.Is(httpcache.Once) {
+				s.dirty[id(key[1:])] = true
 			} else {
-				add(i, e)
+				add(id(key[1:]), e)
 			}
 		})
 	}, time.Now())
-	return err
+	s.admitted = s.index.Size()
+	_, err := db.Get(historyKey(0))
+	s.oldHistory.Store(err == nil)
 }
 
 // Close writes what is pending. It gives up on a disk that does not answer.
 func (s *Store) Close() error {
-	close(s.closing)
-	done := make(chan error, 1)
+	const patience = 10 * time.Second
+	s.stop()
+	closed := make(chan error, 1)
 	go func() {
-		s.janitor.Wait()
-		s.reads.close()
-		s.writes.close()
-		done <- errors.Join(s.flush(), s.db.Close())
+		s.workers.Wait()
+		closed <- errors.Join(s.save(), s.current().Close(), s.folder.lock.Close())
 	}()
+	err := database.ErrStalled
 	select {
-	case err := <-done:
-		return err
-	case <-time.After(5 * writePatience):
-		return fmt.Errorf("close the store: %w", ErrStalled)
+	case err = <-closed:
+	case <-time.After(patience):
 	}
-}
-
-// deleter keeps Pebble from reusing old logs, in which forgotten history would
-// live on. Pebble reuses none if its cleaner is an archiver.
-type deleter struct {
-	pebble.DeleteCleaner
-	archiver
-}
-
-// archiver is one level deeper, so that it lends its mark and not its methods.
-type archiver struct{ pebble.ArchiveCleaner }
-
-type logger struct{ s *Store }
-
-func (l logger) Infof(format string, args ...any) {
-	l.s.cfg.Log.Debug("store", "note", fmt.Sprintf(format, args...))
-}
-
-func (l logger) Errorf(format string, args ...any) {
-	l.s.cfg.Log.Warn("store", "error", fmt.Sprintf(format, args...))
-}
-
-// Fatalf must not return: Pebble would carry on as if the write had succeeded.
-func (l logger) Fatalf(format string, args ...any) {
-	l.s.fail(fmt.Errorf(format, args...))
-	select {}
+	if err != nil {
+		return fmt.Errorf("close the store: %w", err)
+	}
+	return nil
 }

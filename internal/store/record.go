@@ -1,7 +1,6 @@
 package store
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
@@ -82,7 +81,7 @@ func encodeObject(o *httpcache.Object) []byte {
 	return append(b, o.Body...)
 }
 
-// decodeObject copies what it keeps of b.
+// decodeObject keeps the end of b as the body.
 func decodeObject(b []byte) (*httpcache.Object, error) {
 	meta, err := httpcache.ParseMeta(b)
 	if err != nil {
@@ -95,7 +94,7 @@ func decodeObject(b []byte) (*httpcache.Object, error) {
 		name := r.text()
 		o.Header[name] = append(o.Header[name], r.text())
 	}
-	o.Body = bytes.Clone(r.rest)
+	o.Body = r.rest
 	return o, r.err
 }
 

@@ -6,6 +6,7 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -16,47 +17,61 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/catalyst/catalyst/internal/database"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/index"
 	"github.com/catalyst/catalyst/internal/weburl"
 )
 
-// Errors of Get and Put.
+// Errors of Get and Put, besides those of package database.
 var (
-	ErrAbsent  = errors.New("not stored")
-	ErrStalled = errors.New("the disk does not answer")
-	ErrFull    = errors.New("the disk is nearly full")
-	ErrTooBig  = errors.New("object is larger than the store")
+	ErrAbsent = errors.New("not stored")
+	ErrTooBig = errors.New("object is larger than the store")
 )
 
-// Config sets up a store.
+// Config sets up a store or a history.
 type Config struct {
 	Dir  string
 	Size int64 // of all objects, in bytes
 	Log  *slog.Logger
 	FS   vfs.FS
+
+	clock func() time.Time // that the janitor goes by; nil for the real one
+}
+
+func (c Config) now() time.Time {
+	if c.clock == nil {
+		return time.Now()
+	}
+	return c.clock()
 }
 
 // Store is safe for concurrent use.
 type Store struct {
-	cfg Config
-	db  *pebble.DB
+	cfg    Config
+	folder *folder
+	files  atomic.Pointer[files]
 
-	mu       sync.RWMutex
-	index    *index.Index[id]
-	dirty    map[id]bool // where the disk lags the index
-	admitted int64       // bytes that the index has taken in; what it does not hold of them is garbage
+	mu          sync.RWMutex
+	index       *index.Index[id]
+	dirty       map[id]bool // where the disk lags the index
+	invalidated bool        // one of those must not come back after a crash
+	admitted    int64       // bytes that the index has taken in; what it does not hold of them is garbage
 
-	writing  sync.Mutex // keeps a write and its change to the index together
-	unsynced atomic.Bool
-
-	reads, writes watch
-	full          atomic.Bool
-	opened        atomic.Bool
-	failed        chan error
-	closing       chan struct{}
-	janitor       sync.WaitGroup
+	saving     sync.Mutex
+	low        atomic.Bool // the disk has less than its reserve
+	oldHistory atomic.Bool // the files hold the only copy of an earlier catalyst's click history
+	stop       context.CancelFunc
+	workers    sync.WaitGroup
 }
+
+// files are where the objects are.
+type files struct {
+	current *database.DB
+	damaged *database.DB // nil unless objects are being copied out of it
+}
+
+func (s *Store) current() *database.DB { return s.files.Load().current }
 
 // Stats describes the store.
 type Stats struct {
@@ -79,27 +94,21 @@ func (s *Store) Stats() Stats {
 
 // Trouble returns why nothing can be stored just now, or nil.
 func (s *Store) Trouble() error {
-	switch {
-	case s.full.Load():
-		return ErrFull
-	case s.reads.stalled() || s.writes.stalled():
-		return ErrStalled
-	default:
-		return nil
+	err := s.current().Trouble()
+	if s.low.Load() || errors.Is(err, database.ErrNotFound) { // there was no room to create one
+		return database.ErrFull
 	}
+	return err
 }
-
-// Failed delivers the error after which the store cannot go on.
-func (s *Store) Failed() <-chan error { return s.failed }
 
 // Has reports whether url, spelled as a key, could be served. It allocates nothing.
 func (s *Store) Has(url []byte, offline bool) bool {
 	e, ok := s.entry(idOf(url))
-	return ok && e.Servable(time.Now(), offline) && !s.ReadsStalled()
+	return ok && e.Servable(time.Now(), offline) && s.Readable()
 }
 
-// ReadsStalled reports whether a Get would fail for a disk that does not answer.
-func (s *Store) ReadsStalled() bool { return s.reads.stalled() }
+// Readable reports whether the disk would answer a Get.
+func (s *Store) Readable() bool { return s.current().Readable() }
 
 // Peek returns what memory knows of u, fresh or not.
 func (s *Store) Peek(u weburl.URL) (index.Entry, bool) { return s.entry(idOf([]byte(u))) }
@@ -112,30 +121,41 @@ func (s *Store) entry(i id) (index.Entry, bool) {
 
 // Get reads the version of u that meta describes.
 func (s *Store) Get(u weburl.URL, meta httpcache.Meta) (*httpcache.Object, error) {
-	var o *httpcache.Object
-	err := s.reads.run(func() error {
-		value, closer, err := s.db.Get(idOf([]byte(u)).key(objectSpace))
-		if err != nil {
-			return err
+	i, from := idOf([]byte(u)), s.files.Load()
+	value, err := from.current.Get(i.key(objectSpace))
+	if errors.Is(err, database.ErrNotFound) && from.damaged != nil {
+		if value, err = from.damaged.Get(i.key(objectSpace)); err != nil {
+			return nil, ErrAbsent // repair drops it
 		}
-		defer closer.Close()
-		if o, err = decodeObject(value); err != nil {
-			s.fail(err)
+	}
+	if err != nil && !errors.Is(err, database.ErrNotFound) {
+		if errors.Is(err, database.ErrDamaged) && from.current.ReadOnly() { // otherwise repair finds out what is bad
+			s.drop(i, meta.Received)
 		}
-		return err
-	})
-	switch {
-	case errors.Is(err, pebble.ErrNotFound) || err == nil && (o.URL != u || o.Received != meta.Received):
-		return nil, ErrAbsent
-	case err != nil:
 		return nil, fmt.Errorf("read from the store: %w", err)
+	}
+	o, err := decodeObject(value)
+	if err != nil || o.URL != u || o.Received != meta.Received {
+		s.drop(i, meta.Received)
+		return nil, ErrAbsent
 	}
 	o.Meta = meta
 	return o, nil
 }
 
-// Put stores o in place of any other version.
-func (s *Store) Put(o *httpcache.Object) error {
+// drop forgets one version of an object, which cannot be read.
+func (s *Store) drop(i id, received httpcache.Stamp) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if e, held := s.index.Get(i); held && e.Received == received {
+		s.index.Remove(i)
+		s.dirty[i] = true
+	}
+}
+
+// Put stores o in place of any other version, unless outdated, which may be nil, says by then that
+// it must not be served. Whoever makes outdated true must call Remove afterwards.
+func (s *Store) Put(o *httpcache.Object, outdated func() bool) error {
 	if err := s.Trouble(); err != nil {
 		return err
 	}
@@ -144,31 +164,26 @@ func (s *Store) Put(o *httpcache.Object) error {
 	if entry.Size > s.cfg.Size {
 		return ErrTooBig
 	}
-	deadline := time.Now().Add(writePatience)
-	return s.writes.run(func() error {
-		batch := s.db.NewBatchWithSize(len(value) + 256)
-		defer batch.Close()
-		s.writing.Lock()
-		defer s.writing.Unlock()
-		err := errors.Join(batch.Set(i.key(entrySpace), encodeEntry(entry), nil), batch.Set(i.key(objectSpace), value, nil))
-		if err == nil {
-			err = batch.Commit(pebble.NoSync)
-		}
-		if err != nil {
-			return fmt.Errorf("write to the store: %w", err)
-		}
-		s.unsynced.Store(true)
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if now := time.Now(); now.Before(deadline) {
-			s.index.Put(i, entry, now)
-			s.admitted += entry.Size
+	if outdated == nil {
+		outdated = func() bool { return false }
+	}
+	return s.current().Write(func(batch *pebble.Batch) error {
+		if outdated() {
 			return nil
 		}
-		// The caller has given up, and may since have had the URL invalidated.
-		s.index.Remove(i)
-		s.dirty[i] = true
-		return ErrStalled
+		return errors.Join(batch.Set(i.key(entrySpace), encodeEntry(entry), nil), batch.Set(i.key(objectSpace), value, nil))
+	}, func(late bool) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		// If it is late the caller has given up, and no longer hears of invalidations.
+		// But one would have removed the older version, which this has just overwritten.
+		if _, replaces := s.index.Get(i); late && !replaces || outdated() {
+			s.index.Remove(i)
+			s.dirty[i], s.invalidated = true, true
+			return
+		}
+		s.index.Put(i, entry, time.Now())
+		s.admitted += entry.Size
 	})
 }
 
@@ -203,6 +218,6 @@ func (s *Store) remove(i id) int {
 	if !s.index.Remove(i) {
 		return 0
 	}
-	s.dirty[i] = true
+	s.dirty[i], s.invalidated = true, true
 	return 1
 }

@@ -1,26 +1,20 @@
 package store
 
 import (
-	"bytes"
 	"fmt"
-	"iter"
 	"log/slog"
-	"maps"
 	"math/rand/v2"
 	"net/http"
 	"os"
 	"path/filepath"
-	"slices"
 	"testing"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/testdisk"
-	"github.com/catalyst/catalyst/internal/testenv"
 	"github.com/catalyst/catalyst/internal/weburl"
 )
 
@@ -31,7 +25,7 @@ func config(t *testing.T) (Config, *testdisk.Disk) {
 
 func open(t *testing.T, cfg Config) *Store {
 	t.Helper()
-	s, err := Open(cfg)
+	s, err := Open(t.Context(), cfg)
 	require.NoError(t, err)
 	return s
 }
@@ -54,9 +48,9 @@ func filled(t *testing.T, cfg Config) (*Store, []*httpcache.Object) {
 	var objects []*httpcache.Object
 	for n := range 20 {
 		objects = append(objects, object(n, 5000))
-		require.NoError(t, s.Put(objects[n]))
+		require.NoError(t, s.Put(objects[n], nil))
 	}
-	require.NoError(t, s.db.Flush())
+	require.NoError(t, s.compact(t.Context()))
 	require.NoError(t, s.Close())
 	return open(t, cfg), objects
 }
@@ -66,7 +60,7 @@ func TestRestartKeepsObjectsMarksAndRemovals(t *testing.T) {
 	s, objects := filled(t, cfg)
 	once := object(99, 1)
 	once.Traits = httpcache.Once
-	require.NoError(t, s.Put(once))
+	require.NoError(t, s.Put(once, nil))
 	s.Use(objects[0].URL, objects[0].Received)
 	s.Remove(objects[1].URL)
 	require.NoError(t, s.Close())
@@ -89,10 +83,10 @@ func TestEvictedAndReplacedVersionsAreGone(t *testing.T) {
 	s := open(t, cfg)
 	defer s.Close()
 	oldest, replaced := object(0, 1<<20), object(11, 5)
-	require.NoError(t, s.Put(oldest))
-	require.NoError(t, s.Put(replaced))
+	require.NoError(t, s.Put(oldest, nil))
+	require.NoError(t, s.Put(replaced, nil))
 	for n := 11; n > 0; n-- {
-		require.NoError(t, s.Put(object(n, 1<<20)))
+		require.NoError(t, s.Put(object(n, 1<<20), nil))
 		_, err := s.Get(replaced.URL, replaced.Meta)
 		require.ErrorIs(t, err, ErrAbsent)
 	}
@@ -100,17 +94,17 @@ func TestEvictedAndReplacedVersionsAreGone(t *testing.T) {
 	require.NoError(t, s.flush())
 	_, err := s.Get(oldest.URL, oldest.Meta)
 	require.ErrorIs(t, err, ErrAbsent)
-	require.ErrorIs(t, s.Put(object(1, 9<<20)), ErrTooBig)
+	require.ErrorIs(t, s.Put(object(1, 9<<20), nil), ErrTooBig)
 }
 
 func TestRefusals(t *testing.T) {
 	cfg, _ := config(t)
 	s := open(t, cfg)
-	_, err := Open(cfg)
+	_, err := Open(t.Context(), cfg)
 	require.ErrorContains(t, err, "locked by another catalyst")
 	require.NoError(t, s.Close())
 	require.NoError(t, os.WriteFile(filepath.Join(cfg.Dir, formatFile), []byte("2\n"), 0o600))
-	_, err = Open(cfg)
+	_, err = Open(t.Context(), cfg)
 	require.ErrorContains(t, err, "has format 2")
 }
 
@@ -128,112 +122,6 @@ func TestFormatOneStaysReadable(t *testing.T) {
 	assert.True(t, e.Meta == want && e.Size == 5 && e.Used)
 }
 
-func TestCorruptionIsReportedAndNothingIsDeleted(t *testing.T) {
-	for _, pattern := range []string{"*.blob", "*.sst", "MANIFEST-*"} {
-		cfg, _ := config(t)
-		s, objects := filled(t, cfg)
-		require.NoError(t, s.Close())
-		files, _ := filepath.Glob(filepath.Join(cfg.Dir, pattern))
-		require.NotEmpty(t, files)
-		for _, file := range files {
-			data, _ := os.ReadFile(file)
-			copy(data[len(data)/20:], bytes.Repeat([]byte{0x55}, len(data)/2))
-			require.NoError(t, os.WriteFile(file, data, 0o600))
-		}
-		s, err := Open(cfg)
-		if err == nil {
-			for _, o := range objects {
-				if got, err := s.Get(o.URL, o.Meta); err == nil {
-					require.Equal(t, o, got)
-				}
-			}
-			testenv.Await(t, "a report on "+pattern, func() bool { return len(s.Failed()) > 0 })
-			err = <-s.Failed()
-			_ = s.Close()
-		}
-		require.ErrorContains(t, err, "mv "+cfg.Dir, pattern)
-		assert.FileExists(t, files[len(files)-1])
-	}
-}
-
-func TestStalledDiskGivesMissesThenRecovers(t *testing.T) {
-	cfg, disk := config(t)
-	s, objects := filled(t, cfg)
-	defer s.Close()
-	o := objects[3]
-	resume := disk.Stall()
-	defer resume()
-	_, err := s.Get(o.URL, o.Meta)
-	require.ErrorIs(t, err, ErrStalled)
-	assert.False(t, s.Has([]byte(o.URL), false))
-	require.ErrorIs(t, s.Put(object(50, 1)), ErrStalled)
-	resume()
-	testenv.Await(t, "recovery", func() bool { return s.Has([]byte(o.URL), false) && s.Put(object(50, 1)) == nil })
-}
-
-func TestDiskThatFillsInMidWriteRecovers(t *testing.T) {
-	cfg, disk := config(t)
-	s, objects := filled(t, cfg)
-	defer s.Close()
-	disk.Full.Store(true)
-	n := 100
-	testenv.Await(t, "writes to stop", func() bool { n++; return s.Put(object(n, 100_000)) != nil })
-	testenv.Await(t, "the cause", func() bool { return s.Stats().Trouble == ErrFull.Error() })
-	_, err := s.Get(objects[19].URL, objects[19].Meta)
-	require.NoError(t, err, "hits go on")
-	disk.Full.Store(false)
-	testenv.Await(t, "recovery", func() bool { return s.Put(object(50, 1)) == nil })
-	assert.Empty(t, s.Failed())
-}
-
-// smallDisk has room for 16 MiB, and holds nothing but the store.
-type smallDisk struct{ vfs.FS }
-
-func (smallDisk) GetDiskUsage(dir string) (vfs.DiskUsage, error) {
-	usage := vfs.DiskUsage{TotalBytes: 16 << 20, AvailBytes: 16 << 20}
-	files, err := filepath.Glob(dir + "/*.blob")
-	for _, file := range files {
-		if info, err := os.Stat(file); err == nil {
-			usage.AvailBytes -= min(usage.AvailBytes, uint64(info.Size()))
-		}
-	}
-	return usage, err
-}
-
-func TestAStoreThatFillsItsDiskMakesRoom(t *testing.T) {
-	t.Parallel()
-	cfg, _ := config(t)
-	cfg.FS, cfg.Size = smallDisk{vfs.Default}, 1<<30
-	s := open(t, cfg)
-	defer s.Close()
-	for n := range 15 {
-		require.NoError(t, s.Put(object(n, 1_000_000)))
-	}
-	require.NoError(t, s.db.Flush())
-	testenv.Await(t, "room", func() bool { return s.Stats().Objects < 15 && s.room() >= 1 && s.Trouble() == nil })
-}
-
-func TestScrubbedHistoryIsInNoFile(t *testing.T) {
-	cfg, _ := config(t)
-	s := open(t, cfg)
-	defer s.Close()
-	secret := object(1, 40).Body // which compression cannot hide
-	onDisk := func() bool {
-		files, _ := filepath.Glob(cfg.Dir + "/*")
-		return slices.ContainsFunc(files, func(file string) bool { data, _ := os.ReadFile(file); return bytes.Contains(data, secret) })
-	}
-	require.NoError(t, s.WriteHistory(map[uint64][]byte{7: secret, 8: []byte("kept")}))
-	testenv.Await(t, "the write", onDisk)
-	require.NoError(t, s.WriteHistory(map[uint64][]byte{7: nil}))
-	require.NoError(t, s.ScrubHistory(t.Context()))
-	testenv.Await(t, "old files to go", func() bool { return !onDisk() })
-	assert.NoDirExists(t, cfg.Dir+"/archive")
-	require.NoError(t, s.ReadHistory(func(records iter.Seq2[uint64, []byte]) error {
-		assert.Equal(t, []uint64{8}, slices.Collect(maps.Keys(maps.Collect(records))))
-		return nil
-	}))
-}
-
 func FuzzRecord(f *testing.F) {
 	f.Add(encodeObject(object(1, 10)))
 	f.Fuzz(func(t *testing.T, record []byte) {
@@ -244,4 +132,34 @@ func FuzzRecord(f *testing.F) {
 			require.Equal(t, o, again)
 		}
 	})
+}
+
+func TestAnObjectThatWasInvalidatedOnItsWayIsNeverServable(t *testing.T) {
+	cfg, _ := config(t)
+	s := open(t, cfg)
+	defer s.Close()
+	for after := range 2 { // before its write, and during it
+		o, asked := object(after, 10), 0
+		require.NoError(t, s.Put(o, func() bool { asked++; return asked > after }))
+		assert.False(t, s.Has([]byte(o.URL), false))
+	}
+}
+
+func TestPurgeTakesOneSiteOrAll(t *testing.T) {
+	cfg, _ := config(t)
+	s := open(t, cfg)
+	defer s.Close()
+	for n := range 600 {
+		o := object(n, 1)
+		o.URL = weburl.URL(fmt.Sprintf("http://www.site%d.test/%d", n%3, n))
+		require.NoError(t, s.Put(o, nil))
+	}
+	for _, c := range []struct {
+		site string
+		want int
+	}{{"site1.test", 200}, {"", 400}} {
+		n, err := s.PurgeSite(c.site)
+		require.NoError(t, err)
+		assert.Equal(t, c.want, n)
+	}
 }

@@ -13,8 +13,11 @@ import (
 // Disk is the real file system, with faults that a test turns on and off.
 type Disk struct {
 	vfs.FS
-	Full  atomic.Bool // writes fail, and no space is reported
-	stall sync.RWMutex
+	Full     atomic.Bool // writes fail, and no space is reported
+	NoInodes atomic.Bool // no file can be created, though there is space
+	Broken   atomic.Bool // reads and writes fail with EIO
+	Tight    atomic.Bool // writes work, but almost no space is reported
+	stall    sync.RWMutex
 }
 
 // New returns a healthy disk.
@@ -23,10 +26,14 @@ func New() *Disk {
 	d.FS = errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(func(op errorfs.Op) error {
 		d.stall.RLock()
 		defer d.stall.RUnlock()
-		if d.Full.Load() && (op.Kind == errorfs.OpCreate || op.Kind == errorfs.OpFileWrite) {
+		switch creates, writes := op.Kind == errorfs.OpCreate, op.Kind == errorfs.OpFileWrite; {
+		case d.Full.Load() && (creates || writes), d.NoInodes.Load() && creates:
 			return syscall.ENOSPC
+		case d.Broken.Load() && (creates || writes || op.Kind == errorfs.OpFileReadAt):
+			return syscall.EIO
+		default:
+			return nil
 		}
-		return nil
 	}))
 	return d
 }
@@ -42,6 +49,9 @@ func (d *Disk) GetDiskUsage(string) (vfs.DiskUsage, error) {
 	const size = 1 << 40
 	if d.Full.Load() {
 		return vfs.DiskUsage{TotalBytes: size}, nil
+	}
+	if d.Tight.Load() {
+		return vfs.DiskUsage{TotalBytes: size, AvailBytes: 20 << 20}, nil
 	}
 	return vfs.DiskUsage{TotalBytes: size, AvailBytes: size}, nil
 }

@@ -1,0 +1,247 @@
+// Package database keeps Pebble from harming the process that uses it.
+//
+// Pebble exits, panics or spins when a write fails, and panics in its own goroutines on some
+// damage. So it is never shown an error. A write that finds no room waits for some. On any
+// other error the DB ends: Pebble's calls to the file system block for good, callers get the
+// cause, and the owner can open the folder again.
+package database
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// Errors of a DB.
+var (
+	ErrNotFound = pebble.ErrNotFound
+	ErrStalled  = errors.New("the disk does not answer")
+	ErrFull     = errors.New("the disk is nearly full")
+	ErrDamaged  = errors.New("its files are damaged")
+	ErrLocked   = errors.New("another catalyst has it open")
+	ErrClosed   = errors.New("it is closed")
+)
+
+// How long a caller waits for the disk. A hit must start well within Squid's ICAP
+// timeout. A write may meet Pebble's own pauses.
+const (
+	readPatience  = 750 * time.Millisecond
+	writePatience = 2 * time.Second
+	closePatience = 10 * time.Second
+)
+
+// DB is one opening of a folder. It is safe for concurrent use.
+type DB struct {
+	pebble   *pebble.DB
+	fs       *guardedFS
+	readOnly bool
+	alive    context.Context // its cause is why the DB ended
+	end      context.CancelCauseFunc
+
+	running                     sync.RWMutex // read-locked by each operation
+	overdueReads, overdueWrites atomic.Int32
+	writing                     sync.Mutex
+	unsynced                    atomic.Bool
+}
+
+// Err returns why the DB has ended or did not open, or nil.
+func (db *DB) Err() error { return context.Cause(db.alive) }
+
+// ReadOnly reports whether the DB was opened for reading alone.
+func (db *DB) ReadOnly() bool { return db.readOnly }
+
+// Readable reports whether a Get could succeed.
+func (db *DB) Readable() bool { return db.alive.Err() == nil && db.overdueReads.Load() == 0 }
+
+// Trouble returns why nothing can be written just now, or nil.
+func (db *DB) Trouble() error {
+	switch err := db.Err(); {
+	case err != nil:
+		return err
+	case db.readOnly || db.fs.waiting.Load() > 0:
+		return ErrFull
+	case db.overdueReads.Load()+db.overdueWrites.Load() > 0:
+		return ErrStalled
+	default:
+		return nil
+	}
+}
+
+// Get returns a copy of the value under key.
+func (db *DB) Get(key []byte) ([]byte, error) {
+	var value []byte
+	err := db.runWithin(readPatience, &db.overdueReads, func() error {
+		stored, closer, err := db.pebble.Get(key)
+		if err != nil {
+			return err
+		}
+		value = bytes.Clone(stored)
+		return closer.Close()
+	})
+	if err != nil {
+		return nil, err
+	}
+	return value, nil
+}
+
+// Scan visits the records from one key up to another, in order. Their bytes are valid only during the visit.
+func (db *DB) Scan(from, to []byte, visit func(key, value []byte)) error {
+	return db.run(func() error {
+		it, err := db.pebble.NewIter(&pebble.IterOptions{LowerBound: from, UpperBound: to})
+		if err != nil {
+			return err
+		}
+		for it.First(); it.Valid() && db.alive.Err() == nil; it.Next() {
+			visit(it.Key(), it.Value())
+		}
+		return it.Close()
+	})
+}
+
+// Write commits what fill puts in a batch, and then calls committed, which may be nil.
+// No other write comes between the two. After ErrStalled both may still run, and late says so.
+func (db *DB) Write(fill func(*pebble.Batch) error, committed func(late bool)) error {
+	if err := db.Trouble(); err != nil {
+		return err
+	}
+	deadline := time.Now().Add(writePatience)
+	return db.runWithin(writePatience, &db.overdueWrites, func() error {
+		db.writing.Lock()
+		defer db.writing.Unlock()
+		batch := db.pebble.NewBatch()
+		defer batch.Close()
+		if err := fill(batch); err != nil || batch.Empty() {
+			return err
+		}
+		if err := batch.Commit(pebble.NoSync); err != nil {
+			return err
+		}
+		db.unsynced.Store(true)
+		if committed != nil {
+			committed(time.Now().After(deadline))
+		}
+		return nil
+	})
+}
+
+// Sync returns once the writes so far would survive a crash.
+func (db *DB) Sync() error {
+	if err := db.Trouble(); err != nil {
+		return err
+	}
+	return db.runWithin(writePatience, &db.overdueWrites, func() error {
+		db.writing.Lock()
+		written := db.unsynced.Swap(false)
+		db.writing.Unlock()
+		if !written {
+			return nil
+		}
+		return db.pebble.LogData(nil, pebble.Sync)
+	})
+}
+
+// Compact rewrites the files of a range of keys without what was deleted.
+func (db *DB) Compact(ctx context.Context, from, to []byte) error {
+	if err := db.Trouble(); err != nil {
+		return err
+	}
+	return db.run(func() error { return db.pebble.Compact(ctx, from, to, false) })
+}
+
+// Close frees the folder, and may be called again. After ErrStalled the folder is not free yet.
+func (db *DB) Close() error {
+	var err error
+	if db.Err() == nil && db.fs.waiting.Load() == 0 {
+		closed := make(chan error, 1)
+		go func() {
+			db.running.Lock() // for good, since Pebble panics when it is used after this
+			closed <- db.recovering(db.pebble.Close)
+		}()
+		select {
+		case err = <-closed:
+		case <-db.alive.Done():
+		case <-time.After(closePatience):
+			err = ErrStalled
+		}
+	}
+	db.end(ErrClosed)
+	select {
+	case <-db.fs.released:
+		return err
+	case <-time.After(writePatience):
+		return ErrStalled
+	}
+}
+
+// run waits for op as long as the DB is alive.
+func (db *DB) run(op func() error) error {
+	select {
+	case err := <-db.start(op):
+		return cmp.Or(err, db.Err())
+	case <-db.alive.Done():
+		return db.Err()
+	}
+}
+
+// runWithin leaves op running if it takes too long. Until it ends no more of its kind start, so they cannot pile up.
+func (db *DB) runWithin(patience time.Duration, overdue *atomic.Int32, op func() error) error {
+	if overdue.Load() > 0 {
+		return cmp.Or(db.Err(), ErrStalled)
+	}
+	done, timer := db.start(op), time.NewTimer(patience)
+	defer timer.Stop()
+	select {
+	case err := <-done:
+		return err
+	case <-db.alive.Done():
+		return db.Err()
+	case <-timer.C:
+		overdue.Add(1)
+		go func() {
+			<-done
+			overdue.Add(-1)
+		}()
+		return ErrStalled
+	}
+}
+
+func (db *DB) start(op func() error) <-chan error {
+	done := make(chan error, 1)
+	if db.Err() != nil || !db.running.TryRLock() {
+		done <- cmp.Or(db.Err(), ErrClosed)
+		return done
+	}
+	go func() {
+		defer db.running.RUnlock()
+		done <- db.recovering(op)
+	}()
+	return done
+}
+
+// recovering takes a panic of Pebble's for damage.
+func (db *DB) recovering(op func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = db.damaged(fmt.Errorf("%v", cause))
+		}
+	}()
+	return op()
+}
+
+// damaged ends a DB that can be written. One that is only read stays open, for what is still whole.
+func (db *DB) damaged(cause error) error {
+	line, _, _ := strings.Cut(cause.Error(), "\n")
+	err := fmt.Errorf("%w: %s", ErrDamaged, line)
+	if !db.readOnly {
+		db.end(err)
+	}
+	return err
+}

@@ -1,0 +1,146 @@
+package store
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"iter"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/internal/database"
+	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/testenv"
+)
+
+type records = map[uint64][]byte
+
+// clicks is a history with its version record, and others that are spread like hashes.
+func clicks() records {
+	all := records{0: {1}}
+	for n := range uint64(2000) {
+		all[(n+1)*0x9e3779b97f4a7c15] = object(int(n)+100, 60).Body
+	}
+	return all
+}
+
+// openHistory returns the history of a data folder, and what it loaded.
+func openHistory(t *testing.T, cfg Config) (h *History, loaded records) {
+	t.Helper()
+	storeDir := cfg.Dir
+	cfg.Dir, cfg.clock = storeDir+"-history", fastClock()
+	h, err := OpenHistory(t.Context(), cfg, storeDir, func(all iter.Seq2[uint64, []byte]) error {
+		loaded = records{}
+		for n, record := range all {
+			loaded[n] = bytes.Clone(record)
+		}
+		return nil
+	})
+	require.NoError(t, err)
+	return h, loaded
+}
+
+// unchanged plays a history in memory that has had no click.
+func unchanged(memory records) func(bool) records {
+	return func(all bool) records {
+		if all {
+			return memory
+		}
+		return nil
+	}
+}
+
+func onDisk(dir string, text []byte) bool {
+	paths, _ := filepath.Glob(dir + "/*")
+	return slices.ContainsFunc(paths, func(path string) bool { data, _ := os.ReadFile(path); return bytes.Contains(data, text) })
+}
+
+func TestScrubbedHistoryIsInNoFile(t *testing.T) {
+	cfg, _ := config(t)
+	h, _ := openHistory(t, cfg)
+	secret := object(1, 40).Body // which compression cannot hide
+	require.NoError(t, h.Save(t.Context(), unchanged(records{0: {1}, 7: secret})))
+	require.True(t, onDisk(h.cfg.Dir, secret))
+	require.NoError(t, h.Save(t.Context(), func(bool) records { return records{7: nil} }))
+	require.NoError(t, h.Scrub(t.Context()))
+	testenv.Await(t, "old files to go", func() bool { return !onDisk(h.cfg.Dir, secret) })
+	assert.NoDirExists(t, h.cfg.Dir+"/archive")
+	require.NoError(t, h.Close())
+	h, loaded := openHistory(t, cfg)
+	defer h.Close()
+	assert.Equal(t, records{0: {1}}, loaded)
+}
+
+// withOldHistory makes a store that holds the history, as the first release did.
+func withOldHistory(t *testing.T, cfg Config) []*httpcache.Object {
+	s, objects := filled(t, cfg)
+	require.NoError(t, s.current().Write(func(batch *pebble.Batch) (err error) {
+		for n, record := range clicks() {
+			err = errors.Join(err, batch.Set(binary.BigEndian.AppendUint64([]byte("h"), n), record, nil))
+		}
+		return err
+	}, nil))
+	require.NoError(t, s.Close())
+	return objects
+}
+
+func TestAHistoryMovesOutOfTheStoreWhole(t *testing.T) {
+	t.Parallel()
+	cfg, disk := config(t)
+	objects := withOldHistory(t, cfg)
+
+	// The move waits for room, and the store keeps its files until then.
+	disk.Full.Store(true)
+	cfg.clock = fastClock()
+	h, loaded := openHistory(t, cfg)
+	require.Equal(t, clicks(), loaded)
+	require.ErrorIs(t, h.Save(t.Context(), unchanged(loaded)), database.ErrFull)
+	s := open(t, cfg)
+	(&janitor{Store: s}).giveUp(t.Context(), time.Now())
+	disk.Full.Store(false)
+
+	testenv.Await(t, "the move", func() bool { return h.Save(t.Context(), unchanged(loaded)) == nil && s.DropHistory(t.Context()) == nil })
+	assert.Len(t, objects, served(t, s, objects))
+	testenv.Await(t, "the old copy to go", func() bool { return !onDisk(cfg.Dir, loaded[0x9e3779b97f4a7c15]) })
+	require.NoError(t, errors.Join(s.Close(), h.Close(), os.RemoveAll(cfg.Dir)))
+	h, loaded = openHistory(t, cfg)
+	defer h.Close()
+	assert.Equal(t, clicks(), loaded)
+}
+
+func TestDamageToTheHistorysOwnFilesCostsOnlyWhatIsBad(t *testing.T) {
+	t.Parallel()
+	cfg, _ := config(t)
+	h, _ := openHistory(t, cfg)
+	require.NoError(t, errors.Join(h.Save(t.Context(), unchanged(clicks())), h.Scrub(t.Context()), h.Close()))
+	spoil(t, h.cfg.Dir+"/*.sst", damages()["middle"])
+	h, loaded := openHistory(t, cfg)
+	assert.Less(t, len(loaded), len(clicks()))
+	assert.Greater(t, len(loaded), len(clicks())*9/10)
+	require.NoError(t, errors.Join(h.Save(t.Context(), unchanged(loaded)), h.Close()))
+	h, again := openHistory(t, cfg)
+	defer h.Close()
+	assert.Equal(t, loaded, again)
+}
+
+func TestAHistoryWhoseFilesFailIsWrittenAgainFromMemory(t *testing.T) {
+	t.Parallel()
+	cfg, disk := config(t)
+	h, _ := openHistory(t, cfg)
+	require.NoError(t, h.Save(t.Context(), unchanged(clicks())))
+	disk.Broken.Store(true)
+	require.ErrorIs(t, h.Save(t.Context(), func(bool) records { return records{0: {1}} }), database.ErrDamaged)
+	disk.Broken.Store(false)
+	testenv.Await(t, "recovery", func() bool { return h.Save(t.Context(), unchanged(clicks())) == nil })
+	require.NoError(t, h.Close())
+	h, loaded := openHistory(t, cfg)
+	defer h.Close()
+	assert.Equal(t, clicks(), loaded)
+}
