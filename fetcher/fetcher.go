@@ -3,6 +3,7 @@
 package fetcher
 
 import (
+	"cmp"
 	"context"
 	"crypto/x509"
 	"errors"
@@ -60,6 +61,7 @@ type Job struct {
 	Sharers  int           // other pools that fetch from the host, with which HostRate is divided
 	Warm     bool          // hand the URL to Config.Caches[Cache], even if it is https
 	Cache    int
+	MaxSize  int // if positive, in place of Config.MaxSize
 
 	// Begin, if set, runs when the job's turn has come and no other job for
 	// its URL is under way. If it returns false, the job ends there.
@@ -163,7 +165,7 @@ func (p *Pool) run(ctx context.Context, job Job) bool {
 		}
 		client = all[1+job.Cache]
 	}
-	if resp, err := client.Get(ctx, weburl.URL(job.URL), job.Header); ctx.Err() == nil {
+	if resp, err := client.GetUpTo(ctx, weburl.URL(job.URL), job.Header, cmp.Or(max(job.MaxSize, 0), client.MaxBody)); ctx.Err() == nil {
 		job.Done(resp, err)
 	}
 	return true

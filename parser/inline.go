@@ -12,7 +12,9 @@ import (
 
 // inline collects what a browser loads for n.
 func (p *page) inline(n *html.Node) {
-	add := func(ref string, kind Kind) { p.resource(Resource{URL: ref, Kind: kind, CORS: has(n, "crossorigin")}) }
+	add := func(ref string, kind Kind) {
+		p.resource(Resource{URL: ref, Kind: kind, CORS: has(n, "crossorigin"), Marks: referrerMarks(n)})
+	}
 	switch n.DataAtom {
 	case atom.Img:
 		p.image(n)
@@ -38,7 +40,7 @@ func (p *page) inline(n *html.Node) {
 	case atom.Script:
 		switch t := keyword(n, "type"); {
 		case t == "module":
-			p.resource(Resource{URL: attr(n, "src"), Kind: Script, CORS: true})
+			p.resource(Resource{URL: attr(n, "src"), Kind: Script, CORS: true, Marks: referrerMarks(n)})
 		case !has(n, "nomodule") && (t == "" || strings.HasSuffix(t, "/javascript") || strings.HasSuffix(t, "/x-javascript") || strings.HasSuffix(t, "/ecmascript")):
 			add(attr(n, "src"), Script)
 		}
@@ -49,7 +51,7 @@ func (p *page) inline(n *html.Node) {
 }
 
 func (p *page) linkElement(n *html.Node) {
-	r := Resource{URL: attr(n, "href"), CORS: has(n, "crossorigin")}
+	r := Resource{URL: attr(n, "href"), CORS: has(n, "crossorigin"), Marks: referrerMarks(n)}
 	rel := attr(n, "rel")
 	p.hint(r.URL, relMarks(rel))
 	switch {
@@ -76,9 +78,13 @@ func (p *page) image(n *html.Node) bool {
 		}
 		src = ""
 	}
+	marks := referrerMarks(n)
+	if last := n.Parent.LastChild; n.DataAtom == atom.Source { // the img that ends its picture has the policy
+		marks = referrerMarks(last)
+	}
 	ref := chooseCandidate(attr(n, "srcset"), attr(n, "sizes"), src)
 	if !isPixel(n) {
-		p.resource(Resource{URL: ref, Kind: Image, CORS: has(n, "crossorigin")})
+		p.resource(Resource{URL: ref, Kind: Image, CORS: has(n, "crossorigin"), Marks: marks})
 	}
 	return ref != ""
 }
@@ -123,6 +129,6 @@ func (p *page) media(n *html.Node) {
 	}
 	address, _ := p.resolve(ref, true)
 	if _, ok := weburl.Key(address); ok {
-		p.doc.Media = append(p.doc.Media, Resource{URL: address, Kind: Media, CORS: has(n, "crossorigin")})
+		p.doc.Media = append(p.doc.Media, Resource{URL: address, Kind: Media, CORS: has(n, "crossorigin"), Marks: referrerMarks(n)})
 	}
 }

@@ -31,7 +31,7 @@ func (p *page) anchor(n *html.Node, marks Mark) {
 	}
 	text = cmp.Or(text, strings.TrimSpace(label))
 	text = strings.ToValidUTF8(text[:min(len(text), maxText)], "")
-	p.doc.Links = append(p.doc.Links, Link{URL: address, Text: text, Marks: marks | p.marks | ownMarks(n)})
+	p.doc.Links = append(p.doc.Links, Link{URL: address, Text: text, Marks: marks | p.marks | ownMarks(n) | referrerMarks(n)})
 }
 
 // look is what a reader sees of a link.

@@ -40,6 +40,8 @@ func (p *Parser) newPage(doc *goquery.Document, out *collector) *page {
 			out.rebase(attr(n, "href"))
 		case n.DataAtom == atom.Meta && forbidsFollowing(n):
 			pg.marks |= NoFollow
+		case n.DataAtom == atom.Meta && keyword(n, "name") == "referrer":
+			out.doc.Marks |= ReferrerMarks(attr(n, "content"))
 		case n.DataAtom == atom.Style && mediaMatches(attr(n, "media")):
 			pg.hiding.read(content(n))
 		case isSpeculationRules(n):

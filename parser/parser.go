@@ -46,6 +46,7 @@ type Document struct {
 	Hints     []Link // pages that link elements and speculation rules expect next
 	Frames    []string
 	Media     []Resource // audio and video that a browser starts to load by itself
+	Marks     Mark       // NoReferrer or SameOriginReferrer, if a meta element says so of all that the page names
 	Truncated bool       // a limit was reached, and what follows it is missing
 }
 
@@ -61,25 +62,28 @@ type Mark uint32
 
 // The marks.
 const (
-	Hidden     Mark = 1 << iota // a reader cannot see it
-	Empty                       // it has no text or picture
-	NoFollow                    // rel or a robots meta tag asks machines to stay away
-	Download                    // it is to be saved, or is not HTML
-	Action                      // following it does something
-	OptOut                      // the site excludes it from prefetching
-	Skipped                     // it is in, or is, an element that a skip selector matches
-	Preferred                   // likewise for a prefer selector
-	Navigation                  // it is in a menu, a sidebar, or the page's header or footer
-	Main                        // it is in the main content
-	Next                        // rel=next
-	Hinted                      // the site suggests prefetching it
+	Hidden             Mark = 1 << iota // a reader cannot see it
+	Empty                               // it has no text or picture
+	NoFollow                            // rel or a robots meta tag asks machines to stay away
+	Download                            // it is to be saved, or is not HTML
+	Action                              // following it does something
+	OptOut                              // the site excludes it from prefetching
+	Skipped                             // it is in, or is, an element that a skip selector matches
+	Preferred                           // likewise for a prefer selector
+	Navigation                          // it is in a menu, a sidebar, or the page's header or footer
+	Main                                // it is in the main content
+	Next                                // rel=next
+	Hinted                              // the site suggests prefetching it
+	NoReferrer                          // a browser sends no Referer for it
+	SameOriginReferrer                  // it sends one only within the page's origin
 )
 
 // Resource is an http or https object that a browser loads by itself.
 type Resource struct {
-	URL  string
-	Kind Kind
-	CORS bool // the request carries Origin
+	URL   string
+	Kind  Kind
+	CORS  bool // the request carries Origin
+	Marks Mark // NoReferrer or SameOriginReferrer
 }
 
 // Kind is the use of a resource.

@@ -299,3 +299,8 @@ func FuzzCSS(f *testing.F) {
 		require.LessOrEqual(t, len(doc.Resources), maxResources)
 	})
 }
+
+func TestALinkPastTheGreatestDepthKeepsItsText(t *testing.T) {
+	doc := parsePage(t, strings.Repeat("<div>", 700)+"<a href=deep>Deep</a>"+strings.Repeat("</div>", 699)+"<nav></div><a href=after>After</a>")
+	assert.Equal(t, []Link{{URL: site + "/d/deep", Text: "Deep"}, {URL: site + "/d/after", Text: "After"}}, doc.Links)
+}

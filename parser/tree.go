@@ -14,7 +14,7 @@ import (
 type builder struct {
 	z        *html.Tokenizer
 	top      *html.Node
-	depth    int
+	outer    []*html.Node   // the open elements around top, the outermost first
 	open     map[string]int // so that a stray end tag needs no search
 	elements int
 	attrs    int
@@ -57,10 +57,14 @@ func (b *builder) start(selfClosing bool) {
 		b.z.NextIsNotRawText() // or <svg><title/> swallows the page
 	}
 	b.implyEnd(n.DataAtom)
-	b.top.AppendChild(n)
-	if closed := foreign && selfClosing || isVoid(n.DataAtom); !closed && b.depth < maxDepth {
-		b.top = n
-		b.depth++
+	// Past the greatest depth an element becomes a sibling of its parent, as in Chromium. It still gets its text.
+	if len(b.outer) < maxDepth {
+		b.top.AppendChild(n)
+	} else {
+		b.top.Parent.AppendChild(n)
+	}
+	if closed := foreign && selfClosing || isVoid(n.DataAtom); !closed {
+		b.top, b.outer = n, append(b.outer, b.top)
 		b.open[n.Data]++
 	}
 }
@@ -87,8 +91,8 @@ func (b *builder) end(name string) {
 
 func (b *builder) pop() string {
 	name := b.top.Data
-	b.top = b.top.Parent
-	b.depth--
+	last := len(b.outer) - 1
+	b.top, b.outer = b.outer[last], b.outer[:last]
 	if b.open[name]--; b.open[name] == 0 {
 		delete(b.open, name)
 	}

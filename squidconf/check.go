@@ -110,12 +110,22 @@ func (k *checker) peer() {
 	k.fault(!d.has("proxy-only"), d, "cache_peer lacks proxy-only, so Squid keeps hits and can give one client's page to another", "Add proxy-only")
 	k.fault(!d.has("no-digest") || !d.has("no-netdb-exchange"), d, "Squid will ask catalyst for a digest or a network database, which it has not", "Add no-digest no-netdb-exchange")
 	rules := k.have.named("cache_peer_access").where(func(rule directive) bool { return rule.arg(0) == cmp.Or(d.option("name"), d.arg(0)) })
+	k.warn(d.option("connect-timeout") == "1", d, "connect-timeout=1 can end at once on a busy host, and Squid then takes catalyst for dead", "Change it to 2")
+	k.warn(!slices.ContainsFunc(rules, k.deniesBodies), d, "a GET with a body can be sent to catalyst, and its user then gets a 504", regenerate)
 	for _, rule := range rules {
 		if rule.arg(1) == "allow" {
 			break
 		}
-		k.fault(rule.arg(2) == "all", rule, "cache_peer_access denies every request to catalyst", "Allow plain HTTP before it")
+		k.fault(strings.EqualFold(rule.arg(2), "all") && len(rule.args) == 3, rule, "cache_peer_access denies every request to catalyst", "Allow plain HTTP before it")
 	}
+}
+
+func (k *checker) deniesBodies(rule directive) bool {
+	acls := k.have.acls(rule)
+	for _, acl := range acls {
+		acls = append(acls, k.have.acls(directive{args: acl.values()})...)
+	}
+	return rule.arg(1) == "deny" && slices.ContainsFunc(acls, func(acl directive) bool { return strings.EqualFold(acl.arg(2), "Content-Length") })
 }
 
 func (k *checker) queries() {
@@ -145,16 +155,16 @@ func (k *checker) icpPort() {
 	k.warn(!slices.Contains(ports, k.squidICP.Port), d, fmt.Sprintf("icp_port is %d, but catalyst asks on %d", ports[0], k.squidICP.Port),
 		"Give serve --squid-icp "+config.Address{Host: k.squidICP.Host, Port: ports[0]}.String())
 	for _, rule := range k.have.named("icp_access") {
-		if covers := k.have.coversHost(rule, k.source(k.node)); covers {
+		if k.have.evaluate(k.source(k.node, k.squidICP)).rule(rule) == always {
 			k.warn(rule.arg(0) == "deny", rule, "icp_access refuses catalyst's queries, so it asks over HTTP, which costs more", "Move catalyst's lines above this one")
 			break
 		}
 	}
 	bound := k.have.last("udp_incoming_address")
 	rules := "firewall it:\n" + strings.Join(k.firewall(distinct), "\n")
-	if open := k.have.named("icp_access").where(func(d directive) bool { return slices.Equal(d.args, []string{"allow", "all"}) }); len(open) > 0 {
+	if open := k.have.named("icp_access").where(func(d directive) bool { return d.arg(0) == "allow" && k.have.evaluate("").rule(d) == always }); len(open) > 0 {
 		k.report(true, open[0], "icp_access exposes the ICP port, and what Squid holds, to anyone", "Allow only catalyst and your peers, and "+rules)
 	} else {
-		k.warn(!loopback(bound.arg(0)), d, "the ICP port is exposed on every interface, and Squid before 7.5 can be crashed through it", "Unless you have already, "+rules)
+		k.warn(!loopback(bound.arg(0)) && !k.icpIsMended(), d, "the ICP port is exposed on every interface, and Squid before 7.5 can be crashed through it", "Unless you have already, "+rules)
 	}
 }

@@ -32,10 +32,12 @@ func (k *checker) log() {
 	}
 	k.fault(version == 0, d,
 		`the feed's logformat is not the one that catalyst reads (for one, %ru drops the query that "%>ru" keeps)`, regenerate)
+	k.warn(i == 0 && len(logs) > 1 && k.have.logsICP(), d, "Squid writes ICP queries to its first access_log alone, and that is the feed, so your own log lacks them",
+		"Move "+logs[min(1, len(logs)-1)].at()+" above catalyst's lines, or set `log_icp_queries off`")
 	buffered := k.have.last("buffered_logs")
 	k.fault(k.have.on("buffered_logs"), buffered, "buffered_logs holds the feed's lines back", "Turn it off")
 	for _, none := range logs[:i].where(func(d directive) bool { return d.arg(0) == "none" }) {
-		k.report(len(none.args) == 1 || none.has("all"), none, "`access_log none` keeps the requests that it matches from the feed", "Move the feed above it")
+		k.report(k.have.evaluate("").rule(none) == always, none, "`access_log none` keeps the requests that it matches from the feed", "Move the feed above it")
 	}
 }
 

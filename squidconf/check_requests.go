@@ -1,16 +1,18 @@
 package squidconf
 
 import (
-	"fmt"
 	"net"
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/catalyst/catalyst/internal/config"
 )
 
 func (k *checker) routing() {
 	for _, rule := range k.have.named("always_direct") {
-		everything := k.coversUsers(rule)
+		everything := k.have.coversUsers(rule)
 		if rule.arg(0) == "deny" && everything {
 			break
 		}
@@ -20,28 +22,23 @@ func (k *checker) routing() {
 		}
 	}
 	for _, rule := range k.have.named("cache") {
-		if rule.arg(0) == "allow" {
+		everything := k.have.coversUsers(rule)
+		if rule.arg(0) == "allow" && everything {
 			break
 		}
-		k.fault(k.coversUsers(rule), rule, "Squid asks no sibling about what `cache deny` matches", "To keep Squid from storing, use `store_miss deny` instead")
+		if rule.arg(0) == "deny" {
+			k.report(everything, rule, "Squid asks no sibling about what `cache deny` matches", "To keep Squid from storing, use `store_miss deny` instead")
+		}
 	}
 	parents := k.have.named("cache_peer").where(func(d directive) bool { return d.arg(1) == "parent" && !d.has("originserver") })
 	for _, rule := range k.have.named("never_direct").where(func(d directive) bool { return d.arg(0) == "allow" }) {
 		if len(parents) == 0 {
-			k.report(k.coversUsers(rule), rule, "never_direct leaves no way out after a miss in catalyst, since there is no parent", "Remove it, or add a parent")
+			k.report(k.have.coversUsers(rule), rule, "never_direct leaves no way out after a miss in catalyst, since there is no parent", "Remove it, or add a parent")
 		} else {
 			k.warn(!k.Proxied, rule, "never_direct does not bind catalyst, which fetches directly",
 				"Give serve --parent-proxy http://"+net.JoinHostPort(parents[0].arg(0), parents[0].arg(2)))
 		}
 	}
-}
-
-// coversUsers reports whether a rule holds for plain HTTP wherever it goes.
-func (k *checker) coversUsers(rule directive) bool {
-	return !strings.Contains(rule.text, "!") && !rule.has("CONNECT") && !rule.has("manager") && !rule.has("to_localhost") &&
-		!slices.ContainsFunc(k.have.acls(rule), func(acl directive) bool {
-			return acl.arg(1) != "src" && (acl.arg(1) != "proto" || !acl.has("HTTP") && !acl.has("http"))
-		})
 }
 
 func (k *checker) client() {
@@ -80,12 +77,11 @@ func (k *checker) sameClient() {
 }
 
 func (k *checker) access() {
-	if rule, barred := k.have.barrier(k.sources()); barred {
-		// Only a login is sure to stop it: we cannot evaluate every ACL.
-		k.report(k.have.needsLogin(rule), rule, "proxy authentication or this http_access rule stops catalyst reading Squid's cache, so it fetches each opened page again",
+	if rule, barred := k.have.barrier(k.httpSources()); barred {
+		k.report(rule.certain, rule.directive, "proxy authentication or this http_access rule stops catalyst reading Squid's cache, so it fetches each opened page again",
 			"Put the output of `catalyst squidconf --squid-conf FILE` before this line")
 	}
-	guarded := slices.ContainsFunc(k.have.named("http_access"), func(d directive) bool { return d.arg(0) == "deny" && d.has("to_localhost") })
+	guarded := slices.ContainsFunc(k.have.named("http_access"), func(d directive) bool { return d.arg(0) == "deny" && strings.EqualFold(d.arg(1), "to_localhost") })
 	k.warn(!guarded && loopback(k.node.HTTP.Host), directive{}, "any user of the proxy can reach this host's loopback ports; catalyst's refuse them, but others may not",
 		"Add `http_access deny to_localhost` before the allow rules")
 }
@@ -96,11 +92,37 @@ func (k *checker) sockets() {
 	k.fault(bound.arg(0) == k.node.ICP.Host, bound, "udp_incoming_address is catalyst's address, so Squid drops its replies as its own", "Remove the line, and use a firewall rule")
 	k.warn(bound.arg(0) != k.node.ICP.Host && loopback(bound.arg(0)), bound, "udp_incoming_address also moves Squid's DNS socket to loopback", "Remove the line, and use a firewall rule")
 	all := k.have.named("http_port")
-	usable := all.where(func(d directive) bool {
-		return (d.arg(0) == strconv.Itoa(k.squid.Port) || endsInPort(d.arg(0), k.squid)) && !d.has("intercept") && !d.has("transparent") && !d.has("tproxy") && !d.has("accel")
-	})
-	if len(all) > 0 && len(usable) == 0 {
-		k.report(true, all[0], fmt.Sprintf("catalyst reads Squid's cache on port %d, which is no ordinary http_port", k.squid.Port),
-			"Give serve the right --squid, or add `http_port "+k.squid.String()+"`")
+	// A port that is bound to the very address takes its connections from one that is bound to all.
+	reached := all.where(func(d directive) bool { return listensAt(d, k.squid, true) })
+	if len(reached) == 0 {
+		reached = all.where(func(d directive) bool { return listensAt(d, k.squid, false) })
 	}
+	special := func(d directive) bool {
+		return slices.ContainsFunc([]string{"intercept", "transparent", "tproxy", "accel", "require-proxy-header"}, d.has)
+	}
+	if len(all) > 0 && (len(reached) == 0 || special(reached[0])) {
+		cure := "Add `http_port " + k.squid.String() + "`, or give serve the right --squid"
+		if ordinary := all.where(func(d directive) bool { return !special(d) }); len(ordinary) > 0 {
+			cure = "Give serve and squidconf --squid " + portAddress(ordinary[0], k.squid.Host)
+		} else if len(reached) > 0 {
+			cure = "Add an http_port with no mode on another port of loopback, and give serve and squidconf its address as --squid"
+		}
+		k.report(true, append(reached, all...)[0], "catalyst reads Squid's cache at "+k.squid.String()+", where there is no ordinary http_port", cure)
+	}
+}
+
+// listensAt reports whether an http_port is bound to an address by name, or else to every address of its port.
+func listensAt(port directive, a config.Address, byName bool) bool {
+	host, number, _ := net.SplitHostPort(portAddress(port, ""))
+	ip, _ := netip.ParseAddr(host)
+	everywhere := host == "" || ip.IsUnspecified()
+	return number == strconv.Itoa(a.Port) && everywhere != byName && (everywhere || sameHost(host, a.Host))
+}
+
+// portAddress returns the HOST:PORT of an http_port, with that host if it names none.
+func portAddress(port directive, host string) string {
+	if strings.Contains(port.arg(0), ":") {
+		return port.arg(0)
+	}
+	return net.JoinHostPort(host, port.arg(0))
 }

@@ -2,7 +2,6 @@ package squidconf
 
 import (
 	"fmt"
-	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -114,63 +113,6 @@ func (c *Config) icpPorts() (ports []int) {
 	return ports
 }
 
-// acls returns the definitions of the ACLs that a rule names.
-func (ds directives) acls(rule directive) directives {
-	return ds.named("acl").where(func(acl directive) bool { return rule.has(acl.arg(0)) || rule.has("!"+acl.arg(0)) })
-}
-
-// needsLogin reports whether a rule can make Squid ask for credentials.
-func (ds directives) needsLogin(rule directive) bool {
-	return slices.ContainsFunc(ds.acls(rule), func(acl directive) bool {
-		kind := acl.arg(1)
-		return strings.HasPrefix(kind, "proxy_auth") || kind == "max_user_ip" || kind == "external" && len(ds.named("auth_param")) > 0
-	})
-}
-
-// coversHost reports whether a rule holds for every request from host.
-func (ds directives) coversHost(rule directive, host string) bool {
-	addr, _ := netip.ParseAddr(host)
-	holds := func(acl directive) bool {
-		return acl.arg(1) == "src" && slices.ContainsFunc(acl.args[2:], func(value string) bool {
-			prefix, _ := netip.ParsePrefix(value)
-			return value == "all" || value == host || prefix.Contains(addr)
-		})
-	}
-	return len(rule.args) > 1 && !slices.ContainsFunc(rule.args[1:], func(name string) bool {
-		own := ds.named("acl").where(func(acl directive) bool { return acl.arg(0) == name })
-		return name != "all" && (name != "localhost" || !addr.IsLoopback()) && !slices.ContainsFunc(own, holds)
-	})
-}
-
-// barrier returns the http_access rule that stops catalyst's requests from any of hosts, if one does.
-func (ds directives) barrier(hosts []string) (directive, bool) {
-	for _, host := range hosts {
-		if rule, barred := ds.barrierTo(host); barred {
-			return rule, true
-		}
-	}
-	return directive{}, false
-}
-
-func (ds directives) barrierTo(host string) (directive, bool) {
-	rules := ds.named("http_access")
-	for _, rule := range rules {
-		// Lines gives catalyst a rule that tests its Via.
-		ours := slices.ContainsFunc(ds.acls(rule), func(acl directive) bool { return acl.has(ownPattern) })
-		switch covers := ds.coversHost(rule, host); {
-		case rule.arg(0) == "allow" && (covers || ours):
-			return directive{}, false
-		case covers || ds.needsLogin(rule):
-			return rule, true
-		}
-	}
-	if len(rules) == 0 { // they may be in another file; doctor's probe will tell
-		return directive{}, false
-	}
-	last := rules[len(rules)-1]
-	return last, last.arg(0) == "allow" // Squid then does the opposite of the last rule
-}
-
 // filters returns what a response given through ICAP would skip or displace.
 func (ds directives) filters() directives {
 	return ds.named("icap_service", "ecap_service", "url_rewrite_program", "adapted_http_access")
@@ -190,4 +132,9 @@ func (ds directives) bumps() bool {
 // followsForwardedFor reports whether Squid believes a proxy in front of it about who the client is.
 func (ds directives) followsForwardedFor() bool {
 	return slices.ContainsFunc(ds.named("follow_x_forwarded_for"), func(d directive) bool { return d.arg(0) == "allow" })
+}
+
+// logsICP reports whether Squid logs the queries that come to an ICP or HTCP port.
+func (ds directives) logsICP() bool {
+	return ds.last("icp_port").number()+ds.last("htcp_port").number() > 0 && (ds.on("log_icp_queries") || len(ds.named("log_icp_queries")) == 0)
 }

@@ -134,8 +134,9 @@ func comment(text string) (out string) {
 func (w *writer) acls() {
 	w.line("Where catalyst's requests come from.", "acl @_host src %s", strings.Join(w.sources(), " "))
 	w.line("Its own requests, which must not be sent back to it.", "acl @_own req_header Via %s", ownPattern)
+	w.line("Requests with a body.", "acl @_sized req_header Content-Length [1-9]\nacl @_chunked req_header Transfer-Encoding .\nacl @_body any-of @_sized @_chunked")
 	w.line("A sibling can serve only plain HTTP.", "acl @_http proto HTTP")
-	_, barred := w.have.barrier(w.sources())
+	_, barred := w.have.barrier(w.httpSources())
 	if w.HTTPS || w.Warm && barred {
 		w.line("Requests that Squid has decrypted.", "acl @_https proto HTTPS")
 	}
@@ -157,13 +158,14 @@ func ending(n config.Node) string { return strings.TrimSuffix("_"+n.Name, "_") }
 
 func (w *writer) sibling() {
 	w.each("Ask catalyst before going out. With proxy-only Squid keeps no copy, so catalyst's rules decide every hit. "+
-		"catalyst has no digest and no network database to offer.", func(n config.Node, ending string) string {
-		return fmt.Sprintf("cache_peer %s sibling %d %d proxy-only no-digest no-netdb-exchange connect-timeout=1 name=@%s", n.HTTP.Host, n.HTTP.Port, n.ICP.Port, ending)
+		"catalyst has no digest and no network database to offer. A timeout of 1 can end at once, and mark it dead.", func(n config.Node, ending string) string {
+		return fmt.Sprintf("cache_peer %s sibling %d %d proxy-only no-digest no-netdb-exchange connect-timeout=2 name=@%s", n.HTTP.Host, n.HTTP.Port, n.ICP.Port, ending)
 	})
 	rule := func(why, text string) {
 		w.each(why, func(_ config.Node, ending string) string { return "cache_peer_access @" + ending + " " + text })
 	}
 	rule("No loop when catalyst fetches through Squid.", "deny @_own")
+	rule("Squid cannot send a body twice, so after a miss the user would get catalyst's 504.", "deny @_body")
 	rule("Ask it about plain HTTP.", "allow @_http")
 	rule("Nothing else could be a hit.", "deny all")
 	w.set("Or else Squid rates each host as near after one request, and stops asking siblings.", "minimum_direct_rtt", "0")
@@ -217,7 +219,7 @@ func (w *writer) icpPort() {
 }
 
 func (w *writer) access() {
-	if _, barred := w.have.barrier(w.sources()); !barred {
+	if _, barred := w.have.barrier(w.httpSources()); !barred {
 		return
 	}
 	w.line("A request that Squid can answer only from its cache.", "acl @_cached req_header Cache-Control ^only-if-cached$")

@@ -23,6 +23,8 @@ type Options struct {
 	Warm    bool // catalyst fetches https through Squid
 	Proxied bool // catalyst has a parent proxy
 
+	SquidVersion string // such as 7.7; empty if it is not known
+
 	HarmlessCookies  []string // the admin's own names
 	NoBuiltInCookies bool     // those alone are harmless
 }
@@ -87,24 +89,33 @@ func (p *plan) adapts() bool { return p.HTTPS || p.Hints }
 
 func loopback(host string) bool {
 	ip, _ := netip.ParseAddr(host)
-	return ip.IsLoopback()
+	return ip.IsLoopback() || host == "localhost"
 }
 
-// sources are the addresses from which catalyst's requests reach Squid.
-func (p *plan) sources() (hosts []string) {
+// sources are the addresses from which catalyst's requests and queries reach Squid.
+func (p *plan) sources() []string { return p.sourcesTo(p.squid, p.squidICP) }
+
+func (p *plan) httpSources() []string { return p.sourcesTo(p.squid) }
+
+func (p *plan) sourcesTo(ports ...config.Address) (hosts []string) {
 	for _, n := range p.nodes {
-		if host := p.source(n); !slices.Contains(hosts, host) {
-			hosts = append(hosts, host)
+		for _, port := range ports {
+			if host := p.source(n, port); !slices.Contains(hosts, host) {
+				hosts = append(hosts, host)
+			}
 		}
 	}
 	return hosts
 }
 
-func (p *plan) source(n config.Node) string {
+// source returns the address from which a node reaches one of Squid's ports.
+func (p *plan) source(n config.Node, port config.Address) string {
 	switch {
-	case !loopback(p.squid.Host) || len(p.Nodes) > 0 && !loopback(n.HTTP.Host):
+	case !loopback(n.HTTP.Host) && (!loopback(p.squid.Host) || len(p.Nodes) > 0):
 		return n.HTTP.Host
-	case strings.Contains(p.squid.Host, ":"):
+	case !loopback(port.Host): // A node on loopback shares Squid's host, where a connection comes from the address that it goes to.
+		return port.Host
+	case strings.Contains(port.Host, ":"):
 		return "::1"
 	default:
 		return "127.0.0.1"
@@ -123,7 +134,7 @@ func (p *plan) firewall(ports []int) (commands []string) {
 	}
 	for _, program := range []string{"iptables", "ip6tables"} {
 		remote := slices.DeleteFunc(p.sources(), func(host string) bool {
-			return loopback(host) || (program == "ip6tables") != strings.Contains(host, ":")
+			return loopback(host) || host == p.squid.Host || (program == "ip6tables") != strings.Contains(host, ":")
 		})
 		except := "! -i lo"
 		if len(remote) == 1 {
@@ -135,4 +146,11 @@ func (p *plan) firewall(ports []int) (commands []string) {
 		}
 	}
 	return commands
+}
+
+// icpIsMended reports whether Squid is known to be 7.5 or later, which cannot be crashed over ICP.
+func (p *plan) icpIsMended() bool {
+	var major, minor int
+	_, _ = fmt.Sscanf(p.SquidVersion, "%d.%d", &major, &minor) // what is missing stays zero
+	return major > 7 || major == 7 && minor >= 5
 }

@@ -37,26 +37,35 @@ func (w *writer) advice(where string) string {
 func (w *writer) place() (where string, quoting bool) {
 	const quotes = "configuration_includes_quoted_values"
 	all := w.whole.all()
-	barrier, barred := w.have.barrier(w.sources())
+	barrier, barred := w.have.barrier(w.httpSources())
 	for i, d := range all {
 		if d.own {
-			return "Replace the earlier block in " + d.file + " with these lines.", all[:i].on(quotes)
+			return "Replace the earlier block in " + d.file + " with these lines." + w.keepICPLog(all[i:]), all[:i].on(quotes)
 		}
 		if barred && d.at() == barrier.at() || d.name == "icp_access" && d.arg(0) == "deny" || d.name == "access_log" && d.arg(0) == "none" {
 			where = fmt.Sprintf("Put these lines before %s (%s), since the first rule that matches wins.", d.at(), d.text)
 			if slices.ContainsFunc(all, func(d directive) bool { return d.own }) {
 				where += " Remove the earlier block."
 			}
-			return where, all[:i].on(quotes)
+			return where + w.keepICPLog(all[i:]), all[:i].on(quotes)
 		}
 	}
 	switch {
 	case w.config.path == "":
 		return "Save these lines as /etc/squid/conf.d/catalyst.conf, or add them to the end of squid.conf. " +
 			"They assume stock settings; --squid-conf FILE fits them to yours.", false
-	case len(all.named(quotes)) > 0:
+	case len(all.named(quotes)) > 0 || w.keepICPLog(all) != "":
 		return "Add these lines to the end of " + w.config.path + ".", all.on(quotes)
 	default:
 		return "Add these lines to the end of " + w.config.path + ", or save them in a folder that it includes.", false
 	}
+}
+
+// keepICPLog returns what to do if the admin's first log is among the lines that follow ours, and so would lose Squid's ICP queries to the feed.
+func (w *writer) keepICPLog(following directives) string {
+	logs := w.have.named("access_log")
+	if !w.have.logsICP() || len(logs) == 0 || logs[0].arg(0) == "none" || !slices.ContainsFunc(following, func(d directive) bool { return d.at() == logs[0].at() }) {
+		return ""
+	}
+	return " Move " + logs[0].at() + " above them, since Squid writes ICP queries to its first access_log alone."
 }

@@ -3,6 +3,7 @@
 package squidconf
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -96,6 +97,8 @@ func (r *reader) take(d directive, open *conditions, depth int) error {
 	case d.name == "if" || d.name == "else" || d.name == "endif":
 		return open.step(d)
 	case d.name == "" || slices.Contains(*open, false):
+	case d.name == "acl" && d.arg(1) == "src":
+		r.found = append(r.found, withListedValues(d))
 	case d.name != "include":
 		r.found = append(r.found, d)
 	case depth >= maxDepth:
@@ -108,6 +111,23 @@ func (r *reader) take(d directive, open *conditions, depth int) error {
 		}
 	}
 	return nil
+}
+
+// withListedValues puts the lines of an ACL's files in place of their names. One that cannot be read stays, as a value that is not understood.
+func withListedValues(acl directive) directive {
+	args := slices.Clone(acl.args[:2])
+	for _, value := range acl.args[2:] {
+		text := value
+		if info, err := os.Stat(value); err == nil && info.Mode().IsRegular() && strings.Contains(acl.text, `"`+value+`"`) {
+			listed, _ := textfile.ReadBytes(value)
+			text = cmp.Or(listed, value)
+		}
+		for line := range strings.Lines(text) {
+			args = append(args, split(strings.TrimSpace(line))...)
+		}
+	}
+	acl.args = args
+	return acl
 }
 
 // include takes a relative path from the including file's folder, or else from

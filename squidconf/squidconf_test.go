@@ -202,7 +202,7 @@ func TestEachFaultIsFound(t *testing.T) {
 func FuzzRead(f *testing.F) {
 	f.Add(head + "workers 2\nif ${process_number} = 1\nacl a src \"x\" \\\n 'y'\nelse\ncache_peer h sibling 3150\nendif\nhttp_access allow a")
 	f.Fuzz(func(t *testing.T, text string) {
-		if strings.Contains(text, "include") {
+		if strings.Contains(text, "include") || strings.Contains(text, `"/`) {
 			return // it could name any file of this machine
 		}
 		if c, err := read(t, text); err == nil {

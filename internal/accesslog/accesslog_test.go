@@ -84,3 +84,9 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestOnlyARequestThatCanChangeSomethingIsUnsafe(t *testing.T) {
+	for method, want := range map[string]bool{"POST": true, "MKCOL": true, "PURGE": true, "GET": false, "PROPFIND": false, "ICP_QUERY": false, "HTCP_TST": false} {
+		assert.Equal(t, want, (&Record{Method: method}).Unsafe(), method)
+	}
+}

@@ -50,13 +50,18 @@ func (r *Record) Own() bool { return r.Method == http.MethodGet && strings.Conta
 // Denied reports whether Squid refused the request.
 func (r *Record) Denied() bool { return strings.Contains(r.Result, "DENIED") }
 
+// PeerQuery reports whether the line is of an ICP or HTCP query to Squid, and not of a request.
+func (r *Record) PeerQuery() bool {
+	return strings.HasPrefix(r.Result, "UDP_") || r.Method == "ICP_QUERY" || strings.HasPrefix(r.Method, "HTCP_")
+}
+
 // Unsafe reports whether the request may have changed something at the origin.
 func (r *Record) Unsafe() bool {
 	switch r.Method {
-	case http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace, http.MethodConnect:
+	case http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace, http.MethodConnect, "PROPFIND", "REPORT", "SEARCH", "QUERY":
 		return false
 	default:
-		return !r.Denied()
+		return !r.Denied() && !r.PeerQuery()
 	}
 }
 

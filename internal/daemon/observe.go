@@ -43,7 +43,7 @@ func (d *Daemon) query(url []byte) bool {
 	if !d.ready.Load() {
 		return false
 	}
-	if !d.feed.Connected() && len(url) <= weburl.MaxLength {
+	if !d.feed.Live() && len(url) <= weburl.MaxLength {
 		select {
 		case buffer := <-d.news.spare:
 			d.news.queries <- append(buffer[:0], url...)

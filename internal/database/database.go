@@ -80,8 +80,10 @@ func (db *DB) Get(key []byte) ([]byte, error) {
 	var value []byte
 	err := db.runWithin(readPatience, &db.overdueReads, func() error {
 		stored, closer, err := db.pebble.Get(key)
-		if err != nil {
+		if errors.Is(err, ErrNotFound) {
 			return err
+		} else if err != nil {
+			return db.damaged(err)
 		}
 		value = bytes.Clone(stored)
 		return closer.Close()
@@ -102,7 +104,10 @@ func (db *DB) Scan(from, to []byte, visit func(key, value []byte)) error {
 		for it.First(); it.Valid() && db.alive.Err() == nil; it.Next() {
 			visit(it.Key(), it.Value())
 		}
-		return it.Close()
+		if err := it.Close(); err != nil {
+			return db.damaged(err)
+		}
+		return nil
 	})
 }
 
@@ -239,7 +244,7 @@ func (db *DB) recovering(op func() error) (err error) {
 // damaged ends a DB that can be written. One that is only read stays open, for what is still whole.
 func (db *DB) damaged(cause error) error {
 	line, _, _ := strings.Cut(cause.Error(), "\n")
-	err := fmt.Errorf("%w: %s", ErrDamaged, line)
+	err := fmt.Errorf("%w: %s", ErrDamaged, strings.TrimPrefix(line, ErrDamaged.Error()+": "))
 	if !db.readOnly {
 		db.end(err)
 	}

@@ -87,12 +87,12 @@ func (db *DB) options(cfg Config) *pebble.Options {
 		Logger:                  logger{cfg.Log, db},
 		EventListener: &pebble.EventListener{
 			DataCorruption: func(info pebble.DataCorruptionInfo) { _ = db.damaged(info.Details) },
-			BackgroundError: func(err error) {
-				if pebble.IsCorruptionError(err) {
-					_ = db.damaged(err)
-				} else if db.Err() == nil && !cfg.ReadOnly {
-					cfg.Log.Warn("store", "error", err)
-				}
+			// Pebble is shown no error of the disk's, so this one is in its own records. It would try again for ever.
+			BackgroundError: func(err error) { _ = db.damaged(err) },
+			// It would panic on a blob that was already missing when it opened.
+			BlobFileRewriteBegin: func(info pebble.BlobFileRewriteInfo) {
+				_, err := cfg.FS.Stat(cfg.FS.PathJoin(cfg.Dir, info.Input.DiskFileNum.String()+".blob"))
+				_ = db.fs.check(err)
 			},
 		},
 	}

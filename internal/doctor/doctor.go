@@ -39,6 +39,7 @@ func (e *Exam) Run(ctx context.Context) (faults int, err error) {
 			HarmlessCookies: report.HarmlessCookies, NoBuiltInCookies: !report.BuiltInCookies,
 		}
 	}
+	e.Options.SquidVersion = e.squidVersion(ctx)
 	findings, err := squidconf.Check(e.Options, e.Conf)
 	if err != nil {
 		return 0, err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
@@ -17,13 +18,13 @@ import (
 )
 
 const (
+	absent    = weburl.URL("http://" + accesslog.ProbeHost + "/absent.txt")
 	patience  = 3 * time.Second
 	reloadTip = "Mend any fault above, and run `squid -k reconfigure`"
 )
 
 // readCache looks into Squid's cache as the engine does.
 func (e *Exam) readCache(ctx context.Context) {
-	const absent = weburl.URL("http://" + accesslog.ProbeHost + "/absent.txt")
 	squid, err := squidcache.Dial(ctx, e.Options.Squid, e.Options.SquidICP)
 	if err != nil {
 		e.say(true, err.Error(), "Correct --squid-icp")
@@ -91,7 +92,7 @@ func (e *Exam) probe(ctx context.Context, before *status.Report) (*status.Report
 }
 
 func (e *Exam) get(ctx context.Context, scheme, path string) error {
-	client := &httpclient.Client{Route: httpclient.Route{Proxy: &url.URL{Host: e.Options.Squid}, InClear: true}, MaxBody: 1 << 20, Timeout: patience}
+	client := e.client()
 	defer client.Close()
 	resp, err := client.Get(ctx, weburl.URL(scheme+accesslog.ProbeHost+path), http.Header{})
 	if err == nil && string(resp.Body) != path {
@@ -107,4 +108,22 @@ func (e *Exam) awaitLine(ctx context.Context, before *status.Report) (*status.Re
 			return after, err
 		}
 	}
+}
+
+// squidVersion reads the Server field of the error that Squid gives for what it lacks. It may be hidden.
+func (e *Exam) squidVersion(ctx context.Context) string {
+	client := e.client()
+	defer client.Close()
+	header := intake.PolicyHeader()
+	header.Set("Cache-Control", "only-if-cached")
+	resp, err := client.Get(ctx, absent, header)
+	if err != nil {
+		return ""
+	}
+	_, version, _ := strings.Cut(resp.Header.Get("Server"), "squid/")
+	return version
+}
+
+func (e *Exam) client() *httpclient.Client {
+	return &httpclient.Client{Route: httpclient.Route{Proxy: &url.URL{Host: e.Options.Squid}, InClear: true}, MaxBody: 1 << 20, Timeout: patience}
 }

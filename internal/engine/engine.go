@@ -139,7 +139,7 @@ type Engine struct {
 	weigh     time.Time                           // when the heaviest pages are next chosen
 	readers   *lru.Table[readerKey, *visit]
 	fetching  map[weburl.URL][]*Job
-	awaited   map[weburl.URL]bool // pages known only from an ICP query
+	awaited   map[weburl.URL]*visit // pages known only from an ICP query
 
 	servedOnce lru.Hashed[weburl.URL, servedOnce]
 	trials     trials
@@ -159,7 +159,7 @@ func New(cfg Config, world World) *Engine {
 		loadTimes:  lru.NewHashed[string, time.Duration](maxLoadTimes),
 		unsteady:   lru.NewHashed[string, httpcache.Stamp](maxUnsteady),
 		servedOnce: lru.NewHashed[weburl.URL, servedOnce](maxServedOnce), trials: newTrials(),
-		fetching: map[weburl.URL][]*Job{}, awaited: map[weburl.URL]bool{},
+		fetching: map[weburl.URL][]*Job{}, awaited: map[weburl.URL]*visit{},
 	}
 	e.permits = permit.New(world.Now, e.fetchPolicy, func() *rules.Rules { return e.cfg.Rules })
 	return e
@@ -174,6 +174,9 @@ func (e *Engine) Configure(cfg Config) {
 		e.outlines = lru.New[weburl.URL, keptOutline](outlineBytes)
 	}
 	e.cfg = cfg
+	// What was refused under the old settings may be allowed under the new.
+	e.permits.ForgetFailures()
+	e.manners.SettingsChanged(e.world.Now())
 }
 
 // Stats returns a copy of the counts so far.

@@ -1,9 +1,11 @@
 package engine
 
 import (
+	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -16,6 +18,7 @@ import (
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lookup"
+	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/mesh"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/predict"
@@ -266,4 +269,61 @@ func TestNodesDivideTheRateOfAHostThatSitesShare(t *testing.T) {
 	require.Len(t, f.queued, 2, "from the one owner")
 	assert.Equal(t, []int{0, 2}, []int{f.queued[0].Sharers, f.queued[1].Sharers})
 	assert.Equal(t, 3*time.Second, f.queued[1].Gap)
+}
+
+func TestWhatTheOriginNowRefusesOrHasMovedIsNoLongerServed(t *testing.T) {
+	for status, gone := range map[int]bool{301: true, 302: true, 308: true, 401: true, 403: true, 451: true, 304: false, 400: false, 407: false, 429: false, 503: false} {
+		f := newFake(1)
+		r := f.line(1, "/a")
+		r.Status, f.held[r.URL] = status, true
+		f.Observe(r, httpcache.NoCookies)
+		assert.Equal(t, gone, !f.held[r.URL], status)
+	}
+}
+
+func TestAnOlderCopyOutlivesTroubleOnTheWay(t *testing.T) {
+	for result, kept := range map[manners.Result]bool{
+		{Status: 200, Why: reason.StoreDown}: true, {Status: 407, Why: reason.Status}: true, {Status: 200, Why: reason.Incomplete}: true,
+		{Status: 200, Why: reason.NoStore}: false, {Status: 404, Why: reason.Status}: false,
+	} {
+		f := newFake(1)
+		f.view(1, "/a")
+		j := f.queued[0]
+		require.True(t, j.Begin())
+		f.held[j.URL] = true
+		j.Done(intake.Outcome{Result: result})
+		assert.Equal(t, kept, f.held[j.URL], result)
+	}
+}
+
+func TestAPagesReferrerPolicyHoldsForItsLinksAndTheirRedirects(t *testing.T) {
+	for marks, want := range map[parser.Mark][]string{
+		0: {"http://a.test/", "http://a.test/"}, parser.SameOriginReferrer: {"http://a.test/", ""}, parser.NoReferrer: {"", ""},
+	} {
+		f := newFake(1)
+		f.keepOutline("http://a.test/a", &outline.Outline{Links: []outline.Target{{URL: "http://a.test/next"}}, Marks: marks}, 0)
+		f.view(1, "/a")
+		j := f.queued[0]
+		first := j.Header().Get("Referer")
+		require.True(t, j.Begin())
+		j.Done(intake.Outcome{Outline: &outline.Outline{Redirect: "http://www.a.test/next"}})
+		assert.Equal(t, want, []string{first, j.Header().Get("Referer")})
+	}
+}
+
+func TestAReaderCostsTheSameWhateverFramesThePageHas(t *testing.T) {
+	f := newFake(1)
+	f.keepOutline("http://a.test/a", &outline.Outline{Frames: slices.Repeat([]string{strings.Repeat("x", 8000)}, 100)}, 0)
+	f.view(1, "/a")
+	_, v, _ := f.readers.Oldest()
+	assert.LessOrEqual(t, binary.Size(v.frames), f.readers.Cost())
+}
+
+func TestAQueryStartsNoSecondRoundOnceTheFeedReportsItsRequest(t *testing.T) {
+	f := newFake(1)
+	f.Asked("http://a.test/a")
+	f.view(1, "/a")
+	assert.Equal(t, []string{"/a1", "/a1.png"}, f.fetch())
+	assert.EqualValues(t, 1, f.Stats().Rounds)
+	assert.Empty(t, f.Stats().Unread)
 }

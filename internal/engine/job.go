@@ -28,7 +28,9 @@ type Job struct {
 	intake.Order
 	Priority int           // the lowest goes first
 	Gap      time.Duration // from this request to the host's next
-	Sharers  int           // other nodes that may fetch from the host
+	// HitMeansFresh says that an ICP HIT from Squid needs no read to confirm it.
+	HitMeansFresh bool
+	Sharers       int // other nodes that may fetch from the host
 
 	*round
 	group       *group // whose slot it holds; nil for the opened page
@@ -101,6 +103,7 @@ func (j *Job) try(s source) {
 	case store:
 		j.e.world.FromStore(j)
 	case squid:
+		j.HitMeansFresh = j.squid().hitMeansFresh(j.URL)
 		j.e.world.FromSquid(j)
 	default:
 		j.separate = j.needsOwnFetch()

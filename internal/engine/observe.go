@@ -6,6 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/httpcache"
@@ -50,9 +52,9 @@ func (e *Engine) act(r *accesslog.Record) {
 			e.Used(r.URL)
 		}
 		e.observeLead(r)
-		if e.supersedes(r) {
-			e.forget(r.URL)
-			e.outlines.Remove(r.URL)
+		e.dropSuperseded(r)
+		if v := e.awaited[r.URL]; v != nil {
+			v.over, v.replaced = true, true
 		}
 		if e.cfg.History != nil && r.URL.Target() == "/robots.txt" {
 			e.cfg.History.Robot(r.Client, r.UserAgent, e.world.Now())
@@ -66,18 +68,25 @@ func (e *Engine) act(r *accesslog.Record) {
 	}
 }
 
-// supersedes reports whether the origin has since given anyone a newer response
-// than the stored one, as after a reload.
-func (e *Engine) supersedes(r *accesslog.Record) bool {
+// dropSuperseded removes what is older than the origin's answer to an anonymous reader, as after a reload.
+func (e *Engine) dropSuperseded(r *accesslog.Record) {
 	if r.Method != http.MethodGet || r.Cookies() == cookies.Other || r.Authorization || r.SquidHit() || r.CatalystHit() || r.Error != "" || r.Denied() ||
-		r.Status != http.StatusOK && r.Status != http.StatusNotFound && r.Status != http.StatusGone {
-		return false
+		!httpcache.Conclusive(r.Status) {
+		return
 	}
-	meta, held := e.world.Held(r.URL)
-	if r.Status == http.StatusOK && !r.Personal() && !meta.Fresh(r.Time) && (meta.Is(httpcache.Hoarded) || e.cfg.Uplink != nil) {
-		return false // it is only for when the uplink is down, and then an old copy beats none
+	gone := r.Status != http.StatusOK
+	if gone {
+		e.cfg.Cache.Copies.Remove(r.URL)
 	}
-	return held && !meta.Varies() && meta.Received < httpcache.At(r.Time).Add(-r.Elapsed)
+	switch meta, held := e.world.Held(r.URL); {
+	case !held || meta.Received >= httpcache.At(r.Time).Add(-r.Elapsed):
+	case !gone && !meta.SelectsApartFromCookies(r.RequestHeader()): // it is another variant
+	case !gone && !r.Personal() && !meta.Fresh(r.Time) && (meta.Is(httpcache.Hoarded) || e.cfg.Uplink != nil):
+		// It is only for when the uplink is down, and then an old copy beats none.
+	default:
+		e.forget(r.URL)
+		e.outlines.Remove(r.URL)
+	}
 }
 
 func (e *Engine) invalidate(u weburl.URL) {
@@ -101,14 +110,14 @@ func (e *Engine) view(r *accesslog.Record) {
 	personal, ours := r.Personal(), e.cfg.Mesh.Owns(round.site)
 	// Over plain HTTP no header tells a frame from a page.
 	switch last, known := e.readers.Get(key); {
-	case known && slices.Contains(last.frames, string(page)):
+	case known && slices.Contains(last.frames, xxhash.Sum64String(string(page))):
 		return
 	case known && last.mayEmbed(r, round.began):
 	case reader.Client.IsValid():
 		if known {
 			last.over = true
 		}
-		e.readers.PutCost(key, round.visit, entryCost+len(key.agent)+len(page))
+		e.readers.PutCost(key, round.visit, entryCost+8*maxFrames+len(key.agent)+len(page))
 		if ours {
 			round.place = e.learn(r, page, personal)
 		}
@@ -132,13 +141,13 @@ func readableIfPrivate(r *accesslog.Record, access httpcache.Access) bool {
 // and the user's own request has not left yet.
 func (e *Engine) Asked(u weburl.URL) {
 	switch {
-	case e.cfg.Links == 0 || e.awaited[u] || !e.cfg.Mesh.Owns(u.Site()) || e.cfg.Rules.Page(u, u.Site()) != reason.None:
+	case e.cfg.Links == 0 || e.awaited[u] != nil || !e.cfg.Mesh.Owns(u.Site()) || e.cfg.Rules.Page(u, u.Site()) != reason.None:
 	case len(e.awaited) >= maxAwaited:
 		e.stats.Unread[reason.Overload]++
 	default:
-		e.awaited[u] = true
 		e.trials.earn(accountOf(u, httpcache.NoCookies), typicalPage)
 		j := e.newRound(u, &intake.Reader{Access: httpcache.NoCookies}).open(false)
+		e.awaited[u] = j.visit
 		j.polls = []time.Duration{100 * time.Millisecond, 200 * time.Millisecond, 400 * time.Millisecond, time.Second}
 		e.world.After(50*time.Millisecond, j.advance)
 	}

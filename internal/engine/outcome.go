@@ -27,7 +27,8 @@ func (j *Job) Done(out intake.Outcome) {
 		j.fetched(out)
 	case out.Why == reason.None:
 		if j.source == squid {
-			j.squid().found(j.URL, out.Expires, j.e.world.Now())
+			c := j.squid().found(j.URL, out.Expires, j.e.world.Now())
+			c.unvaried = c.unvaried || out.Expires != 0 && !out.Varies
 		} else {
 			j.noteETag(out)
 		}
@@ -104,7 +105,7 @@ func (j *Job) countFetch(out intake.Outcome, now time.Time) {
 	case out.Why != reason.None:
 		e.stats.NotStored[out.Why]++
 		j.squid().copies.Remove(j.URL)
-		if out.Status != 0 && !out.Passing() {
+		if out.Withdraws() {
 			e.world.Forget(j.Key()) // the origin no longer stands by any older copy
 			if out.Status >= http.StatusBadRequest {
 				e.cfg.Cache.Copies.Remove(j.URL)
@@ -162,6 +163,7 @@ func (j *Job) follow(o *outline.Outline) {
 		}
 	case o == nil:
 	case o.Redirect != "":
+		j.Marks |= o.Marks
 		j.redirect(o.Redirect)
 	case len(o.Resources)+len(o.Media) == 0:
 	case j.Kind == outline.Page:
@@ -169,7 +171,7 @@ func (j *Job) follow(o *outline.Outline) {
 		if j.Hoard {
 			images = hoardImages
 		}
-		g := &group{round: j.round, picker: outline.PickResources(images), from: j.URL, rank: j.rank}
+		g := &group{round: j.round, picker: outline.PickResources(images), from: j.URL, marks: o.Marks, rank: j.rank}
 		g.picker.Offer(o.Resources)
 		g.fill()
 		j.takeLeads(o.Media)
@@ -217,6 +219,9 @@ func (j *Job) skip(why reason.Reason) {
 func (j *Job) drop(why reason.Reason) {
 	if j.end(intake.Because(why)); j.opened() {
 		delete(j.e.awaited, j.URL)
+		if j.replaced {
+			return
+		}
 		j.e.stats.Unread[why]++
 		j.showUnread(why)
 	} else {

@@ -1,9 +1,10 @@
 package engine
 
 import (
-	"slices"
 	"strings"
 	"time"
+
+	"github.com/cespare/xxhash/v2"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/hoard"
@@ -13,6 +14,7 @@ import (
 	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/parser"
 )
 
 const (
@@ -27,9 +29,11 @@ const (
 type visit struct {
 	page   weburl.URL
 	began  time.Time
-	read   bool // its frames are known
-	over   bool // the reader has opened another page
-	frames []string
+	read   bool     // its frames are known
+	over   bool     // the reader has opened another page
+	frames []uint64 // hashes of their URLs, so that a visit has a fixed size
+
+	replaced bool // it began with an ICP query, and the feed has since reported the same request
 }
 
 // mayEmbed reports whether a page that Squid logged next is likely a frame that
@@ -64,7 +68,8 @@ type group struct {
 	*round
 	picker  *outline.Picker
 	from    weburl.URL
-	rank    int // of the linked page; negative for the links themselves
+	marks   parser.Mark // that the page gives to all that it names
+	rank    int         // of the linked page; negative for the links themselves
 	taken   int
 	filling bool
 }
@@ -94,7 +99,9 @@ func (r *round) choose(o *outline.Outline) {
 		r.e.stats.Skipped[why] += n
 	}
 	r.read, r.vetoed = true, o.Vetoed
-	r.frames = slices.Clone(o.Frames[:min(len(o.Frames), maxFrames)])
+	for _, frame := range o.Frames[:min(len(o.Frames), maxFrames)] {
+		r.frames = append(r.frames, xxhash.Sum64String(frame))
+	}
 	// The browser is loading the page's own resources just now.
 	r.seen = make(map[weburl.URL]bool, len(o.Resources)+4*min(len(o.Links), r.links))
 	r.seen[r.page] = true
@@ -102,7 +109,7 @@ func (r *round) choose(o *outline.Outline) {
 		r.seen[t.URL] = true
 	}
 	links := r.ranked(o)
-	g := &group{round: r, picker: outline.PickLinks(links, r.links), from: r.page, rank: -1}
+	g := &group{round: r, picker: outline.PickLinks(links, r.links), from: r.page, marks: o.Marks, rank: -1}
 	g.fill()
 	if over := len(links) - g.taken; over > 0 {
 		held := max(min(r.e.cfg.Links-r.links, over), 0)
@@ -129,6 +136,7 @@ func (r *round) access() httpcache.Access { return r.reader.Access.Under(r.e.cfg
 func (r *round) squid() *squidView { return r.e.squid(r.reader.Squid) }
 
 func (r *round) newJob(g *group, t outline.Target, place int) *Job {
+	t.Marks |= g.marks
 	j := &Job{round: r, group: g, rank: g.rank, Priority: place}
 	r.e.serial++
 	j.Order = intake.Order{Target: t, Reader: r.reader, From: g.from, Serial: r.e.serial}

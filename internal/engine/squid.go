@@ -21,6 +21,7 @@ const (
 type squidCopy struct {
 	expires   httpcache.Stamp
 	confirmed httpcache.Stamp // until when Squid need not be asked again
+	unvaried  bool            // it has no Vary, so an ICP HIT for it means that it is fresh
 	warmed    bool            // by us, and not yet used
 	unkept    bool            // Squid has lacked it while it was fresh, perhaps for its size
 }
@@ -49,7 +50,7 @@ func (v *squidView) observe(r *accesslog.Record) (used bool) {
 		// Squid will give a renewed page to anyone, so only one that the origin calls shared qualifies.
 		if meta, why := r.Assess(httpcache.OnceOff); why == reason.None && (meta.Is(httpcache.Explicit) || !meta.Is(httpcache.Page)) {
 			c := v.copies.Ensure(r.URL)
-			*c = squidCopy{expires: meta.Expires, unkept: c.unkept || r.Result == "TCP_MISS" && httpcache.At(r.Time) < c.expires}
+			*c = squidCopy{expires: meta.Expires, unvaried: r.Vary == "", unkept: c.unkept || r.Result == "TCP_MISS" && httpcache.At(r.Time) < c.expires}
 		} else {
 			v.copies.Remove(r.URL)
 		}
@@ -95,4 +96,11 @@ func (v *squidView) missed(u weburl.URL, now time.Time) (stale bool) {
 func (v *squidView) shadows(u weburl.URL, now time.Time) bool {
 	c := v.copies.Get(u)
 	return c != nil && !c.unkept && !u.Secure() && httpcache.At(now) >= v.refuses
+}
+
+// hitMeansFresh reports whether Squid's ICP HIT for u can be believed. For a response with
+// Vary it comes from a marker, which lives for 28 hours whatever becomes of the copy.
+func (v *squidView) hitMeansFresh(u weburl.URL) bool {
+	c := v.copies.Get(u)
+	return c != nil && c.unvaried
 }

@@ -22,7 +22,7 @@ type Server struct {
 	// Lost is called when a feed ends, after which requests may go unseen.
 	Lost func()
 
-	open, lines, old, bad, refused atomic.Int64
+	open, live, lines, old, bad, refused atomic.Int64
 }
 
 // Stats counts connections and lines.
@@ -39,8 +39,8 @@ func (s *Server) Stats() Stats {
 	return Stats{s.open.Load(), s.lines.Load(), s.old.Load(), s.bad.Load(), s.refused.Load()}
 }
 
-// Connected reports whether any feed is open.
-func (s *Server) Connected() bool { return s.open.Load() > 0 }
+// Live reports whether any open connection has sent a line. One that is silent may not be Squid's.
+func (s *Server) Live() bool { return s.live.Load() > 0 }
 
 // Serve returns once l is closed.
 func (s *Server) Serve(l net.Listener) {
@@ -90,8 +90,15 @@ func (s *Server) read(r *bufio.Reader, formats []version, from netip.Addr) (wasF
 		if err != nil {
 			return wasFeed
 		}
+		if !wasFeed {
+			s.live.Add(1)
+			defer s.live.Add(-1)
+		}
 		if wasFeed = true; bad != nil {
 			s.bad.Add(1)
+			continue
+		}
+		if record.PeerQuery() {
 			continue
 		}
 		s.Record(record, text, from)

@@ -30,16 +30,17 @@ type Page struct {
 	Objects int           `json:"objects"` // that are kept, the page among them
 	Failure reason.Reason `json:"failure"` // the first for which one is not, or may not be served offline
 
-	kept   []weburl.URL
-	due    time.Time // zero before the first walk
-	urgent bool      // it has lost an object, and so does not wait for the hours
+	kept    []weburl.URL
+	due     time.Time // zero before the first walk
+	reached bool      // the latest walk has kept something
+	urgent  bool      // it has lost an object, and so does not wait for the hours
 }
 
 // Keep notes that the page or one of its resources is stored. Until a walk gets
-// the page itself, what earlier ones kept still stands.
+// the page, or the one that it redirects to, what earlier ones kept still stands.
 func (p *Page) Keep(u weburl.URL) {
-	if u == p.URL {
-		p.kept = nil
+	if !p.reached {
+		p.kept, p.reached = nil, true
 	}
 	p.kept = append(p.kept, u)
 }

@@ -73,3 +73,14 @@ func TestTheStoredListOpens(t *testing.T) {
 		assert.ErrorContains(t, err, want)
 	}
 }
+
+func TestAPageThatRedirectsListsItsObjectsOnce(t *testing.T) {
+	var h Hoard
+	h.Set([]weburl.URL{"http://a.test/"}, true)
+	for hour := range 3 {
+		p := h.Next(at(float64(hour)), Hours{})
+		p.Keep("http://a.test/home")
+		p.Keep("http://a.test/logo.png")
+		assert.Equal(t, 2, h.Pages()[0].Objects)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"maps"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -178,4 +179,11 @@ func (o *Object) Renew(notModified http.Header) (Response, bool) {
 		}
 	}
 	return Response{o.Status, header, o.Body}, true
+}
+
+// Conclusive reports whether a status tells what is now at a URL, and is not about one request or one moment.
+func Conclusive(status int) bool {
+	return storableStatus(status, true) || slices.Contains([]int{
+		http.StatusNoContent, http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusGone, http.StatusUnavailableForLegalReasons,
+	}, status)
 }

@@ -37,7 +37,7 @@ func (m Meta) Check(r Request, access Access, now time.Time) reason.Reason {
 		return m.Allows(access)
 	case has("If-Match") || has("If-Unmodified-Since"): // for the origin alone (4.3.2)
 		return reason.Condition
-	case !m.selectsApartFromCookies(r.Header):
+	case !m.SelectsApartFromCookies(r.Header):
 		return reason.Vary
 	default:
 		return m.checkDirectives(r, At(now))

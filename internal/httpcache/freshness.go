@@ -2,6 +2,7 @@ package httpcache
 
 import (
 	"net/http"
+	"strings"
 	"time"
 )
 
@@ -22,12 +23,25 @@ func (d directives) lifetime(h http.Header, received time.Time) (time.Duration, 
 	case len(h["Expires"]) == 0:
 		return 0, false
 	}
-	expires, ok := dateOf(h, "Expires")
+	expires, ok := exactDate(first(h, "Expires"))
 	if !ok || len(h["Expires"]) > 1 {
 		return 0, true
 	}
 	const longest = time.Second << 31
 	return min(max(expires.Sub(originDate(h, received)), 0), longest), true
+}
+
+// exactDate takes only the three forms of RFC 9110, 5.6.7, since any other Expires means stale.
+// Go's parser also takes doubled spaces, a one-digit hour and other zones.
+func exactDate(text string) (time.Time, bool) {
+	afterWeekday := func(date string) string { return date[strings.IndexByte(date, ' ')+1:] }
+	for _, layout := range [...]string{http.TimeFormat, "Monday, 02-Jan-06 15:04:05 GMT", time.ANSIC} {
+		t, err := time.Parse(layout, text)
+		if err == nil && strings.EqualFold(afterWeekday(t.Format(layout)), afterWeekday(text)) {
+			return t, true
+		}
+	}
+	return time.Time{}, false
 }
 
 func originDate(h http.Header, received time.Time) time.Time {
@@ -50,7 +64,8 @@ func heuristic(h http.Header, received time.Time) time.Duration {
 func initialAge(h http.Header, sent, received time.Time) time.Duration {
 	var stated time.Duration
 	for item := range items(h, "Age") {
-		stated = max(stated, deltaSeconds(item))
+		stated = deltaSeconds(item) // of several, the first counts (5.1)
+		break
 	}
 	const oldest = time.Second << 31
 	return min(max(received.Sub(originDate(h, received)), stated+received.Sub(sent), 0), oldest)

@@ -140,6 +140,10 @@ func TestLifetime(t *testing.T) {
 		"Cache-Control: max-age=100|Age: 40|Expires: 0":              time.Minute,
 		"Expires: Monday, 01-Jan-24 13:00:00 GMT|Date: " + noon:      time.Hour,
 		"Last-Modified: Mon, 01 Jan 2024 02:00:00 GMT|Date: " + noon: time.Hour,
+		"Cache-Control: max-age=100|Age: 0, 7200":                    100 * time.Second,
+		"Cache-Control: max-age=100|Age: 40|Age: 7200":               time.Minute,
+		"Expires: Tue Jan  2 12:00:00 2024":                          24 * time.Hour,
+		"Expires: SUN, 01 JAN 2024 13:00:00 GMT":                     time.Hour,
 		"Last-Modified: " + lastYear:                                 24 * time.Hour,
 	} {
 		o := admit(t, exchange(header))
@@ -355,4 +359,11 @@ func FuzzRules(f *testing.F) {
 			require.Empty(t, reply.Header["Set-Cookie"])
 		}
 	})
+}
+
+func TestAnExpiresThatIsNoExactDateIsStale(t *testing.T) {
+	for _, date := range []string{"Thu, 18  Aug  2050 02:01:18 GMT", "Thu, 18 Aug 2050 2:01:18 GMT", "Thu, 18 Aug 2050 02:01:18.5 GMT", "Thursday, 18-Aug-50 02:01:18 PST"} {
+		_, why := Admit(exchange("Expires: "+date), OnceUnmarked)
+		assert.Equal(t, reason.NoCache, why, date)
+	}
 }

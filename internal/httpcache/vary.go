@@ -101,8 +101,8 @@ func (o *Object) lacksOthers(request http.Header) bool {
 	return true
 }
 
-// selectsApartFromCookies is Selects for a request whose cookies Allows has judged.
-func (m Meta) selectsApartFromCookies(request http.Header) bool {
+// SelectsApartFromCookies is Selects for a request whose cookies Allows has judged.
+func (m Meta) SelectsApartFromCookies(request http.Header) bool {
 	if m.varies&byCookie != 0 && len(request["Cookie"]) > 0 {
 		request = maps.Clone(request)
 		delete(request, "Cookie")

@@ -1,11 +1,12 @@
 // Package httpclient makes single GETs over pooled connections. It sends
 // exactly the request that it is given, once, and follows no redirect.
-// fasthttp's own client tidies paths, retries, and cannot be cancelled.
+//
+// fasthttp reads the responses, but its client is not used. With retries off it fails on connections
+// that the server closed while idle, it hides that a body was unframed, and it cannot be cancelled.
 package httpclient
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -49,6 +50,7 @@ type Client struct {
 
 	idle    idlePool
 	readers sync.Pool
+	issuers issuers
 }
 
 // Close closes the idle connections, and any that become idle later.
@@ -56,6 +58,11 @@ func (c *Client) Close() { c.idle.close() }
 
 // Get fetches u.
 func (c *Client) Get(ctx context.Context, u weburl.URL, header http.Header) (*Response, error) {
+	return c.GetUpTo(ctx, u, header, c.MaxBody)
+}
+
+// GetUpTo is Get with another limit on the body.
+func (c *Client) GetUpTo(ctx context.Context, u weburl.URL, header http.Header, maxBody int) (*Response, error) {
 	sent := time.Now()
 	deadline := sent.Add(c.Timeout)
 	dialing, cancel := context.WithDeadline(ctx, deadline)
@@ -65,7 +72,7 @@ func (c *Client) Get(ctx context.Context, u weburl.URL, header http.Header) (*Re
 		return nil, err
 	}
 	stop := context.AfterFunc(ctx, func() { _ = conn.raw.Close() })
-	resp, reusable, err := c.exchange(&meteredReader{ctx, conn, c.Throttle, deadline}, u, header)
+	resp, reusable, err := c.exchange(&meteredReader{ctx, conn, c.Throttle, deadline}, u, header, maxBody)
 	if stop() && reusable {
 		c.idle.put(conn)
 	} else {
@@ -83,14 +90,14 @@ func (c *Client) connect(ctx context.Context, u weburl.URL) (conn *conn, intrane
 		return nil, false, err
 	}
 	if conn = c.idle.take(c.Route.key(u)); conn == nil {
-		if conn, err = c.Route.dial(ctx, u); err != nil {
+		if conn, err = c.Route.dial(ctx, u, c.verifier(ctx, u.Hostname())); err != nil {
 			return nil, false, err
 		}
 	}
 	return conn, intranet || c.Route.onIntranet(conn.raw), nil
 }
 
-func (c *Client) exchange(in *meteredReader, u weburl.URL, header http.Header) (_ *Response, reusable bool, err error) {
+func (c *Client) exchange(in *meteredReader, u weburl.URL, header http.Header, maxBody int) (_ *Response, reusable bool, err error) {
 	if err := in.conn.SetDeadline(in.deadline); err != nil {
 		return nil, false, err
 	}
@@ -114,40 +121,16 @@ func (c *Client) exchange(in *meteredReader, u weburl.URL, header http.Header) (
 	}
 	if out.Status != http.StatusNoContent && out.Status != http.StatusNotModified {
 		out.Unframed = resp.Header.ContentLength() == -2
-		if err := readBody(r, &resp, c.MaxBody); err != nil {
+		if err := readBody(r, &resp, maxBody); err != nil {
 			return nil, false, err
 		}
 		out.Body = resp.Body()
 	}
-	if r.Buffered() > 0 {
+	surplus, open := in.conn.leftInTLS()
+	if surplus || r.Buffered() > 0 {
 		return nil, false, ErrIncomplete
 	}
-	return out, !resp.Header.ConnectionClose(), nil
-}
-
-func readHead(r *bufio.Reader, h *fasthttp.ResponseHeader) (*Response, error) {
-	const maxInterim = 8
-	for range maxInterim {
-		if _, err := r.Peek(1); err != nil {
-			return nil, err // as it is, so that a timeout stays one
-		}
-		early, _ := r.Peek(r.Buffered())
-		early, _, _ = bytes.Cut(early, []byte("\r\n\r\n"))
-		if bytes.Count(bytes.ToLower(early), []byte("\ncontent-encoding:")) > 1 {
-			return nil, errors.New("response has several Content-Encoding lines") // fasthttp keeps only the last
-		}
-		if err := h.Read(r); err != nil {
-			if _, full := errors.AsType[*fasthttp.ErrSmallBuffer](err); full {
-				return nil, ErrTooLarge
-			}
-			return nil, err
-		}
-		if h.StatusCode() >= http.StatusOK {
-			h.SetNoDefaultContentType(true)
-			return &Response{Status: h.StatusCode(), Header: wire.Header(h.All())}, nil
-		}
-	}
-	return nil, errors.New("too many interim responses")
+	return out, open && !resp.Header.ConnectionClose(), nil
 }
 
 func readBody(r *bufio.Reader, resp *fasthttp.Response, limit int) error {

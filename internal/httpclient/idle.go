@@ -3,6 +3,7 @@ package httpclient
 import (
 	"errors"
 	"net"
+	"os"
 	"slices"
 	"sync"
 	"syscall"
@@ -37,6 +38,17 @@ func (c *conn) quiet() bool {
 		_, _, peeked = syscall.Recvfrom(int(fd), make([]byte, 1), syscall.MSG_PEEK|syscall.MSG_DONTWAIT)
 	})
 	return err == nil && errors.Is(peeked, syscall.EAGAIN)
+}
+
+// leftInTLS reports whether TLS has read more from the socket than was asked for, where quiet
+// cannot see it. It would pass for the next response. Open is false if that was the peer's goodbye.
+func (c *conn) leftInTLS() (surplus, open bool) {
+	if c.Conn == c.raw {
+		return false, true
+	}
+	_ = c.SetReadDeadline(time.Unix(1, 0)) // so that only what is buffered is read
+	n, err := c.Read(make([]byte, 1))
+	return n > 0, errors.Is(err, os.ErrDeadlineExceeded)
 }
 
 // idlePool holds connections between requests, the oldest first.

@@ -85,7 +85,7 @@ func (r Route) proxyFields() http.Header {
 	return http.Header{"Proxy-Authorization": {"Basic " + base64.StdEncoding.EncodeToString([]byte(r.Proxy.User.Username()+":"+password))}}
 }
 
-func (r Route) dial(ctx context.Context, u weburl.URL) (*conn, error) {
+func (r Route) dial(ctx context.Context, u weburl.URL, verify func(tls.ConnectionState) error) (*conn, error) {
 	const connectTimeout = 10 * time.Second
 	dialer, address := net.Dialer{Resolver: r.Resolver, Timeout: connectTimeout}, u.Address()
 	if r.Proxy != nil {
@@ -106,7 +106,7 @@ func (r Route) dial(ctx context.Context, u weburl.URL) (*conn, error) {
 	c := &conn{Conn: raw, raw: raw, key: r.key(u)}
 	if u.Secure() && !r.relays(u) {
 		defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
-		if c.Conn, err = r.secure(ctx, raw, u); err != nil {
+		if c.Conn, err = r.secure(ctx, raw, u, verify); err != nil {
 			_ = raw.Close()
 			return nil, err
 		}
@@ -114,7 +114,7 @@ func (r Route) dial(ctx context.Context, u weburl.URL) (*conn, error) {
 	return c, nil
 }
 
-func (r Route) secure(ctx context.Context, raw net.Conn, u weburl.URL) (net.Conn, error) {
+func (r Route) secure(ctx context.Context, raw net.Conn, u weburl.URL, verify func(tls.ConnectionState) error) (net.Conn, error) {
 	if r.Proxy != nil {
 		fields := r.proxyFields()
 		fields.Set("Host", u.Address())
@@ -129,6 +129,9 @@ func (r Route) secure(ctx context.Context, raw net.Conn, u weburl.URL) (net.Conn
 			return nil, fmt.Errorf("parent proxy answered CONNECT with %d", reply.StatusCode())
 		}
 	}
-	secured := tls.Client(raw, &tls.Config{ServerName: u.Hostname(), RootCAs: r.Roots, NextProtos: []string{"http/1.1"}, MinVersion: tls.VersionTLS12})
+	secured := tls.Client(raw, &tls.Config{
+		ServerName: u.Hostname(), NextProtos: []string{"http/1.1"}, MinVersion: tls.VersionTLS12,
+		VerifyConnection: verify, InsecureSkipVerify: true, //nolint:gosec // verify does all that this turns off
+	})
 	return secured, secured.HandshakeContext(ctx)
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/catalyst/catalyst/fetcher"
@@ -30,15 +31,24 @@ type Outcome struct {
 	Meta    httpcache.Meta   // of what was kept
 	Shared  bool             // what is served once may go to each reader who asks for it
 	ETag    string           // of a page that catalyst fetched, if it is strong
+	Varies  bool             // the copy in Squid has a Vary field
 	// Unread says why an outline lacks some or all of its links.
 	Unread reason.Reason
 	Media  lead.Media // what a lead shows of the whole
 	Reach  uplink.Result
 }
 
-// Passing reports whether the origin's answer is about the moment, and not about the URL.
+// Passing reports whether the answer is about the moment, or a proxy on the way, and not about the URL.
 func (o Outcome) Passing() bool {
-	return o.Status >= http.StatusInternalServerError || o.Status == http.StatusRequestTimeout || o.Status == http.StatusTooManyRequests || o.Why == reason.Challenge
+	return o.Status >= http.StatusInternalServerError || o.Why == reason.Challenge ||
+		slices.Contains([]int{http.StatusProxyAuthRequired, http.StatusRequestTimeout, http.StatusTooManyRequests}, o.Status)
+}
+
+// Withdraws reports whether a response that was not stored shows that older copies must go too.
+// Trouble with the disk or the transfer does not.
+func (o Outcome) Withdraws() bool {
+	return (httpcache.Conclusive(o.Status) || o.Status == http.StatusNotModified || o.Status == http.StatusPartialContent) &&
+		!slices.Contains([]reason.Reason{reason.Challenge, reason.StoreDown, reason.Incomplete, reason.Undecodable}, o.Why)
 }
 
 // Outliner reads the links and resources of a response.
@@ -118,7 +128,7 @@ func Glance(resp *fetcher.Response) Outcome {
 func (j Judge) Copy(o *Order, request http.Header, resp *fetcher.Response) Outcome {
 	x := exchange(o, request, resp)
 	meta, _ := httpcache.Assess(x, httpcache.OnceOff)
-	out := Outcome{Expires: meta.Expires}
+	out := Outcome{Expires: meta.Expires, Varies: len(x.Header["Vary"]) > 0}
 	j.Read(o, x.Response, &out)
 	return out
 }

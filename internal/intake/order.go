@@ -88,7 +88,7 @@ func (o *Order) Header() http.Header {
 	if o.Reader.Language != "" {
 		h["Accept-Language"] = []string{o.Reader.Language}
 	}
-	if o.From != "" && (o.URL.Secure() || !o.From.Secure()) {
+	if o.sendsReferer() {
 		h["Referer"] = []string{o.From.Origin() + "/"}
 	}
 	if o.Kind == outline.Page {
@@ -104,6 +104,18 @@ func (o *Order) Header() http.Header {
 		h["Origin"] = []string{o.From.Origin()}
 	}
 	return h
+}
+
+// sendsReferer reports whether a browser would say where it came from.
+func (o *Order) sendsReferer() bool {
+	switch {
+	case o.From == "" || o.Marks&parser.NoReferrer != 0:
+		return false
+	case o.Marks&parser.SameOriginReferrer != 0:
+		return o.From.Origin() == o.URL.Origin()
+	default:
+		return o.URL.Secure() || !o.From.Secure()
+	}
 }
 
 // addFetchMetadata adds the Sec-Fetch fields, which every browser sends over HTTPS.

@@ -71,13 +71,14 @@ type url struct {
 
 // Book is not safe for concurrent use.
 type Book struct {
-	hosts lru.Hashed[string, host]
-	urls  lru.Hashed[weburl.URL, url]
+	hosts      lru.Hashed[string, host]
+	urls       lru.Hashed[weburl.URL, url]
+	configured httpcache.Stamp // when the settings last changed
 }
 
 // New returns an empty book.
 func New() *Book {
-	return &Book{lru.NewHashed[string, host](maxHosts), lru.NewHashed[weburl.URL, url](maxURLs)}
+	return &Book{hosts: lru.NewHashed[string, host](maxHosts), urls: lru.NewHashed[weburl.URL, url](maxURLs)}
 }
 
 // Paused returns why u's host must get no request at all.
@@ -97,14 +98,24 @@ func (b *Book) Resting(u weburl.URL, page bool, now time.Time) reason.Reason {
 		if why := h.rest.at(now); why != reason.None {
 			return why
 		}
-		if why := h.resourceRest.at(now); why != reason.None && !page {
+		if why := b.unlessOutdated(h.resourceRest, now); why != reason.None && !page {
 			return why
 		}
 	}
 	if entry := b.urls.Get(u); entry != nil {
-		return entry.rest.at(now)
+		return b.unlessOutdated(entry.rest, now)
 	}
 	return reason.None
+}
+
+// SettingsChanged ends the rests whose cause may have been a setting, such as --allow-net or --serve-once.
+func (b *Book) SettingsChanged(now time.Time) { b.configured = httpcache.At(now) }
+
+func (b *Book) unlessOutdated(r ban, now time.Time) reason.Reason {
+	if (r.why == reason.Address || r.why == reason.Unstorable) && r.until.Add(-rest) < b.configured {
+		return reason.None
+	}
+	return r.at(now)
 }
 
 // Used notes a hit on u.
@@ -144,7 +155,7 @@ func (b *Book) Heed(u weburl.URL, r Result, now time.Time) {
 }
 
 func (r Result) failed() bool {
-	return r.Status >= http.StatusInternalServerError || r.Status == http.StatusForbidden ||
+	return r.Status >= http.StatusInternalServerError || r.Status == http.StatusForbidden || r.Status == http.StatusProxyAuthRequired ||
 		r.Why == reason.Failed || r.Why == reason.Timeout || r.Why == reason.Certificate
 }
 

@@ -91,3 +91,16 @@ func TestOnlyResourcesCountTowardsAHostThatIsNeverStorable(t *testing.T) {
 	assert.Equal(t, reason.None, b.Resting(page(-1), false, at(rest)))
 	assert.Equal(t, reason.None, b.Resting(page(-1), true, at(0)))
 }
+
+func TestNewSettingsEndOnlyTheRestsThatSettingsCanCause(t *testing.T) {
+	now := time.Unix(1e9, 0)
+	for r, want := range map[Result]reason.Reason{
+		{Why: reason.Address}: reason.None, {Status: 200, Why: reason.TooLarge}: reason.None, {Status: 503, Why: reason.Status}: reason.Declined,
+	} {
+		b := New()
+		b.Spent("http://a.test/", true, r, now)
+		assert.NotEqual(t, reason.None, b.Resting("http://a.test/", true, now))
+		b.SettingsChanged(now.Add(time.Second))
+		assert.Equal(t, want, b.Resting("http://a.test/", true, now.Add(time.Second)))
+	}
+}

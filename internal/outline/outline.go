@@ -22,7 +22,7 @@ type Target struct {
 	URL   weburl.URL
 	Kind  parser.Kind
 	CORS  bool
-	Marks parser.Mark // of a link: where it stands, and what the page suggests
+	Marks parser.Mark // its referrer policy; of a link, also where it stands and what the page suggests
 }
 
 // Verdict is what the rules say of a URL.
@@ -41,6 +41,7 @@ type Outline struct {
 	Vetoed    Vetoes
 	Frames    []string
 	Redirect  weburl.URL
+	Marks     parser.Mark // the referrer policy of all that it leads to
 	Truncated bool
 
 	size int
@@ -114,6 +115,8 @@ func (m Maker) Make(u weburl.URL, status int, header http.Header, body []byte) (
 		return o, nil, fmt.Errorf("%s: %w", u, err)
 	}
 	o.Frames, o.Truncated = doc.Frames, doc.Truncated
+	// Where a field, a meta element and a link's own markup differ, the strictest holds.
+	o.Marks = doc.Marks | parser.ReferrerMarks(strings.Join(header.Values("Referrer-Policy"), ","))
 	o.Resources, o.Media = m.eligible(o, doc.Resources), m.eligible(o, doc.Media)
 	verdicts := m.judge(o, u, doc.Links, forbidsFollowing(header))
 	m.addHints(o, u, doc.Hints, verdicts)
@@ -125,7 +128,7 @@ func (m Maker) eligible(o *Outline, resources []parser.Resource) (targets []Targ
 		if why := m.Rules.Resource(weburl.URL(r.URL)); why != reason.None {
 			o.Skips[why]++
 		} else {
-			targets = append(targets, Target{URL: weburl.URL(r.URL), Kind: r.Kind, CORS: r.CORS})
+			targets = append(targets, Target{URL: weburl.URL(r.URL), Kind: r.Kind, CORS: r.CORS, Marks: r.Marks | o.Marks})
 		}
 	}
 	return targets
@@ -182,7 +185,7 @@ func (m Maker) judge(o *Outline, page weburl.URL, links []parser.Link, noFollow 
 		case why == reason.None && !s.good:
 			s.byMarkup, s.good, s.place = why, true, i
 		}
-		s.marks |= l.Marks & (parser.Preferred | parser.Main | parser.Next | parser.Hinted)
+		s.marks |= l.Marks & (parser.Preferred | parser.Main | parser.Next | parser.Hinted | parser.NoReferrer | parser.SameOriginReferrer)
 		if s.place == i {
 			s.marks |= l.Marks & parser.Navigation
 		}

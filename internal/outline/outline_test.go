@@ -108,3 +108,22 @@ func TestRealPagesAreReadWholeAndHaveLinksToTake(t *testing.T) {
 		assert.NotEmpty(t, o.Links, address)
 	}
 }
+
+func TestEveryWayOfStatingAReferrerPolicyIsRead(t *testing.T) {
+	const plain = "<a href=next>Next</a><img src=a.png>"
+	for _, c := range []struct {
+		field, page string
+		want        parser.Mark
+	}{
+		{"", plain, 0},
+		{"no-referrer", plain, parser.NoReferrer},
+		{"no-referrer, origin, made-up", plain, 0},
+		{"Same-Origin", plain, parser.SameOriginReferrer},
+		{"", `<meta name=Referrer content=never>` + plain, parser.NoReferrer},
+		{"", `<a href=next>Next</a><a rel="noopener noreferrer" href=next>Next</a><img referrerpolicy=no-referrer src=a.png>`, parser.NoReferrer},
+		{"", `<a referrerpolicy=same-origin href=next>Next</a><picture><source srcset=a.png><img referrerpolicy=same-origin></picture>`, parser.SameOriginReferrer},
+	} {
+		o, _ := newMaker(t).page(t, site+"/", c.page, http.Header{"Referrer-Policy": {c.field}})
+		assert.Equal(t, []parser.Mark{c.want, c.want}, []parser.Mark{o.Links[0].Marks | o.Marks, o.Resources[0].Marks}, c)
+	}
+}

@@ -1,6 +1,7 @@
 package permit
 
 import (
+	"errors"
 	"mime"
 	"net/http"
 	"time"
@@ -26,12 +27,21 @@ const (
 	retry      = 2 * time.Minute
 )
 
+// MaxFile is the largest of the two files that is fetched, whatever --max-object-size is.
+const MaxFile = 8 << 20
+
+// errNotFollowed means that the site has rules, at a URL that may not be fetched.
+var errNotFollowed = errors.New("robots.txt redirects to a URL that the link rules refuse")
+
 func (d *Desk) fetchRobots(u weburl.URL, redirects int, p *policy, done func()) {
 	d.get(u, func(resp *fetcher.Response, err error) {
 		if err == nil && outline.IsRedirect(resp.Status) && redirects < maxRedirects {
-			if next, ok := u.Follow(resp.Header.Get("Location")); ok && d.rules().Resource(next) == reason.None {
+			next, ok := u.Follow(resp.Header.Get("Location"))
+			if ok && d.rules().Resource(next) == reason.None {
 				d.fetchRobots(next, redirects+1, p, done)
 				return
+			} else if ok {
+				err = errNotFollowed
 			}
 		}
 		p.readRobots(resp, err, d.now())
@@ -42,7 +52,7 @@ func (d *Desk) fetchRobots(u weburl.URL, redirects int, p *policy, done func()) 
 // readRobots allows everything if the file is unavailable (4xx), and nothing
 // if it is unreachable (RFC 9309, 2.3.1).
 func (p *policy) readRobots(resp *fetcher.Response, err error, now time.Time) {
-	if err != nil || resp.Status >= http.StatusInternalServerError || resp.Status == http.StatusTooManyRequests {
+	if err != nil || resp.Status >= http.StatusInternalServerError || resp.Status == http.StatusTooManyRequests || resp.Status == http.StatusProxyAuthRequired {
 		p.unreachable(resp, err, now)
 		return
 	}
@@ -58,6 +68,10 @@ func (p *policy) readRobots(resp *fetcher.Response, err error, now time.Time) {
 }
 
 func (p *policy) readAdvice(resp *fetcher.Response, err error, now time.Time) {
+	if errors.Is(err, fetcher.ErrTooLarge) { // some page that the site gives for every URL
+		p.intranet = true // which is not known, so the stricter rule holds
+		return
+	}
 	if err != nil || resp.Status == http.StatusServiceUnavailable || resp.Status == http.StatusTooManyRequests {
 		p.unreachable(resp, err, now)
 		return

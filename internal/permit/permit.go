@@ -85,6 +85,15 @@ func (d *Desk) Known(u weburl.URL) (Answer, bool) {
 	return Answer{}, false
 }
 
+// ForgetFailures has each origin asked again whose files could not be fetched, unless it told us to wait.
+func (d *Desk) ForgetFailures() {
+	for origin, p := range d.policies.All() {
+		if p.why != reason.None && p.why != reason.RetryAfter {
+			d.policies.Remove(origin)
+		}
+	}
+}
+
 // Asking reports whether the files of u's origin are being fetched.
 func (d *Desk) Asking(u weburl.URL) bool { return len(d.waiting[u.Origin()]) > 0 }
 

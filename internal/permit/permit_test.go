@@ -28,17 +28,19 @@ func TestWhatASiteAllowsAndForHowLong(t *testing.T) {
 		want  Answer
 		lasts time.Duration
 	}{
-		"no files":        {site{}, Answer{}, longest},
-		"forbidden file":  {site{file: reply(403, "", "")}, Answer{}, longest},
-		"disallowed":      {site{file: forbids}, Answer{Why: reason.Robots}, longest},
-		"redirected":      {site{file: reply(301, "Location: /r.txt", ""), "/r.txt": forbids}, Answer{Why: reason.Robots}, longest},
-		"redirect loop":   {site{file: reply(301, "Location: "+file, "")}, Answer{}, longest},
-		"delay":           {site{file: reply(200, "Cache-Control: max-age=3600", "User-agent: *\nCrawl-delay: 2")}, Answer{Gap: 2 * time.Second}, time.Hour},
-		"server error":    {site{file: reply(500, "", "")}, Answer{Why: reason.Unreachable}, retry},
-		"Retry-After":     {site{file: reply(429, "Retry-After: 3600", "")}, Answer{Why: reason.RetryAfter}, time.Hour},
-		"private address": {site{file: nil, advice: nil}, Answer{Why: reason.Address}, shortest},
-		"advice":          {site{advice: reply(200, "Content-Type: "+robots.AdviceType, declines)}, Answer{Why: reason.TrafficAdvice}, adviceLife},
-		"advice as text":  {site{advice: reply(200, "Content-Type: text/plain", declines)}, Answer{}, longest},
+		"no files":         {site{}, Answer{}, longest},
+		"forbidden file":   {site{file: reply(403, "", "")}, Answer{}, longest},
+		"disallowed":       {site{file: forbids}, Answer{Why: reason.Robots}, longest},
+		"redirected":       {site{file: reply(301, "Location: /r.txt", ""), "/r.txt": forbids}, Answer{Why: reason.Robots}, longest},
+		"refused redirect": {site{file: reply(302, "Location: /logout", "")}, Answer{Why: reason.Unreachable}, retry},
+		"parent's 407":     {site{file: reply(407, "", "")}, Answer{Why: reason.Unreachable}, retry},
+		"redirect loop":    {site{file: reply(301, "Location: "+file, "")}, Answer{}, longest},
+		"delay":            {site{file: reply(200, "Cache-Control: max-age=3600", "User-agent: *\nCrawl-delay: 2")}, Answer{Gap: 2 * time.Second}, time.Hour},
+		"server error":     {site{file: reply(500, "", "")}, Answer{Why: reason.Unreachable}, retry},
+		"Retry-After":      {site{file: reply(429, "Retry-After: 3600", "")}, Answer{Why: reason.RetryAfter}, time.Hour},
+		"private address":  {site{file: nil, advice: nil}, Answer{Why: reason.Address}, shortest},
+		"advice":           {site{advice: reply(200, "Content-Type: "+robots.AdviceType, declines)}, Answer{Why: reason.TrafficAdvice}, adviceLife},
+		"advice as text":   {site{advice: reply(200, "Content-Type: text/plain", declines)}, Answer{}, longest},
 	} {
 		now := time.Unix(1e9, 0)
 		var later []func()
@@ -68,5 +70,10 @@ func TestWhatASiteAllowsAndForHowLong(t *testing.T) {
 		now = now.Add(1)
 		_, after := d.Known("http://a.test/page")
 		assert.True(t, before && !after, name)
+
+		now = now.Add(-1)
+		d.ForgetFailures()
+		_, kept := d.Known("http://a.test/page")
+		assert.Equal(t, c.want.Why != reason.Unreachable && c.want.Why != reason.Address, kept, name)
 	}
 }

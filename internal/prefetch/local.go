@@ -14,7 +14,7 @@ import (
 
 type localJob struct {
 	*engine.Job
-	read func(context.Context, *intake.Order) intake.Outcome
+	read func(context.Context, *engine.Job) intake.Outcome
 }
 
 func (w *world) FromStore(j *engine.Job) { w.queueLocal(localJob{j, w.readStore}) }
@@ -31,12 +31,13 @@ func (w *world) queueLocal(j localJob) {
 
 func (w *world) runLocal(ctx context.Context, j localJob) bool {
 	if w.begin(j.Job) {
-		w.done(j.Job, j.read(ctx, &j.Order))
+		w.done(j.Job, j.read(ctx, j.Job))
 	}
 	return true
 }
 
-func (w *world) readStore(_ context.Context, o *intake.Order) intake.Outcome {
+func (w *world) readStore(_ context.Context, j *engine.Job) intake.Outcome {
+	o := &j.Order
 	meta, _ := w.Held(o.URL)
 	object, err := w.cfg.Store.Get(o.URL, meta)
 	if err != nil {
@@ -47,13 +48,14 @@ func (w *world) readStore(_ context.Context, o *intake.Order) intake.Outcome {
 	return out
 }
 
-func (w *world) readSquid(ctx context.Context, o *intake.Order) intake.Outcome {
+func (w *world) readSquid(ctx context.Context, j *engine.Job) intake.Outcome {
+	o := &j.Order
 	squid := w.cfg.Squids[o.Reader.Squid]
 	// The opened page is likely there, and ICP denies what has under 30 s to live.
 	if o.From != "" {
 		if held, answered := squid.Has(ctx, o.URL); answered && !held {
 			return intake.Because(reason.Absent)
-		} else if held && !o.NeedsOutline() {
+		} else if held && j.HitMeansFresh && !o.NeedsOutline() {
 			return intake.Outcome{}
 		}
 	}

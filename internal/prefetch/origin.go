@@ -9,6 +9,7 @@ import (
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/permit"
 	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/store"
 	"github.com/catalyst/catalyst/internal/weburl"
@@ -76,7 +77,7 @@ func (w *world) take(j *engine.Job, header http.Header, resp *fetcher.Response, 
 }
 
 func (w *world) Policy(u weburl.URL, done func(*fetcher.Response, error)) {
-	job := fetcher.Job{URL: string(u), Header: intake.PolicyHeader(), Priority: engine.PolicyPriority, Warm: w.settings.Warms(u)}
+	job := fetcher.Job{URL: string(u), Header: intake.PolicyHeader(), MaxSize: permit.MaxFile, Priority: engine.PolicyPriority, Warm: w.settings.Warms(u)}
 	job.Done = func(resp *fetcher.Response, err error) {
 		w.cfg.Log.Debug("fetched", "url", job.URL, "error", err)
 		w.finish(func() { done(resp, err) })

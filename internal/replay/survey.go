@@ -86,7 +86,7 @@ func (s *survey) keep(r *accesslog.Record, f logset.Format) bool {
 		s.input.Tunnels++
 		s.input.TunnelBytes += r.Size
 		return false
-	case r.URL == "" || r.Denied() || r.Own() || strings.HasPrefix(r.Result, "UDP_"):
+	case r.URL == "" || r.Denied() || r.Own() || r.PeerQuery():
 		s.input.Ignored++
 		return false
 	case stripped(r.URL):

@@ -3,6 +3,7 @@ package robots
 import (
 	"bytes"
 	"encoding/json"
+	"strconv"
 )
 
 // AdviceType is the only media type under which traffic advice counts.
@@ -12,20 +13,20 @@ const AdviceType = "application/trafficadvice+json"
 // /.well-known/traffic-advice lets catalyst make.
 func Advice(body []byte) float64 {
 	var entries []struct {
-		Agent    string   `json:"user_agent"`
-		Disallow bool     `json:"disallow"`
-		Fraction *float64 `json:"fraction"`
+		Agent    string          `json:"user_agent"`
+		Disallow bool            `json:"disallow"`
+		Fraction json.RawMessage `json:"fraction"`
 	}
 	// A field of the wrong type is skipped, and the rest still counts.
 	_ = json.Unmarshal(bytes.TrimPrefix(body, []byte("\ufeff")), &entries)
 	for _, name := range []string{Agent, "prefetch-proxy", "*"} {
 		for _, e := range entries {
-			switch {
+			switch fraction, notNumber := strconv.ParseFloat(string(e.Fraction), 64); {
 			case e.Agent != name:
 			case e.Disallow:
 				return 0
-			case e.Fraction != nil && *e.Fraction >= 0 && *e.Fraction <= 1:
-				return *e.Fraction
+			case notNumber == nil && fraction >= 0 && fraction <= 1:
+				return fraction
 			default:
 				return 1
 			}

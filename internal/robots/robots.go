@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/catalyst/catalyst/internal/glob"
 )
@@ -29,34 +30,50 @@ type rule struct {
 	allow   bool
 }
 
+// agents is whom a list of User-agent lines names.
+type agents struct {
+	us, all bool
+	ended   bool // the next such line starts another list
+}
+
+func (a *agents) add(value string) {
+	if a.ended {
+		*a = agents{}
+	}
+	// A product token has only these characters (section 2.2.1), and sites add a version or a *.
+	rest := strings.TrimLeftFunc(value, func(r rune) bool { return unicode.IsLetter(r) || r == '_' || r == '-' })
+	a.us = a.us || strings.EqualFold(value[:len(value)-len(rest)], Agent)
+	a.all = a.all || value == "*" || strings.HasPrefix(value, "* ")
+}
+
 // Parse reads a robots.txt, skipping what it does not understand.
 func Parse(text string) Rules {
 	if len(text) > MaxSize {
 		text = text[:strings.LastIndexAny(text[:MaxSize], "\r\n")+1] // half a rule could allow too much
 	}
-	var (
-		own, general              Rules
-		named, toUs, toAll, inUse bool // inUse: the group's list of agents has ended
-	)
+	var own, general Rules
+	// Crawl-delay must not end a group of rules (section 2.2.4), but it is meant only for the agents just above it.
+	var ofRules, ofDelay agents
+	named := false
 	for line := range strings.FieldsFuncSeq(strings.TrimPrefix(text, "\ufeff"), func(r rune) bool { return r == '\r' || r == '\n' }) {
 		line, _, _ = strings.Cut(line, "#")
 		key, value, _ := strings.Cut(line, ":")
 		key, value = strings.ToLower(strings.TrimSpace(key)), strings.TrimSpace(value)
+		var to agents
 		switch key {
 		case "user-agent":
-			if inUse {
-				toUs, toAll, inUse = false, false, false
-			}
-			token, _, _ := strings.Cut(strings.ReplaceAll(value, "/", " "), " ")
-			toUs, toAll = toUs || strings.EqualFold(token, Agent), toAll || token == "*"
-			named = named || toUs
-		case "allow", "disallow", "crawl-delay":
-			inUse = inUse || key != "crawl-delay" // other records must not end a group (section 2.2.4)
-			if toUs {
-				own.add(key, value)
-			} else if toAll {
-				general.add(key, value)
-			}
+			ofRules.add(value)
+			ofDelay.add(value)
+			named = named || ofRules.us
+		case "allow", "disallow":
+			to, ofRules.ended, ofDelay.ended = ofRules, true, true
+		case "crawl-delay":
+			to, ofDelay.ended = ofDelay, true
+		}
+		if to.us {
+			own.add(key, value)
+		} else if to.all {
+			general.add(key, value)
 		}
 	}
 	if !named {

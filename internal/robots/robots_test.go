@@ -19,6 +19,7 @@ func TestRFC9309(t *testing.T) {
 		"wildcards":        {all + "Disallow: /*.gif$\nDisallow: /*?*s=", "/a.gif?x /s=", "/a/b.gif /a?b&s=1"},
 		"escapes":          {all + "Disallow: /é\nDisallow: /%62\nDisallow: /c%2fd\nDisallow: /e-%2A\nDisallow: /f$g", "/c/d /e-x", "/%c3%a9 /b /c%2Fd /e-* /f$g"},
 		"own group":        {all + "Disallow: /\nUser-agent: CATALYST/1.0\nDisallow: /a", "/b", "/a"},
+		"own name with *":  {all + "Disallow: /\nUser-agent: catalyst*\nDisallow: /a", "/b", "/a"},
 		"own empty group":  {all + "Disallow: /\nUser-agent: catalyst", "/b", ""},
 		"another's name":   {"User-agent: cat\nUser-agent: catalyst-bot\nDisallow: /", "/a", ""},
 		"groups merge":     {all + "Disallow: /a\nUser-agent: x\nDisallow: /b\n" + all + "Disallow: /c", "/b", "/a /c"},
@@ -39,6 +40,7 @@ func TestRFC9309(t *testing.T) {
 
 func TestCrawlDelay(t *testing.T) {
 	assert.Equal(t, 1500*time.Millisecond, Parse("User-agent: x\nCrawl-delay: 9\nAllow: /\nUser-agent: *\nCrawl-delay: 1.5").Delay)
+	assert.Equal(t, time.Second, Parse("User-agent: *\nCrawl-delay: 1\n\nUser-agent: x\nCrawl-delay: 3600").Delay)
 	assert.Zero(t, Parse("User-agent: *\nCrawl-delay: NaN\nCrawl-delay: -1").Delay)
 }
 
@@ -48,6 +50,7 @@ func TestAdvice(t *testing.T) {
 		`[{"user_agent":"*","disallow":true},{"user_agent":"catalyst","fraction":0.25}]`: 0.25,
 		`[7,{"user_agent":"*","disallow":true,"fraction":"x"}]`:                          0,
 		`[{"user_agent":"other","disallow":true},{"user_agent":"*","fraction":7}]`:       1,
+		`[{"user_agent":"*","fraction":"0.5"}]`:                                          1, `[{"user_agent":"*","fraction":[]}]`: 1, `[{"user_agent":"*","fraction":null}]`: 1,
 		`<html>`: 1,
 	} {
 		assert.InDelta(t, want, Advice([]byte(body)), 0, body)

@@ -114,10 +114,17 @@ func TestNoDamageToAnyFileStopsTheStore(t *testing.T) {
 // Pebble itself panics here, in a goroutine of its own.
 func TestACompactionThatMeetsADamagedBlobIsSurvived(t *testing.T) {
 	t.Parallel()
+	for how, whole := range map[string]int{"middle": 13, "end": 0, "missing": 0} {
+		t.Run(how, func(t *testing.T) { compactDamagedBlob(t, how, whole) })
+	}
+}
+
+func compactDamagedBlob(t *testing.T, how string, whole int) {
+	t.Parallel()
 	cfg, _ := config(t)
 	s, objects := filled(t, cfg)
 	require.NoError(t, s.Close())
-	spoil(t, cfg.Dir+"/*.blob", damages()["middle"])
+	spoil(t, cfg.Dir+"/*.blob", damages()[how])
 	s = open(t, cfg)
 	defer s.Close()
 	first := s.current()
@@ -130,7 +137,7 @@ func TestACompactionThatMeetsADamagedBlobIsSurvived(t *testing.T) {
 	})
 	s.Remove(object(99, 1).URL)
 	awaitSound(t, s, objects)
-	assert.GreaterOrEqual(t, s.Stats().Objects, 13)
+	assert.GreaterOrEqual(t, s.Stats().Objects, whole)
 	_, err = s.PurgeSite("")
 	require.NoError(t, err)
 }

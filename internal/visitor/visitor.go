@@ -37,7 +37,9 @@ func New(ctx context.Context, cfg fetcher.Config, r *rules.Rules) (*Visitor, err
 	}
 	v := &Visitor{ctx: ctx, pool: pool, rules: r, manners: manners.New()}
 	v.permits = permit.New(time.Now, func(u weburl.URL, done func(*fetcher.Response, error)) {
-		v.queued = append(v.queued, func() { done(v.get(u, intake.PolicyHeader(), 0)) })
+		v.queued = append(v.queued, func() {
+			done(v.get(fetcher.Job{URL: string(u), Header: intake.PolicyHeader(), MaxSize: permit.MaxFile}))
+		})
 	}, func() *rules.Rules { return r })
 	return v, nil
 }
@@ -95,7 +97,7 @@ func (v *Visitor) page(u weburl.URL) (*fetcher.Response, error) {
 		return nil, fmt.Errorf("catalyst would not fetch it: %s", answer.Why)
 	}
 	order := &intake.Order{Target: outline.Target{URL: u}, Reader: &intake.Reader{}}
-	resp, err := v.get(u, order.Header(), answer.Gap)
+	resp, err := v.get(fetcher.Job{URL: string(u), Header: order.Header(), Gap: answer.Gap})
 	out := intake.Failure(err)
 	if err == nil {
 		out = intake.Glance(resp)
@@ -106,13 +108,14 @@ func (v *Visitor) page(u weburl.URL) (*fetcher.Response, error) {
 	return resp, err
 }
 
-func (v *Visitor) get(u weburl.URL, header http.Header, gap time.Duration) (*fetcher.Response, error) {
+func (v *Visitor) get(job fetcher.Job) (*fetcher.Response, error) {
 	var resp *fetcher.Response
 	done := make(chan error, 1)
-	v.pool.Submit(fetcher.Job{URL: string(u), Header: header, Gap: gap, Done: func(r *fetcher.Response, err error) {
+	job.Done = func(r *fetcher.Response, err error) {
 		resp = r
 		done <- err
-	}})
+	}
+	v.pool.Submit(job)
 	select {
 	case err := <-done:
 		return resp, err

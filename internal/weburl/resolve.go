@@ -3,7 +3,6 @@ package weburl
 import (
 	"errors"
 	"fmt"
-	"net/url"
 	"strings"
 	"unicode/utf8"
 
@@ -122,18 +121,34 @@ func (b *Base) encodeQuery(ref string) string {
 	if !ok {
 		return ref
 	}
+	query = strings.NewReplacer("\t", "", "\r", "", "\n", "").Replace(strings.TrimRightFunc(query, func(r rune) bool { return r <= ' ' }))
 	var out strings.Builder
 	encoder := b.charset.NewEncoder()
-	for _, r := range query {
+	// Letters are encoded in runs, since ISO-2022-JP shifts in and out around each call.
+	start := 0
+	writeRun := func(end int) {
+		encoded, _ := encoder.String(query[start:end])
+		for _, c := range []byte(encoded) {
+			// The second byte of a letter may be in ASCII, and is then escaped only as that character would be.
+			if c < ' ' || c >= utf8.RuneSelf || c == '#' {
+				fmt.Fprintf(&out, "%%%02X", c)
+			} else {
+				out.WriteByte(c)
+			}
+		}
+	}
+	for i, r := range query {
 		if r < utf8.RuneSelf {
-			out.WriteRune(r)
 			continue
 		}
-		encoded, err := encoder.String(string(r))
-		if err != nil {
-			encoded = fmt.Sprintf("&#%d;", r)
+		// Some encoders fail on a letter that they lack, and others give its character reference.
+		if encoded, err := encoder.String(string(r)); err != nil || strings.HasPrefix(encoded, "&#") {
+			writeRun(i)
+			fmt.Fprintf(&out, "%%26%%23%d%%3B", r)
+			_, size := utf8.DecodeRuneInString(query[i:])
+			start = i + size
 		}
-		out.WriteString(url.QueryEscape(encoded))
 	}
+	writeRun(len(query))
 	return path + "?" + out.String()
 }

@@ -6,6 +6,11 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/japanese"
+	"golang.org/x/text/encoding/simplifiedchinese"
+	"golang.org/x/text/encoding/traditionalchinese"
+
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/charmap"
@@ -165,4 +170,22 @@ func FuzzResolve(f *testing.F) {
 			require.Equal(t, want, got)
 		}
 	})
+}
+
+func TestAQueryIsEscapedByteByByteInItsPagesCharset(t *testing.T) {
+	for query, c := range map[string]struct {
+		charset encoding.Encoding
+		want    string
+	}{
+		"表ァ\u3000 é": {japanese.ShiftJIS, `%95\%83@%81@%20%26%23233%3B`},
+		"功一":         {traditionalchinese.Big5, `%A5\%A4@`},
+		"丂乗":         {simplifiedchinese.GBK, `%81@%81\`},
+		"日本a":        {japanese.ISO2022JP, `%1B$BF|K\%1B(Ba`},
+	} {
+		b, err := NewBase("http://a/", c.charset)
+		require.NoError(t, err)
+		got, err := b.Resolve("?" + query + " \n")
+		require.NoError(t, err)
+		assert.Equal(t, "http://a/?"+c.want, got)
+	}
 }

@@ -1,0 +1,78 @@
+package squidconf
+
+import "slices"
+
+// barrier is the http_access rule that stops catalyst's requests.
+type barrier struct {
+	directive
+	certain bool // as against one whose ACLs we cannot all evaluate
+}
+
+// barrier returns the earliest rule that stops requests from any of hosts, if one does.
+func (ds directives) barrier(hosts []string) (barrier, bool) {
+	rules := ds.named("http_access")
+	if len(rules) == 0 { // they may be in another file; doctor's probe will tell
+		return barrier{}, false
+	}
+	var clients []evaluator
+	for _, host := range hosts {
+		clients = append(clients, ds.evaluate(host))
+	}
+	certain := true
+	for _, rule := range rules {
+		// Lines gives catalyst a rule that tests its Via.
+		ours := slices.ContainsFunc(ds.acls(rule), func(acl directive) bool { return acl.has(ownPattern) })
+		allows := rule.arg(0) == "allow"
+		for _, client := range clients {
+			if m := client.rule(rule); m == asksLogin || !allows && m >= unknown {
+				return barrier{rule, certain && m != unknown}, true
+			} else if allows && m != never {
+				certain = false
+			}
+		}
+		clients = slices.DeleteFunc(clients, func(client evaluator) bool {
+			return allows && (client.rule(rule) == always || ours && client.rule(rule) != never)
+		})
+		if len(clients) == 0 {
+			return barrier{}, false
+		}
+	}
+	last := rules[len(rules)-1]
+	return barrier{directive: last}, last.arg(0) == "allow" // Squid then does the opposite of the last rule
+}
+
+// coversUsers reports whether a rule holds for the plain HTTP of all who may use the proxy, wherever it goes.
+func (ds directives) coversUsers(rule directive) bool {
+	users := ds.userRanges()
+	if len(users) == 0 { // so a rule about a whole network is taken to be about them
+		users = slices.DeleteFunc(ds.sourcesOf(rule), func(r addresses) bool { return r.first == r.last })
+	}
+	if len(users) == 0 {
+		return ds.evaluate("").rule(rule) == always
+	}
+	return !slices.ContainsFunc(users, func(r addresses) bool {
+		return ds.evaluate(r.first.String()).rule(rule) != always || ds.evaluate(r.last.String()).rule(rule) != always
+	})
+}
+
+// userRanges returns the networks that http_access lets in, apart from loopback.
+func (ds directives) userRanges() (users []addresses) {
+	for _, rule := range ds.named("http_access").where(func(d directive) bool { return !d.own && d.arg(0) == "allow" }) {
+		users = append(users, ds.sourcesOf(rule)...)
+	}
+	return slices.DeleteFunc(users, func(r addresses) bool { return r.first.IsLoopback() || r.first.IsUnspecified() })
+}
+
+// sourcesOf returns the addresses in the src ACLs that a rule names.
+func (ds directives) sourcesOf(rule directive) (ranges []addresses) {
+	for _, name := range rule.args {
+		for _, acl := range ds.definitions(name).where(func(acl directive) bool { return acl.arg(1) == "src" }) {
+			for _, value := range acl.values() {
+				if r, ok := parseSource(value); ok {
+					ranges = append(ranges, r)
+				}
+			}
+		}
+	}
+	return ranges
+}
