@@ -9,14 +9,11 @@ package:
 	rm -rf dist
 	scripts/package dist
 
-demo: build
-	scripts/need squid
-	bin/catalyst demo
+demo:
+	scripts/demo
 
-# The end-to-end tests mostly wait, so more of them run at once than there are cores.
 test:
-	scripts/need squid chromium
-	$(GO) test -parallel 4 -timeout 15m $(TESTFLAGS) ./...
+	scripts/test $(TESTFLAGS)
 
 # Not part of CI. APPS picks some of APPLICATION/SCHEME/READER/SETUP, as in APPS=wordpress/https.
 bench-apps:

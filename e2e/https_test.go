@@ -171,5 +171,5 @@ func TestAHitLeavesTheUsersConnectionOpen(t *testing.T) {
 	for _, path := range paths {
 		require.True(t, u.click(path).hit())
 	}
-	assert.Less(t, strings.Count(string(p.squid.LogText()), " CONNECT "), len(paths)/2)
+	assert.LessOrEqual(t, strings.Count(string(p.squid.LogText()), " CONNECT "), 1)
 }

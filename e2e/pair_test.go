@@ -73,7 +73,7 @@ func newPair(t testing.TB, settings ...string) *pair {
 	t.Helper()
 	squid, err := squidproc.New()
 	if errors.Is(err, squidproc.ErrMissing) {
-		testenv.Missing(t, "Squid is not installed; `make test` installs it")
+		testenv.Missing(t, "Squid is not installed; scripts/test installs it")
 	}
 	require.NoError(t, err)
 	p := &pair{t: t, squid: squid, site: newSite(t, nil), port: "http_port " + squid.HTTP + "\n", edit: func(lines string) string { return lines }}

@@ -87,7 +87,7 @@ func TestAGETWithABodyNeverGetsOur504(t *testing.T) {
 		require.NoError(t, resp.Body.Close())
 		assert.NotEqual(t, http.StatusGatewayTimeout, resp.StatusCode, path) // Squid 5 itself refuses one of the two
 	}
-	assert.Empty(t, p.status().Served.Misses)
+	assert.Empty(t, p.status().Answers.Misses)
 }
 
 func TestASilentConnectionToTheFeedDoesNotStopPrefetchingByICP(t *testing.T) {

@@ -3,9 +3,15 @@ package icap
 import (
 	"bufio"
 	"fmt"
+	"io"
+	"net"
 	"net/http"
+	"os"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -46,7 +52,7 @@ func server() *Server {
 func converse(input string) string {
 	var out strings.Builder
 	s, r, w := server(), bufio.NewReaderSize(strings.NewReader(input), maxLine), bufio.NewWriter(&out)
-	for s.exchange(r, w) {
+	for s.exchange(r, w, &ending{conn: untimed{}}) {
 	}
 	_ = w.Flush()
 	return out.String()
@@ -97,4 +103,28 @@ func FuzzExchange(f *testing.F) {
 		out := converse(input)
 		require.True(t, out == "" || strings.HasPrefix(out, "ICAP/1.0 "))
 	})
+}
+
+// untimed is a connection whose deadlines do nothing.
+type untimed struct{ net.Conn }
+
+func (untimed) SetReadDeadline(time.Time) error { return nil }
+
+type readerFunc func([]byte) (int, error)
+
+func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
+
+func TestTheLastChunkWaitsUntilSquidHasTakenTheBody(t *testing.T) {
+	for cause, open := range map[error]bool{io.EOF: false, os.ErrDeadlineExceeded: true} {
+		var sent strings.Builder
+		w, whileWaiting := bufio.NewWriter(&sent), ""
+		r := bufio.NewReader(readerFunc(func([]byte) (int, error) {
+			whileWaiting = sent.String()
+			return 0, cause
+		}))
+		_, _ = w.WriteString("body")
+		assert.Equal(t, open, (&ending{conn: untimed{}}).send(r, w))
+		require.NoError(t, w.Flush())
+		assert.Equal(t, []string{"body", "body0\r\n\r\n"}, []string{whileWaiting, sent.String()})
+	}
 }

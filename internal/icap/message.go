@@ -34,6 +34,8 @@ type request struct {
 
 	httpHead []byte
 	hasBody  bool
+
+	unfinished bool // the reply lacks its last chunk
 }
 
 func readLine(r *bufio.Reader) (string, error) {

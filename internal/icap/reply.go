@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/httpcache"
@@ -16,11 +15,6 @@ import (
 	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/internal/wire"
 )
-
-// A Squid that reads a body and its end together takes it for truncated, and
-// drops the user's TLS connection after it (Squid's bug 5187). The user does
-// not wait for the end, having the Content-Length.
-const lastChunkDelay = 5 * time.Millisecond
 
 // Hinter returns the Link field for a request's response, if any, and whether the request follows an earlier hint.
 type Hinter func(httpcache.Request) (link string, hinted bool)
@@ -95,9 +89,7 @@ func (req *request) respond(w *bufio.Writer, fields string, resp httpcache.Respo
 		_, _ = fmt.Fprintf(w, "%x\r\n", len(resp.Body))
 		_, _ = w.Write(resp.Body)
 		_, _ = w.WriteString("\r\n")
-		_ = w.Flush()
-		time.Sleep(lastChunkDelay)
-		_, _ = w.WriteString("0\r\n\r\n")
+		req.unfinished = true
 	}
 }
 

@@ -66,13 +66,14 @@ func (s *Server) InUse() bool { return time.Since(time.Unix(s.lastSeen.Load(), 0
 func (s *Server) Serve(l net.Listener) {
 	peers.Serve(l, maxConns, func(conn net.Conn) {
 		r, w := bufio.NewReaderSize(conn, maxLine), bufio.NewWriter(conn)
+		end := &ending{conn: conn, wait: lastChunkWait}
 		for more := true; more; {
 			_ = conn.SetDeadline(time.Now().Add(patience))
 			if _, err := r.Peek(1); err != nil {
 				return
 			}
 			_ = conn.SetDeadline(time.Now().Add(patience))
-			more = s.exchange(r, w)
+			more = s.exchange(r, w, end)
 			more = w.Flush() == nil && more
 		}
 	})
@@ -80,7 +81,7 @@ func (s *Server) Serve(l net.Listener) {
 
 // exchange reports whether the connection can carry another request. An error
 // in writing stays in w.
-func (s *Server) exchange(r *bufio.Reader, w *bufio.Writer) (more bool) {
+func (s *Server) exchange(r *bufio.Reader, w *bufio.Writer, end *ending) (more bool) {
 	req, err := readRequest(r)
 	switch {
 	case errors.Is(err, errNotICAP):
@@ -101,7 +102,10 @@ func (s *Server) exchange(r *bufio.Reader, w *bufio.Writer) (more bool) {
 		return !req.closing && !req.hasBody
 	}
 	s.requests.Add(1)
-	return (s.serve(req, w) || req.pass(r, w) == nil) && !req.closing
+	if !s.serve(req, w) {
+		return req.pass(r, w) == nil && !req.closing
+	}
+	return (!req.unfinished || end.send(r, w)) && !req.closing
 }
 
 func (s *Server) refuse(w *bufio.Writer, status string) (more bool) {

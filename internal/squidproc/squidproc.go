@@ -23,7 +23,7 @@ import (
 )
 
 // ErrMissing reports that Squid is not installed.
-var ErrMissing = errors.New("squid is not installed: install the package squid-openssl, or run `make demo`, which does")
+var ErrMissing = errors.New("squid is not installed: install the package squid-openssl, or run scripts/demo, which does")
 
 // Squid is one instance, with a folder of its own.
 type Squid struct {

@@ -31,7 +31,7 @@ func Program(t testing.TB, names ...string) string {
 			return path
 		}
 	}
-	Missing(t, names[0]+" is not installed; `make test` installs it")
+	Missing(t, names[0]+" is not installed; scripts/test installs it")
 	return ""
 }
 
