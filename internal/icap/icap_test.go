@@ -14,7 +14,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/reason"
