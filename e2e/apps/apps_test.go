@@ -47,7 +47,7 @@ func (c cell) name() string {
 
 type result struct {
 	clicks, served, squidHits, wrong int
-	load                             float64 // the median, in milliseconds
+	wait, load                       float64 // the medians, in milliseconds
 	bytes                            int64   // of the bodies that the origin sent
 }
 
@@ -61,7 +61,7 @@ func BenchmarkApps(b *testing.B) {
 	s := startServers(b)
 	s.settle()
 
-	table, results := "| Application | Scheme | Cookies | Set-up | Clicks served | Squid's hits | Median load | Origin bytes | Wrong pages |\n"+strings.Repeat("|---", 9)+"|\n", map[string]result{}
+	table, results := "| Application | Scheme | Cookies | Set-up | Clicks served | Squid's hits | Median first byte | Median load | Origin bytes | Wrong pages |\n"+strings.Repeat("|---", 10)+"|\n", map[string]result{}
 	for _, c := range cells() {
 		b.Run(c.name(), func(b *testing.B) {
 			r := c.measure(b, s, reading)
@@ -71,8 +71,8 @@ func BenchmarkApps(b *testing.B) {
 			if bytes := results[base.name()].bytes; bytes > 0 && c.setup != alone {
 				traffic = fmt.Sprintf(", %.1fx", float64(r.bytes)/float64(bytes))
 			}
-			table += fmt.Sprintf("| %s | %d of %d | %d | %.0f ms | %.1f MB%s | %d |\n",
-				strings.ReplaceAll(c.name(), "/", " | "), r.served, r.clicks, r.squidHits, r.load, float64(r.bytes)/1e6, traffic, r.wrong)
+			table += fmt.Sprintf("| %s | %d of %d | %d | %.0f ms | %.0f ms | %.1f MB%s | %d |\n",
+				strings.ReplaceAll(c.name(), "/", " | "), r.served, r.clicks, r.squidHits, r.wait, r.load, float64(r.bytes)/1e6, traffic, r.wrong)
 			for unit, value := range map[string]float64{"ns/op": 0, "served": float64(r.served), "load-ms": r.load, "origin-kB": float64(r.bytes) / 1e3} {
 				b.ReportMetric(value, unit)
 			}
@@ -109,16 +109,15 @@ func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result)
 	site := c.startOrigin(b, s, ca, &sent)
 	squid := c.startSquid(b, ca)
 
-	var loads []float64
+	var waits, loads []float64
 	for n, start := range c.app.starts {
 		tab := testenv.Chromium(b, squid.HTTP, ca.Pin(), false, chromedp.UserAgent(userAgent))
 		person := &reader{b: b, tab: tab, app: c.app, kind: c.reader, site: site, reading: reading, random: rand.New(rand.NewPCG(1, uint64(n))), opened: map[string]bool{}}
 		person.visit(start)
-		loads, r.wrong = append(loads, person.loads...), r.wrong+person.wrong
+		waits, loads, r.wrong = append(waits, person.waits...), append(loads, person.loads...), r.wrong+person.wrong
 		require.NoError(b, chromedp.Cancel(tab))
 	}
-	slices.Sort(loads)
-	r.clicks, r.load, r.bytes = len(loads), (loads[(len(loads)-1)/2]+loads[len(loads)/2])/2, sent.Load()
+	r.clicks, r.wait, r.load, r.bytes = len(loads), median(waits), median(loads), sent.Load()
 	for _, line := range squid.Log() {
 		switch {
 		case !line.View() || line.Referer == "":
@@ -129,6 +128,11 @@ func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result)
 		}
 	}
 	return r
+}
+
+func median(values []float64) float64 {
+	slices.Sort(values)
+	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
 }
 
 // startOrigin puts the application behind a delay and a count of bytes, and returns its URL.

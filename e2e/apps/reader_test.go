@@ -42,8 +42,9 @@ type reader struct {
 	random  *rand.Rand
 	opened  map[string]bool
 
-	loads []float64 // of the clicks, in milliseconds
-	wrong int       // pages that were made for another kind of reader
+	// From each click to the first byte of its page, and to its load event, in milliseconds.
+	waits, loads []float64
+	wrong        int // pages that were made for another kind of reader
 }
 
 func (r *reader) visit(start string) {
@@ -62,6 +63,7 @@ func (r *reader) visit(start string) {
 	for range clicksPerVisit {
 		selector, link := r.choose()
 		r.loads = append(r.loads, r.navigate(fmt.Sprintf("[...document.querySelectorAll(%q)].find(a => a.href.split('#')[0] == %q).click()", selector, link)))
+		r.waits = append(r.waits, evaluate[float64](r, "performance.getEntriesByType('navigation')[0].responseStart"))
 		r.read()
 	}
 }
@@ -102,7 +104,7 @@ func (r *reader) navigate(script string) (load float64) {
 	return load
 }
 
-func evaluate[T bool | string | []string](r *reader, script string) T {
+func evaluate[T bool | float64 | string | []string](r *reader, script string) T {
 	value, err := chromedp.Run(r.tab, chromedp.Evaluate[T](script))
 	require.NoError(r.b, err, script)
 	return value
