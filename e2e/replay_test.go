@@ -83,7 +83,7 @@ func TestReplayAgreesWithLive(t *testing.T) {
 		t.Logf("cookies %t: hit rate %.3f live and %.3f replayed; with Squid alone %.3f and %.3f", personal, with.HitRate(), r.Runs[1].HitRate, alone.HitRate(), r.Runs[0].HitRate)
 		assert.InDelta(t, alone.HitRate(), r.Runs[0].HitRate, 0.03)
 		assert.InDelta(t, with.HitRate(), r.Runs[1].HitRate, 0.03)
-		assert.Greater(t, with.HitRate(), alone.HitRate()+0.1)
+		assert.Greater(t, with.HitRate(), alone.HitRate()+0.05, "a gain within the tolerance would show nothing")
 	}
 }
 

@@ -109,22 +109,11 @@ func (r *Record) FromOrigin() bool {
 	return !strings.Contains(r.Hierarchy, "HIT") && (!viaCache || r.Age == "")
 }
 
-// Navigation reports whether the response was to be shown in a window or a frame,
-// and was not for a script or a part of a page.
+// Navigation reports whether the response was to be shown in a window or a frame.
 func (r *Record) Navigation() bool {
-	if r.Destination != "" {
-		return r.Destination == "document" || r.Destination == "iframe" || r.Destination == "frame"
-	}
-	// Over plain HTTP browsers send no Sec-Fetch-Dest, but they navigate with text/html in
-	// Accept. jQuery asks for it too, with a weight that no browser uses.
-	switch {
-	case strings.EqualFold(r.RequestedWith, "XMLHttpRequest") || strings.HasSuffix(r.Accept, "q=0.01"):
-		return false
-	case r.Accept == "*/*": // from a browser it is fetch(), but curl stands for a person
-		return !strings.HasPrefix(r.UserAgent, "Mozilla/") || r.Referer == "" && r.AcceptLanguage == ""
-	default:
-		return r.Accept == "" || strings.Contains(r.Accept, "html")
-	}
+	return httpcache.Purpose{
+		Destination: r.Destination, RequestedWith: r.RequestedWith, Accept: r.Accept, UserAgent: r.UserAgent, Referer: r.Referer, AcceptLanguage: r.AcceptLanguage,
+	}.Navigation()
 }
 
 // View reports whether a person opened the page at r.URL.

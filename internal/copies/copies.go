@@ -4,9 +4,11 @@
 package copies
 
 import (
+	"cmp"
 	"net/http"
 	"net/netip"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -37,6 +39,20 @@ type Copy struct {
 	Sent time.Time // when its request left
 	// Shared lets further anonymous readers have it, once each.
 	Shared bool
+	For    Browser
+}
+
+// Browser is what a site may fit a page to without saying so in Vary.
+type Browser struct{ Agent, Language string }
+
+// BrowserOf returns the browser that made a request.
+func BrowserOf(request http.Header) Browser {
+	return Browser{request.Get("User-Agent"), request.Get("Accept-Language")}
+}
+
+// like reports whether two browsers ask for the same language and size of page, as far as both say.
+func (b Browser) like(other Browser) bool {
+	return strings.Contains(b.Agent, "Mobi") == strings.Contains(other.Agent, "Mobi") && (b.Language == other.Language || b.Language == "" || other.Language == "")
 }
 
 // page is the copies of one URL.
@@ -66,6 +82,7 @@ type Table struct {
 	order  []*grant // the oldest first, with those that were replaced
 	// When each client last submitted a form to each site.
 	forms lru.Hashed[string, time.Time]
+	gap   time.Time // when the feed last lost lines, which may have been of forms
 }
 
 // New returns an empty table.
@@ -99,8 +116,9 @@ func (t *Table) Reserve(u weburl.URL, client netip.Addr, request func() http.Hea
 	if p == nil {
 		return "", false
 	}
+	header := request()
 	suits := func(c *Copy) bool {
-		return c != nil && c.Meta.Fresh(now.Add(renewBelow)) && !t.beforeForm(c, u, client) && (!c.Meta.Varies() || c.Meta.Selects(request()))
+		return c != nil && c.Meta.Fresh(now.Add(renewBelow)) && !t.beforeForm(c, u, client) && c.Meta.Selects(header) && c.For.like(BrowserOf(header))
 	}
 	switch g := t.grants[reader{p, client}]; {
 	case g != nil && !g.used && suits(g.copy):
@@ -122,14 +140,15 @@ func (t *Table) Has(url []byte) bool {
 }
 
 // Find returns the key of the client's copy of u, or why it has none.
-func (t *Table) Find(u weburl.URL, client netip.Addr) (weburl.URL, reason.Reason) {
+func (t *Table) Find(r httpcache.Request) (weburl.URL, reason.Reason) {
+	u, client := r.URL, r.Client
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	p := t.pages[u]
 	switch g := t.grants[reader{p, client}]; {
 	case p == nil || p.waiting == 0:
 		return "", reason.Absent
-	case g == nil || g.used:
+	case g == nil || g.used || !g.copy.For.like(BrowserOf(r.Header)):
 		return "", reason.OtherClient
 	case t.beforeForm(g.copy, u, client):
 		return "", reason.Invalidated
@@ -155,8 +174,12 @@ func (t *Table) Claim(u weburl.URL, client netip.Addr, key weburl.URL) (last, ok
 func (t *Table) Revoke(u weburl.URL, client netip.Addr) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if g := t.grants[reader{t.pages[u], client}]; g != nil {
+	p := t.pages[u]
+	if g := t.grants[reader{p, client}]; g != nil {
 		g.use()
+	}
+	if p != nil {
+		p.shared = nil // or it could be given that one later
 	}
 }
 
@@ -169,8 +192,25 @@ func (t *Table) FormSubmitted(client netip.Addr, site string, now time.Time) {
 }
 
 func (t *Table) beforeForm(c *Copy, u weburl.URL, client netip.Addr) bool {
-	submitted := t.forms.Get(client.String() + " " + u.Site())
-	return submitted != nil && c.Sent.Before(*submitted)
+	return c.Sent.Before(t.gap) || c.Sent.Before(t.lastForm(client, u))
+}
+
+// LastForm returns when a client last submitted a form to the site of u, or the zero time.
+func (t *Table) LastForm(client netip.Addr, u weburl.URL) time.Time {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return t.lastForm(client, u)
+}
+
+func (t *Table) lastForm(client netip.Addr, u weburl.URL) time.Time {
+	return *cmp.Or(t.forms.Get(client.String()+" "+u.Site()), new(time.Time))
+}
+
+// FeedLost withholds every copy so far.
+func (t *Table) FeedLost(now time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.gap = now
 }
 
 // Remove takes every reader's copy of u away. The store drops the bodies as they expire.

@@ -134,6 +134,7 @@ func (d *Daemon) open(ctx context.Context, s *config.Settings) (err error) {
 	if err := d.loadHistory(ctx, s, files); err != nil {
 		return err
 	}
+	files.HoldsHistory = d.history.files.OnlyInStore()
 	if d.store, err = store.Open(ctx, files); err != nil {
 		return err
 	}
@@ -166,7 +167,7 @@ func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 		return peers.Listener{Listener: l, Peers: s.AllowPeer, Strangers: &d.strangers}
 	}
 	d.icap.Has, d.icap.Answer, d.icap.Passed, d.icap.Pin, d.icap.Hinter = d.desk.Has, d.desk.Answer, d.desk.Passed, d.desk.Pin, d.hinter()
-	d.feed.Record, d.feed.Lost = d.observe, func() { d.cache.Readers.FeedLost(time.Now()) }
+	d.feed.Record, d.feed.Lost = d.observe, func() { d.cache.FeedLost(time.Now()) }
 	adminServer := &http.Server{Handler: admin.Handler(d, token), ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute}
 	d.closers = append(d.closers, adminServer.Close)
 	d.ready.Store(true)

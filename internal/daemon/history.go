@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"iter"
 	"path/filepath"
 	"time"
@@ -25,7 +26,9 @@ type history struct {
 
 func (d *Daemon) loadHistory(ctx context.Context, s *config.Settings, files store.Config) error {
 	key, err := admin.EnsureSecret(s.DataDir, "history-key")
-	if err != nil {
+	if _, onDisk := errors.AsType[*fs.PathError](err); onDisk {
+		return store.Explain(s.DataDir, err)
+	} else if err != nil {
 		return err
 	}
 	cfg := s.Learning(s.Policy)

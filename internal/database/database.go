@@ -48,7 +48,7 @@ type DB struct {
 
 	running                     sync.RWMutex // read-locked by each operation
 	overdueReads, overdueWrites atomic.Int32
-	writing                     sync.Mutex
+	writing, syncing            sync.Mutex
 	unsynced                    atomic.Bool
 }
 
@@ -96,7 +96,7 @@ func (db *DB) Get(key []byte) ([]byte, error) {
 
 // Scan visits the records from one key up to another, in order. Their bytes are valid only during the visit.
 func (db *DB) Scan(from, to []byte, visit func(key, value []byte)) error {
-	return db.run(func() error {
+	return db.run(db.alive, func() error {
 		it, err := db.pebble.NewIter(&pebble.IterOptions{LowerBound: from, UpperBound: to})
 		if err != nil {
 			return err
@@ -143,6 +143,8 @@ func (db *DB) Sync() error {
 		return err
 	}
 	return db.runWithin(writePatience, &db.overdueWrites, func() error {
+		db.syncing.Lock() // or a second caller would not wait for the first one's sync
+		defer db.syncing.Unlock()
 		db.writing.Lock()
 		written := db.unsynced.Swap(false)
 		db.writing.Unlock()
@@ -158,25 +160,12 @@ func (db *DB) Compact(ctx context.Context, from, to []byte) error {
 	if err := db.Trouble(); err != nil {
 		return err
 	}
-	return db.run(func() error { return db.pebble.Compact(ctx, from, to, false) })
+	return db.run(ctx, func() error { return db.pebble.Compact(ctx, from, to, false) })
 }
 
 // Close frees the folder, and may be called again. After ErrStalled the folder is not free yet.
 func (db *DB) Close() error {
-	var err error
-	if db.Err() == nil && db.fs.waiting.Load() == 0 {
-		closed := make(chan error, 1)
-		go func() {
-			db.running.Lock() // for good, since Pebble panics when it is used after this
-			closed <- db.recovering(db.pebble.Close)
-		}()
-		select {
-		case err = <-closed:
-		case <-db.alive.Done():
-		case <-time.After(closePatience):
-			err = ErrStalled
-		}
-	}
+	err := db.closePebble()
 	db.end(ErrClosed)
 	select {
 	case <-db.fs.released:
@@ -186,11 +175,43 @@ func (db *DB) Close() error {
 	}
 }
 
-// run waits for op as long as the DB is alive.
-func (db *DB) run(op func() error) error {
+// closePebble gives up if the disk has no room. That is like a crash, which loses nothing that was synced.
+func (db *DB) closePebble() error {
+	if db.Err() != nil {
+		return nil
+	}
+	closed := make(chan error, 1)
+	go func() {
+		db.running.Lock() // for good, since Pebble panics when it is used after this
+		closed <- db.recovering(func() error {
+			// Damage to a table is noticed. Damage to the log passes for its end, and would undo deletions.
+			if !db.readOnly {
+				_ = db.pebble.Flush()
+			}
+			return db.pebble.Close()
+		})
+	}()
+	for giveUp := time.After(closePatience); db.fs.waiting.Load() == 0; {
+		select {
+		case err := <-closed:
+			return err
+		case <-db.alive.Done():
+			return nil
+		case <-giveUp:
+			return ErrStalled
+		case <-time.After(retryEvery):
+		}
+	}
+	return nil
+}
+
+// run waits for op as long as the DB is alive. Pebble itself ignores ctx while it waits for room.
+func (db *DB) run(ctx context.Context, op func() error) error {
 	select {
 	case err := <-db.start(op):
 		return cmp.Or(err, db.Err())
+	case <-ctx.Done():
+		return context.Cause(ctx)
 	case <-db.alive.Done():
 		return db.Err()
 	}

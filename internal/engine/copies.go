@@ -83,5 +83,7 @@ func (j *Job) fetchedCopy(out intake.Outcome, now time.Time) {
 		j.e.manners.Spent(j.URL, j.Kind == outline.Page, out.Result, now)
 	}
 	j.e.world.Forget(j.URL) // any shared copy is older
-	j.e.cfg.Cache.Copies.Add(j.URL, j.Reader.Client, copies.Copy{Key: j.CopyKey(), Meta: out.Meta, Sent: j.sent, Shared: out.Shared}, now)
+	j.e.cfg.Cache.Copies.Add(j.URL, j.Reader.Client, copies.Copy{
+		Key: j.CopyKey(), Meta: out.Meta, Sent: j.sent, Shared: out.Shared, For: copies.Browser{Agent: j.Reader.UserAgent, Language: j.Reader.Language},
+	}, now)
 }

@@ -39,6 +39,8 @@ func (m Meta) Check(r Request, access Access, now time.Time) reason.Reason {
 		return reason.Condition
 	case !m.SelectsApartFromCookies(r.Header):
 		return reason.Vary
+	case m.Is(Once) && m.Is(Page) && !PurposeOf(r.Header).Navigation():
+		return reason.Vary // a page that no cache may share need not say that a script gets something else
 	default:
 		return m.checkDirectives(r, At(now))
 	}

@@ -149,3 +149,63 @@ func TestARefusalLeavesAURLToSquidOnlyIfSquidCouldKeepIt(t *testing.T) {
 		assert.False(t, m.cache.LeftToSquid([]byte("http://a.test/a"), m.now.Add(10*time.Minute)))
 	}
 }
+
+// openWith is open for a browser with other fields.
+func (m *model) openWith(client int, u weburl.URL, fields ...string) bool {
+	header := testenv.Browser(u.Origin(), true)
+	for field := range slices.Chunk(fields, 2) {
+		header.Set(field[0], field[1])
+	}
+	return m.send(httpcache.Request{Method: http.MethodGet, URL: u, Header: header, Client: address(client)}).hit
+}
+
+func TestACopyIsOnlyForAClickInALikeBrowser(t *testing.T) {
+	for _, fields := range [][]string{{"Sec-Fetch-Dest", "empty"}, {"Accept-Language", "de"}, {"User-Agent", "Mozilla/5.0 (Android 15; Mobile)"}} {
+		m := newModel(settings(t), numbered("", ""))
+		m.openWith(1, home)
+		m.wait(time.Second)
+		assert.True(t, m.openWith(1, "https://a.test/a"))
+		assert.False(t, m.openWith(1, "https://a.test/b", fields...), fields)
+	}
+}
+
+func TestReadersOfTwoLanguagesShareNoCopy(t *testing.T) {
+	m := newModel(settings(t, "links", "1"), numbered("", ""))
+	for client, language := range []string{"en", "en", "de"} {
+		m.openWith(client, home, "Accept-Language", language)
+		m.wait(time.Second)
+	}
+	assert.Equal(t, 2, m.prefetchesOf("https://a.test/a"))
+}
+
+func TestNobodyIsGivenACopyOlderThanThePageThatTheyHaveSeen(t *testing.T) {
+	m := newModel(settings(t, "links", "1"), numbered("", ""))
+	m.openWith(1, home)
+	m.wait(time.Second)
+	assert.False(t, m.openWith(2, "https://a.test/a"))
+	m.openWith(2, home)
+	m.wait(time.Second)
+	assert.Equal(t, 2, m.prefetchesOf("https://a.test/a"))
+}
+
+func TestWhatMayHaveChangedAPageWithholdsIt(t *testing.T) {
+	change := func(method string, navigation bool) func(*model) {
+		return func(m *model) {
+			m.send(httpcache.Request{Method: method, URL: "https://a.test/comments", Header: testenv.Browser("https://a.test", navigation), Client: address(1)})
+		}
+	}
+	for name, c := range map[string]struct {
+		fields string
+		event  func(*model)
+	}{
+		"a script's DELETE":         {"", change(http.MethodDelete, false)},
+		"a lost feed":               {"", func(m *model) { m.cache.FeedLost(m.now) }},
+		"a form, and a shared page": {"Cache-Control: max-age=600", change(http.MethodPost, true)},
+	} {
+		m := newModel(settings(t), numbered(c.fields, ""))
+		m.openWith(1, home)
+		m.wait(time.Second)
+		c.event(m)
+		assert.False(t, m.openWith(1, "https://a.test/a"), name)
+	}
+}

@@ -70,7 +70,7 @@ func (c *Cache) FindAs(r httpcache.Request, access httpcache.Access, now time.Ti
 }
 
 func (c *Cache) find(r httpcache.Request, access func() httpcache.Access, now time.Time) (Hit, reason.Reason) {
-	key, why := c.Copies.Find(r.URL, r.Client)
+	key, why := c.Copies.Find(r)
 	if why != reason.None {
 		key = r.URL
 	}
@@ -78,12 +78,28 @@ func (c *Cache) find(r httpcache.Request, access func() httpcache.Access, now ti
 	switch {
 	case !held:
 		return Hit{}, cmp.Or(why, reason.Absent)
+	case entry.Is(httpcache.Page) && c.justChanged(entry, r, now):
+		why = reason.Invalidated
 	case entry.DependsOnReader():
 		why = entry.Check(r, access().Under(c.Level()), now)
 	default: // most hits are on resources, which need no look at the cookies
 		why = entry.Check(r, httpcache.OtherCookies, now)
 	}
 	return Hit{key, entry}, why
+}
+
+// justChanged reports whether a page may be the one that the client's form has just changed and redirected
+// to. Squid drops its own copy of that Location (RFC 9111, 4.4), but the feed does not name it.
+func (c *Cache) justChanged(page index.Entry, r httpcache.Request, now time.Time) bool {
+	const redirectTime = 10 * time.Second
+	submitted := c.Copies.LastForm(r.Client, r.URL)
+	return now.Sub(submitted) < redirectTime && page.Received < httpcache.At(submitted)
+}
+
+// FeedLost forgets what a line that was lost could have made untrue.
+func (c *Cache) FeedLost(now time.Time) {
+	c.Readers.FeedLost(now)
+	c.Copies.FeedLost(now)
 }
 
 // Claim takes a hit for r. It fails if the object was invalidated since Find, or its one use is taken.
@@ -106,7 +122,8 @@ func (c *Cache) Observe(r *accesslog.Record, late bool, now time.Time) httpcache
 	c.Readers.Observe(r, late, now)
 	switch {
 	case r.URL == "" || r.Own() || r.Denied():
-	case r.Unsafe() && (r.Navigation() || r.Status/100 == 3):
+	case r.Unsafe() && (r.Navigation() || r.Status/100 == 3 || r.Method != http.MethodPost || r.Status == http.StatusCreated):
+		// Any other POST by a script cannot be told from a beacon.
 		c.Copies.FormSubmitted(r.Client, r.URL.Site(), now)
 	case r.Method == http.MethodGet && !r.CatalystHit():
 		c.Copies.Revoke(r.URL, r.Client)

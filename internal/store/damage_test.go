@@ -153,3 +153,26 @@ func TestADiskThatGivesErrorsGivesMissesThenRecovers(t *testing.T) {
 	disk.Broken.Store(false)
 	testenv.Await(t, "recovery", func() bool { return s.Put(objects[0], nil) == nil && served(t, s, objects[:1]) == 1 })
 }
+
+func TestDamageToTheLogOfAClosedStoreBringsNothingBack(t *testing.T) {
+	t.Parallel()
+	cfg, _ := config(t)
+	s, objects := filled(t, cfg)
+	s.Remove(objects[0].URL)
+	require.NoError(t, s.Close())
+	spoil(t, cfg.Dir+"/*.log", damages()["empty"])
+	s = open(t, cfg)
+	defer s.Close()
+	assert.Equal(t, len(objects)-1, served(t, s, objects))
+}
+
+func TestAStoreWhoseFilesAreDeletedUnderItRecovers(t *testing.T) {
+	t.Parallel()
+	cfg, _ := config(t)
+	s, objects := filled(t, cfg)
+	defer s.Close()
+	spoil(t, cfg.Dir+"/*", damages()["missing"])
+	awaitSound(t, s, objects)
+	require.NoError(t, s.Put(objects[0], nil))
+	assert.FileExists(t, filepath.Join(cfg.Dir, formatFile))
+}

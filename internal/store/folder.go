@@ -3,6 +3,7 @@ package store
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -96,7 +97,11 @@ func (f *folder) mark(unsaved bool) error {
 	if !unsaved {
 		from, to = to, from
 	}
-	if err := os.Rename(filepath.Join(f.path, from), filepath.Join(f.path, to)); err != nil {
+	err := os.Rename(filepath.Join(f.path, from), filepath.Join(f.path, to))
+	if errors.Is(err, fs.ErrNotExist) { // someone has emptied the folder
+		err = textfile.Write(filepath.Join(f.path, to), fmt.Sprintln(formatVersion))
+	}
+	if err != nil {
 		return err
 	}
 	f.unsaved = unsaved

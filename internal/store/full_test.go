@@ -1,9 +1,11 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -99,25 +101,43 @@ func TestAStartOnAFullDiskServesHitsAndStoresOnceThereIsRoom(t *testing.T) {
 
 func TestAnInvalidationOutlivesAKillHoweverLittleRoomThereIs(t *testing.T) {
 	t.Parallel()
-	for _, none := range []bool{false, true} {
+	for _, room := range []string{"little", "none", "none, and it was evicted"} {
 		cfg, disk := config(t)
 		s, objects := filled(t, cfg)
 		disk.Tight.Store(true)
-		disk.Full.Store(none)
+		disk.Full.Store(room != "little")
+		if last := objects[19]; strings.HasSuffix(room, "evicted") {
+			s.drop(idOf([]byte(last.URL)), last.Received)
+		}
 		s.Remove(objects[19].URL)
 		testenv.Await(t, "the janitor", func() bool {
+			s.saving.Lock()
+			defer s.saving.Unlock()
 			s.mu.RLock()
-			taken := !s.dirty[idOf([]byte(objects[19].URL))]
-			s.mu.RUnlock()
-			return taken
+			defer s.mu.RUnlock()
+			_, unsaved := versionOf(cfg.Dir)
+			return unsaved || len(s.dirty)+len(s.flushing) == 0
 		})
-		s.saving.Lock() // which it holds until it has done
 		s.stop()
-		s.saving.Unlock()
 		s.workers.Wait()
-		assert.Zero(t, served(t, afterKill(t, s), objects[19:]), none)
+		assert.Zero(t, served(t, afterKill(t, s), objects[19:]), room)
 		require.NoError(t, s.Close())
 	}
+}
+
+func TestACompactionThatWaitsForRoomCanBeStopped(t *testing.T) {
+	t.Parallel()
+	cfg, disk := config(t)
+	s := open(t, cfg)
+	require.NoError(t, s.Put(object(1, 5000), nil))
+	disk.NoInodes.Store(true)
+	ctx, cancel := context.WithCancel(t.Context())
+	ended := make(chan error)
+	go func() { ended <- s.compact(ctx) }()
+	testenv.Await(t, "it to wait", func() bool { return s.Trouble() != nil })
+	cancel()
+	require.ErrorIs(t, <-ended, context.Canceled)
+	require.NoError(t, s.Close())
 }
 
 // smallDisk has room for 16 MiB, and holds nothing but the store.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"io/fs"
 	"iter"
 	"maps"
 	"os"
@@ -29,45 +30,68 @@ func historyKey(n uint64) []byte { return binary.BigEndian.AppendUint64([]byte{h
 type History struct {
 	cfg Config
 
-	mu         sync.Mutex
-	db         *database.DB
-	reopened   time.Time
-	incomplete bool              // the files lack records that have not changed
-	unsaved    map[uint64][]byte // what the last Save could not write
+	mu          sync.Mutex
+	db          *database.DB
+	reopened    time.Time
+	reopenAfter time.Duration
+	incomplete  bool              // the files lack records that have not changed
+	replacing   bool              // damaged files are kept until those are written
+	fromStore   bool              // some are in the store alone
+	unsaved     map[uint64][]byte // what the last Save could not write
 }
 
-// OpenHistory gives load the records that can be read. An earlier catalyst kept them in
-// the store, so they come from storeDir until they have been saved here once.
+// OpenHistory gives load the records that can be read. Until they have been saved here once, they
+// also come from damaged files that were set aside, and from storeDir, where an earlier catalyst kept them.
 func OpenHistory(ctx context.Context, cfg Config, storeDir string, load func(iter.Seq2[uint64, []byte]) error) (*History, error) {
-	h := &History{cfg: cfg}
-	var damage error
+	h := &History{cfg: cfg, reopenAfter: reopenEvery}
+	var own, failure error
 	err := load(func(yield func(uint64, []byte) bool) {
-		more, versioned := true, false
-		visit := func(n uint64, record []byte) {
-			more, versioned = more && yield(n, record), versioned || n == 0
+		more, whole, count := true, false, 0
+		visit := func(n uint64, record []byte) { more, whole, count = more && yield(n, record), whole || n == 0, count+1 }
+		read := func(dir string) error {
+			err := h.read(ctx, dir, visit)
+			if !mayPass(err) {
+				failure = cmp.Or(failure, Explain(dir, err))
+			}
+			return err
 		}
-		damage = h.read(ctx, cfg.Dir, visit)
-		if version, _ := versionOf(storeDir); !versioned && version <= formatVersion {
-			h.incomplete = true
-			_ = h.read(ctx, storeDir, visit) // the store reports its own damage
+		own = read(cfg.Dir)
+		_, absent := os.Stat(h.damagedDir())
+		if h.incomplete, h.replacing = !whole, absent == nil; whole {
+			return
+		}
+		_ = read(h.damagedDir())
+		if version, _ := versionOf(storeDir); !whole && version <= formatVersion {
+			before := count
+			_ = read(storeDir) // the store reports its own damage
+			h.fromStore = count > before
 		}
 	})
-	if err != nil {
+	if err = cmp.Or(err, failure); err != nil {
 		return nil, err
 	}
-	if errors.Is(damage, database.ErrDamaged) {
-		h.discard(damage)
+	if errors.Is(own, database.ErrDamaged) {
+		h.setAside(own)
 	}
 	if h.db = h.open(ctx); !mayPass(h.db.Err()) {
-		return nil, explain(cfg.Dir, errors.Join(h.db.Err(), h.db.Close()))
+		return nil, Explain(cfg.Dir, errors.Join(h.db.Err(), h.db.Close()))
 	}
 	return h, nil
 }
 
+// OnlyInStore reports whether the history has not been moved out of the store yet.
+func (h *History) OnlyInStore() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.fromStore
+}
+
+func (h *History) damagedDir() string { return h.cfg.Dir + ".damaged" }
+
 // read scans the keys in many ranges, since damage ends a scan.
 func (h *History) read(ctx context.Context, dir string, visit func(uint64, []byte)) error {
-	if _, err := os.Stat(dir); err != nil {
-		return err
+	if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) {
+		return nil
 	}
 	db := database.Open(ctx, database.Config{Dir: dir, FS: h.cfg.FS, Log: h.cfg.Log, ReadOnly: true})
 	defer db.Close()
@@ -93,10 +117,18 @@ func (h *History) open(ctx context.Context) *database.DB {
 	return database.Open(ctx, database.Config{Dir: h.cfg.Dir, FS: h.cfg.FS, Log: h.cfg.Log})
 }
 
-func (h *History) discard(damage error) {
-	h.cfg.Log.Warn("the files of the click history are damaged, and are written afresh", "cause", damage, "dir", h.cfg.Dir)
-	h.incomplete = true
-	_ = os.RemoveAll(h.cfg.Dir) // or else they fail to open again
+// setAside clears the way for new files. If some are set aside already, these never got all the records.
+func (h *History) setAside(damage error) {
+	if !h.replacing {
+		h.cfg.Log.Warn("the files of the click history are damaged, and are written afresh", "cause", damage, "dir", h.cfg.Dir)
+	}
+	// If either fails, the files fail to open again.
+	if _, err := os.Stat(h.damagedDir()); err == nil {
+		_ = os.RemoveAll(h.cfg.Dir)
+	} else {
+		_ = os.Rename(h.cfg.Dir, h.damagedDir())
+	}
+	h.incomplete, h.replacing = true, true
 }
 
 // Save writes the records that changes returns, and deletes those that are nil. With all set,
@@ -109,20 +141,27 @@ func (h *History) Save(ctx context.Context, changes func(all bool) map[uint64][]
 		return err
 	}
 	h.unsaved, h.incomplete = changes(h.incomplete), false
-	return h.write()
+	if err := h.write(); err != nil {
+		return err
+	}
+	if h.fromStore = false; h.replacing {
+		h.replacing = os.RemoveAll(h.damagedDir()) != nil
+	}
+	return nil
 }
 
 // recover replaces a database that has ended, once there is room for a new one.
 func (h *History) recover(ctx context.Context) {
 	cause := h.db.Err()
-	if cause == nil || h.cfg.now().Sub(h.reopened) < reopenEvery || h.db.Close() != nil {
+	if cause == nil || h.cfg.now().Sub(h.reopened) < h.reopenAfter || h.db.Close() != nil {
 		return
 	}
 	if h.reopened = h.cfg.now(); !database.Writable(h.cfg.FS, filepath.Dir(h.cfg.Dir)) {
 		return
 	}
 	if errors.Is(cause, database.ErrDamaged) {
-		h.discard(cause)
+		h.setAside(cause)
+		h.reopenAfter *= 2 // a damaged Pebble never frees its memory
 	}
 	h.db = h.open(ctx)
 }
@@ -172,7 +211,7 @@ func (h *History) Close() error {
 
 // DropHistory removes the click history that an earlier catalyst kept here. It is for after History.Save has succeeded.
 func (s *Store) DropHistory(ctx context.Context) error {
-	if !s.oldHistory.Load() {
+	if s.pinned.Store(false); !s.oldHistory.Load() {
 		return nil
 	}
 	db, from, to := s.current(), []byte{historySpace}, []byte{historySpace + 1}

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"iter"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -102,6 +103,7 @@ func TestAHistoryMovesOutOfTheStoreWhole(t *testing.T) {
 	h, loaded := openHistory(t, cfg)
 	require.Equal(t, clicks(), loaded)
 	require.ErrorIs(t, h.Save(t.Context(), unchanged(loaded)), database.ErrFull)
+	cfg.HoldsHistory = h.OnlyInStore()
 	s := open(t, cfg)
 	(&janitor{Store: s}).giveUp(t.Context(), time.Now())
 	disk.Full.Store(false)
@@ -117,10 +119,14 @@ func TestAHistoryMovesOutOfTheStoreWhole(t *testing.T) {
 
 func TestDamageToTheHistorysOwnFilesCostsOnlyWhatIsBad(t *testing.T) {
 	t.Parallel()
-	cfg, _ := config(t)
+	cfg, disk := config(t)
 	h, _ := openHistory(t, cfg)
 	require.NoError(t, errors.Join(h.Save(t.Context(), unchanged(clicks())), h.Scrub(t.Context()), h.Close()))
 	spoil(t, h.cfg.Dir+"/*.sst", damages()["middle"])
+	disk.Full.Store(true) // so that this start cannot write them afresh
+	h, _ = openHistory(t, cfg)
+	require.NoError(t, h.Close())
+	disk.Full.Store(false)
 	h, loaded := openHistory(t, cfg)
 	assert.Less(t, len(loaded), len(clicks()))
 	assert.Greater(t, len(loaded), len(clicks())*9/10)
@@ -128,6 +134,7 @@ func TestDamageToTheHistorysOwnFilesCostsOnlyWhatIsBad(t *testing.T) {
 	h, again := openHistory(t, cfg)
 	defer h.Close()
 	assert.Equal(t, loaded, again)
+	assert.NoDirExists(t, h.damagedDir())
 }
 
 func TestAHistoryWhoseFilesFailIsWrittenAgainFromMemory(t *testing.T) {
@@ -143,4 +150,41 @@ func TestAHistoryWhoseFilesFailIsWrittenAgainFromMemory(t *testing.T) {
 	h, loaded := openHistory(t, cfg)
 	defer h.Close()
 	assert.Equal(t, clicks(), loaded)
+}
+
+func TestAStartBesideARunningStoreTakesNothingForItsHistory(t *testing.T) {
+	t.Parallel()
+	cfg, _ := config(t)
+	withOldHistory(t, cfg)
+	running := open(t, cfg)
+	other := cfg
+	other.Dir += "-history"
+	_, err := OpenHistory(t.Context(), other, cfg.Dir, func(all iter.Seq2[uint64, []byte]) error {
+		assert.Empty(t, maps.Collect(all))
+		return nil
+	})
+	require.ErrorContains(t, err, "locked by another catalyst")
+	require.NoError(t, running.Close())
+}
+
+func TestAStoreThatMustStartEmptyWaitsForItsHistoryToMove(t *testing.T) {
+	t.Parallel()
+	cfg, disk := config(t)
+	objects := withOldHistory(t, cfg)
+	require.NoError(t, os.Rename(filepath.Join(cfg.Dir, formatFile), filepath.Join(cfg.Dir, unsavedFile)))
+	disk.Full.Store(true)
+	cfg.HoldsHistory, cfg.clock = true, fastClock()
+	require.NoError(t, open(t, cfg).Close())
+	h, loaded := openHistory(t, cfg)
+	defer h.Close()
+	assert.Equal(t, clicks(), loaded)
+
+	s := open(t, cfg)
+	defer s.Close()
+	disk.Full.Store(false)
+	assert.Zero(t, served(t, s, objects))
+	require.NoError(t, s.DropHistory(t.Context()))
+	testenv.Await(t, "recovery", func() bool { return s.Put(objects[0], nil) == nil })
+	require.NoError(t, s.save())
+	assert.Equal(t, 1, served(t, afterKill(t, s), objects))
 }

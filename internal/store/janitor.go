@@ -38,7 +38,7 @@ func (j *janitor) run(ctx context.Context) {
 		_ = j.save() // Trouble reports it, and the next tick tries again
 
 		switch db := j.current(); {
-		case errors.Is(db.Err(), database.ErrDamaged):
+		case errors.Is(db.Err(), database.ErrDamaged) && !j.emptying:
 			j.repair(ctx, db, now)
 		case db.Err() != nil || db.ReadOnly():
 			j.reopen(ctx, now)
@@ -88,7 +88,7 @@ func (j *janitor) yield(now time.Time) {
 // giveUp deletes the store's files, which needs no room, unlike any other way of freeing space.
 func (j *janitor) giveUp(ctx context.Context, now time.Time) {
 	j.writable = now
-	if j.admittedBytes() == 0 || j.oldHistory.Load() || j.current().Close() != nil {
+	if j.admittedBytes() == 0 || j.pinned.Load() || j.current().Close() != nil {
 		return
 	}
 	j.cfg.Log.Warn("the store is emptied, since its disk has had no room for half a minute", "dir", j.cfg.Dir)
@@ -101,7 +101,7 @@ func (j *janitor) startEmpty(ctx context.Context) {
 	j.index.Shrink(0)
 	j.dirty, j.invalidated, j.admitted = map[id]bool{}, false, 0
 	j.mu.Unlock()
-	if j.emptying = j.folder.mark(true) != nil || j.folder.empty() != nil; !j.emptying {
+	if j.emptying = j.folder.mark(true) != nil || j.pinned.Load() || j.folder.empty() != nil; !j.emptying {
 		j.files.Store(&files{current: j.openCurrent(ctx)})
 	}
 }

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,42 +19,49 @@ import (
 func Open(ctx context.Context, cfg Config) (*Store, error) {
 	folder, err := openFolder(cfg.Dir)
 	if err != nil {
-		return nil, explain(cfg.Dir, err)
+		return nil, Explain(cfg.Dir, err)
 	}
 	s := &Store{cfg: cfg, folder: folder, dirty: map[id]bool{}}
 	s.index = index.New(cfg.Size, func(i id) { s.dirty[i] = true })
-	if err := s.openFiles(ctx); err != nil {
-		return nil, explain(cfg.Dir, errors.Join(err, folder.lock.Close()))
+	s.pinned.Store(cfg.HoldsHistory)
+	j := &janitor{Store: s}
+	if err := j.openFiles(ctx); err != nil {
+		return nil, Explain(cfg.Dir, errors.Join(err, folder.lock.Close()))
 	}
 	s.load()
 	s.low.Store(s.room() < 1)
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
-	s.workers.Go(func() { (&janitor{Store: s}).run(ctx) })
+	s.workers.Go(func() { j.run(ctx) })
 	s.workers.Go(func() { s.reclaim(ctx) })
 	return s, nil
 }
 
-func (s *Store) openFiles(ctx context.Context) error {
-	tidy := s.folder.dropDamaged
-	if s.folder.unsaved {
-		s.cfg.Log.Warn("the store starts empty, since it could not save its last removals", "dir", s.cfg.Dir)
-		tidy = s.folder.empty
-	}
-	if err := tidy(); err != nil {
+func (j *janitor) openFiles(ctx context.Context) error {
+	if err := j.folder.dropDamaged(); err != nil {
 		return err
 	}
-	db := s.openCurrent(ctx)
-	if errors.Is(db.Err(), database.ErrDamaged) {
-		s.cfg.Log.Warn("the store is damaged, and starts empty", "cause", db.Err(), "dir", s.cfg.Dir)
-		if err := cmp.Or(db.Close(), s.folder.empty()); err != nil {
-			return err
-		}
-		db = s.openCurrent(ctx)
+	var db *database.DB
+	if j.folder.unsaved {
+		db = j.openDB(ctx, j.cfg.Dir, true)
+	} else {
+		db = j.openCurrent(ctx)
 	}
-	s.files.Store(&files{current: db})
-	if err := db.Err(); !mayPass(err) {
+	j.files.Store(&files{current: db})
+	switch err := db.Err(); {
+	case !mayPass(err):
 		return errors.Join(err, db.Close())
+	case j.folder.unsaved:
+		j.cfg.Log.Warn("the store starts empty, since it could not save its last removals", "dir", j.cfg.Dir)
+	case errors.Is(err, database.ErrDamaged):
+		j.cfg.Log.Warn("the store is damaged, and starts empty", "cause", err, "dir", j.cfg.Dir)
+		j.damageLogged = db
+	default:
+		return nil
 	}
+	if err := db.Close(); errors.Is(err, database.ErrStalled) {
+		return err
+	}
+	j.startEmpty(ctx)
 	return nil
 }
 
@@ -96,8 +102,8 @@ func (s *Store) tune(options *pebble.Options) {
 	}
 }
 
-// explain adds the cure to an error that stops a start.
-func explain(dir string, err error) error {
+// Explain adds the cure to an error that stops a start.
+func Explain(dir string, err error) error {
 	cause, _, _ := strings.Cut(err.Error(), "\n")
 	switch _, newer := errors.AsType[newerFormatError](err); {
 	case errors.Is(err, context.Canceled):

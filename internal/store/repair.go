@@ -19,7 +19,7 @@ func (j *janitor) repair(ctx context.Context, damaged *database.DB, now time.Tim
 		j.cfg.Log.Warn("the store is damaged: what cannot be read is dropped, and the rest is kept", "cause", damaged.Err(), "dir", j.cfg.Dir)
 	}
 	// A damaged Pebble never frees its memory, so a disk that keeps failing gets fewer and fewer tries.
-	if now.Sub(j.rebuilt) < j.rebuildAfter || j.folder.mark(true) != nil || damaged.Close() != nil {
+	if now.Sub(j.rebuilt) < j.rebuildAfter || j.folder.mark(true) != nil || j.pinned.Load() || damaged.Close() != nil {
 		return
 	}
 	j.rebuilt, j.rebuildAfter = now, max(4*j.rebuildAfter, time.Second)

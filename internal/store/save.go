@@ -2,6 +2,8 @@ package store
 
 import (
 	"errors"
+	"maps"
+	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
 
@@ -34,26 +36,39 @@ func (s *Store) save() error {
 	return s.folder.mark(true)
 }
 
-// flush brings the disk level with the index.
+// flush brings the disk level with the index. What it fails to sync, the next one writes again.
 func (s *Store) flush() error {
+	s.oneFlush.Lock()
+	defer s.oneFlush.Unlock()
 	db := s.current()
-	s.mu.RLock()
-	pending := len(s.dirty) > 0
-	s.mu.RUnlock()
-	if pending {
-		if err := db.Write(s.takeDirty, nil); err != nil {
+	if err := db.Trouble(); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	if len(s.flushing) == 0 {
+		s.flushing = s.dirty
+	} else {
+		maps.Copy(s.flushing, s.dirty)
+	}
+	s.dirty = map[id]bool{}
+	s.mu.Unlock()
+
+	if ids := slices.Collect(maps.Keys(s.flushing)); len(ids) > 0 {
+		if err := db.Write(func(batch *pebble.Batch) error { return s.writeEntries(batch, ids) }, nil); err != nil {
 			return err
 		}
 	}
-	return db.Sync()
+	if err := db.Sync(); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.flushing = nil
+	return nil
 }
 
-func (s *Store) takeDirty(batch *pebble.Batch) (err error) {
-	s.mu.Lock()
-	dirty := s.dirty
-	s.dirty = map[id]bool{}
-	s.mu.Unlock()
-	for i := range dirty {
+func (s *Store) writeEntries(batch *pebble.Batch, ids []id) (err error) {
+	for _, i := range ids {
 		if e, held := s.entry(i); held {
 			err = errors.Join(err, batch.Set(i.key(entrySpace), encodeEntry(e), nil))
 		} else {

@@ -35,6 +35,8 @@ type Config struct {
 	Size int64 // of all objects, in bytes
 	Log  *slog.Logger
 	FS   vfs.FS
+	// HoldsHistory says that the store's files have the only copy of the click history, so none may be deleted before DropHistory.
+	HoldsHistory bool
 
 	clock func() time.Time // that the janitor goes by; nil for the real one
 }
@@ -55,14 +57,16 @@ type Store struct {
 	mu          sync.RWMutex
 	index       *index.Index[id]
 	dirty       map[id]bool // where the disk lags the index
+	flushing    map[id]bool // those that flush has taken, until they are synced
 	invalidated bool        // one of those must not come back after a crash
 	admitted    int64       // bytes that the index has taken in; what it does not hold of them is garbage
 
-	saving     sync.Mutex
-	low        atomic.Bool // the disk has less than its reserve
-	oldHistory atomic.Bool // the files hold the only copy of an earlier catalyst's click history
-	stop       context.CancelFunc
-	workers    sync.WaitGroup
+	saving, oneFlush sync.Mutex
+	low              atomic.Bool // the disk has less than its reserve
+	oldHistory       atomic.Bool // the files have records of an earlier catalyst's click history
+	pinned           atomic.Bool // see Config.HoldsHistory
+	stop             context.CancelFunc
+	workers          sync.WaitGroup
 }
 
 // files are where the objects are.
@@ -216,6 +220,8 @@ func (s *Store) remove(i id) int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.index.Remove(i) {
+		// It may have been evicted, and still be on the disk.
+		s.invalidated = s.invalidated || s.dirty[i] || s.flushing[i]
 		return 0
 	}
 	s.dirty[i], s.invalidated = true, true

@@ -25,6 +25,7 @@ const (
 type passed struct {
 	at      httpcache.Stamp
 	cookies digest
+	matched bool            // its line has come, so a later one is of a request that no port saw
 	other   httpcache.Stamp // of the latest with other cookies, as from a second person at the address
 }
 
@@ -47,7 +48,7 @@ func (t *Table) Passed(r httpcache.Request, now time.Time) {
 	if p.cookies != sent {
 		p.other = p.at
 	}
-	p.at, p.cookies = httpcache.At(now), sent
+	p.at, p.cookies, p.matched = httpcache.At(now), sent, false
 }
 
 // Fetched notes the strong ETag, or "", of a page that catalyst itself fetched.
@@ -129,9 +130,10 @@ func (t *Table) match(r *accesslog.Record, now time.Time) (sent digest, unique b
 	switch {
 	case p == nil || p.at < began.Add(-confusable):
 		return unknown, true
-	case p.at < began.Add(-feedLag):
+	case p.at < began.Add(-feedLag) || p.matched:
 		return unknown, false
 	default:
+		p.matched = true
 		return p.cookies, p.other < began.Add(-confusable)
 	}
 }

@@ -203,3 +203,15 @@ func TestAClientThatWasAskedForCredentialsIsNotAnonymous(t *testing.T) {
 		assert.Equal(t, httpcache.NoCookies, s.with(""), name)
 	}
 }
+
+func TestARequestThatAPortSawIsMatchedToOneLineAlone(t *testing.T) {
+	s := newScene()
+	s.Fetched(page, `"anonymous"`)
+	s.view("user=ann", staticFile(`"ann's"`))
+	// Someone else at the address, whom no port saw, gets the anonymous page just after.
+	other := s.line(staticFile(`"anonymous"`))
+	s.now = s.now.Add(-time.Second / 2)
+	other.Time = s.now
+	s.Observe(other, false, s.now)
+	assert.Equal(t, httpcache.OtherCookies, s.with("user=ann"))
+}

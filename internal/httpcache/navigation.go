@@ -1,0 +1,38 @@
+package httpcache
+
+import (
+	"net/http"
+	"strings"
+)
+
+// Purpose is the fields of a request that tell a person's click from a script's request.
+type Purpose struct {
+	Destination, RequestedWith                 string // Sec-Fetch-Dest and X-Requested-With
+	Accept, UserAgent, Referer, AcceptLanguage string
+}
+
+// PurposeOf takes those fields from a request.
+func PurposeOf(h http.Header) Purpose {
+	return Purpose{
+		first(h, "Sec-Fetch-Dest"), first(h, "X-Requested-With"),
+		first(h, "Accept"), first(h, "User-Agent"), first(h, "Referer"), first(h, "Accept-Language"),
+	}
+}
+
+// Navigation reports whether the response is to be shown in a window or a frame,
+// and is not for a script or a part of a page.
+func (p Purpose) Navigation() bool {
+	if p.Destination != "" {
+		return p.Destination == "document" || p.Destination == "iframe" || p.Destination == "frame"
+	}
+	// Over plain HTTP browsers send no Sec-Fetch-Dest, but they navigate with text/html in
+	// Accept. jQuery asks for it too, with a weight that no browser uses.
+	switch {
+	case strings.EqualFold(p.RequestedWith, "XMLHttpRequest") || strings.HasSuffix(p.Accept, "q=0.01"):
+		return false
+	case p.Accept == "*/*": // from a browser it is fetch(), but curl stands for a person
+		return !strings.HasPrefix(p.UserAgent, "Mozilla/") || p.Referer == "" && p.AcceptLanguage == ""
+	default:
+		return p.Accept == "" || strings.Contains(p.Accept, "html")
+	}
+}
