@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -123,9 +124,7 @@ func TestExplainAURLHeedsRobotsAndFetchesNoLink(t *testing.T) {
 
 func TestExplainSaysWhichReadersCouldBeGivenAPage(t *testing.T) {
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		for name, values := range r.URL.Query() {
-			w.Header()[name] = values
-		}
+		maps.Copy(w.Header(), http.Header(r.URL.Query()))
 		_, _ = fmt.Fprint(w, "<html>")
 	}))
 	defer site.Close()

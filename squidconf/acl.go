@@ -83,11 +83,9 @@ func (e evaluator) rule(d directive) match { return e.allOf(d.args[min(len(d.arg
 func (e evaluator) allOf(names []string) match {
 	result := always
 	for _, name := range names {
-		switch m := e.name(name); {
-		case m == never:
-			return never
-		case m == asksLogin:
-			return asksLogin
+		switch m := e.name(name); m {
+		case never, asksLogin:
+			return m
 		default:
 			result = min(result, m)
 		}

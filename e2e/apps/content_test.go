@@ -39,8 +39,8 @@ func articles() []article {
 		return strings.TrimSpace(text)
 	}
 	var all []article
-	for _, period := range strings.Fields("Ancient Medieval Modern Applied Comparative") {
-		for _, subject := range strings.Fields("music law medicine geometry poetry trade painting astronomy") {
+	for period := range strings.FieldsSeq("Ancient Medieval Modern Applied Comparative") {
+		for subject := range strings.FieldsSeq("music law medicine geometry poetry trade painting astronomy") {
 			n := len(all)
 			all = append(all, article{Title: period + " " + subject, Pictures: [2]string{fmt.Sprintf("top%d.jpg", n), fmt.Sprintf("middle%d.jpg", n)}})
 		}

@@ -177,8 +177,10 @@ func (db *DB) Close() error {
 
 // closePebble gives up if the disk has no room. That is like a crash, which loses nothing that was synced.
 func (db *DB) closePebble() error {
-	if db.Err() != nil {
+	select {
+	case <-db.alive.Done():
 		return nil
+	default:
 	}
 	closed := make(chan error, 1)
 	go func() {
@@ -232,7 +234,7 @@ func (db *DB) runWithin(patience time.Duration, overdue *atomic.Int32, op func()
 	case <-timer.C:
 		overdue.Add(1)
 		go func() {
-			<-done
+			<-done //nolint:errcheck // its caller has given up
 			overdue.Add(-1)
 		}()
 		return ErrStalled

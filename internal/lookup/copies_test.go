@@ -27,8 +27,8 @@ func numbered(fields, markup string) http.HandlerFunc {
 	}
 }
 
-func (m *model) prefetchesOf(u weburl.URL) int {
-	return len(slices.DeleteFunc(slices.Clone(m.prefetches), func(other weburl.URL) bool { return other != u }))
+func (m *model) prefetchesOfA() int {
+	return len(slices.DeleteFunc(slices.Clone(m.prefetches), func(u weburl.URL) bool { return u != "https://a.test/a" }))
 }
 
 func TestAClassThatOpensOnePageTogether(t *testing.T) {
@@ -48,7 +48,7 @@ func TestAClassThatOpensOnePageTogether(t *testing.T) {
 			m.open(student, home, "_ga=1")
 		}
 		m.wait(7 * time.Second)
-		assert.Equal(t, c.fetches, m.prefetchesOf("https://a.test/a"), name)
+		assert.Equal(t, c.fetches, m.prefetchesOfA(), name)
 		assert.False(t, m.open(99, "https://a.test/a", "").hit, "%s: no page view of this reader's asked for it", name)
 
 		bodies := map[string]bool{}
@@ -68,7 +68,7 @@ func TestACopyThatCouldExpireBeforeTheClickIsFetchedAgain(t *testing.T) {
 	for range 3 {
 		m.open(1, home, "")
 		m.wait(20 * time.Second)
-		fetches = append(fetches, m.prefetchesOf("https://a.test/a"))
+		fetches = append(fetches, m.prefetchesOfA())
 	}
 	assert.Equal(t, []int{1, 1, 2}, fetches)
 	m.wait(5 * time.Second)
@@ -175,7 +175,7 @@ func TestReadersOfTwoLanguagesShareNoCopy(t *testing.T) {
 		m.openWith(client, home, "Accept-Language", language)
 		m.wait(time.Second)
 	}
-	assert.Equal(t, 2, m.prefetchesOf("https://a.test/a"))
+	assert.Equal(t, 2, m.prefetchesOfA())
 }
 
 func TestNobodyIsGivenACopyOlderThanThePageThatTheyHaveSeen(t *testing.T) {
@@ -185,7 +185,7 @@ func TestNobodyIsGivenACopyOlderThanThePageThatTheyHaveSeen(t *testing.T) {
 	assert.False(t, m.openWith(2, "https://a.test/a"))
 	m.openWith(2, home)
 	m.wait(time.Second)
-	assert.Equal(t, 2, m.prefetchesOf("https://a.test/a"))
+	assert.Equal(t, 2, m.prefetchesOfA())
 }
 
 func TestWhatMayHaveChangedAPageWithholdsIt(t *testing.T) {

@@ -62,7 +62,8 @@ type campus struct {
 func (c *campus) serve(w http.ResponseWriter, r *http.Request) {
 	kinds := pageKinds()
 	i := slices.IndexFunc(kinds, func(k pageKind) bool { return k.path == r.URL.Path })
-	fields, reader := "", "a stranger"
+	var fields string
+	reader := "a stranger"
 	switch {
 	case i < 0:
 		fields = r.URL.Query().Get("fields")

@@ -46,7 +46,7 @@ func openFolder(path string) (*folder, error) {
 		return nil, err
 	}
 	f := &folder{path: path, lock: lock}
-	if syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) == syscall.EWOULDBLOCK { //nolint:errorlint // it returns a bare Errno
+	if errors.Is(syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK) {
 		err = database.ErrLocked
 	} else {
 		err = f.checkFormat()
