@@ -94,7 +94,7 @@ func TestTheHoardIsServedStaleWhileTheUplinkIsDown(t *testing.T) {
 	assert.Equal(t, 503, p.user(3).click("/course", "Cookie: id=3").status, "an unknown client with cookies")
 	assert.Equal(t, 200, u.click("/course", "Cookie: id=2").status, "a stale hit does not end the proof about cookies")
 	both := u.click("/both")
-	assert.Equal(t, []string{"in Squid too", "TCP_REFRESH_FAIL_OLD"}, []string{both.body, both.logged.Result})
+	assert.Equal(t, []string{"in Squid too", "TCP_REFRESH_FAIL_OLD"}, []string{both.body, both.logged.BaseResult()})
 
 	// The hoard outlives a restart, and shows by itself that the uplink is still down.
 	p.stop(syscall.SIGTERM)

@@ -90,3 +90,9 @@ func TestOnlyARequestThatCanChangeSomethingIsUnsafe(t *testing.T) {
 		assert.Equal(t, want, (&Record{Method: method}).Unsafe(), method)
 	}
 }
+
+func TestHowATransferEndedDoesNotChangeWhereItCameFrom(t *testing.T) {
+	for result, want := range map[string]bool{"TCP_MISS": true, "TCP_MISS_ABORTED": true, "TCP_MISS_TIMEDOUT_ABORTED": true, "TCP_HIT_ABORTED": false} {
+		assert.Equal(t, want, (&Record{Result: result, Hierarchy: "HIER_DIRECT"}).FromOrigin(), result)
+	}
+}

@@ -65,6 +65,16 @@ func (r *Record) Unsafe() bool {
 	}
 }
 
+// BaseResult returns the result without the suffixes that tell how the transfer ended, such as
+// _ABORTED. Squid 6 and later add them to more results than Squid 5 does.
+func (r *Record) BaseResult() string {
+	result := r.Result
+	for _, suffix := range []string{"_ABORTED", "_TIMEDOUT", "_IGNORED"} {
+		result = strings.Replace(result, suffix, "", 1)
+	}
+	return result
+}
+
 // SquidHit reports whether Squid answered from its own cache, without asking the origin.
 func (r *Record) SquidHit() bool { return strings.Contains(r.Result, "_HIT") }
 
@@ -102,7 +112,7 @@ func (r *Record) Cookies() cookies.Kind {
 // FromOrigin reports whether the response's fields are the origin's answer to this
 // very request. After a revalidation they are partly those of Squid's copy.
 func (r *Record) FromOrigin() bool {
-	if r.CatalystHit() || r.Error != "" || !slices.Contains([]string{"TCP_MISS", "TCP_CLIENT_REFRESH_MISS", "TCP_REFRESH_MODIFIED"}, r.Result) {
+	if r.CatalystHit() || r.Error != "" || !slices.Contains([]string{"TCP_MISS", "TCP_CLIENT_REFRESH_MISS", "TCP_REFRESH_MODIFIED"}, r.BaseResult()) {
 		return false
 	}
 	viaCache := strings.Contains(r.Hierarchy, "PARENT") || strings.Contains(r.Hierarchy, "CARP")

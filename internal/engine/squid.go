@@ -50,7 +50,7 @@ func (v *squidView) observe(r *accesslog.Record) (used bool) {
 		// Squid will give a renewed page to anyone, so only one that the origin calls shared qualifies.
 		if meta, why := r.Assess(httpcache.OnceOff); why == reason.None && (meta.Is(httpcache.Explicit) || !meta.Is(httpcache.Page)) {
 			c := v.copies.Ensure(r.URL)
-			*c = squidCopy{expires: meta.Expires, unvaried: r.Vary == "", unkept: c.unkept || r.Result == "TCP_MISS" && httpcache.At(r.Time) < c.expires}
+			*c = squidCopy{expires: meta.Expires, unvaried: r.Vary == "", unkept: c.unkept || r.BaseResult() == "TCP_MISS" && httpcache.At(r.Time) < c.expires}
 		} else {
 			v.copies.Remove(r.URL)
 		}
