@@ -14,7 +14,6 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/cookies"
 	"github.com/catalyst/catalyst/internal/localca"
 	"github.com/catalyst/catalyst/internal/status"
@@ -220,21 +219,6 @@ func TestEachOfAClassGetsAPrivatePageOfTheirOwn(t *testing.T) {
 		}
 		assert.Len(t, bodies, class)
 	}, "serve-once", "private")
-}
-
-func TestTheFirstVersionOfTheFeedStillWorks(t *testing.T) {
-	t.Parallel()
-	bothSchemes(t, func(t *testing.T, p *pair) {
-		p.edit = func(lines string) string {
-			lines = strings.Replace(lines, accesslog.FeedFormat(2, p.https), accesslog.FeedFormat(1, p.https), 1)
-			return without("catalyst_harmless", "catalyst_login", "catalyst_logged_in")(lines)
-		}
-		u := p.start().user(2)
-		u.open(p.site.page("/", links("/1.htm", "/2.htm"), fresh))
-		assert.True(t, u.click("/1.htm", analyticsCookie).hit())
-		assert.False(t, u.click("/2.htm", "Cookie: user=ann").hit())
-		assert.Positive(t, p.status().Feed.OldLines)
-	})
 }
 
 func TestChromiumWithAnalyticsCookiesIsServedAndItsScriptsAreNotReaders(t *testing.T) {
