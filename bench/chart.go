@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
 )
 
 // The plotting area of one chart, in SVG units.
@@ -99,7 +101,7 @@ func (r *Report) chart(c chart, x func(Run) float64, format string, labels bool)
 		l := line{Name: name, Colour: colours[i%len(colours)]}
 		labelled := math.Inf(-1)
 		for _, run := range runs[name] {
-			p := point{X: across.at(x(run)), Y: y(run.HitRate), Title: fmt.Sprintf("N=%d: %s hits, %s traffic", run.Links, percent(run.HitRate), times(run.TrafficRatio))}
+			p := point{X: across.at(x(run)), Y: y(run.HitRate), Title: fmt.Sprintf("N=%d: %s hits, %s traffic", run.Links, figure.Percent(run.HitRate), figure.Times(run.TrafficRatio))}
 			if labels && i == 0 && p.X-labelled > 30 {
 				p.Label, labelled = fmt.Sprint("N=", run.Links), p.X
 			}

@@ -1,6 +1,10 @@
 package bench
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
+)
 
 // lastMile returns the table of hints beside the paper's figures, or nil if no last mile was modelled.
 func (r *Report) lastMile() [][]string {
@@ -11,8 +15,8 @@ func (r *Report) lastMile() [][]string {
 	for _, run := range r.Runs {
 		if m := run.LastMile; m != nil && run.Links > 0 {
 			rows = append(rows,
-				[]string{fmt.Sprintf("%s, %d links, %d images", run.Policy, run.Links, run.Images), percent(m.RequestSavings), percent(m.LatencyReduction), percent(m.WastedBandwidth)},
-				[]string{"with a perfect predictor", percent(m.PerfectRequestSavings), percent(m.PerfectLatencyReduction), percent(0)})
+				[]string{fmt.Sprintf("%s, %d links, %d images", run.Policy, run.Links, run.Images), figure.Percent(m.RequestSavings), figure.Percent(m.LatencyReduction), figure.Percent(m.WastedBandwidth)},
+				[]string{"with a perfect predictor", figure.Percent(m.PerfectRequestSavings), figure.Percent(m.PerfectLatencyReduction), figure.Percent(0)})
 		}
 	}
 	return append(rows,

@@ -3,6 +3,8 @@ package bench
 import (
 	"fmt"
 	"strconv"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
 )
 
 // LiveReport is a sweep with a real Squid.
@@ -35,8 +37,8 @@ func (r *LiveReport) Text() string {
 	rows := [][]string{{"site", "scheme", "set-up", "links", "images", "hit rate", "wait", "traffic", "Squid: requests", "connections", "CPU"}}
 	for _, run := range r.Runs {
 		rows = append(rows, []string{
-			run.Site, run.Scheme, run.Setup, strconv.Itoa(run.Links), strconv.Itoa(run.Images), percent(run.HitRate),
-			fmt.Sprintf("%.0f ms", run.WaitMS), times(run.TrafficRatio),
+			run.Site, run.Scheme, run.Setup, strconv.Itoa(run.Links), strconv.Itoa(run.Images), figure.Percent(run.HitRate),
+			fmt.Sprintf("%.0f ms", run.WaitMS), figure.Times(run.TrafficRatio),
 			strconv.Itoa(run.SquidRequests), strconv.Itoa(run.SquidConnections), fmt.Sprintf("%.0f ms", run.SquidCPUMS),
 		})
 	}

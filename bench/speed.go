@@ -5,6 +5,8 @@ import (
 	"strconv"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
 )
 
 // SpeedReport is catalyst beside Squid on one machine.
@@ -30,7 +32,7 @@ func (r *SpeedReport) Text() string {
 	}
 	rows := [][]string{{"", "unit", "catalyst", "Squid", "ratio"}}
 	for _, m := range r.Measures {
-		rows = append(rows, []string{m.Name, m.Unit, number(m.Catalyst), optional(m.Squid, "", number), optional(m.Squid, "", func(squid float64) string { return times(m.Catalyst / squid) })})
+		rows = append(rows, []string{m.Name, m.Unit, number(m.Catalyst), optional(m.Squid, "", number), optional(m.Squid, "", func(squid float64) string { return figure.Times(m.Catalyst / squid) })})
 	}
 	return aligned(rows)
 }

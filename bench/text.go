@@ -9,13 +9,9 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
 )
-
-func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
-func times(ratio float64) string   { return fmt.Sprintf("%.2fx", ratio) }
-func size(bytes int64) string      { return humanize.Bytes(uint64(bytes)) }
-
-func share(part, whole int64) float64 { return float64(part) / float64(max(whole, 1)) }
 
 // optional formats a figure that may be unknown.
 func optional[T any](value *T, unknown string, format func(T) string) string {
@@ -43,22 +39,22 @@ func (r *Report) table() [][]string {
 	}}
 	score := func(x float64) string { return fmt.Sprintf("%.2f", x) }
 	for _, run := range r.Runs {
-		clicks := func(n int64) string { return percent(share(n, run.Clicks)) }
+		clicks := func(n int64) string { return figure.Percent(figure.Ratio(n, run.Clicks)) }
 		rows = append(rows, []string{
 			run.Policy, strconv.Itoa(run.Links), strconv.Itoa(run.Images),
-			percent(run.HitRate), percent(run.Cached), percent(run.Prefetched), percent(run.Partial),
+			figure.Percent(run.HitRate), figure.Percent(run.Cached), figure.Percent(run.Prefetched), figure.Percent(run.Partial),
 			clicks(run.ClicksCovered), optional(run.ClicksServable, "?", clicks),
-			percent(run.Precision), size(run.WastedBytes), times(run.TrafficRatio), times(run.LatencyRatio),
+			figure.Percent(run.Precision), figure.Size(run.WastedBytes), figure.Times(run.TrafficRatio), figure.Times(run.LatencyRatio),
 			optional(run.HB, "-", score), optional(run.H2B, "-", score),
 		})
 	}
-	return append(rows, []string{"perfect", "", "", percent(r.Perfect.HitRate), "", "", "", "", "", "", "", times(1), times(r.Perfect.LatencyRatio), "", ""})
+	return append(rows, []string{"perfect", "", "", figure.Percent(r.Perfect.HitRate), "", "", "", "", "", "", "", figure.Times(1), figure.Times(r.Perfect.LatencyRatio), "", ""})
 }
 
 func (r *Report) summary() string {
 	return fmt.Sprintf("%s requests and %s clicks, from %s lines in the %s format. The HTML was at hand for %s of page views.",
 		humanize.Comma(r.Alone.Requests), humanize.Comma(r.Alone.Clicks), humanize.Comma(r.Input.Lines),
-		strings.Join(r.Input.Formats, " and "), percent(r.Input.PagesKnown))
+		strings.Join(r.Input.Formats, " and "), figure.Percent(r.Input.PagesKnown))
 }
 
 // Limits says what the logs could not show. A bad line is quoted with its control characters escaped.
@@ -78,12 +74,12 @@ func (r *Report) Limits() (notes []string) {
 	note(in.UpperBound, "This is an upper bound: the log lacks the cache and cookie headers, so every response is taken to be servable. A log from serve --save-feed has them.")
 	note(in.PagesKnown == 0, "No page's HTML was found, so only history could predict, and no images came with a page. Give --site a folder made by wget --mirror, or add --fetch.")
 	note(in.PagesKnown > 0 && in.PagesKnown < 0.95, "A page without HTML starts no round and brings no images, so both gain and traffic are understated.")
-	note(linked < 0.95, "The HTML was at hand for only "+percent(linked)+" of prefetched pages. The images of the rest are missing from the traffic.")
+	note(linked < 0.95, "The HTML was at hand for only "+figure.Percent(linked)+" of prefetched pages. The images of the rest are missing from the traffic.")
 	note(in.Tunnels > 0, fmt.Sprintf("CONNECT tunnels: %d, with %s of all bytes. Nothing can be prefetched for them, and the figures leave them out.",
-		in.Tunnels, percent(share(in.TunnelBytes, in.Bytes+in.TunnelBytes))))
+		in.Tunnels, figure.Percent(figure.Ratio(in.TunnelBytes, in.Bytes+in.TunnelBytes))))
 	note(in.StrippedQueries > 0, fmt.Sprintf("Requests whose query was stripped: %d. They cannot be told apart and count as misses; see strip_query_terms.", in.StrippedQueries))
 	note(in.InferredClicks, "The log has no Referer, so a click is inferred from each client's previous page within 30 minutes.")
-	note(stale >= 0.001, "Up to "+percent(stale)+" of requests were prefetched in vain, since Squid held a stale copy and so asked no sibling.")
+	note(stale >= 0.001, "Up to "+figure.Percent(stale)+" of requests were prefetched in vain, since Squid held a stale copy and so asked no sibling.")
 	return notes
 }
 
@@ -99,7 +95,7 @@ func (r *Report) notes() []string {
 	}
 	return append(r.Limits(),
 		"Covered and servable are shares of clicks. A partial hit came before its prefetch ended, and is not in the hit rate. Traffic and latency are against Squid alone.",
-		fmt.Sprintf("Assumed: %sorigins %s away at %s/s; %s in Squid and %s in catalyst.", lifetimes, span(m.Delay), size(m.Bandwidth), size(m.SquidSize), size(m.StoreSize)))
+		fmt.Sprintf("Assumed: %sorigins %s away at %s/s; %s in Squid and %s in catalyst.", lifetimes, span(m.Delay), figure.Size(m.Bandwidth), figure.Size(m.SquidSize), figure.Size(m.StoreSize)))
 }
 
 // Text returns the report as a table with notes.

@@ -1,6 +1,10 @@
 package bench
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
+)
 
 const (
 	worthwhile = 0.01  // the least gain in hit rate that pays
@@ -26,23 +30,23 @@ func (r *Report) Advice(maxTraffic float64) string {
 		}
 	}
 	var text string
-	reach := 1 - share(r.Input.TunnelBytes, r.Input.Bytes+r.Input.TunnelBytes)
+	reach := 1 - figure.Ratio(r.Input.TunnelBytes, r.Input.Bytes+r.Input.TunnelBytes)
 	switch gain := top - r.Alone.HitRate; {
 	case gain >= worthwhile && gain*reach < worthwhile:
 		text = fmt.Sprintf("# Prefetching will not pay here: %s of the bytes pass through tunnels, out of its reach.\n"+
 			"# On the rest, links = %d and images = %d would raise the hit rate from %s to %s.\nlinks = 0\n",
-			percent(1-reach), best.Links, best.Images, percent(r.Alone.HitRate), percent(best.HitRate))
+			figure.Percent(1-reach), best.Links, best.Images, figure.Percent(r.Alone.HitRate), figure.Percent(best.HitRate))
 	case gain >= worthwhile:
 		scope := "These settings"
 		if reach < 1 {
-			scope = "On the " + percent(reach) + " of bytes that are not tunnelled, these settings"
+			scope = "On the " + figure.Percent(reach) + " of bytes that are not tunnelled, these settings"
 		}
 		text = fmt.Sprintf("# %s raise the hit rate from %s to %s and cut waiting by %s, for %s the traffic.\n"+
 			"# No other that was tried gains half a point more within %gx.\nlinks = %d\nimages = %d\n",
-			scope, percent(r.Alone.HitRate), percent(best.HitRate), percent(1-best.LatencyRatio), times(best.TrafficRatio), maxTraffic, best.Links, best.Images)
+			scope, figure.Percent(r.Alone.HitRate), figure.Percent(best.HitRate), figure.Percent(1-best.LatencyRatio), figure.Times(best.TrafficRatio), maxTraffic, best.Links, best.Images)
 	default:
 		text = fmt.Sprintf("# Prefetching will not pay here: within %gx the traffic, no setting adds a point to the hit rate of %s.\n# %s\nlinks = 0\n",
-			maxTraffic, percent(r.Alone.HitRate), r.obstacle(cheapest))
+			maxTraffic, figure.Percent(r.Alone.HitRate), r.obstacle(cheapest))
 	}
 	for _, limit := range r.Limits() {
 		text += "\n# " + limit
@@ -52,7 +56,7 @@ func (r *Report) Advice(maxTraffic float64) string {
 
 func (r *Report) obstacle(cheapest Run) string {
 	if cheapest.Links > 0 {
-		return fmt.Sprintf("The cheapest that does, links = %d and images = %d, takes %s.", cheapest.Links, cheapest.Images, times(cheapest.TrafficRatio))
+		return fmt.Sprintf("The cheapest that does, links = %d and images = %d, takes %s.", cheapest.Links, cheapest.Images, figure.Times(cheapest.TrafficRatio))
 	}
 	widest := r.Alone
 	for _, run := range r.Runs {
@@ -60,9 +64,9 @@ func (r *Report) obstacle(cheapest Run) string {
 			widest = run
 		}
 	}
-	text := fmt.Sprintf("With links = %d, %s of %d clicks were covered", widest.Links, percent(share(widest.ClicksCovered, widest.Clicks)), widest.Clicks)
+	text := fmt.Sprintf("With links = %d, %s of %d clicks were covered", widest.Links, figure.Percent(figure.Ratio(widest.ClicksCovered, widest.Clicks)), widest.Clicks)
 	if widest.ClicksServable != nil {
-		text += " and " + percent(share(*widest.ClicksServable, widest.Clicks)) + " could be served"
+		text += " and " + figure.Percent(figure.Ratio(*widest.ClicksServable, widest.Clicks)) + " could be served"
 	}
 	return text + "."
 }

@@ -45,7 +45,7 @@ func TestTheManualListsTheRealSettings(t *testing.T) {
 
 func TestTheManualExplainsEveryReason(t *testing.T) {
 	manual := readFile(t, "../docs/safety.md")
-	reasons := regexp.MustCompile(`Reason = "(.+)"`).FindAllStringSubmatch(readFile(t, "../internal/reason/reason.go"), -1)
+	reasons := regexp.MustCompile(`Reason = "(.+)"`).FindAllStringSubmatch(readFile(t, "../internal/base/reason/reason.go"), -1)
 	require.NotEmpty(t, reasons)
 	for _, match := range reasons {
 		assert.Positive(t, strings.Count(manual, "`"+match[1]+"`"), match[1])

@@ -13,16 +13,16 @@ import (
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/admin"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/explain"
 	"github.com/catalyst/catalyst/internal/guard"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/prefetch"
-	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/visitor"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 func explainCommand() *cli.Command {

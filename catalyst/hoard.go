@@ -13,9 +13,9 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/catalyst/catalyst/internal/admin"
+	"github.com/catalyst/catalyst/internal/base/textfile"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/textfile"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 func hoardCommand() *cli.Command {

@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
 func TestBumpedRequestsGetTheSameRulesOverICAP(t *testing.T) {

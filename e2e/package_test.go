@@ -16,9 +16,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/bench"
+	"github.com/catalyst/catalyst/internal/base/textfile"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/testenv"
-	"github.com/catalyst/catalyst/internal/textfile"
 )
 
 // shell runs a script outside the checkout, and returns all that it printed.

@@ -14,10 +14,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/bench"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/live"
 	"github.com/catalyst/catalyst/internal/mirror"
 	"github.com/catalyst/catalyst/internal/testenv"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 func (p *pair) replay(args ...string) (report bench.Report) {

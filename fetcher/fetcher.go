@@ -16,9 +16,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/guard"
 	"github.com/catalyst/catalyst/internal/httpclient"
-	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/internal/workq"
 )
 

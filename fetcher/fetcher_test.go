@@ -22,7 +22,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
-	"github.com/catalyst/catalyst/internal/peers"
+	"github.com/catalyst/catalyst/internal/base/wire"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -61,7 +61,7 @@ func rawOrigin(t *testing.T, address string, reply func(net.Conn, *http.Request)
 		t.Skip(err)
 	}
 	t.Cleanup(func() { _ = l.Close() })
-	go peers.Serve(l, 100, func(conn net.Conn) {
+	go wire.Serve(l, 100, func(conn net.Conn) {
 		if req, err := http.ReadRequest(bufio.NewReader(conn)); err == nil {
 			reply(conn, req)
 		}

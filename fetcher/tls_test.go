@@ -21,8 +21,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/catalyst/catalyst/internal/base/wire"
 	"github.com/catalyst/catalyst/internal/localca"
-	"github.com/catalyst/catalyst/internal/peers"
 )
 
 // corked sends all that is written to it in one segment.
@@ -44,7 +44,7 @@ func TestSurplusInASecondTLSRecordIsNotTheNextResponse(t *testing.T) {
 	l, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	defer l.Close()
-	go peers.Serve(l, 10, func(raw net.Conn) {
+	go wire.Serve(l, 10, func(raw net.Conn) {
 		cork := &corked{Conn: raw}
 		conn := tls.Server(cork, &tls.Config{Certificates: []tls.Certificate{ca.Server}})
 		for r := bufio.NewReader(conn); ; {

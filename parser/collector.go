@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/text/encoding"
 
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // collector resolves references into a Document, within the limits.

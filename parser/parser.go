@@ -10,7 +10,7 @@ import (
 	"github.com/PuerkitoBio/goquery"
 	"github.com/andybalholm/cascadia"
 
-	"github.com/catalyst/catalyst/internal/coding"
+	"github.com/catalyst/catalyst/internal/base/coding"
 )
 
 // Limits on one document. docs/safety.md lists them.

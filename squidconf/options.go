@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/cookies"
 )
 
 // Options describes the catalyst that Squid is to use.

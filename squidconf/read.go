@@ -13,7 +13,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/textfile"
+	"github.com/catalyst/catalyst/internal/base/textfile"
 )
 
 const (

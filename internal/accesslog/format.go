@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // MaxLine is the longest line that is read. Squid's own limit on a request head is as large.

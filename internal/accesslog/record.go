@@ -8,10 +8,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/cookies"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // Via marks catalyst's own requests.
@@ -93,8 +93,7 @@ func (r *Record) Page() bool {
 	if r.Status == http.StatusNotModified && r.ContentType == "" {
 		return strings.HasPrefix(r.Accept, "text/html")
 	}
-	name := strings.ToLower(r.ContentType)
-	return strings.HasPrefix(name, "text/html") || strings.HasPrefix(name, "application/xhtml+xml")
+	return httpcache.IsHTML(r.ContentType)
 }
 
 // Cookies returns the kind of the request's cookies. Without Squid's note, any count as not harmless.
@@ -149,7 +148,7 @@ func (r *Record) Personal() bool {
 
 // Assess applies the rules of storing to the response, as if a prefetch for this client had got it whole.
 func (r *Record) Assess(once httpcache.ServeOnce) (httpcache.Meta, reason.Reason) {
-	x := httpcache.Exchange{ForReader: true, Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
+	x := httpcache.Exchange{ForClient: true, Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
 	if r.setsOnlyHarmless() {
 		delete(x.Header, "Set-Cookie")
 	}

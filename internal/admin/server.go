@@ -13,13 +13,13 @@ import (
 	"net/http"
 	"net/netip"
 
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/hoard"
 	"github.com/catalyst/catalyst/internal/metrics"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/status"
 	"github.com/catalyst/catalyst/internal/statuspage"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 const (

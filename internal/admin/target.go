@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // Everything is the target that covers the whole store. No URL or domain is spelled so.

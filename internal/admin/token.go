@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/textfile"
+	"github.com/catalyst/catalyst/internal/base/textfile"
 )
 
 const (

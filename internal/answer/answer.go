@@ -13,15 +13,15 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/lookup"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/shrink"
 	"github.com/catalyst/catalyst/internal/store"
 	"github.com/catalyst/catalyst/internal/uplink"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 // maxInFlight bounds the bodies that slow clients can hold in memory.
@@ -64,7 +64,7 @@ type Stats struct {
 func New(s *store.Store, cache *lookup.Cache, used func(weburl.URL)) *Desk {
 	return &Desk{
 		store: s, cache: cache, used: used, inFlight: semaphore.NewWeighted(maxInFlight),
-		hot: hot{objects: lru.New[weburl.URL, *httpcache.Object](hotBytes)}, pins: lead.NewPins(),
+		hot: hot{objects: container.NewLRU[weburl.URL, *httpcache.Object](hotBytes)}, pins: lead.NewPins(),
 	}
 }
 

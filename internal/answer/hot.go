@@ -3,10 +3,10 @@ package answer
 import (
 	"sync"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/index"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 const hotBytes = 32 << 20
@@ -15,7 +15,7 @@ const hotBytes = 32 << 20
 // which version may be served, so nothing here ever needs removing.
 type hot struct {
 	mu      sync.Mutex
-	objects *lru.Table[weburl.URL, *httpcache.Object]
+	objects *container.LRU[weburl.URL, *httpcache.Object]
 }
 
 // read returns an object that others may be reading too.

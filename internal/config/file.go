@@ -13,7 +13,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"github.com/xrash/smetrics"
 
-	"github.com/catalyst/catalyst/internal/textfile"
+	"github.com/catalyst/catalyst/internal/base/textfile"
 )
 
 // readFile returns what a TOML file gives, by the name of the setting. A key

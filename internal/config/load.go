@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/cookies"
+	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/rules"
 	"github.com/catalyst/catalyst/parser"

@@ -15,12 +15,12 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/catalyst/catalyst/internal/cookies"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/textfile"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/rules"
 	"github.com/catalyst/catalyst/internal/shrink"
-	"github.com/catalyst/catalyst/internal/textfile"
-	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/parser"
 )
 

@@ -12,10 +12,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const (
@@ -81,13 +81,13 @@ type Table struct {
 	grants map[reader]*grant
 	order  []*grant // the oldest first, with those that were replaced
 	// When each client last submitted a form to each site.
-	forms lru.Hashed[string, time.Time]
+	forms container.HashedLRU[string, time.Time]
 	gap   time.Time // when the feed last lost lines, which may have been of forms
 }
 
 // New returns an empty table.
 func New() *Table {
-	return &Table{pages: map[weburl.URL]*page{}, grants: map[reader]*grant{}, forms: lru.NewHashed[string, time.Time](maxForms)}
+	return &Table{pages: map[weburl.URL]*page{}, grants: map[reader]*grant{}, forms: container.NewHashedLRU[string, time.Time](maxForms)}
 }
 
 // Add gives a client the copy of u that was just fetched for it, in place of any older one.

@@ -21,6 +21,7 @@ import (
 	"github.com/catalyst/catalyst/icp"
 	"github.com/catalyst/catalyst/internal/admin"
 	"github.com/catalyst/catalyst/internal/answer"
+	"github.com/catalyst/catalyst/internal/base/wire"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/feed"
@@ -28,7 +29,6 @@ import (
 	"github.com/catalyst/catalyst/internal/icap"
 	"github.com/catalyst/catalyst/internal/longterm"
 	"github.com/catalyst/catalyst/internal/lookup"
-	"github.com/catalyst/catalyst/internal/peers"
 	"github.com/catalyst/catalyst/internal/prefetch"
 	"github.com/catalyst/catalyst/internal/sibling"
 	"github.com/catalyst/catalyst/internal/status"
@@ -98,7 +98,7 @@ func (d *Daemon) start(ctx context.Context, s *config.Settings) error {
 	if err := d.ports.listenICP(ctx, s); err != nil {
 		return err
 	}
-	d.icp.Allow, d.icp.Has = peers.List(s.AllowPeer).Allows, d.query
+	d.icp.Allow, d.icp.Has = wire.Peers(s.AllowPeer).Allows, d.query
 	answering, stop := context.WithCancel(context.WithoutCancel(ctx))
 	d.ports.stopICP = stop
 	d.serving.Go(func() {
@@ -164,7 +164,7 @@ func (d *Daemon) open(ctx context.Context, s *config.Settings) (err error) {
 
 func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 	guarded := func(l net.Listener) net.Listener {
-		return peers.Listener{Listener: l, Peers: s.AllowPeer, Strangers: &d.strangers}
+		return wire.Listener{Listener: l, Peers: s.AllowPeer, Rejected: &d.strangers}
 	}
 	d.icap.Has, d.icap.Answer, d.icap.Passed, d.icap.Pin, d.icap.Hinter = d.desk.Has, d.desk.Answer, d.desk.Passed, d.desk.Pin, d.hinter()
 	d.feed.Record, d.feed.Lost = d.observe, func() { d.cache.FeedLost(time.Now()) }

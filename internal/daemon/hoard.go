@@ -10,13 +10,13 @@ import (
 	"slices"
 
 	"github.com/catalyst/catalyst/internal/admin"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/textfile"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/hoard"
-	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/rules"
-	"github.com/catalyst/catalyst/internal/textfile"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 func hoardFile(s *config.Settings) string { return filepath.Join(s.DataDir, "hoard") }

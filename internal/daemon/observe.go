@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 const newsQueue = 1024

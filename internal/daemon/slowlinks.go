@@ -5,17 +5,17 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/answer"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/hints"
 	"github.com/catalyst/catalyst/internal/hoard"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/icap"
 	"github.com/catalyst/catalyst/internal/prefetch"
 	"github.com/catalyst/catalyst/internal/shrink"
 	"github.com/catalyst/catalyst/internal/status"
 	"github.com/catalyst/catalyst/internal/uplink"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 // slowLinks are the parts for a thin or unreliable link. They are under the

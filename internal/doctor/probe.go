@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/httpclient"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/squidcache"
 	"github.com/catalyst/catalyst/internal/status"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 const (

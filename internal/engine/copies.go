@@ -3,12 +3,12 @@ package engine
 import (
 	"time"
 
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/copies"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 const (
@@ -22,7 +22,7 @@ const (
 
 // servedOnce is what is remembered of a URL whose response cannot be shared.
 type servedOnce struct {
-	until, counted httpcache.Stamp
+	until, counted httpcache.Timestamp
 	separate       bool // each reader needs a fetch of their own
 }
 

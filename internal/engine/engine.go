@@ -11,24 +11,24 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
 	"github.com/catalyst/catalyst/internal/hoard"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/longterm"
 	"github.com/catalyst/catalyst/internal/lookup"
-	"github.com/catalyst/catalyst/internal/lru"
 	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/mesh"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/permit"
 	"github.com/catalyst/catalyst/internal/predict"
-	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/rules"
 	"github.com/catalyst/catalyst/internal/uplink"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 // Budgets of the engine's tables, in bytes.
@@ -120,7 +120,7 @@ type readerKey struct {
 
 type keptOutline struct {
 	*outline.Outline
-	expires httpcache.Stamp
+	expires httpcache.Timestamp
 }
 
 // Engine turns page views into fetches.
@@ -131,17 +131,17 @@ type Engine struct {
 	manners *manners.Book
 	stats   Stats
 
-	outlines  *lru.Table[weburl.URL, keptOutline]
+	outlines  *container.LRU[weburl.URL, keptOutline]
 	squids    []*squidView
-	loadTimes lru.Hashed[string, time.Duration]   // of pages, and of their hosts
-	unsteady  lru.Hashed[string, httpcache.Stamp] // until when each host gets no leads
-	wake      time.Time                           // when refresh next runs
-	weigh     time.Time                           // when the heaviest pages are next chosen
-	readers   *lru.Table[readerKey, *visit]
+	loadTimes container.HashedLRU[string, time.Duration]       // of pages, and of their hosts
+	unsteady  container.HashedLRU[string, httpcache.Timestamp] // until when each host gets no leads
+	wake      time.Time                                        // when refresh next runs
+	weigh     time.Time                                        // when the heaviest pages are next chosen
+	readers   *container.LRU[readerKey, *visit]
 	fetching  map[weburl.URL][]*Job
 	awaited   map[weburl.URL]*visit // pages known only from an ICP query
 
-	servedOnce lru.Hashed[weburl.URL, servedOnce]
+	servedOnce container.HashedLRU[weburl.URL, servedOnce]
 	trials     trials
 	serial     uint64 // of the latest job
 
@@ -154,11 +154,11 @@ func New(cfg Config, world World) *Engine {
 	e := &Engine{
 		cfg: cfg, world: world, manners: manners.New(),
 		stats:      Stats{Skipped: reason.Counts{}, NotStored: reason.Counts{}, Unread: reason.Counts{}},
-		outlines:   lru.New[weburl.URL, keptOutline](outlineBytes),
-		readers:    lru.New[readerKey, *visit](readerBytes),
-		loadTimes:  lru.NewHashed[string, time.Duration](maxLoadTimes),
-		unsteady:   lru.NewHashed[string, httpcache.Stamp](maxUnsteady),
-		servedOnce: lru.NewHashed[weburl.URL, servedOnce](maxServedOnce), trials: newTrials(),
+		outlines:   container.NewLRU[weburl.URL, keptOutline](outlineBytes),
+		readers:    container.NewLRU[readerKey, *visit](readerBytes),
+		loadTimes:  container.NewHashedLRU[string, time.Duration](maxLoadTimes),
+		unsteady:   container.NewHashedLRU[string, httpcache.Timestamp](maxUnsteady),
+		servedOnce: container.NewHashedLRU[weburl.URL, servedOnce](maxServedOnce), trials: newTrials(),
 		fetching: map[weburl.URL][]*Job{}, awaited: map[weburl.URL]*visit{},
 	}
 	e.permits = permit.New(world.Now, e.fetchPolicy, func() *rules.Rules { return e.cfg.Rules })
@@ -171,7 +171,7 @@ func (e *Engine) Configure(cfg Config) {
 		e.weigh = time.Time{}
 	}
 	if cfg.Rules != e.cfg.Rules { // an outline holds their verdicts
-		e.outlines = lru.New[weburl.URL, keptOutline](outlineBytes)
+		e.outlines = container.NewLRU[weburl.URL, keptOutline](outlineBytes)
 	}
 	e.cfg = cfg
 	// What was refused under the old settings may be allowed under the new.
@@ -224,7 +224,7 @@ func (e *Engine) outline(u weburl.URL, now time.Time) *outline.Outline {
 
 // keepOutline holds even that of an uncacheable page for a while, or a busy
 // front page would be fetched again for each reader.
-func (e *Engine) keepOutline(u weburl.URL, o *outline.Outline, expires httpcache.Stamp) {
+func (e *Engine) keepOutline(u weburl.URL, o *outline.Outline, expires httpcache.Timestamp) {
 	if expires == 0 {
 		expires = httpcache.At(e.world.Now()).Add(time.Minute)
 	}

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // ForgetClient drops what memory holds of a client's last pages.

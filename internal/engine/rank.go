@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/predict"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 const (

@@ -6,13 +6,13 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/cookies"
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/predict"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -86,7 +86,7 @@ func (e *Engine) renewed(u weburl.URL, out intake.Outcome) {
 	if e.stats.Refreshes++; e.cfg.Planner == nil {
 		return
 	}
-	if out.Why == reason.None && !outline.IsRedirect(out.Status) {
+	if out.Why == reason.None && !httpcache.IsRedirect(out.Status) {
 		e.cfg.Planner.Renewed(u, out.Expires, out.Bytes, e.world.Now())
 	} else {
 		e.cfg.Planner.Remove(u)

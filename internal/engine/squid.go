@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const (
@@ -19,11 +19,11 @@ const (
 )
 
 type squidCopy struct {
-	expires   httpcache.Stamp
-	confirmed httpcache.Stamp // until when Squid need not be asked again
-	unvaried  bool            // it has no Vary, so an ICP HIT for it means that it is fresh
-	warmed    bool            // by us, and not yet used
-	unkept    bool            // Squid has lacked it while it was fresh, perhaps for its size
+	expires   httpcache.Timestamp
+	confirmed httpcache.Timestamp // until when Squid need not be asked again
+	unvaried  bool                // it has no Vary, so an ICP HIT for it means that it is fresh
+	warmed    bool                // by us, and not yet used
+	unkept    bool                // Squid has lacked it while it was fresh, perhaps for its size
 }
 
 // squidView is what the engine believes Squid's cache to hold.
@@ -32,8 +32,8 @@ type squidCopy struct {
 // prefetch into the store would never be used. Such an object is fetched
 // through Squid instead, which renews the copy, often by a 304.
 type squidView struct {
-	copies  lru.Hashed[weburl.URL, squidCopy]
-	refuses httpcache.Stamp // until when Squid is taken to refuse our fetches
+	copies  container.HashedLRU[weburl.URL, squidCopy]
+	refuses httpcache.Timestamp // until when Squid is taken to refuse our fetches
 }
 
 // observe notes what Squid has fetched for a user, and reports a first hit on what we had it fetch.
@@ -61,7 +61,7 @@ func (v *squidView) observe(r *accesslog.Record) (used bool) {
 // squid returns the view of one of the Squids.
 func (e *Engine) squid(n int) *squidView {
 	for len(e.squids) <= n {
-		e.squids = append(e.squids, &squidView{copies: lru.NewHashed[weburl.URL, squidCopy](maxCopies)})
+		e.squids = append(e.squids, &squidView{copies: container.NewHashedLRU[weburl.URL, squidCopy](maxCopies)})
 	}
 	return e.squids[n]
 }
@@ -73,7 +73,7 @@ func (v *squidView) holds(u weburl.URL, now time.Time) bool {
 }
 
 // found notes that Squid has a fresh copy, whose end is zero if unknown.
-func (v *squidView) found(u weburl.URL, expires httpcache.Stamp, now time.Time) *squidCopy {
+func (v *squidView) found(u weburl.URL, expires httpcache.Timestamp, now time.Time) *squidCopy {
 	c := v.copies.Ensure(u)
 	c.unkept = false
 	if c.confirmed = httpcache.At(now).Add(squidPromise); expires != 0 {

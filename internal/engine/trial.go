@@ -6,14 +6,14 @@ import (
 	"strconv"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/cookies"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/gain"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/lru"
 	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 // Pages that a reader cannot be given may still be worth fetching, for their images and
@@ -45,12 +45,12 @@ type trialFetch struct {
 }
 
 type trials struct {
-	accounts lru.Hashed[string, account]
-	unused   lru.Hashed[weburl.URL, trialFetch]
+	accounts container.HashedLRU[string, account]
+	unused   container.HashedLRU[weburl.URL, trialFetch]
 }
 
 func newTrials() trials {
-	return trials{lru.NewHashed[string, account](maxAccounts), lru.NewHashed[weburl.URL, trialFetch](maxTrialFetches)}
+	return trials{container.NewHashedLRU[string, account](maxAccounts), container.NewHashedLRU[weburl.URL, trialFetch](maxTrialFetches)}
 }
 
 func accountOf(u weburl.URL, access httpcache.Access) string {

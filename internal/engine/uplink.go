@@ -5,10 +5,10 @@ import (
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/uplink"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 func (e *Engine) observeLink(r *accesslog.Record) {

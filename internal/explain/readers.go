@@ -7,10 +7,10 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/fetcher"
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/reason"
 )
 
 // Reader says whether one kind of reader could be given the page, were it prefetched.
@@ -30,7 +30,7 @@ func (r *Report) AddReaders(judge intake.Judge, resp *fetcher.Response) {
 		access httpcache.Access
 	}{
 		{"no cookies", httpcache.NoCookies}, {"harmless cookies", httpcache.HarmlessCookies},
-		{"other cookies, with a proof", httpcache.ProvedByLifetime}, {"other cookies, with a proof by ETag", httpcache.ProvedByETag},
+		{"other cookies, with a proof", httpcache.AnonymousByLifetime}, {"other cookies, with a proof by ETag", httpcache.AnonymousByETag},
 		{"other cookies", httpcache.OtherCookies},
 	} {
 		reader := Reader{Kind: kind.name}

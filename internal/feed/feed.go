@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/peers"
+	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
 const maxConns = 256
@@ -45,7 +45,7 @@ func (s *Server) Live() bool { return s.live.Load() > 0 }
 // Serve returns once l is closed.
 func (s *Server) Serve(l net.Listener) {
 	formats := newFormats()
-	peers.Serve(l, maxConns, func(conn net.Conn) {
+	wire.Serve(l, maxConns, func(conn net.Conn) {
 		s.open.Add(1)
 		defer s.open.Add(-1)
 		from, _ := netip.ParseAddrPort(conn.RemoteAddr().String())

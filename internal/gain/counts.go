@@ -1,6 +1,10 @@
 package gain
 
-import "time"
+import (
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
+)
 
 // Counts are the sums over some time. "Alone" is the model of Squid without catalyst.
 type Counts struct {
@@ -39,17 +43,10 @@ type Figures struct {
 	TrafficRatio float64 `json:"traffic_ratio"`
 }
 
-func ratio[N int64 | float64](part, whole N) float64 {
-	if whole == 0 {
-		return 0
-	}
-	return float64(part) / float64(whole)
-}
-
 func (c *Counts) figures() Figures {
 	return Figures{
-		*c, ratio(c.Hits, c.Requests), ratio(c.HitsAlone, c.Requests), ratio(c.Saved, c.Saved+c.Waited),
-		ratio(c.Used, c.Prefetches), ratio(c.Bytes, c.BytesAlone),
+		*c, figure.Ratio(c.Hits, c.Requests), figure.Ratio(c.HitsAlone, c.Requests), figure.Ratio(c.Saved, c.Saved+c.Waited),
+		figure.Ratio(c.Used, c.Prefetches), figure.Ratio(c.Bytes, c.BytesAlone),
 	}
 }
 

@@ -8,10 +8,11 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const (
@@ -39,7 +40,7 @@ type ranking struct {
 
 // supposed is a prefetch that every N above rank would have made.
 type supposed struct {
-	expires httpcache.Stamp
+	expires httpcache.Timestamp
 	rank    int
 }
 
@@ -55,8 +56,8 @@ type levelCounts struct {
 
 // curve follows every N and every level at once.
 type curve struct {
-	views    *lru.Table[view, *ranking]
-	supposed lru.Hashed[weburl.URL, supposed]
+	views    *container.LRU[view, *ranking]
+	supposed container.HashedLRU[weburl.URL, supposed]
 	levels   [httpcache.OnceLevels]levelCounts
 	clicks   float64
 	// Clicks from pages that were ranked, and new hits from private ones that were not.
@@ -70,7 +71,7 @@ type curve struct {
 }
 
 func newCurve() curve {
-	return curve{views: lru.New[view, *ranking](maxViews), supposed: lru.NewHashed[weburl.URL, supposed](maxObjects)}
+	return curve{views: container.NewLRU[view, *ranking](maxViews), supposed: container.NewHashedLRU[weburl.URL, supposed](maxObjects)}
 }
 
 // RestartCurve is for when the ranking has changed.
@@ -110,7 +111,7 @@ func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
 	}
 	lasts, reader := rest, weburl.URL("#")
 	if s.page.shared() {
-		lasts = s.page.meta.Expires.Sub(s.page.meta.Born)
+		lasts = s.page.meta.Expires.Sub(s.page.meta.AgeOrigin)
 	} else if s.page.needs > httpcache.OnceUnmarked { // each reader needs a fetch of their own
 		reader += weburl.URL(v.Client.String())
 	}
@@ -251,7 +252,7 @@ func (m *Meter) points(level httpcache.ServeOnce) (points []Point) {
 	for i, s := range c.levels[level].steps {
 		sum = step{sum.covered + s.covered, sum.servable + s.servable, sum.gained + s.gained, sum.fetched + s.fetched, sum.saved + s.saved}
 		extra := c.fixed + c.levels[level].reads + max(scale*sum.fetched-sum.saved, 0)
-		points = append(points, Point{i + 1, ratio(sum.covered, c.clicks), ratio(sum.servable, c.clicks), ratio(sum.gained, c.clicks), 1 + ratio(extra, c.alone)})
+		points = append(points, Point{i + 1, figure.Ratio(sum.covered, c.clicks), figure.Ratio(sum.servable, c.clicks), figure.Ratio(sum.gained, c.clicks), 1 + figure.Ratio(extra, c.alone)})
 	}
 	return points
 }

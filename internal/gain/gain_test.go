@@ -9,8 +9,9 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 type scene struct {
@@ -98,7 +99,7 @@ func TestTheBudgetSettlesAndFollowsAChange(t *testing.T) {
 			late[n%200] = int64(float64(s.Links(20, s.now)) * linkBytes * random.ExpFloat64())
 		}
 		after := s.Total()
-		ratio := ratio(after.Bytes-before.Bytes, after.BytesAlone-before.BytesAlone)
+		ratio := figure.Ratio(after.Bytes-before.Bytes, after.BytesAlone-before.BytesAlone)
 		t.Logf("minute %d: %.2fx, %.1f links", minute, ratio, s.LinksTaken(20))
 		if assert.LessOrEqual(t, after.TrafficRatio, 2.0); minute%8 >= 3 {
 			assert.InDelta(t, 2, ratio, 0.06)

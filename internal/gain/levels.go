@@ -4,8 +4,9 @@ import (
 	"net/http"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
 const (
@@ -99,7 +100,7 @@ func (m *Meter) levels() (all []Level) {
 	c := &m.curve
 	for level := range httpcache.OnceLevels {
 		p := m.points(level)[min(max(m.cfg.Links, 1), MaxLinks)-1]
-		l := Level{level.String(), ratio(c.levels[level].allowed, c.clicks), p.Gained, p.TrafficRatio, false}
+		l := Level{level.String(), figure.Ratio(c.levels[level].allowed, c.clicks), p.Gained, p.TrafficRatio, false}
 		if level == httpcache.OncePrivate && c.unread > 0 {
 			coverage := 1.0
 			if c.ranked > 0 {

@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const (
@@ -33,7 +33,7 @@ type Config struct {
 
 // object is what is remembered of a URL.
 type object struct {
-	alone httpcache.Stamp // until when Squid alone would have it fresh
+	alone httpcache.Timestamp // until when Squid alone would have it fresh
 
 	// Of a prefetch that has not been used yet.
 	site   *site
@@ -45,8 +45,8 @@ type object struct {
 // Meter is not safe for concurrent use.
 type Meter struct {
 	cfg     Config
-	objects lru.Hashed[weburl.URL, object]
-	sites   *lru.Table[string, *site]
+	objects container.HashedLRU[weburl.URL, object]
+	sites   *container.LRU[string, *site]
 
 	total    Counts
 	timeline timeline
@@ -57,7 +57,7 @@ type Meter struct {
 
 // New returns a meter that has seen nothing.
 func New(cfg Config) *Meter {
-	return &Meter{cfg: cfg, objects: lru.NewHashed[weburl.URL, object](maxObjects), sites: lru.New[string, *site](maxSites), curve: newCurve()}
+	return &Meter{cfg: cfg, objects: container.NewHashedLRU[weburl.URL, object](maxObjects), sites: container.NewLRU[string, *site](maxSites), curve: newCurve()}
 }
 
 // Configure changes the settings. The counts go on.

@@ -3,8 +3,8 @@ package gain
 import (
 	"time"
 
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // Prefetch is one of the latest. It names no client.

@@ -7,7 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 )
 
 const (
@@ -21,7 +22,7 @@ type mean struct{ sum, count float64 }
 
 func (m *mean) age()           { m.sum, m.count = m.sum*0.99, m.count*0.99 }
 func (m *mean) add(x float64)  { m.age(); m.sum, m.count = m.sum+x, m.count+1 }
-func (m *mean) value() float64 { return ratio(m.sum, m.count) }
+func (m *mean) value() float64 { return figure.Ratio(m.sum, m.count) }
 
 // Site is what prefetching for one registrable domain has brought.
 type Site struct {
@@ -79,7 +80,7 @@ func (s *site) learn(r request, once httpcache.ServeOnce) {
 
 // resourceBytes estimates what is fetched with a page, given slots for so many images.
 func (s *site) resourceBytes(images int) float64 {
-	return s.otherBytes.value() + s.imageBytes.value()*min(1, ratio(float64(images), s.images.value()))
+	return s.otherBytes.value() + s.imageBytes.value()*min(1, figure.Ratio(float64(images), s.images.value()))
 }
 
 // Sites returns up to n sites with the most prefetches used, and n with the most bytes wasted.

@@ -8,6 +8,8 @@ import (
 	"net/netip"
 
 	"code.dny.dev/ssrf"
+
+	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
 // ErrRefused reports an address that may not be dialled.
@@ -39,7 +41,8 @@ func New(allow, deny []netip.Prefix) (*Guard, error) {
 // Check returns an error that wraps ErrRefused if to may not be dialled.
 func (g *Guard) Check(to netip.AddrPort) error {
 	addr := to.Addr().Unmap().WithZone("")
-	allowed, denied := narrowest(g.allow, addr), narrowest(g.deny, addr)
+	_, allowed := wire.Narrowest(g.allow, netip.Prefix.Masked, addr)
+	_, denied := wire.Narrowest(g.deny, netip.Prefix.Masked, addr)
 	if allowed > denied || denied < 0 && !g.own[addr] && g.public.SafeAddrPort(netip.AddrPortFrom(addr, to.Port())) == nil {
 		return nil
 	}
@@ -59,14 +62,4 @@ func (g *Guard) CheckLiteral(address string) error {
 		return g.Check(to)
 	}
 	return nil
-}
-
-func narrowest(ranges []netip.Prefix, addr netip.Addr) int {
-	bits := -1
-	for _, r := range ranges {
-		if r.Contains(addr) {
-			bits = max(bits, r.Bits())
-		}
-	}
-	return bits
 }

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const (
@@ -37,11 +37,11 @@ type Stats struct {
 // Book remembers what each client was hinted. It is not safe for concurrent use.
 type Book struct {
 	Stats
-	hints *lru.Table[key, *hint]
+	hints *container.LRU[key, *hint]
 }
 
 // NewBook returns an empty book.
-func NewBook() *Book { return &Book{hints: lru.New[key, *hint](bookBytes)} }
+func NewBook() *Book { return &Book{hints: container.NewLRU[key, *hint](bookBytes)} }
 
 // Offer notes the hints that go out with a page.
 func (b *Book) Offer(page httpcache.Request, links []weburl.URL, now time.Time) {

@@ -3,8 +3,8 @@ package hints
 import (
 	"sync"
 
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const maxNamed = 200_000
@@ -15,11 +15,11 @@ const maxNamed = 200_000
 // It is safe for concurrent use, so that asking it never waits for the engine.
 type Named struct {
 	mu    sync.Mutex
-	pages lru.Hashed[weburl.URL, struct{}]
+	pages container.HashedLRU[weburl.URL, struct{}]
 }
 
 // NewNamed returns an empty set.
-func NewNamed() *Named { return &Named{pages: lru.NewHashed[weburl.URL, struct{}](maxNamed)} }
+func NewNamed() *Named { return &Named{pages: container.NewHashedLRU[weburl.URL, struct{}](maxNamed)} }
 
 // Add takes the hints of one response.
 func (n *Named) Add(links []weburl.URL) {

@@ -17,8 +17,8 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/catalyst/catalyst/internal/weburl"
-	"github.com/catalyst/catalyst/internal/wire"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
 // Errors of an exchange.

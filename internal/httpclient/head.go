@@ -11,7 +11,7 @@ import (
 
 	"github.com/valyala/fasthttp"
 
-	"github.com/catalyst/catalyst/internal/wire"
+	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
 // readHead reads the head of the final response into h.

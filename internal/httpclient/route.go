@@ -17,9 +17,9 @@ import (
 
 	"github.com/valyala/fasthttp"
 
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/base/wire"
 	"github.com/catalyst/catalyst/internal/guard"
-	"github.com/catalyst/catalyst/internal/weburl"
-	"github.com/catalyst/catalyst/internal/wire"
 )
 
 // Route is the way to origins.

@@ -13,8 +13,8 @@ import (
 	"sync"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const (
@@ -26,7 +26,7 @@ const (
 // issuers are the intermediate certificates that have been fetched, by URL.
 type issuers struct {
 	mu    sync.Mutex
-	byURL *lru.Table[weburl.URL, *x509.Certificate]
+	byURL *container.LRU[weburl.URL, *x509.Certificate]
 }
 
 // verifier checks a server's certificate. Like Squid and browsers, it fetches an intermediate
@@ -109,7 +109,7 @@ func (i *issuers) put(u weburl.URL, issuer *x509.Certificate) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
 	if i.byURL == nil {
-		i.byURL = lru.New[weburl.URL, *x509.Certificate](maxIssuers)
+		i.byURL = container.NewLRU[weburl.URL, *x509.Certificate](maxIssuers)
 	}
 	i.byURL.Put(u, issuer)
 }

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/catalyst/catalyst/internal/wire"
+	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
 const maxFields = 100

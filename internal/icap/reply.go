@@ -10,10 +10,10 @@ import (
 	"strconv"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
-	"github.com/catalyst/catalyst/internal/wire"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
 // Hinter returns the Link field for a request's response, if any, and whether the request follows an earlier hint.

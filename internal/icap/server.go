@@ -9,9 +9,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/peers"
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
 const (
@@ -64,7 +64,7 @@ func (s *Server) InUse() bool { return time.Since(time.Unix(s.lastSeen.Load(), 0
 
 // Serve returns once l is closed.
 func (s *Server) Serve(l net.Listener) {
-	peers.Serve(l, maxConns, func(conn net.Conn) {
+	wire.Serve(l, maxConns, func(conn net.Conn) {
 		r, w := bufio.NewReaderSize(conn, maxLine), bufio.NewWriter(conn)
 		end := &ending{conn: conn, wait: lastChunkWait}
 		for more := true; more; {

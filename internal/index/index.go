@@ -9,9 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/pqueue"
-	"github.com/catalyst/catalyst/internal/slab"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 )
 
 // keepStale is how long a stale object waits for a conditional GET.
@@ -39,16 +38,16 @@ const (
 
 // record is an entry with no pointer in it.
 type record struct {
-	due   httpcache.Stamp // when it next needs attention
+	due   httpcache.Timestamp // when it next needs attention
 	size  int32
 	site  uint32
-	place pqueue.Place
+	place container.HeapIndex
 	meta  [httpcache.MetaSize]byte
 	class uint8
 	used  bool
 }
 
-type node[K comparable] = slab.Slot[K, record]
+type node[K comparable] = container.Slot[K, record]
 
 func (r *record) facts() httpcache.Meta {
 	meta, _ := httpcache.ParseMeta(r.meta[:]) // which fails only if short
@@ -59,18 +58,18 @@ func (r *record) facts() httpcache.Meta {
 type Index[K comparable] struct {
 	capacity int64
 	dropped  func(K)
-	nodes    *slab.Table[K, record] // with a ring for each class
-	expiry   pqueue.Queue[node[K]]
+	nodes    *container.Slab[K, record] // with a ring for each class
+	expiry   container.Heap[node[K]]
 	sizes    [classes]int64
 }
 
 // New returns an empty index, which calls dropped for what it evicts or expires.
 func New[K comparable](capacity int64, dropped func(K)) *Index[K] {
 	return &Index[K]{
-		capacity: capacity, dropped: dropped, nodes: slab.New[K, record](classes),
-		expiry: pqueue.New(
+		capacity: capacity, dropped: dropped, nodes: container.NewSlab[K, record](classes),
+		expiry: container.NewHeap(
 			func(a, b *node[K]) bool { return a.Value.due < b.Value.due },
-			func(n *node[K]) *pqueue.Place { return &n.Value.place }),
+			func(n *node[K]) *container.HeapIndex { return &n.Value.place }),
 	}
 }
 
@@ -118,7 +117,7 @@ func (x *Index[K]) Put(key K, e Entry, now time.Time) {
 // Load fills an empty index with entries that come in any order, as if each had been Put when it was received.
 func (x *Index[K]) Load(entries iter.Seq2[K, Entry], now time.Time) {
 	type arrival struct {
-		at httpcache.Stamp
+		at httpcache.Timestamp
 		n  *node[K]
 	}
 	var order []arrival
@@ -171,7 +170,7 @@ func (x *Index[K]) victims() (class int) {
 
 // Use notes a hit on the version that was received at that time, and reports
 // whether it may be served.
-func (x *Index[K]) Use(key K, received httpcache.Stamp) (firstUse, ok bool) {
+func (x *Index[K]) Use(key K, received httpcache.Timestamp) (firstUse, ok bool) {
 	n := x.nodes.Find(key)
 	if n == nil || n.Value.facts().Received != received {
 		return false, false
@@ -189,7 +188,7 @@ func (x *Index[K]) Hoard(key K, in bool) bool {
 	if !ok || e.Is(httpcache.Once) || e.Is(httpcache.Hoarded) == in {
 		return false
 	}
-	e.Traits ^= httpcache.Hoarded
+	e.Flags ^= httpcache.Hoarded
 	x.Remove(key)
 	x.add(key, e)
 	return true

@@ -8,14 +8,14 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
 func at(second int) time.Time { return time.Unix(int64(second), 0) }
 
-func entry(size int64, expires int, traits httpcache.Traits) Entry {
-	return Entry{Meta: httpcache.Meta{Expires: httpcache.At(at(expires)), Traits: traits}, Size: size}
+func entry(size int64, expires int, traits httpcache.Flags) Entry {
+	return Entry{Meta: httpcache.Meta{Expires: httpcache.At(at(expires)), Flags: traits}, Size: size}
 }
 
 func TestEvictsStaleThenUnusedThenUsed(t *testing.T) {
@@ -62,7 +62,7 @@ func TestSizeIsTrueAndWithinTheCap(t *testing.T) {
 			key := rapid.IntRange(0, 9).Draw(t, "key")
 			if size := rapid.Int64Range(-30, 60).Draw(t, "size"); size > 0 {
 				sizes[key] = size
-				x.Put(key, entry(size, now+key, rapid.SampledFrom([]httpcache.Traits{0, httpcache.Once, httpcache.Validator}).Draw(t, "traits")), at(now))
+				x.Put(key, entry(size, now+key, rapid.SampledFrom([]httpcache.Flags{0, httpcache.Once, httpcache.Validator}).Draw(t, "traits")), at(now))
 			} else {
 				x.Use(key, 0)
 			}

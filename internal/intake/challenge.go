@@ -7,9 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/coding"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/base/coding"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 )
 
 // challengeLinks is the number of links from which a page is taken to be no bot check.
@@ -23,7 +22,7 @@ func challenge(resp httpcache.Response, now time.Time) bool {
 			return true
 		}
 	}
-	if !outline.IsHTML(resp.Header.Get("Content-Type")) || resp.Status == http.StatusOK && httpcache.FreshForAll(resp.Header, now) {
+	if !httpcache.IsHTML(resp.Header.Get("Content-Type")) || resp.Status == http.StatusOK && httpcache.FreshForAll(resp.Header, now) {
 		return false
 	}
 	const maxSize = 256 << 10

@@ -7,11 +7,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/coding"
-	"github.com/catalyst/catalyst/internal/cookies"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/coding"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
 // withoutHarmlessCookies returns a response's fields without Set-Cookie, if it sets
@@ -22,7 +21,7 @@ func withoutHarmlessCookies(resp httpcache.Response, harmless *cookies.List) htt
 	}
 	// A redirect or a bot check may ask again until the browser has its cookie, and so would loop.
 	others, bot := harmless.Set(resp.Header)
-	if len(others) > 0 || outline.IsRedirect(resp.Status) || bot && mayReloadItself(resp) {
+	if len(others) > 0 || httpcache.IsRedirect(resp.Status) || bot && mayReloadItself(resp) {
 		return resp.Header
 	}
 	header := maps.Clone(resp.Header)
@@ -36,7 +35,7 @@ func mayReloadItself(resp httpcache.Response) bool {
 	if len(resp.Header["Refresh"]) > 0 {
 		return true
 	}
-	if contentType := resp.Header.Get("Content-Type"); contentType != "" && !outline.IsHTML(contentType) {
+	if contentType := resp.Header.Get("Content-Type"); contentType != "" && !httpcache.IsHTML(contentType) {
 		return false
 	}
 	text, readable := lowerText(resp)

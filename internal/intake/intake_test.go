@@ -12,12 +12,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/fetcher"
-	"github.com/catalyst/catalyst/internal/cookies"
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/testenv"
-	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/parser"
 )
 

@@ -10,28 +10,28 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/fetcher"
-	"github.com/catalyst/catalyst/internal/cookies"
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/rules"
 	"github.com/catalyst/catalyst/internal/uplink"
-	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/parser"
 )
 
 // Outcome is what came of an order.
 type Outcome struct {
 	manners.Result
-	Bytes   int64            // of the body that was received
-	Outline *outline.Outline // nil if it leads to nothing
-	Expires httpcache.Stamp  // when the response goes stale; zero if it is not fresh
-	Meta    httpcache.Meta   // of what was kept
-	Shared  bool             // what is served once may go to each reader who asks for it
-	ETag    string           // of a page that catalyst fetched, if it is strong
-	Varies  bool             // the copy in Squid has a Vary field
+	Bytes   int64               // of the body that was received
+	Outline *outline.Outline    // nil if it leads to nothing
+	Expires httpcache.Timestamp // when the response goes stale; zero if it is not fresh
+	Meta    httpcache.Meta      // of what was kept
+	Shared  bool                // what is served once may go to each reader who asks for it
+	ETag    string              // of a page that catalyst fetched, if it is strong
+	Varies  bool                // the copy in Squid has a Vary field
 	// Unread says why an outline lacks some or all of its links.
 	Unread reason.Reason
 	Media  lead.Media // what a lead shows of the whole
@@ -136,9 +136,9 @@ func (j Judge) Copy(o *Order, request http.Header, resp *fetcher.Response) Outco
 // Read sets the outline of a response that is a redirect, or of the type that
 // was asked for. A page that stands in for a missing style sheet leads nowhere.
 func (j Judge) Read(o *Order, resp httpcache.Response, out *Outcome) {
-	html := outline.IsHTML(resp.Header.Get("Content-Type"))
+	html := httpcache.IsHTML(resp.Header.Get("Content-Type"))
 	wanted := resp.Status == http.StatusOK && (o.Kind == outline.Page && html || o.Kind == parser.Style && !html)
-	if !wanted && !outline.IsRedirect(resp.Status) {
+	if !wanted && !httpcache.IsRedirect(resp.Status) {
 		return
 	}
 	var err error
@@ -152,7 +152,7 @@ func (j Judge) Read(o *Order, resp httpcache.Response, out *Outcome) {
 
 func exchange(o *Order, request http.Header, resp *fetcher.Response) httpcache.Exchange {
 	return httpcache.Exchange{
-		URL: o.URL, Page: o.Kind == outline.Page, Hoard: o.Hoard, ForReader: o.ForReader(), Request: request,
+		URL: o.URL, Page: o.Kind == outline.Page, Hoard: o.Hoard, ForClient: o.ForReader(), Request: request,
 		Sent: resp.Sent, Received: resp.Received, Unframed: resp.Unframed,
 		Response: httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body},
 	}

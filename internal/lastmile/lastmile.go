@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const (
@@ -51,12 +51,12 @@ type client struct {
 type Model struct {
 	Tally
 	cfg     Config
-	clients *lru.Table[netip.Addr, *client]
+	clients *container.LRU[netip.Addr, *client]
 }
 
 // New returns a model in which nobody has asked for anything.
 func New(cfg Config) *Model {
-	return &Model{cfg: cfg, clients: lru.New[netip.Addr, *client](maxClients)}
+	return &Model{cfg: cfg, clients: container.NewLRU[netip.Addr, *client](maxClients)}
 }
 
 func (m *Model) client(address netip.Addr) *client {

@@ -10,9 +10,9 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // Suffix makes the key of a lead. No request has a fragment, so a lead can never be taken for the whole.
@@ -47,7 +47,7 @@ func Admit(x httpcache.Exchange, took time.Duration) (*httpcache.Object, Media, 
 		return nil, Media{}, why
 	}
 	o.Expires = min(o.Expires, o.Received.Add(life))
-	o.Status, o.Traits = http.StatusPartialContent, o.Traits&^(httpcache.Validator|httpcache.MayGoStale)
+	o.Status, o.Flags = http.StatusPartialContent, o.Flags&^(httpcache.Validator|httpcache.MayGoStale)
 	// A browser that kept it would start from the old version even after a reload.
 	o.Header.Set("Cache-Control", strings.Join(append([]string{"no-store"}, o.Header["Cache-Control"]...), ", "))
 	m := Media{Size: size, Bandwidth: float64(max(len(x.Body)-firstFlight, 0)) / max(took, time.Millisecond).Seconds()}

@@ -5,8 +5,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/lru"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 )
 
 const (
@@ -17,7 +17,7 @@ const (
 
 type pin struct {
 	condition string
-	until     httpcache.Stamp
+	until     httpcache.Timestamp
 }
 
 // Pins holds each player to the version of the lead that it was given. Left
@@ -26,11 +26,11 @@ type pin struct {
 // It is safe for concurrent use.
 type Pins struct {
 	mu    sync.Mutex
-	table lru.Hashed[string, pin]
+	table container.HashedLRU[string, pin]
 }
 
 // NewPins returns an empty set.
-func NewPins() *Pins { return &Pins{table: lru.NewHashed[string, pin](maxPins)} }
+func NewPins() *Pins { return &Pins{table: container.NewHashedLRU[string, pin](maxPins)} }
 
 func pinKey(r httpcache.Request) string { return r.Client.String() + " " + string(r.URL) }
 

@@ -10,7 +10,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/catalyst/catalyst/internal/pqueue"
+	"github.com/catalyst/catalyst/internal/base/container"
 )
 
 const runBytes = 32 << 20
@@ -90,7 +90,7 @@ type cursor struct {
 	run
 	in     *bufio.Reader
 	buffer []byte
-	place  pqueue.Place
+	place  container.HeapIndex
 }
 
 func (c *cursor) next() error {
@@ -108,9 +108,9 @@ func (c *cursor) next() error {
 }
 
 func (s *spool) merge(f func(entry) error) error {
-	heads := pqueue.New(func(a, b *cursor) bool {
+	heads := container.NewHeap(func(a, b *cursor) bool {
 		return cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.fileStart, b.fileStart), cmp.Compare(a.offset, b.offset)) < 0
-	}, func(c *cursor) *pqueue.Place { return &c.place })
+	}, func(c *cursor) *container.HeapIndex { return &c.place })
 	advance := func(c *cursor) error {
 		err := c.next()
 		if err == nil {

@@ -13,12 +13,12 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/pqueue"
+
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/predict"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 const (
@@ -43,7 +43,7 @@ type Object struct {
 	requested time.Time
 	clients   []uint64 // hashes, until there is a quorum
 	shared    bool
-	place     pqueue.Place
+	place     container.HeapIndex
 }
 
 func (o *Object) lead() time.Duration { return min(o.lifetime/4, maxLead) }
@@ -56,8 +56,8 @@ func (o *Object) requestsAt(now time.Time) float64 {
 type Planner struct {
 	score   Score
 	budget  *rate.Limiter
-	objects *lru.Table[weburl.URL, *Object]
-	kept    pqueue.Queue[Object]
+	objects *container.LRU[weburl.URL, *Object]
+	kept    container.Heap[Object]
 	seed    maphash.Seed
 	news    int // requests since the last plan
 }
@@ -65,9 +65,9 @@ type Planner struct {
 // New returns a planner that spends at most so many bytes a second.
 func New(bytesPerSecond int64, score Score) *Planner {
 	return &Planner{
-		score: score, seed: maphash.MakeSeed(), objects: lru.New[weburl.URL, *Object](tableBytes),
+		score: score, seed: maphash.MakeSeed(), objects: container.NewLRU[weburl.URL, *Object](tableBytes),
 		budget: rate.NewLimiter(rate.Limit(bytesPerSecond), int(bytesPerSecond)*int(burstTime.Seconds())),
-		kept:   pqueue.New(func(a, b *Object) bool { return a.due.Before(b.due) }, func(o *Object) *pqueue.Place { return &o.place }),
+		kept:   container.NewHeap(func(a, b *Object) bool { return a.due.Before(b.due) }, func(o *Object) *container.HeapIndex { return &o.place }),
 	}
 }
 
@@ -94,14 +94,14 @@ func (p *Planner) Describe(u weburl.URL, meta httpcache.Meta, size int64, browse
 	if !ok {
 		o = &Object{URL: weburl.URL(strings.Clone(string(u)))}
 	}
-	o.Page, o.Browser, o.size, o.lifetime = meta.Is(httpcache.Page), browser, overhead, meta.Expires.Sub(meta.Born)
+	o.Page, o.Browser, o.size, o.lifetime = meta.Is(httpcache.Page), browser, overhead, meta.Expires.Sub(meta.AgeOrigin)
 	p.objects.PutCost(o.URL, o, 400+len(u)+len(browser.UserAgent)+len(browser.Accept)+len(browser.Language))
 	p.Renewed(u, meta.Expires, size, time.UnixMicro(int64(meta.Received)))
 }
 
 // Renewed notes when the cached copy of u goes stale. One that arrives nearly
 // stale, as from a CDN, is not fetched again at once.
-func (p *Planner) Renewed(u weburl.URL, expires httpcache.Stamp, bytes int64, now time.Time) {
+func (p *Planner) Renewed(u weburl.URL, expires httpcache.Timestamp, bytes int64, now time.Time) {
 	if o, ok := p.objects.Peek(u); ok {
 		if bytes > 0 { // not after a 304
 			o.size = bytes + overhead

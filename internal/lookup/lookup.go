@@ -9,13 +9,13 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/cookies"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/copies"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/index"
-	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/trust"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 // Index is what memory knows of the stored objects.
@@ -23,7 +23,7 @@ type Index interface {
 	// Peek returns the entry under a key, fresh or not.
 	Peek(key weburl.URL) (index.Entry, bool)
 	// Use notes a hit on the version that was received then, and fails if that is gone.
-	Use(key weburl.URL, received httpcache.Stamp) (firstUse, ok bool)
+	Use(key weburl.URL, received httpcache.Timestamp) (firstUse, ok bool)
 	Remove(key weburl.URL)
 }
 
@@ -80,7 +80,7 @@ func (c *Cache) find(r httpcache.Request, access func() httpcache.Access, now ti
 		return Hit{}, cmp.Or(why, reason.Absent)
 	case entry.Is(httpcache.Page) && c.justChanged(entry, r, now):
 		why = reason.Invalidated
-	case entry.DependsOnReader():
+	case entry.DependsOnClient():
 		why = entry.Check(r, access().Under(c.Level()), now)
 	default: // most hits are on resources, which need no look at the cookies
 		why = entry.Check(r, httpcache.OtherCookies, now)

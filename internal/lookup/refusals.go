@@ -8,9 +8,9 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
 const (
@@ -27,18 +27,18 @@ const (
 // that Squid could not have kept the response anyway.
 type refusals struct {
 	mu   *sync.RWMutex
-	urls *lru.Table[uint64, refusal]
+	urls *container.LRU[uint64, refusal]
 	// Until when Squid is taken to cache pages, and resources, that state no freshness.
 	keepsUnmarked map[bool]time.Time
 }
 
 type refusal struct {
-	until httpcache.Stamp // when the refused object expires
+	until httpcache.Timestamp // when the refused object expires
 	miss  bool
 }
 
 func newRefusals() refusals {
-	return refusals{mu: new(sync.RWMutex), urls: lru.New[uint64, refusal](maxRefusals), keepsUnmarked: map[bool]time.Time{}}
+	return refusals{mu: new(sync.RWMutex), urls: container.NewLRU[uint64, refusal](maxRefusals), keepsUnmarked: map[bool]time.Time{}}
 }
 
 // Refused notes that Squid was told HIT for r, and then got no response.

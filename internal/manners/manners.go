@@ -9,10 +9,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const (
@@ -42,7 +42,7 @@ type Result struct {
 
 type ban struct {
 	why   reason.Reason
-	until httpcache.Stamp
+	until httpcache.Timestamp
 }
 
 func (b *ban) extend(why reason.Reason, now time.Time, d time.Duration) {
@@ -71,14 +71,14 @@ type url struct {
 
 // Book is not safe for concurrent use.
 type Book struct {
-	hosts      lru.Hashed[string, host]
-	urls       lru.Hashed[weburl.URL, url]
-	configured httpcache.Stamp // when the settings last changed
+	hosts      container.HashedLRU[string, host]
+	urls       container.HashedLRU[weburl.URL, url]
+	configured httpcache.Timestamp // when the settings last changed
 }
 
 // New returns an empty book.
 func New() *Book {
-	return &Book{hosts: lru.NewHashed[string, host](maxHosts), urls: lru.NewHashed[weburl.URL, url](maxURLs)}
+	return &Book{hosts: container.NewHashedLRU[string, host](maxHosts), urls: container.NewHashedLRU[weburl.URL, url](maxURLs)}
 }
 
 // Paused returns why u's host must get no request at all.

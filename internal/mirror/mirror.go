@@ -11,9 +11,9 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/textfile"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/textfile"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // Dir holds a folder for each host, or is the folder of one. The empty Dir holds nothing.

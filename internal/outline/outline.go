@@ -8,9 +8,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/rules"
-	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -102,10 +103,10 @@ func (m Maker) Make(u weburl.URL, status int, header http.Header, body []byte) (
 	doc := &parser.Document{}
 	var err error
 	switch mediaType, _, _ := mime.ParseMediaType(src.ContentType); {
-	case IsRedirect(status) && header.Get("Location") != "":
+	case httpcache.IsRedirect(status) && header.Get("Location") != "":
 		o.Redirect, _ = u.Follow(header.Get("Location"))
 	case status != http.StatusOK:
-	case IsHTML(src.ContentType):
+	case httpcache.IsHTML(src.ContentType):
 		doc, err = m.Parser.HTML(src)
 	case mediaType == "text/css":
 		doc, err = parser.CSS(src)
@@ -132,19 +133,6 @@ func (m Maker) eligible(o *Outline, resources []parser.Resource) (targets []Targ
 		}
 	}
 	return targets
-}
-
-// IsHTML reports whether a Content-Type is that of a page.
-func IsHTML(contentType string) bool {
-	name, _, _ := strings.Cut(strings.ToLower(contentType), ";")
-	name = strings.TrimSpace(name)
-	return name == "text/html" || name == "application/xhtml+xml"
-}
-
-// IsRedirect reports whether a browser follows the status by itself.
-func IsRedirect(status int) bool {
-	return status >= http.StatusMovedPermanently && status <= http.StatusSeeOther ||
-		status == http.StatusTemporaryRedirect || status == http.StatusPermanentRedirect
 }
 
 // forbidsFollowing reads X-Robots-Tag, whichever robot it names.

@@ -7,14 +7,13 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/fetcher"
-	"github.com/catalyst/catalyst/internal/coding"
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/coding"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/manners"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/robots"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 const (
@@ -35,7 +34,7 @@ var errNotFollowed = errors.New("robots.txt redirects to a URL that the link rul
 
 func (d *Desk) fetchRobots(u weburl.URL, redirects int, p *policy, done func()) {
 	d.get(u, func(resp *fetcher.Response, err error) {
-		if err == nil && outline.IsRedirect(resp.Status) && redirects < maxRedirects {
+		if err == nil && httpcache.IsRedirect(resp.Status) && redirects < maxRedirects {
 			next, ok := u.Follow(resp.Header.Get("Location"))
 			if ok && d.rules().Resource(next) == reason.None {
 				d.fetchRobots(next, redirects+1, p, done)

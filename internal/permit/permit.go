@@ -8,11 +8,11 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/fetcher"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/robots"
 	"github.com/catalyst/catalyst/internal/rules"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 const (
@@ -64,14 +64,14 @@ type Desk struct {
 	now      func() time.Time
 	get      Getter
 	rules    func() *rules.Rules
-	policies *lru.Table[string, *policy]
+	policies *container.LRU[string, *policy]
 	waiting  map[string][]waiter
 	waiters  int
 }
 
 // New returns a desk. The rules apply to the redirects of the two files.
 func New(now func() time.Time, get Getter, r func() *rules.Rules) *Desk {
-	return &Desk{now: now, get: get, rules: r, policies: lru.New[string, *policy](tableBytes), waiting: map[string][]waiter{}}
+	return &Desk{now: now, get: get, rules: r, policies: container.NewLRU[string, *policy](tableBytes), waiting: map[string][]waiter{}}
 }
 
 // Known returns the answer for u, if it needs no fetch.

@@ -9,8 +9,9 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
 const (
@@ -98,8 +99,8 @@ func (n *node) add(to id, keep float32) {
 // History is not safe for concurrent use.
 type History struct {
 	cfg     Config
-	nodes   *lru.Table[id, *node] // in order of their last click
-	trails  *lru.Table[readerKey, *trail]
+	nodes   *container.LRU[id, *node] // in order of their last click
+	trails  *container.LRU[readerKey, *trail]
 	weights [stages]evidence
 	clicks  uint64
 	dirty   map[id]bool // nil unless the history is stored
@@ -109,7 +110,7 @@ type History struct {
 
 // New returns an empty history.
 func New(cfg Config) *History {
-	h := &History{cfg: cfg, nodes: lru.New[id, *node](cfg.Size), trails: lru.New[readerKey, *trail](trailBytes)}
+	h := &History{cfg: cfg, nodes: container.NewLRU[id, *node](cfg.Size), trails: container.NewLRU[readerKey, *trail](trailBytes)}
 	for stage := range h.weights {
 		h.weights[stage] = firstWeights()
 	}
@@ -158,15 +159,12 @@ func Household(client netip.Addr) netip.Addr {
 	return network.Addr()
 }
 
-// groupID returns zero for a client in no group. The narrowest subnet wins.
-func (h *History) groupID(client netip.Addr) (group id) {
-	bits := -1
-	for _, g := range h.cfg.Groups {
-		if g.Subnet.Contains(client) && g.Subnet.Bits() > bits {
-			group, bits = idOf(g.Name), g.Subnet.Bits()
-		}
+// groupID returns zero for a client in no group.
+func (h *History) groupID(client netip.Addr) id {
+	if group, bits := wire.Narrowest(h.cfg.Groups, func(g Group) netip.Prefix { return g.Subnet }, client); bits >= 0 {
+		return idOf(group.Name)
 	}
-	return group
+	return 0
 }
 
 func (h *History) expired(n *node) bool {

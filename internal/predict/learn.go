@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 // How much of a count survives each new piece of evidence.

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // The stored form is a record for each node under its id, all in big-endian order:

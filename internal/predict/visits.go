@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const (

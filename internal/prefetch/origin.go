@@ -6,13 +6,13 @@ import (
 	"net/http"
 
 	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/permit"
-	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/store"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 func (w *world) FromOrigin(j *engine.Job) {

@@ -3,10 +3,10 @@ package prefetch
 import (
 	"runtime"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 // Outliner parses a few pages at a time. That bounds the memory that hostile

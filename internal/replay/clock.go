@@ -3,27 +3,27 @@ package replay
 import (
 	"time"
 
-	"github.com/catalyst/catalyst/internal/pqueue"
+	"github.com/catalyst/catalyst/internal/base/container"
 )
 
 type timer struct {
 	at, order int64
 	f         func()
-	place     pqueue.Place
+	place     container.HeapIndex
 }
 
 // clock is virtual time. What is due at one moment runs in the order it was set.
 type clock struct {
 	now    time.Time
 	soon   []func()
-	timers pqueue.Queue[timer]
+	timers container.Heap[timer]
 	set    int64
 }
 
 func newClock() clock {
-	return clock{timers: pqueue.New(
+	return clock{timers: container.NewHeap(
 		func(a, b *timer) bool { return a.at < b.at || a.at == b.at && a.order < b.order },
-		func(t *timer) *pqueue.Place { return &t.place })}
+		func(t *timer) *container.HeapIndex { return &t.place })}
 }
 
 func (c *clock) Now() time.Time { return c.now }

@@ -9,13 +9,13 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/coding"
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/coding"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/logset"
 	"github.com/catalyst/catalyst/internal/mirror"
-	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/visitor"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 // Fetched counts the pages that Fetch tried.

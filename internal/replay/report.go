@@ -4,14 +4,12 @@ import (
 	"math"
 
 	"github.com/catalyst/catalyst/bench"
+	"github.com/catalyst/catalyst/internal/base/figure"
 )
 
-// ratio is rounded, so that reports are short, and is zero if there is nothing to divide by.
+// ratio is rounded, so that reports are short.
 func ratio[N int64 | float64](part, whole N) float64 {
-	if whole == 0 {
-		return 0
-	}
-	return math.Round(1e6*float64(part)/float64(whole)) / 1e6
+	return math.Round(1e6*figure.Ratio(part, whole)) / 1e6
 }
 
 func (r *Replay) report() *bench.Report {

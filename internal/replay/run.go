@@ -8,18 +8,18 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/cookies"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/index"
 	"github.com/catalyst/catalyst/internal/lastmile"
-	"github.com/catalyst/catalyst/internal/lru"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/predict"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -62,12 +62,12 @@ type run struct {
 	tally
 	engine *engine.Engine  // nil for Squid alone
 	link   *lastmile.Model // nil without a last mile
-	last   *lru.Table[netip.Addr, *lastPage]
-	ranked *lru.Table[view, []outline.Target] // as each round had it; nil for page order
+	last   *container.LRU[netip.Addr, *lastPage]
+	ranked *container.LRU[view, []outline.Target] // as each round had it; nil for page order
 }
 
 func (r *Replay) newRun(s Setting) *run {
-	n := &run{world: newWorld(r, s.Links > 0), last: lru.New[netip.Addr, *lastPage](maxClients)}
+	n := &run{world: newWorld(r, s.Links > 0), last: container.NewLRU[netip.Addr, *lastPage](maxClients)}
 	if mile := r.cfg.Model.LastMile; mile.Rate > 0 {
 		n.link = lastmile.New(mile)
 	}
@@ -87,7 +87,7 @@ func (n *run) configure(r *Replay, s Setting) engine.Config {
 		cfg.Meter = gain.New(meter)
 	}
 	if learning := r.cfg.Settings.Learning(s.Policy); learning.Parts != 0 {
-		cfg.History, n.ranked = predict.New(learning), lru.New[view, []outline.Target](rankedBytes)
+		cfg.History, n.ranked = predict.New(learning), container.NewLRU[view, []outline.Target](rankedBytes)
 		cfg.Ranked = func(client netip.Addr, page weburl.URL, links []outline.Target) {
 			links = slices.Clone(links[:min(len(links), 2*s.Links)])
 			n.ranked.PutCost(view{client, id(page)}, links, 150+24*len(links))

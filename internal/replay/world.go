@@ -5,15 +5,15 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/index"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lookup"
-	"github.com/catalyst/catalyst/internal/lru"
 	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
 	"github.com/catalyst/catalyst/internal/workq"
 )
 
@@ -29,7 +29,7 @@ type world struct {
 	web               *web
 	store             storeIndex
 	cache             *lookup.Cache
-	squid             *lru.Table[uint64, *squidCopy] // by id; stale copies stay until they are evicted
+	squid             *container.LRU[uint64, *squidCopy] // by id; stale copies stay until they are evicted
 	queue             *workq.Queue[*engine.Job]
 	wanted            map[weburl.URL]int // jobs waiting or under way
 	workers           int                // that are free
@@ -43,7 +43,7 @@ func newWorld(r *Replay, prefetching bool) *world {
 	w := &world{
 		clock: newClock(), web: newWeb(r, prefetching), wanted: map[weburl.URL]int{}, workers: s.Workers,
 		store: storeIndex{index.New(s.StoreSize, func(weburl.URL) {})},
-		squid: lru.New[uint64, *squidCopy](int(r.cfg.Model.SquidSize)),
+		squid: container.NewLRU[uint64, *squidCopy](int(r.cfg.Model.SquidSize)),
 		queue: workq.New[*engine.Job](workq.Limits{Size: workq.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
 	}
 	w.cache = lookup.New(w.store, s.Harmless, s.ServeOnce)

@@ -10,7 +10,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/catalyst/catalyst/internal/glob"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // Agent is the product token by which a site addresses catalyst.
@@ -99,7 +99,7 @@ func (r *Rules) add(key, value string) {
 		if value[0] != '/' && value[0] != '*' {
 			value = "/" + value
 		}
-		r.rules = append(r.rules, rule{literal(glob.Escape(value)), key == "allow"})
+		r.rules = append(r.rules, rule{literal(weburl.EscapePattern(value)), key == "allow"})
 	}
 }
 
@@ -115,7 +115,7 @@ func (r Rules) Allows(target string) bool {
 		return true
 	}
 	// A pattern names a plain * or $ by its escape (section 2.2.3).
-	target = strings.ReplaceAll(strings.ReplaceAll(glob.Escape(target), "*", "%2A"), "$", "%24")
+	target = strings.ReplaceAll(strings.ReplaceAll(weburl.EscapePattern(target), "*", "%2A"), "$", "%24")
 	const maxSteps = 4 << 20
 	steps := 0
 	for _, rule := range r.rules {
@@ -125,7 +125,7 @@ func (r Rules) Allows(target string) bool {
 			}
 		}
 		whole, anchored := strings.CutSuffix(rule.pattern, "$")
-		if anchored && glob.Match(target, whole) || !anchored && glob.HasPrefix(target, whole) {
+		if anchored && weburl.MatchPattern(target, whole) || !anchored && weburl.MatchPrefix(target, whole) {
 			return rule.allow
 		}
 	}

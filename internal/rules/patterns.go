@@ -9,8 +9,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/catalyst/catalyst/internal/glob"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // Publishers is the shipped list of publishers, resolvers and library proxies.
@@ -88,8 +87,8 @@ func parsePattern(rule string) (p pattern, ok bool) {
 		!slices.Contains([]string{"", "http", "https"}, p.scheme) {
 		return p, false
 	}
-	if p.target = glob.Escape("/" + target); strings.HasPrefix(host, "*") && !strings.Contains(host, ".") {
-		host, p.target = "", glob.Escape(rule) // "*/tmp/" and "*logout*" speak of paths
+	if p.target = weburl.EscapePattern("/" + target); strings.HasPrefix(host, "*") && !strings.Contains(host, ".") {
+		host, p.target = "", weburl.EscapePattern(rule) // "*/tmp/" and "*logout*" speak of paths
 	}
 	p.host = cmp.Or(strings.TrimPrefix(strings.TrimPrefix(host, "*."), "."), "*")
 	if strings.Contains(p.host, "*") {
@@ -109,14 +108,14 @@ func parsePattern(rule string) (p pattern, ok bool) {
 func (p *Patterns) Match(u weburl.URL) bool {
 	covers := func(r pattern) bool {
 		return (r.scheme == "" || strings.HasPrefix(string(u), r.scheme+":")) && strings.HasSuffix(u.Address(), r.port) &&
-			(r.target == "/" || glob.HasPrefix(strings.ToLower(glob.Escape(u.Target())), strings.ToLower(r.target)))
+			(r.target == "/" || weburl.MatchPrefix(strings.ToLower(weburl.EscapePattern(u.Target())), strings.ToLower(r.target)))
 	}
 	for name, more := u.Hostname(), true; more; _, name, more = strings.Cut(name, ".") {
 		if slices.ContainsFunc(p.byDomain[name], covers) {
 			return true
 		}
 		for _, r := range p.wild {
-			if glob.Match(name, r.host) && covers(r) {
+			if weburl.MatchPattern(name, r.host) && covers(r) {
 				return true
 			}
 		}

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // hasSession finds a visitor's id by the name that its framework gives it.

@@ -18,8 +18,9 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/lru"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
 const (
@@ -56,7 +57,7 @@ type Filter struct {
 	images, saved atomic.Uint64
 
 	mu   sync.Mutex
-	kept *lru.Table[string, []byte] // nil for an image that cannot be reduced
+	kept *container.LRU[string, []byte] // nil for an image that cannot be reduced
 }
 
 // New returns a filter, or nil if nobody is to get reduced images.
@@ -64,7 +65,7 @@ func New(cfg Config) *Filter {
 	if !cfg.SaveData && len(cfg.Nets) == 0 {
 		return nil
 	}
-	return &Filter{cfg: cfg, turns: make(chan struct{}, min(max(runtime.NumCPU()/2, 1), 4)), kept: lru.New[string, []byte](keptBytes)}
+	return &Filter{cfg: cfg, turns: make(chan struct{}, min(max(runtime.NumCPU()/2, 1), 4)), kept: container.NewLRU[string, []byte](keptBytes)}
 }
 
 // Stats returns the counts so far.
@@ -77,21 +78,16 @@ func (f *Filter) Stats() Stats {
 
 // rate returns that of the client's link, or zero if the request is to get the
 // original, as a download must. The narrowest subnet wins.
-func (f *Filter) rate(r httpcache.Request) (rate int64) {
+func (f *Filter) rate(r httpcache.Request) int64 {
 	dest := r.Header.Get("Sec-Fetch-Dest")
 	if image := dest == "image" || dest == "" && strings.HasPrefix(r.Header.Get("Accept"), "image/"); !image || httpcache.NoTransform(r.Header) {
 		return 0
 	}
-	bits := -1
-	for _, n := range f.cfg.Nets {
-		if n.Subnet.Contains(r.Client) && n.Subnet.Bits() > bits {
-			rate, bits = n.Rate, n.Subnet.Bits()
-		}
-	}
+	slow, _ := wire.Narrowest(f.cfg.Nets, func(n Net) netip.Prefix { return n.Subnet }, r.Client)
 	if f.cfg.SaveData && httpcache.SavesData(r.Header) {
-		return min(cmp.Or(rate, saveDataRate), saveDataRate)
+		return min(cmp.Or(slow.Rate, saveDataRate), saveDataRate)
 	}
-	return rate
+	return slow.Rate
 }
 
 // Apply changes the reply that o gave to r, if that is wanted, allowed and a gain.
@@ -116,7 +112,7 @@ func (f *Filter) Apply(r httpcache.Request, o *httpcache.Object, reply *httpcach
 	for _, name := range [...]string{"Etag", "Last-Modified", "Accept-Ranges", "Expires", "Content-Md5", "Content-Digest", "Repr-Digest", "Digest"} {
 		delete(h, name)
 	}
-	control := "private, must-revalidate, max-age=" + strconv.Itoa(int(max(o.Expires.Sub(o.Born), 0).Seconds()))
+	control := "private, must-revalidate, max-age=" + strconv.Itoa(int(max(o.Expires.Sub(o.AgeOrigin), 0).Seconds()))
 	h["Cache-Control"], h["Vary"] = []string{control}, append(slices.Clone(h["Vary"]), "Save-Data")
 	h["Content-Length"], reply.Body = []string{strconv.Itoa(len(small))}, small
 }

@@ -10,11 +10,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/peers"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
-	"github.com/catalyst/catalyst/internal/wire"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
 const (
@@ -28,7 +27,7 @@ type Answerer func(r httpcache.Request, send func(httpcache.Response)) reason.Re
 
 // Serve returns once l is closed.
 func Serve(l net.Listener, answer Answerer) {
-	peers.Serve(l, maxConns, func(conn net.Conn) {
+	wire.Serve(l, maxConns, func(conn net.Conn) {
 		r := bufio.NewReaderSize(conn, wire.MaxHead)
 		for more := true; more; {
 			more = conn.SetDeadline(time.Now().Add(patience)) == nil && exchange(conn, r, answer)

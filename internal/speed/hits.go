@@ -18,9 +18,9 @@ import (
 	"github.com/valyala/fasthttp"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/squidproc"
 	"github.com/catalyst/catalyst/internal/status"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 const hitConns = 16

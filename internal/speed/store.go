@@ -16,11 +16,11 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/catalyst/catalyst/icp"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/database"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/status"
 	"github.com/catalyst/catalyst/internal/store"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 // smallObject makes a million of them fill about the default store.

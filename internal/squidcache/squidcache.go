@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/icp"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/httpclient"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 const (
@@ -91,7 +91,7 @@ func (c *Client) Read(ctx context.Context, u weburl.URL, header http.Header) (*h
 	case err != nil:
 		c.failed.Add(1)
 		return nil, err
-	case resp.Status == http.StatusOK || outline.IsRedirect(resp.Status):
+	case resp.Status == http.StatusOK || httpcache.IsRedirect(resp.Status):
 		return resp, nil
 	case resp.Status == http.StatusProxyAuthRequired || resp.Status == http.StatusForbidden:
 		c.refused.Add(1)

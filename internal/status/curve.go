@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/catalyst/catalyst/internal/base/figure"
 	"github.com/catalyst/catalyst/internal/gain"
 )
 
@@ -25,7 +26,7 @@ func (r *Report) curveTable(prefix string) string {
 	}
 	for _, p := range r.Curve.Points {
 		if p.Links == r.Links || slices.Contains([]int{1, 2, 3, 5, 10, 20, 30}, p.Links) {
-			for i, cell := range []string{strconv.Itoa(p.Links), percent(p.Covered), percent(p.Servable), percent(p.Gained), times(p.TrafficRatio)} {
+			for i, cell := range []string{strconv.Itoa(p.Links), figure.Percent(p.Covered), figure.Percent(p.Servable), figure.Percent(p.Gained), figure.Times(p.TrafficRatio)} {
 				lines[i] += fmt.Sprintf(" %6s", cell)
 			}
 		}
@@ -48,7 +49,7 @@ func (r *Report) levelTable(prefix string) string {
 		if l.Guessed {
 			mark, note = "~", prefix+"~ A guess, since private pages are read only at that level. A dry run with serve-once = \"private\" measures it.\n"
 		}
-		for i, cell := range []string{name, percent(l.Allowed), mark + percent(l.Gained), mark + times(l.TrafficRatio)} {
+		for i, cell := range []string{name, figure.Percent(l.Allowed), mark + figure.Percent(l.Gained), mark + figure.Times(l.TrafficRatio)} {
 			lines[i] += fmt.Sprintf(" %9s", cell)
 		}
 	}
@@ -78,8 +79,8 @@ func (r *Report) Advice(maxTraffic float64) (string, error) {
 		text += "# Traffic " + t.Reach() + ". The curve leaves tunnels out.\n"
 	}
 	if best.Links == 0 {
-		return text + fmt.Sprintf("# Prefetching will not pay here: within %gx the traffic, no setting turns %s of clicks into new hits.\nlinks = 0\n", maxTraffic, percent(worthwhile)), nil
+		return text + fmt.Sprintf("# Prefetching will not pay here: within %gx the traffic, no setting turns %s of clicks into new hits.\nlinks = 0\n", maxTraffic, figure.Percent(worthwhile)), nil
 	}
 	return text + fmt.Sprintf("# Within %gx, this turns %s of clicks into new hits, for about %s the traffic with %d images.\n"+
-		"# To try it now: catalyst set links=%[5]d dry-run=false\nlinks = %[5]d\n", maxTraffic, percent(best.Gained), times(best.TrafficRatio), r.Images, best.Links), nil
+		"# To try it now: catalyst set links=%[5]d dry-run=false\nlinks = %[5]d\n", maxTraffic, figure.Percent(best.Gained), figure.Times(best.TrafficRatio), r.Images, best.Links), nil
 }

@@ -4,7 +4,8 @@ import (
 	"cmp"
 	"fmt"
 
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
 // Notes says why catalyst is doing less than it could.
@@ -58,13 +59,13 @@ func (r *Report) verdict() string {
 		for r.MaxTraffic > 0 && p.TrafficRatio > r.MaxTraffic && p.Links > 1 {
 			p = r.Curve.Points[p.Links-2]
 		}
-		return fmt.Sprintf("Dry run: %d links would turn %s of clicks into new hits, for about %s the traffic.", p.Links, percent(p.Gained), times(p.TrafficRatio))
+		return fmt.Sprintf("Dry run: %d links would turn %s of clicks into new hits, for about %s the traffic.", p.Links, figure.Percent(p.Gained), figure.Times(p.TrafficRatio))
 	case r.DryRun:
 		return "Dry run: Squid is seen, and the curve is waiting for clicks."
 	case g.Hits == g.HitsAlone:
 		return "Squid is seen, but catalyst has added no hit yet."
 	default:
 		return fmt.Sprintf("Working: it adds %.1f points to the hit rate and saves %s of waiting, for %s the traffic.",
-			100*(g.HitRate-g.HitRateAlone), percent(g.WaitingSaved), times(g.TrafficRatio))
+			100*(g.HitRate-g.HitRateAlone), figure.Percent(g.WaitingSaved), figure.Times(g.TrafficRatio))
 	}
 }

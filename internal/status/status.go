@@ -8,11 +8,11 @@ import (
 	"github.com/catalyst/catalyst/icp"
 	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/answer"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/feed"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/icap"
 	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/squidcache"
@@ -130,7 +130,7 @@ func (t *Traffic) Count(r *accesslog.Record, late bool, access httpcache.Access)
 	}
 	add(&t.Views, r.View())
 	add(&t.AnonymousViews, r.View() && access.Anonymous())
-	add(&t.ProvedViews, r.View() && access.Proved())
+	add(&t.ProvedViews, r.View() && access.SeenAsAnonymous())
 	add(&t.SquidHits, r.SquidHit())
 	add(&t.CatalystHits, r.CatalystHit())
 	add(&t.ICPTimeouts, strings.HasPrefix(r.Hierarchy, "TIMEOUT_"))

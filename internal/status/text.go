@@ -8,10 +8,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
 
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
 // Row is one labelled line of the report.
@@ -61,15 +61,15 @@ func (r *Report) rows() (rows []Row) {
 	row(true, "Squid", fmt.Sprintf("%s, %d lines; %d ICP queries; %d ICAP requests", feed, r.Feed.Lines, r.queries(), r.ICAP.Requests))
 	row(true, "Reach", r.Traffic.Reach())
 	row(true, "Readers", r.Traffic.readers())
-	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %d requests", percent(g.HitRate), percent(g.HitRateAlone), g.Requests))
-	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, which is %s", percent(g.WaitingSaved), time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond)))
-	row(g.Prefetches > 0, "Precision", fmt.Sprintf("%s: %d of %d prefetches were used", percent(g.Precision), g.Used, g.Prefetches))
-	row(g.BytesAlone > 0, "Traffic", fmt.Sprintf("%s: %s from origins, against %s without catalyst", times(g.TrafficRatio), size(g.Bytes), size(g.BytesAlone)))
+	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %d requests", figure.Percent(g.HitRate), figure.Percent(g.HitRateAlone), g.Requests))
+	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, which is %s", figure.Percent(g.WaitingSaved), time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond)))
+	row(g.Prefetches > 0, "Precision", fmt.Sprintf("%s: %d of %d prefetches were used", figure.Percent(g.Precision), g.Used, g.Prefetches))
+	row(g.BytesAlone > 0, "Traffic", fmt.Sprintf("%s: %s from origins, against %s without catalyst", figure.Times(g.TrafficRatio), figure.Size(g.Bytes), figure.Size(g.BytesAlone)))
 	row(r.MaxTraffic > 0 && !r.DryRun && p.Rounds > 0, "Budget", fmt.Sprintf("allows %.1f of the %d links", r.LinksTaken, r.Links))
-	row(true, "Pages read", fmt.Sprintf("%d, of which %d were fetched again for it (%s)", p.Rounds, p.PageReads, size(g.ReadBytes)))
+	row(true, "Pages read", fmt.Sprintf("%d, of which %d were fetched again for it (%s)", p.Rounds, p.PageReads, figure.Size(g.ReadBytes)))
 	row(r.Warm || p.Warmed > 0, "Warmed", fmt.Sprintf("%d objects through Squid", p.Warmed))
-	row(true, "Store", fmt.Sprintf("%d objects, %s of %s; %d hits served; %d jobs pending", r.Store.Objects, size(r.Store.Bytes), size(r.Store.Capacity), r.Answers.Hits, r.Pending))
-	row(r.History.Records > 0, "History", fmt.Sprintf("%d records (%s); %d clicks learned since the start", r.History.Records, size(int64(r.History.Bytes)), r.History.Clicks))
+	row(true, "Store", fmt.Sprintf("%d objects, %s of %s; %d hits served; %d jobs pending", r.Store.Objects, figure.Size(r.Store.Bytes), figure.Size(r.Store.Capacity), r.Answers.Hits, r.Pending))
+	row(r.History.Records > 0, "History", fmt.Sprintf("%d records (%s); %d clicks learned since the start", r.History.Records, figure.Size(int64(r.History.Bytes)), r.History.Clicks))
 	row(p.KeptFresh > 0 || p.Refreshes > 0, "Kept fresh", fmt.Sprintf("%d objects, by %d fetches", p.KeptFresh, p.Refreshes))
 	row(true, "Slow links", r.slowLinks())
 	row(true, "Skipped", top(p.Skipped))
@@ -93,11 +93,11 @@ func (r *Report) slowLinks() string {
 	if h := s.Hints; h != nil {
 		part(true, fmt.Sprintf("%d hints, %d followed, %d used", h.Offered, h.Pushed, h.Used))
 	}
-	part(s.UplinkLoad > 0, "users take "+percent(s.UplinkLoad)+" of the uplink")
+	part(s.UplinkLoad > 0, "users take "+figure.Percent(s.UplinkLoad)+" of the uplink")
 	part(s.HoardPages > 0, english.Plural(s.HoardPages, "page", "")+" hoarded")
 	part(a.Stale > 0, english.Plural(int(a.Stale), "stale hit", ""))
 	part(a.Leads > 0, english.Plural(int(a.Leads), "lead", "")+" served")
-	part(a.Reduced.Images > 0, english.Plural(int(a.Reduced.Images), "image", "")+" reduced by "+size(int64(a.Reduced.SavedBytes)))
+	part(a.Reduced.Images > 0, english.Plural(int(a.Reduced.Images), "image", "")+" reduced by "+figure.Size(int64(a.Reduced.SavedBytes)))
 	return strings.Join(parts, "; ")
 }
 
@@ -110,7 +110,7 @@ func (t Traffic) Reach() string {
 		return ""
 	}
 	return fmt.Sprintf("of %s: %s plain HTTP, %s bumped HTTPS, %s tunnelled and out of reach",
-		size(total), share(t.Plain.Bytes, total), share(t.Bumped.Bytes, total), share(t.Tunnelled.Bytes, total))
+		figure.Size(total), share(t.Plain.Bytes, total), share(t.Bumped.Bytes, total), share(t.Tunnelled.Bytes, total))
 }
 
 // readers says who made the page views, and so what they could be given.
@@ -143,9 +143,4 @@ func Ranked(counts reason.Counts) string {
 	return strings.Join(parts, ", ")
 }
 
-func share(part, whole int64) string { return percent(float64(part) / float64(whole)) }
-
-func size(n int64) string { return humanize.Bytes(uint64(n)) }
-
-func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
-func times(ratio float64) string   { return fmt.Sprintf("%.2fx", ratio) }
+func share(part, whole int64) string { return figure.Percent(float64(part) / float64(whole)) }

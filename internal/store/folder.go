@@ -12,8 +12,8 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/catalyst/catalyst/internal/base/textfile"
 	"github.com/catalyst/catalyst/internal/database"
-	"github.com/catalyst/catalyst/internal/textfile"
 )
 
 const (

@@ -1,6 +1,6 @@
 package store
 
-import "github.com/catalyst/catalyst/internal/weburl"
+import "github.com/catalyst/catalyst/internal/base/weburl"
 
 // PurgeURLs removes objects so that no crash brings them back, and returns how many there were.
 func (s *Store) PurgeURLs(urls ...weburl.URL) (n int, err error) {

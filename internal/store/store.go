@@ -17,10 +17,10 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/database"
-	"github.com/catalyst/catalyst/internal/httpcache"
 	"github.com/catalyst/catalyst/internal/index"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 // Errors of Get and Put, besides those of package database.
@@ -148,7 +148,7 @@ func (s *Store) Get(u weburl.URL, meta httpcache.Meta) (*httpcache.Object, error
 }
 
 // drop forgets one version of an object, which cannot be read.
-func (s *Store) drop(i id, received httpcache.Stamp) {
+func (s *Store) drop(i id, received httpcache.Timestamp) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if e, held := s.index.Get(i); held && e.Received == received {
@@ -192,7 +192,7 @@ func (s *Store) Put(o *httpcache.Object, outdated func() bool) error {
 }
 
 // Use claims a hit on u, as index.Use does.
-func (s *Store) Use(u weburl.URL, received httpcache.Stamp) (firstUse, ok bool) {
+func (s *Store) Use(u weburl.URL, received httpcache.Timestamp) (firstUse, ok bool) {
 	i := idOf([]byte(u))
 	s.mu.Lock()
 	defer s.mu.Unlock()

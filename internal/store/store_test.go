@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/httpcache"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/testdisk"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 func config(t *testing.T) (Config, *testdisk.Disk) {
@@ -36,7 +36,7 @@ func object(n, size int) *httpcache.Object {
 	now := httpcache.At(time.Now())
 	return &httpcache.Object{
 		URL:      weburl.URL(fmt.Sprint("http://a.test/", n)),
-		Meta:     httpcache.Meta{Received: now, Born: now, Expires: now.Add(time.Hour)},
+		Meta:     httpcache.Meta{Received: now, AgeOrigin: now, Expires: now.Add(time.Hour)},
 		Response: httpcache.Response{Status: 200, Header: http.Header{"Link": {"a", "b"}}, Body: body},
 	}
 }
@@ -59,7 +59,7 @@ func TestRestartKeepsObjectsMarksAndRemovals(t *testing.T) {
 	cfg, _ := config(t)
 	s, objects := filled(t, cfg)
 	once := object(99, 1)
-	once.Traits = httpcache.Once
+	once.Flags = httpcache.Once
 	require.NoError(t, s.Put(once, nil))
 	s.Use(objects[0].URL, objects[0].Received)
 	s.Remove(objects[1].URL)
@@ -113,7 +113,7 @@ func TestFormatOneStaysReadable(t *testing.T) {
 		"\x00\x00\x00\x00\x00\x00\x00\x00" + "\x03\x00"
 	o, err := decodeObject([]byte(meta + "\xc8\x01" + "\x09http://a/" + "\x01\x04Etag\x01x" + "body"))
 	require.NoError(t, err)
-	want := httpcache.Meta{Received: 3, Born: 2, Expires: 9, Traits: httpcache.Page | httpcache.Explicit}
+	want := httpcache.Meta{Received: 3, AgeOrigin: 2, Expires: 9, Flags: httpcache.Page | httpcache.Explicit}
 	assert.Equal(t, &httpcache.Object{URL: "http://a/", Meta: want, Response: httpcache.Response{
 		Status: 200, Header: http.Header{"Etag": {"x"}}, Body: []byte("body"),
 	}}, o)

@@ -14,7 +14,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/coding"
+	"github.com/catalyst/catalyst/internal/base/coding"
 )
 
 // CorpusHost is what a crawl saw of one real site's landing page, by column.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/coding"
+	"github.com/catalyst/catalyst/internal/base/coding"
 )
 
 // Pages returns saved news and blog pages by their address, which is never to be fetched.

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/cookies"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const (
@@ -23,10 +23,10 @@ const (
 
 // passed is the latest request for a URL that a client made and catalyst did not answer.
 type passed struct {
-	at      httpcache.Stamp
+	at      httpcache.Timestamp
 	cookies digest
-	matched bool            // its line has come, so a later one is of a request that no port saw
-	other   httpcache.Stamp // of the latest with other cookies, as from a second person at the address
+	matched bool                // its line has come, so a later one is of a request that no port saw
+	other   httpcache.Timestamp // of the latest with other cookies, as from a second person at the address
 }
 
 // Passed notes a request that goes on to the origin, so that its line in the

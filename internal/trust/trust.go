@@ -18,10 +18,10 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/cookies"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/lru"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const (
@@ -45,9 +45,9 @@ const (
 
 // proof is what one host has shown of one client.
 type proof struct {
-	at      httpcache.Stamp // of the latest evidence; zero if that was against
-	etagAt  httpcache.Stamp // of the latest by ETag
-	against httpcache.Stamp // when the host last sent the client a page that was not for everyone
+	at      httpcache.Timestamp // of the latest evidence; zero if that was against
+	etagAt  httpcache.Timestamp // of the latest by ETag
+	against httpcache.Timestamp // when the host last sent the client a page that was not for everyone
 	cookies digest
 }
 
@@ -57,22 +57,22 @@ type Table struct {
 	seed maphash.Seed
 
 	mu     sync.Mutex
-	proofs lru.Hashed[string, proof] // by client and host
+	proofs container.HashedLRU[string, proof] // by client and host
 	// By client and registrable domain: proofs up to this time are withdrawn. A proof
 	// counts only while its entry is here, so an eviction cannot bring one back.
-	withdrawn lru.Hashed[string, httpcache.Stamp]
-	logins    lru.Hashed[string, httpcache.Stamp] // by client and host
-	requests  lru.Hashed[string, passed]          // by client and URL
-	etags     lru.Hashed[weburl.URL, uint64]      // of the pages that catalyst fetched
-	gap       httpcache.Stamp                     // when the feed last lost lines
+	withdrawn container.HashedLRU[string, httpcache.Timestamp]
+	logins    container.HashedLRU[string, httpcache.Timestamp] // by client and host
+	requests  container.HashedLRU[string, passed]              // by client and URL
+	etags     container.HashedLRU[weburl.URL, uint64]          // of the pages that catalyst fetched
+	gap       httpcache.Timestamp                              // when the feed last lost lines
 }
 
 // New returns a table with no proofs.
 func New(harmless *cookies.List) *Table {
 	t := &Table{
-		seed: maphash.MakeSeed(), proofs: lru.NewHashed[string, proof](maxProofs), withdrawn: lru.NewHashed[string, httpcache.Stamp](maxProofs),
-		logins: lru.NewHashed[string, httpcache.Stamp](maxLogins), requests: lru.NewHashed[string, passed](maxRequests),
-		etags: lru.NewHashed[weburl.URL, uint64](maxETags),
+		seed: maphash.MakeSeed(), proofs: container.NewHashedLRU[string, proof](maxProofs), withdrawn: container.NewHashedLRU[string, httpcache.Timestamp](maxProofs),
+		logins: container.NewHashedLRU[string, httpcache.Timestamp](maxLogins), requests: container.NewHashedLRU[string, passed](maxRequests),
+		etags: container.NewHashedLRU[weburl.URL, uint64](maxETags),
 	}
 	t.SetHarmless(harmless)
 	return t
@@ -127,15 +127,15 @@ func (t *Table) proved(p *proof, r httpcache.Request, sent digest, now time.Time
 	case sent != unknown && sent != p.cookies:
 		return httpcache.OtherCookies
 	case t.holds(p.etagAt, r, now):
-		return httpcache.ProvedByETag
+		return httpcache.AnonymousByETag
 	default:
-		return httpcache.ProvedByLifetime
+		return httpcache.AnonymousByLifetime
 	}
 }
 
 // holds reports whether evidence from that time still counts. While no origin
 // can be reached, none could renew it, so it does not expire.
-func (t *Table) holds(at httpcache.Stamp, r httpcache.Request, now time.Time) bool {
+func (t *Table) holds(at httpcache.Timestamp, r httpcache.Request, now time.Time) bool {
 	withdrawn := t.withdrawn.Get(key(r.Client, r.URL.Site()))
 	return withdrawn != nil && at > max(*withdrawn, t.gap) && (r.Offline || httpcache.At(now) < at.Add(proofLasts))
 }

@@ -9,9 +9,9 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/cookies"
-	"github.com/catalyst/catalyst/internal/httpcache"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 type record = accesslog.Record
@@ -69,7 +69,7 @@ func TestAProofIsForOneClientOneHostAndItsCookies(t *testing.T) {
 	s := newScene()
 	assert.Equal(t, []httpcache.Access{httpcache.NoCookies, httpcache.HarmlessCookies, httpcache.OtherCookies}, []httpcache.Access{s.with(""), s.with("_ga=1"), s.with("a=1")})
 	s.view("a=1; b=2; _ga=1")
-	assert.Equal(t, httpcache.ProvedByLifetime, s.with("b=2; _ga=2; a=1"))
+	assert.Equal(t, httpcache.AnonymousByLifetime, s.with("b=2; _ga=2; a=1"))
 	for _, changed := range []string{"a=1", "a=1; b=3", "a=1; b=2; id=7"} {
 		assert.Equal(t, httpcache.OtherCookies, s.with(changed))
 	}
@@ -79,7 +79,7 @@ func TestAProofIsForOneClientOneHostAndItsCookies(t *testing.T) {
 	assert.Equal(t, httpcache.OtherCookies, s.with("a=1; b=2"))
 	offline := s.request(page, "a=1; b=2")
 	offline.Offline = true
-	assert.Equal(t, httpcache.ProvedByLifetime, s.Access(offline, s.now))
+	assert.Equal(t, httpcache.AnonymousByLifetime, s.Access(offline, s.now))
 	offline.Client = s.client.Next()
 	assert.Equal(t, httpcache.OtherCookies, s.Access(offline, s.now))
 }
@@ -100,7 +100,7 @@ func TestOnlyTheOriginMakesOrRenewsAProof(t *testing.T) {
 		s.view("a=1")
 		s.now = s.now.Add(proofLasts - 2*time.Second)
 		s.view("a=1", change)
-		assert.Equal(t, httpcache.ProvedByLifetime, s.with("a=1"), name)
+		assert.Equal(t, httpcache.AnonymousByLifetime, s.with("a=1"), name)
 		s.now = s.now.Add(time.Second)
 		assert.Equal(t, httpcache.OtherCookies, s.with("a=1"), name)
 	}
@@ -150,7 +150,7 @@ func TestWhatWithdrawsAProof(t *testing.T) {
 		s.view("a=1", func(r *record) { r.Elapsed = 2 * time.Second }) // it left before that
 		assert.Equal(t, c.withdraws, s.with("a=1") == httpcache.OtherCookies, name)
 		s.view("a=1")
-		assert.Equal(t, httpcache.ProvedByLifetime, s.with("a=1"), name)
+		assert.Equal(t, httpcache.AnonymousByLifetime, s.with("a=1"), name)
 	}
 }
 
@@ -162,19 +162,19 @@ func TestAProofByETagNeedsCatalystsOwnCopyAndTheCookies(t *testing.T) {
 	s.view("a=1", staticFile(`W/"v1"`))
 	assert.Equal(t, httpcache.OtherCookies, s.with("a=1"), "a weak tag")
 	s.view("a=1", staticFile(`"v1"`))
-	assert.Equal(t, httpcache.ProvedByETag, s.with("a=1"))
+	assert.Equal(t, httpcache.AnonymousByETag, s.with("a=1"))
 	s.view("a=1", staticFile(`"v1-ann"`))
 	assert.Equal(t, httpcache.OtherCookies, s.with("a=1"), "another tag")
 
 	s.now = s.now.Add(time.Minute)
 	s.view("", staticFile(`"v1"`))
-	assert.Equal(t, httpcache.ProvedByLifetime, s.with("a=1"), "no port saw the cookies")
+	assert.Equal(t, httpcache.AnonymousByLifetime, s.with("a=1"), "no port saw the cookies")
 }
 
 func TestOverPlainHTTPTheFirstClickBindsTheProof(t *testing.T) {
 	s := newScene()
 	s.view("")
-	assert.Equal(t, httpcache.ProvedByLifetime, s.with("a=1"))
+	assert.Equal(t, httpcache.AnonymousByLifetime, s.with("a=1"))
 	s.view("")
 	assert.Equal(t, httpcache.OtherCookies, s.with("a=1; id=7"))
 }

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/accesslog"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 const (

@@ -10,13 +10,14 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/permit"
-	"github.com/catalyst/catalyst/internal/reason"
 	"github.com/catalyst/catalyst/internal/rules"
-	"github.com/catalyst/catalyst/internal/weburl"
 )
 
 // Visitor is not safe for concurrent use.
@@ -67,9 +68,9 @@ func (v *Visitor) Page(u weburl.URL) (weburl.URL, *fetcher.Response, error) {
 		switch {
 		case err != nil:
 			return u, nil, fmt.Errorf("%s: %w", u, err)
-		case resp.Status == http.StatusOK && outline.IsHTML(resp.Header.Get("Content-Type")):
+		case resp.Status == http.StatusOK && httpcache.IsHTML(resp.Header.Get("Content-Type")):
 			return u, resp, nil
-		case !outline.IsRedirect(resp.Status):
+		case !httpcache.IsRedirect(resp.Status):
 			return u, nil, fmt.Errorf("%s is not an HTML page: it has status %d and type %q", u, resp.Status, resp.Header.Get("Content-Type"))
 		}
 		next, ok := u.Follow(resp.Header.Get("Location"))

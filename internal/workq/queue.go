@@ -4,7 +4,7 @@ package workq
 import (
 	"time"
 
-	"github.com/catalyst/catalyst/internal/pqueue"
+	"github.com/catalyst/catalyst/internal/base/container"
 )
 
 // FetchQueue is the size of the queue of fetches.
@@ -29,19 +29,19 @@ type Item[T any] struct {
 	arrival                 uint64
 	cost                    time.Duration
 	host                    *host[T]
-	inBest, inWorst, inHost pqueue.Place
+	inBest, inWorst, inHost container.HeapIndex
 }
 
 // A host is in ready if its best item may start, in asleep if only time keeps
 // it from starting or from being forgotten, and else in neither.
 type host[T any] struct {
 	name              string
-	best              pqueue.Queue[Item[T]] // waiting items, but for those parked
-	worst             pqueue.Queue[Item[T]] // all waiting items
+	best              container.Heap[Item[T]] // waiting items, but for those parked
+	worst             container.Heap[Item[T]] // all waiting items
 	running           int
 	paidUntil         time.Time // when the starts so far are covered by the rate
 	notBefore, wake   time.Time
-	inReady, inAsleep pqueue.Place
+	inReady, inAsleep container.HeapIndex
 }
 
 // Queue does no I/O and is given the time. It is not safe for concurrent use.
@@ -49,8 +49,8 @@ type Queue[T any] struct {
 	limits          Limits
 	interval, burst time.Duration
 	hosts           map[string]*host[T]
-	ready, asleep   pqueue.Queue[host[T]]
-	worst           pqueue.Queue[Item[T]]
+	ready, asleep   container.Heap[host[T]]
+	worst           container.Heap[Item[T]]
 	parked          map[string][]*Item[T] // by the key of each running item
 	arrivals        uint64
 }
@@ -65,9 +65,9 @@ func after[T any](a, b *Item[T]) bool { return before(b, a) }
 func New[T any](limits Limits) *Queue[T] {
 	q := &Queue[T]{
 		hosts: map[string]*host[T]{}, parked: map[string][]*Item[T]{},
-		ready:  pqueue.New(func(a, b *host[T]) bool { return before(a.best.Top(), b.best.Top()) }, func(h *host[T]) *pqueue.Place { return &h.inReady }),
-		asleep: pqueue.New(func(a, b *host[T]) bool { return a.wake.Before(b.wake) }, func(h *host[T]) *pqueue.Place { return &h.inAsleep }),
-		worst:  pqueue.New(after[T], func(i *Item[T]) *pqueue.Place { return &i.inWorst }),
+		ready:  container.NewHeap(func(a, b *host[T]) bool { return before(a.best.Top(), b.best.Top()) }, func(h *host[T]) *container.HeapIndex { return &h.inReady }),
+		asleep: container.NewHeap(func(a, b *host[T]) bool { return a.wake.Before(b.wake) }, func(h *host[T]) *container.HeapIndex { return &h.inAsleep }),
+		worst:  container.NewHeap(after[T], func(i *Item[T]) *container.HeapIndex { return &i.inWorst }),
 	}
 	q.Limit(limits, time.Time{})
 	return q
@@ -98,8 +98,8 @@ func (q *Queue[T]) Push(item *Item[T], now time.Time) (dropped *Item[T]) {
 	if h == nil {
 		h = &host[T]{
 			name:  item.Host,
-			best:  pqueue.New(before[T], func(i *Item[T]) *pqueue.Place { return &i.inBest }),
-			worst: pqueue.New(after[T], func(i *Item[T]) *pqueue.Place { return &i.inHost }),
+			best:  container.NewHeap(before[T], func(i *Item[T]) *container.HeapIndex { return &i.inBest }),
+			worst: container.NewHeap(after[T], func(i *Item[T]) *container.HeapIndex { return &i.inHost }),
 		}
 		q.hosts[item.Host] = h
 	}

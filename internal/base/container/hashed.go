@@ -1,27 +1,25 @@
-package lru
+package container
 
 import (
 	"hash/maphash"
-
-	"github.com/catalyst/catalyst/internal/slab"
 )
 
-// Hashed is a table that keeps a 64-bit hash in place of each key, so that its
+// HashedLRU is a table that keeps a 64-bit hash in place of each key, so that its
 // size does not depend on theirs. It is for hints: two keys could share an entry.
 // A pointer to an entry is good until the next Ensure or Remove.
-type Hashed[K ~string, V any] struct {
-	table *slab.Table[uint64, V]
+type HashedLRU[K ~string, V any] struct {
+	table *Slab[uint64, V]
 	seed  maphash.Seed
 	size  int
 }
 
-// NewHashed returns a table of at most size entries.
-func NewHashed[K ~string, V any](size int) Hashed[K, V] {
-	return Hashed[K, V]{slab.New[uint64, V](1), maphash.MakeSeed(), size}
+// NewHashedLRU returns a table of at most size entries.
+func NewHashedLRU[K ~string, V any](size int) HashedLRU[K, V] {
+	return HashedLRU[K, V]{NewSlab[uint64, V](1), maphash.MakeSeed(), size}
 }
 
 // Get returns the entry for key, or nil. Only Ensure counts as a use.
-func (h Hashed[K, V]) Get(key K) *V {
+func (h HashedLRU[K, V]) Get(key K) *V {
 	if s := h.table.Find(maphash.String(h.seed, string(key))); s != nil {
 		return &s.Value
 	}
@@ -29,7 +27,7 @@ func (h Hashed[K, V]) Get(key K) *V {
 }
 
 // Ensure returns the entry for key, which it makes if there is none.
-func (h Hashed[K, V]) Ensure(key K) *V {
+func (h HashedLRU[K, V]) Ensure(key K) *V {
 	hash := maphash.String(h.seed, string(key))
 	if s := h.table.Find(hash); s != nil {
 		h.table.Move(s, 0)
@@ -42,7 +40,7 @@ func (h Hashed[K, V]) Ensure(key K) *V {
 }
 
 // Remove forgets key.
-func (h Hashed[K, V]) Remove(key K) {
+func (h HashedLRU[K, V]) Remove(key K) {
 	if s := h.table.Find(maphash.String(h.seed, string(key))); s != nil {
 		h.table.Remove(s)
 	}

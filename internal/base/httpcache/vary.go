@@ -47,9 +47,9 @@ func varies(response http.Header) (set fieldSet, ok bool) {
 	return set, true
 }
 
-// readerCannotMatch reports whether a prefetch's response varies by a field that the
+// clientCannotMatch reports whether a prefetch's response varies by a field that the
 // reader's own request is sure to have with another value.
-func readerCannotMatch(x Exchange) bool {
+func clientCannotMatch(x Exchange) bool {
 	for item := range items(x.Header, "Vary") {
 		differs := false
 		switch http.CanonicalHeaderKey(item) {

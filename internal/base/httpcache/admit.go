@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/coding"
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/coding"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // Exchange is a prefetch and its response.
@@ -18,7 +18,7 @@ type Exchange struct {
 	URL            weburl.URL
 	Page           bool
 	Hoard          bool // keep it even if it is stale at once, for when the uplink is down
-	ForReader      bool // a page view asked for it, so it may be served once
+	ForClient      bool // a page view asked for it, so it may be served once
 	Request        http.Header
 	Sent, Received time.Time
 	Unframed       bool // only the end of the connection ended the body
@@ -31,7 +31,7 @@ func Admit(x Exchange, once ServeOnce) (*Object, reason.Reason) {
 	if why != reason.None {
 		return nil, why
 	}
-	if readerCannotMatch(x) {
+	if clientCannotMatch(x) {
 		return nil, reason.Vary
 	}
 	encoding := contentCoding(x.Header)
@@ -69,12 +69,12 @@ func Assess(x Exchange, once ServeOnce) (Meta, reason.Reason) {
 	case !matchable:
 		return Meta{}, reason.Vary
 	}
-	m := Meta{Received: At(x.Received), Traits: traits(x), varies: fields, variant: fields.variant(x.Request)}
-	m.Born = m.Received.Add(-initialAge(x.Header, x.Sent, x.Received))
+	m := Meta{Received: At(x.Received), Flags: flagsOf(x), varies: fields, variant: fields.variant(x.Request)}
+	m.AgeOrigin = m.Received.Add(-initialAge(x.Header, x.Sent, x.Received))
 	if !explicit && !d.mustRevalidate {
 		lifetime = heuristic(x.Header, x.Received)
 	}
-	m.Expires = m.Born.Add(lifetime)
+	m.Expires = m.AgeOrigin.Add(lifetime)
 
 	var why reason.Reason
 	switch {
@@ -85,15 +85,15 @@ func Assess(x Exchange, once ServeOnce) (Meta, reason.Reason) {
 	case explicit && m.Expires <= m.Received:
 		why = reason.Stale
 	case explicit:
-		m.Traits |= Explicit
+		m.Flags |= Explicit
 	case m.Expires.Sub(m.Received) < OnceWindow:
 		why = reason.NoFreshness
 	}
 	if d.mayGoStale() {
-		m.Traits |= MayGoStale
+		m.Flags |= MayGoStale
 	}
 	if why != reason.None {
-		return m.admitUnshared(why, x.ForReader, once)
+		return m.admitUnshared(why, x.ForClient, once)
 	}
 	return m, reason.None
 }
@@ -109,10 +109,11 @@ func storableStatus(status int, explicit bool) bool {
 	}
 }
 
-func traits(x Exchange) (t Traits) {
+func flagsOf(x Exchange) (t Flags) {
 	if x.Hoard {
 		t |= Hoarded
 	}
+	// This is wider than IsHTML, so that the cookie rule also covers fragments such as text/vnd.turbo-stream.html.
 	if x.Page || strings.Contains(strings.ToLower(first(x.Header, "Content-Type")), "html") {
 		t |= Page
 	}

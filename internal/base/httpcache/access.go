@@ -3,7 +3,7 @@ package httpcache
 import (
 	"net/http"
 
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
 // Access is what a request's cookies and credentials allow it to be given.
@@ -12,19 +12,19 @@ type Access uint8
 
 // The kinds of reader.
 const (
-	OtherCookies     Access = iota // resources only
-	Authenticated                  // the same: its connection may be signed in
-	ProvedByLifetime               // also pages with a stated shared lifetime
-	ProvedByETag                   // also static files
-	HarmlessCookies                // any page that does not vary by Cookie
-	NoCookies                      // any page
+	OtherCookies        Access = iota // resources only
+	Authenticated                     // the same: its connection may be signed in
+	AnonymousByLifetime               // also pages with a stated shared lifetime
+	AnonymousByETag                   // also static files
+	HarmlessCookies                   // any page that does not vary by Cookie
+	NoCookies                         // any page
 )
 
 // Anonymous reports whether the origin would take the reader for a stranger, as it takes catalyst.
 func (a Access) Anonymous() bool { return a == NoCookies || a == HarmlessCookies }
 
-// Proved reports whether the host is known to treat the reader's cookies like none.
-func (a Access) Proved() bool { return a == ProvedByLifetime || a == ProvedByETag }
+// SeenAsAnonymous reports whether the host is known to treat the reader's cookies like none.
+func (a Access) SeenAsAnonymous() bool { return a == AnonymousByLifetime || a == AnonymousByETag }
 
 // Under returns the access at a level of --serve-once.
 func (a Access) Under(once ServeOnce) Access {
@@ -34,16 +34,16 @@ func (a Access) Under(once ServeOnce) Access {
 	return a
 }
 
-// DependsOnReader reports whether Allows can refuse anyone.
-func (m Meta) DependsOnReader() bool { return m.Is(Page|Once) || m.varies&byCookie != 0 }
+// DependsOnClient reports whether Allows can refuse anyone.
+func (m Meta) DependsOnClient() bool { return m.Is(Page|Once) || m.varies&byCookie != 0 }
 
 // Allows is the cookie rule: it returns why a reader may not be given m.
 func (m Meta) Allows(a Access) reason.Reason {
-	proved := a.Proved() && m.Is(Explicit) || a == ProvedByETag && m.Is(Static)
+	seenAsAnonymous := a.SeenAsAnonymous() && m.Is(Explicit) || a == AnonymousByETag && m.Is(Static)
 	switch {
 	case m.Is(Page|Once) && a == Authenticated:
 		return reason.Credentials
-	case m.Is(Page|Once) && !a.Anonymous() && !proved:
+	case m.Is(Page|Once) && !a.Anonymous() && !seenAsAnonymous:
 		return reason.Cookies
 	case m.varies&byCookie != 0 && a != NoCookies:
 		return reason.Vary

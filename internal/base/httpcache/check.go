@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/reason"
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // squidsLeastMaxAge is the max-age from which a sibling request is taken to have it from
@@ -51,7 +51,7 @@ func (m Meta) Servable(now time.Time, offline bool) bool {
 	return m.Fresh(now) || offline && m.Is(MayGoStale) && At(now) >= m.Expires && At(now) >= m.Received
 }
 
-func (m Meta) checkDirectives(r Request, now Stamp) reason.Reason {
+func (m Meta) checkDirectives(r Request, now Timestamp) reason.Reason {
 	d := parseDirectives(r.Header)
 	// Squid adds a Cache-Control line, which must not hide the user's Pragma.
 	for item := range items(r.Header, "Pragma") {
@@ -74,7 +74,7 @@ func (m Meta) checkDirectives(r Request, now Stamp) reason.Reason {
 		if now.Sub(m.Received) > d.maxAge.value {
 			return reason.Stale
 		}
-	case now.Sub(m.Born) > d.maxAge.value:
+	case now.Sub(m.AgeOrigin) > d.maxAge.value:
 		return reason.Stale
 	}
 	return reason.None

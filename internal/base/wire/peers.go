@@ -1,5 +1,5 @@
 // Package peers decides who may connect, and runs the connections of those who may.
-package peers
+package wire
 
 import (
 	"errors"
@@ -13,11 +13,11 @@ import (
 
 const grace = 3 * time.Second
 
-// List is the ranges that get an answer.
-type List []netip.Prefix
+// Peers is the ranges that get an answer.
+type Peers []netip.Prefix
 
 // Allows reports whether addr is in the list.
-func (l List) Allows(addr netip.Addr) bool {
+func (l Peers) Allows(addr netip.Addr) bool {
 	addr = addr.Unmap().WithZone("")
 	return slices.ContainsFunc(l, func(p netip.Prefix) bool { return p.Contains(addr) })
 }
@@ -25,8 +25,8 @@ func (l List) Allows(addr netip.Addr) bool {
 // Listener closes the connections of strangers unread.
 type Listener struct {
 	net.Listener
-	Peers     List
-	Strangers *atomic.Uint64
+	Peers    Peers
+	Rejected *atomic.Uint64
 }
 
 // Accept returns the next connection from a peer. It fails only once closed.
@@ -43,7 +43,7 @@ func (l Listener) Accept() (net.Conn, error) {
 		if from, ok := conn.RemoteAddr().(*net.TCPAddr); ok && l.Peers.Allows(from.AddrPort().Addr()) {
 			return conn, nil
 		}
-		l.Strangers.Add(1)
+		l.Rejected.Add(1)
 		_ = conn.Close()
 	}
 }

@@ -1,4 +1,4 @@
-package glob
+package weburl
 
 import (
 	"regexp"
@@ -17,11 +17,11 @@ func TestAgreesWithRegularExpressions(t *testing.T) {
 		s := rapid.StringMatching("[ab]{0,6}").Draw(t, "s")
 		pattern := rapid.StringMatching("[ab*]{0,5}").Draw(t, "pattern")
 		re := "^" + strings.ReplaceAll(pattern, "*", ".*")
-		require.Equal(t, regexp.MustCompile(re).MatchString(s), HasPrefix(s, pattern))
-		require.Equal(t, regexp.MustCompile(re+"$").MatchString(s), Match(s, pattern))
+		require.Equal(t, regexp.MustCompile(re).MatchString(s), MatchPrefix(s, pattern))
+		require.Equal(t, regexp.MustCompile(re+"$").MatchString(s), MatchPattern(s, pattern))
 	})
 }
 
 func TestEscape(t *testing.T) {
-	assert.Equal(t, "/a~%2F%C3%A9%C3%A9%7C*%2A%25", Escape("/%61%7e%2fé%c3%a9|*%2a%"))
+	assert.Equal(t, "/a~%2F%C3%A9%C3%A9%7C*%2A%25", EscapePattern("/%61%7e%2fé%c3%a9|*%2a%"))
 }

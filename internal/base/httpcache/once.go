@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
 // OnceWindow is how long a copy for one reader may wait for the click.
@@ -51,15 +51,15 @@ func (s ServeOnce) covers(why reason.Reason) bool {
 }
 
 // admitUnshared keeps a response that cannot be shared for offline use or for one reader, or rejects it.
-func (m Meta) admitUnshared(why reason.Reason, forReader bool, once ServeOnce) (Meta, reason.Reason) {
+func (m Meta) admitUnshared(why reason.Reason, forClient bool, once ServeOnce) (Meta, reason.Reason) {
 	switch {
 	case m.Is(Hoarded) && m.Is(MayGoStale) && why != reason.Private:
 		m.Expires = min(m.Expires, m.Received)
 		if why == reason.Stale {
-			m.Traits |= Explicit
+			m.Flags |= Explicit
 		}
-	case forReader && once.covers(why):
-		m.Traits, m.Expires = m.Traits&(Page|Redirect)|Once, m.Received.Add(OnceWindow)
+	case forClient && once.covers(why):
+		m.Flags, m.Expires = m.Flags&(Page|Redirect)|Once, m.Received.Add(OnceWindow)
 	default:
 		return Meta{}, why
 	}

@@ -1,7 +1,7 @@
 // Package slab is a hash table whose entries also stand in rings, by order of
 // use. They lie in a few large arrays and are linked by number, so a million
 // cost half of what a map of list nodes would, and no work for the collector.
-package slab
+package container
 
 import "hash/maphash"
 
@@ -17,8 +17,8 @@ type Slot[K comparable, V any] struct {
 	chain, prev, next ref
 }
 
-// Table holds slots. Only Find may run concurrently.
-type Table[K comparable, V any] struct {
+// Slab holds slots. Only Find may run concurrently.
+type Slab[K comparable, V any] struct {
 	seed       maphash.Seed
 	chunks     []*[chunk]Slot[K, V]
 	made, free ref
@@ -28,9 +28,9 @@ type Table[K comparable, V any] struct {
 	round   int // the number of buckets when the present round of splits began
 }
 
-// New returns an empty table with so many rings.
-func New[K comparable, V any](rings int) *Table[K, V] {
-	t := &Table[K, V]{seed: maphash.MakeSeed(), buckets: make([]ref, 1), round: 1}
+// NewSlab returns an empty table with so many rings.
+func NewSlab[K comparable, V any](rings int) *Slab[K, V] {
+	t := &Slab[K, V]{seed: maphash.MakeSeed(), buckets: make([]ref, 1), round: 1}
 	for range rings {
 		head := t.allocate()
 		t.at(head).prev, t.at(head).next = head, head
@@ -39,10 +39,10 @@ func New[K comparable, V any](rings int) *Table[K, V] {
 }
 
 // Len returns the number of entries.
-func (t *Table[K, V]) Len() int { return t.count }
+func (t *Slab[K, V]) Len() int { return t.count }
 
 // Find returns the slot of key, or nil.
-func (t *Table[K, V]) Find(key K) *Slot[K, V] {
+func (t *Slab[K, V]) Find(key K) *Slot[K, V] {
 	for r := *t.bucket(key); r != 0; r = t.at(r).chain {
 		if s := t.at(r); s.Key == key {
 			return s
@@ -52,7 +52,7 @@ func (t *Table[K, V]) Find(key K) *Slot[K, V] {
 }
 
 // Add makes a slot for a key that has none, as the newest of a ring.
-func (t *Table[K, V]) Add(key K, ring int) *Slot[K, V] {
+func (t *Slab[K, V]) Add(key K, ring int) *Slot[K, V] {
 	if t.count++; t.count > len(t.buckets) {
 		t.split()
 	}
@@ -64,10 +64,10 @@ func (t *Table[K, V]) Add(key K, ring int) *Slot[K, V] {
 }
 
 // Move makes s the newest of a ring.
-func (t *Table[K, V]) Move(s *Slot[K, V], ring int) { t.link(t.unlink(s), ring) }
+func (t *Slab[K, V]) Move(s *Slot[K, V], ring int) { t.link(t.unlink(s), ring) }
 
 // Oldest returns the first slot of a ring, or nil.
-func (t *Table[K, V]) Oldest(ring int) *Slot[K, V] {
+func (t *Slab[K, V]) Oldest(ring int) *Slot[K, V] {
 	if r := t.at(ref(ring)).next; r != ref(ring) {
 		return t.at(r)
 	}
@@ -75,7 +75,7 @@ func (t *Table[K, V]) Oldest(ring int) *Slot[K, V] {
 }
 
 // Remove frees s.
-func (t *Table[K, V]) Remove(s *Slot[K, V]) {
+func (t *Slab[K, V]) Remove(s *Slot[K, V]) {
 	r, before := t.unlink(s), t.bucket(s.Key)
 	for *before != r {
 		before = &t.at(*before).chain
@@ -85,9 +85,9 @@ func (t *Table[K, V]) Remove(s *Slot[K, V]) {
 	t.count--
 }
 
-func (t *Table[K, V]) at(r ref) *Slot[K, V] { return &t.chunks[uint32(r)/chunk][uint32(r)%chunk] }
+func (t *Slab[K, V]) at(r ref) *Slot[K, V] { return &t.chunks[uint32(r)/chunk][uint32(r)%chunk] }
 
-func (t *Table[K, V]) allocate() (r ref) {
+func (t *Slab[K, V]) allocate() (r ref) {
 	if r = t.free; r != 0 {
 		t.free = t.at(r).chain
 		return r
@@ -99,19 +99,19 @@ func (t *Table[K, V]) allocate() (r ref) {
 	return t.made - 1
 }
 
-func (t *Table[K, V]) link(r ref, ring int) {
+func (t *Slab[K, V]) link(r ref, ring int) {
 	s, head := t.at(r), t.at(ref(ring))
 	s.prev, s.next = head.prev, ref(ring)
 	t.at(s.prev).next, head.prev = r, r
 }
 
-func (t *Table[K, V]) unlink(s *Slot[K, V]) ref {
+func (t *Slab[K, V]) unlink(s *Slot[K, V]) ref {
 	r := t.at(s.prev).next
 	t.at(s.prev).next, t.at(s.next).prev = s.next, s.prev
 	return r
 }
 
-func (t *Table[K, V]) bucket(key K) *ref {
+func (t *Slab[K, V]) bucket(key K) *ref {
 	i := int(maphash.Comparable(t.seed, key) & uint64(2*t.round-1))
 	if i >= len(t.buckets) {
 		i -= t.round
@@ -120,7 +120,7 @@ func (t *Table[K, V]) bucket(key K) *ref {
 }
 
 // split adds a bucket, which takes its share of the one that stood for both.
-func (t *Table[K, V]) split() {
+func (t *Slab[K, V]) split() {
 	old := len(t.buckets) - t.round
 	r := t.buckets[old]
 	t.buckets[old] = 0
@@ -135,7 +135,7 @@ func (t *Table[K, V]) split() {
 }
 
 // Chunk returns the nth few hundred slots, free ones among them, or nil if there are no more. A slot never moves.
-func (t *Table[K, V]) Chunk(n int) []Slot[K, V] {
+func (t *Slab[K, V]) Chunk(n int) []Slot[K, V] {
 	if n >= len(t.chunks) {
 		return nil
 	}

@@ -1,5 +1,5 @@
 // Package glob matches URL paths against patterns in which * stands for anything.
-package glob
+package weburl
 
 import (
 	"fmt"
@@ -7,14 +7,14 @@ import (
 	"strings"
 )
 
-// HasPrefix reports whether s starts with something that pattern matches.
-func HasPrefix(s, pattern string) bool {
+// MatchPrefix reports whether s starts with something that pattern matches.
+func MatchPrefix(s, pattern string) bool {
 	_, ok := consume(s, pattern)
 	return ok
 }
 
-// Match reports whether pattern matches all of s.
-func Match(s, pattern string) bool {
+// MatchPattern reports whether pattern matches all of s.
+func MatchPattern(s, pattern string) bool {
 	star := strings.LastIndexByte(pattern, '*')
 	if star < 0 {
 		return s == pattern
@@ -33,9 +33,9 @@ func consume(s, pattern string) (rest string, ok bool) {
 	return rest, ok
 }
 
-// Escape gives equal paths one spelling, as in RFC 9309, section 2.2.2:
+// EscapePattern gives equal paths one spelling, as in RFC 9309, section 2.2.2:
 // unreserved characters plain, and whatever a URL may not hold escaped.
-func Escape(s string) string {
+func EscapePattern(s string) string {
 	var out strings.Builder
 	for i := 0; i < len(s); i++ {
 		c, escaped := s[i], false

@@ -1,4 +1,4 @@
-package lru
+package container
 
 import (
 	"testing"
@@ -7,7 +7,7 @@ import (
 )
 
 func TestLeastRecentlyUsedGoesWhenOverBudget(t *testing.T) {
-	table := New[string, int](10)
+	table := NewLRU[string, int](10)
 	table.PutCost("a", 1, 9)
 	table.PutCost("a", 1, 4)
 	table.PutCost("b", 2, 4)

@@ -8,35 +8,38 @@ import (
 	"encoding/binary"
 	"errors"
 	"net/http"
+	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/weburl"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // MaxDecoded is the most that a compressed body may expand to.
 const MaxDecoded = 32 << 20
 
-// Stamp is a time in Unix microseconds, a third the size of a time.Time.
-type Stamp int64
+// Timestamp is a time in Unix microseconds, a third the size of a time.Time.
+type Timestamp int64
 
 // At returns the stamp of t.
-func At(t time.Time) Stamp { return Stamp(t.UnixMicro()) }
+func At(t time.Time) Timestamp { return Timestamp(t.UnixMicro()) }
 
 // Add returns the stamp d later.
-func (s Stamp) Add(d time.Duration) Stamp { return s + Stamp(d.Microseconds()) }
+func (s Timestamp) Add(d time.Duration) Timestamp { return s + Timestamp(d.Microseconds()) }
 
 // Sub returns the time from earlier to s.
-func (s Stamp) Sub(earlier Stamp) time.Duration { return time.Duration(s-earlier) * time.Microsecond }
+func (s Timestamp) Sub(earlier Timestamp) time.Duration {
+	return time.Duration(s-earlier) * time.Microsecond
+}
 
-// Traits are facts about an object. They are stored, so their values are fixed.
-type Traits uint8
+// Flags are facts about an object. They are stored, so their values are fixed.
+type Flags uint8
 
 // The traits.
 const (
-	Page      Traits = 1 << iota // fetched as a link, or HTML
-	Explicit                     // the origin stated its lifetime
-	Once                         // for one request of each reader that it was fetched for
-	Validator                    // a conditional GET can renew it
+	Page      Flags = 1 << iota // fetched as a link, or HTML
+	Explicit                    // the origin stated its lifetime
+	Once                        // for one request of each reader that it was fetched for
+	Validator                   // a conditional GET can renew it
 	Redirect
 	MayGoStale // nothing forbids serving it stale while the origin is out of reach (4.2.4)
 	Hoarded    // it is evicted last, and kept when stale
@@ -45,17 +48,17 @@ const (
 
 // Meta is the part of an object that stays in memory.
 type Meta struct {
-	Received Stamp // also tells the versions of a URL apart
-	Born     Stamp // when its age was zero
-	Expires  Stamp // the first moment at which it is stale
-	Traits   Traits
+	Received  Timestamp // also tells the versions of a URL apart
+	AgeOrigin Timestamp // when its age was zero
+	Expires   Timestamp // the first moment at which it is stale
+	Flags     Flags
 
 	varies  fieldSet
 	variant uint64
 }
 
 // Is reports whether m has the trait.
-func (m Meta) Is(t Traits) bool { return m.Traits&t != 0 }
+func (m Meta) Is(t Flags) bool { return m.Flags&t != 0 }
 
 // Fresh reports whether m may be served at now. A clock that was set back
 // makes its age unknown.
@@ -72,7 +75,7 @@ func (m Meta) Selects(request http.Header) bool { return m.varies.variant(reques
 // Again returns what m would be had the same response answered another request.
 func (m Meta) Again(request http.Header, received time.Time) Meta {
 	later := At(received) - m.Received
-	m.Received, m.Born, m.Expires, m.variant = m.Received+later, m.Born+later, m.Expires+later, m.varies.variant(request)
+	m.Received, m.AgeOrigin, m.Expires, m.variant = m.Received+later, m.AgeOrigin+later, m.Expires+later, m.varies.variant(request)
 	return m
 }
 
@@ -81,10 +84,10 @@ const MetaSize = 4*8 + 2
 
 // Append appends the stored form of m.
 func (m Meta) Append(b []byte) []byte {
-	for _, n := range [...]uint64{uint64(m.Received), uint64(m.Born), uint64(m.Expires), m.variant} {
+	for _, n := range [...]uint64{uint64(m.Received), uint64(m.AgeOrigin), uint64(m.Expires), m.variant} {
 		b = binary.BigEndian.AppendUint64(b, n)
 	}
-	return append(b, byte(m.Traits), byte(m.varies))
+	return append(b, byte(m.Flags), byte(m.varies))
 }
 
 // ParseMeta reads what Append wrote from the start of b.
@@ -94,8 +97,8 @@ func ParseMeta(b []byte) (Meta, error) {
 	}
 	word := func(i int) uint64 { return binary.BigEndian.Uint64(b[8*i:]) }
 	return Meta{
-		Received: Stamp(word(0)), Born: Stamp(word(1)), Expires: Stamp(word(2)), variant: word(3),
-		Traits: Traits(b[32]), varies: fieldSet(b[33]),
+		Received: Timestamp(word(0)), AgeOrigin: Timestamp(word(1)), Expires: Timestamp(word(2)), variant: word(3),
+		Flags: Flags(b[32]), varies: fieldSet(b[33]),
 	}, nil
 }
 
@@ -120,4 +123,19 @@ func Saved(file []byte) Response {
 		header.Set("Content-Encoding", "gzip")
 	}
 	return Response{http.StatusOK, header, file}
+}
+
+// IsHTML reports whether a Content-Type is that of a page.
+func IsHTML(contentType string) bool {
+	name := strings.TrimSpace(contentType)
+	if end := strings.IndexAny(name, ";, "); end >= 0 {
+		name = name[:end]
+	}
+	return strings.EqualFold(name, "text/html") || strings.EqualFold(name, "application/xhtml+xml")
+}
+
+// IsRedirect reports whether a browser follows the status by itself.
+func IsRedirect(status int) bool {
+	return status >= http.StatusMovedPermanently && status <= http.StatusSeeOther ||
+		status == http.StatusTemporaryRedirect || status == http.StatusPermanentRedirect
 }

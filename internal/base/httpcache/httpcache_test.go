@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -39,7 +39,7 @@ func fields(text string) http.Header {
 
 func exchange(header string) Exchange {
 	return Exchange{
-		URL: "http://a.test/x", ForReader: true, Request: fields("User-Agent: A|Accept-Language: en, fr"),
+		URL: "http://a.test/x", ForClient: true, Request: fields("User-Agent: A|Accept-Language: en, fr"),
 		Sent: start(), Received: start(), Response: Response{http.StatusOK, fields(header), []byte("0123456789")},
 	}
 }
@@ -201,7 +201,7 @@ func TestServeOnce(t *testing.T) {
 				reply, _ := ask(o, "", 0)
 				assert.Equal(t, x.Header.Get("Cache-Control"), OriginCacheControl(reply.Header.Get("Cache-Control")))
 			}
-			x.ForReader = false
+			x.ForClient = false
 			o, _ = Admit(x, level)
 			assert.Nil(t, o, "%s, fetched for nobody", header)
 		}
@@ -213,7 +213,7 @@ func TestAPrivatePageIsNeverHoarded(t *testing.T) {
 	x.Hoard = true
 	o, _ := Admit(x, OncePrivate)
 	assert.False(t, o.Is(Hoarded|MayGoStale))
-	x.ForReader = false
+	x.ForClient = false
 	_, why := Admit(x, OncePrivate)
 	assert.Equal(t, reason.Private, why)
 }
@@ -222,9 +222,9 @@ func TestWhoMayBeGivenAPage(t *testing.T) {
 	const file = `ETag: "v1"|Last-Modified: ` + lastYear + "|"
 	anonymous := []Access{HarmlessCookies, NoCookies}
 	for header, want := range map[string][]Access{
-		fresh:                                 {OtherCookies, Authenticated, ProvedByLifetime, ProvedByETag, HarmlessCookies, NoCookies},
-		fresh + html:                          {ProvedByLifetime, ProvedByETag, HarmlessCookies, NoCookies},
-		file + html:                           {ProvedByETag, HarmlessCookies, NoCookies},
+		fresh:                                 {OtherCookies, Authenticated, AnonymousByLifetime, AnonymousByETag, HarmlessCookies, NoCookies},
+		fresh + html:                          {AnonymousByLifetime, AnonymousByETag, HarmlessCookies, NoCookies},
+		file + html:                           {AnonymousByETag, HarmlessCookies, NoCookies},
 		file + html + "Cache-Control: public": anonymous,
 		html + "Last-Modified: " + lastYear:   anonymous,
 		html + `ETag: W/"v1"|Last-Modified: ` + lastYear: anonymous,

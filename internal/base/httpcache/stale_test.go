@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
 func TestOnlyWhatNothingForbidsIsServedStaleAndOnlyOffline(t *testing.T) {

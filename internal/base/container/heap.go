@@ -1,24 +1,24 @@
 // Package pqueue is a priority queue from which any element can be removed.
-package pqueue
+package container
 
 import "container/heap"
 
-// Queue holds pointers, each of which keeps its own place in the queue.
-type Queue[T any] struct{ h elements[T] }
+// Heap holds pointers, each of which keeps its own place in the queue.
+type Heap[T any] struct{ h elements[T] }
 
-// Place is where an element is. The zero value means in no queue.
-type Place int32
+// HeapIndex is where an element is. The zero value means in no queue.
+type HeapIndex int32
 
-// New returns an empty queue whose top is the element that is less than all others.
-func New[T any](less func(a, b *T) bool, place func(*T) *Place) Queue[T] {
-	return Queue[T]{elements[T]{less: less, place: place}}
+// NewHeap returns an empty queue whose top is the element that is less than all others.
+func NewHeap[T any](less func(a, b *T) bool, place func(*T) *HeapIndex) Heap[T] {
+	return Heap[T]{elements[T]{less: less, place: place}}
 }
 
 // Len returns the number of elements.
-func (q *Queue[T]) Len() int { return len(q.h.list) }
+func (q *Heap[T]) Len() int { return len(q.h.list) }
 
 // Top returns the least element, or nil.
-func (q *Queue[T]) Top() *T {
+func (q *Heap[T]) Top() *T {
 	if q.Len() == 0 {
 		return nil
 	}
@@ -26,10 +26,10 @@ func (q *Queue[T]) Top() *T {
 }
 
 // Push adds x.
-func (q *Queue[T]) Push(x *T) { heap.Push(&q.h, x) }
+func (q *Heap[T]) Push(x *T) { heap.Push(&q.h, x) }
 
 // Remove takes x out, if it is in. Its order may have changed since Push.
-func (q *Queue[T]) Remove(x *T) {
+func (q *Heap[T]) Remove(x *T) {
 	if at := *q.h.place(x); at != 0 {
 		heap.Remove(&q.h, int(at)-1)
 	}
@@ -38,7 +38,7 @@ func (q *Queue[T]) Remove(x *T) {
 type elements[T any] struct {
 	list  []*T
 	less  func(a, b *T) bool
-	place func(*T) *Place
+	place func(*T) *HeapIndex
 }
 
 func (h *elements[T]) Len() int           { return len(h.list) }
@@ -46,13 +46,13 @@ func (h *elements[T]) Less(i, j int) bool { return h.less(h.list[i], h.list[j]) 
 
 func (h *elements[T]) Swap(i, j int) {
 	h.list[i], h.list[j] = h.list[j], h.list[i]
-	*h.place(h.list[i]), *h.place(h.list[j]) = Place(i+1), Place(j+1)
+	*h.place(h.list[i]), *h.place(h.list[j]) = HeapIndex(i+1), HeapIndex(j+1)
 }
 
 func (h *elements[T]) Push(x any) {
 	element, _ := x.(*T)
 	h.list = append(h.list, element)
-	*h.place(element) = Place(len(h.list))
+	*h.place(element) = HeapIndex(len(h.list))
 }
 
 func (h *elements[T]) Pop() any {

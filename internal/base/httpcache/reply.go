@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/coding"
-	"github.com/catalyst/catalyst/internal/reason"
+	"github.com/catalyst/catalyst/internal/base/coding"
+	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
 // Reply returns the response to a request that passed Check, or why there is none.
@@ -27,7 +27,7 @@ func (o *Object) Reply(r Request, now time.Time) (Response, reason.Reason) {
 	if o.NeedsDecoding(r) && !out.decode(r.Header) {
 		return Response{}, reason.Encoding
 	}
-	out.Header["Age"] = []string{strconv.FormatInt(int64(max(At(now).Sub(o.Born), 0)/time.Second), 10)}
+	out.Header["Age"] = []string{strconv.FormatInt(int64(max(At(now).Sub(o.AgeOrigin), 0)/time.Second), 10)}
 	if o.Is(Once) {
 		out.Header["Cache-Control"] = markPrivate(o.Header["Cache-Control"])
 	}
