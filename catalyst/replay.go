@@ -13,8 +13,8 @@ import (
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/lastmile"
-	"github.com/catalyst/catalyst/internal/logset"
 	"github.com/catalyst/catalyst/internal/mirror"
+	"github.com/catalyst/catalyst/internal/observe/logfiles"
 	"github.com/catalyst/catalyst/internal/replay"
 )
 
@@ -86,7 +86,7 @@ func readLastMile(c *cli.Context) (mile lastmile.Config, err error) {
 // openLogs reads the logs, and fetches their pages if asked to.
 func openLogs(c *cli.Context, s *config.Settings, bar *progress) (*replay.Replay, error) {
 	cfg := replay.Config{
-		Logs: logset.Source{Paths: c.Args().Slice(), Stdin: c.App.Reader, Logformat: c.String("logformat")},
+		Logs: logfiles.Source{Paths: c.Args().Slice(), Stdin: c.App.Reader, Logformat: c.String("logformat")},
 		Site: mirror.Dir(c.String("site")), Settings: s, Progress: bar.step,
 	}
 	var err error

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
 // UsesICAP reports whether c has catalyst's ICAP service.

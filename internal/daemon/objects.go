@@ -6,12 +6,12 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/admin"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/lead"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
 // Probe implements admin.Engine.

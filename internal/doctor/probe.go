@@ -9,10 +9,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/httpclient"
 	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/squidcache"
 	"github.com/catalyst/catalyst/internal/status"
 )

@@ -3,10 +3,10 @@ package gain
 import (
 	"net/http"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/base/figure"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
 const (

@@ -9,11 +9,11 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/base/wire"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
 // Hinter returns the Link field for a request's response, if any, and whether the request follows an earlier hint.

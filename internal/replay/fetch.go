@@ -8,13 +8,13 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/base/coding"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/logset"
 	"github.com/catalyst/catalyst/internal/mirror"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/logfiles"
 	"github.com/catalyst/catalyst/internal/visitor"
 )
 
@@ -35,7 +35,7 @@ func (r *Replay) Fetch(ctx context.Context) (count Fetched, err error) {
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	tried, tick := map[uint64]bool{}, r.ticker()
-	err = r.logs.Each(ctx, func(line *accesslog.Record, f logset.Format) {
+	err = r.logs.Each(ctx, func(line *accesslog.Record, f logfiles.Format) {
 		tick()
 		r.survey.complete(line, f)
 		u := line.URL

@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/bench"
-	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/lastmile"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
 // buffered shows the engine the pushes that the client's link has finished, and

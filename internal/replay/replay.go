@@ -13,11 +13,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/catalyst/catalyst/bench"
-	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/lastmile"
-	"github.com/catalyst/catalyst/internal/logset"
 	"github.com/catalyst/catalyst/internal/mirror"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/logfiles"
 	"github.com/catalyst/catalyst/internal/outline"
 )
 
@@ -37,7 +37,7 @@ type Model struct {
 
 // Config is the input of a replay.
 type Config struct {
-	Logs     logset.Source // without Keep
+	Logs     logfiles.Source // without Keep
 	Site     mirror.Dir
 	Settings *config.Settings // all but the links, the images and the policy count
 	Model    Model
@@ -61,7 +61,7 @@ func (s Setting) hinted() Setting {
 type Replay struct {
 	cfg    Config
 	maker  outline.Maker
-	logs   logset.Set
+	logs   logfiles.Set
 	survey *survey
 
 	settings []Setting
@@ -76,7 +76,7 @@ func Open(ctx context.Context, cfg Config) (*Replay, error) {
 	}}
 	var err error
 	tick := r.ticker()
-	cfg.Logs.Keep = func(record *accesslog.Record, f logset.Format) bool {
+	cfg.Logs.Keep = func(record *accesslog.Record, f logfiles.Format) bool {
 		tick()
 		return r.survey.keep(record, f)
 	}
@@ -134,7 +134,7 @@ func (r *Replay) Sweep(ctx context.Context, settings []Setting) (*bench.Report, 
 	for i, s := range todo {
 		group.Go(func() error {
 			n, tick := r.newRun(s), r.ticker()
-			err := r.logs.Each(ctx, func(record *accesslog.Record, f logset.Format) {
+			err := r.logs.Each(ctx, func(record *accesslog.Record, f logfiles.Format) {
 				tick()
 				n.request(record, r.survey.complete(record, f).headers)
 			})

@@ -8,11 +8,11 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/gain"
-	"github.com/catalyst/catalyst/internal/logset"
 	"github.com/catalyst/catalyst/internal/mirror"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/logfiles"
 )
 
 // BenchmarkDryRun sets the curve of a dry run beside replays that do fetch.
@@ -23,7 +23,7 @@ func BenchmarkDryRun(b *testing.B) {
 	settings, err := config.Load(config.Sources{})
 	require.NoError(b, err)
 	r, err := Open(b.Context(), Config{
-		Logs: logset.Source{Paths: []string{os.Getenv("LOG")}}, Site: mirror.Dir(os.Getenv("SITE")), Settings: settings,
+		Logs: logfiles.Source{Paths: []string{os.Getenv("LOG")}}, Site: mirror.Dir(os.Getenv("SITE")), Settings: settings,
 		Model: Model{PageLifetime: time.Hour, ResourceLifetime: 168 * time.Hour, Delay: 100 * time.Millisecond, Bandwidth: 2_500_000, SquidSize: 256e6},
 	})
 	require.NoError(b, err)
@@ -36,7 +36,7 @@ func BenchmarkDryRun(b *testing.B) {
 	cfg := dry.configure(r, at(settings.Links))
 	cfg.DryRun, cfg.Meter = true, gain.New(settings.Meter())
 	dry.engine.Configure(cfg)
-	require.NoError(b, r.logs.Each(b.Context(), func(record *accesslog.Record, f logset.Format) {
+	require.NoError(b, r.logs.Each(b.Context(), func(record *accesslog.Record, f logfiles.Format) {
 		dry.request(record, r.survey.complete(record, f).headers)
 	}))
 	report, err := r.Sweep(b.Context(), []Setting{at(1), at(5), at(20)})

@@ -8,12 +8,12 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/catalyst/catalyst/bench"
-	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/logset"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/logfiles"
 	"github.com/catalyst/catalyst/internal/rules"
 )
 
@@ -60,7 +60,7 @@ type formatTraits struct{ headers, types, statuses bool }
 func id(u weburl.URL) uint64 { return xxhash.Sum64String(string(u)) }
 
 // complete fills in what the format lacks.
-func (s *survey) complete(r *accesslog.Record, f logset.Format) formatTraits {
+func (s *survey) complete(r *accesslog.Record, f logfiles.Format) formatTraits {
 	t := s.traits[f.Format]
 	r.Method = cmp.Or(r.Method, http.MethodGet)
 	if !t.statuses {
@@ -76,7 +76,7 @@ func (s *survey) complete(r *accesslog.Record, f logset.Format) formatTraits {
 func stripped(u weburl.URL) bool { return strings.HasSuffix(string(u), "?") }
 
 // keep notes a line, and reports whether it is a user's request that a cache could see.
-func (s *survey) keep(r *accesslog.Record, f logset.Format) bool {
+func (s *survey) keep(r *accesslog.Record, f logfiles.Format) bool {
 	if _, ok := s.traits[f.Format]; !ok {
 		s.traits[f.Format] = formatTraits{f.Has("<h cache-control") && f.Has(">h cookie"), f.Has("mt", "<h content-type"), f.Has(">Hs", "Hs")}
 	}

@@ -10,7 +10,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/status"
 )
 

@@ -19,7 +19,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
 // ErrMissing reports that Squid is not installed.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
 const (

@@ -1,4 +1,4 @@
-package logset
+package logfiles
 
 import (
 	"bufio"

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
 	"github.com/catalyst/catalyst/internal/base/wire"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
 const maxConns = 256

@@ -1,4 +1,4 @@
-package logset
+package logfiles
 
 import (
 	"errors"
@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
 // Format is a log format with a name for people.

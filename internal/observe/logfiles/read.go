@@ -1,6 +1,6 @@
 // Package logset reads access logs once, however they were saved, and gives
 // their requests back in order of time as often as asked, in bounded memory.
-package logset
+package logfiles
 
 import (
 	"bufio"
@@ -18,7 +18,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/catalyst/catalyst/internal/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
 // Source says what to read.
