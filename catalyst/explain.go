@@ -16,11 +16,11 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/explain"
 	"github.com/catalyst/catalyst/internal/guard"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/prefetch"
 	"github.com/catalyst/catalyst/internal/visitor"
 )
@@ -41,7 +41,7 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 		return err
 	}
 	if learning := s.Learning(s.Policy); learning.Parts != 0 {
-		e.Rank = func(u weburl.URL, o *outline.Outline) ([]predict.Explained, bool) {
+		e.Rank = func(u weburl.URL, o *pagelinks.List) ([]predict.Explained, bool) {
 			ranked, err := engineClient(s).Rank(c.Context, admin.Page{URL: u, Outline: *o})
 			if err != nil {
 				return predict.New(learning).Explain(predict.Nowhere(u, time.Now()), o), false

@@ -19,10 +19,10 @@ import (
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/admin"
 	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/explain"
 	"github.com/catalyst/catalyst/internal/metrics"
-	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/status"
 )
 

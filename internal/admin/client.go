@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/predict"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/status"
 )
 

@@ -14,10 +14,10 @@ import (
 	"net/netip"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/hoard"
 	"github.com/catalyst/catalyst/internal/metrics"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/status"
 	"github.com/catalyst/catalyst/internal/statuspage"
 )
@@ -46,7 +46,7 @@ type Subject struct {
 // Page is what to rank. Only a catalyst of the same version need understand it.
 type Page struct {
 	URL     weburl.URL
-	Outline outline.Outline
+	Outline pagelinks.List
 }
 
 // Changed is a setting that was set.

@@ -12,8 +12,8 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/cookies"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -117,10 +117,10 @@ func build(src Sources, all map[string]given) (*Settings, error) {
 	s.Harmless = cookies.NewList(s.BuiltInCookies, s.HarmlessCookies)
 	var badList error
 	if !s.ownPublishers {
-		badList = s.Rules.Publishers.AddList(rules.Publishers)
+		badList = s.Rules.Publishers.AddList(pagelinks.Publishers)
 	}
 	p, err := parser.New(s.SkipSelectors, s.PreferSelectors)
-	s.Maker = outline.Maker{Parser: p, Rules: rules.New(s.Rules)}
+	s.Maker = pagelinks.Extractor{Parser: p, Rules: pagelinks.NewRules(s.Rules)}
 	return s, cmp.Or(badList, err, s.pairSquids(), s.joinNodes())
 }
 

@@ -5,11 +5,11 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/longterm"
-	"github.com/catalyst/catalyst/internal/predict"
 )
 
 // Learning returns the set-up of the click history under a policy, without its key.

@@ -11,11 +11,11 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/hoard"
 	"github.com/catalyst/catalyst/internal/longterm"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/predict"
-	"github.com/catalyst/catalyst/internal/rules"
+
 	"github.com/catalyst/catalyst/internal/shrink"
 )
 
@@ -34,7 +34,7 @@ type Settings struct {
 	HistoryDays                    int
 	RefreshBy                      longterm.Score
 	Policy, Scope                  string
-	Rules                          rules.Config
+	Rules                          pagelinks.RulesConfig
 	SkipSelectors, PreferSelectors []string
 	ServeOnce                      httpcache.ServeOnce
 	HarmlessCookies                []string // the admin's own
@@ -61,7 +61,7 @@ type Settings struct {
 	SaveFeed  string
 
 	Harmless *cookies.List
-	Maker    outline.Maker // the parser and the rules that all this calls for
+	Maker    pagelinks.Extractor // the parser and the rules that all this calls for
 
 	ownPublishers     bool
 	squids, squidICPs []Address

@@ -18,8 +18,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/base/textfile"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/predict"
-	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/shrink"
 	"github.com/catalyst/catalyst/parser"
 )
@@ -225,7 +225,7 @@ func readRoots(path string) (*x509.CertPool, error) {
 	return pool, nil
 }
 
-func listInto(patterns *rules.Patterns) setter {
+func listInto(patterns *pagelinks.Patterns) setter {
 	return func(path string) error {
 		text, err := textfile.ReadBytes(path) // a published list may have any bytes in its comments
 		if err != nil {

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/admin"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/store"
 )
 

@@ -13,10 +13,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/textfile"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/hoard"
-	"github.com/catalyst/catalyst/internal/rules"
 )
 
 func hoardFile(s *config.Settings) string { return filepath.Join(s.DataDir, "hoard") }
@@ -60,7 +60,7 @@ func (d *Daemon) Hoard(_ context.Context, change admin.HoardChange) (admin.Hoard
 	return state, nil
 }
 
-func edited(pages []hoard.Page, change admin.HoardChange, r *rules.Rules) ([]weburl.URL, error) {
+func edited(pages []hoard.Page, change admin.HoardChange, r *pagelinks.Rules) ([]weburl.URL, error) {
 	listed := map[weburl.URL]bool{}
 	for _, p := range pages {
 		if p.Listed {

@@ -6,9 +6,9 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/copies"
 	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/outline"
 )
 
 const (
@@ -55,18 +55,18 @@ func (j *Job) settledWithoutSharing(now time.Time) bool {
 	}
 	kept, read := j.e.outlines.Get(j.URL) // even a stale one names the right resources
 	if !j.Reader.Access.Anonymous() {
-		if !read && j.Kind == outline.Page {
+		if !read && j.Kind == pagelinks.Page {
 			return false
 		}
 		j.drop(reason.Cookies)
-		j.follow(kept.Outline)
+		j.follow(kept.List)
 		return true
 	}
 	key, reserved := j.e.cfg.Cache.Copies.Reserve(j.URL, j.Reader.Client, j.Header, now)
 	if _, stored := j.e.world.Held(key); !reserved || !stored {
 		return false
 	}
-	j.found(true, kept.Outline)
+	j.found(true, kept.List)
 	return true
 }
 
@@ -80,7 +80,7 @@ func (j *Job) fetchedCopy(out intake.Outcome, now time.Time) {
 	known.separate = !out.Shared
 	if stamp >= known.counted.Add(countCopiesEvery) {
 		known.counted = stamp
-		j.e.manners.Spent(j.URL, j.Kind == outline.Page, out.Result, now)
+		j.e.manners.Spent(j.URL, j.Kind == pagelinks.Page, out.Result, now)
 	}
 	j.e.world.Forget(j.URL) // any shared copy is older
 	j.e.cfg.Cache.Copies.Add(j.URL, j.Reader.Client, copies.Copy{

@@ -15,6 +15,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
 	"github.com/catalyst/catalyst/internal/hoard"
@@ -24,10 +26,8 @@ import (
 	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/mesh"
-	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/permit"
-	"github.com/catalyst/catalyst/internal/predict"
-	"github.com/catalyst/catalyst/internal/rules"
+
 	"github.com/catalyst/catalyst/internal/uplink"
 )
 
@@ -66,7 +66,7 @@ type Config struct {
 	// Whether https, and plain HTTP, are fetched through Squid and into its cache.
 	WarmHTTPS, WarmHTTP bool
 	DryRun              bool // rank, but fetch only the opened pages
-	Rules               *rules.Rules
+	Rules               *pagelinks.Rules
 	Mesh                mesh.Mesh
 	Cache               *lookup.Cache // what is known of readers, and of their copies
 
@@ -84,7 +84,7 @@ type Config struct {
 	HoardHeaviest int // pages of the history
 
 	// Ranked, if set, is shown each ranking that History makes. It must not keep the list.
-	Ranked func(client netip.Addr, page weburl.URL, links []outline.Target)
+	Ranked func(client netip.Addr, page weburl.URL, links []pagelinks.Target)
 }
 
 // Warms reports whether u is always fetched through Squid.
@@ -119,7 +119,7 @@ type readerKey struct {
 }
 
 type keptOutline struct {
-	*outline.Outline
+	*pagelinks.List
 	expires httpcache.Timestamp
 }
 
@@ -161,7 +161,7 @@ func New(cfg Config, world World) *Engine {
 		servedOnce: container.NewHashedLRU[weburl.URL, servedOnce](maxServedOnce), trials: newTrials(),
 		fetching: map[weburl.URL][]*Job{}, awaited: map[weburl.URL]*visit{},
 	}
-	e.permits = permit.New(world.Now, e.fetchPolicy, func() *rules.Rules { return e.cfg.Rules })
+	e.permits = permit.New(world.Now, e.fetchPolicy, func() *pagelinks.Rules { return e.cfg.Rules })
 	return e
 }
 
@@ -215,16 +215,16 @@ func (e *Engine) fetchPolicy(u weburl.URL, done func(*fetcher.Response, error)) 
 	})
 }
 
-func (e *Engine) outline(u weburl.URL, now time.Time) *outline.Outline {
+func (e *Engine) outline(u weburl.URL, now time.Time) *pagelinks.List {
 	if kept, ok := e.outlines.Get(u); ok && httpcache.At(now) < kept.expires {
-		return kept.Outline
+		return kept.List
 	}
 	return nil
 }
 
 // keepOutline holds even that of an uncacheable page for a while, or a busy
 // front page would be fetched again for each reader.
-func (e *Engine) keepOutline(u weburl.URL, o *outline.Outline, expires httpcache.Timestamp) {
+func (e *Engine) keepOutline(u weburl.URL, o *pagelinks.List, expires httpcache.Timestamp) {
 	if expires == 0 {
 		expires = httpcache.At(e.world.Now()).Add(time.Minute)
 	}

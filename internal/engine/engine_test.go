@@ -17,14 +17,14 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/mesh"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/predict"
-	"github.com/catalyst/catalyst/internal/rules"
+
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -43,7 +43,7 @@ type fake struct {
 
 func newFake(links int) *fake {
 	f := &fake{now: time.Unix(1e9, 0), cached: map[weburl.URL]bool{}, held: map[weburl.URL]bool{}}
-	f.Engine = New(Config{Links: links, Images: 1, Rules: rules.New(rules.Config{}), Cache: lookup.New(nil, cookies.NewList(true, nil), httpcache.OnceUnmarked)}, f)
+	f.Engine = New(Config{Links: links, Images: 1, Rules: pagelinks.NewRules(pagelinks.RulesConfig{}), Cache: lookup.New(nil, cookies.NewList(true, nil), httpcache.OnceUnmarked)}, f)
 	return f
 }
 
@@ -76,12 +76,12 @@ func (f *fake) Policy(_ weburl.URL, done func(*fetcher.Response, error)) {
 }
 
 func content(j *Job) intake.Outcome {
-	if j.Kind != outline.Page {
+	if j.Kind != pagelinks.Page {
 		return intake.Outcome{}
 	}
-	return intake.Outcome{Outline: &outline.Outline{
-		Links:     []outline.Target{{URL: j.URL + "1"}, {URL: j.URL + "2"}, {URL: j.URL + "3"}},
-		Resources: []outline.Target{{URL: j.URL + ".png", Kind: parser.Image}},
+	return intake.Outcome{Outline: &pagelinks.List{
+		Links:     []pagelinks.Target{{URL: j.URL + "1"}, {URL: j.URL + "2"}, {URL: j.URL + "3"}},
+		Resources: []pagelinks.Target{{URL: j.URL + ".png", Kind: parser.Image}},
 		Frames:    []string{string(j.URL) + "-frame"},
 	}}
 }
@@ -165,7 +165,7 @@ func TestLikelyAndQuickPagesGoFirstButNoChildBeforeItsParent(t *testing.T) {
 	choice := func(host string, p float32, took time.Duration, parent weburl.URL) predict.Choice {
 		u := weburl.URL("http://" + host + "/")
 		f.loaded(u, took)
-		return predict.Choice{Target: outline.Target{URL: u}, Probability: p, Parent: parent}
+		return predict.Choice{Target: pagelinks.Target{URL: u}, Probability: p, Parent: parent}
 	}
 	chosen := []predict.Choice{
 		choice("slow", 0.5, 2*time.Second, ""), choice("child", 0.4, 0, "http://slow/"), choice("quick", 0.2, 0, ""), choice("rare", 0.01, 0, ""),
@@ -232,9 +232,9 @@ func TestAnUnreadableCopyEndsInOneFetch(t *testing.T) {
 func TestOnePageCannotMakeUsAskEverySite(t *testing.T) {
 	f := newFake(10)
 	f.robots = "User-agent: *\nDisallow: /"
-	o := &outline.Outline{}
+	o := &pagelinks.List{}
 	for n := range 400 {
-		o.Links = append(o.Links, outline.Target{URL: weburl.URL(fmt.Sprintf("http://h%d.a.test/", n))})
+		o.Links = append(o.Links, pagelinks.Target{URL: weburl.URL(fmt.Sprintf("http://h%d.a.test/", n))})
 	}
 	f.keepOutline("http://a.test/a", o, 0)
 	f.view(1, "/a")
@@ -244,9 +244,9 @@ func TestOnePageCannotMakeUsAskEverySite(t *testing.T) {
 func TestNewSettingsApplyToWorkThatWaits(t *testing.T) {
 	f := newFake(2)
 	f.view(1, "/a")
-	cfg, denied := f.cfg, rules.Config{}
+	cfg, denied := f.cfg, pagelinks.RulesConfig{}
 	require.NoError(t, denied.Deny.Add("*/a1"))
-	cfg.Rules = rules.New(denied)
+	cfg.Rules = pagelinks.NewRules(denied)
 	f.Configure(cfg)
 	assert.Equal(t, []string{"/a2", "/a2.png"}, f.fetch())
 
@@ -259,7 +259,7 @@ func TestNewSettingsApplyToWorkThatWaits(t *testing.T) {
 func TestNodesDivideTheRateOfAHostThatSitesShare(t *testing.T) {
 	f := newFake(1)
 	f.robots, f.cfg.Mesh = "User-agent: *\nCrawl-delay: 1", mesh.Mesh{Names: []string{"x", "y", "z"}}
-	f.keepOutline("http://a.test/a1", &outline.Outline{Resources: []outline.Target{
+	f.keepOutline("http://a.test/a1", &pagelinks.List{Resources: []pagelinks.Target{
 		{URL: "http://a.test/own.css", Kind: parser.Script}, {URL: "http://cdn.test/shared.js", Kind: parser.Script},
 	}}, 0)
 	f.held["http://a.test/a1"] = true
@@ -301,19 +301,19 @@ func TestAPagesReferrerPolicyHoldsForItsLinksAndTheirRedirects(t *testing.T) {
 		0: {"http://a.test/", "http://a.test/"}, parser.SameOriginReferrer: {"http://a.test/", ""}, parser.NoReferrer: {"", ""},
 	} {
 		f := newFake(1)
-		f.keepOutline("http://a.test/a", &outline.Outline{Links: []outline.Target{{URL: "http://a.test/next"}}, Marks: marks}, 0)
+		f.keepOutline("http://a.test/a", &pagelinks.List{Links: []pagelinks.Target{{URL: "http://a.test/next"}}, Marks: marks}, 0)
 		f.view(1, "/a")
 		j := f.queued[0]
 		first := j.Header().Get("Referer")
 		require.True(t, j.Begin())
-		j.Done(intake.Outcome{Outline: &outline.Outline{Redirect: "http://www.a.test/next"}})
+		j.Done(intake.Outcome{Outline: &pagelinks.List{Redirect: "http://www.a.test/next"}})
 		assert.Equal(t, want, []string{first, j.Header().Get("Referer")})
 	}
 }
 
 func TestAReaderCostsTheSameWhateverFramesThePageHas(t *testing.T) {
 	f := newFake(1)
-	f.keepOutline("http://a.test/a", &outline.Outline{Frames: slices.Repeat([]string{strings.Repeat("x", 8000)}, 100)}, 0)
+	f.keepOutline("http://a.test/a", &pagelinks.List{Frames: slices.Repeat([]string{strings.Repeat("x", 8000)}, 100)}, 0)
 	f.view(1, "/a")
 	_, v, _ := f.readers.Oldest()
 	assert.LessOrEqual(t, binary.Size(v.frames), f.readers.Cost())

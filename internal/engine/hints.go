@@ -6,10 +6,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/hints"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/predict"
 )
 
 // Hints returns the pages that the response to a navigation is to name.
@@ -25,7 +25,7 @@ func (e *Engine) Hints(r httpcache.Request, access httpcache.Access) []weburl.UR
 		choices := h.Rank(h.Foresee(view), o)
 		ranked = nil
 		for _, c := range choices[:min(len(choices), hints.Window)] {
-			if slices.ContainsFunc(o.Links, func(t outline.Target) bool { return t.URL == c.URL }) {
+			if slices.ContainsFunc(o.Links, func(t pagelinks.Target) bool { return t.URL == c.URL }) {
 				ranked = append(ranked, c.Target)
 			}
 		}
@@ -44,7 +44,7 @@ func (e *Engine) Hints(r httpcache.Request, access httpcache.Access) []weburl.UR
 // hintable reports whether the job's page is likely to be hinted. Only a copy in
 // the store can be, and the likeliest pages are just those that Squid has already.
 func (j *Job) hintable() bool {
-	return j.e.cfg.Hints != nil && !j.opened() && j.Kind == outline.Page && j.rank <= hints.Most && !j.Warm && j.URL.Origin() == j.page.Origin()
+	return j.e.cfg.Hints != nil && !j.opened() && j.Kind == pagelinks.Page && j.rank <= hints.Most && !j.Warm && j.URL.Origin() == j.page.Origin()
 }
 
 // observeHints reports whether a line is a push, which is neither a request of a user's nor a hit.

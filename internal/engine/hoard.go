@@ -7,8 +7,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/outline"
 )
 
 const (
@@ -42,7 +42,7 @@ func (e *Engine) walk() {
 	if now.After(e.weigh) {
 		var heaviest []weburl.URL
 		if e.cfg.History != nil && e.cfg.HoardHeaviest > 0 {
-			heaviest = e.cfg.History.Heaviest(e.cfg.HoardHeaviest)
+			heaviest = e.cfg.History.MostVisited(e.cfg.HoardHeaviest)
 		}
 		e.weigh = now.Add(weighEvery)
 		e.release(h.Set(heaviest, false))
@@ -53,7 +53,7 @@ func (e *Engine) walk() {
 	}
 	r := e.newRound(page.URL, new(e.commonest.Reader))
 	r.seen, r.hoarding = map[weburl.URL]bool{page.URL: true}, page
-	j := r.newJob(&group{round: r}, outline.Target{URL: page.URL}, priority(classRenewal, 0, 0))
+	j := r.newJob(&group{round: r}, pagelinks.Target{URL: page.URL}, priority(classRenewal, 0, 0))
 	if why := e.cfg.Rules.Hoard(page.URL); why != reason.None { // by a rule that is newer than the list
 		j.drop(why)
 	} else {

@@ -8,8 +8,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/permit"
 )
 
@@ -125,7 +125,7 @@ func (j *Job) settled(now time.Time) bool {
 	if !held && !j.opened() && (j.direct() || !j.squid().holds(j.URL, now)) {
 		return j.settledWithoutSharing(now)
 	}
-	var o *outline.Outline
+	var o *pagelinks.List
 	if j.NeedsOutline() || held && meta.Is(httpcache.Redirect) {
 		if o = j.e.outline(j.URL, now); o == nil {
 			if !held || j.unreadable {
@@ -163,7 +163,7 @@ func (j *Job) refusal(now time.Time) reason.Reason {
 		return cmp.Or(j.forbidden(j.Target), j.e.manners.Paused(j.URL, now))
 	}
 	if !j.opened() {
-		return cmp.Or(j.forbidden(j.Target), j.e.manners.Resting(j.URL, j.Kind == outline.Page, now), j.e.overspent())
+		return cmp.Or(j.forbidden(j.Target), j.e.manners.Resting(j.URL, j.Kind == pagelinks.Page, now), j.e.overspent())
 	}
 	if j.noGET != reason.None {
 		return j.noGET

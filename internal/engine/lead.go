@@ -7,10 +7,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/outline"
 )
 
 const (
@@ -37,7 +37,7 @@ func (e *Engine) observeLead(r *accesslog.Record) {
 }
 
 // takeLeads probes each of a page's media, and once all have answered fetches the leads that are larger.
-func (j *Job) takeLeads(media []outline.Target) {
+func (j *Job) takeLeads(media []pagelinks.Target) {
 	if j.e.cfg.Leads == nil || j.rank > leadPages || j.Hoard {
 		return
 	}
@@ -61,7 +61,7 @@ func (j *Job) takeLeads(media []outline.Target) {
 }
 
 // takeLead starts a probe if it is given ended, and else a lead that replaces the probe.
-func (j *Job) takeLead(page weburl.URL, t outline.Target, size int64, ended func(weburl.URL, intake.Outcome)) {
+func (j *Job) takeLead(page weburl.URL, t pagelinks.Target, size int64, ended func(weburl.URL, intake.Outcome)) {
 	next := j.newJob(&group{round: j.round, from: page}, t, priority(classLead, j.rank, 0))
 	rests := j.e.unsteady.Get(t.URL.Host())
 	switch next.Lead, next.ended = size, ended; {

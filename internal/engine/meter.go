@@ -6,10 +6,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/permit"
 )
 
@@ -50,7 +50,7 @@ func (e *Engine) allowance() int {
 
 // showRanking gives the meter the links. A dry run first learns what the site and
 // the address guard allow, as a fetch would, or it would promise hits that cannot be had.
-func (r *round) showRanking(ranked []outline.Target) {
+func (r *round) showRanking(ranked []pagelinks.Target) {
 	if r.e.cfg.Meter == nil {
 		return
 	}
@@ -64,7 +64,7 @@ func (r *round) showRanking(ranked []outline.Target) {
 	r.showAllowed(ranked)
 }
 
-func (r *round) showAllowed(ranked []outline.Target) {
+func (r *round) showAllowed(ranked []pagelinks.Target) {
 	links := make([]weburl.URL, 0, gain.MaxLinks)
 	for _, t := range ranked {
 		if answer, _ := r.e.permits.Known(t.URL); answer.Why == reason.None && r.forbidden(t) == reason.None {

@@ -12,10 +12,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/rules"
 )
 
 const (
@@ -134,7 +134,7 @@ func (e *Engine) view(r *accesslog.Record) {
 // readableIfPrivate reports whether --serve-once private lets a personal page be fetched
 // for its links. With no cookie to tell the reader by, only its URL could make it personal.
 func readableIfPrivate(r *accesslog.Record, access httpcache.Access) bool {
-	return access.Anonymous() && !httpcache.NoStore(r.Header()) && !rules.MayHoldToken(r.URL)
+	return access.Anonymous() && !httpcache.NoStore(r.Header()) && !pagelinks.URLMayHoldToken(r.URL)
 }
 
 // Asked takes an ICP query, for when there is no log. It may be for anything,

@@ -9,10 +9,9 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lead"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/rules"
 )
 
 // Done takes what the source gave.
@@ -77,10 +76,10 @@ func (j *Job) fetched(out intake.Outcome) {
 		j.fetchedCopy(out, now)
 	case out.Why != reason.StoreDown && !j.Hoard && j.Lead <= lead.Probe:
 		e.servedOnce.Remove(j.URL)
-		e.manners.Spent(j.URL, j.Kind == outline.Page, out.Result, now)
+		e.manners.Spent(j.URL, j.Kind == pagelinks.Page, out.Result, now)
 	}
 	j.countFetch(out, now)
-	if e.cfg.History != nil && j.Kind == outline.Page {
+	if e.cfg.History != nil && j.Kind == pagelinks.Page {
 		e.loaded(j.URL, now.Sub(j.sent))
 	}
 	j.end(out)
@@ -93,7 +92,7 @@ func (j *Job) fetched(out intake.Outcome) {
 
 // noteETag lets a reader's response with the same ETag prove that their cookies do not matter.
 func (j *Job) noteETag(out intake.Outcome) {
-	if j.Kind == outline.Page && !j.Warm {
+	if j.Kind == pagelinks.Page && !j.Warm {
 		j.e.cfg.Cache.Readers.Fetched(j.URL, out.ETag)
 	}
 }
@@ -127,10 +126,10 @@ func (j *Job) countFetch(out intake.Outcome, now time.Time) {
 
 // keep remembers an outline, an empty one too, so that nothing is read in vain
 // twice. A failed prefetch says nothing of what a reader will get.
-func (j *Job) keep(out intake.Outcome) *outline.Outline {
+func (j *Job) keep(out intake.Outcome) *pagelinks.List {
 	o := out.Outline
 	if o == nil && j.NeedsOutline() && (out.Why == reason.None || j.opened()) {
-		o = &outline.Outline{Truncated: out.Why != reason.None}
+		o = &pagelinks.List{Truncated: out.Why != reason.None}
 	}
 	if o != nil {
 		j.e.keepOutline(j.URL, o, out.Expires)
@@ -138,7 +137,7 @@ func (j *Job) keep(out intake.Outcome) *outline.Outline {
 	return o
 }
 
-func (j *Job) found(inStore bool, o *outline.Outline) {
+func (j *Job) found(inStore bool, o *pagelinks.List) {
 	if j.end(intake.Outcome{}); j.Hoard {
 		j.e.world.Hoard(j.URL, true)
 	}
@@ -154,7 +153,7 @@ func (j *Job) found(inStore bool, o *outline.Outline) {
 
 // follow starts on what the job's URL leads to. Links are taken from the
 // opened page alone, so prefetching never recurses.
-func (j *Job) follow(o *outline.Outline) {
+func (j *Job) follow(o *pagelinks.List) {
 	switch {
 	case j.opened():
 		delete(j.e.awaited, j.URL)
@@ -166,12 +165,12 @@ func (j *Job) follow(o *outline.Outline) {
 		j.Marks |= o.Marks
 		j.redirect(o.Redirect)
 	case len(o.Resources)+len(o.Media) == 0:
-	case j.Kind == outline.Page:
+	case j.Kind == pagelinks.Page:
 		images := j.e.cfg.Images
 		if j.Hoard {
 			images = hoardImages
 		}
-		g := &group{round: j.round, picker: outline.PickResources(images), from: j.URL, marks: o.Marks, rank: j.rank}
+		g := &group{round: j.round, picker: pagelinks.PickResources(images), from: j.URL, marks: o.Marks, rank: j.rank}
 		g.picker.Offer(o.Resources)
 		g.fill()
 		j.takeLeads(o.Media)
@@ -183,16 +182,16 @@ func (j *Job) follow(o *outline.Outline) {
 
 func (j *Job) redirect(to weburl.URL) {
 	why := j.e.cfg.Rules.Resource(to)
-	if j.Kind == outline.Page && j.Hoard {
+	if j.Kind == pagelinks.Page && j.Hoard {
 		why = j.e.cfg.Rules.Hoard(to)
-	} else if j.Kind == outline.Page {
+	} else if j.Kind == pagelinks.Page {
 		why = j.e.cfg.Rules.Page(to, j.site)
 	}
 	why = cmp.Or(why, j.vetoed.Against(to))
 	switch j.redirects++; {
 	case why != reason.None:
 		j.drop(why)
-	case j.redirects > rules.MaxRedirects:
+	case j.redirects > pagelinks.MaxRedirects:
 		j.drop(reason.Redirects)
 	case !j.seen[to]:
 		j.seen[to] = true
@@ -209,7 +208,7 @@ func (j *Job) skip(why reason.Reason) {
 	if j.opened() || j.group.picker == nil || j.redirects > 0 || shared {
 		return
 	}
-	if j.Kind == outline.Page {
+	if j.Kind == pagelinks.Page {
 		j.e.stats.LinksChosen--
 	}
 	j.group.picker.GiveBack(j.Kind)

@@ -8,9 +8,9 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/predict"
 )
 
 const (
@@ -26,14 +26,14 @@ func (e *Engine) learn(r *accesslog.Record, page weburl.URL, personal bool) *pre
 		return nil
 	}
 	view := predict.View{Client: r.Client, Agent: r.UserAgent, Referer: strings.Clone(r.Referer), URL: page, At: e.world.Now(), Personal: personal}
-	return e.cfg.History.Observe(view, func(u weburl.URL) *outline.Outline {
+	return e.cfg.History.Observe(view, func(u weburl.URL) *pagelinks.List {
 		kept, _ := e.outlines.Get(u) // even a stale one is what the reader saw
-		return kept.Outline
+		return kept.List
 	})
 }
 
 // ranked returns the pages to take, the first to be fetched first, with spares behind them.
-func (r *round) ranked(o *outline.Outline) []outline.Target {
+func (r *round) ranked(o *pagelinks.List) []pagelinks.Target {
 	e := r.e
 	limit := r.links + spareLinks
 	if e.cfg.History == nil {
@@ -45,7 +45,7 @@ func (r *round) ranked(o *outline.Outline) []outline.Target {
 	}
 	choices := e.cfg.History.Rank(cmp.Or(r.place, predict.Nowhere(r.page, r.began)), o)
 	e.stats.Skipped.Add(reason.Unlikely, len(o.Links)-len(choices))
-	links := make([]outline.Target, min(len(choices), limit))
+	links := make([]pagelinks.Target, min(len(choices), limit))
 	for i := range links {
 		links[i] = choices[i].Target
 	}
@@ -90,8 +90,8 @@ func (e *Engine) loaded(u weburl.URL, took time.Duration) {
 
 // Covers reports whether u is among the pages that a round would take from a
 // ranked list, as far as their sites are known to allow them.
-func (e *Engine) Covers(ranked []outline.Target, u weburl.URL) bool {
-	links := outline.PickLinks(ranked, e.cfg.Links)
+func (e *Engine) Covers(ranked []pagelinks.Target, u weburl.URL) bool {
+	links := pagelinks.PickLinks(ranked, e.cfg.Links)
 	for t, ok := links.Next(); ok; t, ok = links.Next() {
 		if answer, _ := e.permits.Known(t.URL); answer.Why != reason.None {
 			links.GiveBack(t.Kind)

@@ -9,10 +9,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -45,7 +45,7 @@ func (e *Engine) track(r *accesslog.Record) {
 func (e *Engine) veto(r *accesslog.Record) reason.Reason {
 	from, _ := weburl.Key(r.Referer)
 	if kept, ok := e.outlines.Get(from); ok {
-		return kept.Vetoed.Against(r.URL)
+		return kept.Excluded.Against(r.URL)
 	}
 	return reason.None
 }
@@ -67,9 +67,9 @@ func (e *Engine) refresh() {
 	o, next := e.cfg.Planner.Next(now)
 	for ; o != nil; o, next = e.cfg.Planner.Next(now) {
 		r := e.newRound(o.URL, new(o.Browser))
-		t := outline.Target{URL: o.URL, Kind: parser.Image}
+		t := pagelinks.Target{URL: o.URL, Kind: parser.Image}
 		if o.Page {
-			t.Kind = outline.Page
+			t.Kind = pagelinks.Page
 		}
 		j := r.newJob(&group{round: r}, t, priority(classRenewal, 0, 0))
 		j.Renew = true

@@ -9,11 +9,11 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/hoard"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -51,7 +51,7 @@ type round struct {
 	site     string
 	reader   *intake.Reader
 	place    *predict.Place // nil if the history has not seen the view
-	vetoed   outline.Vetoes
+	vetoed   pagelinks.Exclusions
 	noGET    reason.Reason // against fetching the page itself
 	private  bool          // the page is personal, but --serve-once private may read it
 	seen     map[weburl.URL]bool
@@ -66,7 +66,7 @@ type round struct {
 // group is the links of the opened page, or the resources of one linked page.
 type group struct {
 	*round
-	picker  *outline.Picker
+	picker  *pagelinks.Picker
 	from    weburl.URL
 	marks   parser.Mark // that the page gives to all that it names
 	rank    int         // of the linked page; negative for the links themselves
@@ -93,12 +93,12 @@ func (r *round) open(provable bool) *Job {
 }
 
 // choose starts on the links of the opened page.
-func (r *round) choose(o *outline.Outline) {
+func (r *round) choose(o *pagelinks.List) {
 	r.e.stats.Rounds++
 	for why, n := range o.Skips {
 		r.e.stats.Skipped[why] += n
 	}
-	r.read, r.vetoed = true, o.Vetoed
+	r.read, r.vetoed = true, o.Excluded
 	for _, frame := range o.Frames[:min(len(o.Frames), maxFrames)] {
 		r.frames = append(r.frames, xxhash.Sum64String(frame))
 	}
@@ -109,7 +109,7 @@ func (r *round) choose(o *outline.Outline) {
 		r.seen[t.URL] = true
 	}
 	links := r.ranked(o)
-	g := &group{round: r, picker: outline.PickLinks(links, r.links), from: r.page, marks: o.Marks, rank: -1}
+	g := &group{round: r, picker: pagelinks.PickLinks(links, r.links), from: r.page, marks: o.Marks, rank: -1}
 	g.fill()
 	if over := len(links) - g.taken; over > 0 {
 		held := max(min(r.e.cfg.Links-r.links, over), 0)
@@ -119,11 +119,11 @@ func (r *round) choose(o *outline.Outline) {
 }
 
 // forbidden returns what stands against a target that its page's outline allows.
-func (r *round) forbidden(t outline.Target) reason.Reason {
+func (r *round) forbidden(t pagelinks.Target) reason.Reason {
 	switch cfg := &r.e.cfg; {
 	case cfg.Rules.Deny.Match(t.URL): // by a rule that is newer than the outline
 		return reason.Denied
-	case t.Kind == outline.Page && r.hoarding == nil && cfg.Mesh.Size() > 1 && !cfg.Mesh.Owns(t.URL.Site()):
+	case t.Kind == pagelinks.Page && r.hoarding == nil && cfg.Mesh.Size() > 1 && !cfg.Mesh.Owns(t.URL.Site()):
 		return reason.OtherNode
 	default:
 		return reason.None
@@ -135,7 +135,7 @@ func (r *round) access() httpcache.Access { return r.reader.Access.Under(r.e.cfg
 
 func (r *round) squid() *squidView { return r.e.squid(r.reader.Squid) }
 
-func (r *round) newJob(g *group, t outline.Target, place int) *Job {
+func (r *round) newJob(g *group, t pagelinks.Target, place int) *Job {
 	t.Marks |= g.marks
 	j := &Job{round: r, group: g, rank: g.rank, Priority: place}
 	r.e.serial++

@@ -10,10 +10,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/outline"
 )
 
 // Pages that a reader cannot be given may still be worth fetching, for their images and
@@ -119,7 +119,7 @@ func (j *Job) charge(out intake.Outcome) {
 		return
 	}
 	a := j.e.trials.accounts.Ensure(j.account)
-	if j.Kind == outline.Page && !j.opened() && out.Status == http.StatusOK && out.Why != reason.StoreDown {
+	if j.Kind == pagelinks.Page && !j.opened() && out.Status == http.StatusOK && out.Why != reason.StoreDown {
 		a.failures++
 		if out.Why == reason.None && out.Meta.Allows(j.access()) == reason.None {
 			a.failures = 0

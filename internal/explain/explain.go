@@ -10,9 +10,9 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/guard"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/internal/visitor"
 )
 
@@ -46,17 +46,17 @@ type Resource struct {
 
 // Explainer applies the engine's rules and limits.
 type Explainer struct {
-	Maker         outline.Maker
+	Maker         pagelinks.Extractor
 	Guard         *guard.Guard
 	Links, Images int
 	Visitor       *visitor.Visitor // nil to ask no site
 	// Rank is nil for page order. It also says whether it had a history to go by.
-	Rank func(weburl.URL, *outline.Outline) ([]predict.Explained, bool)
+	Rank func(weburl.URL, *pagelinks.List) ([]predict.Explained, bool)
 }
 
 // Page explains a response.
 func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Report, error) {
-	o, verdicts, err := e.Maker.Make(u, resp.Status, resp.Header, resp.Body)
+	o, verdicts, err := e.Maker.Extract(u, resp.Status, resp.Header, resp.Body)
 	if err != nil {
 		return nil, err
 	}
@@ -67,14 +67,14 @@ func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Report, error) 
 		ranked, r.History = e.Rank(u, o)
 		links, rest = nil, reason.Unlikely
 		for _, choice := range ranked {
-			links, ranks[string(choice.URL)] = append(links, outline.Target{URL: choice.URL}), choice
-			if !slices.ContainsFunc(verdicts, func(v outline.Verdict) bool { return v.URL == string(choice.URL) }) {
-				verdicts = append(verdicts, outline.Verdict{URL: string(choice.URL)})
+			links, ranks[string(choice.URL)] = append(links, pagelinks.Target{URL: choice.URL}), choice
+			if !slices.ContainsFunc(verdicts, func(v pagelinks.Verdict) bool { return v.URL == string(choice.URL) }) {
+				verdicts = append(verdicts, pagelinks.Verdict{URL: string(choice.URL)})
 			}
 		}
 	}
 	picked := map[string]reason.Reason{}
-	e.pick(outline.PickLinks(links, e.Links), func(u weburl.URL, why reason.Reason) { picked[string(u)] = why })
+	e.pick(pagelinks.PickLinks(links, e.Links), func(u weburl.URL, why reason.Reason) { picked[string(u)] = why })
 	for _, v := range verdicts {
 		rank, likely := ranks[v.URL]
 		switch why, ok := picked[v.URL]; {
@@ -87,7 +87,7 @@ func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Report, error) 
 		}
 		r.Links = append(r.Links, Link{v.URL, v.Reason == reason.None, v.Reason, rank.Probability, rank.Sources})
 	}
-	resources, taken := outline.PickResources(e.Images), map[weburl.URL]bool{}
+	resources, taken := pagelinks.PickResources(e.Images), map[weburl.URL]bool{}
 	resources.Offer(o.Resources)
 	e.pick(resources, func(u weburl.URL, why reason.Reason) { taken[u] = why == reason.None })
 	for _, t := range o.Resources {
@@ -98,7 +98,7 @@ func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Report, error) 
 	return r, nil
 }
 
-func (e Explainer) pick(p *outline.Picker, note func(weburl.URL, reason.Reason)) {
+func (e Explainer) pick(p *pagelinks.Picker, note func(weburl.URL, reason.Reason)) {
 	for t, ok := p.Next(); ok; t, ok = p.Next() {
 		why := reason.None
 		if e.Guard.CheckLiteral(t.URL.Address()) != nil {

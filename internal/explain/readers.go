@@ -9,8 +9,8 @@ import (
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/outline"
 )
 
 // Reader says whether one kind of reader could be given the page, were it prefetched.
@@ -46,7 +46,7 @@ func (r *Report) AddReaders(judge intake.Judge, resp *fetcher.Response) {
 }
 
 func (r *Report) mayBeGiven(judge intake.Judge, resp *fetcher.Response, access httpcache.Access) (once bool, why reason.Reason) {
-	order := &intake.Order{Target: outline.Target{URL: r.URL}, From: r.URL, Reader: &intake.Reader{Client: netip.IPv6Loopback(), Access: access}}
+	order := &intake.Order{Target: pagelinks.Target{URL: r.URL}, From: r.URL, Reader: &intake.Reader{Client: netip.IPv6Loopback(), Access: access}}
 	_, out := judge.Weigh(order, order.Header(), resp, nil)
 	why = cmp.Or(out.Why, out.Meta.Allows(access.Under(judge.Once)))
 	return why == reason.None && out.Meta.Is(httpcache.Once), why

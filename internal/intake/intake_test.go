@@ -16,14 +16,14 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/testenv"
 	"github.com/catalyst/catalyst/parser"
 )
 
 func TestRequestIsABrowsersButAnonymous(t *testing.T) {
 	o := Order{
-		Target: outline.Target{URL: "https://cdn.test/f.woff2", Kind: parser.Font, CORS: true},
+		Target: pagelinks.Target{URL: "https://cdn.test/f.woff2", Kind: parser.Font, CORS: true},
 		Reader: &Reader{UserAgent: "Fox", Language: "fr", Encoding: "gzip, br;q=0.9, dcb, dcz, *"}, From: "https://a.test/private/path",
 	}
 	assert.Equal(t, http.Header{
@@ -55,8 +55,8 @@ func weigh(status int, body string, fields ...string) (*httpcache.Object, Outcom
 		header.Add(field[0], field[1])
 	}
 	browser := testenv.Browser("https://a.test", true)
-	o := &Order{Target: outline.Target{URL: "https://a.test/next"}, From: "https://a.test/", Reader: &Reader{UserAgent: browser.Get("User-Agent")}}
-	j := Judge{Harmless: cookies.NewList(true, nil), Outline: func(weburl.URL, httpcache.Response) (*outline.Outline, error) { return &outline.Outline{}, nil }}
+	o := &Order{Target: pagelinks.Target{URL: "https://a.test/next"}, From: "https://a.test/", Reader: &Reader{UserAgent: browser.Get("User-Agent")}}
+	j := Judge{Harmless: cookies.NewList(true, nil), Outline: func(weburl.URL, httpcache.Response) (*pagelinks.List, error) { return &pagelinks.List{}, nil }}
 	now := time.Now()
 	return j.Weigh(o, o.Header(), &fetcher.Response{Status: status, Header: header, Body: []byte(body), Sent: now, Received: now}, nil)
 }

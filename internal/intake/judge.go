@@ -14,10 +14,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/manners"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/rules"
+
 	"github.com/catalyst/catalyst/internal/uplink"
 	"github.com/catalyst/catalyst/parser"
 )
@@ -26,7 +26,7 @@ import (
 type Outcome struct {
 	manners.Result
 	Bytes   int64               // of the body that was received
-	Outline *outline.Outline    // nil if it leads to nothing
+	Outline *pagelinks.List     // nil if it leads to nothing
 	Expires httpcache.Timestamp // when the response goes stale; zero if it is not fresh
 	Meta    httpcache.Meta      // of what was kept
 	Shared  bool                // what is served once may go to each reader who asks for it
@@ -52,14 +52,14 @@ func (o Outcome) Withdraws() bool {
 }
 
 // Outliner reads the links and resources of a response.
-type Outliner func(weburl.URL, httpcache.Response) (*outline.Outline, error)
+type Outliner func(weburl.URL, httpcache.Response) (*pagelinks.List, error)
 
 // Judge weighs responses.
 type Judge struct {
 	Outline  Outliner
 	Once     httpcache.ServeOnce
 	Harmless *cookies.List
-	Rules    *rules.Rules
+	Rules    *pagelinks.Rules
 }
 
 // Weigh returns the object to store for a response, if any, and the outcome.
@@ -137,7 +137,7 @@ func (j Judge) Copy(o *Order, request http.Header, resp *fetcher.Response) Outco
 // was asked for. A page that stands in for a missing style sheet leads nowhere.
 func (j Judge) Read(o *Order, resp httpcache.Response, out *Outcome) {
 	html := httpcache.IsHTML(resp.Header.Get("Content-Type"))
-	wanted := resp.Status == http.StatusOK && (o.Kind == outline.Page && html || o.Kind == parser.Style && !html)
+	wanted := resp.Status == http.StatusOK && (o.Kind == pagelinks.Page && html || o.Kind == parser.Style && !html)
 	if !wanted && !httpcache.IsRedirect(resp.Status) {
 		return
 	}
@@ -152,7 +152,7 @@ func (j Judge) Read(o *Order, resp httpcache.Response, out *Outcome) {
 
 func exchange(o *Order, request http.Header, resp *fetcher.Response) httpcache.Exchange {
 	return httpcache.Exchange{
-		URL: o.URL, Page: o.Kind == outline.Page, Hoard: o.Hoard, ForClient: o.ForReader(), Request: request,
+		URL: o.URL, Page: o.Kind == pagelinks.Page, Hoard: o.Hoard, ForClient: o.ForReader(), Request: request,
 		Sent: resp.Sent, Received: resp.Received, Unframed: resp.Unframed,
 		Response: httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body},
 	}

@@ -13,10 +13,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/copies"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/robots"
 	"github.com/catalyst/catalyst/parser"
 )
@@ -33,7 +33,7 @@ type Reader struct {
 
 // Order is one thing to get.
 type Order struct {
-	outline.Target
+	pagelinks.Target
 	Reader *Reader
 	From   weburl.URL // the page that names it; empty for the page that was opened
 	Renew  bool       // though a cache still has it fresh
@@ -52,7 +52,7 @@ func (o *Order) Key() weburl.URL {
 }
 
 // NeedsOutline reports whether more may be fetched because of what o holds.
-func (o *Order) NeedsOutline() bool { return o.Kind == outline.Page || o.Kind == parser.Style }
+func (o *Order) NeedsOutline() bool { return o.Kind == pagelinks.Page || o.Kind == parser.Style }
 
 // ForReader reports whether the response could go to the reader at a click. An opened
 // page could not, since the reader has it, nor one that goes into Squid's cache.
@@ -91,7 +91,7 @@ func (o *Order) Header() http.Header {
 	if o.sendsReferer() {
 		h["Referer"] = []string{o.From.Origin() + "/"}
 	}
-	if o.Kind == outline.Page {
+	if o.Kind == pagelinks.Page {
 		h["Upgrade-Insecure-Requests"] = []string{"1"}
 	}
 	if o.URL.Secure() {
@@ -121,11 +121,11 @@ func (o *Order) sendsReferer() bool {
 // addFetchMetadata adds the Sec-Fetch fields, which every browser sends over HTTPS.
 func (o *Order) addFetchMetadata(h http.Header) {
 	destination := map[parser.Kind]string{
-		outline.Page: "document", parser.Image: "image", parser.Background: "image", parser.Style: "style", parser.Script: "script", parser.Font: "font",
+		pagelinks.Page: "document", parser.Image: "image", parser.Background: "image", parser.Style: "style", parser.Script: "script", parser.Font: "font",
 	}[o.Kind]
 	mode, site := "no-cors", "cross-site"
 	switch {
-	case o.Kind == outline.Page:
+	case o.Kind == pagelinks.Page:
 		mode = "navigate"
 	case o.CORS || o.Kind == parser.Font:
 		mode = "cors"
@@ -162,7 +162,7 @@ func (o *Order) acceptEncoding() string {
 
 func (o *Order) accept() string {
 	switch o.Kind {
-	case outline.Page:
+	case pagelinks.Page:
 		if strings.HasPrefix(o.Reader.Accept, "text/html") {
 			return o.Reader.Accept
 		}

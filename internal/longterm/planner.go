@@ -18,7 +18,7 @@ import (
 	"github.com/catalyst/catalyst/internal/intake"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/predict"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 )
 
 const (

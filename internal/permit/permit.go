@@ -11,8 +11,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/robots"
-	"github.com/catalyst/catalyst/internal/rules"
 )
 
 const (
@@ -63,14 +63,14 @@ type Getter func(u weburl.URL, done func(*fetcher.Response, error))
 type Desk struct {
 	now      func() time.Time
 	get      Getter
-	rules    func() *rules.Rules
+	rules    func() *pagelinks.Rules
 	policies *container.LRU[string, *policy]
 	waiting  map[string][]waiter
 	waiters  int
 }
 
 // New returns a desk. The rules apply to the redirects of the two files.
-func New(now func() time.Time, get Getter, r func() *rules.Rules) *Desk {
+func New(now func() time.Time, get Getter, r func() *pagelinks.Rules) *Desk {
 	return &Desk{now: now, get: get, rules: r, policies: container.NewLRU[string, *policy](tableBytes), waiting: map[string][]waiter{}}
 }
 

@@ -11,8 +11,8 @@ import (
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/robots"
-	"github.com/catalyst/catalyst/internal/rules"
 )
 
 func TestWhatASiteAllowsAndForHowLong(t *testing.T) {
@@ -55,7 +55,7 @@ func TestWhatASiteAllowsAndForHowLong(t *testing.T) {
 					done(resp, nil)
 				}
 			})
-		}, func() *rules.Rules { return rules.New(rules.Config{}) })
+		}, func() *pagelinks.Rules { return pagelinks.NewRules(pagelinks.RulesConfig{}) })
 		var got []Answer
 		for range 2 {
 			d.Ask("http://a.test/page", func(a Answer) { got = append(got, a) })

@@ -13,12 +13,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/catalyst/catalyst/bench"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/lastmile"
 	"github.com/catalyst/catalyst/internal/mirror"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/logfiles"
-	"github.com/catalyst/catalyst/internal/outline"
 )
 
 // maxParallel bounds memory, since each run has caches of its own.
@@ -60,7 +60,7 @@ func (s Setting) hinted() Setting {
 // Replay is logs that have been read, and the runs made on them so far.
 type Replay struct {
 	cfg    Config
-	maker  outline.Maker
+	maker  pagelinks.Extractor
 	logs   logfiles.Set
 	survey *survey
 

@@ -12,14 +12,14 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
 	"github.com/catalyst/catalyst/internal/index"
 	"github.com/catalyst/catalyst/internal/lastmile"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/predict"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -63,7 +63,7 @@ type run struct {
 	engine *engine.Engine  // nil for Squid alone
 	link   *lastmile.Model // nil without a last mile
 	last   *container.LRU[netip.Addr, *lastPage]
-	ranked *container.LRU[view, []outline.Target] // as each round had it; nil for page order
+	ranked *container.LRU[view, []pagelinks.Target] // as each round had it; nil for page order
 }
 
 func (r *Replay) newRun(s Setting) *run {
@@ -87,8 +87,8 @@ func (n *run) configure(r *Replay, s Setting) engine.Config {
 		cfg.Meter = gain.New(meter)
 	}
 	if learning := r.cfg.Settings.Learning(s.Policy); learning.Parts != 0 {
-		cfg.History, n.ranked = predict.New(learning), container.NewLRU[view, []outline.Target](rankedBytes)
-		cfg.Ranked = func(client netip.Addr, page weburl.URL, links []outline.Target) {
+		cfg.History, n.ranked = predict.New(learning), container.NewLRU[view, []pagelinks.Target](rankedBytes)
+		cfg.Ranked = func(client netip.Addr, page weburl.URL, links []pagelinks.Target) {
 			links = slices.Clone(links[:min(len(links), 2*s.Links)])
 			n.ranked.PutCost(view{client, id(page)}, links, 150+24*len(links))
 		}
@@ -109,7 +109,7 @@ func (n *run) request(r *accesslog.Record, headers bool) {
 	}
 	kind := parser.Image
 	if r.Page() {
-		kind = outline.Page
+		kind = pagelinks.Page
 	}
 	var o *object
 	if r.Method == http.MethodGet && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) && !stripped(r.URL) {
@@ -182,12 +182,12 @@ func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
 }
 
 // chosen returns the ranking that was made when the client opened the page, and so before the click.
-func (n *run) chosen(client netip.Addr, page weburl.URL) []outline.Target {
+func (n *run) chosen(client netip.Addr, page weburl.URL) []pagelinks.Target {
 	if n.ranked != nil {
 		links, _ := n.ranked.Get(view{client, id(page)})
 		return links
 	}
-	if o := n.web.get(page, outline.Page).outline; o != nil {
+	if o := n.web.get(page, pagelinks.Page).outline; o != nil {
 		return o.Links
 	}
 	return nil

@@ -12,9 +12,9 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/logfiles"
-	"github.com/catalyst/catalyst/internal/rules"
 )
 
 const maxCatalogue = 500_000
@@ -66,7 +66,7 @@ func (s *survey) complete(r *accesslog.Record, f logfiles.Format) formatTraits {
 	if !t.statuses {
 		r.Status = http.StatusOK
 	}
-	if (!t.types || r.Status == http.StatusNotModified && r.Accept == "") && r.ContentType == "" && r.URL != "" && rules.NamesPage(r.URL) {
+	if (!t.types || r.Status == http.StatusNotModified && r.Accept == "") && r.ContentType == "" && r.URL != "" && pagelinks.NamesPage(r.URL) {
 		r.ContentType = "text/html"
 	}
 	return t

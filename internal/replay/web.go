@@ -8,9 +8,9 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -20,9 +20,9 @@ const webBytes = 48 << 20
 type object struct {
 	*terms
 	size    int64
-	saved   bool             // the mirror has it
-	token   bool             // it is served once, and its saved body may hold a token
-	outline *outline.Outline // nil unless it is saved, and the run needs it
+	saved   bool            // the mirror has it
+	token   bool            // it is served once, and its saved body may hold a token
+	outline *pagelinks.List // nil unless it is saved, and the run needs it
 }
 
 // web stands in for the origins, from the log, the mirror and the assumptions.
@@ -69,7 +69,7 @@ func (w *web) get(u weburl.URL, kind parser.Kind) *object {
 }
 
 func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
-	page := kind == outline.Page
+	page := kind == pagelinks.Page
 	entry := w.survey.catalogue[id(u)]
 	o := &object{terms: cmp.Or(entry.terms, w.survey.hosts[hostKind{u.Host(), page}].terms, w.assumed[page])}
 	var size int64
@@ -84,7 +84,7 @@ func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
 			saved.Header.Set("Content-Type", "text/css")
 		}
 		o.token = o.unmarked && intake.MayHoldToken(saved)
-		o.outline, _, _ = w.maker.Make(u, saved.Status, saved.Header, saved.Body)
+		o.outline, _, _ = w.maker.Extract(u, saved.Status, saved.Header, saved.Body)
 	}
 	return o
 }

@@ -9,11 +9,11 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/index"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lookup"
-	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/workq"
 )
 
@@ -142,7 +142,7 @@ func (w *world) dispatch() {
 func (w *world) fetch(item *workq.Item[*engine.Job]) {
 	j, s := item.Value, w.web.cfg.Settings
 	o := w.web.get(j.URL, j.Kind)
-	if j.Kind == outline.Page && j.From != "" {
+	if j.Kind == pagelinks.Page && j.From != "" {
 		if w.pages++; o.saved {
 			w.pagesKnown++
 		}

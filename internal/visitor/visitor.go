@@ -13,25 +13,24 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/manners"
-	"github.com/catalyst/catalyst/internal/outline"
 	"github.com/catalyst/catalyst/internal/permit"
-	"github.com/catalyst/catalyst/internal/rules"
 )
 
 // Visitor is not safe for concurrent use.
 type Visitor struct {
 	ctx     context.Context
 	pool    *fetcher.Pool
-	rules   *rules.Rules
+	rules   *pagelinks.Rules
 	permits *permit.Desk
 	manners *manners.Book
 	queued  []func()
 }
 
 // New returns a visitor that works until ctx ends.
-func New(ctx context.Context, cfg fetcher.Config, r *rules.Rules) (*Visitor, error) {
+func New(ctx context.Context, cfg fetcher.Config, r *pagelinks.Rules) (*Visitor, error) {
 	pool, err := fetcher.New(cfg)
 	if err != nil {
 		return nil, err
@@ -41,7 +40,7 @@ func New(ctx context.Context, cfg fetcher.Config, r *rules.Rules) (*Visitor, err
 		v.queued = append(v.queued, func() {
 			done(v.get(fetcher.Job{URL: string(u), Header: intake.PolicyHeader(), MaxSize: permit.MaxFile}))
 		})
-	}, func() *rules.Rules { return r })
+	}, func() *pagelinks.Rules { return r })
 	return v, nil
 }
 
@@ -75,7 +74,7 @@ func (v *Visitor) Page(u weburl.URL) (weburl.URL, *fetcher.Response, error) {
 		}
 		next, ok := u.Follow(resp.Header.Get("Location"))
 		why := reason.NotHTTP
-		if redirects == rules.MaxRedirects {
+		if redirects == pagelinks.MaxRedirects {
 			why = reason.Redirects
 		} else if ok {
 			why = v.rules.Page(next, site)
@@ -97,7 +96,7 @@ func (v *Visitor) page(u weburl.URL) (*fetcher.Response, error) {
 	} else if answer.Why != reason.None {
 		return nil, fmt.Errorf("catalyst would not fetch it: %s", answer.Why)
 	}
-	order := &intake.Order{Target: outline.Target{URL: u}, Reader: &intake.Reader{}}
+	order := &intake.Order{Target: pagelinks.Target{URL: u}, Reader: &intake.Reader{}}
 	resp, err := v.get(fetcher.Job{URL: string(u), Header: order.Header(), Gap: answer.Gap})
 	out := intake.Failure(err)
 	if err == nil {

@@ -18,8 +18,8 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/outline"
-	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -28,7 +28,7 @@ const site = "http://a.test/"
 // campus reads a site on which every page is the same.
 type campus struct {
 	*History
-	page  *outline.Outline
+	page  *pagelinks.List
 	now   time.Time
 	agent string
 }
@@ -42,8 +42,8 @@ func linksTo(n int) (html string) {
 
 func newCampus(t testing.TB, html string, change ...func(*Config)) *campus {
 	p, _ := parser.New(nil, []string{".best"})
-	maker := outline.Maker{Parser: p, Rules: rules.New(rules.Config{})}
-	page, _, err := maker.Make(site, 200, httpcache.Saved(nil).Header, []byte(html))
+	maker := pagelinks.Extractor{Parser: p, Rules: pagelinks.NewRules(pagelinks.RulesConfig{})}
+	page, _, err := maker.Extract(site, 200, httpcache.Saved(nil).Header, []byte(html))
 	require.NoError(t, err)
 	cfg := Config{Parts: Learned, PrefixDepth: 2, SearchDepth: 1, ClientProfiles: true, Size: 16 << 20, Retention: 365 * 24 * time.Hour, Key: []byte("k"), Rules: maker.Rules}
 	for _, f := range change {
@@ -59,7 +59,7 @@ func address(client int) netip.Addr {
 func (c *campus) open(client int, name, referer string) *Place {
 	c.now = c.now.Add(time.Second)
 	return c.Observe(View{Client: address(client), Agent: c.agent, URL: weburl.URL(site + name), Referer: referer, At: c.now},
-		func(weburl.URL) *outline.Outline { return c.page })
+		func(weburl.URL) *pagelinks.List { return c.page })
 }
 
 // walk opens the pages of a path such as "home p3", and returns the ranking at its end.
@@ -163,10 +163,10 @@ func TestAPageWithNoLinkNeedsThreeClientsAndEveryRule(t *testing.T) {
 	}
 	for n := range 5 { // one machine, with an address that changes
 		view := View{Client: netip.MustParseAddr(fmt.Sprint("2001:db8::", n+1)), URL: site + "draft", Referer: site + "home", At: c.now}
-		c.Observe(view, func(weburl.URL) *outline.Outline { return nil })
+		c.Observe(view, func(weburl.URL) *pagelinks.List { return nil })
 	}
 	assert.ElementsMatch(t, []string{"unlisted", "p0", "p1"}, c.walk(9, "home"))
-	c.page = &outline.Outline{}
+	c.page = &pagelinks.List{}
 	assert.Equal(t, []string{"unlisted"}, c.walk(9, "home"), "a veto outlives the link")
 	c.page.Truncated = true
 	assert.Empty(t, c.walk(9, "home"))

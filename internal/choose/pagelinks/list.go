@@ -1,5 +1,5 @@
 // Package outline reduces a response to what may be fetched because of it.
-package outline
+package pagelinks
 
 import (
 	"fmt"
@@ -11,7 +11,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/rules"
+
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -32,14 +32,14 @@ type Verdict struct {
 	Reason reason.Reason
 }
 
-// Outline is a page, a style sheet or a redirect. It is not changed once made.
-type Outline struct {
+// List is a page, a style sheet or a redirect. It is not changed once made.
+type List struct {
 	Links     []Target // eligible, best first
 	Hints     []Target // eligible pages that it expects next but has no link to
 	Resources []Target // eligible, in source order
 	Media     []Target
 	Skips     reason.Counts
-	Vetoed    Vetoes
+	Excluded  Exclusions `json:"Vetoed"`
 	Frames    []string
 	Redirect  weburl.URL
 	Marks     parser.Mark // the referrer policy of all that it leads to
@@ -50,15 +50,15 @@ type Outline struct {
 
 // Closed reports whether nothing may be taken but the page's own links: it asks
 // machines to stay away, or what it says of a URL may be unknown.
-func (o *Outline) Closed() bool {
+func (o *List) Closed() bool {
 	return o.Truncated || len(o.Links) == 0 && o.Skips[reason.NoFollow]+o.Skips[reason.OptOut] > 0
 }
 
-// Vetoes are the links that a page's markup forbids, so that no redirect or history may lead there.
-type Vetoes []Verdict
+// Exclusions are the links that a page's markup forbids, so that no redirect or history may lead there.
+type Exclusions []Verdict
 
 // Against returns what the markup says against u.
-func (vs Vetoes) Against(u weburl.URL) reason.Reason {
+func (vs Exclusions) Against(u weburl.URL) reason.Reason {
 	if i := slices.IndexFunc(vs, func(v Verdict) bool { return v.URL == string(u) }); i >= 0 {
 		return vs[i].Reason
 	}
@@ -66,9 +66,9 @@ func (vs Vetoes) Against(u weburl.URL) reason.Reason {
 }
 
 // Size estimates the bytes that o holds.
-func (o *Outline) Size() int { return 512 + o.size }
+func (o *List) Size() int { return 512 + o.size }
 
-func (o *Outline) measure() {
+func (o *List) measure() {
 	const perTarget = 40
 	size := len(o.Redirect)
 	for _, targets := range [...][]Target{o.Links, o.Hints, o.Resources, o.Media} {
@@ -76,7 +76,7 @@ func (o *Outline) measure() {
 			size += perTarget + len(t.URL)
 		}
 	}
-	for _, v := range o.Vetoed {
+	for _, v := range o.Excluded {
 		size += perTarget + len(v.URL)
 	}
 	for _, frame := range o.Frames {
@@ -85,16 +85,16 @@ func (o *Outline) measure() {
 	o.size = size
 }
 
-// Maker makes outlines. It is safe for concurrent use.
-type Maker struct {
+// Extractor makes outlines. It is safe for concurrent use.
+type Extractor struct {
 	Parser *parser.Parser
-	Rules  *rules.Rules
+	Rules  *Rules
 }
 
-// Make outlines a response, and gives the verdict on each of its links, in
+// Extract outlines a response, and gives the verdict on each of its links, in
 // page order. Anything but HTML, CSS and redirects has an empty outline.
-func (m Maker) Make(u weburl.URL, status int, header http.Header, body []byte) (*Outline, []Verdict, error) {
-	o := &Outline{Skips: reason.Counts{}}
+func (m Extractor) Extract(u weburl.URL, status int, header http.Header, body []byte) (*List, []Verdict, error) {
+	o := &List{Skips: reason.Counts{}}
 	defer o.measure()
 	src := parser.Source{
 		URL: string(u), Body: body, ContentType: header.Get("Content-Type"),
@@ -119,12 +119,12 @@ func (m Maker) Make(u weburl.URL, status int, header http.Header, body []byte) (
 	// Where a field, a meta element and a link's own markup differ, the strictest holds.
 	o.Marks = doc.Marks | parser.ReferrerMarks(strings.Join(header.Values("Referrer-Policy"), ","))
 	o.Resources, o.Media = m.eligible(o, doc.Resources), m.eligible(o, doc.Media)
-	verdicts := m.judge(o, u, doc.Links, forbidsFollowing(header))
+	verdicts := m.classifyLinks(o, u, doc.Links, forbidsFollowing(header))
 	m.addHints(o, u, doc.Hints, verdicts)
 	return o, verdicts, nil
 }
 
-func (m Maker) eligible(o *Outline, resources []parser.Resource) (targets []Target) {
+func (m Extractor) eligible(o *List, resources []parser.Resource) (targets []Target) {
 	for _, r := range resources {
 		if why := m.Rules.Resource(weburl.URL(r.URL)); why != reason.None {
 			o.Skips[why]++
@@ -145,12 +145,12 @@ func forbidsFollowing(header http.Header) bool {
 	return false
 }
 
-// judge merges the occurrences of each URL. One good occurrence makes a link,
+// classifyLinks merges the occurrences of each URL. One good occurrence makes a link,
 // at that place in the order, unless another has a veto.
-func (m Maker) judge(o *Outline, page weburl.URL, links []parser.Link, noFollow bool) []Verdict {
+func (m Extractor) classifyLinks(o *List, page weburl.URL, links []parser.Link, noFollow bool) []Verdict {
 	type state struct {
 		byURL, byMarkup reason.Reason
-		veto, good      bool
+		excluded, good  bool
 		marks           parser.Mark
 		place           int
 	}
@@ -158,18 +158,18 @@ func (m Maker) judge(o *Outline, page weburl.URL, links []parser.Link, noFollow 
 	for i, l := range links {
 		s := states[l.URL]
 		if s == nil {
-			s = &state{place: i, byURL: m.judgeURL(l.URL, page, site)}
+			s = &state{place: i, byURL: m.checkURL(l.URL, page, site)}
 			states[l.URL] = s
 		}
 		if noFollow {
 			l.Marks |= parser.NoFollow
 		}
-		why, veto := m.Rules.Markup(l)
+		why, excluded := m.Rules.Markup(l)
 		// Many sites mark one of their links to the home page nofollow, to steer search engines.
-		switch veto = veto && (why != reason.NoFollow || l.URL != page.Origin()+"/"); {
-		case s.veto:
-		case veto || why != reason.None && !s.good:
-			s.byMarkup, s.veto = why, veto
+		switch excluded = excluded && (why != reason.NoFollow || l.URL != page.Origin()+"/"); {
+		case s.excluded:
+		case excluded || why != reason.None && !s.good:
+			s.byMarkup, s.excluded = why, excluded
 		case why == reason.None && !s.good:
 			s.byMarkup, s.good, s.place = why, true, i
 		}
@@ -194,7 +194,7 @@ func (m Maker) judge(o *Outline, page weburl.URL, links []parser.Link, noFollow 
 		}
 		verdicts = append(verdicts, Verdict{l.URL, why})
 		if why != reason.None && s.byURL == reason.None {
-			o.Vetoed = append(o.Vetoed, Verdict{l.URL, why})
+			o.Excluded = append(o.Excluded, Verdict{l.URL, why})
 		}
 		switch {
 		case why != reason.None:
@@ -210,21 +210,21 @@ func (m Maker) judge(o *Outline, page weburl.URL, links []parser.Link, noFollow 
 }
 
 // addHints marks the links that the page hints at, and lists the hints that it has no link to.
-func (m Maker) addHints(o *Outline, page weburl.URL, hints []parser.Link, links []Verdict) {
+func (m Extractor) addHints(o *List, page weburl.URL, hints []parser.Link, links []Verdict) {
 	for _, hint := range hints {
 		same := func(t Target) bool { return string(t.URL) == hint.URL }
 		if i := slices.IndexFunc(o.Links, same); i >= 0 {
 			o.Links[i].Marks |= hint.Marks
 		} else if !o.Closed() {
 			linked := slices.ContainsFunc(links, func(v Verdict) bool { return v.URL == hint.URL })
-			if !linked && !slices.ContainsFunc(o.Hints, same) && m.judgeURL(hint.URL, page, page.Site()) == reason.None {
+			if !linked && !slices.ContainsFunc(o.Hints, same) && m.checkURL(hint.URL, page, page.Site()) == reason.None {
 				o.Hints = append(o.Hints, Target{URL: weburl.URL(hint.URL), Marks: hint.Marks})
 			}
 		}
 	}
 }
 
-func (m Maker) judgeURL(address string, page weburl.URL, site string) reason.Reason {
+func (m Extractor) checkURL(address string, page weburl.URL, site string) reason.Reason {
 	switch u, ok := weburl.Key(address); {
 	case !ok:
 		return reason.NotHTTP

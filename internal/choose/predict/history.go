@@ -100,7 +100,7 @@ func (n *node) add(to id, keep float32) {
 type History struct {
 	cfg     Config
 	nodes   *container.LRU[id, *node] // in order of their last click
-	trails  *container.LRU[readerKey, *trail]
+	trails  *container.LRU[clientKey, *trail]
 	weights [stages]evidence
 	clicks  uint64
 	dirty   map[id]bool // nil unless the history is stored
@@ -110,7 +110,7 @@ type History struct {
 
 // New returns an empty history.
 func New(cfg Config) *History {
-	h := &History{cfg: cfg, nodes: container.NewLRU[id, *node](cfg.Size), trails: container.NewLRU[readerKey, *trail](trailBytes)}
+	h := &History{cfg: cfg, nodes: container.NewLRU[id, *node](cfg.Size), trails: container.NewLRU[clientKey, *trail](trailBytes)}
 	for stage := range h.weights {
 		h.weights[stage] = firstWeights()
 	}

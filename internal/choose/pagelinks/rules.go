@@ -1,5 +1,5 @@
 // Package rules decides from a URL and its link whether fetching it could do harm.
-package rules
+package pagelinks
 
 import (
 	"path"
@@ -13,8 +13,8 @@ import (
 // MaxRedirects is how many are followed from one link.
 const MaxRedirects = 5
 
-// Config is the admin's part of the rules.
-type Config struct {
+// RulesConfig is the admin's part of the rules.
+type RulesConfig struct {
 	// Allow lifts the rules that are about cost: query, download, other site
 	// and publisher. It never lifts Deny or a rule against acting for a user.
 	Allow, Deny, Publishers Patterns
@@ -23,16 +23,16 @@ type Config struct {
 
 // Rules is safe for concurrent use.
 type Rules struct {
-	Config
+	RulesConfig
 	words lexicon
 }
 
-// New returns the built-in rules with the admin's added.
-func New(cfg Config) *Rules { return &Rules{Config: cfg, words: newLexicon()} }
+// NewRules returns the built-in rules with the admin's added.
+func NewRules(cfg RulesConfig) *Rules { return &Rules{RulesConfig: cfg, words: newLexicon()} }
 
 // Markup judges one occurrence of a link by its attributes and text. A veto
 // holds for its URL wherever else the page links to it.
-func (r *Rules) Markup(l parser.Link) (why reason.Reason, veto bool) {
+func (r *Rules) Markup(l parser.Link) (why reason.Reason, excludes bool) {
 	switch {
 	case l.Marks&parser.Action != 0:
 		return reason.ActionMarkup, true

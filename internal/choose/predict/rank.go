@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -15,14 +15,14 @@ const worthFollowing = 0.05
 
 // Choice is a page that the reader may open.
 type Choice struct {
-	outline.Target
+	pagelinks.Target
 	Probability float32
 	Parent      weburl.URL // the choice that leads to it, if it is not the very next page
 }
 
 // Rank returns the pages that are at least as likely as the threshold, the
 // likeliest first. What the admin prefers comes before the rest.
-func (h *History) Rank(p *Place, o *outline.Outline) []Choice {
+func (h *History) Rank(p *Place, o *pagelinks.List) []Choice {
 	h.now = max(h.now, p.at.Unix())
 	r := h.score(p, o)
 	choices := make([]Choice, 0, len(r.candidates))
@@ -58,7 +58,7 @@ func ordered(choices []Choice) []Choice {
 }
 
 // lookAhead adds the pages that are further clicks away, multiplying the probabilities along each path.
-func (h *History) lookAhead(choices []Choice, p *Place, o *outline.Outline) []Choice {
+func (h *History) lookAhead(choices []Choice, p *Place, o *pagelinks.List) []Choice {
 	next, start := len(choices), 0
 	for range h.cfg.SearchDepth - 1 {
 		level := choices[start:]
@@ -77,7 +77,7 @@ func (h *History) lookAhead(choices []Choice, p *Place, o *outline.Outline) []Ch
 					continue
 				}
 				if u := h.offerable(e.to, p, o); u != "" && !slices.ContainsFunc(choices[next:], func(c Choice) bool { return c.URL == u }) {
-					choices = append(choices, Choice{outline.Target{URL: u}, chance, parent.URL})
+					choices = append(choices, Choice{pagelinks.Target{URL: u}, chance, parent.URL})
 				}
 			}
 		}
@@ -93,7 +93,7 @@ type Explained struct {
 }
 
 // Explain is Rank for people.
-func (h *History) Explain(p *Place, o *outline.Outline) []Explained {
+func (h *History) Explain(p *Place, o *pagelinks.List) []Explained {
 	all := []Explained{}
 	for _, choice := range h.Rank(p, o) {
 		e := Explained{choice.URL, choice.Probability, []string{"clicks from " + string(choice.Parent)}}
@@ -121,9 +121,9 @@ func sources(e, weights *evidence) (names []string) {
 	return append(names, source(position))
 }
 
-// Heaviest returns the n pages that were chosen most, of those that may be
+// MostVisited returns the n pages that were chosen most, of those that may be
 // offered to anyone. It takes time in proportion to the history.
-func (h *History) Heaviest(n int) (pages []weburl.URL) {
+func (h *History) MostVisited(n int) (pages []weburl.URL) {
 	var all []*node
 	for _, record := range h.nodes.All() {
 		if p := record.page; p != nil && p.public && p.url != "" && !h.expired(record) {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 )
 
 // How much of a count survives each new piece of evidence.
@@ -34,7 +34,7 @@ type View struct {
 
 // Observe learns from a view, and returns its place. Pages gives the outline
 // of the page that it came from, or nil.
-func (h *History) Observe(v View, pages func(weburl.URL) *outline.Outline) *Place {
+func (h *History) Observe(v View, pages func(weburl.URL) *pagelinks.List) *Place {
 	h.now = v.At.Unix()
 	if !v.Client.IsValid() || Crawler(v.Agent) {
 		return Nowhere(v.URL, v.At)
@@ -50,7 +50,7 @@ func (h *History) Observe(v View, pages func(weburl.URL) *outline.Outline) *Plac
 		barred := v.Personal
 		if o := pages(from.url); o != nil {
 			h.adjust(from, o, idOf(v.URL))
-			barred = barred || o.Vetoed.Against(v.URL) != reason.None
+			barred = barred || o.Excluded.Against(v.URL) != reason.None
 		}
 		h.count(from, v, barred)
 	}
@@ -61,7 +61,7 @@ func (h *History) Observe(v View, pages func(weburl.URL) *outline.Outline) *Plac
 
 // adjust moves the weights up the gradient of the click's log likelihood, and
 // notes that each link had its chance.
-func (h *History) adjust(from *Place, o *outline.Outline, chosen id) {
+func (h *History) adjust(from *Place, o *pagelinks.List, chosen id) {
 	r := h.score(from, o)
 	clicked, offered := r.find(chosen)
 	if !offered {

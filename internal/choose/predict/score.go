@@ -8,7 +8,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/outline"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -24,7 +24,7 @@ const (
 )
 
 type candidate struct {
-	outline.Target
+	pagelinks.Target
 	id         id
 	page       *page
 	evidence   evidence
@@ -56,7 +56,7 @@ func (r *ranking) find(x id) (int, bool) {
 	return int(at) - 1, at != 0
 }
 
-func (r *ranking) add(t outline.Target, x id, place int) *candidate {
+func (r *ranking) add(t pagelinks.Target, x id, place int) *candidate {
 	r.candidates = append(r.candidates, candidate{Target: t, id: x, byPosition: 1 / float32(place+3)})
 	*r.slot(x) = int32(len(r.candidates))
 	c := &r.candidates[len(r.candidates)-1]
@@ -67,7 +67,7 @@ func (r *ranking) add(t outline.Target, x id, place int) *candidate {
 func log(x float32) float32 { return float32(math.Log(float64(x))) }
 
 // score returns the candidates at a place, with their shares.
-func (h *History) score(p *Place, o *outline.Outline) *ranking {
+func (h *History) score(p *Place, o *pagelinks.List) *ranking {
 	r := &h.scratch
 	slots := 1 << bits.Len(uint(2*(len(o.Links)+len(o.Hints)+maxUnlinked)))
 	r.candidates, r.slots, r.reach = r.candidates[:0], slices.Grow(r.slots[:0], slots)[:slots], 1
@@ -107,7 +107,7 @@ func (h *History) score(p *Place, o *outline.Outline) *ranking {
 }
 
 // addLinks puts navigation behind the content, which otherwise keeps its order.
-func (h *History) addLinks(o *outline.Outline) {
+func (h *History) addLinks(o *pagelinks.List) {
 	var places [2]int // the next in the content, and in the navigation
 	var mask parser.Mark
 	if h.cfg.Parts&Prior != 0 {
@@ -118,7 +118,7 @@ func (h *History) addLinks(o *outline.Outline) {
 			places[1]++
 		}
 	}
-	add := func(t outline.Target) {
+	add := func(t pagelinks.Target) {
 		is := func(mark parser.Mark) int { return min(int(t.Marks&mask&mark), 1) }
 		region := is(parser.Navigation) &^ (is(parser.Next) | is(parser.Hinted))
 		place := places[region]
@@ -139,7 +139,7 @@ func (h *History) addLinks(o *outline.Outline) {
 }
 
 // addUnlinked adds the pages that followed this one though it has no link to them.
-func (h *History) addUnlinked(p *Place, o *outline.Outline, after *node) {
+func (h *History) addUnlinked(p *Place, o *pagelinks.List, after *node) {
 	if after == nil {
 		return
 	}
@@ -156,19 +156,19 @@ func (h *History) addUnlinked(p *Place, o *outline.Outline, after *node) {
 			return
 		}
 		if u := h.offerable(e.to, p, o); u != "" {
-			r.add(outline.Target{URL: u}, e.to, unlinkedPosition).evidence[unlinked] = 1
+			r.add(pagelinks.Target{URL: u}, e.to, unlinkedPosition).evidence[unlinked] = 1
 		}
 	}
 }
 
 // offerable returns the URL of a page that history alone may offer at a place, or "".
-func (h *History) offerable(x id, p *Place, o *outline.Outline) weburl.URL {
+func (h *History) offerable(x id, p *Place, o *pagelinks.List) weburl.URL {
 	n := h.get(x)
 	if n == nil || n.page == nil || n.page.url == "" || x == p.path[0] || !n.page.public && !slices.Contains(n.page.witnesses, p.client) {
 		return ""
 	}
 	u := n.page.url
-	if h.cfg.Rules.Page(u, p.url.Site()) != reason.None || o.Closed() || o.Vetoed.Against(u) != reason.None {
+	if h.cfg.Rules.Page(u, p.url.Site()) != reason.None || o.Closed() || o.Excluded.Against(u) != reason.None {
 		return ""
 	}
 	return u

@@ -1,4 +1,4 @@
-package outline
+package pagelinks
 
 import "github.com/catalyst/catalyst/parser"
 

@@ -1,4 +1,4 @@
-package rules
+package pagelinks
 
 import (
 	_ "embed"

@@ -1,4 +1,4 @@
-package outline
+package pagelinks
 
 import (
 	"fmt"
@@ -13,24 +13,24 @@ import (
 	"github.com/catalyst/catalyst/internal/base/coding"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/rules"
+
 	"github.com/catalyst/catalyst/internal/testenv"
 	"github.com/catalyst/catalyst/parser"
 )
 
 const site = "http://a.test"
 
-func newMaker(t *testing.T) Maker {
+func newMaker(t *testing.T) Extractor {
 	t.Helper()
 	p, err := parser.New([]string{"footer"}, []string{"main"})
 	require.NoError(t, err)
-	return Maker{p, rules.New(rules.Config{})}
+	return Extractor{p, NewRules(RulesConfig{})}
 }
 
-func (m Maker) page(t *testing.T, address, body string, header http.Header) (*Outline, []Verdict) {
+func (m Extractor) page(t *testing.T, address, body string, header http.Header) (*List, []Verdict) {
 	t.Helper()
 	header.Set("Content-Type", "text/html; charset=utf-8")
-	o, verdicts, err := m.Make(weburl.URL(address), http.StatusOK, header, []byte(body))
+	o, verdicts, err := m.Extract(weburl.URL(address), http.StatusOK, header, []byte(body))
 	require.NoError(t, err)
 	return o, verdicts
 }

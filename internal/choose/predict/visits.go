@@ -16,7 +16,7 @@ const (
 	placeCost = 450
 )
 
-type readerKey struct {
+type clientKey struct {
 	client netip.Addr
 	agent  id
 }
@@ -55,11 +55,11 @@ func Nowhere(u weburl.URL, now time.Time) *Place {
 }
 
 // trail returns a reader's trail, and forgets those of readers who have left.
-func (h *History) trail(client netip.Addr, agent string, now time.Time) (readerKey, *trail) {
+func (h *History) trail(client netip.Addr, agent string, now time.Time) (clientKey, *trail) {
 	for key, t, ok := h.trails.Oldest(); ok && now.Sub(t.active) > VisitGap; key, t, ok = h.trails.Oldest() {
 		h.trails.Remove(key)
 	}
-	key := readerKey{client, idOf(agent)}
+	key := clientKey{client, idOf(agent)}
 	t, ok := h.trails.Get(key)
 	if !ok {
 		t = &trail{client: h.clientID(client), group: h.groupID(client)}
@@ -71,7 +71,7 @@ func (h *History) trail(client netip.Addr, agent string, now time.Time) (readerK
 // Foresee returns the place that a view would have, and learns nothing.
 func (h *History) Foresee(v View) *Place {
 	t := trail{client: h.clientID(v.Client), group: h.groupID(v.Client)}
-	if known, ok := h.trails.Peek(readerKey{v.Client, idOf(v.Agent)}); ok && v.At.Sub(known.active) <= VisitGap {
+	if known, ok := h.trails.Peek(clientKey{v.Client, idOf(v.Agent)}); ok && v.At.Sub(known.active) <= VisitGap {
 		t.places, t.refers = slices.Clone(known.places), known.refers
 	}
 	return t.arrive(v.URL, t.origin(v.Referer, v.URL, v.At), v.At)

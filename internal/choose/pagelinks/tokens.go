@@ -1,4 +1,4 @@
-package rules
+package pagelinks
 
 import (
 	"slices"
@@ -33,10 +33,10 @@ func isNonce(key string) bool {
 	return strings.Contains(strings.ReplaceAll(key, "annonce", ""), "nonce") || strings.Contains(key, "csrf") || strings.Contains(key, "xsrf")
 }
 
-// MayHoldToken reports whether any part of u's path or query is something other
+// URLMayHoldToken reports whether any part of u's path or query is something other
 // than a word or a small number. It is far stricter than the rule for links, and
 // is for pages that call themselves private.
-func MayHoldToken(u weburl.URL) bool {
+func URLMayHoldToken(u weburl.URL) bool {
 	pieces := strings.FieldsFunc(weburl.Unescape(u.Target()), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
 	return slices.ContainsFunc(pieces, func(piece string) bool {
 		t := measure(strings.ReplaceAll(piece, "y", "i"))

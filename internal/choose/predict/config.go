@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/rules"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 )
 
 // Parts is the kinds of evidence in use, besides a link's position. With none, the ranking is page order.
@@ -65,5 +65,5 @@ type Config struct {
 	Size      int           // in bytes
 	Retention time.Duration // of what no click has touched
 	Key       []byte        // of the hashes that stand for clients
-	Rules     *rules.Rules
+	Rules     *pagelinks.Rules
 }

@@ -1,4 +1,4 @@
-package rules
+package pagelinks
 
 import (
 	"math/rand/v2"
@@ -27,7 +27,7 @@ func patterns(t testing.TB, list string) (p Patterns) {
 }
 
 func TestPages(t *testing.T) {
-	r := New(Config{
+	r := NewRules(RulesConfig{
 		Publishers: patterns(t, Publishers),
 		Deny:       patterns(t, "hr.uni.edu\n/private/"),
 		Allow:      patterns(t, "wiki.uni.edu\narxiv.org/list/\n/private/open"),
@@ -55,11 +55,11 @@ func TestPages(t *testing.T) {
 			assert.Equal(t, want, r.Page(at(t, ref), "uni.edu"), ref)
 		}
 	}
-	assert.Equal(t, reason.None, New(Config{AnySite: true}).Page(at(t, "//other.edu/"), "uni.edu"))
+	assert.Equal(t, reason.None, NewRules(RulesConfig{AnySite: true}).Page(at(t, "//other.edu/"), "uni.edu"))
 }
 
 func TestResources(t *testing.T) {
-	r := New(Config{Deny: patterns(t, "ads.example")})
+	r := NewRules(RulesConfig{Deny: patterns(t, "ads.example")})
 	for ref, want := range map[string]reason.Reason{
 		"//cdn.example/d41d8cd98f00b204e9800998ecf8427e.js?v=2": reason.None,
 		"/icons/delete.png":    reason.None,
@@ -74,7 +74,7 @@ func TestResources(t *testing.T) {
 }
 
 func TestText(t *testing.T) {
-	r := New(Config{})
+	r := NewRules(RulesConfig{})
 	for want, texts := range map[reason.Reason]string{
 		reason.ActionText: `Unsubscribe|LOG OUT|Sign out (ann)|lOgOuT|To unsubscribe from this list, click here|Delete my account|[delete]|Add to cart
 			|Remove from basket|Vote up|Cancel order #12|ABMELDEN|Konto löschen|Se déconnecter|SE DESABONNER|Supprimer mon compte|Cerrar sesión
@@ -136,33 +136,33 @@ func TestPatterns(t *testing.T) {
 
 func FuzzRules(f *testing.F) {
 	f.Add("*.a.test/b*", "/Log-Out.php;x/%e9?a=b")
-	r := New(Config{})
+	r := NewRules(RulesConfig{})
 	f.Fuzz(func(t *testing.T, rule, ref string) {
 		r.Markup(parser.Link{Text: ref})
 		u, ok := weburl.URL("http://a.test/").Follow(ref)
 		var deny Patterns
 		if ok && deny.Add(rule) == nil {
-			denying := Rules{Config: Config{Deny: deny}, words: r.words}
+			denying := Rules{RulesConfig: RulesConfig{Deny: deny}, words: r.words}
 			require.Equal(t, deny.Match(u), denying.Page(u, "a.test") == reason.Denied)
 		}
 	})
 }
 
 func TestANonceIsATokenEvenUnderAnAllowRule(t *testing.T) {
-	var cfg Config
+	var cfg RulesConfig
 	require.NoError(t, cfg.Allow.Add("a.test"))
 	for query, want := range map[string]reason.Reason{
 		"_ajax_nonce=3f2a": reason.Token, "x=1&wc_nonce=ab": reason.Token, "csrfmiddleware=1": reason.Token, "annonce=4": reason.None,
 	} {
-		assert.Equal(t, want, New(cfg).Page(weburl.URL("http://a.test/x.php?"+query), "a.test"), query)
+		assert.Equal(t, want, NewRules(cfg).Page(weburl.URL("http://a.test/x.php?"+query), "a.test"), query)
 	}
 }
 
 func TestWhatCouldHoldAShortToken(t *testing.T) {
 	for target := range strings.FieldsSeq("/s/x7Kp2 /r/a1b2 /t/482913 /d/qzxwvk /p/AbCdEf /invite/blue /x?key=blue /u/file123") {
-		assert.True(t, MayHoldToken(weburl.URL("https://a.test"+target)), target)
+		assert.True(t, URLMayHoldToken(weburl.URL("https://a.test"+target)), target)
 	}
 	for target := range strings.FieldsSeq("/ /index.php/Alpine_birds /2024/03/01/open-day/ /wiki/McDonald /wiki/%C3%89cole /v2/physics /doku.php?id=birds") {
-		assert.False(t, MayHoldToken(weburl.URL("https://a.test"+target)), target)
+		assert.False(t, URLMayHoldToken(weburl.URL("https://a.test"+target)), target)
 	}
 }
