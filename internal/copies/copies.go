@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"net/http"
 	"net/netip"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -25,12 +24,6 @@ const (
 	maxGrants  = 200_000
 	maxForms   = 50_000
 )
-
-// Key returns the URL under which a copy of u is stored. No request has a
-// fragment, so it can never be taken for a shared object.
-func Key(u weburl.URL, serial uint64) weburl.URL {
-	return u + weburl.URL("#"+strconv.FormatUint(serial, 10))
-}
 
 // Copy is one fetch.
 type Copy struct {

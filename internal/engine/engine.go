@@ -206,7 +206,7 @@ func (e *Engine) fetchPolicy(u weburl.URL, done func(*fetcher.Response, error)) 
 	e.stats.Fetches++
 	e.stats.PolicyReads++
 	e.world.Policy(u, func(resp *fetcher.Response, err error) {
-		e.reached(u, intake.Reach(resp, err))
+		e.reached(u, intake.ReachOf(resp, err))
 		if err == nil {
 			e.stats.FetchedBytes += int64(len(resp.Body))
 			e.measure(gain.Fetch{Purpose: gain.Policy, Bytes: int64(len(resp.Body))})

@@ -21,7 +21,6 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lookup"
-	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/mesh"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 
@@ -282,7 +281,7 @@ func TestWhatTheOriginNowRefusesOrHasMovedIsNoLongerServed(t *testing.T) {
 }
 
 func TestAnOlderCopyOutlivesTroubleOnTheWay(t *testing.T) {
-	for result, kept := range map[manners.Result]bool{
+	for result, kept := range map[intake.Result]bool{
 		{Status: 200, Why: reason.StoreDown}: true, {Status: 407, Why: reason.Status}: true, {Status: 200, Why: reason.Incomplete}: true,
 		{Status: 200, Why: reason.NoStore}: false, {Status: 404, Why: reason.Status}: false,
 	} {

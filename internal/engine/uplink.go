@@ -8,7 +8,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/uplink"
 )
 
 func (e *Engine) observeLink(r *accesslog.Record) {
@@ -17,7 +16,7 @@ func (e *Engine) observeLink(r *accesslog.Record) {
 	}
 }
 
-func (e *Engine) reached(u weburl.URL, result uplink.Result) {
+func (e *Engine) reached(u weburl.URL, result intake.Reach) {
 	if e.cfg.Uplink != nil {
 		e.cfg.Uplink.Fetched(u, result, e.world.Now())
 	}
@@ -44,9 +43,9 @@ func (e *Engine) checkUplink() {
 	for _, origin := range watch.Tick(now, e.hoardOrigins) {
 		u := weburl.URL(origin + "/robots.txt")
 		if paused := e.manners.Paused(u, now); paused != reason.None && paused != reason.Backoff || e.cfg.Rules.Resource(u) != reason.None {
-			watch.Checked(uplink.NotSent, now)
+			watch.Checked(intake.NotSent, now)
 			continue
 		}
-		e.fetchPolicy(u, func(resp *fetcher.Response, err error) { watch.Checked(intake.Reach(resp, err), e.world.Now()) })
+		e.fetchPolicy(u, func(resp *fetcher.Response, err error) { watch.Checked(intake.ReachOf(resp, err), e.world.Now()) })
 	}
 }

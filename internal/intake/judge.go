@@ -1,12 +1,8 @@
 package intake
 
 import (
-	"context"
-	"crypto/tls"
 	"errors"
-	"net"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/catalyst/catalyst/fetcher"
@@ -16,40 +12,9 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/lead"
-	"github.com/catalyst/catalyst/internal/manners"
 
-	"github.com/catalyst/catalyst/internal/uplink"
 	"github.com/catalyst/catalyst/parser"
 )
-
-// Outcome is what came of an order.
-type Outcome struct {
-	manners.Result
-	Bytes   int64               // of the body that was received
-	Outline *pagelinks.List     // nil if it leads to nothing
-	Expires httpcache.Timestamp // when the response goes stale; zero if it is not fresh
-	Meta    httpcache.Meta      // of what was kept
-	Shared  bool                // what is served once may go to each reader who asks for it
-	ETag    string              // of a page that catalyst fetched, if it is strong
-	Varies  bool                // the copy in Squid has a Vary field
-	// Unread says why an outline lacks some or all of its links.
-	Unread reason.Reason
-	Media  lead.Media // what a lead shows of the whole
-	Reach  uplink.Result
-}
-
-// Passing reports whether the answer is about the moment, or a proxy on the way, and not about the URL.
-func (o Outcome) Passing() bool {
-	return o.Status >= http.StatusInternalServerError || o.Why == reason.Challenge ||
-		slices.Contains([]int{http.StatusProxyAuthRequired, http.StatusRequestTimeout, http.StatusTooManyRequests}, o.Status)
-}
-
-// Withdraws reports whether a response that was not stored shows that older copies must go too.
-// Trouble with the disk or the transfer does not.
-func (o Outcome) Withdraws() bool {
-	return (httpcache.Conclusive(o.Status) || o.Status == http.StatusNotModified || o.Status == http.StatusPartialContent) &&
-		!slices.Contains([]reason.Reason{reason.Challenge, reason.StoreDown, reason.Incomplete, reason.Undecodable}, o.Why)
-}
 
 // Outliner reads the links and resources of a response.
 type Outliner func(weburl.URL, httpcache.Response) (*pagelinks.List, error)
@@ -116,8 +81,8 @@ func (j Judge) Level(u weburl.URL, intranet bool) httpcache.ServeOnce {
 
 // Glance returns what a response says of its host: all that manners need.
 func Glance(resp *fetcher.Response) Outcome {
-	out := Outcome{Bytes: int64(len(resp.Body)), Reach: Reach(resp, nil)}
-	out.Status, out.RetryAfter = resp.Status, manners.RetryAfter(resp.Status, resp.Header, resp.Received)
+	out := Outcome{Bytes: int64(len(resp.Body)), Reach: ReachOf(resp, nil)}
+	out.Status, out.RetryAfter = resp.Status, RetryAfter(resp.Status, resp.Header, resp.Received)
 	if challenge(httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body}, resp.Received) {
 		out.Why = reason.Challenge
 	}
@@ -156,49 +121,4 @@ func exchange(o *Order, request http.Header, resp *fetcher.Response) httpcache.E
 		Sent: resp.Sent, Received: resp.Received, Unframed: resp.Unframed,
 		Response: httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body},
 	}
-}
-
-// Failure returns the outcome of a fetch that gave no response.
-func Failure(err error) Outcome {
-	_, certificate := errors.AsType[*tls.CertificateVerificationError](err)
-	network, _ := errors.AsType[net.Error](err)
-	switch {
-	case errors.Is(err, fetcher.ErrOverload):
-		return Because(reason.Overload)
-	case errors.Is(err, fetcher.ErrRefused):
-		return Because(reason.Address)
-	case errors.Is(err, fetcher.ErrNoRange):
-		return Because(reason.NoRange)
-	case errors.Is(err, fetcher.ErrTooLarge):
-		return Because(reason.TooLarge)
-	case errors.Is(err, context.DeadlineExceeded) || network != nil && network.Timeout():
-		return unreached(reason.Timeout)
-	case errors.Is(err, fetcher.ErrIncomplete):
-		return Because(reason.Incomplete)
-	case certificate:
-		return Because(reason.Certificate)
-	default:
-		return unreached(reason.Failed)
-	}
-}
-
-func unreached(why reason.Reason) Outcome {
-	out := Because(why)
-	out.Reach = uplink.Failed
-	return out
-}
-
-// Because returns the outcome of an order that brought nothing.
-func Because(why reason.Reason) Outcome { return Outcome{Result: manners.Result{Why: why}} }
-
-// Reach returns what a fetch shows of the uplink.
-func Reach(resp *fetcher.Response, err error) uplink.Result {
-	if err != nil {
-		return Failure(err).Reach
-	}
-	// A parent proxy answers for an origin that it cannot reach.
-	if resp.Status >= http.StatusBadGateway && resp.Status <= http.StatusGatewayTimeout && len(resp.Header["X-Squid-Error"]) > 0 {
-		return uplink.Failed
-	}
-	return uplink.Answered
 }

@@ -8,20 +8,22 @@ import (
 	"net/http"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/copies"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/robots"
 	"github.com/catalyst/catalyst/parser"
 )
 
-const ownAgent = "Mozilla/5.0 (compatible; " + robots.Agent + ")"
+// Agent is the name by which robots.txt and traffic advice can address catalyst.
+const Agent = "catalyst"
+
+const ownAgent = "Mozilla/5.0 (compatible; " + Agent + ")"
 
 // Reader is the person a round is for. Whatever is unknown is empty.
 type Reader struct {
@@ -58,8 +60,9 @@ func (o *Order) NeedsOutline() bool { return o.Kind == pagelinks.Page || o.Kind 
 // page could not, since the reader has it, nor one that goes into Squid's cache.
 func (o *Order) ForReader() bool { return o.From != "" && !o.Warm && o.Reader.Client.IsValid() }
 
-// CopyKey returns the URL under which a copy for this reader is stored.
-func (o *Order) CopyKey() weburl.URL { return copies.Key(o.URL, o.Serial) }
+// CopyKey returns the key under which a copy for this client alone is stored. No request
+// has a fragment, so it can never be taken for a shared object.
+func (o *Order) CopyKey() weburl.URL { return o.URL + weburl.URL("#"+strconv.FormatUint(o.Serial, 10)) }
 
 // KeyFor returns the URL under which an admitted response is stored, or why it is of no use.
 func (o *Order) KeyFor(m httpcache.Meta) (weburl.URL, reason.Reason) {

@@ -3,20 +3,17 @@
 package manners
 
 import (
-	"errors"
 	"net/http"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/intake"
 )
 
 const (
-	maxRetryAfter  = 24 * time.Hour
 	firstBackoff   = time.Minute
 	challengePause = 30 * time.Minute
 	maxBackoff     = 4 * time.Hour
@@ -32,13 +29,6 @@ const (
 	maxHosts = 100_000
 	maxURLs  = 200_000
 )
-
-// Result is how a fetch ended.
-type Result struct {
-	Status     int           // zero if there was no response
-	Why        reason.Reason // that it was not stored
-	RetryAfter time.Duration
-}
 
 type ban struct {
 	why   reason.Reason
@@ -129,7 +119,7 @@ func (b *Book) Used(u weburl.URL) {
 }
 
 // Heed notes what a response says of its host's health and wishes.
-func (b *Book) Heed(u weburl.URL, r Result, now time.Time) {
+func (b *Book) Heed(u weburl.URL, r intake.Result, now time.Time) {
 	h := b.hosts.Ensure(u.Host())
 	backOff := func(why reason.Reason, first time.Duration) {
 		if h.pause.at(now) == reason.None { // the requests under way fail together
@@ -145,7 +135,7 @@ func (b *Book) Heed(u weburl.URL, r Result, now time.Time) {
 		backOff(reason.Challenge, challengePause)
 	case r.Status == http.StatusTooManyRequests:
 		backOff(reason.Backoff, firstBackoff)
-	case r.failed():
+	case r.Failed():
 		if h.errors++; h.errors >= hostErrors {
 			backOff(reason.Backoff, firstBackoff)
 		}
@@ -154,20 +144,15 @@ func (b *Book) Heed(u weburl.URL, r Result, now time.Time) {
 	}
 }
 
-func (r Result) failed() bool {
-	return r.Status >= http.StatusInternalServerError || r.Status == http.StatusForbidden || r.Status == http.StatusProxyAuthRequired ||
-		r.Why == reason.Failed || r.Why == reason.Timeout || r.Why == reason.Certificate
-}
-
 // Spent notes what a prefetch of u brought.
-func (b *Book) Spent(u weburl.URL, page bool, r Result, now time.Time) {
+func (b *Book) Spent(u weburl.URL, page bool, r intake.Result, now time.Time) {
 	h := b.hosts.Ensure(u.Host())
 	entry := b.urls.Ensure(u)
 	switch {
 	case r.RetryAfter > 0 || r.Status == http.StatusTooManyRequests || r.Why == reason.Challenge: // the host's pause covers it
 	case r.Status == http.StatusServiceUnavailable:
 		entry.rest.extend(reason.Declined, now, rest)
-	case r.failed():
+	case r.Failed():
 		entry.rest.extend(reason.Backoff, now, errorRest)
 	case r.Why == reason.Address || r.Why == reason.SquidRefused:
 		entry.rest.extend(r.Why, now, rest)
@@ -192,23 +177,4 @@ func (b *ban) count(streak *int, limit int, why reason.Reason, now time.Time) {
 		*streak = limit * 3 / 4
 		b.extend(why, now, rest)
 	}
-}
-
-// RetryAfter returns the wait that an error response asks for, in either form.
-func RetryAfter(status int, h http.Header, now time.Time) time.Duration {
-	if status < http.StatusBadRequest {
-		return 0
-	}
-	text := strings.TrimSpace(h.Get("Retry-After"))
-	if n, err := strconv.ParseUint(text, 10, 31); err == nil || errors.Is(err, strconv.ErrRange) {
-		return min(time.Duration(n)*time.Second, maxRetryAfter)
-	}
-	then, err := http.ParseTime(text)
-	if err != nil {
-		return 0
-	}
-	if date, err := http.ParseTime(h.Get("Date")); err == nil {
-		now = date // the origin's clock may differ from ours
-	}
-	return min(max(then.Sub(now), 0), maxRetryAfter)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/intake"
 )
 
 func page(n int) weburl.URL { return weburl.URL(fmt.Sprint("http://a.test/", n)) }
@@ -18,17 +19,17 @@ func at(d time.Duration) time.Time { return time.Date(2024, 1, 1, 0, 0, 0, 0, ti
 
 func TestRests(t *testing.T) {
 	for name, c := range map[string]struct {
-		result          Result
+		result          intake.Result
 		times           int // different pages, before the host is left alone
 		url, host       reason.Reason
 		hostFor, urlFor time.Duration
 	}{
-		"Retry-After": {Result{429, reason.Status, 2 * time.Minute}, 1, reason.RetryAfter, reason.RetryAfter, 2 * time.Minute, 2 * time.Minute},
-		"429":         {Result{429, reason.Status, 0}, 1, reason.Backoff, reason.Backoff, firstBackoff, firstBackoff},
-		"challenge":   {Result{200, reason.Challenge, 0}, 1, reason.Challenge, reason.Challenge, challengePause, challengePause},
-		"declined":    {Result{503, reason.Status, 0}, hostErrors, reason.Declined, reason.Backoff, firstBackoff, rest},
-		"timeout":     {Result{0, reason.Timeout, 0}, hostErrors, reason.Backoff, reason.Backoff, firstBackoff, errorRest},
-		"unused":      {Result{Status: 200}, hostUnused, reason.None, reason.Unused, rest, rest},
+		"Retry-After": {intake.Result{Status: 429, Why: reason.Status, RetryAfter: 2 * time.Minute}, 1, reason.RetryAfter, reason.RetryAfter, 2 * time.Minute, 2 * time.Minute},
+		"429":         {intake.Result{Status: 429, Why: reason.Status}, 1, reason.Backoff, reason.Backoff, firstBackoff, firstBackoff},
+		"challenge":   {intake.Result{Status: 200, Why: reason.Challenge}, 1, reason.Challenge, reason.Challenge, challengePause, challengePause},
+		"declined":    {intake.Result{Status: 503, Why: reason.Status}, hostErrors, reason.Declined, reason.Backoff, firstBackoff, rest},
+		"timeout":     {intake.Result{Status: 0, Why: reason.Timeout}, hostErrors, reason.Backoff, reason.Backoff, firstBackoff, errorRest},
+		"unused":      {intake.Result{Status: 200}, hostUnused, reason.None, reason.Unused, rest, rest},
 	} {
 		b := New()
 		for n := range c.times {
@@ -48,18 +49,18 @@ func TestRests(t *testing.T) {
 
 func TestBackoffDoublesUntilASuccess(t *testing.T) {
 	b := New()
-	b.Heed(page(0), Result{Status: 429}, at(0))
-	b.Heed(page(0), Result{Status: 429}, at(time.Minute))
+	b.Heed(page(0), intake.Result{Status: 429}, at(0))
+	b.Heed(page(0), intake.Result{Status: 429}, at(time.Minute))
 	assert.Equal(t, reason.Backoff, b.Paused(page(0), at(179*time.Second)))
-	b.Heed(page(0), Result{Status: 200}, at(time.Hour))
-	b.Heed(page(0), Result{Status: 429}, at(time.Hour))
+	b.Heed(page(0), intake.Result{Status: 200}, at(time.Hour))
+	b.Heed(page(0), intake.Result{Status: 429}, at(time.Hour))
 	assert.Equal(t, reason.None, b.Paused(page(0), at(time.Hour+time.Minute)))
 }
 
 func TestAHitEndsTheRestOfAnUnusedURL(t *testing.T) {
 	b := New()
 	for range urlUnused {
-		b.Spent(page(0), true, Result{Status: 200}, at(0))
+		b.Spent(page(0), true, intake.Result{Status: 200}, at(0))
 	}
 	assert.Equal(t, reason.Unused, b.Resting(page(0), true, at(0)))
 	b.Used(page(0))
@@ -68,15 +69,15 @@ func TestAHitEndsTheRestOfAnUnusedURL(t *testing.T) {
 
 func TestRetryAfterInBothForms(t *testing.T) {
 	for text, want := range map[string]time.Duration{
-		"120": 2 * time.Minute, "Mon, 01 Jan 2024 01:05:00 GMT": 5 * time.Minute, "99999999999999999999": maxRetryAfter, "soon": 0, "-1": 0,
+		"120": 2 * time.Minute, "Mon, 01 Jan 2024 01:05:00 GMT": 5 * time.Minute, "99999999999999999999": 24 * time.Hour, "soon": 0, "-1": 0,
 	} {
-		assert.Equal(t, want, RetryAfter(503, http.Header{"Retry-After": {text}, "Date": {"Mon, 01 Jan 2024 01:00:00 GMT"}}, at(0)), text)
+		assert.Equal(t, want, intake.RetryAfter(503, http.Header{"Retry-After": {text}, "Date": {"Mon, 01 Jan 2024 01:00:00 GMT"}}, at(0)), text)
 	}
 }
 
 // Whether a host rests must not depend on the order in which its pages and images happen to arrive.
 func TestOnlyResourcesCountTowardsAHostThatIsNeverStorable(t *testing.T) {
-	b, noStore := New(), Result{200, reason.NoStore, 0}
+	b, noStore := New(), intake.Result{Status: 200, Why: reason.NoStore}
 	for n := range 2 * hostUnstorable {
 		b.Spent(page(n), true, noStore, at(0))
 	}
@@ -85,7 +86,7 @@ func TestOnlyResourcesCountTowardsAHostThatIsNeverStorable(t *testing.T) {
 
 	for n := range hostUnstorable {
 		b.Spent(page(100+n), false, noStore, at(0))
-		b.Spent(page(200+n), true, Result{Status: 200}, at(0))
+		b.Spent(page(200+n), true, intake.Result{Status: 200}, at(0))
 	}
 	assert.Equal(t, reason.Unstorable, b.Resting(page(-1), false, at(rest-1000)))
 	assert.Equal(t, reason.None, b.Resting(page(-1), false, at(rest)))
@@ -94,7 +95,7 @@ func TestOnlyResourcesCountTowardsAHostThatIsNeverStorable(t *testing.T) {
 
 func TestNewSettingsEndOnlyTheRestsThatSettingsCanCause(t *testing.T) {
 	now := time.Unix(1e9, 0)
-	for r, want := range map[Result]reason.Reason{
+	for r, want := range map[intake.Result]reason.Reason{
 		{Why: reason.Address}: reason.None, {Status: 200, Why: reason.TooLarge}: reason.None, {Status: 503, Why: reason.Status}: reason.Declined,
 	} {
 		b := New()

@@ -12,7 +12,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/robots"
 )
 
@@ -101,7 +100,7 @@ func (p *policy) believe(resp *fetcher.Response, life time.Duration, now time.Ti
 func (p *policy) unreachable(resp *fetcher.Response, err error, now time.Time) {
 	why, wait := reason.Unreachable, retry
 	if err == nil {
-		if asked := manners.RetryAfter(resp.Status, resp.Header, now); asked > 0 {
+		if asked := intake.RetryAfter(resp.Status, resp.Header, now); asked > 0 {
 			why, wait = reason.RetryAfter, asked
 		}
 	} else if cause := intake.Failure(err).Why; cause == reason.Address || cause == reason.Certificate {

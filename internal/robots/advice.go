@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/json"
 	"strconv"
+
+	"github.com/catalyst/catalyst/internal/intake"
 )
 
 // AdviceType is the only media type under which traffic advice counts.
@@ -19,7 +21,7 @@ func Advice(body []byte) float64 {
 	}
 	// A field of the wrong type is skipped, and the rest still counts.
 	_ = json.Unmarshal(bytes.TrimPrefix(body, []byte("\ufeff")), &entries)
-	for _, name := range []string{Agent, "prefetch-proxy", "*"} {
+	for _, name := range []string{intake.Agent, "prefetch-proxy", "*"} {
 		for _, e := range entries {
 			switch fraction, notNumber := strconv.ParseFloat(string(e.Fraction), 64); {
 			case e.Agent != name:

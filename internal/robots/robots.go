@@ -11,10 +11,8 @@ import (
 	"unicode"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/intake"
 )
-
-// Agent is the product token by which a site addresses catalyst.
-const Agent = "catalyst"
 
 // MaxSize is how much of a robots.txt is read. RFC 9309 asks for 500 KiB.
 const MaxSize = 512 << 10
@@ -42,7 +40,7 @@ func (a *agents) add(value string) {
 	}
 	// A product token has only these characters (section 2.2.1), and sites add a version or a *.
 	rest := strings.TrimLeftFunc(value, func(r rune) bool { return unicode.IsLetter(r) || r == '_' || r == '-' })
-	a.us = a.us || strings.EqualFold(value[:len(value)-len(rest)], Agent)
+	a.us = a.us || strings.EqualFold(value[:len(value)-len(rest)], intake.Agent)
 	a.all = a.all || value == "*" || strings.HasPrefix(value, "* ")
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -17,16 +18,6 @@ const (
 	quiet              = 2 * time.Second
 	patience           = 10 * time.Second                  // for the answers of a check
 	whileUp, whileDown = 30 * time.Second, 3 * time.Second // between checks
-)
-
-// Result is how one of catalyst's own requests ended.
-type Result int
-
-// The results.
-const (
-	NotSent Result = iota
-	Answered
-	Failed
 )
 
 // Watch decides whether the link is down. A user's failed request only raises
@@ -76,11 +67,11 @@ func (w *Watch) Observe(r *accesslog.Record) {
 }
 
 // Fetched takes the result of any request of catalyst's.
-func (w *Watch) Fetched(u weburl.URL, result Result, now time.Time) {
-	if result == Failed {
+func (w *Watch) Fetched(u weburl.URL, result intake.Reach, now time.Time) {
+	if result == intake.Unanswered {
 		w.suspect = true
 	}
-	if result != Answered {
+	if result != intake.Answered {
 		return
 	}
 	if !slices.Contains(w.worked, u.Origin()) {
@@ -114,8 +105,8 @@ func (w *Watch) Tick(now time.Time, spare func() []string) (origins []string) {
 }
 
 // Checked takes the result for one of the origins, after Fetched has.
-func (w *Watch) Checked(result Result, now time.Time) {
-	if w.waiting--; result == Failed {
+func (w *Watch) Checked(result intake.Reach, now time.Time) {
+	if w.waiting--; result == intake.Unanswered {
 		w.failed++
 	}
 	if w.waiting > 0 {

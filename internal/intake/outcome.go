@@ -1,0 +1,137 @@
+package intake
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"net"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/lead"
+)
+
+const maxRetryAfter = 24 * time.Hour
+
+// Result is how a fetch ended.
+type Result struct {
+	Status     int           // zero if there was no response
+	Why        reason.Reason // that it was not stored
+	RetryAfter time.Duration
+}
+
+// Failed reports whether the result counts against the health of its host.
+func (r Result) Failed() bool {
+	return r.Status >= http.StatusInternalServerError || r.Status == http.StatusForbidden || r.Status == http.StatusProxyAuthRequired ||
+		r.Why == reason.Failed || r.Why == reason.Timeout || r.Why == reason.Certificate
+}
+
+// RetryAfter returns the wait that an error response asks for, in either form.
+func RetryAfter(status int, h http.Header, now time.Time) time.Duration {
+	if status < http.StatusBadRequest {
+		return 0
+	}
+	text := strings.TrimSpace(h.Get("Retry-After"))
+	if n, err := strconv.ParseUint(text, 10, 31); err == nil || errors.Is(err, strconv.ErrRange) {
+		return min(time.Duration(n)*time.Second, maxRetryAfter)
+	}
+	then, err := http.ParseTime(text)
+	if err != nil {
+		return 0
+	}
+	if date, err := http.ParseTime(h.Get("Date")); err == nil {
+		now = date // the origin's clock may differ from ours
+	}
+	return min(max(then.Sub(now), 0), maxRetryAfter)
+}
+
+// Reach is what one request shows of the uplink.
+type Reach uint8
+
+// The kinds of reach.
+const (
+	NotSent Reach = iota
+	Answered
+	Unanswered
+)
+
+// Outcome is what came of an order.
+type Outcome struct {
+	Result
+	Bytes   int64               // of the body that was received
+	Outline *pagelinks.List     // nil if it leads to nothing
+	Expires httpcache.Timestamp // when the response goes stale; zero if it is not fresh
+	Meta    httpcache.Meta      // of what was kept
+	Shared  bool                // what is served once may go to each reader who asks for it
+	ETag    string              // of a page that catalyst fetched, if it is strong
+	Varies  bool                // the copy in Squid has a Vary field
+	// Unread says why an outline lacks some or all of its links.
+	Unread reason.Reason
+	Media  lead.Media // what a lead shows of the whole
+	Reach  Reach
+}
+
+// Passing reports whether the answer is about the moment, or a proxy on the way, and not about the URL.
+func (o Outcome) Passing() bool {
+	return o.Status >= http.StatusInternalServerError || o.Why == reason.Challenge ||
+		slices.Contains([]int{http.StatusProxyAuthRequired, http.StatusRequestTimeout, http.StatusTooManyRequests}, o.Status)
+}
+
+// Withdraws reports whether a response that was not stored shows that older copies must go too.
+// Trouble with the disk or the transfer does not.
+func (o Outcome) Withdraws() bool {
+	return (httpcache.Conclusive(o.Status) || o.Status == http.StatusNotModified || o.Status == http.StatusPartialContent) &&
+		!slices.Contains([]reason.Reason{reason.Challenge, reason.StoreDown, reason.Incomplete, reason.Undecodable}, o.Why)
+}
+
+// Because returns the outcome of an order that brought nothing.
+func Because(why reason.Reason) Outcome { return Outcome{Result: Result{Why: why}} }
+
+// Failure returns the outcome of a fetch that gave no response.
+func Failure(err error) Outcome {
+	_, certificate := errors.AsType[*tls.CertificateVerificationError](err)
+	network, _ := errors.AsType[net.Error](err)
+	switch {
+	case errors.Is(err, fetcher.ErrOverload):
+		return Because(reason.Overload)
+	case errors.Is(err, fetcher.ErrRefused):
+		return Because(reason.Address)
+	case errors.Is(err, fetcher.ErrNoRange):
+		return Because(reason.NoRange)
+	case errors.Is(err, fetcher.ErrTooLarge):
+		return Because(reason.TooLarge)
+	case errors.Is(err, context.DeadlineExceeded) || network != nil && network.Timeout():
+		return unreached(reason.Timeout)
+	case errors.Is(err, fetcher.ErrIncomplete):
+		return Because(reason.Incomplete)
+	case certificate:
+		return Because(reason.Certificate)
+	default:
+		return unreached(reason.Failed)
+	}
+}
+
+func unreached(why reason.Reason) Outcome {
+	out := Because(why)
+	out.Reach = Unanswered
+	return out
+}
+
+// ReachOf returns what a fetch shows of the uplink.
+func ReachOf(resp *fetcher.Response, err error) Reach {
+	if err != nil {
+		return Failure(err).Reach
+	}
+	// A parent proxy answers for an origin that it cannot reach.
+	if resp.Status >= http.StatusBadGateway && resp.Status <= http.StatusGatewayTimeout && len(resp.Header["X-Squid-Error"]) > 0 {
+		return Unanswered
+	}
+	return Answered
+}
