@@ -20,7 +20,7 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/explain"
-	"github.com/catalyst/catalyst/internal/guard"
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 	"github.com/catalyst/catalyst/internal/prefetch"
 	"github.com/catalyst/catalyst/internal/visitor"
 )
@@ -37,7 +37,7 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 		return errors.New("explain takes one URL, or --base URL and one FILE")
 	}
 	e := explain.Explainer{Links: s.Links, Images: s.Images, Maker: s.Maker}
-	if e.Guard, err = guard.New(s.AllowNet, s.DenyNet); err != nil {
+	if e.Guard, err = httpclient.NewGuard(s.AllowNet, s.DenyNet); err != nil {
 		return err
 	}
 	if learning := s.Learning(s.Policy); learning.Parts != 0 {

@@ -17,14 +17,14 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/guard"
-	"github.com/catalyst/catalyst/internal/httpclient"
-	"github.com/catalyst/catalyst/internal/workq"
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
+
+	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 )
 
 // Errors that a job may end with, besides those of the network.
 var (
-	ErrRefused    = guard.ErrRefused
+	ErrRefused    = httpclient.ErrRefused
 	ErrTooLarge   = httpclient.ErrTooLarge
 	ErrIncomplete = httpclient.ErrIncomplete
 	ErrNoRange    = httpclient.ErrNoRange
@@ -75,7 +75,7 @@ type Response = httpclient.Response
 
 // Pool is safe for concurrent use.
 type Pool struct {
-	work     *workq.Pool[Job]
+	work     *workqueue.Pool[Job]
 	throttle httpclient.Throttle
 	clients  atomic.Pointer[clients]
 }
@@ -93,7 +93,7 @@ func (cs *clients) close() {
 func New(cfg Config) (*Pool, error) {
 	p := &Pool{}
 	p.clients.Store(&clients{})
-	p.work = workq.NewPool(0, workq.Limits{}, p.run)
+	p.work = workqueue.NewPool(0, workqueue.Limits{}, p.run)
 	if err := p.Configure(cfg); err != nil {
 		p.Close()
 		return nil, err
@@ -107,7 +107,7 @@ func (p *Pool) Configure(cfg Config) error {
 	if cfg.Workers <= 0 || cfg.HostConns <= 0 || cfg.MaxSize <= 0 || cfg.Timeout <= 0 {
 		return errors.New("fetcher: Workers, HostConns, MaxSize and Timeout must be positive")
 	}
-	g, err := guard.New(cfg.AllowNet, cfg.DenyNet)
+	g, err := httpclient.NewGuard(cfg.AllowNet, cfg.DenyNet)
 	if err != nil {
 		return fmt.Errorf("fetcher: %w", err)
 	}
@@ -120,7 +120,7 @@ func (p *Pool) Configure(cfg Config) error {
 	}
 	p.clients.Swap(&all).close() // their connections passed the old guard
 	p.throttle.Set(cfg.MaxRate)
-	p.work.Limit(cfg.Workers, workq.Limits{Size: workq.FetchQueue, HostConns: cfg.HostConns, HostRate: cfg.HostRate})
+	p.work.Limit(cfg.Workers, workqueue.Limits{Size: workqueue.FetchQueue, HostConns: cfg.HostConns, HostRate: cfg.HostRate})
 	return nil
 }
 
@@ -137,7 +137,7 @@ func (p *Pool) Submit(job Job) {
 		key += "#" + fragment
 	}
 	job.URL = string(u)
-	item := &workq.Item[Job]{Value: job, Priority: job.Priority, Host: u.Host(), Key: key, Gap: job.Gap, Sharers: job.Sharers}
+	item := &workqueue.Item[Job]{Value: job, Priority: job.Priority, Host: u.Host(), Key: key, Gap: job.Gap, Sharers: job.Sharers}
 	if dropped := p.work.Submit(item); dropped != nil {
 		dropped.Value.Done(nil, ErrOverload)
 	}

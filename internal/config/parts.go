@@ -6,8 +6,8 @@ import (
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/gain"
-	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/longterm"
 )
@@ -42,8 +42,8 @@ func (s *Settings) Fetcher() fetcher.Config {
 }
 
 // Judge returns the rules for responses, which read links with outliner.
-func (s *Settings) Judge(outliner intake.Outliner) intake.Judge {
-	return intake.Judge{Outline: outliner, Once: s.ServeOnce, Harmless: s.Harmless, Rules: s.Maker.Rules}
+func (s *Settings) Judge(outliner request.LinkReader) request.Classifier {
+	return request.Classifier{Links: outliner, Once: s.ServeOnce, Harmless: s.Harmless, Rules: s.Maker.Rules}
 }
 
 // Meter returns the set-up of the measuring of gain.

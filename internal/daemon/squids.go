@@ -8,19 +8,19 @@ import (
 	"net/netip"
 
 	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/squidcache"
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 )
 
 // squids are the proxies that share this catalyst.
 type squids struct {
-	clients []*squidcache.Client
+	clients []*httpclient.SquidCache
 	byHost  map[netip.Addr]int // an unknown sender is taken for the first
 }
 
 func (s *squids) dial(ctx context.Context, all []config.Squid) error {
 	s.byHost = map[netip.Addr]int{}
 	for i, squid := range all {
-		client, err := squidcache.Dial(ctx, squid.HTTP.String(), squid.ICP.String())
+		client, err := httpclient.DialSquid(ctx, squid.HTTP.String(), squid.ICP.String())
 		if err != nil {
 			return fmt.Errorf("%w: check --squid-icp", err)
 		}
@@ -38,7 +38,7 @@ func (s *squids) dial(ctx context.Context, all []config.Squid) error {
 	return nil
 }
 
-func (s *squids) stats() (sum squidcache.Stats) {
+func (s *squids) stats() (sum httpclient.SquidStats) {
 	for _, c := range s.clients {
 		one := c.Stats()
 		sum.Unanswered += one.Unanswered

@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/httpclient"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/squidcache"
+
 	"github.com/catalyst/catalyst/internal/status"
 )
 
@@ -25,14 +25,14 @@ const (
 
 // readCache looks into Squid's cache as the engine does.
 func (e *Exam) readCache(ctx context.Context) {
-	squid, err := squidcache.Dial(ctx, e.Options.Squid, e.Options.SquidICP)
+	squid, err := httpclient.DialSquid(ctx, e.Options.Squid, e.Options.SquidICP)
 	if err != nil {
 		e.say(true, err.Error(), "Correct --squid-icp")
 		return
 	}
 	defer squid.Close()
-	switch _, err := squid.Read(ctx, absent, intake.PolicyHeader()); {
-	case errors.Is(err, squidcache.ErrMiss):
+	switch _, err := squid.Read(ctx, absent, request.PolicyHeader()); {
+	case errors.Is(err, httpclient.ErrMiss):
 		e.ok("catalyst can read Squid's cache at " + e.Options.Squid)
 	case squid.Stats().Refused > 0:
 		e.say(true, fmt.Sprintf("catalyst cannot read Squid's cache (%v), because of proxy authentication or http_access", err),
@@ -114,7 +114,7 @@ func (e *Exam) awaitLine(ctx context.Context, before *status.Report) (*status.Re
 func (e *Exam) squidVersion(ctx context.Context) string {
 	client := e.client()
 	defer client.Close()
-	header := intake.PolicyHeader()
+	header := request.PolicyHeader()
 	header.Set("Cache-Control", "only-if-cached")
 	resp, err := client.Get(ctx, absent, header)
 	if err != nil {

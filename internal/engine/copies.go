@@ -8,7 +8,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/copies"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
 const (
@@ -27,7 +27,7 @@ type servedOnce struct {
 }
 
 func (j *Job) knownServedOnce() *servedOnce {
-	if known := j.e.servedOnce.Get(j.URL); known != nil && j.ForReader() && httpcache.At(j.e.world.Now()) < known.until {
+	if known := j.e.servedOnce.Get(j.URL); known != nil && j.ForClient() && httpcache.At(j.e.world.Now()) < known.until {
 		return known
 	}
 	return nil
@@ -36,7 +36,7 @@ func (j *Job) knownServedOnce() *servedOnce {
 // needsOwnFetch reports whether another reader's fetch of the URL would be of no use to this one.
 func (j *Job) needsOwnFetch() bool {
 	known := j.knownServedOnce()
-	return known != nil && known.separate && j.Reader.Access.Anonymous()
+	return known != nil && known.separate && j.Client.Access.Anonymous()
 }
 
 // QueueKey is equal for jobs that must wait for each other, since one fetch may do for both.
@@ -54,7 +54,7 @@ func (j *Job) settledWithoutSharing(now time.Time) bool {
 		return false
 	}
 	kept, read := j.e.outlines.Get(j.URL) // even a stale one names the right resources
-	if !j.Reader.Access.Anonymous() {
+	if !j.Client.Access.Anonymous() {
 		if !read && j.Kind == pagelinks.Page {
 			return false
 		}
@@ -62,7 +62,7 @@ func (j *Job) settledWithoutSharing(now time.Time) bool {
 		j.follow(kept.List)
 		return true
 	}
-	key, reserved := j.e.cfg.Cache.Copies.Reserve(j.URL, j.Reader.Client, j.Header, now)
+	key, reserved := j.e.cfg.Cache.Copies.Reserve(j.URL, j.Client.Addr, j.Header, now)
 	if _, stored := j.e.world.Held(key); !reserved || !stored {
 		return false
 	}
@@ -71,7 +71,7 @@ func (j *Job) settledWithoutSharing(now time.Time) bool {
 }
 
 // fetchedCopy takes a response that could be served once, and gives it to the reader if it was kept.
-func (j *Job) fetchedCopy(out intake.Outcome, now time.Time) {
+func (j *Job) fetchedCopy(out request.Outcome, now time.Time) {
 	known, stamp := j.e.servedOnce.Ensure(j.URL), httpcache.At(now)
 	known.until = stamp.Add(servedOnceFor)
 	if out.Why != reason.None {
@@ -80,10 +80,10 @@ func (j *Job) fetchedCopy(out intake.Outcome, now time.Time) {
 	known.separate = !out.Shared
 	if stamp >= known.counted.Add(countCopiesEvery) {
 		known.counted = stamp
-		j.e.manners.Spent(j.URL, j.Kind == pagelinks.Page, out.Result, now)
+		j.e.manners.RecordPrefetch(j.URL, j.Kind == pagelinks.Page, out.Result, now)
 	}
 	j.e.world.Forget(j.URL) // any shared copy is older
-	j.e.cfg.Cache.Copies.Add(j.URL, j.Reader.Client, copies.Copy{
-		Key: j.CopyKey(), Meta: out.Meta, Sent: j.sent, Shared: out.Shared, For: copies.Browser{Agent: j.Reader.UserAgent, Language: j.Reader.Language},
+	j.e.cfg.Cache.Copies.Add(j.URL, j.Client.Addr, copies.Copy{
+		Key: j.CopyKey(), Meta: out.Meta, Sent: j.sent, Shared: out.Shared, For: copies.Browser{Agent: j.Client.UserAgent, Language: j.Client.Language},
 	}, now)
 }

@@ -17,16 +17,15 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/fetch/polite"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
 	"github.com/catalyst/catalyst/internal/hoard"
-	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/longterm"
 	"github.com/catalyst/catalyst/internal/lookup"
-	"github.com/catalyst/catalyst/internal/manners"
 	"github.com/catalyst/catalyst/internal/mesh"
-	"github.com/catalyst/catalyst/internal/permit"
 
 	"github.com/catalyst/catalyst/internal/uplink"
 )
@@ -127,8 +126,8 @@ type keptOutline struct {
 type Engine struct {
 	cfg     Config
 	world   World
-	permits *permit.Desk
-	manners *manners.Book
+	permits *polite.RobotsCache
+	manners *polite.BackoffTable
 	stats   Stats
 
 	outlines  *container.LRU[weburl.URL, keptOutline]
@@ -152,7 +151,7 @@ type Engine struct {
 // New returns an engine.
 func New(cfg Config, world World) *Engine {
 	e := &Engine{
-		cfg: cfg, world: world, manners: manners.New(),
+		cfg: cfg, world: world, manners: polite.NewBackoffTable(),
 		stats:      Stats{Skipped: reason.Counts{}, NotStored: reason.Counts{}, Unread: reason.Counts{}},
 		outlines:   container.NewLRU[weburl.URL, keptOutline](outlineBytes),
 		readers:    container.NewLRU[readerKey, *visit](readerBytes),
@@ -161,7 +160,7 @@ func New(cfg Config, world World) *Engine {
 		servedOnce: container.NewHashedLRU[weburl.URL, servedOnce](maxServedOnce), trials: newTrials(),
 		fetching: map[weburl.URL][]*Job{}, awaited: map[weburl.URL]*visit{},
 	}
-	e.permits = permit.New(world.Now, e.fetchPolicy, func() *pagelinks.Rules { return e.cfg.Rules })
+	e.permits = polite.NewRobotsCache(world.Now, e.fetchPolicy, func() *pagelinks.Rules { return e.cfg.Rules })
 	return e
 }
 
@@ -198,7 +197,7 @@ func (e *Engine) Tick() {
 
 // Used tells the engine of a hit on u.
 func (e *Engine) Used(u weburl.URL) {
-	e.manners.Used(u)
+	e.manners.RecordHit(u)
 	e.trials.used(u, e.cfg.Links)
 }
 
@@ -206,7 +205,7 @@ func (e *Engine) fetchPolicy(u weburl.URL, done func(*fetcher.Response, error)) 
 	e.stats.Fetches++
 	e.stats.PolicyReads++
 	e.world.Policy(u, func(resp *fetcher.Response, err error) {
-		e.reached(u, intake.ReachOf(resp, err))
+		e.reached(u, request.ReachOf(resp, err))
 		if err == nil {
 			e.stats.FetchedBytes += int64(len(resp.Body))
 			e.measure(gain.Fetch{Purpose: gain.Policy, Bytes: int64(len(resp.Body))})

@@ -19,7 +19,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/mesh"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
@@ -51,7 +51,7 @@ func (f *fake) Forget(u weburl.URL)               { delete(f.held, u) }
 func (f *fake) Obstacle(weburl.URL) reason.Reason { return reason.None }
 func (f *fake) Hoard(weburl.URL, bool)            {}
 func (f *fake) FromOrigin(j *Job)                 { f.queued = append(f.queued, j) }
-func (f *fake) FromStore(j *Job)                  { f.After(0, func() { j.Done(intake.Because(reason.Absent)) }) }
+func (f *fake) FromStore(j *Job)                  { f.After(0, func() { j.Done(request.NoResponse(reason.Absent)) }) }
 
 func (f *fake) After(d time.Duration, then func()) {
 	f.soon = append(f.soon, func() { f.now = f.now.Add(d); then() })
@@ -62,7 +62,7 @@ func (f *fake) Held(u weburl.URL) (httpcache.Meta, bool) {
 }
 
 func (f *fake) FromSquid(j *Job) {
-	out := intake.Because(reason.Absent)
+	out := request.NoResponse(reason.Absent)
 	if f.cached[j.URL] {
 		out = content(j)
 	}
@@ -74,11 +74,11 @@ func (f *fake) Policy(_ weburl.URL, done func(*fetcher.Response, error)) {
 	f.After(0, func() { done(&fetcher.Response{Status: 200, Body: []byte(f.robots)}, nil) })
 }
 
-func content(j *Job) intake.Outcome {
+func content(j *Job) request.Outcome {
 	if j.Kind != pagelinks.Page {
-		return intake.Outcome{}
+		return request.Outcome{}
 	}
-	return intake.Outcome{Outline: &pagelinks.List{
+	return request.Outcome{Links: &pagelinks.List{
 		Links:     []pagelinks.Target{{URL: j.URL + "1"}, {URL: j.URL + "2"}, {URL: j.URL + "3"}},
 		Resources: []pagelinks.Target{{URL: j.URL + ".png", Kind: parser.Image}},
 		Frames:    []string{string(j.URL) + "-frame"},
@@ -281,7 +281,7 @@ func TestWhatTheOriginNowRefusesOrHasMovedIsNoLongerServed(t *testing.T) {
 }
 
 func TestAnOlderCopyOutlivesTroubleOnTheWay(t *testing.T) {
-	for result, kept := range map[intake.Result]bool{
+	for result, kept := range map[request.Result]bool{
 		{Status: 200, Why: reason.StoreDown}: true, {Status: 407, Why: reason.Status}: true, {Status: 200, Why: reason.Incomplete}: true,
 		{Status: 200, Why: reason.NoStore}: false, {Status: 404, Why: reason.Status}: false,
 	} {
@@ -290,7 +290,7 @@ func TestAnOlderCopyOutlivesTroubleOnTheWay(t *testing.T) {
 		j := f.queued[0]
 		require.True(t, j.Begin())
 		f.held[j.URL] = true
-		j.Done(intake.Outcome{Result: result})
+		j.Done(request.Outcome{Result: result})
 		assert.Equal(t, kept, f.held[j.URL], result)
 	}
 }
@@ -305,7 +305,7 @@ func TestAPagesReferrerPolicyHoldsForItsLinksAndTheirRedirects(t *testing.T) {
 		j := f.queued[0]
 		first := j.Header().Get("Referer")
 		require.True(t, j.Begin())
-		j.Done(intake.Outcome{Outline: &pagelinks.List{Redirect: "http://www.a.test/next"}})
+		j.Done(request.Outcome{Links: &pagelinks.List{Redirect: "http://www.a.test/next"}})
 		assert.Equal(t, want, []string{first, j.Header().Get("Referer")})
 	}
 }

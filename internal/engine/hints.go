@@ -32,7 +32,7 @@ func (e *Engine) Hints(r httpcache.Request, access httpcache.Access) []weburl.UR
 	}
 	var likeliest []weburl.URL
 	for _, t := range ranked[:min(len(ranked), hints.Window, e.cfg.Links)] {
-		if answer, _ := e.permits.Known(t.URL); answer.Why == reason.None && !e.cfg.Rules.Deny.Match(t.URL) {
+		if answer, _ := e.permits.Lookup(t.URL); answer.Why == reason.None && !e.cfg.Rules.Deny.Match(t.URL) {
 			likeliest = append(likeliest, t.URL)
 		}
 	}
@@ -44,7 +44,7 @@ func (e *Engine) Hints(r httpcache.Request, access httpcache.Access) []weburl.UR
 // hintable reports whether the job's page is likely to be hinted. Only a copy in
 // the store can be, and the likeliest pages are just those that Squid has already.
 func (j *Job) hintable() bool {
-	return j.e.cfg.Hints != nil && !j.opened() && j.Kind == pagelinks.Page && j.rank <= hints.Most && !j.Warm && j.URL.Origin() == j.page.Origin()
+	return j.e.cfg.Hints != nil && !j.opened() && j.Kind == pagelinks.Page && j.rank <= hints.Most && !j.ThroughSquid && j.URL.Origin() == j.page.Origin()
 }
 
 // observeHints reports whether a line is a push, which is neither a request of a user's nor a hit.

@@ -8,7 +8,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
 const (
@@ -51,7 +51,7 @@ func (e *Engine) walk() {
 	if page == nil {
 		return
 	}
-	r := e.newRound(page.URL, new(e.commonest.Reader))
+	r := e.newRound(page.URL, new(e.commonest.Client))
 	r.seen, r.hoarding = map[weburl.URL]bool{page.URL: true}, page
 	j := r.newJob(&group{round: r}, pagelinks.Target{URL: page.URL}, priority(classRenewal, 0, 0))
 	if why := e.cfg.Rules.Hoard(page.URL); why != reason.None { // by a rule that is newer than the list
@@ -62,9 +62,9 @@ func (e *Engine) walk() {
 }
 
 // walked takes the fate of a hoarded page or one of its resources.
-func (r *round) walked(u weburl.URL, out intake.Outcome) {
+func (r *round) walked(u weburl.URL, out request.Outcome) {
 	switch {
-	case out.Why == reason.Status && out.Passing():
+	case out.Why == reason.Status && out.Transient():
 		r.hoarding.Fail(reason.Backoff)
 	case out.Why != reason.None:
 		r.hoarding.Fail(out.Why)
@@ -99,17 +99,17 @@ func (e *Engine) forget(u weburl.URL) {
 // vote finds the browser that most readers have, if there is one (Boyer and
 // Moore). A walk asks as it would, since a response may vary by that.
 type vote struct {
-	intake.Reader
+	request.Client
 	lead int
 }
 
-func (v *vote) add(browser intake.Reader) {
+func (v *vote) add(browser request.Client) {
 	const mostLead = 100 // so that it follows an upgrade
 	switch {
-	case v.Reader == browser:
+	case v.Client == browser:
 		v.lead = min(v.lead+1, mostLead)
 	case v.lead == 0:
-		v.Reader = browser
+		v.Client = browser
 	default:
 		v.lead--
 	}

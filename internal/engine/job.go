@@ -9,8 +9,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/permit"
+	"github.com/catalyst/catalyst/internal/fetch/polite"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
 type source uint8
@@ -25,7 +25,7 @@ const (
 // Job gets one URL from the nearest source that has it, then starts on what
 // it leads to. A World only reads its fields.
 type Job struct {
-	intake.Order
+	request.Spec
 	Priority int           // the lowest goes first
 	Gap      time.Duration // from this request to the host's next
 	// HitMeansFresh says that an ICP HIT from Squid needs no read to confirm it.
@@ -42,8 +42,8 @@ type Job struct {
 	counted     bool // in hoardFetches
 	sent        time.Time
 	redirects   int
-	polls       []time.Duration                  // the waits before each further look in Squid's cache
-	ended       func(weburl.URL, intake.Outcome) // if set, is told what came of each URL
+	polls       []time.Duration                   // the waits before each further look in Squid's cache
+	ended       func(weburl.URL, request.Outcome) // if set, is told what came of each URL
 }
 
 // Invalidated reports whether the response must not be stored, since the URL has changed
@@ -53,16 +53,16 @@ func (j *Job) Invalidated() bool { return j.invalidated.Load() }
 func (j *Job) opened() bool { return j.group == nil }
 
 // direct reports whether a copy in Squid's cache would be of no use.
-func (j *Job) direct() bool { return j.Renew || j.Hoard || j.Lead > 0 || j.hintable() }
+func (j *Job) direct() bool { return j.Revalidate || j.Hoard || j.Lead > 0 || j.hintable() }
 
-func (j *Job) end(out intake.Outcome) {
+func (j *Job) end(out request.Outcome) {
 	if j.ended != nil {
 		j.ended(j.URL, out)
 	}
 }
 
 func (j *Job) aim(u weburl.URL) {
-	j.URL, j.Warm = u, j.e.cfg.Warms(u)
+	j.URL, j.ThroughSquid = u, j.e.cfg.Warms(u)
 	j.source, j.unreadable, j.separate, j.Sharers = nowhere, false, false, 0
 	if nodes := j.e.cfg.Mesh.Size(); nodes > 1 && u.Site() != j.site {
 		j.Sharers = nodes - 1
@@ -84,11 +84,11 @@ func (j *Job) advance() {
 		j.skip(why)
 		return
 	}
-	if answer, known := j.e.permits.Known(j.URL); !known {
+	if answer, known := j.e.permits.Lookup(j.URL); !known {
 		j.askPermit()
 	} else if j.heed(answer) {
-		if j.Renew {
-			j.Warm = j.Warm || j.squid().shadows(j.URL, now)
+		if j.Revalidate {
+			j.ThroughSquid = j.ThroughSquid || j.squid().shadows(j.URL, now)
 		}
 		if j.source < squid && !j.direct() {
 			j.try(squid)
@@ -117,7 +117,7 @@ func (j *Job) settled(now time.Time) bool {
 	if j.abandoned(now) {
 		return true
 	}
-	if j.Renew || j.Lead > 0 {
+	if j.Revalidate || j.Lead > 0 {
 		return j.Lead > 0 && j.hasLead(now)
 	}
 	meta, held := j.e.world.Held(j.URL)
@@ -126,7 +126,7 @@ func (j *Job) settled(now time.Time) bool {
 		return j.settledWithoutSharing(now)
 	}
 	var o *pagelinks.List
-	if j.NeedsOutline() || held && meta.Is(httpcache.Redirect) {
+	if j.NeedsLinks() || held && meta.Is(httpcache.Redirect) {
 		if o = j.e.outline(j.URL, now); o == nil {
 			if !held || j.unreadable {
 				return false
@@ -163,7 +163,7 @@ func (j *Job) refusal(now time.Time) reason.Reason {
 		return cmp.Or(j.forbidden(j.Target), j.e.manners.Paused(j.URL, now))
 	}
 	if !j.opened() {
-		return cmp.Or(j.forbidden(j.Target), j.e.manners.Resting(j.URL, j.Kind == pagelinks.Page, now), j.e.overspent())
+		return cmp.Or(j.forbidden(j.Target), j.e.manners.CoolingDown(j.URL, j.Kind == pagelinks.Page, now), j.e.overspent())
 	}
 	if j.noGET != reason.None {
 		return j.noGET
@@ -175,20 +175,20 @@ func (j *Job) refusal(now time.Time) reason.Reason {
 }
 
 func (j *Job) askPermit() {
-	if !j.e.permits.Asking(j.URL) {
+	if !j.e.permits.Fetching(j.URL) {
 		if j.origins++; j.origins > maxOrigins {
 			j.drop(reason.OverLimit)
 			return
 		}
 	}
-	j.e.permits.Ask(j.URL, func(a permit.Answer) {
+	j.e.permits.Fetch(j.URL, func(a polite.Permission) {
 		if j.heed(a) {
 			j.advance()
 		}
 	})
 }
 
-func (j *Job) heed(a permit.Answer) (permitted bool) {
+func (j *Job) heed(a polite.Permission) (permitted bool) {
 	if a.Intranet && j.opened() && j.private && !j.e.cfg.Rules.Allow.Match(j.URL) {
 		a.Why = reason.Personal
 	}

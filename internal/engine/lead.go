@@ -8,7 +8,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
@@ -53,7 +53,7 @@ func (j *Job) takeLeads(media []pagelinks.Target) {
 		}
 	}
 	for i, t := range media {
-		j.takeLead(page, t, lead.Probe, func(_ weburl.URL, out intake.Outcome) {
+		j.takeLead(page, t, lead.Probe, func(_ weburl.URL, out request.Outcome) {
 			facts[i] = out.Media
 			probed()
 		})
@@ -61,11 +61,11 @@ func (j *Job) takeLeads(media []pagelinks.Target) {
 }
 
 // takeLead starts a probe if it is given ended, and else a lead that replaces the probe.
-func (j *Job) takeLead(page weburl.URL, t pagelinks.Target, size int64, ended func(weburl.URL, intake.Outcome)) {
+func (j *Job) takeLead(page weburl.URL, t pagelinks.Target, size int64, ended func(weburl.URL, request.Outcome)) {
 	next := j.newJob(&group{round: j.round, from: page}, t, priority(classLead, j.rank, 0))
 	rests := j.e.unsteady.Get(t.URL.Host())
 	switch next.Lead, next.ended = size, ended; {
-	case next.Warm: // Squid keeps no part of an object
+	case next.ThroughSquid: // Squid keeps no part of an object
 		next.drop(reason.NoHTTPS)
 	case !t.URL.Secure(): // see lead.Player
 		next.drop(reason.NotPlayer)

@@ -7,10 +7,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/fetch/polite"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/gain"
-	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/permit"
 )
 
 func (e *Engine) measureLine(r *accesslog.Record, access httpcache.Access) {
@@ -26,11 +26,11 @@ func (e *Engine) measure(f gain.Fetch) {
 	}
 }
 
-func (j *Job) measure(out intake.Outcome) {
-	f := gain.Fetch{URL: j.URL, Site: j.site, Access: j.Reader.Access, Bytes: out.Bytes, Why: out.Why, Warmed: j.Warm}
+func (j *Job) measure(out request.Outcome) {
+	f := gain.Fetch{URL: j.URL, Site: j.site, Access: j.Client.Access, Bytes: out.Bytes, Why: out.Why, Warmed: j.ThroughSquid}
 	if j.opened() {
 		f.Purpose = gain.Opened
-	} else if j.Renew || j.Hoard {
+	} else if j.Revalidate || j.Hoard {
 		f.Purpose = gain.Renewal
 	}
 	j.e.measure(f)
@@ -55,9 +55,9 @@ func (r *round) showRanking(ranked []pagelinks.Target) {
 		return
 	}
 	if r.e.cfg.DryRun && len(ranked) > 0 && r.e.linkRefusal(r.e.world.Now()) == reason.None {
-		if _, known := r.e.permits.Known(ranked[0].URL); !known {
+		if _, known := r.e.permits.Lookup(ranked[0].URL); !known {
 			later := slices.Clone(ranked)
-			r.e.permits.Ask(ranked[0].URL, func(permit.Answer) { r.showAllowed(later) })
+			r.e.permits.Fetch(ranked[0].URL, func(polite.Permission) { r.showAllowed(later) })
 			return
 		}
 	}
@@ -67,7 +67,7 @@ func (r *round) showRanking(ranked []pagelinks.Target) {
 func (r *round) showAllowed(ranked []pagelinks.Target) {
 	links := make([]weburl.URL, 0, gain.MaxLinks)
 	for _, t := range ranked {
-		if answer, _ := r.e.permits.Known(t.URL); answer.Why == reason.None && r.forbidden(t) == reason.None {
+		if answer, _ := r.e.permits.Lookup(t.URL); answer.Why == reason.None && r.forbidden(t) == reason.None {
 			if links = append(links, t.URL); len(links) == gain.MaxLinks {
 				break
 			}
@@ -84,7 +84,7 @@ func (r *round) showUnread(why reason.Reason) {
 }
 
 func (r *round) asView() gain.View {
-	return gain.View{Client: r.reader.Client, Page: r.page, Access: r.reader.Access}
+	return gain.View{Client: r.reader.Addr, Page: r.page, Access: r.reader.Access}
 }
 
 func (e *Engine) overspent() reason.Reason {

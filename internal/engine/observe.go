@@ -13,7 +13,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
@@ -105,15 +105,15 @@ func (e *Engine) invalidate(u weburl.URL) {
 func (e *Engine) view(r *accesslog.Record) {
 	reader, page := browser(r), weburl.URL(strings.Clone(string(r.URL)))
 	e.commonest.add(reader)
-	reader.Client, reader.Access = r.Client, e.cfg.Cache.Readers.LoggedAccess(r, e.world.Now())
-	key, round := readerKey{reader.Client, reader.UserAgent}, e.newRound(page, &reader)
+	reader.Addr, reader.Access = r.Client, e.cfg.Cache.Readers.LoggedAccess(r, e.world.Now())
+	key, round := readerKey{reader.Addr, reader.UserAgent}, e.newRound(page, &reader)
 	personal, ours := r.Personal(), e.cfg.Mesh.Owns(round.site)
 	// Over plain HTTP no header tells a frame from a page.
 	switch last, known := e.readers.Get(key); {
 	case known && slices.Contains(last.frames, xxhash.Sum64String(string(page))):
 		return
 	case known && last.mayEmbed(r, round.began):
-	case reader.Client.IsValid():
+	case reader.Addr.IsValid():
 		if known {
 			last.over = true
 		}
@@ -146,7 +146,7 @@ func (e *Engine) Asked(u weburl.URL) {
 		e.stats.Unread[reason.Overload]++
 	default:
 		e.trials.earn(accountOf(u, httpcache.NoCookies), typicalPage)
-		j := e.newRound(u, &intake.Reader{Access: httpcache.NoCookies}).open(false)
+		j := e.newRound(u, &request.Client{Access: httpcache.NoCookies}).open(false)
 		e.awaited[u] = j.visit
 		j.polls = []time.Duration{100 * time.Millisecond, 200 * time.Millisecond, 400 * time.Millisecond, time.Second}
 		e.world.After(50*time.Millisecond, j.advance)

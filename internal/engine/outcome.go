@@ -10,12 +10,12 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/lead"
 )
 
 // Done takes what the source gave.
-func (j *Job) Done(out intake.Outcome) {
+func (j *Job) Done(out request.Outcome) {
 	if j.atOrigin(false); out.Unread != reason.None {
 		j.e.stats.Unread[out.Unread]++
 	}
@@ -36,7 +36,7 @@ func (j *Job) Done(out intake.Outcome) {
 		j.e.world.After(j.polls[0], j.advance)
 		j.source, j.polls = nowhere, j.polls[1:]
 	case j.source == squid && !j.opened():
-		j.Warm = j.Warm || out.Why == reason.Absent && j.squid().missed(j.URL, j.e.world.Now())
+		j.ThroughSquid = j.ThroughSquid || out.Why == reason.Absent && j.squid().missed(j.URL, j.e.world.Now())
 		j.try(origin) // Begin looks afresh
 	default:
 		j.unreadable = j.unreadable || j.source == store
@@ -44,14 +44,14 @@ func (j *Job) Done(out intake.Outcome) {
 	}
 }
 
-func (j *Job) fetched(out intake.Outcome) {
+func (j *Job) fetched(out request.Outcome) {
 	e, now := j.e, j.e.world.Now()
 	if e.fetching[j.URL] = slices.DeleteFunc(e.fetching[j.URL], func(other *Job) bool { return other == j }); len(e.fetching[j.URL]) == 0 {
 		delete(e.fetching, j.URL)
 	}
-	if j.Warm && !e.cfg.Warms(j.URL) && out.Why == reason.SquidRefused {
+	if j.ThroughSquid && !e.cfg.Warms(j.URL) && out.Why == reason.SquidRefused {
 		// The store is still of use if Squid has dropped its stale copy.
-		j.squid().refuses, j.Warm = httpcache.At(now).Add(refusalLasts), false
+		j.squid().refuses, j.ThroughSquid = httpcache.At(now).Add(refusalLasts), false
 		j.try(origin)
 		return
 	}
@@ -60,7 +60,7 @@ func (j *Job) fetched(out intake.Outcome) {
 	j.measure(out)
 	j.charge(out)
 	e.reached(j.URL, out.Reach)
-	e.manners.Heed(j.URL, out.Result, now)
+	e.manners.RecordResponse(j.URL, out.Result, now)
 	if j.Invalidated() || out.Why == reason.Invalidated {
 		e.stats.NotStored[reason.Invalidated]++
 		e.world.Forget(j.Key())
@@ -76,14 +76,14 @@ func (j *Job) fetched(out intake.Outcome) {
 		j.fetchedCopy(out, now)
 	case out.Why != reason.StoreDown && !j.Hoard && j.Lead <= lead.Probe:
 		e.servedOnce.Remove(j.URL)
-		e.manners.Spent(j.URL, j.Kind == pagelinks.Page, out.Result, now)
+		e.manners.RecordPrefetch(j.URL, j.Kind == pagelinks.Page, out.Result, now)
 	}
 	j.countFetch(out, now)
 	if e.cfg.History != nil && j.Kind == pagelinks.Page {
 		e.loaded(j.URL, now.Sub(j.sent))
 	}
 	j.end(out)
-	if o := j.keep(out); !j.Renew {
+	if o := j.keep(out); !j.Revalidate {
 		j.follow(o)
 	} else {
 		e.renewed(j.URL, out)
@@ -91,14 +91,14 @@ func (j *Job) fetched(out intake.Outcome) {
 }
 
 // noteETag lets a reader's response with the same ETag prove that their cookies do not matter.
-func (j *Job) noteETag(out intake.Outcome) {
-	if j.Kind == pagelinks.Page && !j.Warm {
+func (j *Job) noteETag(out request.Outcome) {
+	if j.Kind == pagelinks.Page && !j.ThroughSquid {
 		j.e.cfg.Cache.Readers.Fetched(j.URL, out.ETag)
 	}
 }
 
 // countFetch records what became of the origin's response.
-func (j *Job) countFetch(out intake.Outcome, now time.Time) {
+func (j *Job) countFetch(out request.Outcome, now time.Time) {
 	e := j.e
 	switch {
 	case out.Why != reason.None:
@@ -110,7 +110,7 @@ func (j *Job) countFetch(out intake.Outcome, now time.Time) {
 				e.cfg.Cache.Copies.Remove(j.URL)
 			}
 		}
-	case j.Warm:
+	case j.ThroughSquid:
 		e.stats.Warmed++
 		j.squid().found(j.URL, out.Expires, now).warmed = true
 	default:
@@ -119,16 +119,16 @@ func (j *Job) countFetch(out intake.Outcome, now time.Time) {
 			e.stats.Renewed++
 		}
 	}
-	if j.opened() && out.Outline == nil && out.Why != reason.None {
+	if j.opened() && out.Links == nil && out.Why != reason.None {
 		e.stats.Unread[out.Why]++
 	}
 }
 
 // keep remembers an outline, an empty one too, so that nothing is read in vain
 // twice. A failed prefetch says nothing of what a reader will get.
-func (j *Job) keep(out intake.Outcome) *pagelinks.List {
-	o := out.Outline
-	if o == nil && j.NeedsOutline() && (out.Why == reason.None || j.opened()) {
+func (j *Job) keep(out request.Outcome) *pagelinks.List {
+	o := out.Links
+	if o == nil && j.NeedsLinks() && (out.Why == reason.None || j.opened()) {
 		o = &pagelinks.List{Truncated: out.Why != reason.None}
 	}
 	if o != nil {
@@ -138,7 +138,7 @@ func (j *Job) keep(out intake.Outcome) *pagelinks.List {
 }
 
 func (j *Job) found(inStore bool, o *pagelinks.List) {
-	if j.end(intake.Outcome{}); j.Hoard {
+	if j.end(request.Outcome{}); j.Hoard {
 		j.e.world.Hoard(j.URL, true)
 	}
 	switch {
@@ -216,7 +216,7 @@ func (j *Job) skip(why reason.Reason) {
 }
 
 func (j *Job) drop(why reason.Reason) {
-	if j.end(intake.Because(why)); j.opened() {
+	if j.end(request.NoResponse(why)); j.opened() {
 		delete(j.e.awaited, j.URL)
 		if j.replaced {
 			return

@@ -56,7 +56,7 @@ func (r *round) ranked(o *pagelinks.List) []pagelinks.Target {
 		links[i] = c.Target
 	}
 	if e.cfg.Ranked != nil {
-		e.cfg.Ranked(r.reader.Client, r.page, links)
+		e.cfg.Ranked(r.reader.Addr, r.page, links)
 	}
 	return links
 }
@@ -93,7 +93,7 @@ func (e *Engine) loaded(u weburl.URL, took time.Duration) {
 func (e *Engine) Covers(ranked []pagelinks.Target, u weburl.URL) bool {
 	links := pagelinks.PickLinks(ranked, e.cfg.Links)
 	for t, ok := links.Next(); ok; t, ok = links.Next() {
-		if answer, _ := e.permits.Known(t.URL); answer.Why != reason.None {
+		if answer, _ := e.permits.Lookup(t.URL); answer.Why != reason.None {
 			links.GiveBack(t.Kind)
 		} else if t.URL == u {
 			return true

@@ -11,7 +11,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/parser"
 )
@@ -51,8 +51,8 @@ func (e *Engine) veto(r *accesslog.Record) reason.Reason {
 }
 
 // browser copies what a prefetch repeats of a request, since each string of r holds on to the whole line.
-func browser(r *accesslog.Record) intake.Reader {
-	return intake.Reader{
+func browser(r *accesslog.Record) request.Client {
+	return request.Client{
 		UserAgent: strings.Clone(r.UserAgent), Accept: strings.Clone(r.Accept),
 		Language: strings.Clone(r.AcceptLanguage), Encoding: strings.Clone(r.AcceptEncoding), Squid: r.Squid,
 	}
@@ -72,7 +72,7 @@ func (e *Engine) refresh() {
 			t.Kind = pagelinks.Page
 		}
 		j := r.newJob(&group{round: r}, t, priority(classRenewal, 0, 0))
-		j.Renew = true
+		j.Revalidate = true
 		j.advance()
 	}
 	if !next.IsZero() && (!e.wake.After(now) || next.Before(e.wake)) {
@@ -82,7 +82,7 @@ func (e *Engine) refresh() {
 }
 
 // renewed gives up on an object that could not be renewed, until a user gets it again.
-func (e *Engine) renewed(u weburl.URL, out intake.Outcome) {
+func (e *Engine) renewed(u weburl.URL, out request.Outcome) {
 	if e.stats.Refreshes++; e.cfg.Planner == nil {
 		return
 	}

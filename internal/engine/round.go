@@ -11,8 +11,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/hoard"
-	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/parser"
 )
@@ -49,7 +49,7 @@ type round struct {
 	*visit
 	e        *Engine
 	site     string
-	reader   *intake.Reader
+	reader   *request.Client
 	place    *predict.Place // nil if the history has not seen the view
 	vetoed   pagelinks.Exclusions
 	noGET    reason.Reason // against fetching the page itself
@@ -74,7 +74,7 @@ type group struct {
 	filling bool
 }
 
-func (e *Engine) newRound(page weburl.URL, reader *intake.Reader) *round {
+func (e *Engine) newRound(page weburl.URL, reader *request.Client) *round {
 	return &round{visit: &visit{page: page, began: e.world.Now()}, e: e, site: page.Site(), reader: reader}
 }
 
@@ -87,7 +87,7 @@ func (r *round) open(provable bool) *Job {
 		r.limitToTrial(provable)
 	}
 	j := &Job{round: r, Priority: priority(classOpened, 0, 0)}
-	j.Reader = r.reader
+	j.Client = r.reader
 	j.aim(r.page)
 	return j
 }
@@ -139,7 +139,7 @@ func (r *round) newJob(g *group, t pagelinks.Target, place int) *Job {
 	t.Marks |= g.marks
 	j := &Job{round: r, group: g, rank: g.rank, Priority: place}
 	r.e.serial++
-	j.Order = intake.Order{Target: t, Reader: r.reader, From: g.from, Serial: r.e.serial}
+	j.Spec = request.Spec{Target: t, Client: r.reader, From: g.from, Serial: r.e.serial}
 	if j.aim(t.URL); r.hoarding != nil {
 		j.Hoard, j.Priority = true, priority(classRenewal, 0, g.taken)
 		j.ended = r.walked

@@ -11,8 +11,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/gain"
-	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -114,7 +114,7 @@ func (r *round) limitToTrial(provable bool) {
 }
 
 // charge enters a fetch in its round's account.
-func (j *Job) charge(out intake.Outcome) {
+func (j *Job) charge(out request.Outcome) {
 	if j.account == "" {
 		return
 	}

@@ -6,7 +6,7 @@ import (
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -16,7 +16,7 @@ func (e *Engine) observeLink(r *accesslog.Record) {
 	}
 }
 
-func (e *Engine) reached(u weburl.URL, result intake.Reach) {
+func (e *Engine) reached(u weburl.URL, result request.Reach) {
 	if e.cfg.Uplink != nil {
 		e.cfg.Uplink.Fetched(u, result, e.world.Now())
 	}
@@ -43,9 +43,9 @@ func (e *Engine) checkUplink() {
 	for _, origin := range watch.Tick(now, e.hoardOrigins) {
 		u := weburl.URL(origin + "/robots.txt")
 		if paused := e.manners.Paused(u, now); paused != reason.None && paused != reason.Backoff || e.cfg.Rules.Resource(u) != reason.None {
-			watch.Checked(intake.NotSent, now)
+			watch.Checked(request.NotSent, now)
 			continue
 		}
-		e.fetchPolicy(u, func(resp *fetcher.Response, err error) { watch.Checked(intake.ReachOf(resp, err), e.world.Now()) })
+		e.fetchPolicy(u, func(resp *fetcher.Response, err error) { watch.Checked(request.ReachOf(resp, err), e.world.Now()) })
 	}
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
-	"github.com/catalyst/catalyst/internal/guard"
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 	"github.com/catalyst/catalyst/internal/visitor"
 )
 
@@ -47,7 +47,7 @@ type Resource struct {
 // Explainer applies the engine's rules and limits.
 type Explainer struct {
 	Maker         pagelinks.Extractor
-	Guard         *guard.Guard
+	Guard         *httpclient.Guard
 	Links, Images int
 	Visitor       *visitor.Visitor // nil to ask no site
 	// Rank is nil for page order. It also says whether it had a history to go by.

@@ -10,7 +10,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
 // Reader says whether one kind of reader could be given the page, were it prefetched.
@@ -23,7 +23,7 @@ type Reader struct {
 }
 
 // AddReaders applies the rules of storing and the cookie rule to the origin's own response.
-func (r *Report) AddReaders(judge intake.Judge, resp *fetcher.Response) {
+func (r *Report) AddReaders(judge request.Classifier, resp *fetcher.Response) {
 	r.SetsCookies, _ = judge.Harmless.Set(resp.Header)
 	for _, kind := range []struct {
 		name   string
@@ -45,9 +45,9 @@ func (r *Report) AddReaders(judge intake.Judge, resp *fetcher.Response) {
 	}
 }
 
-func (r *Report) mayBeGiven(judge intake.Judge, resp *fetcher.Response, access httpcache.Access) (once bool, why reason.Reason) {
-	order := &intake.Order{Target: pagelinks.Target{URL: r.URL}, From: r.URL, Reader: &intake.Reader{Client: netip.IPv6Loopback(), Access: access}}
-	_, out := judge.Weigh(order, order.Header(), resp, nil)
+func (r *Report) mayBeGiven(judge request.Classifier, resp *fetcher.Response, access httpcache.Access) (once bool, why reason.Reason) {
+	order := &request.Spec{Target: pagelinks.Target{URL: r.URL}, From: r.URL, Client: &request.Client{Addr: netip.IPv6Loopback(), Access: access}}
+	_, out := judge.Classify(order, order.Header(), resp, nil)
 	why = cmp.Or(out.Why, out.Meta.Allows(access.Under(judge.Once)))
 	return why == reason.None && out.Meta.Is(httpcache.Once), why
 }

@@ -15,7 +15,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/predict"
@@ -34,7 +34,7 @@ const (
 type Object struct {
 	URL     weburl.URL
 	Page    bool
-	Browser intake.Reader // of its last full request, without the client
+	Browser request.Client // of its last full request, without the client
 
 	size      int64
 	lifetime  time.Duration
@@ -89,7 +89,7 @@ func (p *Planner) Knows(u weburl.URL) bool {
 }
 
 // Describe notes the latest storable response for a URL.
-func (p *Planner) Describe(u weburl.URL, meta httpcache.Meta, size int64, browser intake.Reader) {
+func (p *Planner) Describe(u weburl.URL, meta httpcache.Meta, size int64, browser request.Client) {
 	o, ok := p.objects.Peek(u)
 	if !ok {
 		o = &Object{URL: weburl.URL(strings.Clone(string(u)))}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
 // Each object costs 1000 bytes a second, and the budget has room for one.
@@ -26,7 +26,7 @@ func TestEachCriterionKeepsItsOwnFavouriteUntilNobodyAsks(t *testing.T) {
 		p, start := New(1500, score), time.Unix(1e9, 0)
 		for _, o := range objects {
 			u, at := weburl.URL(o.name), httpcache.At(start)
-			p.Describe(u, httpcache.Meta{Received: at, AgeOrigin: at, Expires: at.Add(o.lifetime)}, int64(750*o.lifetime.Seconds())-overhead, intake.Reader{})
+			p.Describe(u, httpcache.Meta{Received: at, AgeOrigin: at, Expires: at.Add(o.lifetime)}, int64(750*o.lifetime.Seconds())-overhead, request.Client{})
 			for n := range o.requests {
 				p.Requested(u, netip.AddrFrom4([4]byte{10, 0, 0, byte(n % o.clients)}), start)
 			}

@@ -17,14 +17,14 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/index"
-	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/prefetch"
 	"github.com/catalyst/catalyst/internal/testenv"
-	"github.com/catalyst/catalyst/internal/workq"
 )
 
 // model runs the real engine, rules of storing and lookup on a virtual clock, between
@@ -42,7 +42,7 @@ type model struct {
 	meter    *gain.Meter
 	index    objectIndex
 	objects  map[weburl.URL]*httpcache.Object
-	queue    *workq.Queue[*engine.Job]
+	queue    *workqueue.Queue[*engine.Job]
 
 	lastPage               map[int]weburl.URL // of each client
 	visits                 int
@@ -76,7 +76,7 @@ func newModel(s *config.Settings, origin http.HandlerFunc) *model {
 	m := &model{
 		now: time.Date(2025, 1, 1, 0, 0, 0, 0, time.UTC), origin: origin, deliver: func(observe func()) { observe() }, settings: s, latency: 150 * time.Millisecond, lastPage: map[int]weburl.URL{},
 		meter: gain.New(s.Meter()), index: objectIndex{index.New(s.StoreSize, func(weburl.URL) {})}, objects: map[weburl.URL]*httpcache.Object{},
-		queue: workq.New[*engine.Job](workq.Limits{Size: workq.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
+		queue: workqueue.New[*engine.Job](workqueue.Limits{Size: workqueue.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
 	}
 	m.cache = lookup.New(m.index, s.Harmless, s.ServeOnce)
 	m.engine = engine.New(engine.Config{Links: s.Links, Images: s.Images, DryRun: s.DryRun, Rules: s.Maker.Rules, Cache: m.cache, Meter: m.meter}, m)
@@ -88,7 +88,7 @@ func (m *model) Forget(u weburl.URL)               { m.index.Remove(u) }
 func (m *model) Hoard(weburl.URL, bool)            {}
 func (m *model) Obstacle(weburl.URL) reason.Reason { return reason.None }
 func (m *model) FromSquid(j *engine.Job) {
-	m.After(0, func() { j.Done(intake.Because(reason.Absent)) })
+	m.After(0, func() { j.Done(request.NoResponse(reason.Absent)) })
 }
 
 func (m *model) After(d time.Duration, f func()) {
@@ -105,22 +105,24 @@ func (m *model) Policy(_ weburl.URL, done func(*fetcher.Response, error)) {
 	m.After(m.latency, func() { done(&fetcher.Response{Status: http.StatusNotFound, Intranet: m.intranet}, nil) })
 }
 
-func (m *model) judge() intake.Judge { return m.settings.Judge(prefetch.Outliner(m.settings.Maker)) }
+func (m *model) judge() request.Classifier {
+	return m.settings.Judge(prefetch.Outliner(m.settings.Maker))
+}
 
 func (m *model) FromStore(j *engine.Job) {
 	m.After(0, func() {
 		o := m.objects[j.URL]
-		out := intake.Outcome{Expires: o.Expires, ETag: httpcache.StrongETag(o.Header)}
-		m.judge().Read(&j.Order, o.Response, &out)
+		out := request.Outcome{Expires: o.Expires, ETag: httpcache.StrongETag(o.Header)}
+		m.judge().ReadLinks(&j.Spec, o.Response, &out)
 		j.Done(out)
 	})
 }
 
 func (m *model) FromOrigin(j *engine.Job) {
-	m.queue.Push(&workq.Item[*engine.Job]{Value: j, Priority: j.Priority, Host: j.URL.Host(), Key: string(j.QueueKey())}, m.now)
+	m.queue.Push(&workqueue.Item[*engine.Job]{Value: j, Priority: j.Priority, Host: j.URL.Host(), Key: string(j.QueueKey())}, m.now)
 }
 
-func (m *model) fetch(item *workq.Item[*engine.Job]) {
+func (m *model) fetch(item *workqueue.Item[*engine.Job]) {
 	j, sent := item.Value, m.now
 	if !j.Begin() {
 		m.queue.Finish(item, false, m.now)
@@ -130,7 +132,7 @@ func (m *model) fetch(item *workq.Item[*engine.Job]) {
 	resp := m.ask(http.MethodGet, j.URL, j.Header())
 	m.After(m.latency, func() {
 		fetched := &fetcher.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body, Sent: sent, Received: m.now, Intranet: m.intranet}
-		o, out := m.judge().Weigh(&j.Order, j.Header(), fetched, nil)
+		o, out := m.judge().Classify(&j.Spec, j.Header(), fetched, nil)
 		if o != nil {
 			m.objects[o.URL] = o
 			m.index.Put(o.URL, index.Entry{Meta: o.Meta, Size: 1}, m.now)

@@ -7,24 +7,24 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/squidcache"
-	"github.com/catalyst/catalyst/internal/workq"
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 )
 
 type localJob struct {
 	*engine.Job
-	read func(context.Context, *engine.Job) intake.Outcome
+	read func(context.Context, *engine.Job) request.Outcome
 }
 
 func (w *world) FromStore(j *engine.Job) { w.queueLocal(localJob{j, w.readStore}) }
 func (w *world) FromSquid(j *engine.Job) { w.queueLocal(localJob{j, w.readSquid}) }
 
 func (w *world) queueLocal(j localJob) {
-	item := &workq.Item[localJob]{Value: j, Priority: j.Priority, Key: string(j.URL)}
+	item := &workqueue.Item[localJob]{Value: j, Priority: j.Priority, Key: string(j.URL)}
 	w.later(func() {
 		if dropped := w.local.Submit(item); dropped != nil {
-			w.done(dropped.Value.Job, intake.Because(reason.Overload))
+			w.done(dropped.Value.Job, request.NoResponse(reason.Overload))
 		}
 	})
 }
@@ -36,35 +36,35 @@ func (w *world) runLocal(ctx context.Context, j localJob) bool {
 	return true
 }
 
-func (w *world) readStore(_ context.Context, j *engine.Job) intake.Outcome {
-	o := &j.Order
+func (w *world) readStore(_ context.Context, j *engine.Job) request.Outcome {
+	o := &j.Spec
 	meta, _ := w.Held(o.URL)
 	object, err := w.cfg.Store.Get(o.URL, meta)
 	if err != nil {
-		return intake.Because(reason.Absent)
+		return request.NoResponse(reason.Absent)
 	}
-	out := intake.Outcome{Expires: meta.Expires, ETag: httpcache.StrongETag(object.Header)}
-	w.judge.Load().Read(o, object.Response, &out)
+	out := request.Outcome{Expires: meta.Expires, ETag: httpcache.StrongETag(object.Header)}
+	w.judge.Load().ReadLinks(o, object.Response, &out)
 	return out
 }
 
-func (w *world) readSquid(ctx context.Context, j *engine.Job) intake.Outcome {
-	o := &j.Order
-	squid := w.cfg.Squids[o.Reader.Squid]
+func (w *world) readSquid(ctx context.Context, j *engine.Job) request.Outcome {
+	o := &j.Spec
+	squid := w.cfg.Squids[o.Client.Squid]
 	// The opened page is likely there, and ICP denies what has under 30 s to live.
 	if o.From != "" {
 		if held, answered := squid.Has(ctx, o.URL); answered && !held {
-			return intake.Because(reason.Absent)
-		} else if held && j.HitMeansFresh && !o.NeedsOutline() {
-			return intake.Outcome{}
+			return request.NoResponse(reason.Absent)
+		} else if held && j.HitMeansFresh && !o.NeedsLinks() {
+			return request.Outcome{}
 		}
 	}
 	header := o.Header()
 	resp, err := squid.Read(ctx, o.URL, header)
-	if errors.Is(err, squidcache.ErrMiss) {
-		return intake.Because(reason.Absent)
+	if errors.Is(err, httpclient.ErrMiss) {
+		return request.NoResponse(reason.Absent)
 	} else if err != nil {
-		return intake.Because(reason.Failed)
+		return request.NoResponse(reason.Failed)
 	}
-	return w.judge.Load().Copy(o, header, resp)
+	return w.judge.Load().ClassifySquidCopy(o, header, resp)
 }

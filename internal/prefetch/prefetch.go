@@ -13,21 +13,21 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/squidcache"
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 	"github.com/catalyst/catalyst/internal/store"
-	"github.com/catalyst/catalyst/internal/workq"
 )
 
 const (
 	localWorkers = 16
-	localQueue   = 4 * workq.FetchQueue // all of it is one host, which gets a quarter
+	localQueue   = 4 * workqueue.FetchQueue // all of it is one host, which gets a quarter
 )
 
 // Config is what a Runner works with. It closes none of them.
 type Config struct {
 	Store  *store.Store
-	Squids []*squidcache.Client
+	Squids []*httpclient.SquidCache
 	Pool   *fetcher.Pool
 	// ServesHTTPS reports whether anyone asks for https objects from the store.
 	ServesHTTPS func() bool
@@ -41,7 +41,7 @@ type Runner struct{ w *world }
 func Start(cfg Config) Runner {
 	w := &world{cfg: cfg}
 	w.engine = engine.New(engine.Config{}, w)
-	w.local = workq.NewPool(localWorkers, workq.Limits{Size: localQueue, HostConns: localWorkers}, w.runLocal)
+	w.local = workqueue.NewPool(localWorkers, workqueue.Limits{Size: localQueue, HostConns: localWorkers}, w.runLocal)
 	return Runner{w}
 }
 
@@ -68,7 +68,7 @@ func Ask[T any](r Runner, f func(*engine.Engine) T) (answer T) {
 }
 
 // Configure changes the settings. Within the same lock, it first calls prepare for the engine's.
-func (r Runner) Configure(judge intake.Judge, prepare func() engine.Config) {
+func (r Runner) Configure(judge request.Classifier, prepare func() engine.Config) {
 	r.w.judge.Store(&judge)
 	r.w.do(func() {
 		r.w.settings = prepare()
@@ -92,11 +92,11 @@ func (r Runner) Close() {
 // over I/O: what it asks for waits in outbox until mu is released.
 type world struct {
 	cfg   Config
-	local *workq.Pool[localJob]
+	local *workqueue.Pool[localJob]
 
 	closed atomic.Bool
 	asking atomic.Int32
-	judge  atomic.Pointer[intake.Judge]
+	judge  atomic.Pointer[request.Classifier]
 
 	mu       sync.Mutex
 	engine   *engine.Engine
@@ -142,7 +142,7 @@ func (w *world) begin(j *engine.Job) (ok bool) {
 	return ok
 }
 
-func (w *world) done(j *engine.Job, out intake.Outcome) { w.finish(func() { j.Done(out) }) }
+func (w *world) done(j *engine.Job, out request.Outcome) { w.finish(func() { j.Done(out) }) }
 
 func (w *world) Now() time.Time { return time.Now() }
 

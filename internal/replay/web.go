@@ -9,7 +9,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/parser"
 )
@@ -83,7 +83,7 @@ func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
 		if !page {
 			saved.Header.Set("Content-Type", "text/css")
 		}
-		o.token = o.unmarked && intake.MayHoldToken(saved)
+		o.token = o.unmarked && request.MayHoldToken(saved)
 		o.outline, _, _ = w.maker.Extract(u, saved.Status, saved.Header, saved.Body)
 	}
 	return o

@@ -11,10 +11,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 	"github.com/catalyst/catalyst/internal/index"
-	"github.com/catalyst/catalyst/internal/intake"
 	"github.com/catalyst/catalyst/internal/lookup"
-	"github.com/catalyst/catalyst/internal/workq"
 )
 
 type squidCopy struct {
@@ -30,7 +30,7 @@ type world struct {
 	store             storeIndex
 	cache             *lookup.Cache
 	squid             *container.LRU[uint64, *squidCopy] // by id; stale copies stay until they are evicted
-	queue             *workq.Queue[*engine.Job]
+	queue             *workqueue.Queue[*engine.Job]
 	wanted            map[weburl.URL]int // jobs waiting or under way
 	workers           int                // that are free
 	alarm             time.Time          // when the queue is next looked at for its rate limits
@@ -44,7 +44,7 @@ func newWorld(r *Replay, prefetching bool) *world {
 		clock: newClock(), web: newWeb(r, prefetching), wanted: map[weburl.URL]int{}, workers: s.Workers,
 		store: storeIndex{index.New(s.StoreSize, func(weburl.URL) {})},
 		squid: container.NewLRU[uint64, *squidCopy](int(r.cfg.Model.SquidSize)),
-		queue: workq.New[*engine.Job](workq.Limits{Size: workq.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
+		queue: workqueue.New[*engine.Job](workqueue.Limits{Size: workqueue.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
 	}
 	w.cache = lookup.New(w.store, s.Harmless, s.ServeOnce)
 	return w
@@ -92,22 +92,22 @@ func (w *world) FromSquid(j *engine.Job) {
 func (w *world) local(j *engine.Job, meta httpcache.Meta, held bool) {
 	switch {
 	case !j.Begin():
-	case held && meta.Fresh(w.now) && !j.NeedsOutline():
-		j.Done(intake.Outcome{}) // ICP says no more than HIT
+	case held && meta.Fresh(w.now) && !j.NeedsLinks():
+		j.Done(request.Outcome{}) // ICP says no more than HIT
 	case held && meta.Fresh(w.now):
 		o := w.web.get(j.URL, j.Kind)
-		j.Done(intake.Outcome{Expires: meta.Expires, Outline: o.outline, ETag: o.etag})
+		j.Done(request.Outcome{Expires: meta.Expires, Links: o.outline, ETag: o.etag})
 	default:
-		j.Done(intake.Because(reason.Absent))
+		j.Done(request.NoResponse(reason.Absent))
 	}
 }
 
 func (w *world) FromOrigin(j *engine.Job) {
 	w.wanted[j.URL]++
-	item := &workq.Item[*engine.Job]{Value: j, Priority: j.Priority, Host: j.URL.Host(), Key: string(j.QueueKey()), Gap: j.Gap}
+	item := &workqueue.Item[*engine.Job]{Value: j, Priority: j.Priority, Host: j.URL.Host(), Key: string(j.QueueKey()), Gap: j.Gap}
 	if dropped := w.queue.Push(item, w.now); dropped != nil {
 		w.unwant(dropped.Value.URL)
-		w.After(0, func() { dropped.Value.Done(intake.Because(reason.Overload)) })
+		w.After(0, func() { dropped.Value.Done(request.NoResponse(reason.Overload)) })
 	}
 }
 
@@ -139,7 +139,7 @@ func (w *world) dispatch() {
 	}
 }
 
-func (w *world) fetch(item *workq.Item[*engine.Job]) {
+func (w *world) fetch(item *workqueue.Item[*engine.Job]) {
 	j, s := item.Value, w.web.cfg.Settings
 	o := w.web.get(j.URL, j.Kind)
 	if j.Kind == pagelinks.Page && j.From != "" {
@@ -147,10 +147,10 @@ func (w *world) fetch(item *workq.Item[*engine.Job]) {
 			w.pagesKnown++
 		}
 	}
-	out := intake.Outcome{Bytes: o.size, Outline: o.outline, ETag: o.etag}
+	out := request.Outcome{Bytes: o.size, Links: o.outline, ETag: o.etag}
 	out.Status, out.Why = http.StatusOK, o.why
 	if o.size > s.MaxObjectSize {
-		out = intake.Because(reason.TooLarge) // its Content-Length gives it away
+		out = request.NoResponse(reason.TooLarge) // its Content-Length gives it away
 	}
 	takes := w.web.takes(out.Bytes)
 	if s.MaxRate > 0 {
@@ -173,7 +173,7 @@ func (w *world) fetch(item *workq.Item[*engine.Job]) {
 			}
 			entry := index.Entry{Meta: o.meta.Again(request, w.now), Size: stored(o.size)}
 			out.Meta, out.Expires, out.Shared = entry.Meta, entry.Expires, o.unmarked && !o.token
-			if j.Warm {
+			if j.ThroughSquid {
 				w.squid.PutCost(id(j.URL), &squidCopy{entry, true}, int(entry.Size))
 			} else {
 				w.store.Put(key, entry, w.now)

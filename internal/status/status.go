@@ -10,12 +10,12 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
 	"github.com/catalyst/catalyst/internal/icap"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/feed"
-	"github.com/catalyst/catalyst/internal/squidcache"
 	"github.com/catalyst/catalyst/internal/store"
 )
 
@@ -40,17 +40,17 @@ type Report struct {
 	HarmlessCookies []string `json:"harmless_cookies"` // the admin's own
 	BuiltInCookies  bool     `json:"builtin_cookie_list"`
 
-	Gain     gain.Figures     `json:"gain"` // on the sites that this node owns
-	Curve    gain.Curve       `json:"curve"`
-	Traffic  Traffic          `json:"traffic"`
-	Prefetch engine.Stats     `json:"prefetch"`
-	Answers  answer.Stats     `json:"answers"`
-	Store    store.Stats      `json:"store"`
-	History  predict.Stats    `json:"history"`
-	Feed     feed.Stats       `json:"feed"`
-	ICP      icp.Stats        `json:"icp"`
-	ICAP     icap.Stats       `json:"icap"`
-	Squid    squidcache.Stats `json:"squid"`
+	Gain     gain.Figures          `json:"gain"` // on the sites that this node owns
+	Curve    gain.Curve            `json:"curve"`
+	Traffic  Traffic               `json:"traffic"`
+	Prefetch engine.Stats          `json:"prefetch"`
+	Answers  answer.Stats          `json:"answers"`
+	Store    store.Stats           `json:"store"`
+	History  predict.Stats         `json:"history"`
+	Feed     feed.Stats            `json:"feed"`
+	ICP      icp.Stats             `json:"icp"`
+	ICAP     icap.Stats            `json:"icap"`
+	Squid    httpclient.SquidStats `json:"squid"`
 
 	SlowLinks SlowLinks `json:"slow_links"`
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -19,13 +19,13 @@ func noSpares() []string { return nil }
 // suspicious returns a watch for which two origins worked, and then a user's request failed.
 func suspicious(changes *[]bool) *Watch {
 	w := NewWatch(func(down bool) { *changes = append(*changes, down) })
-	w.Fetched("http://a.test/", intake.Answered, at(0))
-	w.Fetched("http://b.test/", intake.Answered, at(0))
+	w.Fetched("http://a.test/", request.Answered, at(0))
+	w.Fetched("http://b.test/", request.Answered, at(0))
 	w.Observe(&accesslog.Record{Error: "ERR_DNS_FAIL", Status: 503})
 	return w
 }
 
-func (w *Watch) finish(origin string, result intake.Reach, now time.Time) {
+func (w *Watch) finish(origin string, result request.Reach, now time.Time) {
 	w.Fetched(weburl.URL(origin+"/robots.txt"), result, now)
 	w.Checked(result, now)
 }
@@ -36,8 +36,8 @@ func TestOneAnswerClearsASuspicionAndChecksAreSpaced(t *testing.T) {
 	assert.Empty(t, w.Tick(at(1), noSpares), "an origin has only just answered")
 	origins := w.Tick(at(5), noSpares)
 	require.Len(t, origins, 2)
-	w.finish(origins[0], intake.Answered, at(5))
-	w.finish(origins[1], intake.Unanswered, at(6))
+	w.finish(origins[0], request.Answered, at(5))
+	w.finish(origins[1], request.Unanswered, at(6))
 	assert.Empty(t, w.Tick(at(60), noSpares), "its own failure starts no further check")
 	w.Observe(&accesslog.Record{Error: "ERR_CONNECT_FAIL"})
 	assert.Empty(t, w.Tick(at(30), noSpares))
@@ -53,14 +53,14 @@ func TestALinkThatDropsEverythingIsDownUntilAnOriginAnswers(t *testing.T) {
 	assert.True(t, w.Down())
 	w.Observe(&accesslog.Record{Method: "GET", URL: "http://campus.test/", Status: 200, ContentType: "text/html"})
 	for _, origin := range origins {
-		w.finish(origin, intake.Unanswered, at(35))
+		w.finish(origin, request.Unanswered, at(35))
 	}
 	origins = w.Tick(at(38), noSpares)
 	require.Equal(t, []string{"http://campus.test", "http://a.test", "http://b.test"}, origins)
-	w.finish(origins[0], intake.NotSent, at(38))
+	w.finish(origins[0], request.NotSent, at(38))
 	assert.True(t, w.Down(), "a page from the campus itself proves nothing")
-	w.finish(origins[1], intake.Answered, at(39))
-	w.finish(origins[2], intake.Unanswered, at(39))
+	w.finish(origins[1], request.Answered, at(39))
+	w.finish(origins[2], request.Unanswered, at(39))
 	assert.Equal(t, []bool{true, false}, changes)
 }
 

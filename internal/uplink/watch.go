@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -67,11 +67,11 @@ func (w *Watch) Observe(r *accesslog.Record) {
 }
 
 // Fetched takes the result of any request of catalyst's.
-func (w *Watch) Fetched(u weburl.URL, result intake.Reach, now time.Time) {
-	if result == intake.Unanswered {
+func (w *Watch) Fetched(u weburl.URL, result request.Reach, now time.Time) {
+	if result == request.Unanswered {
 		w.suspect = true
 	}
-	if result != intake.Answered {
+	if result != request.Answered {
 		return
 	}
 	if !slices.Contains(w.worked, u.Origin()) {
@@ -105,8 +105,8 @@ func (w *Watch) Tick(now time.Time, spare func() []string) (origins []string) {
 }
 
 // Checked takes the result for one of the origins, after Fetched has.
-func (w *Watch) Checked(result intake.Reach, now time.Time) {
-	if w.waiting--; result == intake.Unanswered {
+func (w *Watch) Checked(result request.Reach, now time.Time) {
+	if w.waiting--; result == request.Unanswered {
 		w.failed++
 	}
 	if w.waiting > 0 {

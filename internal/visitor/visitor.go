@@ -14,9 +14,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/manners"
-	"github.com/catalyst/catalyst/internal/permit"
+	"github.com/catalyst/catalyst/internal/fetch/polite"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
 // Visitor is not safe for concurrent use.
@@ -24,8 +23,8 @@ type Visitor struct {
 	ctx     context.Context
 	pool    *fetcher.Pool
 	rules   *pagelinks.Rules
-	permits *permit.Desk
-	manners *manners.Book
+	permits *polite.RobotsCache
+	manners *polite.BackoffTable
 	queued  []func()
 }
 
@@ -35,10 +34,10 @@ func New(ctx context.Context, cfg fetcher.Config, r *pagelinks.Rules) (*Visitor,
 	if err != nil {
 		return nil, err
 	}
-	v := &Visitor{ctx: ctx, pool: pool, rules: r, manners: manners.New()}
-	v.permits = permit.New(time.Now, func(u weburl.URL, done func(*fetcher.Response, error)) {
+	v := &Visitor{ctx: ctx, pool: pool, rules: r, manners: polite.NewBackoffTable()}
+	v.permits = polite.NewRobotsCache(time.Now, func(u weburl.URL, done func(*fetcher.Response, error)) {
 		v.queued = append(v.queued, func() {
-			done(v.get(fetcher.Job{URL: string(u), Header: intake.PolicyHeader(), MaxSize: permit.MaxFile}))
+			done(v.get(fetcher.Job{URL: string(u), Header: request.PolicyHeader(), MaxSize: polite.MaxPolicyFile}))
 		})
 	}, func() *pagelinks.Rules { return r })
 	return v, nil
@@ -48,10 +47,10 @@ func New(ctx context.Context, cfg fetcher.Config, r *pagelinks.Rules) (*Visitor,
 func (v *Visitor) Close() { v.pool.Close() }
 
 // Permit returns what u's site says of it.
-func (v *Visitor) Permit(u weburl.URL) permit.Answer {
-	answer, known := v.permits.Known(u)
+func (v *Visitor) Permit(u weburl.URL) polite.Permission {
+	answer, known := v.permits.Lookup(u)
 	if !known {
-		v.permits.Ask(u, func(a permit.Answer) { answer = a })
+		v.permits.Fetch(u, func(a polite.Permission) { answer = a })
 		for ; len(v.queued) > 0; v.queued = v.queued[1:] {
 			v.queued[0]()
 		}
@@ -87,7 +86,7 @@ func (v *Visitor) Page(u weburl.URL) (weburl.URL, *fetcher.Response, error) {
 }
 
 func (v *Visitor) page(u weburl.URL) (*fetcher.Response, error) {
-	answer := permit.Answer{Why: v.manners.Paused(u, time.Now())}
+	answer := polite.Permission{Why: v.manners.Paused(u, time.Now())}
 	if answer.Why == reason.None {
 		answer = v.Permit(u)
 	}
@@ -96,13 +95,13 @@ func (v *Visitor) page(u weburl.URL) (*fetcher.Response, error) {
 	} else if answer.Why != reason.None {
 		return nil, fmt.Errorf("catalyst would not fetch it: %s", answer.Why)
 	}
-	order := &intake.Order{Target: pagelinks.Target{URL: u}, Reader: &intake.Reader{}}
+	order := &request.Spec{Target: pagelinks.Target{URL: u}, Client: &request.Client{}}
 	resp, err := v.get(fetcher.Job{URL: string(u), Header: order.Header(), Gap: answer.Gap})
-	out := intake.Failure(err)
+	out := request.Failure(err)
 	if err == nil {
-		out = intake.Glance(resp)
+		out = request.HostStatus(resp)
 	}
-	if v.manners.Heed(u, out.Result, time.Now()); out.Why == reason.Challenge {
+	if v.manners.RecordResponse(u, out.Result, time.Now()); out.Why == reason.Challenge {
 		return nil, errors.New("the site answered with a challenge")
 	}
 	return resp, err

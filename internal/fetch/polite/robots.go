@@ -1,6 +1,6 @@
 // Package robots reads the two files in which a site says what machines may
 // fetch: robots.txt (RFC 9309) and traffic advice.
-package robots
+package polite
 
 import (
 	"cmp"
@@ -11,14 +11,14 @@ import (
 	"unicode"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
-// MaxSize is how much of a robots.txt is read. RFC 9309 asks for 500 KiB.
-const MaxSize = 512 << 10
+// maxRobotsText is how much of a robots.txt is read. RFC 9309 asks for 500 KiB.
+const maxRobotsText = 512 << 10
 
-// Rules is the part of a robots.txt that applies to catalyst. The zero value allows everything.
-type Rules struct {
+// robotsRules is the part of a robots.txt that applies to catalyst. The zero value allows everything.
+type robotsRules struct {
 	Delay time.Duration // Crawl-delay
 	rules []rule        // the one that takes precedence first
 }
@@ -40,16 +40,16 @@ func (a *agents) add(value string) {
 	}
 	// A product token has only these characters (section 2.2.1), and sites add a version or a *.
 	rest := strings.TrimLeftFunc(value, func(r rune) bool { return unicode.IsLetter(r) || r == '_' || r == '-' })
-	a.us = a.us || strings.EqualFold(value[:len(value)-len(rest)], intake.Agent)
+	a.us = a.us || strings.EqualFold(value[:len(value)-len(rest)], request.Agent)
 	a.all = a.all || value == "*" || strings.HasPrefix(value, "* ")
 }
 
-// Parse reads a robots.txt, skipping what it does not understand.
-func Parse(text string) Rules {
-	if len(text) > MaxSize {
-		text = text[:strings.LastIndexAny(text[:MaxSize], "\r\n")+1] // half a rule could allow too much
+// parseRobots reads a robots.txt, skipping what it does not understand.
+func parseRobots(text string) robotsRules {
+	if len(text) > maxRobotsText {
+		text = text[:strings.LastIndexAny(text[:maxRobotsText], "\r\n")+1] // half a rule could allow too much
 	}
-	var own, general Rules
+	var own, general robotsRules
 	// Crawl-delay must not end a group of rules (section 2.2.4), but it is meant only for the agents just above it.
 	var ofRules, ofDelay agents
 	named := false
@@ -88,7 +88,7 @@ func (r rule) weight() int {
 	return 2 * len(r.pattern)
 }
 
-func (r *Rules) add(key, value string) {
+func (r *robotsRules) add(key, value string) {
 	if key == "crawl-delay" {
 		if seconds, err := strconv.ParseFloat(value, 64); err == nil && seconds > 0 {
 			r.Delay = max(r.Delay, time.Duration(min(seconds, 1e6)*float64(time.Second)))
@@ -108,7 +108,7 @@ func literal(pattern string) string {
 }
 
 // Allows reports whether a path, with its query, may be fetched.
-func (r Rules) Allows(target string) bool {
+func (r robotsRules) Allows(target string) bool {
 	if len(r.rules) == 0 {
 		return true
 	}
@@ -131,7 +131,7 @@ func (r Rules) Allows(target string) bool {
 }
 
 // Size estimates the bytes that r holds.
-func (r Rules) Size() (size int) {
+func (r robotsRules) Size() (size int) {
 	for _, rule := range r.rules {
 		size += 32 + len(rule.pattern)
 	}

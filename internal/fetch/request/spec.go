@@ -1,6 +1,6 @@
 // Package intake says what a prefetch asks for, and what its response amounts
 // to. It does no I/O.
-package intake
+package request
 
 import (
 	"cmp"
@@ -25,53 +25,53 @@ const Agent = "catalyst"
 
 const ownAgent = "Mozilla/5.0 (compatible; " + Agent + ")"
 
-// Reader is the person a round is for. Whatever is unknown is empty.
-type Reader struct {
-	Client                                netip.Addr
+// Client is the person a round is for. Whatever is unknown is empty.
+type Client struct {
+	Addr                                  netip.Addr
 	UserAgent, Accept, Language, Encoding string
 	Access                                httpcache.Access
 	Squid                                 int // which of several they use
 }
 
-// Order is one thing to get.
-type Order struct {
+// Spec is one thing to get.
+type Spec struct {
 	pagelinks.Target
-	Reader *Reader
-	From   weburl.URL // the page that names it; empty for the page that was opened
-	Renew  bool       // though a cache still has it fresh
-	Warm   bool       // to be fetched through Squid, into Squid's cache
-	Hoard  bool
-	Lead   int64  // if positive, only so many bytes from the start
-	Serial uint64 // tells its copy from those of other readers
+	Client       *Client
+	From         weburl.URL // the page that names it; empty for the page that was opened
+	Revalidate   bool       // though a cache still has it fresh
+	ThroughSquid bool       // to be fetched through Squid, into Squid's cache
+	Hoard        bool
+	Lead         int64  // if positive, only so many bytes from the start
+	Serial       uint64 // tells its copy from those of other readers
 }
 
 // Key returns the URL under which the result is stored.
-func (o *Order) Key() weburl.URL {
+func (o *Spec) Key() weburl.URL {
 	if o.Lead > 0 {
 		return lead.Key(o.URL)
 	}
 	return o.URL
 }
 
-// NeedsOutline reports whether more may be fetched because of what o holds.
-func (o *Order) NeedsOutline() bool { return o.Kind == pagelinks.Page || o.Kind == parser.Style }
+// NeedsLinks reports whether more may be fetched because of what o holds.
+func (o *Spec) NeedsLinks() bool { return o.Kind == pagelinks.Page || o.Kind == parser.Style }
 
-// ForReader reports whether the response could go to the reader at a click. An opened
+// ForClient reports whether the response could go to the reader at a click. An opened
 // page could not, since the reader has it, nor one that goes into Squid's cache.
-func (o *Order) ForReader() bool { return o.From != "" && !o.Warm && o.Reader.Client.IsValid() }
+func (o *Spec) ForClient() bool { return o.From != "" && !o.ThroughSquid && o.Client.Addr.IsValid() }
 
 // CopyKey returns the key under which a copy for this client alone is stored. No request
 // has a fragment, so it can never be taken for a shared object.
-func (o *Order) CopyKey() weburl.URL { return o.URL + weburl.URL("#"+strconv.FormatUint(o.Serial, 10)) }
+func (o *Spec) CopyKey() weburl.URL { return o.URL + weburl.URL("#"+strconv.FormatUint(o.Serial, 10)) }
 
 // KeyFor returns the URL under which an admitted response is stored, or why it is of no use.
-func (o *Order) KeyFor(m httpcache.Meta) (weburl.URL, reason.Reason) {
+func (o *Spec) KeyFor(m httpcache.Meta) (weburl.URL, reason.Reason) {
 	switch {
 	case !m.Is(httpcache.Once):
 		return o.URL, reason.None
-	case !o.ForReader():
+	case !o.ForClient():
 		return "", reason.NoFreshness
-	case !o.Reader.Access.Anonymous():
+	case !o.Client.Access.Anonymous():
 		return "", reason.Cookies
 	default:
 		return o.CopyKey(), reason.None
@@ -80,16 +80,16 @@ func (o *Order) KeyFor(m httpcache.Meta) (weburl.URL, reason.Reason) {
 
 // Header returns the fields of the request: those that the reader's browser
 // would send and a response may vary by, and none that identify the reader.
-func (o *Order) Header() http.Header {
+func (o *Spec) Header() http.Header {
 	h := http.Header{
-		"User-Agent":      {cmp.Or(o.Reader.UserAgent, ownAgent)},
+		"User-Agent":      {cmp.Or(o.Client.UserAgent, ownAgent)},
 		"Accept":          {o.accept()},
 		"Accept-Encoding": {o.acceptEncoding()},
 		"Sec-Purpose":     {"prefetch"},
 		"Via":             {accesslog.Via},
 	}
-	if o.Reader.Language != "" {
-		h["Accept-Language"] = []string{o.Reader.Language}
+	if o.Client.Language != "" {
+		h["Accept-Language"] = []string{o.Client.Language}
 	}
 	if o.sendsReferer() {
 		h["Referer"] = []string{o.From.Origin() + "/"}
@@ -110,7 +110,7 @@ func (o *Order) Header() http.Header {
 }
 
 // sendsReferer reports whether a browser would say where it came from.
-func (o *Order) sendsReferer() bool {
+func (o *Spec) sendsReferer() bool {
 	switch {
 	case o.From == "" || o.Marks&parser.NoReferrer != 0:
 		return false
@@ -122,7 +122,7 @@ func (o *Order) sendsReferer() bool {
 }
 
 // addFetchMetadata adds the Sec-Fetch fields, which every browser sends over HTTPS.
-func (o *Order) addFetchMetadata(h http.Header) {
+func (o *Spec) addFetchMetadata(h http.Header) {
 	destination := map[parser.Kind]string{
 		pagelinks.Page: "document", parser.Image: "image", parser.Background: "image", parser.Style: "style", parser.Script: "script", parser.Font: "font",
 	}[o.Kind]
@@ -152,9 +152,9 @@ func PolicyHeader() http.Header {
 
 // acceptEncoding keeps of the reader's codings those that catalyst can decode. Others, such
 // as dcb and dcz, need a dictionary that only that browser has.
-func (o *Order) acceptEncoding() string {
+func (o *Spec) acceptEncoding() string {
 	var known []string
-	for item := range strings.SplitSeq(o.Reader.Encoding, ",") {
+	for item := range strings.SplitSeq(o.Client.Encoding, ",") {
 		name, _, _ := strings.Cut(item, ";")
 		if slices.Contains([]string{"gzip", "deflate", "br", "zstd", "identity"}, strings.ToLower(strings.TrimSpace(name))) {
 			known = append(known, strings.TrimSpace(item))
@@ -163,23 +163,23 @@ func (o *Order) acceptEncoding() string {
 	return cmp.Or(strings.Join(known, ", "), "gzip")
 }
 
-func (o *Order) accept() string {
+func (o *Spec) accept() string {
 	switch o.Kind {
 	case pagelinks.Page:
-		if strings.HasPrefix(o.Reader.Accept, "text/html") {
-			return o.Reader.Accept
+		if strings.HasPrefix(o.Client.Accept, "text/html") {
+			return o.Client.Accept
 		}
 		return "text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8"
 	case parser.Style:
 		return "text/css,*/*;q=0.1"
 	case parser.Image, parser.Background:
-		if strings.Contains(o.Reader.UserAgent, "Firefox/") {
+		if strings.Contains(o.Client.UserAgent, "Firefox/") {
 			return "image/avif,image/webp,image/png,image/svg+xml,image/*;q=0.8,*/*;q=0.5"
 		}
 		// Chromium lists its image types when it asks for a page, and they change with its version.
 		types := "image/avif,image/webp,image/apng,"
-		if start, end := strings.Index(o.Reader.Accept, "image/"), strings.Index(o.Reader.Accept, "*/*"); 0 <= start && start < end {
-			types = o.Reader.Accept[start:end]
+		if start, end := strings.Index(o.Client.Accept, "image/"), strings.Index(o.Client.Accept, "*/*"); 0 <= start && start < end {
+			types = o.Client.Accept[start:end]
 		}
 		return types + "image/svg+xml,image/*,*/*;q=0.8"
 	default:

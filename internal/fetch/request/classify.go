@@ -1,4 +1,4 @@
-package intake
+package request
 
 import (
 	"errors"
@@ -16,25 +16,25 @@ import (
 	"github.com/catalyst/catalyst/parser"
 )
 
-// Outliner reads the links and resources of a response.
-type Outliner func(weburl.URL, httpcache.Response) (*pagelinks.List, error)
+// LinkReader reads the links and resources of a response.
+type LinkReader func(weburl.URL, httpcache.Response) (*pagelinks.List, error)
 
-// Judge weighs responses.
-type Judge struct {
-	Outline  Outliner
+// Classifier weighs responses.
+type Classifier struct {
+	Links    LinkReader
 	Once     httpcache.ServeOnce
 	Harmless *cookies.List
 	Rules    *pagelinks.Rules
 }
 
-// Weigh returns the object to store for a response, if any, and the outcome.
+// Classify returns the object to store for a response, if any, and the outcome.
 // If the request was conditional, stale is the copy that it asked about.
-func (j Judge) Weigh(o *Order, request http.Header, resp *fetcher.Response, stale *httpcache.Object) (*httpcache.Object, Outcome) {
-	if o.Warm && strings.Contains(resp.Header.Get("X-Squid-Error"), "ACCESS_DENIED") {
-		return nil, Because(reason.SquidRefused)
+func (j Classifier) Classify(o *Spec, request http.Header, resp *fetcher.Response, stale *httpcache.Object) (*httpcache.Object, Outcome) {
+	if o.ThroughSquid && strings.Contains(resp.Header.Get("X-Squid-Error"), "ACCESS_DENIED") {
+		return nil, NoResponse(reason.SquidRefused)
 	}
 	x := exchange(o, request, resp)
-	out := Glance(resp)
+	out := HostStatus(resp)
 	if out.Why != reason.None {
 		return nil, out
 	}
@@ -50,8 +50,8 @@ func (j Judge) Weigh(o *Order, request http.Header, resp *fetcher.Response, stal
 			return nil, out
 		}
 	}
-	j.Read(o, x.Response, &out)
-	if !o.Warm && x.Status == http.StatusOK {
+	j.ReadLinks(o, x.Response, &out)
+	if !o.ThroughSquid && x.Status == http.StatusOK {
 		out.ETag = httpcache.StrongETag(x.Header)
 	}
 	x.Header = withoutHarmlessCookies(x.Response, j.Harmless)
@@ -64,7 +64,7 @@ func (j Judge) Weigh(o *Order, request http.Header, resp *fetcher.Response, stal
 	}
 	out.Meta, out.Expires = object.Meta, object.Expires
 	out.Shared = object.Is(httpcache.Once) && Shareable(x)
-	if o.Warm {
+	if o.ThroughSquid {
 		object = nil
 	}
 	return object, out
@@ -72,52 +72,52 @@ func (j Judge) Weigh(o *Order, request http.Header, resp *fetcher.Response, stal
 
 // Level returns the level of --serve-once for u. An intranet's private pages may go by
 // the client's address, so there it takes an --allow rule to serve them.
-func (j Judge) Level(u weburl.URL, intranet bool) httpcache.ServeOnce {
+func (j Classifier) Level(u weburl.URL, intranet bool) httpcache.ServeOnce {
 	if intranet && !j.Rules.Allow.Match(u) {
 		return min(j.Once, httpcache.OnceAll)
 	}
 	return j.Once
 }
 
-// Glance returns what a response says of its host: all that manners need.
-func Glance(resp *fetcher.Response) Outcome {
+// HostStatus returns what a response says of its host: all that manners need.
+func HostStatus(resp *fetcher.Response) Outcome {
 	out := Outcome{Bytes: int64(len(resp.Body)), Reach: ReachOf(resp, nil)}
 	out.Status, out.RetryAfter = resp.Status, RetryAfter(resp.Status, resp.Header, resp.Received)
-	if challenge(httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body}, resp.Received) {
+	if isChallenge(httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body}, resp.Received) {
 		out.Why = reason.Challenge
 	}
 	return out
 }
 
-// Copy returns the outcome of a response from Squid's cache.
-func (j Judge) Copy(o *Order, request http.Header, resp *fetcher.Response) Outcome {
+// ClassifySquidCopy returns the outcome of a response from Squid's cache.
+func (j Classifier) ClassifySquidCopy(o *Spec, request http.Header, resp *fetcher.Response) Outcome {
 	x := exchange(o, request, resp)
 	meta, _ := httpcache.Assess(x, httpcache.OnceOff)
 	out := Outcome{Expires: meta.Expires, Varies: len(x.Header["Vary"]) > 0}
-	j.Read(o, x.Response, &out)
+	j.ReadLinks(o, x.Response, &out)
 	return out
 }
 
-// Read sets the outline of a response that is a redirect, or of the type that
+// ReadLinks sets the outline of a response that is a redirect, or of the type that
 // was asked for. A page that stands in for a missing style sheet leads nowhere.
-func (j Judge) Read(o *Order, resp httpcache.Response, out *Outcome) {
+func (j Classifier) ReadLinks(o *Spec, resp httpcache.Response, out *Outcome) {
 	html := httpcache.IsHTML(resp.Header.Get("Content-Type"))
 	wanted := resp.Status == http.StatusOK && (o.Kind == pagelinks.Page && html || o.Kind == parser.Style && !html)
 	if !wanted && !httpcache.IsRedirect(resp.Status) {
 		return
 	}
 	var err error
-	switch out.Outline, err = j.Outline(o.URL, resp); {
-	case errors.Is(err, parser.ErrTooLarge) || err == nil && out.Outline.Truncated:
+	switch out.Links, err = j.Links(o.URL, resp); {
+	case errors.Is(err, parser.ErrTooLarge) || err == nil && out.Links.Truncated:
 		out.Unread = reason.TooLarge
 	case err != nil:
 		out.Unread = reason.Undecodable
 	}
 }
 
-func exchange(o *Order, request http.Header, resp *fetcher.Response) httpcache.Exchange {
+func exchange(o *Spec, request http.Header, resp *fetcher.Response) httpcache.Exchange {
 	return httpcache.Exchange{
-		URL: o.URL, Page: o.Kind == pagelinks.Page, Hoard: o.Hoard, ForClient: o.ForReader(), Request: request,
+		URL: o.URL, Page: o.Kind == pagelinks.Page, Hoard: o.Hoard, ForClient: o.ForClient(), Request: request,
 		Sent: resp.Sent, Received: resp.Received, Unframed: resp.Unframed,
 		Response: httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body},
 	}

@@ -1,5 +1,5 @@
 // Package squidcache looks into Squid's own cache, without making Squid fetch anything.
-package squidcache
+package httpclient
 
 import (
 	"context"
@@ -14,7 +14,6 @@ import (
 	"github.com/catalyst/catalyst/icp"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/httpclient"
 )
 
 const (
@@ -27,47 +26,47 @@ const (
 // ErrMiss reports that Squid does not hold a fresh copy.
 var ErrMiss = errors.New("not in Squid's cache")
 
-// Client is safe for concurrent use.
-type Client struct {
+// SquidCache is safe for concurrent use.
+type SquidCache struct {
 	icp       *icp.Client
-	http      *httpclient.Client
+	http      *Client
 	muteUntil atomic.Int64
 
 	unanswered, reads, refused, failed atomic.Uint64
 }
 
-// Stats counts the looks that went wrong.
-type Stats struct {
+// SquidStats counts the looks that went wrong.
+type SquidStats struct {
 	Unanswered uint64 `json:"icp_unanswered"`
 	Reads      uint64 `json:"reads"`
 	Refused    uint64 `json:"reads_refused"` // by http_access
 	Failed     uint64 `json:"reads_failed"`
 }
 
-// Dial returns a client of the Squid at these two addresses, which need not be running.
-func Dial(ctx context.Context, httpAddress, icpAddress string) (*Client, error) {
+// DialSquid returns a client of the Squid at these two addresses, which need not be running.
+func DialSquid(ctx context.Context, httpAddress, icpAddress string) (*SquidCache, error) {
 	queries, err := icp.Dial(ctx, icpAddress)
 	if err != nil {
 		return nil, err
 	}
-	route := httpclient.Route{Proxy: &url.URL{Host: httpAddress}, InClear: true}
-	return &Client{icp: queries, http: &httpclient.Client{Route: route, MaxBody: maxBody, Timeout: readTimeout}}, nil
+	route := Route{Proxy: &url.URL{Host: httpAddress}, InClear: true}
+	return &SquidCache{icp: queries, http: &Client{Route: route, MaxBody: maxBody, Timeout: readTimeout}}, nil
 }
 
 // Close frees the sockets.
-func (c *Client) Close() error {
+func (c *SquidCache) Close() error {
 	c.http.Close()
 	return c.icp.Close()
 }
 
 // Stats returns the counts so far.
-func (c *Client) Stats() Stats {
-	return Stats{c.unanswered.Load(), c.reads.Load(), c.refused.Load(), c.failed.Load()}
+func (c *SquidCache) Stats() SquidStats {
+	return SquidStats{c.unanswered.Load(), c.reads.Load(), c.refused.Load(), c.failed.Load()}
 }
 
 // Has asks over ICP, which costs Squid far less than a Read. After a query
 // that got no answer it sends none for a while.
-func (c *Client) Has(ctx context.Context, u weburl.URL) (held, answered bool) {
+func (c *SquidCache) Has(ctx context.Context, u weburl.URL) (held, answered bool) {
 	if time.Now().UnixNano() < c.muteUntil.Load() {
 		return false, false
 	}
@@ -83,7 +82,7 @@ func (c *Client) Has(ctx context.Context, u weburl.URL) (held, answered bool) {
 }
 
 // Read returns the copy that a request with these fields would get.
-func (c *Client) Read(ctx context.Context, u weburl.URL, header http.Header) (*httpclient.Response, error) {
+func (c *SquidCache) Read(ctx context.Context, u weburl.URL, header http.Header) (*Response, error) {
 	header = maps.Clone(header)
 	header.Set("Cache-Control", "only-if-cached")
 	c.reads.Add(1)

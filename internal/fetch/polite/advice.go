@@ -1,19 +1,19 @@
-package robots
+package polite
 
 import (
 	"bytes"
 	"encoding/json"
 	"strconv"
 
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
-// AdviceType is the only media type under which traffic advice counts.
-const AdviceType = "application/trafficadvice+json"
+// adviceType is the only media type under which traffic advice counts.
+const adviceType = "application/trafficadvice+json"
 
-// Advice returns the share of its prefetches, from 0 to 1, that a site's
+// parseAdvice returns the share of its prefetches, from 0 to 1, that a site's
 // /.well-known/traffic-advice lets catalyst make.
-func Advice(body []byte) float64 {
+func parseAdvice(body []byte) float64 {
 	var entries []struct {
 		Agent    string          `json:"user_agent"`
 		Disallow bool            `json:"disallow"`
@@ -21,7 +21,7 @@ func Advice(body []byte) float64 {
 	}
 	// A field of the wrong type is skipped, and the rest still counts.
 	_ = json.Unmarshal(bytes.TrimPrefix(body, []byte("\ufeff")), &entries)
-	for _, name := range []string{intake.Agent, "prefetch-proxy", "*"} {
+	for _, name := range []string{request.Agent, "prefetch-proxy", "*"} {
 		for _, e := range entries {
 			switch fraction, notNumber := strconv.ParseFloat(string(e.Fraction), 64); {
 			case e.Agent != name:

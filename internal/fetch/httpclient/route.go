@@ -19,12 +19,11 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/base/wire"
-	"github.com/catalyst/catalyst/internal/guard"
 )
 
 // Route is the way to origins.
 type Route struct {
-	Guard    *guard.Guard  // nil only where no origin is contacted
+	Guard    *Guard        // nil only where no origin is contacted
 	Resolver *net.Resolver // nil for the system's
 	Roots    *x509.CertPool
 	Proxy    *url.URL // nil to go direct; its host has a port

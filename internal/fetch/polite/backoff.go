@@ -1,6 +1,6 @@
 // Package manners remembers which hosts and URLs to leave alone, and until
 // when. It does no I/O and is told the time.
-package manners
+package polite
 
 import (
 	"net/http"
@@ -10,15 +10,15 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/intake"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
 const (
 	firstBackoff   = time.Minute
 	challengePause = 30 * time.Minute
 	maxBackoff     = 4 * time.Hour
-	rest           = 30 * time.Minute
-	errorRest      = 5 * time.Minute
+	coolDown       = 30 * time.Minute
+	errorCoolDown  = 5 * time.Minute
 
 	// How many in a row it takes.
 	hostErrors     = 5
@@ -30,96 +30,96 @@ const (
 	maxURLs  = 200_000
 )
 
-type ban struct {
+type block struct {
 	why   reason.Reason
 	until httpcache.Timestamp
 }
 
-func (b *ban) extend(why reason.Reason, now time.Time, d time.Duration) {
+func (b *block) extend(why reason.Reason, now time.Time, d time.Duration) {
 	if until := httpcache.At(now).Add(d); until > b.until {
-		*b = ban{why, until}
+		*b = block{why, until}
 	}
 }
 
-func (b *ban) at(now time.Time) reason.Reason {
+func (b *block) at(now time.Time) reason.Reason {
 	if httpcache.At(now) < b.until {
 		return b.why
 	}
 	return reason.None
 }
 
-type host struct {
-	pause, rest                          ban
-	resourceRest                         ban
+type hostState struct {
+	pause, coolDown                      block
+	resourceCoolDown                     block
 	errors, backoffs, unstorable, unused int
 }
 
-type url struct {
-	rest   ban
-	unused int
+type urlState struct {
+	coolDown block
+	unused   int
 }
 
-// Book is not safe for concurrent use.
-type Book struct {
-	hosts      container.HashedLRU[string, host]
-	urls       container.HashedLRU[weburl.URL, url]
+// BackoffTable is not safe for concurrent use.
+type BackoffTable struct {
+	hosts      container.HashedLRU[string, hostState]
+	urls       container.HashedLRU[weburl.URL, urlState]
 	configured httpcache.Timestamp // when the settings last changed
 }
 
-// New returns an empty book.
-func New() *Book {
-	return &Book{hosts: container.NewHashedLRU[string, host](maxHosts), urls: container.NewHashedLRU[weburl.URL, url](maxURLs)}
+// NewBackoffTable returns an empty book.
+func NewBackoffTable() *BackoffTable {
+	return &BackoffTable{hosts: container.NewHashedLRU[string, hostState](maxHosts), urls: container.NewHashedLRU[weburl.URL, urlState](maxURLs)}
 }
 
 // Paused returns why u's host must get no request at all.
-func (b *Book) Paused(u weburl.URL, now time.Time) reason.Reason {
+func (b *BackoffTable) Paused(u weburl.URL, now time.Time) reason.Reason {
 	if h := b.hosts.Get(u.Host()); h != nil {
 		return h.pause.at(now)
 	}
 	return reason.None
 }
 
-// Resting returns why a prefetch of u would be wasted, or unwelcome.
-func (b *Book) Resting(u weburl.URL, page bool, now time.Time) reason.Reason {
+// CoolingDown returns why a prefetch of u would be wasted, or unwelcome.
+func (b *BackoffTable) CoolingDown(u weburl.URL, page bool, now time.Time) reason.Reason {
 	if h := b.hosts.Get(u.Host()); h != nil {
 		if why := h.pause.at(now); why != reason.None {
 			return why
 		}
-		if why := h.rest.at(now); why != reason.None {
+		if why := h.coolDown.at(now); why != reason.None {
 			return why
 		}
-		if why := b.unlessOutdated(h.resourceRest, now); why != reason.None && !page {
+		if why := b.unlessOutdated(h.resourceCoolDown, now); why != reason.None && !page {
 			return why
 		}
 	}
 	if entry := b.urls.Get(u); entry != nil {
-		return b.unlessOutdated(entry.rest, now)
+		return b.unlessOutdated(entry.coolDown, now)
 	}
 	return reason.None
 }
 
 // SettingsChanged ends the rests whose cause may have been a setting, such as --allow-net or --serve-once.
-func (b *Book) SettingsChanged(now time.Time) { b.configured = httpcache.At(now) }
+func (b *BackoffTable) SettingsChanged(now time.Time) { b.configured = httpcache.At(now) }
 
-func (b *Book) unlessOutdated(r ban, now time.Time) reason.Reason {
-	if (r.why == reason.Address || r.why == reason.Unstorable) && r.until.Add(-rest) < b.configured {
+func (b *BackoffTable) unlessOutdated(r block, now time.Time) reason.Reason {
+	if (r.why == reason.Address || r.why == reason.Unstorable) && r.until.Add(-coolDown) < b.configured {
 		return reason.None
 	}
 	return r.at(now)
 }
 
-// Used notes a hit on u.
-func (b *Book) Used(u weburl.URL) {
+// RecordHit notes a hit on u.
+func (b *BackoffTable) RecordHit(u weburl.URL) {
 	b.urls.Remove(u)
 	if h := b.hosts.Get(u.Host()); h != nil {
-		if h.unused = 0; h.rest.why == reason.Unused {
-			h.rest = ban{}
+		if h.unused = 0; h.coolDown.why == reason.Unused {
+			h.coolDown = block{}
 		}
 	}
 }
 
-// Heed notes what a response says of its host's health and wishes.
-func (b *Book) Heed(u weburl.URL, r intake.Result, now time.Time) {
+// RecordResponse notes what a response says of its host's health and wishes.
+func (b *BackoffTable) RecordResponse(u weburl.URL, r request.Result, now time.Time) {
 	h := b.hosts.Ensure(u.Host())
 	backOff := func(why reason.Reason, first time.Duration) {
 		if h.pause.at(now) == reason.None { // the requests under way fail together
@@ -144,27 +144,27 @@ func (b *Book) Heed(u weburl.URL, r intake.Result, now time.Time) {
 	}
 }
 
-// Spent notes what a prefetch of u brought.
-func (b *Book) Spent(u weburl.URL, page bool, r intake.Result, now time.Time) {
+// RecordPrefetch notes what a prefetch of u brought.
+func (b *BackoffTable) RecordPrefetch(u weburl.URL, page bool, r request.Result, now time.Time) {
 	h := b.hosts.Ensure(u.Host())
 	entry := b.urls.Ensure(u)
 	switch {
 	case r.RetryAfter > 0 || r.Status == http.StatusTooManyRequests || r.Why == reason.Challenge: // the host's pause covers it
 	case r.Status == http.StatusServiceUnavailable:
-		entry.rest.extend(reason.Declined, now, rest)
+		entry.coolDown.extend(reason.Declined, now, coolDown)
 	case r.Failed():
-		entry.rest.extend(reason.Backoff, now, errorRest)
+		entry.coolDown.extend(reason.Backoff, now, errorCoolDown)
 	case r.Why == reason.Address || r.Why == reason.SquidRefused:
-		entry.rest.extend(r.Why, now, rest)
+		entry.coolDown.extend(r.Why, now, coolDown)
 	case r.Why != reason.None:
-		entry.rest.extend(reason.Unstorable, now, rest)
+		entry.coolDown.extend(reason.Unstorable, now, coolDown)
 		if !page { // the engine judges such pages by whether their resources get used
-			h.resourceRest.count(&h.unstorable, hostUnstorable, reason.Unstorable, now)
+			h.resourceCoolDown.count(&h.unstorable, hostUnstorable, reason.Unstorable, now)
 		}
 	default:
-		entry.rest.count(&entry.unused, urlUnused, reason.Unused, now)
+		entry.coolDown.count(&entry.unused, urlUnused, reason.Unused, now)
 		if page {
-			h.rest.count(&h.unused, hostUnused, reason.Unused, now)
+			h.coolDown.count(&h.unused, hostUnused, reason.Unused, now)
 		} else {
 			h.unstorable = 0
 		}
@@ -172,9 +172,9 @@ func (b *Book) Spent(u weburl.URL, page bool, r intake.Result, now time.Time) {
 }
 
 // count starts a rest when a streak reaches limit. The try after it is shorter.
-func (b *ban) count(streak *int, limit int, why reason.Reason, now time.Time) {
+func (b *block) count(streak *int, limit int, why reason.Reason, now time.Time) {
 	if *streak++; *streak >= limit {
 		*streak = limit * 3 / 4
-		b.extend(why, now, rest)
+		b.extend(why, now, coolDown)
 	}
 }

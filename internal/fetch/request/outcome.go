@@ -1,4 +1,4 @@
-package intake
+package request
 
 import (
 	"context"
@@ -66,7 +66,7 @@ const (
 type Outcome struct {
 	Result
 	Bytes   int64               // of the body that was received
-	Outline *pagelinks.List     // nil if it leads to nothing
+	Links   *pagelinks.List     // nil if it leads to nothing
 	Expires httpcache.Timestamp // when the response goes stale; zero if it is not fresh
 	Meta    httpcache.Meta      // of what was kept
 	Shared  bool                // what is served once may go to each reader who asks for it
@@ -78,8 +78,8 @@ type Outcome struct {
 	Reach  Reach
 }
 
-// Passing reports whether the answer is about the moment, or a proxy on the way, and not about the URL.
-func (o Outcome) Passing() bool {
+// Transient reports whether the answer is about the moment, or a proxy on the way, and not about the URL.
+func (o Outcome) Transient() bool {
 	return o.Status >= http.StatusInternalServerError || o.Why == reason.Challenge ||
 		slices.Contains([]int{http.StatusProxyAuthRequired, http.StatusRequestTimeout, http.StatusTooManyRequests}, o.Status)
 }
@@ -91,8 +91,8 @@ func (o Outcome) Withdraws() bool {
 		!slices.Contains([]reason.Reason{reason.Challenge, reason.StoreDown, reason.Incomplete, reason.Undecodable}, o.Why)
 }
 
-// Because returns the outcome of an order that brought nothing.
-func Because(why reason.Reason) Outcome { return Outcome{Result: Result{Why: why}} }
+// NoResponse returns the outcome of an order that brought nothing.
+func NoResponse(why reason.Reason) Outcome { return Outcome{Result: Result{Why: why}} }
 
 // Failure returns the outcome of a fetch that gave no response.
 func Failure(err error) Outcome {
@@ -100,26 +100,26 @@ func Failure(err error) Outcome {
 	network, _ := errors.AsType[net.Error](err)
 	switch {
 	case errors.Is(err, fetcher.ErrOverload):
-		return Because(reason.Overload)
+		return NoResponse(reason.Overload)
 	case errors.Is(err, fetcher.ErrRefused):
-		return Because(reason.Address)
+		return NoResponse(reason.Address)
 	case errors.Is(err, fetcher.ErrNoRange):
-		return Because(reason.NoRange)
+		return NoResponse(reason.NoRange)
 	case errors.Is(err, fetcher.ErrTooLarge):
-		return Because(reason.TooLarge)
+		return NoResponse(reason.TooLarge)
 	case errors.Is(err, context.DeadlineExceeded) || network != nil && network.Timeout():
 		return unreached(reason.Timeout)
 	case errors.Is(err, fetcher.ErrIncomplete):
-		return Because(reason.Incomplete)
+		return NoResponse(reason.Incomplete)
 	case certificate:
-		return Because(reason.Certificate)
+		return NoResponse(reason.Certificate)
 	default:
 		return unreached(reason.Failed)
 	}
 }
 
 func unreached(why reason.Reason) Outcome {
-	out := Because(why)
+	out := NoResponse(why)
 	out.Reach = Unanswered
 	return out
 }

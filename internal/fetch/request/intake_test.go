@@ -1,4 +1,4 @@
-package intake
+package request
 
 import (
 	"cmp"
@@ -22,9 +22,9 @@ import (
 )
 
 func TestRequestIsABrowsersButAnonymous(t *testing.T) {
-	o := Order{
+	o := Spec{
 		Target: pagelinks.Target{URL: "https://cdn.test/f.woff2", Kind: parser.Font, CORS: true},
-		Reader: &Reader{UserAgent: "Fox", Language: "fr", Encoding: "gzip, br;q=0.9, dcb, dcz, *"}, From: "https://a.test/private/path",
+		Client: &Client{UserAgent: "Fox", Language: "fr", Encoding: "gzip, br;q=0.9, dcb, dcz, *"}, From: "https://a.test/private/path",
 	}
 	assert.Equal(t, http.Header{
 		"User-Agent": {"Fox"}, "Accept": {"*/*"}, "Accept-Language": {"fr"}, "Accept-Encoding": {"gzip, br;q=0.9"},
@@ -38,7 +38,7 @@ func TestRequestIsABrowsersButAnonymous(t *testing.T) {
 func TestChallengesAreToldFromArticlesAboutThem(t *testing.T) {
 	is := func(body, name, value string) bool {
 		header := http.Header{"Content-Type": {"text/html"}, name: {value}}
-		return challenge(httpcache.Response{Status: 200, Header: header, Body: []byte(body)}, time.Now())
+		return isChallenge(httpcache.Response{Status: 200, Header: header, Body: []byte(body)}, time.Now())
 	}
 	const check = "<title>Making sure you're NOT A BOT!</title>"
 	assert.True(t, is(check, "Cache-Control", "no-cache"))
@@ -55,10 +55,10 @@ func weigh(status int, body string, fields ...string) (*httpcache.Object, Outcom
 		header.Add(field[0], field[1])
 	}
 	browser := testenv.Browser("https://a.test", true)
-	o := &Order{Target: pagelinks.Target{URL: "https://a.test/next"}, From: "https://a.test/", Reader: &Reader{UserAgent: browser.Get("User-Agent")}}
-	j := Judge{Harmless: cookies.NewList(true, nil), Outline: func(weburl.URL, httpcache.Response) (*pagelinks.List, error) { return &pagelinks.List{}, nil }}
+	o := &Spec{Target: pagelinks.Target{URL: "https://a.test/next"}, From: "https://a.test/", Client: &Client{UserAgent: browser.Get("User-Agent")}}
+	j := Classifier{Harmless: cookies.NewList(true, nil), Links: func(weburl.URL, httpcache.Response) (*pagelinks.List, error) { return &pagelinks.List{}, nil }}
 	now := time.Now()
-	return j.Weigh(o, o.Header(), &fetcher.Response{Status: status, Header: header, Body: []byte(body), Sent: now, Received: now}, nil)
+	return j.Classify(o, o.Header(), &fetcher.Response{Status: status, Header: header, Body: []byte(body), Sent: now, Received: now}, nil)
 }
 
 func TestAResponseIsKeptWithoutItsHarmlessCookies(t *testing.T) {

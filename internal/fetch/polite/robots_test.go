@@ -1,4 +1,4 @@
-package robots
+package polite
 
 import (
 	"strings"
@@ -26,9 +26,9 @@ func TestRFC9309(t *testing.T) {
 		"several agents":   {all + "\nSitemap: /s\nUser-agent: x\n\nDisallow: /a", "/b", "/a"},
 		"before any group": {"Disallow: /a\n" + all, "/a", ""},
 		"untidy":           {"\ufeffUSER-AGENT :* # all\rnonsense\r\n\tdisallow : /a # why", "/b", "/a"},
-		"cut at the limit": {all + "Disallow: /\n" + strings.Repeat("#", MaxSize-35) + "\nAllow: /public", "", "/public /a"},
+		"cut at the limit": {all + "Disallow: /\n" + strings.Repeat("#", maxRobotsText-35) + "\nAllow: /public", "", "/public /a"},
 	} {
-		rules := Parse(c.text)
+		rules := parseRobots(c.text)
 		for target := range strings.FieldsSeq(c.allowed) {
 			assert.True(t, rules.Allows(target), "%s: %s", name, target)
 		}
@@ -39,9 +39,9 @@ func TestRFC9309(t *testing.T) {
 }
 
 func TestCrawlDelay(t *testing.T) {
-	assert.Equal(t, 1500*time.Millisecond, Parse("User-agent: x\nCrawl-delay: 9\nAllow: /\nUser-agent: *\nCrawl-delay: 1.5").Delay)
-	assert.Equal(t, time.Second, Parse("User-agent: *\nCrawl-delay: 1\n\nUser-agent: x\nCrawl-delay: 3600").Delay)
-	assert.Zero(t, Parse("User-agent: *\nCrawl-delay: NaN\nCrawl-delay: -1").Delay)
+	assert.Equal(t, 1500*time.Millisecond, parseRobots("User-agent: x\nCrawl-delay: 9\nAllow: /\nUser-agent: *\nCrawl-delay: 1.5").Delay)
+	assert.Equal(t, time.Second, parseRobots("User-agent: *\nCrawl-delay: 1\n\nUser-agent: x\nCrawl-delay: 3600").Delay)
+	assert.Zero(t, parseRobots("User-agent: *\nCrawl-delay: NaN\nCrawl-delay: -1").Delay)
 }
 
 func TestAdvice(t *testing.T) {
@@ -53,16 +53,16 @@ func TestAdvice(t *testing.T) {
 		`[{"user_agent":"*","fraction":"0.5"}]`:                                          1, `[{"user_agent":"*","fraction":[]}]`: 1, `[{"user_agent":"*","fraction":null}]`: 1,
 		`<html>`: 1,
 	} {
-		assert.InDelta(t, want, Advice([]byte(body)), 0, body)
+		assert.InDelta(t, want, parseAdvice([]byte(body)), 0, body)
 	}
 }
 
 func FuzzRobots(f *testing.F) {
 	f.Add("User-agent: *\nDisallow: /a*b$\nCrawl-delay: 1", "/a%2")
 	f.Fuzz(func(t *testing.T, text, target string) {
-		rules := Parse(text)
+		rules := parseRobots(text)
 		require.GreaterOrEqual(t, rules.Delay, time.Duration(0))
 		require.True(t, rules.Allows(target) || strings.Contains(strings.ToLower(text), "disallow"))
-		require.InDelta(t, 0.5, Advice([]byte(text)), 0.5)
+		require.InDelta(t, 0.5, parseAdvice([]byte(text)), 0.5)
 	})
 }

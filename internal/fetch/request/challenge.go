@@ -1,4 +1,4 @@
-package intake
+package request
 
 import (
 	"bytes"
@@ -14,9 +14,9 @@ import (
 // challengeLinks is the number of links from which a page is taken to be no bot check.
 const challengeLinks = 10
 
-// challenge reports whether a response is a bot check in place of the page.
+// isChallenge reports whether a response is a bot check in place of the page.
 // An article may quote the same words, but it has many links or is cacheable.
-func challenge(resp httpcache.Response, now time.Time) bool {
+func isChallenge(resp httpcache.Response, now time.Time) bool {
 	for _, name := range [...]string{"Cf-Mitigated", "X-Amzn-Waf-Action", "X-Vercel-Mitigated", "Sg-Captcha"} {
 		if len(resp.Header[name]) > 0 {
 			return true

@@ -1,5 +1,5 @@
 // Package guard decides which addresses a stranger's link may make us dial.
-package guard
+package httpclient
 
 import (
 	"errors"
@@ -22,9 +22,9 @@ type Guard struct {
 	public      *ssrf.Guardian
 }
 
-// New returns a guard. Where ranges of allow and deny overlap the narrower
+// NewGuard returns a guard. Where ranges of allow and deny overlap the narrower
 // wins, and deny wins a tie.
-func New(allow, deny []netip.Prefix) (*Guard, error) {
+func NewGuard(allow, deny []netip.Prefix) (*Guard, error) {
 	addresses, err := net.InterfaceAddrs()
 	if err != nil {
 		return nil, fmt.Errorf("list this host's addresses: %w", err)

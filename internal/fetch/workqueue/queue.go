@@ -1,5 +1,5 @@
 // Package workq orders work by priority, under limits for each host.
-package workq
+package workqueue
 
 import (
 	"time"

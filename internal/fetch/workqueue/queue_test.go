@@ -1,4 +1,4 @@
-package workq
+package workqueue
 
 import (
 	"testing"

@@ -1,4 +1,4 @@
-package permit
+package polite
 
 import (
 	"errors"
@@ -11,8 +11,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/intake"
-	"github.com/catalyst/catalyst/internal/robots"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
 const (
@@ -25,13 +24,13 @@ const (
 	retry      = 2 * time.Minute
 )
 
-// MaxFile is the largest of the two files that is fetched, whatever --max-object-size is.
-const MaxFile = 8 << 20
+// MaxPolicyFile is the largest of the two files that is fetched, whatever --max-object-size is.
+const MaxPolicyFile = 8 << 20
 
 // errNotFollowed means that the site has rules, at a URL that may not be fetched.
 var errNotFollowed = errors.New("robots.txt redirects to a URL that the link rules refuse")
 
-func (d *Desk) fetchRobots(u weburl.URL, redirects int, p *policy, done func()) {
+func (d *RobotsCache) fetchRobots(u weburl.URL, redirects int, p *policy, done func()) {
 	d.get(u, func(resp *fetcher.Response, err error) {
 		if err == nil && httpcache.IsRedirect(resp.Status) && redirects < maxRedirects {
 			next, ok := u.Follow(resp.Header.Get("Location"))
@@ -60,9 +59,9 @@ func (p *policy) readRobots(resp *fetcher.Response, err error, now time.Time) {
 			p.unreachable(nil, err, now)
 			return
 		}
-		p.rules = robots.Parse(string(text))
+		p.rules = parseRobots(string(text))
 	}
-	p.believe(resp, longest, now)
+	p.keepFor(resp, longest, now)
 }
 
 func (p *policy) readAdvice(resp *fetcher.Response, err error, now time.Time) {
@@ -75,10 +74,10 @@ func (p *policy) readAdvice(resp *fetcher.Response, err error, now time.Time) {
 		return
 	}
 	p.intranet = resp.Intranet // this request follows no redirect, so it went to the origin itself
-	if mediaType, _, _ := mime.ParseMediaType(resp.Header.Get("Content-Type")); resp.Status/100 == 2 && mediaType == robots.AdviceType {
+	if mediaType, _, _ := mime.ParseMediaType(resp.Header.Get("Content-Type")); resp.Status/100 == 2 && mediaType == adviceType {
 		text, _ := body(resp)
-		p.share = robots.Advice(text)
-		p.believe(resp, adviceLife, now)
+		p.share = parseAdvice(text)
+		p.keepFor(resp, adviceLife, now)
 	}
 }
 
@@ -86,8 +85,8 @@ func body(resp *fetcher.Response) ([]byte, error) {
 	return coding.Decode(resp.Body, resp.Header.Get("Content-Encoding"), httpcache.MaxDecoded)
 }
 
-// believe shortens the policy's life to that of one of its files.
-func (p *policy) believe(resp *fetcher.Response, life time.Duration, now time.Time) {
+// keepFor shortens the policy's life to that of one of its files.
+func (p *policy) keepFor(resp *fetcher.Response, life time.Duration, now time.Time) {
 	if stated, ok := httpcache.Lifetime(resp.Header, now); ok && resp.Status/100 == 2 {
 		life = min(max(stated, shortest), longest)
 	}
@@ -100,10 +99,10 @@ func (p *policy) believe(resp *fetcher.Response, life time.Duration, now time.Ti
 func (p *policy) unreachable(resp *fetcher.Response, err error, now time.Time) {
 	why, wait := reason.Unreachable, retry
 	if err == nil {
-		if asked := intake.RetryAfter(resp.Status, resp.Header, now); asked > 0 {
+		if asked := request.RetryAfter(resp.Status, resp.Header, now); asked > 0 {
 			why, wait = reason.RetryAfter, asked
 		}
-	} else if cause := intake.Failure(err).Why; cause == reason.Address || cause == reason.Certificate {
+	} else if cause := request.Failure(err).Why; cause == reason.Address || cause == reason.Certificate {
 		why, wait = cause, shortest
 	} else if cause == reason.Overload {
 		why, wait = cause, time.Second
