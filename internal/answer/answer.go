@@ -16,11 +16,11 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/keep/store"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/shrink"
-	"github.com/catalyst/catalyst/internal/store"
 	"github.com/catalyst/catalyst/internal/uplink"
 )
 

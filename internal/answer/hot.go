@@ -6,7 +6,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/index"
+	"github.com/catalyst/catalyst/internal/keep/index"
 )
 
 const hotBytes = 32 << 20

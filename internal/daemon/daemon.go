@@ -26,13 +26,13 @@ import (
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/icap"
+	"github.com/catalyst/catalyst/internal/keep/store"
 	"github.com/catalyst/catalyst/internal/longterm"
 	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/observe/feed"
 	"github.com/catalyst/catalyst/internal/prefetch"
 	"github.com/catalyst/catalyst/internal/sibling"
 	"github.com/catalyst/catalyst/internal/status"
-	"github.com/catalyst/catalyst/internal/store"
 )
 
 // Config is what a daemon is started with.

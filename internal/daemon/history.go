@@ -13,7 +13,7 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/store"
+	"github.com/catalyst/catalyst/internal/keep/store"
 )
 
 // history is the click history with its way to the disk. It is loaded under any

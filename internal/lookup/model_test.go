@@ -20,7 +20,7 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 	"github.com/catalyst/catalyst/internal/gain"
-	"github.com/catalyst/catalyst/internal/index"
+	"github.com/catalyst/catalyst/internal/keep/index"
 	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/prefetch"

@@ -12,7 +12,7 @@ import (
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/fetch/request"
-	"github.com/catalyst/catalyst/internal/store"
+	"github.com/catalyst/catalyst/internal/keep/store"
 )
 
 func (w *world) FromOrigin(j *engine.Job) {

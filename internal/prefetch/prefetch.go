@@ -16,7 +16,7 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
-	"github.com/catalyst/catalyst/internal/store"
+	"github.com/catalyst/catalyst/internal/keep/store"
 )
 
 const (
@@ -171,7 +171,7 @@ func (w *world) Obstacle(u weburl.URL) reason.Reason {
 		return reason.None
 	case u.Secure() && !w.cfg.ServesHTTPS():
 		return reason.NoHTTPS
-	case w.cfg.Store.Trouble() != nil:
+	case w.cfg.Store.WriteError() != nil:
 		return reason.StoreDown
 	default:
 		return reason.None

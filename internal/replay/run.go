@@ -17,7 +17,7 @@ import (
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
-	"github.com/catalyst/catalyst/internal/index"
+	"github.com/catalyst/catalyst/internal/keep/index"
 	"github.com/catalyst/catalyst/internal/lastmile"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/parser"

@@ -13,7 +13,7 @@ import (
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
-	"github.com/catalyst/catalyst/internal/index"
+	"github.com/catalyst/catalyst/internal/keep/index"
 	"github.com/catalyst/catalyst/internal/lookup"
 )
 

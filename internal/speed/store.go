@@ -18,9 +18,9 @@ import (
 	"github.com/catalyst/catalyst/icp"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/database"
+	"github.com/catalyst/catalyst/internal/keep/database"
+	"github.com/catalyst/catalyst/internal/keep/store"
 	"github.com/catalyst/catalyst/internal/status"
-	"github.com/catalyst/catalyst/internal/store"
 )
 
 // smallObject makes a million of them fill about the default store.

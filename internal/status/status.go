@@ -14,9 +14,9 @@ import (
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
 	"github.com/catalyst/catalyst/internal/icap"
+	"github.com/catalyst/catalyst/internal/keep/store"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/feed"
-	"github.com/catalyst/catalyst/internal/store"
 )
 
 // Report counts from the start of the process. Its JSON names are kept for good.

@@ -8,7 +8,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
-	"github.com/catalyst/catalyst/internal/database"
+	"github.com/catalyst/catalyst/internal/keep/database"
 )
 
 // repair replaces a damaged database with a new one, and copies over the objects that are whole.

@@ -74,7 +74,7 @@ func served(t *testing.T, s *Store, objects []*httpcache.Object) (n int) {
 func awaitSound(t *testing.T, s *Store, objects []*httpcache.Object) {
 	t.Helper()
 	testenv.Await(t, "a store that serves all that it lists", func() bool {
-		return served(t, s, objects) == s.Stats().Objects && s.Trouble() == nil && s.files.Load().damaged == nil
+		return served(t, s, objects) == s.Stats().Objects && s.WriteError() == nil && s.files.Load().damaged == nil
 	})
 }
 

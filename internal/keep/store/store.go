@@ -19,8 +19,8 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/database"
-	"github.com/catalyst/catalyst/internal/index"
+	"github.com/catalyst/catalyst/internal/keep/database"
+	"github.com/catalyst/catalyst/internal/keep/index"
 )
 
 // Errors of Get and Put, besides those of package database.
@@ -90,14 +90,14 @@ func (s *Store) Stats() Stats {
 	s.mu.RLock()
 	stats := Stats{Objects: s.index.Len(), Bytes: s.index.Size(), Capacity: s.cfg.Size}
 	s.mu.RUnlock()
-	if err := s.Trouble(); err != nil {
+	if err := s.WriteError(); err != nil {
 		stats.Trouble = err.Error()
 	}
 	return stats
 }
 
-// Trouble returns why nothing can be stored just now, or nil.
-func (s *Store) Trouble() error {
+// WriteError returns why nothing can be stored just now, or nil.
+func (s *Store) WriteError() error {
 	err := s.current().Trouble()
 	if s.low.Load() || errors.Is(err, database.ErrNotFound) { // there was no room to create one
 		return database.ErrFull
@@ -160,7 +160,7 @@ func (s *Store) drop(i id, received httpcache.Timestamp) {
 // Put stores o in place of any other version, unless outdated, which may be nil, says by then that
 // it must not be served. Whoever makes outdated true must call Remove afterwards.
 func (s *Store) Put(o *httpcache.Object, outdated func() bool) error {
-	if err := s.Trouble(); err != nil {
+	if err := s.WriteError(); err != nil {
 		return err
 	}
 	i, value := idOf([]byte(o.URL)), encodeObject(o)

@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
-	"github.com/catalyst/catalyst/internal/database"
+	"github.com/catalyst/catalyst/internal/keep/database"
 	"github.com/catalyst/catalyst/internal/testdisk"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
@@ -64,7 +64,7 @@ func TestADiskThatFillsInMidWriteRecovers(t *testing.T) {
 			lack(disk).Store(true)
 			n := 100
 			testenv.Await(t, "writes to stop", func() bool { n++; return s.Put(object(n, 100_000), nil) != nil })
-			testenv.Await(t, "the cause", func() bool { return errors.Is(s.Trouble(), database.ErrFull) })
+			testenv.Await(t, "the cause", func() bool { return errors.Is(s.WriteError(), database.ErrFull) })
 			assert.Equal(t, 1, served(t, s, objects[19:]), "hits go on")
 			lack(disk).Store(false)
 			testenv.Await(t, "recovery", func() bool { return s.Put(object(50, 1), nil) == nil })
@@ -84,7 +84,7 @@ func TestAStartOnAFullDiskServesHitsAndStoresOnceThereIsRoom(t *testing.T) {
 			require.NoError(t, open(t, cfg).Close(), "it can be stopped")
 			s = open(t, cfg)
 			defer s.Close()
-			require.ErrorIs(t, s.Trouble(), database.ErrFull)
+			require.ErrorIs(t, s.WriteError(), database.ErrFull)
 			assert.Len(t, objects, served(t, s, objects))
 
 			_, err := s.PurgeURLs(objects[0].URL)
@@ -134,7 +134,7 @@ func TestACompactionThatWaitsForRoomCanBeStopped(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	ended := make(chan error)
 	go func() { ended <- s.compact(ctx) }()
-	testenv.Await(t, "it to wait", func() bool { return s.Trouble() != nil })
+	testenv.Await(t, "it to wait", func() bool { return s.WriteError() != nil })
 	cancel()
 	require.ErrorIs(t, <-ended, context.Canceled)
 	require.NoError(t, s.Close())
@@ -177,7 +177,7 @@ func TestAStoreThatFillsItsDiskMakesRoom(t *testing.T) {
 	s = open(t, cfg)
 	defer s.Close()
 	require.Less(t, s.room(), 0.25)
-	testenv.Await(t, "room", func() bool { return s.room() >= 1 && s.Trouble() == nil })
+	testenv.Await(t, "room", func() bool { return s.room() >= 1 && s.WriteError() == nil })
 	assert.Positive(t, s.Stats().Objects)
 }
 
@@ -204,6 +204,6 @@ func TestAWriteThatStallsDoesNotCostTheObjectThatItReplaces(t *testing.T) {
 	require.ErrorIs(t, s.Put(newer, func() bool { <-resume; return false }), database.ErrStalled)
 	assert.Equal(t, 1, served(t, s, objects[3:4]))
 	close(resume)
-	testenv.Await(t, "the write", func() bool { return s.Trouble() == nil })
+	testenv.Await(t, "the write", func() bool { return s.WriteError() == nil })
 	assert.Equal(t, 1, served(t, s, []*httpcache.Object{newer}))
 }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/index"
+	"github.com/catalyst/catalyst/internal/keep/index"
 )
 
 // The format, whose version is formatVersion. Each object has two keys, which

@@ -16,7 +16,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
-	"github.com/catalyst/catalyst/internal/database"
+	"github.com/catalyst/catalyst/internal/keep/database"
 )
 
 // historySpace starts the key of each record of the click history. Record zero holds their version.

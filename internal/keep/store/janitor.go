@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/database"
+	"github.com/catalyst/catalyst/internal/keep/database"
 )
 
 const (
@@ -63,7 +63,7 @@ func pause(ctx context.Context) bool {
 }
 
 func (j *janitor) report() {
-	trouble := j.Trouble()
+	trouble := j.WriteError()
 	switch {
 	case errors.Is(trouble, database.ErrDamaged): // repair has said so
 		return

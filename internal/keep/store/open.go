@@ -11,8 +11,8 @@ import (
 	"github.com/cockroachdb/pebble/v2/bloom"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
-	"github.com/catalyst/catalyst/internal/database"
-	"github.com/catalyst/catalyst/internal/index"
+	"github.com/catalyst/catalyst/internal/keep/database"
+	"github.com/catalyst/catalyst/internal/keep/index"
 )
 
 // Open opens or creates the store, and rebuilds its index. Damage does not stop it, nor does a full disk.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
-	"github.com/catalyst/catalyst/internal/database"
+	"github.com/catalyst/catalyst/internal/keep/database"
 )
 
 // save makes sure that no crash brings back an object that was invalidated. If the

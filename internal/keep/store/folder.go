@@ -13,7 +13,7 @@ import (
 	"syscall"
 
 	"github.com/catalyst/catalyst/internal/base/textfile"
-	"github.com/catalyst/catalyst/internal/database"
+	"github.com/catalyst/catalyst/internal/keep/database"
 )
 
 const (
