@@ -18,8 +18,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/keep/store"
 	"github.com/catalyst/catalyst/internal/lead"
-	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
 	"github.com/catalyst/catalyst/internal/shrink"
 	"github.com/catalyst/catalyst/internal/uplink"
 )
@@ -82,11 +82,11 @@ func (d *Desk) Offline() bool { return d.cfg.Load().Uplink.Down() }
 // Access returns what a request's cookies and credentials allow it to be given.
 func (d *Desk) Access(r httpcache.Request) httpcache.Access {
 	r.Offline = d.Offline()
-	return d.cache.Readers.Access(r, time.Now()).Under(d.cache.Level())
+	return d.cache.CookieRule.Access(r, time.Now()).Under(d.cache.Level())
 }
 
 // Passed notes a request that goes on to the origin.
-func (d *Desk) Passed(r httpcache.Request) { d.cache.Readers.Passed(r, time.Now()) }
+func (d *Desk) Passed(r httpcache.Request) { d.cache.CookieRule.Passed(r, time.Now()) }
 
 // Offers reports whether ICP is to say HIT.
 func (d *Desk) Offers(url []byte) bool { return d.Has(url) && !d.cache.LeftToSquid(url, time.Now()) }

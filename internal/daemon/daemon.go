@@ -25,13 +25,13 @@ import (
 	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/gain"
-	"github.com/catalyst/catalyst/internal/icap"
 	"github.com/catalyst/catalyst/internal/keep/store"
 	"github.com/catalyst/catalyst/internal/longterm"
-	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/observe/feed"
 	"github.com/catalyst/catalyst/internal/prefetch"
-	"github.com/catalyst/catalyst/internal/sibling"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
+	"github.com/catalyst/catalyst/internal/serve/ports"
+
 	"github.com/catalyst/catalyst/internal/status"
 )
 
@@ -52,7 +52,7 @@ type Daemon struct {
 	changing   sync.Mutex // one change of the settings at a time
 	reloadNote atomic.Pointer[string]
 	started    time.Time
-	ports      ports
+	sockets    sockets
 
 	store   *store.Store
 	cache   *lookup.Cache
@@ -62,7 +62,7 @@ type Daemon struct {
 	desk    *answer.Desk
 	ready   atomic.Bool // the index is loaded, and all of the above exist
 	icp     icp.Server
-	icap    icap.Server
+	icap    ports.ICAPServer
 	feed    feed.Server
 	saver   *feed.Saver // nil without --save-feed
 	history history
@@ -95,14 +95,14 @@ func Start(ctx context.Context, cfg Config) (*Daemon, error) {
 
 func (d *Daemon) start(ctx context.Context, s *config.Settings) error {
 	// A large index takes seconds to load, and Squid must not wait on its queries meanwhile.
-	if err := d.ports.listenICP(ctx, s); err != nil {
+	if err := d.sockets.listenICP(ctx, s); err != nil {
 		return err
 	}
 	d.icp.Allow, d.icp.Has = wire.Peers(s.AllowPeer).Allows, d.query
 	answering, stop := context.WithCancel(context.WithoutCancel(ctx))
-	d.ports.stopICP = stop
+	d.sockets.stopICP = stop
 	d.serving.Go(func() {
-		if err := d.icp.Serve(answering, d.ports.icp); err != nil {
+		if err := d.icp.Serve(answering, d.sockets.icp); err != nil {
 			d.cfg.Log.Error("the ICP port has failed", "error", err)
 		}
 	})
@@ -117,7 +117,7 @@ func (d *Daemon) start(ctx context.Context, s *config.Settings) error {
 		err = d.loadHoard(s)
 	}
 	if err == nil {
-		err = d.ports.listen(ctx, s)
+		err = d.sockets.listen(ctx, s)
 	}
 	if err == nil {
 		d.serve(answering, s, token)
@@ -171,10 +171,10 @@ func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 	adminServer := &http.Server{Handler: admin.Handler(d, token), ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute}
 	d.closers = append(d.closers, adminServer.Close)
 	d.ready.Store(true)
-	d.serving.Go(func() { sibling.Serve(guarded(d.ports.http), d.desk.AnswerSibling) })
-	d.serving.Go(func() { d.icap.Serve(guarded(d.ports.icap)) })
-	d.serving.Go(func() { d.feed.Serve(guarded(d.ports.feed)) })
-	d.serving.Go(func() { _ = adminServer.Serve(netutil.LimitListener(d.ports.admin, admin.MaxConns)) })
+	d.serving.Go(func() { ports.ServeSibling(guarded(d.sockets.http), d.desk.AnswerSibling) })
+	d.serving.Go(func() { d.icap.Serve(guarded(d.sockets.icap)) })
+	d.serving.Go(func() { d.feed.Serve(guarded(d.sockets.feed)) })
+	d.serving.Go(func() { _ = adminServer.Serve(netutil.LimitListener(d.sockets.admin, admin.MaxConns)) })
 	d.serving.Go(d.relayNews)
 	d.serving.Go(func() { d.keepHistory(ctx) })
 	d.serving.Go(d.tick)
@@ -194,7 +194,7 @@ func (d *Daemon) tick() {
 // Close stops promising hits, lets those in transfer finish, and closes the store.
 func (d *Daemon) Close() (err error) {
 	d.ready.Store(false)
-	d.ports.close()
+	d.sockets.close()
 	close(d.news.stop)
 	d.serving.Wait()
 	for _, closer := range slices.Backward(d.closers) {

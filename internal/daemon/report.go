@@ -17,8 +17,8 @@ func (d *Daemon) Status() *status.Report {
 		DryRun: s.DryRun, MaxTraffic: s.MaxTraffic, Node: s.Node,
 		ServeOnce: s.ServeOnce.String(), HarmlessCookies: append([]string{}, s.HarmlessCookies...), BuiltInCookies: s.BuiltInCookies,
 		Addresses: status.Addresses{
-			HTTP: d.ports.http.Addr().String(), ICP: d.ports.icp.LocalAddr().String(), Feed: d.ports.feed.Addr().String(),
-			ICAP: d.ports.icap.Addr().String(), Admin: d.ports.admin.Addr().String(),
+			HTTP: d.sockets.http.Addr().String(), ICP: d.sockets.icp.LocalAddr().String(), Feed: d.sockets.feed.Addr().String(),
+			ICAP: d.sockets.icap.Addr().String(), Admin: d.sockets.admin.Addr().String(),
 			Squid: s.Squids[0].HTTP.String(), SquidICP: s.Squids[0].ICP.String(),
 		},
 		Strangers: d.strangers.Load(), Feed: d.feed.Stats(), ICP: d.icp.Stats(), ICAP: d.icap.Stats(), Answers: d.desk.Stats(),

@@ -11,8 +11,8 @@ import (
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/hints"
 	"github.com/catalyst/catalyst/internal/hoard"
-	"github.com/catalyst/catalyst/internal/icap"
 	"github.com/catalyst/catalyst/internal/prefetch"
+	"github.com/catalyst/catalyst/internal/serve/ports"
 	"github.com/catalyst/catalyst/internal/shrink"
 	"github.com/catalyst/catalyst/internal/status"
 	"github.com/catalyst/catalyst/internal/uplink"
@@ -69,7 +69,7 @@ func (p *slowLinks) report() status.SlowLinks {
 }
 
 // hinter returns the function that the ICAP service asks about each request while hints are on.
-func (d *Daemon) hinter() func() icap.Hinter {
+func (d *Daemon) hinter() func() ports.Hinter {
 	named := hints.NewNamed()
 	hint := func(r httpcache.Request) (link string, hinted bool) {
 		if !hints.Navigation(r) {
@@ -80,7 +80,7 @@ func (d *Daemon) hinter() func() icap.Hinter {
 		named.Add(links)
 		return hints.Field(links), false
 	}
-	return func() icap.Hinter {
+	return func() ports.Hinter {
 		if !d.settings.Load().Hints {
 			return nil
 		}

@@ -7,8 +7,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/copies"
 	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
 
 const (
@@ -83,7 +83,7 @@ func (j *Job) fetchedCopy(out request.Outcome, now time.Time) {
 		j.e.manners.RecordPrefetch(j.URL, j.Kind == pagelinks.Page, out.Result, now)
 	}
 	j.e.world.Forget(j.URL) // any shared copy is older
-	j.e.cfg.Cache.Copies.Add(j.URL, j.Client.Addr, copies.Copy{
-		Key: j.CopyKey(), Meta: out.Meta, Sent: j.sent, Shared: out.Shared, For: copies.Browser{Agent: j.Client.UserAgent, Language: j.Client.Language},
+	j.e.cfg.Cache.Copies.Add(j.URL, j.Client.Addr, lookup.Copy{
+		Key: j.CopyKey(), Meta: out.Meta, Sent: j.sent, Shared: out.Shared, For: lookup.Browser{Agent: j.Client.UserAgent, Language: j.Client.Language},
 	}, now)
 }

@@ -24,8 +24,8 @@ import (
 	"github.com/catalyst/catalyst/internal/hoard"
 	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/longterm"
-	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/mesh"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
 
 	"github.com/catalyst/catalyst/internal/uplink"
 )

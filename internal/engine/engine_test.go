@@ -20,9 +20,9 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/fetch/request"
-	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/mesh"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
 
 	"github.com/catalyst/catalyst/parser"
 )

@@ -105,7 +105,7 @@ func (e *Engine) invalidate(u weburl.URL) {
 func (e *Engine) view(r *accesslog.Record) {
 	reader, page := browser(r), weburl.URL(strings.Clone(string(r.URL)))
 	e.commonest.add(reader)
-	reader.Addr, reader.Access = r.Client, e.cfg.Cache.Readers.LoggedAccess(r, e.world.Now())
+	reader.Addr, reader.Access = r.Client, e.cfg.Cache.CookieRule.LoggedAccess(r, e.world.Now())
 	key, round := readerKey{reader.Addr, reader.UserAgent}, e.newRound(page, &reader)
 	personal, ours := r.Personal(), e.cfg.Mesh.Owns(round.site)
 	// Over plain HTTP no header tells a frame from a page.

@@ -93,7 +93,7 @@ func (j *Job) fetched(out request.Outcome) {
 // noteETag lets a reader's response with the same ETag prove that their cookies do not matter.
 func (j *Job) noteETag(out request.Outcome) {
 	if j.Kind == pagelinks.Page && !j.ThroughSquid {
-		j.e.cfg.Cache.Readers.Fetched(j.URL, out.ETag)
+		j.e.cfg.Cache.CookieRule.Fetched(j.URL, out.ETag)
 	}
 }
 

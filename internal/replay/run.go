@@ -105,7 +105,7 @@ func (n *run) request(r *accesslog.Record, headers bool) {
 	req := httpcache.Request{Method: r.Method, URL: r.URL, Client: r.Client}
 	access := httpcache.NoCookies
 	if headers {
-		req.Header, access = r.RequestHeader(), n.cache.Readers.LoggedAccess(r, n.now).Under(n.cache.Level())
+		req.Header, access = r.RequestHeader(), n.cache.CookieRule.LoggedAccess(r, n.now).Under(n.cache.Level())
 	}
 	kind := parser.Image
 	if r.Page() {
@@ -231,7 +231,7 @@ func (n *run) answer(r *accesslog.Record, req httpcache.Request, access httpcach
 		n.partial++
 	}
 	if asked && r.Cookies() == cookies.Other {
-		n.cache.Readers.Passed(req, n.now)
+		n.cache.CookieRule.Passed(req, n.now)
 	}
 	if asked && sibling {
 		n.cache.Refused(req, n.now)

@@ -14,7 +14,7 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 	"github.com/catalyst/catalyst/internal/keep/index"
-	"github.com/catalyst/catalyst/internal/lookup"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
 
 type squidCopy struct {

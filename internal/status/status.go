@@ -13,10 +13,10 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
-	"github.com/catalyst/catalyst/internal/icap"
 	"github.com/catalyst/catalyst/internal/keep/store"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/feed"
+	"github.com/catalyst/catalyst/internal/serve/ports"
 )
 
 // Report counts from the start of the process. Its JSON names are kept for good.
@@ -49,7 +49,7 @@ type Report struct {
 	History  predict.Stats         `json:"history"`
 	Feed     feed.Stats            `json:"feed"`
 	ICP      icp.Stats             `json:"icp"`
-	ICAP     icap.Stats            `json:"icap"`
+	ICAP     ports.ICAPStats       `json:"icap"`
 	Squid    httpclient.SquidStats `json:"squid"`
 
 	SlowLinks SlowLinks `json:"slow_links"`

@@ -141,7 +141,7 @@ func TestASignedInReaderGetsNoAnonymousPageThatASharedCacheCouldNotGive(t *testi
 			switch fate := rapid.IntRange(0, 12).Draw(t, "line"); fate {
 			case 9: // lost in silence
 			case 10:
-				c.cache.Readers.FeedLost(c.now)
+				c.cache.CookieRule.FeedLost(c.now)
 			case 11, 12:
 				c.After(map[int]time.Duration{11: 2 * time.Second, 12: 15 * time.Second}[fate], observe)
 			default:

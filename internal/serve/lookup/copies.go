@@ -1,7 +1,7 @@
 // Package copies records which reader may be given which copy of a response that
 // is served once. The bodies are in the store, each under a key of its own, and
 // no client's address reaches the disk. It does no I/O and is told the time.
-package copies
+package lookup
 
 import (
 	"cmp"
@@ -48,60 +48,60 @@ func (b Browser) like(other Browser) bool {
 	return strings.Contains(b.Agent, "Mobi") == strings.Contains(other.Agent, "Mobi") && (b.Language == other.Language || b.Language == "" || other.Language == "")
 }
 
-// page is the copies of one URL.
-type page struct {
+// urlCopies is the copies of one URL.
+type urlCopies struct {
 	url             weburl.URL
 	shared          *Copy // the latest
 	grants, waiting int   // all, and those that are not used yet
 }
 
-type reader struct {
-	page   *page
+type grantee struct {
+	page   *urlCopies
 	client netip.Addr
 }
 
 // grant is one reader's right to one copy.
 type grant struct {
-	reader
+	grantee
 	copy *Copy
 	used bool
 }
 
-// Table is safe for concurrent use.
-type Table struct {
+// Copies is safe for concurrent use.
+type Copies struct {
 	mu     sync.RWMutex
-	pages  map[weburl.URL]*page
-	grants map[reader]*grant
+	pages  map[weburl.URL]*urlCopies
+	grants map[grantee]*grant
 	order  []*grant // the oldest first, with those that were replaced
 	// When each client last submitted a form to each site.
 	forms container.HashedLRU[string, time.Time]
 	gap   time.Time // when the feed last lost lines, which may have been of forms
 }
 
-// New returns an empty table.
-func New() *Table {
-	return &Table{pages: map[weburl.URL]*page{}, grants: map[reader]*grant{}, forms: container.NewHashedLRU[string, time.Time](maxForms)}
+// newCopies returns an empty table.
+func newCopies() *Copies {
+	return &Copies{pages: map[weburl.URL]*urlCopies{}, grants: map[grantee]*grant{}, forms: container.NewHashedLRU[string, time.Time](maxForms)}
 }
 
 // Add gives a client the copy of u that was just fetched for it, in place of any older one.
-func (t *Table) Add(u weburl.URL, client netip.Addr, c Copy, now time.Time) {
+func (t *Copies) Add(u weburl.URL, client netip.Addr, c Copy, now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.expire(now)
 	p := t.pages[u]
 	if p == nil {
-		p = &page{url: u}
+		p = &urlCopies{url: u}
 		t.pages[u] = p
 	}
 	if p.shared = nil; c.Shared {
 		p.shared = &c
 	}
-	t.give(reader{p, client}, &c)
+	t.give(grantee{p, client}, &c)
 }
 
 // Reserve returns the key of a copy that will be there for the client's next click: its
 // own, or a shared one that it now joins. Request returns the fields that it would send.
-func (t *Table) Reserve(u weburl.URL, client netip.Addr, request func() http.Header, now time.Time) (weburl.URL, bool) {
+func (t *Copies) Reserve(u weburl.URL, client netip.Addr, request func() http.Header, now time.Time) (weburl.URL, bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.expire(now)
@@ -113,11 +113,11 @@ func (t *Table) Reserve(u weburl.URL, client netip.Addr, request func() http.Hea
 	suits := func(c *Copy) bool {
 		return c != nil && c.Meta.Fresh(now.Add(renewBelow)) && !t.beforeForm(c, u, client) && c.Meta.Selects(header) && c.For.like(BrowserOf(header))
 	}
-	switch g := t.grants[reader{p, client}]; {
+	switch g := t.grants[grantee{p, client}]; {
 	case g != nil && !g.used && suits(g.copy):
 		return g.copy.Key, true
 	case suits(p.shared) && (g == nil || g.copy != p.shared):
-		t.give(reader{p, client}, p.shared)
+		t.give(grantee{p, client}, p.shared)
 		return p.shared.Key, true
 	default:
 		return "", false
@@ -125,7 +125,7 @@ func (t *Table) Reserve(u weburl.URL, client netip.Addr, request func() http.Hea
 }
 
 // Has reports whether any reader has a copy of url waiting. It allocates nothing.
-func (t *Table) Has(url []byte) bool {
+func (t *Copies) Has(url []byte) bool {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	p := t.pages[weburl.URL(url)]
@@ -133,12 +133,12 @@ func (t *Table) Has(url []byte) bool {
 }
 
 // Find returns the key of the client's copy of u, or why it has none.
-func (t *Table) Find(r httpcache.Request) (weburl.URL, reason.Reason) {
+func (t *Copies) Find(r httpcache.Request) (weburl.URL, reason.Reason) {
 	u, client := r.URL, r.Client
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	p := t.pages[u]
-	switch g := t.grants[reader{p, client}]; {
+	switch g := t.grants[grantee{p, client}]; {
 	case p == nil || p.waiting == 0:
 		return "", reason.Absent
 	case g == nil || g.used || !g.copy.For.like(BrowserOf(r.Header)):
@@ -152,10 +152,10 @@ func (t *Table) Find(r httpcache.Request) (weburl.URL, reason.Reason) {
 
 // Claim uses up the client's right to the copy under key, and reports whether it had one.
 // Last says that nobody else can be given that copy.
-func (t *Table) Claim(u weburl.URL, client netip.Addr, key weburl.URL) (last, ok bool) {
+func (t *Copies) Claim(u weburl.URL, client netip.Addr, key weburl.URL) (last, ok bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	g := t.grants[reader{t.pages[u], client}]
+	g := t.grants[grantee{t.pages[u], client}]
 	if g == nil || g.used || g.copy.Key != key {
 		return false, false
 	}
@@ -164,11 +164,11 @@ func (t *Table) Claim(u weburl.URL, client netip.Addr, key weburl.URL) (last, ok
 }
 
 // Revoke ends a client's right to its copy of u, as when it has had a newer response from elsewhere.
-func (t *Table) Revoke(u weburl.URL, client netip.Addr) {
+func (t *Copies) Revoke(u weburl.URL, client netip.Addr) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	p := t.pages[u]
-	if g := t.grants[reader{p, client}]; g != nil {
+	if g := t.grants[grantee{p, client}]; g != nil {
 		g.use()
 	}
 	if p != nil {
@@ -178,43 +178,43 @@ func (t *Table) Revoke(u weburl.URL, client netip.Addr) {
 
 // FormSubmitted keeps from a client every copy on a site whose fetch has begun,
 // since the form may have changed any page there.
-func (t *Table) FormSubmitted(client netip.Addr, site string, now time.Time) {
+func (t *Copies) FormSubmitted(client netip.Addr, site string, now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	*t.forms.Ensure(client.String() + " " + site) = now
 }
 
-func (t *Table) beforeForm(c *Copy, u weburl.URL, client netip.Addr) bool {
+func (t *Copies) beforeForm(c *Copy, u weburl.URL, client netip.Addr) bool {
 	return c.Sent.Before(t.gap) || c.Sent.Before(t.lastForm(client, u))
 }
 
 // LastForm returns when a client last submitted a form to the site of u, or the zero time.
-func (t *Table) LastForm(client netip.Addr, u weburl.URL) time.Time {
+func (t *Copies) LastForm(client netip.Addr, u weburl.URL) time.Time {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	return t.lastForm(client, u)
 }
 
-func (t *Table) lastForm(client netip.Addr, u weburl.URL) time.Time {
+func (t *Copies) lastForm(client netip.Addr, u weburl.URL) time.Time {
 	return *cmp.Or(t.forms.Get(client.String()+" "+u.Site()), new(time.Time))
 }
 
 // FeedLost withholds every copy so far.
-func (t *Table) FeedLost(now time.Time) {
+func (t *Copies) FeedLost(now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.gap = now
 }
 
 // Remove takes every reader's copy of u away. The store drops the bodies as they expire.
-func (t *Table) Remove(u weburl.URL) {
+func (t *Copies) Remove(u weburl.URL) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	delete(t.pages, u)
 }
 
 // Purge removes the copies of the URLs that match, and returns their keys.
-func (t *Table) Purge(match func(weburl.URL) bool) (keys []weburl.URL) {
+func (t *Copies) Purge(match func(weburl.URL) bool) (keys []weburl.URL) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, g := range t.order {
@@ -227,19 +227,19 @@ func (t *Table) Purge(match func(weburl.URL) bool) (keys []weburl.URL) {
 }
 
 // Expire forgets the copies whose time is up.
-func (t *Table) Expire(now time.Time) {
+func (t *Copies) Expire(now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.expire(now)
 }
 
-func (t *Table) expire(now time.Time) {
+func (t *Copies) expire(now time.Time) {
 	for len(t.order) >= maxGrants || len(t.order) > 0 && !t.order[0].copy.Meta.Fresh(now) {
 		g := t.order[0]
 		t.order[0], t.order = nil, t.order[1:]
 		g.use()
-		if t.grants[g.reader] == g {
-			delete(t.grants, g.reader)
+		if t.grants[g.grantee] == g {
+			delete(t.grants, g.grantee)
 		}
 		g.page.grants--
 		if g.page.grants == 0 && t.pages[g.page.url] == g.page {
@@ -248,11 +248,11 @@ func (t *Table) expire(now time.Time) {
 	}
 }
 
-func (t *Table) give(to reader, c *Copy) {
+func (t *Copies) give(to grantee, c *Copy) {
 	if old := t.grants[to]; old != nil {
 		old.use()
 	}
-	g := &grant{reader: to, copy: c}
+	g := &grant{grantee: to, copy: c}
 	t.grants[to], t.order = g, append(t.order, g)
 	to.page.grants++
 	to.page.waiting++

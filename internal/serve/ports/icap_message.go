@@ -1,4 +1,4 @@
-package icap
+package ports
 
 import (
 	"bufio"
@@ -22,8 +22,8 @@ var (
 	errMalformed = errors.New("malformed ICAP request")
 )
 
-// request is an ICAP request, up to the body of the HTTP request in it.
-type request struct {
+// icapRequest is an ICAP request, up to the body of the HTTP request in it.
+type icapRequest struct {
 	method, version string
 	client          netip.Addr
 	next            string // the services to ask after a miss, which the path names
@@ -46,7 +46,7 @@ func readLine(r *bufio.Reader) (string, error) {
 	return string(bytes.TrimRight(line, "\r\n")), err
 }
 
-func readRequest(r *bufio.Reader) (*request, error) {
+func readRequest(r *bufio.Reader) (*icapRequest, error) {
 	line, err := readLine(r)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", errNotICAP, err)
@@ -55,7 +55,7 @@ func readRequest(r *bufio.Reader) (*request, error) {
 	if len(words) != 3 || !strings.HasPrefix(words[2], "ICAP/") {
 		return nil, errNotICAP
 	}
-	req := &request{method: words[0], version: words[2]}
+	req := &icapRequest{method: words[0], version: words[2]}
 	if _, next, ok := strings.Cut(words[1], "/reqmod/"); ok && !strings.ContainsFunc(next, unicode.IsControl) {
 		req.next = next
 	}
@@ -72,7 +72,7 @@ func readRequest(r *bufio.Reader) (*request, error) {
 	return req, err
 }
 
-func (req *request) readFields(r *bufio.Reader) (encapsulated string, err error) {
+func (req *icapRequest) readFields(r *bufio.Reader) (encapsulated string, err error) {
 	for range maxFields {
 		line, err := readLine(r)
 		if line == "" || err != nil {
@@ -97,7 +97,7 @@ func (req *request) readFields(r *bufio.Reader) (encapsulated string, err error)
 }
 
 // layout reads the Encapsulated field (4.4.1), and returns the size of the HTTP head.
-func (req *request) layout(field string) (int, error) {
+func (req *icapRequest) layout(field string) (int, error) {
 	field = strings.ReplaceAll(field, " ", "")
 	if field == "" && req.method == "OPTIONS" {
 		return 0, nil

@@ -1,4 +1,4 @@
-package icap
+package ports
 
 import (
 	"bufio"
@@ -36,9 +36,9 @@ func reqmod(fields, head, body string) string {
 	return fmt.Sprintf("REQMOD icap://h/ ICAP/1.0\r\n%sEncapsulated: req-hdr=0, %s-body=%d\r\n\r\n%s%s", fields, kind, len(head), head, body)
 }
 
-func server() *Server {
+func server() *ICAPServer {
 	pin := func(httpcache.Request) string { return `If-Match: "a"` }
-	return &Server{Has: func([]byte) bool { return true }, Pin: pin, Passed: func(httpcache.Request) {}, Answer: func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
+	return &ICAPServer{Has: func([]byte) bool { return true }, Pin: pin, Passed: func(httpcache.Request) {}, Answer: func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
 		if r.URL != "https://a.test/held" {
 			return reason.Absent
 		}

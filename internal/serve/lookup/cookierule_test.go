@@ -1,4 +1,4 @@
-package trust
+package lookup
 
 import (
 	"net/http"
@@ -20,13 +20,13 @@ const page weburl.URL = "https://www.a.test/news"
 
 // scene is one client, whose requests end at once.
 type scene struct {
-	*Table
+	*CookieRule
 	now    time.Time
 	client netip.Addr
 }
 
 func newScene() *scene {
-	return &scene{New(cookies.NewList(true, nil)), time.Unix(1e9, 0), netip.MustParseAddr("10.0.0.1")}
+	return &scene{NewCookieRule(cookies.NewList(true, nil)), time.Unix(1e9, 0), netip.MustParseAddr("10.0.0.1")}
 }
 
 func (s *scene) request(u weburl.URL, cookie string) httpcache.Request {
@@ -75,7 +75,7 @@ func TestAProofIsForOneClientOneHostAndItsCookies(t *testing.T) {
 	}
 	assert.Equal(t, httpcache.OtherCookies, s.Access(s.request("https://wiki.a.test/", "a=1; b=2"), s.now))
 
-	s.now = s.now.Add(proofLasts)
+	s.now = s.now.Add(evidenceLasts)
 	assert.Equal(t, httpcache.OtherCookies, s.with("a=1; b=2"))
 	offline := s.request(page, "a=1; b=2")
 	offline.Offline = true
@@ -98,7 +98,7 @@ func TestOnlyTheOriginMakesOrRenewsAProof(t *testing.T) {
 		s.view("a=1", change)
 		assert.Equal(t, httpcache.OtherCookies, s.with("a=1"), name)
 		s.view("a=1")
-		s.now = s.now.Add(proofLasts - 2*time.Second)
+		s.now = s.now.Add(evidenceLasts - 2*time.Second)
 		s.view("a=1", change)
 		assert.Equal(t, httpcache.AnonymousByLifetime, s.with("a=1"), name)
 		s.now = s.now.Add(time.Second)

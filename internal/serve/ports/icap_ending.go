@@ -1,4 +1,4 @@
-package icap
+package ports
 
 import (
 	"bufio"

@@ -1,6 +1,6 @@
 // Package icap is a REQMOD service (RFC 3507) that satisfies a request from the
 // store or lets it pass. It is how a bumping Squid gets hits for HTTPS.
-package icap
+package ports
 
 import (
 	"bufio"
@@ -15,9 +15,9 @@ import (
 )
 
 const (
-	maxConns = 8192
-	maxLine  = 8 << 10
-	patience = 15 * time.Minute
+	maxICAPConns    = 8192
+	maxLine         = 8 << 10
+	icapIdleTimeout = 15 * time.Minute
 	// The service counts as in use for this long after a request.
 	inUseFor = 10 * time.Minute
 
@@ -28,8 +28,8 @@ const (
 	noMessage = "Encapsulated: null-body=0\r\n\r\n"
 )
 
-// Server answers ICAP. Set its functions before calling Serve.
-type Server struct {
+// ICAPServer answers ICAP. Set its functions before calling Serve.
+type ICAPServer struct {
 	// Has spares most requests the parsing of their fields.
 	Has func(url []byte) bool
 	// Answer calls send with the response to a request, or returns why there is none.
@@ -46,8 +46,8 @@ type Server struct {
 	lastSeen                atomic.Int64
 }
 
-// Stats counts requests.
-type Stats struct {
+// ICAPStats counts requests.
+type ICAPStats struct {
 	Requests uint64 `json:"requests"`
 	Hits     uint64 `json:"hits"`
 	Refused  uint64 `json:"refused"` // malformed, or of another protocol
@@ -55,24 +55,24 @@ type Stats struct {
 }
 
 // Stats returns the counts so far.
-func (s *Server) Stats() Stats {
-	return Stats{s.requests.Load(), s.hits.Load(), s.refused.Load(), s.InUse()}
+func (s *ICAPServer) Stats() ICAPStats {
+	return ICAPStats{s.requests.Load(), s.hits.Load(), s.refused.Load(), s.InUse()}
 }
 
 // InUse reports whether a Squid has asked lately.
-func (s *Server) InUse() bool { return time.Since(time.Unix(s.lastSeen.Load(), 0)) < inUseFor }
+func (s *ICAPServer) InUse() bool { return time.Since(time.Unix(s.lastSeen.Load(), 0)) < inUseFor }
 
 // Serve returns once l is closed.
-func (s *Server) Serve(l net.Listener) {
-	wire.Serve(l, maxConns, func(conn net.Conn) {
+func (s *ICAPServer) Serve(l net.Listener) {
+	wire.Serve(l, maxICAPConns, func(conn net.Conn) {
 		r, w := bufio.NewReaderSize(conn, maxLine), bufio.NewWriter(conn)
 		end := &ending{conn: conn, wait: lastChunkWait}
 		for more := true; more; {
-			_ = conn.SetDeadline(time.Now().Add(patience))
+			_ = conn.SetDeadline(time.Now().Add(icapIdleTimeout))
 			if _, err := r.Peek(1); err != nil {
 				return
 			}
-			_ = conn.SetDeadline(time.Now().Add(patience))
+			_ = conn.SetDeadline(time.Now().Add(icapIdleTimeout))
 			more = s.exchange(r, w, end)
 			more = w.Flush() == nil && more
 		}
@@ -81,7 +81,7 @@ func (s *Server) Serve(l net.Listener) {
 
 // exchange reports whether the connection can carry another request. An error
 // in writing stays in w.
-func (s *Server) exchange(r *bufio.Reader, w *bufio.Writer, end *ending) (more bool) {
+func (s *ICAPServer) exchange(r *bufio.Reader, w *bufio.Writer, end *ending) (more bool) {
 	req, err := readRequest(r)
 	switch {
 	case errors.Is(err, errNotICAP):
@@ -108,13 +108,13 @@ func (s *Server) exchange(r *bufio.Reader, w *bufio.Writer, end *ending) (more b
 	return (!req.unfinished || end.send(r, w)) && !req.closing
 }
 
-func (s *Server) refuse(w *bufio.Writer, status string) (more bool) {
+func (s *ICAPServer) refuse(w *bufio.Writer, status string) (more bool) {
 	s.refused.Add(1)
-	(&request{closing: true}).reply(w, status, noMessage)
+	(&icapRequest{closing: true}).reply(w, status, noMessage)
 	return false
 }
 
-func (req *request) reply(w *bufio.Writer, status, fields string) {
+func (req *icapRequest) reply(w *bufio.Writer, status, fields string) {
 	_, _ = w.WriteString("ICAP/1.0 " + status + "\r\nISTag: \"catalyst-1\"\r\n")
 	if req.closing {
 		_, _ = w.WriteString("Connection: close\r\n")

@@ -1,4 +1,4 @@
-package trust
+package lookup
 
 import (
 	"hash/maphash"
@@ -31,7 +31,7 @@ type passed struct {
 
 // Passed notes a request that goes on to the origin, so that its line in the
 // feed can be matched to its cookies.
-func (t *Table) Passed(r httpcache.Request, now time.Time) {
+func (t *CookieRule) Passed(r httpcache.Request, now time.Time) {
 	if !r.Client.IsValid() {
 		return
 	}
@@ -39,12 +39,12 @@ func (t *Table) Passed(r httpcache.Request, now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if len(r.Header["Authorization"]) > 0 {
-		*t.logins.Ensure(key(r.Client, r.URL.Hostname())) = httpcache.At(now)
+		*t.logins.Ensure(clientKey(r.Client, r.URL.Hostname())) = httpcache.At(now)
 	}
 	if kind == cookies.None {
 		return
 	}
-	p := t.requests.Ensure(key(r.Client, string(r.URL)))
+	p := t.requests.Ensure(clientKey(r.Client, string(r.URL)))
 	if p.cookies != sent {
 		p.other = p.at
 	}
@@ -52,7 +52,7 @@ func (t *Table) Passed(r httpcache.Request, now time.Time) {
 }
 
 // Fetched notes the strong ETag, or "", of a page that catalyst itself fetched.
-func (t *Table) Fetched(u weburl.URL, etag string) {
+func (t *CookieRule) Fetched(u weburl.URL, etag string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if etag == "" {
@@ -64,20 +64,20 @@ func (t *Table) Fetched(u weburl.URL, etag string) {
 
 // Observe takes the evidence of a line of the feed. A late line can count only
 // against a proof, since lines after it may have been lost.
-func (t *Table) Observe(r *accesslog.Record, late bool, now time.Time) {
+func (t *CookieRule) Observe(r *accesslog.Record, late bool, now time.Time) {
 	if r.URL == "" || !r.Client.IsValid() || r.Own() || r.Denied() {
 		return
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if asksOrGivesCredentials(r) {
-		*t.logins.Ensure(key(r.Client, r.URL.Hostname())) = httpcache.At(now)
+		*t.logins.Ensure(clientKey(r.Client, r.URL.Hostname())) = httpcache.At(now)
 	}
 	if signsIn(r) {
-		withdrawn := t.withdrawn.Ensure(key(r.Client, r.URL.Site()))
-		*withdrawn = max(*withdrawn, httpcache.At(r.Time))
+		resets := t.resets.Ensure(clientKey(r.Client, r.URL.Site()))
+		*resets = max(*resets, httpcache.At(r.Time))
 	} else if r.View() && r.FromOrigin() && r.Cookies() == cookies.Other {
-		t.judgePage(r, late, now)
+		t.classifyPage(r, late, now)
 	}
 }
 
@@ -102,31 +102,31 @@ func partOfPage(r *accesslog.Record) bool {
 	return slices.Contains([]string{"image", "font", "audio", "video"}, kind) || strings.HasPrefix(r.ContentType, "text/css")
 }
 
-// judgePage takes the origin's answer to a page view with cookies.
-func (t *Table) judgePage(r *accesslog.Record, late bool, now time.Time) {
+// classifyPage takes the origin's answer to a page view with cookies.
+func (t *CookieRule) classifyPage(r *accesslog.Record, late bool, now time.Time) {
 	sent, unique := t.match(r, now)
 	if sent == anonymous && unique { // which version 1 of the feed cannot tell
 		return
 	}
-	header, host := r.Header(), key(r.Client, r.URL.Hostname())
+	header, host := r.Header(), clientKey(r.Client, r.URL.Hostname())
 	own, tag := t.etags.Get(r.URL), httpcache.StrongETag(header)
 	sameETag := own != nil && tag != "" && *own == maphash.String(t.seed, tag) && !r.Personal()
 	switch {
 	case sameETag || httpcache.FreshForAll(header, r.Time):
 		if unique && !late {
-			t.prove(r, sent, sameETag, now)
+			t.recordEvidence(r, sent, sameETag, now)
 		}
 	case httpcache.IsStatic(header) && own == nil: // there is nothing to compare it with
 	default:
-		p := t.proofs.Ensure(host)
-		*p = proof{against: max(p.against, httpcache.At(r.Time))}
+		p := t.evidence.Ensure(host)
+		*p = evidence{against: max(p.against, httpcache.At(r.Time))}
 	}
 }
 
 // match returns the cookies of the request behind a line, if a port saw it. It
 // reports false if the line could be that of either of two requests.
-func (t *Table) match(r *accesslog.Record, now time.Time) (sent digest, unique bool) {
-	p, began := t.requests.Get(key(r.Client, string(r.URL))), httpcache.At(now).Add(-r.Elapsed)
+func (t *CookieRule) match(r *accesslog.Record, now time.Time) (sent digest, unique bool) {
+	p, began := t.requests.Get(clientKey(r.Client, string(r.URL))), httpcache.At(now).Add(-r.Elapsed)
 	switch {
 	case p == nil || p.at < began.Add(-confusable):
 		return unknown, true
@@ -138,21 +138,21 @@ func (t *Table) match(r *accesslog.Record, now time.Time) (sent digest, unique b
 	}
 }
 
-func (t *Table) prove(r *accesslog.Record, sent digest, byETag bool, now time.Time) {
+func (t *CookieRule) recordEvidence(r *accesslog.Record, sent digest, byETag bool, now time.Time) {
 	const rounding = 2 * time.Millisecond // of the two times in a line
 	at, began := httpcache.At(r.Time), httpcache.At(r.Time).Add(rounding-r.Elapsed)
-	site := key(r.Client, r.URL.Site())
-	if t.withdrawn.Get(site) == nil {
-		*t.withdrawn.Ensure(site) = min(began, at) - 1
+	site := clientKey(r.Client, r.URL.Site())
+	if t.resets.Get(site) == nil {
+		*t.resets.Ensure(site) = min(began, at) - 1
 	}
-	p := t.proofs.Ensure(key(r.Client, r.URL.Hostname()))
+	p := t.evidence.Ensure(clientKey(r.Client, r.URL.Hostname()))
 	switch {
-	case began < max(*t.withdrawn.Ensure(site), p.against):
+	case began < max(*t.resets.Ensure(site), p.against):
 		return // the request may have left before the sign-in
 	case sent == unknown && p.cookies != unknown && t.holds(p.at, httpcache.Request{URL: r.URL, Client: r.Client}, now):
 		return // it may be another person's, and must not renew this proof
 	case sent != p.cookies:
-		*p = proof{against: p.against, cookies: sent}
+		*p = evidence{against: p.against, cookies: sent}
 	}
 	p.at = at
 	if byETag && sent != unknown {

@@ -1,6 +1,6 @@
 // Package sibling is the HTTP port from which Squid takes a hit. It never
 // forwards: whatever it cannot answer at once is a miss, which Squid retries.
-package sibling
+package ports
 
 import (
 	"bufio"
@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	maxConns = 4096
+	maxSiblingConns = 4096
 	// Squid reads a body no faster than its client, and closes idle connections sooner.
 	patience = 15 * time.Minute
 )
@@ -25,18 +25,18 @@ const (
 // Answerer calls send with the response to a request, or returns why there is none.
 type Answerer func(r httpcache.Request, send func(httpcache.Response)) reason.Reason
 
-// Serve returns once l is closed.
-func Serve(l net.Listener, answer Answerer) {
-	wire.Serve(l, maxConns, func(conn net.Conn) {
+// ServeSibling returns once l is closed.
+func ServeSibling(l net.Listener, answer Answerer) {
+	wire.Serve(l, maxSiblingConns, func(conn net.Conn) {
 		r := bufio.NewReaderSize(conn, wire.MaxHead)
 		for more := true; more; {
-			more = conn.SetDeadline(time.Now().Add(patience)) == nil && exchange(conn, r, answer)
+			more = conn.SetDeadline(time.Now().Add(patience)) == nil && answerSibling(conn, r, answer)
 		}
 	})
 }
 
-// exchange reports whether the connection can carry another request.
-func exchange(conn net.Conn, r *bufio.Reader, answer Answerer) (more bool) {
+// answerSibling reports whether the connection can carry another request.
+func answerSibling(conn net.Conn, r *bufio.Reader, answer Answerer) (more bool) {
 	if _, err := r.Peek(1); err != nil {
 		return false // Squid also opens connections only to see that we are up
 	}
@@ -57,7 +57,7 @@ func exchange(conn net.Conn, r *bufio.Reader, answer Answerer) (more bool) {
 	// Only a proxy names a whole URL. A user whom Squid lets reach this port does not.
 	why := reason.NotHTTP
 	if u, ok := weburl.Key(req.Target); ok {
-		why = answer(httpcache.Request{Method: req.Method, URL: u, Header: req.Header, Client: client(req.Header)}, send)
+		why = answer(httpcache.Request{Method: req.Method, URL: u, Header: req.Header, Client: forwardedClient(req.Header)}, send)
 	}
 	// After a 504, a 206 from the origin that does not start at zero kills Debian's
 	// Squid 5.7 (Squid's bug 5317). It retries just as well after no reply at all.
@@ -72,8 +72,8 @@ func exchange(conn net.Conn, r *bufio.Reader, answer Answerer) (more bool) {
 	return more
 }
 
-// client is the last entry of X-Forwarded-For, the only one that Squid wrote itself.
-func client(h http.Header) netip.Addr {
+// forwardedClient is the last entry of X-Forwarded-For, the only one that Squid wrote itself.
+func forwardedClient(h http.Header) netip.Addr {
 	list := strings.Join(h["X-Forwarded-For"], ",")
 	addr, _ := netip.ParseAddr(strings.Trim(list[strings.LastIndexByte(list, ',')+1:], " []"))
 	return addr.Unmap().WithZone("")

@@ -12,10 +12,9 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/copies"
+
 	"github.com/catalyst/catalyst/internal/keep/index"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/trust"
 )
 
 // Index is what memory knows of the stored objects.
@@ -29,8 +28,8 @@ type Index interface {
 
 // Cache joins the index to what is known of readers. It is safe for concurrent use if its index is.
 type Cache struct {
-	Readers *trust.Table
-	Copies  *copies.Table
+	CookieRule *CookieRule
+	Copies     *Copies
 
 	index    Index
 	once     atomic.Uint32
@@ -39,14 +38,14 @@ type Cache struct {
 
 // New returns a cache that knows no reader yet.
 func New(objects Index, harmless *cookies.List, once httpcache.ServeOnce) *Cache {
-	c := &Cache{Readers: trust.New(harmless), Copies: copies.New(), index: objects, refusals: newRefusals()}
+	c := &Cache{CookieRule: NewCookieRule(harmless), Copies: newCopies(), index: objects, refusals: newRefusals()}
 	c.Configure(harmless, once)
 	return c
 }
 
 // Configure applies to the requests that follow.
 func (c *Cache) Configure(harmless *cookies.List, once httpcache.ServeOnce) {
-	c.Readers.SetHarmless(harmless)
+	c.CookieRule.SetHarmless(harmless)
 	c.once.Store(uint32(once))
 }
 
@@ -61,7 +60,7 @@ type Hit struct {
 
 // Find returns the client's own copy or the shared object, or why neither may answer r.
 func (c *Cache) Find(r httpcache.Request, now time.Time) (Hit, reason.Reason) {
-	return c.find(r, func() httpcache.Access { return c.Readers.Access(r, now) }, now)
+	return c.find(r, func() httpcache.Access { return c.CookieRule.Access(r, now) }, now)
 }
 
 // FindAs is Find for a request whose cookies are known only by what they allow, as in a log.
@@ -98,7 +97,7 @@ func (c *Cache) justChanged(page index.Entry, r httpcache.Request, now time.Time
 
 // FeedLost forgets what a line that was lost could have made untrue.
 func (c *Cache) FeedLost(now time.Time) {
-	c.Readers.FeedLost(now)
+	c.CookieRule.FeedLost(now)
 	c.Copies.FeedLost(now)
 }
 
@@ -118,8 +117,8 @@ func (c *Cache) Claim(hit Hit, r httpcache.Request) (firstUse, ok bool) {
 
 // Observe takes a line of the feed, and returns the access that its request had.
 func (c *Cache) Observe(r *accesslog.Record, late bool, now time.Time) httpcache.Access {
-	access := c.Readers.LoggedAccess(r, now)
-	c.Readers.Observe(r, late, now)
+	access := c.CookieRule.LoggedAccess(r, now)
+	c.CookieRule.Observe(r, late, now)
 	switch {
 	case r.URL == "" || r.Own() || r.Denied():
 	case r.Unsafe() && (r.Navigation() || r.Status/100 == 3 || r.Method != http.MethodPost || r.Status == http.StatusCreated):

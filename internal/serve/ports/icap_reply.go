@@ -1,4 +1,4 @@
-package icap
+package ports
 
 import (
 	"bufio"
@@ -20,7 +20,7 @@ import (
 type Hinter func(httpcache.Request) (link string, hinted bool)
 
 // serve answers with a response of its own if it can (4.8.2). If not, it may leave a hint or a field in req.
-func (s *Server) serve(req *request, w *bufio.Writer) bool {
+func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	var hint Hinter
 	if s.Hinter != nil {
 		hint = s.Hinter()
@@ -32,7 +32,7 @@ func (s *Server) serve(req *request, w *bufio.Writer) bool {
 		return false
 	}
 	held, ranged := s.Has([]byte(u)), bytes.Contains(req.httpHead, []byte("\nRange:"))
-	telling := identifiesReader(req.httpHead)
+	telling := identifiesClient(req.httpHead)
 	if !held && !ranged && !telling && hint == nil {
 		return false
 	}
@@ -61,14 +61,14 @@ func (s *Server) serve(req *request, w *bufio.Writer) bool {
 	return hinted
 }
 
-// identifiesReader reports whether a request has credentials, or has cookies and may be a page view.
+// identifiesClient reports whether a request has credentials, or has cookies and may be a page view.
 // Squid spells the names of those two fields in this one way.
-func identifiesReader(head []byte) bool {
+func identifiesClient(head []byte) bool {
 	has := func(text string) bool { return bytes.Contains(head, []byte(text)) }
 	return has("\nAuthorization:") || has("\nCookie:") && (!has("\nSec-Fetch-Dest:") || has("\nSec-Fetch-Dest: document"))
 }
 
-func (s *Server) satisfy(req *request, r httpcache.Request, w *bufio.Writer) bool {
+func (s *ICAPServer) satisfy(req *icapRequest, r httpcache.Request, w *bufio.Writer) bool {
 	// Squid takes our body to start at offset zero, and breaks off any other 206.
 	if httpcache.Seeks(r.Header) {
 		return false
@@ -81,7 +81,7 @@ func (s *Server) satisfy(req *request, r httpcache.Request, w *bufio.Writer) boo
 	})
 }
 
-func (req *request) respond(w *bufio.Writer, fields string, resp httpcache.Response) {
+func (req *icapRequest) respond(w *bufio.Writer, fields string, resp httpcache.Response) {
 	head := wire.AppendHead(nil, wire.StatusLine(resp.Status), resp.Header)
 	req.reply(w, "200 OK", fields+encapsulated("res", len(head), len(resp.Body) > 0))
 	_, _ = w.Write(head)
@@ -95,7 +95,7 @@ func (req *request) respond(w *bufio.Writer, fields string, resp httpcache.Respo
 
 // pass lets the request go on: by a 204 where that is allowed, else by sending it back.
 // A hint goes into the request, for Squid's ACL, and into the reply, for its value.
-func (req *request) pass(r *bufio.Reader, w *bufio.Writer) error {
+func (req *icapRequest) pass(r *bufio.Reader, w *bufio.Writer) error {
 	body, fields, next := io.Discard, "", req.next
 	if head, whole := bytes.CutSuffix(req.httpHead, []byte("\r\n\r\n")); whole && req.added != "" {
 		// Only the last reply's fields count, so no further node is asked.

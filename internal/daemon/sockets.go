@@ -10,14 +10,14 @@ import (
 	"github.com/catalyst/catalyst/internal/config"
 )
 
-// ports are the daemon's sockets.
-type ports struct {
+// sockets are what the daemon listens on.
+type sockets struct {
 	http, feed, icap, admin net.Listener
 	icp                     *net.UDPConn
 	stopICP                 func()
 }
 
-func (p *ports) listen(ctx context.Context, s *config.Settings) error {
+func (p *sockets) listen(ctx context.Context, s *config.Settings) error {
 	var lc net.ListenConfig
 	for _, port := range []struct {
 		flag     string
@@ -36,7 +36,7 @@ func (p *ports) listen(ctx context.Context, s *config.Settings) error {
 	return nil
 }
 
-func (p *ports) listenICP(ctx context.Context, s *config.Settings) error {
+func (p *sockets) listenICP(ctx context.Context, s *config.Settings) error {
 	conn, err := new(net.ListenConfig).ListenPacket(ctx, "udp", s.ICP.String())
 	if err != nil {
 		return listenError("icp", s.ICP, err)
@@ -53,7 +53,7 @@ func listenError(flag string, address config.Address, err error) error {
 	return fmt.Errorf("%w: give another --%s", err, flag)
 }
 
-func (p *ports) close() {
+func (p *sockets) close() {
 	for _, l := range []net.Listener{p.http, p.feed, p.icap, p.admin} {
 		if l != nil {
 			_ = l.Close()

@@ -21,9 +21,9 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/keep/index"
-	"github.com/catalyst/catalyst/internal/lookup"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/prefetch"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -229,7 +229,7 @@ func (m *model) answer(r httpcache.Request) (httpcache.Response, bool) {
 			}
 		}
 	}
-	m.cache.Readers.Passed(r, m.now)
+	m.cache.CookieRule.Passed(r, m.now)
 	if !r.URL.Secure() {
 		m.cache.Refused(r, m.now)
 	}
