@@ -8,8 +8,8 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
-	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/live"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 func demoCommand() *cli.Command {

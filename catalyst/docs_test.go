@@ -12,9 +12,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/metrics"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 func readFile(t *testing.T, path string) string {
@@ -75,7 +74,7 @@ func TestTheManualAndTheCommandHaveTheSameFlags(t *testing.T) {
 
 func TestTheManualListsEveryMetric(t *testing.T) {
 	text := readFile(t, "../docs/operations.md")
-	for _, family := range metrics.Families(&status.Report{}) {
+	for _, family := range admin.Metrics(&admin.Status{}) {
 		assert.Positive(t, strings.Count(text, "`"+strings.TrimPrefix(family.Name, "catalyst_")+"`"), family.Name)
 	}
 }

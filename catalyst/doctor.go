@@ -6,8 +6,8 @@ import (
 	"github.com/dustin/go-humanize/english"
 	"github.com/urfave/cli/v2"
 
-	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/doctor"
+	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/operate/diagnose"
 )
 
 func doctorCommand() *cli.Command {
@@ -22,7 +22,7 @@ func examine(c *cli.Context, s *config.Settings) error {
 	if err != nil {
 		return err
 	}
-	exam := doctor.Exam{Conf: conf, Options: squidOptions(s), Engine: engineClient(s), Out: c.App.Writer}
+	exam := diagnose.Doctor{Conf: conf, Options: squidOptions(s), Engine: engineClient(s), Out: c.App.Writer}
 	faults, err := exam.Run(c.Context)
 	if err == nil && faults > 0 {
 		err = fmt.Errorf("doctor found %s", english.Plural(faults, "fault", ""))

@@ -12,17 +12,16 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/catalyst/catalyst/fetcher"
-	"github.com/catalyst/catalyst/internal/admin"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
-	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/explain"
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
-	"github.com/catalyst/catalyst/internal/prefetch"
-	"github.com/catalyst/catalyst/internal/visitor"
+	"github.com/catalyst/catalyst/internal/operate/admin"
+	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/operate/daemon"
+	"github.com/catalyst/catalyst/internal/operate/diagnose"
 )
 
 func explainCommand() *cli.Command {
@@ -36,7 +35,7 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 	if c.NArg() != 1 {
 		return errors.New("explain takes one URL, or --base URL and one FILE")
 	}
-	e := explain.Explainer{Links: s.Links, Images: s.Images, Maker: s.Maker}
+	e := diagnose.Explainer{Links: s.Links, Images: s.Images, Maker: s.Extractor}
 	if e.Guard, err = httpclient.NewGuard(s.AllowNet, s.DenyNet); err != nil {
 		return err
 	}
@@ -59,7 +58,7 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 		page, err = savedPage(c.Args().First(), c.App.Reader)
 	} else if why := e.Maker.Rules.Page(u, u.Site()); why != reason.None && why != reason.Query {
 		err = fmt.Errorf("catalyst would not fetch %s: %s. To see its links, save it and use --base", u, why)
-	} else if e.Visitor, err = visitor.New(c.Context, s.Fetcher(), e.Maker.Rules); err == nil {
+	} else if e.Visitor, err = diagnose.NewVisitor(c.Context, s.Fetcher(), e.Maker.Rules); err == nil {
 		defer e.Visitor.Close()
 		if u, fetched, err = e.Visitor.Page(u); err == nil {
 			page = httpcache.Response{Status: fetched.Status, Header: fetched.Header, Body: fetched.Body}
@@ -73,7 +72,7 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 		return err
 	}
 	if fetched != nil {
-		report.AddReaders(s.Judge(prefetch.Outliner(s.Maker)), fetched)
+		report.AddClients(s.Classifier(daemon.Outliner(s.Extractor)), fetched)
 	}
 	return printResult(c, report)
 }

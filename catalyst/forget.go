@@ -9,9 +9,9 @@ import (
 	"github.com/dustin/go-humanize/english"
 	"github.com/urfave/cli/v2"
 
-	"github.com/catalyst/catalyst/internal/admin"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/operate/admin"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 func forgetCommand() *cli.Command {

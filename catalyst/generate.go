@@ -9,7 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 func generateCommand() *cli.Command {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/live"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 func liveCommand() *cli.Command {

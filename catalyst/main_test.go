@@ -16,9 +16,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/daemon"
-	"github.com/catalyst/catalyst/internal/explain"
+	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/operate/daemon"
+	"github.com/catalyst/catalyst/internal/operate/diagnose"
 )
 
 // call runs a command line, and returns what it printed and its error message.
@@ -85,7 +85,7 @@ func TestHelpAndVersion(t *testing.T) {
 func explained(t *testing.T, line, stdin string) (verdicts []string) {
 	t.Helper()
 	out, failure := call(t, line, stdin)
-	var report explain.Report
+	var report diagnose.Explanation
 	require.NoError(t, json.Unmarshal([]byte(out), &report), failure)
 	for _, l := range report.Links {
 		require.Equal(t, l.Chosen, l.Reason == "")

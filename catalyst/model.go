@@ -7,8 +7,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/longterm"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 func modelCommand() *cli.Command {

@@ -17,13 +17,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/bench"
-	"github.com/catalyst/catalyst/internal/admin"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/choose/predict"
-	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/explain"
-	"github.com/catalyst/catalyst/internal/metrics"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
+	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/operate/diagnose"
 )
 
 const module = "github.com/catalyst/catalyst/"
@@ -67,7 +65,7 @@ func commandsAndKeys() (lines []string) {
 // jsonFields lists what the commands and routes print or take. Package bench is covered by its Go names.
 func jsonFields() (lines []string) {
 	for name, root := range map[string]reflect.Type{
-		"status": reflect.TypeFor[status.Report](), "explain": reflect.TypeFor[explain.Report](), "replay": reflect.TypeFor[bench.Report](),
+		"status": reflect.TypeFor[admin.Status](), "explain": reflect.TypeFor[diagnose.Explanation](), "replay": reflect.TypeFor[bench.Report](),
 		"set": reflect.TypeFor[admin.Changed](), "purge": reflect.TypeFor[admin.Purged](), "forget": reflect.TypeFor[admin.Subject](),
 		"hoard": reflect.TypeFor[admin.Hoard](), "hoard-request": reflect.TypeFor[admin.HoardChange](),
 		"rank": reflect.TypeFor[predict.Explained](), "rank-request": reflect.TypeFor[admin.Page](),
@@ -101,7 +99,7 @@ func jsonPaths(path string, t reflect.Type) (lines []string) {
 }
 
 func metricNames() (lines []string) {
-	for _, family := range metrics.Families(&status.Report{}) {
+	for _, family := range admin.Metrics(&admin.Status{}) {
 		lines = append(lines, "metric "+family.Name+"{"+family.Label+"}")
 	}
 	return lines

@@ -15,9 +15,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/daemon"
-	"github.com/catalyst/catalyst/internal/explain"
+	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/operate/daemon"
+	"github.com/catalyst/catalyst/internal/operate/diagnose"
 )
 
 // releasedSite no longer exists, and the address guard keeps the daemon from trying it.
@@ -76,7 +76,7 @@ func TestAReleasedDataFolderOpensWhole(t *testing.T) {
 		hoard, _ := call(t, "hoard list"+running, "")
 		assert.Contains(t, hoard, releasedSite+"/b.html")
 		out, failure := call(t, "explain - --json --links 1 --allow-net 127.0.0.1 --base "+releasedSite+"/index.html"+running, "<a href=a.html>A</a><a href=b.html>B</a><a href=c.html>C</a>")
-		var report explain.Report
+		var report diagnose.Explanation
 		require.NoError(t, json.Unmarshal([]byte(out), &report), failure)
 		assert.True(t, report.Links[2].Chosen, "the history knows the last link")
 		assert.Positive(t, d.Status().History.Records)

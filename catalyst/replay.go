@@ -11,10 +11,10 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/catalyst/catalyst/bench"
-	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/lastmile"
 	"github.com/catalyst/catalyst/internal/mirror"
 	"github.com/catalyst/catalyst/internal/observe/logfiles"
+	"github.com/catalyst/catalyst/internal/operate/config"
 	"github.com/catalyst/catalyst/internal/replay"
 )
 

@@ -15,8 +15,8 @@ import (
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"github.com/urfave/cli/v2"
 
-	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/daemon"
+	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/operate/daemon"
 )
 
 func serveCommand() *cli.Command {

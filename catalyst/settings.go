@@ -10,7 +10,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 const defaultConfig = "/etc/catalyst/catalyst.toml"

@@ -5,8 +5,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/catalyst/catalyst/internal/admin"
-	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/operate/admin"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 func statusCommand() *cli.Command {

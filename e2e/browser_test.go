@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -38,7 +38,7 @@ func TestChromiumsClickNeverReachesTheOrigin(t *testing.T) {
 			p.site.page("/s.css", "p {}", fresh, vary, "Content-Type: text/css")
 			p.site.page("/a.png", "x", fresh, vary, "Content-Type: image/png")
 			p.start().chromium(p.site.page("/", links("/next")+`<script>fetch("/wait").then(() => document.links[0].click())</script>`, fresh, vary))
-			p.await("the round", func(r *status.Report) bool { return r.Prefetch.Rounds > 0 })
+			p.await("the round", func(r *admin.Status) bool { return r.Prefetch.Rounds > 0 })
 			p.idle()
 			close(click)
 
@@ -46,7 +46,7 @@ func TestChromiumsClickNeverReachesTheOrigin(t *testing.T) {
 			for _, target := range []string{"/", "/next", "/s.css", "/a.png", "/b.png?v=2"} {
 				assert.Equal(t, 1, p.site.count(target), target)
 			}
-			p.await("the hits to be counted", func(r *status.Report) bool { return r.Traffic.CatalystHits == 4 })
+			p.await("the hits to be counted", func(r *admin.Status) bool { return r.Traffic.CatalystHits == 4 })
 		})
 	}
 }

@@ -16,7 +16,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/localca"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -209,7 +209,7 @@ func TestEachOfAClassGetsAPrivatePageOfTheirOwn(t *testing.T) {
 			})
 		}
 		require.NoError(t, together.Wait())
-		p.await("the views", func(r *status.Report) bool { return r.Prefetch.Rounds == class })
+		p.await("the views", func(r *admin.Status) bool { return r.Prefetch.Rounds == class })
 		p.idle()
 		bodies := map[string]bool{}
 		for n := range byte(class) {

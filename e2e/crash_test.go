@@ -18,7 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -76,7 +76,7 @@ func TestFiftyKillsInMidWrite(t *testing.T) {
 	for kill := range 50 {
 		for n := 0; ; n++ {
 			p.feed()(kill, p.site.page(fmt.Sprint("/round", kill, "-", n), links(paths[(kill+n)%2*40:][:40]...), "Cache-Control: no-cache"))
-			r := p.await("writes", func(r *status.Report) bool {
+			r := p.await("writes", func(r *admin.Status) bool {
 				return r.Prefetch.Stored > uint64(kill%10) || r.Prefetch.Rounds > uint64(n) && r.Pending == 0
 			})
 			if r.Prefetch.Stored > uint64(kill%10) {

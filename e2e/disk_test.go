@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 )
 
 func TestADamagedStoreCostsNeitherTheServiceNorTheHistory(t *testing.T) {
@@ -77,7 +77,7 @@ func TestARealFullDiskStopsOnlyPrefetching(t *testing.T) {
 			assert.Equal(t, http.StatusGatewayTimeout, p.direct().send(p.site.URL+"/changed.htm").status)
 
 			free()
-			p.await("recovery, and the feed", func(r *status.Report) bool {
+			p.await("recovery, and the feed", func(r *admin.Status) bool {
 				p.user(4).send(p.site.URL + "/none") // Squid notices the restart only when it has a line to send
 				return r.Store.Trouble == "" && r.Feed.Connected > 0
 			})

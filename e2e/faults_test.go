@@ -19,9 +19,9 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/catalyst/catalyst/internal/base/reason"
-	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/daemon"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
+	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/operate/daemon"
 	"github.com/catalyst/catalyst/internal/testdisk"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
@@ -58,7 +58,7 @@ func TestABadDiskStopsPrefetchingUntilItRecovers(t *testing.T) {
 			p.join().user(2).index("/kept1.htm", "/kept2.htm")
 			stop() // so that the objects are on disk and not in memory
 			p.embed(daemon.Config{Disk: disk})
-			p.await("the feed", func(r *status.Report) bool {
+			p.await("the feed", func(r *admin.Status) bool {
 				p.user(4).send(p.site.URL + "/none") // Squid notices the restart only when it has a line to send
 				return r.Feed.Connected > 0
 			})
@@ -67,13 +67,13 @@ func TestABadDiskStopsPrefetchingUntilItRecovers(t *testing.T) {
 			defer mend()
 			u := p.user(3)
 			assert.Equal(t, "<p>/kept1.htm", u.get(p.site.URL+"/kept1.htm").body)
-			p.await("the trouble to be seen", func(r *status.Report) bool { return r.Store.Trouble != "" })
+			p.await("the trouble to be seen", func(r *admin.Status) bool { return r.Store.Trouble != "" })
 			u.index("/during.htm")
 			assert.Zero(t, p.site.count("/during.htm"))
 			assert.Equal(t, "<p>/kept2.htm", u.click("/kept2.htm").body)
 
 			mend()
-			p.await("recovery", func(r *status.Report) bool { return r.Store.Trouble == "" })
+			p.await("recovery", func(r *admin.Status) bool { return r.Store.Trouble == "" })
 			u.index("/after.htm")
 			assert.True(t, u.click("/after.htm").hit())
 		})
@@ -153,7 +153,7 @@ func flood(t testing.TB) (p *pair, send func(views int)) {
 			n++
 			view(n, fmt.Sprintf("http://h%d.test:%s/p%d", n/3, portOf(slow.URL), n))
 		}
-		p.await("the lines to be read", func(r *status.Report) bool { return r.Traffic.Views >= int64(n) })
+		p.await("the lines to be read", func(r *admin.Status) bool { return r.Traffic.Views >= int64(n) })
 	}
 }
 

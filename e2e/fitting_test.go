@@ -14,8 +14,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/squidproc"
-	"github.com/catalyst/catalyst/internal/status"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -52,7 +52,7 @@ func TestLinesFitABumpingSquid(t *testing.T) {
 	tunnelled := p.start().user(3)
 	tunnelled.send(spliced.URL + "/big.png")
 	tunnelled.client.CloseIdleConnections()
-	p.await("the tunnel", func(r *status.Report) bool { return r.Traffic.Tunnelled.Requests == 1 })
+	p.await("the tunnel", func(r *admin.Status) bool { return r.Traffic.Tunnelled.Requests == 1 })
 	p.works(p.user(2))
 	out, _ := p.doctor()
 	assert.Contains(t, out, "over ICAP")
@@ -107,7 +107,7 @@ func TestLinesFitTwoWorkers(t *testing.T) {
 		testenv.Missing(t, "only root can start workers, which need "+sockets)
 	}
 	p.extra = "workers 2"
-	p.start().await("both workers", func(*status.Report) bool { return strings.Count(p.squid.Diary(), "Accepting ICP") >= 2 })
+	p.start().await("both workers", func(*admin.Status) bool { return strings.Count(p.squid.Diary(), "Accepting ICP") >= 2 })
 	paths := series("/%d.htm", 200)
 	p.user(2).index(paths...)
 	var users sync.WaitGroup
@@ -121,7 +121,7 @@ func TestLinesFitTwoWorkers(t *testing.T) {
 		})
 	}
 	users.Wait()
-	traffic := p.await("the lines", func(r *status.Report) bool { return r.Traffic.Plain.Requests > 200 }).Traffic
+	traffic := p.await("the lines", func(r *admin.Status) bool { return r.Traffic.Plain.Requests > 200 }).Traffic
 	t.Logf("%d hits and %d timeouts in 200 requests", traffic.CatalystHits, traffic.ICPTimeouts)
 	assert.Less(t, traffic.ICPTimeouts, int64(2))
 	assert.Greater(t, traffic.CatalystHits, int64(198))

@@ -11,7 +11,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/localca"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 )
 
 const navigating = "Accept: text/html,*/*"
@@ -22,13 +22,13 @@ func TestChromiumsClickOnAHintedPageNeedsNoRequest(t *testing.T) {
 		home := p.site.page("/", links("/next"), fresh)
 		p.start().user(2).open(home)
 		b := p.chromium(home)
-		p.await("the push", func(r *status.Report) bool { return r.SlowLinks.Hints.Pushed == 1 })
+		p.await("the push", func(r *admin.Status) bool { return r.SlowLinks.Hints.Pushed == 1 })
 		b.await(`performance.getEntriesByType("resource").some(e => e.name.endsWith("/next"))`)
 		assert.Zero(t, p.status().Gain.Used, "a push is no use yet")
 
 		b.run("document.links[0].click()")
 		b.await(`document.title == "Next"`)
-		report := p.await("the use to be inferred, and its round", func(r *status.Report) bool {
+		report := p.await("the use to be inferred, and its round", func(r *admin.Status) bool {
 			return r.SlowLinks.Hints.Used == 1 && p.site.count("/third.htm") == 1
 		})
 		assert.EqualValues(t, 1, report.History.Clicks)

@@ -19,7 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/icp"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -150,7 +150,7 @@ func TestBrowsingOutlivesCatalystAndHitsOutliveARestart(t *testing.T) {
 	}
 
 	p.serve()
-	p.await("the feed to come back", func(r *status.Report) bool { return r.Feed.Connected > 0 })
+	p.await("the feed to come back", func(r *admin.Status) bool { return r.Feed.Connected > 0 })
 	n := 0
 	testenv.Await(t, "Squid to ask again", func() bool {
 		n++

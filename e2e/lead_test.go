@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/base/reason"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 )
 
 const soundRate = 192_000 // bytes a second
@@ -108,7 +108,7 @@ func TestChromiumNeverJoinsALeadToAnotherVersion(t *testing.T) {
 	b.await("audio.ended || audio.error")
 	require.Zero(t, sent.Load(), "no byte of the new file follows the old lead")
 
-	p.await("the lead to go", func(r *status.Report) bool { return r.Store.Objects == 1 })
+	p.await("the lead to go", func(r *admin.Status) bool { return r.Store.Objects == 1 })
 	b.run("audio.id = 'old', location.reload()")
 	b.await("audio.id != 'old' && (audio.ended || audio.error)")
 	assert.Equal(t, "null 4", b.run("audio.error + ' ' + audio.currentTime"), "a reload plays the new one")

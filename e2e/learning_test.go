@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -31,7 +31,7 @@ func TestTheLastLinkIsTakenOnceReadersHaveChosenIt(t *testing.T) {
 	u.open("POST " + p.site.URL + "/40.htm") // out of the store
 	require.Zero(t, p.stop(syscall.SIGTERM))
 	p.serve()
-	p.await("the feed", func(r *status.Report) bool {
+	p.await("the feed", func(r *admin.Status) bool {
 		p.user(9).send(p.site.URL + "/none.txt")
 		return r.Feed.Connected > 0
 	})
@@ -72,7 +72,7 @@ func TestPopularObjectsAreKeptFresh(t *testing.T) {
 				return len(p.site.seen(func(r *http.Request) bool { return r.URL.Path == "/logo" && !isPrefetch(r) }))
 			}
 			before := users()
-			p.await("its first lifetime to pass", func(r *status.Report) bool { return r.Prefetch.Refreshes >= 2 })
+			p.await("its first lifetime to pass", func(r *admin.Status) bool { return r.Prefetch.Refreshes >= 2 })
 			r := p.user(9).get(logo)
 			assert.Equal(t, []bool{way == "in Squid", way != "in Squid"}, []bool{r.logged.SquidHit(), r.hit()})
 			assert.Equal(t, before, users())

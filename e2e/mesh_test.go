@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/mesh"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -68,7 +68,7 @@ func newCampus(t *testing.T, names []string, https bool, settings ...string) *ca
 		require.NoError(t, p.squid.Start(t.Context(), p.conf(lines)))
 	}
 	for _, n := range c.nodes {
-		n.await("both feeds", func(r *status.Report) bool { return r.Feed.Connected == 2 })
+		n.await("both feeds", func(r *admin.Status) bool { return r.Feed.Connected == 2 })
 	}
 	return c
 }
@@ -100,7 +100,7 @@ func (c *campus) open(squid int, url string) reply {
 	}
 	r := c.squids[squid].user(9).get(url)
 	for n, views := range before {
-		n.await("news of "+url, func(r *status.Report) bool { return r.Traffic.Views > views && r.Pending == 0 })
+		n.await("news of "+url, func(r *admin.Status) bool { return r.Traffic.Views > views && r.Pending == 0 })
 	}
 	return r
 }

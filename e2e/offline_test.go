@@ -13,10 +13,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/admin"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/hoard"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
+
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -59,7 +59,7 @@ func (p *pair) walked() (state admin.Hoard) {
 }
 
 func (p *pair) awaitUplink(down bool) {
-	p.await("the verdict on the uplink", func(r *status.Report) bool { return r.SlowLinks.UplinkDown == down })
+	p.await("the verdict on the uplink", func(r *admin.Status) bool { return r.SlowLinks.UplinkDown == down })
 }
 
 func TestTheHoardIsServedStaleWhileTheUplinkIsDown(t *testing.T) {
@@ -197,7 +197,7 @@ func TestPrefetchingYieldsWhileUsersFillTheUplink(t *testing.T) {
 	u.index("/b.htm")
 	assert.Equal(t, []string{"/a.htm"}, p.site.prefetched())
 	assert.Positive(t, p.status().Prefetch.Skipped[reason.LinkBusy])
-	p.await("the load to fade", func(r *status.Report) bool { return r.SlowLinks.UplinkLoad < 0.6 })
+	p.await("the load to fade", func(r *admin.Status) bool { return r.SlowLinks.UplinkLoad < 0.6 })
 	u.index("/c.htm")
 	assert.Equal(t, []string{"/a.htm", "/c.htm"}, p.site.prefetched())
 }

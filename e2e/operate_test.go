@@ -14,7 +14,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/localca"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -113,7 +113,7 @@ func TestSetTakesEffectAtOnce(t *testing.T) {
 		})
 		assert.Less(t, p.status().Prefetch.Stored, stored+2)
 		p.must("set", name+"=0")
-		p.await("the rest", func(r *status.Report) bool { return r.Prefetch.Stored == stored+5 })
+		p.await("the rest", func(r *admin.Status) bool { return r.Prefetch.Stored == stored+5 })
 	}
 }
 
@@ -129,14 +129,14 @@ func TestSIGHUPReloadsAndABadFileChangesNothing(t *testing.T) {
 	p.write("deny.txt", "*/b.htm")
 	p.write("c.toml", "links = 2\ndeny-list = 'deny.txt'\nstore-size = '1GB'")
 	p.signal(syscall.SIGHUP)
-	r := p.await("the reload", func(r *status.Report) bool { return r.Reload != "" })
+	r := p.await("the reload", func(r *admin.Status) bool { return r.Reload != "" })
 	assert.Equal(t, "Changes to these settings need a restart: store-size.", r.Reload)
 	u.open(page)
 	assert.Equal(t, []string{"/a.htm", "/c.htm"}, p.site.prefetched())
 
 	p.write("c.toml", "links = 4\ndeny-list = 'missing.txt'")
 	p.signal(syscall.SIGHUP)
-	r = p.await("the refusal", func(r *status.Report) bool { return strings.Contains(r.Reload, "missing.txt") })
+	r = p.await("the refusal", func(r *admin.Status) bool { return strings.Contains(r.Reload, "missing.txt") })
 	assert.Equal(t, 2, r.Links)
 	assert.Contains(t, p.must("status"), "the old settings are in force", "the command must work while the file is bad")
 	p.write("c.toml", "linsk = 4\nmax-traffic = 2x\nadmin = '"+p.settings["admin"]+"'")

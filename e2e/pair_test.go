@@ -16,10 +16,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/admin"
 	"github.com/catalyst/catalyst/internal/localca"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/squidproc"
-	"github.com/catalyst/catalyst/internal/status"
+
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -184,7 +184,7 @@ func (p *pair) join() *pair {
 func (p *pair) startSquid(conf string) {
 	p.t.Helper()
 	require.NoError(p.t, p.squid.Start(p.t.Context(), conf))
-	p.await("Squid to connect", func(r *status.Report) bool {
+	p.await("Squid to connect", func(r *admin.Status) bool {
 		return r.Feed.Connected > 0 || !strings.Contains(conf, "tcp://"+p.settings["feed"])
 	})
 }
@@ -194,7 +194,7 @@ func (p *pair) serve() {
 	p.process = p.command("serve")
 	p.process.Stdout, p.process.Stderr = &p.output, &p.output
 	require.NoError(p.t, p.process.Start())
-	p.await("catalyst to start", func(*status.Report) bool { return true })
+	p.await("catalyst to start", func(*admin.Status) bool { return true })
 }
 
 // stop returns catalyst's exit status.
@@ -215,7 +215,7 @@ func (p *pair) signal(signal syscall.Signal) {
 	}
 }
 
-func (p *pair) await(what string, cond func(*status.Report) bool) (report *status.Report) {
+func (p *pair) await(what string, cond func(*admin.Status) bool) (report *admin.Status) {
 	p.t.Helper()
 	client := admin.Client{Address: p.settings["admin"], DataDir: p.settings["data-dir"]}
 	testenv.Await(p.t, what, func() bool {
@@ -226,14 +226,14 @@ func (p *pair) await(what string, cond func(*status.Report) bool) (report *statu
 	return report
 }
 
-func (p *pair) status() *status.Report {
+func (p *pair) status() *admin.Status {
 	p.t.Helper()
-	return p.await("a report", func(*status.Report) bool { return true })
+	return p.await("a report", func(*admin.Status) bool { return true })
 }
 
 func (p *pair) idle() {
 	p.t.Helper()
-	p.await("prefetching to end", func(r *status.Report) bool { return r.Pending == 0 })
+	p.await("prefetching to end", func(r *admin.Status) bool { return r.Pending == 0 })
 }
 
 // without returns an edit that removes the lines that hold any of the texts.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/catalyst/catalyst/icp"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -98,7 +98,7 @@ func TestASilentConnectionToTheFeedDoesNotStopPrefetchingByICP(t *testing.T) {
 	silent, err := new(net.Dialer).DialContext(t.Context(), "tcp", p.settings["feed"])
 	require.NoError(t, err)
 	defer silent.Close()
-	p.await("the connection", func(r *status.Report) bool { return r.Feed.Connected == 1 })
+	p.await("the connection", func(r *admin.Status) bool { return r.Feed.Connected == 1 })
 	p.user(2).get(p.site.page("/", links("/a.htm"), fresh))
 	testenv.Await(t, "the prefetch", func() bool { return p.site.count("/a.htm") == 1 })
 }

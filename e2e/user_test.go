@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -107,7 +107,7 @@ func (u *user) get(request string, fields ...string) reply {
 // open also waits until catalyst has heard of the request and done all that it causes.
 func (u *user) open(request string, fields ...string) reply {
 	u.t.Helper()
-	heard := func(r *status.Report) int64 {
+	heard := func(r *admin.Status) int64 {
 		if r.Feed.Connected == 0 {
 			return int64(r.ICP.Hits + r.ICP.Misses)
 		}
@@ -115,7 +115,7 @@ func (u *user) open(request string, fields ...string) reply {
 	}
 	before := heard(u.status())
 	r := u.get(request, fields...)
-	u.await("news of "+request, func(r *status.Report) bool { return heard(r) > before })
+	u.await("news of "+request, func(r *admin.Status) bool { return heard(r) > before })
 	u.idle()
 	return r
 }

@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 func (k *checker) log() {

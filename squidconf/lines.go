@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 const (

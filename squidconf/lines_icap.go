@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 // icapService writes the lines for bumped HTTPS.

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/cookies"
-	"github.com/catalyst/catalyst/internal/config"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 // Options describes the catalyst that Squid is to use.

@@ -10,8 +10,8 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/config"
-	"github.com/catalyst/catalyst/internal/daemon"
+	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/operate/daemon"
 	"github.com/catalyst/catalyst/internal/squidproc"
 	"github.com/catalyst/catalyst/squidconf"
 )

@@ -15,7 +15,7 @@ import (
 	"github.com/catalyst/catalyst/internal/mirror"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/logfiles"
-	"github.com/catalyst/catalyst/internal/visitor"
+	"github.com/catalyst/catalyst/internal/operate/diagnose"
 )
 
 // Fetched counts the pages that Fetch tried.
@@ -27,7 +27,7 @@ type Fetched struct {
 // Fetch adds to the mirror each opened page that it lacks and that the daemon
 // would be willing to read.
 func (r *Replay) Fetch(ctx context.Context) (count Fetched, err error) {
-	v, err := visitor.New(ctx, r.cfg.Settings.Fetcher(), r.maker.Rules)
+	v, err := diagnose.NewVisitor(ctx, r.cfg.Settings.Fetcher(), r.maker.Rules)
 	if err != nil {
 		return count, err
 	}
@@ -62,7 +62,7 @@ func (r *Replay) Fetch(ctx context.Context) (count Fetched, err error) {
 	return count, cmp.Or(context.Cause(ctx), err)
 }
 
-func fetchPage(v *visitor.Visitor, u weburl.URL) ([]byte, error) {
+func fetchPage(v *diagnose.Visitor, u weburl.URL) ([]byte, error) {
 	final, page, err := v.Page(u)
 	if err != nil {
 		return nil, err

@@ -14,11 +14,11 @@ import (
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/lastmile"
 	"github.com/catalyst/catalyst/internal/mirror"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/logfiles"
+	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
 // maxParallel bounds memory, since each run has caches of its own.
@@ -70,7 +70,7 @@ type Replay struct {
 
 // Open reads the logs.
 func Open(ctx context.Context, cfg Config) (*Replay, error) {
-	r := &Replay{cfg: cfg, maker: cfg.Settings.Maker, tallies: map[Setting]tally{}, survey: &survey{
+	r := &Replay{cfg: cfg, maker: cfg.Settings.Extractor, tallies: map[Setting]tally{}, survey: &survey{
 		once: cfg.Settings.ServeOnce, catalogue: map[uint64]logged{}, hosts: map[hostKind]logged{},
 		sizes: map[bool]mean{}, traits: map[*accesslog.Format]formatTraits{},
 	}}

@@ -11,17 +11,17 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 )
 
 // browse opens pages through Squid for as long as more says, with a pause
 // between them, and never so fast that the engine must drop work. Each is a link
 // of a page opened a little earlier, since a site with no hits is soon left alone.
-func (r *run) browse(ctx context.Context, g *rig, size int, pause time.Duration, more func(*status.Report) bool) error {
+func (r *run) browse(ctx context.Context, g *rig, size int, pause time.Duration, more func(*admin.Status) bool) error {
 	const backlog = 300
 	var trails [16]uint64
 	for n, due := 0, time.Now(); ; n++ {
-		report, err := g.await(ctx, "the engine", func(s *status.Report) bool { return s.Pending < backlog })
+		report, err := g.await(ctx, "the engine", func(s *admin.Status) bool { return s.Pending < backlog })
 		if err != nil || !more(report) {
 			return err
 		}
@@ -36,7 +36,7 @@ func (r *run) browse(ctx context.Context, g *rig, size int, pause time.Duration,
 }
 
 // counted measures how fast a count of catalyst's rises while work runs, and what each costs it.
-func (r *run) counted(ctx context.Context, g *rig, name string, count func(*status.Report) int64, work func(end time.Time) error) error {
+func (r *run) counted(ctx context.Context, g *rig, name string, count func(*admin.Status) int64, work func(end time.Time) error) error {
 	before, err := g.status(ctx)
 	if err != nil {
 		return err
@@ -59,16 +59,16 @@ func (r *run) counted(ctx context.Context, g *rig, name string, count func(*stat
 
 func (r *run) fetch(ctx context.Context) error {
 	return r.withRig(ctx, func(g *rig) error {
-		err := r.counted(ctx, g, "20 kB objects fetched and stored", func(s *status.Report) int64 { return int64(s.Prefetch.Stored) }, func(end time.Time) error {
-			return r.browse(ctx, g, 20_000, 0, func(*status.Report) bool { return time.Now().Before(end) })
+		err := r.counted(ctx, g, "20 kB objects fetched and stored", func(s *admin.Status) int64 { return int64(s.Prefetch.Stored) }, func(end time.Time) error {
+			return r.browse(ctx, g, 20_000, 0, func(*admin.Status) bool { return time.Now().Before(end) })
 		})
 		if err == nil {
-			_, err = g.await(ctx, "the last fetches", func(s *status.Report) bool { return s.Pending == 0 })
+			_, err = g.await(ctx, "the last fetches", func(s *admin.Status) bool { return s.Pending == 0 })
 		}
 		if err != nil {
 			return err
 		}
-		return r.counted(ctx, g, "feed lines for images", func(s *status.Report) int64 { return s.Feed.Lines }, func(end time.Time) error { return pump(ctx, g.options.Feed, end) })
+		return r.counted(ctx, g, "feed lines for images", func(s *admin.Status) int64 { return s.Feed.Lines }, func(end time.Time) error { return pump(ctx, g.options.Feed, end) })
 	})
 }
 

@@ -19,8 +19,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/squidproc"
-	"github.com/catalyst/catalyst/internal/status"
 )
 
 const hitConns = 16
@@ -35,7 +35,7 @@ func (r *run) stock(ctx context.Context, g *rig, squid *squidproc.Squid, size, c
 		err = g.get(ctx, r.origin.address("door", size, uint64(count)))
 	}
 	if err == nil {
-		_, err = g.await(ctx, "the prefetches", func(s *status.Report) bool { return s.Store.Objects > before.Store.Objects+count && s.Pending == 0 })
+		_, err = g.await(ctx, "the prefetches", func(s *admin.Status) bool { return s.Store.Objects > before.Store.Objects+count && s.Pending == 0 })
 	}
 	if err == nil {
 		_, err = ask(ctx, squid.HTTP, urls, func(n int) bool { return n < count })

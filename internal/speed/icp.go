@@ -19,8 +19,8 @@ import (
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/icp"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/squidproc"
-	"github.com/catalyst/catalyst/internal/status"
 )
 
 const (
@@ -63,7 +63,7 @@ func (r *run) whileBusy(ctx context.Context, g *rig, squid *squidproc.Squid, url
 	}
 	start := time.Now()
 	load.Go(func() error {
-		return r.browse(ctx, g, 20_000, pause, func(*status.Report) bool { return !done.Load() })
+		return r.browse(ctx, g, 20_000, pause, func(*admin.Status) bool { return !done.Load() })
 	})
 	load.Go(func() (err error) {
 		for ticks := time.Tick(5 * time.Millisecond); err == nil && !done.Load(); <-ticks {

@@ -21,9 +21,9 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/admin"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/squidproc"
-	"github.com/catalyst/catalyst/internal/status"
+
 	"github.com/catalyst/catalyst/squidconf"
 )
 
@@ -77,7 +77,7 @@ func (g *rig) launch(ctx context.Context, program string, flags ...string) error
 }
 
 // await returns the first report of which cond holds.
-func (g *rig) await(ctx context.Context, what string, cond func(*status.Report) bool) (report *status.Report, err error) {
+func (g *rig) await(ctx context.Context, what string, cond func(*admin.Status) bool) (report *admin.Status, err error) {
 	var ended error
 	err = until(ctx, what, func() bool {
 		select {
@@ -93,8 +93,8 @@ func (g *rig) await(ctx context.Context, what string, cond func(*status.Report) 
 	return report, cmp.Or(err, ended)
 }
 
-func (g *rig) status(ctx context.Context) (*status.Report, error) {
-	return g.await(ctx, "catalyst", func(*status.Report) bool { return true })
+func (g *rig) status(ctx context.Context) (*admin.Status, error) {
+	return g.await(ctx, "catalyst", func(*admin.Status) bool { return true })
 }
 
 // join starts Squid with the generated lines.
@@ -108,7 +108,7 @@ func (g *rig) join(ctx context.Context) error {
 		err = g.squid.Start(ctx, "http_port "+g.squid.HTTP+"\n"+g.squid.Private()+"http_access allow localhost\n"+lines)
 	}
 	if err == nil {
-		_, err = g.await(ctx, "the feed", func(r *status.Report) bool { return r.Feed.Connected > 0 })
+		_, err = g.await(ctx, "the feed", func(r *admin.Status) bool { return r.Feed.Connected > 0 })
 	}
 	return err
 }

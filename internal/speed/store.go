@@ -20,7 +20,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/keep/database"
 	"github.com/catalyst/catalyst/internal/keep/store"
-	"github.com/catalyst/catalyst/internal/status"
+	"github.com/catalyst/catalyst/internal/operate/admin"
 )
 
 // smallObject makes a million of them fill about the default store.
@@ -71,7 +71,7 @@ func (r *run) storeOf(ctx context.Context, objects int) error {
 	var disk, held int64
 	var looked time.Time
 	start = time.Now()
-	err = r.browse(ctx, g, smallObject, 0, func(s *status.Report) bool {
+	err = r.browse(ctx, g, smallObject, 0, func(s *admin.Status) bool {
 		if time.Since(looked) > 100*time.Millisecond {
 			disk, looked = max(disk, diskUse(dir)), time.Now()
 		}

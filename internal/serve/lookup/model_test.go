@@ -15,14 +15,14 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/config"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/keep/index"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/prefetch"
+	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/operate/daemon"
 	"github.com/catalyst/catalyst/internal/serve/lookup"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
@@ -79,7 +79,7 @@ func newModel(s *config.Settings, origin http.HandlerFunc) *model {
 		queue: workqueue.New[*engine.Job](workqueue.Limits{Size: workqueue.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
 	}
 	m.cache = lookup.New(m.index, s.Harmless, s.ServeOnce)
-	m.engine = engine.New(engine.Config{Links: s.Links, Images: s.Images, DryRun: s.DryRun, Rules: s.Maker.Rules, Cache: m.cache, Meter: m.meter}, m)
+	m.engine = engine.New(engine.Config{Links: s.Links, Images: s.Images, DryRun: s.DryRun, Rules: s.Extractor.Rules, Cache: m.cache, Meter: m.meter}, m)
 	return m
 }
 
@@ -106,7 +106,7 @@ func (m *model) Policy(_ weburl.URL, done func(*fetcher.Response, error)) {
 }
 
 func (m *model) judge() request.Classifier {
-	return m.settings.Judge(prefetch.Outliner(m.settings.Maker))
+	return m.settings.Classifier(daemon.Outliner(m.settings.Extractor))
 }
 
 func (m *model) FromStore(j *engine.Job) {

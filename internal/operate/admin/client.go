@@ -1,0 +1,108 @@
+package admin
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/choose/predict"
+)
+
+// Client talks to the engine at Address, whose data folder is DataDir.
+type Client struct{ Address, DataDir string }
+
+// Status returns the engine's report.
+func (c Client) Status(ctx context.Context) (*Status, error) {
+	r, err := call[Status](ctx, c, http.MethodGet, statusPath, struct{}{})
+	return &r, err
+}
+
+// Probe is Engine.Probe.
+func (c Client) Probe(ctx context.Context) (string, error) {
+	return call[string](ctx, c, http.MethodPost, probePath, struct{}{})
+}
+
+// Forget is Engine.Forget.
+func (c Client) Forget(ctx context.Context, what Subject) (int, error) {
+	return call[int](ctx, c, http.MethodPost, forgetPath, what)
+}
+
+// Set is Engine.Set.
+func (c Client) Set(ctx context.Context, changes map[string]string) ([]Changed, error) {
+	return call[[]Changed](ctx, c, http.MethodPost, setPath, changes)
+}
+
+// Purge is Engine.Purge.
+func (c Client) Purge(ctx context.Context, target string) (Purged, error) {
+	return call[Purged](ctx, c, http.MethodPost, purgePath, target)
+}
+
+// Hoard is Engine.Hoard.
+func (c Client) Hoard(ctx context.Context, change HoardChange) (Hoard, error) {
+	return call[Hoard](ctx, c, http.MethodPost, hoardPath, change)
+}
+
+// PageAddress returns that of the status page, with the token in the part that a browser does not send.
+func (c Client) PageAddress() (string, error) {
+	token, err := readSecret(c.DataDir, TokenFile)
+	return "http://" + strings.Replace(c.Address, "0.0.0.0:", "127.0.0.1:", 1) + "/#" + token, err
+}
+
+// Rank is Engine.Rank. Without the token it fails before it makes a connection.
+func (c Client) Rank(ctx context.Context, p Page) ([]predict.Explained, error) {
+	if _, err := readSecret(c.DataDir, TokenFile); err != nil {
+		return nil, err
+	}
+	return call[[]predict.Explained](ctx, c, http.MethodPost, rankPath, p)
+}
+
+func call[Out, In any](ctx context.Context, c Client, method, path string, in In) (out Out, err error) {
+	body, err := json.Marshal(in)
+	if err == nil {
+		body, err = c.exchange(ctx, method, path, body)
+	}
+	if err == nil && json.Unmarshal(body, &out) != nil {
+		err = fmt.Errorf("what answers at %s is not catalyst: give the --admin that serve has", c.Address)
+	}
+	return out, err
+}
+
+func (c Client) exchange(ctx context.Context, method, path string, message []byte) ([]byte, error) {
+	token, noToken := readSecret(c.DataDir, TokenFile) // reported only once the engine is known to run
+	req, err := http.NewRequestWithContext(ctx, method, "http://"+c.Address+path, bytes.NewReader(message))
+	if err != nil {
+		return nil, err
+	}
+	req.Header.Set("Authorization", "Bearer "+token)
+	// A transport of its own, so that http_proxy is not given the token.
+	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: 5 * time.Second}
+	if path == forgetPath || path == purgePath { // which rewrite files
+		client.Timeout = time.Minute
+	}
+	resp, err := client.Do(req)
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		return nil, fmt.Errorf("catalyst does not answer at %s (%w): start `catalyst serve`, or give the --admin that it has", c.Address, failure.Err)
+	}
+	defer resp.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(resp.Body, maxMessage))
+	switch {
+	case resp.StatusCode == http.StatusUnauthorized && noToken != nil:
+		return nil, fmt.Errorf("cannot read the token (%w): run as serve's user, with the --data-dir that it has", noToken)
+	case resp.StatusCode == http.StatusUnauthorized:
+		return nil, fmt.Errorf("the engine at %s refuses the token in %s: give the --data-dir that it has", c.Address, c.DataDir)
+	case resp.StatusCode == http.StatusUnprocessableEntity:
+		return nil, Refusal(bytes.TrimSpace(body))
+	case resp.StatusCode != http.StatusOK:
+		line, _, _ := bytes.Cut(body, []byte("\n"))
+		return nil, fmt.Errorf("%s answered %s (%.100q): check --admin", c.Address, resp.Status, line)
+	default:
+		return body, err
+	}
+}

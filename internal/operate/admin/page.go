@@ -1,0 +1,45 @@
+// Package statuspage is the status page. It is one document that holds no data
+// and loads nothing; its script asks the admin port, with the token.
+package admin
+
+import (
+	"crypto/sha256"
+	_ "embed"
+	"encoding/base64"
+	"io"
+	"net/http"
+	"strings"
+)
+
+var (
+	//go:embed page.html
+	markup string
+	//go:embed page.css
+	style string
+	//go:embed charts.js
+	charts string
+	//go:embed page.js
+	script string
+)
+
+// pageHandler serves the page. Without the token its status is 401, and it asks for one.
+func pageHandler(authorized func(*http.Request) bool) http.Handler {
+	page := strings.NewReplacer("/*style*/", style, "/*script*/", charts+script).Replace(markup)
+	policy := "default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; " +
+		"style-src " + digest(style) + "; script-src " + digest(charts+script)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "text/html; charset=utf-8")
+		w.Header().Set("Content-Security-Policy", policy)
+		w.Header().Set("Referrer-Policy", "no-referrer")
+		if !authorized(r) {
+			w.Header().Set("WWW-Authenticate", "Bearer")
+			w.WriteHeader(http.StatusUnauthorized)
+		}
+		_, _ = io.WriteString(w, page)
+	})
+}
+
+func digest(source string) string {
+	sum := sha256.Sum256([]byte(source))
+	return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
+}

@@ -1,0 +1,30 @@
+package admin
+
+import "github.com/catalyst/catalyst/internal/gain"
+
+// Details is what the status page shows. Only the page of the same release need understand it.
+type Details struct {
+	Report   *Status         `json:"report"`
+	Heading  string          `json:"heading"`
+	Verdict  string          `json:"verdict"`
+	Rows     []Row           `json:"rows"`
+	Notes    []string        `json:"notes"`
+	Timeline []gain.Minute   `json:"timeline"`
+	Best     []gain.Site     `json:"best"`
+	Worst    []gain.Site     `json:"worst"`
+	Recent   []gain.Prefetch `json:"recent"`
+	Controls []Control       `json:"controls"`
+}
+
+// Control is a setting that the page can change.
+type Control struct {
+	Name   string `json:"name"`
+	Value  string `json:"value"`
+	Usage  string `json:"usage"`
+	Switch bool   `json:"switch"`
+}
+
+// Details returns those that the report has, in the words of Text.
+func (r *Status) Details() *Details {
+	return &Details{Report: r, Heading: r.heading(), Verdict: r.verdict(), Rows: r.rows(), Notes: r.Notes()}
+}

@@ -1,0 +1,168 @@
+// Package admin is the port on which commands and the status page talk to a
+// running engine. Any user of the proxy may reach a loopback port, so whatever
+// names a URL or changes something needs the token. It travels in a header and
+// never in a cookie, so another site cannot make a browser use it.
+package admin
+
+import (
+	"context"
+	"crypto/subtle"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"net/netip"
+
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/hoard"
+)
+
+const (
+	statusPath = "/api/status"
+	probePath  = "/api/probe"
+	forgetPath = "/api/forget"
+	rankPath   = "/api/rank"
+
+	detailsPath = "/api/details"
+	setPath     = "/api/set"
+	purgePath   = "/api/purge"
+	hoardPath   = "/api/hoard"
+	maxMessage  = 16 << 20
+	// MaxConns bounds what strangers can make the port hold.
+	MaxConns = 256
+)
+
+// Subject is what to forget: a client, a registrable domain, or both.
+type Subject struct {
+	Client netip.Addr `json:"client"`
+	Site   string     `json:"site"`
+}
+
+// Page is what to rank. Only a catalyst of the same version need understand it.
+type Page struct {
+	URL     weburl.URL
+	Outline pagelinks.List
+}
+
+// Changed is a setting that was set.
+type Changed struct {
+	Name  string `json:"name"`
+	Was   string `json:"was"`
+	Now   string `json:"now"`
+	Lasts string `json:"lasts"` // whether it outlives a restart, in words
+}
+
+// HoardChange is made whole or not at all. An empty one only asks.
+type HoardChange struct {
+	Add    []weburl.URL `json:"add"`
+	Remove []weburl.URL `json:"remove"`
+}
+
+// Hoard is the pages that are kept.
+type Hoard struct {
+	Pages   []hoard.Page `json:"pages"`
+	Offline bool         `json:"offline"` // whether they would be served when the uplink is down
+}
+
+// Refusal is an error in what was asked for.
+type Refusal string //nolint:errname // reads better where it is made
+
+func (r Refusal) Error() string { return string(r) }
+
+// Engine is what the routes act on.
+type Engine interface {
+	Status() *Status
+	Details() *Details
+	// Set makes all the changes or none.
+	Set(ctx context.Context, changes map[string]string) ([]Changed, error)
+	// Purge takes what ParseTarget does.
+	Purge(ctx context.Context, target string) (Purged, error)
+	Hoard(context.Context, HoardChange) (Hoard, error)
+	// Probe stores an object at accesslog.ProbeHost, for http and https, and
+	// returns its path, which is also its body.
+	Probe() (string, error)
+	// Forget returns the number of records that it removed or changed.
+	Forget(context.Context, Subject) (int, error)
+	// Rank ranks a page's links for a reader of whom nothing is known.
+	Rank(Page) []predict.Explained
+}
+
+// Handler returns the routes.
+func Handler(e Engine, token string) http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET "+detailsPath, func(w http.ResponseWriter, _ *http.Request) {
+		respond(w, e.Details(), nil)
+	})
+	mux.HandleFunc("POST "+setPath, post(e.Set))
+	mux.HandleFunc("POST "+purgePath, post(e.Purge))
+	mux.HandleFunc("POST "+hoardPath, post(e.Hoard))
+	mux.HandleFunc("GET "+statusPath, func(w http.ResponseWriter, _ *http.Request) {
+		respond(w, e.Status(), nil)
+	})
+	mux.HandleFunc("POST "+probePath, func(w http.ResponseWriter, _ *http.Request) {
+		path, err := e.Probe()
+		respond(w, path, err)
+	})
+	mux.HandleFunc("POST "+forgetPath, post(e.Forget))
+	mux.HandleFunc("POST "+rankPath, post(func(_ context.Context, p Page) ([]predict.Explained, error) {
+		if key, ok := weburl.Key(string(p.URL)); !ok || key != p.URL {
+			return nil, Refusal("the page has no http or https URL")
+		}
+		return e.Rank(p), nil
+	}))
+	authorized := func(r *http.Request) bool {
+		return subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte("Bearer "+token)) == 1
+	}
+	open := http.NewServeMux()
+	open.Handle("GET /metrics", metricsHandler(e.Status))
+	open.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { health(w, e.Status()) })
+	open.Handle("GET /{$}", pageHandler(authorized))
+	open.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		if !authorized(r) {
+			w.Header().Set("WWW-Authenticate", "Bearer")
+			http.Error(w, "this needs the token in catalyst's data folder", http.StatusUnauthorized)
+			return
+		}
+		mux.ServeHTTP(w, r)
+	})
+	return http.NewCrossOriginProtection().Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "no-store")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		open.ServeHTTP(w, r)
+	}))
+}
+
+// health is about catalyst alone: a Squid that is away is no reason to restart it.
+func health(w http.ResponseWriter, r *Status) {
+	if r.Store.Trouble != "" {
+		http.Error(w, r.Store.Trouble, http.StatusServiceUnavailable)
+		return
+	}
+	_, _ = io.WriteString(w, "ok\n")
+}
+
+func post[In, Out any](act func(context.Context, In) (Out, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		var in In
+		if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxMessage)).Decode(&in); err != nil {
+			http.Error(w, err.Error(), http.StatusBadRequest)
+			return
+		}
+		out, err := act(r.Context(), in)
+		respond(w, out, err)
+	}
+}
+
+func respond[T any](w http.ResponseWriter, result T, err error) {
+	if _, refused := errors.AsType[Refusal](err); refused {
+		http.Error(w, err.Error(), http.StatusUnprocessableEntity)
+		return
+	} else if err != nil {
+		http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(result)
+}

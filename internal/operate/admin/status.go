@@ -1,0 +1,138 @@
+// Package status is what a running engine says of itself, as JSON and for people.
+package admin
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/catalyst/catalyst/icp"
+	"github.com/catalyst/catalyst/internal/answer"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
+	"github.com/catalyst/catalyst/internal/gain"
+	"github.com/catalyst/catalyst/internal/hints"
+	"github.com/catalyst/catalyst/internal/keep/store"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/feed"
+	"github.com/catalyst/catalyst/internal/serve/ports"
+)
+
+// Status counts from the start of the process. Its JSON names are kept for good.
+type Status struct {
+	Version       string    `json:"version"`
+	UptimeSeconds int64     `json:"uptime_seconds"`
+	Links         int       `json:"links"`
+	Images        int       `json:"images"`
+	Policy        string    `json:"policy"`
+	Warm          bool      `json:"warm"`
+	DryRun        bool      `json:"dry_run"`
+	MaxTraffic    float64   `json:"max_traffic"`
+	LinksTaken    float64   `json:"links_taken"` // what the budget allows
+	Node          string    `json:"node"`
+	Reload        string    `json:"reload"` // what the last one could not do
+	Addresses     Addresses `json:"addresses"`
+	Pending       int       `json:"pending"`   // jobs waiting or under way
+	Strangers     uint64    `json:"strangers"` // connections from outside --allow-peer
+
+	ServeOnce       string   `json:"serve_once"`
+	HarmlessCookies []string `json:"harmless_cookies"` // the admin's own
+	BuiltInCookies  bool     `json:"builtin_cookie_list"`
+
+	Gain     gain.Figures          `json:"gain"` // on the sites that this node owns
+	Curve    gain.Curve            `json:"curve"`
+	Traffic  Traffic               `json:"traffic"`
+	Prefetch engine.Stats          `json:"prefetch"`
+	Answers  answer.Stats          `json:"answers"`
+	Store    store.Stats           `json:"store"`
+	History  predict.Stats         `json:"history"`
+	Feed     feed.Stats            `json:"feed"`
+	ICP      icp.Stats             `json:"icp"`
+	ICAP     ports.ICAPStats       `json:"icap"`
+	Squid    httpclient.SquidStats `json:"squid"`
+
+	SlowLinks SlowLinks `json:"slow_links"`
+}
+
+// SlowLinks is the state of the parts for a thin or unreliable link. Answers has what they served.
+type SlowLinks struct {
+	UplinkDown bool         `json:"uplink_down"`
+	UplinkLoad float64      `json:"uplink_load"` // users' share of --uplink-rate
+	HoardPages int          `json:"hoard_pages"`
+	Hints      *hints.Stats `json:"hints"` // nil when they are off
+}
+
+// Addresses are where the engine listens, and where it looks for Squid.
+type Addresses struct {
+	HTTP        string `json:"http"`
+	ICP         string `json:"icp"`
+	Feed        string `json:"feed"`
+	ICAP        string `json:"icap"`
+	Admin       string `json:"admin"`
+	Squid       string `json:"squid"`
+	SquidICP    string `json:"squid_icp"`
+	ParentProxy string `json:"parent_proxy"`
+
+	OtherSquids []Squid  `json:"other_squids,omitempty"`
+	Nodes       []string `json:"nodes,omitempty"`
+}
+
+// Squid is where a further Squid listens.
+type Squid struct {
+	HTTP string `json:"http"`
+	ICP  string `json:"icp"`
+}
+
+// Volume is an amount of traffic.
+type Volume struct {
+	Requests int64 `json:"requests"`
+	Bytes    int64 `json:"bytes"`
+}
+
+// Traffic is what the feed has shown of users' requests.
+type Traffic struct {
+	Plain     Volume `json:"plain"`
+	Bumped    Volume `json:"bumped"`
+	Tunnelled Volume `json:"tunnelled"` // a request here is a whole tunnel
+
+	Views          int64 `json:"page_views"`
+	AnonymousViews int64 `json:"anonymous_views"` // by readers with no cookies, or only harmless ones
+	ProvedViews    int64 `json:"proved_views"`    // by readers with a proof for their cookies
+	SquidHits      int64 `json:"squid_hits"`
+	CatalystHits   int64 `json:"catalyst_hits"`
+	ICPTimeouts    int64 `json:"icp_timeouts"`
+	Late           int64 `json:"late_lines"`
+}
+
+// Count adds a line of the feed.
+func (t *Traffic) Count(r *accesslog.Record, late bool, access httpcache.Access) {
+	if r.Own() || r.Denied() || r.URL != "" && r.URL.Host() == accesslog.ProbeHost {
+		return
+	}
+	var v *Volume
+	switch {
+	case r.Method == http.MethodConnect && strings.Contains(r.Result, "TUNNEL"):
+		v = &t.Tunnelled
+	case r.URL == "": // the CONNECT of a bumped connection, or no request at all
+		return
+	case r.URL.Secure():
+		v = &t.Bumped
+	default:
+		v = &t.Plain
+	}
+	v.Requests++
+	v.Bytes += r.Size
+	add := func(n *int64, when bool) {
+		if when {
+			*n++
+		}
+	}
+	add(&t.Views, r.View())
+	add(&t.AnonymousViews, r.View() && access.Anonymous())
+	add(&t.ProvedViews, r.View() && access.SeenAsAnonymous())
+	add(&t.SquidHits, r.SquidHit())
+	add(&t.CatalystHits, r.CatalystHit())
+	add(&t.ICPTimeouts, strings.HasPrefix(r.Hierarchy, "TIMEOUT_"))
+	add(&t.Late, late)
+}

@@ -1,0 +1,71 @@
+package admin
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/reason"
+)
+
+// Notes says why catalyst is doing less than it could.
+func (r *Status) Notes() (notes []string) {
+	note := func(when bool, text string) {
+		if when {
+			notes = append(notes, text)
+		}
+	}
+	p, t := r.Prefetch, r.Traffic
+	silent := r.silent()
+	note(r.Reload != "", r.Reload)
+	note(silent && r.Feed.Connected == 0, "Nothing has arrived from Squid: no ICP query, and no request in the feed. Add the output of `catalyst squidconf` to squid.conf, open a page, and run `catalyst doctor`.")
+	note(r.ICP.Strangers+r.Strangers > 0, "Some senders were turned away. If one is your Squid, add its address to --allow-peer.")
+	note(!silent && r.Feed.Connected == 0, "No feed is connected, so only pages that miss in Squid start a round, and no page is served once or to a reader with cookies that are not harmless. Run `catalyst doctor`.")
+	note(r.Feed.OldLines > 0 && r.Feed.OldLines == r.Feed.Lines, "Squid's feed does not say which cookies are harmless, so less is prefetched for readers with cookies. Replace catalyst's lines with the output of `catalyst squidconf`.")
+	note(t.Plain.Requests > t.SquidHits && r.queries() == 0, "Squid logs requests but sends no ICP query, so it cannot get hits. Run `catalyst doctor`.")
+	note(t.Late > 0 && t.Late >= t.Plain.Requests+t.Bumped.Requests+t.Tunnelled.Requests, "Every feed line was over 10 s old and so ignored. Check that the clocks of Squid's host and this one agree.")
+	note(r.Store.Trouble != "", "Prefetching has stopped: "+r.Store.Trouble+". It resumes by itself.")
+	note(r.Links == 0, "--links is 0, so nothing is prefetched or ranked. To fill the curve at little cost, use --dry-run instead.")
+	note(r.MaxTraffic > 0 && !silent && r.Feed.Connected == 0, "--max-traffic is a multiple of what the feed shows, so without one nothing is prefetched.")
+	note(!r.DryRun && p.Rounds > 0 && p.LinksChosen == 0, "Every link was skipped: "+cmp.Or(Ranked(p.Skipped), "the pages had none")+". See `catalyst explain URL`.")
+	note(p.Rounds == 0 && len(p.Unread) > 0, "No opened page could be read: "+Ranked(p.Unread)+".")
+	note(p.Skipped[reason.Address]+p.Unread[reason.Address] > 0 && p.Stored+p.Warmed == 0, "Only ports 80 and 443 of public addresses are fetched. --allow-net opens a range.")
+	note(p.Skipped[reason.NoHTTPS]+p.Unread[reason.NoHTTPS] > 0 && !r.ICAP.InUse, "https links are not prefetched, since Squid could not be given them. See `catalyst squidconf --https` and --warm.")
+	note(r.Squid.Reads > 0 && r.Squid.Refused+r.Squid.Failed == r.Squid.Reads, "Squid's cache cannot be read at "+r.Addresses.Squid+", so opened pages are fetched again. Run `catalyst doctor`.")
+	return notes
+}
+
+func (r *Status) silent() bool {
+	t := r.Traffic
+	return t.Plain.Requests+t.Bumped.Requests+t.Tunnelled.Requests == 0 && r.queries() == 0 && r.ICAP.Requests == 0
+}
+
+// verdict answers "is it working, and is it worth it?" in a line.
+func (r *Status) verdict() string {
+	g := r.Gain
+	switch {
+	case r.SlowLinks.UplinkDown:
+		return "The uplink is down: stale copies are served where that is allowed, and nothing is prefetched."
+	case r.silent() && r.Feed.Connected > 0:
+		return "Squid is connected, but has had no request yet."
+	case r.silent():
+		return "Not working yet: Squid has not been seen."
+	case r.Store.Trouble != "":
+		return "Not working: " + r.Store.Trouble + "."
+	case r.Feed.Connected == 0:
+		return "Squid has been seen, but without its feed the gain cannot be measured."
+	case r.DryRun && r.Curve.Clicks > 0 && r.Links > 0:
+		p := r.Curve.Points[min(r.Links, len(r.Curve.Points))-1]
+		for r.MaxTraffic > 0 && p.TrafficRatio > r.MaxTraffic && p.Links > 1 {
+			p = r.Curve.Points[p.Links-2]
+		}
+		return fmt.Sprintf("Dry run: %d links would turn %s of clicks into new hits, for about %s the traffic.", p.Links, figure.Percent(p.Gained), figure.Times(p.TrafficRatio))
+	case r.DryRun:
+		return "Dry run: Squid is seen, and the curve is waiting for clicks."
+	case g.Hits == g.HitsAlone:
+		return "Squid is seen, but catalyst has added no hit yet."
+	default:
+		return fmt.Sprintf("Working: it adds %.1f points to the hit rate and saves %s of waiting, for %s the traffic.",
+			100*(g.HitRate-g.HitRateAlone), figure.Percent(g.WaitingSaved), figure.Times(g.TrafficRatio))
+	}
+}

@@ -1,0 +1,146 @@
+package admin
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize/english"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/reason"
+)
+
+// Row is one labelled line of the report.
+type Row struct {
+	Label string `json:"label"`
+	Text  string `json:"text"`
+}
+
+// Text returns the report for people, on one screen.
+func (r *Status) Text() string {
+	var b strings.Builder
+	b.WriteString(r.heading() + "\n" + r.verdict() + "\n\n")
+	for _, row := range r.rows() {
+		fmt.Fprintf(&b, "%-13s %s\n", row.Label, row.Text)
+	}
+	if r.Curve.Clicks > 0 {
+		b.WriteString("\n" + r.curveTable("") + "\n" + r.levelTable(""))
+	}
+	for _, note := range r.Notes() {
+		b.WriteString("\n" + note + "\n")
+	}
+	return b.String()
+}
+
+func (r *Status) heading() string {
+	name, budget := "catalyst "+r.Version, ""
+	if r.Node != "" {
+		name += ", node " + r.Node
+	}
+	if r.MaxTraffic > 0 {
+		budget = fmt.Sprintf(", held to %gx the traffic", r.MaxTraffic)
+	}
+	return fmt.Sprintf("%s, up %s: %d links, %d images, policy %s%s", name, time.Duration(r.UptimeSeconds)*time.Second, r.Links, r.Images, r.Policy, budget)
+}
+
+func (r *Status) rows() (rows []Row) {
+	row := func(when bool, label, text string) {
+		if when && text != "" {
+			rows = append(rows, Row{label, text})
+		}
+	}
+	p, g := r.Prefetch, r.Gain
+	feed := "feed not connected"
+	if r.Feed.Connected > 0 {
+		feed = english.Plural(int(r.Feed.Connected), "feed", "") + " connected"
+	}
+	row(true, "Squid", fmt.Sprintf("%s, %d lines; %d ICP queries; %d ICAP requests", feed, r.Feed.Lines, r.queries(), r.ICAP.Requests))
+	row(true, "Reach", r.Traffic.Reach())
+	row(true, "Readers", r.Traffic.readers())
+	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %d requests", figure.Percent(g.HitRate), figure.Percent(g.HitRateAlone), g.Requests))
+	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, which is %s", figure.Percent(g.WaitingSaved), time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond)))
+	row(g.Prefetches > 0, "Precision", fmt.Sprintf("%s: %d of %d prefetches were used", figure.Percent(g.Precision), g.Used, g.Prefetches))
+	row(g.BytesAlone > 0, "Traffic", fmt.Sprintf("%s: %s from origins, against %s without catalyst", figure.Times(g.TrafficRatio), figure.Size(g.Bytes), figure.Size(g.BytesAlone)))
+	row(r.MaxTraffic > 0 && !r.DryRun && p.Rounds > 0, "Budget", fmt.Sprintf("allows %.1f of the %d links", r.LinksTaken, r.Links))
+	row(true, "Pages read", fmt.Sprintf("%d, of which %d were fetched again for it (%s)", p.Rounds, p.PageReads, figure.Size(g.ReadBytes)))
+	row(r.Warm || p.Warmed > 0, "Warmed", fmt.Sprintf("%d objects through Squid", p.Warmed))
+	row(true, "Store", fmt.Sprintf("%d objects, %s of %s; %d hits served; %d jobs pending", r.Store.Objects, figure.Size(r.Store.Bytes), figure.Size(r.Store.Capacity), r.Answers.Hits, r.Pending))
+	row(r.History.Records > 0, "History", fmt.Sprintf("%d records (%s); %d clicks learned since the start", r.History.Records, figure.Size(int64(r.History.Bytes)), r.History.Clicks))
+	row(p.KeptFresh > 0 || p.Refreshes > 0, "Kept fresh", fmt.Sprintf("%d objects, by %d fetches", p.KeptFresh, p.Refreshes))
+	row(true, "Slow links", r.slowLinks())
+	row(true, "Skipped", top(p.Skipped))
+	row(true, "Not stored", top(p.NotStored))
+	row(true, "Pages unread", top(p.Unread))
+	row(true, "Misses", top(r.Answers.Misses))
+	strangers, foreign := r.ICP.Strangers+r.Strangers, r.ICAP.Refused+uint64(r.Feed.Refused)
+	row(strangers+foreign+r.ICP.Malformed+uint64(r.Feed.BadLines) > 0, "Dropped",
+		fmt.Sprintf("%d from strangers, %d malformed datagrams, %d bad feed lines, %d connections of another protocol", strangers, r.ICP.Malformed, r.Feed.BadLines, foreign))
+	return rows
+}
+
+func (r *Status) slowLinks() string {
+	var parts []string
+	part := func(when bool, text string) {
+		if when {
+			parts = append(parts, text)
+		}
+	}
+	s, a := r.SlowLinks, r.Answers
+	if h := s.Hints; h != nil {
+		part(true, fmt.Sprintf("%d hints, %d followed, %d used", h.Offered, h.Pushed, h.Used))
+	}
+	part(s.UplinkLoad > 0, "users take "+figure.Percent(s.UplinkLoad)+" of the uplink")
+	part(s.HoardPages > 0, english.Plural(s.HoardPages, "page", "")+" hoarded")
+	part(a.Stale > 0, english.Plural(int(a.Stale), "stale hit", ""))
+	part(a.Leads > 0, english.Plural(int(a.Leads), "lead", "")+" served")
+	part(a.Reduced.Images > 0, english.Plural(int(a.Reduced.Images), "image", "")+" reduced by "+figure.Size(int64(a.Reduced.SavedBytes)))
+	return strings.Join(parts, "; ")
+}
+
+func (r *Status) queries() uint64 { return r.ICP.Hits + r.ICP.Misses }
+
+// Reach says how much of the traffic catalyst can see, or "" if there was none.
+func (t Traffic) Reach() string {
+	total := t.Plain.Bytes + t.Bumped.Bytes + t.Tunnelled.Bytes
+	if total == 0 {
+		return ""
+	}
+	return fmt.Sprintf("of %s: %s plain HTTP, %s bumped HTTPS, %s tunnelled and out of reach",
+		figure.Size(total), share(t.Plain.Bytes, total), share(t.Bumped.Bytes, total), share(t.Tunnelled.Bytes, total))
+}
+
+// readers says who made the page views, and so what they could be given.
+func (t Traffic) readers() string {
+	if t.Views == 0 {
+		return ""
+	}
+	return fmt.Sprintf("of %d page views, %s were anonymous, %s had a proof for their cookies, %s could get resources only",
+		t.Views, share(t.AnonymousViews, t.Views), share(t.ProvedViews, t.Views), share(t.Views-t.AnonymousViews-t.ProvedViews, t.Views))
+}
+
+// top is Ranked, cut to fit a line.
+func top(counts reason.Counts) string {
+	const most = 4
+	parts := strings.SplitN(Ranked(counts), ", ", most+1)
+	if len(parts) > most {
+		parts[most] = fmt.Sprintf("and %d more", len(counts)-most)
+	}
+	return strings.Join(parts, ", ")
+}
+
+// Ranked lists reasons, the most frequent first.
+func Ranked(counts reason.Counts) string {
+	var parts []string
+	for _, why := range slices.SortedFunc(maps.Keys(counts), func(a, b reason.Reason) int {
+		return cmp.Or(cmp.Compare(counts[b], counts[a]), cmp.Compare(a, b))
+	}) {
+		parts = append(parts, fmt.Sprintf("%s %d", why, counts[why]))
+	}
+	return strings.Join(parts, ", ")
+}
+
+func share(part, whole int64) string { return figure.Percent(float64(part) / float64(whole)) }

@@ -1,0 +1,60 @@
+package config
+
+import (
+	"net/url"
+	"time"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/gain"
+	"github.com/catalyst/catalyst/internal/lead"
+	"github.com/catalyst/catalyst/internal/longterm"
+)
+
+// Learning returns the set-up of the click history under a policy, without its key.
+func (s *Settings) Learning(policy string) predict.Config {
+	cfg := s.History
+	cfg.Parts, _ = predict.ParsePolicy(policy)
+	cfg.Size, cfg.Retention, cfg.Rules = int(s.HistorySize), time.Duration(s.HistoryDays)*24*time.Hour, s.Extractor.Rules
+	return cfg
+}
+
+// Planner returns the planner of long-term prefetching, or nil if that is off.
+func (s *Settings) Planner() *longterm.Planner {
+	if s.RefreshRate == 0 {
+		return nil
+	}
+	return longterm.New(s.RefreshRate, s.RefreshBy)
+}
+
+// Fetcher returns the set-up of the worker pool.
+func (s *Settings) Fetcher() fetcher.Config {
+	var caches []*url.URL
+	for _, squid := range s.Squids {
+		caches = append(caches, &url.URL{Host: squid.HTTP.String()})
+	}
+	return fetcher.Config{
+		Workers: s.Workers, HostConns: s.HostConns, MaxSize: int(s.MaxObjectSize), Timeout: 30 * time.Second,
+		HostRate: s.HostRate, MaxRate: int(s.MaxRate), AllowNet: s.AllowNet, DenyNet: s.DenyNet,
+		RootCAs: s.RootCAs, Proxy: s.ParentProxy, Caches: caches,
+	}
+}
+
+// Classifier returns the rules for responses, which read links with outliner.
+func (s *Settings) Classifier(outliner request.LinkReader) request.Classifier {
+	return request.Classifier{Links: outliner, Once: s.ServeOnce, Harmless: s.Harmless, Rules: s.Extractor.Rules}
+}
+
+// Meter returns the set-up of the measuring of gain.
+func (s *Settings) Meter() gain.Config {
+	return gain.Config{Links: s.Links, Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic}
+}
+
+// Leads returns the share of partial prefetch, or nil if that is off.
+func (s *Settings) Leads() *lead.Share {
+	if s.LeadShare == 0 {
+		return nil
+	}
+	return &lead.Share{Rate: s.LeadShare * float64(s.MaxRate), Largest: s.MaxObjectSize}
+}

@@ -1,0 +1,48 @@
+package daemon
+
+import (
+	"context"
+	"crypto/rand"
+	"net/http"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/lead"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/operate/admin"
+)
+
+// Probe implements admin.Engine.
+func (d *Daemon) Probe() (string, error) {
+	path, now := "/"+rand.Text()+".txt", time.Now()
+	for _, scheme := range []string{"http://", "https://"} {
+		x := httpcache.Exchange{URL: weburl.URL(scheme + accesslog.ProbeHost + path), Sent: now, Received: now}
+		x.Status, x.Body = http.StatusOK, []byte(path)
+		x.Header = http.Header{"Content-Type": {"text/plain"}, "Cache-Control": {"max-age=60"}}
+		o, _ := httpcache.Admit(x, httpcache.OnceOff)
+		if err := d.store.Put(o, nil); err != nil {
+			return "", err
+		}
+	}
+	return path, nil
+}
+
+// Purge implements admin.Engine.
+func (d *Daemon) Purge(_ context.Context, target string) (admin.Purged, error) {
+	what, err := admin.ParseTarget(target)
+	if err != nil {
+		return admin.Purged{}, admin.Refusal(err.Error())
+	}
+	d.runner.Do(func(e *engine.Engine) { e.Purge(what.Covers) })
+	copies := d.cache.Copies.Purge(what.Covers)
+	done := admin.Purged{What: what.String()}
+	if what.URL != "" {
+		done.Objects, err = d.store.PurgeURLs(append(copies, what.URL, lead.Key(what.URL))...)
+	} else {
+		done.Objects, err = d.store.PurgeSite(what.Site)
+	}
+	d.cfg.Log.Info("purged", "objects", done.Objects)
+	return done, err
+}

@@ -1,0 +1,64 @@
+package daemon
+
+import (
+	"time"
+
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/operate/admin"
+	"github.com/catalyst/catalyst/internal/operate/config"
+)
+
+// Status returns the daemon's report. It takes each lock that a reply needs,
+// so it also shows that none is stuck.
+func (d *Daemon) Status() *admin.Status {
+	s := d.settings.Load()
+	r := &admin.Status{
+		Version: d.cfg.Version, UptimeSeconds: int64(time.Since(d.started).Seconds()), Links: s.Links, Images: s.Images, Warm: s.Warm, Policy: s.Policy,
+		DryRun: s.DryRun, MaxTraffic: s.MaxTraffic, Node: s.Node,
+		ServeOnce: s.ServeOnce.String(), HarmlessCookies: append([]string{}, s.HarmlessCookies...), BuiltInCookies: s.BuiltInCookies,
+		Addresses: admin.Addresses{
+			HTTP: d.sockets.http.Addr().String(), ICP: d.sockets.icp.LocalAddr().String(), Feed: d.sockets.feed.Addr().String(),
+			ICAP: d.sockets.icap.Addr().String(), Admin: d.sockets.admin.Addr().String(),
+			Squid: s.Squids[0].HTTP.String(), SquidICP: s.Squids[0].ICP.String(),
+		},
+		Strangers: d.strangers.Load(), Feed: d.feed.Stats(), ICP: d.icp.Stats(), ICAP: d.icap.Stats(), Answers: d.desk.Stats(),
+	}
+	if s.ParentProxy != nil {
+		r.Addresses.ParentProxy = s.ParentProxy.Host
+	}
+	for _, squid := range s.Squids[1:] {
+		r.Addresses.OtherSquids = append(r.Addresses.OtherSquids, admin.Squid{HTTP: squid.HTTP.String(), ICP: squid.ICP.String()})
+	}
+	for _, n := range s.Nodes {
+		r.Addresses.Nodes = append(r.Addresses.Nodes, n.String())
+	}
+	if note := d.reloadNote.Load(); note != nil {
+		r.Reload = *note
+	}
+	// In this order, a line that is counted is never missing from Pending.
+	d.runner.Do(func(*engine.Engine) { r.Traffic = d.traffic })
+	r.Pending = d.runner.Pending() + newsQueue - len(d.news.spare)
+	d.runner.Do(func(e *engine.Engine) {
+		r.Prefetch, r.History, r.SlowLinks = e.Stats(), d.history.Stats(), d.slow.report()
+		r.Gain, r.Curve, r.LinksTaken = d.meter.Total(), d.meter.Curve(), d.meter.LinksTaken(r.Links)
+	})
+	r.Store, r.Squid = d.store.Stats(), d.squids.stats()
+	return r
+}
+
+// Details implements admin.Engine.
+func (d *Daemon) Details() *admin.Details {
+	const sites = 8
+	details := d.Status().Details()
+	d.runner.Do(func(*engine.Engine) {
+		details.Timeline, details.Recent = d.meter.Timeline(time.Now()), d.meter.Recent()
+		details.Best, details.Worst = d.meter.Sites(sites)
+	})
+	s := d.settings.Load()
+	for _, setting := range config.Table() {
+		if setting.Change == config.BySet {
+			details.Controls = append(details.Controls, admin.Control{Name: setting.Name, Value: s.Value(setting.Name), Usage: setting.Usage, Switch: setting.Kind == config.Switch})
+		}
+	}
+	return details
+}

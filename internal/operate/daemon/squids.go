@@ -1,0 +1,57 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
+	"github.com/catalyst/catalyst/internal/operate/config"
+)
+
+// squids are the proxies that share this catalyst.
+type squids struct {
+	clients []*httpclient.SquidCache
+	byHost  map[netip.Addr]int // an unknown sender is taken for the first
+}
+
+func (s *squids) dial(ctx context.Context, all []config.Squid) error {
+	s.byHost = map[netip.Addr]int{}
+	for i, squid := range all {
+		client, err := httpclient.DialSquid(ctx, squid.HTTP.String(), squid.ICP.String())
+		if err != nil {
+			return fmt.Errorf("%w: check --squid-icp", err)
+		}
+		if s.clients = append(s.clients, client); i == 0 {
+			continue
+		}
+		addresses, err := net.DefaultResolver.LookupNetIP(ctx, "ip", squid.HTTP.Host)
+		if err != nil {
+			return fmt.Errorf("%w: check --squid", err)
+		}
+		for _, a := range addresses {
+			s.byHost[a.Unmap()] = i
+		}
+	}
+	return nil
+}
+
+func (s *squids) stats() (sum httpclient.SquidStats) {
+	for _, c := range s.clients {
+		one := c.Stats()
+		sum.Unanswered += one.Unanswered
+		sum.Reads += one.Reads
+		sum.Refused += one.Refused
+		sum.Failed += one.Failed
+	}
+	return sum
+}
+
+func (s *squids) close() (err error) {
+	for _, c := range s.clients {
+		err = errors.Join(err, c.Close())
+	}
+	return err
+}
