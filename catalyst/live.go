@@ -6,7 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/catalyst/catalyst/internal/live"
+	"github.com/catalyst/catalyst/internal/measure/live"
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/catalyst/catalyst/internal/longterm"
+	"github.com/catalyst/catalyst/internal/measure/replay"
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
@@ -26,7 +26,7 @@ func benchModel(c *cli.Context, _ *config.Settings) error {
 	if shift := c.Float64("shift"); !(shift >= -8 && shift <= 2) {
 		return errors.New("use a --shift from -8 to 2")
 	}
-	state, err := longterm.Model(c.Float64("shift"), strings.Split(c.String("refresh-by"), ","))
+	state, err := replay.SteadyState(c.Float64("shift"), strings.Split(c.String("refresh-by"), ","))
 	if err != nil {
 		return fmt.Errorf("--refresh-by: %w", err)
 	}

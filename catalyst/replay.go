@@ -11,11 +11,10 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/catalyst/catalyst/bench"
-	"github.com/catalyst/catalyst/internal/lastmile"
-	"github.com/catalyst/catalyst/internal/mirror"
+	"github.com/catalyst/catalyst/internal/measure/replay"
+
 	"github.com/catalyst/catalyst/internal/observe/logfiles"
 	"github.com/catalyst/catalyst/internal/operate/config"
-	"github.com/catalyst/catalyst/internal/replay"
 )
 
 func replayCommand() *cli.Command {
@@ -61,7 +60,7 @@ func readModel(c *cli.Context) (m replay.Model, err error) {
 	return m, err
 }
 
-func readLastMile(c *cli.Context) (mile lastmile.Config, err error) {
+func readLastMile(c *cli.Context) (mile replay.LastMile, err error) {
 	if !c.IsSet("last-mile") {
 		if c.IsSet("buffer") || c.IsSet("idle") || c.IsSet("hints") && c.Bool("hints") {
 			err = errors.New("hints are measured over a slow link: give --last-mile RATE, such as 56kbit")
@@ -87,7 +86,7 @@ func readLastMile(c *cli.Context) (mile lastmile.Config, err error) {
 func openLogs(c *cli.Context, s *config.Settings, bar *progress) (*replay.Replay, error) {
 	cfg := replay.Config{
 		Logs: logfiles.Source{Paths: c.Args().Slice(), Stdin: c.App.Reader, Logformat: c.String("logformat")},
-		Site: mirror.Dir(c.String("site")), Settings: s, Progress: bar.step,
+		Site: replay.Mirror(c.String("site")), Settings: s, Progress: bar.step,
 	}
 	var err error
 	switch cfg.Model, err = readModel(c); {

@@ -11,14 +11,14 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/catalyst/catalyst/internal/measure/live"
 	"github.com/catalyst/catalyst/internal/operate/config"
-	"github.com/catalyst/catalyst/internal/speed"
 )
 
 func speedCommand() *cli.Command {
 	return command(&cli.Command{
 		Name: "speed", Usage: "measure hits, ICP, fetching, parsing and the store beside a private Squid, on loopback; takes minutes",
-		ArgsUsage: "[" + strings.Join(speed.Parts(), " | ") + "] ...",
+		ArgsUsage: "[" + strings.Join(live.SpeedParts(), " | ") + "] ...",
 		Flags: []cli.Flag{
 			&cli.DurationFlag{Name: "time", Value: 6 * time.Second, Usage: "`TIME` for one measurement"},
 			&cli.StringFlag{Name: "objects", Value: "100000", Usage: "`LIST` of the numbers of objects to store; each takes 3 kB of TMPDIR"},
@@ -30,7 +30,7 @@ func speedCommand() *cli.Command {
 
 func benchSpeed(c *cli.Context, _ *config.Settings) (err error) {
 	var bar progress
-	cfg := speed.Config{Each: c.Duration("time"), Pages: c.String("pages"), Begin: func(part string) { bar.begin(c, part, -1) }}
+	cfg := live.SpeedConfig{Each: c.Duration("time"), Pages: c.String("pages"), Begin: func(part string) { bar.begin(c, part, -1) }}
 	if cfg.Each < 100*time.Millisecond {
 		return errors.New("use a --time of 100ms or more")
 	}
@@ -43,17 +43,17 @@ func benchSpeed(c *cli.Context, _ *config.Settings) (err error) {
 	}
 	parts := c.Args().Slice()
 	for _, part := range parts {
-		if !slices.Contains(speed.Parts(), part) {
-			return fmt.Errorf("there is no part %q: use %s", part, strings.Join(speed.Parts(), ", "))
+		if !slices.Contains(live.SpeedParts(), part) {
+			return fmt.Errorf("there is no part %q: use %s", part, strings.Join(live.SpeedParts(), ", "))
 		}
 	}
 	if len(parts) == 0 {
-		parts = speed.Parts()
+		parts = live.SpeedParts()
 	}
 	if cfg.Program, err = os.Executable(); err != nil {
 		return err
 	}
-	report, err := speed.Run(c.Context, cfg, parts)
+	report, err := live.MeasureSpeed(c.Context, cfg, parts)
 	if bar.end(); err != nil {
 		return err
 	}

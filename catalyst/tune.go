@@ -10,8 +10,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/catalyst/catalyst/bench"
+	"github.com/catalyst/catalyst/internal/measure/replay"
 	"github.com/catalyst/catalyst/internal/operate/config"
-	"github.com/catalyst/catalyst/internal/replay"
 )
 
 func tuneCommand() *cli.Command {

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/catalyst/catalyst/internal/base/cookies"
-	"github.com/catalyst/catalyst/internal/localca"
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
@@ -224,7 +224,7 @@ func TestEachOfAClassGetsAPrivatePageOfTheirOwn(t *testing.T) {
 func TestChromiumWithAnalyticsCookiesIsServedAndItsScriptsAreNotReaders(t *testing.T) {
 	t.Parallel()
 	p := newPair(t, "allow", "localhost")
-	p.site.URL = localca.ByName(p.site.URL)
+	p.site.URL = sandbox.ByName(p.site.URL)
 	p.site.page("/next", "<title>next</title>")
 	p.site.page("/ajax", links("/never.htm"))
 	b := p.start().chromium(p.site.page("/", `<script>document.cookie = "_ga=GA1.1.1.1"; location = "/front"</script>`))

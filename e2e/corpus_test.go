@@ -14,8 +14,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/catalyst/catalyst/internal/live"
-	"github.com/catalyst/catalyst/internal/localca"
+	"github.com/catalyst/catalyst/internal/measure/live"
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
@@ -76,7 +76,7 @@ func servedOfCorpus(b *testing.B, hosts []testenv.CorpusHost, level, reader stri
 }
 
 // serveCorpus plays each host under a name, and returns their origins.
-func serveCorpus(b *testing.B, ca *localca.CA, names []string, hosts []testenv.CorpusHost) (origins []string) {
+func serveCorpus(b *testing.B, ca *sandbox.CA, names []string, hosts []testenv.CorpusHost) (origins []string) {
 	handler := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		name, _, _ := strings.Cut(r.Host, ":")
 		hosts[slices.Index(names, name)].Answer(w, r, time.Now())

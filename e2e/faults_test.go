@@ -22,7 +22,6 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
 	"github.com/catalyst/catalyst/internal/operate/daemon"
-	"github.com/catalyst/catalyst/internal/testdisk"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -44,16 +43,16 @@ func (p *pair) embed(cfg daemon.Config) (stop func()) {
 }
 
 func TestABadDiskStopsPrefetchingUntilItRecovers(t *testing.T) {
-	for name, fail := range map[string]func(*testdisk.Disk) (mend func()){
-		"stalled": (*testdisk.Disk).Stall,
-		"full": func(d *testdisk.Disk) func() {
+	for name, fail := range map[string]func(*testenv.Disk) (mend func()){
+		"stalled": (*testenv.Disk).Stall,
+		"full": func(d *testenv.Disk) func() {
 			d.Full.Store(true)
 			return func() { d.Full.Store(false) }
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			p, disk := newPair(t), testdisk.New()
+			p, disk := newPair(t), testenv.NewDisk()
 			stop := p.embed(daemon.Config{Disk: disk})
 			p.join().user(2).index("/kept1.htm", "/kept2.htm")
 			stop() // so that the objects are on disk and not in memory

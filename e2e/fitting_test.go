@@ -14,8 +14,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/admin"
-	"github.com/catalyst/catalyst/internal/squidproc"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -84,7 +84,7 @@ func TestLinesFitProxyAuthentication(t *testing.T) {
 func TestLinesFitAParentProxy(t *testing.T) {
 	t.Parallel()
 	p := newPair(t)
-	parent, err := squidproc.New()
+	parent, err := sandbox.NewSquid()
 	require.NoError(t, err)
 	defer parent.Close()
 	require.NoError(t, parent.Start(t.Context(), parent.Private()+"http_port "+parent.HTTP+"\nacl site port "+portOf(p.site.URL)+"\nhttp_access allow site\n"))

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/localca"
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 )
@@ -48,7 +48,7 @@ func TestOnlyWhatThisClientWouldBeServedIsHinted(t *testing.T) {
 	bothSchemes(t, func(t *testing.T, p *pair) {
 		p.site.page("/once", "x")
 		p.site.page("/brief", "x", "Cache-Control: max-age=200")
-		var ca *localca.CA
+		var ca *sandbox.CA
 		if p.https {
 			ca = p.ca
 		}

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/gain"
-	"github.com/catalyst/catalyst/internal/localca"
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
@@ -146,7 +146,7 @@ func TestSIGHUPReloadsAndABadFileChangesNothing(t *testing.T) {
 
 func TestPurgeTakesAURLASiteOrEverything(t *testing.T) {
 	p := start(t, "scope", "any")
-	other := localca.ByName(p.site.URL)
+	other := sandbox.ByName(p.site.URL)
 	u := p.user(2)
 	u.index("/a.htm", "/b.htm", "/c.htm", other+"/d.htm", other+"/e.htm")
 	assert.Equal(t, "Purged "+p.site.URL+"/a.htm: 1 object.\nPurged the site localhost: 2 objects.\n", p.must("purge", p.site.URL+"/a.htm#top", "localhost"))

@@ -16,9 +16,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/localca"
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/admin"
-	"github.com/catalyst/catalyst/internal/squidproc"
 
 	"github.com/catalyst/catalyst/internal/testenv"
 )
@@ -53,8 +52,8 @@ func raceFlag() []string {
 // pair is a Squid and a catalyst. Its fields may be changed until it starts.
 type pair struct {
 	t     testing.TB
-	squid *squidproc.Squid
-	ca    *localca.CA
+	squid *sandbox.Squid
+	ca    *sandbox.CA
 	site  *site
 
 	settings map[string]string // catalyst's flags
@@ -71,14 +70,14 @@ type pair struct {
 
 func newPair(t testing.TB, settings ...string) *pair {
 	t.Helper()
-	squid, err := squidproc.New()
-	if errors.Is(err, squidproc.ErrMissing) {
+	squid, err := sandbox.NewSquid()
+	if errors.Is(err, sandbox.ErrNoSquid) {
 		testenv.Missing(t, "Squid is not installed; scripts/test installs it")
 	}
 	require.NoError(t, err)
 	p := &pair{t: t, squid: squid, site: newSite(t, nil), port: "http_port " + squid.HTTP + "\n", edit: func(lines string) string { return lines }}
 	p.access = "http_access allow campus\nhttp_access deny all\n"
-	p.ca, err = localca.New()
+	p.ca, err = sandbox.NewCA()
 	require.NoError(t, err)
 	p.settings = map[string]string{
 		"data-dir": t.TempDir(), "squid": squid.HTTP, "squid-icp": squid.ICP, "allow-net": "127.0.0.1,::1", "host-rate": "0", "policy": "order",
@@ -112,7 +111,7 @@ func start(t *testing.T, settings ...string) *pair {
 }
 
 func freeAddress(t testing.TB) string {
-	address, err := squidproc.FreeAddress()
+	address, err := sandbox.FreeAddress()
 	require.NoError(t, err)
 	return address
 }

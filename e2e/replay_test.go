@@ -15,8 +15,8 @@ import (
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/live"
-	"github.com/catalyst/catalyst/internal/mirror"
+	"github.com/catalyst/catalyst/internal/measure/live"
+	"github.com/catalyst/catalyst/internal/measure/replay"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -39,7 +39,7 @@ func TestEachFormatThatSquidWritesIsReadRight(t *testing.T) {
 	}
 	p.settings["save-feed"] = p.squid.Dir + "/feed.log"
 	p.site.page("/", links("/a.htm", "/b.htm"), fresh)
-	site := mirror.Dir(t.TempDir())
+	site := replay.Mirror(t.TempDir())
 	require.NoError(t, site.Keep(weburl.URL(p.site.URL+"/"), []byte(links("/a.htm", "/b.htm"))))
 	const agent = `User-Agent: Odd "quoted" \ agent`
 	u := p.start().user(2)
@@ -73,7 +73,7 @@ func TestReplayAgreesWithLive(t *testing.T) {
 		with, err := live.Trial{Workload: w, Setup: live.Sibling, Policy: "learned", Links: 3, Images: 2}.Run(t.Context())
 		require.NoError(t, err)
 
-		site := mirror.Dir(t.TempDir())
+		site := replay.Mirror(t.TempDir())
 		origin := regexp.MustCompile(`http://[0-9.:]+`).Find(alone.Log)
 		for path, html := range live.Pages() {
 			require.NoError(t, os.MkdirAll(filepath.Join(string(site), string(origin[len("http://"):]), filepath.Dir(path)), 0o700))

@@ -18,7 +18,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/localca"
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 )
 
 const fresh = "Cache-Control: max-age=600"
@@ -33,11 +33,11 @@ type site struct {
 }
 
 // newSite serves TLS if it is given an authority.
-func newSite(t testing.TB, ca *localca.CA) *site { return startSite(t, "127.0.0.1", ca) }
+func newSite(t testing.TB, ca *sandbox.CA) *site { return startSite(t, "127.0.0.1", ca) }
 
 func newSiteAt(t testing.TB, host string) *site { return startSite(t, host, nil) }
 
-func startSite(t testing.TB, host string, ca *localca.CA) *site {
+func startSite(t testing.TB, host string, ca *sandbox.CA) *site {
 	s := &site{routes: map[string]http.HandlerFunc{}}
 	l, err := new(net.ListenConfig).Listen(t.Context(), "tcp", host+":0")
 	require.NoError(t, err)
@@ -47,7 +47,7 @@ func startSite(t testing.TB, host string, ca *localca.CA) *site {
 	} else {
 		s.TLS = &tls.Config{Certificates: []tls.Certificate{ca.Server}, MinVersion: tls.VersionTLS12}
 		s.StartTLS()
-		s.URL = localca.ByName(s.URL)
+		s.URL = sandbox.ByName(s.URL)
 	}
 	t.Cleanup(func() {
 		s.CloseClientConnections()

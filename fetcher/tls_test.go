@@ -22,7 +22,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/base/wire"
-	"github.com/catalyst/catalyst/internal/localca"
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 )
 
 // corked sends all that is written to it in one segment.
@@ -39,7 +39,7 @@ func (c *corked) Write(p []byte) (int, error) {
 }
 
 func TestSurplusInASecondTLSRecordIsNotTheNextResponse(t *testing.T) {
-	ca, err := localca.New()
+	ca, err := sandbox.NewCA()
 	require.NoError(t, err)
 	l, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	require.NoError(t, err)
@@ -60,7 +60,7 @@ func TestSurplusInASecondTLSRecordIsNotTheNextResponse(t *testing.T) {
 			_, _ = cork.held.WriteTo(raw)
 		}
 	})
-	p, origin := newPool(t, func(c *Config) { c.RootCAs = ca.Roots }), localca.ByName("https://"+l.Addr().String())
+	p, origin := newPool(t, func(c *Config) { c.RootCAs = ca.Roots }), sandbox.ByName("https://"+l.Addr().String())
 	_, _ = get(p, origin+"/a")
 	for _, path := range []string{"/b", "/c"} {
 		resp, err := get(p, origin+path)
@@ -112,12 +112,12 @@ func TestAMissingIntermediateIsFetchedOnceAndTrustedOnlyUnderARoot(t *testing.T)
 	roots.AddCert(root)
 	p := newPool(t, func(c *Config) { c.RootCAs = roots })
 	for range 2 {
-		_, err := get(p, localca.ByName(origin.URL))
+		_, err := get(p, sandbox.ByName(origin.URL))
 		require.NoError(t, err)
 	}
 	assert.EqualValues(t, 1, asked.Load())
 
 	var invalid *tls.CertificateVerificationError
-	_, err := get(newPool(t, func(c *Config) { c.RootCAs = x509.NewCertPool() }), localca.ByName(origin.URL))
+	_, err := get(newPool(t, func(c *Config) { c.RootCAs = x509.NewCertPool() }), sandbox.ByName(origin.URL))
 	require.ErrorAs(t, err, &invalid)
 }

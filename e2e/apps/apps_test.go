@@ -21,9 +21,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/live"
-	"github.com/catalyst/catalyst/internal/localca"
-	"github.com/catalyst/catalyst/internal/squidproc"
+	"github.com/catalyst/catalyst/internal/measure/live"
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
+
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -103,7 +103,7 @@ func cells() (all []cell) {
 
 // measure has two readers visit in turn, through a new Squid and catalyst.
 func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result) {
-	ca, err := localca.New()
+	ca, err := sandbox.NewCA()
 	require.NoError(b, err)
 	var sent atomic.Int64
 	site := c.startOrigin(b, s, ca, &sent)
@@ -136,7 +136,7 @@ func median(values []float64) float64 {
 }
 
 // startOrigin puts the application behind a delay and a count of bytes, and returns its URL.
-func (c cell) startOrigin(b *testing.B, s servers, ca *localca.CA, sent *atomic.Int64) string {
+func (c cell) startOrigin(b *testing.B, s servers, ca *sandbox.CA, sent *atomic.Int64) string {
 	quiet := log.New(io.Discard, "", 0)
 	server := httptest.NewUnstartedServer(&httputil.ReverseProxy{
 		Transport: s.transport(), ErrorLog: quiet,
@@ -176,8 +176,8 @@ func (c counted) Read(p []byte) (int, error) {
 }
 
 // startSquid runs one with the stock refresh rules that lets nothing but the application be reached.
-func (c cell) startSquid(b *testing.B, ca *localca.CA) *squidproc.Squid {
-	squid, err := squidproc.New()
+func (c cell) startSquid(b *testing.B, ca *sandbox.CA) *sandbox.Squid {
+	squid, err := sandbox.NewSquid()
 	require.NoError(b, err)
 	b.Cleanup(func() { require.NoError(b, squid.Close()) })
 	conf, caFile, err := squid.ForHosts(ca.PEM, c.scheme == "https", c.app.host())

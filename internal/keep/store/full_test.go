@@ -16,7 +16,6 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/keep/database"
-	"github.com/catalyst/catalyst/internal/testdisk"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -30,10 +29,10 @@ func afterKill(t *testing.T, s *Store) *Store {
 	return copied
 }
 
-func lacks() map[string]func(*testdisk.Disk) *atomic.Bool {
-	return map[string]func(*testdisk.Disk) *atomic.Bool{
-		"space":  func(d *testdisk.Disk) *atomic.Bool { return &d.Full },
-		"inodes": func(d *testdisk.Disk) *atomic.Bool { return &d.NoInodes },
+func lacks() map[string]func(*testenv.Disk) *atomic.Bool {
+	return map[string]func(*testenv.Disk) *atomic.Bool{
+		"space":  func(d *testenv.Disk) *atomic.Bool { return &d.Full },
+		"inodes": func(d *testenv.Disk) *atomic.Bool { return &d.NoInodes },
 	}
 }
 

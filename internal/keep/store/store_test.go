@@ -15,11 +15,11 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/testdisk"
+	"github.com/catalyst/catalyst/internal/testenv"
 )
 
-func config(t *testing.T) (Config, *testdisk.Disk) {
-	disk := testdisk.New()
+func config(t *testing.T) (Config, *testenv.Disk) {
+	disk := testenv.NewDisk()
 	return Config{Dir: t.TempDir(), Size: 8 << 20, Log: slog.New(slog.DiscardHandler), FS: disk}, disk
 }
 

@@ -16,8 +16,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/catalyst/catalyst/internal/localca"
-	"github.com/catalyst/catalyst/internal/squidproc"
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 )
 
 // Setup is what stands between the readers and the site.
@@ -66,7 +65,7 @@ func (r Result) HitRate() float64 { return float64(r.SquidHits+r.CatalystHits) /
 
 // Run makes the trial, and leaves nothing behind.
 func (t Trial) Run(ctx context.Context) (result Result, err error) {
-	ca, err := localca.New()
+	ca, err := sandbox.NewCA()
 	if err != nil {
 		return result, err
 	}
@@ -76,12 +75,12 @@ func (t Trial) Run(ctx context.Context) (result Result, err error) {
 	if t.HTTPS {
 		server.TLS = &tls.Config{Certificates: []tls.Certificate{ca.Server}, MinVersion: tls.VersionTLS12}
 		server.StartTLS()
-		server.URL = localca.ByName(server.URL)
+		server.URL = sandbox.ByName(server.URL)
 	} else {
 		server.Start()
 	}
 	defer server.Close()
-	squid, err := squidproc.New()
+	squid, err := sandbox.NewSquid()
 	if err != nil {
 		return result, err
 	}
@@ -100,7 +99,7 @@ func (t Trial) Run(ctx context.Context) (result Result, err error) {
 	return result, result.readLogs(squid)
 }
 
-func (w Workload) browse(ctx context.Context, site, proxy string, ca *localca.CA) (wait time.Duration, err error) {
+func (w Workload) browse(ctx context.Context, site, proxy string, ca *sandbox.CA) (wait time.Duration, err error) {
 	group, surfing := errgroup.WithContext(ctx)
 	readers := make([]*reader, w.Readers)
 	for n := range readers {
@@ -119,7 +118,7 @@ func (w Workload) browse(ctx context.Context, site, proxy string, ca *localca.CA
 	return wait / time.Duration(w.Readers*(w.Clicks+1)), err
 }
 
-func (r *Result) readLogs(squid *squidproc.Squid) error {
+func (r *Result) readLogs(squid *sandbox.Squid) error {
 	for _, line := range squid.Log() {
 		if line.URL == "" {
 			continue

@@ -1,4 +1,4 @@
-package speed
+package live
 
 import (
 	"bytes"
@@ -21,15 +21,15 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/admin"
-	"github.com/catalyst/catalyst/internal/squidproc"
 
 	"github.com/catalyst/catalyst/squidconf"
 )
 
 // rig is a catalyst in a process of its own, and a Squid joined to it.
 type rig struct {
-	squid   *squidproc.Squid
+	squid   *sandbox.Squid
 	options squidconf.Options
 	engine  admin.Client
 	process *exec.Cmd
@@ -42,13 +42,13 @@ type rig struct {
 // newRig starts nothing yet.
 func newRig() (g *rig, err error) {
 	g = &rig{}
-	if g.squid, err = squidproc.New(); err != nil {
+	if g.squid, err = sandbox.NewSquid(); err != nil {
 		return nil, err
 	}
 	o := &g.options
 	o.Squid, o.SquidICP, g.engine.DataDir = g.squid.HTTP, g.squid.ICP, filepath.Join(g.squid.Dir, "catalyst")
 	for _, address := range []*string{&o.HTTP, &o.ICP, &o.Feed, &o.ICAP, &g.engine.Address} {
-		if *address, err = squidproc.FreeAddress(); err != nil {
+		if *address, err = sandbox.FreeAddress(); err != nil {
 			return nil, errors.Join(err, g.squid.Close())
 		}
 	}
@@ -122,7 +122,7 @@ func (g *rig) close() {
 }
 
 // withRig runs f on a rig that is running.
-func (r *run) withRig(ctx context.Context, f func(*rig) error, flags ...string) error {
+func (r *speedRun) withRig(ctx context.Context, f func(*rig) error, flags ...string) error {
 	g, err := newRig()
 	if err != nil {
 		return err
@@ -170,8 +170,8 @@ func (g *rig) usage() (cpu time.Duration, peakBytes int64) {
 }
 
 // bareSquid starts one at its fastest: with no log and no peer, and everything in memory.
-func bareSquid(ctx context.Context) (*squidproc.Squid, error) {
-	s, err := squidproc.New()
+func bareSquid(ctx context.Context) (*sandbox.Squid, error) {
+	s, err := sandbox.NewSquid()
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,6 @@
 // Package speed measures a real `catalyst serve` beside a private Squid, on
 // loopback. The load comes from this process, so all three share the machine.
-package speed
+package live
 
 import (
 	"cmp"
@@ -13,8 +13,8 @@ import (
 	"github.com/catalyst/catalyst/bench"
 )
 
-// Config is what to measure.
-type Config struct {
+// SpeedConfig is what to measure.
+type SpeedConfig struct {
 	Program string        // catalyst
 	Each    time.Duration // that one measurement takes
 	Objects []int         // the sizes of store to try
@@ -22,23 +22,23 @@ type Config struct {
 	Begin   func(part string)
 }
 
-type run struct {
-	Config
-	origin *origin
+type speedRun struct {
+	SpeedConfig
+	origin *endlessSite
 	report bench.SpeedReport
 }
 
-// Parts are the names that Run takes.
-func Parts() []string { return []string{"hits", "icp", "fetch", "parse", "store"} }
+// SpeedParts are the names that Run takes.
+func SpeedParts() []string { return []string{"hits", "icp", "fetch", "parse", "store"} }
 
-// Run measures the named parts, and leaves nothing behind.
-func Run(ctx context.Context, cfg Config, parts []string) (*bench.SpeedReport, error) {
-	o, err := newOrigin(ctx)
+// MeasureSpeed measures the named parts, and leaves nothing behind.
+func MeasureSpeed(ctx context.Context, cfg SpeedConfig, parts []string) (*bench.SpeedReport, error) {
+	o, err := newEndlessSite(ctx)
 	if err != nil {
 		return nil, err
 	}
 	defer o.close()
-	r := &run{Config: cfg, origin: o}
+	r := &speedRun{SpeedConfig: cfg, origin: o}
 	all := map[string]func(context.Context) error{"hits": r.hits, "icp": r.icp, "fetch": r.fetch, "parse": r.parse, "store": r.store}
 	for _, part := range parts {
 		cfg.Begin(part)
@@ -49,12 +49,12 @@ func Run(ctx context.Context, cfg Config, parts []string) (*bench.SpeedReport, e
 	return &r.report, nil
 }
 
-func (r *run) add(name, unit string, catalyst float64) {
+func (r *speedRun) add(name, unit string, catalyst float64) {
 	r.report.Measures = append(r.report.Measures, bench.Measure{Name: name, Unit: unit, Catalyst: catalyst})
 }
 
 // compare measures each in turn, three times, and notes the medians.
-func (r *run) compare(name, unit string, catalyst, squid func(time.Duration) (float64, error)) error {
+func (r *speedRun) compare(name, unit string, catalyst, squid func(time.Duration) (float64, error)) error {
 	const turns = 3
 	var ours, theirs []float64
 	for range turns {

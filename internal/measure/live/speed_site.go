@@ -1,4 +1,4 @@
-package speed
+package live
 
 import (
 	"context"
@@ -16,43 +16,43 @@ import (
 
 // The shape of the endless site. A view makes catalyst fetch each link and its images.
 const (
-	linksPerPage  = 10
-	imagesPerPage = 10
+	endlessLinks  = 10
+	endlessImages = 10
 )
 
-// origin serves /page/SIZE/ID, /image/SIZE/ID, and /door/SIZE/COUNT, which links to a gallery of so many images.
-type origin struct {
+// endlessSite serves /page/SIZE/ID, /image/SIZE/ID, and /door/SIZE/COUNT, which links to a gallery of so many images.
+type endlessSite struct {
 	url      string
 	listener net.Listener
 	noise    []byte // images are cut from it, so that they cannot be compressed
 	requests atomic.Int64
 }
 
-func newOrigin(ctx context.Context) (*origin, error) {
+func newEndlessSite(ctx context.Context) (*endlessSite, error) {
 	l, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
-	o := &origin{url: "http://" + l.Addr().String(), listener: l, noise: make([]byte, 64<<20)}
+	o := &endlessSite{url: "http://" + l.Addr().String(), listener: l, noise: make([]byte, 64<<20)}
 	_, _ = rand.NewChaCha8([32]byte{}).Read(o.noise)
 	go func() { _ = (&fasthttp.Server{Handler: o.serve, Logger: log.New(io.Discard, "", 0)}).Serve(l) }()
 	return o, nil
 }
 
-func (o *origin) close() { _ = o.listener.Close() }
+func (o *endlessSite) close() { _ = o.listener.Close() }
 
-func (o *origin) address(kind string, size int, id uint64) string {
+func (o *endlessSite) address(kind string, size int, id uint64) string {
 	return fmt.Sprintf("%s/%s/%d/%d", o.url, kind, size, id)
 }
 
 // child returns the id of a page's nth link or image.
 func child(id uint64, n int) uint64 { return rand.NewPCG(id, uint64(n)).Uint64() % 1e12 } // longer ones pass for tokens
 
-func (o *origin) image(size int, id uint64) []byte {
+func (o *endlessSite) image(size int, id uint64) []byte {
 	return o.noise[child(id, 0)%uint64(len(o.noise)-size):][:size]
 }
 
-func (o *origin) serve(c *fasthttp.RequestCtx) {
+func (o *endlessSite) serve(c *fasthttp.RequestCtx) {
 	o.requests.Add(1)
 	parts := strings.Split(string(c.Path())+"///", "/")
 	size, _ := strconv.Atoi(parts[2])
@@ -66,7 +66,7 @@ func (o *origin) serve(c *fasthttp.RequestCtx) {
 	case err != nil || size < 0 || size > 1<<20:
 		c.NotFound()
 	case parts[1] == "page":
-		c.Response.SetBodyRaw(pageHTML(size, id))
+		c.Response.SetBodyRaw(endlessPage(size, id))
 	case parts[1] == "door":
 		_, _ = fmt.Fprintf(c, "<a href=/gallery/%d/%d>Pictures</a>", size, id)
 	case parts[1] == "gallery":
@@ -79,12 +79,12 @@ func (o *origin) serve(c *fasthttp.RequestCtx) {
 	}
 }
 
-func pageHTML(size int, id uint64) []byte {
+func endlessPage(size int, id uint64) []byte {
 	html := append(make([]byte, 0, size+200), "<!doctype html><title>A page</title>"...)
-	for n := range linksPerPage {
+	for n := range endlessLinks {
 		html = fmt.Appendf(html, "<a href=/page/%d/%d>Read on</a>", size, child(id, n))
 	}
-	for n := range imagesPerPage {
+	for n := range endlessImages {
 		html = fmt.Appendf(html, "<img src=/image/%d/%d>", size, child(id, n))
 	}
 	for n := uint64(0); len(html) < size; n++ {

@@ -1,6 +1,6 @@
 // Package squidproc runs a private Squid on loopback, for the demo, benchmarks
 // and tests. It touches nothing of an installed one.
-package squidproc
+package sandbox
 
 import (
 	"context"
@@ -22,8 +22,8 @@ import (
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-// ErrMissing reports that Squid is not installed.
-var ErrMissing = errors.New("squid is not installed: install the package squid-openssl, or run scripts/demo, which does")
+// ErrNoSquid reports that Squid is not installed.
+var ErrNoSquid = errors.New("squid is not installed: install the package squid-openssl, or run scripts/demo, which does")
 
 // Squid is one instance, with a folder of its own.
 type Squid struct {
@@ -36,13 +36,13 @@ type Squid struct {
 	exited        chan struct{}
 }
 
-// New prepares an instance. Close removes it.
-func New() (*Squid, error) {
+// NewSquid prepares an instance. Close removes it.
+func NewSquid() (*Squid, error) {
 	s := &Squid{name: "catalyst" + rand.Text()[:10]}
 	var err error
 	if s.program, err = exec.LookPath("squid"); err != nil {
 		if s.program, err = exec.LookPath("/usr/sbin/squid"); err != nil {
-			return nil, ErrMissing
+			return nil, ErrNoSquid
 		}
 	}
 	if s.HTTP, err = FreeAddress(); err != nil {

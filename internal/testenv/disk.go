@@ -1,5 +1,5 @@
 // Package testdisk injects disk faults into the store.
-package testdisk
+package testenv
 
 import (
 	"sync"
@@ -20,8 +20,8 @@ type Disk struct {
 	stall    sync.RWMutex
 }
 
-// New returns a healthy disk.
-func New() *Disk {
+// NewDisk returns a healthy disk.
+func NewDisk() *Disk {
 	d := &Disk{}
 	d.FS = errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(func(op errorfs.Op) error {
 		d.stall.RLock()

@@ -1,4 +1,4 @@
-package speed
+package live
 
 import (
 	"cmp"
@@ -19,8 +19,8 @@ import (
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/icp"
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/admin"
-	"github.com/catalyst/catalyst/internal/squidproc"
 )
 
 const (
@@ -30,8 +30,8 @@ const (
 	busyViews = 5
 )
 
-func (r *run) icp(ctx context.Context) error {
-	return r.sideBySide(ctx, func(g *rig, squid *squidproc.Squid) error {
+func (r *speedRun) icp(ctx context.Context) error {
+	return r.sideBySide(ctx, func(g *rig, squid *sandbox.Squid) error {
 		urls, err := r.stock(ctx, g, squid, 1000, 100)
 		if err != nil {
 			return err
@@ -53,7 +53,7 @@ func (r *run) icp(ctx context.Context) error {
 }
 
 // whileBusy times queries while the engine works, and counts the timeouts that Squid logs meanwhile.
-func (r *run) whileBusy(ctx context.Context, g *rig, squid *squidproc.Squid, urls []string, state string, pause time.Duration) error {
+func (r *speedRun) whileBusy(ctx context.Context, g *rig, squid *sandbox.Squid, urls []string, state string, pause time.Duration) error {
 	var ours, theirs float64
 	var load errgroup.Group
 	var done atomic.Bool

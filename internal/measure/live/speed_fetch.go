@@ -1,4 +1,4 @@
-package speed
+package live
 
 import (
 	"bufio"
@@ -17,7 +17,7 @@ import (
 // browse opens pages through Squid for as long as more says, with a pause
 // between them, and never so fast that the engine must drop work. Each is a link
 // of a page opened a little earlier, since a site with no hits is soon left alone.
-func (r *run) browse(ctx context.Context, g *rig, size int, pause time.Duration, more func(*admin.Status) bool) error {
+func (r *speedRun) browse(ctx context.Context, g *rig, size int, pause time.Duration, more func(*admin.Status) bool) error {
 	const backlog = 300
 	var trails [16]uint64
 	for n, due := 0, time.Now(); ; n++ {
@@ -36,7 +36,7 @@ func (r *run) browse(ctx context.Context, g *rig, size int, pause time.Duration,
 }
 
 // counted measures how fast a count of catalyst's rises while work runs, and what each costs it.
-func (r *run) counted(ctx context.Context, g *rig, name string, count func(*admin.Status) int64, work func(end time.Time) error) error {
+func (r *speedRun) counted(ctx context.Context, g *rig, name string, count func(*admin.Status) int64, work func(end time.Time) error) error {
 	before, err := g.status(ctx)
 	if err != nil {
 		return err
@@ -57,7 +57,7 @@ func (r *run) counted(ctx context.Context, g *rig, name string, count func(*admi
 	return nil
 }
 
-func (r *run) fetch(ctx context.Context) error {
+func (r *speedRun) fetch(ctx context.Context) error {
 	return r.withRig(ctx, func(g *rig) error {
 		err := r.counted(ctx, g, "20 kB objects fetched and stored", func(s *admin.Status) int64 { return int64(s.Prefetch.Stored) }, func(end time.Time) error {
 			return r.browse(ctx, g, 20_000, 0, func(*admin.Status) bool { return time.Now().Before(end) })

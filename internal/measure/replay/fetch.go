@@ -12,7 +12,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/mirror"
+
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/logfiles"
 	"github.com/catalyst/catalyst/internal/operate/diagnose"
@@ -49,7 +49,7 @@ func (r *Replay) Fetch(ctx context.Context) (count Fetched, err error) {
 		}
 		html, err := fetchPage(v, u)
 		if err == nil {
-			if err = r.cfg.Site.Keep(u, html); err != nil && !errors.Is(err, mirror.ErrName) {
+			if err = r.cfg.Site.Keep(u, html); err != nil && !errors.Is(err, errNoFileName) {
 				stop(err)
 			}
 		}

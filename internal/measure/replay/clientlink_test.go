@@ -1,4 +1,4 @@
-package lastmile
+package replay
 
 import (
 	"net/netip"
@@ -28,13 +28,13 @@ func TestOnlyIdleTimeCarriesPushes(t *testing.T) {
 		{9 * time.Second, 3000, result{0, 2000, 2}},
 		{time.Hour, 9000, result{0, 6000, 2}},
 	} {
-		m, start := New(Config{Rate: 1000, Buffer: c.buffer}), time.Unix(1e9, 0)
+		m, start := newLastMileLinks(LastMile{Rate: 1000, Buffer: c.buffer}), time.Unix(1e9, 0)
 		view := func(u weburl.URL, at time.Time) *accesslog.Record {
 			return &accesslog.Record{Time: at, Method: "GET", URL: u, Status: 200, ContentType: "text/html", Size: 2000}
 		}
 		m.Begin(view("home", start))
 		expires := start.Add(time.Minute)
-		m.Offer(netip.Addr{}, []Push{{"first", 2000, expires}, {"second", 2000, expires}, {"third", 2000, expires}})
+		m.Offer(netip.Addr{}, []push{{"first", 2000, expires}, {"second", 2000, expires}, {"third", 2000, expires}})
 		click := view("second", start.Add(c.idle))
 		if _, buffered := m.Begin(click); !buffered {
 			m.Sent(click, 0, false)

@@ -10,9 +10,9 @@ import (
 	"regexp"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/config"
 	"github.com/catalyst/catalyst/internal/operate/daemon"
-	"github.com/catalyst/catalyst/internal/squidproc"
 	"github.com/catalyst/catalyst/squidconf"
 )
 
@@ -25,7 +25,7 @@ type Joining struct {
 }
 
 // Start runs catalyst, and then Squid on conf and the generated lines. It returns once the feed is connected.
-func (j Joining) Start(ctx context.Context, squid *squidproc.Squid, conf string) (*daemon.Daemon, error) {
+func (j Joining) Start(ctx context.Context, squid *sandbox.Squid, conf string) (*daemon.Daemon, error) {
 	const anyPort = "127.0.0.1:0"
 	flags := map[string][]string{
 		"http": {anyPort}, "icp": {anyPort}, "feed": {anyPort}, "icap": {anyPort}, "admin": {anyPort},
@@ -55,7 +55,7 @@ func (j Joining) Start(ctx context.Context, squid *squidproc.Squid, conf string)
 	return d, nil
 }
 
-func (j Joining) lines(d *daemon.Daemon, squid *squidproc.Squid, conf string) (string, error) {
+func (j Joining) lines(d *daemon.Daemon, squid *sandbox.Squid, conf string) (string, error) {
 	path, err := squid.Write("squid.conf", conf)
 	if err != nil {
 		return "", err

@@ -1,4 +1,4 @@
-package speed
+package live
 
 import (
 	"context"
@@ -15,8 +15,8 @@ import (
 	"github.com/catalyst/catalyst/parser"
 )
 
-func (r *run) parse(context.Context) error {
-	name, pages := "parsing made-up pages", [][]byte{pageHTML(100_000, 1)}
+func (r *speedRun) parse(context.Context) error {
+	name, pages := "parsing made-up pages", [][]byte{endlessPage(100_000, 1)}
 	if r.Pages != "" {
 		var err error
 		if pages, err = readPages(r.Pages); err != nil {

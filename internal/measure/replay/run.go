@@ -18,7 +18,7 @@ import (
 	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/hints"
 	"github.com/catalyst/catalyst/internal/keep/index"
-	"github.com/catalyst/catalyst/internal/lastmile"
+
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/parser"
 )
@@ -38,7 +38,7 @@ type tally struct {
 	waited                                          float64 // seconds
 	linkedKnown                                     float64
 	engine                                          engine.Stats
-	mile                                            lastmile.Tally
+	mile                                            lastMileTally
 
 	// With every click foreseen, and nothing else fetched.
 	perfectHits   int64
@@ -60,8 +60,8 @@ type view struct {
 type run struct {
 	*world
 	tally
-	engine *engine.Engine  // nil for Squid alone
-	link   *lastmile.Model // nil without a last mile
+	engine *engine.Engine // nil for Squid alone
+	link   *lastMileLinks // nil without a last mile
 	last   *container.LRU[netip.Addr, *lastPage]
 	ranked *container.LRU[view, []pagelinks.Target] // as each round had it; nil for page order
 }
@@ -69,7 +69,7 @@ type run struct {
 func (r *Replay) newRun(s Setting) *run {
 	n := &run{world: newWorld(r, s.Links > 0), last: container.NewLRU[netip.Addr, *lastPage](maxClients)}
 	if mile := r.cfg.Model.LastMile; mile.Rate > 0 {
-		n.link = lastmile.New(mile)
+		n.link = newLastMileLinks(mile)
 	}
 	if s != (Setting{}) {
 		n.engine = engine.New(n.configure(r, s), n.world)
@@ -279,7 +279,7 @@ func (n *run) finish() tally {
 		n.tally.engine = n.engine.Stats()
 	}
 	if n.link != nil {
-		n.mile = n.link.Tally
+		n.mile = n.link.lastMileTally
 	}
 	n.linkedKnown = 1 - ratio(n.pages-n.pagesKnown, n.pages)
 	return n.tally

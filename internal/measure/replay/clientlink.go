@@ -1,6 +1,6 @@
 // Package lastmile models each client's own slow link, as Jacobson and Cao do.
 // It carries one thing at a time, and pushes only while the reader is idle.
-package lastmile
+package replay
 
 import (
 	"net/netip"
@@ -13,26 +13,26 @@ import (
 )
 
 const (
-	maxClients = 200_000
-	hangUp     = 30 * time.Minute // of idleness, after which the buffer is emptied
+	maxClientLinks = 200_000
+	hangUp         = 30 * time.Minute // of idleness, after which the buffer is emptied
 )
 
-// Config is the link and the browser.
-type Config struct {
+// LastMile is the link and the browser.
+type LastMile struct {
 	Rate   int64         // bytes a second
 	Buffer int64         // for pushed pages
 	Idle   time.Duration // before each click; zero to go by the log
 }
 
-// Push is a hinted page.
-type Push struct {
+// push is a hinted page.
+type push struct {
 	URL     weburl.URL
 	Size    int64
 	Expires time.Time
 }
 
-// Tally is the sums over all clients.
-type Tally struct {
+// lastMileTally is the sums over all clients.
+type lastMileTally struct {
 	Requests, Saved, Bytes, PushedBytes, UsedBytes int64
 	Waited                                         float64 // seconds
 	// With every click foreseen, and as much of its page and resources pushed as a cache had and the idle time allowed.
@@ -40,40 +40,40 @@ type Tally struct {
 	PerfectWaited float64
 }
 
-type client struct {
+type clientLink struct {
 	logged time.Time // when its last request ended
-	queue  []Push
-	buffer []Push // the oldest first
+	queue  []push
+	buffer []push // the oldest first
 	spare  int64  // bytes that a perfect predictor has pushed of the present page
 }
 
-// Model is not safe for concurrent use.
-type Model struct {
-	Tally
-	cfg     Config
-	clients *container.LRU[netip.Addr, *client]
+// lastMileLinks is not safe for concurrent use.
+type lastMileLinks struct {
+	lastMileTally
+	cfg     LastMile
+	clients *container.LRU[netip.Addr, *clientLink]
 }
 
-// New returns a model in which nobody has asked for anything.
-func New(cfg Config) *Model {
-	return &Model{cfg: cfg, clients: container.NewLRU[netip.Addr, *client](maxClients)}
+// newLastMileLinks returns a model in which nobody has asked for anything.
+func newLastMileLinks(cfg LastMile) *lastMileLinks {
+	return &lastMileLinks{cfg: cfg, clients: container.NewLRU[netip.Addr, *clientLink](maxClientLinks)}
 }
 
-func (m *Model) client(address netip.Addr) *client {
+func (m *lastMileLinks) client(address netip.Addr) *clientLink {
 	c, ok := m.clients.Get(address)
 	if !ok {
-		c = &client{}
+		c = &clientLink{}
 		m.clients.Put(address, c)
 	}
 	return c
 }
 
 // Offer replaces the pages that wait to be pushed to a client.
-func (m *Model) Offer(address netip.Addr, pages []Push) { m.client(address).queue = pages }
+func (m *lastMileLinks) Offer(address netip.Addr, pages []push) { m.client(address).queue = pages }
 
 // Begin takes a request before it is sent, and spends the idle time before it.
 // It returns the pages that arrived in that time, and whether r is answered from the buffer.
-func (m *Model) Begin(r *accesslog.Record) (arrived []Push, buffered bool) {
+func (m *lastMileLinks) Begin(r *accesslog.Record) (arrived []push, buffered bool) {
 	c, start := m.client(r.Client), r.Time.Add(-r.Elapsed)
 	idle := max(start.Sub(c.logged), 0)
 	if c.logged = r.Time; idle > hangUp {
@@ -92,7 +92,7 @@ func (m *Model) Begin(r *accesslog.Record) (arrived []Push, buffered bool) {
 	room := int64(idle.Seconds() * float64(m.cfg.Rate))
 	c.spare = min(room, m.cfg.Buffer)
 	arrived, lacking := m.push(c, room, r.URL)
-	i := slices.IndexFunc(c.buffer, func(p Push) bool { return p.URL == r.URL && start.Before(p.Expires) })
+	i := slices.IndexFunc(c.buffer, func(p push) bool { return p.URL == r.URL && start.Before(p.Expires) })
 	if i < 0 {
 		return arrived, false
 	}
@@ -105,13 +105,13 @@ func (m *Model) Begin(r *accesslog.Record) (arrived []Push, buffered bool) {
 
 // push sends up to room bytes of the queue. The page that is under way at the
 // click is thrown away, unless it is the one that is wanted; then so many bytes of it are lacking.
-func (m *Model) push(c *client, room int64, wanted weburl.URL) (arrived []Push, lacking int64) {
+func (m *lastMileLinks) push(c *clientLink, room int64, wanted weburl.URL) (arrived []push, lacking int64) {
 	var sent int64
 	for _, p := range c.queue {
 		if room <= 0 || sent+p.Size > m.cfg.Buffer { // no page displaces a likelier one
 			break
 		}
-		if slices.ContainsFunc(c.buffer, func(held Push) bool { return held.URL == p.URL }) {
+		if slices.ContainsFunc(c.buffer, func(held push) bool { return held.URL == p.URL }) {
 			continue
 		}
 		if p.Size > room && p.URL != wanted {
@@ -134,7 +134,7 @@ func (m *Model) push(c *client, room int64, wanted weburl.URL) (arrived []Push, 
 
 // Sent takes a request that went to the proxy, which needed so long to get it.
 // Foreseeable says that it is part of a click, and that a cache had it.
-func (m *Model) Sent(r *accesslog.Record, proxy time.Duration, foreseeable bool) {
+func (m *lastMileLinks) Sent(r *accesslog.Record, proxy time.Duration, foreseeable bool) {
 	c, takes := m.client(r.Client), proxy.Seconds()+m.takes(r.Size)
 	if m.Waited += takes; foreseeable && c.spare > 0 {
 		takes, c.spare = m.takes(max(r.Size-c.spare, 0)), c.spare-r.Size
@@ -143,4 +143,4 @@ func (m *Model) Sent(r *accesslog.Record, proxy time.Duration, foreseeable bool)
 	m.PerfectWaited += takes
 }
 
-func (m *Model) takes(bytes int64) float64 { return float64(bytes) / float64(m.cfg.Rate) }
+func (m *lastMileLinks) takes(bytes int64) float64 { return float64(bytes) / float64(m.cfg.Rate) }

@@ -1,4 +1,4 @@
-package speed
+package live
 
 import (
 	"bufio"
@@ -19,14 +19,14 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/admin"
-	"github.com/catalyst/catalyst/internal/squidproc"
 )
 
 const hitConns = 16
 
 // stock puts the same objects into catalyst and into a bare Squid, and returns their URLs.
-func (r *run) stock(ctx context.Context, g *rig, squid *squidproc.Squid, size, count int) (urls []string, err error) {
+func (r *speedRun) stock(ctx context.Context, g *rig, squid *sandbox.Squid, size, count int) (urls []string, err error) {
 	for n := range count {
 		urls = append(urls, r.origin.address("image", size, uint64(n)))
 	}
@@ -44,7 +44,7 @@ func (r *run) stock(ctx context.Context, g *rig, squid *squidproc.Squid, size, c
 }
 
 // sideBySide runs f on a rig and a bare Squid.
-func (r *run) sideBySide(ctx context.Context, f func(*rig, *squidproc.Squid) error) error {
+func (r *speedRun) sideBySide(ctx context.Context, f func(*rig, *sandbox.Squid) error) error {
 	squid, err := bareSquid(ctx)
 	if err != nil {
 		return err
@@ -53,8 +53,8 @@ func (r *run) sideBySide(ctx context.Context, f func(*rig, *squidproc.Squid) err
 	return r.withRig(ctx, func(g *rig) error { return f(g, squid) }, "--images", "1000")
 }
 
-func (r *run) hits(ctx context.Context) error {
-	return r.sideBySide(ctx, func(g *rig, squid *squidproc.Squid) error {
+func (r *speedRun) hits(ctx context.Context) error {
+	return r.sideBySide(ctx, func(g *rig, squid *sandbox.Squid) error {
 		// The last set is three times what catalyst keeps in memory.
 		for _, set := range [][2]int{{20_000, 100}, {1_000_000, 16}, {100_000, 1000}} {
 			urls, err := r.stock(ctx, g, squid, set[0], set[1])
@@ -73,7 +73,7 @@ func (r *run) hits(ctx context.Context) error {
 	})
 }
 
-func (r *run) hitRate(ctx context.Context, proxy string, urls []string, d time.Duration) (float64, error) {
+func (r *speedRun) hitRate(ctx context.Context, proxy string, urls []string, d time.Duration) (float64, error) {
 	var total atomic.Int64
 	var conns errgroup.Group
 	fetched, start := r.origin.requests.Load(), time.Now()

@@ -1,5 +1,5 @@
 // Package localca is a throwaway certificate authority, for a private Squid and its origins.
-package localca
+package sandbox
 
 import (
 	"crypto/ecdsa"
@@ -26,8 +26,8 @@ type CA struct {
 	key  *ecdsa.PrivateKey
 }
 
-// New returns an authority that is valid for a day.
-func New() (*CA, error) {
+// NewCA returns an authority that is valid for a day.
+func NewCA() (*CA, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		return nil, err

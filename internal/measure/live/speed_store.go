@@ -1,4 +1,4 @@
-package speed
+package live
 
 import (
 	"cmp"
@@ -26,7 +26,7 @@ import (
 // smallObject makes a million of them fill about the default store.
 const smallObject = 2000
 
-func (r *run) store(ctx context.Context) error {
+func (r *speedRun) store(ctx context.Context) error {
 	for _, objects := range r.Objects {
 		if err := r.storeOf(ctx, objects); err != nil {
 			return err
@@ -36,7 +36,7 @@ func (r *run) store(ctx context.Context) error {
 }
 
 // storeOf starts catalyst on a full store, and has it fetch until all of that is replaced.
-func (r *run) storeOf(ctx context.Context, objects int) error {
+func (r *speedRun) storeOf(ctx context.Context, objects int) error {
 	g, err := newRig()
 	if err != nil {
 		return err
@@ -87,7 +87,7 @@ func (r *run) storeOf(ctx context.Context, objects int) error {
 }
 
 // fill makes a store of so many objects, and returns their size.
-func (r *run) fill(ctx context.Context, dir string, objects int) (int64, error) {
+func (r *speedRun) fill(ctx context.Context, dir string, objects int) (int64, error) {
 	s, err := store.Open(ctx, store.Config{Dir: dir, Size: int64(objects) * 2 * smallObject, Log: slog.New(slog.DiscardHandler), FS: vfs.Default})
 	if err != nil {
 		return 0, err

@@ -14,8 +14,7 @@ import (
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/lastmile"
-	"github.com/catalyst/catalyst/internal/mirror"
+
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/logfiles"
 	"github.com/catalyst/catalyst/internal/operate/config"
@@ -32,13 +31,13 @@ type Model struct {
 	Delay     time.Duration // before an origin's first byte
 	Bandwidth int64         // of one transfer, in bytes a second
 	SquidSize int64
-	LastMile  lastmile.Config // with no rate for none
+	LastMile  LastMile // with no rate for none
 }
 
 // Config is the input of a replay.
 type Config struct {
 	Logs     logfiles.Source // without Keep
-	Site     mirror.Dir
+	Site     Mirror
 	Settings *config.Settings // all but the links, the images and the policy count
 	Model    Model
 	// Progress, if set, is told of each thousand lines that are read or played. Runs call it at once.

@@ -1,4 +1,4 @@
-package longterm
+package replay
 
 import (
 	"cmp"
@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/catalyst/catalyst/bench"
+	"github.com/catalyst/catalyst/internal/longterm"
 )
 
 // The paper's workload, at one request a second.
@@ -18,9 +19,9 @@ const (
 	medianLifetime = 33.5 * 86400
 )
 
-// Model computes the steady state of Jiang, Wu and Shu, with lifetimes scaled
+// SteadyState computes the steady state of Jiang, Wu and Shu, with lifetimes scaled
 // by 10^shift. A lognormal with their mean and median stands in for their curve.
-func Model(shift float64, criteria []string) (*bench.SteadyState, error) {
+func SteadyState(shift float64, criteria []string) (*bench.SteadyState, error) {
 	type object struct{ rate, lifetime, score float64 }
 	objects := make([]object, modelObjects)
 	random, sigma := rand.New(rand.NewPCG(1, 1)), math.Sqrt(2*math.Log(meanLifetime/medianLifetime))
@@ -40,7 +41,7 @@ func Model(shift float64, criteria []string) (*bench.SteadyState, error) {
 	}
 	state := &bench.SteadyState{Shift: shift, Demand: demand}
 	for _, name := range criteria {
-		score, err := ParseScore(name)
+		score, err := longterm.ParseScore(name)
 		if err != nil {
 			return nil, err
 		}

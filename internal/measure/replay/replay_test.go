@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/gain"
-	"github.com/catalyst/catalyst/internal/mirror"
+
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/logfiles"
 	"github.com/catalyst/catalyst/internal/operate/config"
@@ -23,7 +23,7 @@ func BenchmarkDryRun(b *testing.B) {
 	settings, err := config.Load(config.Sources{})
 	require.NoError(b, err)
 	r, err := Open(b.Context(), Config{
-		Logs: logfiles.Source{Paths: []string{os.Getenv("LOG")}}, Site: mirror.Dir(os.Getenv("SITE")), Settings: settings,
+		Logs: logfiles.Source{Paths: []string{os.Getenv("LOG")}}, Site: Mirror(os.Getenv("SITE")), Settings: settings,
 		Model: Model{PageLifetime: time.Hour, ResourceLifetime: 168 * time.Hour, Delay: 100 * time.Millisecond, Bandwidth: 2_500_000, SquidSize: 256e6},
 	})
 	require.NoError(b, err)

@@ -6,7 +6,7 @@ import (
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
-	"github.com/catalyst/catalyst/internal/lastmile"
+
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -33,10 +33,10 @@ func (n *run) hint(r *accesslog.Record, req httpcache.Request, access httpcache.
 		return
 	}
 	req.Header = r.RequestHeader()
-	var pages []lastmile.Push
+	var pages []push
 	for _, u := range n.engine.Hints(req, access) {
 		entry, _ := n.store.Get(u)
-		pages = append(pages, lastmile.Push{URL: u, Size: entry.Size - stored(0), Expires: time.UnixMicro(int64(entry.Expires))})
+		pages = append(pages, push{URL: u, Size: entry.Size - stored(0), Expires: time.UnixMicro(int64(entry.Expires))})
 	}
 	n.link.Offer(r.Client, pages)
 }

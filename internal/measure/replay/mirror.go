@@ -1,5 +1,5 @@
 // Package mirror finds URLs in a folder laid out as by wget --mirror.
-package mirror
+package replay
 
 import (
 	"errors"
@@ -16,19 +16,19 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
-// Dir holds a folder for each host, or is the folder of one. The empty Dir holds nothing.
-type Dir string
+// Mirror holds a folder for each host, or is the folder of one. The empty Dir holds nothing.
+type Mirror string
 
 // Check returns an error unless d is a folder.
-func (d Dir) Check() error {
+func (d Mirror) Check() error {
 	if info, err := os.Stat(string(d)); err != nil || !info.IsDir() {
 		return fmt.Errorf("--site %s is not a folder: give the one in which wget --mirror was run", d)
 	}
 	return nil
 }
 
-// name returns where wget would save u, unless that is outside the host's folder.
-func name(u weburl.URL) (string, bool) {
+// mirrorName returns where wget would save u, unless that is outside the host's folder.
+func mirrorName(u weburl.URL) (string, bool) {
 	path := u.Path()
 	if strings.HasSuffix(path, "/") {
 		path += "index.html"
@@ -44,8 +44,8 @@ func name(u weburl.URL) (string, bool) {
 }
 
 // Find returns the file of u, and its size.
-func (d Dir) Find(u weburl.URL) (path string, size int64, ok bool) {
-	inHost, ok := name(u)
+func (d Mirror) Find(u weburl.URL) (path string, size int64, ok bool) {
+	inHost, ok := mirrorName(u)
 	if d == "" || !ok {
 		return "", 0, false
 	}
@@ -65,7 +65,7 @@ func (d Dir) Find(u weburl.URL) (path string, size int64, ok bool) {
 }
 
 // Read returns the file of u, up to the size that any body may have.
-func (d Dir) Read(u weburl.URL) ([]byte, bool) {
+func (d Mirror) Read(u weburl.URL) ([]byte, bool) {
 	path, size, ok := d.Find(u)
 	if !ok {
 		return nil, false
@@ -80,21 +80,21 @@ func (d Dir) Read(u weburl.URL) ([]byte, bool) {
 	return body, err == nil
 }
 
-// ErrName reports a URL that no file can be named after.
-var ErrName = errors.New("the URL makes no file name")
+// errNoFileName reports a URL that no file can be named after.
+var errNoFileName = errors.New("the URL makes no file name")
 
 // Keep saves a page.
-func (d Dir) Keep(u weburl.URL, html []byte) error {
-	inHost, ok := name(u)
+func (d Mirror) Keep(u weburl.URL, html []byte) error {
+	inHost, ok := mirrorName(u)
 	if ext := filepath.Ext(inHost); ext != ".html" && ext != ".htm" {
 		inHost += ".html" // so that /a and /a/b can both be kept
 	}
 	if !ok {
-		return ErrName
+		return errNoFileName
 	}
 	err := textfile.Write(filepath.Join(string(d), u.Host(), inHost), string(html))
 	if errors.Is(err, syscall.ENAMETOOLONG) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.EINVAL) {
-		return ErrName
+		return errNoFileName
 	}
 	return err
 }

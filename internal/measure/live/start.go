@@ -6,15 +6,14 @@ import (
 	"path/filepath"
 	"strconv"
 
-	"github.com/catalyst/catalyst/internal/localca"
-	"github.com/catalyst/catalyst/internal/squidproc"
+	"github.com/catalyst/catalyst/internal/measure/sandbox"
 )
 
 // socketLog names both connections of each request.
 const socketLog = "sockets.log"
 
 // start runs Squid, and catalyst if the set-up has it. Stop ends catalyst.
-func (t Trial) start(ctx context.Context, squid *squidproc.Squid, ca *localca.CA) (stop func() error, err error) {
+func (t Trial) start(ctx context.Context, squid *sandbox.Squid, ca *sandbox.CA) (stop func() error, err error) {
 	caFile, err := squid.Write("ca.pem", ca.PEM)
 	if err != nil {
 		return nil, err
