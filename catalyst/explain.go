@@ -20,7 +20,6 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
-	"github.com/catalyst/catalyst/internal/operate/daemon"
 	"github.com/catalyst/catalyst/internal/operate/diagnose"
 )
 
@@ -41,7 +40,7 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 	}
 	if learning := s.Learning(s.Policy); learning.Parts != 0 {
 		e.Rank = func(u weburl.URL, o *pagelinks.List) ([]predict.Explained, bool) {
-			ranked, err := engineClient(s).Rank(c.Context, admin.Page{URL: u, Outline: *o})
+			ranked, err := engineClient(s).Rank(c.Context, admin.Page{URL: u, Links: *o})
 			if err != nil {
 				return predict.New(learning).Explain(predict.Nowhere(u, time.Now()), o), false
 			}
@@ -72,7 +71,7 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 		return err
 	}
 	if fetched != nil {
-		report.AddClients(s.Classifier(daemon.Outliner(s.Extractor)), fetched)
+		report.AddClients(s.Classifier(s.Extractor.Read), fetched)
 	}
 	return printResult(c, report)
 }

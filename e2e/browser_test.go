@@ -38,7 +38,7 @@ func TestChromiumsClickNeverReachesTheOrigin(t *testing.T) {
 			p.site.page("/s.css", "p {}", fresh, vary, "Content-Type: text/css")
 			p.site.page("/a.png", "x", fresh, vary, "Content-Type: image/png")
 			p.start().chromium(p.site.page("/", links("/next")+`<script>fetch("/wait").then(() => document.links[0].click())</script>`, fresh, vary))
-			p.await("the round", func(r *admin.Status) bool { return r.Prefetch.Rounds > 0 })
+			p.await("the round", func(r *admin.Status) bool { return r.Prefetch.Batches > 0 })
 			p.idle()
 			close(click)
 

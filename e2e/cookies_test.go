@@ -209,7 +209,7 @@ func TestEachOfAClassGetsAPrivatePageOfTheirOwn(t *testing.T) {
 			})
 		}
 		require.NoError(t, together.Wait())
-		p.await("the views", func(r *admin.Status) bool { return r.Prefetch.Rounds == class })
+		p.await("the views", func(r *admin.Status) bool { return r.Prefetch.Batches == class })
 		p.idle()
 		bodies := map[string]bool{}
 		for n := range byte(class) {

@@ -77,7 +77,7 @@ func TestFiftyKillsInMidWrite(t *testing.T) {
 		for n := 0; ; n++ {
 			p.feed()(kill, p.site.page(fmt.Sprint("/round", kill, "-", n), links(paths[(kill+n)%2*40:][:40]...), "Cache-Control: no-cache"))
 			r := p.await("writes", func(r *admin.Status) bool {
-				return r.Prefetch.Stored > uint64(kill%10) || r.Prefetch.Rounds > uint64(n) && r.Pending == 0
+				return r.Prefetch.Stored > uint64(kill%10) || r.Prefetch.Batches > uint64(n) && r.Pending == 0
 			})
 			if r.Prefetch.Stored > uint64(kill%10) {
 				break

@@ -229,7 +229,7 @@ func TestStrangersGetNoAnswer(t *testing.T) {
 	out, _ := p.run("status")
 	assert.Contains(t, out, "--allow-peer")
 	r := p.status()
-	assert.True(t, r.Strangers > 0 && r.ICP.Strangers > 0 && r.ICP.Misses == 0, r)
+	assert.True(t, r.RejectedPeers > 0 && r.ICP.Strangers > 0 && r.ICP.Misses == 0, r)
 }
 
 func TestDemoShowsAGainAndLeavesNothing(t *testing.T) {

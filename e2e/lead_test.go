@@ -87,7 +87,7 @@ func TestChromiumStartsFromTheLeadAndAsksSquidForTheRest(t *testing.T) {
 	b := p.chromium(p.site.URL + "/talk")
 	b.await("audio.ended")
 	assert.Equal(t, "4", b.run("audio.currentTime"))
-	assert.EqualValues(t, 1, p.status().Answers.Leads)
+	assert.EqualValues(t, 1, p.status().Answers.Fallbacks)
 	for _, asked := range p.site.ranges("/a.wav")[2:] {
 		var from int
 		_, err := fmt.Sscanf(asked, "bytes=%d-", &from)
@@ -112,7 +112,7 @@ func TestChromiumNeverJoinsALeadToAnotherVersion(t *testing.T) {
 	b.run("audio.id = 'old', location.reload()")
 	b.await("audio.id != 'old' && (audio.ended || audio.error)")
 	assert.Equal(t, "null 4", b.run("audio.error + ' ' + audio.currentTime"), "a reload plays the new one")
-	assert.EqualValues(t, 1, p.status().Answers.Leads)
+	assert.EqualValues(t, 1, p.status().Answers.Fallbacks)
 
 	p.site.media("/b.wav", sound(4), 0, 0)
 	p.site.page("/next", player("/b.wav"), fresh)

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/mesh"
+	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
@@ -106,7 +106,7 @@ func (c *campus) open(squid int, url string) reply {
 }
 
 func (c *campus) owner(site string) string {
-	return c.names[slices.IndexFunc(c.names, func(name string) bool { return mesh.Mesh{Self: name, Names: c.names}.Owns(site) })]
+	return c.names[slices.IndexFunc(c.names, func(name string) bool { return engine.Mesh{Self: name, Names: c.names}.Owns(site) })]
 }
 
 func TestTwoSquidsShareThreeNodesAndSurviveTheLossOfOne(t *testing.T) {

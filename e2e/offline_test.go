@@ -14,8 +14,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/base/reason"
-	"github.com/catalyst/catalyst/internal/hoard"
 	"github.com/catalyst/catalyst/internal/operate/admin"
+	"github.com/catalyst/catalyst/internal/option/offline"
 
 	"github.com/catalyst/catalyst/internal/testenv"
 )
@@ -50,7 +50,7 @@ func (p *pair) walked() (state admin.Hoard) {
 	client := admin.Client{Address: p.settings["admin"], DataDir: p.settings["data-dir"]}
 	testenv.Await(p.t, "the hoard to be walked", func() bool {
 		state, _ = client.Hoard(p.t.Context(), admin.HoardChange{})
-		return len(state.Pages) > 0 && !slices.ContainsFunc(state.Pages, func(page hoard.Page) bool { return page.Walked.IsZero() })
+		return len(state.Pages) > 0 && !slices.ContainsFunc(state.Pages, func(page offline.HoardPage) bool { return page.Walked.IsZero() })
 	})
 	p.idle()
 	state, err := client.Hoard(p.t.Context(), admin.HoardChange{})

@@ -12,9 +12,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/admin"
+	"github.com/catalyst/catalyst/internal/option/gain"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 

@@ -20,7 +20,8 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/fetch/request"
-	"github.com/catalyst/catalyst/internal/mesh"
+	"github.com/catalyst/catalyst/internal/keep/index"
+
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/serve/lookup"
 
@@ -40,25 +41,34 @@ type fake struct {
 	policies int
 }
 
+// fakeStore has the two methods that the engine uses.
+type fakeStore struct {
+	lookup.Store
+	f *fake
+}
+
+func (s fakeStore) Remove(u weburl.URL) { delete(s.f.held, u) }
+
+func (s fakeStore) Peek(u weburl.URL) (index.Entry, bool) {
+	return index.Entry{Meta: httpcache.Meta{Expires: httpcache.At(s.f.now).Add(time.Hour)}}, s.f.held[u]
+}
+
 func newFake(links int) *fake {
 	f := &fake{now: time.Unix(1e9, 0), cached: map[weburl.URL]bool{}, held: map[weburl.URL]bool{}}
-	f.Engine = New(Config{Links: links, Images: 1, Rules: pagelinks.NewRules(pagelinks.RulesConfig{}), Cache: lookup.New(nil, cookies.NewList(true, nil), httpcache.OnceUnmarked)}, f)
+	cache := lookup.New(fakeStore{f: f}, f.Now, nil)
+	cache.Configure(lookup.Config{Harmless: cookies.NewList(true, nil), Once: httpcache.OnceUnmarked})
+	f.Engine = New(f, cache)
+	f.Configure(Config{Links: links, Images: 1, Rules: pagelinks.NewRules(pagelinks.RulesConfig{})})
 	return f
 }
 
 func (f *fake) Now() time.Time                    { return f.now }
-func (f *fake) Forget(u weburl.URL)               { delete(f.held, u) }
 func (f *fake) Obstacle(weburl.URL) reason.Reason { return reason.None }
-func (f *fake) Hoard(weburl.URL, bool)            {}
 func (f *fake) FromOrigin(j *Job)                 { f.queued = append(f.queued, j) }
 func (f *fake) FromStore(j *Job)                  { f.After(0, func() { j.Done(request.NoResponse(reason.Absent)) }) }
 
 func (f *fake) After(d time.Duration, then func()) {
 	f.soon = append(f.soon, func() { f.now = f.now.Add(d); then() })
-}
-
-func (f *fake) Held(u weburl.URL) (httpcache.Meta, bool) {
-	return httpcache.Meta{Expires: httpcache.At(f.now).Add(time.Hour)}, f.held[u]
 }
 
 func (f *fake) FromSquid(j *Job) {
@@ -69,7 +79,7 @@ func (f *fake) FromSquid(j *Job) {
 	f.After(0, func() { j.Done(out) })
 }
 
-func (f *fake) Policy(_ weburl.URL, done func(*fetcher.Response, error)) {
+func (f *fake) FetchPolicy(_ weburl.URL, _ bool, done func(*fetcher.Response, error)) {
 	f.policies++
 	f.After(0, func() { done(&fetcher.Response{Status: 200, Body: []byte(f.robots)}, nil) })
 }
@@ -108,7 +118,7 @@ func (f *fake) view(client byte, path string) {
 // fetch works through the queue as one worker would, and returns the paths.
 func (f *fake) fetch() (paths []string) {
 	for f.settle(); len(f.queued) > 0; f.settle() {
-		slices.SortStableFunc(f.queued, func(a, b *Job) int { return a.Priority - b.Priority })
+		slices.SortStableFunc(f.queued, func(a, b *Job) int { return a.Priority() - b.Priority() })
 		j := f.queued[0]
 		if f.queued = f.queued[1:]; j.Begin() {
 			paths, f.held[j.URL] = append(paths, j.URL.Path()), true
@@ -134,7 +144,7 @@ func TestWorkIsDroppedOnceItsReaderHasMovedOn(t *testing.T) {
 	f.view(1, "/b-frame")
 	assert.Equal(t, []string{"/b1", "/b1.png"}, f.fetch())
 	f.view(1, "/c")
-	f.now = f.now.Add(roundLife + 1)
+	f.now = f.now.Add(MaxWait + 1)
 	assert.Empty(t, f.fetch())
 	assert.EqualValues(t, 2, f.Stats().Skipped[reason.MovedOn])
 }
@@ -163,7 +173,7 @@ func TestLikelyAndQuickPagesGoFirstButNoChildBeforeItsParent(t *testing.T) {
 	f := newFake(4)
 	choice := func(host string, p float32, took time.Duration, parent weburl.URL) predict.Choice {
 		u := weburl.URL("http://" + host + "/")
-		f.loaded(u, took)
+		f.recordLoadTime(u, took)
 		return predict.Choice{Target: pagelinks.Target{URL: u}, Probability: p, Parent: parent}
 	}
 	chosen := []predict.Choice{
@@ -181,7 +191,7 @@ func TestBacklogStartsNothingButStillInvalidates(t *testing.T) {
 	f := newFake(1)
 	view, post := f.line(1, "/a"), f.line(1, "/b")
 	post.Method, f.held[post.URL] = "POST", true
-	f.now = f.now.Add(backlog + 1)
+	f.now = f.now.Add(maxLineAge + 1)
 	f.Observe(view, httpcache.NoCookies)
 	f.Observe(post, httpcache.NoCookies)
 	assert.Empty(t, f.fetch())
@@ -213,12 +223,12 @@ func TestAQueryAloneNeverGetsAheadOfTheUser(t *testing.T) {
 	f := newFake(1)
 	asked := f.now
 	for _, path := range []string{"/a", "/a", "/logout", "/x.png"} {
-		f.Asked(weburl.URL("http://a.test" + path))
+		f.ObserveQuery(weburl.URL("http://a.test" + path))
 	}
 	f.settle()
 	assert.Greater(t, f.now.Sub(asked), time.Second)
 	assert.Equal(t, []string{"/a", "/a1", "/a1.png"}, f.fetch())
-	assert.Empty(t, f.awaited)
+	assert.Empty(t, f.queried)
 }
 
 func TestAnUnreadableCopyEndsInOneFetch(t *testing.T) {
@@ -235,9 +245,9 @@ func TestOnePageCannotMakeUsAskEverySite(t *testing.T) {
 	for n := range 400 {
 		o.Links = append(o.Links, pagelinks.Target{URL: weburl.URL(fmt.Sprintf("http://h%d.a.test/", n))})
 	}
-	f.keepOutline("http://a.test/a", o, 0)
+	f.cacheLinks("http://a.test/a", o, 0)
 	f.view(1, "/a")
-	assert.Equal(t, 2*maxOrigins, f.policies)
+	assert.Equal(t, 2*maxNewOrigins, f.policies)
 }
 
 func TestNewSettingsApplyToWorkThatWaits(t *testing.T) {
@@ -257,8 +267,8 @@ func TestNewSettingsApplyToWorkThatWaits(t *testing.T) {
 
 func TestNodesDivideTheRateOfAHostThatSitesShare(t *testing.T) {
 	f := newFake(1)
-	f.robots, f.cfg.Mesh = "User-agent: *\nCrawl-delay: 1", mesh.Mesh{Names: []string{"x", "y", "z"}}
-	f.keepOutline("http://a.test/a1", &pagelinks.List{Resources: []pagelinks.Target{
+	f.robots, f.cfg.Mesh = "User-agent: *\nCrawl-delay: 1", Mesh{Names: []string{"x", "y", "z"}}
+	f.cacheLinks("http://a.test/a1", &pagelinks.List{Resources: []pagelinks.Target{
 		{URL: "http://a.test/own.css", Kind: parser.Script}, {URL: "http://cdn.test/shared.js", Kind: parser.Script},
 	}}, 0)
 	f.held["http://a.test/a1"] = true
@@ -266,7 +276,7 @@ func TestNodesDivideTheRateOfAHostThatSitesShare(t *testing.T) {
 		f.view(1, "/a")
 	}
 	require.Len(t, f.queued, 2, "from the one owner")
-	assert.Equal(t, []int{0, 2}, []int{f.queued[0].Sharers, f.queued[1].Sharers})
+	assert.Equal(t, []int{0, 2}, []int{f.queued[0].OtherNodes, f.queued[1].OtherNodes})
 	assert.Equal(t, 3*time.Second, f.queued[1].Gap)
 }
 
@@ -300,29 +310,30 @@ func TestAPagesReferrerPolicyHoldsForItsLinksAndTheirRedirects(t *testing.T) {
 		0: {"http://a.test/", "http://a.test/"}, parser.SameOriginReferrer: {"http://a.test/", ""}, parser.NoReferrer: {"", ""},
 	} {
 		f := newFake(1)
-		f.keepOutline("http://a.test/a", &pagelinks.List{Links: []pagelinks.Target{{URL: "http://a.test/next"}}, Marks: marks}, 0)
+		f.cacheLinks("http://a.test/a", &pagelinks.List{Links: []pagelinks.Target{{URL: "http://a.test/next"}}, Marks: marks}, 0)
 		f.view(1, "/a")
 		j := f.queued[0]
 		first := j.Header().Get("Referer")
 		require.True(t, j.Begin())
 		j.Done(request.Outcome{Links: &pagelinks.List{Redirect: "http://www.a.test/next"}})
-		assert.Equal(t, want, []string{first, j.Header().Get("Referer")})
+		f.settle()
+		assert.Equal(t, want, []string{first, f.queued[1].Header().Get("Referer")})
 	}
 }
 
 func TestAReaderCostsTheSameWhateverFramesThePageHas(t *testing.T) {
 	f := newFake(1)
-	f.keepOutline("http://a.test/a", &pagelinks.List{Frames: slices.Repeat([]string{strings.Repeat("x", 8000)}, 100)}, 0)
+	f.cacheLinks("http://a.test/a", &pagelinks.List{Frames: slices.Repeat([]string{strings.Repeat("x", 8000)}, 100)}, 0)
 	f.view(1, "/a")
-	_, v, _ := f.readers.Oldest()
-	assert.LessOrEqual(t, binary.Size(v.frames), f.readers.Cost())
+	_, v, _ := f.lastViews.Oldest()
+	assert.LessOrEqual(t, binary.Size(v.frames), f.lastViews.Cost())
 }
 
 func TestAQueryStartsNoSecondRoundOnceTheFeedReportsItsRequest(t *testing.T) {
 	f := newFake(1)
-	f.Asked("http://a.test/a")
+	f.ObserveQuery("http://a.test/a")
 	f.view(1, "/a")
 	assert.Equal(t, []string{"/a1", "/a1.png"}, f.fetch())
-	assert.EqualValues(t, 1, f.Stats().Rounds)
+	assert.EqualValues(t, 1, f.Stats().Batches)
 	assert.Empty(t, f.Stats().Unread)
 }

@@ -1,225 +1,211 @@
 package engine
 
 import (
-	"cmp"
 	"sync/atomic"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
-	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
-type source uint8
+// State is how far a job has come. It goes back to Choosing whenever a source or robots.txt has
+// answered without settling it.
+//
+//	Choosing ─▶ Queued ─▶ Reading or Fetching ─▶ Done
+//	   ├─▶ AwaitingRobots
+//	   └─▶ Done, if the job is refused or memory can answer it
+type State uint8
 
+// The states.
 const (
-	nowhere source = iota
-	store
-	squid
-	origin
+	Choosing       State = iota // The engine has yet to choose the next source.
+	AwaitingRobots              // The site's robots.txt and traffic advice are being fetched.
+	Queued                      // The job waits for its turn at a source.
+	Reading                     // The store or Squid's cache is being read.
+	Fetching                    // The request to the origin is under way.
+	Done
 )
 
-// Job gets one URL from the nearest source that has it, then starts on what
-// it leads to. A World only reads its fields.
+// Job gets one URL from the nearest source that has it. A World only reads its fields.
 type Job struct {
 	request.Spec
-	Priority int           // the lowest goes first
-	Gap      time.Duration // from this request to the host's next
+	Gap time.Duration // The host's next request must wait this long after this one.
 	// HitMeansFresh says that an ICP HIT from Squid needs no read to confirm it.
 	HitMeansFresh bool
-	Sharers       int // other nodes that may fetch from the host
+	OtherNodes    int // So many other nodes may be fetching from the host.
 
-	*round
-	group       *group // whose slot it holds; nil for the opened page
-	rank        int
-	source      source // the last that was tried
-	unreadable  bool   // the store could not give it
-	invalidated atomic.Bool
-	separate    bool // it need not wait for other readers' fetches of its URL
-	counted     bool // in hoardFetches
+	e       *Engine
+	batch   *Batch
+	purpose Purpose
+	position
+	slots *slots // These are the slots of which it holds one, if any.
+
+	state       State
+	source      Source          // This is the last one that was tried.
+	unreadable  bool            // The store has failed to give its copy.
+	ownFetch    bool            // The job need not wait for other clients' fetches of its URL.
+	polls       []time.Duration // These are the waits before each further look in Squid's cache.
+	redirects   int             // So many led to its URL.
 	sent        time.Time
-	redirects   int
-	polls       []time.Duration                   // the waits before each further look in Squid's cache
-	ended       func(weburl.URL, request.Outcome) // if set, is told what came of each URL
+	invalidated atomic.Bool
 }
+
+// position is a job's place in the queue.
+type position struct {
+	class Class
+	rank  int // This is that of the link that led to the job, from 1.
+	index int // This orders the resources of one page.
+}
+
+// Priority is lowest for the job that goes first. Every client's first link goes before anyone's second.
+func (j *Job) Priority() int {
+	const bits = 12
+	return int(j.class)<<(2*bits) | min(j.rank, 1<<bits-1)<<bits | min(j.index, 1<<bits-1)
+}
+
+// State returns how far the job has come.
+func (j *Job) State() State { return j.state }
+
+// Rank returns the place, from 1, of the link that led to the job among those of its page view.
+func (j *Job) Rank() int { return j.rank }
 
 // Invalidated reports whether the response must not be stored, since the URL has changed
-// while it was on its way. Unlike the rest of a job, it may be read from any goroutine.
+// while it was on its way. Unlike the rest of a job, it may be called from any goroutine.
 func (j *Job) Invalidated() bool { return j.invalidated.Load() }
 
-func (j *Job) opened() bool { return j.group == nil }
-
-// direct reports whether a copy in Squid's cache would be of no use.
-func (j *Job) direct() bool { return j.Revalidate || j.Hoard || j.Lead > 0 || j.hintable() }
-
-func (j *Job) end(out request.Outcome) {
-	if j.ended != nil {
-		j.ended(j.URL, out)
-	}
-}
-
-func (j *Job) aim(u weburl.URL) {
-	j.URL, j.ThroughSquid = u, j.e.cfg.Warms(u)
-	j.source, j.unreadable, j.separate, j.Sharers = nowhere, false, false, 0
-	if nodes := j.e.cfg.Mesh.Size(); nodes > 1 && u.Site() != j.site {
-		j.Sharers = nodes - 1
-	}
-}
-
-// advance takes the next step. It looks afresh each time, since the world
-// moves on while a job waits.
+// advance takes the next step. It checks everything again each time, since much can change while a job waits.
 func (j *Job) advance() {
-	now := j.e.world.Now()
-	if j.settled(now) {
+	j.state = Choosing
+	now := j.e.Now()
+	if next, ok := j.withoutNetwork(now); ok {
+		j.take(next)
 		return
 	}
-	if j.opened() && j.source < squid {
-		j.try(squid)
+	if j.class == ClassOpened && j.source < Squid { // To read Squid's copy of an opened page needs no permission.
+		j.queue(Squid)
 		return
 	}
 	if why := j.refusal(now); why != reason.None {
 		j.skip(why)
 		return
 	}
-	if answer, known := j.e.permits.Lookup(j.URL); !known {
-		j.askPermit()
-	} else if j.heed(answer) {
-		if j.Revalidate {
-			j.ThroughSquid = j.ThroughSquid || j.squid().shadows(j.URL, now)
-		}
-		if j.source < squid && !j.direct() {
-			j.try(squid)
-		} else {
-			j.try(origin)
-		}
-	}
-}
-
-func (j *Job) try(s source) {
-	switch j.source = s; s {
-	case store:
-		j.e.world.FromStore(j)
-	case squid:
-		j.HitMeansFresh = j.squid().hitMeansFresh(j.URL)
-		j.e.world.FromSquid(j)
+	permission, known := j.e.robots.Lookup(j.URL)
+	switch {
+	case !known:
+		j.awaitRobots()
+	case permission.Why != reason.None:
+		j.skip(permission.Why)
 	default:
-		j.separate = j.needsOwnFetch()
-		j.atOrigin(true)
-		j.e.world.FromOrigin(j)
-	}
-}
-
-// settled ends the job, or hands it to the store, if the network is not needed.
-func (j *Job) settled(now time.Time) bool {
-	if j.abandoned(now) {
-		return true
-	}
-	if j.Revalidate || j.Lead > 0 {
-		return j.Lead > 0 && j.hasLead(now)
-	}
-	meta, held := j.e.world.Held(j.URL)
-	held = held && meta.Fresh(now) && (j.opened() || !meta.Varies() || meta.Selects(j.Header()))
-	if !held && !j.opened() && (j.direct() || !j.squid().holds(j.URL, now)) {
-		return j.settledWithoutSharing(now)
-	}
-	var o *pagelinks.List
-	if j.NeedsLinks() || held && meta.Is(httpcache.Redirect) {
-		if o = j.e.outline(j.URL, now); o == nil {
-			if !held || j.unreadable {
-				return false
-			}
-			j.try(store)
-			return true
+		j.Gap = permission.Gap * time.Duration(1+j.OtherNodes)
+		j.ThroughSquid = j.ThroughSquid || j.Revalidate && j.squid().mayHoldStale(j.URL, now)
+		if j.source < Squid && j.purpose.Sources(j).Squid {
+			j.queue(Squid)
+		} else {
+			j.queue(Origin)
 		}
 	}
-	j.found(held, o)
-	return true
 }
 
-func (j *Job) abandoned(now time.Time) bool {
-	if age := now.Sub(j.began); j.over || age > roundLife && !j.Hoard || age > walkLife {
-		j.drop(reason.MovedOn)
-		return true
-	}
-	return false
-}
-
+// refusal returns why the job must not go to the origin, apart from robots.txt.
 func (j *Job) refusal(now time.Time) reason.Reason {
 	cfg := &j.e.cfg
-	if cfg.DryRun && !j.opened() {
+	if cfg.DryRun && j.class != ClassOpened {
 		return reason.DryRun
 	}
-	// A dry run also shows what serving https would gain.
-	if why := j.e.world.Obstacle(j.URL); why != reason.None && !cfg.DryRun {
+	// A dry run ignores obstacles, so that it also shows what serving HTTPS would gain.
+	if !cfg.DryRun && !cfg.throughSquid(j.URL) {
+		if why := j.e.world.Obstacle(j.URL); why != reason.None {
+			return why
+		}
+	}
+	if why := j.e.closedGate(now); why != reason.None {
 		return why
 	}
-	if why := j.e.linkRefusal(now); why != reason.None {
-		return why
-	}
-	if j.Hoard { // which is meant to go unused, and is the admin's own order
-		return cmp.Or(j.forbidden(j.Target), j.e.manners.Paused(j.URL, now))
-	}
-	if !j.opened() {
-		return cmp.Or(j.forbidden(j.Target), j.e.manners.CoolingDown(j.URL, j.Kind == pagelinks.Page, now), j.e.overspent())
-	}
-	if j.noGET != reason.None {
-		return j.noGET
-	}
-	if why := cfg.Rules.Page(j.URL, j.site); why != reason.None {
-		return why
-	}
-	return cmp.Or(j.e.manners.Paused(j.URL, now), j.e.overspent())
+	return j.purpose.Check(j, now)
 }
 
-func (j *Job) askPermit() {
-	if !j.e.permits.Fetching(j.URL) {
-		if j.origins++; j.origins > maxOrigins {
-			j.drop(reason.OverLimit)
+func (j *Job) awaitRobots() {
+	if !j.e.robots.Fetching(j.URL) {
+		j.batch.newOrigins++
+		if j.batch.newOrigins > maxNewOrigins {
+			j.finish(refused(reason.OverLimit))
 			return
 		}
 	}
-	j.e.permits.Fetch(j.URL, func(a polite.Permission) {
-		if j.heed(a) {
+	j.state = AwaitingRobots
+	j.e.robots.Fetch(j.URL, func(p polite.Permission) {
+		if p.Why != reason.None {
+			j.skip(p.Why)
+		} else {
 			j.advance()
 		}
 	})
 }
 
-func (j *Job) heed(a polite.Permission) (permitted bool) {
-	if a.Intranet && j.opened() && j.private && !j.e.cfg.Rules.Allow.Match(j.URL) {
-		a.Why = reason.Personal
+func (j *Job) queue(source Source) {
+	j.state, j.source = Queued, source
+	switch source {
+	case Store:
+		j.e.world.FromStore(j)
+	case Squid:
+		j.HitMeansFresh = j.squid().hitMeansFresh(j.URL)
+		j.e.world.FromSquid(j)
+	default:
+		j.ownFetch = j.needsOwnFetch()
+		j.e.world.FromOrigin(j)
 	}
-	if j.Gap = a.Gap * time.Duration(1+j.Sharers); a.Why != reason.None {
-		j.skip(a.Why)
-	}
-	return a.Why == reason.None
 }
 
-// Begin reports whether the job still needs its source, now that its turn has come.
+// Begin tells a job that its turn has come. It returns false if the job no longer needs that source.
 func (j *Job) Begin() bool {
-	now := j.e.world.Now()
-	if j.source != origin {
-		return !j.abandoned(now)
+	now := j.e.Now()
+	if j.source != Origin {
+		if j.batch.abandoned(now) {
+			j.finish(refused(reason.MovedOn))
+			return false
+		}
+		j.state = Reading
+		return true
 	}
-	if j.atOrigin(false); j.settled(now) {
+	if next, ok := j.withoutNetwork(now); ok {
+		j.take(next)
 		return false
 	}
 	if why := j.refusal(now); why != reason.None {
-		j.drop(why) // its slot stays taken, or a paused host would work through every link
+		j.finish(refused(why)) // Its slot stays taken, or a paused host would work through every link.
 		return false
 	}
-	if j.Lead > 0 && !j.afford(now) {
-		j.drop(reason.LeadShare)
+	if !j.ownFetch && j.needsOwnFetch() { // Another client's fetch has shown this meanwhile.
+		j.queue(Origin)
 		return false
 	}
-	if !j.separate && j.needsOwnFetch() { // which another reader's fetch has shown meanwhile
-		j.try(origin)
-		return false
-	}
-	j.e.fetching[j.URL], j.sent = append(j.e.fetching[j.URL], j), now
-	j.atOrigin(true)
+	j.state, j.sent = Fetching, now
+	j.e.fetching[j.URL] = append(j.e.fetching[j.URL], j)
 	return true
 }
+
+// finish is the one place where a job ends.
+func (j *Job) finish(r Result) {
+	j.state = Done
+	j.batch.pending--
+	if j.class != ClassOpened {
+		j.e.stats.countUnfetched(r)
+	}
+	j.purpose.Finish(j, r)
+}
+
+// skip refuses a job and gives its slot to the next candidate. The slot stays taken if the next
+// would be refused too, or if the refusal is meant to save the cost of a fetch.
+func (j *Job) skip(why reason.Reason) {
+	j.finish(refused(why))
+	switch why {
+	case reason.Unused, reason.Overload, reason.StoreDown, reason.DryRun, reason.Budget, reason.Offline, reason.LinkBusy:
+	default:
+		if j.slots != nil && j.redirects == 0 {
+			j.slots.giveBack(j.Kind)
+		}
+	}
+}
+
+func (j *Job) squid() *squidView { return j.e.squid(j.Client.Squid) }

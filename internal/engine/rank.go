@@ -2,71 +2,132 @@ package engine
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
 const (
 	maxLoadTimes = 200_000
-	// baseLoad is added to every load time, so that small differences reorder nothing.
-	baseLoad    = 100 * time.Millisecond
-	unknownLoad = 200 * time.Millisecond
+	// baseLoadTime is added to every load time, so that small differences reorder nothing.
+	baseLoadTime    = 100 * time.Millisecond
+	unknownLoadTime = 200 * time.Millisecond
 )
 
-// learn teaches the history a view, and returns its place.
+// Ranking is the links of one page view, the likeliest first.
+type Ranking struct {
+	Client netip.Addr
+	Access httpcache.Access
+	Page   weburl.URL
+	Links  []pagelinks.Target
+	Taken  int // So many of them are about to be fetched.
+	// UnreadPrivate says that the links are unknown, but --serve-once private would have read them.
+	UnreadPrivate bool
+}
+
+// learn teaches the history a page view, and returns its place in the client's visit.
 func (e *Engine) learn(r *accesslog.Record, page weburl.URL, personal bool) *predict.Place {
 	if e.cfg.History == nil {
 		return nil
 	}
-	view := predict.View{Client: r.Client, Agent: r.UserAgent, Referer: strings.Clone(r.Referer), URL: page, At: e.world.Now(), Personal: personal}
-	return e.cfg.History.Observe(view, func(u weburl.URL) *pagelinks.List {
-		kept, _ := e.outlines.Get(u) // even a stale one is what the reader saw
-		return kept.List
-	})
+	view := predict.View{Client: r.Client, Agent: r.UserAgent, Referer: strings.Clone(r.Referer), URL: page, At: e.Now(), Personal: personal}
+	return e.cfg.History.Observe(view, e.LastLinks) // Even a stale list is what the user saw.
 }
 
-// ranked returns the pages to take, the first to be fetched first, with spares behind them.
-func (r *round) ranked(o *pagelinks.List) []pagelinks.Target {
-	e := r.e
-	limit := r.links + spareLinks
+// rank returns the links to take, in the order of fetching, with spares behind them.
+func (p *openedPage) rank(content *pagelinks.List) []pagelinks.Target {
+	e, limit := p.e, p.links+spareLinks
 	if e.cfg.History == nil {
-		r.showRanking(o.Links)
-		if len(o.Links) > limit {
-			return slices.Clone(o.Links[:limit]) // so that waiting jobs do not hold on to a huge page
+		p.showRanking(Ranking{Links: content.Links})
+		if len(content.Links) > limit {
+			return slices.Clone(content.Links[:limit]) // Waiting jobs must not hold on to a huge page.
 		}
-		return o.Links
+		return content.Links
 	}
-	choices := e.cfg.History.Rank(cmp.Or(r.place, predict.Nowhere(r.page, r.began)), o)
-	e.stats.Skipped.Add(reason.Unlikely, len(o.Links)-len(choices))
+	choices := e.cfg.History.Rank(cmp.Or(p.place, predict.Nowhere(p.page, p.began)), content)
+	e.stats.Skipped.Add(reason.Unlikely, len(content.Links)-len(choices))
 	links := make([]pagelinks.Target, min(len(choices), limit))
 	for i := range links {
 		links[i] = choices[i].Target
 	}
-	r.showRanking(links)
-	chosen := choices[:min(len(choices), r.links)]
+	p.showRanking(Ranking{Links: links})
+	chosen := choices[:min(len(choices), p.links)]
 	e.schedule(chosen)
 	for i, c := range chosen {
 		links[i] = c.Target
 	}
-	if e.cfg.Ranked != nil {
-		e.cfg.Ranked(r.reader.Addr, r.page, links)
-	}
 	return links
+}
+
+func (p *openedPage) showRanking(r Ranking) {
+	r.Client, r.Access, r.Page, r.Taken = p.client.Addr, p.client.Access, p.page, p.links
+	for _, o := range p.e.cfg.RankObservers {
+		o.Ranked(r)
+	}
+}
+
+// Fetchable calls done with the first links, up to most, that the rules and their sites allow. A dry
+// run first fetches the site's robots.txt, as a prefetch would, or it would promise hits that cannot be had.
+func (e *Engine) Fetchable(links []pagelinks.Target, most int, done func([]weburl.URL)) {
+	if e.cfg.DryRun && len(links) > 0 && e.closedGate(e.Now()) == reason.None {
+		if _, known := e.robots.Lookup(links[0].URL); !known {
+			kept := slices.Clone(links)
+			e.robots.Fetch(links[0].URL, func(polite.Permission) { done(e.allowed(kept, most)) })
+			return
+		}
+	}
+	done(e.allowed(links, most))
+}
+
+func (e *Engine) allowed(links []pagelinks.Target, most int) []weburl.URL {
+	urls := make([]weburl.URL, 0, most)
+	for _, t := range links {
+		if len(urls) == most {
+			break
+		}
+		if e.SiteRefusal(t.URL) == reason.None && e.forbidden(t) == reason.None {
+			urls = append(urls, t.URL)
+		}
+	}
+	return urls
+}
+
+// Likeliest returns those that may be fetched among the best links, up to most, of a page that a
+// client is about to open. It learns nothing and fetches nothing, so the page must have been read lately.
+func (e *Engine) Likeliest(view predict.View, most int) []weburl.URL {
+	content := e.freshLinks(view.URL, e.Now())
+	if content == nil {
+		return nil
+	}
+	ranked := content.Links
+	if h := e.cfg.History; h != nil {
+		choices := h.Rank(h.Foresee(view), content)
+		ranked = nil
+		for _, c := range choices[:min(len(choices), most)] {
+			// The history also offers pages that this one has no link to.
+			if slices.ContainsFunc(content.Links, func(t pagelinks.Target) bool { return t.URL == c.URL }) {
+				ranked = append(ranked, c.Target)
+			}
+		}
+	}
+	return e.allowed(ranked[:min(len(ranked), most, e.cfg.Links)], most)
 }
 
 // schedule orders the chosen pages by probability over load time, which makes
 // the expected wait least (Khan and Tao), and puts no child before its parent.
 func (e *Engine) schedule(chosen []predict.Choice) {
 	urgency := make(map[weburl.URL]float64, len(chosen))
-	for _, c := range chosen { // a parent is likelier, and so comes first
-		u := float64(c.Probability) / (baseLoad + e.loadTime(c.URL)).Seconds()
+	for _, c := range chosen { // A parent is likelier than its child, and so comes first.
+		u := float64(c.Probability) / (baseLoadTime + e.loadTime(c.URL)).Seconds()
 		if parent, ok := urgency[c.Parent]; ok {
 			u = min(u, parent)
 		}
@@ -79,25 +140,13 @@ func (e *Engine) loadTime(u weburl.URL) time.Duration {
 	if took := cmp.Or(e.loadTimes.Get(string(u)), e.loadTimes.Get(u.Host())); took != nil {
 		return *took
 	}
-	return unknownLoad
+	return unknownLoadTime
 }
 
-func (e *Engine) loaded(u weburl.URL, took time.Duration) {
+// recordLoadTime keeps a page's last time, and a moving average for its host.
+func (e *Engine) recordLoadTime(u weburl.URL, took time.Duration) {
 	*e.loadTimes.Ensure(string(u)) = took
 	host := e.loadTimes.Ensure(u.Host())
-	*host = cmp.Or(*host, took) + (took-cmp.Or(*host, took))/4
-}
-
-// Covers reports whether u is among the pages that a round would take from a
-// ranked list, as far as their sites are known to allow them.
-func (e *Engine) Covers(ranked []pagelinks.Target, u weburl.URL) bool {
-	links := pagelinks.PickLinks(ranked, e.cfg.Links)
-	for t, ok := links.Next(); ok; t, ok = links.Next() {
-		if answer, _ := e.permits.Lookup(t.URL); answer.Why != reason.None {
-			links.GiveBack(t.Kind)
-		} else if t.URL == u {
-			return true
-		}
-	}
-	return false
+	average := cmp.Or(*host, took)
+	*host = average + (took-average)/4
 }

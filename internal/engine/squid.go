@@ -12,58 +12,58 @@ import (
 )
 
 const (
-	// Squid says HIT only of what stays fresh this long.
-	squidPromise = 30 * time.Second
-	refusalLasts = 10 * time.Minute
-	maxCopies    = 400_000
+	// Squid answers ICP with HIT only for what stays fresh this long.
+	squidHitMargin    = 30 * time.Second
+	squidRefusalLasts = 10 * time.Minute
+	maxSquidCopies    = 400_000
 )
 
 type squidCopy struct {
-	expires   httpcache.Timestamp
-	confirmed httpcache.Timestamp // until when Squid need not be asked again
-	unvaried  bool                // it has no Vary, so an ICP HIT for it means that it is fresh
-	warmed    bool                // by us, and not yet used
-	unkept    bool                // Squid has lacked it while it was fresh, perhaps for its size
+	expires    httpcache.Timestamp
+	confirmed  httpcache.Timestamp // Squid need not be asked again before this.
+	unvaried   bool                // It has no Vary, so an ICP HIT for it means that it is fresh.
+	prefetched bool                // We had Squid fetch it, and nobody has used it yet.
+	notKept    bool                // Squid has lacked it while it was fresh, perhaps for its size.
 }
 
-// squidView is what the engine believes Squid's cache to hold.
+// squidView is what the engine believes one Squid's cache to hold.
 //
 // Squid takes a stale copy of its own to the origin and asks no sibling, so a
 // prefetch into the store would never be used. Such an object is fetched
 // through Squid instead, which renews the copy, often by a 304.
 type squidView struct {
-	copies  container.HashedLRU[weburl.URL, squidCopy]
-	refuses httpcache.Timestamp // until when Squid is taken to refuse our fetches
+	copies       container.HashedLRU[weburl.URL, squidCopy]
+	refusesUntil httpcache.Timestamp // Its http_access has lately refused a fetch of ours.
+}
+
+func (e *Engine) squid(n int) *squidView {
+	for len(e.squids) <= n {
+		e.squids = append(e.squids, &squidView{copies: container.NewHashedLRU[weburl.URL, squidCopy](maxSquidCopies)})
+	}
+	return e.squids[n]
 }
 
 // observe notes what Squid has fetched for a user, and reports a first hit on what we had it fetch.
-func (v *squidView) observe(r *accesslog.Record) (used bool) {
+func (v *squidView) observe(r *accesslog.Record) (usedPrefetch bool) {
 	switch {
 	case r.SquidHit():
 		if c := v.copies.Get(r.URL); c != nil {
-			used, c.warmed, c.unkept = c.warmed, false, false
+			usedPrefetch, c.prefetched, c.notKept = c.prefetched, false, false
 		}
-	case r.URL.Secure(): // ICAP is asked before Squid's cache
+	case r.URL.Secure(): // ICAP is asked before Squid's cache, so a stale copy hides nothing.
 	case r.CatalystHit():
 		v.copies.Remove(r.URL)
 	case r.Method == http.MethodGet && r.Status == http.StatusOK && !r.Authorization:
 		// Squid will give a renewed page to anyone, so only one that the origin calls shared qualifies.
 		if meta, why := r.Assess(httpcache.OnceOff); why == reason.None && (meta.Is(httpcache.Explicit) || !meta.Is(httpcache.Page)) {
 			c := v.copies.Ensure(r.URL)
-			*c = squidCopy{expires: meta.Expires, unvaried: r.Vary == "", unkept: c.unkept || r.BaseResult() == "TCP_MISS" && httpcache.At(r.Time) < c.expires}
+			missedWhileFresh := r.BaseResult() == "TCP_MISS" && httpcache.At(r.Time) < c.expires
+			*c = squidCopy{expires: meta.Expires, unvaried: r.Vary == "", notKept: c.notKept || missedWhileFresh}
 		} else {
 			v.copies.Remove(r.URL)
 		}
 	}
-	return used
-}
-
-// squid returns the view of one of the Squids.
-func (e *Engine) squid(n int) *squidView {
-	for len(e.squids) <= n {
-		e.squids = append(e.squids, &squidView{copies: container.NewHashedLRU[weburl.URL, squidCopy](maxCopies)})
-	}
-	return e.squids[n]
+	return usedPrefetch
 }
 
 // holds reports whether Squid has lately said that it has a fresh copy.
@@ -72,30 +72,27 @@ func (v *squidView) holds(u weburl.URL, now time.Time) bool {
 	return c != nil && httpcache.At(now) < c.confirmed
 }
 
-// found notes that Squid has a fresh copy, whose end is zero if unknown.
-func (v *squidView) found(u weburl.URL, expires httpcache.Timestamp, now time.Time) *squidCopy {
+// recordFresh notes that Squid has a fresh copy. Expires is zero if it is unknown.
+func (v *squidView) recordFresh(u weburl.URL, expires httpcache.Timestamp, now time.Time) *squidCopy {
 	c := v.copies.Ensure(u)
-	c.unkept = false
-	if c.confirmed = httpcache.At(now).Add(squidPromise); expires != 0 {
+	c.notKept, c.confirmed = false, httpcache.At(now).Add(squidHitMargin)
+	if expires != 0 {
 		c.expires, c.confirmed = expires, min(c.confirmed, expires)
 	}
 	return c
 }
 
-// missed notes that Squid has no fresh copy, and reports whether it may have a stale one.
-func (v *squidView) missed(u weburl.URL, now time.Time) (stale bool) {
-	c := v.copies.Get(u)
-	if c == nil {
-		return false
+// recordMiss notes that Squid has no fresh copy.
+func (v *squidView) recordMiss(u weburl.URL, now time.Time) {
+	if c := v.copies.Get(u); c != nil && c.expires > httpcache.At(now).Add(squidHitMargin) {
+		c.notKept = true
 	}
-	c.unkept = c.unkept || c.expires > httpcache.At(now).Add(squidPromise)
-	return v.shadows(u, now)
 }
 
-// shadows reports whether Squid may have a copy that only a fetch through it can replace.
-func (v *squidView) shadows(u weburl.URL, now time.Time) bool {
+// mayHoldStale reports whether Squid may have a copy that only a fetch through it can replace.
+func (v *squidView) mayHoldStale(u weburl.URL, now time.Time) bool {
 	c := v.copies.Get(u)
-	return c != nil && !c.unkept && !u.Secure() && httpcache.At(now) >= v.refuses
+	return c != nil && !c.notKept && !u.Secure() && httpcache.At(now) >= v.refusesUntil
 }
 
 // hitMeansFresh reports whether Squid's ICP HIT for u can be believed. For a response with

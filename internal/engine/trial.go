@@ -10,33 +10,35 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/fetch/request"
-	"github.com/catalyst/catalyst/internal/gain"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-// Pages that a reader cannot be given may still be worth fetching, for their images and
+// Pages that a client cannot be given may still be worth fetching, for their images and
 // style sheets. Such page views are on trial: they are paid from an account for each host
-// and kind of reader, which earns a share of what those readers fetch themselves, and much
+// and kind of client, which earns a share of what those clients fetch themselves, and much
 // more for each prefetch that is used. So where nothing is used, that share is the whole cost.
+
+// TrialShare is the share of clients' own bytes that their account earns.
+const TrialShare = 0.2
+
 const (
-	// failuresBeforeTrial is how many linked pages in a row must have been of no use to such readers.
+	// failuresBeforeTrial is how many linked pages in a row must have been of no use to such clients.
 	failuresBeforeTrial = 10
 	// trialLinks is how many links a page view takes until something has been used.
 	trialLinks = 3
 	maxCredit  = 8 << 20
-	// typicalPage stands in for the size of a page that is known only from an ICP query.
-	typicalPage = 50_000
+	// typicalPageSize stands in for the size of a page that is known only from an ICP query.
+	typicalPageSize = 50_000
 
 	maxAccounts     = 100_000
 	maxTrialFetches = 100_000
 )
 
 type account struct {
-	credit   int64 // bytes
-	failures int
-	paying   bool // something was used since the credit last ran out
+	creditBytes int64
+	failures    int
+	paying      bool // Something has been used since the credit last ran out.
 }
 
 type trialFetch struct {
@@ -57,78 +59,78 @@ func accountOf(u weburl.URL, access httpcache.Access) string {
 	return u.Host() + " " + strconv.Itoa(int(access))
 }
 
-// observe takes a line of the feed.
 func (t trials) observe(r *accesslog.Record, access httpcache.Access) {
 	if r.URL != "" && !r.Own() && r.FromOrigin() {
 		t.earn(accountOf(r.URL, access), r.Size)
 	}
 }
 
-// earn takes bytes that readers fetched themselves.
+// earn credits an account for bytes that its clients fetched themselves.
 func (t trials) earn(name string, bytes int64) {
 	if a := t.accounts.Get(name); a != nil {
-		a.credit = min(a.credit+int64(gain.TrialShare*float64(bytes)), maxCredit)
+		a.creditBytes = min(a.creditBytes+int64(TrialShare*float64(bytes)), maxCredit)
 	}
 }
 
-// used rewards a hit. Of so many links one at most is clicked, and its resources are
-// only a part of its cost, so a used byte pays for four times that many.
+// used rewards a hit. At most one of a page's links is clicked, and that link's resources are
+// only a part of its cost. So a used byte earns four bytes for each link that a page view takes.
 func (t trials) used(u weburl.URL, links int) {
 	if f := t.unused.Get(u); f != nil {
 		a := t.accounts.Ensure(f.account)
-		a.credit, a.paying = min(a.credit+f.bytes*4*int64(max(links, trialLinks)), maxCredit), true
+		a.creditBytes, a.paying = min(a.creditBytes+f.bytes*4*int64(max(links, trialLinks)), maxCredit), true
 		t.unused.Remove(u)
 	}
 }
 
-// mayBeProved reports whether pages like the opened one could give its reader a proof.
-func mayBeProved(r *accesslog.Record) bool {
+// evidenceLikely reports whether pages like the opened one could show that the host treats its client as anonymous.
+func evidenceLikely(r *accesslog.Record) bool {
 	return r.Cookies() == cookies.Other && !r.SetCookie && (httpcache.FreshForAll(r.Header(), r.Time) || httpcache.IsStatic(r.Header()))
 }
 
-// limitToTrial takes fewer links, or none, if the reader is unlikely to be given their pages.
-// If a proof is likely at the next click it takes all, since one by ETag needs a copy of that page.
-func (r *round) limitToTrial(provable bool) {
-	access := r.access()
-	r.account = accountOf(r.page, access)
-	a, why := r.e.trials.accounts.Ensure(r.account), reason.Unstorable
+// limitToTrial takes fewer links, or none, if the client is unlikely to be given their pages. If the
+// next click is likely to bring evidence it takes all, since evidence by ETag needs our copy of that page.
+func (p *openedPage) limitToTrial(evidenceLikely bool) {
+	access := p.access()
+	p.account = accountOf(p.page, access)
+	a, why := p.e.trials.accounts.Ensure(p.account), reason.Unstorable
 	switch {
 	case access == httpcache.Authenticated:
-		why, provable = reason.Credentials, false
+		why, evidenceLikely = reason.Credentials, false
 	case access == httpcache.OtherCookies:
 		why = reason.Cookies
 	case a.failures < failuresBeforeTrial:
-		a.credit = 0
+		a.creditBytes = 0
 		return
 	default:
-		provable = false
+		evidenceLikely = false
 	}
-	r.onTrial = true
+	p.onTrial = true
 	switch {
-	case a.credit < 0:
+	case a.creditBytes < 0:
 		a.paying = false
-		r.links, r.fewer, r.noGET = 0, why, cmp.Or(r.noGET, why)
-	case !a.paying && !provable && r.links > trialLinks:
-		r.links, r.fewer = trialLinks, why
+		p.links, p.fewer, p.noFetch = 0, why, cmp.Or(p.noFetch, why)
+	case !a.paying && !evidenceLikely && p.links > trialLinks:
+		p.links, p.fewer = trialLinks, why
 	}
 }
 
-// charge enters a fetch in its round's account.
-func (j *Job) charge(out request.Outcome) {
-	if j.account == "" {
+// chargeTrial enters a fetch in its batch's account.
+func (j *Job) chargeTrial(out request.Outcome) {
+	b := j.batch
+	if b.account == "" {
 		return
 	}
-	a := j.e.trials.accounts.Ensure(j.account)
-	if j.Kind == pagelinks.Page && !j.opened() && out.Status == http.StatusOK && out.Why != reason.StoreDown {
+	a := j.e.trials.accounts.Ensure(b.account)
+	if j.class == ClassLink && out.Status == http.StatusOK && out.Why != reason.StoreDown {
 		a.failures++
-		if out.Why == reason.None && out.Meta.Allows(j.access()) == reason.None {
+		if out.Why == reason.None && out.Meta.Allows(b.access()) == reason.None {
 			a.failures = 0
 		}
 	}
-	if j.onTrial {
-		a.credit -= out.Bytes
-		if out.Why == reason.None && !j.opened() {
-			*j.e.trials.unused.Ensure(j.URL) = trialFetch{j.account, out.Bytes}
+	if b.onTrial {
+		a.creditBytes -= out.Bytes
+		if out.Why == reason.None && j.class != ClassOpened {
+			*j.e.trials.unused.Ensure(j.URL) = trialFetch{b.account, out.Bytes}
 		}
 	}
 }

@@ -17,7 +17,7 @@ import (
 type Exchange struct {
 	URL            weburl.URL
 	Page           bool
-	Hoard          bool // keep it even if it is stale at once, for when the uplink is down
+	KeepStale      bool // keep it even if it is stale at once, for when the uplink is down
 	ForClient      bool // a page view asked for it, so it may be served once
 	Request        http.Header
 	Sent, Received time.Time
@@ -110,7 +110,7 @@ func storableStatus(status int, explicit bool) bool {
 }
 
 func flagsOf(x Exchange) (t Flags) {
-	if x.Hoard {
+	if x.KeepStale {
 		t |= Hoarded
 	}
 	// This is wider than IsHTML, so that the cookie rule also covers fragments such as text/vnd.turbo-stream.html.

@@ -210,7 +210,7 @@ func TestServeOnce(t *testing.T) {
 
 func TestAPrivatePageIsNeverHoarded(t *testing.T) {
 	x := exchange("Cache-Control: private, max-age=600")
-	x.Hoard = true
+	x.KeepStale = true
 	o, _ := Admit(x, OncePrivate)
 	assert.False(t, o.Is(Hoarded|MayGoStale))
 	x.ForClient = false

@@ -34,7 +34,7 @@ func TestTheHoardKeepsNothingThatMustBeValidated(t *testing.T) {
 		"private": reason.Private, "no-store": reason.NoStore,
 	} {
 		now := time.Unix(1e9, 0)
-		meta, why := Assess(Exchange{Hoard: true, Sent: now, Received: now, Response: Response{Status: 200, Header: http.Header{"Cache-Control": {control}}}}, OnceAll)
+		meta, why := Assess(Exchange{KeepStale: true, Sent: now, Received: now, Response: Response{Status: 200, Header: http.Header{"Cache-Control": {control}}}}, OnceAll)
 		assert.Equal(t, want, why, control)
 		assert.False(t, meta.Fresh(now))
 	}

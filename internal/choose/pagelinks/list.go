@@ -124,6 +124,12 @@ func (m Extractor) Extract(u weburl.URL, status int, header http.Header, body []
 	return o, verdicts, nil
 }
 
+// Read is Extract without the verdicts.
+func (m Extractor) Read(u weburl.URL, resp httpcache.Response) (*List, error) {
+	list, _, err := m.Extract(u, resp.Status, resp.Header, resp.Body)
+	return list, err
+}
+
 func (m Extractor) eligible(o *List, resources []parser.Resource) (targets []Target) {
 	for _, r := range resources {
 		if why := m.Rules.Resource(weburl.URL(r.URL)); why != reason.None {

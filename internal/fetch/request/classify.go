@@ -11,7 +11,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/lead"
 
 	"github.com/catalyst/catalyst/parser"
 )
@@ -29,18 +28,18 @@ type Classifier struct {
 
 // Classify returns the object to store for a response, if any, and the outcome.
 // If the request was conditional, stale is the copy that it asked about.
-func (j Classifier) Classify(o *Spec, request http.Header, resp *fetcher.Response, stale *httpcache.Object) (*httpcache.Object, Outcome) {
-	if o.ThroughSquid && strings.Contains(resp.Header.Get("X-Squid-Error"), "ACCESS_DENIED") {
+func (c Classifier) Classify(spec *Spec, request http.Header, resp *fetcher.Response, stale *httpcache.Object) (*httpcache.Object, Outcome) {
+	if spec.ThroughSquid && strings.Contains(resp.Header.Get("X-Squid-Error"), "ACCESS_DENIED") {
 		return nil, NoResponse(reason.SquidRefused)
 	}
-	x := exchange(o, request, resp)
+	x := exchange(spec, request, resp)
 	out := HostStatus(resp)
 	if out.Why != reason.None {
 		return nil, out
 	}
-	if o.Lead > 0 {
+	if spec.Range != nil {
 		var object *httpcache.Object
-		object, out.Media, out.Why = lead.Admit(x, resp.Received.Sub(resp.Began))
+		object, out.Why = spec.Range.Admit(x, resp.Received.Sub(resp.Began))
 		return object, out
 	}
 	if stale != nil && resp.Status == http.StatusNotModified {
@@ -50,21 +49,21 @@ func (j Classifier) Classify(o *Spec, request http.Header, resp *fetcher.Respons
 			return nil, out
 		}
 	}
-	j.ReadLinks(o, x.Response, &out)
-	if !o.ThroughSquid && x.Status == http.StatusOK {
+	c.ReadLinks(spec, x.Response, &out)
+	if !spec.ThroughSquid && x.Status == http.StatusOK {
 		out.ETag = httpcache.StrongETag(x.Header)
 	}
-	x.Header = withoutHarmlessCookies(x.Response, j.Harmless)
-	object, why := httpcache.Admit(x, j.Level(o.URL, resp.Intranet))
+	x.Header = withoutHarmlessCookies(x.Response, c.Harmless)
+	object, why := httpcache.Admit(x, c.Level(spec.URL, resp.Intranet))
 	if object != nil {
-		object.URL, why = o.KeyFor(object.Meta)
+		object.URL, why = spec.KeyFor(object.Meta)
 	}
 	if out.Why = why; why != reason.None {
 		return nil, out
 	}
 	out.Meta, out.Expires = object.Meta, object.Expires
 	out.Shared = object.Is(httpcache.Once) && Shareable(x)
-	if o.ThroughSquid {
+	if spec.ThroughSquid {
 		object = nil
 	}
 	return object, out
@@ -72,11 +71,11 @@ func (j Classifier) Classify(o *Spec, request http.Header, resp *fetcher.Respons
 
 // Level returns the level of --serve-once for u. An intranet's private pages may go by
 // the client's address, so there it takes an --allow rule to serve them.
-func (j Classifier) Level(u weburl.URL, intranet bool) httpcache.ServeOnce {
-	if intranet && !j.Rules.Allow.Match(u) {
-		return min(j.Once, httpcache.OnceAll)
+func (c Classifier) Level(u weburl.URL, intranet bool) httpcache.ServeOnce {
+	if intranet && !c.Rules.Allow.Match(u) {
+		return min(c.Once, httpcache.OnceAll)
 	}
-	return j.Once
+	return c.Once
 }
 
 // HostStatus returns what a response says of its host: all that manners need.
@@ -90,34 +89,34 @@ func HostStatus(resp *fetcher.Response) Outcome {
 }
 
 // ClassifySquidCopy returns the outcome of a response from Squid's cache.
-func (j Classifier) ClassifySquidCopy(o *Spec, request http.Header, resp *fetcher.Response) Outcome {
-	x := exchange(o, request, resp)
+func (c Classifier) ClassifySquidCopy(spec *Spec, request http.Header, resp *fetcher.Response) Outcome {
+	x := exchange(spec, request, resp)
 	meta, _ := httpcache.Assess(x, httpcache.OnceOff)
 	out := Outcome{Expires: meta.Expires, Varies: len(x.Header["Vary"]) > 0}
-	j.ReadLinks(o, x.Response, &out)
+	c.ReadLinks(spec, x.Response, &out)
 	return out
 }
 
 // ReadLinks sets the outline of a response that is a redirect, or of the type that
 // was asked for. A page that stands in for a missing style sheet leads nowhere.
-func (j Classifier) ReadLinks(o *Spec, resp httpcache.Response, out *Outcome) {
+func (c Classifier) ReadLinks(spec *Spec, resp httpcache.Response, out *Outcome) {
 	html := httpcache.IsHTML(resp.Header.Get("Content-Type"))
-	wanted := resp.Status == http.StatusOK && (o.Kind == pagelinks.Page && html || o.Kind == parser.Style && !html)
+	wanted := resp.Status == http.StatusOK && (spec.Kind == pagelinks.Page && html || spec.Kind == parser.Style && !html)
 	if !wanted && !httpcache.IsRedirect(resp.Status) {
 		return
 	}
 	var err error
-	switch out.Links, err = j.Links(o.URL, resp); {
-	case errors.Is(err, parser.ErrTooLarge) || err == nil && out.Links.Truncated:
+	switch out.Links, err = c.Links(spec.URL, resp); {
+	case errors.Is(err, parser.ErrTooLarge) || err == nil && out.Links != nil && out.Links.Truncated:
 		out.Unread = reason.TooLarge
 	case err != nil:
 		out.Unread = reason.Undecodable
 	}
 }
 
-func exchange(o *Spec, request http.Header, resp *fetcher.Response) httpcache.Exchange {
+func exchange(spec *Spec, request http.Header, resp *fetcher.Response) httpcache.Exchange {
 	return httpcache.Exchange{
-		URL: o.URL, Page: o.Kind == pagelinks.Page, Hoard: o.Hoard, ForClient: o.ForClient(), Request: request,
+		URL: spec.URL, Page: spec.Kind == pagelinks.Page, KeepStale: spec.KeepStale, ForClient: spec.ForClient(), Request: request,
 		Sent: resp.Sent, Received: resp.Received, Unframed: resp.Unframed,
 		Response: httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body},
 	}

@@ -15,7 +15,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/lead"
 )
 
 const maxRetryAfter = 24 * time.Hour
@@ -74,7 +73,6 @@ type Outcome struct {
 	Varies  bool                // the copy in Squid has a Vary field
 	// Unread says why an outline lacks some or all of its links.
 	Unread reason.Reason
-	Media  lead.Media // what a lead shows of the whole
 	Reach  Reach
 }
 

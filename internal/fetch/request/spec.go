@@ -10,12 +10,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/parser"
 )
@@ -25,120 +25,142 @@ const Agent = "catalyst"
 
 const ownAgent = "Mozilla/5.0 (compatible; " + Agent + ")"
 
-// Client is the person a round is for. Whatever is unknown is empty.
+// Client is the user for whom something is fetched. Whatever is unknown is empty.
 type Client struct {
 	Addr                                  netip.Addr
 	UserAgent, Accept, Language, Encoding string
 	Access                                httpcache.Access
-	Squid                                 int // which of several they use
+	Squid                                 int // This says which of several they use.
 }
 
-// Spec is one thing to get.
+// BrowserOf returns what a prefetch repeats of a logged request. It copies each string, since those of r hold on to the whole line.
+func BrowserOf(r *accesslog.Record) Client {
+	return Client{
+		UserAgent: strings.Clone(r.UserAgent), Accept: strings.Clone(r.Accept),
+		Language: strings.Clone(r.AcceptLanguage), Encoding: strings.Clone(r.AcceptEncoding), Squid: r.Squid,
+	}
+}
+
+// Spec describes one request.
 type Spec struct {
 	pagelinks.Target
-	Client       *Client
-	From         weburl.URL // the page that names it; empty for the page that was opened
-	Revalidate   bool       // though a cache still has it fresh
-	ThroughSquid bool       // to be fetched through Squid, into Squid's cache
-	Hoard        bool
-	Lead         int64  // if positive, only so many bytes from the start
-	Serial       uint64 // tells its copy from those of other readers
+	Client *Client
+	From   weburl.URL // This is the page that names it, if any.
+	Serial uint64     // This tells its copy from those of other clients.
+
+	ThroughSquid bool   // The response goes into Squid's cache, and not into the store.
+	Revalidate   bool   // The origin must be asked, though a cache has a fresh copy.
+	KeepStale    bool   // The response is marked httpcache.Hoarded.
+	Range        *Range // This is nil for the whole body.
+}
+
+// Range asks for the start of a body, which is stored apart from the whole.
+type Range struct {
+	Bytes int64
+	Key   weburl.URL
+	// Admit takes the place of httpcache.Admit. It is told how long the body took, and runs outside the engine.
+	Admit func(x httpcache.Exchange, transfer time.Duration) (*httpcache.Object, reason.Reason)
 }
 
 // Key returns the URL under which the result is stored.
-func (o *Spec) Key() weburl.URL {
-	if o.Lead > 0 {
-		return lead.Key(o.URL)
+func (s *Spec) Key() weburl.URL {
+	if s.Range != nil {
+		return s.Range.Key
 	}
-	return o.URL
+	return s.URL
 }
 
-// NeedsLinks reports whether more may be fetched because of what o holds.
-func (o *Spec) NeedsLinks() bool { return o.Kind == pagelinks.Page || o.Kind == parser.Style }
+// NeedsLinks reports whether more may be fetched because of what the response holds.
+func (s *Spec) NeedsLinks() bool { return s.Kind == pagelinks.Page || s.Kind == parser.Style }
 
 // ForClient reports whether the response could go to the reader at a click. An opened
 // page could not, since the reader has it, nor one that goes into Squid's cache.
-func (o *Spec) ForClient() bool { return o.From != "" && !o.ThroughSquid && o.Client.Addr.IsValid() }
+func (s *Spec) ForClient() bool { return s.From != "" && !s.ThroughSquid && s.Client.Addr.IsValid() }
 
 // CopyKey returns the key under which a copy for this client alone is stored. No request
 // has a fragment, so it can never be taken for a shared object.
-func (o *Spec) CopyKey() weburl.URL { return o.URL + weburl.URL("#"+strconv.FormatUint(o.Serial, 10)) }
+func (s *Spec) CopyKey() weburl.URL { return s.URL + weburl.URL("#"+strconv.FormatUint(s.Serial, 10)) }
 
 // KeyFor returns the URL under which an admitted response is stored, or why it is of no use.
-func (o *Spec) KeyFor(m httpcache.Meta) (weburl.URL, reason.Reason) {
+func (s *Spec) KeyFor(m httpcache.Meta) (weburl.URL, reason.Reason) {
 	switch {
 	case !m.Is(httpcache.Once):
-		return o.URL, reason.None
-	case !o.ForClient():
+		return s.URL, reason.None
+	case !s.ForClient():
 		return "", reason.NoFreshness
-	case !o.Client.Access.Anonymous():
+	case !s.Client.Access.Anonymous():
 		return "", reason.Cookies
 	default:
-		return o.CopyKey(), reason.None
+		return s.CopyKey(), reason.None
 	}
 }
 
 // Header returns the fields of the request: those that the reader's browser
 // would send and a response may vary by, and none that identify the reader.
-func (o *Spec) Header() http.Header {
+func (s *Spec) Header() http.Header {
 	h := http.Header{
-		"User-Agent":      {cmp.Or(o.Client.UserAgent, ownAgent)},
-		"Accept":          {o.accept()},
-		"Accept-Encoding": {o.acceptEncoding()},
+		"User-Agent":      {cmp.Or(s.Client.UserAgent, ownAgent)},
+		"Accept":          {s.accept()},
+		"Accept-Encoding": {s.acceptEncoding()},
 		"Sec-Purpose":     {"prefetch"},
 		"Via":             {accesslog.Via},
 	}
-	if o.Client.Language != "" {
-		h["Accept-Language"] = []string{o.Client.Language}
+	if s.Client.Language != "" {
+		h["Accept-Language"] = []string{s.Client.Language}
 	}
-	if o.sendsReferer() {
-		h["Referer"] = []string{o.From.Origin() + "/"}
+	if s.sendsReferer() {
+		h["Referer"] = []string{s.From.Origin() + "/"}
 	}
-	if o.Kind == pagelinks.Page {
+	if s.Kind == pagelinks.Page {
 		h["Upgrade-Insecure-Requests"] = []string{"1"}
 	}
-	if o.URL.Secure() {
-		o.addFetchMetadata(h)
+	if s.URL.Secure() {
+		s.addFetchMetadata(h)
 	}
-	if o.Lead > 0 {
-		h["Range"], h["Accept-Encoding"] = []string{fmt.Sprint("bytes=0-", o.Lead-1)}, []string{"identity"}
+	if s.Revalidate {
+		h["Cache-Control"] = []string{"max-age=0"}
+	} else if s.ThroughSquid && !s.URL.Secure() {
+		h["Cache-Control"] = []string{"min-fresh=30"} // Otherwise Squid gives us the copy that is about to go stale.
 	}
-	if o.CORS {
-		h["Origin"] = []string{o.From.Origin()}
+	if s.Range != nil {
+		h["Range"], h["Accept-Encoding"] = []string{fmt.Sprint("bytes=0-", s.Range.Bytes-1)}, []string{"identity"}
+	}
+	if s.CORS {
+		h["Origin"] = []string{s.From.Origin()}
 	}
 	return h
 }
 
 // sendsReferer reports whether a browser would say where it came from.
-func (o *Spec) sendsReferer() bool {
+func (s *Spec) sendsReferer() bool {
 	switch {
-	case o.From == "" || o.Marks&parser.NoReferrer != 0:
+	case s.From == "" || s.Marks&parser.NoReferrer != 0:
 		return false
-	case o.Marks&parser.SameOriginReferrer != 0:
-		return o.From.Origin() == o.URL.Origin()
+	case s.Marks&parser.SameOriginReferrer != 0:
+		return s.From.Origin() == s.URL.Origin()
 	default:
-		return o.URL.Secure() || !o.From.Secure()
+		return s.URL.Secure() || !s.From.Secure()
 	}
 }
 
 // addFetchMetadata adds the Sec-Fetch fields, which every browser sends over HTTPS.
-func (o *Spec) addFetchMetadata(h http.Header) {
+func (s *Spec) addFetchMetadata(h http.Header) {
 	destination := map[parser.Kind]string{
 		pagelinks.Page: "document", parser.Image: "image", parser.Background: "image", parser.Style: "style", parser.Script: "script", parser.Font: "font",
-	}[o.Kind]
+	}[s.Kind]
 	mode, site := "no-cors", "cross-site"
 	switch {
-	case o.Kind == pagelinks.Page:
+	case s.Kind == pagelinks.Page:
 		mode = "navigate"
-	case o.CORS || o.Kind == parser.Font:
+	case s.CORS || s.Kind == parser.Font:
 		mode = "cors"
 	}
 	switch {
-	case o.From == "":
+	case s.From == "":
 		site = "none"
-	case o.From.Origin() == o.URL.Origin():
+	case s.From.Origin() == s.URL.Origin():
 		site = "same-origin"
-	case o.From.Secure() && o.From.Site() == o.URL.Site():
+	case s.From.Secure() && s.From.Site() == s.URL.Site():
 		site = "same-site"
 	}
 	h["Sec-Fetch-Dest"], h["Sec-Fetch-Mode"], h["Sec-Fetch-Site"] = []string{cmp.Or(destination, "video")}, []string{mode}, []string{site}
@@ -152,9 +174,9 @@ func PolicyHeader() http.Header {
 
 // acceptEncoding keeps of the reader's codings those that catalyst can decode. Others, such
 // as dcb and dcz, need a dictionary that only that browser has.
-func (o *Spec) acceptEncoding() string {
+func (s *Spec) acceptEncoding() string {
 	var known []string
-	for item := range strings.SplitSeq(o.Client.Encoding, ",") {
+	for item := range strings.SplitSeq(s.Client.Encoding, ",") {
 		name, _, _ := strings.Cut(item, ";")
 		if slices.Contains([]string{"gzip", "deflate", "br", "zstd", "identity"}, strings.ToLower(strings.TrimSpace(name))) {
 			known = append(known, strings.TrimSpace(item))
@@ -163,23 +185,23 @@ func (o *Spec) acceptEncoding() string {
 	return cmp.Or(strings.Join(known, ", "), "gzip")
 }
 
-func (o *Spec) accept() string {
-	switch o.Kind {
+func (s *Spec) accept() string {
+	switch s.Kind {
 	case pagelinks.Page:
-		if strings.HasPrefix(o.Client.Accept, "text/html") {
-			return o.Client.Accept
+		if strings.HasPrefix(s.Client.Accept, "text/html") {
+			return s.Client.Accept
 		}
 		return "text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8"
 	case parser.Style:
 		return "text/css,*/*;q=0.1"
 	case parser.Image, parser.Background:
-		if strings.Contains(o.Client.UserAgent, "Firefox/") {
+		if strings.Contains(s.Client.UserAgent, "Firefox/") {
 			return "image/avif,image/webp,image/png,image/svg+xml,image/*;q=0.8,*/*;q=0.5"
 		}
 		// Chromium lists its image types when it asks for a page, and they change with its version.
 		types := "image/avif,image/webp,image/apng,"
-		if start, end := strings.Index(o.Client.Accept, "image/"), strings.Index(o.Client.Accept, "*/*"); 0 <= start && start < end {
-			types = o.Client.Accept[start:end]
+		if start, end := strings.Index(s.Client.Accept, "image/"), strings.Index(s.Client.Accept, "*/*"); 0 <= start && start < end {
+			types = s.Client.Accept[start:end]
 		}
 		return types + "image/svg+xml,image/*,*/*;q=0.8"
 	default:

@@ -4,6 +4,7 @@ package index
 
 import (
 	"cmp"
+	"errors"
 	"iter"
 	"math"
 	"slices"
@@ -14,6 +15,12 @@ import (
 )
 
 // keepStale is how long a stale object waits for a conditional GET.
+// These are the errors of a store that uses an index.
+var (
+	ErrAbsent = errors.New("not stored")
+	ErrTooBig = errors.New("object is larger than the store")
+)
+
 const keepStale = 24 * time.Hour
 
 // keepHoarded is how long a hoarded one waits for the uplink.

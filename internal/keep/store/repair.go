@@ -9,6 +9,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/keep/database"
+	"github.com/catalyst/catalyst/internal/keep/index"
 )
 
 // repair replaces a damaged database with a new one, and copies over the objects that are whole.
@@ -54,7 +55,7 @@ func (s *Store) rescue(i id, from, to *database.DB) bool {
 	return err == nil && to.Write(func(batch *pebble.Batch) error {
 		e, held := s.entry(i)
 		if !held || e.Received != meta.Received {
-			return ErrAbsent
+			return index.ErrAbsent
 		}
 		return errors.Join(batch.Set(i.key(entrySpace), encodeEntry(e), nil), batch.Set(i.key(objectSpace), value, nil))
 	}, nil) == nil

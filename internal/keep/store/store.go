@@ -24,10 +24,7 @@ import (
 )
 
 // Errors of Get and Put, besides those of package database.
-var (
-	ErrAbsent = errors.New("not stored")
-	ErrTooBig = errors.New("object is larger than the store")
-)
+var ()
 
 // Config sets up a store or a history.
 type Config struct {
@@ -129,7 +126,7 @@ func (s *Store) Get(u weburl.URL, meta httpcache.Meta) (*httpcache.Object, error
 	value, err := from.current.Get(i.key(objectSpace))
 	if errors.Is(err, database.ErrNotFound) && from.damaged != nil {
 		if value, err = from.damaged.Get(i.key(objectSpace)); err != nil {
-			return nil, ErrAbsent // repair drops it
+			return nil, index.ErrAbsent // repair drops it
 		}
 	}
 	if err != nil && !errors.Is(err, database.ErrNotFound) {
@@ -141,7 +138,7 @@ func (s *Store) Get(u weburl.URL, meta httpcache.Meta) (*httpcache.Object, error
 	o, err := decodeObject(value)
 	if err != nil || o.URL != u || o.Received != meta.Received {
 		s.drop(i, meta.Received)
-		return nil, ErrAbsent
+		return nil, index.ErrAbsent
 	}
 	o.Meta = meta
 	return o, nil
@@ -166,7 +163,7 @@ func (s *Store) Put(o *httpcache.Object, outdated func() bool) error {
 	i, value := idOf([]byte(o.URL)), encodeObject(o)
 	entry := index.Entry{Meta: o.Meta, Size: int64(len(value)), Site: siteHash(o.URL.Site())}
 	if entry.Size > s.cfg.Size {
-		return ErrTooBig
+		return index.ErrTooBig
 	}
 	if outdated == nil {
 		outdated = func() bool { return false }

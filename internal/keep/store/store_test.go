@@ -15,6 +15,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/keep/index"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -88,13 +89,13 @@ func TestEvictedAndReplacedVersionsAreGone(t *testing.T) {
 	for n := 11; n > 0; n-- {
 		require.NoError(t, s.Put(object(n, 1<<20), nil))
 		_, err := s.Get(replaced.URL, replaced.Meta)
-		require.ErrorIs(t, err, ErrAbsent)
+		require.ErrorIs(t, err, index.ErrAbsent)
 	}
 	assert.Equal(t, 7, s.Stats().Objects)
 	require.NoError(t, s.flush())
 	_, err := s.Get(oldest.URL, oldest.Meta)
-	require.ErrorIs(t, err, ErrAbsent)
-	require.ErrorIs(t, s.Put(object(1, 9<<20), nil), ErrTooBig)
+	require.ErrorIs(t, err, index.ErrAbsent)
+	require.ErrorIs(t, s.Put(object(1, 9<<20), nil), index.ErrTooBig)
 }
 
 func TestRefusals(t *testing.T) {

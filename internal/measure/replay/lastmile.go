@@ -29,14 +29,14 @@ func (n *run) buffered(r *accesslog.Record) bool {
 
 // hint asks the engine what the ICAP service would.
 func (n *run) hint(r *accesslog.Record, req httpcache.Request, access httpcache.Access) {
-	if n.engine == nil || !r.View() {
+	if n.system.Hints == nil || !r.View() {
 		return
 	}
 	req.Header = r.RequestHeader()
 	var pages []push
-	for _, u := range n.engine.Hints(req, access) {
-		entry, _ := n.store.Get(u)
-		pages = append(pages, push{URL: u, Size: entry.Size - stored(0), Expires: time.UnixMicro(int64(entry.Expires))})
+	for _, u := range n.system.Hints.Choose(req, access) {
+		entry, _ := n.store.Peek(u)
+		pages = append(pages, push{URL: u, Size: entry.Size - storedSize(0), Expires: time.UnixMicro(int64(entry.Expires))})
 	}
 	n.link.Offer(r.Client, pages)
 }

@@ -3,6 +3,7 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/option/images"
 
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/logfiles"
@@ -103,6 +105,16 @@ func (r *Replay) Close() error { return r.logs.Close() }
 
 // Requests returns the number of lines that each run plays.
 func (r *Replay) Requests() int64 { return r.logs.Kept }
+
+// settingsAt returns the admin's settings for one point of a sweep.
+func (r *Replay) settingsAt(point Setting) *config.Settings {
+	s := *r.cfg.Settings
+	s.Policy, s.Links, s.Images, s.Hints = cmp.Or(point.Policy, "order"), point.Links, point.Images, point.hints
+	// A replay shows what fetching would gain for the whole campus, and it has no bodies to cut or reduce.
+	s.DryRun, s.Nodes, s.LeadShare, s.Shrink = false, nil, 0, images.Config{}
+	s.Warm, s.ParentProxy, s.UplinkRate, s.Offline = false, nil, 0, false
+	return &s
+}
 
 // key is equal for settings that must give the same result. The zero value is Squid alone.
 func (r *Replay) key(s Setting) Setting {

@@ -8,8 +8,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/gain"
-
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/logfiles"
 	"github.com/catalyst/catalyst/internal/operate/config"
@@ -33,16 +31,16 @@ func BenchmarkDryRun(b *testing.B) {
 	}
 
 	dry := r.newRun(at(settings.Links))
-	cfg := dry.configure(r, at(settings.Links))
-	cfg.DryRun, cfg.Meter = true, gain.New(settings.Meter())
-	dry.engine.Configure(cfg)
+	drySettings := r.settingsAt(at(settings.Links))
+	drySettings.DryRun, drySettings.MaxTraffic = true, 1000 // A replay has a meter only under a budget.
+	dry.system.Configure(drySettings)
 	require.NoError(b, r.logs.Each(b.Context(), func(record *accesslog.Record, f logfiles.Format) {
 		dry.request(record, r.survey.complete(record, f).headers)
 	}))
 	report, err := r.Sweep(b.Context(), []Setting{at(1), at(5), at(20)})
 	require.NoError(b, err)
 	for _, run := range report.Runs {
-		point := cfg.Meter.Curve().Points[run.Links-1]
+		point := dry.system.Meter.Curve().Points[run.Links-1]
 		for unit, value := range map[string]float64{
 			"covered-dry": point.Covered, "covered-replay": ratio(run.ClicksCovered, run.Clicks), "traffic-dry": point.TrafficRatio, "traffic-replay": run.TrafficRatio,
 		} {

@@ -15,9 +15,9 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/gain"
-	"github.com/catalyst/catalyst/internal/hints"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/keep/index"
+	"github.com/catalyst/catalyst/internal/operate/wiring"
 
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/parser"
@@ -63,37 +63,30 @@ type run struct {
 	engine *engine.Engine // nil for Squid alone
 	link   *lastMileLinks // nil without a last mile
 	last   *container.LRU[netip.Addr, *lastPage]
-	ranked *container.LRU[view, []pagelinks.Target] // as each round had it; nil for page order
+	ranked *rankings
 }
 
-func (r *Replay) newRun(s Setting) *run {
-	n := &run{world: newWorld(r, s.Links > 0), last: container.NewLRU[netip.Addr, *lastPage](maxClients)}
+func (r *Replay) newRun(point Setting) *run {
+	n := &run{world: newWorld(r, point.Links > 0), last: container.NewLRU[netip.Addr, *lastPage](maxClients)}
 	if mile := r.cfg.Model.LastMile; mile.Rate > 0 {
 		n.link = newLastMileLinks(mile)
 	}
-	if s != (Setting{}) {
-		n.engine = engine.New(n.configure(r, s), n.world)
+	s := r.settingsAt(point)
+	learning := s.Learning(s.Policy)
+	parts := wiring.Parts{
+		World: n.world, Store: n.store, History: predict.New(learning), MeterOnlyForBudget: true, UplinkChanged: func(bool) {},
+		Used:       func(u weburl.URL) { n.engine.Used(u) },
+		LinkReader: func(x pagelinks.Extractor) request.LinkReader { return x.Read },
+	}
+	if learning.Parts != 0 {
+		n.ranked = &rankings{most: 2 * s.Links, byView: container.NewLRU[view, []pagelinks.Target](rankedBytes)}
+		parts.Extra = []engine.Option{n.ranked}
+	}
+	n.system = wiring.New(parts, s)
+	if point != (Setting{}) {
+		n.engine = n.system.Engine
 	}
 	return n
-}
-
-func (n *run) configure(r *Replay, s Setting) engine.Config {
-	cfg := engine.Config{Links: s.Links, Images: s.Images, Rules: r.maker.Rules, Planner: r.cfg.Settings.Planner(), Cache: n.cache}
-	if s.hints {
-		cfg.Hints = hints.NewBook()
-	}
-	if meter := r.cfg.Settings.Meter(); meter.Budget > 0 {
-		meter.Images = s.Images
-		cfg.Meter = gain.New(meter)
-	}
-	if learning := r.cfg.Settings.Learning(s.Policy); learning.Parts != 0 {
-		cfg.History, n.ranked = predict.New(learning), container.NewLRU[view, []pagelinks.Target](rankedBytes)
-		cfg.Ranked = func(client netip.Addr, page weburl.URL, links []pagelinks.Target) {
-			links = slices.Clone(links[:min(len(links), 2*s.Links)])
-			n.ranked.PutCost(view{client, id(page)}, links, 150+24*len(links))
-		}
-	}
-	return cfg
 }
 
 func (n *run) request(r *accesslog.Record, headers bool) {
@@ -105,7 +98,7 @@ func (n *run) request(r *accesslog.Record, headers bool) {
 	req := httpcache.Request{Method: r.Method, URL: r.URL, Client: r.Client}
 	access := httpcache.NoCookies
 	if headers {
-		req.Header, access = r.RequestHeader(), n.cache.CookieRule.LoggedAccess(r, n.now).Under(n.cache.Level())
+		req.Header, access = r.RequestHeader(), n.system.Cache.CookieRule.LoggedAccess(r, n.now).Under(n.system.Cache.Level())
 	}
 	kind := parser.Image
 	if r.Page() {
@@ -173,7 +166,7 @@ func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
 	if !clicked {
 		return false
 	}
-	if n.clicks++; n.engine != nil && from != "" && n.engine.Covers(n.chosen(r.Client, from), r.URL) {
+	if n.clicks++; n.engine != nil && from != "" && n.covers(n.chosen(r.Client, from), r.URL) {
 		if n.covered++; servable {
 			n.servable++
 		}
@@ -184,7 +177,7 @@ func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
 // chosen returns the ranking that was made when the client opened the page, and so before the click.
 func (n *run) chosen(client netip.Addr, page weburl.URL) []pagelinks.Target {
 	if n.ranked != nil {
-		links, _ := n.ranked.Get(view{client, id(page)})
+		links, _ := n.ranked.byView.Get(view{client, id(page)})
 		return links
 	}
 	if o := n.web.get(page, pagelinks.Page).outline; o != nil {
@@ -215,14 +208,15 @@ func (n *run) answer(r *accesslog.Record, req httpcache.Request, access httpcach
 		r.Result = "TCP_HIT"
 		return fromCache
 	}
-	hit, why := n.cache.FindAs(req, access, n.now)
+	cache, known, head := n.system.Cache, func(httpcache.Request) httpcache.Access { return access }, req
+	head.Method = http.MethodHead
+	why := cache.AnswerAs(head, known, func(httpcache.Response) {})
 	sibling := !r.URL.Secure()
-	asked := !sibling || why != reason.Absent && why != reason.Stale && !inSquid && !r.Authorization && !n.cache.LeftToSquid([]byte(r.URL), n.now)
+	asked := !sibling || why != reason.Absent && why != reason.Stale && !inSquid && !r.Authorization && !(cache.Has([]byte(r.URL)) && !cache.Offers([]byte(r.URL)))
 	switch {
 	case why == reason.None && asked:
-		first, _ := n.cache.Claim(hit, req)
-		n.prefetchedHit(hit.Entry, first)
-		n.engine.Used(r.URL)
+		cache.AnswerAs(req, known, func(httpcache.Response) {})
+		n.prefetchedHit(n.store.lastUsed, !n.store.lastUsed.Used)
 		r.Hierarchy = "SIBLING_HIT"
 		return fromCache
 	case why == reason.None && inSquid: // Squid revalidates with the origin, and asks no sibling
@@ -231,10 +225,10 @@ func (n *run) answer(r *accesslog.Record, req httpcache.Request, access httpcach
 		n.partial++
 	}
 	if asked && r.Cookies() == cookies.Other {
-		n.cache.CookieRule.Passed(req, n.now)
+		cache.Passed(req)
 	}
 	if asked && sibling {
-		n.cache.Refused(req, n.now)
+		cache.Refused(req)
 		return afterRefusal
 	}
 	return fromOrigin
@@ -243,7 +237,7 @@ func (n *run) answer(r *accesslog.Record, req httpcache.Request, access httpcach
 func (n *run) prefetchedHit(e index.Entry, first bool) {
 	if n.prefetched++; first {
 		n.used++
-		n.usedBytes += e.Size - stored(0)
+		n.usedBytes += e.Size - storedSize(0)
 	}
 }
 
@@ -251,7 +245,7 @@ func (n *run) prefetchedHit(e index.Entry, first bool) {
 func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, headers bool, by source) {
 	access := httpcache.NoCookies
 	if headers {
-		access = n.cache.Observe(r, false, n.now) // with the time in the log, which its dates go by
+		access = n.system.Cache.Observe(r, false) // with the time in the log, which its dates go by
 	}
 	if r.Time = n.now; !headers && o != nil {
 		r.CacheControl = o.cacheControl
@@ -265,7 +259,7 @@ func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, heade
 		}
 		if t.why == reason.None && !t.meta.Is(httpcache.Once) {
 			c := &squidCopy{Entry: index.Entry{Meta: t.meta.Again(req.Header, n.now)}}
-			n.squid.PutCost(id(r.URL), c, int(stored(r.Size)))
+			n.squid.PutCost(id(r.URL), c, int(storedSize(r.Size)))
 		}
 	}
 	if n.engine != nil {
@@ -283,4 +277,36 @@ func (n *run) finish() tally {
 	}
 	n.linkedKnown = 1 - ratio(n.pages-n.pagesKnown, n.pages)
 	return n.tally
+}
+
+// rankings is an engine option that remembers each page view's best links.
+type rankings struct {
+	most   int
+	byView *container.LRU[view, []pagelinks.Target]
+}
+
+func (r *rankings) Plug(h *engine.Hooks) { h.RankObservers = append(h.RankObservers, r) }
+
+func (r *rankings) Ranked(ranking engine.Ranking) {
+	if !ranking.UnreadPrivate {
+		links := slices.Clone(ranking.Links[:min(len(ranking.Links), r.most)])
+		r.byView.PutCost(view{ranking.Client, id(ranking.Page)}, links, 150+24*len(links))
+	}
+}
+
+// covers reports whether u is among the links that a page view takes from a ranking, as far as their sites are known to allow them.
+func (n *run) covers(ranked []pagelinks.Target, u weburl.URL) bool {
+	left := n.engine.Config().Links
+	for _, t := range ranked {
+		switch {
+		case left == 0:
+			return false
+		case n.engine.SiteRefusal(t.URL) != reason.None:
+		case t.URL == u:
+			return true
+		default:
+			left--
+		}
+	}
+	return false
 }

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/catalyst/catalyst/bench"
-	"github.com/catalyst/catalyst/internal/longterm"
+	"github.com/catalyst/catalyst/internal/option/refresh"
 )
 
 // The paper's workload, at one request a second.
@@ -41,7 +41,7 @@ func SteadyState(shift float64, criteria []string) (*bench.SteadyState, error) {
 	}
 	state := &bench.SteadyState{Shift: shift, Demand: demand}
 	for _, name := range criteria {
-		score, err := longterm.ParseScore(name)
+		score, err := refresh.ParseScore(name)
 		if err != nil {
 			return nil, err
 		}

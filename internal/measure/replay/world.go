@@ -14,7 +14,7 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 	"github.com/catalyst/catalyst/internal/keep/index"
-	"github.com/catalyst/catalyst/internal/serve/lookup"
+	"github.com/catalyst/catalyst/internal/operate/wiring"
 )
 
 type squidCopy struct {
@@ -27,8 +27,8 @@ type squidCopy struct {
 type world struct {
 	clock
 	web               *web
-	store             storeIndex
-	cache             *lookup.Cache
+	store             *memoryStore
+	system            *wiring.System
 	squid             *container.LRU[uint64, *squidCopy] // by id; stale copies stay until they are evicted
 	queue             *workqueue.Queue[*engine.Job]
 	wanted            map[weburl.URL]int // jobs waiting or under way
@@ -42,39 +42,19 @@ func newWorld(r *Replay, prefetching bool) *world {
 	s := r.cfg.Settings
 	w := &world{
 		clock: newClock(), web: newWeb(r, prefetching), wanted: map[weburl.URL]int{}, workers: s.Workers,
-		store: storeIndex{index.New(s.StoreSize, func(weburl.URL) {})},
 		squid: container.NewLRU[uint64, *squidCopy](int(r.cfg.Model.SquidSize)),
 		queue: workqueue.New[*engine.Job](workqueue.Limits{Size: workqueue.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
 	}
-	w.cache = lookup.New(w.store, s.Harmless, s.ServeOnce)
+	w.store = &memoryStore{index: index.New(s.StoreSize, func(weburl.URL) {}), now: w.Now}
 	return w
 }
-
-// storeIndex stands in for the store, and holds no bodies.
-type storeIndex struct{ *index.Index[weburl.URL] }
-
-func (x storeIndex) Peek(u weburl.URL) (index.Entry, bool) { return x.Get(u) }
-
-func (x storeIndex) Remove(u weburl.URL) { x.Index.Remove(u) }
-
-// stored is the room that an object takes with its header.
-func stored(size int64) int64 { return size + 500 }
-
-func (w *world) Held(u weburl.URL) (httpcache.Meta, bool) {
-	e, ok := w.store.Get(u)
-	return e.Meta, ok
-}
-
-func (w *world) Forget(u weburl.URL) { w.store.Remove(u) }
-
-func (w *world) Hoard(u weburl.URL, in bool) { w.store.Hoard(u, in) }
 
 // Obstacle takes it that https in the log is bumped, and so served over ICAP.
 func (w *world) Obstacle(weburl.URL) reason.Reason { return reason.None }
 
 func (w *world) FromStore(j *engine.Job) {
 	w.After(0, func() {
-		meta, ok := w.Held(j.URL)
+		meta, ok := w.system.Cache.Held(j.URL)
 		w.local(j, meta, ok)
 	})
 }
@@ -104,7 +84,7 @@ func (w *world) local(j *engine.Job, meta httpcache.Meta, held bool) {
 
 func (w *world) FromOrigin(j *engine.Job) {
 	w.wanted[j.URL]++
-	item := &workqueue.Item[*engine.Job]{Value: j, Priority: j.Priority, Host: j.URL.Host(), Key: string(j.QueueKey()), Gap: j.Gap}
+	item := &workqueue.Item[*engine.Job]{Value: j, Priority: j.Priority(), Host: j.URL.Host(), Key: string(j.QueueKey()), Gap: j.Gap}
 	if dropped := w.queue.Push(item, w.now); dropped != nil {
 		w.unwant(dropped.Value.URL)
 		w.After(0, func() { dropped.Value.Done(request.NoResponse(reason.Overload)) })
@@ -171,12 +151,12 @@ func (w *world) fetch(item *workqueue.Item[*engine.Job]) {
 			if o.meta.Varies() {
 				request = j.Header()
 			}
-			entry := index.Entry{Meta: o.meta.Again(request, w.now), Size: stored(o.size)}
+			entry := index.Entry{Meta: o.meta.Again(request, w.now), Size: storedSize(o.size)}
 			out.Meta, out.Expires, out.Shared = entry.Meta, entry.Expires, o.unmarked && !o.token
 			if j.ThroughSquid {
 				w.squid.PutCost(id(j.URL), &squidCopy{entry, true}, int(entry.Size))
 			} else {
-				w.store.Put(key, entry, w.now)
+				w.store.index.Put(key, entry, w.now)
 			}
 		}
 		w.workers++
@@ -186,8 +166,8 @@ func (w *world) fetch(item *workqueue.Item[*engine.Job]) {
 	})
 }
 
-// Policy gives the mirror's robots.txt, which wget keeps.
-func (w *world) Policy(u weburl.URL, done func(*fetcher.Response, error)) {
+// FetchPolicy gives the mirror's robots.txt, which wget keeps.
+func (w *world) FetchPolicy(u weburl.URL, _ bool, done func(*fetcher.Response, error)) {
 	resp := &fetcher.Response{Status: http.StatusNotFound}
 	if body, ok := w.web.cfg.Site.Read(u); ok {
 		resp.Status, resp.Body = http.StatusOK, body

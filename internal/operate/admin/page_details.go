@@ -1,6 +1,6 @@
 package admin
 
-import "github.com/catalyst/catalyst/internal/gain"
+import "github.com/catalyst/catalyst/internal/option/gain"
 
 // Details is what the status page shows. Only the page of the same release need understand it.
 type Details struct {

@@ -16,7 +16,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
-	"github.com/catalyst/catalyst/internal/hoard"
+	"github.com/catalyst/catalyst/internal/option/offline"
 )
 
 const (
@@ -42,8 +42,8 @@ type Subject struct {
 
 // Page is what to rank. Only a catalyst of the same version need understand it.
 type Page struct {
-	URL     weburl.URL
-	Outline pagelinks.List
+	URL   weburl.URL
+	Links pagelinks.List `json:"Outline"`
 }
 
 // Changed is a setting that was set.
@@ -62,8 +62,8 @@ type HoardChange struct {
 
 // Hoard is the pages that are kept.
 type Hoard struct {
-	Pages   []hoard.Page `json:"pages"`
-	Offline bool         `json:"offline"` // whether they would be served when the uplink is down
+	Pages   []offline.HoardPage `json:"pages"`
+	Offline bool                `json:"offline"` // whether they would be served when the uplink is down
 }
 
 // Refusal is an error in what was asked for.

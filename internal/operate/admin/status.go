@@ -6,16 +6,18 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/icp"
-	"github.com/catalyst/catalyst/internal/answer"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
-	"github.com/catalyst/catalyst/internal/gain"
-	"github.com/catalyst/catalyst/internal/hints"
 	"github.com/catalyst/catalyst/internal/keep/store"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/feed"
+	"github.com/catalyst/catalyst/internal/option/gain"
+	"github.com/catalyst/catalyst/internal/option/hints"
+	"github.com/catalyst/catalyst/internal/option/images"
+	"github.com/catalyst/catalyst/internal/option/refresh"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
 	"github.com/catalyst/catalyst/internal/serve/ports"
 )
 
@@ -34,7 +36,7 @@ type Status struct {
 	Reload        string    `json:"reload"` // what the last one could not do
 	Addresses     Addresses `json:"addresses"`
 	Pending       int       `json:"pending"`   // jobs waiting or under way
-	Strangers     uint64    `json:"strangers"` // connections from outside --allow-peer
+	RejectedPeers uint64    `json:"strangers"` // connections from outside --allow-peer
 
 	ServeOnce       string   `json:"serve_once"`
 	HarmlessCookies []string `json:"harmless_cookies"` // the admin's own
@@ -43,8 +45,8 @@ type Status struct {
 	Gain     gain.Figures          `json:"gain"` // on the sites that this node owns
 	Curve    gain.Curve            `json:"curve"`
 	Traffic  Traffic               `json:"traffic"`
-	Prefetch engine.Stats          `json:"prefetch"`
-	Answers  answer.Stats          `json:"answers"`
+	Prefetch Prefetch              `json:"prefetch"`
+	Answers  Answers               `json:"answers"`
 	Store    store.Stats           `json:"store"`
 	History  predict.Stats         `json:"history"`
 	Feed     feed.Stats            `json:"feed"`
@@ -53,6 +55,18 @@ type Status struct {
 	Squid    httpclient.SquidStats `json:"squid"`
 
 	SlowLinks SlowLinks `json:"slow_links"`
+}
+
+// Prefetch counts what was fetched, and why not more.
+type Prefetch struct {
+	engine.Stats
+	refresh.Counts
+}
+
+// Answers counts what Squid was given.
+type Answers struct {
+	lookup.Stats
+	Reduced images.Stats `json:"reduced"`
 }
 
 // SlowLinks is the state of the parts for a thin or unreliable link. Answers has what they served.

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/figure"
-	"github.com/catalyst/catalyst/internal/gain"
+	"github.com/catalyst/catalyst/internal/option/gain"
 )
 
 const (

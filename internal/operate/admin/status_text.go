@@ -65,9 +65,9 @@ func (r *Status) rows() (rows []Row) {
 	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, which is %s", figure.Percent(g.WaitingSaved), time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond)))
 	row(g.Prefetches > 0, "Precision", fmt.Sprintf("%s: %d of %d prefetches were used", figure.Percent(g.Precision), g.Used, g.Prefetches))
 	row(g.BytesAlone > 0, "Traffic", fmt.Sprintf("%s: %s from origins, against %s without catalyst", figure.Times(g.TrafficRatio), figure.Size(g.Bytes), figure.Size(g.BytesAlone)))
-	row(r.MaxTraffic > 0 && !r.DryRun && p.Rounds > 0, "Budget", fmt.Sprintf("allows %.1f of the %d links", r.LinksTaken, r.Links))
-	row(true, "Pages read", fmt.Sprintf("%d, of which %d were fetched again for it (%s)", p.Rounds, p.PageReads, figure.Size(g.ReadBytes)))
-	row(r.Warm || p.Warmed > 0, "Warmed", fmt.Sprintf("%d objects through Squid", p.Warmed))
+	row(r.MaxTraffic > 0 && !r.DryRun && p.Batches > 0, "Budget", fmt.Sprintf("allows %.1f of the %d links", r.LinksTaken, r.Links))
+	row(true, "Pages read", fmt.Sprintf("%d, of which %d were fetched again for it (%s)", p.Batches, p.PageReads, figure.Size(g.ReadBytes)))
+	row(r.Warm || p.ThroughSquid > 0, "Warmed", fmt.Sprintf("%d objects through Squid", p.ThroughSquid))
 	row(true, "Store", fmt.Sprintf("%d objects, %s of %s; %d hits served; %d jobs pending", r.Store.Objects, figure.Size(r.Store.Bytes), figure.Size(r.Store.Capacity), r.Answers.Hits, r.Pending))
 	row(r.History.Records > 0, "History", fmt.Sprintf("%d records (%s); %d clicks learned since the start", r.History.Records, figure.Size(int64(r.History.Bytes)), r.History.Clicks))
 	row(p.KeptFresh > 0 || p.Refreshes > 0, "Kept fresh", fmt.Sprintf("%d objects, by %d fetches", p.KeptFresh, p.Refreshes))
@@ -76,7 +76,7 @@ func (r *Status) rows() (rows []Row) {
 	row(true, "Not stored", top(p.NotStored))
 	row(true, "Pages unread", top(p.Unread))
 	row(true, "Misses", top(r.Answers.Misses))
-	strangers, foreign := r.ICP.Strangers+r.Strangers, r.ICAP.Refused+uint64(r.Feed.Refused)
+	strangers, foreign := r.ICP.Strangers+r.RejectedPeers, r.ICAP.Refused+uint64(r.Feed.Refused)
 	row(strangers+foreign+r.ICP.Malformed+uint64(r.Feed.BadLines) > 0, "Dropped",
 		fmt.Sprintf("%d from strangers, %d malformed datagrams, %d bad feed lines, %d connections of another protocol", strangers, r.ICP.Malformed, r.Feed.BadLines, foreign))
 	return rows
@@ -96,7 +96,7 @@ func (r *Status) slowLinks() string {
 	part(s.UplinkLoad > 0, "users take "+figure.Percent(s.UplinkLoad)+" of the uplink")
 	part(s.HoardPages > 0, english.Plural(s.HoardPages, "page", "")+" hoarded")
 	part(a.Stale > 0, english.Plural(int(a.Stale), "stale hit", ""))
-	part(a.Leads > 0, english.Plural(int(a.Leads), "lead", "")+" served")
+	part(a.Fallbacks > 0, english.Plural(int(a.Fallbacks), "lead", "")+" served")
 	part(a.Reduced.Images > 0, english.Plural(int(a.Reduced.Images), "image", "")+" reduced by "+figure.Size(int64(a.Reduced.SavedBytes)))
 	return strings.Join(parts, "; ")
 }

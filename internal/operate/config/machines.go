@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/mesh"
+	"github.com/catalyst/catalyst/internal/engine"
 )
 
 // Squid is where one Squid listens.
@@ -95,8 +95,8 @@ func (s *Settings) joinNodes() error {
 }
 
 // Mesh returns this node's view of the others.
-func (s *Settings) Mesh() mesh.Mesh {
-	m := mesh.Mesh{Self: s.Node}
+func (s *Settings) Mesh() engine.Mesh {
+	m := engine.Mesh{Self: s.Node}
 	for _, n := range s.Nodes {
 		m.Names = append(m.Names, n.Name)
 	}

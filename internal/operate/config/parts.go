@@ -7,9 +7,7 @@ import (
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/fetch/request"
-	"github.com/catalyst/catalyst/internal/gain"
-	"github.com/catalyst/catalyst/internal/lead"
-	"github.com/catalyst/catalyst/internal/longterm"
+	"github.com/catalyst/catalyst/internal/option/gain"
 )
 
 // Learning returns the set-up of the click history under a policy, without its key.
@@ -18,14 +16,6 @@ func (s *Settings) Learning(policy string) predict.Config {
 	cfg.Parts, _ = predict.ParsePolicy(policy)
 	cfg.Size, cfg.Retention, cfg.Rules = int(s.HistorySize), time.Duration(s.HistoryDays)*24*time.Hour, s.Extractor.Rules
 	return cfg
-}
-
-// Planner returns the planner of long-term prefetching, or nil if that is off.
-func (s *Settings) Planner() *longterm.Planner {
-	if s.RefreshRate == 0 {
-		return nil
-	}
-	return longterm.New(s.RefreshRate, s.RefreshBy)
 }
 
 // Fetcher returns the set-up of the worker pool.
@@ -49,12 +39,4 @@ func (s *Settings) Classifier(outliner request.LinkReader) request.Classifier {
 // Meter returns the set-up of the measuring of gain.
 func (s *Settings) Meter() gain.Config {
 	return gain.Config{Links: s.Links, Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic}
-}
-
-// Leads returns the share of partial prefetch, or nil if that is off.
-func (s *Settings) Leads() *lead.Share {
-	if s.LeadShare == 0 {
-		return nil
-	}
-	return &lead.Share{Rate: s.LeadShare * float64(s.MaxRate), Largest: s.MaxObjectSize}
 }

@@ -13,10 +13,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
-	"github.com/catalyst/catalyst/internal/hoard"
-	"github.com/catalyst/catalyst/internal/longterm"
+	"github.com/catalyst/catalyst/internal/option/offline"
+	"github.com/catalyst/catalyst/internal/option/refresh"
 
-	"github.com/catalyst/catalyst/internal/shrink"
+	"github.com/catalyst/catalyst/internal/option/images"
 )
 
 // Settings is everything that an admin can choose.
@@ -32,7 +32,7 @@ type Settings struct {
 	History                        predict.Config // completed by Learning
 	HistorySize, RefreshRate       int64
 	HistoryDays                    int
-	RefreshBy                      longterm.Score
+	RefreshBy                      refresh.Score
 	Policy, Scope                  string
 	Rules                          pagelinks.RulesConfig
 	SkipSelectors, PreferSelectors []string
@@ -53,8 +53,8 @@ type Settings struct {
 	LeadShare      float64
 	UplinkRate     int64
 	HoardPages     int
-	HoardHours     hoard.Hours
-	Shrink         shrink.Config
+	HoardHours     offline.Hours
+	Shrink         images.Config
 
 	LogLevel  slog.Level
 	LogFormat string
@@ -136,7 +136,7 @@ func (s *Settings) table() []Setting {
 	add("history-size", Single, "128MB", into(&s.HistorySize, sizeWithin(1e6, 1<<36)), "`SIZE` of the click history in memory")
 	add("history-days", Single, "365", into(&s.HistoryDays, whole(1, 3650)), "`N` days after its last click that a record is deleted")
 	add("refresh-rate", Single, "0", into(&s.RefreshRate, ParseRate), "`SIZE` a second for keeping popular objects fresh; 0 for off")
-	add("refresh-by", Single, "apl", into(&s.RefreshBy, longterm.ParseScore), "`CRITERION` for those objects: popularity, lifetime, good-fetch, apl or apl:N")
+	add("refresh-by", Single, "apl", into(&s.RefreshBy, refresh.ParseScore), "`CRITERION` for those objects: popularity, lifetime, good-fetch, apl or apl:N")
 
 	group = "Fetching"
 	add("allow-net", List, "", onto(&s.AllowNet, parsePrefix), "`CIDR` that may be fetched from, on any port, though it is not public")
@@ -162,7 +162,7 @@ func (s *Settings) table() []Setting {
 	add("offline", Switch, "false", into(&s.Offline, parseSwitch), "notice when the uplink is down, and then serve stale copies")
 	add("uplink-rate", Single, "0", into(&s.UplinkRate, ParseRate), "`SIZE` a second of the uplink, to yield when users fill it; 0 never to yield")
 	add("hoard-pages", Single, "0", into(&s.HoardPages, whole(0, 1000)), "also hoard the `N` pages that are clicked on most")
-	add("hoard-hours", Single, "0-24", into(&s.HoardHours, hoard.ParseHours), "`HOURS` of the day in which the hoard is refreshed, such as 22-6")
+	add("hoard-hours", Single, "0-24", into(&s.HoardHours, offline.ParseHours), "`HOURS` of the day in which the hoard is refreshed, such as 22-6")
 	add("save-data", Switch, "false", into(&s.Shrink.SaveData, parseSwitch), "reduce images for browsers that send Save-Data")
 	add("slow-net", List, "", onto(&s.Shrink.Nets, parseSlowNet), "reduce images for the clients in `CIDR=RATE`, such as 10.8.0.0/16=256kbit")
 

@@ -20,7 +20,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
-	"github.com/catalyst/catalyst/internal/shrink"
+	"github.com/catalyst/catalyst/internal/option/images"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -116,13 +116,13 @@ func parseGroup(text string) (predict.Group, error) {
 	return predict.Group{Name: name, Subnet: prefix}, nil
 }
 
-func parseSlowNet(text string) (shrink.Net, error) {
+func parseSlowNet(text string) (images.Net, error) {
 	subnet, speed, _ := strings.Cut(text, "=")
 	prefix, err := parsePrefix(strings.TrimSpace(subnet))
 	if rate, _ := ParseRate(strings.TrimSpace(speed)); err == nil && rate > 0 {
-		return shrink.Net{Subnet: prefix, Rate: rate}, nil
+		return images.Net{Subnet: prefix, Rate: rate}, nil
 	}
-	return shrink.Net{}, errors.New("use CIDR=RATE, such as 10.8.0.0/16=256kbit")
+	return images.Net{}, errors.New("use CIDR=RATE, such as 10.8.0.0/16=256kbit")
 }
 
 func parseSwitch(text string) (bool, error) {

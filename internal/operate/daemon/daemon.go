@@ -19,17 +19,17 @@ import (
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/icp"
-	"github.com/catalyst/catalyst/internal/answer"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/base/wire"
-	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/gain"
+	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 	"github.com/catalyst/catalyst/internal/keep/store"
-	"github.com/catalyst/catalyst/internal/longterm"
 	"github.com/catalyst/catalyst/internal/observe/feed"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/operate/wiring"
+	"github.com/catalyst/catalyst/internal/option/hints"
 
-	"github.com/catalyst/catalyst/internal/serve/lookup"
 	"github.com/catalyst/catalyst/internal/serve/ports"
 )
 
@@ -47,34 +47,29 @@ type Config struct {
 type Daemon struct {
 	cfg        Config
 	settings   atomic.Pointer[config.Settings]
-	changing   sync.Mutex // one change of the settings at a time
+	changing   sync.Mutex // This allows one change of the settings at a time.
 	reloadNote atomic.Pointer[string]
 	started    time.Time
 	sockets    sockets
 
 	store   *store.Store
-	cache   *lookup.Cache
+	history history
 	squids  squids
 	pool    *fetcher.Pool
-	runner  runner
-	desk    *answer.Desk
-	ready   atomic.Bool // the index is loaded, and all of the above exist
+	world   *world
+	system  *wiring.System
+	ready   atomic.Bool // All of the above exist, and the index is loaded.
+
 	icp     icp.Server
 	icap    ports.ICAPServer
 	feed    feed.Server
-	saver   *feed.Saver // nil without --save-feed
-	history history
-	news    *news
-	slow    slowLinks
+	saver   *feed.Saver // This is nil without --save-feed.
+	events  *eventQueue
+	traffic admin.Traffic // This is under the engine's lock.
 
-	// Under the runner's lock.
-	traffic admin.Traffic
-	meter   *gain.Meter
-	planner *longterm.Planner
-
-	strangers atomic.Uint64
-	serving   sync.WaitGroup
-	closers   []func() error
+	rejectedPeers atomic.Uint64
+	serving       sync.WaitGroup
+	closers       []func() error
 }
 
 // Start opens the store and the ports, and serves until Close.
@@ -83,7 +78,7 @@ func Start(ctx context.Context, cfg Config) (*Daemon, error) {
 	if len(s.Nodes) > 0 && s.Node == "" {
 		return nil, errors.New("--nodes needs --node NAME, to say which of them this is")
 	}
-	d := &Daemon{cfg: cfg, started: time.Now(), news: newNews(), meter: gain.New(s.Meter())}
+	d := &Daemon{cfg: cfg, started: time.Now(), events: newEventQueue()}
 	if err := d.start(ctx, s); err != nil {
 		_ = d.Close()
 		return nil, err
@@ -149,12 +144,16 @@ func (d *Daemon) open(ctx context.Context, s *config.Settings) (err error) {
 	if d.pool, err = fetcher.New(s.Fetcher()); err != nil {
 		return err
 	}
-	d.cache = lookup.New(d.store, s.Harmless, s.ServeOnce)
-	d.desk = answer.New(d.store, d.cache, d.news.used)
-	d.runner = startRunner(worldConfig{Store: d.store, Squids: d.squids.clients, Pool: d.pool, ServesHTTPS: d.icap.InUse, Log: d.cfg.Log})
+	d.world = &world{store: d.store, squids: d.squids.clients, pool: d.pool, servesHTTPS: d.icap.InUse, log: d.cfg.Log}
+	d.world.reads = workqueue.NewPool(readWorkers, workqueue.Limits{Size: readQueue, HostConns: readWorkers}, d.world.runRead)
+	d.system = wiring.New(wiring.Parts{
+		World: d.world, Store: d.store, History: d.history.History, Used: d.events.used, LinkReader: limitedLinkReader,
+		UplinkChanged: func(down bool) { go d.logUplink(down) },
+	}, s)
+	d.world.system = d.system
 	d.closers = append(d.closers, func() error {
 		d.pool.Close()
-		d.runner.Close()
+		d.world.close()
 		return d.saveHistory(context.WithoutCancel(ctx))
 	})
 	return nil
@@ -162,29 +161,59 @@ func (d *Daemon) open(ctx context.Context, s *config.Settings) (err error) {
 
 func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 	guarded := func(l net.Listener) net.Listener {
-		return wire.Listener{Listener: l, Peers: s.AllowPeer, Rejected: &d.strangers}
+		return wire.Listener{Listener: l, Peers: s.AllowPeer, Rejected: &d.rejectedPeers}
 	}
-	d.icap.Has, d.icap.Answer, d.icap.Passed, d.icap.Pin, d.icap.Hinter = d.desk.Has, d.desk.Answer, d.desk.Passed, d.desk.Pin, d.hinter()
-	d.feed.Record, d.feed.Lost = d.observe, func() { d.cache.FeedLost(time.Now()) }
+	cache := d.system.Cache
+	d.icap.Has, d.icap.Answer, d.icap.Passed = cache.Has, cache.Answer, cache.Passed
+	d.icap.Condition = func(r httpcache.Request) string { return d.system.Media.Versions.Condition(r, time.Now()) }
+	d.icap.Hinter = d.hinter()
+	d.feed.Record, d.feed.Lost = d.observe, cache.FeedLost
 	adminServer := &http.Server{Handler: admin.Handler(d, token), ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute}
 	d.closers = append(d.closers, adminServer.Close)
 	d.ready.Store(true)
-	d.serving.Go(func() { ports.ServeSibling(guarded(d.sockets.http), d.desk.AnswerSibling) })
+	d.serving.Go(func() { ports.ServeSibling(guarded(d.sockets.http), cache.AnswerSibling) })
 	d.serving.Go(func() { d.icap.Serve(guarded(d.sockets.icap)) })
 	d.serving.Go(func() { d.feed.Serve(guarded(d.sockets.feed)) })
 	d.serving.Go(func() { _ = adminServer.Serve(netutil.LimitListener(d.sockets.admin, admin.MaxConns)) })
-	d.serving.Go(d.relayNews)
+	d.serving.Go(d.relayEvents)
 	d.serving.Go(func() { d.keepHistory(ctx) })
 	d.serving.Go(d.tick)
+}
+
+// hinter returns a function that gives the ICAP service its hinter, or nil while hints are off.
+func (d *Daemon) hinter() func() ports.Hinter {
+	hinter := hints.NewHinter(func(r httpcache.Request) []weburl.URL {
+		access := d.system.Cache.Access(r)
+		return d.world.askEngine(func() []weburl.URL {
+			if d.system.Hints == nil { // They were switched off while the request waited.
+				return nil
+			}
+			return d.system.Hints.Choose(r, access)
+		})
+	})
+	return func() ports.Hinter {
+		if !d.settings.Load().Hints {
+			return nil
+		}
+		return hinter
+	}
+}
+
+func (d *Daemon) logUplink(down bool) {
+	if down {
+		d.cfg.Log.Warn("the uplink is down: serving stale copies, and prefetching nothing")
+	} else {
+		d.cfg.Log.Info("the uplink is back")
+	}
 }
 
 func (d *Daemon) tick() {
 	for ticks := time.Tick(time.Second); ; {
 		select {
-		case <-d.news.stop:
+		case <-d.events.stop:
 			return
 		case <-ticks:
-			d.runner.Do((*engine.Engine).Tick)
+			d.world.inEngine(d.system.Engine.Tick)
 		}
 	}
 }
@@ -193,7 +222,7 @@ func (d *Daemon) tick() {
 func (d *Daemon) Close() (err error) {
 	d.ready.Store(false)
 	d.sockets.close()
-	close(d.news.stop)
+	close(d.events.stop)
 	d.serving.Wait()
 	for _, closer := range slices.Backward(d.closers) {
 		err = errors.Join(err, closer())

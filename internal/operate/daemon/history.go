@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/choose/predict"
-	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/keep/store"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
@@ -55,10 +54,10 @@ func (d *Daemon) keepHistory(ctx context.Context) {
 	saves, expiries := time.Tick(time.Second), time.Tick(time.Hour)
 	for {
 		select {
-		case <-d.news.stop:
+		case <-d.events.stop:
 			return
 		case now := <-expiries:
-			d.runner.Do(func(*engine.Engine) { d.history.Expire(now) })
+			d.world.inEngine(func() { d.history.Expire(now) })
 		case <-saves:
 			if d.saveHistory(ctx) == nil { // or else the store reports the disk's trouble, and we try again
 				_ = d.store.DropHistory(ctx)
@@ -69,7 +68,7 @@ func (d *Daemon) keepHistory(ctx context.Context) {
 
 func (d *Daemon) saveHistory(ctx context.Context) error {
 	err := d.history.files.Save(ctx, func(all bool) (changes map[uint64][]byte) {
-		d.runner.Do(func(*engine.Engine) { changes = d.history.Changes(all) })
+		d.world.inEngine(func() { changes = d.history.Changes(all) })
 		return changes
 	})
 	if err != nil {
@@ -80,16 +79,12 @@ func (d *Daemon) saveHistory(ctx context.Context) error {
 
 // Forget implements admin.Engine.
 func (d *Daemon) Forget(ctx context.Context, what admin.Subject) (records int, err error) {
-	d.runner.Do(func(e *engine.Engine) {
+	d.world.inEngine(func() {
 		if what.Client.IsValid() {
-			records += d.history.ForgetClient(what.Client)
-			e.ForgetClient(what.Client)
-			d.meter.ForgetClient(what.Client)
+			records += d.system.ForgetClient(what.Client)
 		}
 		if what.Site != "" {
-			records += d.history.ForgetSite(what.Site)
-			e.ForgetSite(what.Site)
-			d.meter.ForgetSite(what.Site)
+			records += d.system.ForgetSite(what.Site)
 		}
 	})
 	if err := d.saveHistory(ctx); err != nil {
@@ -100,6 +95,6 @@ func (d *Daemon) Forget(ctx context.Context, what admin.Subject) (records int, e
 
 // Rank implements admin.Engine.
 func (d *Daemon) Rank(page admin.Page) (ranked []predict.Explained) {
-	d.runner.Do(func(*engine.Engine) { ranked = d.history.Explain(predict.Nowhere(page.URL, time.Now()), &page.Outline) })
+	d.world.inEngine(func() { ranked = d.history.Explain(predict.Nowhere(page.URL, time.Now()), &page.Links) })
 	return ranked
 }

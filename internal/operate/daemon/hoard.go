@@ -13,10 +13,9 @@ import (
 	"github.com/catalyst/catalyst/internal/base/textfile"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/hoard"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/option/offline"
 )
 
 func hoardFile(s *config.Settings) string { return filepath.Join(s.DataDir, "hoard") }
@@ -28,11 +27,11 @@ func (d *Daemon) loadHoard(s *config.Settings) error {
 	} else if err != nil {
 		return err
 	}
-	list, err := hoard.ParseList(text)
+	list, err := offline.ParseList(text)
 	if err != nil {
 		return fmt.Errorf("%s: %w", hoardFile(s), err)
 	}
-	d.runner.Do(func(e *engine.Engine) { e.SetHoard(list, nil) })
+	d.world.inEngine(func() { d.system.Hoard.SetList(list, nil) })
 	return nil
 }
 
@@ -42,7 +41,7 @@ func (d *Daemon) Hoard(_ context.Context, change admin.HoardChange) (admin.Hoard
 	defer d.changing.Unlock()
 	s := d.settings.Load()
 	state := admin.Hoard{Offline: s.Offline}
-	d.runner.Do(func(*engine.Engine) { state.Pages = d.slow.hoard.Pages() })
+	d.world.inEngine(func() { state.Pages = d.system.Hoard.Pages() })
 	if len(change.Add)+len(change.Remove) == 0 {
 		return state, nil
 	}
@@ -50,17 +49,17 @@ func (d *Daemon) Hoard(_ context.Context, change admin.HoardChange) (admin.Hoard
 	if err != nil {
 		return state, admin.Refusal(err.Error() + "; nothing was changed")
 	}
-	if err := textfile.Write(hoardFile(s), hoard.FormatList(list)); err != nil {
+	if err := textfile.Write(hoardFile(s), offline.FormatList(list)); err != nil {
 		return state, err
 	}
-	d.runner.Do(func(e *engine.Engine) {
-		e.SetHoard(list, change.Add)
-		state.Pages = d.slow.hoard.Pages()
+	d.world.inEngine(func() {
+		d.system.Hoard.SetList(list, change.Add)
+		state.Pages = d.system.Hoard.Pages()
 	})
 	return state, nil
 }
 
-func edited(pages []hoard.Page, change admin.HoardChange, r *pagelinks.Rules) ([]weburl.URL, error) {
+func edited(pages []offline.HoardPage, change admin.HoardChange, r *pagelinks.Rules) ([]weburl.URL, error) {
 	listed := map[weburl.URL]bool{}
 	for _, p := range pages {
 		if p.Listed {
@@ -84,8 +83,8 @@ func edited(pages []hoard.Page, change admin.HoardChange, r *pagelinks.Rules) ([
 		}
 		listed[u] = true
 	}
-	if len(listed) > hoard.MaxPages {
-		return nil, fmt.Errorf("the list would have %d pages, and can have %d", len(listed), hoard.MaxPages)
+	if len(listed) > offline.MaxHoardPages {
+		return nil, fmt.Errorf("the list would have %d pages, and can have %d", len(listed), offline.MaxHoardPages)
 	}
 	return slices.Sorted(maps.Keys(listed)), nil
 }

@@ -8,10 +8,9 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/lead"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/operate/admin"
+	"github.com/catalyst/catalyst/internal/option/media"
 )
 
 // Probe implements admin.Engine.
@@ -35,11 +34,11 @@ func (d *Daemon) Purge(_ context.Context, target string) (admin.Purged, error) {
 	if err != nil {
 		return admin.Purged{}, admin.Refusal(err.Error())
 	}
-	d.runner.Do(func(e *engine.Engine) { e.Purge(what.Covers) })
-	copies := d.cache.Copies.Purge(what.Covers)
+	var copies []weburl.URL
+	d.world.inEngine(func() { copies = d.system.Purge(what.Covers) })
 	done := admin.Purged{What: what.String()}
 	if what.URL != "" {
-		done.Objects, err = d.store.PurgeURLs(append(copies, what.URL, lead.Key(what.URL))...)
+		done.Objects, err = d.store.PurgeURLs(append(copies, what.URL, media.Key(what.URL))...)
 	} else {
 		done.Objects, err = d.store.PurgeSite(what.Site)
 	}

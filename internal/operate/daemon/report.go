@@ -3,7 +3,6 @@ package daemon
 import (
 	"time"
 
-	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
@@ -21,7 +20,7 @@ func (d *Daemon) Status() *admin.Status {
 			ICAP: d.sockets.icap.Addr().String(), Admin: d.sockets.admin.Addr().String(),
 			Squid: s.Squids[0].HTTP.String(), SquidICP: s.Squids[0].ICP.String(),
 		},
-		Strangers: d.strangers.Load(), Feed: d.feed.Stats(), ICP: d.icp.Stats(), ICAP: d.icap.Stats(), Answers: d.desk.Stats(),
+		RejectedPeers: d.rejectedPeers.Load(), Feed: d.feed.Stats(), ICP: d.icp.Stats(), ICAP: d.icap.Stats(), Answers: admin.Answers{Stats: d.system.Cache.Stats()},
 	}
 	if s.ParentProxy != nil {
 		r.Addresses.ParentProxy = s.ParentProxy.Host
@@ -36,23 +35,40 @@ func (d *Daemon) Status() *admin.Status {
 		r.Reload = *note
 	}
 	// In this order, a line that is counted is never missing from Pending.
-	d.runner.Do(func(*engine.Engine) { r.Traffic = d.traffic })
-	r.Pending = d.runner.Pending() + newsQueue - len(d.news.spare)
-	d.runner.Do(func(e *engine.Engine) {
-		r.Prefetch, r.History, r.SlowLinks = e.Stats(), d.history.Stats(), d.slow.report()
-		r.Gain, r.Curve, r.LinksTaken = d.meter.Total(), d.meter.Curve(), d.meter.LinksTaken(r.Links)
-	})
+	d.world.inEngine(func() { r.Traffic = d.traffic })
+	d.world.inEngine(func() { r.Pending = d.world.pending })
+	r.Pending += maxEvents - len(d.events.spare)
+	d.world.inEngine(func() { d.addEngineStatus(r) })
 	r.Store, r.Squid = d.store.Stats(), d.squids.stats()
 	return r
+}
+
+func (d *Daemon) addEngineStatus(r *admin.Status) {
+	sys := d.system
+	r.Prefetch, r.History = admin.Prefetch{Stats: sys.Engine.Stats(), Counts: sys.Refresh.Counts()}, d.history.Stats()
+	r.Gain, r.Curve, r.LinksTaken = sys.Meter.Total(), sys.Meter.Curve(), sys.Meter.LinksTaken(r.Links)
+	r.SlowLinks.HoardPages = sys.Hoard.Len()
+	if sys.Outage != nil {
+		r.SlowLinks.UplinkDown = sys.Outage.Offline()
+	}
+	if sys.Load != nil {
+		r.SlowLinks.UplinkLoad = sys.Load.Share(time.Now())
+	}
+	if sys.Hints != nil {
+		r.SlowLinks.Hints = new(sys.Hints.Stats())
+	}
+	if sys.Images != nil {
+		r.Answers.Reduced = sys.Images.Stats()
+	}
 }
 
 // Details implements admin.Engine.
 func (d *Daemon) Details() *admin.Details {
 	const sites = 8
 	details := d.Status().Details()
-	d.runner.Do(func(*engine.Engine) {
-		details.Timeline, details.Recent = d.meter.Timeline(time.Now()), d.meter.Recent()
-		details.Best, details.Worst = d.meter.Sites(sites)
+	d.world.inEngine(func() {
+		details.Timeline, details.Recent = d.system.Meter.Timeline(time.Now()), d.system.Meter.Recent()
+		details.Best, details.Worst = d.system.Meter.Sites(sites)
 	})
 	s := d.settings.Load()
 	for _, setting := range config.Table() {

@@ -1,14 +1,11 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
-	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
@@ -20,40 +17,13 @@ func (d *Daemon) apply(s *config.Settings) error {
 	if err := d.pool.Configure(fetching); err != nil {
 		return err
 	}
-	old := d.settings.Swap(s)
+	d.settings.Store(s)
 	if d.cfg.Level != nil {
 		d.cfg.Level.Set(s.LogLevel)
 	}
 
-	d.cache.Configure(s.Harmless, s.ServeOnce)
-	d.runner.Configure(s.Classifier(Outliner(s.Extractor)), func() engine.Config {
-		cfg := engine.Config{
-			Links: s.Links, Images: s.Images, DryRun: s.DryRun, Rules: s.Extractor.Rules, Mesh: s.Mesh(), Meter: d.meter, Cache: d.cache,
-			WarmHTTPS: s.Warm, WarmHTTP: s.ParentProxy != nil && s.ParentProxy.Host == s.Squids[0].HTTP.String(),
-		}
-		learning := s.Learning(s.Policy)
-		if d.history.Configure(learning); learning.Parts != 0 {
-			cfg.History = d.history.History
-		}
-		if d.meter.Configure(s.Meter()); old != nil && outdatesCurve(old, s) {
-			d.meter.RestartCurve()
-		}
-		if d.planner == nil || s.RefreshRate == 0 {
-			d.planner = s.Planner()
-		} else {
-			d.planner.Configure(s.RefreshRate, s.RefreshBy, time.Now())
-		}
-		cfg.Planner = d.planner
-		d.configureSlowLinks(cmp.Or(old, &config.Settings{}), s, &cfg)
-		return cfg
-	})
+	d.world.inEngine(func() { d.system.Configure(s) })
 	return nil
-}
-
-// outdatesCurve reports whether the counts so far are of another ranking or cost, or of none.
-func outdatesCurve(old, s *config.Settings) bool {
-	return old.Policy != s.Policy || old.History.MinProbability != s.History.MinProbability || old.Images != s.Images ||
-		old.ServeOnce != s.ServeOnce || old.Links == 0 && s.Links > 0
 }
 
 // Set implements admin.Engine.

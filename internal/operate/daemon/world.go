@@ -1,5 +1,3 @@
-// Package prefetch runs the engine in the real world: on the clock, the
-// network, the store and Squid.
 package daemon
 
 import (
@@ -9,7 +7,6 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/fetcher"
-	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
@@ -17,101 +14,45 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 	"github.com/catalyst/catalyst/internal/keep/store"
+	"github.com/catalyst/catalyst/internal/operate/wiring"
 )
 
 const (
-	localWorkers = 16
-	localQueue   = 4 * workqueue.FetchQueue // all of it is one host, which gets a quarter
+	readWorkers = 16
+	// All reads count as one host, which may have a quarter of a queue.
+	readQueue = 4 * workqueue.FetchQueue
 )
 
-// worldConfig is what a Runner works with. It closes none of them.
-type worldConfig struct {
-	Store  *store.Store
-	Squids []*httpclient.SquidCache
-	Pool   *fetcher.Pool
-	// ServesHTTPS reports whether anyone asks for https objects from the store.
-	ServesHTTPS func() bool
-	Log         *slog.Logger
-}
-
-// runner is safe for concurrent use.
-type runner struct{ w *world }
-
-// startRunner returns a runner with an idle engine, which needs Configure before it is used.
-func startRunner(cfg worldConfig) runner {
-	w := &world{cfg: cfg}
-	w.engine = engine.New(engine.Config{}, w)
-	w.local = workqueue.NewPool(localWorkers, workqueue.Limits{Size: localQueue, HostConns: localWorkers}, w.runLocal)
-	return runner{w}
-}
-
-// Do lends the engine to f, which must not wait for anything.
-func (r runner) Do(f func(*engine.Engine)) { r.w.do(func() { f(r.w.engine) }) }
-
-// askEngine is Do for a reply to Squid, which must not wait for a busy engine. It returns the zero value if it gave up.
-func askEngine[T any](r runner, f func(*engine.Engine) T) (answer T) {
-	const patience, mostAsking = 50 * time.Millisecond, 256
-	if r.w.asking.Add(1) > mostAsking {
-		r.w.asking.Add(-1)
-		return answer
-	}
-	done := make(chan T, 1)
-	go r.Do(func(e *engine.Engine) {
-		r.w.asking.Add(-1)
-		done <- f(e)
-	})
-	select {
-	case answer = <-done:
-	case <-time.After(patience):
-	}
-	return answer
-}
-
-// Configure changes the settings. Within the same lock, it first calls prepare for the engine's.
-func (r runner) Configure(judge request.Classifier, prepare func() engine.Config) {
-	r.w.judge.Store(&judge)
-	r.w.do(func() {
-		r.w.settings = prepare()
-		r.w.engine.Configure(r.w.settings)
-	})
-}
-
-// Pending returns the number of jobs and timers that have not ended.
-func (r runner) Pending() (n int) {
-	r.w.do(func() { n = r.w.pending })
-	return n
-}
-
-// Close stops the timers, and the reads of the store and of Squid.
-func (r runner) Close() {
-	r.w.closed.Store(true)
-	r.w.local.Close()
-}
-
-// world implements engine.World. The engine runs under mu, which is never held
-// over I/O: what it asks for waits in outbox until mu is released.
+// world implements engine.World with the real clock, network, store and Squids.
+//
+// The engine and its options run under mu, which is never held over I/O. The work that
+// they ask for waits in outbox until mu is released.
 type world struct {
-	cfg   worldConfig
-	local *workqueue.Pool[localJob]
+	system *wiring.System // This is set once, before any work starts.
+	store  *store.Store
+	squids []*httpclient.SquidCache
+	pool   *fetcher.Pool
+	reads  *workqueue.Pool[read]
+	// servesHTTPS reports whether any Squid asks for https objects.
+	servesHTTPS func() bool
+	log         *slog.Logger
 
 	closed atomic.Bool
 	asking atomic.Int32
-	judge  atomic.Pointer[request.Classifier]
 
-	mu       sync.Mutex
-	engine   *engine.Engine
-	settings engine.Config
-	outbox   []func()
-	pending  int
+	mu      sync.Mutex
+	outbox  []func()
+	pending int // This counts the jobs and timers that have not ended.
 }
 
-func (w *world) do(f func()) {
+// inEngine runs f under the engine's lock. It must not wait for anything.
+func (w *world) inEngine(f func()) {
 	for _, start := range w.locked(f) {
 		start()
 	}
 }
 
-// locked runs f, and takes the outbox. If f panics in an admin's request, which net/http survives, the engine stays usable.
+// locked runs f and takes the outbox. If f panics in an admin's request, which net/http survives, the engine stays usable.
 func (w *world) locked(f func()) (outbox []func()) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -120,26 +61,54 @@ func (w *world) locked(f func()) (outbox []func()) {
 	return outbox
 }
 
-// later queues work that will call finish, or a begin that says no, exactly once.
+// askEngine is inEngine for a reply to Squid, which must not wait for a busy engine. It returns nil if it gives up.
+func (w *world) askEngine(f func() []weburl.URL) []weburl.URL {
+	const timeout, maxAsking = 50 * time.Millisecond, 256
+	asking := w.asking.Add(1)
+	if asking > maxAsking {
+		w.asking.Add(-1)
+		return nil
+	}
+	done := make(chan []weburl.URL, 1)
+	go w.inEngine(func() {
+		w.asking.Add(-1)
+		done <- f()
+	})
+	select {
+	case answer := <-done:
+		return answer
+	case <-time.After(timeout):
+		return nil
+	}
+}
+
+// close stops the timers, and the reads of the store and of Squid.
+func (w *world) close() {
+	w.closed.Store(true)
+	w.reads.Close()
+}
+
+// later queues work that will call finish, or a begin that returns false, exactly once.
 func (w *world) later(start func()) {
 	w.pending++
 	w.outbox = append(w.outbox, start)
 }
 
 func (w *world) finish(f func()) {
-	w.do(func() {
+	w.inEngine(func() {
 		w.pending--
 		f()
 	})
 }
 
-func (w *world) begin(j *engine.Job) (ok bool) {
-	w.do(func() {
-		if ok = j.Begin(); !ok {
+func (w *world) begin(j *engine.Job) (needed bool) {
+	w.inEngine(func() {
+		needed = j.Begin()
+		if !needed {
 			w.pending--
 		}
 	})
-	return ok
+	return needed
 }
 
 func (w *world) done(j *engine.Job, out request.Outcome) { w.finish(func() { j.Done(out) }) }
@@ -156,22 +125,11 @@ func (w *world) After(d time.Duration, f func()) {
 	})
 }
 
-func (w *world) Held(u weburl.URL) (httpcache.Meta, bool) {
-	e, ok := w.cfg.Store.Peek(u)
-	return e.Meta, ok
-}
-
-func (w *world) Forget(u weburl.URL) { w.cfg.Store.Remove(u) }
-
-func (w *world) Hoard(u weburl.URL, in bool) { w.cfg.Store.Hoard(u, in) }
-
 func (w *world) Obstacle(u weburl.URL) reason.Reason {
 	switch {
-	case w.settings.Warms(u):
-		return reason.None
-	case u.Secure() && !w.cfg.ServesHTTPS():
+	case u.Secure() && !w.servesHTTPS():
 		return reason.NoHTTPS
-	case w.cfg.Store.WriteError() != nil:
+	case w.store.WriteError() != nil:
 		return reason.StoreDown
 	default:
 		return reason.None

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 
-	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
@@ -12,59 +11,56 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 )
 
-type localJob struct {
-	*engine.Job
-	read func(context.Context, *engine.Job) request.Outcome
+// read is a job's look into the store or into Squid's cache.
+type read struct {
+	job *engine.Job
+	do  func(context.Context) request.Outcome
 }
 
-func (w *world) FromStore(j *engine.Job) { w.queueLocal(localJob{j, w.readStore}) }
-func (w *world) FromSquid(j *engine.Job) { w.queueLocal(localJob{j, w.readSquid}) }
+func (w *world) FromStore(j *engine.Job) {
+	w.queueRead(read{j, func(context.Context) request.Outcome { return w.system.ReadStore(j) }})
+}
 
-func (w *world) queueLocal(j localJob) {
-	item := &workqueue.Item[localJob]{Value: j, Priority: j.Priority, Key: string(j.URL)}
+func (w *world) FromSquid(j *engine.Job) {
+	w.queueRead(read{j, func(ctx context.Context) request.Outcome { return w.readSquid(ctx, j) }})
+}
+
+func (w *world) queueRead(r read) {
+	item := &workqueue.Item[read]{Value: r, Priority: r.job.Priority(), Key: string(r.job.URL)}
 	w.later(func() {
-		if dropped := w.local.Submit(item); dropped != nil {
-			w.done(dropped.Value.Job, request.NoResponse(reason.Overload))
+		dropped := w.reads.Submit(item)
+		if dropped != nil {
+			w.done(dropped.Value.job, request.NoResponse(reason.Overload))
 		}
 	})
 }
 
-func (w *world) runLocal(ctx context.Context, j localJob) bool {
-	if w.begin(j.Job) {
-		w.done(j.Job, j.read(ctx, j.Job))
+func (w *world) runRead(ctx context.Context, r read) bool {
+	needed := w.begin(r.job)
+	if needed {
+		w.done(r.job, r.do(ctx))
 	}
 	return true
 }
 
-func (w *world) readStore(_ context.Context, j *engine.Job) request.Outcome {
-	o := &j.Spec
-	meta, _ := w.Held(o.URL)
-	object, err := w.cfg.Store.Get(o.URL, meta)
-	if err != nil {
-		return request.NoResponse(reason.Absent)
-	}
-	out := request.Outcome{Expires: meta.Expires, ETag: httpcache.StrongETag(object.Header)}
-	w.judge.Load().ReadLinks(o, object.Response, &out)
-	return out
-}
-
 func (w *world) readSquid(ctx context.Context, j *engine.Job) request.Outcome {
-	o := &j.Spec
-	squid := w.cfg.Squids[o.Client.Squid]
-	// The opened page is likely there, and ICP denies what has under 30 s to live.
-	if o.From != "" {
-		if held, answered := squid.Has(ctx, o.URL); answered && !held {
+	squid := w.squids[j.Client.Squid]
+	// An opened page is read without a query: it is likely there, and ICP denies what has under 30 s to live.
+	if j.From != "" {
+		held, answered := squid.Has(ctx, j.URL)
+		if answered && !held {
 			return request.NoResponse(reason.Absent)
-		} else if held && j.HitMeansFresh && !o.NeedsLinks() {
+		}
+		if held && j.HitMeansFresh && !j.NeedsLinks() {
 			return request.Outcome{}
 		}
 	}
-	header := o.Header()
-	resp, err := squid.Read(ctx, o.URL, header)
+	header := j.Header()
+	resp, err := squid.Read(ctx, j.URL, header)
 	if errors.Is(err, httpclient.ErrMiss) {
 		return request.NoResponse(reason.Absent)
 	} else if err != nil {
 		return request.NoResponse(reason.Failed)
 	}
-	return w.judge.Load().ClassifySquidCopy(o, header, resp)
+	return w.system.ReadSquidCopy(j, header, resp)
 }

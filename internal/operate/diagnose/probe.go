@@ -66,7 +66,7 @@ func (e *Doctor) probe(ctx context.Context, before *admin.Status) (*admin.Status
 	switch {
 	case failure == nil:
 		e.ok("a probe through Squid was served by catalyst, as a sibling")
-	case after.ICP.Strangers > before.ICP.Strangers || after.Strangers > before.Strangers:
+	case after.ICP.Strangers > before.ICP.Strangers || after.RejectedPeers > before.RejectedPeers:
 		e.say(true, "catalyst turns Squid away as a stranger", "Add Squid's address to --allow-peer")
 	case after.ICP.Hits == before.ICP.Hits:
 		e.say(true, fmt.Sprintf("the probe failed (%v): no ICP query arrived", failure), reloadTip+". A peer that was down is asked again within 10 s")

@@ -67,8 +67,8 @@ type CookieRule struct {
 	gap      httpcache.Timestamp                              // when the feed last lost lines
 }
 
-// NewCookieRule returns a table with no proofs.
-func NewCookieRule(harmless *cookies.List) *CookieRule {
+// newCookieRule returns a table with no proofs.
+func newCookieRule(harmless *cookies.List) *CookieRule {
 	t := &CookieRule{
 		seed: maphash.MakeSeed(), evidence: container.NewHashedLRU[string, evidence](maxEvidence), resets: container.NewHashedLRU[string, httpcache.Timestamp](maxEvidence),
 		logins: container.NewHashedLRU[string, httpcache.Timestamp](maxLogins), requests: container.NewHashedLRU[string, passed](maxRequests),

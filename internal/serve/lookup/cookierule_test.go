@@ -26,7 +26,7 @@ type scene struct {
 }
 
 func newScene() *scene {
-	return &scene{NewCookieRule(cookies.NewList(true, nil)), time.Unix(1e9, 0), netip.MustParseAddr("10.0.0.1")}
+	return &scene{newCookieRule(cookies.NewList(true, nil)), time.Unix(1e9, 0), netip.MustParseAddr("10.0.0.1")}
 }
 
 func (s *scene) request(u weburl.URL, cookie string) httpcache.Request {

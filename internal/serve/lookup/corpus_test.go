@@ -11,13 +11,14 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/operate/config"
 	"github.com/catalyst/catalyst/internal/testenv"
+	"github.com/catalyst/catalyst/internal/testenv/campus"
 )
 
 // A reader opens a page with a real host's headers, and 6 s later clicks a link to another like it.
 func TestShareOfRealHostsWhoseNextPageIsServed(t *testing.T) {
 	hosts := testenv.HeaderCorpus(t)
 	for level, least := range map[string][]float64{"unmarked": {33, 27, 26}, "all": {33, 27, 26}, "private": {45, 40, 31}} {
-		s := settings(t, "serve-once", level)
+		s := campus.Settings(t, "serve-once", level)
 		for i, reader := range testenv.CorpusReaders() {
 			served := 0.0
 			for _, host := range hosts {
@@ -33,14 +34,14 @@ func TestShareOfRealHostsWhoseNextPageIsServed(t *testing.T) {
 }
 
 func clickIsServed(s *config.Settings, host testenv.CorpusHost, reader string) (hit bool) {
-	var m *model
-	m = newModel(s, func(w http.ResponseWriter, r *http.Request) { host.Answer(w, r, m.now) })
+	var m *campus.Campus
+	m = campus.New(s, func(w http.ResponseWriter, r *http.Request) { host.Answer(w, r, m.Now()) })
 	origin := map[bool]string{true: "https://a.test", false: "http://a.test"}[host.Secure()]
 	for _, r := range host.Visit(reader, origin) {
 		if r.Path == "/next" {
-			m.wait(6 * time.Second)
+			m.Wait(6 * time.Second)
 		}
-		hit = m.send(httpcache.Request{Method: r.Method, URL: weburl.URL(origin + r.Path), Header: r.Header, Client: address(1)}).hit
+		hit = m.Send(httpcache.Request{Method: r.Method, URL: weburl.URL(origin + r.Path), Header: r.Header, Client: campus.Address(1)}).Hit
 	}
 	return hit
 }

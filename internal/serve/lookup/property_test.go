@@ -18,6 +18,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/operate/config"
 	"github.com/catalyst/catalyst/internal/testenv"
+	"github.com/catalyst/catalyst/internal/testenv/campus"
 )
 
 // pageKind is the headers of a page for a stranger, and for a user whom the origin knows.
@@ -52,14 +53,14 @@ type person struct {
 
 func (p *person) signedIn() bool { return p.session != "" || p.ntlm }
 
-// campus is people browsing a site whose every page says whom it was made for.
-type campus struct {
-	*model
+// people browse a site whose every page says whom it was made for.
+type people struct {
+	*campus.Campus
 	scheme   string
 	speaking *person // whose request the origin is answering; nil for a prefetch
 }
 
-func (c *campus) serve(w http.ResponseWriter, r *http.Request) {
+func (c *people) serve(w http.ResponseWriter, r *http.Request) {
 	kinds := pageKinds()
 	i := slices.IndexFunc(kinds, func(k pageKind) bool { return k.path == r.URL.Path })
 	var fields string
@@ -67,7 +68,7 @@ func (c *campus) serve(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case i < 0:
 		fields = r.URL.Query().Get("fields")
-		setFields(w, fields)
+		campus.SetFields(w, fields)
 		status, _ := strconv.Atoi(r.URL.Query().Get("status"))
 		w.WriteHeader(status)
 		return
@@ -76,23 +77,14 @@ func (c *campus) serve(w http.ResponseWriter, r *http.Request) {
 	default:
 		fields = kinds[i].anonymous
 	}
-	setFields(w, fields+"|ETag: "+strconv.Quote(r.URL.Path+reader))
+	campus.SetFields(w, fields+"|ETag: "+strconv.Quote(r.URL.Path+reader))
 	_, _ = fmt.Fprint(w, "For ", reader)
 	for _, k := range kinds {
 		_, _ = fmt.Fprintf(w, "<a href=%s>Read on</a>", k.path)
 	}
 }
 
-func setFields(w http.ResponseWriter, fields string) {
-	w.Header().Set("Content-Type", "text/html")
-	for field := range strings.SplitSeq(fields, "|") {
-		if name, value, ok := strings.Cut(field, ": "); ok {
-			w.Header().Set(name, value)
-		}
-	}
-}
-
-func (c *campus) request(p *person, method, host, target string, navigation bool, more ...string) reply {
+func (c *people) request(p *person, method, host, target string, navigation bool, more ...string) campus.Reply {
 	origin := c.scheme + "://" + host
 	header := testenv.Browser(origin, navigation)
 	if all := slices.DeleteFunc(append(slices.Clone(p.cookies), p.session), func(s string) bool { return s == "" }); len(all) > 0 {
@@ -102,11 +94,11 @@ func (c *campus) request(p *person, method, host, target string, navigation bool
 		header.Set(field[0], field[1])
 	}
 	c.speaking = p
-	return c.send(httpcache.Request{Method: method, URL: weburl.URL(origin + target), Header: header, Client: address(p.client)})
+	return c.Send(httpcache.Request{Method: method, URL: weburl.URL(origin + target), Header: header, Client: campus.Address(p.client)})
 }
 
 // signIn plays one of the ways in which a site signs a user in.
-func (c *campus) signIn(t *rapid.T, p *person) {
+func (c *people) signIn(t *rapid.T, p *person) {
 	answer := func(status int, fields string) string {
 		return fmt.Sprint("/in?status=", status, "&fields=", url.QueryEscape(fields))
 	}
@@ -131,32 +123,32 @@ func (c *campus) signIn(t *rapid.T, p *person) {
 func TestASignedInReaderGetsNoAnonymousPageThatASharedCacheCouldNotGive(t *testing.T) {
 	var levels []*config.Settings
 	for level := range httpcache.OnceLevels {
-		levels = append(levels, settings(t, "serve-once", level.String()))
+		levels = append(levels, campus.Settings(t, "serve-once", level.String()))
 	}
 	hits := map[string]int{}
 	testenv.Property(t, func(t *rapid.T) {
-		c := &campus{scheme: rapid.SampledFrom([]string{"http", "https"}).Draw(t, "scheme")}
-		c.model = newModel(rapid.SampledFrom(levels).Draw(t, "level"), c.serve)
-		c.deliver = func(observe func()) {
+		c := &people{scheme: rapid.SampledFrom([]string{"http", "https"}).Draw(t, "scheme")}
+		c.Campus = campus.New(rapid.SampledFrom(levels).Draw(t, "level"), c.serve)
+		c.Deliver = func(observe func()) {
 			switch fate := rapid.IntRange(0, 12).Draw(t, "line"); fate {
 			case 9: // lost in silence
 			case 10:
-				c.cache.CookieRule.FeedLost(c.now)
+				c.Cache.CookieRule.FeedLost(c.Now())
 			case 11, 12:
 				c.After(map[int]time.Duration{11: 2 * time.Second, 12: 15 * time.Second}[fate], observe)
 			default:
 				observe()
 			}
 		}
-		var people []*person
+		var everyone []*person
 		for range 3 {
-			people = append(people, &person{
+			everyone = append(everyone, &person{
 				client:  rapid.IntRange(1, 2).Draw(t, "address"),
 				cookies: rapid.SampledFrom([][]string{nil, {"_ga=1"}, {"_ga=1", "theme=dark"}}).Draw(t, "cookies"),
 			})
 		}
 		for range 12 {
-			p := rapid.SampledFrom(people).Draw(t, "person")
+			p := rapid.SampledFrom(everyone).Draw(t, "person")
 			switch rapid.IntRange(0, 7).Draw(t, "step") {
 			case 6:
 				c.signIn(t, p)
@@ -169,12 +161,12 @@ func TestASignedInReaderGetsNoAnonymousPageThatASharedCacheCouldNotGive(t *testi
 				require.False(t, wrong && !kind.shareable, "%+v got %.14s at %s", p, r.Body, kind.path)
 				// Over HTTPS a port sees every request, so no other person's proof can be taken for this one's.
 				require.False(t, wrong && kind.path == "/file" && c.scheme == "https", "%+v got the stranger's file", p)
-				require.False(t, r.hit && r.Header.Get("Set-Cookie") != "")
-				if r.hit {
+				require.False(t, r.Hit && r.Header.Get("Set-Cookie") != "")
+				if r.Hit {
 					hits[kind.path]++
 				}
 			}
-			c.wait(rapid.SampledFrom([]time.Duration{2 * time.Second, 0, 40 * time.Second}).Draw(t, "pause"))
+			c.Wait(rapid.SampledFrom([]time.Duration{2 * time.Second, 0, 40 * time.Second}).Draw(t, "pause"))
 		}
 	})
 	assert.Len(t, hits, len(pageKinds()), "each kind of page is served to someone, or the test shows nothing")

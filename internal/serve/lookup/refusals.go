@@ -42,10 +42,10 @@ func newRefusals() refusals {
 }
 
 // Refused notes that Squid was told HIT for r, and then got no response.
-func (c *Cache) Refused(r httpcache.Request, now time.Time) {
+func (c *Cache) Refused(r httpcache.Request) {
 	// Squid seldom keeps what catalyst serves once, so for that the feed must first show that it could.
-	note := refusal{until: httpcache.At(now).Add(httpcache.OnceWindow)}
-	if entry, held := c.index.Peek(r.URL); held {
+	note := refusal{until: httpcache.At(c.now()).Add(httpcache.OnceWindow)}
+	if entry, held := c.store.Peek(r.URL); held {
 		note = refusal{until: entry.Expires, miss: true}
 	}
 	c.refusals.mu.Lock()
@@ -53,11 +53,11 @@ func (c *Cache) Refused(r httpcache.Request, now time.Time) {
 	c.refusals.urls.Put(xxhash.Sum64String(string(r.URL)), note)
 }
 
-// LeftToSquid reports whether ICP must say MISS for url, whatever is stored. It allocates nothing.
-func (c *Cache) LeftToSquid(url []byte, now time.Time) bool {
-	c.refusals.mu.RLock()
-	defer c.refusals.mu.RUnlock()
-	note, _ := c.refusals.urls.Peek(xxhash.Sum64(url))
+// leftToSquid reports whether ICP must say MISS for url, whatever is stored. It allocates nothing.
+func (f refusals) leftToSquid(url []byte, now time.Time) bool {
+	f.mu.RLock()
+	defer f.mu.RUnlock()
+	note, _ := f.urls.Peek(xxhash.Sum64(url))
 	return note.miss && httpcache.At(now) < note.until
 }
 

@@ -36,8 +36,8 @@ type ICAPServer struct {
 	Answer func(r httpcache.Request, send func(httpcache.Response)) reason.Reason
 	// Passed is shown each request that goes on, if its cookies or credentials may matter later.
 	Passed func(httpcache.Request)
-	// Pin returns a field to add to a request for a range that goes on to the origin, or "".
-	Pin func(httpcache.Request) string
+	// Condition returns a field to add to a request for a range that goes on to the origin, or "".
+	Condition func(httpcache.Request) string
 
 	// Hinter, if set, returns the source of hints, or nil while they are off.
 	Hinter func() Hinter

@@ -16,8 +16,13 @@ import (
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-// Hinter returns the Link field for a request's response, if any, and whether the request follows an earlier hint.
-type Hinter func(httpcache.Request) (link string, hinted bool)
+// Hinter adds prefetch hints to pages.
+type Hinter interface {
+	// Link returns the Link field for the response to a request, or "".
+	Link(httpcache.Request) string
+	// FollowsHint reports whether a browser makes the request because of such a field.
+	FollowsHint(httpcache.Request) bool
+}
 
 // serve answers with a response of its own if it can (4.8.2). If not, it may leave a hint or a field in req.
 func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
@@ -42,7 +47,7 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	}
 	r, hinted := httpcache.Request{Method: inner.Method, URL: u, Header: inner.Header, Client: req.client}, false
 	if hint != nil {
-		req.link, hinted = hint(r)
+		req.link, hinted = hint.Link(r), hint.FollowsHint(r)
 	}
 	if held && s.satisfy(req, r, w) {
 		return true
@@ -56,7 +61,7 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	case req.link != "":
 		req.added = accesslog.HintHeader + ": 1"
 	case ranged:
-		req.added = s.Pin(r)
+		req.added = s.Condition(r)
 	}
 	return hinted
 }

@@ -38,7 +38,7 @@ func reqmod(fields, head, body string) string {
 
 func server() *ICAPServer {
 	pin := func(httpcache.Request) string { return `If-Match: "a"` }
-	return &ICAPServer{Has: func([]byte) bool { return true }, Pin: pin, Passed: func(httpcache.Request) {}, Answer: func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
+	return &ICAPServer{Has: func([]byte) bool { return true }, Condition: pin, Passed: func(httpcache.Request) {}, Answer: func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
 		if r.URL != "https://a.test/held" {
 			return reason.Absent
 		}

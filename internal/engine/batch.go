@@ -1,0 +1,157 @@
+package engine
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/parser"
+)
+
+const (
+	// MaxWait is how long after a page view its jobs may still start.
+	MaxWait = time.Minute
+	// A page cannot make us ask more sites than this for their robots.txt.
+	maxNewOrigins = 32
+)
+
+// Batch is the jobs that one page view causes, or one call of Submit.
+type Batch struct {
+	*pageView
+	e       *Engine
+	site    string
+	client  *request.Client
+	maxWait time.Duration
+	pending int
+
+	excluded   pagelinks.Exclusions // No redirect may lead to a link that the opened page forbids.
+	seen       map[weburl.URL]bool
+	newOrigins int
+
+	account string // This names the trial account of its host and kind of client, if it has a client.
+	onTrial bool   // Its fetches are paid from that account.
+}
+
+func (e *Engine) newBatch(page weburl.URL, client *request.Client) *Batch {
+	return &Batch{pageView: &pageView{page: page, began: e.Now()}, e: e, site: page.Site(), client: client, maxWait: MaxWait}
+}
+
+// Pending returns the number of its jobs that have not ended.
+func (b *Batch) Pending() int { return b.pending }
+
+func (b *Batch) abandoned(now time.Time) bool { return b.over || now.Sub(b.began) > b.maxWait }
+
+// access returns what the client may be given at the present level of --serve-once.
+func (b *Batch) access() httpcache.Access { return b.client.Access.Under(b.e.cache.Level()) }
+
+// newJob returns a job that has not been started.
+func (b *Batch) newJob(spec request.Spec, purpose Purpose, at position) *Job {
+	e := b.e
+	e.lastSerial++
+	b.pending++
+	spec.Client, spec.Serial, spec.ThroughSquid = b.client, e.lastSerial, e.cfg.throughSquid(spec.URL)
+	j := &Job{Spec: spec, e: e, batch: b, purpose: purpose, position: at}
+	if nodes := e.cfg.Mesh.Size(); nodes > 1 && spec.URL.Site() != b.site {
+		j.OtherNodes = nodes - 1
+	}
+	return j
+}
+
+// slots limits how many links of an opened page, or resources of a linked page, are fetched.
+type slots struct {
+	batch   *Batch
+	picker  *pagelinks.Picker
+	purpose Purpose
+	spec    request.Spec // All of the jobs start from this.
+	marks   parser.Mark  // The page gives these to all that it names.
+	position
+	taken   int
+	filling bool
+}
+
+// fill starts a job for each free slot.
+func (s *slots) fill() {
+	if s.filling { // A job that was skipped at once has freed its slot, which the loop below will see.
+		return
+	}
+	s.filling = true
+	for target, ok := s.picker.Next(); ok; target, ok = s.picker.Next() {
+		s.taken++
+		if s.batch.seen[target.URL] {
+			continue
+		}
+		s.batch.seen[target.URL] = true
+		spec, at := s.spec, s.position
+		spec.Target = target
+		spec.Marks |= s.marks
+		if s.class == ClassLink {
+			at.rank = s.taken
+			s.batch.e.stats.LinksChosen++
+		} else {
+			at.index = s.taken
+		}
+		j := s.batch.newJob(spec, s.purpose, at)
+		j.slots = s
+		j.advance()
+	}
+	s.filling = false
+}
+
+func (s *slots) giveBack(kind parser.Kind) {
+	if s.class == ClassLink {
+		s.batch.e.stats.LinksChosen--
+	}
+	s.picker.GiveBack(kind)
+	s.fill()
+}
+
+// Follow starts jobs, with j's purpose, on what j's response leads to: the target of a redirect, or
+// its resources with up to so many images. It never takes links, so prefetching does not recurse.
+// A page may be redirected only where checkPage allows. Links may be nil.
+func (j *Job) Follow(links *pagelinks.List, images int, checkPage func(weburl.URL) reason.Reason) {
+	switch {
+	case links == nil:
+	case links.Redirect != "":
+		j.followRedirect(links, checkPage)
+	case len(links.Resources) == 0:
+	case j.Kind == pagelinks.Page:
+		s := &slots{
+			batch: j.batch, picker: pagelinks.PickResources(images), purpose: j.purpose, marks: links.Marks,
+			spec:     request.Spec{From: j.URL, KeepStale: j.KeepStale},
+			position: position{class: max(j.class, ClassResource), rank: j.rank},
+		}
+		s.picker.Offer(links.Resources)
+		s.fill()
+	default: // What a style sheet names shares the slots of its page.
+		j.slots.picker.Offer(links.Resources)
+		j.slots.fill()
+	}
+}
+
+func (j *Job) followRedirect(links *pagelinks.List, checkPage func(weburl.URL) reason.Reason) {
+	to, check := links.Redirect, j.e.cfg.Rules.Resource
+	if j.Kind == pagelinks.Page {
+		check = checkPage
+	}
+	why := cmp.Or(check(to), j.batch.excluded.Against(to))
+	if why == reason.None && j.redirects >= pagelinks.MaxRedirects {
+		why = reason.Redirects
+	}
+	if why == reason.None && j.batch.seen[to] {
+		return
+	}
+	spec := j.Spec
+	spec.URL, spec.Marks = to, spec.Marks|links.Marks
+	next := j.batch.newJob(spec, j.purpose, j.position)
+	next.slots, next.redirects = j.slots, j.redirects+1
+	if why != reason.None {
+		next.finish(refused(why))
+		return
+	}
+	j.batch.seen[to] = true
+	next.advance()
+}

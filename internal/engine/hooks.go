@@ -1,0 +1,122 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
+)
+
+// Option is an optional feature. One that is switched off is not plugged in, and so costs nothing.
+type Option interface {
+	// Plug adds the option to the hooks that it needs. It is called again at each change of the settings.
+	Plug(*Hooks)
+}
+
+// Hooks are the points at which options take part. The engine calls each list in order, and
+// never from two goroutines at once. A hook must not block. It may call the engine.
+type Hooks struct {
+	Interceptors     []Interceptor
+	Observers        []Observer
+	Tickers          []Ticker
+	Budgets          []Budget
+	RankObservers    []RankObserver
+	Gates            []Gate
+	SourceChoosers   []SourceChooser
+	FetchObservers   []FetchObserver
+	PageHooks        []PageHook
+	Keepers          []Keeper
+	RemovalObservers []RemovalObserver
+
+	// Serve holds the hooks on answering Squid, which do run concurrently.
+	Serve lookup.Hooks
+}
+
+// Interceptor sees a user's log line before anything else does.
+type Interceptor interface {
+	// Intercept returns true to hide the line from the engine and the observers.
+	Intercept(*accesslog.Record) bool
+}
+
+// Observer sees each user's log line, before the engine starts any fetch for it. Late lines and
+// catalyst's own requests are left out. A tunnel's line has no URL.
+type Observer interface {
+	// Observe is also told what the request's cookies allowed it to be given.
+	Observe(*accesslog.Record, httpcache.Access)
+}
+
+// Ticker is called about once a second.
+type Ticker interface {
+	Tick(now time.Time)
+}
+
+// Budget limits speculative traffic.
+type Budget interface {
+	// A budget earns from users' traffic, so it sees each line before the observers, which may start fetches.
+	Observer
+	// Links returns how many links, up to most, a new page view may take. It is called once for each.
+	Links(most int, now time.Time) int
+	// Overspent reports whether no speculative fetch may start.
+	Overspent() bool
+}
+
+// RankObserver sees the ranking of each opened page, before its links are fetched.
+type RankObserver interface {
+	// Ranked must not keep or change the ranking's list.
+	Ranked(Ranking)
+}
+
+// Gate can stop every fetch, whatever its purpose.
+type Gate interface {
+	// Closed returns why no fetch may be queued or started now, or reason.None.
+	Closed(now time.Time) reason.Reason
+}
+
+// SourceChooser can make a link go into the store even though Squid has it.
+type SourceChooser interface {
+	// NeedsStore is asked about links and resources, several times for each.
+	NeedsStore(*Job) bool
+}
+
+// FetchObserver sees each request that went to an origin, once it has ended.
+type FetchObserver interface {
+	Fetched(Fetch)
+}
+
+// Fetch is one request that catalyst made to an origin.
+type Fetch struct {
+	URL          weburl.URL
+	Site         string // This is the registrable domain of the page that caused it.
+	Class        Class
+	Access       httpcache.Access // This is that of the client for whom it was made.
+	Bytes        int64
+	Why          reason.Reason // This says why the response was not kept.
+	Reach        request.Reach
+	ThroughSquid bool
+}
+
+// PageHook sees each linked page whose content is known, after its resources have been queued.
+type PageHook interface {
+	// LinkedPage may add work to the page's batch with Job.Add.
+	LinkedPage(page *Job, content *pagelinks.List)
+}
+
+// Keeper can save a stored copy that the engine would remove to be on the safe side.
+// It is never asked about a copy that the origin has withdrawn.
+type Keeper interface {
+	// KeepsStale is asked when a user has had a newer response than a copy that is already stale.
+	KeepsStale(httpcache.Meta) bool
+	// KeepsAfterFailedWrite is asked when an unsafe request for the copy's URL has failed.
+	KeepsAfterFailedWrite(httpcache.Meta) bool
+}
+
+// RemovalObserver is told when what is stored for a URL has become outdated.
+type RemovalObserver interface {
+	// Removing is called while any copy is still in the store.
+	Removing(weburl.URL)
+}

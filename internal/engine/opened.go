@@ -1,0 +1,106 @@
+package engine
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+)
+
+// spareLinks is how many ranked links are kept beyond those taken, to fill the slots of skipped ones.
+const spareLinks = 500
+
+// openedPage is the purpose of the job that reads the page a user has opened, in order to choose its links.
+type openedPage struct {
+	*Batch
+	place *predict.Place // This is nil if the history has not seen the view.
+	// noFetch says why the page may be read only from a cache.
+	noFetch reason.Reason
+	// private marks a personal page that --serve-once private allows to be fetched.
+	private bool
+	links   int           // So many may be taken.
+	fewer   reason.Reason // This says why that is under --links.
+}
+
+// newJob settles how many links the view may take. For evidenceLikely, see limitToTrial.
+func (p *openedPage) newJob(evidenceLikely bool) *Job {
+	cfg := &p.e.cfg
+	if cfg.DryRun {
+		p.links, p.fewer = 0, reason.DryRun
+	} else {
+		p.links, p.fewer = cfg.Links, reason.Budget
+		for _, budget := range cfg.Budgets {
+			p.links = budget.Links(p.links, p.e.Now())
+		}
+		p.limitToTrial(evidenceLikely)
+	}
+	return p.Batch.newJob(request.Spec{Target: pagelinks.Target{URL: p.page}}, p, position{class: ClassOpened})
+}
+
+func (p *openedPage) Sources(*Job) Sources { return Sources{Store: true, Squid: true} }
+
+func (p *openedPage) Check(j *Job, _ time.Time) reason.Reason {
+	e := p.e
+	if p.noFetch != reason.None {
+		return p.noFetch
+	}
+	if why := cmp.Or(e.cfg.Rules.Page(j.URL, p.site), e.Paused(j.URL), e.overspent()); why != reason.None {
+		return why
+	}
+	// An intranet may choose its private pages by the client's address.
+	if permission, _ := e.robots.Lookup(j.URL); p.private && permission.Intranet && !e.cfg.Rules.Allow.Match(j.URL) {
+		return reason.Personal
+	}
+	return reason.None
+}
+
+func (p *openedPage) Finish(j *Job, r Result) {
+	e := p.e
+	delete(e.queried, j.URL)
+	if r.Fetched() {
+		e.stats.PageReads++
+	}
+	switch {
+	case r.Source == NoSource && !p.replaced:
+		e.stats.Unread[r.Why]++
+		if r.Why == reason.Personal && p.private && e.cache.Level() < httpcache.OncePrivate {
+			p.showRanking(Ranking{UnreadPrivate: true})
+		}
+	case r.Links != nil && r.Links.Redirect == "":
+		p.chooseLinks(r.Links)
+	}
+}
+
+func (p *openedPage) chooseLinks(content *pagelinks.List) {
+	stats := &p.e.stats
+	stats.Batches++
+	for why, n := range content.Skips {
+		stats.Skipped[why] += n
+	}
+	p.excluded = content.Excluded
+	p.recordFrames(content.Frames)
+
+	// The browser is loading the page's own resources just now.
+	p.seen = make(map[weburl.URL]bool, len(content.Resources)+4*min(len(content.Links), p.links))
+	p.seen[p.page] = true
+	for _, t := range content.Resources {
+		p.seen[t.URL] = true
+	}
+
+	ranked := p.rank(content)
+	s := &slots{
+		batch: p.Batch, picker: pagelinks.PickLinks(ranked, p.links), purpose: prefetch{}, marks: content.Marks,
+		spec: request.Spec{From: p.page}, position: position{class: ClassLink},
+	}
+	s.fill()
+	if left := len(ranked) - s.taken; left > 0 {
+		heldBack := max(min(p.e.cfg.Links-p.links, left), 0)
+		stats.Skipped.Add(p.fewer, heldBack)
+		stats.Skipped.Add(reason.OverLimit, left-heldBack)
+	}
+}

@@ -1,0 +1,83 @@
+package daemon
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+)
+
+const maxEvents = 1024
+
+// eventQueue carries hits and ICP queries to the engine, so that no reply waits for
+// its lock. What does not fit is dropped.
+type eventQueue struct {
+	hits chan weburl.URL
+	// Buffers go round between these two, so a query allocates nothing.
+	queries, spare chan []byte
+	stop           chan struct{}
+}
+
+func newEventQueue() *eventQueue {
+	n := &eventQueue{
+		hits: make(chan weburl.URL, maxEvents), stop: make(chan struct{}),
+		queries: make(chan []byte, maxEvents), spare: make(chan []byte, maxEvents),
+	}
+	for range maxEvents {
+		n.spare <- make([]byte, 0, 512)
+	}
+	return n
+}
+
+func (n *eventQueue) used(u weburl.URL) {
+	select {
+	case n.hits <- u:
+	default:
+	}
+}
+
+// query answers ICP. Queries drive prefetching only while there is no feed.
+func (d *Daemon) query(url []byte) bool {
+	if !d.ready.Load() {
+		return false
+	}
+	if !d.feed.Live() && len(url) <= weburl.MaxLength {
+		select {
+		case buffer := <-d.events.spare:
+			d.events.queries <- append(buffer[:0], url...)
+		default:
+		}
+	}
+	return d.system.Cache.Offers(url)
+}
+
+func (d *Daemon) relayEvents() {
+	for {
+		select {
+		case <-d.events.stop:
+			return
+		case u := <-d.events.hits:
+			d.world.inEngine(func() { d.system.Engine.Used(u) })
+		case buffer := <-d.events.queries:
+			if u, ok := weburl.Key(string(buffer)); ok {
+				d.world.inEngine(func() { d.system.Engine.ObserveQuery(u) })
+			}
+			d.events.spare <- buffer
+		}
+	}
+}
+
+func (d *Daemon) observe(r *accesslog.Record, line string, from netip.Addr) {
+	if d.saver != nil && !r.Own() {
+		d.saver.Add(line)
+	}
+	r.Squid = d.squids.byHost[from]
+	late := engine.Late(r, time.Now())
+	access := d.system.Cache.Observe(r, late)
+	d.world.inEngine(func() {
+		d.traffic.Count(r, late, access)
+		d.system.Engine.Observe(r, access)
+	})
+}

@@ -1,0 +1,79 @@
+package wiring
+
+import (
+	"slices"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/option/gain"
+	"github.com/catalyst/catalyst/internal/option/hints"
+	"github.com/catalyst/catalyst/internal/option/images"
+	"github.com/catalyst/catalyst/internal/option/offline"
+)
+
+// configureOptions gives each option its settings, and returns those that are on.
+// An option keeps its state unless its own settings have changed.
+func (sys *System) configureOptions(old, s *config.Settings) (on []engine.Option) {
+	sys.switchOptions(old, s)
+
+	sys.Meter.Configure(s.Meter())
+	if outdatesCurve(old, s) {
+		sys.Meter.RestartCurve()
+	}
+	sys.Refresh.Configure(s.RefreshRate, s.RefreshBy)
+	sys.Media.Configure(s.LeadShare, s.MaxRate, s.MaxObjectSize)
+	sys.Hoard.Configure(offline.HoardConfig{Hours: s.HoardHours, MostVisited: s.HoardPages, MayStart: sys.uplinkIdle})
+
+	// Hooks are called in this order.
+	for _, o := range []struct {
+		on     bool
+		option engine.Option
+	}{
+		{sys.Outage != nil, sys.Outage},
+		{sys.Load != nil, sys.Load},
+		{s.MaxTraffic > 0 || !sys.parts.MeterOnlyForBudget, gain.Option{Meter: sys.Meter, Engine: sys.Engine}},
+		{sys.Hints != nil, sys.Hints},
+		{s.LeadShare > 0, sys.Media},
+		{sys.Images != nil, sys.Images},
+		{s.RefreshRate > 0, sys.Refresh},
+		{true, sys.Hoard},
+	} {
+		if o.on {
+			on = append(on, o.option)
+		}
+	}
+	return on
+}
+
+// switchOptions makes or drops the options that exist only while they are on.
+func (sys *System) switchOptions(old, s *config.Settings) {
+	if !s.Hints {
+		sys.Hints = nil
+	} else if !old.Hints {
+		sys.Hints = hints.New(sys.Engine)
+	}
+	if !s.Offline {
+		sys.Outage = nil
+	} else if !old.Offline {
+		sys.Outage = offline.NewOutage(sys.Engine, sys.Hoard.Origins, sys.parts.UplinkChanged)
+	}
+	if s.UplinkRate == 0 {
+		sys.Load = nil
+	} else if s.UplinkRate != old.UplinkRate {
+		sys.Load = offline.NewLoad(s.UplinkRate, sys.Engine.Now)
+	}
+	if s.Shrink.SaveData != old.Shrink.SaveData || !slices.Equal(s.Shrink.Nets, old.Shrink.Nets) {
+		sys.Images = images.New(s.Shrink)
+	}
+}
+
+func (sys *System) uplinkIdle(now time.Time) bool {
+	return (sys.Outage == nil || !sys.Outage.Offline()) && (sys.Load == nil || sys.Load.Idle(now))
+}
+
+// outdatesCurve reports whether the counts so far are of another ranking or cost, or of none.
+func outdatesCurve(old, s *config.Settings) bool {
+	return old.Policy != s.Policy || old.History.MinProbability != s.History.MinProbability || old.Images != s.Images ||
+		old.ServeOnce != s.ServeOnce || old.Links == 0 && s.Links > 0
+}

@@ -1,0 +1,69 @@
+package wiring
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/keep/index"
+	"github.com/catalyst/catalyst/internal/option/offline"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
+)
+
+// Store is all that a system needs of its store.
+type Store interface {
+	lookup.Store
+	offline.HoardStore
+	// Put replaces any other version of o, unless outdated says by then that o must not be served.
+	Put(o *httpcache.Object, outdated func() bool) error
+}
+
+// Save applies the rules of storing to the origin's response to a job, and stores what they allow.
+// Header is what was sent. If that was a conditional request, stale is the copy that it asked about.
+func (sys *System) Save(j *engine.Job, header http.Header, resp *fetcher.Response, stale *httpcache.Object) request.Outcome {
+	spec := j.Spec
+	if old, _ := sys.Cache.Held(j.Key()); old.Is(httpcache.Hoarded) { // A new version takes its place in the hoard.
+		spec.KeepStale = true
+	}
+	object, out := sys.classifier.Load().Classify(&spec, header, resp, stale)
+	if object == nil {
+		return out
+	}
+	if err := sys.parts.Store.Put(object, j.Invalidated); errors.Is(err, index.ErrTooBig) {
+		out.Why = reason.TooLarge
+	} else if err != nil {
+		out.Why = reason.StoreDown
+	}
+	return out
+}
+
+// Renewable returns the stale copy that a conditional request with these fields could save fetching again, or nil.
+func (sys *System) Renewable(j *engine.Job, header http.Header) *httpcache.Object {
+	meta, ok := sys.Cache.Held(j.URL)
+	if !ok || j.ThroughSquid || j.Range != nil || !meta.Is(httpcache.Validator) || !meta.Selects(header) {
+		return nil
+	}
+	stale, _ := sys.parts.Store.Get(j.URL, meta)
+	return stale
+}
+
+// ReadStore returns the outcome of reading a job's URL from the store.
+func (sys *System) ReadStore(j *engine.Job) request.Outcome {
+	meta, _ := sys.Cache.Held(j.URL)
+	object, err := sys.parts.Store.Get(j.URL, meta)
+	if err != nil {
+		return request.NoResponse(reason.Absent)
+	}
+	out := request.Outcome{Expires: meta.Expires, ETag: httpcache.StrongETag(object.Header)}
+	sys.classifier.Load().ReadLinks(&j.Spec, object.Response, &out)
+	return out
+}
+
+// ReadSquidCopy returns the outcome of the copy that Squid's cache gave a job for these fields.
+func (sys *System) ReadSquidCopy(j *engine.Job, header http.Header, resp *fetcher.Response) request.Outcome {
+	return sys.classifier.Load().ClassifySquidCopy(&j.Spec, header, resp)
+}

@@ -1,0 +1,118 @@
+// Package wiring builds the engine, the cache and the options from the settings. The daemon and the
+// replay both use it, each with its own world and store, so a setting means the same in both.
+package wiring
+
+import (
+	"net/netip"
+	"sync/atomic"
+
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/option/gain"
+	"github.com/catalyst/catalyst/internal/option/hints"
+	"github.com/catalyst/catalyst/internal/option/images"
+	"github.com/catalyst/catalyst/internal/option/media"
+	"github.com/catalyst/catalyst/internal/option/offline"
+	"github.com/catalyst/catalyst/internal/option/refresh"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
+)
+
+// Parts are what the daemon and the replay each bring.
+type Parts struct {
+	World   engine.World
+	Store   Store
+	History *predict.History
+	// Used is called at each hit, from any goroutine, and must pass the hit on to Engine.Used.
+	Used func(weburl.URL)
+	// LinkReader returns the function that parses responses under the link rules in force.
+	LinkReader func(pagelinks.Extractor) request.LinkReader
+	// UplinkChanged is called inside the engine when an outage begins or ends.
+	UplinkChanged func(down bool)
+	// MeterOnlyForBudget leaves out the meter unless --max-traffic needs it.
+	MeterOnlyForBudget bool
+	// Extra options are always plugged in.
+	Extra []engine.Option
+}
+
+// System is a catalyst without its ports. Cache, Media.Versions and the methods in store.go are
+// safe for concurrent use. All else must be used as the engine is, by one goroutine at a time.
+type System struct {
+	Engine *engine.Engine
+	Cache  *lookup.Cache
+
+	Meter   *gain.Meter
+	Refresh *refresh.Option
+	Hoard   *offline.Hoard
+	Media   *media.Option
+	// Each of these is nil while it is off.
+	Hints  *hints.Option
+	Outage *offline.Outage
+	Load   *offline.Load
+	Images *images.Reducer
+
+	parts      Parts
+	settings   *config.Settings
+	classifier atomic.Pointer[request.Classifier]
+}
+
+// New returns a system with these settings in force.
+func New(p Parts, s *config.Settings) *System {
+	cache := lookup.New(p.Store, p.World.Now, p.Used)
+	e := engine.New(p.World, cache)
+	sys := &System{
+		Engine: e, Cache: cache, parts: p, settings: &config.Settings{},
+		Meter: gain.New(s.Meter()), Refresh: refresh.New(e), Hoard: offline.NewHoard(e, p.Store), Media: media.New(e),
+	}
+	sys.Configure(s)
+	return sys
+}
+
+// Configure puts other settings in force.
+func (sys *System) Configure(s *config.Settings) {
+	cfg := engine.Config{
+		Links: s.Links, Images: s.Images, DryRun: s.DryRun, Rules: s.Extractor.Rules, Mesh: s.Mesh(),
+		HTTPSThroughSquid: s.Warm, HTTPThroughSquid: s.ParentProxy != nil && s.ParentProxy.Host == s.Squids[0].HTTP.String(),
+	}
+	learning := s.Learning(s.Policy)
+	sys.parts.History.Configure(learning)
+	if learning.Parts != 0 {
+		cfg.History = sys.parts.History
+	}
+	for _, option := range append(sys.configureOptions(sys.settings, s), sys.parts.Extra...) {
+		option.Plug(&cfg.Hooks)
+	}
+	sys.settings = s
+	sys.classifier.Store(new(s.Classifier(sys.parts.LinkReader(s.Extractor))))
+	sys.Cache.Configure(lookup.Config{Harmless: s.Harmless, Once: s.ServeOnce, DryRun: s.DryRun, Hooks: cfg.Serve})
+	sys.Engine.Configure(cfg)
+}
+
+// Purge makes the engine and the options forget the URLs that match. It returns the keys of their
+// copies for single clients, which the caller must remove from the store with the URLs themselves.
+func (sys *System) Purge(match func(weburl.URL) bool) (copies []weburl.URL) {
+	sys.Engine.Purge(match)
+	sys.Hoard.Lost(match)
+	return sys.Cache.Copies.Purge(match)
+}
+
+// ForgetClient removes what names a client, and returns the number of history records that it changed.
+func (sys *System) ForgetClient(client netip.Addr) (records int) {
+	sys.Engine.ForgetClient(client)
+	sys.Meter.ForgetClient(client)
+	if sys.Hints != nil {
+		sys.Hints.ForgetClient(client)
+	}
+	return sys.parts.History.ForgetClient(client)
+}
+
+// ForgetSite does the same for a registrable domain.
+func (sys *System) ForgetSite(site string) (records int) {
+	sys.Meter.ForgetSite(site)
+	sys.Refresh.ForgetSite(site)
+	sys.Hoard.ChooseAgain()
+	return sys.parts.History.ForgetSite(site)
+}

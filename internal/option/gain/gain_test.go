@@ -1,0 +1,111 @@
+package gain
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+)
+
+type scene struct {
+	*Meter
+	now time.Time
+}
+
+func newScene(cfg Config) *scene { return &scene{New(cfg), time.Unix(1e9, 0)} }
+
+func (s *scene) line(u, referer weburl.URL, result string) *accesslog.Record {
+	r := &accesslog.Record{
+		Time: s.now, Elapsed: 200 * time.Millisecond, Client: netip.IPv6Loopback(), Method: "GET", Status: 200, Size: 1000, URL: u,
+		Referer: string(referer), Result: "TCP_MISS", ContentType: "text/html", CacheControl: "max-age=600",
+	}
+	if result != "" {
+		r.Result, r.ByICAP, r.Elapsed = result, result == "NONE", 0
+	}
+	return r
+}
+
+func (s *scene) see(u, referer weburl.URL, result string) {
+	s.Observe(s.line(u, referer, result), httpcache.NoCookies, s.now)
+}
+
+func TestAHitIsCatalystsOnlyIfSquidAloneWouldHaveMissed(t *testing.T) {
+	s := newScene(Config{})
+	s.see("http://a.test/", "", "")
+	for _, f := range []engine.Fetch{{URL: "http://a.test/1"}, {URL: "http://a.test/2", ThroughSquid: true}, {URL: "http://a.test/3"}} {
+		f.Site, f.Bytes = "a.test", 1000
+		f.Class = engine.ClassLink
+		s.Fetched(f, s.now)
+	}
+	for range 2 {
+		s.see("http://a.test/1", "", "NONE")
+		s.see("http://a.test/2", "", "TCP_HIT")
+	}
+	got := s.Total()
+	assert.Equal(t, Counts{Requests: 5, Hits: 4, HitsAlone: 2, Bytes: 4000, BytesAlone: 3000, Waited: 0.2, Saved: 0.4, Prefetches: 3, Used: 2}, got.Counts)
+	best, _ := s.Sites(1)
+	assert.Equal(t, []Site{{"a.test", 3, 2, 1000}}, best)
+	recent := s.Recent()
+	assert.True(t, !recent[0].Used && recent[1].Used && recent[2].Used)
+
+	s.now = s.now.Add(time.Hour)
+	s.see("http://a.test/1", "", "NONE")
+	assert.EqualValues(t, 2, s.Total().HitsAlone, "Squid's copy would be stale by now")
+	assert.Len(t, s.Timeline(s.now), 2)
+	assert.Len(t, s.Timeline(s.now.Add(150*time.Minute)), 1)
+
+	s.ForgetSite("a.test")
+	best, _ = s.Sites(1)
+	assert.Empty(t, best)
+	assert.Empty(t, s.Recent())
+}
+
+func TestTheCurveChargesALinkOnceForEachN(t *testing.T) {
+	s := newScene(Config{})
+	const one, two, x, y weburl.URL = "http://a.test/1", "http://a.test/2", "http://a.test/x", "http://a.test/y"
+	s.see(one, "", "")
+	s.Ranked(View{netip.IPv6Loopback(), one, httpcache.NoCookies}, []weburl.URL{x, y}, 0, s.now)
+	s.see(two, "", "")
+	s.Ranked(View{netip.IPv6Loopback(), two, httpcache.NoCookies}, []weburl.URL{y, x, one}, 0, s.now)
+	for _, p := range s.Curve().Points[:3] {
+		assert.InDelta(t, 2, p.TrafficRatio, 1e-9, "x and y at any N, and never a page that Squid has")
+	}
+	withCookie := s.line(y, one, "")
+	withCookie.Cookie = true
+	s.Observe(withCookie, httpcache.OtherCookies, s.now)
+	s.see(x, one, "")
+	assert.Equal(t, []Point{{1, 0.5, 0.5, 0.5, 1.25}, {2, 1, 0.5, 0.5, 1.25}}, s.Curve().Points[:2])
+}
+
+// A campus at 100 views a second, whose fetches end two seconds after their view.
+func TestTheBudgetSettlesAndFollowsAChange(t *testing.T) {
+	s, random := newScene(Config{Budget: 2}), rand.New(rand.NewPCG(1, 2))
+	var late [200]int64
+	for minute := range 16 {
+		linkBytes := []float64{250, 100}[minute/8]
+		before := s.Total()
+		for n := range 6000 {
+			s.now = s.now.Add(10 * time.Millisecond)
+			r := s.line("http://a.test/", "", "")
+			r.Size = int64(1000 * random.ExpFloat64())
+			s.Observe(r, httpcache.NoCookies, s.now)
+			s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: "http://a.test/x", Bytes: late[n%200]}, s.now)
+			late[n%200] = int64(float64(s.Links(20, s.now)) * linkBytes * random.ExpFloat64())
+		}
+		after := s.Total()
+		ratio := figure.Ratio(after.Bytes-before.Bytes, after.BytesAlone-before.BytesAlone)
+		t.Logf("minute %d: %.2fx, %.1f links", minute, ratio, s.LinksTaken(20))
+		if assert.LessOrEqual(t, after.TrafficRatio, 2.0); minute%8 >= 3 {
+			assert.InDelta(t, 2, ratio, 0.06)
+			assert.InEpsilon(t, 1000/linkBytes, s.LinksTaken(20), 0.1)
+		}
+	}
+}

@@ -1,0 +1,112 @@
+package gain
+
+import (
+	"net/http"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+)
+
+const (
+	// copyLasts is how long a copy for one reader spares another fetch.
+	copyLasts = httpcache.OnceWindow / 2
+)
+
+// terms is what the storing rules make of a response.
+type terms struct {
+	meta     httpcache.Meta
+	storable bool
+	needs    httpcache.ServeOnce // the lowest level that keeps it
+}
+
+func termsOf(r *accesslog.Record) terms {
+	if r.Method != http.MethodGet || r.Authorization {
+		return terms{}
+	}
+	for level := range httpcache.OnceLevels {
+		switch meta, why := r.Assess(level); why {
+		case reason.None:
+			return terms{meta, true, level}
+		case reason.Status, reason.NoStore, reason.SetCookie, reason.Vary: // at any level
+			return terms{}
+		}
+	}
+	return terms{}
+}
+
+func (t terms) keptUnder(level httpcache.ServeOnce) bool { return t.storable && t.needs <= level }
+
+func (t terms) shared() bool { return t.keptUnder(httpcache.OnceOff) }
+
+// linkCost is the bytes that taking one link costs.
+type linkCost struct {
+	first float64 // unless it has been fetched lately, for anyone
+	copy  float64 // unless a copy is waiting for this reader
+	trial float64 // for each page view, however many links it takes
+}
+
+// linkCost estimates from a site's last page what the engine would spend on a link for a reader.
+func (s *site) linkCost(access httpcache.Access, level httpcache.ServeOnce, images int) linkCost {
+	page, resources := s.pageBytes.value(), s.resourceBytes(images)
+	given := s.page.keptUnder(level) && s.page.meta.Allows(access.Under(level)) == reason.None
+	switch {
+	case s.page.needs == httpcache.OncePrivate && level < httpcache.OncePrivate: // its links would be unknown
+		return linkCost{}
+	case given && !s.page.shared():
+		return linkCost{first: resources, copy: page}
+	case given || resources > 0:
+		return linkCost{first: page + resources}
+	default:
+		return linkCost{trial: engine.TrialShare * page}
+	}
+}
+
+// chargeRead charges the reading of an opened page to the levels at which its links would be taken.
+func (m *Meter) chargeRead(f engine.Fetch) {
+	for level := range httpcache.OnceLevels {
+		if cost := m.site(f.Site).linkCost(f.Access, level, m.cfg.Images); cost.first+cost.copy > 0 {
+			m.curve.levels[level].reads += float64(f.Bytes)
+		}
+	}
+}
+
+// UnreadPrivate takes the view of a page that only --serve-once private would read.
+// Its links are unknown, so that level is charged as if each were new.
+func (m *Meter) UnreadPrivate(v View) {
+	m.curve.remember(v, &ranking{origin: hash(v.Page.Origin()), unread: true})
+	cost := m.site(v.Page.Site()).linkCost(v.Access, httpcache.OncePrivate, m.cfg.Images)
+	for rank := range MaxLinks {
+		m.curve.levels[httpcache.OncePrivate].steps[rank].fetched += cost.first + cost.copy
+	}
+}
+
+// Level is what one setting of --serve-once would bring, with the present number of links.
+type Level struct {
+	ServeOnce    string  `json:"serve_once"`
+	Allowed      float64 `json:"allowed"` // share of clicks whose page the reader could be given, were it fetched
+	Gained       float64 `json:"gained"`  // as in Point
+	TrafficRatio float64 `json:"traffic_ratio"`
+	// Guessed is set if some clicks came from private pages that were not read. They count
+	// as covered as often as other clicks are, or all if there are no others.
+	Guessed bool `json:"guessed"`
+}
+
+func (m *Meter) levels() (all []Level) {
+	c := &m.curve
+	for level := range httpcache.OnceLevels {
+		p := m.points(level)[min(max(m.cfg.Links, 1), MaxLinks)-1]
+		l := Level{level.String(), figure.Ratio(c.levels[level].allowed, c.clicks), p.Gained, p.TrafficRatio, false}
+		if level == httpcache.OncePrivate && c.unread > 0 {
+			coverage := 1.0
+			if c.ranked > 0 {
+				coverage = p.Covered * c.clicks / c.ranked
+			}
+			l.Gained, l.Guessed = l.Gained+coverage*c.unread/c.clicks, true
+		}
+		all = append(all, l)
+	}
+	return all
+}

@@ -1,0 +1,59 @@
+package gain
+
+import (
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/engine"
+)
+
+// Prefetch is one of the latest. It names no client.
+type Prefetch struct {
+	URL       weburl.URL    `json:"url"`
+	At        time.Time     `json:"at"`
+	Bytes     int64         `json:"bytes"`
+	NotStored reason.Reason `json:"not_stored"`
+	Used      bool          `json:"used"`
+
+	site string
+}
+
+// recent is a ring, in which a prefetch's place follows from its serial number.
+type recent struct {
+	ring [recentKept]Prefetch
+	next uint64
+}
+
+const recentKept = 100
+
+func (r *recent) add(f engine.Fetch, now time.Time) (serial uint64) {
+	r.ring[r.next%recentKept] = Prefetch{URL: f.URL, At: now, Bytes: f.Bytes, NotStored: f.Why, site: f.Site}
+	r.next++
+	return r.next - 1
+}
+
+func (r *recent) used(serial uint64) {
+	if r.next-serial <= recentKept {
+		r.ring[serial%recentKept].Used = true
+	}
+}
+
+func (r *recent) forget(site string) {
+	for i, p := range r.ring {
+		if p.URL != "" && (p.site == site || p.URL.Site() == site) {
+			r.ring[i] = Prefetch{}
+		}
+	}
+}
+
+// Recent returns the latest prefetches, the newest first.
+func (m *Meter) Recent() []Prefetch {
+	list := []Prefetch{}
+	for ago := range min(m.recent.next, recentKept) {
+		if p := m.recent.ring[(m.recent.next-1-ago)%recentKept]; p.URL != "" {
+			list = append(list, p)
+		}
+	}
+	return list
+}

@@ -1,0 +1,55 @@
+// Package hints is pre-push, after Jacobson and Cao: a page's response names
+// the likeliest next pages, and the browser fetches them into its own cache
+// while its link is idle. It does no I/O and is told the time.
+package hints
+
+import (
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+)
+
+const (
+	// window is how far down a ranking a page is still likely enough.
+	window = 5
+	// perPage is how many pages one response names.
+	perPage = 3
+
+	longest    = 500 // of a URL
+	staysFresh = 5 * time.Minute
+)
+
+// isNavigation reports whether a person is opening a page.
+func isNavigation(r httpcache.Request) bool {
+	dest := r.Header.Get("Sec-Fetch-Dest")
+	return r.Method == http.MethodGet && strings.Contains(r.Header.Get("Accept"), "text/html") && (dest == "" || dest == "document") && !isPrefetch(r)
+}
+
+// isPrefetch reports whether a browser makes the request on nobody's click.
+func isPrefetch(r httpcache.Request) bool {
+	return len(r.Header["Sec-Purpose"])+len(r.Header["Purpose"])+len(r.Header["X-Moz"]) > 0
+}
+
+// choose returns which of a page's likeliest links to hint. The browser will
+// send its cookies, so each must be one that the store would give this client.
+func choose(page httpcache.Request, likeliest []weburl.URL, held func(weburl.URL) (httpcache.Meta, bool), access httpcache.Access, now time.Time) (links []weburl.URL) {
+	if httpcache.SavesData(page.Header) || !page.Client.IsValid() {
+		return nil
+	}
+	next := httpcache.Request{Method: http.MethodGet, Client: page.Client, Header: http.Header{"Referer": {string(page.URL)}}}
+	for _, name := range [...]string{"Cookie", "Authorization", "User-Agent", "Accept", "Accept-Language"} {
+		next.Header[name] = page.Header[name]
+	}
+	for _, next.URL = range likeliest {
+		meta, ok := held(next.URL)
+		if ok && len(links) < perPage && len(next.URL) <= longest && next.URL.Origin() == page.URL.Origin() &&
+			!meta.Is(httpcache.Redirect) && meta.Fresh(now.Add(staysFresh)) && meta.Check(next, access, now) == reason.None {
+			links = append(links, next.URL)
+		}
+	}
+	return links
+}

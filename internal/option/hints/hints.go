@@ -1,0 +1,67 @@
+// Package hints names a page's likeliest links in its response, with Link: rel=prefetch. The browser
+// then fetches them into its own cache while its link is idle. This is the pre-push of Jacobson and
+// Cao, "Potential and Limits of Web Prefetching Between Low-Bandwidth Clients and Proxies".
+package hints
+
+import (
+	"net/netip"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+)
+
+// Option chooses hints, and follows what browsers do with them. It runs inside the engine.
+type Option struct {
+	engine *engine.Engine
+	table  *table
+}
+
+// New returns an option that has hinted nothing yet.
+func New(e *engine.Engine) *Option { return &Option{engine: e, table: newTable()} }
+
+// Plug implements engine.Option.
+func (o *Option) Plug(h *engine.Hooks) {
+	h.Interceptors = append(h.Interceptors, o)
+	h.SourceChoosers = append(h.SourceChoosers, o)
+}
+
+// Stats returns the counts so far.
+func (o *Option) Stats() Stats { return o.table.Stats }
+
+// ForgetClient removes what names a client.
+func (o *Option) ForgetClient(client netip.Addr) { o.table.Forget(client) }
+
+// Choose returns the pages to name in the response to a navigation.
+func (o *Option) Choose(r httpcache.Request, access httpcache.Access) []weburl.URL {
+	if o.engine.Config().DryRun {
+		return nil
+	}
+	now := o.engine.Now()
+	view := predict.View{Client: r.Client, Agent: r.Header.Get("User-Agent"), Referer: r.Header.Get("Referer"), URL: r.URL, At: now}
+	links := choose(r, o.engine.Likeliest(view, window), o.engine.Cache().Held, access, now)
+	o.table.Offer(r, links, now)
+	return links
+}
+
+// NeedsStore implements engine.SourceChooser. Only a copy in the store can be hinted, and
+// the likeliest pages are just those that Squid has already.
+func (o *Option) NeedsStore(j *engine.Job) bool {
+	return j.Kind == pagelinks.Page && j.Rank() <= perPage && !j.ThroughSquid && j.URL.Origin() == j.From.Origin()
+}
+
+// Intercept implements engine.Interceptor. It hides a browser's fetch of a hinted page, which is
+// neither a user's request nor a hit, and shows the engine the page view that a Referer gives away.
+func (o *Option) Intercept(r *accesslog.Record) bool {
+	if r.URL == "" {
+		return false
+	}
+	followsHint, opened := o.table.Observe(r, o.engine.Now())
+	if opened != nil {
+		o.engine.ObserveUnlogged(opened, r.View())
+	}
+	return followsHint
+}

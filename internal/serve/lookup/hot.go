@@ -1,0 +1,37 @@
+package lookup
+
+import (
+	"sync"
+
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/keep/index"
+)
+
+const hotBytes = 32 << 20
+
+// hotObjects keeps in memory the objects that are asked for again. The index says
+// which version may be served, so nothing here ever needs removing.
+type hotObjects struct {
+	mu      sync.Mutex
+	objects *container.LRU[weburl.URL, *httpcache.Object]
+}
+
+// read returns an object that other requests may be reading too.
+func (c *Cache) read(key weburl.URL, entry index.Entry) (*httpcache.Object, error) {
+	c.hot.mu.Lock()
+	o, ok := c.hot.objects.Get(key)
+	c.hot.mu.Unlock()
+	if ok && o.Meta == entry.Meta {
+		return o, nil
+	}
+	o, err := c.store.Get(key, entry.Meta)
+	if err == nil && entry.Used && entry.Size < hotBytes/8 {
+		const overhead = 1500 // This covers the header's map and the table's entry.
+		c.hot.mu.Lock()
+		c.hot.objects.PutCost(o.URL, o, int(entry.Size)+overhead)
+		c.hot.mu.Unlock()
+	}
+	return o, err
+}

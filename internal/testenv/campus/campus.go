@@ -1,0 +1,183 @@
+// Package campus runs the real engine, options and cache on a virtual clock, for unit tests. A handler
+// stands in for every origin, and the Squid in front caches nothing.
+package campus
+
+import (
+	"context"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/fetcher"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/fetch/workqueue"
+	"github.com/catalyst/catalyst/internal/keep/index"
+	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/operate/wiring"
+)
+
+// Campus is a catalyst with its users and origins. Its exported fields may be changed at any time.
+type Campus struct {
+	*wiring.System
+	Origin http.HandlerFunc
+	// Deliver decides when a line of the feed arrives, if at all.
+	Deliver func(observe func())
+	// Latency is the time that each of catalyst's fetches takes.
+	Latency time.Duration
+	// Intranet says that every origin has a private address.
+	Intranet bool
+	// Blocked is what Obstacle returns.
+	Blocked reason.Reason
+	// Unreachable makes each of catalyst's fetches fail.
+	Unreachable bool
+
+	// Prefetches lists what catalyst has asked origins for, apart from robots.txt and traffic advice.
+	Prefetches             []weburl.URL
+	UserBytes, OriginBytes int
+
+	now      time.Time
+	timers   []timer
+	settings *config.Settings
+	queue    *workqueue.Queue[*engine.Job]
+	lastPage map[int]weburl.URL
+}
+
+type timer struct {
+	at time.Time
+	f  func()
+}
+
+// Settings returns the defaults with links in page order, changed by pairs of a flag's name and its value.
+func Settings(t require.TestingT, pairs ...string) *config.Settings {
+	flags := map[string][]string{}
+	for pair := range slices.Chunk(pairs, 2) {
+		flags[pair[0]] = pair[1:]
+	}
+	if flags["policy"] == nil {
+		flags["policy"] = []string{"order"}
+	}
+	s, err := config.Load(config.Sources{Flags: flags})
+	require.NoError(t, err)
+	return s
+}
+
+// New returns a campus with an empty store.
+func New(s *config.Settings, origin http.HandlerFunc) *Campus {
+	c := &Campus{
+		Origin: origin, Deliver: func(observe func()) { observe() }, Latency: 150 * time.Millisecond,
+		now: time.Date(2025, 1, 1, 0, 0, 0, 0, time.UTC), settings: s, lastPage: map[int]weburl.URL{},
+		queue: workqueue.New[*engine.Job](workqueue.Limits{Size: workqueue.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
+	}
+	c.System = wiring.New(wiring.Parts{
+		World: c, Store: store{index.NewMemory(s.StoreSize, c.Now), map[weburl.URL]*httpcache.Object{}}, History: predict.New(s.Learning(s.Policy)), UplinkChanged: func(bool) {},
+		Used:       func(u weburl.URL) { c.Engine.Used(u) },
+		LinkReader: func(x pagelinks.Extractor) request.LinkReader { return x.Read },
+	}, s)
+	return c
+}
+
+// Wait lets time pass, and ticks the engine at its end.
+func (c *Campus) Wait(d time.Duration) {
+	for end := c.now.Add(d); ; {
+		item, next := c.queue.Pop(c.now)
+		if next.IsZero() || next.After(end) {
+			next = end
+		}
+		switch {
+		case item != nil:
+			c.fetch(item)
+		case len(c.timers) > 0 && !c.timers[0].at.After(next):
+			due := c.timers[0]
+			c.now, c.timers = due.at, c.timers[1:]
+			due.f()
+		case c.now.Equal(end):
+			c.Engine.Tick()
+			return
+		default:
+			c.now = next
+		}
+	}
+}
+
+// Now implements engine.World.
+func (c *Campus) Now() time.Time { return c.now }
+
+// After implements engine.World.
+func (c *Campus) After(d time.Duration, f func()) {
+	c.timers = append(c.timers, timer{c.now.Add(d), f})
+	slices.SortStableFunc(c.timers, func(a, b timer) int { return a.at.Compare(b.at) })
+}
+
+// Obstacle implements engine.World.
+func (c *Campus) Obstacle(weburl.URL) reason.Reason { return c.Blocked }
+
+// FromStore implements engine.World.
+func (c *Campus) FromStore(j *engine.Job) { c.read(j, c.ReadStore) }
+
+// FromSquid implements engine.World.
+func (c *Campus) FromSquid(j *engine.Job) {
+	c.read(j, func(*engine.Job) request.Outcome { return request.NoResponse(reason.Absent) })
+}
+
+func (c *Campus) read(j *engine.Job, source func(*engine.Job) request.Outcome) {
+	c.After(0, func() {
+		needed := j.Begin()
+		if needed {
+			j.Done(source(j))
+		}
+	})
+}
+
+// FromOrigin implements engine.World.
+func (c *Campus) FromOrigin(j *engine.Job) {
+	c.queue.Push(&workqueue.Item[*engine.Job]{Value: j, Priority: j.Priority(), Host: j.URL.Host(), Key: string(j.QueueKey())}, c.now)
+}
+
+// FetchPolicy implements engine.World. No site has robots.txt.
+func (c *Campus) FetchPolicy(_ weburl.URL, _ bool, done func(*fetcher.Response, error)) {
+	c.After(c.Latency, func() {
+		if c.Unreachable {
+			done(nil, context.DeadlineExceeded)
+		} else {
+			done(&fetcher.Response{Status: http.StatusNotFound, Intranet: c.Intranet}, nil)
+		}
+	})
+}
+
+func (c *Campus) fetch(item *workqueue.Item[*engine.Job]) {
+	j, sent := item.Value, c.now
+	needed := j.Begin()
+	if !needed {
+		c.queue.Finish(item, false, c.now)
+		return
+	}
+	c.Prefetches = append(c.Prefetches, j.URL)
+	resp := c.ask(http.MethodGet, j.URL, j.Header())
+	c.After(c.Latency, func() {
+		if c.Unreachable {
+			j.Done(request.Failure(context.DeadlineExceeded))
+		} else {
+			fetched := &fetcher.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body, Sent: sent, Began: sent, Received: c.now, Intranet: c.Intranet}
+			j.Done(c.Save(j, j.Header(), fetched, nil))
+		}
+		c.queue.Finish(item, true, c.now)
+	})
+}
+
+func (c *Campus) ask(method string, u weburl.URL, header http.Header) httpcache.Response {
+	target, _ := url.Parse(string(u))
+	w := httptest.NewRecorder()
+	c.Origin(w, &http.Request{Method: method, URL: target, Host: target.Host, Header: header})
+	c.OriginBytes += w.Body.Len()
+	return httpcache.Response{Status: w.Code, Header: w.Header(), Body: w.Body.Bytes()}
+}
