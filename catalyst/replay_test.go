@@ -262,3 +262,18 @@ func TestAReplayOfTheFeedFollowsTheCookieRule(t *testing.T) {
 		assert.InDelta(t, c.hitRate, replayed(t, "--serve-once "+c.level+site, log).Runs[0].Prefetched, 0, c)
 	}
 }
+
+func TestTheDaemonsSettingsApplyToAReplay(t *testing.T) {
+	args, log := "- --policy order --links 2 --site "+smallSite(t), strings.Join(smallLog(), "")
+	usual := replayed(t, args, log).Runs[0]
+	require.Positive(t, usual.Prefetched)
+	assert.Equal(t, usual, replayed(t, args+" --dry-run", log).Runs[0], "a replay shows what fetching would gain")
+
+	crowded := strings.Replace(log, " 1000 ", " 1000000 ", 1)
+	assert.Positive(t, replayed(t, args, crowded).Runs[0].Prefetched)
+	assert.Zero(t, replayed(t, args+" --uplink-rate 1kB", crowded).Runs[0].Prefetched)
+
+	secure := strings.ReplaceAll(log, "http://", "https://")
+	assert.Zero(t, replayed(t, args+" --store-size 1kB", secure).Runs[0].Prefetched)
+	assert.Positive(t, replayed(t, args+" --store-size 1kB --warm", secure).Runs[0].Prefetched, "Squid's cache holds what it fetches")
+}

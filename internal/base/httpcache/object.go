@@ -72,13 +72,6 @@ func (m Meta) Varies() bool { return m.varies != 0 }
 // Selects reports whether a request with these fields gets this variant.
 func (m Meta) Selects(request http.Header) bool { return m.varies.variant(request) == m.variant }
 
-// Again returns what m would be had the same response answered another request.
-func (m Meta) Again(request http.Header, received time.Time) Meta {
-	later := At(received) - m.Received
-	m.Received, m.AgeOrigin, m.Expires, m.variant = m.Received+later, m.AgeOrigin+later, m.Expires+later, m.varies.variant(request)
-	return m
-}
-
 // MetaSize is the length of an encoded Meta.
 const MetaSize = 4*8 + 2
 

@@ -72,7 +72,7 @@ type Replay struct {
 // Open reads the logs.
 func Open(ctx context.Context, cfg Config) (*Replay, error) {
 	r := &Replay{cfg: cfg, maker: cfg.Settings.Extractor, tallies: map[Setting]tally{}, survey: &survey{
-		once: cfg.Settings.ServeOnce, catalogue: map[uint64]logged{}, hosts: map[hostKind]logged{},
+		catalogue: map[uint64]logged{}, hosts: map[hostKind]logged{},
 		sizes: map[bool]mean{}, traits: map[*accesslog.Format]formatTraits{},
 	}}
 	var err error
@@ -112,7 +112,6 @@ func (r *Replay) settingsAt(point Setting) *config.Settings {
 	s.Policy, s.Links, s.Images, s.Hints = cmp.Or(point.Policy, "order"), point.Links, point.Images, point.hints
 	// A replay shows what fetching would gain for the whole campus, and it has no bodies to cut or reduce.
 	s.DryRun, s.Nodes, s.LeadShare, s.Shrink = false, nil, 0, images.Config{}
-	s.Warm, s.ParentProxy, s.UplinkRate, s.Offline = false, nil, 0, false
 	return &s
 }
 

@@ -48,7 +48,7 @@ func (r *Replay) result(s Setting) bench.Run {
 		run.TrafficRatio = ratio(t.requests-t.cached-t.prefetched+int64(t.engine.Fetches), alone.requests-alone.cached)
 	}
 	if !r.survey.input.UpperBound {
-		run.ClicksServable = &t.servable
+		run.ClicksServable = &t.servableClicks
 	}
 	if alone.cached > 0 {
 		rise := float64(t.cached+t.prefetched) / float64(alone.cached)

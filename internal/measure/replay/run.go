@@ -3,8 +3,6 @@ package replay
 import (
 	"net/http"
 	"net/netip"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/container"
@@ -33,7 +31,7 @@ const (
 type tally struct {
 	requests, cached, prefetched, partial, shadowed int64
 	views, viewsKnown                               int64
-	clicks, covered, servable                       int64
+	clicks, covered, servableClicks                 int64
 	demandBytes, usedBytes, used                    int64
 	waited                                          float64 // seconds
 	linkedKnown                                     float64
@@ -45,17 +43,6 @@ type tally struct {
 	perfectWaited float64
 }
 
-type lastPage struct {
-	url     weburl.URL
-	at      time.Time
-	clicked bool
-}
-
-type view struct {
-	client netip.Addr
-	page   uint64
-}
-
 // run plays the log's requests against one setting.
 type run struct {
 	*world
@@ -63,6 +50,7 @@ type run struct {
 	engine *engine.Engine // nil for Squid alone
 	link   *lastMileLinks // nil without a last mile
 	last   *container.LRU[netip.Addr, *lastPage]
+	ticked time.Time
 	ranked *rankings
 }
 
@@ -76,7 +64,7 @@ func (r *Replay) newRun(point Setting) *run {
 	parts := wiring.Parts{
 		World: n.world, Store: n.store, History: predict.New(learning), MeterOnlyForBudget: true, UplinkChanged: func(bool) {},
 		Used:       func(u weburl.URL) { n.engine.Used(u) },
-		LinkReader: func(x pagelinks.Extractor) request.LinkReader { return x.Read },
+		LinkReader: func(pagelinks.Extractor) request.LinkReader { return n.web.readLinks },
 	}
 	if learning.Parts != 0 {
 		n.ranked = &rankings{most: 2 * s.Links, byView: container.NewLRU[view, []pagelinks.Target](rankedBytes)}
@@ -92,6 +80,10 @@ func (r *Replay) newRun(point Setting) *run {
 func (n *run) request(r *accesslog.Record, headers bool) {
 	n.runTo(r.Time.Add(-r.Elapsed), n.dispatch)
 	n.requests++
+	if n.engine != nil && n.now.Sub(n.ticked) >= time.Second {
+		n.ticked = n.now
+		n.engine.Tick()
+	}
 	if n.link != nil && n.buffered(r) {
 		return
 	}
@@ -108,7 +100,7 @@ func (n *run) request(r *accesslog.Record, headers bool) {
 	if r.Method == http.MethodGet && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) && !stripped(r.URL) {
 		o = n.web.get(r.URL, kind)
 	}
-	servable := o != nil && o.why == reason.None && o.meta.Again(prefetchHeader(req, o), n.now).Check(req, access, n.now) == reason.None
+	servable := o != nil && n.servable(o, req, access)
 	foreseeable := n.follow(r, o, servable)
 
 	r.Result, r.Hierarchy, r.ByICAP = "TCP_MISS", "", false
@@ -134,56 +126,16 @@ func (n *run) request(r *accesslog.Record, headers bool) {
 	n.After(takes, func() { n.ended(r, req, o, headers, by) })
 }
 
-// prefetchHeader returns the fields that a prefetch for req would have had, if o varies by any.
-func prefetchHeader(req httpcache.Request, o *object) http.Header {
-	if !o.meta.Varies() {
-		return nil
+// servable reports whether a prefetch of o that had just ended could answer req.
+func (n *run) servable(o *object, req httpcache.Request, access httpcache.Access) bool {
+	resp := o.response(n.now)
+	var prefetch http.Header
+	if len(resp.Header["Vary"]) > 0 {
+		prefetch = req.Header.Clone()
+		delete(prefetch, "Cookie")
 	}
-	header := req.Header.Clone()
-	delete(header, "Cookie")
-	return header
-}
-
-// follow keeps track of visits and counts clicks. It reports whether the
-// request is a click, or for part of a page that was clicked on.
-func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
-	last, _ := n.last.Get(r.Client)
-	if last == nil || n.now.Sub(last.at) > predict.VisitGap {
-		last = &lastPage{}
-	}
-	if !r.View() {
-		return last.clicked
-	}
-	if n.views++; o != nil && o.saved {
-		n.viewsKnown++
-	}
-	from, _ := weburl.Key(r.Referer)
-	if !n.web.survey.referers && last.url != r.URL {
-		from = last.url
-	}
-	clicked := from != "" || r.Referer != ""
-	n.last.Put(r.Client, &lastPage{weburl.URL(strings.Clone(string(r.URL))), n.now, clicked})
-	if !clicked {
-		return false
-	}
-	if n.clicks++; n.engine != nil && from != "" && n.covers(n.chosen(r.Client, from), r.URL) {
-		if n.covered++; servable {
-			n.servable++
-		}
-	}
-	return true
-}
-
-// chosen returns the ranking that was made when the client opened the page, and so before the click.
-func (n *run) chosen(client netip.Addr, page weburl.URL) []pagelinks.Target {
-	if n.ranked != nil {
-		links, _ := n.ranked.byView.Get(view{client, id(page)})
-		return links
-	}
-	if o := n.web.get(page, pagelinks.Page).outline; o != nil {
-		return o.Links
-	}
-	return nil
+	meta, storable := assess(resp, prefetch, n.system.Cache.Level(), n.now)
+	return storable && meta.Check(req, access, n.now) == reason.None
 }
 
 // source is where a response came from.
@@ -208,18 +160,27 @@ func (n *run) answer(r *accesslog.Record, req httpcache.Request, access httpcach
 		r.Result = "TCP_HIT"
 		return fromCache
 	}
-	cache, known, head := n.system.Cache, func(httpcache.Request) httpcache.Access { return access }, req
-	head.Method = http.MethodHead
-	why := cache.AnswerAs(head, known, func(httpcache.Response) {})
-	sibling := !r.URL.Secure()
-	asked := !sibling || why != reason.Absent && why != reason.Stale && !inSquid && !r.Authorization && !(cache.Has([]byte(r.URL)) && !cache.Offers([]byte(r.URL)))
+
+	cache, sibling := n.system.Cache, !r.URL.Secure()
+	answers := func(req httpcache.Request) bool {
+		return cache.AnswerAs(req, func(httpcache.Request) httpcache.Access { return access }, func(httpcache.Response) {}) == reason.None
+	}
+	// With a stale copy of its own, or with credentials, Squid asks no sibling.
+	asked := !sibling || !inSquid && !r.Authorization && cache.Offers([]byte(r.URL))
+	served, shadowed := false, false
+	if asked {
+		served = answers(req)
+	} else if inSquid {
+		head := req
+		head.Method = http.MethodHead // This uses nothing up.
+		shadowed = answers(head)
+	}
 	switch {
-	case why == reason.None && asked:
-		cache.AnswerAs(req, known, func(httpcache.Response) {})
+	case served:
 		n.prefetchedHit(n.store.lastUsed, !n.store.lastUsed.Used)
 		r.Hierarchy = "SIBLING_HIT"
 		return fromCache
-	case why == reason.None && inSquid: // Squid revalidates with the origin, and asks no sibling
+	case shadowed:
 		n.shadowed++
 	case n.wanted[r.URL] > 0:
 		n.partial++
@@ -245,23 +206,21 @@ func (n *run) prefetchedHit(e index.Entry, first bool) {
 func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, headers bool, by source) {
 	access := httpcache.NoCookies
 	if headers {
-		access = n.system.Cache.Observe(r, false) // with the time in the log, which its dates go by
-	}
-	if r.Time = n.now; !headers && o != nil {
-		r.CacheControl = o.cacheControl
+		access = n.system.Cache.Observe(r, false) // The line still has the time of the log, which its dates go by.
+	} else if o != nil {
+		r.CacheControl = o.common.Value().cacheControl
 	}
 	if r.Unsafe() {
 		n.squid.Remove(id(r.URL))
 	} else if o != nil && r.Status == http.StatusOK && by == fromOrigin {
-		t := o.terms
 		if headers {
-			t = assess(r, httpcache.OnceOff)
+			o = &object{fields: fieldsOf(r)}
 		}
-		if t.why == reason.None && !t.meta.Is(httpcache.Once) {
-			c := &squidCopy{Entry: index.Entry{Meta: t.meta.Again(req.Header, n.now)}}
-			n.squid.PutCost(id(r.URL), c, int(storedSize(r.Size)))
+		if meta, storable := assess(o.response(n.now), req.Header, httpcache.OnceOff, n.now); storable {
+			n.squid.PutCost(id(r.URL), &squidCopy{Entry: index.Entry{Meta: meta}}, int(storedSize(r.Size)))
 		}
 	}
+	r.Time = n.now
 	if n.engine != nil {
 		n.engine.Observe(r, access)
 	}
@@ -277,36 +236,4 @@ func (n *run) finish() tally {
 	}
 	n.linkedKnown = 1 - ratio(n.pages-n.pagesKnown, n.pages)
 	return n.tally
-}
-
-// rankings is an engine option that remembers each page view's best links.
-type rankings struct {
-	most   int
-	byView *container.LRU[view, []pagelinks.Target]
-}
-
-func (r *rankings) Plug(h *engine.Hooks) { h.RankObservers = append(h.RankObservers, r) }
-
-func (r *rankings) Ranked(ranking engine.Ranking) {
-	if !ranking.UnreadPrivate {
-		links := slices.Clone(ranking.Links[:min(len(ranking.Links), r.most)])
-		r.byView.PutCost(view{ranking.Client, id(ranking.Page)}, links, 150+24*len(links))
-	}
-}
-
-// covers reports whether u is among the links that a page view takes from a ranking, as far as their sites are known to allow them.
-func (n *run) covers(ranked []pagelinks.Target, u weburl.URL) bool {
-	left := n.engine.Config().Links
-	for _, t := range ranked {
-		switch {
-		case left == 0:
-			return false
-		case n.engine.SiteRefusal(t.URL) != reason.None:
-		case t.URL == u:
-			return true
-		default:
-			left--
-		}
-	}
-	return false
 }

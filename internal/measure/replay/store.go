@@ -1,41 +1,49 @@
 package replay
 
 import (
-	"net/http"
+	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/keep/index"
+	"github.com/catalyst/catalyst/parser"
 )
 
-// memoryStore stands in for the store. It has the real index, and no bodies.
+// memoryStore stands in for the store. It keeps only the real index, and has the web give each header again.
 type memoryStore struct {
-	index    *index.Index[weburl.URL]
-	now      func() time.Time
+	index.Memory
+	web *web
+	// incomingSize is that of the body which the next Put stands for.
+	incomingSize int64
+	// lastUsed is the entry of the latest hit, as it was before.
 	lastUsed index.Entry
 }
 
 // storedSize is the room that an object takes with its header.
 func storedSize(body int64) int64 { return body + 500 }
 
-func (s *memoryStore) Peek(key weburl.URL) (index.Entry, bool) { return s.index.Get(key) }
-func (s *memoryStore) Readable() bool                          { return true }
-func (s *memoryStore) Remove(key weburl.URL)                   { s.index.Remove(key) }
-func (s *memoryStore) Hoard(key weburl.URL, in bool)           { s.index.Hoard(key, in) }
-
-func (s *memoryStore) Has(key []byte, offline bool) bool {
-	entry, ok := s.index.Get(weburl.URL(key))
-	return ok && entry.Servable(s.now(), offline)
-}
-
-func (s *memoryStore) Use(key weburl.URL, received httpcache.Timestamp) (firstUse, ok bool) {
-	s.lastUsed, _ = s.index.Get(key)
-	return s.index.Use(key, received)
+func (s *memoryStore) Put(o *httpcache.Object, outdated func() bool) error {
+	if !outdated() {
+		s.Add(o, storedSize(s.incomingSize))
+	}
+	return nil
 }
 
 func (s *memoryStore) Get(key weburl.URL, meta httpcache.Meta) (*httpcache.Object, error) {
-	return &httpcache.Object{URL: key, Meta: meta, Response: httpcache.Response{Status: 200, Header: http.Header{}}}, nil
+	if entry, ok := s.Peek(key); !ok || entry.Received != meta.Received {
+		return nil, index.ErrAbsent
+	}
+	u, _, _ := strings.Cut(string(key), "#")
+	kind := parser.Image
+	if meta.Is(httpcache.Page) {
+		kind = pagelinks.Page
+	}
+	return &httpcache.Object{URL: key, Meta: meta, Response: s.web.get(weburl.URL(u), kind).response(time.UnixMicro(int64(meta.Received)))}, nil
 }
 
-func (s *memoryStore) Put(*httpcache.Object, func() bool) error { return nil }
+func (s *memoryStore) Use(key weburl.URL, received httpcache.Timestamp) (firstUse, ok bool) {
+	s.lastUsed, _ = s.Peek(key)
+	return s.Memory.Use(key, received)
+}

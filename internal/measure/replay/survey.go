@@ -9,8 +9,6 @@ import (
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/base/cookies"
-	"github.com/catalyst/catalyst/internal/base/httpcache"
-	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
@@ -19,19 +17,10 @@ import (
 
 const maxCatalogue = 500_000
 
-// terms is what the cache rules make of a response, whenever it is fetched.
-type terms struct {
-	meta         httpcache.Meta
-	why          reason.Reason // that it cannot be stored
-	cacheControl string        // if the terms are assumed
-	etag         string        // if it is strong
-	unmarked     bool          // it says nothing of its freshness
-}
-
 type logged struct {
 	size     int64
-	terms    *terms // nil if the log has no headers
-	likeness int    // of its request to a prefetch
+	fields   *fields // This is nil if the log has no headers.
+	likeness int     // of its request to a prefetch
 }
 
 type hostKind struct {
@@ -45,7 +34,6 @@ func (m mean) value() int64 { return m.sum / max(m.count, 1) }
 
 // survey is what one look through the logs tells of their objects. Runs only read it.
 type survey struct {
-	once      httpcache.ServeOnce
 	input     bench.Input
 	referers  bool
 	catalogue map[uint64]logged
@@ -109,7 +97,7 @@ func (s *survey) note(r *accesslog.Record, headers bool) {
 		return
 	}
 	if headers {
-		entry.terms = assess(r, s.once)
+		entry.fields = fieldsOf(r)
 		if kind := (hostKind{strings.Clone(r.URL.Host()), r.Page()}); len(s.hosts) < maxCatalogue && entry.likeness >= s.hosts[kind].likeness {
 			s.hosts[kind] = entry
 		}
@@ -128,25 +116,4 @@ func likeness(r *accesslog.Record) int {
 	default:
 		return 2
 	}
-}
-
-// assess applies the real rules to the headers of a line.
-func assess(r *accesslog.Record, once httpcache.ServeOnce) *terms {
-	line := *r
-	if r.SquidHit() || r.CatalystHit() { // its age is the cache's, not the origin's
-		line.Age = ""
-	}
-	if date, err := http.ParseTime(r.Date); err == nil {
-		line.Time = date
-	}
-	t := &terms{etag: strings.Clone(httpcache.StrongETag(line.Header()))}
-	t.meta, t.why = line.Assess(once)
-	if t.meta.Is(httpcache.Once) {
-		_, why := line.Assess(httpcache.OnceUnmarked)
-		t.unmarked = why == reason.None
-	}
-	if r.Authorization {
-		t.why = reason.Credentials
-	}
-	return t
 }

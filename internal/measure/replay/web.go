@@ -2,7 +2,6 @@ package replay
 
 import (
 	"cmp"
-	"fmt"
 	"net/http"
 	"time"
 
@@ -10,7 +9,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/fetch/request"
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -18,18 +16,30 @@ const webBytes = 48 << 20
 
 // object is what an origin would send for a URL.
 type object struct {
-	*terms
-	size    int64
-	saved   bool            // the mirror has it
-	token   bool            // it is served once, and its saved body may hold a token
-	outline *pagelinks.List // nil unless it is saved, and the run needs it
+	*fields
+	size     int64
+	saved    bool            // The mirror has it.
+	hasToken bool            // Its saved body has a form that may hold a token.
+	links    *pagelinks.List // This is nil unless it is saved and the run prefetches.
+	assumed  http.Header     // This is its header, if the log has none.
 }
 
-// web stands in for the origins, from the log, the mirror and the assumptions.
-// Each run has its own.
+// response returns the object as sent at that time. Of its body, only what the rules of storing look for is there.
+func (o *object) response(now time.Time) httpcache.Response {
+	if o.assumed != nil {
+		return httpcache.Response{Status: http.StatusOK, Header: o.assumed}
+	}
+	resp := o.fields.response(now)
+	if o.hasToken {
+		resp.Body = []byte("<input type=hidden>")
+	}
+	return resp
+}
+
+// web stands in for the origins, from the log, the mirror and the assumptions. Each run has its own.
 type web struct {
 	*Replay
-	assumed map[bool]*terms // for pages, and for the rest
+	assumed map[bool]object // These are for pages, and for the rest.
 	known   map[target]*object
 	held    int
 	parses  bool
@@ -41,14 +51,12 @@ type target struct {
 }
 
 func newWeb(r *Replay, parses bool) *web {
-	assume := func(lifetime time.Duration, contentType string) *terms {
-		line := &accesslog.Record{Time: time.Unix(0, 0), Status: http.StatusOK, ContentType: contentType, CacheControl: fmt.Sprintf("max-age=%.0f", lifetime.Seconds())}
-		t := assess(line, httpcache.OnceOff)
-		t.cacheControl = line.CacheControl
-		return t
+	assume := func(contentType string, lifetime time.Duration) object {
+		f := assumedFields(contentType, lifetime)
+		return object{fields: f, assumed: f.response(time.Time{}).Header}
 	}
-	return &web{Replay: r, parses: parses, known: map[target]*object{}, assumed: map[bool]*terms{
-		true: assume(r.cfg.Model.PageLifetime, "text/html"), false: assume(r.cfg.Model.ResourceLifetime, ""),
+	return &web{Replay: r, parses: parses, known: map[target]*object{}, assumed: map[bool]object{
+		true: assume("text/html", r.cfg.Model.PageLifetime), false: assume("", r.cfg.Model.ResourceLifetime),
 	}}
 }
 
@@ -61,8 +69,9 @@ func (w *web) get(u weburl.URL, kind parser.Kind) *object {
 		}
 		o = w.describe(u, kind)
 		w.known[target{id(u), kind}] = o
-		if w.held += 100; o.outline != nil {
-			w.held += o.outline.Size()
+		w.held += 100
+		if o.links != nil {
+			w.held += o.links.Size()
 		}
 	}
 	return o
@@ -70,23 +79,33 @@ func (w *web) get(u weburl.URL, kind parser.Kind) *object {
 
 func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
 	page := kind == pagelinks.Page
-	entry := w.survey.catalogue[id(u)]
-	o := &object{terms: cmp.Or(entry.terms, w.survey.hosts[hostKind{u.Host(), page}].terms, w.assumed[page])}
+	entry, o := w.survey.catalogue[id(u)], w.assumed[page]
+	if logged := cmp.Or(entry.fields, w.survey.hosts[hostKind{u.Host(), page}].fields); logged != nil {
+		o = object{fields: logged}
+	}
 	var size int64
 	_, size, o.saved = w.cfg.Site.Find(u)
 	o.size = cmp.Or(entry.size, size, w.survey.sizes[page].value())
 	if !o.saved || !w.parses || !page && kind != parser.Style {
-		return o
+		return &o
 	}
 	if body, ok := w.cfg.Site.Read(u); ok {
 		saved := httpcache.Saved(body)
 		if !page {
 			saved.Header.Set("Content-Type", "text/css")
 		}
-		o.token = o.unmarked && request.MayHoldToken(saved)
-		o.outline, _, _ = w.maker.Extract(u, saved.Status, saved.Header, saved.Body)
+		o.hasToken = o.assumed == nil && request.MayHoldToken(saved)
+		o.links, _ = w.cfg.Settings.Extractor.Read(u, saved)
 	}
-	return o
+	return &o
+}
+
+// readLinks is a request.LinkReader that gives those of the saved file.
+func (w *web) readLinks(u weburl.URL, resp httpcache.Response) (*pagelinks.List, error) {
+	if httpcache.IsHTML(resp.Header.Get("Content-Type")) {
+		return w.get(u, pagelinks.Page).links, nil
+	}
+	return w.get(u, parser.Style).links, nil
 }
 
 // takes returns the time that a response needs from an origin.

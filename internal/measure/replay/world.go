@@ -6,7 +6,6 @@ import (
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/base/container"
-	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
@@ -45,40 +44,34 @@ func newWorld(r *Replay, prefetching bool) *world {
 		squid: container.NewLRU[uint64, *squidCopy](int(r.cfg.Model.SquidSize)),
 		queue: workqueue.New[*engine.Job](workqueue.Limits{Size: workqueue.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
 	}
-	w.store = &memoryStore{index: index.New(s.StoreSize, func(weburl.URL) {}), now: w.Now}
+	w.store = &memoryStore{Memory: index.NewMemory(s.StoreSize, w.Now), web: w.web}
 	return w
 }
 
 // Obstacle takes it that https in the log is bumped, and so served over ICAP.
 func (w *world) Obstacle(weburl.URL) reason.Reason { return reason.None }
 
-func (w *world) FromStore(j *engine.Job) {
-	w.After(0, func() {
-		meta, ok := w.system.Cache.Held(j.URL)
-		w.local(j, meta, ok)
-	})
-}
+func (w *world) FromStore(j *engine.Job) { w.read(j, w.system.ReadStore) }
 
-func (w *world) FromSquid(j *engine.Job) {
+func (w *world) FromSquid(j *engine.Job) { w.read(j, w.readSquid) }
+
+func (w *world) read(j *engine.Job, source func(*engine.Job) request.Outcome) {
 	w.After(0, func() {
-		if c, ok := w.squid.Peek(id(j.URL)); ok {
-			w.local(j, c.Meta, true)
-		} else {
-			w.local(j, httpcache.Meta{}, false)
+		needed := j.Begin()
+		if needed {
+			j.Done(source(j))
 		}
 	})
 }
 
-func (w *world) local(j *engine.Job, meta httpcache.Meta, held bool) {
-	switch {
-	case !j.Begin():
-	case held && meta.Fresh(w.now) && !j.NeedsLinks():
-		j.Done(request.Outcome{}) // ICP says no more than HIT
-	case held && meta.Fresh(w.now):
-		o := w.web.get(j.URL, j.Kind)
-		j.Done(request.Outcome{Expires: meta.Expires, Links: o.outline, ETag: o.etag})
+func (w *world) readSquid(j *engine.Job) request.Outcome {
+	switch c, held := w.squid.Peek(id(j.URL)); {
+	case !held || !c.Fresh(w.now):
+		return request.NoResponse(reason.Absent)
+	case j.NeedsLinks():
+		return request.Outcome{Expires: c.Expires, Links: w.web.get(j.URL, j.Kind).links}
 	default:
-		j.Done(request.NoResponse(reason.Absent))
+		return request.Outcome{} // ICP says no more than HIT.
 	}
 }
 
@@ -110,10 +103,11 @@ func (w *world) dispatch() {
 			}
 			return
 		}
-		if u := item.Value.URL; item.Value.Begin() {
+		needed := item.Value.Begin()
+		if needed {
 			w.fetch(item)
 		} else {
-			w.unwant(u)
+			w.unwant(item.Value.URL)
 			w.queue.Finish(item, false, w.now)
 		}
 	}
@@ -127,43 +121,46 @@ func (w *world) fetch(item *workqueue.Item[*engine.Job]) {
 			w.pagesKnown++
 		}
 	}
-	out := request.Outcome{Bytes: o.size, Links: o.outline, ETag: o.etag}
-	out.Status, out.Why = http.StatusOK, o.why
-	if o.size > s.MaxObjectSize {
-		out = request.NoResponse(reason.TooLarge) // its Content-Length gives it away
+	size, tooLarge := o.size, o.size > s.MaxObjectSize
+	if tooLarge {
+		size = 0 // Its Content-Length gives it away.
 	}
-	takes := w.web.takes(out.Bytes)
+	takes := w.web.takes(size)
 	if s.MaxRate > 0 {
 		if w.link.Before(w.now) {
 			w.link = w.now
 		}
-		w.link = w.link.Add(time.Duration(out.Bytes * int64(time.Second) / s.MaxRate))
+		w.link = w.link.Add(time.Duration(size * int64(time.Second) / s.MaxRate))
 		takes = max(takes, w.link.Sub(w.now))
 	}
 	w.workers--
 	w.After(takes, func() {
-		var key weburl.URL
-		if out.Why == reason.None {
-			key, out.Why = j.KeyFor(o.meta)
-		}
-		if out.Why == reason.None {
-			var request http.Header
-			if o.meta.Varies() {
-				request = j.Header()
-			}
-			entry := index.Entry{Meta: o.meta.Again(request, w.now), Size: storedSize(o.size)}
-			out.Meta, out.Expires, out.Shared = entry.Meta, entry.Expires, o.unmarked && !o.token
-			if j.ThroughSquid {
-				w.squid.PutCost(id(j.URL), &squidCopy{entry, true}, int(entry.Size))
-			} else {
-				w.store.index.Put(key, entry, w.now)
-			}
+		out := request.NoResponse(reason.TooLarge)
+		if !tooLarge {
+			out = w.receive(j, o)
 		}
 		w.workers++
 		w.unwant(j.URL)
 		j.Done(out)
 		w.queue.Finish(item, true, w.now)
 	})
+}
+
+// receive gives the origin's response to the daemon's own code for storing it.
+func (w *world) receive(j *engine.Job, o *object) request.Outcome {
+	resp := o.response(w.now)
+	var header http.Header
+	if len(resp.Header["Vary"]) > 0 { // Nothing else looks at the request, which is costly to build.
+		header = j.Header()
+	}
+	w.store.incomingSize = o.size
+	out := w.system.Save(j, header, &fetcher.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body, Sent: w.now, Received: w.now}, nil)
+	out.Bytes = o.size
+	if j.ThroughSquid && out.Why == reason.None {
+		entry := index.Entry{Meta: out.Meta, Size: storedSize(o.size)}
+		w.squid.PutCost(id(j.URL), &squidCopy{entry, true}, int(entry.Size))
+	}
+	return out
 }
 
 // FetchPolicy gives the mirror's robots.txt, which wget keeps.

@@ -149,7 +149,7 @@ func (r *Record) Personal() bool {
 // Assess applies the rules of storing to the response, as if a prefetch for this client had got it whole.
 func (r *Record) Assess(once httpcache.ServeOnce) (httpcache.Meta, reason.Reason) {
 	x := httpcache.Exchange{ForClient: true, Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
-	if r.setsOnlyHarmless() {
+	if !r.SetsOtherCookie() {
 		delete(x.Header, "Set-Cookie")
 	}
 	if r.Vary != "" {
@@ -162,10 +162,10 @@ func (r *Record) Assess(once httpcache.ServeOnce) (httpcache.Meta, reason.Reason
 	return httpcache.Assess(x, once)
 }
 
-// setsOnlyHarmless guesses what the feed cannot name. A reader who comes from a page
-// of the same origin with only harmless cookies has been set no others there.
-func (r *Record) setsOnlyHarmless() bool {
-	return r.SetCookie && r.Cookies() == cookies.Harmless && r.URL != "" && strings.HasPrefix(r.Referer, r.URL.Origin()+"/")
+// SetsOtherCookie reports whether the response seems to set a cookie that is not harmless. The feed has no names,
+// but a client who comes from a page of the same origin with only harmless cookies has been set no others there.
+func (r *Record) SetsOtherCookie() bool {
+	return r.SetCookie && (r.Cookies() != cookies.Harmless || r.URL == "" || !strings.HasPrefix(r.Referer, r.URL.Origin()+"/"))
 }
 
 // Site returns the registrable domain of the page that the request is for, or is a part of.

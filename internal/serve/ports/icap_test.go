@@ -48,9 +48,11 @@ func server() *ICAPServer {
 }
 
 // converse returns what one connection sends back.
-func converse(input string) string {
+func converse(input string) string { return converseWith(server(), input) }
+
+func converseWith(s *ICAPServer, input string) string {
 	var out strings.Builder
-	s, r, w := server(), bufio.NewReaderSize(strings.NewReader(input), maxLine), bufio.NewWriter(&out)
+	r, w := bufio.NewReaderSize(strings.NewReader(input), maxLine), bufio.NewWriter(&out)
 	for s.exchange(r, w, &ending{conn: untimed{}}) {
 	}
 	_ = w.Flush()
@@ -126,4 +128,26 @@ func TestTheLastChunkWaitsUntilSquidHasTakenTheBody(t *testing.T) {
 		require.NoError(t, w.Flush())
 		assert.Equal(t, []string{"body", "body0\r\n\r\n"}, []string{whileWaiting, sent.String()})
 	}
+}
+
+// hintsAll takes every request with Sec-Purpose for one that follows a hint.
+type hintsAll struct{}
+
+func (hintsAll) Link(httpcache.Request) string        { return "" }
+func (hintsAll) FollowsHint(r httpcache.Request) bool { return len(r.Header["Sec-Purpose"]) > 0 }
+
+func TestAHintedPrefetchNeverReachesTheOrigin(t *testing.T) {
+	s := server()
+	s.Hinter = func() Hinter { return hintsAll{} }
+	prefetch := strings.Replace(get, "\r\n\r\n", "\r\nSec-Purpose: prefetch\r\n\r\n", 1)
+	assert.Regexp(t, "^ICAP/1.0 200 (?s:.*)HTTP/1.1 503 [^I]*$", converseWith(s, reqmod(allows204, prefetch, "")))
+	assert.Contains(t, converseWith(s, reqmod(allows204, strings.Replace(prefetch, "other", "held", 1), "")), "HTTP/1.1 200 ")
+	assert.Equal(t, noChange, converseWith(s, reqmod(allows204, get, "")))
+}
+
+func TestARequestWithCookiesThatGoesOnIsReported(t *testing.T) {
+	s, passed := server(), 0
+	s.Passed = func(httpcache.Request) { passed++ }
+	converseWith(s, reqmod(allows204, strings.Replace(get, "\r\n\r\n", "\r\nCookie: id=7\r\n\r\n", 1), "")+reqmod(allows204, get, ""))
+	assert.Equal(t, 1, passed)
 }

@@ -1,0 +1,101 @@
+package replay
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+)
+
+type lastPage struct {
+	url     weburl.URL
+	at      time.Time
+	clicked bool
+}
+
+type view struct {
+	client netip.Addr
+	page   uint64
+}
+
+// follow keeps track of visits and counts clicks. It reports whether the
+// request is a click, or for part of a page that was clicked on.
+func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
+	last, _ := n.last.Get(r.Client)
+	if last == nil || n.now.Sub(last.at) > predict.VisitGap {
+		last = &lastPage{}
+	}
+	if !r.View() {
+		return last.clicked
+	}
+	if n.views++; o != nil && o.saved {
+		n.viewsKnown++
+	}
+	from, _ := weburl.Key(r.Referer)
+	if !n.web.survey.referers && last.url != r.URL {
+		from = last.url
+	}
+	clicked := from != "" || r.Referer != ""
+	n.last.Put(r.Client, &lastPage{weburl.URL(strings.Clone(string(r.URL))), n.now, clicked})
+	if !clicked {
+		return false
+	}
+	if n.clicks++; n.engine != nil && from != "" && n.covers(n.chosen(r.Client, from), r.URL) {
+		if n.covered++; servable {
+			n.servableClicks++
+		}
+	}
+	return true
+}
+
+// chosen returns the ranking that was made when the client opened the page, and so before the click.
+func (n *run) chosen(client netip.Addr, page weburl.URL) []pagelinks.Target {
+	if n.ranked != nil {
+		links, _ := n.ranked.byView.Get(view{client, id(page)})
+		return links
+	}
+	if o := n.web.get(page, pagelinks.Page).links; o != nil {
+		return o.Links
+	}
+	return nil
+}
+
+// rankings is an engine option that remembers each page view's best links.
+type rankings struct {
+	most   int
+	byView *container.LRU[view, []pagelinks.Target]
+}
+
+func (r *rankings) Plug(h *engine.Hooks) { h.RankObservers = append(h.RankObservers, r) }
+
+func (r *rankings) Ranked(ranking engine.Ranking) {
+	if !ranking.UnreadPrivate {
+		links := slices.Clone(ranking.Links[:min(len(ranking.Links), r.most)])
+		r.byView.PutCost(view{ranking.Client, id(ranking.Page)}, links, 150+24*len(links))
+	}
+}
+
+// covers reports whether u is among the links that a page view takes from a ranking, as far as their sites are known to allow them.
+func (n *run) covers(ranked []pagelinks.Target, u weburl.URL) bool {
+	left := n.engine.Config().Links
+	for _, t := range ranked {
+		switch {
+		case left == 0:
+			return false
+		case n.engine.SiteRefusal(t.URL) != reason.None:
+		case t.URL == u:
+			return true
+		default:
+			left--
+		}
+	}
+	return false
+}
