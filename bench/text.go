@@ -66,14 +66,15 @@ func (r *Report) Limits() (notes []string) {
 	}
 	in, stale, linked := r.Input, 0.0, 1.0
 	for _, run := range r.Runs {
-		if stale = max(stale, run.StaleInSquid); run.Links > 0 {
+		stale = max(stale, run.StaleInSquid)
+		if run.Links > 0 {
 			linked = min(linked, run.LinkedPagesKnown)
 		}
 	}
 	note(in.BadLines > 0, fmt.Sprintf("Bad lines: %d, left out. The first is %s.", in.BadLines, in.FirstBad))
 	note(in.UpperBound, "This is an upper bound: the log lacks the cache and cookie headers, so every response is taken to be servable. A log from serve --save-feed has them.")
 	note(in.PagesKnown == 0, "No page's HTML was found, so only history could predict, and no images came with a page. Give --site a folder made by wget --mirror, or add --fetch.")
-	note(in.PagesKnown > 0 && in.PagesKnown < 0.95, "A page without HTML starts no round and brings no images, so both gain and traffic are understated.")
+	note(in.PagesKnown > 0 && in.PagesKnown < 0.95, "A page without HTML has no links to prefetch and brings no images, so both gain and traffic are understated.")
 	note(linked < 0.95, "The HTML was at hand for only "+figure.Percent(linked)+" of prefetched pages. The images of the rest are missing from the traffic.")
 	note(in.Tunnels > 0, fmt.Sprintf("CONNECT tunnels: %d, with %s of all bytes. Nothing can be prefetched for them, and the figures leave them out.",
 		in.Tunnels, figure.Percent(figure.Ratio(in.TunnelBytes, in.Bytes+in.TunnelBytes))))

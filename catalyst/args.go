@@ -26,7 +26,8 @@ func arrange(commands []*cli.Command, args []string) ([]string, error) {
 			if err != nil {
 				return nil, err
 			}
-			if flags = append(flags, arg); takesValue {
+			flags = append(flags, arg)
+			if takesValue {
 				if len(args) == 0 || strings.HasPrefix(args[0], "--") {
 					return nil, fmt.Errorf("%s needs a value", arg)
 				}

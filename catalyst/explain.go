@@ -18,6 +18,7 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
 	"github.com/catalyst/catalyst/internal/operate/diagnose"
@@ -34,7 +35,7 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 	if c.NArg() != 1 {
 		return errors.New("explain takes one URL, or --base URL and one FILE")
 	}
-	e := diagnose.Explainer{Links: s.Links, Images: s.Images, Maker: s.Extractor}
+	e := diagnose.Explainer{Links: s.Links, Images: s.Images, Extractor: s.Extractor}
 	if e.Guard, err = httpclient.NewGuard(s.AllowNet, s.DenyNet); err != nil {
 		return err
 	}
@@ -55,12 +56,12 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 	var fetched *fetcher.Response
 	if c.String("base") != "" {
 		page, err = savedPage(c.Args().First(), c.App.Reader)
-	} else if why := e.Maker.Rules.Page(u, u.Site()); why != reason.None && why != reason.Query {
+	} else if why := e.Extractor.Rules.Page(u, u.Site()); why != reason.None && why != reason.Query {
 		err = fmt.Errorf("catalyst would not fetch %s: %s. To see its links, save it and use --base", u, why)
-	} else if e.Visitor, err = diagnose.NewVisitor(c.Context, s.Fetcher(), e.Maker.Rules); err == nil {
+	} else if e.Visitor, err = diagnose.NewVisitor(c.Context, s.Fetcher(), e.Extractor.Rules); err == nil {
 		defer e.Visitor.Close()
 		if u, fetched, err = e.Visitor.Page(u); err == nil {
-			page = httpcache.Response{Status: fetched.Status, Header: fetched.Header, Body: fetched.Body}
+			page = request.ResponseOf(fetched)
 		}
 	}
 	if err != nil {

@@ -34,7 +34,8 @@ func benchLive(c *cli.Context, s *config.Settings) error {
 	var bar progress
 	bar.begin(c, "browsing", int64(len(trials)))
 	report, err := live.Sweep(c.Context, trials, bar.step)
-	if bar.end(); err != nil {
+	bar.end()
+	if err != nil {
 		return err
 	}
 	return printResult(c, report)

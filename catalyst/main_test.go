@@ -129,8 +129,8 @@ func TestExplainSaysWhichReadersCouldBeGivenAPage(t *testing.T) {
 	}))
 	defer site.Close()
 	for fields, want := range map[string][]string{
-		"Cache-Control=max-age=600":                 {`harmless cookies +yes\n`, `with a proof +yes\n`, `other cookies +no: cookies`},
-		"Set-Cookie=AWSALB=1":                       {`harmless cookies +yes, once`, `with a proof +no: cookies`},
+		"Cache-Control=max-age=600":                 {`harmless cookies +yes\n`, `seen as anonymous +yes\n`, `other cookies +no: cookies`},
+		"Set-Cookie=AWSALB=1":                       {`harmless cookies +yes, once`, `seen as anonymous +no: cookies`},
 		"Cache-Control=private":                     {`no cookies +no: private; yes with --serve-once private`},
 		"Cache-Control=max-age=600&Set-Cookie=id=1": {`no cookies +no: set-cookie\n`, `\["id"\]. See --harmless-cookie`},
 	} {

@@ -50,7 +50,8 @@ func readModel(c *cli.Context) (m replay.Model, err error) {
 	if min(m.PageLifetime, m.ResourceLifetime, m.Delay) < 0 {
 		return m, errors.New("--lifetime, --resource-lifetime and --delay cannot be negative")
 	}
-	if m.Bandwidth, _ = config.ParseRate(c.String("bandwidth")); m.Bandwidth == 0 {
+	m.Bandwidth, _ = config.ParseRate(c.String("bandwidth"))
+	if m.Bandwidth == 0 {
 		return m, fmt.Errorf("--bandwidth %q: use a rate of at least 1kB, such as 5MB or 40Mbit", c.String("bandwidth"))
 	}
 	if m.SquidSize, err = config.ParseSize(c.String("squid-size")); err != nil {
@@ -70,13 +71,15 @@ func readLastMile(c *cli.Context) (mile replay.LastMile, err error) {
 	if c.Bool("csv") || c.Bool("html") {
 		return mile, errors.New("--last-mile is reported as text or --json only")
 	}
-	if mile.Rate, _ = config.ParseRate(c.String("last-mile")); mile.Rate == 0 {
+	mile.Rate, _ = config.ParseRate(c.String("last-mile"))
+	if mile.Rate == 0 {
 		return mile, fmt.Errorf("--last-mile %q: use a rate of at least 1kB, such as 56kbit", c.String("last-mile"))
 	}
 	if mile.Buffer, err = config.ParseSize(c.String("buffer")); err != nil {
 		return mile, fmt.Errorf("--buffer %q: %w", c.String("buffer"), err)
 	}
-	if mile.Idle = c.Duration("idle"); mile.Idle < 0 {
+	mile.Idle = c.Duration("idle")
+	if mile.Idle < 0 {
 		err = errors.New("--idle cannot be negative")
 	}
 	return mile, err
@@ -89,7 +92,8 @@ func openLogs(c *cli.Context, s *config.Settings, bar *progress) (*replay.Replay
 		Site: replay.Mirror(c.String("site")), Settings: s, Progress: bar.step,
 	}
 	var err error
-	switch cfg.Model, err = readModel(c); {
+	cfg.Model, err = readModel(c)
+	switch {
 	case err != nil:
 	case c.NArg() == 0:
 		err = errors.New("name a log, such as /var/log/squid/access.log, or - for standard input")
@@ -112,7 +116,8 @@ func openLogs(c *cli.Context, s *config.Settings, bar *progress) (*replay.Replay
 	}
 	bar.begin(c, "fetching pages", r.Requests()/1000)
 	count, err := r.Fetch(c.Context)
-	if bar.end(); err != nil {
+	bar.end()
+	if err != nil {
 		return nil, errors.Join(err, r.Close())
 	}
 	_, _ = fmt.Fprintf(c.App.ErrWriter, "Pages fetched into %s: %d.\n", cfg.Site, count.Kept)
@@ -155,7 +160,8 @@ func benchReplay(c *cli.Context, s *config.Settings) error {
 	defer r.Close()
 	bar.begin(c, "replaying", runs*(r.Requests()/1000))
 	report, err := r.Sweep(c.Context, settings)
-	if bar.end(); err != nil {
+	bar.end()
+	if err != nil {
 		return err
 	}
 	return printReport(c, report)

@@ -218,7 +218,8 @@ func TestPagesAreFetchedOnlyWhenAskedAndOnlyOnce(t *testing.T) {
 	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		mu.Lock()
 		defer mu.Unlock()
-		if asked = append(asked, r.URL.Path); r.URL.Path == "/robots.txt" {
+		asked = append(asked, r.URL.Path)
+		if r.URL.Path == "/robots.txt" {
 			_, _ = fmt.Fprint(w, "User-agent: *\nDisallow: /closed")
 		} else {
 			_, _ = fmt.Fprint(w, "<html><a href=b.html>B</a>")

@@ -54,7 +54,8 @@ func benchSpeed(c *cli.Context, _ *config.Settings) (err error) {
 		return err
 	}
 	report, err := live.MeasureSpeed(c.Context, cfg, parts)
-	if bar.end(); err != nil {
+	bar.end()
+	if err != nil {
 		return err
 	}
 	return printResult(c, report)

@@ -129,7 +129,8 @@ func TestAConnectionSignedInByNTLMGetsNoAnonymousPage(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			p := newPair(t).bump("peek step1")
-			if p.edit = edit; edit == nil {
+			p.edit = edit
+			if edit == nil {
 				p.extra = "acl first src 127.0.0.3\n"
 				p.edit = strings.NewReplacer("buffer-size=1MB", "buffer-size=1MB first").Replace
 			}

@@ -178,7 +178,8 @@ func BenchmarkFlood(b *testing.B) {
 		ticks := time.Tick(100 * time.Millisecond)
 		for tick := 1; tick <= 1600; tick++ {
 			<-ticks
-			if send(1000); tick%200 == 0 {
+			send(1000)
+			if tick%200 == 0 {
 				var m runtime.MemStats
 				runtime.GC()
 				runtime.ReadMemStats(&m)

@@ -37,7 +37,8 @@ type slowFile struct {
 
 func (f slowFile) Read(b []byte) (int, error) {
 	n, err := f.ReadSeeker.Read(b[:min(len(b), 8192)])
-	if f.sent.Add(int64(n)); f.rate > 0 {
+	f.sent.Add(int64(n))
+	if f.rate > 0 {
 		time.Sleep(time.Duration(n) * time.Second / time.Duration(f.rate))
 	}
 	return n, err

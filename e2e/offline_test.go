@@ -212,7 +212,8 @@ func BenchmarkOffline(b *testing.B) {
 			u := p.start().user(2)
 			for i, page := range pages {
 				p.site.page(page+".png", "x", "Cache-Control: max-age=1", `ETag: "a"`, "Content-Type: image/png")
-				if p.site.page(page, images(page+".png"), "Cache-Control: max-age=1", `ETag: "a"`); i < 2 {
+				p.site.page(page, images(page+".png"), "Cache-Control: max-age=1", `ETag: "a"`)
+				if i < 2 {
 					u.click(page)
 					u.click(page + ".png")
 				}

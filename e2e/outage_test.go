@@ -121,7 +121,8 @@ func TestSquidOutlivesItsICAPServiceUnderLoad(t *testing.T) {
 				require.NoError(t, p.squid.Start(t.Context(), p.conf(lines)))
 			}
 			more, stop := p.crowd(p.site.page("/busy", "x", fresh))
-			if more(); fail != nil {
+			more()
+			if fail != nil {
 				fail(p)
 			}
 			testenv.Await(t, "Squid to give up on the service", func() bool {
@@ -215,7 +216,8 @@ func BenchmarkOutage(b *testing.B) {
 				var worst, lastSlow time.Duration
 				for time.Since(signalled) < 45*time.Second {
 					took := miss()
-					if worst = max(worst, took); took > 40*time.Millisecond {
+					worst = max(worst, took)
+					if took > 40*time.Millisecond {
 						lastSlow = time.Since(signalled)
 					}
 					time.Sleep(10 * time.Millisecond)

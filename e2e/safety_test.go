@@ -84,7 +84,8 @@ func TestAPageServedOnceReachesNoSecondClient(t *testing.T) {
 		t.Run(scheme, func(t *testing.T) {
 			t.Parallel()
 			p := newPair(t)
-			if p.extra = "refresh_pattern . 60 50% 4320"; scheme == "https" {
+			p.extra = "refresh_pattern . 60 50% 4320"
+			if scheme == "https" {
 				p.bump("peek step1")
 			}
 			for _, path := range []string{"/a", "/b"} {

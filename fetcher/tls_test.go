@@ -76,7 +76,8 @@ func chain(t *testing.T, issuerURL string) (root, intermediate *x509.Certificate
 	issue := func(c *x509.Certificate) *x509.Certificate {
 		public, key, err := ed25519.GenerateKey(rand.Reader)
 		require.NoError(t, err)
-		if c.NotAfter = time.Now().Add(time.Hour); parent == nil {
+		c.NotAfter = time.Now().Add(time.Hour)
+		if parent == nil {
 			parent, parentKey = c, key
 		}
 		der, err := x509.CreateCertificate(rand.Reader, c, parent, public, parentKey)

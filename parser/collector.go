@@ -35,7 +35,8 @@ func (c *collector) resolve(ref string, room bool) (string, bool) {
 	if len(ref) > weburl.MaxLength {
 		return "", false
 	}
-	if c.spent += c.cost(ref); !room || c.spent > maxURLCost {
+	c.spent += c.cost(ref)
+	if !room || c.spent > maxURLCost {
 		c.doc.Truncated = true
 		return "", false
 	}

@@ -101,7 +101,8 @@ func unescapeCSS(s string) string {
 		if !escaped && out.Len() == 0 {
 			return s
 		}
-		if out.WriteString(plain); rest == "" {
+		out.WriteString(plain)
+		if rest == "" {
 			return out.String()
 		}
 		head := rest[:min(len(rest), 6)]

@@ -52,7 +52,8 @@ func (e *exclusions) read(script string) {
 	if !strings.Contains(script, `"not"`) {
 		return
 	}
-	if e.size += len(script); e.size > maxRulesSize {
+	e.size += len(script)
+	if e.size > maxRulesSize {
 		e.all = true
 		return
 	}
@@ -103,7 +104,8 @@ func (e *exclusions) addPattern(raw json.RawMessage) {
 	if json.Unmarshal(raw, &pattern) != nil {
 		var parts struct{ Pathname, Search string }
 		_ = json.Unmarshal(raw, &parts)
-		if pattern = cmp.Or(parts.Pathname, "/*"); parts.Search != "" {
+		pattern = cmp.Or(parts.Pathname, "/*")
+		if parts.Search != "" {
 			pattern += `\?` + parts.Search
 		}
 	}

@@ -28,7 +28,8 @@ func chooseCandidate(srcset, sizes, src string) string {
 		}
 	}
 	for rest := srcset; ; {
-		if rest = strings.TrimLeft(rest, spaces+","); rest == "" {
+		rest = strings.TrimLeft(rest, spaces+",")
+		if rest == "" {
 			break
 		}
 		// A URL may hold commas; only one at its end parts candidates.
@@ -36,7 +37,8 @@ func chooseCandidate(srcset, sizes, src string) string {
 		if end := strings.IndexAny(rest, spaces); end >= 0 {
 			ref = rest[:end]
 		}
-		if rest = rest[len(ref):]; !strings.HasSuffix(ref, ",") {
+		rest = rest[len(ref):]
+		if !strings.HasSuffix(ref, ",") {
 			descriptor, rest, _ = strings.Cut(rest, ",")
 		}
 		ref, descriptor = strings.TrimRight(ref, ","), strings.TrimSpace(descriptor)

@@ -72,7 +72,8 @@ func (b *builder) start(selfClosing bool) {
 func appendAttributes(attrs []html.Attribute, z *html.Tokenizer) []html.Attribute {
 	for more := true; more; {
 		var key, value []byte
-		if key, value, more = z.TagAttr(); key != nil {
+		key, value, more = z.TagAttr()
+		if key != nil {
 			attrs = append(attrs, html.Attribute{Key: atom.String(key), Val: string(value)})
 		}
 	}
@@ -93,7 +94,8 @@ func (b *builder) pop() string {
 	name := b.top.Data
 	last := len(b.outer) - 1
 	b.top, b.outer = b.outer[last], b.outer[:last]
-	if b.open[name]--; b.open[name] == 0 {
+	b.open[name]--
+	if b.open[name] == 0 {
 		delete(b.open, name)
 	}
 	return name
@@ -158,14 +160,17 @@ func crowded(text []byte) bool {
 	}
 	rest := skipWhile(name, func(c byte) bool { return !isSpace(c) && c != '/' && c != '>' })
 	for range maxPerTag + 1 {
-		if rest = skipWhile(rest, func(c byte) bool { return isSpace(c) || c == '/' }); len(rest) == 0 || rest[0] == '>' {
+		rest = skipWhile(rest, func(c byte) bool { return isSpace(c) || c == '/' })
+		if len(rest) == 0 || rest[0] == '>' {
 			return false
 		}
 		rest = skipWhile(rest[1:], func(c byte) bool { return !isSpace(c) && c != '/' && c != '>' && c != '=' })
-		if rest = skipWhile(rest, isSpace); len(rest) == 0 || rest[0] != '=' {
+		rest = skipWhile(rest, isSpace)
+		if len(rest) == 0 || rest[0] != '=' {
 			continue
 		}
-		if rest = skipWhile(rest[1:], isSpace); len(rest) > 0 && (rest[0] == '"' || rest[0] == '\'') {
+		rest = skipWhile(rest[1:], isSpace)
+		if len(rest) > 0 && (rest[0] == '"' || rest[0] == '\'') {
 			_, rest, _ = bytes.Cut(rest[1:], rest[:1])
 		} else {
 			rest = skipWhile(rest, func(c byte) bool { return !isSpace(c) && c != '>' })

@@ -10,7 +10,8 @@ import (
 func compilePattern(pattern string) (*regexp.Regexp, error) {
 	if _, rest, absolute := strings.Cut(pattern, "://"); absolute {
 		_, path, ok := strings.Cut(rest, "/")
-		if pattern = "/" + path; !ok {
+		pattern = "/" + path
+		if !ok {
 			pattern = "/*"
 		}
 	}
@@ -66,7 +67,8 @@ func groupSize(s string) int {
 		case '(':
 			depth++
 		case ')':
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return i + 1
 			}
 		}

@@ -110,7 +110,8 @@ func (e evaluator) name(name string) match {
 
 func anyOf[T any](items []T, evaluate func(T) match) (result match) {
 	for _, item := range items {
-		if result = max(result, evaluate(item)); result >= always {
+		result = max(result, evaluate(item))
+		if result >= always {
 			break
 		}
 	}

@@ -26,7 +26,7 @@ func (k *checker) log() {
 	k.fault(!endsInPort(d.arg(0), k.node.Feed), d, "the feed goes to the wrong port, "+d.arg(0), cure)
 	k.fault(d.option("on-error") != "drop", d, "the feed lacks on-error=drop, so Squid dies when catalyst is away", "Add on-error=drop")
 	version := feedVersion(k.format(d))
-	k.warn(version > 0 && version < accesslog.FeedVersion, d, "the feed does not say which cookies are harmless, so less is prefetched for readers with cookies", regenerate)
+	k.warn(version > 0 && version < accesslog.FeedVersion, d, "the feed does not say which cookies are harmless, so less is prefetched for clients with cookies", regenerate)
 	if version == accesslog.FeedVersion {
 		k.cookieNote(d)
 	}

@@ -43,7 +43,7 @@ func (k *checker) routing() {
 
 func (k *checker) client() {
 	const cure = "Set `forwarded_for on` or `truncate`"
-	const cost = ", so it gets no page that is served once, and none that needs a proof"
+	const cost = ", so it gets no page that is served once, and none if it has cookies that are not harmless"
 	d := k.have.last("forwarded_for")
 	k.fault(d.arg(0) == "off" || d.arg(0) == "delete", d, "forwarded_for "+d.arg(0)+" hides the client from catalyst"+cost, cure)
 	k.fault(d.arg(0) == "transparent", d, "forwarded_for transparent lets a client pose as another, and take the pages fetched for it", cure)

@@ -45,7 +45,8 @@ func (o Options) parse() (*plan, error) {
 			return nil, fmt.Errorf("--harmless-cookie %q: %w", name, err)
 		}
 	}
-	if p.harmless = cookies.NewList(!o.NoBuiltInCookies, o.HarmlessCookies).HeaderPattern(); len(p.harmless) > maxPattern {
+	p.harmless = cookies.NewList(!o.NoBuiltInCookies, o.HarmlessCookies).HeaderPattern()
+	if len(p.harmless) > maxPattern {
 		return nil, errors.New("the harmless cookies do not fit a line of squid.conf: join some names with *")
 	}
 	for _, text := range o.Nodes {

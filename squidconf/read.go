@@ -63,7 +63,8 @@ func (r *reader) file(path string, depth int) error {
 			start = number
 		}
 		var continues bool
-		if joined, continues = strings.CutSuffix(joined+line, `\`); continues {
+		joined, continues = strings.CutSuffix(joined+line, `\`)
+		if continues {
 			continue
 		}
 		d := r.parse(joined)
@@ -183,7 +184,8 @@ func (c *conditions) step(d directive) error {
 // split returns the words of a line without their quotes, up to any comment.
 func split(line string) (words []string) {
 	for {
-		if line = strings.TrimLeft(line, " \t"); line == "" || line[0] == '#' {
+		line = strings.TrimLeft(line, " \t")
+		if line == "" || line[0] == '#' {
 			return words
 		}
 		if quote := line[:1]; quote == `"` || quote == "'" {

@@ -75,7 +75,8 @@ func TestHTTPSIsRefusedWhereverAFilterHides(t *testing.T) {
 	} {
 		c, err := read(t, text, "a.inc", "", "b.inc", "\n"+filter)
 		require.NoError(t, err, text)
-		if _, err = Lines(options(true), c); want == "" {
+		_, err = Lines(options(true), c)
+		if want == "" {
 			require.NoError(t, err)
 		} else {
 			require.ErrorContains(t, err, want)

@@ -81,7 +81,8 @@ func (r *reader) choose() (selector, link string) {
 	var links []string
 	for _, selector = range []string{r.app.content, r.app.next} {
 		links = evaluate[[]string](r, fmt.Sprintf("[...new Set([...document.querySelectorAll(%q)].map(a => a.href.split('#')[0]))]", selector))
-		if links = slices.DeleteFunc(links, func(u string) bool { return r.opened[u] || !strings.HasPrefix(u, r.site) }); len(links) > 0 {
+		links = slices.DeleteFunc(links, func(u string) bool { return r.opened[u] || !strings.HasPrefix(u, r.site) })
+		if len(links) > 0 {
 			break
 		}
 	}

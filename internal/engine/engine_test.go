@@ -120,7 +120,8 @@ func (f *fake) fetch() (paths []string) {
 	for f.settle(); len(f.queued) > 0; f.settle() {
 		slices.SortStableFunc(f.queued, func(a, b *Job) int { return a.Priority() - b.Priority() })
 		j := f.queued[0]
-		if f.queued = f.queued[1:]; j.Begin() {
+		f.queued = f.queued[1:]
+		if j.Begin() {
 			paths, f.held[j.URL] = append(paths, j.URL.Path()), true
 			j.Done(content(j))
 		}

@@ -1,10 +1,9 @@
-// Package mesh divides the sites among several catalysts. They never talk to
-// each other: each works out the same owners from the same list of names.
 package engine
 
 import "github.com/cespare/xxhash/v2"
 
-// Mesh is one node's view. The zero value is a catalyst on its own.
+// Mesh divides the sites among several catalysts. They never talk to each other: each works out the
+// same owners from the same list of names. The zero value is a catalyst on its own.
 type Mesh struct {
 	Self  string
 	Names []string

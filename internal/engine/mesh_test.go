@@ -13,7 +13,8 @@ func TestSitesAreSharedEvenlyAndMoveOnlyWithTheirNode(t *testing.T) {
 	for n := range 9000 {
 		site := fmt.Sprintf("site%d.example", n)
 		owner := three.owner(site)
-		if shares[owner]++; owner != "b" {
+		shares[owner]++
+		if owner != "b" {
 			assert.Equal(t, owner, two.owner(site))
 		}
 	}

@@ -1,4 +1,3 @@
-// Package testdisk injects disk faults into the store.
 package testenv
 
 import (

@@ -1,4 +1,3 @@
-// Package testenv finds what tests need from outside the repository.
 package testenv
 
 import (

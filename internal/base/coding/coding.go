@@ -58,7 +58,8 @@ func decode(w io.Writer, body []byte, contentEncoding string, limit int) error {
 	if err == nil {
 		defer r.Close()
 		var n int64
-		if n, err = io.Copy(w, io.LimitReader(r, int64(limit)+1)); n > int64(limit) {
+		n, err = io.Copy(w, io.LimitReader(r, int64(limit)+1))
+		if n > int64(limit) {
 			return ErrTooLarge
 		}
 	}

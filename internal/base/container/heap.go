@@ -1,9 +1,8 @@
-// Package pqueue is a priority queue from which any element can be removed.
 package container
 
 import "container/heap"
 
-// Heap holds pointers, each of which keeps its own place in the queue.
+// Heap is a priority queue from which any element can be removed. Each element keeps its own HeapIndex.
 type Heap[T any] struct{ h elements[T] }
 
 // HeapIndex is where an element is. The zero value means in no queue.

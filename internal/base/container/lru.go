@@ -1,5 +1,3 @@
-// Package lru is a table that forgets its least recently used entries to stay
-// within a budget. Every table keyed by what strangers send is one of these.
 package container
 
 import (
@@ -9,7 +7,7 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 )
 
-// LRU maps keys to values. It is not safe for concurrent use.
+// LRU is a table that forgets its least recently used entries to stay within a budget. It is not safe for concurrent use.
 type LRU[K comparable, V any] struct {
 	entries      *simplelru.LRU[K, lruEntry[V]]
 	cost, budget int
@@ -27,7 +25,8 @@ func NewLRU[K comparable, V any](budget int) *LRU[K, V] {
 	t := &LRU[K, V]{budget: budget}
 	// NewLRU fails only on a size below one.
 	t.entries, _ = simplelru.NewLRU(math.MaxInt, func(key K, e lruEntry[V]) {
-		if t.cost -= e.cost; t.Dropped != nil {
+		t.cost -= e.cost
+		if t.Dropped != nil {
 			t.Dropped(key)
 		}
 	})

@@ -1,6 +1,3 @@
-// Package slab is a hash table whose entries also stand in rings, by order of
-// use. They lie in a few large arrays and are linked by number, so a million
-// cost half of what a map of list nodes would, and no work for the collector.
 package container
 
 import "hash/maphash"
@@ -17,7 +14,9 @@ type Slot[K comparable, V any] struct {
 	chain, prev, next ref
 }
 
-// Slab holds slots. Only Find may run concurrently.
+// Slab is a hash table whose entries also stand in rings, by order of use. They lie in a few large
+// arrays and are linked by number, so a million cost half of what a map of list nodes would, and no
+// work for the collector. Only Find may run concurrently.
 type Slab[K comparable, V any] struct {
 	seed       maphash.Seed
 	chunks     []*[chunk]Slot[K, V]
@@ -53,7 +52,8 @@ func (t *Slab[K, V]) Find(key K) *Slot[K, V] {
 
 // Add makes a slot for a key that has none, as the newest of a ring.
 func (t *Slab[K, V]) Add(key K, ring int) *Slot[K, V] {
-	if t.count++; t.count > len(t.buckets) {
+	t.count++
+	if t.count > len(t.buckets) {
 		t.split()
 	}
 	r, first := t.allocate(), t.bucket(key)
@@ -88,7 +88,8 @@ func (t *Slab[K, V]) Remove(s *Slot[K, V]) {
 func (t *Slab[K, V]) at(r ref) *Slot[K, V] { return &t.chunks[uint32(r)/chunk][uint32(r)%chunk] }
 
 func (t *Slab[K, V]) allocate() (r ref) {
-	if r = t.free; r != 0 {
+	r = t.free
+	if r != 0 {
 		t.free = t.at(r).chain
 		return r
 	}
@@ -124,7 +125,8 @@ func (t *Slab[K, V]) split() {
 	old := len(t.buckets) - t.round
 	r := t.buckets[old]
 	t.buckets[old] = 0
-	if t.buckets = append(t.buckets, 0); len(t.buckets) == 2*t.round {
+	t.buckets = append(t.buckets, 0)
+	if len(t.buckets) == 2*t.round {
 		t.round *= 2
 	}
 	for r != 0 {

@@ -25,7 +25,8 @@ func (l *List) Sent(request http.Header) (Kind, []string) {
 	var others []string
 	for _, line := range request["Cookie"] {
 		for pair := range strings.SplitSeq(line, ";") {
-			if pair = strings.Trim(pair, " \t"); pair != "" && !l.harmlessPair(pair) {
+			pair = strings.Trim(pair, " \t")
+			if pair != "" && !l.harmlessPair(pair) {
 				others = append(others, pair)
 			}
 		}
@@ -55,7 +56,8 @@ func (l *List) Set(response http.Header) (others []string, bot bool) {
 	for _, line := range response["Set-Cookie"] {
 		pair, _, _ := strings.Cut(line, ";")
 		name, _, named := strings.Cut(pair, "=")
-		switch name = strings.Trim(name, " \t"); {
+		name = strings.Trim(name, " \t")
+		switch {
 		case !named: // the text is a value, which must not be shown
 			others = append(others, "")
 		case !l.Harmless(name):

@@ -24,7 +24,8 @@ func NewList(withBuiltIn bool, added []string) *List {
 	if withBuiltIn {
 		section := ""
 		for line := range strings.Lines(builtIn) {
-			switch line = strings.TrimSpace(line); {
+			line = strings.TrimSpace(line)
+			switch {
 			case strings.HasPrefix(line, "#"):
 			case strings.HasPrefix(line, "["):
 				section = line

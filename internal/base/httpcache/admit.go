@@ -137,7 +137,8 @@ func contentCoding(h http.Header) string {
 func endToEnd(h http.Header) http.Header {
 	kept := maps.Clone(h)
 	for name := range items(h, "Connection") {
-		if name = http.CanonicalHeaderKey(name); name != "Content-Encoding" && name != "Vary" {
+		name = http.CanonicalHeaderKey(name)
+		if name != "Content-Encoding" && name != "Vary" {
 			delete(kept, name)
 		}
 	}

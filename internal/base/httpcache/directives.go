@@ -94,7 +94,8 @@ func items(h http.Header, name string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for _, line := range h[name] {
 			for item := range strings.SplitSeq(line, ",") {
-				if item = strings.TrimSpace(item); item != "" && !yield(item) {
+				item = strings.TrimSpace(item)
+				if item != "" && !yield(item) {
 					return
 				}
 			}

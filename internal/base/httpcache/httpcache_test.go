@@ -350,7 +350,8 @@ func FuzzRules(f *testing.F) {
 	f.Fuzz(func(t *testing.T, stored, request string) {
 		o, _ := Admit(exchange(stored+"|Cache-Control: no-store"), OncePrivate)
 		require.Nil(t, o)
-		if o, _ = Admit(exchange(stored), OncePrivate); o == nil {
+		o, _ = Admit(exchange(stored), OncePrivate)
+		if o == nil {
 			return
 		}
 		require.True(t, o.Fresh(start()))

@@ -110,7 +110,8 @@ func unchanged(stored, request http.Header) bool {
 	if tags := request["If-None-Match"]; len(tags) > 0 {
 		own := first(stored, "Etag")
 		for tag := range outsideQuotes(strings.Join(tags, ",")) {
-			if tag = strings.TrimSpace(tag); tag == "*" || own != "" && weakMatch(tag, own) {
+			tag = strings.TrimSpace(tag)
+			if tag == "*" || own != "" && weakMatch(tag, own) {
 				return true
 			}
 		}

@@ -1,4 +1,3 @@
-// Package glob matches URL paths against patterns in which * stands for anything.
 package weburl
 
 import (

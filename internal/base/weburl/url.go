@@ -1,4 +1,3 @@
-// Package weburl spells URLs as a browser sends them, which makes them cache keys.
 package weburl
 
 import (
@@ -66,7 +65,8 @@ func canonicalHost(authority, implied string) (string, bool) {
 	if err != nil || n == 0 {
 		return "", false
 	}
-	if port = strconv.FormatUint(n, 10); port == implied {
+	port = strconv.FormatUint(n, 10)
+	if port == implied {
 		return name, true
 	}
 	return name + ":" + port, true

@@ -1,6 +1,3 @@
-// Package wire moves HTTP/1.1 message heads between bytes and http.Header.
-// fasthttp parses them, but is not left to write them: it drops Date, and
-// invents Content-Type, Server and User-Agent.
 package wire
 
 import (
@@ -38,7 +35,8 @@ func ReadRequest(r *bufio.Reader) (Request, error) {
 		cookies = append(cookies, string(line))
 	}
 	header := Header(h.All())
-	if delete(header, "Cookie"); cookies != nil {
+	delete(header, "Cookie")
+	if cookies != nil {
 		header["Cookie"] = cookies
 	}
 	return Request{

@@ -1,4 +1,3 @@
-// Package peers decides who may connect, and runs the connections of those who may.
 package wire
 
 import (

@@ -84,7 +84,8 @@ func split(s string) (p phrase) {
 		}
 		if unicode.IsLetter(r) {
 			if !unicode.IsLetter(last) || unicode.IsLower(last) && unicode.IsUpper(r) {
-				if p.count++; p.count > maxWords {
+				p.count++
+				if p.count > maxWords {
 					return phrase{}
 				}
 			}
@@ -98,7 +99,8 @@ func split(s string) (p phrase) {
 }
 
 func fold(r rune) rune {
-	switch r = unicode.ToLower(r); r {
+	r = unicode.ToLower(r)
+	switch r {
 	case 'ς':
 		return 'σ'
 	case 'ı':

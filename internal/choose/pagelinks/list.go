@@ -1,4 +1,3 @@
-// Package outline reduces a response to what may be fetched because of it.
 package pagelinks
 
 import (
@@ -172,7 +171,8 @@ func (m Extractor) classifyLinks(o *List, page weburl.URL, links []parser.Link, 
 		}
 		why, excluded := m.Rules.Markup(l)
 		// Many sites mark one of their links to the home page nofollow, to steer search engines.
-		switch excluded = excluded && (why != reason.NoFollow || l.URL != page.Origin()+"/"); {
+		excluded = excluded && (why != reason.NoFollow || l.URL != page.Origin()+"/")
+		switch {
 		case s.excluded:
 		case excluded || why != reason.None && !s.good:
 			s.byMarkup, s.excluded = why, excluded

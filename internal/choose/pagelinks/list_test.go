@@ -86,7 +86,8 @@ func TestFewWikispeediaLinksAreTakenForActions(t *testing.T) {
 		}
 		_, verdicts := m.page(t, site+"/", page.String(), http.Header{})
 		for _, v := range verdicts {
-			if total++; v.Reason != reason.None && v.Reason != reason.Empty {
+			total++
+			if v.Reason != reason.None && v.Reason != reason.Empty {
 				skipped[v.URL]++
 			}
 		}

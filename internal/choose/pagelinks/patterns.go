@@ -87,7 +87,8 @@ func parsePattern(rule string) (p pattern, ok bool) {
 		!slices.Contains([]string{"", "http", "https"}, p.scheme) {
 		return p, false
 	}
-	if p.target = weburl.EscapePattern("/" + target); strings.HasPrefix(host, "*") && !strings.Contains(host, ".") {
+	p.target = weburl.EscapePattern("/" + target)
+	if strings.HasPrefix(host, "*") && !strings.Contains(host, ".") {
 		host, p.target = "", weburl.EscapePattern(rule) // "*/tmp/" and "*logout*" speak of paths
 	}
 	p.host = cmp.Or(strings.TrimPrefix(strings.TrimPrefix(host, "*."), "."), "*")
@@ -98,7 +99,8 @@ func parsePattern(rule string) (p pattern, ok bool) {
 	if err != nil {
 		return p, false
 	}
-	if p.host = u.Hostname(); u.Host() != p.host && !strings.HasSuffix(u.Host(), "]") {
+	p.host = u.Hostname()
+	if u.Host() != p.host && !strings.HasSuffix(u.Host(), "]") {
 		p.port = u.Host()[strings.LastIndexByte(u.Host(), ':'):]
 	}
 	return p, true

@@ -1,4 +1,3 @@
-// Package rules decides from a URL and its link whether fetching it could do harm.
 package pagelinks
 
 import (

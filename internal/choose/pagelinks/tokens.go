@@ -67,7 +67,8 @@ func tokenInQuery(query string) bool {
 }
 
 func announcesToken(name string) bool {
-	switch name = strings.ToLower(name); name {
+	name = strings.ToLower(name)
+	switch name {
 	case "auth", "login", "signin", "magic", "otp", "nonce", "invite", "invitation", "invitations", "session", "sid", "key",
 		"verification", "confirmation", "activation", "ticket", "secret", "claim", "signature", "csrf":
 		return true

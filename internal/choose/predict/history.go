@@ -80,7 +80,8 @@ func (n *node) add(to id, keep float32) {
 	found, lightest := false, 0
 	for i := range n.edges {
 		e := &n.edges[i]
-		if e.weight *= keep; e.to == to {
+		e.weight *= keep
+		if e.to == to {
 			e.weight, found = e.weight+1, true
 		}
 		if e.weight < n.edges[lightest].weight {

@@ -79,7 +79,8 @@ func (h *History) adjust(from *Place, o *pagelinks.List, chosen id) {
 		}
 		if c.page != nil {
 			// Writing each link's record at each click would cost too much.
-			if c.page.expected += c.byPosition; c.page.expected > 1.2*c.page.saved {
+			c.page.expected += c.byPosition
+			if c.page.expected > 1.2*c.page.saved {
 				c.page.saved = c.page.expected
 				h.changed(c.id)
 			}
@@ -124,7 +125,8 @@ func (h *History) count(from *Place, v View, barred bool) {
 		}
 		n.total, n.page.expected = n.total*keepPage+1, n.page.expected*keepPage
 		n.page.witness(from.client)
-		if n.page.barred = n.page.barred || barred; n.page.barred {
+		n.page.barred = n.page.barred || barred
+		if n.page.barred {
 			n.page.url = ""
 		} else if n.page.url == "" && h.cfg.Rules.Page(v.URL, site) == reason.None {
 			n.page.url = v.URL
@@ -135,7 +137,8 @@ func (h *History) count(from *Place, v View, barred bool) {
 
 func (p *page) witness(client id) {
 	if !p.public && !slices.ContainsFunc(p.witnesses, func(w id) bool { return w>>householdShift == client>>householdShift }) {
-		if p.witnesses = append(p.witnesses, client); len(p.witnesses) >= Quorum {
+		p.witnesses = append(p.witnesses, client)
+		if len(p.witnesses) >= Quorum {
 			p.witnesses, p.public = nil, true
 		}
 	}

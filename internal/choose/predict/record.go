@@ -101,7 +101,8 @@ func (n *node) encode() []byte {
 func (n *node) decode(b []byte) error {
 	var h head
 	size, err := binary.Decode(b, binary.BigEndian, &h)
-	if b = b[size:]; err != nil || len(b) < 12*int(h.Edges)+8*int(h.Witnesses) {
+	b = b[size:]
+	if err != nil || len(b) < 12*int(h.Edges)+8*int(h.Witnesses) {
 		return errors.New("it is cut short")
 	}
 	*n = node{site: h.Site, owner: h.Owner, touched: h.Touched, total: h.Total, edges: make([]edge, h.Edges)}

@@ -122,7 +122,8 @@ func (h *History) addLinks(o *pagelinks.List) {
 		is := func(mark parser.Mark) int { return min(int(t.Marks&mask&mark), 1) }
 		region := is(parser.Navigation) &^ (is(parser.Next) | is(parser.Hinted))
 		place := places[region]
-		if places[region]++; is(parser.Next)|is(parser.Hinted) == 1 { // where it stands says nothing
+		places[region]++
+		if is(parser.Next)|is(parser.Hinted) == 1 { // where it stands says nothing
 			place = min(place, 10)
 		}
 		e := &h.scratch.add(t, idOf(t.URL), place).evidence

@@ -112,7 +112,8 @@ func (t *trail) origin(referer string, to weburl.URL, now time.Time) *Place {
 		return t.places[len(t.places)-1]
 	}
 	from, ok := weburl.Key(referer)
-	if t.refers = true; !ok {
+	t.refers = true
+	if !ok {
 		return nil
 	}
 	// Across origins a browser sends the origin alone.
@@ -134,7 +135,8 @@ func (t *trail) origin(referer string, to weburl.URL, now time.Time) *Place {
 // arrive adds a view to the trail.
 func (t *trail) arrive(u weburl.URL, from *Place, now time.Time) *Place {
 	p := Nowhere(u, now)
-	if p.client, p.group = t.client, t.group; from != nil {
+	p.client, p.group = t.client, t.group
+	if from != nil {
 		copy(p.path[1:], from.path[:])
 		p.passed, p.visit = from.offered, from.first()
 		for _, earlier := range t.places {
@@ -143,7 +145,8 @@ func (t *trail) arrive(u weburl.URL, from *Place, now time.Time) *Place {
 			}
 		}
 	}
-	if t.places = append(t.places, p); len(t.places) > maxPlaces {
+	t.places = append(t.places, p)
+	if len(t.places) > maxPlaces {
 		t.places = slices.Delete(t.places, 0, 1)
 	}
 	return p

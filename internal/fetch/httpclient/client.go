@@ -1,8 +1,3 @@
-// Package httpclient makes single GETs over pooled connections. It sends
-// exactly the request that it is given, once, and follows no redirect.
-//
-// fasthttp reads the responses, but its client is not used. With retries off it fails on connections
-// that the server closed while idle, it hides that a body was unframed, and it cannot be cancelled.
 package httpclient
 
 import (
@@ -89,7 +84,8 @@ func (c *Client) connect(ctx context.Context, u weburl.URL) (conn *conn, intrane
 	if intranet, err = c.Route.check(ctx, u); err != nil {
 		return nil, false, err
 	}
-	if conn = c.idle.take(c.Route.key(u)); conn == nil {
+	conn = c.idle.take(c.Route.key(u))
+	if conn == nil {
 		if conn, err = c.Route.dial(ctx, u, c.verifier(ctx, u.Hostname())); err != nil {
 			return nil, false, err
 		}
@@ -116,7 +112,8 @@ func (c *Client) exchange(in *meteredReader, u weburl.URL, header http.Header, m
 	if err != nil {
 		return nil, false, err
 	}
-	if out.Began = time.Now(); out.Status == http.StatusOK && header.Get("Range") != "" {
+	out.Began = time.Now()
+	if out.Status == http.StatusOK && header.Get("Range") != "" {
 		return nil, false, ErrNoRange
 	}
 	if out.Status != http.StatusNoContent && out.Status != http.StatusNotModified {

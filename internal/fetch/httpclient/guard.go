@@ -1,4 +1,3 @@
-// Package guard decides which addresses a stranger's link may make us dial.
 package httpclient
 
 import (

@@ -58,7 +58,8 @@ func readTidyHead(r *bufio.Reader) ([]byte, error) {
 		}
 		head = append(append(append(append(head, name...), ": "...), value...), "\r\n"...)
 	}
-	switch lengths = slices.Compact(lengths); {
+	lengths = slices.Compact(lengths)
+	switch {
 	case encodings > 1:
 		return nil, errors.New("response has several Content-Encoding lines") // fasthttp keeps only the last
 	case len(lengths) > 1:
@@ -73,7 +74,8 @@ func readTidyHead(r *bufio.Reader) ([]byte, error) {
 func readLines(r *bufio.Reader) (lines []string, err error) {
 	for size := 0; ; {
 		raw, err := r.ReadSlice('\n')
-		if size += len(raw); size > wire.MaxHead || errors.Is(err, bufio.ErrBufferFull) {
+		size += len(raw)
+		if size > wire.MaxHead || errors.Is(err, bufio.ErrBufferFull) {
 			return nil, ErrTooLarge
 		} else if err != nil {
 			return nil, err // as it is, so that a timeout stays one

@@ -1,4 +1,3 @@
-// Package squidcache looks into Squid's own cache, without making Squid fetch anything.
 package httpclient
 
 import (

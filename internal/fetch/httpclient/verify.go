@@ -44,7 +44,8 @@ func (c *Client) verifier(ctx context.Context, host string) func(tls.ConnectionS
 			if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); !unknown {
 				break
 			}
-			if last = c.issuerOf(ctx, last); last == nil {
+			last = c.issuerOf(ctx, last)
+			if last == nil {
 				break
 			}
 			options.Intermediates.AddCert(last)

@@ -1,5 +1,3 @@
-// Package manners remembers which hosts and URLs to leave alone, and until
-// when. It does no I/O and is told the time.
 package polite
 
 import (
@@ -112,7 +110,8 @@ func (b *BackoffTable) unlessOutdated(r block, now time.Time) reason.Reason {
 func (b *BackoffTable) RecordHit(u weburl.URL) {
 	b.urls.Remove(u)
 	if h := b.hosts.Get(u.Host()); h != nil {
-		if h.unused = 0; h.coolDown.why == reason.Unused {
+		h.unused = 0
+		if h.coolDown.why == reason.Unused {
 			h.coolDown = block{}
 		}
 	}
@@ -136,7 +135,8 @@ func (b *BackoffTable) RecordResponse(u weburl.URL, r request.Result, now time.T
 	case r.Status == http.StatusTooManyRequests:
 		backOff(reason.Backoff, firstBackoff)
 	case r.Failed():
-		if h.errors++; h.errors >= hostErrors {
+		h.errors++
+		if h.errors >= hostErrors {
 			backOff(reason.Backoff, firstBackoff)
 		}
 	case h.pause.at(now) == reason.None:
@@ -173,7 +173,8 @@ func (b *BackoffTable) RecordPrefetch(u weburl.URL, page bool, r request.Result,
 
 // count starts a rest when a streak reaches limit. The try after it is shorter.
 func (b *block) count(streak *int, limit int, why reason.Reason, now time.Time) {
-	if *streak++; *streak >= limit {
+	*streak++
+	if *streak >= limit {
 		*streak = limit * 3 / 4
 		b.extend(why, now, coolDown)
 	}

@@ -1,5 +1,3 @@
-// Package permit asks each origin what it allows, through robots.txt and
-// traffic advice, and remembers the answer. It does no I/O of its own.
 package polite
 
 import (
@@ -100,12 +98,14 @@ func (d *RobotsCache) Fetching(u weburl.URL) bool { return len(d.waiting[u.Origi
 func (d *RobotsCache) Fetch(u weburl.URL, done func(Permission)) {
 	origin := strings.Clone(u.Origin())
 	d.waiters++
-	if d.waiting[origin] = append(d.waiting[origin], waiter{u, done}); len(d.waiting[origin]) > 1 {
+	d.waiting[origin] = append(d.waiting[origin], waiter{u, done})
+	if len(d.waiting[origin]) > 1 {
 		return
 	}
 	p, missing := &policy{share: 1}, 2
 	arrived := func() {
-		if missing--; missing == 0 {
+		missing--
+		if missing == 0 {
 			d.settle(origin, p)
 		}
 	}

@@ -1,5 +1,3 @@
-// Package robots reads the two files in which a site says what machines may
-// fetch: robots.txt (RFC 9309) and traffic advice.
 package polite
 
 import (
@@ -118,7 +116,8 @@ func (r robotsRules) Allows(target string) bool {
 	steps := 0
 	for _, rule := range r.rules {
 		if strings.Contains(rule.pattern, "*") {
-			if steps += len(target); steps > maxSteps {
+			steps += len(target)
+			if steps > maxSteps {
 				return false
 			}
 		}

@@ -27,7 +27,8 @@ func isChallenge(resp httpcache.Response, now time.Time) bool {
 	}
 	const maxSize = 256 << 10
 	text, err := coding.Decode(resp.Body, resp.Header.Get("Content-Encoding"), maxSize)
-	if text = bytes.ToLower(text); err != nil || bytes.Count(text, []byte("<a ")) >= challengeLinks {
+	text = bytes.ToLower(text)
+	if err != nil || bytes.Count(text, []byte("<a ")) >= challengeLinks {
 		return false
 	}
 	const marks = "anubis_challenge|/.within.website/|/cdn-cgi/challenge-platform/h/|_cf_chl_opt|captcha-delivery.com|px-captcha|" +

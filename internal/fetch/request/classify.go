@@ -44,7 +44,8 @@ func (c Classifier) Classify(spec *Spec, request http.Header, resp *fetcher.Resp
 	}
 	if stale != nil && resp.Status == http.StatusNotModified {
 		var same bool
-		if x.Response, same = stale.Renew(resp.Header); !same {
+		x.Response, same = stale.Renew(resp.Header)
+		if !same {
 			out.Why = reason.Invalidated
 			return nil, out
 		}
@@ -58,7 +59,8 @@ func (c Classifier) Classify(spec *Spec, request http.Header, resp *fetcher.Resp
 	if object != nil {
 		object.URL, why = spec.KeyFor(object.Meta)
 	}
-	if out.Why = why; why != reason.None {
+	out.Why = why
+	if why != reason.None {
 		return nil, out
 	}
 	out.Meta, out.Expires = object.Meta, object.Expires
@@ -82,7 +84,7 @@ func (c Classifier) Level(u weburl.URL, intranet bool) httpcache.ServeOnce {
 func HostStatus(resp *fetcher.Response) Outcome {
 	out := Outcome{Bytes: int64(len(resp.Body)), Reach: ReachOf(resp, nil)}
 	out.Status, out.RetryAfter = resp.Status, RetryAfter(resp.Status, resp.Header, resp.Received)
-	if isChallenge(httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body}, resp.Received) {
+	if isChallenge(ResponseOf(resp), resp.Received) {
 		out.Why = reason.Challenge
 	}
 	return out
@@ -106,7 +108,8 @@ func (c Classifier) ReadLinks(spec *Spec, resp httpcache.Response, out *Outcome)
 		return
 	}
 	var err error
-	switch out.Links, err = c.Links(spec.URL, resp); {
+	out.Links, err = c.Links(spec.URL, resp)
+	switch {
 	case errors.Is(err, parser.ErrTooLarge) || err == nil && out.Links != nil && out.Links.Truncated:
 		out.Unread = reason.TooLarge
 	case err != nil:
@@ -114,10 +117,15 @@ func (c Classifier) ReadLinks(spec *Spec, resp httpcache.Response, out *Outcome)
 	}
 }
 
+// ResponseOf returns a fetched response without the facts of its transfer.
+func ResponseOf(resp *fetcher.Response) httpcache.Response {
+	return httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body}
+}
+
 func exchange(spec *Spec, request http.Header, resp *fetcher.Response) httpcache.Exchange {
 	return httpcache.Exchange{
 		URL: spec.URL, Page: spec.Kind == pagelinks.Page, KeepStale: spec.KeepStale, ForClient: spec.ForClient(), Request: request,
 		Sent: resp.Sent, Received: resp.Received, Unframed: resp.Unframed,
-		Response: httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body},
+		Response: ResponseOf(resp),
 	}
 }

@@ -1,5 +1,3 @@
-// Package intake says what a prefetch asks for, and what its response amounts
-// to. It does no I/O.
 package request
 
 import (

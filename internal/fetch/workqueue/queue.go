@@ -1,4 +1,3 @@
-// Package workq orders work by priority, under limits for each host.
 package workqueue
 
 import (
@@ -186,7 +185,8 @@ func (q *Queue[T]) change(h *host[T], now time.Time, f func()) {
 	if !idle && (h.best.Len() == 0 || h.running >= q.limits.HostConns) {
 		return
 	}
-	if h.wake = latest(h.paidUntil.Add(-q.burst), h.notBefore); idle {
+	h.wake = latest(h.paidUntil.Add(-q.burst), h.notBefore)
+	if idle {
 		h.wake = latest(h.paidUntil, h.notBefore)
 	}
 	switch {

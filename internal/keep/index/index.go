@@ -141,7 +141,8 @@ func (x *Index[K]) Load(entries iter.Seq2[K, Entry], now time.Time) {
 
 func (x *Index[K]) add(key K, e Entry) *node[K] {
 	r := record{due: e.Expires, size: int32(e.Size), site: e.Site, class: unused, used: e.Used}
-	if e.Append(r.meta[:0]); e.Is(httpcache.Hoarded) {
+	e.Append(r.meta[:0])
+	if e.Is(httpcache.Hoarded) {
 		r.class, r.due = hoarded, max(e.Expires, e.Received).Add(keepHoarded)
 	} else if e.Used {
 		r.class = used

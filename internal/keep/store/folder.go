@@ -67,7 +67,8 @@ func (e newerFormatError) Error() string {
 // versionOf returns the version of the store in a folder, or zero if it states none.
 func versionOf(path string) (version int, unsaved bool) {
 	text, err := os.ReadFile(filepath.Join(path, unsavedFile))
-	if unsaved = err == nil; !unsaved {
+	unsaved = err == nil
+	if !unsaved {
 		text, _ = os.ReadFile(filepath.Join(path, formatFile))
 	}
 	version, _ = strconv.Atoi(strings.TrimSpace(string(text)))
@@ -76,7 +77,8 @@ func versionOf(path string) (version int, unsaved bool) {
 
 func (f *folder) checkFormat() error {
 	version, unsaved := versionOf(f.path)
-	switch f.unsaved = unsaved; {
+	f.unsaved = unsaved
+	switch {
 	case version > formatVersion:
 		return newerFormatError(version)
 	case version == formatVersion || unsaved:

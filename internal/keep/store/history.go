@@ -57,7 +57,8 @@ func OpenHistory(ctx context.Context, cfg Config, storeDir string, load func(ite
 		}
 		own = read(cfg.Dir)
 		_, absent := os.Stat(h.damagedDir())
-		if h.incomplete, h.replacing = !whole, absent == nil; whole {
+		h.incomplete, h.replacing = !whole, absent == nil
+		if whole {
 			return
 		}
 		_ = read(h.damagedDir())
@@ -73,7 +74,8 @@ func OpenHistory(ctx context.Context, cfg Config, storeDir string, load func(ite
 	if errors.Is(own, database.ErrDamaged) {
 		h.setAside(own)
 	}
-	if h.db = h.open(ctx); !mayPass(h.db.Err()) {
+	h.db = h.open(ctx)
+	if !mayPass(h.db.Err()) {
 		return nil, Explain(cfg.Dir, errors.Join(h.db.Err(), h.db.Close()))
 	}
 	return h, nil
@@ -144,7 +146,8 @@ func (h *History) Save(ctx context.Context, changes func(all bool) map[uint64][]
 	if err := h.write(); err != nil {
 		return err
 	}
-	if h.fromStore = false; h.replacing {
+	h.fromStore = false
+	if h.replacing {
 		h.replacing = os.RemoveAll(h.damagedDir()) != nil
 	}
 	return nil
@@ -156,7 +159,8 @@ func (h *History) recover(ctx context.Context) {
 	if cause == nil || h.cfg.now().Sub(h.reopened) < h.reopenAfter || h.db.Close() != nil {
 		return
 	}
-	if h.reopened = h.cfg.now(); !database.Writable(h.cfg.FS, filepath.Dir(h.cfg.Dir)) {
+	h.reopened = h.cfg.now()
+	if !database.Writable(h.cfg.FS, filepath.Dir(h.cfg.Dir)) {
 		return
 	}
 	if errors.Is(cause, database.ErrDamaged) {
@@ -211,7 +215,8 @@ func (h *History) Close() error {
 
 // DropHistory removes the click history that an earlier catalyst kept here. It is for after History.Save has succeeded.
 func (s *Store) DropHistory(ctx context.Context) error {
-	if s.pinned.Store(false); !s.oldHistory.Load() {
+	s.pinned.Store(false)
+	if !s.oldHistory.Load() {
 		return nil
 	}
 	db, from, to := s.current(), []byte{historySpace}, []byte{historySpace + 1}

@@ -101,7 +101,8 @@ func (j *janitor) startEmpty(ctx context.Context) {
 	j.index.Shrink(0)
 	j.dirty, j.invalidated, j.admitted = map[id]bool{}, false, 0
 	j.mu.Unlock()
-	if j.emptying = j.folder.mark(true) != nil || j.pinned.Load() || j.folder.empty() != nil; !j.emptying {
+	j.emptying = j.folder.mark(true) != nil || j.pinned.Load() || j.folder.empty() != nil
+	if !j.emptying {
 		j.files.Store(&files{current: j.openCurrent(ctx)})
 	}
 }
@@ -111,7 +112,8 @@ func (j *janitor) reopen(ctx context.Context, now time.Time) {
 	if now.Sub(j.reopened) <= reopenEvery {
 		return
 	}
-	switch j.reopened = now; {
+	j.reopened = now
+	switch {
 	case j.emptying:
 		j.startEmpty(ctx)
 	case database.Writable(j.cfg.FS, j.cfg.Dir) && j.current().Close() == nil:
@@ -130,7 +132,8 @@ func (s *Store) reclaim(ctx context.Context) {
 		if s.low.Load() {
 			enough = 0
 		}
-		if reclaimed = min(reclaimed, garbage); garbage-reclaimed > enough && s.compact(ctx) == nil {
+		reclaimed = min(reclaimed, garbage)
+		if garbage-reclaimed > enough && s.compact(ctx) == nil {
 			reclaimed = garbage
 		}
 	}

@@ -193,7 +193,8 @@ func (s *Store) Use(u weburl.URL, received httpcache.Timestamp) (firstUse, ok bo
 	i := idOf([]byte(u))
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if firstUse, ok = s.index.Use(i, received); firstUse {
+	firstUse, ok = s.index.Use(i, received)
+	if firstUse {
 		s.dirty[i] = true
 	}
 	return firstUse, ok

@@ -3,12 +3,12 @@ package live
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"maps"
 	"net"
 	"path/filepath"
 	"regexp"
-	"time"
 
 	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/config"
@@ -44,9 +44,9 @@ func (j Joining) Start(ctx context.Context, squid *sandbox.Squid, conf string) (
 	if err == nil {
 		err = squid.Start(ctx, conf+lines)
 	}
-	for giveUp := time.Now().Add(10 * time.Second); err == nil && d.Status().Feed.Connected == 0; time.Sleep(10 * time.Millisecond) {
-		if err = ctx.Err(); time.Now().After(giveUp) {
-			err = errors.New("squid did not connect to catalyst:\n" + squid.Diary())
+	if err == nil {
+		if err = until(ctx, "Squid to connect", func() bool { return d.Status().Feed.Connected > 0 }); err != nil {
+			err = fmt.Errorf("%w:\n%s", err, squid.Diary())
 		}
 	}
 	if err != nil {

@@ -1,5 +1,3 @@
-// Package live measures the real thing on loopback: a private Squid, the
-// daemon, a built-in site behind a delay, and simulated readers.
 package live
 
 import (
@@ -123,7 +121,8 @@ func (r *Result) readLogs(squid *sandbox.Squid) error {
 		if line.URL == "" {
 			continue
 		}
-		if r.SquidRequests++; line.Own() {
+		r.SquidRequests++
+		if line.Own() {
 			continue
 		}
 		r.Requests++

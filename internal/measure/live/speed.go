@@ -1,5 +1,3 @@
-// Package speed measures a real `catalyst serve` beside a private Squid, on
-// loopback. The load comes from this process, so all three share the machine.
 package live
 
 import (

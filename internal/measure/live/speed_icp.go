@@ -162,7 +162,8 @@ func slowQuery(ctx context.Context, address string, urls []string, d time.Durati
 	err = q.SetReadDeadline(time.Now().Add(200 * time.Millisecond))
 	reading.Wait()
 	for n := range sent {
-		if sent[n] = received[n] - sent[n]; received[n] == 0 {
+		sent[n] = received[n] - sent[n]
+		if received[n] == 0 {
 			sent[n] = int64(time.Second)
 		}
 	}

@@ -114,7 +114,8 @@ func (g *rig) join(ctx context.Context) error {
 }
 
 func (g *rig) close() {
-	if g.users.CloseIdleConnections(); g.exited != nil {
+	g.users.CloseIdleConnections()
+	if g.exited != nil {
 		_ = g.process.Process.Kill()
 		<-g.exited
 	}

@@ -37,7 +37,8 @@ func Sweep(ctx context.Context, trials []Trial, progress func()) (*bench.LiveRep
 		if results[i], err = t.Run(ctx); err != nil {
 			return nil, fmt.Errorf("%s: %w", t.Setup, err)
 		}
-		if progress(); t.Setup == Alone {
+		progress()
+		if t.Setup == Alone {
 			alone[t.Workload] = results[i]
 		}
 	}

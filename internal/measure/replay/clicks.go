@@ -36,7 +36,8 @@ func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
 	if !r.View() {
 		return last.clicked
 	}
-	if n.views++; o != nil && o.saved {
+	n.views++
+	if o != nil && o.saved {
 		n.viewsKnown++
 	}
 	from, _ := weburl.Key(r.Referer)
@@ -48,8 +49,10 @@ func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
 	if !clicked {
 		return false
 	}
-	if n.clicks++; n.engine != nil && from != "" && n.covers(n.chosen(r.Client, from), r.URL) {
-		if n.covered++; servable {
+	n.clicks++
+	if n.engine != nil && from != "" && n.covers(n.chosen(r.Client, from), r.URL) {
+		n.covered++
+		if servable {
 			n.servableClicks++
 		}
 	}

@@ -1,5 +1,3 @@
-// Package lastmile models each client's own slow link, as Jacobson and Cao do.
-// It carries one thing at a time, and pushes only while the reader is idle.
 package replay
 
 import (
@@ -47,7 +45,8 @@ type clientLink struct {
 	spare  int64  // bytes that a perfect predictor has pushed of the present page
 }
 
-// lastMileLinks is not safe for concurrent use.
+// lastMileLinks models each client's own slow link, as Jacobson and Cao do. A link carries one
+// thing at a time, and pushes pages only while its user is idle.
 type lastMileLinks struct {
 	lastMileTally
 	cfg     LastMile
@@ -76,7 +75,8 @@ func (m *lastMileLinks) Offer(address netip.Addr, pages []push) { m.client(addre
 func (m *lastMileLinks) Begin(r *accesslog.Record) (arrived []push, buffered bool) {
 	c, start := m.client(r.Client), r.Time.Add(-r.Elapsed)
 	idle := max(start.Sub(c.logged), 0)
-	if c.logged = r.Time; idle > hangUp {
+	c.logged = r.Time
+	if idle > hangUp {
 		for _, p := range c.queue {
 			m.PushedBytes += p.Size
 		}
@@ -124,7 +124,8 @@ func (m *lastMileLinks) push(c *clientLink, room int64, wanted weburl.URL) (arri
 	}
 	c.queue = nil
 	for held, i := int64(0), len(c.buffer)-1; i >= 0; i-- {
-		if held += c.buffer[i].Size; held > m.cfg.Buffer {
+		held += c.buffer[i].Size
+		if held > m.cfg.Buffer {
 			c.buffer = slices.Delete(c.buffer, 0, i+1)
 			break
 		}
@@ -136,7 +137,8 @@ func (m *lastMileLinks) push(c *clientLink, room int64, wanted weburl.URL) (arri
 // Foreseeable says that it is part of a click, and that a cache had it.
 func (m *lastMileLinks) Sent(r *accesslog.Record, proxy time.Duration, foreseeable bool) {
 	c, takes := m.client(r.Client), proxy.Seconds()+m.takes(r.Size)
-	if m.Waited += takes; foreseeable && c.spare > 0 {
+	m.Waited += takes
+	if foreseeable && c.spare > 0 {
 		takes, c.spare = m.takes(max(r.Size-c.spare, 0)), c.spare-r.Size
 		m.PerfectSaved++
 	}

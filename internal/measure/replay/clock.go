@@ -44,7 +44,8 @@ func (c *clock) runTo(then time.Time, settled func()) {
 			c.soon[i]()
 		}
 		c.soon = c.soon[:0]
-		if settled(); len(c.soon) > 0 {
+		settled()
+		if len(c.soon) > 0 {
 			continue
 		}
 		t := c.timers.Top()

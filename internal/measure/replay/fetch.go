@@ -55,8 +55,9 @@ func (r *Replay) Fetch(ctx context.Context) (count Fetched, err error) {
 		}
 		if err == nil {
 			count.Kept++
-		} else if count.Failed++; count.Failed == 1 {
-			count.FirstFailure = err
+		} else {
+			count.Failed++
+			count.FirstFailure = cmp.Or(count.FirstFailure, err)
 		}
 	})
 	return count, cmp.Or(context.Cause(ctx), err)

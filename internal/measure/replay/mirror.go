@@ -1,4 +1,3 @@
-// Package mirror finds URLs in a folder laid out as by wget --mirror.
 package replay
 
 import (
@@ -16,7 +15,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
-// Mirror holds a folder for each host, or is the folder of one. The empty Dir holds nothing.
+// Mirror is a folder laid out as by wget --mirror, with a folder for each host, or the folder of one host.
+// The empty Mirror holds nothing.
 type Mirror string
 
 // Check returns an error unless d is a folder.

@@ -1,5 +1,3 @@
-// Package replay plays access logs against the real engine on a virtual clock,
-// with a model of Squid in front. The same input always gives the same report.
 package replay
 
 import (
@@ -94,7 +92,8 @@ func Open(ctx context.Context, cfg Config) (*Replay, error) {
 func (r *Replay) ticker() func() {
 	lines := 0
 	return func() {
-		if lines++; lines%1000 == 0 && r.cfg.Progress != nil {
+		lines++
+		if lines%1000 == 0 && r.cfg.Progress != nil {
 			r.cfg.Progress()
 		}
 	}

@@ -150,7 +150,8 @@ const (
 // answer looks in the caches as Squid would, and marks r with the one that had it.
 func (n *run) answer(r *accesslog.Record, req httpcache.Request, access httpcache.Access) source {
 	c, inSquid := n.squid.Get(id(r.URL))
-	if inSquid = inSquid && c.Selects(req.Header); inSquid && c.Fresh(n.now) && !r.Authorization {
+	inSquid = inSquid && c.Selects(req.Header)
+	if inSquid && c.Fresh(n.now) && !r.Authorization {
 		if c.warmed {
 			n.prefetchedHit(c.Entry, !c.Used)
 			c.Used = true
@@ -196,7 +197,8 @@ func (n *run) answer(r *accesslog.Record, req httpcache.Request, access httpcach
 }
 
 func (n *run) prefetchedHit(e index.Entry, first bool) {
-	if n.prefetched++; first {
+	n.prefetched++
+	if first {
 		n.used++
 		n.usedBytes += e.Size - storedSize(0)
 	}

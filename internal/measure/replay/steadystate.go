@@ -54,7 +54,8 @@ func SteadyState(shift float64, criteria []string) (*bench.SteadyState, error) {
 			p.Objects++
 			p.HitRate += o.rate * stale(o)
 			p.Kilobits += objectKilobits * (1/o.lifetime - o.rate*stale(o))
-			if p.HB = p.HitRate / demand.HitRate / (p.Kilobits / demand.Kilobits); p.HB > curve.Best.HB {
+			p.HB = p.HitRate / demand.HitRate / (p.Kilobits / demand.Kilobits)
+			if p.HB > curve.Best.HB {
 				curve.Best = p
 			}
 			if p.Objects == next {

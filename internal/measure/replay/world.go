@@ -117,7 +117,8 @@ func (w *world) fetch(item *workqueue.Item[*engine.Job]) {
 	j, s := item.Value, w.web.cfg.Settings
 	o := w.web.get(j.URL, j.Kind)
 	if j.Kind == pagelinks.Page && j.From != "" {
-		if w.pages++; o.saved {
+		w.pages++
+		if o.saved {
 			w.pagesKnown++
 		}
 	}

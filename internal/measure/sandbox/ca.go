@@ -1,4 +1,3 @@
-// Package localca is a throwaway certificate authority, for a private Squid and its origins.
 package sandbox
 
 import (

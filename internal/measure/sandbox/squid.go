@@ -1,5 +1,3 @@
-// Package squidproc runs a private Squid on loopback, for the demo, benchmarks
-// and tests. It touches nothing of an installed one.
 package sandbox
 
 import (

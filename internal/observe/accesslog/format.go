@@ -45,7 +45,8 @@ func Compile(spec string) (*Format, error) {
 		*literal += spec[:at[0]]
 		inQuotes = inQuotes != (strings.Count(spec[:at[0]], `"`)%2 == 1)
 		m := token.FindStringSubmatch(spec[at[0]:])
-		if spec = spec[at[1]:]; m[0] == "%%" {
+		spec = spec[at[1]:]
+		if m[0] == "%%" {
 			*literal += "%"
 			continue
 		}
@@ -68,7 +69,8 @@ func Compile(spec string) (*Format, error) {
 }
 
 func newField(known map[string]setter, code, argument string) (fl field, err error) {
-	switch fl.code = code; code {
+	fl.code = code
+	switch code {
 	case "tl":
 		fl.set, fl.spaces, err = timeSetter(cmp.Or(argument, "%d/%b/%Y:%H:%M:%S %z"))
 	case "tg":

@@ -94,7 +94,8 @@ func (s *Server) read(r *bufio.Reader, formats []version, from netip.Addr) (wasF
 			s.live.Add(1)
 			defer s.live.Add(-1)
 		}
-		if wasFeed = true; bad != nil {
+		wasFeed = true
+		if bad != nil {
 			s.bad.Add(1)
 			continue
 		}

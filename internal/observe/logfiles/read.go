@@ -1,5 +1,3 @@
-// Package logset reads access logs once, however they were saved, and gives
-// their requests back in order of time as often as asked, in bounded memory.
 package logfiles
 
 import (
@@ -85,7 +83,8 @@ func (s *Set) file(ctx context.Context, path string, src Source) error {
 	for number := 1; ctx.Err() == nil; number++ {
 		line, tooLong, err := readLine(r)
 		bad := func(why error) {
-			if s.Bad++; s.Bad == 1 {
+			s.Bad++
+			if s.Bad == 1 {
 				s.FirstBad = fmt.Sprintf("%s:%d, %.120q: %v", path, number, line, why)
 			}
 		}
@@ -178,7 +177,8 @@ func (s *Set) Each(ctx context.Context, f func(*accesslog.Record, Format)) error
 		var batch []parsed
 		failure = s.spool.merge(func(e entry) error {
 			r, err := s.formats[e.format].Parse(e.line)
-			if batch = append(batch, parsed{r, e.format}); len(batch) == batchSize && err == nil {
+			batch = append(batch, parsed{r, e.format})
+			if len(batch) == batchSize && err == nil {
 				batches <- batch
 				batch, err = make([]parsed, 0, batchSize), ctx.Err()
 			}

@@ -55,7 +55,8 @@ func (s *spool) close() error {
 
 func (s *spool) add(e entry) error {
 	s.pending, s.fileStart = append(s.pending, e), cmp.Or(s.fileStart, e.at)
-	if s.held += len(e.line); s.held >= runBytes {
+	s.held += len(e.line)
+	if s.held >= runBytes {
 		return s.flush()
 	}
 	return nil

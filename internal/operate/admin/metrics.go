@@ -1,5 +1,3 @@
-// Package metrics gives a status report to Prometheus. Anyone may read it, so
-// every label is a fixed word: none is a URL, a host or a client.
 package admin
 
 import (
@@ -94,7 +92,7 @@ func Metrics(r *Status) []Metric {
 		one("feed_lines_total", r.Feed.Lines, "Lines of the feed"),
 		one("feeds", r.Feed.Connected, "Feeds that are connected"),
 		one("pending", r.Pending, "Jobs waiting or under way"),
-		one("links", r.LinksTaken, "Links that a round takes, within the budget"),
+		one("links", r.LinksTaken, "Links that a page view takes, within the budget"),
 		one("dry_run", oneIf(r.DryRun), "1 in a dry run"),
 		one("store_objects", r.Store.Objects, "Stored objects"),
 		one("store_bytes", r.Store.Bytes, "Their size"),

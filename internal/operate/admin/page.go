@@ -1,5 +1,3 @@
-// Package statuspage is the status page. It is one document that holds no data
-// and loads nothing; its script asks the admin port, with the token.
 package admin
 
 import (

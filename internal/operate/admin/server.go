@@ -1,7 +1,3 @@
-// Package admin is the port on which commands and the status page talk to a
-// running engine. Any user of the proxy may reach a loopback port, so whatever
-// names a URL or changes something needs the token. It travels in a header and
-// never in a cookie, so another site cannot make a browser use it.
 package admin
 
 import (

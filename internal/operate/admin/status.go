@@ -1,4 +1,3 @@
-// Package status is what a running engine says of itself, as JSON and for people.
 package admin
 
 import (
@@ -110,13 +109,13 @@ type Traffic struct {
 	Bumped    Volume `json:"bumped"`
 	Tunnelled Volume `json:"tunnelled"` // a request here is a whole tunnel
 
-	Views          int64 `json:"page_views"`
-	AnonymousViews int64 `json:"anonymous_views"` // by readers with no cookies, or only harmless ones
-	ProvedViews    int64 `json:"proved_views"`    // by readers with a proof for their cookies
-	SquidHits      int64 `json:"squid_hits"`
-	CatalystHits   int64 `json:"catalyst_hits"`
-	ICPTimeouts    int64 `json:"icp_timeouts"`
-	Late           int64 `json:"late_lines"`
+	Views                int64 `json:"page_views"`
+	AnonymousViews       int64 `json:"anonymous_views"`         // by readers with no cookies, or only harmless ones
+	SeenAsAnonymousViews int64 `json:"seen_as_anonymous_views"` // by readers with a proof for their cookies
+	SquidHits            int64 `json:"squid_hits"`
+	CatalystHits         int64 `json:"catalyst_hits"`
+	ICPTimeouts          int64 `json:"icp_timeouts"`
+	Late                 int64 `json:"late_lines"`
 }
 
 // Count adds a line of the feed.
@@ -144,7 +143,7 @@ func (t *Traffic) Count(r *accesslog.Record, late bool, access httpcache.Access)
 	}
 	add(&t.Views, r.View())
 	add(&t.AnonymousViews, r.View() && access.Anonymous())
-	add(&t.ProvedViews, r.View() && access.SeenAsAnonymous())
+	add(&t.SeenAsAnonymousViews, r.View() && access.SeenAsAnonymous())
 	add(&t.SquidHits, r.SquidHit())
 	add(&t.CatalystHits, r.CatalystHit())
 	add(&t.ICPTimeouts, strings.HasPrefix(r.Hierarchy, "TIMEOUT_"))

@@ -60,7 +60,7 @@ func (r *Status) rows() (rows []Row) {
 	}
 	row(true, "Squid", fmt.Sprintf("%s, %d lines; %d ICP queries; %d ICAP requests", feed, r.Feed.Lines, r.queries(), r.ICAP.Requests))
 	row(true, "Reach", r.Traffic.Reach())
-	row(true, "Readers", r.Traffic.readers())
+	row(true, "Clients", r.Traffic.clients())
 	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %d requests", figure.Percent(g.HitRate), figure.Percent(g.HitRateAlone), g.Requests))
 	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, which is %s", figure.Percent(g.WaitingSaved), time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond)))
 	row(g.Prefetches > 0, "Precision", fmt.Sprintf("%s: %d of %d prefetches were used", figure.Percent(g.Precision), g.Used, g.Prefetches))
@@ -96,7 +96,7 @@ func (r *Status) slowLinks() string {
 	part(s.UplinkLoad > 0, "users take "+figure.Percent(s.UplinkLoad)+" of the uplink")
 	part(s.HoardPages > 0, english.Plural(s.HoardPages, "page", "")+" hoarded")
 	part(a.Stale > 0, english.Plural(int(a.Stale), "stale hit", ""))
-	part(a.Fallbacks > 0, english.Plural(int(a.Fallbacks), "lead", "")+" served")
+	part(a.Fallbacks > 0, english.Plural(int(a.Fallbacks), "media prefix", "media prefixes")+" served")
 	part(a.Reduced.Images > 0, english.Plural(int(a.Reduced.Images), "image", "")+" reduced by "+figure.Size(int64(a.Reduced.SavedBytes)))
 	return strings.Join(parts, "; ")
 }
@@ -113,13 +113,13 @@ func (t Traffic) Reach() string {
 		figure.Size(total), share(t.Plain.Bytes, total), share(t.Bumped.Bytes, total), share(t.Tunnelled.Bytes, total))
 }
 
-// readers says who made the page views, and so what they could be given.
-func (t Traffic) readers() string {
+// clients says who made the page views, and so what they could be given.
+func (t Traffic) clients() string {
 	if t.Views == 0 {
 		return ""
 	}
-	return fmt.Sprintf("of %d page views, %s were anonymous, %s had a proof for their cookies, %s could get resources only",
-		t.Views, share(t.AnonymousViews, t.Views), share(t.ProvedViews, t.Views), share(t.Views-t.AnonymousViews-t.ProvedViews, t.Views))
+	return fmt.Sprintf("of %d page views, %s were anonymous, %s were seen as anonymous despite their cookies, %s could get resources only",
+		t.Views, share(t.AnonymousViews, t.Views), share(t.SeenAsAnonymousViews, t.Views), share(t.Views-t.AnonymousViews-t.SeenAsAnonymousViews, t.Views))
 }
 
 // top is Ranked, cut to fit a line.

@@ -114,7 +114,8 @@ func (s *Settings) Reload() (next *Settings, ignored []string, err error) {
 		if setting.from(all).text() == setting.from(s.given).text() {
 			continue
 		}
-		if delete(kept, setting.Name); setting.Change == ByRestart {
+		delete(kept, setting.Name)
+		if setting.Change == ByRestart {
 			ignored = append(ignored, setting.Name)
 			if old, was := s.given[setting.Name]; was {
 				all[setting.Name] = old

@@ -152,7 +152,7 @@ func (s *Settings) table() []Setting {
 
 	group = "Serving"
 	add("serve-once", Single, httpcache.OnceUnmarked.String(), into(&s.ServeOnce, httpcache.ParseServeOnce),
-		"`WHICH` pages that cannot be shared go once to the anonymous reader they were fetched for: off, unmarked, all or private")
+		"`WHICH` pages that cannot be shared go once to the anonymous client they were fetched for: off, unmarked, all or private")
 	add("harmless-cookie", List, "", onto(&s.HarmlessCookies, parseCookieName), "`NAME` of a further cookie that never changes a page, such as lb_route or _stats_*; squidconf needs it too")
 	add("builtin-cookie-list", Switch, "true", into(&s.BuiltInCookies, parseSwitch), "take well-known analytics, consent, load-balancer and bot-management cookies as harmless; squidconf needs it too")
 

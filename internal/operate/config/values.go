@@ -110,7 +110,8 @@ func parseProbability(text string) (float64, error) {
 func parseGroup(text string) (predict.Group, error) {
 	name, subnet, _ := strings.Cut(text, "=")
 	prefix, err := parsePrefix(strings.TrimSpace(subnet))
-	if name = strings.TrimSpace(name); err != nil || name == "" {
+	name = strings.TrimSpace(name)
+	if err != nil || name == "" {
 		return predict.Group{}, errors.New("use NAME=CIDR, such as physics=10.1.0.0/16")
 	}
 	return predict.Group{Name: name, Subnet: prefix}, nil
@@ -172,7 +173,8 @@ func ParseRate(text string) (int64, error) {
 		return 0, errors.New("that could be bits or bytes: write 5Mbit or 5MB")
 	}
 	n, err := ParseSize(amount)
-	if n /= divisor; err != nil || n != 0 && n < 1000 {
+	n /= divisor
+	if err != nil || n != 0 && n < 1000 {
 		return 0, errors.New("use a rate of at least 1kB, such as 5MB or 40Mbit, or 0 for no limit")
 	}
 	return n, nil

@@ -1,4 +1,3 @@
-// Package daemon joins the parts of a running catalyst.
 package daemon
 
 import (

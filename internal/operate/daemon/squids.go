@@ -24,7 +24,8 @@ func (s *squids) dial(ctx context.Context, all []config.Squid) error {
 		if err != nil {
 			return fmt.Errorf("%w: check --squid-icp", err)
 		}
-		if s.clients = append(s.clients, client); i == 0 {
+		s.clients = append(s.clients, client)
+		if i == 0 {
 			continue
 		}
 		addresses, err := net.DefaultResolver.LookupNetIP(ctx, "ip", squid.HTTP.Host)

@@ -1,4 +1,3 @@
-// Package doctor checks a squid.conf and the running pair.
 package diagnose
 
 import (

@@ -1,4 +1,3 @@
-// Package explain says what one page would have prefetched, and why not the rest.
 package diagnose
 
 import (
@@ -24,7 +23,7 @@ type Explanation struct {
 	Truncated bool       `json:"truncated"` // the page is beyond the parser's limits
 
 	// These two are left out for a saved page, which has no headers.
-	Clients     []ClientKind `json:"readers,omitempty"`
+	Clients     []ClientKind `json:"clients,omitempty"`
 	SetsCookies []string     `json:"sets_cookies,omitempty"` // names that are not harmless
 }
 
@@ -45,7 +44,7 @@ type Resource struct {
 
 // Explainer applies the engine's rules and limits.
 type Explainer struct {
-	Maker         pagelinks.Extractor
+	Extractor     pagelinks.Extractor
 	Guard         *httpclient.Guard
 	Links, Images int
 	Visitor       *Visitor // nil to ask no site
@@ -55,7 +54,7 @@ type Explainer struct {
 
 // Page explains a response.
 func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Explanation, error) {
-	o, verdicts, err := e.Maker.Extract(u, resp.Status, resp.Header, resp.Body)
+	o, verdicts, err := e.Extractor.Extract(u, resp.Status, resp.Header, resp.Body)
 	if err != nil {
 		return nil, err
 	}
@@ -105,7 +104,8 @@ func (e Explainer) pick(p *pagelinks.Picker, note func(weburl.URL, reason.Reason
 		} else if e.Visitor != nil {
 			why = e.Visitor.Permission(t.URL).Why
 		}
-		if note(t.URL, why); why != reason.None {
+		note(t.URL, why)
+		if why != reason.None {
 			p.GiveBack(t.Kind)
 		}
 	}

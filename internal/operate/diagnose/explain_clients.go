@@ -30,7 +30,7 @@ func (r *Explanation) AddClients(judge request.Classifier, resp *fetcher.Respons
 		access httpcache.Access
 	}{
 		{"no cookies", httpcache.NoCookies}, {"harmless cookies", httpcache.HarmlessCookies},
-		{"other cookies, with a proof", httpcache.AnonymousByLifetime}, {"other cookies, with a proof by ETag", httpcache.AnonymousByETag},
+		{"other cookies, seen as anonymous", httpcache.AnonymousByLifetime}, {"other cookies, seen as anonymous by ETag", httpcache.AnonymousByETag},
 		{"other cookies", httpcache.OtherCookies},
 	} {
 		reader := ClientKind{Kind: kind.name}
@@ -68,7 +68,7 @@ func (r *Explanation) clientsText() string {
 		case reader.Once:
 			verdict = "yes, once"
 		}
-		fmt.Fprintf(&b, "  A reader with %-36s %s\n", reader.Kind, verdict)
+		fmt.Fprintf(&b, "  A client with %-41s %s\n", reader.Kind, verdict)
 	}
 	if len(r.SetsCookies) > 0 {
 		fmt.Fprintf(&b, "It sets cookies that are not known to be harmless: %q. See --harmless-cookie.\n", r.SetsCookies)

@@ -1,5 +1,3 @@
-// Package visitor fetches pages one at a time, for commands, under the same
-// guard, limits and permissions as the engine.
 package diagnose
 
 import (
@@ -18,7 +16,7 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
-// Visitor is not safe for concurrent use.
+// Visitor fetches pages one at a time. It is not safe for concurrent use.
 type Visitor struct {
 	ctx     context.Context
 	pool    *fetcher.Pool
@@ -101,7 +99,8 @@ func (v *Visitor) page(u weburl.URL) (*fetcher.Response, error) {
 	if err == nil {
 		out = request.HostStatus(resp)
 	}
-	if v.backoff.RecordResponse(u, out.Result, time.Now()); out.Why == reason.Challenge {
+	v.backoff.RecordResponse(u, out.Result, time.Now())
+	if out.Why == reason.Challenge {
 		return nil, errors.New("the site answered with a challenge")
 	}
 	return resp, err

@@ -29,7 +29,8 @@ func (m *Meter) Links(most int, now time.Time) int {
 	g := &m.governor
 	g.views, g.at = g.views*math.Exp(-max(now.Sub(g.at), 0).Seconds()/horizon.Seconds())+1, now
 	views := max(g.views, fewestViews)
-	if g.links = float64(most); m.cfg.Budget > 0 {
+	g.links = float64(most)
+	if m.cfg.Budget > 0 {
 		oneLink := views * (g.spent + firstGuess) / (g.slots + 1)
 		g.credit = min(g.credit, oneLink*g.links) // a quiet night is not saved up
 		g.links = max(g.credit, 0) / oneLink

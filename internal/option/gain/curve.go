@@ -165,7 +165,8 @@ func (m *Meter) click(r request, now time.Time) {
 	if r.Referer == "" {
 		return
 	}
-	if c.clicks++; c.clicks >= halveAt {
+	c.clicks++
+	if c.clicks >= halveAt {
 		c.halve()
 	}
 	rank := -1

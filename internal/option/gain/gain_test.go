@@ -103,7 +103,8 @@ func TestTheBudgetSettlesAndFollowsAChange(t *testing.T) {
 		after := s.Total()
 		ratio := figure.Ratio(after.Bytes-before.Bytes, after.BytesAlone-before.BytesAlone)
 		t.Logf("minute %d: %.2fx, %.1f links", minute, ratio, s.LinksTaken(20))
-		if assert.LessOrEqual(t, after.TrafficRatio, 2.0); minute%8 >= 3 {
+		assert.LessOrEqual(t, after.TrafficRatio, 2.0)
+		if minute%8 >= 3 {
 			assert.InDelta(t, 2, ratio, 0.06)
 			assert.InEpsilon(t, 1000/linkBytes, s.LinksTaken(20), 0.1)
 		}

@@ -110,7 +110,8 @@ func (m *Meter) Observe(line *accesslog.Record, access httpcache.Access, now tim
 	}
 	m.count(c, now)
 	r.site.learn(r, m.cfg.Once)
-	if m.curve.alone += float64(c.BytesAlone); r.View() {
+	m.curve.alone += float64(c.BytesAlone)
+	if r.View() {
 		m.click(r, now)
 	}
 }
@@ -131,7 +132,8 @@ func (m *Meter) Fetched(f engine.Fetch, now time.Time) {
 	if f.Class != engine.ClassPolicy && f.Class != engine.ClassOpened {
 		c.Prefetches = 1
 		s, serial := m.site(f.Site), m.recent.add(f, now)
-		if s.fetched(f.Bytes); f.Why == reason.None {
+		s.fetched(f.Bytes)
+		if f.Why == reason.None {
 			o := m.objects.Ensure(f.URL)
 			o.site, o.serial, o.bytes, o.throughSquid = s, serial, f.Bytes, f.ThroughSquid
 		}

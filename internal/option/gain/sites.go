@@ -61,7 +61,8 @@ func (s *site) learn(r request, once httpcache.ServeOnce) {
 	switch {
 	case r.Status != http.StatusOK || r.Size > largest:
 	case r.View():
-		if s.pageBytes.add(float64(r.Size)); !r.hitAlone {
+		s.pageBytes.add(float64(r.Size))
+		if !r.hitAlone {
 			s.images.add(0)
 			s.imageBytes.add(0)
 			s.otherBytes.add(0)

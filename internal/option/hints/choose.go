@@ -1,6 +1,3 @@
-// Package hints is pre-push, after Jacobson and Cao: a page's response names
-// the likeliest next pages, and the browser fetches them into its own cache
-// while its link is idle. It does no I/O and is told the time.
 package hints
 
 import (

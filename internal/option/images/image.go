@@ -53,7 +53,8 @@ func reduce(file []byte, l level) []byte {
 		return nil
 	}
 	var out bytes.Buffer
-	if picture = fit(picture, l.side); format == "png" {
+	picture = fit(picture, l.side)
+	if format == "png" {
 		err = png.Encode(&out, coarsen(picture, l.keep))
 	} else {
 		err = jpeg.Encode(&out, picture, &jpeg.Options{Quality: l.quality})

@@ -1,5 +1,3 @@
-// Package shrink gives clients on slow links smaller JPEG and PNG images, after
-// the response filter of Loon and Bharghavan.
 package images
 
 import (

@@ -1,5 +1,3 @@
-// Package lead is partial prefetch, after Khan and Tao: of audio and video, only
-// as much is stored as lets the rest arrive while it plays. It does no I/O.
 package media
 
 import (

@@ -63,7 +63,8 @@ type share struct {
 
 // Take returns how many of so many bytes may be fetched now: none, or at least a Probe.
 func (s *share) Take(bytes int64, now time.Time) int64 {
-	if bytes = min(bytes, s.Largest); s.Rate == 0 {
+	bytes = min(bytes, s.Largest)
+	if s.Rate == 0 {
 		return bytes
 	}
 	s.debt, s.at = max(s.debt-s.Rate*max(now.Sub(s.at), 0).Seconds(), 0), now

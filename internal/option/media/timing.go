@@ -64,7 +64,8 @@ func webm(b []byte) float64 {
 	for len(b) >= 16 {
 		id, _ := next()
 		size, marker := next()
-		if size &^= marker; id == segment || id == info {
+		size &^= marker
+		if id == segment || id == info {
 			continue // into it
 		}
 		if size > uint64(len(b)) {

@@ -34,7 +34,8 @@ func ParseList(text string) (urls []weburl.URL, err error) {
 		return nil, fmt.Errorf("it does not start with `%s%d`: move it aside, and give its URLs to `catalyst hoard add`", listMark, listVersion)
 	}
 	for i, line := range lines[1:] {
-		if line = strings.TrimSpace(line); line == "" {
+		line = strings.TrimSpace(line)
+		if line == "" {
 			continue
 		}
 		u, ok := weburl.Key(line)

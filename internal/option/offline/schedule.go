@@ -1,5 +1,3 @@
-// Package hoard schedules the pages that are kept for when the uplink is down,
-// after Loon and Bharghavan. It fetches nothing and is told the time.
 package offline
 
 import (

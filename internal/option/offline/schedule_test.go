@@ -23,7 +23,8 @@ func TestWalksWaitForTheHoursButForAListedPagesFirst(t *testing.T) {
 	h.replace([]weburl.URL{"listed"}, true)
 	walk := func(hour float64) (pages []weburl.URL) {
 		for p := h.startNext(at(hour), night); p != nil; p = h.startNext(at(hour), night) {
-			if pages = append(pages, p.URL); p.URL == "heavy" {
+			pages = append(pages, p.URL)
+			if p.URL == "heavy" {
 				p.recordFailure(reason.Timeout)
 			}
 		}

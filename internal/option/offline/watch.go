@@ -46,7 +46,8 @@ func newWatch(changed func(down bool)) *watch { return &watch{changed: changed} 
 func (w *watch) Down() bool { return w.down.Load() }
 
 func (w *watch) set(down bool) {
-	if w.began = (time.Time{}); w.down.Swap(down) != down {
+	w.began = (time.Time{})
+	if w.down.Swap(down) != down {
 		w.changed(down)
 	}
 }
@@ -106,7 +107,8 @@ func (w *watch) Tick(now time.Time, spare func() []string) (origins []string) {
 
 // Checked takes the result for one of the origins, after Fetched has.
 func (w *watch) Checked(result request.Reach, now time.Time) {
-	if w.waiting--; result == request.Unanswered {
+	w.waiting--
+	if result == request.Unanswered {
 		w.failed++
 	}
 	if w.waiting > 0 {
@@ -115,7 +117,8 @@ func (w *watch) Checked(result request.Reach, now time.Time) {
 	if !w.began.IsZero() {
 		w.set(w.failed > 0 || w.down.Load())
 	}
-	if w.suspect = false; w.down.Load() {
+	w.suspect = false
+	if w.down.Load() {
 		w.next = now.Add(whileDown)
 	}
 }

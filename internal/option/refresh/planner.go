@@ -1,5 +1,3 @@
-// Package longterm chooses the objects that are worth keeping fresh whether or
-// not anyone is about to ask for them. It does no I/O and is told the time.
 package refresh
 
 import (
@@ -108,7 +106,8 @@ func (p *planner) Renewed(u weburl.URL, expires httpcache.Timestamp, bytes int64
 		}
 		kept := o.place != 0
 		p.kept.Remove(o)
-		if o.due = now.Add(max(expires.Sub(httpcache.At(now))-o.margin(), o.margin())); kept {
+		o.due = now.Add(max(expires.Sub(httpcache.At(now))-o.margin(), o.margin()))
+		if kept {
 			p.kept.Push(o)
 		}
 	}
@@ -140,11 +139,13 @@ func (p *planner) Requested(u weburl.URL, client netip.Addr, now time.Time) {
 	}
 	o.requests, o.requested = o.requestsAt(now)+1, now
 	if who := maphash.Comparable(p.seed, predict.Household(client)); !o.shared && !slices.Contains(o.clients, who) {
-		if o.clients = append(o.clients, who); len(o.clients) >= predict.Quorum {
+		o.clients = append(o.clients, who)
+		if len(o.clients) >= predict.Quorum {
 			o.clients, o.shared = nil, true
 		}
 	}
-	if p.unplanned++; p.unplanned > p.objects.Len()/4 {
+	p.unplanned++
+	if p.unplanned > p.objects.Len()/4 {
 		p.plan(now)
 	}
 }
@@ -179,7 +180,8 @@ func (p *planner) Next(now time.Time) (*object, time.Time) {
 		if o.due.After(now) {
 			return nil, o.due
 		}
-		if p.kept.Remove(o); o.requestsAt(now) < 1 || !p.Knows(o.URL) {
+		p.kept.Remove(o)
+		if o.requestsAt(now) < 1 || !p.Knows(o.URL) {
 			continue
 		}
 		// Many can fall due together, so the budget is also held from moment to moment.

@@ -33,7 +33,8 @@ func TestEachCriterionKeepsItsOwnFavouriteUntilNobodyAsks(t *testing.T) {
 		}
 		renewed, now := map[string]bool{}, start
 		for o, next := p.Next(now); !next.IsZero(); o, next = p.Next(now) {
-			if now = next; o != nil {
+			now = next
+			if o != nil {
 				renewed[string(o.URL)] = true
 			}
 			require.Less(t, now.Sub(start), 7*24*time.Hour)

@@ -1,10 +1,3 @@
-// Package trust decides what a request's cookies and credentials allow it to be
-// given. The ports show it each request's own cookies, and the feed shows it how
-// origins have answered. It does no I/O and is told the time.
-//
-// A reader with cookies that are not harmless needs a proof: evidence that the
-// host treats this client, with these cookies, like anyone else. docs/cookies.md
-// has the whole rule. Clients, hosts and cookies are held only as keyed hashes.
 package lookup
 
 import (
@@ -51,7 +44,12 @@ type evidence struct {
 	cookies digest
 }
 
-// CookieRule is safe for concurrent use.
+// CookieRule decides what a request's cookies and credentials allow it to be given. The ports show it
+// each request's own cookies, and the feed shows it how origins have answered.
+//
+// A client with cookies that are not harmless must have been seen as anonymous: there must be evidence
+// that the host treats this client, with these cookies, like anyone else. Clients, hosts and cookies are
+// held only as keyed hashes. It is safe for concurrent use.
 type CookieRule struct {
 	list atomic.Pointer[cookies.List]
 	seed maphash.Seed

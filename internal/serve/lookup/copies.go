@@ -1,6 +1,3 @@
-// Package copies records which reader may be given which copy of a response that
-// is served once. The bodies are in the store, each under a key of its own, and
-// no client's address reaches the disk. It does no I/O and is told the time.
 package lookup
 
 import (
@@ -67,7 +64,8 @@ type grant struct {
 	used bool
 }
 
-// Copies is safe for concurrent use.
+// Copies records which client may be given which copy of a response that is served once. The bodies are in the
+// store, each under a key of its own, and no client's address reaches the disk. It is safe for concurrent use.
 type Copies struct {
 	mu     sync.RWMutex
 	pages  map[weburl.URL]*urlCopies
@@ -93,7 +91,8 @@ func (t *Copies) Add(u weburl.URL, client netip.Addr, c Copy, now time.Time) {
 		p = &urlCopies{url: u}
 		t.pages[u] = p
 	}
-	if p.shared = nil; c.Shared {
+	p.shared = nil
+	if c.Shared {
 		p.shared = &c
 	}
 	t.give(grantee{p, client}, &c)

@@ -1,5 +1,3 @@
-// Package icap is a REQMOD service (RFC 3507) that satisfies a request from the
-// store or lets it pass. It is how a bumping Squid gets hits for HTTPS.
 package ports
 
 import (

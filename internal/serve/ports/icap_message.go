@@ -79,7 +79,8 @@ func (req *icapRequest) readFields(r *bufio.Reader) (encapsulated string, err er
 			return encapsulated, err
 		}
 		name, value, _ := strings.Cut(strings.ToLower(line), ":")
-		switch value = strings.TrimSpace(value); name {
+		value = strings.TrimSpace(value)
+		switch name {
 		case "encapsulated":
 			encapsulated = value
 		case "allow":

@@ -79,7 +79,8 @@ func (s *ICAPServer) satisfy(req *icapRequest, r httpcache.Request, w *bufio.Wri
 		return false
 	}
 	return reason.None == s.Answer(r, func(resp httpcache.Response) {
-		if s.hits.Add(1); req.link != "" {
+		s.hits.Add(1)
+		if req.link != "" {
 			resp.Header["Link"] = append(slices.Clone(resp.Header["Link"]), req.link)
 		}
 		req.respond(w, accesslog.HitHeader+": hit\r\n", resp)

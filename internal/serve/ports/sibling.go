@@ -1,5 +1,3 @@
-// Package sibling is the HTTP port from which Squid takes a hit. It never
-// forwards: whatever it cannot answer at once is a miss, which Squid retries.
 package ports
 
 import (
