@@ -9,7 +9,7 @@ import (
 	"sync"
 )
 
-// Client asks one cache. It is safe for concurrent use.
+// Client sends queries to one cache. It is safe for concurrent use.
 type Client struct {
 	conn net.Conn
 	done chan struct{}
@@ -78,7 +78,7 @@ func (c *Client) receive() {
 			return
 		}
 		if err != nil {
-			continue // "port unreachable" for an earlier query: the cache may come back
+			continue // An earlier query got "port unreachable", but the cache may come back.
 		}
 		m, err := Parse(buf[:n])
 		if err != nil || m.Op == OpQuery {

@@ -46,7 +46,7 @@ func dial(t testing.TB, lastOctet byte, to *net.UDPAddr) *net.UDPConn {
 	return conn
 }
 
-func TestBadDatagramsAndStrangersAreDroppedAndCounted(t *testing.T) {
+func TestBadDatagramsAndRejectedPeersAreDroppedAndCounted(t *testing.T) {
 	s, addr := serve(t)
 	_, err := dial(t, 2, addr).Write([]byte(query))
 	require.NoError(t, err)

@@ -11,7 +11,7 @@ import (
 // Opcode is the kind of a message.
 type Opcode uint8
 
-// The opcodes that caches exchange. Others decode too, and keep their number.
+// Caches exchange these opcodes. Other opcodes are decoded too, and keep their number.
 const (
 	OpQuery  Opcode = 1
 	OpHit    Opcode = 2
@@ -22,7 +22,7 @@ const (
 const (
 	version       = 2
 	headerSize    = 20
-	requesterSize = 4 // the address that precedes the URL in a query
+	requesterSize = 4 // The requester's address precedes the URL in a query.
 	maxSize       = 16384
 )
 
@@ -33,7 +33,7 @@ var ErrMalformed = errors.New("icp: malformed message")
 // ignored on receipt, as a cache that supports no option may do.
 type Message struct {
 	Op  Opcode
-	ID  uint32 // the request number, which a reply repeats
+	ID  uint32 // A reply repeats the request number of its query.
 	URL []byte
 }
 

@@ -14,27 +14,27 @@ import (
 // Server answers queries. Set both functions before calling Serve. They run
 // between a query and its reply, so they must not block.
 type Server struct {
-	// Allow reports whether an address may ask. Others get no reply at all:
-	// a DENIED would make the port a reflector.
+	// Allow reports whether an address may send queries. Other addresses get no reply at all, since a
+	// DENIED would make the port a reflector.
 	Allow func(netip.Addr) bool
 	// Has reports whether the cache holds url, which is valid only during the call.
 	Has func(url []byte) bool
 
-	hits, misses, malformed, strangers, unsent atomic.Uint64
+	hits, misses, malformed, rejected, unsent atomic.Uint64
 }
 
-// Stats counts datagrams by their fate.
+// Stats counts datagrams by their outcome.
 type Stats struct {
 	Hits      uint64 `json:"hits"`
 	Misses    uint64 `json:"misses"`
-	Malformed uint64 `json:"malformed"` // includes anything but a query
-	Strangers uint64 `json:"strangers"`
-	Unsent    uint64 `json:"unsent"` // hits and misses that the kernel would not send
+	Malformed uint64 `json:"malformed"` // Anything other than a query counts as malformed.
+	Strangers uint64 `json:"strangers"` // These came from rejected peers.
+	Unsent    uint64 `json:"unsent"`    // The kernel would not send these replies.
 }
 
 // Stats returns the counts so far.
 func (s *Server) Stats() Stats {
-	return Stats{s.hits.Load(), s.misses.Load(), s.malformed.Load(), s.strangers.Load(), s.unsent.Load()}
+	return Stats{s.hits.Load(), s.misses.Load(), s.malformed.Load(), s.rejected.Load(), s.unsent.Load()}
 }
 
 // Serve answers on conn's socket until ctx ends, allocating nothing per query.
@@ -45,7 +45,7 @@ func (s *Server) Serve(ctx context.Context, conn *net.UDPConn) error {
 		return fmt.Errorf("icp: %w", err)
 	}
 	defer sock.close()
-	defer hurry()()
+	defer shortenTimeSlice()()
 	// The spare byte tells an oversized datagram from one that just fits.
 	in, out := make([]byte, maxSize+1), make([]byte, 0, maxSize)
 	for ctx.Err() == nil {
@@ -65,7 +65,7 @@ func (s *Server) Serve(ctx context.Context, conn *net.UDPConn) error {
 
 func (s *Server) answer(out, datagram []byte, from netip.Addr) ([]byte, bool) {
 	if !s.Allow(from) {
-		s.strangers.Add(1)
+		s.rejected.Add(1)
 		return nil, false
 	}
 	m, err := Parse(datagram)

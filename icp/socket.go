@@ -11,11 +11,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// socket is outside Go's poller, which a busy program looks at only every 10 ms.
-// The kernel wakes the thread that waits on it as soon as a datagram comes.
+// socket is a blocking UDP socket outside Go's poller, which a busy program checks only every 10 ms. The kernel wakes
+// the thread that waits on it as soon as a datagram arrives.
 type socket struct {
 	fd   int
-	peer unix.RawSockaddrInet6 // of the last datagram; an IPv4 address fits too
+	peer unix.RawSockaddrInet6 // The peer sent the last datagram. An IPv4 address fits too.
 	size uint32
 }
 
@@ -29,8 +29,9 @@ func detach(conn *net.UDPConn) (*socket, error) {
 	if closed := raw.Control(func(fd uintptr) { s.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) }); closed != nil || err != nil {
 		return nil, errors.Join(closed, err)
 	}
-	patience := unix.NsecToTimeval((100 * time.Millisecond).Nanoseconds()) // so that Serve sees its context end
-	if err := errors.Join(unix.SetNonblock(s.fd, false), unix.SetsockoptTimeval(s.fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, &patience)); err != nil {
+	// Reads time out so that Serve notices when its context ends.
+	timeout := unix.NsecToTimeval((100 * time.Millisecond).Nanoseconds())
+	if err := errors.Join(unix.SetNonblock(s.fd, false), unix.SetsockoptTimeval(s.fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, &timeout)); err != nil {
 		s.close()
 		return nil, err
 	}
@@ -63,9 +64,9 @@ func (s *socket) reply(b []byte) (sent bool) {
 	return errno == 0
 }
 
-// hurry keeps the caller on its thread, and asks for the shortest time slice.
-// From Linux 6.12, that lets it in ahead of busy threads, and needs no privilege.
-func hurry() (undo func()) {
+// shortenTimeSlice locks the caller to its thread, and asks for the shortest time slice. From Linux 6.12, that lets it
+// run ahead of busy threads, and needs no privilege.
+func shortenTimeSlice() (undo func()) {
 	runtime.LockOSThread()
 	old, err := unix.SchedGetAttr(0, 0)
 	if err != nil || old.Policy != unix.SCHED_NORMAL {

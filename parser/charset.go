@@ -18,7 +18,8 @@ func toUTF8(body []byte, contentType string, declared func([]byte) string) ([]by
 	if !certain {
 		enc, name = charset.Lookup(declared(body))
 		if strings.HasPrefix(name, "utf-16") || enc == nil && utf8.Valid(body) {
-			name = "utf-8" // a declaration that could be read as ASCII is not in UTF-16
+			// A declaration that could be read as ASCII cannot be in UTF-16.
+			name = "utf-8"
 		} else if enc == nil {
 			enc, name = charset.Lookup("windows-1252")
 		}
@@ -34,7 +35,8 @@ func toUTF8(body []byte, contentType string, declared func([]byte) string) ([]by
 	return bytes.TrimPrefix(body, []byte("\ufeff")), enc
 }
 
-// metaCharset looks further than the standard's 1,024 bytes, as Chromium does.
+// metaCharset returns the charset that a meta element declares. Like Chromium, it looks further than
+// the standard's 1,024 bytes.
 func metaCharset(body []byte) string {
 	const reach = 16 << 10
 	z := html.NewTokenizer(bytes.NewReader(body[:min(len(body), reach)]))

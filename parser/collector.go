@@ -12,10 +12,10 @@ import (
 type collector struct {
 	doc     Document
 	base    *weburl.Base
-	address string // of base
+	address string // This is the URL of base.
 	charset encoding.Encoding
 	seen    map[string]bool
-	spent   int // see cost
+	spent   int // This is the total cost of the references so far.
 }
 
 func newCollector(address string, charset encoding.Encoding) (*collector, error) {

@@ -12,14 +12,14 @@ import (
 // cssScanner finds the URLs in a style sheet or a style attribute.
 type cssScanner struct {
 	add      func(Resource)
-	rule     string // the at-rule whose prelude is being read
+	rule     string // The prelude of this at-rule is being read.
 	prelude  []byte
 	depth    int
-	skipTo   int    // the depth of an @media block that does not apply, or 0
-	fontTo   int    // the depth of an @font-face block, or 0
-	font     string // its best source so far
-	function string // the last function opened in this declaration
-	inSet    bool   // in an image-set(), whose first candidate is the one for this screen
+	skipTo   int    // This is the depth of an @media block that does not apply, or 0.
+	fontTo   int    // This is the depth of an @font-face block, or 0.
+	font     string // This is the @font-face block's best source so far.
+	function string // This function was the last one opened in the declaration.
+	inSet    bool   // The scanner is in an image-set(), whose first candidate suits this screen.
 	setTaken bool
 }
 
@@ -83,7 +83,7 @@ func (s *cssScanner) url(raw []byte) {
 	case s.skipTo > 0 || s.setTaken:
 	case s.rule == "@import":
 		s.add(Resource{URL: ref, Kind: Style})
-	case s.rule != "": // @namespace, @supports and the like load nothing
+	case s.rule != "": // Rules such as @namespace and @supports load nothing.
 	case s.fontTo > 0:
 		if s.font == "" && !strings.Contains(ref, ".eot") && !strings.Contains(ref, ".svg") {
 			s.font = ref

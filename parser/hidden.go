@@ -7,14 +7,14 @@ import (
 	"golang.org/x/net/html/atom"
 )
 
-// hiding holds what the page's own style elements say of a ".class" or "#id":
-// true if they hide it, false if some rule shows it again.
+// hiding maps a ".class" or "#id" to true if the page's own style elements hide it, and to false if a
+// later rule shows it again.
 type hiding map[string]bool
 
 const maxHidingRules = 10_000
 
-// read takes the rules whose selector is one class or id. It does not need a
-// full parser: a misread rule only makes a link count as seen or unseen.
+// read records the rules whose selector is one class or id. It needs no full parser, since a misread rule only changes
+// whether a link counts as hidden.
 func (h hiding) read(sheet string) {
 	depth := 0
 	for block := range strings.SplitAfterSeq(sheet, "}") {
@@ -42,7 +42,7 @@ func (h hiding) rule(selectors, declarations string, conditional bool) {
 
 func (h hiding) hides(n *html.Node) bool {
 	if n.DataAtom == atom.Html || n.DataAtom == atom.Body {
-		return false // hidden only until a script has run
+		return false // These elements are hidden only until a script has run.
 	}
 	for _, a := range n.Attr {
 		switch {
@@ -73,7 +73,8 @@ func (h hiding) classHides(classes string) (hidden bool) {
 	return hidden
 }
 
-// showsWhenWide knows Tailwind's "md:flex" and Bootstrap's "d-md-flex".
+// showsWhenWide reports whether a class shows an element on wide screens, like Tailwind's "md:flex" and
+// Bootstrap's "d-md-flex".
 func showsWhenWide(class string) bool {
 	class = strings.TrimPrefix(class, "d-")
 	return len(class) > 3 && (class[2] == ':' || class[2] == '-') && hasWord(class[:2], "sm", "md", "lg", "xl") &&

@@ -15,7 +15,7 @@ func region(n *html.Node, outer Mark) Mark {
 	case atom.Nav, atom.Aside:
 		return outer&^Main | Navigation
 	case atom.Header, atom.Footer:
-		if outer&Main == 0 { // an article's own header holds its headline
+		if outer&Main == 0 { // An article's own header holds its headline, and is not navigation.
 			return outer | Navigation
 		}
 	case atom.Main, atom.Article:
@@ -69,7 +69,7 @@ func (p *page) listedHints(script string) {
 		Prefetch  []rule `json:"prefetch"`
 		Prerender []rule `json:"prerender"`
 	}
-	_ = json.Unmarshal([]byte(script), &set) // what did decode still counts
+	_ = json.Unmarshal([]byte(script), &set) // After an error, the part that was decoded is still used.
 	for _, r := range slices.Concat(set.Prefetch, set.Prerender) {
 		for _, ref := range r.URLs {
 			p.hint(ref, Hinted)

@@ -56,7 +56,7 @@ func (p *page) linkElement(n *html.Node) {
 	p.hint(r.URL, relMarks(rel))
 	switch {
 	case hasWord(rel, "stylesheet") && !has(n, "disabled"):
-		r.Kind = Style // loaded whatever its media
+		r.Kind = Style // A browser loads a style sheet whatever its media attribute says.
 	case hasWord(rel, "modulepreload"):
 		r.Kind, r.CORS = Script, true
 	case hasWord(rel, "preload") && mediaMatches(attr(n, "media")):
@@ -79,7 +79,7 @@ func (p *page) image(n *html.Node) bool {
 		src = ""
 	}
 	marks := referrerMarks(n)
-	if last := n.Parent.LastChild; n.DataAtom == atom.Source { // the img that ends its picture has the policy
+	if last := n.Parent.LastChild; n.DataAtom == atom.Source { // The img that ends the picture holds the policy.
 		marks = referrerMarks(last)
 	}
 	ref := chooseCandidate(attr(n, "srcset"), attr(n, "sizes"), src)
@@ -93,7 +93,7 @@ func isImageType(t string) bool {
 	return t == "" || hasWord(strings.TrimPrefix(t, "image/"), "avif", "webp", "apng", "png", "jpeg", "jpg", "gif", "svg+xml", "bmp")
 }
 
-// isPixel spots a beacon. Fetching one would report a visit that nobody made.
+// isPixel reports whether n is a tracking pixel. Fetching one would report a page view that never happened.
 func isPixel(n *html.Node) bool {
 	tiny := func(key string) bool {
 		size, ok := pixels(attr(n, key))
@@ -102,7 +102,7 @@ func isPixel(n *html.Node) bool {
 	return tiny("width") && tiny("height")
 }
 
-// styleAttribute collects a style's images, which unlike a sheet's are sure to be used.
+// styleAttribute collects the images of a style attribute. Unlike those of a style sheet, they are sure to be used.
 func (p *page) styleAttribute(style string) {
 	scanCSS(style, func(r Resource) {
 		r.Kind = Image

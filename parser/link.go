@@ -18,12 +18,12 @@ func (p *page) anchor(n *html.Node, marks Mark) {
 	if !ok {
 		return
 	}
-	var l look
-	l.read(n, p.hiding)
-	text := strings.TrimSpace(l.text.String())
-	label := cmp.Or(attr(n, "aria-label"), attr(n, "alt"), l.alt, attr(n, "title"))
-	// An icon drawn by CSS is an empty element, so only its label tells it from a trap.
-	if text == "" && !l.picture && n.DataAtom != atom.Area && (label == "" || !l.element) {
+	var a appearance
+	a.read(n, p.hiding)
+	text := strings.TrimSpace(a.text.String())
+	label := cmp.Or(attr(n, "aria-label"), attr(n, "alt"), a.alt, attr(n, "title"))
+	// An icon drawn by CSS is an empty element, so only its label distinguishes it from a trap for robots.
+	if text == "" && !a.picture && n.DataAtom != atom.Area && (label == "" || !a.element) {
 		marks |= Empty
 	}
 	if p.exclusions.excludes(address) {
@@ -34,54 +34,54 @@ func (p *page) anchor(n *html.Node, marks Mark) {
 	p.doc.Links = append(p.doc.Links, Link{URL: address, Text: text, Marks: marks | p.marks | ownMarks(n) | referrerMarks(n)})
 }
 
-// look is what a reader sees of a link.
-type look struct {
+// appearance is what a user sees of a link.
+type appearance struct {
 	text    strings.Builder
 	alt     string
 	picture bool
 	element bool
 }
 
-func (l *look) read(parent *html.Node, hiding hiding) {
+func (a *appearance) read(parent *html.Node, hiding hiding) {
 	for n := range parent.ChildNodes() {
 		if n.Type == html.TextNode {
-			l.write(n.Data)
+			a.write(n.Data)
 			continue
 		}
 		switch n.DataAtom {
 		case atom.Script, atom.Style, atom.Template, atom.Noscript, atom.A:
 			continue
 		case atom.Img, atom.Svg, atom.Video, atom.Canvas:
-			l.picture = l.picture || !isPixel(n) && !styleHides(attr(n, "style"))
+			a.picture = a.picture || !isPixel(n) && !styleHides(attr(n, "style"))
 		default:
-			l.element = true
+			a.element = true
 		}
-		l.alt = cmp.Or(l.alt, attr(n, "alt"))
+		a.alt = cmp.Or(a.alt, attr(n, "alt"))
 		if !hiding.hides(n) {
-			l.read(n, hiding)
-		} else if l.alt == "" {
-			l.alt = content(n) // the label of an icon, for screen readers
-			l.element = l.element && (n.PrevSibling != nil || n.NextSibling != nil)
+			a.read(n, hiding)
+		} else if a.alt == "" {
+			a.alt = content(n) // Hidden text may label an icon for screen readers.
+			a.element = a.element && (n.PrevSibling != nil || n.NextSibling != nil)
 		}
 	}
 }
 
-func (l *look) write(text string) {
+func (a *appearance) write(text string) {
 	for _, r := range text {
 		switch {
-		case l.text.Len() >= maxText:
+		case a.text.Len() >= maxText:
 			return
 		case unicode.IsSpace(r):
-			if s := l.text.String(); s != "" && s[len(s)-1] != ' ' {
-				l.text.WriteByte(' ')
+			if s := a.text.String(); s != "" && s[len(s)-1] != ' ' {
+				a.text.WriteByte(' ')
 			}
-		case r < 0x80 || !unicode.Is(unicode.Cf, r): // not a zero-width character
-			l.text.WriteRune(r)
+		case r < 0x80 || !unicode.Is(unicode.Cf, r): // Zero-width characters are dropped.
+			a.text.WriteRune(r)
 		}
 	}
 }
 
-// inheritedMarks are those that an element gives to all links inside it.
+// inheritedMarks returns the marks that an element gives to all links inside it.
 func inheritedMarks(n *html.Node) Mark {
 	for _, a := range n.Attr {
 		switch a.Key {

@@ -11,7 +11,7 @@ import (
 // page is the state of one walk over a tree.
 type page struct {
 	*collector
-	marks      Mark // of every link
+	marks      Mark // These marks apply to every link.
 	selected   map[*html.Node]Mark
 	hiding     hiding
 	exclusions exclusions
@@ -59,7 +59,7 @@ func forbidsFollowing(meta *html.Node) bool {
 }
 
 func (p *page) walk(parent *html.Node, outer scope) {
-	pictured := false // in a picture, whether a source has been taken
+	pictured := false // This is set once a picture element's source has been chosen.
 	for n := range parent.ChildNodes() {
 		if n.Type != html.ElementNode || n.DataAtom == atom.Template {
 			continue
@@ -111,7 +111,7 @@ func keyword(n *html.Node, key string) string {
 	return strings.ToLower(strings.TrimSpace(attr(n, key)))
 }
 
-// hasWord reports whether a list parted by spaces holds one of words.
+// hasWord reports whether a space-separated list holds one of words, in any case.
 func hasWord(list string, words ...string) bool {
 	for field := range strings.FieldsSeq(list) {
 		for _, word := range words {

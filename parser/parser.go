@@ -13,16 +13,16 @@ import (
 	"github.com/catalyst/catalyst/internal/base/coding"
 )
 
-// Limits on one document. docs/safety.md lists them.
+// These limits apply to one document. docs/safety.md lists them.
 const (
 	maxSize       = 8 << 20
 	maxElements   = 150_000
 	maxAttributes = 400_000
-	maxPerTag     = 512 // attributes
+	maxPerTag     = 512 // One tag may have this many attributes.
 	maxDepth      = 512
 	maxLinks      = 5000
 	maxResources  = 1000
-	maxURLCost    = 4 << 20 // enough for maxLinks of the usual length
+	maxURLCost    = 4 << 20 // This is enough for maxLinks URLs of the usual length.
 	maxText       = 200
 	maxMedia      = 3
 )
@@ -43,66 +43,66 @@ type Source struct {
 type Document struct {
 	Links     []Link
 	Resources []Resource
-	Hints     []Link // pages that link elements and speculation rules expect next
+	Hints     []Link // Link elements and speculation rules expect these pages next.
 	Frames    []string
-	Media     []Resource // audio and video that a browser starts to load by itself
-	Marks     Mark       // NoReferrer or SameOriginReferrer, if a meta element says so of all that the page names
-	Truncated bool       // a limit was reached, and what follows it is missing
+	Media     []Resource // A browser starts to load this audio and video by itself.
+	Marks     Mark       // A meta element may set NoReferrer or SameOriginReferrer for the whole page.
+	Truncated bool       // A limit was reached, and what follows it is missing.
 }
 
 // Link is one occurrence of a hyperlink, in any scheme.
 type Link struct {
 	URL   string
-	Text  string // the start of what a reader sees, or else of its label
+	Text  string // Text is the start of the visible text, or else of the label.
 	Marks Mark
 }
 
 // Mark is a set of things that the markup says about a link.
 type Mark uint32
 
-// The marks.
+// These are the marks that a link can have.
 const (
-	Hidden             Mark = 1 << iota // a reader cannot see it
-	Empty                               // it has no text or picture
-	NoFollow                            // rel or a robots meta tag asks machines to stay away
-	Download                            // it is to be saved, or is not HTML
-	Action                              // following it does something
-	OptOut                              // the site excludes it from prefetching
-	Skipped                             // it is in, or is, an element that a skip selector matches
-	Preferred                           // likewise for a prefer selector
-	Navigation                          // it is in a menu, a sidebar, or the page's header or footer
-	Main                                // it is in the main content
-	Next                                // rel=next
-	Hinted                              // the site suggests prefetching it
-	NoReferrer                          // a browser sends no Referer for it
-	SameOriginReferrer                  // it sends one only within the page's origin
+	Hidden             Mark = 1 << iota // The user cannot see the link.
+	Empty                               // It has no text or picture.
+	NoFollow                            // Its rel or a robots meta tag asks robots not to follow it.
+	Download                            // Its target is to be saved, or is not HTML.
+	Action                              // Following it has a side effect.
+	OptOut                              // The site excludes it from prefetching.
+	Skipped                             // A skip selector matches it or an element around it.
+	Preferred                           // A prefer selector matches it or an element around it.
+	Navigation                          // It is in a menu, a sidebar, or the page's header or footer.
+	Main                                // It is in the main content.
+	Next                                // It has rel=next.
+	Hinted                              // The site suggests prefetching it.
+	NoReferrer                          // A browser sends no Referer for it.
+	SameOriginReferrer                  // A browser sends a Referer only within the page's origin.
 )
 
 // Resource is an http or https object that a browser loads by itself.
 type Resource struct {
 	URL   string
 	Kind  Kind
-	CORS  bool // the request carries Origin
-	Marks Mark // NoReferrer or SameOriginReferrer
+	CORS  bool // The request carries an Origin field.
+	Marks Mark // Only NoReferrer and SameOriginReferrer apply.
 }
 
-// Kind is the use of a resource.
+// Kind says what a page uses a resource for.
 type Kind uint8
 
-// The kinds.
+// These are the kinds of resource.
 const (
 	Image Kind = iota + 1
 	Style
 	Script
-	Background // an image named by CSS, which a browser loads only if the rule applies
+	Background // CSS names this image, and a browser loads it only if the rule applies.
 	Font
 	Media
 )
 
 // Parser parses HTML. It is safe for concurrent use.
 type Parser struct {
-	skip, prefer goquery.Matcher // nil without selectors
-	settings     goquery.Matcher // elements that affect the whole page
+	skip, prefer goquery.Matcher // Each is nil if it has no selectors.
+	settings     goquery.Matcher // This matches the elements that affect the whole page.
 }
 
 // New returns a parser that marks links by two lists of CSS selectors.
@@ -118,7 +118,8 @@ func New(skip, prefer []string) (*Parser, error) {
 	return p, nil
 }
 
-// compile reports what goquery would not: there an invalid selector matches nothing.
+// compile joins selectors into one matcher. It returns an error for an invalid selector, which in
+// goquery would silently match nothing.
 func compile(selectors []string) (matcher goquery.Matcher, err error) {
 	for _, s := range selectors {
 		if _, err := cascadia.Compile(s); err != nil {

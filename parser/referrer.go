@@ -8,7 +8,7 @@ import (
 
 // ReferrerMarks returns NoReferrer, SameOriginReferrer or neither, for the value of a Referrer-Policy field.
 func ReferrerMarks(policy string) (marks Mark) {
-	for name := range strings.SplitSeq(strings.ToLower(policy), ",") { // the last that is known counts
+	for name := range strings.SplitSeq(strings.ToLower(policy), ",") { // The last known policy wins.
 		switch strings.TrimSpace(name) {
 		case "no-referrer", "never":
 			marks = NoReferrer
@@ -21,7 +21,7 @@ func ReferrerMarks(policy string) (marks Mark) {
 	return marks
 }
 
-// referrerMarks returns what an element says of its own request.
+// referrerMarks returns the referrer policy that an element sets for its own request.
 func referrerMarks(n *html.Node) Mark {
 	if hasWord(attr(n, "rel"), "noreferrer") {
 		return NoReferrer

@@ -14,7 +14,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
-// Speculation rules are a stranger's program, so they run under limits.
+// Speculation rules are untrusted input, so they are evaluated under limits.
 const (
 	maxRulesSize    = 16 << 10
 	maxSelectors    = 32
@@ -22,10 +22,10 @@ const (
 	maxPatternSteps = 40 << 20
 )
 
-// exclusions are the "not" clauses of a page's speculation rules. Where they
-// are not followed exactly, they exclude more rather than less.
+// exclusions are the "not" clauses of a page's speculation rules. Where they are only approximated,
+// they exclude more rather than less.
 type exclusions struct {
-	all          bool // one could not be evaluated
+	all          bool // A clause could not be evaluated, so every link is excluded.
 	chains       [][]cascadia.Sel
 	patterns     []*regexp.Regexp
 	size         int
@@ -33,7 +33,7 @@ type exclusions struct {
 	steps        int
 }
 
-// progress is, for each chain, how many of its parts the elements above have matched.
+// progress counts, for each selector chain, how many of its parts an element's ancestors have matched.
 type progress [maxSelectors]uint8
 
 type predicate struct {
@@ -64,7 +64,7 @@ func (e *exclusions) read(script string) {
 		Prefetch  []rule `json:"prefetch"`
 		Prerender []rule `json:"prerender"`
 	}
-	_ = json.Unmarshal([]byte(script), &set) // what did decode still counts
+	_ = json.Unmarshal([]byte(script), &set) // After an error, the part that was decoded is still used.
 	for _, r := range slices.Concat(set.Prefetch, set.Prerender) {
 		e.collect(r.Where, false)
 	}

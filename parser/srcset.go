@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// The screen that pages are taken to be shown on, at one device pixel per CSS pixel.
+// Pages are assumed to be shown on a screen of this size, at one device pixel per CSS pixel.
 const (
 	screenWidth  = 1280
 	screenHeight = 720
@@ -32,7 +32,7 @@ func chooseCandidate(srcset, sizes, src string) string {
 		if rest == "" {
 			break
 		}
-		// A URL may hold commas; only one at its end parts candidates.
+		// A URL may hold commas. Only a comma at its end separates candidates.
 		ref, descriptor := rest, ""
 		if end := strings.IndexAny(rest, spaces); end >= 0 {
 			ref = rest[:end]
@@ -134,7 +134,7 @@ func pixels(s string) (float64, bool) {
 
 func number(s, unit string) (float64, bool) {
 	digits, ok := strings.CutSuffix(s, unit)
-	// The check spares ParseFloat an error, which allocates.
+	// Checking first avoids an error from ParseFloat, which would allocate.
 	if !ok || digits == "" || len(digits) > 20 || strings.Trim(digits, "-.0123456789") != "" {
 		return 0, false
 	}

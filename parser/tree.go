@@ -8,14 +8,13 @@ import (
 	"golang.org/x/net/html/atom"
 )
 
-// builder makes a tree from tokens. The standard's tree construction is
-// quadratic on hostile pages, and most of it does not matter for links. This
-// keeps every element, but text only where it is read.
+// builder makes a tree from tokens. The HTML standard's tree construction is quadratic on hostile pages, and most of it
+// does not matter for links. The builder keeps every element, but only the text that the parser reads.
 type builder struct {
 	z        *html.Tokenizer
 	top      *html.Node
-	outer    []*html.Node   // the open elements around top, the outermost first
-	open     map[string]int // so that a stray end tag needs no search
+	outer    []*html.Node   // These open elements surround top, the outermost first.
+	open     map[string]int // Open elements are counted by name, so that a stray end tag needs no search.
 	elements int
 	attrs    int
 	scratch  []html.Attribute
@@ -25,7 +24,7 @@ type builder struct {
 func buildTree(text []byte) (root *html.Node, whole bool) {
 	root = &html.Node{Type: html.DocumentNode}
 	b := builder{z: html.NewTokenizer(bytes.NewReader(text)), top: root, open: map[string]int{}}
-	for b.elements < maxElements && b.attrs < maxAttributes && !crowded(text) {
+	for b.elements < maxElements && b.attrs < maxAttributes && !tooManyAttributes(text) {
 		token := b.z.Next()
 		text = text[len(b.z.Raw()):]
 		switch token {
@@ -54,10 +53,10 @@ func (b *builder) start(selfClosing bool) {
 
 	foreign := n.DataAtom == atom.Svg || n.DataAtom == atom.Math || b.open["svg"]+b.open["math"] > 0
 	if foreign && (selfClosing || n.DataAtom == atom.Title) {
-		b.z.NextIsNotRawText() // or <svg><title/> swallows the page
+		b.z.NextIsNotRawText() // Otherwise <svg><title/> would swallow the rest of the page.
 	}
 	b.implyEnd(n.DataAtom)
-	// Past the greatest depth an element becomes a sibling of its parent, as in Chromium. It still gets its text.
+	// Past maxDepth, an element becomes a sibling of its parent, as in Chromium. It still gets its text.
 	if len(b.outer) < maxDepth {
 		b.top.AppendChild(n)
 	} else {
@@ -81,7 +80,7 @@ func appendAttributes(attrs []html.Attribute, z *html.Tokenizer) []html.Attribut
 }
 
 func (b *builder) end(name string) {
-	// Browsers put what follows these two into the body all the same.
+	// Browsers put what follows </body> and </html> into the body all the same.
 	if b.open[name] == 0 || name == "body" || name == "html" {
 		return
 	}
@@ -151,9 +150,9 @@ func (b *builder) text() {
 	}
 }
 
-// crowded reports whether text starts with a tag of over maxPerTag attributes.
-// The tokenizer has no such limit, and takes over 200 bytes for each.
-func crowded(text []byte) bool {
+// tooManyAttributes reports whether text starts with a tag of over maxPerTag attributes. The tokenizer has no such
+// limit, and allocates over 200 bytes for each.
+func tooManyAttributes(text []byte) bool {
 	name := bytes.TrimPrefix(bytes.TrimPrefix(text, []byte("<")), []byte("/"))
 	if len(name) == 0 || text[0] != '<' || name[0]|0x20 < 'a' || name[0]|0x20 > 'z' {
 		return false

@@ -5,8 +5,8 @@ import (
 	"strings"
 )
 
-// compilePattern turns a URL pattern into an expression over path and query.
-// The pattern's scheme and host are dropped.
+// compilePattern turns a URL pattern into a regular expression over the path and query. The pattern's
+// scheme and host are dropped.
 func compilePattern(pattern string) (*regexp.Regexp, error) {
 	if _, rest, absolute := strings.Cut(pattern, "://"); absolute {
 		_, path, ok := strings.Cut(rest, "/")
@@ -18,7 +18,7 @@ func compilePattern(pattern string) (*regexp.Regexp, error) {
 	var out strings.Builder
 	out.WriteString("^")
 	if !strings.HasPrefix(pattern, "/") {
-		out.WriteString(".*") // relative to a folder that is not known here
+		out.WriteString(".*") // The pattern is relative to a folder that is not known here.
 	}
 	afterGroup := false
 	for rest := strings.TrimPrefix(pattern, "./"); rest != ""; {
@@ -76,8 +76,8 @@ func groupSize(s string) int {
 	return len(s)
 }
 
-// regexpGroup widens a group that anchors to a URL's part, looks around, or
-// would compile to something much larger than its text.
+// regexpGroup replaces a group with a wildcard if it has an anchor or a lookahead, or would compile to
+// something much larger than its text.
 func regexpGroup(group string) string {
 	if strings.Contains(group, "{") || strings.Contains(group, `\p`) || strings.Contains(group, `\P`) ||
 		strings.Contains(group, "(^") || strings.Contains(group, "(?!") || strings.Contains(group, "(?=") {

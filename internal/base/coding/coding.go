@@ -1,4 +1,4 @@
-// Package coding undoes HTTP content codings under a size limit.
+// Package coding decodes HTTP content codings under a size limit.
 package coding
 
 import (
@@ -45,7 +45,7 @@ func Decode(body []byte, contentEncoding string, limit int) ([]byte, error) {
 	return out.Bytes(), nil
 }
 
-// Check returns the error that Decode would, without keeping the result.
+// Check returns the error that Decode would, without keeping the result. A body with no coding always passes.
 func Check(body []byte, contentEncoding string, limit int) error {
 	if Name(contentEncoding) == "" {
 		return nil
@@ -77,7 +77,7 @@ func reader(body []byte, name string) (io.ReadCloser, error) {
 		if r, err := zlib.NewReader(bytes.NewReader(body)); err == nil {
 			return r, nil
 		}
-		return flate.NewReader(bytes.NewReader(body)), nil // some servers omit the zlib wrapper
+		return flate.NewReader(bytes.NewReader(body)), nil // Some servers omit the zlib wrapper.
 	case "br":
 		return io.NopCloser(brrr.NewReader(bytes.NewReader(body))), nil
 	case "zstd":

@@ -4,9 +4,9 @@ import (
 	"hash/maphash"
 )
 
-// HashedLRU is a table that keeps a 64-bit hash in place of each key, so that its
-// size does not depend on theirs. It is for hints: two keys could share an entry.
-// A pointer to an entry is good until the next Ensure or Remove.
+// HashedLRU is an LRU table that keeps a 64-bit hash in place of each key, so that long keys take no
+// extra memory. Two keys could share an entry, so it suits only advisory data. A pointer to an entry is
+// valid until the next Ensure or Remove.
 type HashedLRU[K ~string, V any] struct {
 	table *Slab[uint64, V]
 	seed  maphash.Seed
@@ -26,7 +26,7 @@ func (h HashedLRU[K, V]) Get(key K) *V {
 	return nil
 }
 
-// Ensure returns the entry for key, which it makes if there is none.
+// Ensure returns the entry for key, creating it if there is none.
 func (h HashedLRU[K, V]) Ensure(key K) *V {
 	hash := maphash.String(h.seed, string(key))
 	if s := h.table.Find(hash); s != nil {

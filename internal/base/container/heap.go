@@ -5,7 +5,7 @@ import "container/heap"
 // Heap is a priority queue from which any element can be removed. Each element keeps its own HeapIndex.
 type Heap[T any] struct{ h elements[T] }
 
-// HeapIndex is where an element is. The zero value means in no queue.
+// HeapIndex is an element's position in a Heap. The zero value means that it is in no heap.
 type HeapIndex int32
 
 // NewHeap returns an empty queue whose top is the element that is less than all others.
@@ -27,7 +27,7 @@ func (q *Heap[T]) Top() *T {
 // Push adds x.
 func (q *Heap[T]) Push(x *T) { heap.Push(&q.h, x) }
 
-// Remove takes x out, if it is in. Its order may have changed since Push.
+// Remove removes x if it is in the queue. Its priority may have changed since Push.
 func (q *Heap[T]) Remove(x *T) {
 	if at := *q.h.place(x); at != 0 {
 		heap.Remove(&q.h, int(at)-1)

@@ -11,7 +11,7 @@ import (
 type LRU[K comparable, V any] struct {
 	entries      *simplelru.LRU[K, lruEntry[V]]
 	cost, budget int
-	// Dropped, if set, is told of each key that is evicted or removed.
+	// Dropped, if set, is called with each key that is evicted or removed.
 	Dropped func(K)
 }
 
@@ -64,7 +64,7 @@ func (t *LRU[K, V]) Remove(key K) { t.entries.Remove(key) }
 // Len returns the number of entries.
 func (t *LRU[K, V]) Len() int { return t.entries.Len() }
 
-// Cost returns the sum of their costs.
+// Cost returns the total cost of the entries.
 func (t *LRU[K, V]) Cost() int { return t.cost }
 
 // Oldest returns the entry that would be evicted next.
@@ -73,7 +73,7 @@ func (t *LRU[K, V]) Oldest() (K, V, bool) {
 	return key, e.value, ok
 }
 
-// All yields the entries, the oldest first. They may be removed meanwhile.
+// All yields the entries, oldest first. Entries may be removed during the iteration.
 func (t *LRU[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		for _, key := range t.entries.Keys() {

@@ -4,30 +4,30 @@ import "hash/maphash"
 
 const chunk = 256
 
-// ref numbers a slot. Zero is the head of the first ring, and so is free to end a chain.
+// ref is the index of a slot. Slot zero is the head of the first ring and never an entry, so zero can end a hash chain.
 type ref int32
 
-// Slot is an entry. It stays where it is until it is removed, and may then become another.
+// Slot is an entry of a Slab. It keeps its address until it is removed, and may then be reused for another entry.
 type Slot[K comparable, V any] struct {
 	Value             V
 	Key               K
 	chain, prev, next ref
 }
 
-// Slab is a hash table whose entries also stand in rings, by order of use. They lie in a few large
-// arrays and are linked by number, so a million cost half of what a map of list nodes would, and no
-// work for the collector. Only Find may run concurrently.
+// Slab is a hash table whose entries are also linked into rings (circular lists) in order of use. The entries live in a
+// few large arrays and are linked by index, so a million take half the memory of a map of list nodes, and the links
+// make no work for the garbage collector. Only Find may run concurrently.
 type Slab[K comparable, V any] struct {
 	seed       maphash.Seed
 	chunks     []*[chunk]Slot[K, V]
 	made, free ref
 	count      int
-	// Linear hashing: buckets are split one at a time, so no Add moves the whole table.
+	// The table uses linear hashing: buckets are split one at a time, so no Add rehashes the whole table.
 	buckets []ref
-	round   int // the number of buckets when the present round of splits began
+	round   int // There were this many buckets when the current round of splits began.
 }
 
-// NewSlab returns an empty table with so many rings.
+// NewSlab returns an empty table with the given number of rings.
 func NewSlab[K comparable, V any](rings int) *Slab[K, V] {
 	t := &Slab[K, V]{seed: maphash.MakeSeed(), buckets: make([]ref, 1), round: 1}
 	for range rings {
@@ -120,7 +120,7 @@ func (t *Slab[K, V]) bucket(key K) *ref {
 	return &t.buckets[i]
 }
 
-// split adds a bucket, which takes its share of the one that stood for both.
+// split adds one bucket, and moves into it the entries of an older bucket that now hash to it.
 func (t *Slab[K, V]) split() {
 	old := len(t.buckets) - t.round
 	r := t.buckets[old]
@@ -136,7 +136,8 @@ func (t *Slab[K, V]) split() {
 	}
 }
 
-// Chunk returns the nth few hundred slots, free ones among them, or nil if there are no more. A slot never moves.
+// Chunk returns the nth array of slots, free ones included, or nil if there are no more. A slot never
+// moves to another chunk.
 func (t *Slab[K, V]) Chunk(n int) []Slot[K, V] {
 	if n >= len(t.chunks) {
 		return nil

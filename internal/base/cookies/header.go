@@ -9,11 +9,11 @@ import (
 // Kind says which cookies a request has.
 type Kind uint8
 
-// The kinds.
+// These are the kinds of cookies that a request can have.
 const (
 	None     Kind = iota
-	Harmless      // every one is on the list
-	Other         // at least one is not, or may not be
+	Harmless      // Every cookie is on the harmless list.
+	Other         // At least one cookie is not known to be on the list.
 )
 
 // Sent returns the kind of a request's cookies, and the name=value pairs of
@@ -38,8 +38,8 @@ func (l *List) Sent(request http.Header) (Kind, []string) {
 	return Other, others
 }
 
-// harmlessPair also looks past commas, since a proxy in front of Squid may have
-// joined two Cookie fields with one, and some servers split them there again.
+// harmlessPair reports whether a name=value pair is harmless. It also checks what follows each comma, since a proxy in
+// front of Squid may have joined two Cookie fields with one, and some servers split them there again.
 func (l *List) harmlessPair(pair string) bool {
 	for i, part := range strings.Split(pair, ", ") {
 		name, _, named := strings.Cut(part, "=")
@@ -58,7 +58,7 @@ func (l *List) Set(response http.Header) (others []string, bot bool) {
 		name, _, named := strings.Cut(pair, "=")
 		name = strings.Trim(name, " \t")
 		switch {
-		case !named: // the text is a value, which must not be shown
+		case !named: // The text is a cookie's value, which must not be shown.
 			others = append(others, "")
 		case !l.Harmless(name):
 			others = append(others, name)

@@ -13,12 +13,13 @@ import (
 //go:embed harmless.txt
 var builtIn string
 
-// List is a set of harmless names. It is safe for concurrent use.
+// List is a set of harmless cookie names. It is safe for concurrent use.
 type List struct {
 	all, bots names
 }
 
-// NewList returns the built-in names, if asked for, and the admin's. Those must have passed CheckName.
+// NewList returns a list of the added names and, if withBuiltIn is set, the built-in ones. The added
+// names must have passed CheckName.
 func NewList(withBuiltIn bool, added []string) *List {
 	var all, bots []string
 	if withBuiltIn {
@@ -39,7 +40,7 @@ func NewList(withBuiltIn bool, added []string) *List {
 	return &List{all: newNames(slices.Concat(all, bots, added)), bots: newNames(bots)}
 }
 
-// CheckName returns an error if the admin's text is no name or pattern, or could cover a sign-in cookie by accident.
+// CheckName returns an error if name is not a cookie name or pattern, or could match a sign-in cookie by accident.
 func CheckName(name string) error {
 	const fewestLetters = 3
 	if !regexp.MustCompile(`^[\w.%~!*-]{1,100}$`).MatchString(name) {
@@ -51,7 +52,7 @@ func CheckName(name string) error {
 	return nil
 }
 
-// Harmless reports whether the list has a name.
+// Harmless reports whether a cookie name is on the list.
 func (l *List) Harmless(name string) bool { return l.all.has(name) }
 
 // HeaderPattern returns a POSIX regular expression for a Cookie field that holds
@@ -61,16 +62,16 @@ func (l *List) HeaderPattern() string {
 	if len(l.all.patterns) == 0 {
 		return ""
 	}
-	// The last cookie is spelled apart. With (;|$) inside the loop, glibc takes ten times as long.
+	// The last cookie is matched outside the loop. With (;|$) inside it, glibc takes ten times as long.
 	cookie := "[[:space:]]*(" + strings.Join(l.all.patterns, "|") + ")=[^;]*"
 	return "^(" + cookie + ";)*" + cookie + ";?$"
 }
 
 // names matches a cookie's name against a list.
 type names struct {
-	patterns []string // each name as a regular expression
+	patterns []string // There is one regular expression for each name.
 	exact    map[string]bool
-	wild     *regexp.Regexp // nil if no name has a wildcard
+	wild     *regexp.Regexp // It is nil if no name has a wildcard.
 }
 
 func newNames(list []string) names {

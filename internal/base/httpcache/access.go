@@ -6,27 +6,27 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
-// Access is what a request's cookies and credentials allow it to be given.
-// Package trust works it out. The zero value allows the least.
+// Access says which stored responses a request may be given, going by its cookies and credentials. Package lookup works
+// it out. The zero value allows the least.
 type Access uint8
 
-// The kinds of reader.
+// These are the levels of access.
 const (
-	OtherCookies        Access = iota // resources only
-	Authenticated                     // the same: its connection may be signed in
-	AnonymousByLifetime               // also pages with a stated shared lifetime
-	AnonymousByETag                   // also static files
-	HarmlessCookies                   // any page that does not vary by Cookie
-	NoCookies                         // any page
+	OtherCookies        Access = iota // The client may be given resources only.
+	Authenticated                     // It gets resources only, since its connection may be signed in.
+	AnonymousByLifetime               // It also gets pages that state a shared lifetime.
+	AnonymousByETag                   // It gets those pages, and static files too.
+	HarmlessCookies                   // It gets any page that does not vary by Cookie.
+	NoCookies                         // It gets any page.
 )
 
-// Anonymous reports whether the origin would take the reader for a stranger, as it takes catalyst.
+// Anonymous reports whether the client has no cookies that could make the origin treat it differently from catalyst.
 func (a Access) Anonymous() bool { return a == NoCookies || a == HarmlessCookies }
 
-// SeenAsAnonymous reports whether the host is known to treat the reader's cookies like none.
+// SeenAsAnonymous reports whether there is evidence that the host ignores the client's cookies.
 func (a Access) SeenAsAnonymous() bool { return a == AnonymousByLifetime || a == AnonymousByETag }
 
-// Under returns the access at a level of --serve-once.
+// Under returns the access that applies at a level of --serve-once.
 func (a Access) Under(once ServeOnce) Access {
 	if a == HarmlessCookies && once >= OncePrivate {
 		return NoCookies
@@ -37,7 +37,7 @@ func (a Access) Under(once ServeOnce) Access {
 // DependsOnClient reports whether Allows can refuse anyone.
 func (m Meta) DependsOnClient() bool { return m.Is(Page|Once) || m.varies&byCookie != 0 }
 
-// Allows is the cookie rule: it returns why a reader may not be given m.
+// Allows applies the cookie rule. It returns why a client with access a may not be given m, or reason.None.
 func (m Meta) Allows(a Access) reason.Reason {
 	seenAsAnonymous := a.SeenAsAnonymous() && m.Is(Explicit) || a == AnonymousByETag && m.Is(Static)
 	switch {

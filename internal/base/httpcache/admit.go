@@ -17,11 +17,11 @@ import (
 type Exchange struct {
 	URL            weburl.URL
 	Page           bool
-	KeepStale      bool // keep it even if it is stale at once, for when the uplink is down
-	ForClient      bool // a page view asked for it, so it may be served once
+	KeepStale      bool // The response is kept even if it arrives stale, for offline use.
+	ForClient      bool // A page view asked for it, so it may be served once.
 	Request        http.Header
 	Sent, Received time.Time
-	Unframed       bool // only the end of the connection ended the body
+	Unframed       bool // Only the closing of the connection marked the end of the body.
 	Response
 }
 
@@ -35,8 +35,8 @@ func Admit(x Exchange, once ServeOnce) (*Object, reason.Reason) {
 		return nil, reason.Vary
 	}
 	encoding := contentCoding(x.Header)
-	// Only a coding's own end mark can show that an unframed body is whole. A zstd
-	// stream may end after any frame, or have none.
+	// Only a content coding's end marker can show that an unframed body is complete. zstd cannot show it, since a
+	// stream may end after any frame or have no frames.
 	if x.Unframed && (encoding == "" || encoding == "zstd") && !meta.Is(Redirect) {
 		return nil, reason.Incomplete
 	}
@@ -109,31 +109,30 @@ func storableStatus(status int, explicit bool) bool {
 	}
 }
 
-func flagsOf(x Exchange) (t Flags) {
+func flagsOf(x Exchange) (flags Flags) {
 	if x.KeepStale {
-		t |= Hoarded
+		flags |= Hoarded
 	}
 	// This is wider than IsHTML, so that the cookie rule also covers fragments such as text/vnd.turbo-stream.html.
 	if x.Page || strings.Contains(strings.ToLower(first(x.Header, "Content-Type")), "html") {
-		t |= Page
+		flags |= Page
 	}
 	if x.Status >= http.StatusMultipleChoices {
-		t |= Redirect
+		flags |= Redirect
 	} else if first(x.Header, "Etag") != "" || first(x.Header, "Last-Modified") != "" {
-		t |= Validator
+		flags |= Validator
 	}
 	if IsStatic(x.Header) {
-		t |= Static
+		flags |= Static
 	}
-	return t
+	return flags
 }
 
 func contentCoding(h http.Header) string {
 	return coding.Name(strings.Join(h["Content-Encoding"], ","))
 }
 
-// endToEnd returns the fields that may be stored (3.1), less those that are
-// worked out for each reply.
+// endToEnd returns the fields that may be stored (3.1), except those that are computed for each reply.
 func endToEnd(h http.Header) http.Header {
 	kept := maps.Clone(h)
 	for name := range items(h, "Connection") {
@@ -151,7 +150,7 @@ func endToEnd(h http.Header) http.Header {
 	return kept
 }
 
-// Conditions returns the fields that ask whether o is still current (4.3.1).
+// Conditions returns the fields of a conditional request that revalidates o (4.3.1).
 func (o *Object) Conditions() http.Header {
 	h := http.Header{}
 	if tag := first(o.Header, "Etag"); tag != "" {
@@ -163,8 +162,8 @@ func (o *Object) Conditions() http.Header {
 	return h
 }
 
-// Renew returns o's response with the fields of a 304 (3.2), to be admitted
-// anew. It fails if the 304 is about another version (4.3.4).
+// Renew returns o's response updated with the fields of a 304 (3.2), ready to be admitted again. It fails if the 304 is
+// about another version (4.3.4).
 func (o *Object) Renew(notModified http.Header) (Response, bool) {
 	if tag := first(notModified, "Etag"); tag != "" {
 		if !weakMatch(tag, first(o.Header, "Etag")) {
@@ -176,14 +175,15 @@ func (o *Object) Renew(notModified http.Header) (Response, bool) {
 	header := maps.Clone(o.Header)
 	delete(header, "Date")
 	for name, values := range notModified {
-		if name != "Content-Encoding" && name != "Content-Type" && name != "Etag" { // these describe the stored bytes
+		// These three fields describe the stored bytes, so they keep their values.
+		if name != "Content-Encoding" && name != "Content-Type" && name != "Etag" {
 			header[name] = values
 		}
 	}
 	return Response{o.Status, header, o.Body}, true
 }
 
-// Conclusive reports whether a status tells what is now at a URL, and is not about one request or one moment.
+// Conclusive reports whether a status describes what is now at a URL, rather than one request or a transient failure.
 func Conclusive(status int) bool {
 	return storableStatus(status, true) || slices.Contains([]int{
 		http.StatusNoContent, http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusGone, http.StatusUnavailableForLegalReasons,

@@ -14,7 +14,7 @@ type seconds struct {
 	value time.Duration
 }
 
-// narrow takes the least of repeated values, and zero for a bad one.
+// narrow keeps the smallest value of a repeated directive. A malformed value counts as zero.
 func (s *seconds) narrow(text string) {
 	value := deltaSeconds(text)
 	if !s.set || value < s.value {
@@ -23,11 +23,12 @@ func (s *seconds) narrow(text string) {
 }
 
 func deltaSeconds(text string) time.Duration {
-	n, _ := strconv.ParseUint(text, 10, 31) // zero if malformed, and the largest value on overflow
+	// ParseUint returns zero for malformed text, and the largest value on overflow.
+	n, _ := strconv.ParseUint(text, 10, 31)
 	return time.Duration(n) * time.Second
 }
 
-// directives is Cache-Control. Where it is malformed, the reading that stores less wins.
+// directives is a parsed Cache-Control field. A malformed field is read in the way that stores less.
 type directives struct {
 	noStore, noCache, private, noTransform, mustRevalidate, onlyIfCached bool
 	maxAge, sharedMaxAge, minFresh, staleIfError                         seconds
@@ -70,7 +71,7 @@ func (d *directives) add(name, value string) {
 	d.noTransform = d.noTransform || has("no-transform")
 }
 
-// outsideQuotes splits at commas and semicolons. A quote that never closes hides nothing.
+// outsideQuotes splits line at the commas and semicolons that are outside quotes. An unclosed quote is ignored.
 func outsideQuotes(line string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		start := 0
@@ -119,7 +120,7 @@ func dateOf(h http.Header, name string) (time.Time, bool) {
 	return t, err == nil
 }
 
-// mayGoStale follows 4.2.4. An s-maxage implies proxy-revalidate (5.2.2.10).
+// mayGoStale reports whether the response may be served stale (4.2.4). An s-maxage implies proxy-revalidate (5.2.2.10).
 func (d *directives) mayGoStale() bool {
 	return !d.noCache && !d.mustRevalidate && !d.sharedMaxAge.set && (!d.staleIfError.set || d.staleIfError.value > 0)
 }

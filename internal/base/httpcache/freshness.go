@@ -31,8 +31,8 @@ func (d directives) lifetime(h http.Header, received time.Time) (time.Duration, 
 	return min(max(expires.Sub(originDate(h, received)), 0), longest), true
 }
 
-// exactDate takes only the three forms of RFC 9110, 5.6.7, since any other Expires means stale.
-// Go's parser also takes doubled spaces, a one-digit hour and other zones.
+// exactDate accepts only the three date forms of RFC 9110, 5.6.7, since any other Expires means stale. Go's parser
+// alone would also accept doubled spaces, a one-digit hour and other zones.
 func exactDate(text string) (time.Time, bool) {
 	afterWeekday := func(date string) string { return date[strings.IndexByte(date, ' ')+1:] }
 	for _, layout := range [...]string{http.TimeFormat, "Monday, 02-Jan-06 15:04:05 GMT", time.ANSIC} {
@@ -51,7 +51,7 @@ func originDate(h http.Header, received time.Time) time.Time {
 	return received
 }
 
-// heuristic is a tenth of the time since the last change (4.2.2).
+// heuristic returns a tenth of the time since the last change, up to maxHeuristic (4.2.2).
 func heuristic(h http.Header, received time.Time) time.Duration {
 	modified, ok := dateOf(h, "Last-Modified")
 	if !ok {
@@ -64,7 +64,7 @@ func heuristic(h http.Header, received time.Time) time.Duration {
 func initialAge(h http.Header, sent, received time.Time) time.Duration {
 	var stated time.Duration
 	for item := range items(h, "Age") {
-		stated = deltaSeconds(item) // of several, the first counts (5.1)
+		stated = deltaSeconds(item) // Only the first value counts (5.1).
 		break
 	}
 	const oldest = time.Second << 31

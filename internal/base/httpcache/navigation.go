@@ -5,13 +5,13 @@ import (
 	"strings"
 )
 
-// Purpose is the fields of a request that tell a person's click from a script's request.
+// Purpose holds the request fields that distinguish a user's click from a script's request.
 type Purpose struct {
-	Destination, RequestedWith                 string // Sec-Fetch-Dest and X-Requested-With
+	Destination, RequestedWith                 string // These are Sec-Fetch-Dest and X-Requested-With.
 	Accept, UserAgent, Referer, AcceptLanguage string
 }
 
-// PurposeOf takes those fields from a request.
+// PurposeOf returns the Purpose of a request.
 func PurposeOf(h http.Header) Purpose {
 	return Purpose{
 		first(h, "Sec-Fetch-Dest"), first(h, "X-Requested-With"),
@@ -30,7 +30,7 @@ func (p Purpose) Navigation() bool {
 	switch {
 	case strings.EqualFold(p.RequestedWith, "XMLHttpRequest") || strings.HasSuffix(p.Accept, "q=0.01"):
 		return false
-	case p.Accept == "*/*": // from a browser it is fetch(), but curl stands for a person
+	case p.Accept == "*/*": // A browser sends this for fetch(), but a tool such as curl counts as a user.
 		return !strings.HasPrefix(p.UserAgent, "Mozilla/") || p.Referer == "" && p.AcceptLanguage == ""
 	default:
 		return p.Accept == "" || strings.Contains(p.Accept, "html")

@@ -1,6 +1,6 @@
-// Package httpcache holds the rules of storing and answering: those of RFC 9111
-// for a shared cache, and the stricter ones of docs/safety.md. It does no I/O
-// and is told the time.
+// Package httpcache decides which responses may be stored and which requests they may answer. It follows RFC 9111 for a
+// shared cache, and the stricter rules of docs/safety.md. A bare section number in a comment refers to RFC 9111. The
+// package does no I/O, and callers pass in the time.
 package httpcache
 
 import (
@@ -14,16 +14,16 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
-// MaxDecoded is the most that a compressed body may expand to.
+// MaxDecoded is the largest size, in bytes, that a compressed body may expand to.
 const MaxDecoded = 32 << 20
 
 // Timestamp is a time in Unix microseconds, a third the size of a time.Time.
 type Timestamp int64
 
-// At returns the stamp of t.
+// At converts t to a timestamp.
 func At(t time.Time) Timestamp { return Timestamp(t.UnixMicro()) }
 
-// Add returns the stamp d later.
+// Add returns the timestamp that is d after s.
 func (s Timestamp) Add(d time.Duration) Timestamp { return s + Timestamp(d.Microseconds()) }
 
 // Sub returns the time from earlier to s.
@@ -34,34 +34,33 @@ func (s Timestamp) Sub(earlier Timestamp) time.Duration {
 // Flags are facts about an object. They are stored, so their values are fixed.
 type Flags uint8
 
-// The traits.
+// These are the flags of an object.
 const (
-	Page      Flags = 1 << iota // fetched as a link, or HTML
-	Explicit                    // the origin stated its lifetime
-	Once                        // for one request of each reader that it was fetched for
-	Validator                   // a conditional GET can renew it
+	Page      Flags = 1 << iota // The object was fetched as a link, or is HTML.
+	Explicit                    // The origin stated its lifetime.
+	Once                        // It may be served once to each client that it was fetched for.
+	Validator                   // A conditional GET can renew it.
 	Redirect
-	MayGoStale // nothing forbids serving it stale while the origin is out of reach (4.2.4)
-	Hoarded    // it is evicted last, and kept when stale
-	Static     // see IsStatic
+	MayGoStale // It may be served stale while the origin is unreachable (4.2.4).
+	Hoarded    // It is evicted last, and kept when stale.
+	Static     // It looks like a static file; see IsStatic.
 )
 
 // Meta is the part of an object that stays in memory.
 type Meta struct {
-	Received  Timestamp // also tells the versions of a URL apart
-	AgeOrigin Timestamp // when its age was zero
-	Expires   Timestamp // the first moment at which it is stale
+	Received  Timestamp // The time of arrival also tells the versions of a URL apart.
+	AgeOrigin Timestamp // The object's age was zero at this time.
+	Expires   Timestamp // The object is stale from this time on.
 	Flags     Flags
 
 	varies  fieldSet
 	variant uint64
 }
 
-// Is reports whether m has the trait.
-func (m Meta) Is(t Flags) bool { return m.Flags&t != 0 }
+// Is reports whether m has any of the flags.
+func (m Meta) Is(flags Flags) bool { return m.Flags&flags != 0 }
 
-// Fresh reports whether m may be served at now. A clock that was set back
-// makes its age unknown.
+// Fresh reports whether m may be served at now. If the clock was set back, the age is unknown and m is not fresh.
 func (m Meta) Fresh(now time.Time) bool {
 	return At(now) < m.Expires && At(now) >= m.Received.Add(-time.Second)
 }
@@ -109,7 +108,7 @@ type Object struct {
 	Response
 }
 
-// Saved returns the response for an HTML file, which may be gzipped.
+// Saved wraps the contents of a saved HTML file, which may be gzipped, in a 200 response.
 func Saved(file []byte) Response {
 	header := http.Header{"Content-Type": {"text/html"}}
 	if bytes.HasPrefix(file, []byte("\x1f\x8b")) {

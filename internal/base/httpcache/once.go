@@ -8,19 +8,19 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
-// OnceWindow is how long a copy for one reader may wait for the click.
+// OnceWindow is how long a serve-once copy is kept for the client's click.
 const OnceWindow = time.Minute
 
-// ServeOnce says which responses that a shared cache may not reuse can still go,
-// once, to the reader they were fetched for. Each level includes those before it.
+// ServeOnce says which unshareable responses may still be served, once, to the client that they were fetched for. Each
+// level includes those before it.
 type ServeOnce uint8
 
-// The levels.
+// These are the levels of --serve-once.
 const (
 	OnceOff      ServeOnce = iota
-	OnceUnmarked           // responses that say nothing of their freshness
-	OnceAll                // also no-cache, max-age=0, and stale on arrival
-	OncePrivate            // also private; and Vary: Cookie ignores harmless cookies
+	OnceUnmarked           // This level covers responses that say nothing of their freshness.
+	OnceAll                // This level adds no-cache, max-age=0 and responses that arrive stale.
+	OncePrivate            // This level adds private, and Vary: Cookie ignores harmless cookies.
 
 	// OnceLevels is the number of levels.
 	OnceLevels = OncePrivate + 1
@@ -28,7 +28,7 @@ const (
 
 func (s ServeOnce) String() string { return [...]string{"off", "unmarked", "all", "private"}[s] }
 
-// ParseServeOnce checks a typed level.
+// ParseServeOnce returns the level with the given name.
 func ParseServeOnce(text string) (ServeOnce, error) {
 	for s := range OnceLevels {
 		if s.String() == text {
@@ -50,7 +50,7 @@ func (s ServeOnce) covers(why reason.Reason) bool {
 	}
 }
 
-// admitUnshared keeps a response that cannot be shared for offline use or for one reader, or rejects it.
+// admitUnshared keeps an unshareable response for offline use or as a serve-once copy, or rejects it.
 func (m Meta) admitUnshared(why reason.Reason, forClient bool, once ServeOnce) (Meta, reason.Reason) {
 	switch {
 	case m.Is(Hoarded) && m.Is(MayGoStale) && why != reason.Private:
@@ -66,7 +66,7 @@ func (m Meta) admitUnshared(why reason.Reason, forClient bool, once ServeOnce) (
 	return m, reason.None
 }
 
-// markPrivate keeps every cache further on from sharing a copy for one reader.
+// markPrivate adds the private directive, so that no downstream cache shares a serve-once copy.
 func markPrivate(cacheControl []string) []string {
 	return []string{strings.Join(append([]string{"private"}, cacheControl...), ", ")}
 }

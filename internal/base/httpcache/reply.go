@@ -14,7 +14,7 @@ import (
 
 // Reply returns the response to a request that passed Check, or why there is none.
 func (o *Object) Reply(r Request, now time.Time) (Response, reason.Reason) {
-	if !o.lacksOthers(r.Header) {
+	if !o.lacksOtherVaryFields(r.Header) {
 		return Response{}, reason.Vary
 	}
 	if r.Offline && o.tooStale(now) {
@@ -46,7 +46,8 @@ func (o *Object) Reply(r Request, now time.Time) (Response, reason.Reason) {
 	return out, reason.None
 }
 
-// tooStale reports whether o is past the origin's limit (RFC 5861, 4), which Meta has no room for.
+// tooStale reports whether o is past its stale-if-error limit (RFC 5861, 4). Check cannot tell, because
+// Meta has no room for the limit.
 func (o *Object) tooStale(now time.Time) bool {
 	limit := parseDirectives(o.Header).staleIfError
 	return limit.set && At(now).Sub(o.Expires) > limit.value
@@ -60,14 +61,15 @@ func (o *Object) allowsOrigin(r Request) bool {
 	switch {
 	case origin == "" || origin == r.URL.Origin():
 		return true
-	case len(r.Header["Cookie"]) > 0: // a browser takes no wildcard for a request with credentials
+	case len(r.Header["Cookie"]) > 0: // A browser accepts no wildcard for a request with credentials.
 		return allowed == origin && first(o.Header, "Access-Control-Allow-Credentials") == "true"
 	default:
 		return allowed == origin || allowed == "*"
 	}
 }
 
-// accepts reads Accept-Encoding. Without one, only the plain body is safe.
+// accepts reports whether a request's Accept-Encoding allows a coding. Without that field, only an
+// unencoded body is safe.
 func accepts(request http.Header, encoding string) bool {
 	accepted := encoding == ""
 	for item := range items(request, "Accept-Encoding") {
@@ -84,7 +86,7 @@ func accepts(request http.Header, encoding string) bool {
 	return accepted
 }
 
-// decode turns out into the plain representation, if that is allowed.
+// decode removes the content coding from out. It reports false if that is forbidden or fails.
 func (out *Response) decode(request http.Header) bool {
 	if !accepts(request, "") || NoTransform(out.Header) || NoTransform(request) {
 		return false
@@ -97,7 +99,7 @@ func (out *Response) decode(request http.Header) bool {
 	for _, name := range [...]string{"Content-Encoding", "Content-Md5", "Content-Digest", "Repr-Digest", "Digest"} {
 		delete(out.Header, name)
 	}
-	if tag := first(out.Header, "Etag"); tag != "" { // a strong tag names the encoded bytes
+	if tag := first(out.Header, "Etag"); tag != "" { // A strong tag identifies the encoded bytes, so it is weakened.
 		out.Header["Etag"] = []string{"W/" + strings.TrimPrefix(tag, "W/")}
 	}
 	return true
@@ -105,7 +107,7 @@ func (out *Response) decode(request http.Header) bool {
 
 func weakMatch(a, b string) bool { return strings.TrimPrefix(a, "W/") == strings.TrimPrefix(b, "W/") }
 
-// unchanged evaluates If-None-Match, or failing that If-Modified-Since (4.3.2).
+// unchanged evaluates If-None-Match or, in its absence, If-Modified-Since (4.3.2).
 func unchanged(stored, request http.Header) bool {
 	if tags := request["If-None-Match"]; len(tags) > 0 {
 		own := first(stored, "Etag")
@@ -155,8 +157,8 @@ func rangeApplies(stored, request http.Header) bool {
 	return ok && condition == first(stored, "Last-Modified") && date.After(modified)
 }
 
-// cut applies a single byte range. For several, or a bad one, the whole body
-// stays, as RFC 9110, 14.2 allows.
+// cut applies a single byte range. With several ranges or a malformed one, it keeps the whole body, as
+// RFC 9110, 14.2 allows.
 func (out *Response) cut(field string) {
 	spec, isBytes := strings.CutPrefix(strings.ToLower(field), "bytes=")
 	from, to, isRange := strings.Cut(strings.TrimSpace(spec), "-")

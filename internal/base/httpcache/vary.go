@@ -14,8 +14,8 @@ type fieldSet uint8
 
 const byCookie fieldSet = 1
 
-// selecting returns the fields that a variant is told by, and the bit of each. A prefetch
-// sends no others that a user's request could match. The Sec-Fetch fields share the last bit.
+// selecting returns the request fields that can select a variant, in the order of their bits. A prefetch sends no other
+// field that a client's request could match. The Sec-Fetch fields share the last bit.
 func selecting() [10]string {
 	return [...]string{
 		"Cookie", "User-Agent", "Accept", "Accept-Language", "Origin", "Referer", "Upgrade-Insecure-Requests",
@@ -34,8 +34,7 @@ func bitOf(name string) fieldSet {
 	return 0
 }
 
-// varies returns the selecting fields that a response varies by, and false if
-// no user's request could match it.
+// varies returns the selecting fields that a response varies by, and false if no client's request could match it.
 func varies(response http.Header) (set fieldSet, ok bool) {
 	for item := range items(response, "Vary") {
 		name := http.CanonicalHeaderKey(item)
@@ -47,17 +46,17 @@ func varies(response http.Header) (set fieldSet, ok bool) {
 	return set, true
 }
 
-// clientCannotMatch reports whether a prefetch's response varies by a field that the
-// reader's own request is sure to have with another value.
+// clientCannotMatch reports whether a prefetched response varies by a field whose value is sure to
+// differ in the client's own request.
 func clientCannotMatch(x Exchange) bool {
 	for item := range items(x.Header, "Vary") {
 		differs := false
 		switch http.CanonicalHeaderKey(item) {
-		case "X-Forwarded-For": // Squid adds it
+		case "X-Forwarded-For": // Squid adds this field.
 			differs = true
-		case "Cache-Control": // and this, for a sibling
+		case "Cache-Control": // Squid adds this field when it asks a sibling.
 			differs = !x.URL.Secure()
-		case "Referer": // within an origin a browser sends the whole URL
+		case "Referer": // Within an origin, a browser sends the whole URL.
 			differs = first(x.Request, "Referer") == x.URL.Origin()+"/"
 		case "Sec-Fetch-User":
 			differs = x.Page && x.URL.Secure()
@@ -71,7 +70,7 @@ func clientCannotMatch(x Exchange) bool {
 	return false
 }
 
-// variant digests a request's values for the fields in set.
+// variant hashes a request's values for the fields in set.
 func (set fieldSet) variant(request http.Header) uint64 {
 	if set == 0 {
 		return 0
@@ -89,9 +88,9 @@ func (set fieldSet) variant(request http.Header) uint64 {
 	return binary.BigEndian.Uint64(sum[:])
 }
 
-// lacksOthers reports whether a request, like the prefetch, has none of the other fields
-// that o varies by. Accept-Encoding is negotiated apart, and Host is a part of the URL.
-func (o *Object) lacksOthers(request http.Header) bool {
+// lacksOtherVaryFields reports whether a request, like the prefetch, lacks every field in o's Vary that is not a
+// selecting field. Accept-Encoding is negotiated separately, and Host is part of the URL.
+func (o *Object) lacksOtherVaryFields(request http.Header) bool {
 	for item := range items(o.Header, "Vary") {
 		name := http.CanonicalHeaderKey(item)
 		if name != "Accept-Encoding" && name != "Host" && o.varies&bitOf(name) == 0 && len(request[name]) > 0 {
@@ -101,7 +100,7 @@ func (o *Object) lacksOthers(request http.Header) bool {
 	return true
 }
 
-// SelectsApartFromCookies is Selects for a request whose cookies Allows has judged.
+// SelectsApartFromCookies is like Selects, but ignores the request's cookies, which Allows has already checked.
 func (m Meta) SelectsApartFromCookies(request http.Header) bool {
 	if m.varies&byCookie != 0 && len(request["Cookie"]) > 0 {
 		request = maps.Clone(request)

@@ -6,14 +6,14 @@ import (
 	"sync"
 )
 
-// Reason is shown by explain and status, so each spelling is kept for good.
-// docs/safety.md explains them.
+// Reason says why something was not fetched, stored or served. The explain and status commands show these strings, so
+// they must never change. docs/safety.md explains them.
 type Reason string
 
 // None means that nothing stands in the way.
 const None Reason = ""
 
-// Reasons that a page and its URLs give.
+// These reasons come from a page and its URLs.
 const (
 	NotHTTP      Reason = "not-http"
 	SamePage     Reason = "same-page"
@@ -36,7 +36,7 @@ const (
 	OverLimit    Reason = "over-limit"
 )
 
-// Reasons that a site, or the state of the engine, gives.
+// These reasons come from a site or from the state of the engine.
 const (
 	Robots        Reason = "robots-txt"
 	TrafficAdvice Reason = "traffic-advice"
@@ -61,7 +61,7 @@ const (
 	LeadShare     Reason = "over-lead-share"
 )
 
-// Reasons why a response is not stored.
+// These reasons prevent a response from being stored.
 const (
 	Failed       Reason = "fetch-failed"
 	Timeout      Reason = "timeout"
@@ -81,7 +81,7 @@ const (
 	NoValidator  Reason = "no-strong-validator"
 )
 
-// Reasons why a request gets a miss. Stale and Vary also prevent storing.
+// These reasons make a request a miss. Stale and Vary also prevent storing.
 const (
 	Absent      Reason = "not-stored"
 	Stale       Reason = "stale"
@@ -100,14 +100,14 @@ const (
 // Counts is how often each reason applied.
 type Counts map[Reason]uint64
 
-// Add counts r so many times, and leaves no zero.
+// Add adds n to the count of r. It never creates an entry of zero.
 func (c Counts) Add(r Reason, n int) {
 	if n > 0 {
 		c[r] += uint64(n)
 	}
 }
 
-// Tally counts reasons. Its zero value is ready, and safe for concurrent use.
+// Tally counts reasons. Its zero value is ready to use, and it is safe for concurrent use.
 type Tally struct {
 	mu     sync.Mutex
 	counts Counts

@@ -1,4 +1,4 @@
-// Package textfile reads text files however an editor saved them, and writes small ones whole.
+// Package textfile reads text files however an editor saved them, and writes small files atomically.
 package textfile
 
 import (
@@ -26,8 +26,8 @@ func Read(path string) (string, error) {
 	return text, err
 }
 
-// ReadBytes is Read for a file that another program reads as bytes: a legacy
-// encoding passes as it is.
+// ReadBytes is like Read, but lets a legacy encoding through unchanged. It is for files that another
+// program reads as bytes.
 func ReadBytes(path string) (string, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
@@ -53,7 +53,8 @@ func decode(data []byte) (string, error) {
 	return strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(string(data)), nil
 }
 
-// Write makes a file, and its folder, for the owner alone. A crash leaves the whole file or none.
+// Write creates a file, and its folder if need be, that only the owner can access. A crash never leaves
+// a partly written file at path.
 func Write(path, text string) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err

@@ -1,3 +1,3 @@
-// Package weburl spells URLs as a browser sends them, which makes them cache keys. It also matches
-// their paths against patterns in which * stands for anything.
+// Package weburl normalises URLs to the form that a browser sends, so that they can serve as cache keys. It also
+// matches their paths against patterns in which * stands for anything.
 package weburl

@@ -22,7 +22,8 @@ func MatchPattern(s, pattern string) bool {
 	return ok && strings.HasSuffix(rest, pattern[star+1:])
 }
 
-// consume takes the earliest match of each part, so it never has to go back.
+// consume matches pattern against the start of s and returns the rest. It takes the earliest match of
+// each part, so it never has to backtrack.
 func consume(s, pattern string) (rest string, ok bool) {
 	part, pattern, more := strings.Cut(pattern, "*")
 	for rest, ok = strings.CutPrefix(s, part); ok && more; {
@@ -32,8 +33,8 @@ func consume(s, pattern string) (rest string, ok bool) {
 	return rest, ok
 }
 
-// EscapePattern gives equal paths one spelling, as in RFC 9309, section 2.2.2:
-// unreserved characters plain, and whatever a URL may not hold escaped.
+// EscapePattern gives equivalent paths one spelling, as in RFC 9309, section 2.2.2. It unescapes unreserved characters,
+// and escapes whatever a URL may not hold.
 func EscapePattern(s string) string {
 	var out strings.Builder
 	for i := 0; i < len(s); i++ {

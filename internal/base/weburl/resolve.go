@@ -10,14 +10,14 @@ import (
 	"golang.org/x/text/encoding"
 )
 
-// ErrTooLong reports a reference beyond MaxLength.
+// ErrTooLong reports a reference that is longer than MaxLength.
 var ErrTooLong = errors.New("URL is too long")
 
 // Base resolves references as a browser does for one document.
 type Base struct {
 	url     *whatwg.Url
-	origin  string            // set where the shortcut in Resolve is sound
-	charset encoding.Encoding // of queries; nil for UTF-8
+	origin  string            // The origin is set only if the shortcut in Resolve is valid.
+	charset encoding.Encoding // Queries are encoded in this charset; nil means UTF-8.
 }
 
 // NewBase parses a document's address. A browser encodes the query of each
@@ -49,7 +49,7 @@ func Parse(address string) (URL, error) {
 	return key, nil
 }
 
-// Follow returns the key for a reference in a header of u, such as Location.
+// Follow returns the key for a reference in the header of a response from u, such as its Location.
 func (u URL) Follow(ref string) (URL, bool) {
 	b, err := NewBase(string(u), nil)
 	if err != nil {
@@ -62,13 +62,13 @@ func (u URL) Follow(ref string) (URL, bool) {
 	return Key(resolved)
 }
 
-// Resolve returns the absolute URL without its fragment, in any scheme. Where
-// Key accepts the result, it is the key.
+// Resolve returns the absolute URL for ref, in any scheme and without its fragment. If Key accepts the result, it is
+// already in the form of a key.
 func (b *Base) Resolve(ref string) (string, error) {
 	if len(ref) > MaxLength {
 		return "", ErrTooLong
 	}
-	// Most references need no parsing, which is a large part of a page's cost.
+	// Parsing URLs is a large part of a page's cost, and most references do not need it.
 	if b.origin != "" {
 		if target := strings.TrimPrefix(ref, b.origin); isPlainTarget(target) {
 			return b.origin + target, nil
@@ -99,14 +99,16 @@ func isPlainURL(s string) bool {
 	return (scheme == "http" || scheme == "https") && isPlainHost(host) && isPlainTarget(rest[len(host):])
 }
 
-// isPlainHost leaves out Punycode, and a last label that may be a number, as in 0x7f.1.
+// isPlainHost reports whether a host needs no normalising. It rejects Punycode, and a last label that
+// may be a number, as in 0x7f.1.
 func isPlainHost(s string) bool {
 	last := s[strings.LastIndexByte(s, '.')+1:]
 	return last >= "a" && !strings.Contains(s, "xn--") &&
 		!strings.ContainsFunc(s, func(r rune) bool { return notInName(r) || 'A' <= r && r <= 'Z' })
 }
 
-// isPlainTarget leaves out dot segments, which may be escaped, and all that a browser escapes.
+// isPlainTarget reports whether a path and query need no normalising. It rejects dot segments, even escaped ones, and
+// every character that a browser escapes.
 func isPlainTarget(s string) bool {
 	return strings.HasPrefix(s, "/") && !strings.HasPrefix(s, "//") && !strings.Contains(s, "/.") && !strings.Contains(s, "/%2") &&
 		!strings.ContainsFunc(s, func(r rune) bool { return notInName(r) && !strings.ContainsRune("/?=&%+,;:@~", r) })
@@ -124,12 +126,13 @@ func (b *Base) encodeQuery(ref string) string {
 	query = strings.NewReplacer("\t", "", "\r", "", "\n", "").Replace(strings.TrimRightFunc(query, func(r rune) bool { return r <= ' ' }))
 	var out strings.Builder
 	encoder := b.charset.NewEncoder()
-	// Letters are encoded in runs, since ISO-2022-JP shifts in and out around each call.
+	// Characters are encoded in runs, since ISO-2022-JP shifts in and out around each call.
 	start := 0
 	writeRun := func(end int) {
 		encoded, _ := encoder.String(query[start:end])
 		for _, c := range []byte(encoded) {
-			// The second byte of a letter may be in ASCII, and is then escaped only as that character would be.
+			// The second byte of a character may be in the ASCII range. It is then escaped only if that
+			// ASCII character would be.
 			if c < ' ' || c >= utf8.RuneSelf || c == '#' {
 				fmt.Fprintf(&out, "%%%02X", c)
 			} else {
@@ -141,7 +144,7 @@ func (b *Base) encodeQuery(ref string) string {
 		if r < utf8.RuneSelf {
 			continue
 		}
-		// Some encoders fail on a letter that they lack, and others give its character reference.
+		// Some encoders fail on a character that they lack, and others return its character reference.
 		if encoded, err := encoder.String(string(r)); err != nil || strings.HasPrefix(encoded, "&#") {
 			writeRun(i)
 			fmt.Fprintf(&out, "%%26%%23%d%%3B", r)

@@ -13,13 +13,12 @@ import (
 // MaxLength is the longest URL that Squid accepts.
 const MaxLength = 8191
 
-// URL is an http or https URL in the form of a cache key: the host in lower
-// case without a final dot, no default port, credentials or fragment, and the
-// path and query byte for byte as requested. Only Key makes one.
+// URL is an http or https URL in the form of a cache key. The host is in lower case without a final dot. There is no
+// default port, credentials or fragment. The path and query are byte for byte as requested. Use Key to make one.
 type URL string
 
-// Key returns the key for the absolute URL of a request. The path is not
-// tidied: an origin may tell /a/../b from /b.
+// Key returns the key for the absolute URL of a request. The path is not normalised, since an origin
+// may treat /a/../b and /b differently.
 func Key(raw string) (URL, bool) {
 	raw, _, _ = strings.Cut(raw, "#")
 	scheme, rest, _ := strings.Cut(raw, "://")
@@ -97,7 +96,7 @@ func (u URL) Secure() bool { return strings.HasPrefix(string(u), "https:") }
 
 // Origin returns the scheme and host, as in an Origin header.
 func (u URL) Origin() string {
-	const skip = len("https://") // a host has at least one byte, so this suits http too
+	const skip = len("https://") // A host has at least one byte, so this works for http too.
 	return string(u[:skip+strings.IndexByte(string(u[skip:]), '/')])
 }
 
@@ -148,7 +147,7 @@ func (u URL) Site() string {
 	return name
 }
 
-// Unescape decodes percent signs, and leaves a text as it is if one is malformed.
+// Unescape decodes percent escapes. It returns s unchanged if any of them is malformed.
 func Unescape(s string) string {
 	if plain, err := url.PathUnescape(s); err == nil {
 		return plain

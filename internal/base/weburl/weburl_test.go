@@ -120,7 +120,7 @@ func TestWebPlatformCases(t *testing.T) {
 			Failure           bool
 		}
 		if json.Unmarshal(row, &c) != nil {
-			continue // a comment
+			continue // This entry is a comment.
 		}
 		want, _ := Key(c.Href)
 		var got URL
@@ -132,7 +132,7 @@ func TestWebPlatformCases(t *testing.T) {
 		}
 		checked++
 		if got == "" && strings.Contains(string(want), "xn--") {
-			refused++ // invalid Punycode, which the standard now lets through
+			refused++ // The standard now allows invalid Punycode.
 			continue
 		}
 		if want != "" {

@@ -12,14 +12,14 @@ import (
 	"github.com/valyala/fasthttp"
 )
 
-// MaxHead is the largest message head, as in Squid.
+// MaxHead is the size limit of a message head. It is the same as Squid's.
 const MaxHead = 64 << 10
 
 // Request is the head of a request.
 type Request struct {
 	Method, Target string
 	Header         http.Header
-	Last           bool // the connection cannot carry another: it asked to close, or a body follows
+	Last           bool // No request can follow, because this one asked to close or has a body.
 }
 
 // ReadRequest reads a request head from r, whose buffer bounds its size.
@@ -29,7 +29,8 @@ func ReadRequest(r *bufio.Reader) (Request, error) {
 	if err := h.Read(r); err != nil {
 		return Request{}, fmt.Errorf("read request: %w", err)
 	}
-	// All parses the cookies, and drops each whose value holds a quote or a backslash.
+	// The Cookie lines are copied first, because h.All parses them and drops any cookie whose value
+	// holds a quote or a backslash.
 	var cookies []string
 	for _, line := range h.PeekAll(fasthttp.HeaderCookie) {
 		cookies = append(cookies, string(line))

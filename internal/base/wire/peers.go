@@ -12,7 +12,7 @@ import (
 
 const grace = 3 * time.Second
 
-// Peers is the ranges that get an answer.
+// Peers lists the address ranges that may use a port.
 type Peers []netip.Prefix
 
 // Allows reports whether addr is in the list.
@@ -21,14 +21,14 @@ func (l Peers) Allows(addr netip.Addr) bool {
 	return slices.ContainsFunc(l, func(p netip.Prefix) bool { return p.Contains(addr) })
 }
 
-// Listener closes the connections of strangers unread.
+// Listener accepts connections only from Peers. It closes any other unread, and counts it in Rejected.
 type Listener struct {
 	net.Listener
 	Peers    Peers
 	Rejected *atomic.Uint64
 }
 
-// Accept returns the next connection from a peer. It fails only once closed.
+// Accept returns the next connection from an allowed peer. It fails only when the listener is closed.
 func (l Listener) Accept() (net.Conn, error) {
 	for {
 		conn, err := l.Listener.Accept()
@@ -36,7 +36,7 @@ func (l Listener) Accept() (net.Conn, error) {
 			return nil, err
 		}
 		if err != nil {
-			time.Sleep(50 * time.Millisecond) // out of descriptors: some will be freed
+			time.Sleep(50 * time.Millisecond) // The process may be out of descriptors, so wait for some to be freed.
 			continue
 		}
 		if from, ok := conn.RemoteAddr().(*net.TCPAddr); ok && l.Peers.Allows(from.AddrPort().Addr()) {
@@ -47,9 +47,8 @@ func (l Listener) Accept() (net.Conn, error) {
 	}
 }
 
-// Serve runs handle for each connection, closing any beyond limit at once.
-// When l is closed it ends their input, gives replies under way a few seconds,
-// and waits for the handlers.
+// Serve runs handle for each connection, and closes at once any beyond the limit. When l is closed, it shuts the read
+// side of each connection, gives replies in progress a few seconds, and waits for the handlers.
 func Serve(l net.Listener, limit int, handle func(net.Conn)) {
 	var (
 		wg   sync.WaitGroup

@@ -26,13 +26,13 @@ const (
 )
 
 const (
-	maxPhrase = 4  // words in an entry
-	maxWords  = 12 // anything longer is a headline or a slug
+	maxPhrase = 4  // An entry has at most this many words.
+	maxWords  = 12 // Anything longer is a headline or a slug.
 )
 
 type lexicon struct {
-	roles map[string]role // by folded entry without its spaces
-	// Japanese has no spaces, so its entries are searched for.
+	roles map[string]role // The key is the folded entry without its spaces.
+	// Japanese has no spaces, so its entries are matched as substrings.
 	unspacedStrong, unspacedVerbs []string
 }
 
@@ -68,12 +68,12 @@ func isUnspaced(s string) bool {
 // phrase is text without case, accents or anything between its words.
 type phrase struct {
 	text  string
-	ends  [maxWords + 1]int // word i is text[ends[i]:ends[i+1]]
+	ends  [maxWords + 1]int // Word i is text[ends[i]:ends[i+1]].
 	count int
 }
 
-// split parts words at punctuation, digits and camelCase. It returns nothing
-// for more than maxWords.
+// split breaks s into words at punctuation, digits and camelCase. It returns an empty phrase if there
+// are more than maxWords.
 func split(s string) (p phrase) {
 	var text strings.Builder
 	text.Grow(len(s))
@@ -133,8 +133,8 @@ func (l lexicon) names(s string, alone bool) bool {
 		found |= r
 		i += size
 	}
-	// "Delete my account" is an action and "Cancel culture" is not, but a
-	// strong word needs only to be in something short.
+	// A verb counts only if every word is known: "Delete my account" is an action and "Cancel culture" is not. A strong
+	// word counts even beside two unknown words.
 	return found&(strong|verb) != 0 && unknown == 0 || found&strong != 0 && unknown <= 2
 }
 
@@ -163,7 +163,7 @@ func (l lexicon) inText(text string) bool { return l.names(text, true) }
 
 func (l lexicon) inPath(path string) bool {
 	segments := strings.FieldsFunc(path, func(r rune) bool { return r == '/' || r == ';' })
-	last := true // no segment with a word follows
+	last := true // This stays true while no later segment holds a word.
 	for _, segment := range slices.Backward(segments) {
 		switch ext := extension(segment); ext {
 		case "php", "asp", "aspx", "ashx", "jsp", "do", "action", "cgi", "pl", "py", "cfm", "htm", "html", "json":

@@ -20,42 +20,42 @@ import (
 
 const site = "http://a.test"
 
-func newMaker(t *testing.T) Extractor {
+func newExtractor(t *testing.T) Extractor {
 	t.Helper()
 	p, err := parser.New([]string{"footer"}, []string{"main"})
 	require.NoError(t, err)
 	return Extractor{p, NewRules(RulesConfig{})}
 }
 
-func (m Extractor) page(t *testing.T, address, body string, header http.Header) (*List, []Verdict) {
+func (e Extractor) page(t *testing.T, address, body string, header http.Header) (*List, []Verdict) {
 	t.Helper()
 	header.Set("Content-Type", "text/html; charset=utf-8")
-	o, verdicts, err := m.Extract(weburl.URL(address), http.StatusOK, header, []byte(body))
+	list, verdicts, err := e.Extract(weburl.URL(address), http.StatusOK, header, []byte(body))
 	require.NoError(t, err)
-	return o, verdicts
+	return list, verdicts
 }
 
 func TestOccurrencesOfALinkAreMerged(t *testing.T) {
-	o, verdicts := newMaker(t).page(t, site+"/", `<a href=#a>x</a><a href=/menu hidden>x</a><a href=/p#1>x</a><a href=/p#2>x</a>
+	list, verdicts := newExtractor(t).page(t, site+"/", `<a href=#a>x</a><a href=/menu hidden>x</a><a href=/p#1>x</a><a href=/p#2>x</a>
 		<a href=/u/81>Settings</a><a href=/u/81>Unsubscribe</a><a href=/trap></a><a href=/menu>x</a><a href=mailto:a>x</a>
 		<footer><a href=/legal>x</a></footer><main><a href=/story>x</a></main><img src=/logout><img src=/i.png?v=1>`, http.Header{})
 	assert.Equal(t, []Verdict{
 		{site + "/", reason.SamePage}, {site + "/p", reason.None}, {site + "/u/81", reason.ActionText}, {site + "/trap", reason.Empty},
 		{site + "/menu", reason.None}, {"mailto:a", reason.NotHTTP}, {site + "/legal", reason.Selector}, {site + "/story", reason.None},
 	}, verdicts)
-	assert.Equal(t, []Target{{URL: site + "/story", Marks: parser.Preferred | parser.Main}, {URL: site + "/p"}, {URL: site + "/menu"}}, o.Links)
-	assert.Equal(t, []Target{{URL: site + "/i.png?v=1", Kind: parser.Image}}, o.Resources)
+	assert.Equal(t, []Target{{URL: site + "/story", Marks: parser.Preferred | parser.Main}, {URL: site + "/p"}, {URL: site + "/menu"}}, list.Links)
+	assert.Equal(t, []Target{{URL: site + "/i.png?v=1", Kind: parser.Image}}, list.Resources)
 }
 
-func TestOneNoFollowVetoesAnyLinkButTheHomePage(t *testing.T) {
-	o, _ := newMaker(t).page(t, site+"/p", `<a href=/>x</a><a href=/ rel=nofollow>x</a><a href=/q>x</a><a href=/q rel=nofollow>x</a>`, http.Header{})
-	assert.Equal(t, []Target{{URL: site + "/"}}, o.Links)
+func TestOneNoFollowExcludesAnyLinkButTheHomePage(t *testing.T) {
+	list, _ := newExtractor(t).page(t, site+"/p", `<a href=/>x</a><a href=/ rel=nofollow>x</a><a href=/q>x</a><a href=/q rel=nofollow>x</a>`, http.Header{})
+	assert.Equal(t, []Target{{URL: site + "/"}}, list.Links)
 }
 
 func TestNoFollowHeader(t *testing.T) {
 	for value, links := range map[string]int{"noindex, NOFOLLOW": 0, "bot: nofollow": 0, "none": 0, "max-image-preview:none": 1} {
-		o, _ := newMaker(t).page(t, site+"/", `<a href=/p>x</a>`, http.Header{"X-Robots-Tag": {value}})
-		assert.Len(t, o.Links, links, value)
+		list, _ := newExtractor(t).page(t, site+"/", `<a href=/p>x</a>`, http.Header{"X-Robots-Tag": {value}})
+		assert.Len(t, list.Links, links, value)
 	}
 }
 
@@ -78,13 +78,13 @@ func TestFewWikispeediaLinksAreTakenForActions(t *testing.T) {
 	require.NoError(t, err)
 	table, err := coding.Decode(packed, "gzip", 1<<30)
 	require.NoError(t, err)
-	m, total, skipped := newMaker(t), 0, map[string]int{}
+	e, total, skipped := newExtractor(t), 0, map[string]int{}
 	for row := range strings.Lines(string(table)) {
 		var page strings.Builder
 		for name := range strings.SplitSeq(strings.Split(row, "\t")[2], ";") {
 			fmt.Fprintf(&page, `<a href="/wp/%s.htm">%s</a>`, name, strings.ReplaceAll(name, "_", " "))
 		}
-		_, verdicts := m.page(t, site+"/", page.String(), http.Header{})
+		_, verdicts := e.page(t, site+"/", page.String(), http.Header{})
 		for _, v := range verdicts {
 			total++
 			if v.Reason != reason.None && v.Reason != reason.Empty {
@@ -102,11 +102,11 @@ func TestFewWikispeediaLinksAreTakenForActions(t *testing.T) {
 }
 
 func TestRealPagesAreReadWholeAndHaveLinksToTake(t *testing.T) {
-	m := newMaker(t)
+	e := newExtractor(t)
 	for address, body := range testenv.Pages(t) {
-		o, _ := m.page(t, address, string(body), http.Header{})
-		assert.False(t, o.Truncated, address)
-		assert.NotEmpty(t, o.Links, address)
+		list, _ := e.page(t, address, string(body), http.Header{})
+		assert.False(t, list.Truncated, address)
+		assert.NotEmpty(t, list.Links, address)
 	}
 }
 
@@ -124,7 +124,7 @@ func TestEveryWayOfStatingAReferrerPolicyIsRead(t *testing.T) {
 		{"", `<a href=next>Next</a><a rel="noopener noreferrer" href=next>Next</a><img referrerpolicy=no-referrer src=a.png>`, parser.NoReferrer},
 		{"", `<a referrerpolicy=same-origin href=next>Next</a><picture><source srcset=a.png><img referrerpolicy=same-origin></picture>`, parser.SameOriginReferrer},
 	} {
-		o, _ := newMaker(t).page(t, site+"/", c.page, http.Header{"Referrer-Policy": {c.field}})
-		assert.Equal(t, []parser.Mark{c.want, c.want}, []parser.Mark{o.Links[0].Marks | o.Marks, o.Resources[0].Marks}, c)
+		list, _ := newExtractor(t).page(t, site+"/", c.page, http.Header{"Referrer-Policy": {c.field}})
+		assert.Equal(t, []parser.Mark{c.want, c.want}, []parser.Mark{list.Links[0].Marks | list.Marks, list.Resources[0].Marks}, c)
 	}
 }

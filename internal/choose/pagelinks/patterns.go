@@ -40,8 +40,8 @@ func (p *Patterns) AddList(text string) error {
 	return nil
 }
 
-// rulesOf returns the line itself, or the names on a line of a hosts file, less
-// the machine's own and those that no URL could have.
+// rulesOf returns the rules on a line, which is normally the line itself. For a line of a hosts file it returns the
+// names, except the machine's own and those that no URL could have.
 func rulesOf(line string) []string {
 	isAddress := func(word string) bool {
 		_, err := netip.ParseAddr(word)
@@ -83,13 +83,13 @@ func parsePattern(rule string) (p pattern, ok bool) {
 	}
 	host, target, _ := strings.Cut(rule, "/")
 	if rule == "" || strings.ContainsFunc(rule, unicode.IsSpace) || strings.ContainsAny(host, "?,;\"'^$()|+") ||
-		strings.Contains(rule, `\`) || // with the line above, refuses regular expressions
+		strings.Contains(rule, `\`) || // With the line above, this rejects regular expressions.
 		!slices.Contains([]string{"", "http", "https"}, p.scheme) {
 		return p, false
 	}
 	p.target = weburl.EscapePattern("/" + target)
 	if strings.HasPrefix(host, "*") && !strings.Contains(host, ".") {
-		host, p.target = "", weburl.EscapePattern(rule) // "*/tmp/" and "*logout*" speak of paths
+		host, p.target = "", weburl.EscapePattern(rule) // Rules such as "*/tmp/" and "*logout*" match paths.
 	}
 	p.host = cmp.Or(strings.TrimPrefix(strings.TrimPrefix(host, "*."), "."), "*")
 	if strings.Contains(p.host, "*") {

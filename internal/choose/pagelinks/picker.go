@@ -2,7 +2,7 @@ package pagelinks
 
 import "github.com/catalyst/catalyst/parser"
 
-// What one page may bring besides its images.
+// These limit the resources fetched for one page, besides its images.
 const (
 	maxStyles      = 16
 	maxScripts     = 32
@@ -33,7 +33,7 @@ func PickResources(images int) *Picker {
 	}}
 }
 
-// Offer adds candidates behind those that wait.
+// Offer queues resources behind those that are already waiting.
 func (p *Picker) Offer(resources []Target) {
 	for _, t := range resources {
 		// A few spares take the slots that are given back.
@@ -43,7 +43,7 @@ func (p *Picker) Offer(resources []Target) {
 	}
 }
 
-// Next takes a slot for the best waiting target. What blocks rendering goes first.
+// Next takes a slot for the best waiting target. Resources that block rendering go before other resources.
 func (p *Picker) Next() (Target, bool) {
 	for _, kind := range [...]parser.Kind{Page, parser.Style, parser.Script, parser.Image, parser.Font, parser.Background} {
 		if p.slots[kind] > 0 && len(p.waiting[kind]) > 0 {

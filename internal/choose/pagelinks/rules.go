@@ -9,7 +9,7 @@ import (
 	"github.com/catalyst/catalyst/parser"
 )
 
-// MaxRedirects is how many are followed from one link.
+// MaxRedirects is how many redirects are followed from one link.
 const MaxRedirects = 5
 
 // RulesConfig is the admin's part of the rules.
@@ -20,7 +20,7 @@ type RulesConfig struct {
 	AnySite                 bool
 }
 
-// Rules is safe for concurrent use.
+// Rules decides which URLs and links are safe and worthwhile to prefetch. It is safe for concurrent use.
 type Rules struct {
 	RulesConfig
 	words lexicon
@@ -29,8 +29,8 @@ type Rules struct {
 // NewRules returns the built-in rules with the admin's added.
 func NewRules(cfg RulesConfig) *Rules { return &Rules{RulesConfig: cfg, words: newLexicon()} }
 
-// Markup judges one occurrence of a link by its attributes and text. A veto
-// holds for its URL wherever else the page links to it.
+// Markup returns why one occurrence of a link may not be fetched, going by its attributes and text. If excludes is
+// true, the reason also applies wherever else the page links to that URL.
 func (r *Rules) Markup(l parser.Link) (why reason.Reason, excludes bool) {
 	switch {
 	case l.Marks&parser.Action != 0:
@@ -54,7 +54,7 @@ func (r *Rules) Markup(l parser.Link) (why reason.Reason, excludes bool) {
 	}
 }
 
-// Page judges u as a link, or a link's redirect, from a page on site.
+// Page returns why u may not be fetched as a link, or a link's redirect, from a page on site.
 func (r *Rules) Page(u weburl.URL, site string) reason.Reason {
 	allowed := r.Allow.Match(u)
 	if why := r.listed(u, allowed); why != reason.None {
@@ -80,7 +80,7 @@ func (r *Rules) Page(u weburl.URL, site string) reason.Reason {
 	}
 }
 
-// Hoard judges a page that the admin lists, which may have a query or be a document.
+// Hoard is like Page, but for a URL in the offline hoard, which may have a query or be a download.
 func (r *Rules) Hoard(u weburl.URL) reason.Reason {
 	if why := r.Page(u, u.Site()); why != reason.Query && why != reason.Download {
 		return why
@@ -88,8 +88,8 @@ func (r *Rules) Hoard(u weburl.URL) reason.Reason {
 	return reason.None
 }
 
-// Resource judges u as something that a page loads. Queries and long hashes
-// are usual there, and delete.png is a picture.
+// Resource returns why u may not be fetched as a page's resource. It is more lenient than Page, since resources often
+// have queries and long hashes, and delete.png is only a picture.
 func (r *Rules) Resource(u weburl.URL) reason.Reason {
 	if why := r.listed(u, r.Allow.Match(u)); why != reason.None {
 		return why

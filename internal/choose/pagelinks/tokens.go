@@ -8,11 +8,11 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
-// hasSession finds a visitor's id by the name that its framework gives it.
+// hasSession reports whether target holds a session id or a nonce, going by the names that web frameworks use.
 func hasSession(target string) bool {
 	target = strings.ToLower(target)
 	if strings.Contains(target, "/(s(") {
-		return true // ASP.NET without cookies
+		return true // ASP.NET marks a cookieless session this way.
 	}
 	if !strings.Contains(target, "=") {
 		return false
@@ -27,8 +27,8 @@ func hasSession(target string) bool {
 	return false
 }
 
-// isNonce knows the keys of tokens against forged requests, such as _wpnonce and
-// _ajax_nonce. It must not take the French word "annonce" for one.
+// isNonce reports whether key names a CSRF token, such as _wpnonce or _ajax_nonce. It must not match
+// the French word "annonce".
 func isNonce(key string) bool {
 	return strings.Contains(strings.ReplaceAll(key, "annonce", ""), "nonce") || strings.Contains(key, "csrf") || strings.Contains(key, "xsrf")
 }
@@ -77,7 +77,7 @@ func announcesToken(name string) bool {
 	}
 }
 
-// isCode is the lower bar for what follows a word such as "invite".
+// isCode is a looser test than isToken, for the segment after a word such as "invite".
 func isCode(s string) bool {
 	t := measure(s)
 	return len(s) >= 6 && (t.switches >= 2 || t.digits == len(s))
@@ -85,13 +85,13 @@ func isCode(s string) bool {
 
 func isToken(s string) bool {
 	if name, domain, ok := strings.Cut(s, "@"); ok && name != "" && strings.Contains(domain, ".") && !isAsset(extension(domain)) {
-		return true // a mail address
+		return true // It is an email address.
 	}
 	if len(s) < 16 {
 		return false
 	}
 	pieces := strings.FieldsFunc(s, func(r rune) bool { return !isLetter(r) && !isDigit(r) })
-	// Base64 for URLs holds - and _, so the whole is judged as well as its pieces.
+	// URL-safe Base64 contains - and _, so the whole string is tested as well as its pieces.
 	whole := measure(s)
 	return hasUUID(pieces) || slices.ContainsFunc(pieces, isRandom) ||
 		len(pieces) <= 1+len(s)/8 && whole.switches*4 >= len(s) && whole.vowels*3 < whole.letters
@@ -114,7 +114,7 @@ func isRandom(s string) bool {
 	case len(s) < 16:
 		return false
 	case t.letters == 0:
-		return len(s) >= 24 // shorter numbers name articles
+		return len(s) >= 24 // Shorter numbers are usually the ids of articles.
 	default:
 		fewVowels := t.vowels*100 < t.letters*28
 		return isHex(s) || t.switches*100 >= len(s)*30 ||
@@ -122,9 +122,9 @@ func isRandom(s string) bool {
 	}
 }
 
-type texture struct{ letters, vowels, digits, switches int }
+type charCounts struct{ letters, vowels, digits, switches int }
 
-func measure(s string) (t texture) {
+func measure(s string) (t charCounts) {
 	last := ' '
 	for _, r := range s {
 		switch {

@@ -1,12 +1,10 @@
-// Package predict ranks the pages that a reader may open next, and learns from
-// the one that they do. It does no I/O and is told the time.
+// Package predict ranks the pages that a client may open next, and learns from the one that it does open. It does no
+// I/O, and callers pass in the time.
 //
-// There is one ranking. Each candidate gets a score, a weighted sum of
-// evidence, and the softmax of the scores is its probability. Counts of past
-// clicks enter as the logarithm of the factor by which they change a Dirichlet
-// estimate, so that weights of one give PPM with interpolation. Each click
-// moves the weights a little, so the ranking finds what each kind of evidence
-// is worth on this campus.
+// All predictors feed one ranking. Each candidate gets a score, a weighted sum of evidence, and the softmax of the
+// scores is its probability. Counts of past clicks enter as the logarithm of the factor by which they change a
+// Dirichlet estimate, so that weights of one give prediction by partial matching (PPM) with interpolation. Each click
+// moves the weights a little, so the ranking learns what each kind of evidence is worth on this network.
 package predict
 
 import (
@@ -18,20 +16,20 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 )
 
-// Parts is the kinds of evidence in use, besides a link's position. With none, the ranking is page order.
+// Parts selects the kinds of evidence to use besides a link's position. With none, links are ranked in page order.
 type Parts uint8
 
-// The parts.
+// These are the parts of the ranking.
 const (
-	Prior    Parts = 1 << iota // the page's markup, and how often a link is chosen anywhere
-	PPM                        // what followed the same last pages, for anyone
-	Visit                      // what this visit has seen and passed over, and what came later in like visits
-	Profiles                   // what this client and its group chose
+	Prior    Parts = 1 << iota // Prior uses the page's markup, and how often a link is chosen anywhere.
+	PPM                        // PPM uses what any client opened after the same recent pages.
+	Visit                      // Visit uses what this visit has seen or passed over, and what similar visits opened later.
+	Profiles                   // Profiles uses what this client and its group chose.
 
 	Learned = Prior | PPM | Visit | Profiles
 )
 
-// ParsePolicy reads order, learned, or parts joined by +.
+// ParsePolicy parses "order", "learned", or the names of parts joined by "+".
 func ParsePolicy(text string) (parts Parts, err error) {
 	known := map[string]Parts{"order": 0, "learned": Learned, "prior": Prior, "ppm": PPM, "visit": Visit, "profiles": Profiles}
 	for name := range strings.SplitSeq(text, "+") {
@@ -50,20 +48,20 @@ type Group struct {
 	Subnet netip.Prefix
 }
 
-// MaxPrefix is the most pages of context.
+// MaxPrefix is the largest number of recent pages that a context can hold.
 const MaxPrefix = 4
 
 // Config sets up a history.
 type Config struct {
 	Parts          Parts
-	PrefixDepth    int // pages of context, from 1 to MaxPrefix
-	SearchDepth    int // clicks ahead
+	PrefixDepth    int // A context holds up to this many pages, from 1 to MaxPrefix.
+	SearchDepth    int // The ranking looks this many clicks ahead.
 	MinProbability float64
 	Groups         []Group
 	ClientProfiles bool
 
-	Size      int           // in bytes
-	Retention time.Duration // of what no click has touched
-	Key       []byte        // of the hashes that stand for clients
+	Size      int           // The history holds at most this many bytes.
+	Retention time.Duration // A record expires if no click touches it for this long.
+	Key       []byte        // This HMAC key turns clients' addresses into ids.
 	Rules     *pagelinks.Rules
 }

@@ -2,18 +2,18 @@ package predict
 
 import "math/bits"
 
-// The kinds of evidence. Their weights are stored in this order.
+// These are the kinds of evidence. Their weights are stored in this order.
 const (
 	position = iota
 	inMain
 	inNavigation
 	relNext
 	hinted
-	favoured // chosen more often than its positions would have it
+	favoured // The page is chosen more often than its link positions predict.
 	popular
-	unlinked // known only from history
+	unlinked // The page is known only from the history.
 
-	afterOne // PPM, by the pages of context
+	afterOne // These three are the PPM evidence, by the number of pages in the context.
 	afterTwo
 	afterMore
 
@@ -56,7 +56,7 @@ func (w *evidence) bound() {
 	}
 }
 
-// source names, for people, where a kind of evidence comes from.
+// source returns the label that Explain shows for a kind of evidence.
 func source(kind int) string {
 	return [kinds]string{
 		position: "position", inMain: "main content", inNavigation: "navigation", relNext: "rel=next", hinted: "site's hint",

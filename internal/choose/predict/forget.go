@@ -32,7 +32,7 @@ func (h *History) dropLooseEdges() (records int) {
 	return records
 }
 
-// ForgetClient removes all that names a client, and returns the number of records that did.
+// ForgetClient removes all data that identifies a client, and returns the number of records affected.
 func (h *History) ForgetClient(client netip.Addr) (records int) {
 	who := h.clientID(client)
 	for key := range h.trails.All() {
@@ -56,7 +56,7 @@ func (h *History) ForgetClient(client netip.Addr) (records int) {
 	return records
 }
 
-// ForgetSite removes all about a registrable domain, and returns the number of records.
+// ForgetSite removes all data about a registrable domain, and returns the number of records affected.
 func (h *History) ForgetSite(site string) (records int) {
 	where := idOf(site)
 	for key, t := range h.trails.All() {

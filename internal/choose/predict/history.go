@@ -16,9 +16,9 @@ import (
 
 const (
 	maxEdges = 64
-	// Quorum is how many clients must have opened a page before anything but a link offers it to others.
+	// Quorum is how many clients must have opened a page before it is offered to others without a link to it.
 	Quorum = 3
-	// What names a client is kept no longer than this, whatever the retention.
+	// Data that identifies a client is kept no longer than this, whatever the retention.
 	clientRetention = 30 * 24 * time.Hour
 	trailBytes      = 32 << 20
 )
@@ -28,13 +28,13 @@ type id uint64
 
 func idOf[S ~string](text S) id { return id(xxhash.Sum64String(string(text))) }
 
-// and makes the id of a pair.
+// and combines two ids into the id of the pair.
 func (a id) and(b id) id {
 	x := (uint64(a)^uint64(a)>>29)*0x9e3779b97f4a7c15 + uint64(b)
 	return id((x ^ x>>32) * 0xbf58476d1ce4e5b9)
 }
 
-// The kinds of context, joined to the ids that they are about.
+// These are the kinds of context. A context's key combines its kind with the ids that it is about.
 const (
 	afterPages id = iota + 1
 	laterThan
@@ -47,25 +47,25 @@ type edge struct {
 	weight float32
 }
 
-// node is a context with what followed it, or a page under its own id.
+// node is a record of the history. It is either a context with the pages that followed it, or a page under its own id.
 type node struct {
-	site, owner id // the owner is a client, if the node is one's profile
+	site, owner id // The owner is set only if the node is part of a client's profile.
 	touched     int64
-	total       float32 // of a context, the weight of all that followed; of a page, how often it was chosen
+	total       float32 // For a context, this is the weight of all that followed; for a page, how often it was chosen.
 	edges       []edge
 	page        *page
 }
 
 type page struct {
-	expected  float32    // how often its positions alone would have had it chosen
-	url       weburl.URL // empty unless it may be fetched
-	witnesses []id       // the clients that opened it, until there is a quorum
+	expected  float32    // Link position alone predicts this many clicks on the page.
+	url       weburl.URL // The URL is empty unless the page may be fetched.
+	witnesses []id       // These clients opened the page. The list is dropped at Quorum.
 	public    bool
-	barred    bool    // it has been personal, or a link to it forbidden
-	saved     float32 // expected, as last written
+	barred    bool    // The page was once personal, or a link to it was excluded.
+	saved     float32 // This is the value of expected that was last written.
 }
 
-// cost estimates the bytes of n, with its place in the table.
+// cost estimates the bytes that n takes, including its table entry.
 func (n *node) cost() int {
 	cost := 200 + 16*cap(n.edges)
 	if n.page != nil {
@@ -74,7 +74,8 @@ func (n *node) cost() int {
 	return cost
 }
 
-// add ages the node by one piece of evidence, and not by the clock, so that a quiet site is not forgotten.
+// add counts a click that followed this context. Older counts decay with each click rather than with time, so that a
+// quiet site is not forgotten.
 func (n *node) add(to id, keep float32) {
 	n.total = n.total*keep + 1
 	found, lightest := false, 0
@@ -97,15 +98,15 @@ func (n *node) add(to id, keep float32) {
 	}
 }
 
-// History is not safe for concurrent use.
+// History holds what has been learned from past clicks, and ranks pages by it. It is not safe for concurrent use.
 type History struct {
 	cfg     Config
-	nodes   *container.LRU[id, *node] // in order of their last click
+	nodes   *container.LRU[id, *node] // Nodes are ordered by their last click.
 	trails  *container.LRU[clientKey, *trail]
 	weights [stages]evidence
 	clicks  uint64
-	dirty   map[id]bool // nil unless the history is stored
-	now     int64       // in Unix seconds
+	dirty   map[id]bool // The map is nil unless the history is stored.
+	now     int64       // The time is in Unix seconds.
 	scratch ranking
 }
 
@@ -119,7 +120,7 @@ func New(cfg Config) *History {
 	return h
 }
 
-// Configure changes all but the size and the key.
+// Configure applies all of cfg except Size and Key.
 func (h *History) Configure(cfg Config) {
 	cfg.Size, cfg.Key = h.cfg.Size, h.cfg.Key
 	h.cfg = cfg
@@ -127,7 +128,7 @@ func (h *History) Configure(cfg Config) {
 
 // Stats describes a history.
 type Stats struct {
-	Clicks  uint64 `json:"clicks"` // learned from since the start
+	Clicks  uint64 `json:"clicks"` // These clicks were learned from since start-up.
 	Records int    `json:"records"`
 	Bytes   int    `json:"bytes"`
 }
@@ -150,17 +151,17 @@ func (h *History) clientID(client netip.Addr) id {
 	return hash(Household(client))>>householdShift<<householdShift | hash(client)>>(64-householdShift) | 1
 }
 
-// The bits of a client's id above this stand for its household.
+// The bits of a client's id from this position up identify its household.
 const householdShift = 44
 
-// Household is what counts once toward a quorum: an IPv4 address, or an IPv6
-// /64, within which one machine changes its address daily.
+// Household returns the address that counts once towards a quorum. That is an IPv4 address, or an IPv6 /64, within
+// which one machine changes its address daily.
 func Household(client netip.Addr) netip.Addr {
 	network, _ := client.Prefix(min(client.BitLen(), 64))
 	return network.Addr()
 }
 
-// groupID returns zero for a client in no group.
+// groupID returns the id of the client's narrowest group, or zero if it is in none.
 func (h *History) groupID(client netip.Addr) id {
 	if group, bits := wire.Narrowest(h.cfg.Groups, func(g Group) netip.Prefix { return g.Subnet }, client); bits >= 0 {
 		return idOf(group.Name)
@@ -180,7 +181,7 @@ func (h *History) get(key id) *node {
 	return nil
 }
 
-// update changes a node, which it makes if there is none.
+// update applies change to a node, creating the node if there is none.
 func (h *History) update(key, site, owner id, change func(*node)) {
 	n := h.get(key)
 	if n == nil {

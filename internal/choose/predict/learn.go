@@ -10,30 +10,30 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 )
 
-// How much of a count survives each new piece of evidence.
+// The keep constants are the share of a count that survives each new click.
 const (
 	keepShared = 0.99
 	keepPage   = 0.999
 	keepGroup  = 0.99
 	keepClient = 0.95
 
-	// While the disk takes no writes, learning stops at this many changes.
+	// Learning stops at this many unsaved changes, which bounds memory while the disk takes no writes.
 	maxUnsaved = 1 << 20
 
 	learningRate = 0.002
 )
 
-// View is a person opening a page.
+// View is a page view: a user opening a page.
 type View struct {
 	Client         netip.Addr
 	Agent, Referer string
 	URL            weburl.URL
 	At             time.Time
-	Personal       bool // the response was for this person alone
+	Personal       bool // The response was for this user alone.
 }
 
-// Observe learns from a view, and returns its place. Pages gives the outline
-// of the page that it came from, or nil.
+// Observe learns from a page view, and returns its place. The pages function returns the link list of the page that the
+// client came from, or nil.
 func (h *History) Observe(v View, pages func(weburl.URL) *pagelinks.List) *Place {
 	h.now = v.At.Unix()
 	if !v.Client.IsValid() || Crawler(v.Agent) {
@@ -42,15 +42,15 @@ func (h *History) Observe(v View, pages func(weburl.URL) *pagelinks.List) *Place
 	key, t := h.trail(v.Client, v.Agent, v.At)
 	t.places = slices.DeleteFunc(t.places, func(p *Place) bool { return v.At.Sub(p.at) > VisitGap })
 	from := t.origin(v.Referer, v.URL, v.At)
-	if from != nil && from.url == v.URL { // a reload
+	if from != nil && from.url == v.URL { // The client reloaded the page.
 		return from
 	}
 	if from != nil && !v.At.Before(t.robotUntil) && len(h.dirty) < maxUnsaved {
 		h.clicks++
 		barred := v.Personal
-		if o := pages(from.url); o != nil {
-			h.adjust(from, o, idOf(v.URL))
-			barred = barred || o.Excluded.Against(v.URL) != reason.None
+		if list := pages(from.url); list != nil {
+			h.adjust(from, list, idOf(v.URL))
+			barred = barred || list.Excluded.Against(v.URL) != reason.None
 		}
 		h.count(from, v, barred)
 	}
@@ -59,10 +59,10 @@ func (h *History) Observe(v View, pages func(weburl.URL) *pagelinks.List) *Place
 	return p
 }
 
-// adjust moves the weights up the gradient of the click's log likelihood, and
-// notes that each link had its chance.
-func (h *History) adjust(from *Place, o *pagelinks.List, chosen id) {
-	r := h.score(from, o)
+// adjust moves the weights up the gradient of the click's log likelihood. It also adds to each linked page the clicks
+// that its position predicted.
+func (h *History) adjust(from *Place, list *pagelinks.List, chosen id) {
+	r := h.score(from, list)
 	clicked, offered := r.find(chosen)
 	if !offered {
 		return
@@ -104,7 +104,7 @@ func (h *History) count(from *Place, v View, barred bool) {
 	}
 	if h.cfg.Parts&Visit != 0 {
 		for _, earlier := range from.path[1:] {
-			if n := h.get(earlier); n != nil { // which also knows its site
+			if n := h.get(earlier); n != nil { // The earlier page's node supplies its site.
 				follow(laterThan.and(earlier), n.site, 0, keepShared)
 			}
 		}
@@ -135,6 +135,7 @@ func (h *History) count(from *Place, v View, barred bool) {
 	h.scratch.chosenChance = 0
 }
 
+// witness records that a client opened the page, which becomes public once Quorum households have done so.
 func (p *page) witness(client id) {
 	if !p.public && !slices.ContainsFunc(p.witnesses, func(w id) bool { return w>>householdShift == client>>householdShift }) {
 		p.witnesses = append(p.witnesses, client)

@@ -25,7 +25,7 @@ import (
 
 const site = "http://a.test/"
 
-// campus reads a site on which every page is the same.
+// campus simulates clients on a site where every page has the same links.
 type campus struct {
 	*History
 	page  *pagelinks.List
@@ -42,10 +42,10 @@ func linksTo(n int) (html string) {
 
 func newCampus(t testing.TB, html string, change ...func(*Config)) *campus {
 	p, _ := parser.New(nil, []string{".best"})
-	maker := pagelinks.Extractor{Parser: p, Rules: pagelinks.NewRules(pagelinks.RulesConfig{})}
-	page, _, err := maker.Extract(site, 200, httpcache.Saved(nil).Header, []byte(html))
+	extractor := pagelinks.Extractor{Parser: p, Rules: pagelinks.NewRules(pagelinks.RulesConfig{})}
+	page, _, err := extractor.Extract(site, 200, httpcache.Saved(nil).Header, []byte(html))
 	require.NoError(t, err)
-	cfg := Config{Parts: Learned, PrefixDepth: 2, SearchDepth: 1, ClientProfiles: true, Size: 16 << 20, Retention: 365 * 24 * time.Hour, Key: []byte("k"), Rules: maker.Rules}
+	cfg := Config{Parts: Learned, PrefixDepth: 2, SearchDepth: 1, ClientProfiles: true, Size: 16 << 20, Retention: 365 * 24 * time.Hour, Key: []byte("k"), Rules: extractor.Rules}
 	for _, f := range change {
 		f(&cfg)
 	}
@@ -95,7 +95,7 @@ func TestWithNoHistoryThePageDecides(t *testing.T) {
 	}
 }
 
-func TestThreeReadersLiftTheLastOfManyLinks(t *testing.T) {
+func TestThreeClientsLiftTheLastOfManyLinks(t *testing.T) {
 	for _, n := range []int{3, 30, 200} {
 		c, last := newCampus(t, linksTo(n)), fmt.Sprint("p", n-1)
 		c.crowd(3, "home "+last)
@@ -161,13 +161,13 @@ func TestAPageWithNoLinkNeedsThreeClientsAndEveryRule(t *testing.T) {
 	for _, unsafe := range []string{"logout", "u81", "trap", "find?q=1", "paper.pdf"} {
 		c.crowd(5, "home "+unsafe)
 	}
-	for n := range 5 { // one machine, with an address that changes
+	for n := range 5 { // One machine changes its address.
 		view := View{Client: netip.MustParseAddr(fmt.Sprint("2001:db8::", n+1)), URL: site + "draft", Referer: site + "home", At: c.now}
 		c.Observe(view, func(weburl.URL) *pagelinks.List { return nil })
 	}
 	assert.ElementsMatch(t, []string{"unlisted", "p0", "p1"}, c.walk(9, "home"))
 	c.page = &pagelinks.List{}
-	assert.Equal(t, []string{"unlisted"}, c.walk(9, "home"), "a veto outlives the link")
+	assert.Equal(t, []string{"unlisted"}, c.walk(9, "home"), "an exclusion outlives the link")
 	c.page.Truncated = true
 	assert.Empty(t, c.walk(9, "home"))
 }

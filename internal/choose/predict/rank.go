@@ -10,21 +10,21 @@ import (
 	"github.com/catalyst/catalyst/parser"
 )
 
-// Only a page this likely is looked beyond.
+// lookAhead looks beyond a page only if it is at least this likely.
 const worthFollowing = 0.05
 
-// Choice is a page that the reader may open.
+// Choice is a page that the client may open.
 type Choice struct {
 	pagelinks.Target
 	Probability float32
-	Parent      weburl.URL // the choice that leads to it, if it is not the very next page
+	Parent      weburl.URL // Parent is the choice that leads here, if this is more than one click away.
 }
 
-// Rank returns the pages that are at least as likely as the threshold, the
-// likeliest first. What the admin prefers comes before the rest.
-func (h *History) Rank(p *Place, o *pagelinks.List) []Choice {
+// Rank returns the pages that reach Config.MinProbability, the likeliest first. Links that the admin prefers are always
+// included, and come before the rest.
+func (h *History) Rank(p *Place, list *pagelinks.List) []Choice {
 	h.now = max(h.now, p.at.Unix())
-	r := h.score(p, o)
+	r := h.score(p, list)
 	choices := make([]Choice, 0, len(r.candidates))
 	for i := range r.candidates {
 		c := &r.candidates[i]
@@ -32,7 +32,7 @@ func (h *History) Rank(p *Place, o *pagelinks.List) []Choice {
 		choices = append(choices, Choice{Target: c.Target, Probability: c.share * r.reach})
 	}
 	if h.cfg.Parts&PPM != 0 {
-		choices = h.lookAhead(choices, p, o)
+		choices = h.lookAhead(choices, p, list)
 	}
 	choices = slices.DeleteFunc(choices, func(c Choice) bool {
 		return float64(c.Probability) < h.cfg.MinProbability && c.Marks&parser.Preferred == 0
@@ -40,7 +40,8 @@ func (h *History) Rank(p *Place, o *pagelinks.List) []Choice {
 	return ordered(choices)
 }
 
-// ordered sorts packed keys, to spare moving the choices about.
+// ordered returns the choices in the order that Rank promises. It sorts packed keys, which is cheaper
+// than moving the choices.
 func ordered(choices []Choice) []Choice {
 	keys := make([]uint64, len(choices))
 	for i, c := range choices {
@@ -58,7 +59,7 @@ func ordered(choices []Choice) []Choice {
 }
 
 // lookAhead adds the pages that are further clicks away, multiplying the probabilities along each path.
-func (h *History) lookAhead(choices []Choice, p *Place, o *pagelinks.List) []Choice {
+func (h *History) lookAhead(choices []Choice, p *Place, list *pagelinks.List) []Choice {
 	next, start := len(choices), 0
 	for range h.cfg.SearchDepth - 1 {
 		level := choices[start:]
@@ -76,7 +77,7 @@ func (h *History) lookAhead(choices []Choice, p *Place, o *pagelinks.List) []Cho
 				if _, offered := h.scratch.find(e.to); offered || chance < worthFollowing/10 {
 					continue
 				}
-				if u := h.offerable(e.to, p, o); u != "" && !slices.ContainsFunc(choices[next:], func(c Choice) bool { return c.URL == u }) {
+				if u := h.offerable(e.to, p, list); u != "" && !slices.ContainsFunc(choices[next:], func(c Choice) bool { return c.URL == u }) {
 					choices = append(choices, Choice{pagelinks.Target{URL: u}, chance, parent.URL})
 				}
 			}
@@ -92,10 +93,10 @@ type Explained struct {
 	Sources     []string   `json:"sources"`
 }
 
-// Explain is Rank for people.
-func (h *History) Explain(p *Place, o *pagelinks.List) []Explained {
+// Explain is like Rank, but also names the evidence behind each choice.
+func (h *History) Explain(p *Place, list *pagelinks.List) []Explained {
 	all := []Explained{}
-	for _, choice := range h.Rank(p, o) {
+	for _, choice := range h.Rank(p, list) {
 		e := Explained{choice.URL, choice.Probability, []string{"clicks from " + string(choice.Parent)}}
 		if i, ok := h.scratch.find(idOf(choice.URL)); ok {
 			e.Sources = sources(&h.scratch.candidates[i].evidence, &h.weights[p.stage()])

@@ -29,7 +29,7 @@ type head struct {
 	Edges, Witnesses       uint8
 }
 
-// ErrNewer reports a history that a later catalyst wrote.
+// ErrNewer reports a history that a newer version of catalyst wrote.
 var ErrNewer = errors.New("the history has a newer format than this catalyst reads")
 
 // Load fills an empty history from its records, and from then on keeps track of Changes.
@@ -50,7 +50,7 @@ func (h *History) Load(records iter.Seq2[uint64, []byte], now time.Time) error {
 		case len(b) > 0 && b[0] > formatVersion:
 			return ErrNewer
 		default:
-			_, _ = binary.Decode(b[min(len(b), 1):], binary.BigEndian, &h.weights) // if it is short, the defaults stay
+			_, _ = binary.Decode(b[min(len(b), 1):], binary.BigEndian, &h.weights) // If the record is short, the defaults stay.
 		}
 	}
 	h.dirty = dirty
@@ -62,7 +62,8 @@ func (h *History) Load(records iter.Seq2[uint64, []byte], now time.Time) error {
 	return nil
 }
 
-// Changes returns the records that have changed since the last call, or all. One that is gone is nil.
+// Changes returns the records that have changed since the last call, or every record if all is set. A
+// deleted record is nil.
 func (h *History) Changes(all bool) map[uint64][]byte {
 	if all {
 		h.dirty[weightsKey] = true

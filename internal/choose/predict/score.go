@@ -13,13 +13,13 @@ import (
 )
 
 const (
-	// How many clicks the estimate so far is worth, against those of a narrower context.
+	// Each prior is how many clicks the estimate so far is worth against the counts of a narrower context.
 	sharedPrior  = 8
 	deeperPrior  = 8
 	profilePrior = 4
 
 	maxUnlinked = 32
-	// unlinkedPosition is where a page that has no link is taken to stand.
+	// unlinkedPosition is the link position assumed for a page that has no link.
 	unlinkedPosition = 200
 )
 
@@ -28,17 +28,17 @@ type candidate struct {
 	id         id
 	page       *page
 	evidence   evidence
-	byPosition float32 // its chance by position alone
-	estimate   float32 // its chance by the counts taken so far, times ranking.scale
-	share      float32 // its chance among the candidates
+	byPosition float32 // This is the probability by position alone.
+	estimate   float32 // This is the probability by the counts so far, times ranking.scale.
+	share      float32 // This is the final probability among the candidates.
 }
 
 // ranking is the working space for one page. It is reused, so scoring allocates little.
 type ranking struct {
 	candidates   []candidate
-	slots        []int32 // an open hash table of places in candidates, from one
+	slots        []int32 // This open-addressed hash table holds indices of candidates, plus one.
 	scale        float32
-	reach        float32 // the chance that the next page is a candidate at all
+	reach        float32 // This is the probability that the next page is a candidate at all.
 	chosenChance float32
 }
 
@@ -67,12 +67,12 @@ func (r *ranking) add(t pagelinks.Target, x id, place int) *candidate {
 func log(x float32) float32 { return float32(math.Log(float64(x))) }
 
 // score returns the candidates at a place, with their shares.
-func (h *History) score(p *Place, o *pagelinks.List) *ranking {
+func (h *History) score(p *Place, list *pagelinks.List) *ranking {
 	r := &h.scratch
-	slots := 1 << bits.Len(uint(2*(len(o.Links)+len(o.Hints)+maxUnlinked)))
+	slots := 1 << bits.Len(uint(2*(len(list.Links)+len(list.Hints)+maxUnlinked)))
 	r.candidates, r.slots, r.reach = r.candidates[:0], slices.Grow(r.slots[:0], slots)[:slots], 1
 	clear(r.slots)
-	h.addLinks(o)
+	h.addLinks(list)
 
 	var shared []*node
 	if h.cfg.Parts&PPM != 0 {
@@ -88,10 +88,10 @@ func (h *History) score(p *Place, o *pagelinks.List) *ranking {
 	}
 	group, client := profile(ownerAfter, p.group, p.path[0]), profile(ownerAfter, p.client, p.path[0])
 	for _, n := range slices.Concat([]*node{client, group}, shared[:min(len(shared), 1)]) {
-		h.addUnlinked(p, o, n)
+		h.addUnlinked(p, list, n)
 	}
 
-	h.weighPages()
+	h.firstEstimate()
 	for depth, n := range shared {
 		r.refine(n, min(afterOne+depth, afterMore), [...]float32{sharedPrior, deeperPrior}[min(depth, 1)])
 	}
@@ -100,20 +100,21 @@ func (h *History) score(p *Place, o *pagelinks.List) *ranking {
 	r.tally(profile(ownerOnSite, p.group, p.site), groupNode)
 	r.tally(profile(ownerOnSite, p.client, p.site), clientNode)
 	if h.cfg.Parts&Visit != 0 {
-		h.weighVisit(p)
+		h.addVisitEvidence(p)
 	}
 	r.softmax(&h.weights[p.stage()])
 	return r
 }
 
-// addLinks puts navigation behind the content, which otherwise keeps its order.
-func (h *History) addLinks(o *pagelinks.List) {
-	var places [2]int // the next in the content, and in the navigation
+// addLinks adds the page's links and hints as candidates. Navigation links are placed after the content's links, and
+// page order is otherwise kept.
+func (h *History) addLinks(list *pagelinks.List) {
+	var places [2]int // These are the next positions in the content and in the navigation.
 	var mask parser.Mark
 	if h.cfg.Parts&Prior != 0 {
 		mask = parser.Main | parser.Navigation | parser.Next | parser.Hinted
 	}
-	for _, t := range o.Links {
+	for _, t := range list.Links {
 		if t.Marks&mask&parser.Navigation == 0 {
 			places[1]++
 		}
@@ -123,24 +124,24 @@ func (h *History) addLinks(o *pagelinks.List) {
 		region := is(parser.Navigation) &^ (is(parser.Next) | is(parser.Hinted))
 		place := places[region]
 		places[region]++
-		if is(parser.Next)|is(parser.Hinted) == 1 { // where it stands says nothing
+		if is(parser.Next)|is(parser.Hinted) == 1 { // The position of such a link says nothing about its chance.
 			place = min(place, 10)
 		}
 		e := &h.scratch.add(t, idOf(t.URL), place).evidence
 		e[inMain], e[inNavigation], e[relNext], e[hinted] = float32(is(parser.Main)), float32(region), float32(is(parser.Next)), float32(is(parser.Hinted))
 	}
-	for _, t := range o.Links {
+	for _, t := range list.Links {
 		add(t)
 	}
 	if mask != 0 {
-		for _, t := range o.Hints {
+		for _, t := range list.Hints {
 			add(t)
 		}
 	}
 }
 
 // addUnlinked adds the pages that followed this one though it has no link to them.
-func (h *History) addUnlinked(p *Place, o *pagelinks.List, after *node) {
+func (h *History) addUnlinked(p *Place, list *pagelinks.List, after *node) {
 	if after == nil {
 		return
 	}
@@ -153,30 +154,31 @@ func (h *History) addUnlinked(p *Place, o *pagelinks.List, after *node) {
 	}
 	slices.SortStableFunc(missing, func(a, b edge) int { return cmp.Compare(b.weight, a.weight) })
 	for _, e := range missing {
-		if len(r.candidates) >= len(o.Links)+len(o.Hints)+maxUnlinked {
+		if len(r.candidates) >= len(list.Links)+len(list.Hints)+maxUnlinked {
 			return
 		}
-		if u := h.offerable(e.to, p, o); u != "" {
+		if u := h.offerable(e.to, p, list); u != "" {
 			r.add(pagelinks.Target{URL: u}, e.to, unlinkedPosition).evidence[unlinked] = 1
 		}
 	}
 }
 
-// offerable returns the URL of a page that history alone may offer at a place, or "".
-func (h *History) offerable(x id, p *Place, o *pagelinks.List) weburl.URL {
+// offerable returns the URL of a page if the history may offer it at p without a link, and "" otherwise.
+func (h *History) offerable(x id, p *Place, list *pagelinks.List) weburl.URL {
 	n := h.get(x)
 	if n == nil || n.page == nil || n.page.url == "" || x == p.path[0] || !n.page.public && !slices.Contains(n.page.witnesses, p.client) {
 		return ""
 	}
 	u := n.page.url
-	if h.cfg.Rules.Page(u, p.url.Site()) != reason.None || o.Closed() || o.Excluded.Against(u) != reason.None {
+	if h.cfg.Rules.Page(u, p.url.Site()) != reason.None || list.Closed() || list.Excluded.Against(u) != reason.None {
 		return ""
 	}
 	return u
 }
 
-// weighPages makes the first estimate, from position and from how each page fares anywhere.
-func (h *History) weighPages() {
+// firstEstimate estimates each candidate's probability from its position and from how often its page is
+// chosen anywhere.
+func (h *History) firstEstimate() {
 	r := &h.scratch
 	var positions float32
 	r.scale = 0
@@ -196,7 +198,7 @@ func (h *History) weighPages() {
 	}
 }
 
-// refine takes the counts of a context into the estimate.
+// refine updates the estimate with the counts of a context.
 func (r *ranking) refine(n *node, kind int, prior float32) {
 	if n == nil {
 		return
@@ -217,7 +219,8 @@ func (r *ranking) refine(n *node, kind int, prior float32) {
 	}
 }
 
-// tally adds plain counts, whose worth is left to the weights.
+// tally adds a context's counts as evidence without changing the estimate. The learned weights decide
+// what they are worth.
 func (r *ranking) tally(n *node, kind int) {
 	if n == nil {
 		return
@@ -229,7 +232,7 @@ func (r *ranking) tally(n *node, kind int) {
 	}
 }
 
-func (h *History) weighVisit(p *Place) {
+func (h *History) addVisitEvidence(p *Place) {
 	r := &h.scratch
 	for _, x := range p.seen {
 		if i, ok := r.find(x); ok {

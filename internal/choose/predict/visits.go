@@ -21,40 +21,41 @@ type clientKey struct {
 	agent  id
 }
 
-// trail is a reader's latest views. Tabs and NAT mix several visits in it, and the Referer parts them.
+// trail holds a client's latest page views. Tabs and NAT mix several visits in one trail, and the
+// Referer separates them.
 type trail struct {
 	client, group id
 	places        []*Place
 	active        time.Time
-	refers        bool      // the reader's browser sends Referer
-	robotUntil    time.Time // it has asked for robots.txt
+	refers        bool      // The client's browser sends Referer.
+	robotUntil    time.Time // The client asked for robots.txt, and counts as a crawler until then.
 }
 
 // Place is a page view, with what led to it.
 type Place struct {
 	url           weburl.URL
 	site          id
-	path          [MaxPrefix]id // this page, then those before it; zero past the start of the visit
+	path          [MaxPrefix]id // The path is this page, then those before it, then zeros past the visit's start.
 	client, group id
 	at            time.Time
-	visit         *Place // the first of the visit; nil for that one
-	seen          []id   // the visit's earlier pages
-	offered       sketch // this page's links, once ranked
-	passed        sketch // those of the page before
+	visit         *Place // This points to the visit's first place, and is nil in that place itself.
+	seen          []id   // These are the visit's earlier pages.
+	offered       sketch // These are the page's links, once it has been ranked.
+	passed        sketch // These are the links of the previous page.
 }
 
-// sketch is a set that may hold more than was put in.
+// sketch is a Bloom filter with one hash, so it can give false positives.
 type sketch [16]uint64
 
 func (s *sketch) add(x id)      { s[x>>6&15] |= 1 << (x & 63) }
 func (s *sketch) has(x id) bool { return s[x>>6&15]&(1<<(x&63)) != 0 }
 
-// Nowhere returns the place of an unknown reader who has just arrived at u.
+// Nowhere returns the place of an unknown client that has just arrived at u.
 func Nowhere(u weburl.URL, now time.Time) *Place {
 	return &Place{url: u, site: idOf(u.Site()), path: [MaxPrefix]id{idOf(u)}, at: now}
 }
 
-// trail returns a reader's trail, and forgets those of readers who have left.
+// trail returns a client's trail, and drops the trails that have been idle for longer than VisitGap.
 func (h *History) trail(client netip.Addr, agent string, now time.Time) (clientKey, *trail) {
 	for key, t, ok := h.trails.Oldest(); ok && now.Sub(t.active) > VisitGap; key, t, ok = h.trails.Oldest() {
 		h.trails.Remove(key)
@@ -77,7 +78,7 @@ func (h *History) Foresee(v View) *Place {
 	return t.arrive(v.URL, t.origin(v.Referer, v.URL, v.At), v.At)
 }
 
-// Robot notes that a reader has asked for robots.txt, as no browser does.
+// Robot records that a client has asked for robots.txt, which no browser does.
 func (h *History) Robot(client netip.Addr, agent string, now time.Time) {
 	key, t := h.trail(client, agent, now)
 	t.robotUntil = now.Add(VisitGap)
@@ -92,7 +93,7 @@ func (t *trail) cost() int {
 	return cost
 }
 
-// Crawler reports whether a User-Agent is that of a machine that walks sites.
+// Crawler reports whether a User-Agent looks like a crawler's.
 func Crawler(agent string) bool {
 	agent = strings.ToLower(agent)
 	for _, word := range [...]string{"bot", "crawl", "spider", "slurp", "wget", "scrapy", "httrack", "heritrix", "nutch", "archiver", "linkcheck"} {
@@ -106,7 +107,7 @@ func Crawler(agent string) bool {
 // origin returns the place from which a view came, or nil.
 func (t *trail) origin(referer string, to weburl.URL, now time.Time) *Place {
 	if referer == "" {
-		if t.refers || len(t.places) == 0 { // a typed address or a bookmark
+		if t.refers || len(t.places) == 0 { // The user typed the address or used a bookmark.
 			return nil
 		}
 		return t.places[len(t.places)-1]
@@ -126,7 +127,7 @@ func (t *trail) origin(referer string, to weburl.URL, now time.Time) *Place {
 	if originOnly {
 		return nil
 	}
-	// The browser had the page in its own cache, or open since long ago.
+	// The referring page came from the browser's own cache, or was opened long ago.
 	p := Nowhere(from, now)
 	p.client, p.group = t.client, t.group
 	return p

@@ -5,7 +5,7 @@ import "strconv"
 // FeedVersion is the version of the feed that squidconf sets up. Every earlier one is read too.
 const FeedVersion = 2
 
-// HitHeader is the field of an ICAP reply that tells the log of a hit.
+// HitHeader is the ICAP reply field that marks a hit, so that Squid can log it.
 const HitHeader = "X-Catalyst"
 
 // HintHeader is the field in which an ICAP reply gives Squid a Link for the response.
@@ -14,12 +14,11 @@ const HintHeader = "X-Catalyst-Link"
 // CookieNote is the annotation by which Squid says that all of a request's cookies are harmless.
 const CookieNote = "catalyst-cookies"
 
-// FeedTag starts each line of a version of the feed.
+// FeedTag returns the word that starts each line in a version of the feed.
 func FeedTag(version int) string { return "catalyst" + strconv.Itoa(version) }
 
-// FeedFormat returns the logformat of a version of the feed. A width of zero logs
-// whether cookies and credentials were sent, and never their values. Only a
-// Squid with ICAP can log an ICAP reply.
+// FeedFormat returns the logformat of a version of the feed. Cookies and credentials are logged with a width of zero,
+// which shows whether they were sent but never their values. Only a Squid with ICAP can log an ICAP reply.
 func FeedFormat(version int, icap bool) string {
 	served := `"-"`
 	if icap {

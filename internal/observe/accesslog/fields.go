@@ -12,8 +12,8 @@ import (
 // setter puts a field's text, which is never Squid's "-", into a record.
 type setter func(r *Record, text string) error
 
-// codes returns the setters of the fields that matter, by their format code.
-// A header's code is its name in lower case, after the code of its message.
+// codes returns the setters of the fields that catalyst uses, by logformat code. The key for a header is its code, a
+// space and its name in lower case, as in ">h referer".
 func codes() map[string]setter {
 	text := func(field func(*Record) *string) setter {
 		return func(r *Record, text string) error { *field(r) = text; return nil }
@@ -79,14 +79,14 @@ func setSeconds(r *Record, text string) error {
 	return err
 }
 
-// setElapsed takes fractions and negative times, which Squid writes when its clock steps.
+// setElapsed accepts fractions, and the negative times that Squid writes when its clock steps.
 func setElapsed(r *Record, text string) (err error) {
 	r.Elapsed, err = time.ParseDuration(text + "ms")
 	r.Elapsed = max(r.Elapsed, 0)
 	return err
 }
 
-// setClient gives a client that is logged by name a private address of its own.
+// setClient reads the client's address. A client that is logged by name gets a private address derived from that name.
 func setClient(r *Record, text string) error {
 	addr, err := netip.ParseAddr(text)
 	if err != nil {
@@ -101,8 +101,8 @@ func setClient(r *Record, text string) error {
 	return nil
 }
 
-// timeSetter reads a time written under a strftime format, and says how many
-// spaces it holds. A time without a zone is taken as UTC: only gaps matter.
+// timeSetter returns the setter for a strftime format, and the number of spaces in such a time. A time without a zone
+// is taken as UTC, since only intervals matter.
 func timeSetter(strftime string) (set setter, spaces int, err error) {
 	layout := strings.NewReplacer(
 		"%Y", "2006", "%y", "06", "%m", "01", "%b", "Jan", "%h", "Jan", "%B", "January", "%d", "02", "%a", "Mon", "%A", "Monday",

@@ -16,14 +16,14 @@ const MaxLine = 64 << 10
 
 type field struct {
 	code    string
-	set     setter // nil for a field that does not matter
-	quoted  bool   // escaped with backslashes
-	escaped bool   // escaped with percent signs
-	spaces  int    // that its value holds
-	then    string // the text up to the next field
+	set     setter // The setter is nil if catalyst does not use the field.
+	quoted  bool   // The value is escaped with backslashes.
+	escaped bool   // The value is escaped with percent signs.
+	spaces  int    // The value holds this many spaces.
+	then    string // This literal text comes before the next field.
 }
 
-// Format parses lines. It is safe for concurrent use.
+// Format parses the lines of one logformat. It is safe for concurrent use.
 type Format struct {
 	prefix string
 	fields []field
@@ -31,7 +31,7 @@ type Format struct {
 
 // Compile reads the specification of a logformat directive.
 func Compile(spec string) (*Format, error) {
-	// % [encoding] [width] [{argument}] [namespace::] code [{argument}]
+	// A token is: % [encoding] [width] [{argument}] [namespace::] code [{argument}].
 	token := regexp.MustCompile(`%%|%(["\['#/]?)-?\d*(?:\.\d+)?(?:\{([^}]*)\})?(?:[a-z]+::)?([<>]?[A-Za-z_]+)(?:\{([^}]*)\})?`)
 	spec = strings.NewReplacer(`\t`, "\t", `\"`, `"`).Replace(strings.TrimSpace(spec))
 	f, known := &Format{}, codes()
@@ -84,12 +84,12 @@ func newField(known map[string]setter, code, argument string) (fl field, err err
 	return fl, err
 }
 
-// Has reports whether the format has any of the codes, spelled as in codes.
+// Has reports whether the format has any of the codes. A header's code is written as in ">h referer".
 func (f *Format) Has(codes ...string) bool {
 	return slices.ContainsFunc(f.fields, func(fl field) bool { return slices.Contains(codes, fl.code) })
 }
 
-// Parse reads a line without its ending. The record's strings point into it.
+// Parse reads a line that has no line ending. The record's strings point into the line.
 func (f *Format) Parse(line string) (*Record, error) {
 	rest, ok := strings.CutPrefix(line, f.prefix)
 	if !ok {
@@ -113,9 +113,9 @@ func (f *Format) Parse(line string) (*Record, error) {
 	return r, nil
 }
 
-// cut returns the field's text, and what follows the literal behind it.
+// cut returns the field's text, and the rest of s after the literal that follows the field.
 func (fl *field) cut(s string) (text, rest string, ok bool) {
-	for !fl.quoted && s != "" && s[0] == ' ' { // padding
+	for !fl.quoted && s != "" && s[0] == ' ' { // Skip the padding.
 		s = s[1:]
 	}
 	from := 0

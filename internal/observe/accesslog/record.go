@@ -14,30 +14,30 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
-// Via marks catalyst's own requests.
+// Via is the value of the Via field that marks catalyst's own requests.
 const Via = "1.1 catalyst (prefetch)"
 
-// ProbeHost is the host of the objects that doctor asks for. No such name can exist.
+// ProbeHost is the host of the test objects that the doctor command requests. The name cannot exist in DNS.
 const ProbeHost = "probe.catalyst.invalid"
 
-// Record is one request. What the format lacks has its zero value.
+// Record is one logged request. A field that the log format lacks has its zero value.
 type Record struct {
-	Time    time.Time // when the request ended
+	Time    time.Time // The request ended at this time.
 	Elapsed time.Duration
 	Client  netip.Addr
 	Status  int
 	Size    int64
-	Squid   int // which of several logged it
+	Squid   int // This number tells which of several Squids logged the request.
 
 	Method, Target, Rewritten string
-	URL                       weburl.URL // Target as a key; empty for a tunnel
-	Result, Hierarchy, Error  string     // such as TCP_MISS, HIER_DIRECT, ERR_DNS_FAIL
-	ByICAP                    bool       // catalyst answered it through ICAP
+	URL                       weburl.URL // URL is Target as a cache key. It is empty for a tunnel.
+	Result, Hierarchy, Error  string     // Examples are TCP_MISS, HIER_DIRECT and ERR_DNS_FAIL.
+	ByICAP                    bool       // The request was answered by catalyst through ICAP.
 
 	Referer, UserAgent, Accept, AcceptLanguage, AcceptEncoding string
 	Destination, Purpose, Via, RequestedWith                   string
 	Cookie, Authorization                                      bool
-	HarmlessCookies                                            bool // Squid found all of them on the list
+	HarmlessCookies                                            bool // Squid found every cookie on the harmless list.
 
 	ContentType, CacheControl, Pragma, Expires, Date, Age string
 	LastModified, ETag, Vary                              string
@@ -50,7 +50,7 @@ func (r *Record) Own() bool { return r.Method == http.MethodGet && strings.Conta
 // Denied reports whether Squid refused the request.
 func (r *Record) Denied() bool { return strings.Contains(r.Result, "DENIED") }
 
-// PeerQuery reports whether the line is of an ICP or HTCP query to Squid, and not of a request.
+// PeerQuery reports whether the line records an ICP or HTCP query to Squid rather than an HTTP request.
 func (r *Record) PeerQuery() bool {
 	return strings.HasPrefix(r.Result, "UDP_") || r.Method == "ICP_QUERY" || strings.HasPrefix(r.Method, "HTCP_")
 }
@@ -87,8 +87,7 @@ func (r *Record) Unreached() bool {
 // CatalystHit reports whether the response came from a sibling or through ICAP.
 func (r *Record) CatalystHit() bool { return r.ByICAP || strings.HasSuffix(r.Hierarchy, "SIBLING_HIT") }
 
-// Page reports whether the response is an HTML document. A 304 has no type, so
-// there the request tells.
+// Page reports whether the response is an HTML document. If a 304 has no Content-Type, the request's Accept decides.
 func (r *Record) Page() bool {
 	if r.Status == http.StatusNotModified && r.ContentType == "" {
 		return strings.HasPrefix(r.Accept, "text/html")
@@ -96,7 +95,7 @@ func (r *Record) Page() bool {
 	return httpcache.IsHTML(r.ContentType)
 }
 
-// Cookies returns the kind of the request's cookies. Without Squid's note, any count as not harmless.
+// Cookies returns the kind of the request's cookies. They count as harmless only if Squid's annotation says so.
 func (r *Record) Cookies() cookies.Kind {
 	switch {
 	case !r.Cookie:
@@ -125,14 +124,14 @@ func (r *Record) Navigation() bool {
 	}.Navigation()
 }
 
-// View reports whether a person opened the page at r.URL.
+// View reports whether the request is a page view, meaning that a user opened the page at r.URL.
 func (r *Record) View() bool {
 	return r.Method == http.MethodGet && r.URL != "" && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) &&
 		r.Page() && r.Navigation() && (r.Destination == "" || r.Destination == "document") && r.Purpose == "" &&
 		r.Error == "" && !r.Denied() && !r.Own() && !r.rewritten()
 }
 
-// rewritten looks past the escaping that Squid adds to the URL that it sends on.
+// rewritten reports whether Squid forwarded the request to another URL. It ignores the escaping that Squid adds.
 func (r *Record) rewritten() bool {
 	if r.Rewritten == "" || r.Rewritten == r.Target {
 		return false
@@ -146,7 +145,7 @@ func (r *Record) Personal() bool {
 	return r.Authorization || r.CacheControl != "" && httpcache.Personal(r.Header())
 }
 
-// Assess applies the rules of storing to the response, as if a prefetch for this client had got it whole.
+// Assess applies the storage rules to the response, as if a prefetch for this client had received all of it.
 func (r *Record) Assess(once httpcache.ServeOnce) (httpcache.Meta, reason.Reason) {
 	x := httpcache.Exchange{ForClient: true, Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
 	if !r.SetsOtherCookie() {
@@ -162,8 +161,9 @@ func (r *Record) Assess(once httpcache.ServeOnce) (httpcache.Meta, reason.Reason
 	return httpcache.Assess(x, once)
 }
 
-// SetsOtherCookie reports whether the response seems to set a cookie that is not harmless. The feed has no names,
-// but a client who comes from a page of the same origin with only harmless cookies has been set no others there.
+// SetsOtherCookie reports whether the response seems to set a cookie that is not harmless. The feed has
+// no cookie names, so this is inferred: if a client comes from a page of the same origin with only
+// harmless cookies, that origin has set it no others.
 func (r *Record) SetsOtherCookie() bool {
 	return r.SetCookie && (r.Cookies() != cookies.Harmless || r.URL == "" || !strings.HasPrefix(r.Referer, r.URL.Origin()+"/"))
 }
@@ -188,7 +188,7 @@ func (r *Record) Header() http.Header {
 	})
 }
 
-// RequestHeader returns those of the request.
+// RequestHeader returns the request's fields that bear on caching.
 func (r *Record) RequestHeader() http.Header {
 	return header([][2]string{
 		{"User-Agent", r.UserAgent}, {"Accept", r.Accept}, {"Accept-Language", r.AcceptLanguage}, {"Referer", r.Referer},
@@ -196,7 +196,7 @@ func (r *Record) RequestHeader() http.Header {
 	})
 }
 
-// present stands for a value that is never logged.
+// present returns a placeholder for a field that was sent but whose value is never logged.
 func present(sent bool) string {
 	if sent {
 		return "?"

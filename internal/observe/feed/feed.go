@@ -29,9 +29,9 @@ type Server struct {
 type Stats struct {
 	Connected int64 `json:"connected"`
 	Lines     int64 `json:"lines"`
-	OldLines  int64 `json:"old_lines"` // those of Lines in an earlier version of the format
+	OldLines  int64 `json:"old_lines"` // These are the Lines in an earlier version of the format.
 	BadLines  int64 `json:"bad_lines"`
-	Refused   int64 `json:"refused"` // connections that spoke another protocol
+	Refused   int64 `json:"refused"` // These connections spoke another protocol.
 }
 
 // Stats returns the counts so far.
@@ -39,10 +39,10 @@ func (s *Server) Stats() Stats {
 	return Stats{s.open.Load(), s.lines.Load(), s.old.Load(), s.bad.Load(), s.refused.Load()}
 }
 
-// Live reports whether any open connection has sent a line. One that is silent may not be Squid's.
+// Live reports whether any open connection has sent a feed line. A silent connection may not be Squid's.
 func (s *Server) Live() bool { return s.live.Load() > 0 }
 
-// Serve returns once l is closed.
+// Serve reads a feed from each connection, and returns when l is closed.
 func (s *Server) Serve(l net.Listener) {
 	formats := newFormats()
 	wire.Serve(l, maxConns, func(conn net.Conn) {
@@ -69,8 +69,8 @@ func newFormats() (all []version) {
 	return all
 }
 
-// read stops at the first line that is not the feed's: any user of the proxy
-// can send an HTTP request here, and its body could hold forged lines.
+// read handles the lines of one connection, and reports whether any was a feed line. It stops at the first that is not,
+// because any client of the proxy can send an HTTP request here, and its body could hold forged lines.
 func (s *Server) read(r *bufio.Reader, formats []version, from netip.Addr) (wasFeed bool) {
 	for {
 		line, err := r.ReadSlice('\n')

@@ -13,7 +13,7 @@ type Saver struct {
 	done  chan error
 }
 
-// NewSaver opens path, which only its owner may read.
+// NewSaver opens path for appending. If it creates the file, only the owner may read it.
 func NewSaver(path string, log *slog.Logger) (*Saver, error) {
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
@@ -42,7 +42,7 @@ func (s *Saver) Add(line string) {
 	}
 }
 
-// Close writes what is queued.
+// Close writes the queued lines and closes the file. It gives up after five seconds.
 func (s *Saver) Close() error {
 	close(s.lines)
 	select {

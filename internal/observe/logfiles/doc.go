@@ -1,4 +1,3 @@
-// Package logfiles reads access logs once, however they were saved, and gives their requests back in
-// order of time as often as asked, in bounded memory. formats.go lists the formats that it finds by
-// itself.
+// Package logfiles reads saved access logs once, compressed or not, and can then return their requests in time order
+// any number of times, in bounded memory. formats.go lists the formats that it detects.
 package logfiles

@@ -9,14 +9,14 @@ import (
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-// Format is a log format with a name for people.
+// Format is a log format with a name to show in reports.
 type Format struct {
 	Name string
 	*accesslog.Format
 }
 
-// formats returns the one given, or else all that are known, each before those
-// that would also accept its lines.
+// formats returns the given format, or all the known ones if none is given. Each comes before any looser format that
+// would also accept its lines.
 func formats(given string) (all []Format, err error) {
 	const common = `%>a %[ui %[un [%tl] "%rm %ru %rv" %>Hs %<st`
 	const combined = common + ` "%{Referer}>h" "%{User-Agent}>h"`
@@ -27,7 +27,7 @@ func formats(given string) (all []Format, err error) {
 		{"squid", "%ts.%03tu %6tr %>a %Ss/%03>Hs %<st %rm %ru %[un %Sh/%<a %mt"},
 		{"referrer", "%ts.%03tu %>a %{Referer}>h %ru"},
 	}
-	if words := strings.Fields(given); len(words) > 2 && words[0] == "logformat" { // the whole line of squid.conf
+	if words := strings.Fields(given); len(words) > 2 && words[0] == "logformat" { // The whole squid.conf line was given.
 		given = strings.Join(words[2:], " ")
 	}
 	if given != "" {
@@ -43,7 +43,7 @@ func formats(given string) (all []Format, err error) {
 	return all, nil
 }
 
-// parse returns a line's record and the place of its format.
+// parse returns a line's record and the index of its format.
 func (s *Set) parse(line string) (r *accesslog.Record, format int, err error) {
 	for i, f := range s.formats {
 		if r, err = f.Parse(line); err != nil {
@@ -53,7 +53,8 @@ func (s *Set) parse(line string) (r *accesslog.Record, format int, err error) {
 		if r.URL == "" && !strings.Contains(r.Target, ":") {
 			return nil, 0, fmt.Errorf("%.60q is not an absolute URL, as a proxy's log would have", r.Target)
 		}
-		if f.Name != "referrer" || strings.Count(line, " ") == 3 { // its loose fields would fit the start of many a line
+		// The referrer format would match the start of many lines, so its fields are counted.
+		if f.Name != "referrer" || strings.Count(line, " ") == 3 {
 			return r, i, nil
 		}
 	}

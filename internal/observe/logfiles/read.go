@@ -21,18 +21,18 @@ import (
 
 // Source says what to read.
 type Source struct {
-	Paths     []string // "-" is Stdin
+	Paths     []string // The path "-" means Stdin.
 	Stdin     io.Reader
-	Logformat string // empty to find it out
-	// Keep sees each line that could be read, and says whether it is wanted.
+	Logformat string // If it is empty, the format is detected.
+	// Keep is called for each line that parses, and reports whether to keep it.
 	Keep func(*accesslog.Record, Format) bool
 }
 
-// Set is the wanted lines of some logs.
+// Set holds the lines that were kept from some logs.
 type Set struct {
 	Lines, Bad, Kept int64
-	FirstBad         string   // where it is, what it says, and why it is bad
-	Formats          []string // the names of those found
+	FirstBad         string   // FirstBad gives the first bad line's place, text and error.
+	Formats          []string // Formats names the formats that were found.
 
 	formats []Format
 	spool   spool
@@ -127,7 +127,7 @@ func (s *Set) take(r *accesslog.Record, format int, line string, src Source) err
 	return s.spool.add(entry{r.Time.Add(-r.Elapsed).UnixMicro(), byte(format), line})
 }
 
-// readLine drops the marks that editors, crashes and joined files leave around a line.
+// readLine reads a line, and trims the stray characters that editors, crashes and concatenated files leave around it.
 func readLine(r *bufio.Reader) (line string, tooLong bool, err error) {
 	b, err := r.ReadSlice('\n')
 	line = strings.Trim(string(b), "\r\n\t \x00\x1a\ufeff")
@@ -161,8 +161,7 @@ func plainText(in io.Reader) (*bufio.Reader, error) {
 	}
 }
 
-// Each calls f for each kept line, in the order in which the requests began.
-// Several may run at once.
+// Each calls f for each kept line, in the order in which the requests began. Several calls of Each may run at once.
 func (s *Set) Each(ctx context.Context, f func(*accesslog.Record, Format)) error {
 	type parsed struct {
 		*accesslog.Record

@@ -21,14 +21,14 @@ type entry struct {
 	line   string
 }
 
-// run is a sorted part of the file.
+// run is a sorted part of the temporary file.
 type run struct {
 	offset, size int64
-	fileStart    int64 // when its log began
+	fileStart    int64 // The log that the run came from began at this time.
 }
 
-// spool is an external merge sort. Equal times keep their order within a log,
-// and between logs the older goes first, in whichever order they were named.
+// spool is an external merge sort. Entries with equal times keep their order within a log. Between logs, the older log
+// goes first, in whichever order they were named.
 type spool struct {
 	file      *os.File
 	runs      []run
@@ -38,7 +38,7 @@ type spool struct {
 	fileStart int64
 }
 
-// open makes a file with no name, so that no browsing history is left behind.
+// open creates a temporary file and unlinks it at once, so that no browsing history is left behind.
 func (s *spool) open() (err error) {
 	if s.file, err = os.CreateTemp("", "catalyst-log-"); err != nil {
 		return fmt.Errorf("%w: set TMPDIR to a folder with room for the log", err)
