@@ -10,7 +10,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/figure"
 )
 
-// The plotting area of one chart, in SVG units.
+// These are the size of one chart's plotting area, in SVG units.
 const (
 	plotWidth  = 380
 	plotHeight = 240
@@ -68,7 +68,7 @@ func (a axis) ticks(format string) (ticks []tick) {
 	return ticks
 }
 
-// series groups the runs by all but their links. Each starts from Squid alone.
+// series groups the runs by policy and number of images. Each series starts from Squid alone.
 func (r *Report) series() (names []string, runs map[string][]Run) {
 	runs = map[string][]Run{}
 	for _, run := range r.Runs {

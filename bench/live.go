@@ -7,12 +7,12 @@ import (
 	"github.com/catalyst/catalyst/internal/base/figure"
 )
 
-// LiveReport is a sweep with a real Squid.
+// LiveReport is the result of `catalyst bench live`, a sweep with a real Squid.
 type LiveReport struct {
 	Runs []LiveRun `json:"runs"`
 }
 
-// LiveRun is one set-up. Its ratios are against Squid alone, on the same site and scheme.
+// LiveRun is the result of one set-up. Its ratios are against Squid alone, on the same site and scheme.
 type LiveRun struct {
 	Site   string `json:"site"`
 	Scheme string `json:"scheme"`
@@ -22,12 +22,12 @@ type LiveRun struct {
 
 	Requests     int     `json:"requests"`
 	HitRate      float64 `json:"hit_rate"`
-	WaitMS       float64 `json:"wait_ms"` // for a page with its images
+	WaitMS       float64 `json:"wait_ms"` // WaitMS is the mean time to load a page with its images.
 	OriginBytes  int64   `json:"origin_bytes"`
 	TrafficRatio float64 `json:"traffic_ratio"`
 	LatencyRatio float64 `json:"latency_ratio"`
 
-	SquidRequests    int     `json:"squid_requests"` // HTTP ones, catalyst's included
+	SquidRequests    int     `json:"squid_requests"` // These are HTTP requests, including catalyst's.
 	SquidConnections int     `json:"squid_connections"`
 	SquidCPUMS       float64 `json:"squid_cpu_ms"`
 }

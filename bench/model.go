@@ -11,18 +11,18 @@ import (
 // SteadyState is the analytic model of keeping objects fresh.
 type SteadyState struct {
 	Shift  float64       `json:"shift"`
-	Demand SteadyPoint   `json:"demand"` // with no prefetching
+	Demand SteadyPoint   `json:"demand"` // Demand is the result with no prefetching.
 	Curves []SteadyCurve `json:"curves"`
 }
 
-// SteadyCurve is one criterion for choosing the objects.
+// SteadyCurve holds the results of one criterion for choosing the objects.
 type SteadyCurve struct {
 	Criterion string        `json:"criterion"`
 	Points    []SteadyPoint `json:"points"`
 	Best      SteadyPoint   `json:"best_h_b"`
 }
 
-// SteadyPoint is the result of keeping the best so many objects fresh.
+// SteadyPoint is the result of keeping a given number of the best objects fresh.
 type SteadyPoint struct {
 	Objects  int     `json:"objects"`
 	HitRate  float64 `json:"hit_rate"`

@@ -9,7 +9,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/figure"
 )
 
-// SpeedReport is catalyst beside Squid on one machine.
+// SpeedReport compares the speed of catalyst and Squid on one machine.
 type SpeedReport struct {
 	Measures []Measure `json:"measures"`
 }
@@ -19,7 +19,7 @@ type Measure struct {
 	Name     string   `json:"name"`
 	Unit     string   `json:"unit"`
 	Catalyst float64  `json:"catalyst"`
-	Squid    *float64 `json:"squid"` // nil where it has no such job
+	Squid    *float64 `json:"squid"` // Squid is nil if Squid does no comparable work.
 }
 
 // Text returns the report as a table.

@@ -7,12 +7,12 @@ import (
 )
 
 const (
-	worthwhile = 0.01  // the least gain in hit rate that pays
-	negligible = 0.005 // a gain that is not worth more traffic
+	worthwhile = 0.01  // Prefetching pays if it adds at least this to the hit rate.
+	negligible = 0.005 // This gain is not worth more traffic.
 )
 
-// Advice returns TOML that sets the best run within a budget of traffic, under
-// comments that give the reason and the limits.
+// Advice returns TOML with the settings of the best run within a traffic budget. Its comments give the reason
+// and the limits.
 func (r *Report) Advice(maxTraffic float64) string {
 	best, cheapest := r.Alone, Run{}
 	for _, run := range r.Runs {
@@ -46,7 +46,7 @@ func (r *Report) Advice(maxTraffic float64) string {
 			scope, figure.Percent(r.Alone.HitRate), figure.Percent(best.HitRate), figure.Percent(1-best.LatencyRatio), figure.Times(best.TrafficRatio), maxTraffic, best.Links, best.Images)
 	default:
 		text = fmt.Sprintf("# Prefetching will not pay here: within %gx the traffic, no setting adds a point to the hit rate of %s.\n# %s\nlinks = 0\n",
-			maxTraffic, figure.Percent(r.Alone.HitRate), r.obstacle(cheapest))
+			maxTraffic, figure.Percent(r.Alone.HitRate), r.whyNoGain(cheapest))
 	}
 	for _, limit := range r.Limits() {
 		text += "\n# " + limit
@@ -54,7 +54,7 @@ func (r *Report) Advice(maxTraffic float64) string {
 	return text + "\n"
 }
 
-func (r *Report) obstacle(cheapest Run) string {
+func (r *Report) whyNoGain(cheapest Run) string {
 	if cheapest.Links > 0 {
 		return fmt.Sprintf("The cheapest that does, links = %d and images = %d, takes %s.", cheapest.Links, cheapest.Images, figure.Times(cheapest.TrafficRatio))
 	}

@@ -14,7 +14,7 @@ import (
 // type them in any order, and cli would take a late flag for an argument.
 func arrange(commands []*cli.Command, args []string) ([]string, error) {
 	var path, flags, rest []string
-	known := settingFlags() // before the command is named
+	known := settingFlags() // These flags are known before the command is named.
 	for len(args) > 0 {
 		arg := args[0]
 		args = args[1:]

@@ -30,7 +30,7 @@ func sweepFlags(links string) []cli.Flag {
 	}
 }
 
-// swept returns the values of a flag that lists them, each checked as the setting of that name.
+// swept parses a flag that lists values to try. Each is checked as the setting of the same name.
 func swept[T comparable](c *cli.Context, name, otherwise string, field func(*config.Settings) T) (values []T, err error) {
 	for text := range strings.SplitSeq(cmp.Or(c.String(name), otherwise), ",") {
 		s, err := config.Load(config.Sources{Flags: map[string][]string{name: {text}}})
@@ -54,7 +54,7 @@ func sweptCounts(c *cli.Context, s *config.Settings) (links, images []int, err e
 // progress is a bar on standard error, if that is a terminal.
 type progress struct{ bar *progressbar.ProgressBar }
 
-// begin starts a stage of so many steps, or of an unknown number if negative.
+// begin starts a stage. A negative number of steps means that the number is unknown.
 func (p *progress) begin(c *cli.Context, stage string, steps int64) {
 	p.end()
 	if f, ok := c.App.ErrWriter.(*os.File); ok && term.IsTerminal(int(f.Fd())) && steps != 0 {

@@ -8,8 +8,8 @@ import (
 	"time"
 )
 
-// paceCollector lets garbage grow to what headroom says of the live heap, both
-// in bytes. Go's own rule is as much again. A GOGC in the environment wins.
+// paceCollector keeps adjusting the garbage collector, so that the heap may grow by headroom(live) bytes
+// between collections. Go's default is to let it double. It does nothing if GOGC is set.
 func paceCollector(ctx context.Context, headroom func(live int64) int64) {
 	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	for ticks := time.Tick(200 * time.Millisecond); ctx.Err() == nil && os.Getenv("GOGC") == ""; <-ticks {

@@ -40,10 +40,10 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 		return err
 	}
 	if learning := s.Learning(s.Policy); learning.Parts != 0 {
-		e.Rank = func(u weburl.URL, o *pagelinks.List) ([]predict.Explained, bool) {
-			ranked, err := engineClient(s).Rank(c.Context, admin.Page{URL: u, Links: *o})
+		e.Rank = func(u weburl.URL, links *pagelinks.List) ([]predict.Explained, bool) {
+			ranked, err := engineClient(s).Rank(c.Context, admin.Page{URL: u, Links: *links})
 			if err != nil {
-				return predict.New(learning).Explain(predict.Nowhere(u, time.Now()), o), false
+				return predict.New(learning).Explain(predict.Nowhere(u, time.Now()), links), false
 			}
 			return slices.DeleteFunc(ranked, func(e predict.Explained) bool { return float64(e.Probability) < learning.MinProbability }), true
 		}

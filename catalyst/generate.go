@@ -60,7 +60,7 @@ func sampleConfig() string {
 	return text
 }
 
-// everyCommand yields the commands by their full names, each before its own.
+// everyCommand yields the commands by their full names, each before its subcommands.
 func everyCommand(commands []*cli.Command) iter.Seq2[string, *cli.Command] {
 	return func(yield func(string, *cli.Command) bool) {
 		for _, c := range commands {
@@ -76,7 +76,8 @@ func everyCommand(commands []*cli.Command) iter.Seq2[string, *cli.Command] {
 	}
 }
 
-// manPage gives the settings once, where cli's own would repeat them under each command.
+// manPage returns the man page. It lists the settings once, where cli's generator would repeat them under each
+// command.
 func manPage(app *cli.App) string {
 	escape := strings.NewReplacer(`\`, `\e`, "-", `\-`, "`", "", "\n", " ").Replace
 	var text strings.Builder
@@ -87,7 +88,7 @@ func manPage(app *cli.App) string {
 	}
 	flag := func(f cli.Flag) {
 		term, meaning, _ := strings.Cut(f.String(), "\t")
-		term, _, _ = strings.Cut(term, " [ ") // which only says that it can be repeated
+		term, _, _ = strings.Cut(term, " [ ") // Drop the suffix that marks a flag as repeatable.
 		item(term, meaning)
 	}
 	for name, c := range everyCommand(app.Commands) {
@@ -111,7 +112,8 @@ func manPage(app *cli.App) string {
 	return text.String() + ".SH SEE ALSO\n.BR squid (8)\n"
 }
 
-// completion offers a command's words, and else leaves it to bash to offer files.
+// completion returns a bash script that offers a command's subcommands and flags, and otherwise lets bash offer
+// files.
 func completion(app *cli.App) string {
 	words := func(c *cli.Command) (list []string) {
 		for _, sub := range c.Subcommands {
@@ -128,7 +130,7 @@ func completion(app *cli.App) string {
 		return append(list, "--help")
 	}
 	cases := "\t*) words='" + strings.Join(words(&cli.Command{Subcommands: app.Commands}), " ") + "' ;;\n"
-	for name, c := range everyCommand(app.Commands) { // the longer name must match first
+	for name, c := range everyCommand(app.Commands) { // Cases are prepended, since the longer name must match first.
 		cases = "\t'" + name + " '*) words='" + strings.Join(words(c), " ") + "' ;;\n" + cases
 	}
 	return `_catalyst() {

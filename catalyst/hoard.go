@@ -105,14 +105,14 @@ func listHoard(c *cli.Context, s *config.Settings) error {
 	table := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, "Why\tRefreshed\tObjects\tTrouble\tPage")
 	for _, p := range state.Pages {
-		why, walked := "popular", "not yet"
+		why, refreshed := "popular", "not yet"
 		if p.Listed {
 			why = "listed"
 		}
 		if !p.Walked.IsZero() {
-			walked = p.Walked.Format("2006-01-02 15:04")
+			refreshed = p.Walked.Format("2006-01-02 15:04")
 		}
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%d\t%s\t%s\n", why, walked, p.Objects, cmp.Or(p.Failure, "-"), p.URL)
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%d\t%s\t%s\n", why, refreshed, p.Objects, cmp.Or(p.Failure, "-"), p.URL)
 	}
 	_, _ = io.WriteString(table, offlineNote(state))
 	return table.Flush()

@@ -122,7 +122,7 @@ func TestExplainAURLHeedsRobotsAndFetchesNoLink(t *testing.T) {
 	assert.Equal(t, []string{"/trap robots-txt", "/fine "}, explained(t, "explain "+site.URL+" --json --links 1 --allow-net 127.0.0.1", ""))
 }
 
-func TestExplainSaysWhichReadersCouldBeGivenAPage(t *testing.T) {
+func TestExplainSaysWhichClientsCouldBeGivenAPage(t *testing.T) {
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		maps.Copy(w.Header(), http.Header(r.URL.Query()))
 		_, _ = fmt.Fprint(w, "<html>")

@@ -31,7 +31,7 @@ func replayCommand() *cli.Command {
 	}, benchReplay, "store-size", "max-traffic", "host-rate", "max-rate", "serve-once", "scope", "Learning")
 }
 
-// logFlags are those of the commands that replay logs.
+// logFlags returns the flags of the commands that replay logs.
 func logFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: "site", Usage: "`DIR` with the pages, as wget --mirror leaves them"},
@@ -140,7 +140,7 @@ func benchReplay(c *cli.Context, s *config.Settings) error {
 		return err
 	}
 	var settings []replay.Setting
-	runs := int64(1) // Squid alone
+	runs := int64(1) // One run is of Squid alone.
 	for _, policy := range policies {
 		for _, m := range images {
 			for _, n := range links {
@@ -148,7 +148,7 @@ func benchReplay(c *cli.Context, s *config.Settings) error {
 			}
 		}
 	}
-	if c.IsSet("last-mile") { // each setting also runs with hints
+	if c.IsSet("last-mile") { // Each setting also runs with hints.
 		runs += runs - 1
 	}
 	var bar progress
@@ -172,7 +172,7 @@ func printReport(c *cli.Context, report *bench.Report) (err error) {
 	switch {
 	case c.Bool("json"):
 		return printJSON(c.App.Writer, report)
-	case c.Bool("csv"): // which has no room for them
+	case c.Bool("csv"): // CSV has no place for the limits, so they go to standard error.
 		for _, limit := range report.Limits() {
 			_, _ = fmt.Fprintln(c.App.ErrWriter, limit)
 		}

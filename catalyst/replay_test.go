@@ -46,7 +46,7 @@ func combined(client, second int, path, referer string) string {
 		client, second/60, second%60, path, referer)
 }
 
-// smallLog has two readers who both go from the index to its second link.
+// smallLog has two clients that both go from the index to its second link.
 func smallLog() []string {
 	return []string{
 		combined(1, 0, "/", "-"), combined(1, 10, "/b.html", "http://s.test/"), combined(1, 11, "/b.png", "http://s.test/b.html"),
@@ -82,7 +82,7 @@ func TestReplayOfALogThatCanBeWorkedOutByHand(t *testing.T) {
 	assert.Equal(t, []float64{0, 0.5}, []float64{slow.HitRate, slow.Partial})
 }
 
-// The second reader is hinted two pages of 1000 bytes, and has 10 s in which to get them.
+// The second client is hinted two pages of 1000 bytes, and has 10 s in which to get them.
 func TestHintsSaveWhatTheLastMileCanPushInThePause(t *testing.T) {
 	mile := func(flags string) bench.LastMile {
 		return *replayed(t, "- --policy order --links 2 --site "+smallSite(t)+" --last-mile "+flags, strings.Join(smallLog(), "")).Runs[0].LastMile

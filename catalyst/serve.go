@@ -34,13 +34,13 @@ func serve(c *cli.Context, s *config.Settings) error {
 	if s.LogFormat == "json" {
 		log = slog.New(slog.NewJSONHandler(c.App.ErrWriter, options))
 	}
-	// With spare slots, the thread that answers ICP never waits for a parse or a compaction to give one up.
+	// Raise GOMAXPROCS, so that the thread that answers ICP never waits for a parse or a compaction to yield.
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 2))
 	// Most of a large heap is the index, which costs the collector nothing to keep.
 	go paceCollector(c.Context, func(live int64) int64 { return max(40<<20, live/8) })
 	d, err := daemon.Start(c.Context, daemon.Config{Settings: s, Version: c.App.Version, Log: log, Level: level})
 	if errors.Is(err, context.Canceled) {
-		return nil // it was told to stop while it started
+		return nil // It was told to stop during start-up.
 	} else if err != nil {
 		return err
 	}
@@ -62,7 +62,8 @@ func serve(c *cli.Context, s *config.Settings) error {
 	return err
 }
 
-// watch feeds systemd's watchdog, for as long as the engine can report.
+// watch reloads on SIGHUP until ctx ends. It also feeds systemd's watchdog, for as long as the daemon can
+// report.
 func watch(ctx context.Context, d *daemon.Daemon, hangups <-chan os.Signal) {
 	var beats <-chan time.Time
 	if limit, _ := systemd.SdWatchdogEnabled(false); limit > 0 {
@@ -73,7 +74,7 @@ func watch(ctx context.Context, d *daemon.Daemon, hangups <-chan os.Signal) {
 		case <-ctx.Done():
 			return
 		case <-hangups:
-			go d.Reload() // a long list must not starve the watchdog
+			go d.Reload() // Reading a long list must not starve the watchdog.
 		case <-beats:
 			d.Status()
 			_, _ = systemd.SdNotify(false, systemd.SdNotifyWatchdog)
@@ -81,7 +82,7 @@ func watch(ctx context.Context, d *daemon.Daemon, hangups <-chan os.Signal) {
 	}
 }
 
-// repeatFlags spells out those of the named flags that were given.
+// repeatFlags formats those of the named flags that were given, for use in another command line.
 func repeatFlags(c *cli.Context, names ...string) (text string) {
 	for _, name := range names {
 		if list := c.StringSlice(name); len(list) > 0 {

@@ -42,7 +42,7 @@ func set(c *cli.Context, s *config.Settings) error {
 	for _, d := range done {
 		_, _ = fmt.Fprintf(c.App.Writer, "%s is now %s (was %s). %s\n", d.Name, d.Now, d.Was, d.Lasts)
 	}
-	for _, name := range settable() { // every command accepts every flag, so one may be a slip
+	for _, name := range settable() { // Every command accepts every flag, so one may be a mistake.
 		if _, changed := changes[name]; c.IsSet(name) && !changed && err == nil {
 			_, _ = fmt.Fprintf(c.App.Writer, "--%s changes nothing here: to set it, write %[1]s=%v.\n", name, c.Value(name))
 		}

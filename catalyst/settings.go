@@ -15,8 +15,8 @@ import (
 
 const defaultConfig = "/etc/catalyst/catalyst.toml"
 
-// settingFlags returns a flag for each setting, so that one set serves every
-// command. Help shows those named, by themselves or by their group.
+// settingFlags returns a flag for each setting, so that every command accepts them all. Help lists only the
+// settings and groups that are named in shown.
 func settingFlags(shown ...string) []cli.Flag {
 	flags := []cli.Flag{&cli.StringFlag{Name: "config", Usage: "read settings from the TOML `FILE`", DefaultText: defaultConfig + ", if it exists"}}
 	for _, s := range config.Table() {
@@ -35,14 +35,14 @@ func settingFlags(shown ...string) []cli.Flag {
 
 type action func(*cli.Context, *config.Settings) error
 
-// command completes c with the settings, and an action that gets them loaded.
-// A flag of c's own hides the setting of that name.
+// command gives c the setting flags, and an action that loads the settings and calls act. A flag of c's own
+// hides the setting of that name.
 func command(c *cli.Command, act action, shown ...string) *cli.Command {
 	return loading(c, config.Load, act, shown)
 }
 
-// remote is command for one that only talks to the engine. It must work while
-// a fault in the config file keeps the old settings in force.
+// remote is like command, for a command that only talks to the running daemon. It ignores the rest of the
+// config file, since it must work while an error there keeps the old settings in force.
 func remote(c *cli.Command, act action) *cli.Command {
 	needed := []string{"admin", "data-dir"}
 	return loading(c, func(src config.Sources) (*config.Settings, error) {

@@ -35,7 +35,7 @@ func tune(c *cli.Context, s *config.Settings) error {
 			return err
 		}
 		budget := cmp.Or(budgets[0], s.MaxTraffic, usual)
-		s.MaxTraffic = 0 // each run must spend what its setting costs
+		s.MaxTraffic = 0 // Runs have no budget, so that each shows the full cost of its setting.
 		return tuneByLogs(c, s, budget)
 	}
 	report, err := engineClient(s).Status(c.Context)

@@ -38,11 +38,11 @@ func TestChromiumsClickNeverReachesTheOrigin(t *testing.T) {
 			p.site.page("/s.css", "p {}", fresh, vary, "Content-Type: text/css")
 			p.site.page("/a.png", "x", fresh, vary, "Content-Type: image/png")
 			p.start().chromium(p.site.page("/", links("/next")+`<script>fetch("/wait").then(() => document.links[0].click())</script>`, fresh, vary))
-			p.await("the round", func(r *admin.Status) bool { return r.Prefetch.Batches > 0 })
+			p.await("the batch", func(r *admin.Status) bool { return r.Prefetch.Batches > 0 })
 			p.idle()
 			close(click)
 
-			testenv.Await(t, "the next page, and its round", func() bool { return p.site.count("/loaded") == 1 && p.site.count("/third.htm") == 1 })
+			testenv.Await(t, "the next page, and its batch", func() bool { return p.site.count("/loaded") == 1 && p.site.count("/third.htm") == 1 })
 			for _, target := range []string{"/", "/next", "/s.css", "/a.png", "/b.png?v=2"} {
 				assert.Equal(t, 1, p.site.count(target), target)
 			}

@@ -25,7 +25,7 @@ const (
 	asScript        = "X-Requested-With: XMLHttpRequest"
 )
 
-// personal sets up pages that greet a reader with a cookie named user, and tell no cache so.
+// personal sets up pages that greet a user who has a cookie named user, with no header to warn caches.
 func (s *site) personal(paths []string, fields ...string) {
 	for _, path := range paths {
 		s.handle(path, func(w http.ResponseWriter, r *http.Request) {
@@ -124,7 +124,8 @@ func TestAMatchingETagIsAProof(t *testing.T) {
 
 func TestAConnectionSignedInByNTLMGetsNoAnonymousPage(t *testing.T) {
 	t.Parallel()
-	// Either guard must do alone: the feed's lines may be late, and the released lines lack the other.
+	// Each guard must be enough alone: the feed's lines may be late, and the released squid.conf lines lack the
+	// other guard.
 	for name, edit := range map[string]func(string) string{"by the feed": without("catalyst_login", "catalyst_logged_in"), "by the connection": nil} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -134,7 +135,7 @@ func TestAConnectionSignedInByNTLMGetsNoAnonymousPage(t *testing.T) {
 				p.extra = "acl first src 127.0.0.3\n"
 				p.edit = strings.NewReplacer("buffer-size=1MB", "buffer-size=1MB first").Replace
 			}
-			var signedIn sync.Map // by connection
+			var signedIn sync.Map // The key identifies the connection.
 			p.site.handle("/login", func(w http.ResponseWriter, r *http.Request) {
 				if r.Header.Get("Authorization") == "" {
 					respond(401, "", "WWW-Authenticate: NTLM")(w, r)
@@ -163,14 +164,14 @@ func TestAConnectionSignedInByNTLMGetsNoAnonymousPage(t *testing.T) {
 func TestBehindAFilterClientsAreToldApart(t *testing.T) {
 	t.Parallel()
 	bothSchemes(t, func(t *testing.T, p *pair) {
-		if p.https { // a filter that has decrypted sends on the URL in clear
+		if p.https { // A filter that has decrypted a request forwards its URL in clear.
 			p.extra = "adaptation_uses_indirect_client on\n"
 		}
 		p.extra += "acl filter src 127.0.0.2\nfollow_x_forwarded_for allow filter\n"
 		pages := series("/%d", 4)
 		p.site.personal(pages)
 		filter := p.start().user(2)
-		filter.address = netip.MustParseAddr("127.1.0.1") // as the log names it
+		filter.address = netip.MustParseAddr("127.1.0.1") // The log names the client by this address.
 		const ann, bob = "X-Forwarded-For: 127.1.0.1", "X-Forwarded-For: 127.1.0.2"
 		filter.open(p.site.page("/", links(pages...), fresh), ann)
 		filter.send(p.site.URL+pages[0], bob)

@@ -53,7 +53,7 @@ func servedOfCorpus(b *testing.B, hosts []testenv.CorpusHost, level, reader stri
 			defer u.client.CloseIdleConnections()
 			for _, r := range host.Visit(reader, origins[i]) {
 				if r.Path == "/next" {
-					time.Sleep(6 * time.Second) // the reader's pause is part of what is measured
+					time.Sleep(6 * time.Second) // The reader's pause is part of what is measured.
 				}
 				var fields []string
 				for name := range r.Header {

@@ -62,7 +62,7 @@ func TestFiftyKillsInMidWrite(t *testing.T) {
 		for n := 0; !done.Load(); n++ {
 			path := paths[n*7%len(paths)]
 			if r, err := u.try(p.site.URL + path); err != nil && r.status == http.StatusOK {
-				broken.Add(1) // in mid-transfer, and the client can tell
+				broken.Add(1) // The transfer broke part-way, and the client can tell.
 			} else {
 				assert.True(t, err == nil && whole(path, r), "%s: status %d, %v", path, r.status, err)
 			}

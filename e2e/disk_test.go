@@ -78,7 +78,7 @@ func TestARealFullDiskStopsOnlyPrefetching(t *testing.T) {
 
 			free()
 			p.await("recovery, and the feed", func(r *admin.Status) bool {
-				p.user(4).send(p.site.URL + "/none") // Squid notices the restart only when it has a line to send
+				p.user(4).send(p.site.URL + "/none") // Squid notices the restart only when it has a line to send.
 				return r.Store.Trouble == "" && r.Feed.Connected > 0
 			})
 			p.user(3).index("/after.htm")

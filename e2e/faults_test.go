@@ -55,10 +55,10 @@ func TestABadDiskStopsPrefetchingUntilItRecovers(t *testing.T) {
 			p, disk := newPair(t), testenv.NewDisk()
 			stop := p.embed(daemon.Config{Disk: disk})
 			p.join().user(2).index("/kept1.htm", "/kept2.htm")
-			stop() // so that the objects are on disk and not in memory
+			stop() // Stopping leaves the objects on disk and not in memory.
 			p.embed(daemon.Config{Disk: disk})
 			p.await("the feed", func(r *admin.Status) bool {
-				p.user(4).send(p.site.URL + "/none") // Squid notices the restart only when it has a line to send
+				p.user(4).send(p.site.URL + "/none") // Squid notices the restart only when it has a line to send.
 				return r.Feed.Connected > 0
 			})
 
@@ -66,7 +66,7 @@ func TestABadDiskStopsPrefetchingUntilItRecovers(t *testing.T) {
 			defer mend()
 			u := p.user(3)
 			assert.Equal(t, "<p>/kept1.htm", u.get(p.site.URL+"/kept1.htm").body)
-			p.await("the trouble to be seen", func(r *admin.Status) bool { return r.Store.Trouble != "" })
+			p.await("the error to be seen", func(r *admin.Status) bool { return r.Store.Trouble != "" })
 			u.index("/during.htm")
 			assert.Zero(t, p.site.count("/during.htm"))
 			assert.Equal(t, "<p>/kept2.htm", u.click("/kept2.htm").body)

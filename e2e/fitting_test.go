@@ -23,7 +23,7 @@ func (p *pair) doctor() (string, error) {
 	return p.run("doctor", "--squid-conf", p.squid.Dir+"/squid.conf")
 }
 
-// works shows a hit, and that neither Squid's parser nor doctor finds fault.
+// works checks that there is a hit, and that neither Squid's parser nor doctor finds fault.
 func (p *pair) works(u *user) {
 	p.t.Helper()
 	parsed, err := exec.CommandContext(p.t.Context(), testenv.Program(p.t, "squid", "/usr/sbin/squid"), "-k", "parse", "-f", p.squid.Dir+"/squid.conf").CombinedOutput()
@@ -97,7 +97,7 @@ func TestLinesFitAParentProxy(t *testing.T) {
 }
 
 func TestLinesFitTwoWorkers(t *testing.T) {
-	const sockets = "/run/squid" // made at boot, and so missing in a container
+	const sockets = "/run/squid" // This folder is made at boot, so a container lacks it.
 	p := newPair(t, "links", "200")
 	if _, err := os.Stat(sockets); err != nil {
 		if exec.CommandContext(t.Context(), "install", "-d", "-o", "proxy", "-g", "proxy", sockets).Run() != nil {

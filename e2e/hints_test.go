@@ -28,7 +28,7 @@ func TestChromiumsClickOnAHintedPageNeedsNoRequest(t *testing.T) {
 
 		b.run("document.links[0].click()")
 		b.await(`document.title == "Next"`)
-		report := p.await("the use to be inferred, and its round", func(r *admin.Status) bool {
+		report := p.await("the use to be inferred, and its batch", func(r *admin.Status) bool {
 			return r.SlowLinks.Hints.Used == 1 && p.site.count("/third.htm") == 1
 		})
 		assert.EqualValues(t, 1, report.History.Clicks)

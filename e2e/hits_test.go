@@ -234,7 +234,7 @@ func TestStrangersGetNoAnswer(t *testing.T) {
 
 func TestDemoShowsAGainAndLeavesNothing(t *testing.T) {
 	p := newPair(t)
-	temp, err := os.MkdirTemp("", "catalyst-demo-") // not t.TempDir, which Squid's user cannot enter
+	temp, err := os.MkdirTemp("", "catalyst-demo-") // Squid's user cannot enter t.TempDir.
 	require.NoError(t, err)
 	defer os.RemoveAll(temp)
 	require.NoError(t, os.Chmod(temp, 0o755))
@@ -251,7 +251,7 @@ func TestAFalseHitOnARangeLeavesSquidAlive(t *testing.T) {
 	file, u := sound(1), p.user(2)
 	p.site.media("/a.wav", file, 0, 0)
 	u.index("/a.wav")
-	for range 12 { // more than the failures after which Squid gives a peer up
+	for range 12 { // This is more failures than it takes for Squid to give up on a peer.
 		require.True(t, u.click("/a.wav", "Range: bytes=100000-").hit())
 		rest := u.click("/a.wav", "Range: bytes=100000-", `If-Match: "v1"`)
 		require.False(t, rest.hit())

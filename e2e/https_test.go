@@ -23,7 +23,8 @@ import (
 func TestBumpedRequestsGetTheSameRulesOverICAP(t *testing.T) {
 	t.Parallel()
 	p := newPair(t).bump("peek step1")
-	p.edit = strings.NewReplacer("catalyst_https catalyst_get", "catalyst_https").Replace // so that a POST comes to us too
+	// Send POSTs to the ICAP service too.
+	p.edit = strings.NewReplacer("catalyst_https catalyst_get", "catalyst_https").Replace
 	p.start()
 	body := noise("page", 3<<20)
 	p.site.page("/page", body, fresh, `ETag: "v1"`, "Content-Type: text/plain")
@@ -56,7 +57,7 @@ func TestBumpedRequestsGetTheSameRulesOverICAP(t *testing.T) {
 
 func TestASlowClientOutlastsTheICAPTimeout(t *testing.T) {
 	body, rest := newPair(t, "max-object-size", "60MB", "max-rate", "0").bump("peek step1").start().user(2).beginLargeHit()
-	time.Sleep(4 * time.Second) // the slowness under test
+	time.Sleep(4 * time.Second) // This delay is what is being tested.
 	n, err := io.Copy(io.Discard, rest)
 	require.NoError(t, err)
 	assert.EqualValues(t, len(body), n)

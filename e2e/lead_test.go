@@ -18,7 +18,7 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/admin"
 )
 
-const soundRate = 192_000 // bytes a second
+const soundRate = 192_000 // The rate is in bytes a second.
 
 // sound returns a WAV file of noise.
 func sound(seconds int) []byte {
@@ -71,19 +71,19 @@ audio.onplaying = () => { started ??= performance.now() / 1000; if (since) { sta
 </script>`
 }
 
-// withLeads returns a running pair for bumped HTTPS.
-func withLeads(t *testing.T) *pair {
+// withMediaPrefixes returns a running pair that stores media prefixes, for bumped HTTPS.
+func withMediaPrefixes(t *testing.T) *pair {
 	t.Parallel()
 	return newPair(t, "lead-share", "0.5").bump("peek step1").start()
 }
 
 func TestChromiumStartsFromTheLeadAndAsksSquidForTheRest(t *testing.T) {
-	p := withLeads(t)
+	p := withMediaPrefixes(t)
 	p.site.media("/a.wav", sound(4), 0, 0)
 	p.site.page("/talk", player("/a.wav"), fresh)
 	p.user(2).index("/talk")
-	lead := 2 * soundRate // on a fast link, only what it takes to start
-	require.Equal(t, []string{"bytes=0-65535", fmt.Sprint("bytes=0-", lead-1)}, p.site.ranges("/a.wav"))
+	prefix := 2 * soundRate // On a fast link, the prefix is only what it takes to start playing.
+	require.Equal(t, []string{"bytes=0-65535", fmt.Sprint("bytes=0-", prefix-1)}, p.site.ranges("/a.wav"))
 
 	b := p.chromium(p.site.URL + "/talk")
 	b.await("audio.ended")
@@ -93,13 +93,13 @@ func TestChromiumStartsFromTheLeadAndAsksSquidForTheRest(t *testing.T) {
 		var from int
 		_, err := fmt.Sscanf(asked, "bytes=%d-", &from)
 		require.NoError(t, err)
-		assert.Greater(t, from, lead/2)
+		assert.Greater(t, from, prefix/2)
 	}
 	assert.Greater(t, len(p.site.ranges("/a.wav")), 2)
 }
 
 func TestChromiumNeverJoinsALeadToAnotherVersion(t *testing.T) {
-	p := withLeads(t)
+	p := withMediaPrefixes(t)
 	p.site.media("/a.wav", sound(4), 0, 0)
 	p.site.page("/talk", player("/a.wav"), fresh)
 	p.user(2).index("/talk")
@@ -107,9 +107,9 @@ func TestChromiumNeverJoinsALeadToAnotherVersion(t *testing.T) {
 
 	b := p.chromium(p.site.URL + "/talk")
 	b.await("audio.ended || audio.error")
-	require.Zero(t, sent.Load(), "no byte of the new file follows the old lead")
+	require.Zero(t, sent.Load(), "no byte of the new file follows the old prefix")
 
-	p.await("the lead to go", func(r *admin.Status) bool { return r.Store.Objects == 1 })
+	p.await("the prefix to go", func(r *admin.Status) bool { return r.Store.Objects == 1 })
 	b.run("audio.id = 'old', location.reload()")
 	b.await("audio.id != 'old' && (audio.ended || audio.error)")
 	assert.Equal(t, "null 4", b.run("audio.error + ' ' + audio.currentTime"), "a reload plays the new one")
@@ -122,7 +122,7 @@ func TestChromiumNeverJoinsALeadToAnotherVersion(t *testing.T) {
 }
 
 func TestALeadGoesOnlyToAKnownPlayerAndNeedsAStrongValidator(t *testing.T) {
-	p := withLeads(t)
+	p := withMediaPrefixes(t)
 	file, u := sound(3), p.user(2)
 	p.site.media("/a.wav", file, 0, 0)
 	p.site.media("/weak.wav", file, 0, 0, `ETag: W/"v1"`)
@@ -139,13 +139,14 @@ func TestALeadGoesOnlyToAKnownPlayerAndNeedsAStrongValidator(t *testing.T) {
 	assert.Equal(t, string(file[400000:]), u.click("/a.wav", chrome, rest, playing).body)
 	assert.True(t, u.click("/a.wav", chrome, opening, playing).hit(), "the rest was of the same version")
 
-	p.site.media("/a.wav", file, 0, 0, `ETag: "v2"`, "Cache-Control: no-store") // so that Squid keeps none
-	assert.Equal(t, 206, p.user(3).click("/a.wav", chrome, rest, playing).status, "this client had no lead")
+	// With no-store, Squid keeps no copy.
+	p.site.media("/a.wav", file, 0, 0, `ETag: "v2"`, "Cache-Control: no-store")
+	assert.Equal(t, 206, p.user(3).click("/a.wav", chrome, rest, playing).status, "this client had no prefix")
 	for _, fields := range [][]string{{chrome, opening}, {chrome, opening, "Sec-Fetch-Dest: empty"}, {"User-Agent: VLC/3", opening, playing}, {chrome, playing}} {
 		assert.Len(t, p.user(3).click("/a.wav", fields...).body, len(file), fields)
 	}
 	assert.False(t, p.user(3).click("/a.wav", chrome, opening, playing).hit(), "the origin has sent a whole file since")
-	assert.Equal(t, 412, u.click("/a.wav", chrome, rest, playing).status, "though the lead has gone")
+	assert.Equal(t, 412, u.click("/a.wav", chrome, rest, playing).status, "though the prefix has gone")
 }
 
 func TestNoLeadIsFetchedWhereAPlayerLooksLikeADownload(t *testing.T) {

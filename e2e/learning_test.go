@@ -15,7 +15,7 @@ import (
 func TestTheLastLinkIsTakenOnceReadersHaveChosenIt(t *testing.T) {
 	t.Parallel()
 	p := newPair(t, "links", "1", "policy", "learned")
-	p.extra = "store_miss deny all" // so that the chosen page is not simply in Squid
+	p.extra = "store_miss deny all" // Keep the chosen page out of Squid's own cache.
 	home := p.site.page("/home", links(series("/%d.htm", 40)...), fresh)
 	p.start()
 	for n := range byte(4) {
@@ -28,7 +28,7 @@ func TestTheLastLinkIsTakenOnceReadersHaveChosenIt(t *testing.T) {
 	u.open(home)
 	assert.True(t, u.click("/40.htm", "Referer: "+home).hit())
 
-	u.open("POST " + p.site.URL + "/40.htm") // out of the store
+	u.open("POST " + p.site.URL + "/40.htm") // A POST removes the page from the store.
 	require.Zero(t, p.stop(syscall.SIGTERM))
 	p.serve()
 	p.await("the feed", func(r *admin.Status) bool {

@@ -30,7 +30,7 @@ func newCampus(t *testing.T, names []string, https bool, settings ...string) *ca
 	c := &campus{names: names, nodes: map[string]*pair{}}
 	var list, squids, icps []string
 	for i, name := range names {
-		// A host of its own, on which four ports in a row are free.
+		// Each node gets a host of its own, on which four ports in a row are free.
 		list = append(list, fmt.Sprintf("%s=127.%d.%d.%d:4150", name, 2+rand.IntN(250), rand.IntN(250), 1+i))
 	}
 	share := func(p *pair) *pair {
@@ -113,7 +113,7 @@ func (c *campus) owner(site string) string {
 func TestTwoSquidsShareThreeNodesAndSurviveTheLossOfOne(t *testing.T) {
 	t.Parallel()
 	c := newCampus(t, []string{"a", "b", "c"}, false, "scope", "any")
-	sites := map[string]*site{} // one for each node
+	sites := map[string]*site{} // There is one site for each node.
 	for n := 1; len(sites) < 3; n++ {
 		if host := fmt.Sprint("127.0.1.", n); sites[c.owner(host)] == nil {
 			sites[c.owner(host)] = newSiteAt(t, host)

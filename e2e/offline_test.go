@@ -35,7 +35,7 @@ func (s *site) unplug(t testing.TB) (plugIn func()) {
 	}
 }
 
-// hoard adds paths of the site, and waits until they have been walked.
+// hoard adds paths of the site, and waits until a hoard pass has covered them.
 func (p *pair) hoard(paths ...string) (state admin.Hoard) {
 	args := []string{"hoard", "add"}
 	for _, path := range paths {
@@ -43,12 +43,12 @@ func (p *pair) hoard(paths ...string) (state admin.Hoard) {
 	}
 	out, err := p.run(args...)
 	require.NoError(p.t, err, out)
-	return p.walked()
+	return p.awaitHoardPass()
 }
 
-func (p *pair) walked() (state admin.Hoard) {
+func (p *pair) awaitHoardPass() (state admin.Hoard) {
 	client := admin.Client{Address: p.settings["admin"], DataDir: p.settings["data-dir"]}
-	testenv.Await(p.t, "the hoard to be walked", func() bool {
+	testenv.Await(p.t, "a hoard pass", func() bool {
 		state, _ = client.Hoard(p.t.Context(), admin.HoardChange{})
 		return len(state.Pages) > 0 && !slices.ContainsFunc(state.Pages, func(page offline.HoardPage) bool { return page.Walked.IsZero() })
 	})
@@ -66,7 +66,7 @@ func TestTheHoardIsServedStaleWhileTheUplinkIsDown(t *testing.T) {
 	t.Parallel()
 	p := newPair(t, "offline", "true")
 	p.extra = stockRefresh
-	const old = "Age: 500000" // and so past the max-age that Squid adds to a request
+	const old = "Age: 500000" // This is past the max-age that Squid adds to a request.
 	p.site.page("/course", "week 1"+images("/slide.png"), fresh, old)
 	p.site.page("/slide.png", "slide", fresh, old, "Content-Type: image/png")
 	p.site.page("/unmarked", "no freshness")
@@ -75,11 +75,11 @@ func TestTheHoardIsServedStaleWhileTheUplinkIsDown(t *testing.T) {
 	p.site.page("/both", "in Squid too", "Cache-Control: max-age=2", `ETag: "a"`)
 	u := p.start().user(2)
 	u.click("/both", "Cookie: id=2")
-	var walks []string
+	var pages []string
 	for _, page := range p.hoard("/course", "/unmarked", "/exam", "/shared", "/both").Pages {
-		walks = append(walks, fmt.Sprintf("%s %d %s", page.URL.Path(), page.Objects, page.Failure))
+		pages = append(pages, fmt.Sprintf("%s %d %s", page.URL.Path(), page.Objects, page.Failure))
 	}
-	assert.Equal(t, []string{"/both 1 ", "/course 2 ", "/exam 0 stale", "/shared 0 stale", "/unmarked 1 "}, walks)
+	assert.Equal(t, []string{"/both 1 ", "/course 2 ", "/exam 0 stale", "/shared 0 stale", "/unmarked 1 "}, pages)
 	assert.Equal(t, 504, p.direct().send(p.site.URL+"/course").status, "nothing stale while the uplink is up")
 
 	plugIn := p.site.unplug(t)
@@ -92,7 +92,7 @@ func TestTheHoardIsServedStaleWhileTheUplinkIsDown(t *testing.T) {
 	assert.Equal(t, "no freshness", u.click("/unmarked").body)
 	assert.Equal(t, 503, u.click("/exam").status)
 	assert.Equal(t, 503, p.user(3).click("/course", "Cookie: id=3").status, "an unknown client with cookies")
-	assert.Equal(t, 200, u.click("/course", "Cookie: id=2").status, "a stale hit does not end the proof about cookies")
+	assert.Equal(t, 200, u.click("/course", "Cookie: id=2").status, "a stale hit does not end the evidence about cookies")
 	both := u.click("/both")
 	assert.Equal(t, []string{"in Squid too", "TCP_REFRESH_FAIL_OLD"}, []string{both.body, both.logged.BaseResult()})
 
@@ -127,11 +127,11 @@ func TestTheHoardOutlastsPassingTroubleAndSaysWhatItLacks(t *testing.T) {
 	p.site.handle("/course", respond(429, "slow down"))
 	u.open("POST " + course)
 	p.must("hoard", "add", course)
-	testenv.Await(t, "the walk to be turned away", func() bool { return summary(p.walked())[0] == "2 backing-off" })
+	testenv.Await(t, "the hoard pass to be turned away", func() bool { return summary(p.awaitHoardPass())[0] == "2 backing-off" })
 	assert.Equal(t, 4, p.status().Store.Objects)
 
 	p.must("purge", p.site.URL+"/slide.png")
-	assert.Equal(t, 1, p.walked().Pages[0].Objects)
+	assert.Equal(t, 1, p.awaitHoardPass().Pages[0].Objects)
 	out, err := p.run("hoard", "add", "--from", p.write("list", course+" # week 1\n"+course+"\tWeek 2"))
 	require.Error(t, err)
 	assert.Contains(t, out, `list:2: "Week" follows the URL`)
@@ -169,7 +169,7 @@ func TestTheHeaviestPagesAreHoardedAndTheListIsEditedWhole(t *testing.T) {
 	p.user(2).click("/rare.htm", "Referer: "+home)
 	p.write("catalyst.toml", "hoard-pages = 5")
 	p.signal(syscall.SIGHUP)
-	pages := p.walked().Pages
+	pages := p.awaitHoardPass().Pages
 	require.Len(t, pages, 1, "one client's page is not kept for all")
 	assert.Equal(t, "/often.htm", pages[0].URL.Path())
 
@@ -219,7 +219,7 @@ func BenchmarkOffline(b *testing.B) {
 				}
 			}
 			p.hoard(pages...)
-			time.Sleep(2 * time.Second) // until the last is stale
+			time.Sleep(2 * time.Second) // Wait until the last object is stale.
 			plugIn, since := p.site.unplug(b), time.Now()
 			u.get(p.site.URL + "/")
 			p.awaitUplink(offline == "true")

@@ -18,7 +18,7 @@ import (
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
-// must returns what a command printed, which has to succeed.
+// must runs a command that has to succeed, and returns what it printed.
 func (p *pair) must(args ...string) string {
 	p.t.Helper()
 	out, err := p.run(args...)

@@ -172,9 +172,9 @@ func TestARequestToldHITWaitsOnlyUntilTheWatchdogKills(t *testing.T) {
 	p.env = []string{"NOTIFY_SOCKET=" + watchdog.LocalAddr().String(), "WATCHDOG_USEC=1000000"}
 	asked := p.alwaysHit()
 	u := p.start().user(2)
-	next := func(patience time.Duration) string {
+	next := func(timeout time.Duration) string {
 		message := make([]byte, 64)
-		require.NoError(t, watchdog.SetReadDeadline(time.Now().Add(patience)))
+		require.NoError(t, watchdog.SetReadDeadline(time.Now().Add(timeout)))
 		n, _ := watchdog.Read(message)
 		return string(message[:n])
 	}

@@ -79,7 +79,8 @@ func TestTheStatusPageInChromium(t *testing.T) {
 	assert.NotContains(t, b.run("location"), token)
 	b.look("empty")
 
-	const markup = "/x.png?&lt;img/src=x/onerror=document.title='broken'&gt;&amp;" // as far as a URL can hold any
+	// The URL has as much markup as a URL can hold.
+	const markup = "/x.png?&lt;img/src=x/onerror=document.title='broken'&gt;&amp;"
 	u := p.user(2)
 	for n := range 8 {
 		targets := series(fmt.Sprint("/", strings.Repeat("a-long-name-", n*2), n, "-%d.htm"), 8)

@@ -56,13 +56,13 @@ type pair struct {
 	ca    *sandbox.CA
 	site  *site
 
-	settings map[string]string // catalyst's flags
+	settings map[string]string // settings are catalyst's flags.
 	env      []string
-	port     string // Squid's http_port, and what goes with it
-	extra    string // more of Squid's configuration
-	access   string // its last rules, which follow the generated lines
+	port     string // port is Squid's http_port, with the lines that go with it.
+	extra    string // extra is more of Squid's configuration.
+	access   string // access has Squid's last rules, which follow the generated lines.
 	edit     func(lines string) string
-	https    bool // squidconf --https
+	https    bool // https is squidconf's --https.
 
 	process *exec.Cmd
 	output  bytes.Buffer

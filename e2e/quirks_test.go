@@ -37,7 +37,7 @@ func TestSquidsOwnICPLogLinesDeleteNothing(t *testing.T) {
 		_, err := peer.Query(t.Context(), p.site.URL+path)
 		require.NoError(t, err)
 	}
-	u.click("/last.png") // its line follows those of the queries
+	u.click("/last.png") // This request is logged after the queries.
 	for _, path := range paths {
 		assert.True(t, u.click(path).hit(), path)
 	}
@@ -81,11 +81,11 @@ func TestAGETWithABodyNeverGetsOur504(t *testing.T) {
 	for path, body := range map[string]io.Reader{"/sized.htm": strings.NewReader("body"), "/chunked.htm": io.MultiReader(strings.NewReader("body"))} {
 		req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, p.site.URL+path, body)
 		require.NoError(t, err)
-		req.Header.Set("Cookie", "user=ann") // so catalyst would refuse it
+		req.Header.Set("Cookie", "user=ann") // The cookie would make catalyst refuse the request.
 		resp, err := u.client.Do(req)
 		require.NoError(t, err)
 		require.NoError(t, resp.Body.Close())
-		assert.NotEqual(t, http.StatusGatewayTimeout, resp.StatusCode, path) // Squid 5 itself refuses one of the two
+		assert.NotEqual(t, http.StatusGatewayTimeout, resp.StatusCode, path) // Squid 5 itself refuses one of the two.
 	}
 	assert.Empty(t, p.status().Answers.Misses)
 }

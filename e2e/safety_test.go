@@ -184,7 +184,7 @@ func TestNoLoopWhenCatalystFetchesThroughItsOwnSquid(t *testing.T) {
 	p.settings["parent-proxy"] = p.squid.HTTP
 	p.site.page("/linked", links("/deeper.htm"), fresh)
 	p.start().user(2).index("/linked")
-	p.user(2).click("/last.png") // its line follows those of catalyst's own requests
+	p.user(2).click("/last.png") // This request is logged after catalyst's own.
 	require.Equal(t, []string{"/linked"}, p.site.prefetched())
 	assert.Contains(t, p.site.seen(isPrefetch)[0].Header.Get("Via"), "squid")
 	assert.EqualValues(t, 2, p.status().ICP.Misses)

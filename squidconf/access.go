@@ -5,13 +5,13 @@ import "slices"
 // barrier is the http_access rule that stops catalyst's requests.
 type barrier struct {
 	directive
-	certain bool // as against one whose ACLs we cannot all evaluate
+	certain bool // certain is false if some ACL could not be evaluated.
 }
 
 // barrier returns the earliest rule that stops requests from any of hosts, if one does.
 func (ds directives) barrier(hosts []string) (barrier, bool) {
 	rules := ds.named("http_access")
-	if len(rules) == 0 { // they may be in another file; doctor's probe will tell
+	if len(rules) == 0 { // The rules may be in another file. Doctor's probe will tell.
 		return barrier{}, false
 	}
 	var clients []evaluator
@@ -38,13 +38,13 @@ func (ds directives) barrier(hosts []string) (barrier, bool) {
 		}
 	}
 	last := rules[len(rules)-1]
-	return barrier{directive: last}, last.arg(0) == "allow" // Squid then does the opposite of the last rule
+	return barrier{directive: last}, last.arg(0) == "allow" // If no rule matches, Squid does the opposite of the last.
 }
 
-// coversUsers reports whether a rule holds for the plain HTTP of all who may use the proxy, wherever it goes.
+// coversUsers reports whether a rule matches every user's plain HTTP requests, whatever their destination.
 func (ds directives) coversUsers(rule directive) bool {
 	users := ds.userRanges()
-	if len(users) == 0 { // so a rule about a whole network is taken to be about them
+	if len(users) == 0 { // With no known users, take any whole network in the rule to be theirs.
 		users = slices.DeleteFunc(ds.sourcesOf(rule), func(r addresses) bool { return r.first == r.last })
 	}
 	if len(users) == 0 {

@@ -14,8 +14,8 @@ type match uint8
 
 const (
 	never   match = iota
-	bySite        // it depends on the URL or the time, so it is not about catalyst
-	unknown       // it depends on something about the client that we cannot tell
+	bySite        // The result depends on the URL or the time, so the rule is not about catalyst.
+	unknown       // The result depends on something about the client that we cannot tell.
 	always
 	asksLogin
 )
@@ -67,7 +67,7 @@ func (d directive) values() []string {
 // evaluator follows Squid through its ACLs for a request from one address.
 type evaluator struct {
 	config directives
-	from   netip.Addr // the zero value if it is known only by name
+	from   netip.Addr // from is zero if the host is known only by name.
 	known  map[string]match
 }
 
@@ -79,7 +79,8 @@ func (ds directives) evaluate(host string) evaluator {
 // rule evaluates a line such as http_access allow a !b.
 func (e evaluator) rule(d directive) match { return e.allOf(d.args[min(len(d.args), 1):]) }
 
-// allOf stops where Squid does, which decides whether a login is asked for.
+// allOf evaluates ACLs that must all match. It stops where Squid does, which decides whether a login is asked
+// for.
 func (e evaluator) allOf(names []string) match {
 	result := always
 	for _, name := range names {
@@ -101,7 +102,8 @@ func (e evaluator) name(name string) match {
 	if m, done := e.known[name]; done {
 		return m
 	}
-	e.known[name] = bySite // so that a loop ends; it stays if the ACL is defined in a file that we were not shown
+	// This provisional result ends any loop. It stays if the ACL is defined in a file that we were not shown.
+	e.known[name] = bySite
 	if lines := e.config.definitions(name); len(lines) > 0 {
 		e.known[name] = anyOf(lines, e.definition)
 	}
@@ -158,17 +160,18 @@ func (e evaluator) source(value string) match {
 	return matchIf(r.holds(addresses{e.from, e.from}))
 }
 
-// addresses is a range, with both its ends.
+// addresses is an inclusive range of IP addresses.
 type addresses struct{ first, last netip.Addr }
 
 func (r addresses) holds(other addresses) bool {
 	return r.first.Compare(other.first) <= 0 && other.last.Compare(r.last) <= 0
 }
 
-// parseSource reads a value of a src ACL: an address or two with a dash between, and perhaps a mask in either form.
+// parseSource reads a value of a src ACL: an address or a range FIRST-LAST, with an optional prefix length or
+// dotted mask.
 func parseSource(value string) (r addresses, ok bool) {
 	switch value {
-	case "all", "0.0.0.0/0", "0/0", "0.0.0.0/0.0.0.0": // Squid takes these for both families
+	case "all", "0.0.0.0/0", "0/0", "0.0.0.0/0.0.0.0": // Squid takes these to mean both IPv4 and IPv6.
 		value = "0.0.0.0-::/0"
 	case "ipv4":
 		value = "0.0.0.0/0"

@@ -13,13 +13,13 @@ import (
 
 // Finding is something wrong, or worth knowing.
 type Finding struct {
-	Fault         bool   // as against a warning
-	Where         string // a file, with a line if there is one to name
+	Fault         bool   // Fault is false for a warning.
+	Where         string // Where is a file, with a line number if there is one.
 	Problem, Cure string
 }
 
-// Check returns what keeps a configuration from working with catalyst, or from
-// being safe. It sees for itself whether ICAP is set up, and ignores o.HTTPS.
+// Check returns what keeps a configuration from working with catalyst, or from being safe. It detects whether
+// ICAP is set up, and ignores o.HTTPS.
 func Check(o Options, c *Config) ([]Finding, error) {
 	p, err := o.parse()
 	if err != nil {
@@ -47,7 +47,7 @@ const regenerate = "Add the output of `catalyst squidconf`, given the flags that
 
 type checker struct {
 	*plan
-	node     config.Node // whose lines are being checked
+	node     config.Node // This node's lines are being checked.
 	config   *Config
 	have     directives
 	findings []Finding
@@ -84,7 +84,8 @@ func (k *checker) peerAt(d directive) bool {
 	return sameHost(d.arg(0), k.node.HTTP.Host) && (d.arg(2) == strconv.Itoa(k.node.HTTP.Port) || d.arg(3) == strconv.Itoa(k.node.ICP.Port))
 }
 
-// sameHost gives a name the benefit of the doubt, since only the probe can settle it.
+// sameHost reports whether a and b may be the same host. It assumes so if either is a name, since only doctor's
+// probe can tell.
 func sameHost(a, b string) bool {
 	x, isName := netip.ParseAddr(strings.Trim(a, "[]"))
 	y, isOtherName := netip.ParseAddr(b)
@@ -165,6 +166,6 @@ func (k *checker) icpPort() {
 	if open := k.have.named("icp_access").where(func(d directive) bool { return d.arg(0) == "allow" && k.have.evaluate("").rule(d) == always }); len(open) > 0 {
 		k.report(true, open[0], "icp_access exposes the ICP port, and what Squid holds, to anyone", "Allow only catalyst and your peers, and "+rules)
 	} else {
-		k.warn(!loopback(bound.arg(0)) && !k.icpIsMended(), d, "the ICP port is exposed on every interface, and Squid before 7.5 can be crashed through it", "Unless you have already, "+rules)
+		k.warn(!loopback(bound.arg(0)) && !k.icpIsFixed(), d, "the ICP port is exposed on every interface, and Squid before 7.5 can be crashed through it", "Unless you have already, "+rules)
 	}
 }

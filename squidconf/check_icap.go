@@ -66,7 +66,7 @@ func (k *checker) https() {
 	k.warn(revival.number() == 0 || revival.number() > 30, revival, "after a restart of catalyst, Squid does without it for minutes", "Set `icap_service_revival_delay 30`")
 }
 
-// spared reports whether a rule has the guards that icapService explains.
+// spared reports whether a rule depends on spare services being up. writer.icapService explains why it must.
 func (k *checker) spared(rule directive) bool {
 	sets := k.have.named("adaptation_service_set").where(func(set directive) bool { return set.arg(0) == rule.arg(0) })
 	notes := k.have.acls(rule).where(func(acl directive) bool { return acl.arg(1) == "note" })

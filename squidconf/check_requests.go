@@ -55,7 +55,8 @@ func (k *checker) client() {
 	}
 }
 
-// sameClient checks that the feed and the ports name each client alike, and no two the same.
+// sameClient checks that the feed and the ports give each client the same address, and that no two clients
+// share one.
 func (k *checker) sameClient() {
 	const cost = ", so catalyst cannot tell clients apart"
 	mask := k.have.last("client_netmask")
@@ -92,7 +93,7 @@ func (k *checker) sockets() {
 	k.fault(bound.arg(0) == k.node.ICP.Host, bound, "udp_incoming_address is catalyst's address, so Squid drops its replies as its own", "Remove the line, and use a firewall rule")
 	k.warn(bound.arg(0) != k.node.ICP.Host && loopback(bound.arg(0)), bound, "udp_incoming_address also moves Squid's DNS socket to loopback", "Remove the line, and use a firewall rule")
 	all := k.have.named("http_port")
-	// A port that is bound to the very address takes its connections from one that is bound to all.
+	// A port that is bound to the exact address takes precedence over one that is bound to all addresses.
 	reached := all.where(func(d directive) bool { return listensAt(d, k.squid, true) })
 	if len(reached) == 0 {
 		reached = all.where(func(d directive) bool { return listensAt(d, k.squid, false) })
@@ -111,7 +112,8 @@ func (k *checker) sockets() {
 	}
 }
 
-// listensAt reports whether an http_port is bound to an address by name, or else to every address of its port.
+// listensAt reports whether an http_port is on a's port and is bound to a's host (if byName is set) or to all
+// addresses (if not).
 func listensAt(port directive, a config.Address, byName bool) bool {
 	host, number, _ := net.SplitHostPort(portAddress(port, ""))
 	ip, _ := netip.ParseAddr(host)

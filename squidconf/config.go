@@ -10,14 +10,14 @@ import (
 // Config is a configuration as Squid would read it.
 type Config struct {
 	path      string
-	processes []directives // by process number
+	processes []directives // The index is Squid's process number.
 }
 
 type directive struct {
 	name, text, file string
 	args             []string
 	line             int
-	own              bool // written by Lines
+	own              bool // own marks a line that Lines wrote.
 }
 
 func (d directive) at() string { return fmt.Sprintf("%s:%d", d.file, d.line) }
@@ -95,8 +95,8 @@ func (c *Config) all() (all directives) {
 	return all
 }
 
-// admins returns c without the lines that were generated for it.
-func (c *Config) admins() *Config {
+// withoutGenerated returns c without the lines that were generated for it.
+func (c *Config) withoutGenerated() *Config {
 	without := &Config{path: c.path}
 	for _, ds := range c.processes {
 		without.processes = append(without.processes, ds.where(func(d directive) bool { return !d.own }))
@@ -113,7 +113,7 @@ func (c *Config) icpPorts() (ports []int) {
 	return ports
 }
 
-// filters returns what a response given through ICAP would skip or displace.
+// filters returns the content filters, which a response given through ICAP would bypass or displace.
 func (ds directives) filters() directives {
 	return ds.named("icap_service", "ecap_service", "url_rewrite_program", "adapted_http_access")
 }

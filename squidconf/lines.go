@@ -14,9 +14,9 @@ import (
 const (
 	beginMark = "# catalyst: begin"
 	endMark   = "# catalyst: end"
-	// ownPattern matches accesslog.Via, with no character that Squid might want quoted.
+	// ownPattern matches accesslog.Via. It avoids any character that Squid might want quoted.
 	ownPattern = "catalyst..prefetch"
-	queryWait  = 50 // milliseconds
+	queryWait  = 50 // queryWait is in milliseconds.
 	// maxPattern is below the 8,192 bytes at which Squid cuts a line.
 	maxPattern = 8000
 )
@@ -32,7 +32,7 @@ func Lines(o Options, c *Config) (string, error) {
 	if c == nil {
 		w.whole = &Config{processes: make([]directives, 2)}
 	}
-	w.config = w.whole.admins()
+	w.config = w.whole.withoutGenerated()
 	w.have = w.config.all()
 	if err := w.refusal(); err != nil {
 		return "", err
@@ -59,11 +59,11 @@ func Lines(o Options, c *Config) (string, error) {
 
 type writer struct {
 	*plan
-	whole, config *Config    // with and without earlier generated lines
-	have          directives // all of config
-	name          string     // starts every name that we define
+	whole, config *Config    // whole has any earlier generated lines, and config does not.
+	have          directives // have is every line of config.
+	name          string     // name is the prefix of every name that we define.
 	text          strings.Builder
-	settings      []directive // those written that hold one value, so that the last wins
+	settings      []directive // settings are the single-valued directives written so far. Squid obeys the last of each.
 }
 
 func (w *writer) refusal() error {
@@ -145,7 +145,7 @@ func (w *writer) acls() {
 	}
 }
 
-// each writes a directive for each node. The node is given with the ending of its names.
+// each writes a directive for each node. The callback gets the node and the suffix of its names.
 func (w *writer) each(why string, directive func(n config.Node, ending string) string) {
 	var lines []string
 	for _, n := range w.nodes {
@@ -180,8 +180,8 @@ func (w *writer) sibling() {
 	}
 }
 
-// client makes the sibling port name a client as the feed does. Behind a filter the
-// log has the real client, while the last entry of X-Forwarded-For is the filter.
+// client makes the sibling port see the same client address as the feed. Behind a filter, the log has the real
+// client while the last entry of X-Forwarded-For is the filter.
 func (w *writer) client() {
 	if w.have.followsForwardedFor() {
 		w.line("Squid takes the client from X-Forwarded-For, so tell siblings which one it took.",

@@ -11,15 +11,14 @@ import (
 
 // icapService writes the lines for bumped HTTPS.
 //
-// Squid picks a group of services for a request, and a moment later looks for a
-// member that is up. If the last has gone down in between, it dies of the
-// assertion "request != newRequest". So the group has spares, which nothing
-// uses while the real service is up and which therefore do not go down with it,
-// and it is picked only while both are up. A request whose connection is reset
-// moves on to the first spare, so only the second is sure to be untouched.
+// Squid picks a group of services for a request, and a moment later looks for a member that is up. If the last
+// member has gone down in between, Squid dies of the assertion "request != newRequest". So the group has
+// spares. Nothing uses them while the real service is up, so they do not go down with it. The group is picked
+// only while both the service and a spare are up. A request whose connection is reset moves on to the first
+// spare, so only the second is sure to be untouched.
 //
-// Of several nodes the group gives the first that is up. On a miss it names the
-// nodes after it, which Squid then asks as a chain. A fixed chain could have no spare.
+// With several nodes, the group picks the first that is up. On a miss, that node names the nodes after it,
+// which Squid then asks as a chain. A fixed chain could have no spare.
 func (w *writer) icapService() {
 	w.set("Squid never asks a sibling about a bumped request, but it does ask an ICAP service.", "icap_enable", "on")
 	names := func(role string, nodes []config.Node) (names []string) {
@@ -74,7 +73,7 @@ func (w *writer) icapService() {
 	w.set("Then try again as soon as Squid allows.", "icap_service_revival_delay", "30")
 }
 
-// asked is the end of a rule that sends a request to the service.
+// asked returns the ACL that ends each rule that sends a request to the service. Only hints need one.
 func (w *writer) asked() string {
 	if !w.Hints {
 		return ""

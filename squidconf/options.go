@@ -14,27 +14,28 @@ import (
 
 // Options describes the catalyst that Squid is to use.
 type Options struct {
-	HTTP, ICP, Feed, ICAP string   // catalyst's HOST:PORT for each
-	Squid, SquidICP       string   // Squid's, as catalyst reaches them
-	Nodes                 []string // NAME=HOST:PORT of each of several catalysts, in place of the first four
+	HTTP, ICP, Feed, ICAP string   // Each of these is a HOST:PORT of catalyst's.
+	Squid, SquidICP       string   // These are Squid's addresses, as catalyst reaches them.
+	Nodes                 []string // Nodes lists several catalysts as NAME=HOST:PORT, in place of HTTP, ICP, Feed and ICAP.
 
-	HTTPS   bool // serve bumped requests through ICAP
-	Hints   bool // add Link fields through ICAP, which also brings HTTPS unless Warm is set
-	Warm    bool // catalyst fetches https through Squid
-	Proxied bool // catalyst has a parent proxy
+	HTTPS   bool // HTTPS serves bumped requests through ICAP.
+	Hints   bool // Hints adds Link fields through ICAP. It implies HTTPS unless Warm is set.
+	Warm    bool // Warm says that catalyst fetches https through Squid.
+	Proxied bool // Proxied says that catalyst has a parent proxy.
 
-	SquidVersion string // such as 7.7; empty if it is not known
+	SquidVersion string // SquidVersion is a number such as 7.7, or empty if it is not known.
 
-	HarmlessCookies  []string // the admin's own names
-	NoBuiltInCookies bool     // those alone are harmless
+	HarmlessCookies  []string // The admin added these names.
+	NoBuiltInCookies bool     // If NoBuiltInCookies is set, only the admin's names are harmless.
 }
 
-// plan is Options, parsed.
+// plan is the parsed form of Options.
 type plan struct {
 	Options
 	squid, squidICP config.Address
-	harmless        string        // the pattern of a Cookie field with only harmless cookies; empty if there are none
-	nodes           []config.Node // a catalyst on its own is one without a name
+	// harmless matches a Cookie field with only harmless cookies. It is empty if none is harmless.
+	harmless string
+	nodes    []config.Node // A single catalyst is one node without a name.
 }
 
 func (o Options) parse() (*plan, error) {
@@ -93,7 +94,7 @@ func loopback(host string) bool {
 	return ip.IsLoopback() || host == "localhost"
 }
 
-// sources are the addresses from which catalyst's requests and queries reach Squid.
+// sources returns the addresses from which catalyst's requests and queries reach Squid.
 func (p *plan) sources() []string { return p.sourcesTo(p.squid, p.squidICP) }
 
 func (p *plan) httpSources() []string { return p.sourcesTo(p.squid) }
@@ -114,7 +115,8 @@ func (p *plan) source(n config.Node, port config.Address) string {
 	switch {
 	case !loopback(n.HTTP.Host) && (!loopback(p.squid.Host) || len(p.Nodes) > 0):
 		return n.HTTP.Host
-	case !loopback(port.Host): // A node on loopback shares Squid's host, where a connection comes from the address that it goes to.
+	// A node on loopback is on Squid's host, where a connection's source is the same as its destination.
+	case !loopback(port.Host):
 		return port.Host
 	case strings.Contains(port.Host, ":"):
 		return "::1"
@@ -142,16 +144,16 @@ func (p *plan) firewall(ports []int) (commands []string) {
 			except += " ! -s " + remote[0]
 		}
 		commands = append(commands, fmt.Sprintf("%s -I INPUT %s -p udp %s -j DROP", program, except, match))
-		if len(remote) > 1 { // iptables cannot negate a list, so this goes in above
+		if len(remote) > 1 { // iptables cannot negate a list, so insert an ACCEPT above the DROP.
 			commands = append(commands, fmt.Sprintf("%s -I INPUT -s %s -p udp %s -j ACCEPT", program, strings.Join(remote, ","), match))
 		}
 	}
 	return commands
 }
 
-// icpIsMended reports whether Squid is known to be 7.5 or later, which cannot be crashed over ICP.
-func (p *plan) icpIsMended() bool {
+// icpIsFixed reports whether Squid is known to be 7.5 or later, which cannot be crashed over ICP.
+func (p *plan) icpIsFixed() bool {
 	var major, minor int
-	_, _ = fmt.Sscanf(p.SquidVersion, "%d.%d", &major, &minor) // what is missing stays zero
+	_, _ = fmt.Sscanf(p.SquidVersion, "%d.%d", &major, &minor) // A missing part stays zero.
 	return major > 7 || major == 7 && minor >= 5
 }

@@ -61,7 +61,8 @@ func (w *writer) place() (where string, quoting bool) {
 	}
 }
 
-// keepICPLog returns what to do if the admin's first log is among the lines that follow ours, and so would lose Squid's ICP queries to the feed.
+// keepICPLog returns advice to move the admin's first access_log if it follows our lines. Squid would otherwise
+// log ICP queries to the feed instead.
 func (w *writer) keepICPLog(following directives) string {
 	logs := w.have.named("access_log")
 	if !w.have.logsICP() || len(logs) == 0 || logs[0].arg(0) == "none" || !slices.ContainsFunc(following, func(d directive) bool { return d.at() == logs[0].at() }) {

@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	maxDepth   = 16 // as in Squid
+	maxDepth   = 16 // Squid has the same limit on nested includes.
 	maxWorkers = 128
 )
 
@@ -40,7 +40,7 @@ func Read(path string) (*Config, error) {
 
 type reader struct {
 	process int
-	own     bool // between the marks of generated lines
+	own     bool // own is true between the marks around generated lines.
 	found   directives
 }
 
@@ -114,7 +114,8 @@ func (r *reader) take(d directive, open *conditions, depth int) error {
 	return nil
 }
 
-// withListedValues puts the lines of an ACL's files in place of their names. One that cannot be read stays, as a value that is not understood.
+// withListedValues replaces each file name in an ACL with the values in that file. The name of an unreadable
+// file stays, as a value that is not understood.
 func withListedValues(acl directive) directive {
 	args := slices.Clone(acl.args[:2])
 	for _, value := range acl.args[2:] {
@@ -131,8 +132,8 @@ func withListedValues(acl directive) directive {
 	return acl
 }
 
-// include takes a relative path from the including file's folder, or else from
-// the working one as Squid does.
+// include reads the files that match a pattern. A relative one is tried in the including file's folder, and
+// then in the working directory, where Squid looks.
 func (r *reader) include(pattern, from string, depth int) error {
 	paths, err := filepath.Glob(filepath.Join(filepath.Dir(from), pattern))
 	if filepath.IsAbs(pattern) || len(paths) == 0 {
@@ -142,13 +143,13 @@ func (r *reader) include(pattern, from string, depth int) error {
 		return fmt.Errorf("%s: %w", pattern, err)
 	}
 	if len(paths) == 0 && !strings.ContainsAny(pattern, "*?[") {
-		paths = []string{pattern} // for the error
+		paths = []string{pattern} // Reading the missing file gives the error.
 	} else if _, err := os.ReadDir(filepath.Dir(pattern)); len(paths) == 0 && errors.Is(err, fs.ErrPermission) {
-		return err // what cannot be read might hold a filter
+		return err // An unreadable folder might hold a filter.
 	}
 	for _, path := range paths {
 		if strings.HasPrefix(filepath.Base(path), ".") && !strings.HasPrefix(filepath.Base(pattern), ".") {
-			continue // glob(3) passes over hidden files
+			continue // Like Squid's glob(3), skip hidden files.
 		}
 		if err := r.file(path, depth); err != nil {
 			return err

@@ -143,7 +143,7 @@ func TestSoundFilesHaveNoFault(t *testing.T) {
 
 func TestEachFaultIsFound(t *testing.T) {
 	sound := head + linesFor(t, options(true), head+tail) + "END\n" + tail
-	for _, c := range [][3]string{ // what is replaced, by what, and the fault
+	for _, c := range [][3]string{ // Each case is the old text, its replacement and the fault.
 		{"minimum_direct_rtt 0", "", "minimum_direct_rtt"},
 		{"END", "minimum_direct_hops 4", "minimum_direct_hops"},
 		{"icp_port 3130", "", "no icp_port"},
@@ -204,7 +204,7 @@ func FuzzRead(f *testing.F) {
 	f.Add(head + "workers 2\nif ${process_number} = 1\nacl a src \"x\" \\\n 'y'\nelse\ncache_peer h sibling 3150\nendif\nhttp_access allow a")
 	f.Fuzz(func(t *testing.T, text string) {
 		if strings.Contains(text, "include") || strings.Contains(text, `"/`) {
-			return // it could name any file of this machine
+			return // An include could name any file on this machine.
 		}
 		if c, err := read(t, text); err == nil {
 			_, err = Check(options(false), c)

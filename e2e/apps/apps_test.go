@@ -38,7 +38,7 @@ type cell struct {
 	app    app
 	scheme string
 	reader readerKind
-	setup  string // alone, byDefault, or a level of --serve-once
+	setup  string // setup is alone, byDefault, or a level of --serve-once.
 }
 
 func (c cell) name() string {
@@ -47,8 +47,8 @@ func (c cell) name() string {
 
 type result struct {
 	clicks, served, squidHits, wrong int
-	wait, load                       float64 // the medians, in milliseconds
-	bytes                            int64   // of the bodies that the origin sent
+	wait, load                       float64 // These are medians, in milliseconds.
+	bytes                            int64   // This counts the bytes of the bodies that the origin sent.
 }
 
 // BenchmarkApps has a part for each APPLICATION/SCHEME/READER/SETUP, and ends with a table of those that ran.
@@ -85,7 +85,7 @@ func BenchmarkApps(b *testing.B) {
 func cells() (all []cell) {
 	for _, a := range applications() {
 		setups := []string{alone, byDefault}
-		if a.name == "mediawiki" { // the only one whose pages are private
+		if a.name == "mediawiki" { // Only MediaWiki marks its pages private.
 			setups = append(setups, "private")
 		}
 		for _, scheme := range []string{"http", "https"} {
@@ -160,7 +160,7 @@ func (c cell) startOrigin(b *testing.B, s servers, ca *sandbox.CA, sent *atomic.
 		server.Start()
 	}
 	b.Cleanup(server.Close)
-	// By name, since Chromium takes 127.0.0.1 for secure and would send it Sec-Fetch-Dest in clear.
+	// The URL uses a name, since Chromium takes 127.0.0.1 for secure and would send it Sec-Fetch-Dest in clear.
 	return strings.Replace(server.URL, "127.0.0.1", c.app.host(), 1)
 }
 
@@ -175,7 +175,7 @@ func (c counted) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// startSquid runs one with the stock refresh rules that lets nothing but the application be reached.
+// startSquid runs a Squid with the stock refresh rules that can reach nothing but the application.
 func (c cell) startSquid(b *testing.B, ca *sandbox.CA) *sandbox.Squid {
 	squid, err := sandbox.NewSquid()
 	require.NoError(b, err)

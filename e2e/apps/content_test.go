@@ -27,7 +27,7 @@ type article struct {
 // paragraph has one link, to another article.
 type paragraph struct{ Before, Link, After string }
 
-// articles returns the same forty on every run.
+// articles returns the same forty articles on every run.
 func articles() []article {
 	const linksEach = 14
 	random := rand.New(rand.NewPCG(1, 1))

@@ -17,10 +17,10 @@ import (
 // app is how a reader uses one application.
 type app struct {
 	name    string
-	path    func(title string) string // nil for the manual, which has its own pages
-	starts  [2]string                 // of the two visits
-	content string                    // selects the links that a reader follows
-	next    string                    // selects those to follow when there are none
+	path    func(title string) string // path is nil for the manual, which has its own pages.
+	starts  [2]string                 // The two visits start at these pages.
+	content string                    // content selects the links that a reader follows.
+	next    string                    // next selects the links to follow if content matches none.
 	login   login
 }
 
@@ -94,7 +94,7 @@ func (s servers) installDokuWiki(all []article) {
 	for _, a := range all {
 		s.write("dokuwiki/data/pages/"+strings.ToLower(strings.ReplaceAll(a.Title, " ", "_"))+".txt", "====== "+a.Title+" ======\n"+a.wikitext("{{%s?300}}"))
 	}
-	s.age("dokuwiki/data") // the links of a page under five days old are nofollow
+	s.age("dokuwiki/data") // The links of a page under five days old are nofollow.
 	s.own()
 }
 

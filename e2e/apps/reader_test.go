@@ -38,13 +38,13 @@ type reader struct {
 	app     app
 	kind    readerKind
 	site    string
-	reading time.Duration // on each page
+	reading time.Duration // reading is the time spent on each page.
 	random  *rand.Rand
 	opened  map[string]bool
 
-	// From each click to the first byte of its page, and to its load event, in milliseconds.
+	// These are the times from each click to the first byte of its page and to its load event, in milliseconds.
 	waits, loads []float64
-	wrong        int // pages that were made for another kind of reader
+	wrong        int // wrong counts pages that were made for another kind of reader.
 }
 
 func (r *reader) visit(start string) {
@@ -73,7 +73,7 @@ func (r *reader) read() {
 	if mark := r.app.login.signedIn; mark != "" && evaluate[bool](r, fmt.Sprintf("!!document.querySelector(%q)", mark)) != (r.kind == signedIn) {
 		r.wrong++
 	}
-	time.Sleep(r.reading) // the reader's pause is part of what is measured
+	time.Sleep(r.reading) // The reader's pause is part of what is measured.
 }
 
 // choose takes a link of the content that leads to a new page: the k-th in proportion to 1/k.
@@ -98,7 +98,7 @@ func (r *reader) choose() (selector, link string) {
 func (r *reader) navigate(script string) (load float64) {
 	evaluate[bool](r, "window.left = true; setTimeout(() => {"+script+"}); true")
 	testenv.Await(r.b, script, func() bool {
-		time.Sleep(100 * time.Millisecond) // or the polling would slow the page
+		time.Sleep(100 * time.Millisecond) // Polling straight away would slow the page.
 		load, _ = chromedp.Run(r.tab, chromedp.Evaluate[float64]("window.left ? 0 : performance.getEntriesByType('navigation')[0].loadEventStart"))
 		return load > 0
 	})

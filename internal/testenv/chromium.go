@@ -10,14 +10,15 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Chromium opens a tab that stays until the test ends. It trusts the authority with that
-// pin, and sends everything to the proxy, or with loopbackDirect all but loopback's.
+// Chromium opens a tab that stays until the test ends, and trusts the certificate authority with that pin. All
+// requests go to the proxy, except those for loopback if loopbackDirect is set.
 func Chromium(t testing.TB, proxy, pin string, loopbackDirect bool, more ...chromedp.ExecAllocatorOption) context.Context {
 	profile, err := os.MkdirTemp("", "catalyst-chromium-")
 	require.NoError(t, err)
 	options := []chromedp.ExecAllocatorOption{
 		chromedp.ExecPath(Program(t, "chromium", "chromium-browser")), chromedp.Headless, chromedp.DisableGPU, chromedp.NoFirstRun,
-		chromedp.Flag("ignore-certificate-errors-spki-list", pin), // if it only ignored the error, it would cache nothing
+		// Chromium would cache nothing if it only ignored the certificate error.
+		chromedp.Flag("ignore-certificate-errors-spki-list", pin),
 		chromedp.WindowSize(1280, 720), chromedp.UserDataDir(profile), chromedp.Env("HOME="+profile, "TMPDIR="+profile),
 		chromedp.Flag("autoplay-policy", "no-user-gesture-required"), chromedp.Flag("mute-audio", true),
 		chromedp.ProxyServer(proxy), chromedp.WSURLReadTimeout(time.Minute), chromedp.Flag("no-sandbox", os.Geteuid() == 0),

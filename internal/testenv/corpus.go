@@ -20,10 +20,10 @@ import (
 // CorpusHost is what a crawl saw of one real site's landing page, by column.
 type CorpusHost map[string]string
 
-// CorpusReaders are the kinds of reader that the corpus describes.
+// CorpusReaders returns the kinds of simulated reader that the corpus describes.
 func CorpusReaders() []string { return []string{"none", "ga", "seen"} }
 
-// HeaderCorpus returns the response headers of real hosts. It has no name or URL of theirs.
+// HeaderCorpus returns the response headers of real hosts, without their names or URLs.
 func HeaderCorpus(t testing.TB) (hosts []CorpusHost) {
 	t.Helper()
 	packed, err := os.ReadFile(filepath.Join(Data(t, "headers"), "pages.tsv.gz"))
@@ -45,7 +45,8 @@ func HeaderCorpus(t testing.TB) (hosts []CorpusHost) {
 // Secure reports whether the page was HTTPS.
 func (h CorpusHost) Secure() bool { return h["https"] == "1" }
 
-// Answer answers as the host did at that time. Every page has the same headers, and / links to /next.
+// Answer responds as the host did, with dates relative to now. Every page has the same headers, and / links to
+// /next.
 func (h CorpusHost) Answer(w http.ResponseWriter, r *http.Request, now time.Time) {
 	header := w.Header()
 	header.Set("Content-Type", "text/html")
@@ -94,7 +95,8 @@ func (h CorpusHost) pageFields(header http.Header, path string, now time.Time) {
 	}
 }
 
-// cookies gives each name a value, and an id where the corpus has masked one.
+// cookies returns a NAME=1 pair for each cookie in the columns. It fills in an id where the corpus has masked
+// one.
 func (h CorpusHost) cookies(columns ...string) (pairs []string) {
 	for _, column := range columns {
 		for name := range strings.FieldsSeq(h[column]) {
@@ -137,7 +139,8 @@ func (h CorpusHost) Visit(reader, origin string) (requests []CorpusRequest) {
 	return requests
 }
 
-// Browser returns the fields that Chromium sends from a page of an origin, for a click or for a script.
+// Browser returns the header that Chromium sends from a page of an origin, for a click or for a script's
+// request.
 func Browser(origin string, navigation bool) http.Header {
 	h := http.Header{
 		"User-Agent": {"Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36"},

@@ -12,10 +12,10 @@ import (
 // Disk is the real file system, with faults that a test turns on and off.
 type Disk struct {
 	vfs.FS
-	Full     atomic.Bool // writes fail, and no space is reported
-	NoInodes atomic.Bool // no file can be created, though there is space
-	Broken   atomic.Bool // reads and writes fail with EIO
-	Tight    atomic.Bool // writes work, but almost no space is reported
+	Full     atomic.Bool // Writes fail, and no space is reported.
+	NoInodes atomic.Bool // No file can be created, though there is space.
+	Broken   atomic.Bool // Reads and writes fail with EIO.
+	Tight    atomic.Bool // Writes work, but almost no space is reported.
 	stall    sync.RWMutex
 }
 

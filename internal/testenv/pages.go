@@ -11,7 +11,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/coding"
 )
 
-// Pages returns saved news and blog pages by their address, which is never to be fetched.
+// Pages returns saved news and blog pages by URL. The URLs are real, and must never be fetched.
 func Pages(t testing.TB) map[string][]byte {
 	t.Helper()
 	dir := Data(t, "pages")

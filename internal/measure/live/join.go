@@ -16,12 +16,12 @@ import (
 	"github.com/catalyst/catalyst/squidconf"
 )
 
-// Joining is a catalyst in this process, beside a private Squid. It may fetch from loopback.
+// Joining describes a catalyst to run in this process, beside a private Squid. It may fetch from loopback.
 type Joining struct {
-	Flags    map[string][]string // settings besides the addresses
-	Resolver *net.Resolver       // nil for the system's
-	HTTPS    bool                // squidconf --https
-	NoPeer   bool                // Squid's own cache is the only one
+	Flags    map[string][]string // Flags are the settings other than the addresses.
+	Resolver *net.Resolver       // Nil means the system's resolver.
+	HTTPS    bool                // HTTPS is squidconf's --https.
+	NoPeer   bool                // NoPeer leaves out cache_peer, so only Squid's own cache is used.
 }
 
 // Start runs catalyst, and then Squid on conf and the generated lines. It returns once the feed is connected.

@@ -20,7 +20,7 @@ import (
 // Setup is what stands between the readers and the site.
 type Setup string
 
-// The set-ups. In the last three, catalyst prefetches.
+// These are the set-ups. In the last three, catalyst prefetches.
 const (
 	NoCache Setup = "no cache"
 	Alone   Setup = "Squid alone"
@@ -29,15 +29,15 @@ const (
 	ICAP    Setup = "catalyst over ICAP"
 )
 
-// Workload is the browsing. The same one makes the same clicks in every set-up.
+// Workload describes the simulated browsing. It makes the same clicks in every set-up.
 type Workload struct {
 	Readers, Clicks int
-	Reading, Delay  time.Duration // the mean time on a page; the site's, for each response
+	Reading, Delay  time.Duration // Reading is the mean time on a page. The site adds Delay to each response.
 	HTTPS           bool
-	Personal        bool // pages set a cookie and cannot be cached
+	Personal        bool // Personal pages set a cookie and cannot be cached.
 }
 
-// Trial is one run.
+// Trial is one run of a workload on a set-up.
 type Trial struct {
 	Workload
 	Setup         Setup
@@ -48,20 +48,20 @@ type Trial struct {
 // Result is what a trial measured. Hits come from Squid's log and bytes from the site.
 type Result struct {
 	Requests, SquidHits, CatalystHits int
-	Wait                              time.Duration // for a page with its images, on average
+	Wait                              time.Duration // Wait is the mean time to load a page with its images.
 	OriginRequests, OriginBytes       int64
 
-	// What Squid had to spend, catalyst's requests included.
+	// These measure the load on Squid, including catalyst's requests.
 	SquidRequests, SquidConnections int
 	SquidCPU                        time.Duration
 
-	Log []byte // Squid's, in the feed's format
+	Log []byte // Log is Squid's access log, in the feed's format.
 }
 
 // HitRate is the share of readers' requests that did not go to the site.
 func (r Result) HitRate() float64 { return float64(r.SquidHits+r.CatalystHits) / float64(r.Requests) }
 
-// Run makes the trial, and leaves nothing behind.
+// Run runs the trial, and leaves nothing behind.
 func (t Trial) Run(ctx context.Context) (result Result, err error) {
 	ca, err := sandbox.NewCA()
 	if err != nil {
@@ -69,7 +69,7 @@ func (t Trial) Run(ctx context.Context) (result Result, err error) {
 	}
 	site := &origin{delay: t.Delay, personal: t.Personal}
 	server := httptest.NewUnstartedServer(site)
-	server.Config.ErrorLog = log.New(io.Discard, "", 0) // Squid drops its spare connections in mid-handshake
+	server.Config.ErrorLog = log.New(io.Discard, "", 0) // Squid drops its spare connections in mid-handshake.
 	if t.HTTPS {
 		server.TLS = &tls.Config{Certificates: []tls.Certificate{ca.Server}, MinVersion: tls.VersionTLS12}
 		server.StartTLS()
@@ -108,7 +108,7 @@ func (w Workload) browse(ctx context.Context, site, proxy string, ca *sandbox.CA
 	for _, r := range readers {
 		wait += r.waited
 	}
-	// The last page gets its reading time too, or its round would cost nothing.
+	// The last page gets its reading time too, or the cost of its prefetches would go uncounted.
 	select {
 	case <-time.After(w.Reading):
 	case <-ctx.Done():

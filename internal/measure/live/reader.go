@@ -16,8 +16,8 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// reader is a person with a browser, after the surf program of Loon and
-// Bharghavan: open a page, read for a while, follow a link.
+// reader is a simulated person with a browser, modelled on the surf program of Loon and Bharghavan. It opens a
+// page, reads for a while and follows a link.
 type reader struct {
 	client *http.Client
 	site   string
@@ -26,14 +26,14 @@ type reader struct {
 	waited time.Duration
 }
 
-func newReader(n int, site, proxy string, trust *tls.Config) *reader {
-	// Each has an address of its own, as on a campus.
+func newReader(n int, site, proxy string, tlsConfig *tls.Config) *reader {
+	// Each reader has an address of its own, as on a campus.
 	dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IP{127, 1, byte(n / 250), byte(1 + n%250)}}}
 	jar, _ := cookiejar.New(nil)
 	return &reader{
 		site: site, cached: map[string]bool{}, random: rand.New(rand.NewPCG(2, uint64(n))),
 		client: &http.Client{Jar: jar, Timeout: time.Minute, Transport: &http.Transport{
-			Proxy: http.ProxyURL(&url.URL{Scheme: "http", Host: proxy}), DialContext: dialer.DialContext, TLSClientConfig: trust,
+			Proxy: http.ProxyURL(&url.URL{Scheme: "http", Host: proxy}), DialContext: dialer.DialContext, TLSClientConfig: tlsConfig,
 			MaxConnsPerHost: 6, MaxIdleConnsPerHost: 6,
 		}},
 	}
@@ -58,7 +58,8 @@ func (r *reader) surf(ctx context.Context, w Workload) error {
 	return nil
 }
 
-// choose favours early links: it takes each with the same chance, going down the page.
+// choose picks the next page. It goes down the unread links and stops at each with the same chance, which
+// favours early links.
 func (r *reader) choose(page int) int {
 	const chance = 0.2
 	unread := slices.DeleteFunc(links(page), func(target int) bool { return r.cached[pagePath(target)] })

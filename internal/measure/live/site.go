@@ -12,7 +12,7 @@ import (
 	"time"
 )
 
-// The built-in site. Its shape is the same on every run.
+// These give the shape of the built-in site, which is the same on every run.
 const (
 	sitePages     = 2000
 	linksPerPage  = 20
@@ -67,7 +67,7 @@ func pageHTML(page int) []byte {
 	return append(html, strings.Repeat(" ", pageSize-len(html))...)
 }
 
-// origin serves the site from far away.
+// origin serves the built-in site, with a delay that stands for distance.
 type origin struct {
 	delay           time.Duration
 	personal        bool

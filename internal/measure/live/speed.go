@@ -13,10 +13,10 @@ import (
 
 // SpeedConfig is what to measure.
 type SpeedConfig struct {
-	Program string        // catalyst
-	Each    time.Duration // that one measurement takes
-	Objects []int         // the sizes of store to try
-	Pages   string        // a folder of HTML files; empty for made-up ones
+	Program string        // Program is the path of the catalyst binary.
+	Each    time.Duration // Each is the time that one measurement takes.
+	Objects []int         // Objects lists the store sizes to try.
+	Pages   string        // Pages is a folder of HTML files. If it is empty, a page is made up.
 	Begin   func(part string)
 }
 
@@ -26,7 +26,7 @@ type speedRun struct {
 	report bench.SpeedReport
 }
 
-// SpeedParts are the names that Run takes.
+// SpeedParts returns the names of the parts that MeasureSpeed takes.
 func SpeedParts() []string { return []string{"hits", "icp", "fetch", "parse", "store"} }
 
 // MeasureSpeed measures the named parts, and leaves nothing behind.
@@ -51,7 +51,7 @@ func (r *speedRun) add(name, unit string, catalyst float64) {
 	r.report.Measures = append(r.report.Measures, bench.Measure{Name: name, Unit: unit, Catalyst: catalyst})
 }
 
-// compare measures each in turn, three times, and notes the medians.
+// compare measures catalyst and Squid in turn, three times, and records the medians.
 func (r *speedRun) compare(name, unit string, catalyst, squid func(time.Duration) (float64, error)) error {
 	const turns = 3
 	var ours, theirs []float64

@@ -14,9 +14,9 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/admin"
 )
 
-// browse opens pages through Squid for as long as more says, with a pause
-// between them, and never so fast that the engine must drop work. Each is a link
-// of a page opened a little earlier, since a site with no hits is soon left alone.
+// browse opens pages through Squid while more returns true. It pauses between them, and never goes so fast that
+// the engine must drop work. Each page is linked from a recent one, since the engine backs off from a site
+// whose prefetches are never used.
 func (r *speedRun) browse(ctx context.Context, g *rig, size int, pause time.Duration, more func(*admin.Status) bool) error {
 	const backlog = 300
 	var trails [16]uint64
@@ -35,7 +35,8 @@ func (r *speedRun) browse(ctx context.Context, g *rig, size int, pause time.Dura
 	}
 }
 
-// counted measures how fast a count of catalyst's rises while work runs, and what each costs it.
+// counted measures how fast one of catalyst's counters rises while work runs, and the CPU time for each
+// increment.
 func (r *speedRun) counted(ctx context.Context, g *rig, name string, count func(*admin.Status) int64, work func(end time.Time) error) error {
 	before, err := g.status(ctx)
 	if err != nil {
@@ -72,7 +73,7 @@ func (r *speedRun) fetch(ctx context.Context) error {
 	})
 }
 
-// pump sends lines of the feed that start no round, as most do not.
+// pump sends feed lines that are not page views. Most real lines are not, and so start no prefetching.
 func pump(ctx context.Context, address string, end time.Time) error {
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
 	if err != nil {

@@ -92,7 +92,7 @@ func (r *speedRun) hitRate(ctx context.Context, proxy string, urls []string, d t
 	return float64(total.Load()) / time.Since(start).Seconds(), err
 }
 
-// ask goes round urls on one connection for as long as more says, and returns how many it got.
+// ask cycles through urls on one connection while more returns true. It returns the number of responses.
 func ask(ctx context.Context, proxy string, urls []string, more func(n int) bool) (n int, err error) {
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", proxy)
 	if err != nil {

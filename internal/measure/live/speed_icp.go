@@ -26,7 +26,7 @@ import (
 const (
 	inFlight       = 32
 	queriesASecond = 5000
-	// busyViews a second fetch a little more than the default --max-rate allows.
+	// busyViews is the page views a second that fetch a little more than the default --max-rate allows.
 	busyViews = 5
 )
 
@@ -134,9 +134,8 @@ func queryRate(ctx context.Context, address string, urls []string, d time.Durati
 	return 0, ctx.Err()
 }
 
-// slowQuery returns the 99th percentile in milliseconds, at a steady rate. A
-// reply's time is the kernel's, so that this process being busy adds nothing to
-// it. A lost one counts as a second.
+// slowQuery sends queries at a steady rate, and returns the 99th percentile of their latency in milliseconds.
+// The kernel timestamps each reply, so load on this process adds nothing. A lost reply counts as a second.
 func slowQuery(ctx context.Context, address string, urls []string, d time.Duration) (float64, error) {
 	q, err := dialICP(address, urls)
 	if err != nil {
@@ -153,7 +152,7 @@ func slowQuery(ctx context.Context, address string, urls []string, d time.Durati
 	count := max(int(d.Seconds()*queriesASecond), 1)
 	sent, received := make([]int64, count), make([]int64, count)
 	var reading sync.WaitGroup
-	reading.Go(func() { q.stamp(received) })
+	reading.Go(func() { q.recordArrivals(received) })
 	for n, start := 0, time.Now(); n < count && ctx.Err() == nil; n++ {
 		time.Sleep(time.Until(start.Add(time.Duration(n) * time.Second / queriesASecond)))
 		sent[n] = time.Now().UnixNano()
@@ -171,8 +170,8 @@ func slowQuery(ctx context.Context, address string, urls []string, d time.Durati
 	return float64(sent[count*99/100]) / 1e6, err
 }
 
-// stamp notes when each reply arrived, until the socket's deadline.
-func (q *querier) stamp(received []int64) {
+// recordArrivals notes when each reply arrived, until the socket's deadline.
+func (q *querier) recordArrivals(received []int64) {
 	in, control := make([]byte, 2048), make([]byte, 128)
 	for {
 		n, size, _, _, err := q.ReadMsgUDPAddrPort(in, control)

@@ -39,7 +39,7 @@ type rig struct {
 	viewers atomic.Uint32
 }
 
-// newRig starts nothing yet.
+// newRig chooses the addresses and the folder, but starts nothing.
 func newRig() (g *rig, err error) {
 	g = &rig{}
 	if g.squid, err = sandbox.NewSquid(); err != nil {
@@ -56,7 +56,8 @@ func newRig() (g *rig, err error) {
 	return g, nil
 }
 
-// launch starts catalyst with no limit on its rate, and otherwise as it comes.
+// launch starts catalyst without rate limits and with 64 connections to a host, but otherwise with the
+// defaults.
 func (g *rig) launch(ctx context.Context, program string, flags ...string) error {
 	o := g.options
 	g.process = exec.CommandContext(ctx, program, append([]string{ //nolint:gosec // this very program
@@ -76,7 +77,7 @@ func (g *rig) launch(ctx context.Context, program string, flags ...string) error
 	return nil
 }
 
-// await returns the first report of which cond holds.
+// await returns the first report for which cond holds.
 func (g *rig) await(ctx context.Context, what string, cond func(*admin.Status) bool) (report *admin.Status, err error) {
 	var ended error
 	err = until(ctx, what, func() bool {
@@ -138,7 +139,8 @@ func (r *speedRun) withRig(ctx context.Context, f func(*rig) error, flags ...str
 	return f(g)
 }
 
-// get asks Squid, each time as another reader, so that no view ends the round of the one before.
+// get requests a URL through Squid, each time as a different client, so that a page view does not cancel the
+// previous one's batch.
 func (g *rig) get(ctx context.Context, address string) error {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, address, http.NoBody)
 	if err != nil {
@@ -156,7 +158,7 @@ func (g *rig) get(ctx context.Context, address string) error {
 	return err
 }
 
-// usage returns the processor time that catalyst has had, and the most memory that it has held.
+// usage returns catalyst's CPU time and peak resident memory.
 func (g *rig) usage() (cpu time.Duration, peakBytes int64) {
 	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", g.process.Process.Pid))
 	if fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:])); len(fields) > 12 {
@@ -170,7 +172,7 @@ func (g *rig) usage() (cpu time.Duration, peakBytes int64) {
 	return cpu, peakBytes << 10
 }
 
-// bareSquid starts one at its fastest: with no log and no peer, and everything in memory.
+// bareSquid starts a Squid at its fastest: with no log and no peer, and everything in memory.
 func bareSquid(ctx context.Context) (*sandbox.Squid, error) {
 	s, err := sandbox.NewSquid()
 	if err != nil {

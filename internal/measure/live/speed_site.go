@@ -14,17 +14,18 @@ import (
 	"github.com/valyala/fasthttp"
 )
 
-// The shape of the endless site. A view makes catalyst fetch each link and its images.
+// These give the shape of the endless site. A page view makes catalyst fetch each link and its images.
 const (
 	endlessLinks  = 10
 	endlessImages = 10
 )
 
-// endlessSite serves /page/SIZE/ID, /image/SIZE/ID, and /door/SIZE/COUNT, which links to a gallery of so many images.
+// endlessSite serves /page/SIZE/ID, /image/SIZE/ID and /door/SIZE/COUNT. The last links to a gallery of COUNT
+// images.
 type endlessSite struct {
 	url      string
 	listener net.Listener
-	noise    []byte // images are cut from it, so that they cannot be compressed
+	noise    []byte // Images are cut from noise, so that they cannot be compressed.
 	requests atomic.Int64
 }
 
@@ -45,8 +46,8 @@ func (o *endlessSite) address(kind string, size int, id uint64) string {
 	return fmt.Sprintf("%s/%s/%d/%d", o.url, kind, size, id)
 }
 
-// child returns the id of a page's nth link or image.
-func child(id uint64, n int) uint64 { return rand.NewPCG(id, uint64(n)).Uint64() % 1e12 } // longer ones pass for tokens
+// child returns the id of a page's nth link or image. The link rules would take a longer id for a token.
+func child(id uint64, n int) uint64 { return rand.NewPCG(id, uint64(n)).Uint64() % 1e12 }
 
 func (o *endlessSite) image(size int, id uint64) []byte {
 	return o.noise[child(id, 0)%uint64(len(o.noise)-size):][:size]
@@ -58,7 +59,7 @@ func (o *endlessSite) serve(c *fasthttp.RequestCtx) {
 	size, _ := strconv.Atoi(parts[2])
 	id, err := strconv.ParseUint(parts[3], 10, 64)
 	c.Response.Header.Set("Cache-Control", "max-age=86400")
-	if size == smallObject && id%4 == 0 { // so that objects do not leave in the order they came
+	if size == smallObject && id%4 == 0 { // Some expire early, so objects do not leave in the order they came.
 		c.Response.Header.Set("Cache-Control", "max-age=3")
 	}
 	c.SetContentType("text/html; charset=utf-8")

@@ -23,7 +23,7 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/admin"
 )
 
-// smallObject makes a million of them fill about the default store.
+// smallObject is a size at which a million objects about fill the default store.
 const smallObject = 2000
 
 func (r *speedRun) store(ctx context.Context) error {
@@ -67,7 +67,7 @@ func (r *speedRun) storeOf(ctx context.Context, objects int) error {
 		return err
 	}
 
-	churn := objects / 2 * 3 // a quarter soon go stale
+	churn := objects / 2 * 3 // A quarter of the new objects soon go stale.
 	var disk, held int64
 	var looked time.Time
 	start = time.Now()
@@ -86,7 +86,7 @@ func (r *speedRun) storeOf(ctx context.Context, objects int) error {
 	return err
 }
 
-// fill makes a store of so many objects, and returns their size.
+// fill creates a store with the given number of objects, and returns their total size.
 func (r *speedRun) fill(ctx context.Context, dir string, objects int) (int64, error) {
 	s, err := store.Open(ctx, store.Config{Dir: dir, Size: int64(objects) * 2 * smallObject, Log: slog.New(slog.DiscardHandler), FS: vfs.Default})
 	if err != nil {
@@ -122,7 +122,7 @@ func firstReply(ctx context.Context, address string) error {
 	})
 }
 
-// diskUse counts blocks, so that room which is set aside counts too.
+// diskUse counts blocks, so that preallocated space is included.
 func diskUse(dir string) (bytes int64) {
 	files, _ := os.ReadDir(dir)
 	for _, file := range files {

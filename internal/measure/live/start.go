@@ -9,10 +9,10 @@ import (
 	"github.com/catalyst/catalyst/internal/measure/sandbox"
 )
 
-// socketLog names both connections of each request.
+// socketLog is the log of each request's client and server connections.
 const socketLog = "sockets.log"
 
-// start runs Squid, and catalyst if the set-up has it. Stop ends catalyst.
+// start runs Squid, and catalyst if the set-up has it. The returned function stops catalyst.
 func (t Trial) start(ctx context.Context, squid *sandbox.Squid, ca *sandbox.CA) (stop func() error, err error) {
 	caFile, err := squid.Write("ca.pem", ca.PEM)
 	if err != nil {

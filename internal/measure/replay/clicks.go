@@ -26,8 +26,8 @@ type view struct {
 	page   uint64
 }
 
-// follow keeps track of visits and counts clicks. It reports whether the
-// request is a click, or for part of a page that was clicked on.
+// follow keeps track of visits and counts clicks. It reports whether the request is a click, or is for a
+// resource of a page that was clicked on.
 func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
 	last, _ := n.last.Get(r.Client)
 	if last == nil || n.now.Sub(last.at) > predict.VisitGap {
@@ -65,8 +65,8 @@ func (n *run) chosen(client netip.Addr, page weburl.URL) []pagelinks.Target {
 		links, _ := n.ranked.byView.Get(view{client, id(page)})
 		return links
 	}
-	if o := n.web.get(page, pagelinks.Page).links; o != nil {
-		return o.Links
+	if list := n.web.get(page, pagelinks.Page).links; list != nil {
+		return list.Links
 	}
 	return nil
 }
@@ -86,7 +86,8 @@ func (r *rankings) Ranked(ranking engine.Ranking) {
 	}
 }
 
-// covers reports whether u is among the links that a page view takes from a ranking, as far as their sites are known to allow them.
+// covers reports whether u is among the links that a page view takes from a ranking. Links that their site is
+// known to refuse do not count.
 func (n *run) covers(ranked []pagelinks.Target, u weburl.URL) bool {
 	left := n.engine.Config().Links
 	for _, t := range ranked {

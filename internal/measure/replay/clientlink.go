@@ -12,14 +12,14 @@ import (
 
 const (
 	maxClientLinks = 200_000
-	hangUp         = 30 * time.Minute // of idleness, after which the buffer is emptied
+	hangUp         = 30 * time.Minute // A client's buffer is emptied after it has been idle this long.
 )
 
-// LastMile is the link and the browser.
+// LastMile describes each client's own link and its browser's buffer.
 type LastMile struct {
-	Rate   int64         // bytes a second
-	Buffer int64         // for pushed pages
-	Idle   time.Duration // before each click; zero to go by the log
+	Rate   int64         // Rate is in bytes a second.
+	Buffer int64         // Buffer is the room for pushed pages, in bytes.
+	Idle   time.Duration // Idle is the time before each click. If it is zero, the log decides.
 }
 
 // push is a hinted page.
@@ -29,20 +29,21 @@ type push struct {
 	Expires time.Time
 }
 
-// lastMileTally is the sums over all clients.
+// lastMileTally holds the sums over all clients.
 type lastMileTally struct {
 	Requests, Saved, Bytes, PushedBytes, UsedBytes int64
-	Waited                                         float64 // seconds
-	// With every click foreseen, and as much of its page and resources pushed as a cache had and the idle time allowed.
+	Waited                                         float64 // Times are in seconds.
+	// These assume a perfect predictor, which pushes as much of the next page and its resources as a cache has
+	// and the idle time allows.
 	PerfectSaved  int64
 	PerfectWaited float64
 }
 
 type clientLink struct {
-	logged time.Time // when its last request ended
+	logged time.Time // The client's last request ended at this time.
 	queue  []push
-	buffer []push // the oldest first
-	spare  int64  // bytes that a perfect predictor has pushed of the present page
+	buffer []push // The oldest page comes first.
+	spare  int64  // A perfect predictor has pushed this many bytes of the present page.
 }
 
 // lastMileLinks models each client's own slow link, as Jacobson and Cao do. A link carries one
@@ -53,7 +54,6 @@ type lastMileLinks struct {
 	clients *container.LRU[netip.Addr, *clientLink]
 }
 
-// newLastMileLinks returns a model in which nobody has asked for anything.
 func newLastMileLinks(cfg LastMile) *lastMileLinks {
 	return &lastMileLinks{cfg: cfg, clients: container.NewLRU[netip.Addr, *clientLink](maxClientLinks)}
 }
@@ -70,8 +70,8 @@ func (m *lastMileLinks) client(address netip.Addr) *clientLink {
 // Offer replaces the pages that wait to be pushed to a client.
 func (m *lastMileLinks) Offer(address netip.Addr, pages []push) { m.client(address).queue = pages }
 
-// Begin takes a request before it is sent, and spends the idle time before it.
-// It returns the pages that arrived in that time, and whether r is answered from the buffer.
+// Begin is called before r is sent, and spends the preceding idle time on pushes. It returns the pages that
+// arrived in that time, and whether r is answered from the buffer.
 func (m *lastMileLinks) Begin(r *accesslog.Record) (arrived []push, buffered bool) {
 	c, start := m.client(r.Client), r.Time.Add(-r.Elapsed)
 	idle := max(start.Sub(c.logged), 0)
@@ -86,7 +86,7 @@ func (m *lastMileLinks) Begin(r *accesslog.Record) (arrived []push, buffered boo
 	}
 	m.Requests++
 	m.Bytes += r.Size
-	if !r.View() { // a browser pushes nothing while the page still loads
+	if !r.View() { // Nothing is pushed while the page is still loading.
 		return nil, false
 	}
 	room := int64(idle.Seconds() * float64(m.cfg.Rate))
@@ -103,12 +103,12 @@ func (m *lastMileLinks) Begin(r *accesslog.Record) (arrived []push, buffered boo
 	return arrived, true
 }
 
-// push sends up to room bytes of the queue. The page that is under way at the
-// click is thrown away, unless it is the one that is wanted; then so many bytes of it are lacking.
+// push sends up to room bytes of the queue. The page in transfer at the click is discarded, unless it is the
+// wanted one. In that case, lacking is the number of its bytes still to come.
 func (m *lastMileLinks) push(c *clientLink, room int64, wanted weburl.URL) (arrived []push, lacking int64) {
 	var sent int64
 	for _, p := range c.queue {
-		if room <= 0 || sent+p.Size > m.cfg.Buffer { // no page displaces a likelier one
+		if room <= 0 || sent+p.Size > m.cfg.Buffer { // No page displaces a likelier one.
 			break
 		}
 		if slices.ContainsFunc(c.buffer, func(held push) bool { return held.URL == p.URL }) {
@@ -133,8 +133,8 @@ func (m *lastMileLinks) push(c *clientLink, room int64, wanted weburl.URL) (arri
 	return arrived, lacking
 }
 
-// Sent takes a request that went to the proxy, which needed so long to get it.
-// Foreseeable says that it is part of a click, and that a cache had it.
+// Sent counts a request that went to the proxy, and took the given time there. foreseeable says that it is part
+// of a click, and that a cache had it.
 func (m *lastMileLinks) Sent(r *accesslog.Record, proxy time.Duration, foreseeable bool) {
 	c, takes := m.client(r.Client), proxy.Seconds()+m.takes(r.Size)
 	m.Waited += takes

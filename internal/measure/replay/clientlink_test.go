@@ -22,8 +22,8 @@ func TestOnlyIdleTimeCarriesPushes(t *testing.T) {
 		want   result
 	}{
 		{9 * time.Second, 9000, result{1, 4000, 0}},
-		{5 * time.Second, 9000, result{1, 3000, 0}}, // the third is cut off
-		{3 * time.Second, 9000, result{1, 2000, 1}}, // the wanted one is under way
+		{5 * time.Second, 9000, result{1, 3000, 0}}, // The third page is cut off.
+		{3 * time.Second, 9000, result{1, 2000, 1}}, // The wanted page is in transfer.
 		{time.Second, 9000, result{0, 1000, 2}},
 		{9 * time.Second, 3000, result{0, 2000, 2}},
 		{time.Hour, 9000, result{0, 6000, 2}},

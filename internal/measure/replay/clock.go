@@ -12,7 +12,7 @@ type timer struct {
 	place     container.HeapIndex
 }
 
-// clock is virtual time. What is due at one moment runs in the order it was set.
+// clock is virtual time. Timers that are due at the same moment run in the order in which they were set.
 type clock struct {
 	now    time.Time
 	soon   []func()
@@ -37,7 +37,7 @@ func (c *clock) After(d time.Duration, f func()) {
 	c.timers.Push(&timer{at: c.now.UnixNano() + int64(d), order: c.set, f: f})
 }
 
-// runTo runs all that is due by then, calling settled before time moves on.
+// runTo runs all timers that are due by then. It calls settled each time before the clock advances.
 func (c *clock) runTo(then time.Time, settled func()) {
 	for {
 		for i := 0; i < len(c.soon); i++ { //nolint:intrange // it grows

@@ -27,7 +27,7 @@ type Fetched struct {
 // Fetch adds to the mirror each opened page that it lacks and that the daemon
 // would be willing to read.
 func (r *Replay) Fetch(ctx context.Context) (count Fetched, err error) {
-	v, err := diagnose.NewVisitor(ctx, r.cfg.Settings.Fetcher(), r.maker.Rules)
+	v, err := diagnose.NewVisitor(ctx, r.cfg.Settings.Fetcher(), r.extractor.Rules)
 	if err != nil {
 		return count, err
 	}
@@ -40,7 +40,7 @@ func (r *Replay) Fetch(ctx context.Context) (count Fetched, err error) {
 		r.survey.complete(line, f)
 		u := line.URL
 		if !line.View() || line.Status != http.StatusOK || line.Personal() ||
-			tried[id(u)] || r.maker.Rules.Page(u, u.Site()) != reason.None {
+			tried[id(u)] || r.extractor.Rules.Page(u, u.Site()) != reason.None {
 			return
 		}
 		tried[id(u)] = true

@@ -12,8 +12,8 @@ import (
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-// fields is what a log says of a response's header. Its dates are relative, so that
-// an origin can send it at any time. It is kept for very many URLs, and so is small.
+// fields is what a log says of a response's header. Its dates are relative, so that an origin can send it at
+// any time. It must stay small, since one is kept for each of very many URLs.
 type fields struct {
 	common       unique.Handle[commonFields]
 	etag, age    string
@@ -21,7 +21,7 @@ type fields struct {
 	lastModified relativeDate
 }
 
-// commonFields are those that many responses have alike.
+// commonFields are the fields that many responses share.
 type commonFields struct {
 	contentType, cacheControl, pragma, vary string
 	setsCookie, needsCredentials            bool
@@ -56,7 +56,7 @@ func assumedFields(contentType string, lifetime time.Duration) *fields {
 	return &fields{common: unique.Make(commonFields{contentType: contentType, cacheControl: fmt.Sprintf("max-age=%.0f", lifetime.Seconds())})}
 }
 
-// response returns what an origin would send to a stranger at that time, without a body.
+// response returns what an origin would send to an anonymous client at that time, without a body.
 func (f *fields) response(now time.Time) httpcache.Response {
 	c := f.common.Value()
 	if c.needsCredentials {
@@ -75,7 +75,7 @@ func (f *fields) response(now time.Time) httpcache.Response {
 	return httpcache.Response{Status: http.StatusOK, Header: line.Header()}
 }
 
-// assess applies the rules of storing to a response that answers a request with these fields now.
+// assess applies the cache rules to a response that arrives now, for a request with the given header.
 func assess(resp httpcache.Response, request http.Header, once httpcache.ServeOnce, now time.Time) (meta httpcache.Meta, storable bool) {
 	meta, why := httpcache.Assess(httpcache.Exchange{ForClient: true, Request: request, Sent: now, Received: now, Response: resp}, once)
 	return meta, why == reason.None

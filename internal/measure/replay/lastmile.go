@@ -10,8 +10,8 @@ import (
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-// buffered shows the engine the pushes that the client's link has finished, and
-// reports whether r is answered by the browser, so that nobody else sees it.
+// buffered shows the engine the pushes that the client's link has finished. It reports whether the browser
+// answers r from its buffer, in which case Squid never sees r.
 func (n *run) buffered(r *accesslog.Record) bool {
 	arrived, buffered := n.link.Begin(r)
 	for _, p := range arrived {
@@ -27,7 +27,7 @@ func (n *run) buffered(r *accesslog.Record) bool {
 	return buffered
 }
 
-// hint asks the engine what the ICAP service would.
+// hint chooses hints for a page view as the ICAP service would, and queues them on the client's link.
 func (n *run) hint(r *accesslog.Record, req httpcache.Request, access httpcache.Access) {
 	if n.system.Hints == nil || !r.View() {
 		return

@@ -15,7 +15,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
-// Mirror is a folder laid out as by wget --mirror, with a folder for each host, or the folder of one host.
+// Mirror is a folder made by wget --mirror. It either has a folder for each host or is the folder of one host.
 // The empty Mirror holds nothing.
 type Mirror string
 
@@ -55,7 +55,7 @@ func (d Mirror) Find(u weburl.URL) (path string, size int64, ok bool) {
 			folder = string(d)
 		}
 	}
-	for _, ending := range [...]string{"", ".html", "/index.html"} { // the second is wget's --adjust-extension
+	for _, ending := range [...]string{"", ".html", "/index.html"} { // The second comes from wget's --adjust-extension.
 		path = filepath.Join(folder, inHost+ending)
 		if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
 			return path, info.Size(), true
@@ -87,7 +87,7 @@ var errNoFileName = errors.New("the URL makes no file name")
 func (d Mirror) Keep(u weburl.URL, html []byte) error {
 	inHost, ok := mirrorName(u)
 	if ext := filepath.Ext(inHost); ext != ".html" && ext != ".htm" {
-		inHost += ".html" // so that /a and /a/b can both be kept
+		inHost += ".html" // The extension lets both /a and /a/b be kept.
 	}
 	if !ok {
 		return errNoFileName

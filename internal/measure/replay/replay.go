@@ -25,22 +25,22 @@ const maxParallel = 4
 
 // Model is what a replay assumes.
 type Model struct {
-	// Lifetimes of what the log gives no headers for.
+	// These lifetimes apply if the log has no headers.
 	PageLifetime, ResourceLifetime time.Duration
 
-	Delay     time.Duration // before an origin's first byte
-	Bandwidth int64         // of one transfer, in bytes a second
+	Delay     time.Duration // Delay is the time to an origin's first byte.
+	Bandwidth int64         // Bandwidth is the speed of one transfer, in bytes a second.
 	SquidSize int64
-	LastMile  LastMile // with no rate for none
+	LastMile  LastMile // The last mile is not modelled if its Rate is zero.
 }
 
 // Config is the input of a replay.
 type Config struct {
-	Logs     logfiles.Source // without Keep
+	Logs     logfiles.Source // Open sets Logs.Keep itself.
 	Site     Mirror
-	Settings *config.Settings // all but the links, the images and the policy count
+	Settings *config.Settings // Each Setting overrides the links, the images and the policy.
 	Model    Model
-	// Progress, if set, is told of each thousand lines that are read or played. Runs call it at once.
+	// Progress, if set, is called for each thousand lines that are read or played. Runs call it concurrently.
 	Progress func()
 }
 
@@ -56,12 +56,12 @@ func (s Setting) hinted() Setting {
 	return s
 }
 
-// Replay is logs that have been read, and the runs made on them so far.
+// Replay holds logs that have been read, and the runs made on them so far.
 type Replay struct {
-	cfg    Config
-	maker  pagelinks.Extractor
-	logs   logfiles.Set
-	survey *survey
+	cfg       Config
+	extractor pagelinks.Extractor
+	logs      logfiles.Set
+	survey    *survey
 
 	settings []Setting
 	tallies  map[Setting]tally
@@ -69,9 +69,9 @@ type Replay struct {
 
 // Open reads the logs.
 func Open(ctx context.Context, cfg Config) (*Replay, error) {
-	r := &Replay{cfg: cfg, maker: cfg.Settings.Extractor, tallies: map[Setting]tally{}, survey: &survey{
+	r := &Replay{cfg: cfg, extractor: cfg.Settings.Extractor, tallies: map[Setting]tally{}, survey: &survey{
 		catalogue: map[uint64]logged{}, hosts: map[hostKind]logged{},
-		sizes: map[bool]mean{}, traits: map[*accesslog.Format]formatTraits{},
+		sizes: map[bool]mean{}, formats: map[*accesslog.Format]formatFlags{},
 	}}
 	var err error
 	tick := r.ticker()
@@ -109,12 +109,13 @@ func (r *Replay) Requests() int64 { return r.logs.Kept }
 func (r *Replay) settingsAt(point Setting) *config.Settings {
 	s := *r.cfg.Settings
 	s.Policy, s.Links, s.Images, s.Hints = cmp.Or(point.Policy, "order"), point.Links, point.Images, point.hints
-	// A replay shows what fetching would gain for the whole campus, and it has no bodies to cut or reduce.
+	// A replay shows what real fetching would gain for all nodes together. It has no bodies to cut into media
+	// prefixes or to reduce.
 	s.DryRun, s.Nodes, s.LeadShare, s.Shrink = false, nil, 0, images.Config{}
 	return &s
 }
 
-// key is equal for settings that must give the same result. The zero value is Squid alone.
+// key returns the same value for settings that must give the same result. The zero value is Squid alone.
 func (r *Replay) key(s Setting) Setting {
 	if s.Links == 0 && r.cfg.Settings.RefreshRate == 0 {
 		return Setting{}
@@ -136,7 +137,8 @@ func (r *Replay) Sweep(ctx context.Context, settings []Setting) (*bench.Report, 
 			todo = append(todo, r.key(s))
 		}
 	}
-	slices.SortStableFunc(todo, func(a, b Setting) int { return b.Links - a.Links }) // the longest first
+	// The longest runs start first.
+	slices.SortStableFunc(todo, func(a, b Setting) int { return b.Links - a.Links })
 	tallies := make([]tally, len(todo))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(min(runtime.GOMAXPROCS(0), maxParallel))

@@ -7,7 +7,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/figure"
 )
 
-// ratio is rounded, so that reports are short.
+// ratio rounds to six decimal places, so that reports are short.
 func ratio[N int64 | float64](part, whole N) float64 {
 	return math.Round(1e6*figure.Ratio(part, whole)) / 1e6
 }
@@ -37,14 +37,14 @@ func (r *Replay) result(s Setting) bench.Run {
 	run := bench.Run{
 		Policy: s.Policy, Links: s.Links, Images: s.Images, Requests: t.requests,
 		HitRate: ratio(t.cached+t.prefetched, t.requests), Cached: ratio(t.cached, t.requests),
-		Prefetched: ratio(t.prefetched, t.requests), Partial: ratio(t.partial, t.requests), StaleInSquid: ratio(t.shadowed, t.requests),
+		Prefetched: ratio(t.prefetched, t.requests), Partial: ratio(t.partial, t.requests), StaleInSquid: ratio(t.staleInSquid, t.requests),
 		Clicks: t.clicks, ClicksCovered: t.covered, LinkedPagesKnown: t.linkedKnown,
 		Precision: ratio(t.used, int64(t.engine.Fetches-t.engine.PolicyReads)), WastedBytes: t.engine.FetchedBytes - t.usedBytes,
 		LastMile: r.lastMile(s), TrafficRatio: 1, LatencyRatio: ratio(t.waited, alone.waited),
 	}
 	if alone.demandBytes > 0 {
 		run.TrafficRatio = ratio(t.demandBytes+t.engine.FetchedBytes, alone.demandBytes)
-	} else if t.engine.Fetches > 0 { // the log has no sizes
+	} else if t.engine.Fetches > 0 { // The log has no sizes, so count requests instead.
 		run.TrafficRatio = ratio(t.requests-t.cached-t.prefetched+int64(t.engine.Fetches), alone.requests-alone.cached)
 	}
 	if !r.survey.input.UpperBound {

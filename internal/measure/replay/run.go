@@ -29,16 +29,16 @@ const (
 
 // tally is what a run counts.
 type tally struct {
-	requests, cached, prefetched, partial, shadowed int64
-	views, viewsKnown                               int64
-	clicks, covered, servableClicks                 int64
-	demandBytes, usedBytes, used                    int64
-	waited                                          float64 // seconds
-	linkedKnown                                     float64
-	engine                                          engine.Stats
-	mile                                            lastMileTally
+	requests, cached, prefetched, partial, staleInSquid int64
+	views, viewsKnown                                   int64
+	clicks, covered, servableClicks                     int64
+	demandBytes, usedBytes, used                        int64
+	waited                                              float64 // Times are in seconds.
+	linkedKnown                                         float64
+	engine                                              engine.Stats
+	mile                                                lastMileTally
 
-	// With every click foreseen, and nothing else fetched.
+	// These assume a perfect predictor, which fetches every click and nothing else.
 	perfectHits   int64
 	perfectWaited float64
 }
@@ -47,8 +47,8 @@ type tally struct {
 type run struct {
 	*world
 	tally
-	engine *engine.Engine // nil for Squid alone
-	link   *lastMileLinks // nil without a last mile
+	engine *engine.Engine // engine is nil for Squid alone.
+	link   *lastMileLinks // link is nil if no last mile is modelled.
 	last   *container.LRU[netip.Addr, *lastPage]
 	ticked time.Time
 	ranked *rankings
@@ -142,8 +142,9 @@ func (n *run) servable(o *object, req httpcache.Request, access httpcache.Access
 type source uint8
 
 const (
-	fromOrigin   source = iota
-	afterRefusal        // from the origin, after a sibling's HIT and 504, so that Squid does not keep it
+	fromOrigin source = iota
+	// afterRefusal is from the origin after a sibling's HIT and 504. Squid does not keep such a response.
+	afterRefusal
 	fromCache
 )
 
@@ -152,7 +153,7 @@ func (n *run) answer(r *accesslog.Record, req httpcache.Request, access httpcach
 	c, inSquid := n.squid.Get(id(r.URL))
 	inSquid = inSquid && c.Selects(req.Header)
 	if inSquid && c.Fresh(n.now) && !r.Authorization {
-		if c.warmed {
+		if c.throughSquid {
 			n.prefetchedHit(c.Entry, !c.Used)
 			c.Used = true
 		} else {
@@ -168,21 +169,21 @@ func (n *run) answer(r *accesslog.Record, req httpcache.Request, access httpcach
 	}
 	// With a stale copy of its own, or with credentials, Squid asks no sibling.
 	asked := !sibling || !inSquid && !r.Authorization && cache.Offers([]byte(r.URL))
-	served, shadowed := false, false
+	served, staleInSquid := false, false
 	if asked {
 		served = answers(req)
 	} else if inSquid {
 		head := req
-		head.Method = http.MethodHead // This uses nothing up.
-		shadowed = answers(head)
+		head.Method = http.MethodHead // A HEAD does not use up a copy that is served once.
+		staleInSquid = answers(head)
 	}
 	switch {
 	case served:
 		n.prefetchedHit(n.store.lastUsed, !n.store.lastUsed.Used)
 		r.Hierarchy = "SIBLING_HIT"
 		return fromCache
-	case shadowed:
-		n.shadowed++
+	case staleInSquid:
+		n.staleInSquid++
 	case n.wanted[r.URL] > 0:
 		n.partial++
 	}
@@ -204,11 +205,12 @@ func (n *run) prefetchedHit(e index.Entry, first bool) {
 	}
 }
 
-// ended is when Squid has the response, and logs it.
+// ended models the end of a request, when Squid stores the response and logs it.
 func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, headers bool, by source) {
 	access := httpcache.NoCookies
 	if headers {
-		access = n.system.Cache.Observe(r, false) // The line still has the time of the log, which its dates go by.
+		// r still has its logged time, to which its dates are relative.
+		access = n.system.Cache.Observe(r, false)
 	} else if o != nil {
 		r.CacheControl = o.common.Value().cacheControl
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/catalyst/catalyst/internal/option/refresh"
 )
 
-// The paper's workload, at one request a second.
+// This is the workload of Jiang, Wu and Shu, at one request a second.
 const (
 	modelObjects   = 1_000_000
 	zipf           = 0.986

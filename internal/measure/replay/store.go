@@ -11,13 +11,13 @@ import (
 	"github.com/catalyst/catalyst/parser"
 )
 
-// memoryStore stands in for the store. It keeps only the real index, and has the web give each header again.
+// memoryStore stands in for the store. It keeps only the real index, and rebuilds each header from web.
 type memoryStore struct {
 	index.Memory
 	web *web
-	// incomingSize is that of the body which the next Put stands for.
+	// incomingSize is the body size to record for the next Put, whose object lacks the real body.
 	incomingSize int64
-	// lastUsed is the entry of the latest hit, as it was before.
+	// lastUsed is the index entry of the latest hit, as it was before the hit.
 	lastUsed index.Entry
 }
 

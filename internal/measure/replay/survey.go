@@ -19,8 +19,8 @@ const maxCatalogue = 500_000
 
 type logged struct {
 	size     int64
-	fields   *fields // This is nil if the log has no headers.
-	likeness int     // of its request to a prefetch
+	fields   *fields // fields is nil if the log has no headers.
+	likeness int     // likeness says how close the request was to a prefetch.
 }
 
 type hostKind struct {
@@ -32,24 +32,24 @@ type mean struct{ sum, count int64 }
 
 func (m mean) value() int64 { return m.sum / max(m.count, 1) }
 
-// survey is what one look through the logs tells of their objects. Runs only read it.
+// survey is what a first pass over the logs learns about their objects. Runs only read it.
 type survey struct {
 	input     bench.Input
 	referers  bool
 	catalogue map[uint64]logged
-	hosts     map[hostKind]logged // stand in for objects that nobody asked for
-	sizes     map[bool]mean       // of pages, and of the rest
-	traits    map[*accesslog.Format]formatTraits
+	hosts     map[hostKind]logged // These entries stand in for objects that nobody asked for.
+	sizes     map[bool]mean       // The key is true for pages.
+	formats   map[*accesslog.Format]formatFlags
 }
 
-type formatTraits struct{ headers, types, statuses bool }
+type formatFlags struct{ headers, types, statuses bool }
 
 // id stands for a URL in tables. It is the same on every run.
 func id(u weburl.URL) uint64 { return xxhash.Sum64String(string(u)) }
 
 // complete fills in what the format lacks.
-func (s *survey) complete(r *accesslog.Record, f logfiles.Format) formatTraits {
-	t := s.traits[f.Format]
+func (s *survey) complete(r *accesslog.Record, f logfiles.Format) formatFlags {
+	t := s.formats[f.Format]
 	r.Method = cmp.Or(r.Method, http.MethodGet)
 	if !t.statuses {
 		r.Status = http.StatusOK
@@ -65,12 +65,13 @@ func stripped(u weburl.URL) bool { return strings.HasSuffix(string(u), "?") }
 
 // keep notes a line, and reports whether it is a user's request that a cache could see.
 func (s *survey) keep(r *accesslog.Record, f logfiles.Format) bool {
-	if _, ok := s.traits[f.Format]; !ok {
-		s.traits[f.Format] = formatTraits{f.Has("<h cache-control") && f.Has(">h cookie"), f.Has("mt", "<h content-type"), f.Has(">Hs", "Hs")}
+	if _, ok := s.formats[f.Format]; !ok {
+		s.formats[f.Format] = formatFlags{f.Has("<h cache-control") && f.Has(">h cookie"), f.Has("mt", "<h content-type"), f.Has(">Hs", "Hs")}
 	}
 	t := s.complete(r, f)
 	switch {
-	case r.Method == http.MethodConnect && !r.Denied() && !strings.HasPrefix(r.Result, "NONE"): // NONE is a bumped one
+	// A CONNECT with the result NONE was bumped, and so is no tunnel.
+	case r.Method == http.MethodConnect && !r.Denied() && !strings.HasPrefix(r.Result, "NONE"):
 		s.input.Tunnels++
 		s.input.TunnelBytes += r.Size
 		return false
@@ -105,8 +106,8 @@ func (s *survey) note(r *accesslog.Record, headers bool) {
 	s.catalogue[key] = entry
 }
 
-// likeness ranks requests by how well their response shows what a prefetch would get.
-// Only one with harmless cookies shows whether the cookies that it sets are harmless too.
+// likeness ranks requests by how well their response shows what a prefetch would get. Only a request with
+// harmless cookies shows whether the cookies that its response sets are harmless too.
 func likeness(r *accesslog.Record) int {
 	switch {
 	case r.Authorization || r.Cookies() == cookies.Other:

@@ -20,11 +20,11 @@ type object struct {
 	size     int64
 	saved    bool            // The mirror has it.
 	hasToken bool            // Its saved body has a form that may hold a token.
-	links    *pagelinks.List // This is nil unless it is saved and the run prefetches.
-	assumed  http.Header     // This is its header, if the log has none.
+	links    *pagelinks.List // links is nil unless the object is saved and the run prefetches.
+	assumed  http.Header     // assumed is its header if the log has none.
 }
 
-// response returns the object as sent at that time. Of its body, only what the rules of storing look for is there.
+// response returns the object as sent at that time. The body has only what the cache rules look for.
 func (o *object) response(now time.Time) httpcache.Response {
 	if o.assumed != nil {
 		return httpcache.Response{Status: http.StatusOK, Header: o.assumed}
@@ -39,7 +39,7 @@ func (o *object) response(now time.Time) httpcache.Response {
 // web stands in for the origins, from the log, the mirror and the assumptions. Each run has its own.
 type web struct {
 	*Replay
-	assumed map[bool]object // These are for pages, and for the rest.
+	assumed map[bool]object // The key is true for pages.
 	known   map[target]*object
 	held    int
 	parses  bool
@@ -100,7 +100,7 @@ func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
 	return &o
 }
 
-// readLinks is a request.LinkReader that gives those of the saved file.
+// readLinks is a request.LinkReader that returns the links of the mirror's file.
 func (w *web) readLinks(u weburl.URL, resp httpcache.Response) (*pagelinks.List, error) {
 	if httpcache.IsHTML(resp.Header.Get("Content-Type")) {
 		return w.get(u, pagelinks.Page).links, nil

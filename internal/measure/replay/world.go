@@ -18,7 +18,7 @@ import (
 
 type squidCopy struct {
 	index.Entry
-	warmed bool // catalyst had Squid fetch it
+	throughSquid bool // catalyst fetched this copy through Squid.
 }
 
 // world implements engine.World with the daemon's own index and queue, and
@@ -28,13 +28,13 @@ type world struct {
 	web               *web
 	store             *memoryStore
 	system            *wiring.System
-	squid             *container.LRU[uint64, *squidCopy] // by id; stale copies stay until they are evicted
+	squid             *container.LRU[uint64, *squidCopy] // The key is id(URL). Stale copies stay until evicted.
 	queue             *workqueue.Queue[*engine.Job]
-	wanted            map[weburl.URL]int // jobs waiting or under way
-	workers           int                // that are free
-	alarm             time.Time          // when the queue is next looked at for its rate limits
-	pages, pagesKnown int64              // that were fetched
-	link              time.Time          // when --max-rate has paid for the fetches so far
+	wanted            map[weburl.URL]int // wanted counts the jobs waiting or under way.
+	workers           int                // workers counts the free workers.
+	alarm             time.Time          // The rate-limited queue is next polled at this time.
+	pages, pagesKnown int64              // These count fetched pages, and those in the mirror.
+	link              time.Time          // Under --max-rate, the fetches so far end at this time.
 }
 
 func newWorld(r *Replay, prefetching bool) *world {
@@ -48,7 +48,7 @@ func newWorld(r *Replay, prefetching bool) *world {
 	return w
 }
 
-// Obstacle takes it that https in the log is bumped, and so served over ICAP.
+// Obstacle never objects. It assumes that https in the log is bumped, and so served over ICAP.
 func (w *world) Obstacle(weburl.URL) reason.Reason { return reason.None }
 
 func (w *world) FromStore(j *engine.Job) { w.read(j, w.system.ReadStore) }
@@ -124,7 +124,7 @@ func (w *world) fetch(item *workqueue.Item[*engine.Job]) {
 	}
 	size, tooLarge := o.size, o.size > s.MaxObjectSize
 	if tooLarge {
-		size = 0 // Its Content-Length gives it away.
+		size = 0 // The fetch stops at the Content-Length, before any of the body.
 	}
 	takes := w.web.takes(size)
 	if s.MaxRate > 0 {
@@ -164,7 +164,7 @@ func (w *world) receive(j *engine.Job, o *object) request.Outcome {
 	return out
 }
 
-// FetchPolicy gives the mirror's robots.txt, which wget keeps.
+// FetchPolicy answers from the mirror, since wget saves robots.txt.
 func (w *world) FetchPolicy(u weburl.URL, _ bool, done func(*fetcher.Response, error)) {
 	resp := &fetcher.Response{Status: http.StatusNotFound}
 	if body, ok := w.web.cfg.Site.Read(u); ok {

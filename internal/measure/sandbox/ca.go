@@ -15,11 +15,11 @@ import (
 	"time"
 )
 
-// CA is an authority, and one server certificate that it has signed.
+// CA is a certificate authority, with one server certificate that it has signed.
 type CA struct {
-	PEM    string // its certificate and key
+	PEM    string // PEM holds the authority's certificate and key.
 	Roots  *x509.CertPool
-	Server tls.Certificate // for localhost
+	Server tls.Certificate // Server is valid for localhost.
 
 	root *x509.Certificate
 	key  *ecdsa.PrivateKey
@@ -56,11 +56,11 @@ func (ca *CA) Issue(name string) (*tls.Certificate, error) {
 
 // Pin returns the hash of the authority's key, by which Chromium can be told to trust it.
 func (ca *CA) Pin() string {
-	der, _ := x509.MarshalPKIXPublicKey(ca.key.Public()) // which fails only on an unknown type of key
+	der, _ := x509.MarshalPKIXPublicKey(ca.key.Public()) // This fails only on an unknown type of key.
 	sum := sha256.Sum256(der)
 	return base64.StdEncoding.EncodeToString(sum[:])
 }
 
-// ByName returns a loopback URL with the name that the server certificate has.
-// Squid matches no address against a certificate.
+// ByName rewrites a loopback URL to use localhost, since Squid does not match IP addresses against a
+// certificate.
 func ByName(url string) string { return strings.Replace(url, "127.0.0.1", "localhost", 1) }

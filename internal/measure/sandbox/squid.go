@@ -23,13 +23,13 @@ import (
 // ErrNoSquid reports that Squid is not installed.
 var ErrNoSquid = errors.New("squid is not installed: install the package squid-openssl, or run scripts/demo, which does")
 
-// Squid is one instance, with a folder of its own.
+// Squid is a private instance of Squid, with a folder of its own.
 type Squid struct {
 	Dir       string
-	HTTP, ICP string // free addresses, for its configuration
+	HTTP, ICP string // These are free addresses for its configuration to use.
 
 	program, name string
-	owner         *syscall.Credential // nil unless we are root, as which Squid will not run
+	owner         *syscall.Credential // owner is nil unless we are root, since Squid will not run as root.
 	cmd           *exec.Cmd
 	exited        chan struct{}
 }
@@ -67,8 +67,8 @@ func unprivileged() *syscall.Credential {
 	return &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}
 }
 
-// FreeAddress returns a loopback address whose port is free for TCP and UDP.
-// It is below those that the kernel hands out, so it is likely to stay free.
+// FreeAddress returns a loopback address whose port is free for TCP and UDP. The port is below the kernel's
+// ephemeral range, so it is likely to stay free.
 func FreeAddress() (address string, err error) {
 	var lc net.ListenConfig
 	for range 100 {
@@ -88,7 +88,7 @@ func FreeAddress() (address string, err error) {
 	return "", err
 }
 
-// reserve keeps any process from being given an address again, for as long as this one lives.
+// reserve keeps FreeAddress from returning an address again, in any process, for as long as this process lives.
 func reserve(address string) error {
 	fd, err := syscall.Socket(syscall.AF_UNIX, syscall.SOCK_DGRAM|syscall.SOCK_CLOEXEC, 0)
 	if err != nil {
@@ -106,7 +106,7 @@ func (s *Squid) Write(name, text string) (string, error) {
 	return path, os.WriteFile(path, []byte(text), 0o755) //nolint:gosec // the folder is private, and Squid's user must read and run these
 }
 
-// Private returns the lines that keep an instance to itself. They set no port and no access rule.
+// Private returns the lines that isolate an instance from any other. They set no port and no access rule.
 func (s *Squid) Private() string {
 	return fmt.Sprintf(`pid_filename %[1]s/pid
 cache_log %[1]s/cache.log
@@ -229,7 +229,7 @@ func (s *Squid) CPU() time.Duration {
 // Close stops Squid and removes all that it made.
 func (s *Squid) Close() error {
 	if s.cmd != nil {
-		if strings.Contains(s.Diary(), " kid") { // workers have process groups of their own
+		if strings.Contains(s.Diary(), " kid") { // Workers have process groups of their own.
 			_ = s.cmd.Process.Signal(syscall.SIGINT)
 			select {
 			case <-s.exited:

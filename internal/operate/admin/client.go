@@ -15,7 +15,7 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/predict"
 )
 
-// Client talks to the engine at Address, whose data folder is DataDir.
+// Client talks to the admin port at Address. It reads the token from the data folder DataDir.
 type Client struct{ Address, DataDir string }
 
 // Status returns the engine's report.
@@ -24,38 +24,38 @@ func (c Client) Status(ctx context.Context) (*Status, error) {
 	return &r, err
 }
 
-// Probe is Engine.Probe.
+// Probe calls Engine.Probe in the daemon.
 func (c Client) Probe(ctx context.Context) (string, error) {
 	return call[string](ctx, c, http.MethodPost, probePath, struct{}{})
 }
 
-// Forget is Engine.Forget.
+// Forget calls Engine.Forget in the daemon.
 func (c Client) Forget(ctx context.Context, what Subject) (int, error) {
 	return call[int](ctx, c, http.MethodPost, forgetPath, what)
 }
 
-// Set is Engine.Set.
+// Set calls Engine.Set in the daemon.
 func (c Client) Set(ctx context.Context, changes map[string]string) ([]Changed, error) {
 	return call[[]Changed](ctx, c, http.MethodPost, setPath, changes)
 }
 
-// Purge is Engine.Purge.
+// Purge calls Engine.Purge in the daemon.
 func (c Client) Purge(ctx context.Context, target string) (Purged, error) {
 	return call[Purged](ctx, c, http.MethodPost, purgePath, target)
 }
 
-// Hoard is Engine.Hoard.
+// Hoard calls Engine.Hoard in the daemon.
 func (c Client) Hoard(ctx context.Context, change HoardChange) (Hoard, error) {
 	return call[Hoard](ctx, c, http.MethodPost, hoardPath, change)
 }
 
-// PageAddress returns that of the status page, with the token in the part that a browser does not send.
+// PageAddress returns the URL of the status page. The token is in the fragment, which a browser does not send.
 func (c Client) PageAddress() (string, error) {
 	token, err := readSecret(c.DataDir, TokenFile)
 	return "http://" + strings.Replace(c.Address, "0.0.0.0:", "127.0.0.1:", 1) + "/#" + token, err
 }
 
-// Rank is Engine.Rank. Without the token it fails before it makes a connection.
+// Rank calls Engine.Rank in the daemon. Without the token it fails before it makes a connection.
 func (c Client) Rank(ctx context.Context, p Page) ([]predict.Explained, error) {
 	if _, err := readSecret(c.DataDir, TokenFile); err != nil {
 		return nil, err
@@ -75,15 +75,16 @@ func call[Out, In any](ctx context.Context, c Client, method, path string, in In
 }
 
 func (c Client) exchange(ctx context.Context, method, path string, message []byte) ([]byte, error) {
-	token, noToken := readSecret(c.DataDir, TokenFile) // reported only once the engine is known to run
+	// A missing token is reported only once the daemon is known to be running.
+	token, noToken := readSecret(c.DataDir, TokenFile)
 	req, err := http.NewRequestWithContext(ctx, method, "http://"+c.Address+path, bytes.NewReader(message))
 	if err != nil {
 		return nil, err
 	}
 	req.Header.Set("Authorization", "Bearer "+token)
-	// A transport of its own, so that http_proxy is not given the token.
+	// The client has its own transport, so that the token never goes to http_proxy.
 	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: 5 * time.Second}
-	if path == forgetPath || path == purgePath { // which rewrite files
+	if path == forgetPath || path == purgePath { // These routes rewrite files.
 		client.Timeout = time.Minute
 	}
 	resp, err := client.Do(req)

@@ -10,7 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 )
 
-// metricsHandler serves the metrics of each new report, and those of the process.
+// metricsHandler serves the metrics of the process, and those of a new report for each scrape.
 func metricsHandler(report func() *Status) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), metricsCollector(report))
@@ -19,7 +19,7 @@ func metricsHandler(report func() *Status) http.Handler {
 
 type metricsCollector func() *Status
 
-// Describe says nothing, which lets the labels be whatever a report has.
+// Describe sends no descriptors, so the labels can be whatever a report has.
 func (metricsCollector) Describe(chan<- *prometheus.Desc) {}
 
 func (c metricsCollector) Collect(out chan<- prometheus.Metric) {
@@ -38,7 +38,7 @@ func (c metricsCollector) Collect(out chan<- prometheus.Metric) {
 	}
 }
 
-// Metric is a metric with its values by label. Its name is kept for good.
+// Metric is a Prometheus metric with its values by label. Its name must not change between releases.
 type Metric struct {
 	Name, Label, Help string
 	Values            map[string]float64

@@ -20,7 +20,7 @@ var (
 	script string
 )
 
-// pageHandler serves the page. Without the token its status is 401, and it asks for one.
+// pageHandler serves the status page. Without the token the status is 401, and the page asks for the token.
 func pageHandler(authorized func(*http.Request) bool) http.Handler {
 	page := strings.NewReplacer("/*style*/", style, "/*script*/", charts+script).Replace(markup)
 	policy := "default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; " +

@@ -2,7 +2,7 @@ package admin
 
 import "github.com/catalyst/catalyst/internal/option/gain"
 
-// Details is what the status page shows. Only the page of the same release need understand it.
+// Details is what the status page shows. Its format may change, since the page comes from the same binary.
 type Details struct {
 	Report   *Status         `json:"report"`
 	Heading  string          `json:"heading"`
@@ -24,7 +24,7 @@ type Control struct {
 	Switch bool   `json:"switch"`
 }
 
-// Details returns those that the report has, in the words of Text.
+// Details returns the details that come from the report, worded as in Text.
 func (r *Status) Details() *Details {
 	return &Details{Report: r, Heading: r.heading(), Verdict: r.verdict(), Rows: r.rows(), Notes: r.Notes()}
 }

@@ -26,7 +26,7 @@ const (
 	purgePath   = "/api/purge"
 	hoardPath   = "/api/hoard"
 	maxMessage  = 16 << 20
-	// MaxConns bounds what strangers can make the port hold.
+	// MaxConns limits the connections that callers without the token can hold open.
 	MaxConns = 256
 )
 
@@ -36,33 +36,34 @@ type Subject struct {
 	Site   string     `json:"site"`
 }
 
-// Page is what to rank. Only a catalyst of the same version need understand it.
+// Page is a page whose links are to be ranked. Only a catalyst of the same version needs to understand it.
 type Page struct {
 	URL   weburl.URL
 	Links pagelinks.List `json:"Outline"`
 }
 
-// Changed is a setting that was set.
+// Changed describes a change to one setting.
 type Changed struct {
 	Name  string `json:"name"`
 	Was   string `json:"was"`
 	Now   string `json:"now"`
-	Lasts string `json:"lasts"` // whether it outlives a restart, in words
+	Lasts string `json:"lasts"` // Lasts says in words whether the value outlives a restart.
 }
 
-// HoardChange is made whole or not at all. An empty one only asks.
+// HoardChange is an edit of the hoard list, applied whole or not at all. An empty one only reads the list.
 type HoardChange struct {
 	Add    []weburl.URL `json:"add"`
 	Remove []weburl.URL `json:"remove"`
 }
 
-// Hoard is the pages that are kept.
+// Hoard lists the pages that are kept for outages.
 type Hoard struct {
-	Pages   []offline.HoardPage `json:"pages"`
-	Offline bool                `json:"offline"` // whether they would be served when the uplink is down
+	Pages []offline.HoardPage `json:"pages"`
+	// Offline says whether the pages would be served when the uplink is down.
+	Offline bool `json:"offline"`
 }
 
-// Refusal is an error in what was asked for.
+// Refusal is an error that the request caused. It is sent with status 422.
 type Refusal string //nolint:errname // reads better where it is made
 
 func (r Refusal) Error() string { return string(r) }
@@ -73,7 +74,7 @@ type Engine interface {
 	Details() *Details
 	// Set makes all the changes or none.
 	Set(ctx context.Context, changes map[string]string) ([]Changed, error)
-	// Purge takes what ParseTarget does.
+	// Purge removes stored responses. ParseTarget defines the target.
 	Purge(ctx context.Context, target string) (Purged, error)
 	Hoard(context.Context, HoardChange) (Hoard, error)
 	// Probe stores an object at accesslog.ProbeHost, for http and https, and
@@ -81,11 +82,11 @@ type Engine interface {
 	Probe() (string, error)
 	// Forget returns the number of records that it removed or changed.
 	Forget(context.Context, Subject) (int, error)
-	// Rank ranks a page's links for a reader of whom nothing is known.
+	// Rank ranks a page's links for a client with no history.
 	Rank(Page) []predict.Explained
 }
 
-// Handler returns the routes.
+// Handler returns the admin port's routes.
 func Handler(e Engine, token string) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET "+detailsPath, func(w http.ResponseWriter, _ *http.Request) {
@@ -130,7 +131,7 @@ func Handler(e Engine, token string) http.Handler {
 	}))
 }
 
-// health is about catalyst alone: a Squid that is away is no reason to restart it.
+// health reports on catalyst alone, since an absent Squid is no reason to restart it.
 func health(w http.ResponseWriter, r *Status) {
 	if r.Store.Trouble != "" {
 		http.Error(w, r.Store.Trouble, http.StatusServiceUnavailable)

@@ -20,7 +20,8 @@ import (
 	"github.com/catalyst/catalyst/internal/serve/ports"
 )
 
-// Status counts from the start of the process. Its JSON names are kept for good.
+// Status is the daemon's report, counted from the start of the process. Its JSON names must not change between
+// releases.
 type Status struct {
 	Version       string    `json:"version"`
 	UptimeSeconds int64     `json:"uptime_seconds"`
@@ -30,18 +31,18 @@ type Status struct {
 	Warm          bool      `json:"warm"`
 	DryRun        bool      `json:"dry_run"`
 	MaxTraffic    float64   `json:"max_traffic"`
-	LinksTaken    float64   `json:"links_taken"` // what the budget allows
+	LinksTaken    float64   `json:"links_taken"` // The traffic budget allows this many links.
 	Node          string    `json:"node"`
-	Reload        string    `json:"reload"` // what the last one could not do
+	Reload        string    `json:"reload"` // Reload says what the last reload could not do.
 	Addresses     Addresses `json:"addresses"`
-	Pending       int       `json:"pending"`   // jobs waiting or under way
-	RejectedPeers uint64    `json:"strangers"` // connections from outside --allow-peer
+	Pending       int       `json:"pending"`   // These jobs are waiting or under way.
+	RejectedPeers uint64    `json:"strangers"` // These connections came from outside --allow-peer.
 
 	ServeOnce       string   `json:"serve_once"`
-	HarmlessCookies []string `json:"harmless_cookies"` // the admin's own
+	HarmlessCookies []string `json:"harmless_cookies"` // The admin added these names.
 	BuiltInCookies  bool     `json:"builtin_cookie_list"`
 
-	Gain     gain.Figures          `json:"gain"` // on the sites that this node owns
+	Gain     gain.Figures          `json:"gain"` // Gain covers only the sites that this node owns.
 	Curve    gain.Curve            `json:"curve"`
 	Traffic  Traffic               `json:"traffic"`
 	Prefetch Prefetch              `json:"prefetch"`
@@ -56,7 +57,7 @@ type Status struct {
 	SlowLinks SlowLinks `json:"slow_links"`
 }
 
-// Prefetch counts what was fetched, and why not more.
+// Prefetch counts what was fetched, and the reasons for skipping the rest.
 type Prefetch struct {
 	engine.Stats
 	refresh.Counts
@@ -68,12 +69,12 @@ type Answers struct {
 	Reduced images.Stats `json:"reduced"`
 }
 
-// SlowLinks is the state of the parts for a thin or unreliable link. Answers has what they served.
+// SlowLinks is the state of the options for a slow or unreliable link. Answers counts what they served.
 type SlowLinks struct {
 	UplinkDown bool         `json:"uplink_down"`
-	UplinkLoad float64      `json:"uplink_load"` // users' share of --uplink-rate
+	UplinkLoad float64      `json:"uplink_load"` // UplinkLoad is the users' share of --uplink-rate.
 	HoardPages int          `json:"hoard_pages"`
-	Hints      *hints.Stats `json:"hints"` // nil when they are off
+	Hints      *hints.Stats `json:"hints"` // Hints is nil when hints are off.
 }
 
 // Addresses are where the engine listens, and where it looks for Squid.
@@ -107,11 +108,12 @@ type Volume struct {
 type Traffic struct {
 	Plain     Volume `json:"plain"`
 	Bumped    Volume `json:"bumped"`
-	Tunnelled Volume `json:"tunnelled"` // a request here is a whole tunnel
+	Tunnelled Volume `json:"tunnelled"` // Each tunnel counts as one request.
 
-	Views                int64 `json:"page_views"`
-	AnonymousViews       int64 `json:"anonymous_views"`         // by readers with no cookies, or only harmless ones
-	SeenAsAnonymousViews int64 `json:"seen_as_anonymous_views"` // by readers with a proof for their cookies
+	Views          int64 `json:"page_views"`
+	AnonymousViews int64 `json:"anonymous_views"` // These clients had no cookies, or only harmless ones.
+	// These clients had other cookies, but were seen as anonymous.
+	SeenAsAnonymousViews int64 `json:"seen_as_anonymous_views"`
 	SquidHits            int64 `json:"squid_hits"`
 	CatalystHits         int64 `json:"catalyst_hits"`
 	ICPTimeouts          int64 `json:"icp_timeouts"`
@@ -127,7 +129,7 @@ func (t *Traffic) Count(r *accesslog.Record, late bool, access httpcache.Access)
 	switch {
 	case r.Method == http.MethodConnect && strings.Contains(r.Result, "TUNNEL"):
 		v = &t.Tunnelled
-	case r.URL == "": // the CONNECT of a bumped connection, or no request at all
+	case r.URL == "": // The line is the CONNECT of a bumped connection, or no request at all.
 		return
 	case r.URL.Secure():
 		v = &t.Bumped

@@ -13,11 +13,11 @@ import (
 
 const (
 	fewClicks  = 200
-	worthwhile = 0.01  // the least share of clicks that pays
-	negligible = 0.005 // one that is not worth more traffic
+	worthwhile = 0.01  // Prefetching pays if at least this share of clicks become new hits.
+	negligible = 0.005 // This share of clicks is not worth more traffic.
 )
 
-// curveTable shows some of the points, the present one among them.
+// curveTable formats some points of the gain curve, including the one for the present --links.
 func (r *Status) curveTable(prefix string) string {
 	lines := []string{fmt.Sprint("Links (", r.Curve.Clicks, " clicks)"), "Clicks covered", "  servable", "  new hits", "Estimated traffic"}
 	width := max(len(lines[0]), len(lines[4]))
@@ -56,8 +56,7 @@ func (r *Status) levelTable(prefix string) string {
 	return strings.Join(lines, "\n") + "\n" + note
 }
 
-// Advice returns TOML that sets the best number of links within a budget of
-// traffic, under comments that show the curve.
+// Advice returns TOML that sets the best number of links within a traffic budget. Its comments show the curve.
 func (r *Status) Advice(maxTraffic float64) (string, error) {
 	if r.Curve.Clicks == 0 {
 		return "", errors.New("the engine has seen no click yet, so it has no curve: let it watch with `catalyst set dry-run=true`, or name a log")

@@ -76,9 +76,9 @@ func (r *Status) rows() (rows []Row) {
 	row(true, "Not stored", top(p.NotStored))
 	row(true, "Pages unread", top(p.Unread))
 	row(true, "Misses", top(r.Answers.Misses))
-	strangers, foreign := r.ICP.Strangers+r.RejectedPeers, r.ICAP.Refused+uint64(r.Feed.Refused)
-	row(strangers+foreign+r.ICP.Malformed+uint64(r.Feed.BadLines) > 0, "Dropped",
-		fmt.Sprintf("%d from strangers, %d malformed datagrams, %d bad feed lines, %d connections of another protocol", strangers, r.ICP.Malformed, r.Feed.BadLines, foreign))
+	rejected, foreign := r.ICP.Strangers+r.RejectedPeers, r.ICAP.Refused+uint64(r.Feed.Refused)
+	row(rejected+foreign+r.ICP.Malformed+uint64(r.Feed.BadLines) > 0, "Dropped",
+		fmt.Sprintf("%d from strangers, %d malformed datagrams, %d bad feed lines, %d connections of another protocol", rejected, r.ICP.Malformed, r.Feed.BadLines, foreign))
 	return rows
 }
 
@@ -113,7 +113,7 @@ func (t Traffic) Reach() string {
 		figure.Size(total), share(t.Plain.Bytes, total), share(t.Bumped.Bytes, total), share(t.Tunnelled.Bytes, total))
 }
 
-// clients says who made the page views, and so what they could be given.
+// clients splits the page views by the client's cookies, which decide what it could be given.
 func (t Traffic) clients() string {
 	if t.Views == 0 {
 		return ""

@@ -8,10 +8,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
-// Everything is the target that covers the whole store. No URL or domain is spelled so.
+// Everything is the target that covers the whole store. It is not a valid URL or domain.
 const Everything = "*"
 
-// Target is what to purge: one URL, a registrable domain, or with neither, everything.
+// Target is what to purge: one URL or one registrable domain. The zero value means everything.
 type Target struct {
 	URL  weburl.URL
 	Site string

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// TokenFile is in the data folder.
+	// TokenFile is the name of the token's file in the data folder.
 	TokenFile    = "token"
 	tokenVersion = "v1."
 )
@@ -31,7 +31,7 @@ func readSecret(dataDir, name string) (string, error) {
 	return token, nil
 }
 
-// EnsureSecret returns a random text from the data folder, and makes one if there is none.
+// EnsureSecret returns the secret in a file of the data folder. It creates a random one if the file is missing.
 func EnsureSecret(dataDir, name string) (string, error) {
 	token, err := readSecret(dataDir, name)
 	if !errors.Is(err, fs.ErrNotExist) {

@@ -10,17 +10,18 @@ import (
 	"strings"
 )
 
-// Change is the least that it takes to change a setting of a running engine.
+// Change is the least disruptive way to change a setting of a running daemon.
 type Change string
 
-// The ways.
+// A setting changes by `catalyst set`, by SIGHUP or by a restart.
 const (
 	BySet     Change = "set"
 	ByReload  Change = "reload"
 	ByRestart Change = "restart"
 )
 
-// changeOf lets set change only how much is done, and never what may be reached.
+// changeOf returns how a setting is changed. `catalyst set` may change only how much is fetched, and never what
+// may be reached.
 func changeOf(name string) Change {
 	switch name {
 	case "links", "images", "policy", "dry-run", "max-traffic", "min-probability", "refresh-rate", "host-conns", "host-rate", "max-rate", "log-level":
@@ -73,9 +74,9 @@ func (s *Settings) With(changes map[string]string) (*Settings, error) {
 	return &next, nil
 }
 
-// Lasts says whether the present value of a setting outlives a restart, and if not, how to make it.
+// Lasts says whether the present value of a setting outlives a restart, and if not, how to keep it.
 func (s *Settings) Lasts(name string) string {
-	all, err := s.sources.read() // the admin may have edited the file already
+	all, err := s.sources.read() // The admin may have edited the file already.
 	if err != nil {
 		all = s.given
 	}
@@ -91,7 +92,7 @@ func (s *Settings) Lasts(name string) string {
 	return lost + "put `" + Line(name, value) + "` in " + cmp.Or(s.sources.file(), s.sources.DefaultFile, "a config file") + "."
 }
 
-// Line spells a setting in TOML.
+// Line formats a setting as a line of TOML.
 func Line(name, value string) string {
 	if !regexp.MustCompile(`^(true|false|(0|[1-9]\d*)(\.\d+)?)$`).MatchString(value) {
 		value = strconv.Quote(value)
@@ -99,12 +100,12 @@ func Line(name, value string) string {
 	return name + " = " + value
 }
 
-// Reload reads the file and the lists again. What With changed stays, unless
-// the file has changed it since. It also names the changes that need a restart.
+// Reload reads the file and the lists again. A change made by With stays, unless the file has since changed the
+// same setting. Settings that need a restart keep their old values, and are named in ignored.
 func (s *Settings) Reload() (next *Settings, ignored []string, err error) {
 	all, err := s.sources.read()
 	if err == nil {
-		_, err = build(s.sources, all) // a fault that would stop the next start is one now
+		_, err = build(s.sources, all) // Report now any error that would stop the next start.
 	}
 	if err != nil {
 		return nil, nil, err

@@ -16,8 +16,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/textfile"
 )
 
-// readFile returns what a TOML file gives, by the name of the setting. A key
-// may be spelled with underscores.
+// readFile returns the values in a TOML file by setting name. A key may be spelled with underscores.
 func readFile(path string, table []Setting, only []string) (map[string]given, error) {
 	found := map[string]given{}
 	if path == "" {
@@ -53,7 +52,8 @@ func readFile(path string, table []Setting, only []string) (map[string]given, er
 	return found, nil
 }
 
-// readLines returns a file. If any keys are named, the lines of all others are blank.
+// readLines returns a file's text. If keys are given, all other lines are blanked, which keeps the line
+// numbers.
 func readLines(path string, keys []string) (string, error) {
 	if keys == nil {
 		return textfile.Read(path)
@@ -68,7 +68,7 @@ func readLines(path string, keys []string) (string, error) {
 	return strings.Join(lines, "\n"), err
 }
 
-// texts spells a TOML value as a flag would have it.
+// texts converts a TOML value to the strings that a flag would take.
 func (setting Setting) texts(value any, dir string) ([]string, error) {
 	list, isList := value.([]any)
 	if !isList {
@@ -100,9 +100,9 @@ func lineOf(text, key string) int {
 	return 1 + strings.Count(text[:at[0]], "\n")
 }
 
-// Suggest names the setting that a mistyped name is near to, or else returns otherwise.
+// Suggest names the setting that is closest to a mistyped name. If none is close, it returns otherwise.
 func Suggest(name, otherwise string) string {
-	best := 3 // edits
+	best := 3 // A suggestion must be fewer edits away than this.
 	for _, s := range Table() {
 		if edits := smetrics.WagnerFischer(strings.ToLower(name), s.Name, 1, 1, 1); edits < best && edits < len(name)/2+1 {
 			best, otherwise = edits, "did you mean "+s.Name+"?"

@@ -17,19 +17,19 @@ import (
 	"github.com/catalyst/catalyst/parser"
 )
 
-// Sources are where settings come from, the strongest first. A stronger source
-// replaces a list; it does not add to it.
+// Sources are where settings come from, in order of precedence. A list from one source replaces that from
+// another; it does not add to it.
 type Sources struct {
 	Flags  map[string][]string
-	Getenv func(string) string // may be nil
-	File   string              // may be empty
+	Getenv func(string) string // Getenv may be nil.
+	File   string              // File may be empty.
 	// DefaultFile is read if no other is named and it exists.
 	DefaultFile string
 
-	only []string // if set, the keys of the file that are read
+	only []string // If only is set, no other key of the file is read.
 }
 
-// Only returns what the sources give for some settings of one line each, whatever else is wrong with them.
+// Only loads the named settings and ignores errors in all others. Each must be on one line of the file.
 func (src Sources) Only(names ...string) (*Settings, error) {
 	part := src
 	part.only = names
@@ -41,7 +41,7 @@ func (src Sources) Only(names ...string) (*Settings, error) {
 	return build(src, all)
 }
 
-// Whole returns all the settings of the sources from which Only took some.
+// Whole loads all the settings from the sources that Only read in part.
 func (s *Settings) Whole() (*Settings, error) { return Load(s.sources) }
 
 // given is the values of one setting, with where they were typed.
@@ -50,12 +50,12 @@ type given struct {
 	values []string
 }
 
-// Variable returns the name of a setting in the environment.
+// Variable returns the name of a setting's environment variable.
 func Variable(name string) string {
 	return "CATALYST_" + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
 }
 
-// Load returns the settings, or one line that names a bad one and its cure.
+// Load returns the settings. Its error is one line that names a bad setting and says how to correct it.
 func Load(src Sources) (*Settings, error) {
 	all, err := src.read()
 	if err != nil {
@@ -79,7 +79,7 @@ func (src Sources) file() string {
 	return cmp.Or(src.File, src.getenv(Variable("config")), src.DefaultFile)
 }
 
-// read returns what the strongest source gives, for each setting that any names.
+// read returns the values of each setting that is given, from the source that takes precedence.
 func (src Sources) read() (map[string]given, error) {
 	table := Table()
 	all, err := readFile(src.file(), table, src.only)

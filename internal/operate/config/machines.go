@@ -39,7 +39,7 @@ type Node struct {
 	HTTP, ICP, Feed, ICAP Address
 }
 
-// String returns what ParseNode reads.
+// String formats n as ParseNode reads it.
 func (n Node) String() string { return n.Name + "=" + n.HTTP.String() }
 
 // ParseNode reads NAME=HOST:PORT, whose port may be left out.
@@ -65,7 +65,7 @@ func parseNodeName(text string) (string, error) {
 	return strings.ToLower(text), nil
 }
 
-// joinNodes gives this node those of its addresses that were not given.
+// joinNodes checks --nodes, and takes from it any of this node's addresses that were not given.
 func (s *Settings) joinNodes() error {
 	for i, n := range s.Nodes {
 		for _, other := range s.Nodes[:i] {

@@ -10,7 +10,7 @@ import (
 	"github.com/catalyst/catalyst/internal/option/gain"
 )
 
-// Learning returns the set-up of the click history under a policy, without its key.
+// Learning returns the configuration of the click history under a policy. The caller sets its Key.
 func (s *Settings) Learning(policy string) predict.Config {
 	cfg := s.History
 	cfg.Parts, _ = predict.ParsePolicy(policy)
@@ -18,7 +18,7 @@ func (s *Settings) Learning(policy string) predict.Config {
 	return cfg
 }
 
-// Fetcher returns the set-up of the worker pool.
+// Fetcher returns the configuration of the worker pool.
 func (s *Settings) Fetcher() fetcher.Config {
 	var caches []*url.URL
 	for _, squid := range s.Squids {
@@ -31,12 +31,12 @@ func (s *Settings) Fetcher() fetcher.Config {
 	}
 }
 
-// Classifier returns the rules for responses, which read links with outliner.
-func (s *Settings) Classifier(outliner request.LinkReader) request.Classifier {
-	return request.Classifier{Links: outliner, Once: s.ServeOnce, Harmless: s.Harmless, Rules: s.Extractor.Rules}
+// Classifier returns the classifier of responses, which parses them with links.
+func (s *Settings) Classifier(links request.LinkReader) request.Classifier {
+	return request.Classifier{Links: links, Once: s.ServeOnce, Harmless: s.Harmless, Rules: s.Extractor.Rules}
 }
 
-// Meter returns the set-up of the measuring of gain.
+// Meter returns the configuration of the gain meter.
 func (s *Settings) Meter() gain.Config {
 	return gain.Config{Links: s.Links, Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic}
 }

@@ -1,5 +1,4 @@
-// Package config defines each setting once, as a flag, a variable of the
-// environment and a key of the TOML file.
+// Package config defines each setting once, as a flag, an environment variable and a key of the TOML file.
 package config
 
 import (
@@ -23,13 +22,13 @@ import (
 type Settings struct {
 	DataDir                      string
 	HTTP, ICP, Feed, ICAP, Admin Address
-	Squids                       []Squid // at least one
+	Squids                       []Squid // There is at least one.
 	Nodes                        []Node
 	Node                         string
 	AllowPeer                    []netip.Prefix
 
 	Links, Images                  int
-	History                        predict.Config // completed by Learning
+	History                        predict.Config // Learning completes this.
 	HistorySize, RefreshRate       int64
 	HistoryDays                    int
 	RefreshBy                      refresh.Score
@@ -37,13 +36,13 @@ type Settings struct {
 	Rules                          pagelinks.RulesConfig
 	SkipSelectors, PreferSelectors []string
 	ServeOnce                      httpcache.ServeOnce
-	HarmlessCookies                []string // the admin's own
+	HarmlessCookies                []string // The admin added these names.
 	BuiltInCookies                 bool
 	Warm, DryRun                   bool
-	MaxTraffic                     float64 // zero for no budget
+	MaxTraffic                     float64 // Zero means no budget.
 
 	AllowNet, DenyNet                 []netip.Prefix
-	RootCAs                           *x509.CertPool // nil for the system's
+	RootCAs                           *x509.CertPool // Nil means the system's roots.
 	ParentProxy                       *url.URL
 	Workers, HostConns                int
 	HostRate                          float64
@@ -61,25 +60,25 @@ type Settings struct {
 	SaveFeed  string
 
 	Harmless  *cookies.List
-	Extractor pagelinks.Extractor // the parser and the rules that all this calls for
+	Extractor pagelinks.Extractor // Extractor has the parser and the link rules for these settings.
 
 	ownPublishers     bool
 	squids, squidICPs []Address
 
 	sources Sources
-	given   map[string]given  // what the sources said of each setting
-	changed map[string]string // since then, by With
+	given   map[string]given  // given is what the sources said of each setting.
+	changed map[string]string // changed is what With has changed since.
 }
 
 // Kind is the shape of a setting's value.
 type Kind int
 
-// The kinds.
+// These are the kinds of setting.
 const (
 	Single Kind = iota
 	Switch
-	List     // repeated, or separated by commas
-	Repeated // its values may hold commas
+	List     // A List is repeated, or separated by commas.
+	Repeated // A Repeated setting is not split, so its values may hold commas.
 )
 
 // Setting is one row of the table. Its usage has the name of its value in backquotes.
@@ -88,7 +87,7 @@ type Setting struct {
 	Kind                        Kind
 	Change                      Change
 
-	isPath bool // in a file, relative to that file
+	isPath bool // A path in the config file is relative to that file.
 	set    setter
 }
 

@@ -24,7 +24,7 @@ import (
 	"github.com/catalyst/catalyst/parser"
 )
 
-// setter takes one typed value. Its error says what would be right.
+// setter parses and stores one value. Its error says what would be valid.
 type setter func(text string) error
 
 func into[T any](field *T, parse func(string) (T, error)) setter {
@@ -50,14 +50,14 @@ type Address struct {
 
 func (a Address) String() string { return net.JoinHostPort(a.Host, strconv.Itoa(a.Port)) }
 
-// ParseAddress reads HOST:PORT. No host means all interfaces.
+// ParseAddress reads HOST:PORT. An empty host means all interfaces.
 func ParseAddress(text string) (Address, error) {
 	host, port, err := net.SplitHostPort(text)
 	n, badPort := strconv.ParseUint(port, 10, 16)
 	switch host {
 	case "":
 		host = "0.0.0.0"
-	case "localhost": // Squid and Go could choose differently between its two addresses
+	case "localhost": // Squid and Go could choose differently between its two addresses.
 		host = "127.0.0.1"
 	}
 	if _, ok := weburl.Key("http://" + net.JoinHostPort(host, "80")); err != nil || badPort != nil || !ok || strings.ContainsAny(host, "/?#") {
@@ -229,7 +229,7 @@ func readRoots(path string) (*x509.CertPool, error) {
 
 func listInto(patterns *pagelinks.Patterns) setter {
 	return func(path string) error {
-		text, err := textfile.ReadBytes(path) // a published list may have any bytes in its comments
+		text, err := textfile.ReadBytes(path) // A published list may have any bytes in its comments.
 		if err != nil {
 			return err
 		}

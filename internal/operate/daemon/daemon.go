@@ -37,16 +37,16 @@ type Config struct {
 	Settings *config.Settings
 	Version  string
 	Log      *slog.Logger
-	Level    *slog.LevelVar // of Log; may be nil
-	Disk     vfs.FS         // nil for the real one
-	Resolver *net.Resolver  // nil for the system's
+	Level    *slog.LevelVar // Level controls Log. It may be nil.
+	Disk     vfs.FS         // Nil means the real file system.
+	Resolver *net.Resolver  // Nil means the system's resolver.
 }
 
 // Daemon is a running catalyst.
 type Daemon struct {
 	cfg        Config
 	settings   atomic.Pointer[config.Settings]
-	changing   sync.Mutex // This allows one change of the settings at a time.
+	changing   sync.Mutex // changing allows one change of the settings at a time.
 	reloadNote atomic.Pointer[string]
 	started    time.Time
 	sockets    sockets
@@ -62,9 +62,9 @@ type Daemon struct {
 	icp     icp.Server
 	icap    ports.ICAPServer
 	feed    feed.Server
-	saver   *feed.Saver // This is nil without --save-feed.
+	saver   *feed.Saver // saver is nil without --save-feed.
 	events  *eventQueue
-	traffic admin.Traffic // This is under the engine's lock.
+	traffic admin.Traffic // The engine's lock guards traffic.
 
 	rejectedPeers atomic.Uint64
 	serving       sync.WaitGroup
@@ -86,7 +86,7 @@ func Start(ctx context.Context, cfg Config) (*Daemon, error) {
 }
 
 func (d *Daemon) start(ctx context.Context, s *config.Settings) error {
-	// A large index takes seconds to load, and Squid must not wait on its queries meanwhile.
+	// ICP is answered first, since a large index takes seconds to load and Squid must not wait on its queries.
 	if err := d.sockets.listenICP(ctx, s); err != nil {
 		return err
 	}
@@ -179,12 +179,13 @@ func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 	d.serving.Go(d.tick)
 }
 
-// hinter returns a function that gives the ICAP service its hinter, or nil while hints are off.
+// hinter returns a function that gives the ICAP service its hinter. That function returns nil while hints are
+// off.
 func (d *Daemon) hinter() func() ports.Hinter {
 	hinter := hints.NewHinter(func(r httpcache.Request) []weburl.URL {
 		access := d.system.Cache.Access(r)
 		return d.world.askEngine(func() []weburl.URL {
-			if d.system.Hints == nil { // They were switched off while the request waited.
+			if d.system.Hints == nil { // Hints were switched off while the request waited.
 				return nil
 			}
 			return d.system.Hints.Choose(r, access)
@@ -217,7 +218,7 @@ func (d *Daemon) tick() {
 	}
 }
 
-// Close stops promising hits, lets those in transfer finish, and closes the store.
+// Close stops answering HIT, lets hits in transfer finish, and closes the store.
 func (d *Daemon) Close() (err error) {
 	d.ready.Store(false)
 	d.sockets.close()

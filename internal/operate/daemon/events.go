@@ -11,29 +11,29 @@ import (
 
 const maxEvents = 1024
 
-// eventQueue carries hits and ICP queries to the engine, so that no reply waits for
-// its lock. What does not fit is dropped.
+// eventQueue carries hits and ICP queries to the engine, so that no reply waits for the engine's lock. When it
+// is full, events are dropped.
 type eventQueue struct {
 	hits chan weburl.URL
-	// Buffers go round between these two, so a query allocates nothing.
+	// Buffers are recycled between these two channels, so a query allocates nothing.
 	queries, spare chan []byte
 	stop           chan struct{}
 }
 
 func newEventQueue() *eventQueue {
-	n := &eventQueue{
+	q := &eventQueue{
 		hits: make(chan weburl.URL, maxEvents), stop: make(chan struct{}),
 		queries: make(chan []byte, maxEvents), spare: make(chan []byte, maxEvents),
 	}
 	for range maxEvents {
-		n.spare <- make([]byte, 0, 512)
+		q.spare <- make([]byte, 0, 512)
 	}
-	return n
+	return q
 }
 
-func (n *eventQueue) used(u weburl.URL) {
+func (q *eventQueue) used(u weburl.URL) {
 	select {
-	case n.hits <- u:
+	case q.hits <- u:
 	default:
 	}
 }

@@ -15,10 +15,10 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
-// history is the click history with its way to the disk. It is loaded under any
-// policy, so that retention and forget always apply.
+// history is the click history with its files. It is loaded under any policy, so that retention and `catalyst
+// forget` always apply.
 type history struct {
-	*predict.History // under the runner's lock
+	*predict.History // The engine's lock guards History.
 
 	files *store.History
 }
@@ -45,7 +45,7 @@ func (d *Daemon) loadHistory(ctx context.Context, s *config.Settings, files stor
 		return err
 	}
 	d.closers = append(d.closers, d.history.files.Close)
-	// Records that came from the store are saved before anything can happen to that.
+	// Save any records that were read from the store now, before anything can happen to the store.
 	_ = d.history.files.Save(ctx, d.history.Changes)
 	return nil
 }
@@ -59,7 +59,8 @@ func (d *Daemon) keepHistory(ctx context.Context) {
 		case now := <-expiries:
 			d.world.inEngine(func() { d.history.Expire(now) })
 		case <-saves:
-			if d.saveHistory(ctx) == nil { // or else the store reports the disk's trouble, and we try again
+			// If the save fails, the store reports the disk error and the next tick tries again.
+			if d.saveHistory(ctx) == nil {
 				_ = d.store.DropHistory(ctx)
 			}
 		}

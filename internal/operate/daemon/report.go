@@ -7,8 +7,8 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
-// Status returns the daemon's report. It takes each lock that a reply needs,
-// so it also shows that none is stuck.
+// Status returns the daemon's report. It takes each lock that a reply to Squid needs, so returning at all shows
+// that none is stuck.
 func (d *Daemon) Status() *admin.Status {
 	s := d.settings.Load()
 	r := &admin.Status{
@@ -34,7 +34,7 @@ func (d *Daemon) Status() *admin.Status {
 	if note := d.reloadNote.Load(); note != nil {
 		r.Reload = *note
 	}
-	// In this order, a line that is counted is never missing from Pending.
+	// Traffic is read first, so the work that a counted line started is never missing from Pending.
 	d.world.inEngine(func() { r.Traffic = d.traffic })
 	d.world.inEngine(func() { r.Pending = d.world.pending })
 	r.Pending += maxEvents - len(d.events.spare)

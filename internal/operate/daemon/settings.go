@@ -10,7 +10,7 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
-// apply puts settings in force, the first ones too. After an error nothing has changed.
+// apply puts settings in force, at start-up and on each change. After an error nothing has changed.
 func (d *Daemon) apply(s *config.Settings) error {
 	fetching := s.Fetcher()
 	fetching.Resolver = d.cfg.Resolver
@@ -46,7 +46,7 @@ func (d *Daemon) Set(_ context.Context, changes map[string]string) ([]admin.Chan
 	return done, nil
 }
 
-// Reload reads the config file and the lists again, and logs what came of it.
+// Reload reads the config file and the lists again, and logs the result.
 func (d *Daemon) Reload() {
 	d.changing.Lock()
 	defer d.changing.Unlock()

@@ -42,7 +42,7 @@ func (p *sockets) listenICP(ctx context.Context, s *config.Settings) error {
 		return listenError("icp", s.ICP, err)
 	}
 	p.icp, _ = conn.(*net.UDPConn)
-	_ = p.icp.SetReadBuffer(4 << 20) // for bursts; the kernel may give less
+	_ = p.icp.SetReadBuffer(4 << 20) // A large buffer absorbs bursts. The kernel may give less.
 	return nil
 }
 

@@ -14,7 +14,7 @@ import (
 // squids are the proxies that share this catalyst.
 type squids struct {
 	clients []*httpclient.SquidCache
-	byHost  map[netip.Addr]int // an unknown sender is taken for the first
+	byHost  map[netip.Addr]int // byHost indexes clients. An unknown sender counts as the first Squid.
 }
 
 func (s *squids) dial(ctx context.Context, all []config.Squid) error {

@@ -28,7 +28,7 @@ const (
 // The engine and its options run under mu, which is never held over I/O. The work that
 // they ask for waits in outbox until mu is released.
 type world struct {
-	system *wiring.System // This is set once, before any work starts.
+	system *wiring.System // system is set once, before any work starts.
 	store  *store.Store
 	squids []*httpclient.SquidCache
 	pool   *fetcher.Pool
@@ -42,17 +42,18 @@ type world struct {
 
 	mu      sync.Mutex
 	outbox  []func()
-	pending int // This counts the jobs and timers that have not ended.
+	pending int // pending counts the jobs and timers that have not ended.
 }
 
-// inEngine runs f under the engine's lock. It must not wait for anything.
+// inEngine runs f under the engine's lock, and then starts the work that f queued. f must not block.
 func (w *world) inEngine(f func()) {
 	for _, start := range w.locked(f) {
 		start()
 	}
 }
 
-// locked runs f and takes the outbox. If f panics in an admin's request, which net/http survives, the engine stays usable.
+// locked runs f and takes the outbox. The unlock is deferred because net/http survives a panic in an admin
+// request, and the engine must stay usable.
 func (w *world) locked(f func()) (outbox []func()) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -61,7 +62,8 @@ func (w *world) locked(f func()) (outbox []func()) {
 	return outbox
 }
 
-// askEngine is inEngine for a reply to Squid, which must not wait for a busy engine. It returns nil if it gives up.
+// askEngine is inEngine with a timeout, since a reply to Squid must not wait for a busy engine. It returns nil
+// if it gives up.
 func (w *world) askEngine(f func() []weburl.URL) []weburl.URL {
 	const timeout, maxAsking = 50 * time.Millisecond, 256
 	asking := w.asking.Add(1)
@@ -88,7 +90,8 @@ func (w *world) close() {
 	w.reads.Close()
 }
 
-// later queues work that will call finish, or a begin that returns false, exactly once.
+// later queues work to start once the lock is released. The work must end exactly once, by calling finish or by
+// getting false from begin.
 func (w *world) later(start func()) {
 	w.pending++
 	w.outbox = append(w.outbox, start)

@@ -11,7 +11,7 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 )
 
-// read is a job's look into the store or into Squid's cache.
+// read is a job's lookup in the store or in Squid's cache.
 type read struct {
 	job *engine.Job
 	do  func(context.Context) request.Outcome
@@ -45,7 +45,8 @@ func (w *world) runRead(ctx context.Context, r read) bool {
 
 func (w *world) readSquid(ctx context.Context, j *engine.Job) request.Outcome {
 	squid := w.squids[j.Client.Squid]
-	// An opened page is read without a query: it is likely there, and ICP denies what has under 30 s to live.
+	// An opened page is read without an ICP query. Squid probably has it, and ICP says MISS for a copy with
+	// under 30 s to live.
 	if j.From != "" {
 		held, answered := squid.Has(ctx, j.URL)
 		if answered && !held {

@@ -22,7 +22,7 @@ func (w *world) FromOrigin(j *engine.Job) {
 		if !needed {
 			return false
 		}
-		if j.Range != nil { // Begin may have shortened it.
+		if j.Range != nil { // Begin may have shortened the range.
 			maps.Copy(header, j.Header())
 		}
 		stale = w.system.Renewable(j, header)

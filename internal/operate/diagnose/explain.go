@@ -14,25 +14,30 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 )
 
-// Explanation is an explanation. Its JSON names are kept for good.
+// Explanation is the result of `catalyst explain` for one page. Its JSON names must not change between
+// releases.
 type Explanation struct {
-	URL       weburl.URL `json:"url"`
-	Links     []Link     `json:"links"`     // in page order, then any that the page has no link to
-	History   bool       `json:"history"`   // whether the running engine's history was used
-	Resources []Resource `json:"resources"` // what would come with this page, were it prefetched
-	Truncated bool       `json:"truncated"` // the page is beyond the parser's limits
+	URL weburl.URL `json:"url"`
+	// Links are in page order, followed by any predictions that the page does not link to.
+	Links []Link `json:"links"`
+	// History says whether the running daemon's history was used.
+	History bool `json:"history"`
+	// Resources would come with this page if it were prefetched.
+	Resources []Resource `json:"resources"`
+	// Truncated says that the page is beyond the parser's limits.
+	Truncated bool `json:"truncated"`
 
 	// These two are left out for a saved page, which has no headers.
 	Clients     []ClientKind `json:"clients,omitempty"`
-	SetsCookies []string     `json:"sets_cookies,omitempty"` // names that are not harmless
+	SetsCookies []string     `json:"sets_cookies,omitempty"` // Only cookies that are not harmless are named.
 }
 
 // Link is one target of the page's links.
 type Link struct {
 	URL    string        `json:"url"`
 	Chosen bool          `json:"chosen"`
-	Reason reason.Reason `json:"reason"` // empty if chosen
-	// Under a learned policy, the chance that it is opened next, and the evidence for that.
+	Reason reason.Reason `json:"reason"` // Reason is empty if the link is chosen.
+	// A learned policy gives the chance that the link is opened next, and the evidence for it.
 	Probability float32  `json:"probability,omitempty"`
 	Sources     []string `json:"sources,omitempty"`
 }
@@ -47,22 +52,22 @@ type Explainer struct {
 	Extractor     pagelinks.Extractor
 	Guard         *httpclient.Guard
 	Links, Images int
-	Visitor       *Visitor // nil to ask no site
-	// Rank is nil for page order. It also says whether it had a history to go by.
+	Visitor       *Visitor // If Visitor is nil, no site is contacted.
+	// Rank ranks the links, and says whether it had a history to go by. It is nil for page order.
 	Rank func(weburl.URL, *pagelinks.List) ([]predict.Explained, bool)
 }
 
 // Page explains a response.
 func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Explanation, error) {
-	o, verdicts, err := e.Extractor.Extract(u, resp.Status, resp.Header, resp.Body)
+	list, verdicts, err := e.Extractor.Extract(u, resp.Status, resp.Header, resp.Body)
 	if err != nil {
 		return nil, err
 	}
-	r := &Explanation{URL: u, Links: []Link{}, Resources: []Resource{}, Truncated: o.Truncated}
-	links, ranks, rest := o.Links, map[string]predict.Explained{}, reason.OverLimit
+	r := &Explanation{URL: u, Links: []Link{}, Resources: []Resource{}, Truncated: list.Truncated}
+	links, ranks, rest := list.Links, map[string]predict.Explained{}, reason.OverLimit
 	if e.Rank != nil {
 		var ranked []predict.Explained
-		ranked, r.History = e.Rank(u, o)
+		ranked, r.History = e.Rank(u, list)
 		links, rest = nil, reason.Unlikely
 		for _, choice := range ranked {
 			links, ranks[string(choice.URL)] = append(links, pagelinks.Target{URL: choice.URL}), choice
@@ -86,9 +91,9 @@ func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Explanation, er
 		r.Links = append(r.Links, Link{v.URL, v.Reason == reason.None, v.Reason, rank.Probability, rank.Sources})
 	}
 	resources, taken := pagelinks.PickResources(e.Images), map[weburl.URL]bool{}
-	resources.Offer(o.Resources)
+	resources.Offer(list.Resources)
 	e.pick(resources, func(u weburl.URL, why reason.Reason) { taken[u] = why == reason.None })
-	for _, t := range o.Resources {
+	for _, t := range list.Resources {
 		if taken[t.URL] {
 			r.Resources = append(r.Resources, Resource{t.URL})
 		}

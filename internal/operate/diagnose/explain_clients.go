@@ -13,18 +13,19 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
-// ClientKind says whether one kind of reader could be given the page, were it prefetched.
+// ClientKind says whether one kind of client could be given the page if it were prefetched.
 type ClientKind struct {
 	Kind   string        `json:"kind"`
-	Reason reason.Reason `json:"reason"` // empty if it could
-	Once   bool          `json:"once"`   // as a copy for that reader
+	Reason reason.Reason `json:"reason"` // Reason is empty if it could.
+	Once   bool          `json:"once"`   // Once says that the copy would be for that client alone.
 	// ServeOnce is the lowest level of --serve-once under which it could, if it cannot now.
 	ServeOnce string `json:"serve_once,omitempty"`
 }
 
-// AddClients applies the rules of storing and the cookie rule to the origin's own response.
-func (r *Explanation) AddClients(judge request.Classifier, resp *fetcher.Response) {
-	r.SetsCookies, _ = judge.Harmless.Set(resp.Header)
+// AddClients fills in Clients and SetsCookies, by applying the cache rules and the cookie rule to the origin's
+// response.
+func (r *Explanation) AddClients(classifier request.Classifier, resp *fetcher.Response) {
+	r.SetsCookies, _ = classifier.Harmless.Set(resp.Header)
 	for _, kind := range []struct {
 		name   string
 		access httpcache.Access
@@ -33,22 +34,22 @@ func (r *Explanation) AddClients(judge request.Classifier, resp *fetcher.Respons
 		{"other cookies, seen as anonymous", httpcache.AnonymousByLifetime}, {"other cookies, seen as anonymous by ETag", httpcache.AnonymousByETag},
 		{"other cookies", httpcache.OtherCookies},
 	} {
-		reader := ClientKind{Kind: kind.name}
-		reader.Once, reader.Reason = r.mayBeGiven(judge, resp, kind.access)
-		for higher := judge; reader.Reason != reason.None && reader.ServeOnce == "" && higher.Once < httpcache.OncePrivate; {
+		client := ClientKind{Kind: kind.name}
+		client.Once, client.Reason = r.mayBeGiven(classifier, resp, kind.access)
+		for higher := classifier; client.Reason != reason.None && client.ServeOnce == "" && higher.Once < httpcache.OncePrivate; {
 			higher.Once++
 			if _, why := r.mayBeGiven(higher, resp, kind.access); why == reason.None {
-				reader.ServeOnce = higher.Once.String()
+				client.ServeOnce = higher.Once.String()
 			}
 		}
-		r.Clients = append(r.Clients, reader)
+		r.Clients = append(r.Clients, client)
 	}
 }
 
-func (r *Explanation) mayBeGiven(judge request.Classifier, resp *fetcher.Response, access httpcache.Access) (once bool, why reason.Reason) {
-	order := &request.Spec{Target: pagelinks.Target{URL: r.URL}, From: r.URL, Client: &request.Client{Addr: netip.IPv6Loopback(), Access: access}}
-	_, out := judge.Classify(order, order.Header(), resp, nil)
-	why = cmp.Or(out.Why, out.Meta.Allows(access.Under(judge.Once)))
+func (r *Explanation) mayBeGiven(classifier request.Classifier, resp *fetcher.Response, access httpcache.Access) (once bool, why reason.Reason) {
+	spec := &request.Spec{Target: pagelinks.Target{URL: r.URL}, From: r.URL, Client: &request.Client{Addr: netip.IPv6Loopback(), Access: access}}
+	_, out := classifier.Classify(spec, spec.Header(), resp, nil)
+	why = cmp.Or(out.Why, out.Meta.Allows(access.Under(classifier.Once)))
 	return why == reason.None && out.Meta.Is(httpcache.Once), why
 }
 
@@ -58,17 +59,17 @@ func (r *Explanation) clientsText() string {
 	}
 	var b strings.Builder
 	b.WriteString("\nWho may be given this page when it is prefetched itself:\n")
-	for _, reader := range r.Clients {
+	for _, client := range r.Clients {
 		verdict := "yes"
 		switch {
-		case reader.ServeOnce != "":
-			verdict = fmt.Sprintf("no: %s; yes with --serve-once %s", reader.Reason, reader.ServeOnce)
-		case reader.Reason != reason.None:
-			verdict = "no: " + string(reader.Reason)
-		case reader.Once:
+		case client.ServeOnce != "":
+			verdict = fmt.Sprintf("no: %s; yes with --serve-once %s", client.Reason, client.ServeOnce)
+		case client.Reason != reason.None:
+			verdict = "no: " + string(client.Reason)
+		case client.Once:
 			verdict = "yes, once"
 		}
-		fmt.Fprintf(&b, "  A client with %-41s %s\n", reader.Kind, verdict)
+		fmt.Fprintf(&b, "  A client with %-41s %s\n", client.Kind, verdict)
 	}
 	if len(r.SetsCookies) > 0 {
 		fmt.Fprintf(&b, "It sets cookies that are not known to be harmless: %q. See --harmless-cookie.\n", r.SetsCookies)

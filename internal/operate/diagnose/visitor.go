@@ -44,7 +44,7 @@ func NewVisitor(ctx context.Context, cfg fetcher.Config, r *pagelinks.Rules) (*V
 // Close frees the connections.
 func (v *Visitor) Close() { v.pool.Close() }
 
-// Permission returns what u's site says of it.
+// Permission returns whether u's site allows it to be fetched.
 func (v *Visitor) Permission(u weburl.URL) polite.Permission {
 	answer, known := v.robots.Lookup(u)
 	if !known {
@@ -56,8 +56,8 @@ func (v *Visitor) Permission(u weburl.URL) polite.Permission {
 	return answer
 }
 
-// Page fetches the HTML at u, and returns it with the URL that redirects led
-// to. Those must pass as links; u itself is the caller's to judge.
+// Page fetches the HTML at u, and returns it with its URL after redirects. Each redirect must pass the link
+// rules; the caller must check u itself.
 func (v *Visitor) Page(u weburl.URL) (weburl.URL, *fetcher.Response, error) {
 	for site, redirects := u.Site(), 0; ; redirects++ {
 		resp, err := v.page(u)
@@ -93,8 +93,8 @@ func (v *Visitor) page(u weburl.URL) (*fetcher.Response, error) {
 	} else if answer.Why != reason.None {
 		return nil, fmt.Errorf("catalyst would not fetch it: %s", answer.Why)
 	}
-	order := &request.Spec{Target: pagelinks.Target{URL: u}, Client: &request.Client{}}
-	resp, err := v.get(fetcher.Job{URL: string(u), Header: order.Header(), Gap: answer.Gap})
+	spec := &request.Spec{Target: pagelinks.Target{URL: u}, Client: &request.Client{}}
+	resp, err := v.get(fetcher.Job{URL: string(u), Header: spec.Header(), Gap: answer.Gap})
 	out := request.Failure(err)
 	if err == nil {
 		out = request.HostStatus(resp)

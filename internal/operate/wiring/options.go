@@ -72,7 +72,8 @@ func (sys *System) uplinkIdle(now time.Time) bool {
 	return (sys.Outage == nil || !sys.Outage.Offline()) && (sys.Load == nil || sys.Load.Idle(now))
 }
 
-// outdatesCurve reports whether the counts so far are of another ranking or cost, or of none.
+// outdatesCurve reports whether the gain curve must restart, because the ranking or the cost of a link has
+// changed, or because nothing was being ranked.
 func outdatesCurve(old, s *config.Settings) bool {
 	return old.Policy != s.Policy || old.History.MinProbability != s.History.MinProbability || old.Images != s.Images ||
 		old.ServeOnce != s.ServeOnce || old.Links == 0 && s.Links > 0

@@ -14,16 +14,16 @@ import (
 	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
 
-// Store is all that a system needs of its store.
+// Store is what a System needs of its store.
 type Store interface {
 	lookup.Store
 	offline.HoardStore
-	// Put replaces any other version of o, unless outdated says by then that o must not be served.
+	// Put replaces any other version of o, unless outdated then reports that o must not be served.
 	Put(o *httpcache.Object, outdated func() bool) error
 }
 
-// Save applies the rules of storing to the origin's response to a job, and stores what they allow.
-// Header is what was sent. If that was a conditional request, stale is the copy that it asked about.
+// Save classifies the origin's response to a job, and stores it if the cache rules allow. header is the
+// request's. If the request was conditional, stale is the copy that it revalidates.
 func (sys *System) Save(j *engine.Job, header http.Header, resp *fetcher.Response, stale *httpcache.Object) request.Outcome {
 	spec := j.Spec
 	if old, _ := sys.Cache.Held(j.Key()); old.Is(httpcache.Hoarded) { // A new version takes its place in the hoard.
@@ -41,7 +41,7 @@ func (sys *System) Save(j *engine.Job, header http.Header, resp *fetcher.Respons
 	return out
 }
 
-// Renewable returns the stale copy that a conditional request with these fields could save fetching again, or nil.
+// Renewable returns the stored copy that a request with this header could revalidate, or nil.
 func (sys *System) Renewable(j *engine.Job, header http.Header) *httpcache.Object {
 	meta, ok := sys.Cache.Held(j.URL)
 	if !ok || j.ThroughSquid || j.Range != nil || !meta.Is(httpcache.Validator) || !meta.Selects(header) {
@@ -63,7 +63,7 @@ func (sys *System) ReadStore(j *engine.Job) request.Outcome {
 	return out
 }
 
-// ReadSquidCopy returns the outcome of the copy that Squid's cache gave a job for these fields.
+// ReadSquidCopy returns the outcome of a job that read Squid's cache with this request header.
 func (sys *System) ReadSquidCopy(j *engine.Job, header http.Header, resp *fetcher.Response) request.Outcome {
 	return sys.classifier.Load().ClassifySquidCopy(&j.Spec, header, resp)
 }

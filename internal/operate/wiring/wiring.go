@@ -21,7 +21,7 @@ import (
 	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
 
-// Parts are what the daemon and the replay each bring.
+// Parts are the dependencies that differ between the daemon and the replay.
 type Parts struct {
 	World   engine.World
 	Store   Store
@@ -38,8 +38,8 @@ type Parts struct {
 	Extra []engine.Option
 }
 
-// System is a catalyst without its ports. Cache, Media.Versions and the methods in store.go are
-// safe for concurrent use. All else must be used as the engine is, by one goroutine at a time.
+// System is a catalyst without its ports. Cache, Media.Versions and the methods in store.go are safe for
+// concurrent use. The rest, like the engine, must be used by one goroutine at a time.
 type System struct {
 	Engine *engine.Engine
 	Cache  *lookup.Cache
@@ -91,15 +91,15 @@ func (sys *System) Configure(s *config.Settings) {
 	sys.Engine.Configure(cfg)
 }
 
-// Purge makes the engine and the options forget the URLs that match. It returns the keys of their
-// copies for single clients, which the caller must remove from the store with the URLs themselves.
+// Purge makes the engine and the options forget the URLs that match. It returns the keys of their per-client
+// copies, which the caller must remove from the store along with the URLs.
 func (sys *System) Purge(match func(weburl.URL) bool) (copies []weburl.URL) {
 	sys.Engine.Purge(match)
 	sys.Hoard.Lost(match)
 	return sys.Cache.Copies.Purge(match)
 }
 
-// ForgetClient removes what names a client, and returns the number of history records that it changed.
+// ForgetClient removes what is known of a client, and returns the number of history records that it changed.
 func (sys *System) ForgetClient(client netip.Addr) (records int) {
 	sys.Engine.ForgetClient(client)
 	sys.Meter.ForgetClient(client)

@@ -30,7 +30,7 @@ import (
 type Campus struct {
 	*wiring.System
 	Origin http.HandlerFunc
-	// Deliver decides when a line of the feed arrives, if at all.
+	// Deliver decides when a line of the feed arrives, if at all, by calling observe.
 	Deliver func(observe func())
 	// Latency is the time that each of catalyst's fetches takes.
 	Latency time.Duration
@@ -57,7 +57,8 @@ type timer struct {
 	f  func()
 }
 
-// Settings returns the defaults with links in page order, changed by pairs of a flag's name and its value.
+// Settings returns the defaults with the policy "order". Each pair is a flag's name and a value that overrides
+// them.
 func Settings(t require.TestingT, pairs ...string) *config.Settings {
 	flags := map[string][]string{}
 	for pair := range slices.Chunk(pairs, 2) {
@@ -86,7 +87,7 @@ func New(s *config.Settings, origin http.HandlerFunc) *Campus {
 	return c
 }
 
-// Wait lets time pass, and ticks the engine at its end.
+// Wait advances the clock by d, running all that falls due, and then ticks the engine.
 func (c *Campus) Wait(d time.Duration) {
 	for end := c.now.Add(d); ; {
 		item, next := c.queue.Pop(c.now)

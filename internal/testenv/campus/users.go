@@ -23,10 +23,10 @@ type Reply struct {
 	Hit bool
 }
 
-// Address returns that of the client with a number.
+// Address returns the IP address of a numbered client.
 func Address(client int) netip.Addr { return netip.AddrFrom4([4]byte{10, 0, 0, byte(client)}) }
 
-// Open is a click in Chromium on the client's last page, with those cookies.
+// Open requests u as Chromium would after a click on the client's last page, with the given cookies.
 func (c *Campus) Open(client int, u weburl.URL, cookies string) Reply {
 	header := testenv.Browser(u.Origin(), true)
 	header.Set("Referer", string(c.lastPage[client]))
@@ -108,7 +108,7 @@ func Site(pages map[string]Page) http.HandlerFunc {
 	}
 }
 
-// Fresh is the field of a response that anyone may be given for ten minutes.
+// Fresh is a header field that lets anyone be given a response for ten minutes.
 const Fresh = "Cache-Control: max-age=600"
 
 // Links returns the HTML of links to these paths.
