@@ -22,7 +22,7 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 )
 
-// Errors that a job may end with, besides those of the network.
+// A job may end with these errors, besides those of the network.
 var (
 	ErrRefused    = httpclient.ErrRefused
 	ErrTooLarge   = httpclient.ErrTooLarge
@@ -34,21 +34,21 @@ var (
 // Config sets up a pool. The first four fields must be positive.
 type Config struct {
 	Workers   int
-	HostConns int           // requests under way at one host
-	MaxSize   int           // of a body, in bytes
-	Timeout   time.Duration // for a whole fetch
+	HostConns int           // HostConns bounds the requests under way at one host.
+	MaxSize   int           // MaxSize bounds a body, in bytes.
+	Timeout   time.Duration // Timeout covers a whole fetch.
 
-	HostRate float64 // requests per second to one host; 0 for no limit
-	MaxRate  int     // bytes per second from all hosts; 0 for no limit
+	HostRate float64 // HostRate is in requests per second to one host. Zero means no limit.
+	MaxRate  int     // MaxRate is in bytes per second from all hosts. Zero means no limit.
 
-	// Ports 80 and 443 of public addresses may be dialled, but for this host's
-	// and DenyNet. AllowNet opens ranges on any port. The narrower range wins.
+	// Ports 80 and 443 of public addresses may be dialled, except this host's own and those in DenyNet.
+	// AllowNet opens ranges on any port. The narrower range wins.
 	AllowNet, DenyNet []netip.Prefix
 
-	Resolver *net.Resolver  // nil for the system's
-	RootCAs  *x509.CertPool // nil for the system's
-	Proxy    *url.URL       // a parent HTTP proxy with its port, or nil
-	Caches   []*url.URL     // the HTTP proxies for jobs that set Warm
+	Resolver *net.Resolver  // Nil means the system's resolver.
+	RootCAs  *x509.CertPool // Nil means the system's roots.
+	Proxy    *url.URL       // Proxy is a parent HTTP proxy with its port, or nil.
+	Caches   []*url.URL     // Caches are the HTTP proxies for jobs that set Warm.
 }
 
 // Job is one GET. A redirect is returned, not followed.
@@ -56,12 +56,12 @@ type Job struct {
 	// URL may have a fragment, which is not sent. Jobs that differ in it can be under way together.
 	URL      string
 	Header   http.Header
-	Priority int           // the lowest goes first
-	Gap      time.Duration // from this request to the host's next
-	Sharers  int           // other pools that fetch from the host, with which HostRate is divided
-	Warm     bool          // hand the URL to Config.Caches[Cache], even if it is https
+	Priority int           // The lowest goes first.
+	Gap      time.Duration // Gap is the least time from this request to the host's next.
+	Sharers  int           // HostRate is shared with this many other pools.
+	Warm     bool          // Warm fetches through Config.Caches[Cache], even for https.
 	Cache    int
-	MaxSize  int // if positive, in place of Config.MaxSize
+	MaxSize  int // If positive, MaxSize overrides Config.MaxSize.
 
 	// Begin, if set, runs when the job's turn has come and no other job for
 	// its URL is under way. If it returns false, the job ends there.
@@ -73,14 +73,14 @@ type Job struct {
 // Response is a whole response, with its body still encoded.
 type Response = httpclient.Response
 
-// Pool is safe for concurrent use.
+// Pool runs jobs on a bounded number of workers. It is safe for concurrent use.
 type Pool struct {
 	work     *workqueue.Pool[Job]
 	throttle httpclient.Throttle
 	clients  atomic.Pointer[clients]
 }
 
-// clients has the direct one first, then one for each cache.
+// clients holds the client for origins, and then one for each cache.
 type clients []*httpclient.Client
 
 func (cs *clients) close() {
@@ -101,8 +101,8 @@ func New(cfg Config) (*Pool, error) {
 	return p, nil
 }
 
-// Configure applies to every fetch that has not begun, and MaxRate to the rest
-// too. After an error nothing has changed.
+// Configure applies cfg to every fetch that has not begun, and MaxRate to running ones too. After an error
+// nothing has changed.
 func (p *Pool) Configure(cfg Config) error {
 	if cfg.Workers <= 0 || cfg.HostConns <= 0 || cfg.MaxSize <= 0 || cfg.Timeout <= 0 {
 		return errors.New("fetcher: Workers, HostConns, MaxSize and Timeout must be positive")
@@ -118,7 +118,7 @@ func (p *Pool) Configure(cfg Config) error {
 			MaxBody: cfg.MaxSize, Timeout: cfg.Timeout, Throttle: &p.throttle,
 		})
 	}
-	p.clients.Swap(&all).close() // their connections passed the old guard
+	p.clients.Swap(&all).close() // The old clients' connections were checked by the old guard.
 	p.throttle.Set(cfg.MaxRate)
 	p.work.Limit(cfg.Workers, workqueue.Limits{Size: workqueue.FetchQueue, HostConns: cfg.HostConns, HostRate: cfg.HostRate})
 	return nil

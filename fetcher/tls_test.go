@@ -28,7 +28,7 @@ import (
 // corked sends all that is written to it in one segment.
 type corked struct {
 	net.Conn
-	held *bytes.Buffer // nil until the handshake is over
+	held *bytes.Buffer // held is nil until the handshake is over.
 }
 
 func (c *corked) Write(p []byte) (int, error) {

@@ -16,7 +16,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
-// Errors of an exchange.
+// These errors end an exchange.
 var (
 	ErrTooLarge   = errors.New("response is too large")
 	ErrIncomplete = errors.New("response does not match its length")
@@ -25,10 +25,11 @@ var (
 
 // Response is a whole response, with its body as sent.
 type Response struct {
-	Status                int
-	Header                http.Header
-	Body                  []byte
-	Sent, Began, Received time.Time // the second is when the head had arrived
+	Status int
+	Header http.Header
+	Body   []byte
+	// Sent is when the fetch started, Began when the head had arrived, and Received when the body had.
+	Sent, Began, Received time.Time
 	// Unframed is set if only the closing of the connection ended the body,
 	// so that it may have been cut short.
 	Unframed bool
@@ -36,12 +37,12 @@ type Response struct {
 	Intranet bool
 }
 
-// Client is safe for concurrent use. Set its fields before the first Get.
+// Client makes GETs along one Route. It is safe for concurrent use. Set its fields before the first Get.
 type Client struct {
 	Route    Route
 	MaxBody  int
-	Timeout  time.Duration // for a whole exchange, less time spent in Throttle
-	Throttle *Throttle     // may be nil
+	Timeout  time.Duration // Timeout covers a whole exchange, less the time spent in Throttle.
+	Throttle *Throttle     // Throttle may be nil.
 
 	idle    idlePool
 	readers sync.Pool

@@ -2,6 +2,6 @@
 // sends exactly the request that it is given, once, and follows no redirect. Guard decides which
 // addresses may be dialled.
 //
-// fasthttp reads the responses, but its client is not used. With retries off it fails on connections
-// that the server closed while idle, and it hides that only the end of the connection ended a body.
+// fasthttp parses the responses, but its client is not used. With retries off, it fails on connections that
+// the server closed while idle. It also does not say when a body was ended only by a close.
 package httpclient

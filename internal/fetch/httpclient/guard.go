@@ -55,7 +55,7 @@ func (g *Guard) Intranet(addr netip.Addr) bool {
 	return !addr.IsLoopback() && g.public.SafeAddrPort(netip.AddrPortFrom(addr, 443)) != nil
 }
 
-// CheckLiteral is Check for a host and port, and passes any host name.
+// CheckLiteral is Check for a "host:port" string. It allows any host that is a name and not an IP address.
 func (g *Guard) CheckLiteral(address string) error {
 	if to, err := netip.ParseAddrPort(address); err == nil {
 		return g.Check(to)

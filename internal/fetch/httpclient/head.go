@@ -33,7 +33,7 @@ func readHead(r *bufio.Reader, h *fasthttp.ResponseHeader) (*Response, error) {
 	return nil, errors.New("too many interim responses")
 }
 
-// readTidyHead returns one head, rewritten where Squid and browsers take what fasthttp refuses.
+// readTidyHead returns one head, normalised where fasthttp would refuse what Squid and browsers accept.
 func readTidyHead(r *bufio.Reader) ([]byte, error) {
 	lines, err := readLines(r)
 	if err != nil {
@@ -61,7 +61,8 @@ func readTidyHead(r *bufio.Reader) ([]byte, error) {
 	lengths = slices.Compact(lengths)
 	switch {
 	case encodings > 1:
-		return nil, errors.New("response has several Content-Encoding lines") // fasthttp keeps only the last
+		// fasthttp would keep only the last line.
+		return nil, errors.New("response has several Content-Encoding lines")
 	case len(lengths) > 1:
 		return nil, fmt.Errorf("%w: it states several", ErrIncomplete)
 	case len(lengths) == 1:
@@ -70,7 +71,7 @@ func readTidyHead(r *bufio.Reader) ([]byte, error) {
 	return append(head, "\r\n"...), nil
 }
 
-// readLines returns the lines of a head, however they end, with folded ones joined. There is at least one.
+// readLines returns the lines of a head, at least one. It accepts LF or CRLF, and joins folded lines.
 func readLines(r *bufio.Reader) (lines []string, err error) {
 	for size := 0; ; {
 		raw, err := r.ReadSlice('\n')
@@ -78,7 +79,7 @@ func readLines(r *bufio.Reader) (lines []string, err error) {
 		if size > wire.MaxHead || errors.Is(err, bufio.ErrBufferFull) {
 			return nil, ErrTooLarge
 		} else if err != nil {
-			return nil, err // as it is, so that a timeout stays one
+			return nil, err // The error is not wrapped, so that a timeout stays one.
 		}
 		switch line := string(bytes.TrimRight(raw, "\r\n")); {
 		case line == "" && len(lines) > 0:

@@ -16,14 +16,14 @@ const (
 )
 
 type conn struct {
-	net.Conn          // TLS, where there is any
-	raw      net.Conn // TCP
+	net.Conn          // Conn is the TLS connection, or raw if there is no TLS.
+	raw      net.Conn // raw is the TCP connection.
 	key      string
 	expiry   *time.Timer
 }
 
-// quiet reports whether the peer has neither closed nor sent anything. Asking
-// first spares a retry, which could repeat a request that did arrive.
+// quiet reports whether the peer has neither closed nor sent anything. Checking before reuse avoids a retry,
+// which could repeat a request that did arrive.
 func (c *conn) quiet() bool {
 	socket, ok := c.raw.(syscall.Conn)
 	if !ok {
@@ -40,13 +40,13 @@ func (c *conn) quiet() bool {
 	return err == nil && errors.Is(peeked, syscall.EAGAIN)
 }
 
-// leftInTLS reports whether TLS has read more from the socket than was asked for, where quiet
-// cannot see it. It would pass for the next response. Open is false if that was the peer's goodbye.
+// leftInTLS reports surplus bytes in the TLS buffer, where quiet cannot see them and they would be taken for
+// the next response. Open is false if the buffer held the peer's close alert.
 func (c *conn) leftInTLS() (surplus, open bool) {
 	if c.Conn == c.raw {
 		return false, true
 	}
-	_ = c.SetReadDeadline(time.Unix(1, 0)) // so that only what is buffered is read
+	_ = c.SetReadDeadline(time.Unix(1, 0)) // A past deadline limits the read to what is buffered.
 	n, err := c.Read(make([]byte, 1))
 	return n > 0, errors.Is(err, os.ErrDeadlineExceeded)
 }

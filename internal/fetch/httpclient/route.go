@@ -21,12 +21,12 @@ import (
 	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
-// Route is the way to origins.
+// Route says how origins are reached.
 type Route struct {
-	Guard    *Guard        // nil only where no origin is contacted
-	Resolver *net.Resolver // nil for the system's
+	Guard    *Guard        // Guard may be nil only if no origin is contacted.
+	Resolver *net.Resolver // Resolver is nil for the system's resolver.
 	Roots    *x509.CertPool
-	Proxy    *url.URL // nil to go direct; its host has a port
+	Proxy    *url.URL // Proxy must include a port. Nil means direct connections.
 	// InClear hands https URLs to the proxy, rather than tunnel through it.
 	InClear bool
 }

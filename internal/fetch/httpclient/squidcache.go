@@ -25,7 +25,7 @@ const (
 // ErrMiss reports that Squid does not hold a fresh copy.
 var ErrMiss = errors.New("not in Squid's cache")
 
-// SquidCache is safe for concurrent use.
+// SquidCache queries and reads Squid's cache. It is safe for concurrent use.
 type SquidCache struct {
 	icp       *icp.Client
 	http      *Client
@@ -34,11 +34,11 @@ type SquidCache struct {
 	unanswered, reads, refused, failed atomic.Uint64
 }
 
-// SquidStats counts the looks that went wrong.
+// SquidStats counts reads of Squid's cache, and the queries and reads that failed.
 type SquidStats struct {
 	Unanswered uint64 `json:"icp_unanswered"`
 	Reads      uint64 `json:"reads"`
-	Refused    uint64 `json:"reads_refused"` // by http_access
+	Refused    uint64 `json:"reads_refused"` // Squid's http_access rules denied these.
 	Failed     uint64 `json:"reads_failed"`
 }
 
@@ -63,8 +63,8 @@ func (c *SquidCache) Stats() SquidStats {
 	return SquidStats{c.unanswered.Load(), c.reads.Load(), c.refused.Load(), c.failed.Load()}
 }
 
-// Has asks over ICP, which costs Squid far less than a Read. After a query
-// that got no answer it sends none for a while.
+// Has asks over ICP whether Squid holds u, which costs Squid far less than a Read. After an unanswered or
+// denied query it sends none for muteFor.
 func (c *SquidCache) Has(ctx context.Context, u weburl.URL) (held, answered bool) {
 	if time.Now().UnixNano() < c.muteUntil.Load() {
 		return false, false

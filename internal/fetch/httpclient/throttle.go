@@ -7,8 +7,8 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// Throttle caps the bytes per second that clients read between them. Reading
-// slowly slows the sender, through TCP's window. The zero value has no cap.
+// Throttle caps the total bytes per second that its clients read. Reading slowly slows the sender, through
+// TCP's window. The zero value has no cap.
 type Throttle struct{ limiter rate.Limiter }
 
 // Set changes the cap, which allows bursts of a quarter of a second. Zero lifts it.
@@ -31,13 +31,14 @@ func (m *meteredReader) Read(b []byte) (int, error) {
 		return m.conn.Read(b)
 	}
 	n, err := m.conn.Read(b[:min(len(b), m.throttle.limiter.Burst())])
-	paid := m.throttle.limiter.ReserveN(time.Now(), n) // not OK if the rate has just been lowered
+	// The reservation is not OK if the rate has just been lowered.
+	paid := m.throttle.limiter.ReserveN(time.Now(), n)
 	if wait := paid.Delay(); paid.OK() && wait > 0 && err == nil {
 		select {
 		case <-time.After(wait):
 		case <-m.ctx.Done():
 		}
-		m.deadline = m.deadline.Add(wait) // our own delay is not the origin's fault
+		m.deadline = m.deadline.Add(wait) // Throttling does not count towards the timeout.
 		err = m.conn.SetDeadline(m.deadline)
 	}
 	return n, err

@@ -29,8 +29,8 @@ type issuers struct {
 	byURL *container.LRU[weburl.URL, *x509.Certificate]
 }
 
-// verifier checks a server's certificate. Like Squid and browsers, it fetches an intermediate
-// that the server left out. That is trusted no more than one that it had sent.
+// verifier returns a check of a server's certificate. Like Squid and browsers, it fetches an intermediate
+// that the server left out, and trusts it no more than one that the server sent.
 func (c *Client) verifier(ctx context.Context, host string) func(tls.ConnectionState) error {
 	return func(state tls.ConnectionState) error {
 		sent := state.PeerCertificates
@@ -58,7 +58,7 @@ func (c *Client) verifier(ctx context.Context, host string) func(tls.ConnectionS
 	}
 }
 
-// endOfChain returns the certificate whose issuer is missing. Servers also send some that have no part in the chain.
+// endOfChain returns the last certificate of the chain, skipping unrelated ones that some servers send.
 func endOfChain(sent []*x509.Certificate) *x509.Certificate {
 	last := sent[0]
 	for _, next := range sent[1:] {
@@ -69,7 +69,7 @@ func endOfChain(sent []*x509.Certificate) *x509.Certificate {
 	return last
 }
 
-// issuerOf returns nil if the certificate names no http URL at which its issuer can be had. The address guard applies.
+// issuerOf fetches a certificate's issuer from the http URL that it names, or returns nil. The address guard applies.
 func (c *Client) issuerOf(ctx context.Context, certificate *x509.Certificate) *x509.Certificate {
 	at := slices.IndexFunc(certificate.IssuingCertificateURL, func(address string) bool { return strings.HasPrefix(address, "http://") })
 	if at < 0 {

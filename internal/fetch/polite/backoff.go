@@ -18,10 +18,10 @@ const (
 	coolDown       = 30 * time.Minute
 	errorCoolDown  = 5 * time.Minute
 
-	// How many in a row it takes.
+	// These streak lengths start a pause or a cool-down.
 	hostErrors     = 5
-	hostUnstorable = 20  // resources
-	hostUnused     = 200 // pages
+	hostUnstorable = 20  // Only resources count.
+	hostUnused     = 200 // Only pages count.
 	urlUnused      = 5
 
 	maxHosts = 100_000
@@ -57,14 +57,15 @@ type urlState struct {
 	unused   int
 }
 
-// BackoffTable is not safe for concurrent use.
+// BackoffTable records which hosts are paused and which hosts and URLs are cooling down. It is not safe for
+// concurrent use.
 type BackoffTable struct {
 	hosts      container.HashedLRU[string, hostState]
 	urls       container.HashedLRU[weburl.URL, urlState]
-	configured httpcache.Timestamp // when the settings last changed
+	configured httpcache.Timestamp // The settings last changed at this time.
 }
 
-// NewBackoffTable returns an empty book.
+// NewBackoffTable returns an empty table.
 func NewBackoffTable() *BackoffTable {
 	return &BackoffTable{hosts: container.NewHashedLRU[string, hostState](maxHosts), urls: container.NewHashedLRU[weburl.URL, urlState](maxURLs)}
 }
@@ -96,7 +97,7 @@ func (b *BackoffTable) CoolingDown(u weburl.URL, page bool, now time.Time) reaso
 	return reason.None
 }
 
-// SettingsChanged ends the rests whose cause may have been a setting, such as --allow-net or --serve-once.
+// SettingsChanged ends the cool-downs that a setting, such as --allow-net or --serve-once, may have caused.
 func (b *BackoffTable) SettingsChanged(now time.Time) { b.configured = httpcache.At(now) }
 
 func (b *BackoffTable) unlessOutdated(r block, now time.Time) reason.Reason {
@@ -117,11 +118,11 @@ func (b *BackoffTable) RecordHit(u weburl.URL) {
 	}
 }
 
-// RecordResponse notes what a response says of its host's health and wishes.
+// RecordResponse pauses u's host if the response is a bot check, asks for a wait, or is one failure too many.
 func (b *BackoffTable) RecordResponse(u weburl.URL, r request.Result, now time.Time) {
 	h := b.hosts.Ensure(u.Host())
 	backOff := func(why reason.Reason, first time.Duration) {
-		if h.pause.at(now) == reason.None { // the requests under way fail together
+		if h.pause.at(now) == reason.None { // Concurrent requests fail together, and count once.
 			h.pause.extend(why, now, min(first<<h.backoffs, maxBackoff))
 			h.backoffs = min(h.backoffs+1, 8)
 		}
@@ -144,12 +145,13 @@ func (b *BackoffTable) RecordResponse(u weburl.URL, r request.Result, now time.T
 	}
 }
 
-// RecordPrefetch notes what a prefetch of u brought.
+// RecordPrefetch starts the cool-downs that the result of a prefetch of u calls for.
 func (b *BackoffTable) RecordPrefetch(u weburl.URL, page bool, r request.Result, now time.Time) {
 	h := b.hosts.Ensure(u.Host())
 	entry := b.urls.Ensure(u)
 	switch {
-	case r.RetryAfter > 0 || r.Status == http.StatusTooManyRequests || r.Why == reason.Challenge: // the host's pause covers it
+	case r.RetryAfter > 0 || r.Status == http.StatusTooManyRequests || r.Why == reason.Challenge:
+		// The host's pause covers these.
 	case r.Status == http.StatusServiceUnavailable:
 		entry.coolDown.extend(reason.Declined, now, coolDown)
 	case r.Failed():
@@ -158,7 +160,7 @@ func (b *BackoffTable) RecordPrefetch(u weburl.URL, page bool, r request.Result,
 		entry.coolDown.extend(r.Why, now, coolDown)
 	case r.Why != reason.None:
 		entry.coolDown.extend(reason.Unstorable, now, coolDown)
-		if !page { // the engine judges such pages by whether their resources get used
+		if !page { // The engine judges unstorable pages by whether their resources get used.
 			h.resourceCoolDown.count(&h.unstorable, hostUnstorable, reason.Unstorable, now)
 		}
 	default:
@@ -171,7 +173,7 @@ func (b *BackoffTable) RecordPrefetch(u weburl.URL, page bool, r request.Result,
 	}
 }
 
-// count starts a rest when a streak reaches limit. The try after it is shorter.
+// count extends a streak, and starts a cool-down when it reaches limit. A quarter as many then start the next.
 func (b *block) count(streak *int, limit int, why reason.Reason, now time.Time) {
 	*streak++
 	if *streak >= limit {

@@ -17,10 +17,10 @@ func page(n int) weburl.URL { return weburl.URL(fmt.Sprint("http://a.test/", n))
 
 func at(d time.Duration) time.Time { return time.Date(2024, 1, 1, 0, 0, 0, 0, time.UTC).Add(d) }
 
-func TestRests(t *testing.T) {
+func TestPausesAndCoolDowns(t *testing.T) {
 	for name, c := range map[string]struct {
 		result          request.Result
-		times           int // different pages, before the host is left alone
+		times           int // This many different pages stop prefetching from the host.
 		url, host       reason.Reason
 		hostFor, urlFor time.Duration
 	}{
@@ -57,7 +57,7 @@ func TestBackoffDoublesUntilASuccess(t *testing.T) {
 	assert.Equal(t, reason.None, b.Paused(page(0), at(time.Hour+time.Minute)))
 }
 
-func TestAHitEndsTheRestOfAnUnusedURL(t *testing.T) {
+func TestAHitEndsTheCoolDownOfAnUnusedURL(t *testing.T) {
 	b := NewBackoffTable()
 	for range urlUnused {
 		b.RecordPrefetch(page(0), true, request.Result{Status: 200}, at(0))
@@ -75,7 +75,7 @@ func TestRetryAfterInBothForms(t *testing.T) {
 	}
 }
 
-// Whether a host rests must not depend on the order in which its pages and images happen to arrive.
+// A host's cool-down must not depend on the order in which its pages and images happen to arrive.
 func TestOnlyResourcesCountTowardsAHostThatIsNeverStorable(t *testing.T) {
 	b, noStore := NewBackoffTable(), request.Result{Status: 200, Why: reason.NoStore}
 	for n := range 2 * hostUnstorable {
@@ -93,7 +93,7 @@ func TestOnlyResourcesCountTowardsAHostThatIsNeverStorable(t *testing.T) {
 	assert.Equal(t, reason.None, b.CoolingDown(page(-1), true, at(0)))
 }
 
-func TestNewSettingsEndOnlyTheRestsThatSettingsCanCause(t *testing.T) {
+func TestNewSettingsEndOnlyTheCoolDownsThatSettingsCanCause(t *testing.T) {
 	now := time.Unix(1e9, 0)
 	for r, want := range map[request.Result]reason.Reason{
 		{Why: reason.Address}: reason.None, {Status: 200, Why: reason.TooLarge}: reason.None, {Status: 503, Why: reason.Status}: reason.Declined,

@@ -21,15 +21,15 @@ const (
 
 // Permission is what a site says of one URL.
 type Permission struct {
-	Why      reason.Reason // against fetching it
-	Gap      time.Duration // to leave before the site's next request
-	Intranet bool          // the site's address is neither public nor loopback
+	Why      reason.Reason // Why is the reason not to fetch it, if any.
+	Gap      time.Duration // Gap is the wait before the site's next request.
+	Intranet bool          // The site's address is neither public nor loopback.
 }
 
 type policy struct {
 	rules    robotsRules
-	share    float64       // of URLs that traffic advice allows
-	why      reason.Reason // that nothing is allowed
+	share    float64       // Traffic advice allows this fraction of URLs.
+	why      reason.Reason // If why is set, nothing is allowed.
 	expires  time.Time
 	intranet bool
 }
@@ -56,7 +56,7 @@ type waiter struct {
 // Getter fetches a URL and calls done later, never before it has returned.
 type Getter func(u weburl.URL, done func(*fetcher.Response, error))
 
-// RobotsCache is not safe for concurrent use.
+// RobotsCache holds each origin's robots.txt and traffic advice. It is not safe for concurrent use.
 type RobotsCache struct {
 	now      func() time.Time
 	get      Getter
@@ -66,61 +66,62 @@ type RobotsCache struct {
 	waiters  int
 }
 
-// NewRobotsCache returns a desk. The rules apply to the redirects of the two files.
+// NewRobotsCache returns an empty cache. The link rules apply to the redirects of robots.txt.
 func NewRobotsCache(now func() time.Time, get Getter, r func() *pagelinks.Rules) *RobotsCache {
 	return &RobotsCache{now: now, get: get, rules: r, policies: container.NewLRU[string, *policy](tableBytes), waiting: map[string][]waiter{}}
 }
 
 // Lookup returns the answer for u, if it needs no fetch.
-func (d *RobotsCache) Lookup(u weburl.URL) (Permission, bool) {
-	if p, ok := d.policies.Get(u.Origin()); ok && d.now().Before(p.expires) {
+func (c *RobotsCache) Lookup(u weburl.URL) (Permission, bool) {
+	if p, ok := c.policies.Get(u.Origin()); ok && c.now().Before(p.expires) {
 		return p.permission(u), true
 	}
-	if d.waiters >= maxWaiters {
+	if c.waiters >= maxWaiters {
 		return Permission{Why: reason.Overload}, true
 	}
 	return Permission{}, false
 }
 
-// ForgetFailures has each origin asked again whose files could not be fetched, unless it told us to wait.
-func (d *RobotsCache) ForgetFailures() {
-	for origin, p := range d.policies.All() {
+// ForgetFailures drops the origins whose files could not be fetched, so that they are asked again. It keeps
+// those that sent Retry-After.
+func (c *RobotsCache) ForgetFailures() {
+	for origin, p := range c.policies.All() {
 		if p.why != reason.None && p.why != reason.RetryAfter {
-			d.policies.Remove(origin)
+			c.policies.Remove(origin)
 		}
 	}
 }
 
 // Fetching reports whether the files of u's origin are being fetched.
-func (d *RobotsCache) Fetching(u weburl.URL) bool { return len(d.waiting[u.Origin()]) > 0 }
+func (c *RobotsCache) Fetching(u weburl.URL) bool { return len(c.waiting[u.Origin()]) > 0 }
 
-// Fetch calls done with the answer for a URL that is not Known.
-func (d *RobotsCache) Fetch(u weburl.URL, done func(Permission)) {
+// Fetch gets the files of u's origin and calls done with the answer. Use it when Lookup has none.
+func (c *RobotsCache) Fetch(u weburl.URL, done func(Permission)) {
 	origin := strings.Clone(u.Origin())
-	d.waiters++
-	d.waiting[origin] = append(d.waiting[origin], waiter{u, done})
-	if len(d.waiting[origin]) > 1 {
+	c.waiters++
+	c.waiting[origin] = append(c.waiting[origin], waiter{u, done})
+	if len(c.waiting[origin]) > 1 {
 		return
 	}
 	p, missing := &policy{share: 1}, 2
 	arrived := func() {
 		missing--
 		if missing == 0 {
-			d.settle(origin, p)
+			c.settle(origin, p)
 		}
 	}
-	d.fetchRobots(weburl.URL(origin+"/robots.txt"), 0, p, arrived)
-	d.get(weburl.URL(origin+"/.well-known/traffic-advice"), func(resp *fetcher.Response, err error) {
-		p.readAdvice(resp, err, d.now())
+	c.fetchRobots(weburl.URL(origin+"/robots.txt"), 0, p, arrived)
+	c.get(weburl.URL(origin+"/.well-known/traffic-advice"), func(resp *fetcher.Response, err error) {
+		p.readAdvice(resp, err, c.now())
 		arrived()
 	})
 }
 
-func (d *RobotsCache) settle(origin string, p *policy) {
-	d.policies.PutCost(origin, p, 300+len(origin)+p.rules.Size())
-	waiters := d.waiting[origin]
-	delete(d.waiting, origin)
-	d.waiters -= len(waiters)
+func (c *RobotsCache) settle(origin string, p *policy) {
+	c.policies.PutCost(origin, p, 300+len(origin)+p.rules.Size())
+	waiters := c.waiting[origin]
+	delete(c.waiting, origin)
+	c.waiters -= len(waiters)
 	for _, w := range waiters {
 		w.done(p.permission(w.url))
 	}

@@ -15,33 +15,33 @@ import (
 )
 
 const (
-	maxRedirects = 5 // RFC 9309, 2.3.1.2
+	maxRedirects = 5 // See RFC 9309, 2.3.1.2.
 
-	// How long a file is believed.
+	// These set how long a file, or a failure to fetch it, is cached.
 	shortest   = 10 * time.Minute
-	longest    = 24 * time.Hour // RFC 9309, 2.4
+	longest    = 24 * time.Hour // See RFC 9309, 2.4.
 	adviceLife = 30 * time.Minute
 	retry      = 2 * time.Minute
 )
 
-// MaxPolicyFile is the largest of the two files that is fetched, whatever --max-object-size is.
+// MaxPolicyFile is the size limit for robots.txt and traffic advice, whatever --max-object-size is.
 const MaxPolicyFile = 8 << 20
 
 // errNotFollowed means that the site has rules, at a URL that may not be fetched.
 var errNotFollowed = errors.New("robots.txt redirects to a URL that the link rules refuse")
 
-func (d *RobotsCache) fetchRobots(u weburl.URL, redirects int, p *policy, done func()) {
-	d.get(u, func(resp *fetcher.Response, err error) {
+func (c *RobotsCache) fetchRobots(u weburl.URL, redirects int, p *policy, done func()) {
+	c.get(u, func(resp *fetcher.Response, err error) {
 		if err == nil && httpcache.IsRedirect(resp.Status) && redirects < maxRedirects {
 			next, ok := u.Follow(resp.Header.Get("Location"))
-			if ok && d.rules().Resource(next) == reason.None {
-				d.fetchRobots(next, redirects+1, p, done)
+			if ok && c.rules().Resource(next) == reason.None {
+				c.fetchRobots(next, redirects+1, p, done)
 				return
 			} else if ok {
 				err = errNotFollowed
 			}
 		}
-		p.readRobots(resp, err, d.now())
+		p.readRobots(resp, err, c.now())
 		done()
 	})
 }
@@ -65,15 +65,15 @@ func (p *policy) readRobots(resp *fetcher.Response, err error, now time.Time) {
 }
 
 func (p *policy) readAdvice(resp *fetcher.Response, err error, now time.Time) {
-	if errors.Is(err, fetcher.ErrTooLarge) { // some page that the site gives for every URL
-		p.intranet = true // which is not known, so the stricter rule holds
+	if errors.Is(err, fetcher.ErrTooLarge) { // The site probably answers every URL with some large page.
+		p.intranet = true // The address is not known, so the stricter rule applies.
 		return
 	}
 	if err != nil || resp.Status == http.StatusServiceUnavailable || resp.Status == http.StatusTooManyRequests {
 		p.unreachable(resp, err, now)
 		return
 	}
-	p.intranet = resp.Intranet // this request follows no redirect, so it went to the origin itself
+	p.intranet = resp.Intranet // This request follows no redirect, so it went to the origin itself.
 	if mediaType, _, _ := mime.ParseMediaType(resp.Header.Get("Content-Type")); resp.Status/100 == 2 && mediaType == adviceType {
 		text, _ := body(resp)
 		p.share = parseAdvice(text)

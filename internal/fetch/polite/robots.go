@@ -17,8 +17,8 @@ const maxRobotsText = 512 << 10
 
 // robotsRules is the part of a robots.txt that applies to catalyst. The zero value allows everything.
 type robotsRules struct {
-	Delay time.Duration // Crawl-delay
-	rules []rule        // the one that takes precedence first
+	Delay time.Duration // Delay is the Crawl-delay.
+	rules []rule        // The rules are in order of precedence.
 }
 
 type rule struct {
@@ -26,10 +26,10 @@ type rule struct {
 	allow   bool
 }
 
-// agents is whom a list of User-agent lines names.
+// agents records whom a run of User-agent lines names.
 type agents struct {
 	us, all bool
-	ended   bool // the next such line starts another list
+	ended   bool // The next User-agent line starts a new run.
 }
 
 func (a *agents) add(value string) {
@@ -45,7 +45,8 @@ func (a *agents) add(value string) {
 // parseRobots reads a robots.txt, skipping what it does not understand.
 func parseRobots(text string) robotsRules {
 	if len(text) > maxRobotsText {
-		text = text[:strings.LastIndexAny(text[:maxRobotsText], "\r\n")+1] // half a rule could allow too much
+		// Cut at the end of a line, since half a rule could allow too much.
+		text = text[:strings.LastIndexAny(text[:maxRobotsText], "\r\n")+1]
 	}
 	var own, general robotsRules
 	// Crawl-delay must not end a group of rules (section 2.2.4), but it is meant only for the agents just above it.
@@ -75,11 +76,11 @@ func parseRobots(text string) robotsRules {
 	if !named {
 		own = general
 	}
-	slices.SortStableFunc(own.rules, func(a, b rule) int { return cmp.Compare(b.weight(), a.weight()) })
+	slices.SortStableFunc(own.rules, func(a, b rule) int { return cmp.Compare(b.precedence(), a.precedence()) })
 	return own
 }
 
-func (r rule) weight() int {
+func (r rule) precedence() int {
 	if r.allow {
 		return 2*len(r.pattern) + 1
 	}
@@ -110,7 +111,7 @@ func (r robotsRules) Allows(target string) bool {
 	if len(r.rules) == 0 {
 		return true
 	}
-	// A pattern names a plain * or $ by its escape (section 2.2.3).
+	// A pattern matches a literal * or $ by its percent-encoding (section 2.2.3).
 	target = strings.ReplaceAll(strings.ReplaceAll(weburl.EscapePattern(target), "*", "%2A"), "$", "%24")
 	const maxSteps = 4 << 20
 	steps := 0

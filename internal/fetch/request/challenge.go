@@ -11,7 +11,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 )
 
-// challengeLinks is the number of links from which a page is taken to be no bot check.
+// A page with at least challengeLinks links is taken not to be a bot check.
 const challengeLinks = 10
 
 // isChallenge reports whether a response is a bot check in place of the page.

@@ -18,7 +18,7 @@ import (
 // LinkReader reads the links and resources of a response.
 type LinkReader func(weburl.URL, httpcache.Response) (*pagelinks.List, error)
 
-// Classifier weighs responses.
+// Classifier decides whether a response is stored, and what else follows from it.
 type Classifier struct {
 	Links    LinkReader
 	Once     httpcache.ServeOnce
@@ -71,8 +71,8 @@ func (c Classifier) Classify(spec *Spec, request http.Header, resp *fetcher.Resp
 	return object, out
 }
 
-// Level returns the level of --serve-once for u. An intranet's private pages may go by
-// the client's address, so there it takes an --allow rule to serve them.
+// Level returns the level of --serve-once for u. An intranet may choose private pages by the client's
+// address, so serving them there needs an --allow rule.
 func (c Classifier) Level(u weburl.URL, intranet bool) httpcache.ServeOnce {
 	if intranet && !c.Rules.Allow.Match(u) {
 		return min(c.Once, httpcache.OnceAll)
@@ -80,7 +80,7 @@ func (c Classifier) Level(u weburl.URL, intranet bool) httpcache.ServeOnce {
 	return c.Once
 }
 
-// HostStatus returns what a response says of its host: all that manners need.
+// HostStatus returns what a response says about its host, which is all that back-off needs.
 func HostStatus(resp *fetcher.Response) Outcome {
 	out := Outcome{Bytes: int64(len(resp.Body)), Reach: ReachOf(resp, nil)}
 	out.Status, out.RetryAfter = resp.Status, RetryAfter(resp.Status, resp.Header, resp.Received)
@@ -99,8 +99,8 @@ func (c Classifier) ClassifySquidCopy(spec *Spec, request http.Header, resp *fet
 	return out
 }
 
-// ReadLinks sets the outline of a response that is a redirect, or of the type that
-// was asked for. A page that stands in for a missing style sheet leads nowhere.
+// ReadLinks sets out.Links for a redirect, or for a response of the type that was asked for. An HTML page
+// sent in place of a missing style sheet is not parsed.
 func (c Classifier) ReadLinks(spec *Spec, resp httpcache.Response, out *Outcome) {
 	html := httpcache.IsHTML(resp.Header.Get("Content-Type"))
 	wanted := resp.Status == http.StatusOK && (spec.Kind == pagelinks.Page && html || spec.Kind == parser.Style && !html)
@@ -117,7 +117,7 @@ func (c Classifier) ReadLinks(spec *Spec, resp httpcache.Response, out *Outcome)
 	}
 }
 
-// ResponseOf returns a fetched response without the facts of its transfer.
+// ResponseOf returns the status, header and body of a fetched response.
 func ResponseOf(resp *fetcher.Response) httpcache.Response {
 	return httpcache.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body}
 }

@@ -29,8 +29,8 @@ func withoutHarmlessCookies(resp httpcache.Response, harmless *cookies.List) htt
 	return header
 }
 
-// mayReloadItself reports whether a response could be a bot check that challenge does
-// not know: a page with few links, and the means to load itself again.
+// mayReloadItself reports whether a response could be a bot check that isChallenge misses: a page with few
+// links, and the means to load itself again.
 func mayReloadItself(resp httpcache.Response) bool {
 	if len(resp.Header["Refresh"]) > 0 {
 		return true
@@ -42,8 +42,8 @@ func mayReloadItself(resp httpcache.Response) bool {
 	return !readable || bytes.Count(text, []byte("<a ")) < challengeLinks && containsAny(text, "<script", "refresh", "onload", "<iframe")
 }
 
-// Shareable reports whether one fetch of a response that is served once may go to several
-// readers: it says nothing against that, and has no form that could hold a token.
+// Shareable reports whether one fetch of a serve-once response may go to several clients: its header does not
+// forbid that, and it has no form that could hold a token.
 func Shareable(x httpcache.Exchange) bool {
 	if _, why := httpcache.Assess(x, httpcache.OnceUnmarked); why != reason.None {
 		return false
@@ -59,7 +59,8 @@ func MayHoldToken(resp httpcache.Response) bool {
 	return !readable || hasAttribute(text, "method", "post") || hasAttribute(text, "type", "hidden") || containsAny(text, "csrf", "xsrf")
 }
 
-// lowerText fails on what cannot be searched for ASCII, such as UTF-16.
+// lowerText returns the decoded body in lower case. A body that cannot be searched for ASCII, such as UTF-16,
+// is not readable.
 func lowerText(resp httpcache.Response) (text []byte, readable bool) {
 	text, err := coding.Decode(resp.Body, strings.Join(resp.Header["Content-Encoding"], ","), httpcache.MaxDecoded)
 	return bytes.ToLower(text), err == nil && bytes.IndexByte(text, 0) < 0

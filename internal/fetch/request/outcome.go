@@ -21,8 +21,8 @@ const maxRetryAfter = 24 * time.Hour
 
 // Result is how a fetch ended.
 type Result struct {
-	Status     int           // zero if there was no response
-	Why        reason.Reason // that it was not stored
+	Status     int           // Status is zero if there was no response.
+	Why        reason.Reason // Why is the reason that nothing was stored.
 	RetryAfter time.Duration
 }
 
@@ -32,7 +32,7 @@ func (r Result) Failed() bool {
 		r.Why == reason.Failed || r.Why == reason.Timeout || r.Why == reason.Certificate
 }
 
-// RetryAfter returns the wait that an error response asks for, in either form.
+// RetryAfter returns the wait that an error response asks for, in seconds or as a date.
 func RetryAfter(status int, h http.Header, now time.Time) time.Duration {
 	if status < http.StatusBadRequest {
 		return 0
@@ -46,50 +46,50 @@ func RetryAfter(status int, h http.Header, now time.Time) time.Duration {
 		return 0
 	}
 	if date, err := http.ParseTime(h.Get("Date")); err == nil {
-		now = date // the origin's clock may differ from ours
+		now = date // The origin's clock may differ from ours.
 	}
 	return min(max(then.Sub(now), 0), maxRetryAfter)
 }
 
-// Reach is what one request shows of the uplink.
+// Reach says whether a request got through to its origin, and so whether the uplink works.
 type Reach uint8
 
-// The kinds of reach.
+// These are the values of Reach.
 const (
 	NotSent Reach = iota
 	Answered
 	Unanswered
 )
 
-// Outcome is what came of an order.
+// Outcome is what came of a request spec.
 type Outcome struct {
 	Result
-	Bytes   int64               // of the body that was received
-	Links   *pagelinks.List     // nil if it leads to nothing
-	Expires httpcache.Timestamp // when the response goes stale; zero if it is not fresh
-	Meta    httpcache.Meta      // of what was kept
-	Shared  bool                // what is served once may go to each reader who asks for it
-	ETag    string              // of a page that catalyst fetched, if it is strong
-	Varies  bool                // the copy in Squid has a Vary field
-	// Unread says why an outline lacks some or all of its links.
+	Bytes   int64               // Bytes is the size of the body received.
+	Links   *pagelinks.List     // Links is nil if there is nothing to follow.
+	Expires httpcache.Timestamp // Expires is zero if the response is not fresh.
+	Meta    httpcache.Meta      // Meta describes the object that was admitted.
+	Shared  bool                // The serve-once copy may go to several clients, once each.
+	ETag    string              // ETag is the strong ETag of a page that catalyst fetched.
+	Varies  bool                // Squid's copy has a Vary field.
+	// Unread says why Links is missing or incomplete.
 	Unread reason.Reason
 	Reach  Reach
 }
 
-// Transient reports whether the answer is about the moment, or a proxy on the way, and not about the URL.
+// Transient reports whether the response reflects a temporary fault or a proxy on the way, and not the URL.
 func (o Outcome) Transient() bool {
 	return o.Status >= http.StatusInternalServerError || o.Why == reason.Challenge ||
 		slices.Contains([]int{http.StatusProxyAuthRequired, http.StatusRequestTimeout, http.StatusTooManyRequests}, o.Status)
 }
 
-// Withdraws reports whether a response that was not stored shows that older copies must go too.
-// Trouble with the disk or the transfer does not.
+// Withdraws reports whether a response that was not stored also invalidates older copies. A disk or transfer
+// error does not.
 func (o Outcome) Withdraws() bool {
 	return (httpcache.Conclusive(o.Status) || o.Status == http.StatusNotModified || o.Status == http.StatusPartialContent) &&
 		!slices.Contains([]reason.Reason{reason.Challenge, reason.StoreDown, reason.Incomplete, reason.Undecodable}, o.Why)
 }
 
-// NoResponse returns the outcome of an order that brought nothing.
+// NoResponse returns the outcome of a request that got no response.
 func NoResponse(why reason.Reason) Outcome { return Outcome{Result: Result{Why: why}} }
 
 // Failure returns the outcome of a fetch that gave no response.

@@ -28,10 +28,11 @@ type Client struct {
 	Addr                                  netip.Addr
 	UserAgent, Accept, Language, Encoding string
 	Access                                httpcache.Access
-	Squid                                 int // This says which of several they use.
+	Squid                                 int // Squid says which of several Squids they use.
 }
 
-// BrowserOf returns what a prefetch repeats of a logged request. It copies each string, since those of r hold on to the whole line.
+// BrowserOf returns the parts of a logged request that a prefetch repeats. It clones each string, since those
+// of r keep the whole log line in memory.
 func BrowserOf(r *accesslog.Record) Client {
 	return Client{
 		UserAgent: strings.Clone(r.UserAgent), Accept: strings.Clone(r.Accept),
@@ -43,13 +44,13 @@ func BrowserOf(r *accesslog.Record) Client {
 type Spec struct {
 	pagelinks.Target
 	Client *Client
-	From   weburl.URL // This is the page that names it, if any.
-	Serial uint64     // This tells its copy from those of other clients.
+	From   weburl.URL // From is the page that links to the target, if any.
+	Serial uint64     // Serial tells this client's copy from those of others.
 
 	ThroughSquid bool   // The response goes into Squid's cache, and not into the store.
-	Revalidate   bool   // The origin must be asked, though a cache has a fresh copy.
+	Revalidate   bool   // The origin must be asked, even if a cache has a fresh copy.
 	KeepStale    bool   // The response is marked httpcache.Hoarded.
-	Range        *Range // This is nil for the whole body.
+	Range        *Range // Range is nil for the whole body.
 }
 
 // Range asks for the start of a body, which is stored apart from the whole.
@@ -71,8 +72,8 @@ func (s *Spec) Key() weburl.URL {
 // NeedsLinks reports whether more may be fetched because of what the response holds.
 func (s *Spec) NeedsLinks() bool { return s.Kind == pagelinks.Page || s.Kind == parser.Style }
 
-// ForClient reports whether the response could go to the reader at a click. An opened
-// page could not, since the reader has it, nor one that goes into Squid's cache.
+// ForClient reports whether the response could be served at the client's next click. An opened page could
+// not, since the client already has it, nor could a response that goes into Squid's cache.
 func (s *Spec) ForClient() bool { return s.From != "" && !s.ThroughSquid && s.Client.Addr.IsValid() }
 
 // CopyKey returns the key under which a copy for this client alone is stored. No request
@@ -93,8 +94,8 @@ func (s *Spec) KeyFor(m httpcache.Meta) (weburl.URL, reason.Reason) {
 	}
 }
 
-// Header returns the fields of the request: those that the reader's browser
-// would send and a response may vary by, and none that identify the reader.
+// Header returns the fields of the request: those that the client's browser would send and a response may
+// vary by, and none that identify the user.
 func (s *Spec) Header() http.Header {
 	h := http.Header{
 		"User-Agent":      {cmp.Or(s.Client.UserAgent, ownAgent)},
@@ -170,8 +171,8 @@ func PolicyHeader() http.Header {
 	return http.Header{"User-Agent": {ownAgent}, "Accept": {"*/*"}, "Accept-Encoding": {"gzip"}, "Via": {accesslog.Via}}
 }
 
-// acceptEncoding keeps of the reader's codings those that catalyst can decode. Others, such
-// as dcb and dcz, need a dictionary that only that browser has.
+// acceptEncoding returns the client's codings that catalyst can decode. Others, such as dcb and dcz, need a
+// dictionary that only that browser has.
 func (s *Spec) acceptEncoding() string {
 	var known []string
 	for item := range strings.SplitSeq(s.Client.Encoding, ",") {

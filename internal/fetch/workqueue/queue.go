@@ -11,19 +11,20 @@ const FetchQueue = 8192
 
 // Limits bound a queue.
 type Limits struct {
-	Size      int     // waiting items in all; a host may have a quarter of them
-	HostConns int     // items of one host under way
-	HostRate  float64 // starts per second at one host, with a second's worth at once; 0 for no limit
+	Size      int // Size bounds the waiting items. One host may have a quarter of them.
+	HostConns int // HostConns bounds the running items of one host.
+	// HostRate is the starts per second at one host, in bursts of up to a second's worth. Zero means no limit.
+	HostRate float64
 }
 
 // Item is one piece of work.
 type Item[T any] struct {
 	Value    T
-	Priority int           // the lowest goes first, and equals in order of arrival
-	Host     string        // whose limits apply
-	Key      string        // items with one key never run at the same time
-	Gap      time.Duration // from this item's start to the host's next
-	Sharers  int           // other queues that send to the host, with which the rate is divided
+	Priority int           // The lowest goes first, and equals go in order of arrival.
+	Host     string        // This host's limits apply.
+	Key      string        // Items with the same key never run at the same time.
+	Gap      time.Duration // Gap is the least time from this item's start to the host's next.
+	Sharers  int           // The host's rate is shared with this many other queues.
 
 	arrival                 uint64
 	cost                    time.Duration
@@ -31,26 +32,27 @@ type Item[T any] struct {
 	inBest, inWorst, inHost container.HeapIndex
 }
 
-// A host is in ready if its best item may start, in asleep if only time keeps
-// it from starting or from being forgotten, and else in neither.
+// host is the state of one host. It is in Queue.ready if its best item may start, in Queue.asleep if only
+// time keeps it from starting or from being forgotten, and otherwise in neither.
 type host[T any] struct {
 	name              string
-	best              container.Heap[Item[T]] // waiting items, but for those parked
-	worst             container.Heap[Item[T]] // all waiting items
+	best              container.Heap[Item[T]] // best holds the waiting items that are not parked.
+	worst             container.Heap[Item[T]] // worst holds all waiting items.
 	running           int
-	paidUntil         time.Time // when the starts so far are covered by the rate
+	paidUntil         time.Time // At this time the rate has covered the starts so far.
 	notBefore, wake   time.Time
 	inReady, inAsleep container.HeapIndex
 }
 
-// Queue does no I/O and is given the time. It is not safe for concurrent use.
+// Queue is a priority queue with limits for each host. It does no I/O and is given the time. It is not safe
+// for concurrent use.
 type Queue[T any] struct {
 	limits          Limits
 	interval, burst time.Duration
 	hosts           map[string]*host[T]
 	ready, asleep   container.Heap[host[T]]
 	worst           container.Heap[Item[T]]
-	parked          map[string][]*Item[T] // by the key of each running item
+	parked          map[string][]*Item[T] // These items wait for the running item with their key.
 	arrivals        uint64
 }
 
@@ -81,7 +83,8 @@ func (q *Queue[T]) Limit(limits Limits, now time.Time) {
 	}
 	for _, h := range q.hosts {
 		q.change(h, now, func() {
-			if most := now.Add(q.burst + q.interval); h.paidUntil.After(most) { // a debt run up at a lower rate
+			// Drop any debt that was run up at a lower rate.
+			if most := now.Add(q.burst + q.interval); h.paidUntil.After(most) {
 				h.paidUntil = most
 			}
 		})
@@ -158,7 +161,7 @@ func (q *Queue[T]) Pop(now time.Time) (_ *Item[T], retry time.Time) {
 	return nil, time.Time{}
 }
 
-// Finish ends an item that Pop returned. One that sent nothing costs its host nothing.
+// Finish ends an item that Pop returned. If it sent nothing, its share of the host's rate and its gap are refunded.
 func (q *Queue[T]) Finish(item *Item[T], sent bool, now time.Time) {
 	h := item.host
 	q.change(h, now, func() {
@@ -176,7 +179,7 @@ func (q *Queue[T]) Finish(item *Item[T], sent bool, now time.Time) {
 	})
 }
 
-// change applies f to a host, and files it where it then belongs.
+// change runs f, which may alter h, and then moves h to the heap where it belongs.
 func (q *Queue[T]) change(h *host[T], now time.Time, f func()) {
 	q.ready.Remove(h)
 	q.asleep.Remove(h)

@@ -8,9 +8,9 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// Pebble 2.1 panics while it reports damage in a blob file, also in a compaction, where nothing
-// can recover. So the checksums are tested before Pebble sees the bytes. It reads such a file
-// one block at a time, or its footer. If a later version reads otherwise, every test here fails.
+// Pebble 2.1 panics while it reports damage in a blob file, even in a compaction, where the panic cannot be
+// recovered. So checksums are verified before Pebble sees the bytes. This relies on each read being one block
+// or the footer. If a later Pebble reads differently, all the tests fail.
 const (
 	blobFooterSize = 38
 	checksumSize   = 4

@@ -1,9 +1,8 @@
 // Package database keeps Pebble from harming the process that uses it.
 //
-// Pebble exits, panics or spins when a write fails, and panics in its own goroutines on some
-// damage. So it is never shown an error. A write that finds no room waits for some. On any
-// other error the DB ends: Pebble's calls to the file system block for good, callers get the
-// cause, and the owner can open the folder again.
+// Pebble exits, panics or spins when a write fails, and panics in its own goroutines on some damage. So it is
+// never shown an error. A write to a full disk waits for space. Any other error ends the DB: Pebble's calls
+// to the file system block for ever, callers get the cause, and the owner can open the folder again.
 package database
 
 import (
@@ -20,7 +19,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 )
 
-// Errors of a DB.
+// A DB returns these errors.
 var (
 	ErrNotFound = pebble.ErrNotFound
 	ErrStalled  = errors.New("the disk does not answer")
@@ -30,23 +29,23 @@ var (
 	ErrClosed   = errors.New("it is closed")
 )
 
-// How long a caller waits for the disk. A hit must start well within Squid's ICAP
-// timeout. A write may meet Pebble's own pauses.
+// These bound how long a caller waits for the disk. A hit must start well within Squid's ICAP timeout, while
+// a write may have to sit out Pebble's own stalls.
 const (
-	readPatience  = 750 * time.Millisecond
-	writePatience = 2 * time.Second
-	closePatience = 10 * time.Second
+	readTimeout  = 750 * time.Millisecond
+	writeTimeout = 2 * time.Second
+	closeTimeout = 10 * time.Second
 )
 
-// DB is one opening of a folder. It is safe for concurrent use.
+// DB is an open Pebble database. It is safe for concurrent use.
 type DB struct {
 	pebble   *pebble.DB
 	fs       *guardedFS
 	readOnly bool
-	alive    context.Context // its cause is why the DB ended
+	alive    context.Context // The context's cause says why the DB ended.
 	end      context.CancelCauseFunc
 
-	running                     sync.RWMutex // read-locked by each operation
+	running                     sync.RWMutex // Each operation holds a read lock.
 	overdueReads, overdueWrites atomic.Int32
 	writing, syncing            sync.Mutex
 	unsynced                    atomic.Bool
@@ -78,7 +77,7 @@ func (db *DB) Trouble() error {
 // Get returns a copy of the value under key.
 func (db *DB) Get(key []byte) ([]byte, error) {
 	var value []byte
-	err := db.runWithin(readPatience, &db.overdueReads, func() error {
+	err := db.runWithin(readTimeout, &db.overdueReads, func() error {
 		stored, closer, err := db.pebble.Get(key)
 		if errors.Is(err, ErrNotFound) {
 			return err
@@ -111,14 +110,14 @@ func (db *DB) Scan(from, to []byte, visit func(key, value []byte)) error {
 	})
 }
 
-// Write commits what fill puts in a batch, and then calls committed, which may be nil.
-// No other write comes between the two. After ErrStalled both may still run, and late says so.
+// Write commits what fill puts in a batch, and then calls committed, which may be nil. No other write comes
+// between the two. Both may still run after Write has returned ErrStalled, and late is then true.
 func (db *DB) Write(fill func(*pebble.Batch) error, committed func(late bool)) error {
 	if err := db.Trouble(); err != nil {
 		return err
 	}
-	deadline := time.Now().Add(writePatience)
-	return db.runWithin(writePatience, &db.overdueWrites, func() error {
+	deadline := time.Now().Add(writeTimeout)
+	return db.runWithin(writeTimeout, &db.overdueWrites, func() error {
 		db.writing.Lock()
 		defer db.writing.Unlock()
 		batch := db.pebble.NewBatch()
@@ -142,8 +141,8 @@ func (db *DB) Sync() error {
 	if err := db.Trouble(); err != nil {
 		return err
 	}
-	return db.runWithin(writePatience, &db.overdueWrites, func() error {
-		db.syncing.Lock() // or a second caller would not wait for the first one's sync
+	return db.runWithin(writeTimeout, &db.overdueWrites, func() error {
+		db.syncing.Lock() // Without the lock, a second caller would not wait for the first one's sync.
 		defer db.syncing.Unlock()
 		db.writing.Lock()
 		written := db.unsynced.Swap(false)
@@ -163,14 +162,14 @@ func (db *DB) Compact(ctx context.Context, from, to []byte) error {
 	return db.run(ctx, func() error { return db.pebble.Compact(ctx, from, to, false) })
 }
 
-// Close frees the folder, and may be called again. After ErrStalled the folder is not free yet.
+// Close releases the folder, and may be called again. After ErrStalled the folder is still held.
 func (db *DB) Close() error {
 	err := db.closePebble()
 	db.end(ErrClosed)
 	select {
 	case <-db.fs.released:
 		return err
-	case <-time.After(writePatience):
+	case <-time.After(writeTimeout):
 		return ErrStalled
 	}
 }
@@ -184,16 +183,17 @@ func (db *DB) closePebble() error {
 	}
 	closed := make(chan error, 1)
 	go func() {
-		db.running.Lock() // for good, since Pebble panics when it is used after this
+		db.running.Lock() // It is never unlocked, since Pebble panics if it is used after Close.
 		closed <- db.recovering(func() error {
-			// Damage to a table is noticed. Damage to the log passes for its end, and would undo deletions.
+			// Flush the log to a table, where damage is noticed. Damage to the log looks like its end, and
+			// would undo deletions.
 			if !db.readOnly {
 				_ = db.pebble.Flush()
 			}
 			return db.pebble.Close()
 		})
 	}()
-	for giveUp := time.After(closePatience); db.fs.waiting.Load() == 0; {
+	for giveUp := time.After(closeTimeout); db.fs.waiting.Load() == 0; {
 		select {
 		case err := <-closed:
 			return err
@@ -219,12 +219,13 @@ func (db *DB) run(ctx context.Context, op func() error) error {
 	}
 }
 
-// runWithin leaves op running if it takes too long. Until it ends no more of its kind start, so they cannot pile up.
-func (db *DB) runWithin(patience time.Duration, overdue *atomic.Int32, op func() error) error {
+// runWithin stops waiting for op after the timeout, but leaves it running. Until it ends, no more operations
+// of its kind start, so they cannot pile up.
+func (db *DB) runWithin(timeout time.Duration, overdue *atomic.Int32, op func() error) error {
 	if overdue.Load() > 0 {
 		return cmp.Or(db.Err(), ErrStalled)
 	}
-	done, timer := db.start(op), time.NewTimer(patience)
+	done, timer := db.start(op), time.NewTimer(timeout)
 	defer timer.Stop()
 	select {
 	case err := <-done:
@@ -254,7 +255,7 @@ func (db *DB) start(op func() error) <-chan error {
 	return done
 }
 
-// recovering takes a panic of Pebble's for damage.
+// recovering runs op, and treats a panic in Pebble as damage.
 func (db *DB) recovering(op func() error) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -264,7 +265,7 @@ func (db *DB) recovering(op func() error) (err error) {
 	return op()
 }
 
-// damaged ends a DB that can be written. One that is only read stays open, for what is still whole.
+// damaged wraps cause in ErrDamaged and ends a writable DB. A read-only DB stays open, for what is still intact.
 func (db *DB) damaged(cause error) error {
 	line, _, _ := strings.Cut(cause.Error(), "\n")
 	err := fmt.Errorf("%w: %s", ErrDamaged, strings.TrimPrefix(line, ErrDamaged.Error()+": "))

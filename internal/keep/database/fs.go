@@ -22,16 +22,17 @@ const retryEvery = 100 * time.Millisecond
 type guardedFS struct {
 	vfs.FS
 	db      *DB
-	waiting atomic.Int32 // calls that wait for room
+	waiting atomic.Int32 // This many calls are waiting for disk space.
 
-	calls    sync.RWMutex // read-locked by each call, and locked for good once the DB has ended
-	open     sync.Map     // of *handle
+	// Each call holds a read lock. The write lock is taken for ever once the DB has ended.
+	calls    sync.RWMutex
+	open     sync.Map // The keys are of type *handle.
 	released chan struct{}
 }
 
 func newGuardedFS(disk vfs.FS, db *DB) *guardedFS {
 	g := &guardedFS{FS: disk, db: db, released: make(chan struct{})}
-	// A Pebble that has ended cannot be closed, and its open files would keep their space and their lock.
+	// Once the DB has ended, Pebble cannot be closed. Close its files here, to free their space and the lock.
 	context.AfterFunc(db.alive, func() {
 		g.calls.Lock()
 		for h := range g.open.Range {
@@ -52,7 +53,7 @@ func (g *guardedFS) call(op func() error) error {
 	return op()
 }
 
-// must returns only once op has succeeded, or with an error of a DB that is only read.
+// must runs op, and retries while the disk is full. It returns an error only for a read-only DB.
 func (g *guardedFS) must(op func() error) error {
 	err := g.call(op)
 	if NoRoom(err) && !g.db.readOnly {
@@ -65,7 +66,8 @@ func (g *guardedFS) must(op func() error) error {
 	return g.check(err)
 }
 
-// check is must for a result that cannot be tried again.
+// check handles the result of a call that cannot be retried. An error ends the DB and blocks for ever, except
+// that damage to a read-only DB is returned.
 func (g *guardedFS) check(err error) error {
 	switch {
 	case err == nil:
@@ -109,7 +111,8 @@ func (g *guardedFS) Lock(name string) (lock io.Closer, err error) {
 	return lock, err
 }
 
-// openFile lets Pebble see that a file is absent, since it looks for some that may be. A missing table or blob is damage.
+// openFile lets Pebble see that a file is absent, since it looks for optional ones. A missing table or blob
+// is damage.
 func (g *guardedFS) openFile(name string, open func() (vfs.File, error)) (opened vfs.File, absent error) {
 	blob := strings.HasSuffix(name, ".blob")
 	err := g.must(func() error {

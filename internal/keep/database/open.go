@@ -21,7 +21,7 @@ type Config struct {
 	Log *slog.Logger
 	// ReadOnly needs no room on the disk, and reads what it can of damaged files.
 	ReadOnly bool
-	Tune     func(*pebble.Options) // may be nil
+	Tune     func(*pebble.Options) // Tune may be nil.
 }
 
 // Open opens or creates a database. It always returns a DB, whose Err says whether that worked.
@@ -58,7 +58,7 @@ func Open(ctx context.Context, cfg Config) *DB {
 	return db
 }
 
-// classify tells damage from the other causes for which Pebble does not open.
+// classify tells damage from the other reasons why Pebble fails to open.
 func (db *DB) classify(err error) error {
 	switch {
 	case errors.Is(err, ErrDamaged) || forAdmin(err):
@@ -82,14 +82,14 @@ func (db *DB) options(cfg Config) *pebble.Options {
 	options := &pebble.Options{
 		FS: db.fs, ReadOnly: cfg.ReadOnly, FormatMajorVersion: pebble.FormatValueSeparation,
 		DisableTableStats:       cfg.ReadOnly,
-		DisableConsistencyCheck: true, // a missing file costs only what was in it
+		DisableConsistencyCheck: true, // A missing file then costs only what was in it.
 		Cleaner:                 deleter{},
 		Logger:                  logger{cfg.Log, db},
 		EventListener: &pebble.EventListener{
 			DataCorruption: func(info pebble.DataCorruptionInfo) { _ = db.damaged(info.Details) },
-			// Pebble is shown no error of the disk's, so this one is in its own records. It would try again for ever.
+			// Pebble never sees a disk error, so this one is in its own records. It would retry for ever.
 			BackgroundError: func(err error) { _ = db.damaged(err) },
-			// It would panic on a blob that was already missing when it opened.
+			// Pebble would panic on a blob file that was already missing when it opened.
 			BlobFileRewriteBegin: func(info pebble.BlobFileRewriteInfo) {
 				_, err := cfg.FS.Stat(cfg.FS.PathJoin(cfg.Dir, info.Input.DiskFileNum.String()+".blob"))
 				_ = db.fs.check(err)
@@ -109,7 +109,7 @@ type deleter struct {
 	archiver
 }
 
-// archiver is one level deeper, so that it lends its mark and not its methods.
+// archiver embeds ArchiveCleaner one level deeper, so that deleter gets its marker method but DeleteCleaner's Clean.
 type archiver struct{ pebble.ArchiveCleaner }
 
 type logger struct {

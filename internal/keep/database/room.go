@@ -9,7 +9,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// What is left free for compaction and for other programs. On a small disk it is an eighth.
+// This much is left free for compaction and other programs, or an eighth of a small disk.
 const (
 	reservedBytes  = 512 << 20
 	reservedInodes = 1000
@@ -22,13 +22,13 @@ func Room(disk vfs.FS, dir string) float64 {
 		room = float64(usage.AvailBytes) / float64(min(usage.TotalBytes/8, reservedBytes))
 	}
 	var stat syscall.Statfs_t
-	if syscall.Statfs(dir, &stat) == nil && stat.Files >= 8 { // some file systems do not count them
+	if syscall.Statfs(dir, &stat) == nil && stat.Files >= 8 { // Some file systems do not count inodes.
 		room = min(room, float64(stat.Ffree)/float64(min(stat.Files/8, reservedInodes)))
 	}
 	return room
 }
 
-// NoRoom reports whether an error is a lack of space, inodes, quota or descriptors, which may pass.
+// NoRoom reports whether an error is a lack of space, inodes, quota or descriptors, which may be transient.
 func NoRoom(err error) bool {
 	return slices.ContainsFunc([]error{syscall.ENOSPC, syscall.EDQUOT, syscall.EMFILE, syscall.ENFILE}, func(lack error) bool { return errors.Is(err, lack) })
 }

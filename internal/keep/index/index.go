@@ -1,5 +1,5 @@
-// Package index is the list, in memory, of what a cache holds, and the choice
-// of what goes when it is full. It does no I/O and is told the time.
+// Package index lists in memory what a cache holds, and chooses what to evict when it is full. It does no I/O
+// and is given the time.
 package index
 
 import (
@@ -14,27 +14,27 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 )
 
-// keepStale is how long a stale object waits for a conditional GET.
 // These are the errors of a store that uses an index.
 var (
 	ErrAbsent = errors.New("not stored")
 	ErrTooBig = errors.New("object is larger than the store")
 )
 
+// keepStale is how long a stale object is kept for a conditional GET.
 const keepStale = 24 * time.Hour
 
-// keepHoarded is how long a hoarded one waits for the uplink.
+// keepHoarded is how long a stale hoarded object is kept in case of an outage.
 const keepHoarded = 30 * 24 * time.Hour
 
 // Entry describes one object.
 type Entry struct {
 	httpcache.Meta
 	Size int64
-	Site uint32 // a hash of its registrable domain, or zero if that is not known
+	Site uint32 // Site is a hash of the registrable domain, or zero if that is unknown.
 	Used bool
 }
 
-// The classes, in the order in which they are evicted.
+// The classes are listed in the order in which they are evicted.
 const (
 	stale = iota
 	unused
@@ -43,9 +43,9 @@ const (
 	classes
 )
 
-// record is an entry with no pointer in it.
+// record is an Entry without pointers, so that the garbage collector need not scan it.
 type record struct {
-	due   httpcache.Timestamp // when it next needs attention
+	due   httpcache.Timestamp // Expire next looks at the entry at this time.
 	size  int32
 	site  uint32
 	place container.HeapIndex
@@ -56,8 +56,8 @@ type record struct {
 
 type node[K comparable] = container.Slot[K, record]
 
-func (r *record) facts() httpcache.Meta {
-	meta, _ := httpcache.ParseMeta(r.meta[:]) // which fails only if short
+func (r *record) parseMeta() httpcache.Meta {
+	meta, _ := httpcache.ParseMeta(r.meta[:]) // It fails only on short input.
 	return meta
 }
 
@@ -65,7 +65,7 @@ func (r *record) facts() httpcache.Meta {
 type Index[K comparable] struct {
 	capacity int64
 	dropped  func(K)
-	nodes    *container.Slab[K, record] // with a ring for each class
+	nodes    *container.Slab[K, record] // The slab has a ring for each class.
 	expiry   container.Heap[node[K]]
 	sizes    [classes]int64
 }
@@ -94,7 +94,7 @@ func (x *Index[K]) Get(key K) (Entry, bool) {
 	if n == nil {
 		return Entry{}, false
 	}
-	return Entry{Meta: n.Value.facts(), Size: int64(n.Value.size), Site: n.Value.site, Used: n.Value.used}, true
+	return Entry{Meta: n.Value.parseMeta(), Size: int64(n.Value.size), Site: n.Value.site, Used: n.Value.used}, true
 }
 
 // Part returns the keys in the nth small part of the index, and whether more parts may follow.
@@ -157,13 +157,13 @@ func (x *Index[K]) add(key K, e Entry) *node[K] {
 // Shrink evicts until the entries take at most size.
 func (x *Index[K]) Shrink(size int64) {
 	for x.Size() > size {
-		x.drop(x.nodes.Oldest(x.victims()))
+		x.drop(x.nodes.Oldest(x.victimClass()))
 	}
 }
 
-// victims keeps a fifth of the room for new objects, or old favourites would
-// leave them no time to be used. The hoard may have half.
-func (x *Index[K]) victims() (class int) {
+// victimClass returns the class to evict from. It keeps a fifth of the capacity for new objects, which would
+// otherwise be evicted before they could be used. The hoard may have half.
+func (x *Index[K]) victimClass() (class int) {
 	switch {
 	case x.sizes[stale] > 0:
 		return stale
@@ -180,7 +180,7 @@ func (x *Index[K]) victims() (class int) {
 // whether it may be served.
 func (x *Index[K]) Use(key K, received httpcache.Timestamp) (firstUse, ok bool) {
 	n := x.nodes.Find(key)
-	if n == nil || n.Value.facts().Received != received {
+	if n == nil || n.Value.parseMeta().Received != received {
 		return false, false
 	}
 	firstUse, n.Value.used = !n.Value.used, true
@@ -216,7 +216,7 @@ func (x *Index[K]) Remove(key K) bool {
 // Expire drops what is stale, unless a conditional GET could still renew it.
 func (x *Index[K]) Expire(now time.Time) {
 	for n := x.expiry.Top(); n != nil && n.Value.due <= httpcache.At(now); n = x.expiry.Top() {
-		if n.Value.class == stale || n.Value.class == hoarded || !n.Value.facts().Is(httpcache.Validator) {
+		if n.Value.class == stale || n.Value.class == hoarded || !n.Value.parseMeta().Is(httpcache.Validator) {
 			x.drop(n)
 			continue
 		}

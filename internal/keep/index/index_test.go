@@ -14,8 +14,8 @@ import (
 
 func at(second int) time.Time { return time.Unix(int64(second), 0) }
 
-func entry(size int64, expires int, traits httpcache.Flags) Entry {
-	return Entry{Meta: httpcache.Meta{Expires: httpcache.At(at(expires)), Flags: traits}, Size: size}
+func entry(size int64, expires int, flags httpcache.Flags) Entry {
+	return Entry{Meta: httpcache.Meta{Expires: httpcache.At(at(expires)), Flags: flags}, Size: size}
 }
 
 func TestEvictsStaleThenUnusedThenUsed(t *testing.T) {
@@ -62,7 +62,7 @@ func TestSizeIsTrueAndWithinTheCap(t *testing.T) {
 			key := rapid.IntRange(0, 9).Draw(t, "key")
 			if size := rapid.Int64Range(-30, 60).Draw(t, "size"); size > 0 {
 				sizes[key] = size
-				x.Put(key, entry(size, now+key, rapid.SampledFrom([]httpcache.Flags{0, httpcache.Once, httpcache.Validator}).Draw(t, "traits")), at(now))
+				x.Put(key, entry(size, now+key, rapid.SampledFrom([]httpcache.Flags{0, httpcache.Once, httpcache.Validator}).Draw(t, "flags")), at(now))
 			} else {
 				x.Use(key, 0)
 			}

@@ -14,7 +14,7 @@ type Memory struct {
 	now   func() time.Time
 }
 
-// NewMemory returns an empty one for objects of so many bytes in all.
+// NewMemory returns an empty Memory that holds up to size bytes.
 func NewMemory(size int64, now func() time.Time) Memory {
 	return Memory{New(size, func(weburl.URL) {}), now}
 }

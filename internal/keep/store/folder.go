@@ -20,14 +20,14 @@ const (
 	formatVersion = 1
 	// formatFile holds the version, so that a newer store is refused before Pebble has touched it.
 	formatFile = "FORMAT"
-	// unsavedFile is formatFile renamed, which works on a full disk. It says that the files
-	// may hold objects which were invalidated, so that none may be served after a restart.
+	// unsavedFile is formatFile renamed, which works even on a full disk. It means that the files may hold
+	// invalidated objects, so none may be served after a restart.
 	unsavedFile = "UNSAVED"
-	// damagedDir holds Pebble's files while what is whole is copied out of them.
+	// damagedDir holds Pebble's files while the intact objects are copied out of them.
 	damagedDir = "damaged"
 )
 
-// folder is the store's place on the disk, apart from what Pebble does there.
+// folder is the store's directory, with its lock and the files that are not Pebble's.
 type folder struct {
 	path string
 	lock *os.File
@@ -88,7 +88,7 @@ func (f *folder) checkFormat() error {
 	}
 }
 
-// mark says whether the files lack removals.
+// mark records on disk whether some removals are unsaved.
 func (f *folder) mark(unsaved bool) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -100,7 +100,7 @@ func (f *folder) mark(unsaved bool) error {
 		from, to = to, from
 	}
 	err := os.Rename(filepath.Join(f.path, from), filepath.Join(f.path, to))
-	if errors.Is(err, fs.ErrNotExist) { // someone has emptied the folder
+	if errors.Is(err, fs.ErrNotExist) { // Someone has emptied the folder.
 		err = textfile.Write(filepath.Join(f.path, to), fmt.Sprintln(formatVersion))
 	}
 	if err != nil {
@@ -110,7 +110,7 @@ func (f *folder) mark(unsaved bool) error {
 	return f.lock.Sync()
 }
 
-// eachFile acts on all that Pebble has left in the folder.
+// eachFile calls act for each of Pebble's files in the folder.
 func (f *folder) eachFile(act func(name string) error) error {
 	entries, err := os.ReadDir(f.path)
 	for _, e := range entries {

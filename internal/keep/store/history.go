@@ -24,9 +24,9 @@ const historySpace = 'h'
 
 func historyKey(n uint64) []byte { return binary.BigEndian.AppendUint64([]byte{historySpace}, n) }
 
-// History keeps the click history in a database of its own, so that the store's files can be
-// deleted at any time. All of it is in memory too, so damage to these files is mended from
-// there. It is safe for concurrent use.
+// History keeps the click history in a database of its own, so that the store's files can be deleted at any
+// time. The whole history is also in memory, from which damaged files are rewritten. It is safe for
+// concurrent use.
 type History struct {
 	cfg Config
 
@@ -34,14 +34,15 @@ type History struct {
 	db          *database.DB
 	reopened    time.Time
 	reopenAfter time.Duration
-	incomplete  bool              // the files lack records that have not changed
-	replacing   bool              // damaged files are kept until those are written
-	fromStore   bool              // some are in the store alone
-	unsaved     map[uint64][]byte // what the last Save could not write
+	incomplete  bool              // The files lack some records, so the next Save writes all.
+	replacing   bool              // Damaged files are set aside until that Save succeeds.
+	fromStore   bool              // Some records are only in the store.
+	unsaved     map[uint64][]byte // The last Save could not write these.
 }
 
-// OpenHistory gives load the records that can be read. Until they have been saved here once, they
-// also come from damaged files that were set aside, and from storeDir, where an earlier catalyst kept them.
+// OpenHistory opens the history, and passes load the records that can be read. Until a complete history has
+// been saved here, they also come from damaged files that were set aside, and from storeDir, since a store
+// may hold click history too.
 func OpenHistory(ctx context.Context, cfg Config, storeDir string, load func(iter.Seq2[uint64, []byte]) error) (*History, error) {
 	h := &History{cfg: cfg, reopenAfter: reopenEvery}
 	var own, failure error
@@ -50,7 +51,7 @@ func OpenHistory(ctx context.Context, cfg Config, storeDir string, load func(ite
 		visit := func(n uint64, record []byte) { more, whole, count = more && yield(n, record), whole || n == 0, count+1 }
 		read := func(dir string) error {
 			err := h.read(ctx, dir, visit)
-			if !mayPass(err) {
+			if !recoverable(err) {
 				failure = cmp.Or(failure, Explain(dir, err))
 			}
 			return err
@@ -64,7 +65,7 @@ func OpenHistory(ctx context.Context, cfg Config, storeDir string, load func(ite
 		_ = read(h.damagedDir())
 		if version, _ := versionOf(storeDir); !whole && version <= formatVersion {
 			before := count
-			_ = read(storeDir) // the store reports its own damage
+			_ = read(storeDir) // The store reports its own damage.
 			h.fromStore = count > before
 		}
 	})
@@ -75,7 +76,7 @@ func OpenHistory(ctx context.Context, cfg Config, storeDir string, load func(ite
 		h.setAside(own)
 	}
 	h.db = h.open(ctx)
-	if !mayPass(h.db.Err()) {
+	if !recoverable(h.db.Err()) {
 		return nil, Explain(cfg.Dir, errors.Join(h.db.Err(), h.db.Close()))
 	}
 	return h, nil
@@ -119,12 +120,13 @@ func (h *History) open(ctx context.Context) *database.DB {
 	return database.Open(ctx, database.Config{Dir: h.cfg.Dir, FS: h.cfg.FS, Log: h.cfg.Log})
 }
 
-// setAside clears the way for new files. If some are set aside already, these never got all the records.
+// setAside moves damaged files out of the way. If older ones are set aside already, it deletes the present
+// files instead, since they never got all the records.
 func (h *History) setAside(damage error) {
 	if !h.replacing {
 		h.cfg.Log.Warn("the files of the click history are damaged, and are written afresh", "cause", damage, "dir", h.cfg.Dir)
 	}
-	// If either fails, the files fail to open again.
+	// Errors are ignored here, since the next open then fails too.
 	if _, err := os.Stat(h.damagedDir()); err == nil {
 		_ = os.RemoveAll(h.cfg.Dir)
 	} else {
@@ -133,8 +135,8 @@ func (h *History) setAside(damage error) {
 	h.incomplete, h.replacing = true, true
 }
 
-// Save writes the records that changes returns, and deletes those that are nil. With all set,
-// it must return every record. It is not called while the disk is bad, so nothing piles up.
+// Save writes the records that changes returns, and deletes those that are nil. If all is set, changes must
+// return every record. It is not called while writes fail, so unsaved records do not pile up.
 func (h *History) Save(ctx context.Context, changes func(all bool) map[uint64][]byte) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -165,12 +167,12 @@ func (h *History) recover(ctx context.Context) {
 	}
 	if errors.Is(cause, database.ErrDamaged) {
 		h.setAside(cause)
-		h.reopenAfter *= 2 // a damaged Pebble never frees its memory
+		h.reopenAfter *= 2 // A damaged Pebble never frees its memory.
 	}
 	h.db = h.open(ctx)
 }
 
-// write puts record zero last, so that it shows that all others are there.
+// write saves h.unsaved. Record zero goes last, so that its presence shows that all others are there.
 func (h *History) write() error {
 	const perBatch = 10_000
 	keys := slices.Sorted(maps.Keys(h.unsaved))
@@ -206,16 +208,16 @@ func (h *History) Scrub(ctx context.Context) error {
 	return db.Compact(ctx, []byte{historySpace}, []byte{historySpace + 1})
 }
 
-// Close does not save.
+// Close closes the database without saving.
 func (h *History) Close() error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return h.db.Close()
 }
 
-// DropHistory removes the click history that an earlier catalyst kept here. It is for after History.Save has succeeded.
+// DropHistory removes any click history from the store's files. Call it only after History.Save has succeeded.
 func (s *Store) DropHistory(ctx context.Context) error {
-	s.pinned.Store(false)
+	s.holdsHistory.Store(false)
 	if !s.oldHistory.Load() {
 		return nil
 	}

@@ -48,7 +48,7 @@ func openHistory(t *testing.T, cfg Config) (h *History, loaded records) {
 	return h, loaded
 }
 
-// unchanged plays a history in memory that has had no click.
+// unchanged returns the changes function of a history that has had no click.
 func unchanged(memory records) func(bool) records {
 	return func(all bool) records {
 		if all {
@@ -66,7 +66,7 @@ func onDisk(dir string, text []byte) bool {
 func TestScrubbedHistoryIsInNoFile(t *testing.T) {
 	cfg, _ := config(t)
 	h, _ := openHistory(t, cfg)
-	secret := object(1, 40).Body // which compression cannot hide
+	secret := object(1, 40).Body // Random bytes cannot be hidden by compression.
 	require.NoError(t, h.Save(t.Context(), unchanged(records{0: {1}, 7: secret})))
 	require.True(t, onDisk(h.cfg.Dir, secret))
 	require.NoError(t, h.Save(t.Context(), func(bool) records { return records{7: nil} }))
@@ -79,7 +79,7 @@ func TestScrubbedHistoryIsInNoFile(t *testing.T) {
 	assert.Equal(t, records{0: {1}}, loaded)
 }
 
-// withOldHistory makes a store that holds the history, as the first release did.
+// withOldHistory makes a store whose own files hold the click history.
 func withOldHistory(t *testing.T, cfg Config) []*httpcache.Object {
 	s, objects := filled(t, cfg)
 	require.NoError(t, s.current().Write(func(batch *pebble.Batch) (err error) {
@@ -123,7 +123,7 @@ func TestDamageToTheHistorysOwnFilesCostsOnlyWhatIsBad(t *testing.T) {
 	h, _ := openHistory(t, cfg)
 	require.NoError(t, errors.Join(h.Save(t.Context(), unchanged(clicks())), h.Scrub(t.Context()), h.Close()))
 	spoil(t, h.cfg.Dir+"/*.sst", damages()["middle"])
-	disk.Full.Store(true) // so that this start cannot write them afresh
+	disk.Full.Store(true) // This start cannot write the files afresh.
 	h, _ = openHistory(t, cfg)
 	require.NoError(t, h.Close())
 	disk.Full.Store(false)

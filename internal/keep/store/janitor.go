@@ -10,22 +10,23 @@ import (
 
 const (
 	tick       = 200 * time.Millisecond
-	yieldEvery = 10 * time.Second
+	evictEvery = 10 * time.Second
 	// giveUpAfter is how long the store keeps its space on a disk that takes no writes at all.
 	giveUpAfter = 30 * time.Second
 	reopenEvery = 2 * time.Second
 )
 
-// janitor saves removals, frees space and replaces a database that cannot go on. It alone changes Store.files.
+// janitor is the flush loop. It saves removals, frees space and replaces a database that has ended. Nothing
+// else changes Store.files.
 type janitor struct {
 	*Store
-	trouble           error // as last logged
-	yielded, reopened time.Time
-	writable          time.Time     // when a write last had room
-	rebuilt           time.Time     // when damage was last dealt with
-	rebuildAfter      time.Duration // from then
+	lastErr           error // lastErr is the write error at the last report.
+	evicted, reopened time.Time
+	writable          time.Time     // The disk last had room for a write at this time.
+	rebuilt           time.Time     // The last repair began at this time.
+	rebuildAfter      time.Duration // This is the least time between repairs.
 	damageLogged      *database.DB
-	emptying          bool // the index has been emptied, and the folder not yet
+	emptying          bool // The index has been emptied, but the folder has not.
 }
 
 func (j *janitor) run(ctx context.Context) {
@@ -35,7 +36,7 @@ func (j *janitor) run(ctx context.Context) {
 		j.index.Expire(time.Now())
 		j.mu.Unlock()
 		j.low.Store(j.room() < 1)
-		_ = j.save() // Trouble reports it, and the next tick tries again
+		_ = j.save() // WriteError reports a failure, and the next tick tries again.
 
 		switch db := j.current(); {
 		case errors.Is(db.Err(), database.ErrDamaged) && !j.emptying:
@@ -44,7 +45,7 @@ func (j *janitor) run(ctx context.Context) {
 			j.reopen(ctx, now)
 		case !errors.Is(db.Trouble(), database.ErrFull):
 			j.writable = now
-			j.yield(now)
+			j.evictForSpace(now)
 		}
 		if now.Sub(j.writable) > giveUpAfter && errors.Is(j.current().Trouble(), database.ErrFull) {
 			j.giveUp(ctx, now)
@@ -63,51 +64,51 @@ func pause(ctx context.Context) bool {
 }
 
 func (j *janitor) report() {
-	trouble := j.WriteError()
+	err := j.WriteError()
 	switch {
-	case errors.Is(trouble, database.ErrDamaged): // repair has said so
+	case errors.Is(err, database.ErrDamaged): // repair logs this itself.
 		return
-	case trouble != nil && j.trouble == nil:
-		j.cfg.Log.Warn("prefetching stops until the disk recovers", "cause", trouble, "dir", j.cfg.Dir)
-	case trouble == nil && j.trouble != nil:
+	case err != nil && j.lastErr == nil:
+		j.cfg.Log.Warn("prefetching stops until the disk recovers", "cause", err, "dir", j.cfg.Dir)
+	case err == nil && j.lastErr != nil:
 		j.cfg.Log.Info("the disk has recovered")
 	}
-	j.trouble = trouble
+	j.lastErr = err
 }
 
-// yield evicts a tenth of the store while the disk is nearly full, since the store may be what has filled it.
-func (j *janitor) yield(now time.Time) {
-	if j.low.Load() && now.Sub(j.yielded) > yieldEvery {
-		j.yielded = now
+// evictForSpace evicts a tenth of the store while the disk is nearly full, since the store may have filled it.
+func (j *janitor) evictForSpace(now time.Time) {
+	if j.low.Load() && now.Sub(j.evicted) > evictEvery {
+		j.evicted = now
 		j.mu.Lock()
 		defer j.mu.Unlock()
 		j.index.Shrink(j.index.Size() / 10 * 9)
 	}
 }
 
-// giveUp deletes the store's files, which needs no room, unlike any other way of freeing space.
+// giveUp deletes the store's files, which is the only way to free space without needing any.
 func (j *janitor) giveUp(ctx context.Context, now time.Time) {
 	j.writable = now
-	if j.admittedBytes() == 0 || j.pinned.Load() || j.current().Close() != nil {
+	if j.admittedBytes() == 0 || j.holdsHistory.Load() || j.current().Close() != nil {
 		return
 	}
 	j.cfg.Log.Warn("the store is emptied, since its disk has had no room for half a minute", "dir", j.cfg.Dir)
 	j.startEmpty(ctx)
 }
 
-// startEmpty replaces a database that has been closed.
+// startEmpty replaces a closed database with an empty one.
 func (j *janitor) startEmpty(ctx context.Context) {
 	j.mu.Lock()
 	j.index.Shrink(0)
 	j.dirty, j.invalidated, j.admitted = map[id]bool{}, false, 0
 	j.mu.Unlock()
-	j.emptying = j.folder.mark(true) != nil || j.pinned.Load() || j.folder.empty() != nil
+	j.emptying = j.folder.mark(true) != nil || j.holdsHistory.Load() || j.folder.empty() != nil
 	if !j.emptying {
 		j.files.Store(&files{current: j.openCurrent(ctx)})
 	}
 }
 
-// reopen tries for a database that can be written. The index stays, and the files catch up with it.
+// reopen tries to open the database for writing. The index is kept, and the next flush brings the files up to date.
 func (j *janitor) reopen(ctx context.Context, now time.Time) {
 	if now.Sub(j.reopened) <= reopenEvery {
 		return
@@ -121,8 +122,8 @@ func (j *janitor) reopen(ctx context.Context, now time.Time) {
 	}
 }
 
-// reclaim compacts whenever a share of the store has been removed, or any of it while room is
-// short. Left alone, Pebble lets twice the cap build up.
+// reclaim compacts whenever a share of the store has been removed, or after any removal while space is short.
+// Left alone, Pebble lets its files grow to twice the store's capacity.
 func (s *Store) reclaim(ctx context.Context) {
 	for reclaimed := int64(0); pause(ctx); {
 		s.mu.RLock()

@@ -23,7 +23,7 @@ func Open(ctx context.Context, cfg Config) (*Store, error) {
 	}
 	s := &Store{cfg: cfg, folder: folder, dirty: map[id]bool{}}
 	s.index = index.New(cfg.Size, func(i id) { s.dirty[i] = true })
-	s.pinned.Store(cfg.HoldsHistory)
+	s.holdsHistory.Store(cfg.HoldsHistory)
 	j := &janitor{Store: s}
 	if err := j.openFiles(ctx); err != nil {
 		return nil, Explain(cfg.Dir, errors.Join(err, folder.lock.Close()))
@@ -48,7 +48,7 @@ func (j *janitor) openFiles(ctx context.Context) error {
 	}
 	j.files.Store(&files{current: db})
 	switch err := db.Err(); {
-	case !mayPass(err):
+	case !recoverable(err):
 		return errors.Join(err, db.Close())
 	case j.folder.unsaved:
 		j.cfg.Log.Warn("the store starts empty, since it could not save its last removals", "dir", j.cfg.Dir)
@@ -65,12 +65,12 @@ func (j *janitor) openFiles(ctx context.Context) error {
 	return nil
 }
 
-// mayPass reports whether an error in opening a database, if there was one, needs no help from the admin.
-func mayPass(err error) bool {
+// recoverable reports whether the result of opening a database needs no help from the admin.
+func recoverable(err error) bool {
 	return err == nil || errors.Is(err, database.ErrFull) || errors.Is(err, database.ErrDamaged) || errors.Is(err, database.ErrNotFound)
 }
 
-// openCurrent opens the folder for writing. If there is no room for that, it opens it for hits alone.
+// openCurrent opens the folder for writing. If there is no room for that, it opens it read-only, to serve hits.
 func (s *Store) openCurrent(ctx context.Context) *database.DB {
 	if database.Writable(s.cfg.FS, s.cfg.Dir) {
 		db := s.openDB(ctx, s.cfg.Dir, false)
@@ -87,10 +87,10 @@ func (s *Store) openDB(ctx context.Context, dir string, readOnly bool) *database
 
 func (s *Store) tune(options *pebble.Options) {
 	options.MemTableSize = uint64(min(max(s.cfg.Size/64, 1<<20), 16<<20))
-	options.CacheSize = 48 << 20 // the memtables count toward it
+	options.CacheSize = 48 << 20 // The memtables count towards this.
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
-	// Compactions for the tree's shape go before those that free the disk. At
-	// Pebble's thresholds, fast churn keeps one always due, and starves reclaim.
+	// Pebble runs compactions that shape the tree before those that free space. At its default thresholds,
+	// fast churn keeps one always due, which starves reclaim.
 	options.L0CompactionThreshold, options.L0StopWritesThreshold = 24, 64
 	// Bodies stay in the files that they were first written to, so compaction moves
 	// only keys, and evicting the oldest empties whole files.
@@ -102,7 +102,7 @@ func (s *Store) tune(options *pebble.Options) {
 	}
 }
 
-// Explain adds the cure to an error that stops a start.
+// Explain adds the remedy to an error that prevents start-up.
 func Explain(dir string, err error) error {
 	cause, _, _ := strings.Cut(err.Error(), "\n")
 	switch _, newer := errors.AsType[newerFormatError](err); {
@@ -119,7 +119,7 @@ func Explain(dir string, err error) error {
 	}
 }
 
-// load fills the index from the small record of every object. If it meets damage, the janitor takes over.
+// load fills the index from each object's entry record. If it meets damage, the janitor repairs that later.
 func (s *Store) load() {
 	db := s.current()
 	s.index.Load(func(add func(id, index.Entry) bool) {
@@ -127,7 +127,7 @@ func (s *Store) load() {
 			if len(key) != 1+len(id{}) {
 				return
 			}
-			// The readers of a copy that is served once are forgotten, and it may have been served.
+			// A serve-once copy is dropped: its clients are forgotten at a restart, and it may have been served.
 			if e, err := decodeEntry(value); err != nil || e.Is(httpcache.Once) {
 				s.dirty[id(key[1:])] = true
 			} else {
@@ -142,7 +142,7 @@ func (s *Store) load() {
 
 // Close writes what is pending. It gives up on a disk that does not answer.
 func (s *Store) Close() error {
-	const patience = 10 * time.Second
+	const timeout = 10 * time.Second
 	s.stop()
 	closed := make(chan error, 1)
 	go func() {
@@ -152,7 +152,7 @@ func (s *Store) Close() error {
 	err := database.ErrStalled
 	select {
 	case err = <-closed:
-	case <-time.After(patience):
+	case <-time.After(timeout):
 	}
 	if err != nil {
 		return fmt.Errorf("close the store: %w", err)

@@ -10,7 +10,7 @@ func (s *Store) PurgeURLs(urls ...weburl.URL) (n int, err error) {
 	return n, s.save()
 }
 
-// PurgeSite does the same for a registrable domain, or for everything if site is empty.
+// PurgeSite is PurgeURLs for a registrable domain, or for everything if site is empty.
 func (s *Store) PurgeSite(site string) (n int, err error) {
 	hash := siteHash(site)
 	s.eachPart(func(ids []id) {

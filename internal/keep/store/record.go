@@ -13,8 +13,8 @@ import (
 	"github.com/catalyst/catalyst/internal/keep/index"
 )
 
-// The format, whose version is formatVersion. Each object has two keys, which
-// are written in one batch. Numbers are varints, and a text follows its length.
+// This is the stored format, whose version is formatVersion. Each object has two keys, which are written in
+// one batch. Numbers are varints, and each string follows its length.
 //
 //	'm' id   Meta, size, used, and perhaps a site hash of 4 bytes: all that the index needs
 //	'o' id   Meta, status, URL, count of fields, their names and values, body
@@ -81,7 +81,7 @@ func encodeObject(o *httpcache.Object) []byte {
 	return append(b, o.Body...)
 }
 
-// decodeObject keeps the end of b as the body.
+// decodeObject parses an object record. The body shares memory with b.
 func decodeObject(b []byte) (*httpcache.Object, error) {
 	meta, err := httpcache.ParseMeta(b)
 	if err != nil {

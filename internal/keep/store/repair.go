@@ -12,15 +12,15 @@ import (
 	"github.com/catalyst/catalyst/internal/keep/index"
 )
 
-// repair replaces a damaged database with a new one, and copies over the objects that are whole.
-// They are served meanwhile. Dropping only the bad ones would leave Pebble to meet them in a compaction.
+// repair replaces a damaged database with a new one, and copies over the intact objects, which are served
+// meanwhile. If it only deleted the bad ones, Pebble would still meet them in a compaction.
 func (j *janitor) repair(ctx context.Context, damaged *database.DB, now time.Time) {
 	if j.damageLogged != damaged {
 		j.damageLogged = damaged
 		j.cfg.Log.Warn("the store is damaged: what cannot be read is dropped, and the rest is kept", "cause", damaged.Err(), "dir", j.cfg.Dir)
 	}
 	// A damaged Pebble never frees its memory, so a disk that keeps failing gets fewer and fewer tries.
-	if now.Sub(j.rebuilt) < j.rebuildAfter || j.folder.mark(true) != nil || j.pinned.Load() || damaged.Close() != nil {
+	if now.Sub(j.rebuilt) < j.rebuildAfter || j.folder.mark(true) != nil || j.holdsHistory.Load() || damaged.Close() != nil {
 		return
 	}
 	j.rebuilt, j.rebuildAfter = now, max(4*j.rebuildAfter, time.Second)
@@ -42,7 +42,7 @@ func (j *janitor) repair(ctx context.Context, damaged *database.DB, now time.Tim
 	})
 	j.files.Store(&files{current: current})
 	_ = source.Close()
-	_ = j.folder.dropDamaged() // or else at the next start
+	_ = j.folder.dropDamaged() // If this fails, the next start removes them.
 }
 
 // rescue copies an object, and reports whether it could.

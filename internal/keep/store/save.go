@@ -31,12 +31,12 @@ func (s *Store) save() error {
 	s.invalidated = true
 	s.mu.Unlock()
 	if errors.Is(err, database.ErrStalled) && !errors.Is(s.current().Trouble(), database.ErrFull) {
-		return err // the mark would stall too
+		return err // Marking the folder would stall too.
 	}
 	return s.folder.mark(true)
 }
 
-// flush brings the disk level with the index. What it fails to sync, the next one writes again.
+// flush writes the index's changes to the disk. What it fails to sync, the next flush writes again.
 func (s *Store) flush() error {
 	s.oneFlush.Lock()
 	defer s.oneFlush.Unlock()

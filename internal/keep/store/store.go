@@ -1,8 +1,8 @@
 // Package store keeps responses in Pebble, with an index in memory.
 //
-// The index is the truth: an object is served only if the index names its
-// version. Its lock is never held over I/O. Removals reach the disk a moment
-// later, so a crash can bring back an object, whole, but never part of one.
+// The index is authoritative: an object is served only if the index names its version. Its lock is never held
+// during I/O. Removals reach the disk a moment later, so a crash can bring back a whole object, but never
+// part of one.
 package store
 
 import (
@@ -23,19 +23,16 @@ import (
 	"github.com/catalyst/catalyst/internal/keep/index"
 )
 
-// Errors of Get and Put, besides those of package database.
-var ()
-
 // Config sets up a store or a history.
 type Config struct {
 	Dir  string
-	Size int64 // of all objects, in bytes
+	Size int64 // Size bounds the bytes of all objects together.
 	Log  *slog.Logger
 	FS   vfs.FS
 	// HoldsHistory says that the store's files have the only copy of the click history, so none may be deleted before DropHistory.
 	HoldsHistory bool
 
-	clock func() time.Time // that the janitor goes by; nil for the real one
+	clock func() time.Time // The janitor uses this clock. Nil means the real one.
 }
 
 func (c Config) now() time.Time {
@@ -45,7 +42,7 @@ func (c Config) now() time.Time {
 	return c.clock()
 }
 
-// Store is safe for concurrent use.
+// Store is the object cache on disk. It is safe for concurrent use.
 type Store struct {
 	cfg    Config
 	folder *folder
@@ -53,23 +50,24 @@ type Store struct {
 
 	mu          sync.RWMutex
 	index       *index.Index[id]
-	dirty       map[id]bool // where the disk lags the index
-	flushing    map[id]bool // those that flush has taken, until they are synced
-	invalidated bool        // one of those must not come back after a crash
-	admitted    int64       // bytes that the index has taken in; what it does not hold of them is garbage
+	dirty       map[id]bool // These entries differ from what is on disk.
+	flushing    map[id]bool // flush has taken these from dirty, and not yet synced them.
+	invalidated bool        // One of those must not come back after a crash.
+	// admitted is the bytes ever put in the index. Those that it no longer holds are garbage.
+	admitted int64
 
 	saving, oneFlush sync.Mutex
-	low              atomic.Bool // the disk has less than its reserve
-	oldHistory       atomic.Bool // the files have records of an earlier catalyst's click history
-	pinned           atomic.Bool // see Config.HoldsHistory
+	low              atomic.Bool // The disk has less free space than its reserve.
+	oldHistory       atomic.Bool // The files hold click history records.
+	holdsHistory     atomic.Bool // See Config.HoldsHistory.
 	stop             context.CancelFunc
 	workers          sync.WaitGroup
 }
 
-// files are where the objects are.
+// files are the databases that hold the objects.
 type files struct {
 	current *database.DB
-	damaged *database.DB // nil unless objects are being copied out of it
+	damaged *database.DB // damaged is nil unless repair is copying objects out of it.
 }
 
 func (s *Store) current() *database.DB { return s.files.Load().current }
@@ -79,7 +77,7 @@ type Stats struct {
 	Objects  int    `json:"objects"`
 	Bytes    int64  `json:"bytes"`
 	Capacity int64  `json:"capacity"`
-	Trouble  string `json:"trouble"` // why nothing is being stored, if so
+	Trouble  string `json:"trouble"` // Trouble says why nothing is being stored, or is empty.
 }
 
 // Stats returns the state of the store.
@@ -96,13 +94,14 @@ func (s *Store) Stats() Stats {
 // WriteError returns why nothing can be stored just now, or nil.
 func (s *Store) WriteError() error {
 	err := s.current().Trouble()
-	if s.low.Load() || errors.Is(err, database.ErrNotFound) { // there was no room to create one
+	// ErrNotFound means that there was no room to create a database.
+	if s.low.Load() || errors.Is(err, database.ErrNotFound) {
 		return database.ErrFull
 	}
 	return err
 }
 
-// Has reports whether url, spelled as a key, could be served. It allocates nothing.
+// Has reports whether url, in the form of weburl.Key, could be served. It allocates nothing.
 func (s *Store) Has(url []byte, offline bool) bool {
 	e, ok := s.entry(idOf(url))
 	return ok && e.Servable(time.Now(), offline) && s.Readable()
@@ -111,7 +110,7 @@ func (s *Store) Has(url []byte, offline bool) bool {
 // Readable reports whether the disk would answer a Get.
 func (s *Store) Readable() bool { return s.current().Readable() }
 
-// Peek returns what memory knows of u, fresh or not.
+// Peek returns the index entry for u, fresh or not.
 func (s *Store) Peek(u weburl.URL) (index.Entry, bool) { return s.entry(idOf([]byte(u))) }
 
 func (s *Store) entry(i id) (index.Entry, bool) {
@@ -126,11 +125,12 @@ func (s *Store) Get(u weburl.URL, meta httpcache.Meta) (*httpcache.Object, error
 	value, err := from.current.Get(i.key(objectSpace))
 	if errors.Is(err, database.ErrNotFound) && from.damaged != nil {
 		if value, err = from.damaged.Get(i.key(objectSpace)); err != nil {
-			return nil, index.ErrAbsent // repair drops it
+			return nil, index.ErrAbsent // repair will drop it.
 		}
 	}
 	if err != nil && !errors.Is(err, database.ErrNotFound) {
-		if errors.Is(err, database.ErrDamaged) && from.current.ReadOnly() { // otherwise repair finds out what is bad
+		// A writable database is left to repair, which finds out what is damaged.
+		if errors.Is(err, database.ErrDamaged) && from.current.ReadOnly() {
 			s.drop(i, meta.Received)
 		}
 		return nil, fmt.Errorf("read from the store: %w", err)
@@ -154,8 +154,8 @@ func (s *Store) drop(i id, received httpcache.Timestamp) {
 	}
 }
 
-// Put stores o in place of any other version, unless outdated, which may be nil, says by then that
-// it must not be served. Whoever makes outdated true must call Remove afterwards.
+// Put stores o in place of any other version, unless outdated reports that o has been invalidated meanwhile.
+// Outdated may be nil. Whoever makes it true must call Remove afterwards.
 func (s *Store) Put(o *httpcache.Object, outdated func() bool) error {
 	if err := s.WriteError(); err != nil {
 		return err
@@ -176,8 +176,8 @@ func (s *Store) Put(o *httpcache.Object, outdated func() bool) error {
 	}, func(late bool) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		// If it is late the caller has given up, and no longer hears of invalidations.
-		// But one would have removed the older version, which this has just overwritten.
+		// After a late write the caller has given up, so outdated no longer sees invalidations. But an
+		// invalidation would have removed the older version, so o is kept if that version is still indexed.
 		if _, replaces := s.index.Get(i); late && !replaces || outdated() {
 			s.index.Remove(i)
 			s.dirty[i], s.invalidated = true, true

@@ -139,7 +139,7 @@ func TestAnObjectThatWasInvalidatedOnItsWayIsNeverServable(t *testing.T) {
 	cfg, _ := config(t)
 	s := open(t, cfg)
 	defer s.Close()
-	for after := range 2 { // before its write, and during it
+	for after := range 2 { // It is invalidated before its write, and then during it.
 		o, asked := object(after, 10), 0
 		require.NoError(t, s.Put(o, func() bool { asked++; return asked > after }))
 		assert.False(t, s.Has([]byte(o.URL), false))

@@ -6,25 +6,25 @@ import (
 )
 
 const (
-	// The credit is spread over the views of this much time, since what a round
-	// costs is known only seconds later. Acting faster would make it swing.
+	// The credit is spread over the page views of this much time, since a batch's cost is known only seconds
+	// later. Reacting faster would make the number of links oscillate.
 	horizon     = 30 * time.Second
 	fewestViews = 20
-	firstGuess  = 50_000 // bytes for a link
+	firstGuess  = 50_000 // A link is first assumed to cost this many bytes.
 )
 
-// governor holds the traffic to a budget. Each byte that Squid alone would have
-// fetched earns credit, each that is fetched spends it, and a round takes links
-// in proportion to what is left. So the number settles where the two are equal.
+// governor holds the traffic to a budget. Each byte that Squid alone would have fetched earns credit, and
+// each byte that is fetched spends it. A batch takes links in proportion to the credit left, so the number of
+// links settles where earning equals spending.
 type governor struct {
 	credit       float64
-	spent, slots float64 // lately, on links
-	views        float64 // within the horizon
+	spent, slots float64 // These decaying sums count the bytes spent on links, and the links allowed.
+	views        float64 // This counts the page views within the horizon.
 	at           time.Time
 	links, carry float64
 }
 
-// Links returns how many of at most so many links a new round may take.
+// Links returns how many links a new batch may take, up to most.
 func (m *Meter) Links(most int, now time.Time) int {
 	g := &m.governor
 	g.views, g.at = g.views*math.Exp(-max(now.Sub(g.at), 0).Seconds()/horizon.Seconds())+1, now
@@ -32,7 +32,7 @@ func (m *Meter) Links(most int, now time.Time) int {
 	g.links = float64(most)
 	if m.cfg.Budget > 0 {
 		oneLink := views * (g.spent + firstGuess) / (g.slots + 1)
-		g.credit = min(g.credit, oneLink*g.links) // a quiet night is not saved up
+		g.credit = min(g.credit, oneLink*g.links) // A quiet night's credit is not saved up.
 		g.links = max(g.credit, 0) / oneLink
 	}
 	links, carry := math.Modf(g.links + g.carry)
@@ -41,7 +41,7 @@ func (m *Meter) Links(most int, now time.Time) int {
 	return min(int(links), most)
 }
 
-// LinksTaken returns how many of at most so many links rounds are taking, on average.
+// LinksTaken returns how many links batches are taking on average, up to most.
 func (m *Meter) LinksTaken(most int) float64 {
 	if m.cfg.Budget == 0 {
 		return float64(most)

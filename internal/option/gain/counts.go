@@ -11,9 +11,9 @@ type Counts struct {
 	Requests   int64   `json:"requests"`
 	Hits       int64   `json:"hits"`
 	HitsAlone  int64   `json:"hits_alone"`
-	Bytes      int64   `json:"origin_bytes"` // for users and catalyst together
+	Bytes      int64   `json:"origin_bytes"` // Bytes counts users and catalyst together.
 	BytesAlone int64   `json:"origin_bytes_alone"`
-	ReadBytes  int64   `json:"page_read_bytes"` // the part of Bytes that reading opened pages took
+	ReadBytes  int64   `json:"page_read_bytes"` // This part of Bytes went on reading opened pages.
 	Waited     float64 `json:"waited_seconds"`
 	Saved      float64 `json:"saved_seconds"`
 	Prefetches int64   `json:"prefetches"`
@@ -53,7 +53,7 @@ func (c *Counts) figures() Figures {
 // Total returns the figures since the start.
 func (m *Meter) Total() Figures { return m.total.figures() }
 
-// timeline is a ring of the last hours' counts, by the minute.
+// timeline is a ring of counts for each minute of the last three hours.
 type timeline [180]struct {
 	minute int64
 	Counts

@@ -21,24 +21,24 @@ const (
 	maxViews = 50_000
 	// At this many clicks every count is halved, so that the curve follows the present.
 	halveAt = 200_000
-	// After this many rounds with fetches, the estimate of traffic is scaled to what they took.
+	// After this many batches with fetches, the traffic estimate is scaled to match what they cost.
 	calibrateAfter = 20
 )
 
-// view is a page as one client saw it. A page of zero is the client's latest.
+// view is a page as one client saw it. A page hash of zero stands for the client's latest view.
 type view struct {
 	client netip.Addr
 	page   uint64
 }
 
-// ranking is hashes of the links in order. At 32 bits a false match is far rarer than a click.
+// ranking holds the hashes of a page's links, best first. At 32 bits a false match is far rarer than a click.
 type ranking struct {
 	origin uint64
 	links  []uint32
-	unread bool // the page is private, and its links are unknown
+	unread bool // The page is private, so its links are unknown.
 }
 
-// supposed is a prefetch that every N above rank would have made.
+// supposed is a simulated prefetch, which any number of links above rank would have made.
 type supposed struct {
 	expires httpcache.Timestamp
 	rank    int
@@ -50,36 +50,36 @@ type step struct{ covered, servable, gained, fetched, saved float64 }
 // levelCounts is the sums for one level of --serve-once.
 type levelCounts struct {
 	steps   [MaxLinks]step
-	allowed float64 // clicks, whatever their rank
-	reads   float64 // bytes of opened pages that were fetched for their links
+	allowed float64 // This counts servable clicks, whatever their rank.
+	reads   float64 // This counts the bytes of opened pages that were fetched for their links.
 }
 
-// curve follows every N and every level at once.
+// curve estimates the gain for every number of links and every level of --serve-once at once.
 type curve struct {
 	views    *container.LRU[view, *ranking]
 	supposed container.HashedLRU[weburl.URL, supposed]
 	levels   [httpcache.OnceLevels]levelCounts
 	clicks   float64
-	// Clicks from pages that were ranked, and new hits from private ones that were not.
+	// These count clicks from ranked pages, and new hits from private pages that were not read.
 	ranked, unread float64
 
-	// Bytes: without catalyst, and fetched whatever N is.
+	// These count the bytes that Squid alone would fetch, and those prefetched whatever the number of links.
 	alone, fixed float64
-	// Bytes that the links which were taken should have cost, and did.
+	// These count the estimated and the real bytes of the links that were taken.
 	expected, fetched float64
-	liveRounds        int
+	liveBatches       int
 }
 
 func newCurve() curve {
 	return curve{views: container.NewLRU[view, *ranking](maxViews), supposed: container.NewHashedLRU[weburl.URL, supposed](maxObjects)}
 }
 
-// RestartCurve is for when the ranking has changed.
+// RestartCurve discards the curve. Call it when the way of ranking links has changed.
 func (m *Meter) RestartCurve() { m.curve = newCurve() }
 
 func hash[S ~string](text S) uint64 { return xxhash.Sum64String(string(text)) }
 
-// View is a page that a reader has opened.
+// View is a page that a client has opened.
 type View struct {
 	Client netip.Addr
 	Page   weburl.URL
@@ -91,7 +91,7 @@ func (c *curve) remember(v View, r *ranking) {
 	c.views.Put(view{v.Client, 0}, r)
 }
 
-// Ranked takes a page's links, the best first, of which so many are being fetched.
+// Ranked records a page's links, best first. The first taken of them are really being fetched.
 func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
 	c, s := &m.curve, m.site(v.Page.Site())
 	links = links[:min(len(links), MaxLinks)]
@@ -101,7 +101,7 @@ func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
 	}
 	c.remember(v, r)
 	if taken > 0 {
-		c.liveRounds++
+		c.liveBatches++
 	}
 	var first, again [httpcache.OnceLevels]float64
 	for level := range httpcache.OnceLevels {
@@ -109,11 +109,11 @@ func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
 		first[level], again[level] = cost.first, cost.copy
 		c.levels[level].steps[0].fetched += cost.trial
 	}
-	lasts, reader := rest, weburl.URL("#")
+	lasts, clientSuffix := unstorableCoolDown, weburl.URL("#")
 	if s.page.shared() {
 		lasts = s.page.meta.Expires.Sub(s.page.meta.AgeOrigin)
-	} else if s.page.needs > httpcache.OnceUnmarked { // each reader needs a fetch of their own
-		reader += weburl.URL(v.Client.String())
+	} else if s.page.needs > httpcache.OnceUnmarked { // Each client needs a fetch of its own.
+		clientSuffix += weburl.URL(v.Client.String())
 	}
 	for rank, u := range links {
 		if o := m.objects.Get(u); o != nil && httpcache.At(now) < o.alone {
@@ -121,12 +121,12 @@ func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
 		}
 		m.suppose(u, supposed{httpcache.At(now).Add(lasts), rank}, first, taken, now)
 		if again[httpcache.OncePrivate] > 0 {
-			m.suppose(u+reader, supposed{httpcache.At(now).Add(copyLasts), rank}, again, taken, now)
+			m.suppose(u+clientSuffix, supposed{httpcache.At(now).Add(copyLasts), rank}, again, taken, now)
 		}
 	}
 }
 
-// suppose charges each level for a prefetch, at every N that has not made it already.
+// suppose charges each level for a simulated prefetch, at every number of links that has not made it already.
 func (m *Meter) suppose(key weburl.URL, fetch supposed, bytes [httpcache.OnceLevels]float64, taken int, now time.Time) {
 	c := &m.curve
 	add := func(rank int, sign float64) {
@@ -142,7 +142,7 @@ func (m *Meter) suppose(key weburl.URL, fetch supposed, bytes [httpcache.OnceLev
 		if p.rank <= fetch.rank {
 			return
 		}
-		add(p.rank, -1) // from there on it had been fetched already
+		add(p.rank, -1) // From that rank on, it has been charged already.
 	}
 	add(fetch.rank, 1)
 	*p = fetch
@@ -196,7 +196,7 @@ func one(when bool) float64 {
 	return 0
 }
 
-// ranking returns the one that was made for the page which a request came from.
+// ranking returns the ranking of the page that a request came from, or nil.
 func (c *curve) ranking(r *accesslog.Record) *ranking {
 	from, ok := weburl.Key(r.Referer)
 	if !ok {
@@ -225,16 +225,16 @@ func (c *curve) halve() {
 // Curve is what each number of links would have brought.
 type Curve struct {
 	Clicks int64   `json:"clicks"`
-	Points []Point `json:"points"` // from one link to MaxLinks
+	Points []Point `json:"points"` // The points run from one link to MaxLinks.
 	Levels []Level `json:"levels"`
 }
 
-// Point has shares of the clicks, and an estimate of the traffic against Squid alone.
+// Point gives shares of the clicks for one number of links, and the estimated traffic relative to Squid alone.
 type Point struct {
 	Links        int     `json:"links"`
 	Covered      float64 `json:"covered"`
-	Servable     float64 `json:"servable"` // covered, and allowed by the cache rules
-	Gained       float64 `json:"gained"`   // servable, and no hit for Squid alone
+	Servable     float64 `json:"servable"` // These are covered clicks that the cache rules allow.
+	Gained       float64 `json:"gained"`   // These are servable clicks that Squid alone would miss.
 	TrafficRatio float64 `json:"traffic_ratio"`
 }
 
@@ -246,7 +246,7 @@ func (m *Meter) Curve() Curve {
 func (m *Meter) points(level httpcache.ServeOnce) (points []Point) {
 	c := &m.curve
 	scale := 1.0
-	if c.liveRounds >= calibrateAfter && c.expected > 0 && c.fetched > 0 {
+	if c.liveBatches >= calibrateAfter && c.expected > 0 && c.fetched > 0 {
 		scale = c.fetched / c.expected
 	}
 	var sum step

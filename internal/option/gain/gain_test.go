@@ -85,7 +85,7 @@ func TestTheCurveChargesALinkOnceForEachN(t *testing.T) {
 	assert.Equal(t, []Point{{1, 0.5, 0.5, 0.5, 1.25}, {2, 1, 0.5, 0.5, 1.25}}, s.Curve().Points[:2])
 }
 
-// A campus at 100 views a second, whose fetches end two seconds after their view.
+// The test simulates 100 page views a second, whose fetches end two seconds after their view.
 func TestTheBudgetSettlesAndFollowsAChange(t *testing.T) {
 	s, random := newScene(Config{Budget: 2}), rand.New(rand.NewPCG(1, 2))
 	var late [200]int64

@@ -11,15 +11,15 @@ import (
 )
 
 const (
-	// copyLasts is how long a copy for one reader spares another fetch.
+	// copyLasts is how long a copy for one client saves another fetch.
 	copyLasts = httpcache.OnceWindow / 2
 )
 
-// terms is what the storing rules make of a response.
+// terms says whether, and from which level of --serve-once, a response may be stored.
 type terms struct {
 	meta     httpcache.Meta
 	storable bool
-	needs    httpcache.ServeOnce // the lowest level that keeps it
+	needs    httpcache.ServeOnce // needs is the lowest level that stores it.
 }
 
 func termsOf(r *accesslog.Record) terms {
@@ -30,7 +30,8 @@ func termsOf(r *accesslog.Record) terms {
 		switch meta, why := r.Assess(level); why {
 		case reason.None:
 			return terms{meta, true, level}
-		case reason.Status, reason.NoStore, reason.SetCookie, reason.Vary: // at any level
+		case reason.Status, reason.NoStore, reason.SetCookie, reason.Vary:
+			// No level stores these.
 			return terms{}
 		}
 	}
@@ -43,17 +44,18 @@ func (t terms) shared() bool { return t.keptUnder(httpcache.OnceOff) }
 
 // linkCost is the bytes that taking one link costs.
 type linkCost struct {
-	first float64 // unless it has been fetched lately, for anyone
-	copy  float64 // unless a copy is waiting for this reader
-	trial float64 // for each page view, however many links it takes
+	first float64 // This is paid unless the link was fetched lately for any client.
+	copy  float64 // This is paid unless a copy is waiting for this client.
+	trial float64 // This is paid once per page view, however many links it takes.
 }
 
-// linkCost estimates from a site's last page what the engine would spend on a link for a reader.
+// linkCost estimates from a site's last page what the engine would spend on a link for a client.
 func (s *site) linkCost(access httpcache.Access, level httpcache.ServeOnce, images int) linkCost {
 	page, resources := s.pageBytes.value(), s.resourceBytes(images)
 	given := s.page.keptUnder(level) && s.page.meta.Allows(access.Under(level)) == reason.None
 	switch {
-	case s.page.needs == httpcache.OncePrivate && level < httpcache.OncePrivate: // its links would be unknown
+	case s.page.needs == httpcache.OncePrivate && level < httpcache.OncePrivate:
+		// The page's links would be unknown.
 		return linkCost{}
 	case given && !s.page.shared():
 		return linkCost{first: resources, copy: page}
@@ -73,8 +75,8 @@ func (m *Meter) chargeRead(f engine.Fetch) {
 	}
 }
 
-// UnreadPrivate takes the view of a page that only --serve-once private would read.
-// Its links are unknown, so that level is charged as if each were new.
+// UnreadPrivate records the view of a page that only --serve-once private would read. Its links are unknown,
+// so that level is charged as if each were new.
 func (m *Meter) UnreadPrivate(v View) {
 	m.curve.remember(v, &ranking{origin: hash(v.Page.Origin()), unread: true})
 	cost := m.site(v.Page.Site()).linkCost(v.Access, httpcache.OncePrivate, m.cfg.Images)
@@ -85,12 +87,13 @@ func (m *Meter) UnreadPrivate(v View) {
 
 // Level is what one setting of --serve-once would bring, with the present number of links.
 type Level struct {
-	ServeOnce    string  `json:"serve_once"`
-	Allowed      float64 `json:"allowed"` // share of clicks whose page the reader could be given, were it fetched
-	Gained       float64 `json:"gained"`  // as in Point
+	ServeOnce string `json:"serve_once"`
+	// Allowed is the share of clicks whose page could be served to the client if it were fetched.
+	Allowed      float64 `json:"allowed"`
+	Gained       float64 `json:"gained"` // See Point.Gained.
 	TrafficRatio float64 `json:"traffic_ratio"`
-	// Guessed is set if some clicks came from private pages that were not read. They count
-	// as covered as often as other clicks are, or all if there are no others.
+	// Guessed is set if some clicks came from private pages that were not read. They are assumed to be
+	// covered as often as other clicks, or always if there are no others.
 	Guessed bool `json:"guessed"`
 }
 

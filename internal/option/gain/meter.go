@@ -1,8 +1,8 @@
 // Package gain works out from the feed what catalyst gains and costs, and what
 // it would at other settings. It does no I/O and is told the time.
 //
-// "Without catalyst" is a model: a hit is put down to catalyst unless a user
-// had fetched the object before, and Squid would still have had it fresh.
+// "Without catalyst" is a model: a hit is credited to catalyst unless a user had fetched the object before,
+// and Squid would still have had it fresh.
 package gain
 
 import (
@@ -21,7 +21,7 @@ import (
 
 const (
 	maxObjects = 200_000
-	// longestWait keeps streams and long polls from passing for waiting.
+	// longestWait caps a request's time, so that streams and long polls do not count as waiting.
 	longestWait = 10 * time.Second
 )
 
@@ -29,21 +29,21 @@ const (
 type Config struct {
 	Links, Images int
 	Once          httpcache.ServeOnce
-	Budget        float64 // a multiple of the traffic without catalyst; zero for none
+	Budget        float64 // Budget is a multiple of the traffic without catalyst. Zero means no limit.
 }
 
 // object is what is remembered of a URL.
 type object struct {
-	alone httpcache.Timestamp // until when Squid alone would have it fresh
+	alone httpcache.Timestamp // Squid alone would have it fresh until this time.
 
-	// Of a prefetch that has not been used yet.
+	// The remaining fields describe a prefetch that has not been used yet.
 	site         *site
 	serial       uint64
 	bytes        int64
 	throughSquid bool
 }
 
-// Meter is not safe for concurrent use.
+// Meter counts what prefetching gains and costs, and enforces the traffic budget. It is not safe for concurrent use.
 type Meter struct {
 	cfg     Config
 	objects container.HashedLRU[weburl.URL, object]
@@ -78,7 +78,7 @@ type request struct {
 	hitAlone bool
 }
 
-// Observe takes a user's request. Access is what it had, before the line was known.
+// Observe counts a user's request. Access is what the request had before its line was seen.
 func (m *Meter) Observe(line *accesslog.Record, access httpcache.Access, now time.Time) {
 	r := request{Record: line, site: m.site(line.Site()), terms: termsOf(line), access: access}
 	hit := r.SquidHit() || r.CatalystHit()
@@ -101,7 +101,8 @@ func (m *Meter) Observe(line *accesslog.Record, access httpcache.Access, now tim
 		c.Hits, c.HitsAlone = 1, 1
 	case hit:
 		c.Hits, c.BytesAlone, c.Saved = 1, r.Size, max(r.site.missTakes.value()-c.Waited, 0)
-	case !strings.Contains(r.Result, "UNMODIFIED"): // which cost only a 304
+	case !strings.Contains(r.Result, "UNMODIFIED"):
+		// A revalidation cost only a 304, and is not counted.
 		c.Bytes, c.BytesAlone = r.Size, r.Size
 		r.site.missTakes.add(c.Waited)
 	}
@@ -149,7 +150,7 @@ func (m *Meter) count(c Counts, now time.Time) {
 	}
 }
 
-// ForgetSite removes what names a registrable domain.
+// ForgetSite removes all records of a registrable domain.
 func (m *Meter) ForgetSite(name string) {
 	m.sites.Remove(name)
 	m.recent.forget(name)

@@ -8,7 +8,7 @@ import (
 	"github.com/catalyst/catalyst/internal/engine"
 )
 
-// Prefetch is one of the latest. It names no client.
+// Prefetch describes a recent prefetch. It names no client.
 type Prefetch struct {
 	URL       weburl.URL    `json:"url"`
 	At        time.Time     `json:"at"`

@@ -13,11 +13,11 @@ import (
 
 const (
 	maxSites = 20_000
-	// A page that cannot be stored is not fetched again for this long: see package manners.
-	rest = 30 * time.Minute
+	// unstorableCoolDown mirrors the cool-down in package polite for a page that cannot be stored.
+	unstorableCoolDown = 30 * time.Minute
 )
 
-// mean is plain at first, and then follows the last hundred or so values.
+// mean is a moving average. It starts as a plain mean, and then follows the last hundred or so values.
 type mean struct{ sum, count float64 }
 
 func (m *mean) age()           { m.sum, m.count = m.sum*0.99, m.count*0.99 }
@@ -29,17 +29,17 @@ type Site struct {
 	Name        string `json:"name"`
 	Prefetches  int64  `json:"prefetches"`
 	Used        int64  `json:"used"`
-	WastedBytes int64  `json:"wasted_bytes"` // not used so far
+	WastedBytes int64  `json:"wasted_bytes"` // These bytes have not been used so far.
 }
 
-// site also has what users' requests show of it, which stands in for its unfetched pages.
+// site adds to Site what users' requests show, from which the cost of its unfetched pages is estimated.
 type site struct {
 	Site
 	missTakes, pageBytes mean
-	// What a page brings that Squid alone does not have, for each such page.
+	// These are means, for each page that Squid alone would miss, of the resources that it would miss too.
 	images, imageBytes, otherBytes mean
-	page                           terms // of its last page, as an anonymous reader got it if one did
-	pageKnown                      bool  // from an anonymous reader
+	page                           terms // page describes the last page, preferring an anonymous client's view.
+	pageKnown                      bool  // An anonymous client has viewed a page.
 }
 
 func (m *Meter) site(name string) *site {
@@ -57,7 +57,7 @@ func (s *site) fetched(bytes int64) {
 func (s *site) used(bytes int64) { s.Used, s.WastedBytes = s.Used+1, s.WastedBytes-bytes }
 
 func (s *site) learn(r request, once httpcache.ServeOnce) {
-	const largest = 8 << 20 // beyond which it is a download, and no part of a page
+	const largest = 8 << 20 // Anything larger is a download, and not part of a page.
 	switch {
 	case r.Status != http.StatusOK || r.Size > largest:
 	case r.View():
@@ -79,7 +79,7 @@ func (s *site) learn(r request, once httpcache.ServeOnce) {
 	}
 }
 
-// resourceBytes estimates what is fetched with a page, given slots for so many images.
+// resourceBytes estimates the bytes of the resources fetched with a page, given the limit on images.
 func (s *site) resourceBytes(images int) float64 {
 	return s.otherBytes.value() + s.imageBytes.value()*min(1, figure.Ratio(float64(images), s.images.value()))
 }

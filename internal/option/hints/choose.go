@@ -11,12 +11,12 @@ import (
 )
 
 const (
-	// window is how far down a ranking a page is still likely enough.
+	// window is how many of a page's top-ranked links are candidates for a hint.
 	window = 5
 	// perPage is how many pages one response names.
 	perPage = 3
 
-	longest    = 500 // of a URL
+	longest    = 500 // Longer URLs are not hinted.
 	staysFresh = 5 * time.Minute
 )
 
@@ -26,7 +26,7 @@ func isNavigation(r httpcache.Request) bool {
 	return r.Method == http.MethodGet && strings.Contains(r.Header.Get("Accept"), "text/html") && (dest == "" || dest == "document") && !isPrefetch(r)
 }
 
-// isPrefetch reports whether a browser makes the request on nobody's click.
+// isPrefetch reports whether the browser marks a request as speculative.
 func isPrefetch(r httpcache.Request) bool {
 	return len(r.Header["Sec-Purpose"])+len(r.Header["Purpose"])+len(r.Header["X-Moz"]) > 0
 }

@@ -11,18 +11,18 @@ import (
 
 const maxHinted = 200_000
 
-// Hinter is the option's side at the ICAP service, and implements ports.Hinter. It is safe for
-// concurrent use, and waits for the engine only in its function choose.
+// Hinter implements ports.Hinter for the ICAP service. It is safe for concurrent use, and waits for the
+// engine only while it calls choose.
 type Hinter struct {
 	choose func(httpcache.Request) []weburl.URL
 
 	mu sync.Mutex
-	// These pages were hinted to anyone, however long ago. A browser keeps a hint
-	// with its copy of the page, and follows it again at each return.
+	// hinted holds the pages that any client was sent a hint for, however long ago. A browser keeps a hint
+	// with its copy of the page, and follows it again on each return.
 	hinted container.HashedLRU[weburl.URL, struct{}]
 }
 
-// NewHinter takes a function that calls Option.Choose inside the engine.
+// NewHinter returns a Hinter. The choose function must call Option.Choose inside the engine.
 func NewHinter(choose func(httpcache.Request) []weburl.URL) *Hinter {
 	return &Hinter{choose: choose, hinted: container.NewHashedLRU[weburl.URL, struct{}](maxHinted)}
 }

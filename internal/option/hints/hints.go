@@ -32,7 +32,7 @@ func (o *Option) Plug(h *engine.Hooks) {
 // Stats returns the counts so far.
 func (o *Option) Stats() Stats { return o.table.Stats }
 
-// ForgetClient removes what names a client.
+// ForgetClient removes all records of a client.
 func (o *Option) ForgetClient(client netip.Addr) { o.table.Forget(client) }
 
 // Choose returns the pages to name in the response to a navigation.
@@ -53,8 +53,8 @@ func (o *Option) NeedsStore(j *engine.Job) bool {
 	return j.Kind == pagelinks.Page && j.Rank() <= perPage && !j.ThroughSquid && j.URL.Origin() == j.From.Origin()
 }
 
-// Intercept implements engine.Interceptor. It hides a browser's fetch of a hinted page, which is
-// neither a user's request nor a hit, and shows the engine the page view that a Referer gives away.
+// Intercept implements engine.Interceptor. It hides a browser's fetch of a hinted page, which is neither a
+// user's request nor a hit. When a Referer shows that the page was opened, it tells the engine of that view.
 func (o *Option) Intercept(r *accesslog.Record) bool {
 	if r.URL == "" {
 		return false

@@ -13,18 +13,18 @@ import (
 )
 
 const (
-	maxPixels = 12_600_000 // a 12-megapixel photograph
-	maxScans  = 32         // each is a pass over the whole of a progressive JPEG
+	maxPixels = 12_600_000 // This allows a 12-megapixel photograph.
+	maxScans  = 32         // Each scan is a pass over the whole of a progressive JPEG.
 )
 
 // level is how far an image is reduced.
 type level struct {
-	side    int   // the longest, in pixels
-	quality int   // of a JPEG
-	keep    uint8 // the bits of a PNG's colours
+	side    int   // side limits the longer side, in pixels.
+	quality int   // quality applies to a JPEG.
+	keep    uint8 // keep masks the colour bits of a PNG.
 }
 
-// levelFor takes the rate of a link in bytes a second.
+// levelFor returns the level for a link's rate in bytes a second.
 func levelFor(rate int64) level {
 	switch {
 	case rate >= 2_000_000/8:
@@ -44,7 +44,8 @@ func reduce(file []byte, l level) []byte {
 	case err != nil || size.Width < 1 || size.Height < 1 || size.Width > maxPixels/size.Height:
 		return nil
 	case format == "jpeg" && bytes.Count(file, []byte("\xff\xda")) <= maxScans:
-	case format == "png" && !bytes.Contains(file[:pixelsAt], []byte("acTL")) && !bytes.Contains(file[:pixelsAt], []byte("eXIf")): // not animated or turned
+	case format == "png" && !bytes.Contains(file[:pixelsAt], []byte("acTL")) && !bytes.Contains(file[:pixelsAt], []byte("eXIf")):
+		// The PNG is neither animated nor rotated.
 	default:
 		return nil
 	}
@@ -66,7 +67,7 @@ func reduce(file []byte, l level) []byte {
 	if format == "jpeg" {
 		small = slices.Insert(small, 2, orientation(file)...)
 	}
-	if len(small) > len(file)/10*9 { // not worth the loss
+	if len(small) > len(file)/10*9 { // The saving is not worth the loss of quality.
 		return nil
 	}
 	return bytes.Clone(small)
@@ -99,7 +100,7 @@ func coarsen(picture image.Image, keep uint8) image.Image {
 	return out
 }
 
-// orientation returns an Exif segment that turns a picture as the JPEG's own does, or nil.
+// orientation returns an Exif segment that holds only the JPEG's orientation, or nil.
 func orientation(file []byte) []byte {
 	_, tiff, _ := bytes.Cut(file, []byte("Exif\x00\x00"))
 	if len(tiff) < 8 {

@@ -24,21 +24,21 @@ import (
 
 const (
 	keptBytes = 32 << 20
-	// patience is how long a reply waits, well within Squid's ICAP timeout.
-	// After it the original goes out, and the work goes on for the next client.
-	patience     = 400 * time.Millisecond
-	saveDataRate = 1_000_000 / 8
+	// reduceTimeout is how long a reply waits, well within Squid's ICAP timeout. After it the original is
+	// sent, and the work continues for the next client.
+	reduceTimeout = 400 * time.Millisecond
+	saveDataRate  = 1_000_000 / 8
 )
 
 // Net is a subnet behind a slow link.
 type Net struct {
 	Subnet netip.Prefix
-	Rate   int64 // in bytes a second
+	Rate   int64 // Rate is in bytes a second.
 }
 
 // Config says who gets reduced images.
 type Config struct {
-	SaveData bool // clients that send it
+	SaveData bool // Clients that send Save-Data get them.
 	Nets     []Net
 }
 
@@ -48,15 +48,15 @@ type Stats struct {
 	SavedBytes uint64 `json:"saved_bytes"`
 }
 
-// Reducer is safe for concurrent use.
+// Reducer is a lookup.Filter that makes images smaller. It is safe for concurrent use.
 type Reducer struct {
 	cfg           Config
-	turns         chan struct{} // bound the memory and the processors that it takes
+	turns         chan struct{} // This semaphore bounds memory and processor use.
 	working       singleflight.Group
 	images, saved atomic.Uint64
 
 	mu   sync.Mutex
-	kept *container.LRU[string, []byte] // nil for an image that cannot be reduced
+	kept *container.LRU[string, []byte] // The value is nil for an image that cannot be reduced.
 }
 
 // New returns a filter, or nil if nobody is to get reduced images.
@@ -75,8 +75,8 @@ func (f *Reducer) Stats() Stats {
 	return Stats{f.images.Load(), f.saved.Load()}
 }
 
-// rate returns that of the client's link, or zero if the request is to get the
-// original, as a download must. The narrowest subnet wins.
+// rate returns the rate of the client's link, or zero if the request must get the original, as a download
+// must. The narrowest subnet wins.
 func (f *Reducer) rate(r httpcache.Request) int64 {
 	dest := r.Header.Get("Sec-Fetch-Dest")
 	if image := dest == "image" || dest == "" && strings.HasPrefix(r.Header.Get("Accept"), "image/"); !image || httpcache.NoTransform(r.Header) {
@@ -89,7 +89,8 @@ func (f *Reducer) rate(r httpcache.Request) int64 {
 	return slow.Rate
 }
 
-// Apply changes the reply that o gave to r, if that is wanted, allowed and a gain.
+// Apply implements lookup.Filter. It reduces an image if the client qualifies, no-transform is absent and the
+// result is smaller.
 func (f *Reducer) Apply(r httpcache.Request, o *httpcache.Object, reply *httpcache.Response) {
 	h := reply.Header
 	kind := strings.ToLower(h.Get("Content-Type"))
@@ -127,7 +128,7 @@ func (f *Reducer) reduced(key string, file []byte, l level) []byte {
 		select {
 		case f.turns <- struct{}{}:
 			defer func() { <-f.turns }()
-		case <-time.After(patience):
+		case <-time.After(reduceTimeout):
 			return nil, context.DeadlineExceeded
 		}
 		small := reduce(file, l)
@@ -139,7 +140,7 @@ func (f *Reducer) reduced(key string, file []byte, l level) []byte {
 	select {
 	case result := <-done:
 		small, _ = result.Val.([]byte)
-	case <-time.After(patience):
+	case <-time.After(reduceTimeout):
 	}
 	return small
 }

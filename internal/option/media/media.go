@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// Only so many of a page view's links are likely enough.
+	// Only this many of a page view's top links get media prefixes.
 	likelyLinks = 3
 	// A host whose servers disagree about validators would fail one player after another.
 	unsteadyCoolDown = 4 * time.Hour
@@ -30,9 +30,10 @@ type Option struct {
 	// Versions must see every range request, even after the option is switched off.
 	Versions *VersionChecks
 
-	engine        *engine.Engine
-	share         *share                                           // This is nil while the option is off.
-	unsteadyUntil container.HashedLRU[string, httpcache.Timestamp] // The keys are hosts.
+	engine *engine.Engine
+	// share is nil while the option is off.
+	share         *share
+	unsteadyUntil container.HashedLRU[string, httpcache.Timestamp]
 }
 
 // New returns the option, switched off.
@@ -40,7 +41,8 @@ func New(e *engine.Engine) *Option {
 	return &Option{Versions: NewVersionChecks(), engine: e, unsteadyUntil: container.NewHashedLRU[string, httpcache.Timestamp](maxUnsteadyHosts)}
 }
 
-// Configure gives prefixes a fraction of maxRate, which is zero for no limit. A fraction of zero drops the waiting ones.
+// Configure gives prefixes a fraction of maxRate, where a maxRate of zero means no limit. A fraction of zero
+// switches the option off, and drops the waiting fetches.
 func (o *Option) Configure(fraction float64, maxRate, largest int64) {
 	o.share = nil
 	if fraction > 0 {
@@ -120,7 +122,7 @@ func (o *Option) LinkedPage(page *engine.Job, content *pagelinks.List) {
 // prefix is the purpose of one fetch of the start of a file.
 type prefix struct {
 	*Option
-	probed func(file) // This is nil for the longer fetch that replaces a probe.
+	probed func(file) // probed is nil for the longer fetch that replaces a probe.
 	file   file
 }
 

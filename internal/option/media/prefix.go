@@ -13,19 +13,19 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
-// keySuffix makes the key of a lead. No request has a fragment, so a lead can never be taken for the whole.
+// keySuffix makes the key of a prefix. No request has a fragment, so a prefix can never be taken for the whole file.
 const keySuffix = "#lead"
 
-// life is how long a lead is served. If the file changes meanwhile, a player fails.
+// life is how long a prefix is served. It is short because a player fails if the file changes meanwhile.
 const life = 3 * time.Minute
 
 // firstFlight is how much of a body can arrive with its head (RFC 6928), and so says nothing of the bandwidth.
 const firstFlight = 14_600
 
-// Key returns the URL under which the lead of u is stored.
+// Key returns the URL under which the prefix of u is stored.
 func Key(u weburl.URL) weburl.URL { return u + keySuffix }
 
-// admit returns the object to store for the answer to a range from zero, whose body took so long.
+// admit returns the object to store for the response to a range from zero. Took is the body's transfer time.
 func admit(x httpcache.Exchange, took time.Duration) (*httpcache.Object, file, reason.Reason) {
 	var last, size int64
 	_, err := fmt.Sscanf(x.Header.Get("Content-Range"), "bytes 0-%d/%d", &last, &size)
@@ -53,8 +53,8 @@ func admit(x httpcache.Exchange, took time.Duration) (*httpcache.Object, file, r
 	return o, m, reason.None
 }
 
-// condition returns the field that asks for the version with these fields and
-// no other, or "" if they have no strong validator (RFC 9110, 8.8 and 13.1).
+// condition returns a precondition field that matches only the version with header h, or "" if h has no
+// strong validator (RFC 9110, 8.8 and 13.1).
 func condition(h http.Header) string {
 	const longest = 256
 	if tag := h.Get("Etag"); tag != "" {

@@ -14,20 +14,20 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
-func TestTheLeadIsWhatTheLinkCannotBringInTime(t *testing.T) {
+func TestThePrefixIsWhatTheLinkCannotBringInTime(t *testing.T) {
 	film := file{Size: 10_000_000, Seconds: 100, Bandwidth: 90_000}
 	assert.Equal(t, []int64{1_000_000 + 200_000}, prefixSizes([]file{film}), "size × (1 − bandwidth/rate), and two seconds")
 	film.Bandwidth = 150_000
 	assert.Equal(t, []int64{200_000}, prefixSizes([]file{film}), "the link keeps up")
 
-	// Together they outrun it by 50 kB/s for the 10 s of the clip.
+	// Together the files outrun the link by 50 kB/s for the 10 s of the clip.
 	clip := file{Size: 1_005_000, Header: 5000, Seconds: 10, Bandwidth: 1}
 	assert.Equal(t, []int64{450_000, 455_000, 0}, prefixSizes([]file{film, clip, {}}))
 	film.Bandwidth = 1000
 	assert.Equal(t, []int64{20_000}, prefixSizes([]file{film}), "no more than can be fetched in time")
 }
 
-func TestLeadsKeepToTheirShare(t *testing.T) {
+func TestPrefixesKeepToTheirShare(t *testing.T) {
 	s, start := share{Rate: 100_000, Largest: 2_000_000}, time.Unix(1e9, 0)
 	var taken int64
 	for second := range 600 {
@@ -66,7 +66,7 @@ func FuzzTiming(f *testing.F) {
 	})
 }
 
-func TestOnlyAFreshFirstRangeOfOneVersionIsALead(t *testing.T) {
+func TestOnlyAFreshFirstRangeOfOneVersionIsAPrefix(t *testing.T) {
 	now := time.Unix(1e9, 0).UTC()
 	for change, want := range map[string]reason.Reason{
 		"Etag: \"a\"":          reason.None,
@@ -94,8 +94,8 @@ func TestOnlyAFreshFirstRangeOfOneVersionIsALead(t *testing.T) {
 	}
 }
 
-func TestOnlyThePlayerThatHadALeadIsHeldToItsVersion(t *testing.T) {
-	now, pins := time.Unix(1e9, 0).UTC(), NewVersionChecks()
+func TestOnlyThePlayerThatHadAPrefixIsHeldToItsVersion(t *testing.T) {
+	now, checks := time.Unix(1e9, 0).UTC(), NewVersionChecks()
 	ask := func(client byte, from, destination string) httpcache.Request {
 		return httpcache.Request{
 			URL: "https://a.test/v", Client: netip.AddrFrom4([4]byte{10, 0, 0, client}),
@@ -103,15 +103,15 @@ func TestOnlyThePlayerThatHadALeadIsHeldToItsVersion(t *testing.T) {
 		}
 	}
 	modified := now.Add(-time.Hour).Format(http.TimeFormat)
-	pins.Served(ask(1, "0", "video"), http.Header{"Etag": {`"a"`}}, now)
-	pins.Served(ask(2, "0", "video"), http.Header{"Last-Modified": {modified}, "Date": {now.Format(http.TimeFormat)}}, now)
-	assert.Equal(t, `If-Match: "a"`, pins.Condition(ask(1, "9", "video"), now))
-	assert.Equal(t, "If-Unmodified-Since: "+modified, pins.Condition(ask(2, "9", "video"), now))
-	assert.Empty(t, pins.Condition(ask(3, "9", "video"), now), "another client")
-	assert.Empty(t, pins.Condition(ask(1, "9", "empty"), now), "a download")
-	assert.Empty(t, pins.Condition(ask(1, "9", "video"), now.Add(checkLasts)))
-	assert.Empty(t, pins.Condition(ask(1, "0", "video"), now))
-	assert.Empty(t, pins.Condition(ask(1, "9", "video"), now), "its start came from the origin")
+	checks.Served(ask(1, "0", "video"), http.Header{"Etag": {`"a"`}}, now)
+	checks.Served(ask(2, "0", "video"), http.Header{"Last-Modified": {modified}, "Date": {now.Format(http.TimeFormat)}}, now)
+	assert.Equal(t, `If-Match: "a"`, checks.Condition(ask(1, "9", "video"), now))
+	assert.Equal(t, "If-Unmodified-Since: "+modified, checks.Condition(ask(2, "9", "video"), now))
+	assert.Empty(t, checks.Condition(ask(3, "9", "video"), now), "another client")
+	assert.Empty(t, checks.Condition(ask(1, "9", "empty"), now), "a download")
+	assert.Empty(t, checks.Condition(ask(1, "9", "video"), now.Add(checkLasts)))
+	assert.Empty(t, checks.Condition(ask(1, "0", "video"), now))
+	assert.Empty(t, checks.Condition(ask(1, "9", "video"), now), "its start came from the origin")
 }
 
 func TestWhatArrivesWithTheHeadIsNoMeasureOfBandwidth(t *testing.T) {

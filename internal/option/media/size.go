@@ -3,19 +3,22 @@ package media
 import "time"
 
 const (
-	// probeSize is the first lead of anything, from which its rate and the bandwidth are learned.
+	// probeSize is the size of the first prefix of any file, from which its bit rate and the bandwidth are learned.
 	probeSize = 64 << 10
 
-	startUp      = 2.0              // seconds that a player buffers before it starts, and that cover its request for the rest
-	longestFetch = 20.0             // seconds; the fetcher gives up soon after
-	savedUp      = 30 * time.Second // of the share
+	// startUp is the seconds that a player buffers before it starts. They also cover its request for the rest.
+	startUp = 2.0
+	// longestFetch is in seconds. The fetcher times out soon after.
+	longestFetch = 20.0
+	// savedUp is how much unused share can accumulate.
+	savedUp = 30 * time.Second
 )
 
-// file is what a lead shows of a file. The zero value stands for one that gave none.
+// file is what a prefix shows of a media file. The zero value stands for a file that gave no prefix.
 type file struct {
-	Size, Header int64   // the second is needed before anything plays
-	Seconds      float64 // zero if not known
-	Bandwidth    float64 // in bytes a second
+	Size, Header int64   // Header is the bytes needed before anything plays.
+	Seconds      float64 // Seconds is the playing time, or zero if unknown.
+	Bandwidth    float64 // Bandwidth is in bytes a second.
 }
 
 // by returns the bytes that have been played after so many seconds.
@@ -26,10 +29,10 @@ func (m file) by(seconds float64) float64 {
 	return float64(m.Size-m.Header) * min(seconds/m.Seconds, 1)
 }
 
-// prefixSizes returns the lead of each of a page's media, which share a link and play together.
+// prefixSizes returns the prefix size for each of a page's media files, which share a link and play together.
 //
-// The critical lead mass is the most by which playing ever gets ahead of the
-// link. That is at the end of one of them, and each takes its part of it.
+// The paper's "critical lead mass" is the most bytes by which playback ever gets ahead of the download. That
+// peak comes at the end of one of the files, and each file takes its part of it.
 func prefixSizes(page []file) []int64 {
 	var bandwidth, mass, at, played float64
 	for _, m := range page {
@@ -46,22 +49,23 @@ func prefixSizes(page []file) []int64 {
 	}
 	sizes := make([]int64, len(page))
 	for i, m := range page {
-		lead := float64(m.Header) + m.by(startUp) + mass*m.by(at)/max(played, 1)
-		sizes[i] = int64(min(lead, float64(m.Size), bandwidth*longestFetch))
+		size := float64(m.Header) + m.by(startUp) + mass*m.by(at)/max(played, 1)
+		sizes[i] = int64(min(size, float64(m.Size), bandwidth*longestFetch))
 	}
 	return sizes
 }
 
-// share hands out the bytes that leads may take. It is not safe for concurrent use.
+// share limits the bytes that prefixes may take. It is not safe for concurrent use.
 type share struct {
-	Rate    float64 // bytes a second; zero for no limit
+	Rate    float64 // Rate is in bytes a second. Zero means no limit.
 	Largest int64
 
 	debt float64
 	at   time.Time
 }
 
-// Take returns how many of so many bytes may be fetched now: none, or at least a Probe.
+// Take returns how many of the wanted bytes may be fetched now. It returns zero rather than let the rate cut
+// them below probeSize.
 func (s *share) Take(bytes int64, now time.Time) int64 {
 	bytes = min(bytes, s.Largest)
 	if s.Rate == 0 {

@@ -35,7 +35,7 @@ func mp4(b []byte) (header int64, seconds float64) {
 		case "moov":
 			header, at = at+word(at), at+8
 		case "mvhd":
-			if b[at+8] == 1 { // with 64-bit times
+			if b[at+8] == 1 { // Version 1 has 64-bit times.
 				return header, float64(word(at+32)<<32|word(at+36)) / float64(word(at+28))
 			}
 			return header, float64(word(at+24)) / float64(word(at+20))
@@ -54,7 +54,7 @@ func webm(b []byte) float64 {
 		}
 		return n
 	}
-	// next takes a number whose first set bit gives its width.
+	// next reads a number whose first set bit gives its width.
 	next := func() (n, marker uint64) {
 		width := min(bits.LeadingZeros8(b[0])+1, 8)
 		n, b = number(b[:width]), b[width:]
@@ -66,7 +66,7 @@ func webm(b []byte) float64 {
 		size, marker := next()
 		size &^= marker
 		if id == segment || id == info {
-			continue // into it
+			continue // Descend into the element.
 		}
 		if size > uint64(len(b)) {
 			break
@@ -84,7 +84,7 @@ func webm(b []byte) float64 {
 	return ticks * nanoseconds / 1e9
 }
 
-// mp3 goes by the count of frames that an encoder puts in the first, or else by that frame's bit rate.
+// mp3 uses the frame count that an encoder puts in the first frame, or else that frame's bit rate.
 func mp3(b []byte, size int64) (header int64, seconds float64) {
 	if string(b[:3]) == "ID3" {
 		header = 10 + (int64(b[6])<<21 | int64(b[7])<<14 | int64(b[8])<<7 | int64(b[9]))

@@ -11,7 +11,7 @@ import (
 
 const (
 	maxChecks = 20_000
-	// A pin must end, since a browser can come by a newer version without asking us.
+	// A version check must expire, since a browser can get a newer version without catalyst seeing it.
 	checkLasts = time.Hour
 )
 
@@ -20,8 +20,8 @@ type versionCheck struct {
 	until     httpcache.Timestamp
 }
 
-// VersionChecks holds each player to the version of the lead that it was given. Left
-// alone, Chromium joins a lead to whatever the origin sends for the rest.
+// VersionChecks holds each player to the version of the prefix that it was given. Left alone, Chromium joins
+// a prefix to whatever the origin sends for the rest.
 //
 // It is safe for concurrent use.
 type VersionChecks struct {
@@ -36,24 +36,24 @@ func NewVersionChecks() *VersionChecks {
 
 func playerKey(r httpcache.Request) string { return r.Client.String() + " " + string(r.URL) }
 
-// Served notes that r is answered by a lead with these fields.
-func (p *VersionChecks) Served(r httpcache.Request, lead http.Header, now time.Time) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	*p.table.Ensure(playerKey(r)) = versionCheck{condition(lead), httpcache.At(now).Add(checkLasts)}
+// Served notes that r was answered by a prefix with this header.
+func (v *VersionChecks) Served(r httpcache.Request, header http.Header, now time.Time) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	*v.table.Ensure(playerKey(r)) = versionCheck{condition(header), httpcache.At(now).Add(checkLasts)}
 }
 
-// Condition takes a request that goes on to the origin. If it is for the rest of
-// a lead, it returns the field that makes the origin refuse it for another version.
-func (p *VersionChecks) Condition(r httpcache.Request, now time.Time) (field string) {
+// Condition returns the field to add to a request that goes on to the origin, or "". For the rest of a
+// prefix, the field makes the origin refuse if its version has changed.
+func (v *VersionChecks) Condition(r httpcache.Request, now time.Time) (field string) {
 	if !isPlayer(r.Header.Get("Sec-Fetch-Dest")) || len(r.Header["If-Match"])+len(r.Header["If-Unmodified-Since"]) > 0 {
 		return ""
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if !httpcache.Seeks(r.Header) { // it starts afresh
-		p.table.Remove(playerKey(r))
-	} else if held := p.table.Get(playerKey(r)); held != nil && httpcache.At(now) < held.until {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if !httpcache.Seeks(r.Header) { // The player is starting afresh.
+		v.table.Remove(playerKey(r))
+	} else if held := v.table.Get(playerKey(r)); held != nil && httpcache.At(now) < held.until {
 		return held.condition
 	}
 	return ""

@@ -15,7 +15,7 @@ import (
 
 const (
 	hoardImages = 200
-	// A pass goes behind all other work, so it may wait long.
+	// A pass has the lowest priority, so it may wait long.
 	passMaxWait      = 30 * time.Minute
 	mostVisitedEvery = time.Hour
 	// One pass can bring hundreds of fetches, so the next waits until fewer than this are left.
@@ -31,7 +31,7 @@ type HoardStore interface {
 // HoardConfig is what the admin chooses.
 type HoardConfig struct {
 	Hours       Hours
-	MostVisited int // So many pages of the click history are hoarded besides the listed ones.
+	MostVisited int // This many of the most visited pages are hoarded besides the listed ones.
 	// MayStart reports whether the uplink has room for a pass.
 	MayStart func(now time.Time) bool
 }
@@ -44,7 +44,7 @@ type Hoard struct {
 	cfg    HoardConfig
 
 	schedule
-	passes        []*engine.Batch // These are not known to have ended.
+	passes        []*engine.Batch // These passes may still be running.
 	nextRanking   time.Time       // The most visited pages are chosen again at this time.
 	commonBrowser majority
 }
@@ -85,7 +85,7 @@ func (h *Hoard) release(objects []weburl.URL) {
 	}
 }
 
-// Origins returns those of the hoard's pages.
+// Origins returns the origins of the hoard's pages.
 func (h *Hoard) Origins() (origins []string) {
 	for _, p := range h.Pages() {
 		origins = append(origins, p.URL.Origin())
@@ -188,7 +188,7 @@ type majority struct {
 }
 
 func (m *majority) add(browser request.Client) {
-	const maxVotes = 100 // This lets it follow a browser's upgrade.
+	const maxVotes = 100 // The cap lets the leader change after a browser upgrade.
 	switch {
 	case m.leader == browser:
 		m.votes = min(m.votes+1, maxVotes)

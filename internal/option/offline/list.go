@@ -8,7 +8,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
-// A list is stored as this line with its version, and then a URL on each.
+// A stored list starts with listMark and its version, followed by one URL on each line.
 const (
 	listMark    = "catalyst hoard "
 	listVersion = 1

@@ -13,7 +13,7 @@ import (
 
 const (
 	loadWindow = 10 * time.Second
-	// Prefetches compete with users, who therefore never get the whole link.
+	// Prefetches compete with users, who therefore never get the whole link, so busy is well below 1.
 	busyAbove = 0.7
 	idleBelow = 0.25
 )
@@ -21,7 +21,7 @@ const (
 // Load measures the share of the uplink that users take, and stops prefetching while it is high.
 type Load struct {
 	now       func() time.Time
-	linkRate  float64 // This is in bytes a second.
+	linkRate  float64 // linkRate is in bytes a second.
 	bytes     float64 // This sum decays over loadWindow.
 	updatedAt time.Time
 }
@@ -43,7 +43,7 @@ func (l *Load) Observe(r *accesslog.Record, _ httpcache.Access) {
 		return
 	}
 	now, bytes := l.now(), float64(r.Size)*loadWindow.Seconds()/max(r.Elapsed, loadWindow).Seconds()
-	// More than the link could carry must have come from the campus itself.
+	// The sum is capped, since more than the link could carry must have come from the local network.
 	l.bytes, l.updatedAt = min(l.decayed(now)+bytes, 2*l.linkRate*loadWindow.Seconds()), now
 }
 

@@ -19,8 +19,8 @@ type Outage struct {
 	spareOrigins func() []string
 }
 
-// NewOutage takes the uplink to be up, and calls changed, which must not block, whenever that
-// verdict changes. It asks the spare origins while it knows few that have worked.
+// NewOutage assumes that the uplink is up, and calls changed, which must not block, whenever that verdict
+// changes. It checks the spare origins while it knows few that have worked.
 func NewOutage(e *engine.Engine, spareOrigins func() []string, changed func(down bool)) *Outage {
 	return &Outage{engine: e, watch: newWatch(changed), spareOrigins: spareOrigins}
 }

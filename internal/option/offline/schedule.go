@@ -13,29 +13,31 @@ import (
 )
 
 const (
-	// MaxHoardPages is the most that the admin can list. One is walked each second, and each every hour.
+	// MaxHoardPages is the most that the admin can list. One pass starts each second, and each page needs one
+	// every hour.
 	MaxHoardPages = 2000
 
 	passEvery  = time.Hour
 	retryAfter = 5 * time.Minute
 )
 
-// HoardPage is one of the hoard's, with what came of its last walk.
+// HoardPage is a page of the hoard, with the result of its last pass.
 type HoardPage struct {
-	URL     weburl.URL    `json:"url"`
-	Listed  bool          `json:"listed"` // by the admin, and not for its weight
-	Walked  time.Time     `json:"walked,omitzero"`
-	Objects int           `json:"objects"` // that are kept, the page among them
-	Failure reason.Reason `json:"failure"` // the first for which one is not, or may not be served offline
+	URL     weburl.URL `json:"url"`
+	Listed  bool       `json:"listed"` // The admin listed it. Otherwise it is among the most visited.
+	Walked  time.Time  `json:"walked,omitzero"`
+	Objects int        `json:"objects"` // Objects counts what is kept, including the page.
+	// Failure is the first reason why an object was not kept, or may not be served offline.
+	Failure reason.Reason `json:"failure"`
 
 	kept    []weburl.URL
-	due     time.Time // zero before the first walk
-	reached bool      // the latest walk has kept something
-	urgent  bool      // it has lost an object, and so does not wait for the hours
+	due     time.Time // due is zero before the first pass.
+	reached bool      // The latest pass has kept something.
+	urgent  bool      // The page has lost an object, so it does not wait for the hoard's hours.
 }
 
-// recordKept notes that the page or one of its resources is stored. Until a walk gets
-// the page, or the one that it redirects to, what earlier ones kept still stands.
+// recordKept notes that the page or one of its resources is stored. Until a pass gets the page, or the one
+// that it redirects to, the list from earlier passes still stands.
 func (p *HoardPage) recordKept(u weburl.URL) {
 	if !p.reached {
 		p.kept, p.reached = nil, true
@@ -43,14 +45,14 @@ func (p *HoardPage) recordKept(u weburl.URL) {
 	p.kept = append(p.kept, u)
 }
 
-// recordFailure notes why one of them cannot be counted on.
+// recordFailure notes why the page or a resource may be missing offline. A transient failure is retried sooner.
 func (p *HoardPage) recordFailure(why reason.Reason) {
 	p.Failure = cmp.Or(p.Failure, why)
-	passing := []reason.Reason{
+	transient := []reason.Reason{
 		reason.Offline, reason.LinkBusy, reason.Failed, reason.Timeout, reason.Unreachable, reason.Overload, reason.StoreDown, reason.NoHTTPS,
 		reason.DryRun, reason.Backoff, reason.RetryAfter, reason.Challenge, reason.MovedOn, reason.Invalidated,
 	}
-	if slices.Contains(passing, why) {
+	if slices.Contains(transient, why) {
 		p.due = p.Walked.Add(retryAfter)
 	}
 }
@@ -73,31 +75,31 @@ func (h Hours) hold(now time.Time) bool {
 	return h.from == h.to || (now.Hour()-h.from+24)%24 < (h.to-h.from+24)%24
 }
 
-// schedule is not safe for concurrent use. Its zero value is empty.
+// schedule decides which hoarded page gets the next pass. Its zero value is empty. It is not safe for concurrent use.
 type schedule struct {
 	pages []*HoardPage
 }
 
-// replace replaces the listed pages, or else the heaviest. It returns the objects that no page needs any more.
-func (h *schedule) replace(urls []weburl.URL, listed bool) (loose []weburl.URL) {
+// replace replaces the listed pages, or else the most visited. It returns the objects that no page needs any more.
+func (s *schedule) replace(urls []weburl.URL, listed bool) (loose []weburl.URL) {
 	old := map[weburl.URL]*HoardPage{}
-	h.pages = slices.DeleteFunc(h.pages, func(p *HoardPage) bool {
+	s.pages = slices.DeleteFunc(s.pages, func(p *HoardPage) bool {
 		if p.Listed == listed || listed && slices.Contains(urls, p.URL) {
 			old[p.URL] = p
 		}
 		return old[p.URL] != nil
 	})
 	needed := map[weburl.URL]bool{}
-	for _, p := range h.pages {
+	for _, p := range s.pages {
 		needed[p.URL] = true
 	}
 	for _, u := range urls {
 		if !needed[u] {
 			p := cmp.Or(old[u], &HoardPage{URL: u})
-			p.Listed, needed[u], h.pages = listed, true, append(h.pages, p)
+			p.Listed, needed[u], s.pages = listed, true, append(s.pages, p)
 		}
 	}
-	for _, p := range h.pages {
+	for _, p := range s.pages {
 		for _, u := range p.kept {
 			needed[u] = true
 		}
@@ -109,28 +111,28 @@ func (h *schedule) replace(urls []weburl.URL, listed bool) (loose []weburl.URL) 
 }
 
 // makeDue makes a page due at once, whatever the hour.
-func (h *schedule) makeDue(u weburl.URL) {
-	for _, p := range h.pages {
+func (s *schedule) makeDue(u weburl.URL) {
+	for _, p := range s.pages {
 		if p.URL == u {
 			p.due = time.Time{}
 		}
 	}
 }
 
-// Lost has the pages walked again that had an object which is gone.
-func (h *schedule) Lost(gone func(weburl.URL) bool) {
-	for _, p := range h.pages {
+// Lost schedules an early pass for each page that had an object which is gone.
+func (s *schedule) Lost(gone func(weburl.URL) bool) {
+	for _, p := range s.pages {
 		if slices.ContainsFunc(p.kept, gone) {
 			p.kept, p.due, p.urgent = slices.DeleteFunc(p.kept, gone), p.Walked.Add(retryAfter), true
 		}
 	}
 }
 
-// startNext starts the walk of the page that has waited longest, if any is due.
-// A listed page does not wait for the hours before its first.
-func (h *schedule) startNext(now time.Time, hours Hours) (next *HoardPage) {
+// startNext starts a pass for the page that has waited longest, if any is due. A listed page ignores hours
+// for its first pass, and after it has lost an object.
+func (s *schedule) startNext(now time.Time, hours Hours) (next *HoardPage) {
 	offPeak := hours.hold(now)
-	for _, p := range h.pages {
+	for _, p := range s.pages {
 		if !p.due.After(now) && (offPeak || p.Listed && (p.due.IsZero() || p.urgent)) && (next == nil || p.due.Before(next.due)) {
 			next = p
 		}
@@ -142,12 +144,12 @@ func (h *schedule) startNext(now time.Time, hours Hours) (next *HoardPage) {
 }
 
 // Len returns the number of pages.
-func (h *schedule) Len() int { return len(h.pages) }
+func (s *schedule) Len() int { return len(s.pages) }
 
-// Pages returns copies, in order of their URLs.
-func (h *schedule) Pages() []HoardPage {
-	pages := make([]HoardPage, len(h.pages))
-	for i, p := range h.pages {
+// Pages returns copies of the pages, in order of their URLs.
+func (s *schedule) Pages() []HoardPage {
+	pages := make([]HoardPage, len(s.pages))
+	for i, p := range s.pages {
 		pages[i] = HoardPage{URL: p.URL, Listed: p.Listed, Walked: p.Walked, Objects: len(p.kept), Failure: p.Failure}
 	}
 	slices.SortFunc(pages, func(a, b HoardPage) int { return cmp.Compare(a.URL, b.URL) })

@@ -15,13 +15,13 @@ func at(hour float64) time.Time {
 	return time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC).Add(time.Duration(hour * float64(time.Hour)))
 }
 
-func TestWalksWaitForTheHoursButForAListedPagesFirst(t *testing.T) {
+func TestPassesWaitForTheHoursButForAListedPagesFirst(t *testing.T) {
 	night, err := ParseHours("22-6")
 	require.NoError(t, err)
 	var h schedule
 	h.replace([]weburl.URL{"heavy"}, false)
 	h.replace([]weburl.URL{"listed"}, true)
-	walk := func(hour float64) (pages []weburl.URL) {
+	passesAt := func(hour float64) (pages []weburl.URL) {
 		for p := h.startNext(at(hour), night); p != nil; p = h.startNext(at(hour), night) {
 			pages = append(pages, p.URL)
 			if p.URL == "heavy" {
@@ -30,12 +30,12 @@ func TestWalksWaitForTheHoursButForAListedPagesFirst(t *testing.T) {
 		}
 		return pages
 	}
-	assert.Equal(t, []weburl.URL{"listed"}, walk(12))
-	assert.Empty(t, walk(21.9))
-	assert.Equal(t, []weburl.URL{"heavy", "listed"}, walk(22))
-	assert.Equal(t, []weburl.URL{"heavy"}, walk(22.5), "a failure is tried again sooner")
-	assert.Len(t, walk(29.9), 2)
-	assert.Empty(t, walk(35))
+	assert.Equal(t, []weburl.URL{"listed"}, passesAt(12))
+	assert.Empty(t, passesAt(21.9))
+	assert.Equal(t, []weburl.URL{"heavy", "listed"}, passesAt(22))
+	assert.Equal(t, []weburl.URL{"heavy"}, passesAt(22.5), "a failure is tried again sooner")
+	assert.Len(t, passesAt(29.9), 2)
+	assert.Empty(t, passesAt(35))
 }
 
 func TestARemovedPageFreesOnlyWhatNoOtherNeeds(t *testing.T) {
@@ -60,7 +60,7 @@ func TestALostObjectIsFetchedAgainWhateverTheHour(t *testing.T) {
 	h.Lost(func(u weburl.URL) bool { return u == "a.png" })
 	assert.Nil(t, h.startNext(at(12.01), night), "not so soon that a user could make it spin")
 	require.NotNil(t, h.startNext(at(12.1), night))
-	assert.Equal(t, 1, h.Pages()[0].Objects, "the page stays while the new walk has nothing")
+	assert.Equal(t, 1, h.Pages()[0].Objects, "the page stays while the new pass has nothing")
 	assert.Nil(t, h.startNext(at(14), night))
 }
 

@@ -15,34 +15,36 @@ import (
 const (
 	originsToAsk = 3
 	// A failure starts a check once no origin has answered for this long.
-	quiet              = 2 * time.Second
-	checkTimeout       = 10 * time.Second                  // for the answers of a check
-	whileUp, whileDown = 30 * time.Second, 3 * time.Second // between checks
+	quiet = 2 * time.Second
+	// checkTimeout is how long a check waits for its answers.
+	checkTimeout = 10 * time.Second
+	// These are the intervals between checks.
+	whileUp, whileDown = 30 * time.Second, 3 * time.Second
 )
 
-// watch decides whether the link is down. A user's failed request only raises
-// the question, since anyone can ask for a host that does not exist. The answer
-// comes from asking the last origins that worked: it is down if none replies.
+// watch decides whether the uplink is down. A user's failed request only starts a check, since anyone can ask
+// for a host that does not exist. The check asks the last origins that worked, and the uplink is down if none
+// replies.
 //
 // Only Down is safe for concurrent use.
 type watch struct {
 	down    atomic.Bool
 	changed func(down bool)
 
-	worked         []string // origins, the latest last
-	reachedBySquid string   // one that only Squid has reached, and that may be on the campus
+	worked         []string // These origins answered catalyst, the latest last.
+	reachedBySquid string   // Only Squid has reached this origin, which may be on the local network.
 	answered       time.Time
 	suspect        bool
-	next           time.Time // the earliest start of a check
+	next           time.Time // No check starts before this time.
 
-	began           time.Time // of the check that has no verdict yet
+	began           time.Time // The check that has no verdict yet began at this time.
 	waiting, failed int
 }
 
-// newWatch returns a watch that takes the link to be up, and calls changed when it no longer is, or is again.
+// newWatch returns a watch that assumes the uplink is up, and calls changed whenever that verdict changes.
 func newWatch(changed func(down bool)) *watch { return &watch{changed: changed} }
 
-// Down reports the verdict.
+// Down reports whether the uplink is taken to be down.
 func (w *watch) Down() bool { return w.down.Load() }
 
 func (w *watch) set(down bool) {
@@ -52,7 +54,7 @@ func (w *watch) set(down bool) {
 	}
 }
 
-// Observe takes a user's line of the log.
+// Observe records the log line of a user's request.
 func (w *watch) Observe(r *accesslog.Record) {
 	switch {
 	case r.Unreached():
@@ -67,7 +69,7 @@ func (w *watch) Observe(r *accesslog.Record) {
 	}
 }
 
-// Fetched takes the result of any request of catalyst's.
+// Fetched records the result of any request that catalyst made.
 func (w *watch) Fetched(u weburl.URL, result request.Reach, now time.Time) {
 	if result == request.Unanswered {
 		w.suspect = true
@@ -105,7 +107,7 @@ func (w *watch) Tick(now time.Time, spare func() []string) (origins []string) {
 	return origins
 }
 
-// Checked takes the result for one of the origins, after Fetched has.
+// Checked records the result for one of the origins from Tick. Call it after Fetched.
 func (w *watch) Checked(result request.Reach, now time.Time) {
 	w.waiting--
 	if result == request.Unanswered {

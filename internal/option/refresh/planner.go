@@ -20,11 +20,11 @@ import (
 )
 
 const (
-	memory     = 24 * time.Hour // the time constant of request rates
+	memory     = 24 * time.Hour // This is the time constant of request rates.
 	tableBytes = 48 << 20
-	overhead   = 1000 // bytes that any fetch costs
+	overhead   = 1000 // Any fetch costs this many bytes besides its body.
 	minLife    = 2 * time.Second
-	maxMargin  = 45 * time.Second // beyond the last 30 s, in which Squid's ICP denies a copy
+	maxMargin  = 45 * time.Second // The margin exceeds the last 30 s, in which Squid's ICP denies a copy.
 	burstTime  = time.Minute
 )
 
@@ -32,14 +32,14 @@ const (
 type object struct {
 	URL     weburl.URL
 	Page    bool
-	Browser request.Client // of its last full request, without the client
+	Browser request.Client // Browser is from the last full request, without the client's address.
 
 	size      int64
 	lifetime  time.Duration
 	due       time.Time
-	requests  float64 // decayed to the time of the last
+	requests  float64 // This count is decayed to the time of the last request.
 	requested time.Time
-	clients   []uint64 // hashes, until there is a quorum
+	clients   []uint64 // Hashes of clients are kept until there is a quorum.
 	shared    bool
 	place     container.HeapIndex
 }
@@ -50,14 +50,15 @@ func (o *object) requestsAt(now time.Time) float64 {
 	return o.requests * math.Exp(-max(now.Sub(o.requested), 0).Seconds()/memory.Seconds())
 }
 
-// planner is not safe for concurrent use.
+// planner chooses which objects to keep fresh within a budget, and when to renew each. It is not safe for
+// concurrent use.
 type planner struct {
 	score     Score
 	budget    *rate.Limiter
 	objects   *container.LRU[weburl.URL, *object]
 	kept      container.Heap[object]
 	seed      maphash.Seed
-	unplanned int // requests since the last plan
+	unplanned int // This counts the requests since the last plan.
 }
 
 // newPlanner returns a planner that spends at most so many bytes a second.
@@ -80,7 +81,7 @@ func (p *planner) Configure(bytesPerSecond int64, score Score, now time.Time) {
 // Kept returns the number of objects that are being kept fresh.
 func (p *planner) Kept() int { return p.kept.Len() }
 
-// Knows reports whether u has been described.
+// Knows reports whether the planner has a record of u.
 func (p *planner) Knows(u weburl.URL) bool {
 	_, ok := p.objects.Peek(u)
 	return ok
@@ -101,7 +102,7 @@ func (p *planner) Describe(u weburl.URL, meta httpcache.Meta, size int64, browse
 // stale, as from a CDN, is not fetched again at once.
 func (p *planner) Renewed(u weburl.URL, expires httpcache.Timestamp, bytes int64, now time.Time) {
 	if o, ok := p.objects.Peek(u); ok {
-		if bytes > 0 { // not after a 304
+		if bytes > 0 { // A 304 has no body, and leaves the size as it was.
 			o.size = bytes + overhead
 		}
 		kept := o.place != 0
@@ -130,8 +131,8 @@ func (p *planner) ForgetSite(site string) {
 	}
 }
 
-// Requested counts a request. Planning again only after requests in proportion
-// to the objects keeps its cost for each request constant.
+// Requested counts a request. It plans again only after a quarter as many requests as there are objects,
+// which keeps the cost per request constant.
 func (p *planner) Requested(u weburl.URL, client netip.Addr, now time.Time) {
 	o, ok := p.objects.Get(u)
 	if !ok {
@@ -184,7 +185,7 @@ func (p *planner) Next(now time.Time) (*object, time.Time) {
 		if o.requestsAt(now) < 1 || !p.Knows(o.URL) {
 			continue
 		}
-		// Many can fall due together, so the budget is also held from moment to moment.
+		// Many objects can fall due together, so the budget is also enforced at each renewal.
 		if !p.budget.AllowN(now, min(int(o.size), p.budget.Burst())) {
 			p.kept.Push(o)
 			return nil, now.Add(time.Second)

@@ -27,7 +27,7 @@ type Counts struct {
 // Option renews the objects that its planner chooses. It runs inside the engine.
 type Option struct {
 	engine    *engine.Engine
-	planner   *planner  // This is nil while the option is off.
+	planner   *planner  // planner is nil while the option is off.
 	wake      time.Time // The next timer is set for this time.
 	refreshes uint64
 }

@@ -18,7 +18,8 @@ func ParseScore(name string) (Score, error) {
 		return func(rate, _ float64) float64 { return rate }, nil
 	case "lifetime":
 		return func(_, lifetime float64) float64 { return lifetime }, nil
-	case "good-fetch": // the chance of a request before it goes stale
+	case "good-fetch":
+		// The score is the chance of a request before the object goes stale.
 		return func(rate, lifetime float64) float64 { return -math.Expm1(-rate * lifetime) }, nil
 	case "apl":
 		name += ":1"

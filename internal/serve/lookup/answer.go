@@ -18,7 +18,8 @@ import (
 // maxInFlight bounds the bytes of the bodies that slow clients can hold in memory.
 const maxInFlight = 512 << 20
 
-// Has reports whether anyone could be served url, which is spelled as a key. Without fallbacks it allocates nothing.
+// Has reports whether any client could be served url, in the form of weburl.Key. Without fallbacks it
+// allocates nothing.
 func (c *Cache) Has(url []byte) bool {
 	cfg := c.cfg.Load()
 	if cfg.DryRun && !bytes.Contains(url, []byte("//"+accesslog.ProbeHost+"/")) {
@@ -43,7 +44,7 @@ func (c *Cache) Answer(r httpcache.Request, send func(httpcache.Response)) reaso
 	return c.AnswerAs(r, c.Access, send)
 }
 
-// AnswerAs is Answer for a request whose cookies are known only by what they allow, as in a log.
+// AnswerAs is Answer with the request's access given by a function, as for a log that lacks the cookies.
 func (c *Cache) AnswerAs(r httpcache.Request, access func(httpcache.Request) httpcache.Access, send func(httpcache.Response)) reason.Reason {
 	why := c.answer(r, access, send)
 	if why != reason.None {
@@ -84,7 +85,7 @@ func (c *Cache) answer(r httpcache.Request, access func(httpcache.Request) httpc
 		return reason.StoreDown
 	}
 
-	var room int64 // This is for the decoded body, whose size is not known beforehand.
+	var room int64 // Room is reserved for the decoded body, whose size is not known beforehand.
 	if o.NeedsDecoding(r) {
 		room = httpcache.MaxDecoded
 	}
@@ -120,7 +121,7 @@ func (c *Cache) answer(r httpcache.Request, access func(httpcache.Request) httpc
 type candidate struct {
 	key weburl.URL
 	index.Entry
-	fallback Fallback // This is nil for the URL's own object.
+	fallback Fallback // fallback is nil for the URL's own object.
 }
 
 // find returns the client's own copy, the shared object or a fallback, and why that may not answer r.

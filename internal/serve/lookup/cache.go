@@ -39,7 +39,7 @@ type Config struct {
 	Hooks
 }
 
-// Cache is safe for concurrent use if its store is.
+// Cache answers requests from a store. It is safe for concurrent use if the store is.
 type Cache struct {
 	CookieRule *CookieRule
 	Copies     *Copies
@@ -75,7 +75,7 @@ func (c *Cache) Configure(cfg Config) {
 // Stats counts answers.
 type Stats struct {
 	Hits      uint64        `json:"hits"`
-	FirstUses uint64        `json:"first_uses"` // These are the hits on an object that had had none.
+	FirstUses uint64        `json:"first_uses"` // These are the first hits on each object.
 	Bytes     uint64        `json:"bytes"`
 	Misses    reason.Counts `json:"misses"`
 	Stale     uint64        `json:"stale"`
@@ -109,14 +109,14 @@ func (c *Cache) Access(r httpcache.Request) httpcache.Access {
 // Passed notes a request that goes on to the origin, so that its log line can be matched to its cookies.
 func (c *Cache) Passed(r httpcache.Request) { c.CookieRule.Passed(r, c.now()) }
 
-// FeedLost forgets what a lost log line could have made untrue.
+// FeedLost discards the evidence and the copies that a lost log line could have invalidated.
 func (c *Cache) FeedLost() {
 	now := c.now()
 	c.CookieRule.FeedLost(now)
 	c.Copies.FeedLost(now)
 }
 
-// Observe takes a log line, and returns what its request was allowed before the line was known.
+// Observe records a log line, and returns the access that its request had before the line was seen.
 func (c *Cache) Observe(r *accesslog.Record, late bool) httpcache.Access {
 	now := c.now()
 	access := c.CookieRule.LoggedAccess(r, now)

@@ -28,19 +28,19 @@ const (
 	maxETags    = 200_000
 )
 
-// digest stands for the cookies of a request that are not harmless.
+// digest is a hash of the cookies of a request that are not harmless.
 type digest uint64
 
 const (
-	unknown   digest = iota // the feed has no values
-	anonymous               // there are none
+	unknown   digest = iota // The feed does not carry cookie values.
+	anonymous               // The request has no such cookies.
 )
 
-// evidence is what one host has shown of one client.
+// evidence records whether one host has treated one client as anonymous.
 type evidence struct {
-	at      httpcache.Timestamp // of the latest evidence; zero if that was against
-	etagAt  httpcache.Timestamp // of the latest by ETag
-	against httpcache.Timestamp // when the host last sent the client a page that was not for everyone
+	at      httpcache.Timestamp // This is the time of the latest evidence, or zero if that was against.
+	etagAt  httpcache.Timestamp // This is the time of the latest evidence by ETag.
+	against httpcache.Timestamp // The host last sent the client a page that was not for everyone at this time.
 	cookies digest
 }
 
@@ -55,17 +55,17 @@ type CookieRule struct {
 	seed maphash.Seed
 
 	mu       sync.Mutex
-	evidence container.HashedLRU[string, evidence] // by client and host
-	// By client and registrable domain: proofs up to this time are withdrawn. A proof
-	// counts only while its entry is here, so an eviction cannot bring one back.
+	evidence container.HashedLRU[string, evidence] // The key is client and host.
+	// resets voids evidence up to a time, for each client and registrable domain. Evidence counts only while
+	// its entry is here, so evicting an entry cannot revive any.
 	resets   container.HashedLRU[string, httpcache.Timestamp]
-	logins   container.HashedLRU[string, httpcache.Timestamp] // by client and host
-	requests container.HashedLRU[string, passed]              // by client and URL
-	etags    container.HashedLRU[weburl.URL, uint64]          // of the pages that catalyst fetched
-	gap      httpcache.Timestamp                              // when the feed last lost lines
+	logins   container.HashedLRU[string, httpcache.Timestamp] // The key is client and host.
+	requests container.HashedLRU[string, passed]              // The key is client and URL.
+	etags    container.HashedLRU[weburl.URL, uint64]          // These are of pages that catalyst fetched.
+	gap      httpcache.Timestamp                              // The feed last lost lines at this time.
 }
 
-// newCookieRule returns a table with no proofs.
+// newCookieRule returns a rule with no evidence.
 func newCookieRule(harmless *cookies.List) *CookieRule {
 	t := &CookieRule{
 		seed: maphash.MakeSeed(), evidence: container.NewHashedLRU[string, evidence](maxEvidence), resets: container.NewHashedLRU[string, httpcache.Timestamp](maxEvidence),
@@ -85,7 +85,8 @@ func (t *CookieRule) Access(r httpcache.Request, now time.Time) httpcache.Access
 	return t.access(r, kind, sent, now)
 }
 
-// LoggedAccess is Access for a line of the feed. It takes the cookies to be those of any proof.
+// LoggedAccess is Access for a line of the feed. The line lacks cookie values, so they are assumed to match
+// the evidence.
 func (t *CookieRule) LoggedAccess(r *accesslog.Record, now time.Time) httpcache.Access {
 	switch {
 	case r.URL == "":
@@ -114,12 +115,12 @@ func (t *CookieRule) access(r httpcache.Request, kind cookies.Kind, sent digest,
 	}
 }
 
-// accessByEvidence returns what a proof, which may be nil, allows a request with those cookies.
+// accessByEvidence returns what the evidence p, which may be nil, allows a request with those cookies.
 func (t *CookieRule) accessByEvidence(p *evidence, r httpcache.Request, sent digest, now time.Time) httpcache.Access {
 	if p == nil || !t.holds(p.at, r, now) {
 		return httpcache.OtherCookies
 	}
-	// Over plain HTTP the first click is the first sight of the cookies.
+	// Over plain HTTP, catalyst first sees the cookies at the first click.
 	p.cookies = cmp.Or(p.cookies, sent)
 	switch {
 	case sent != unknown && sent != p.cookies:
@@ -138,7 +139,7 @@ func (t *CookieRule) holds(at httpcache.Timestamp, r httpcache.Request, now time
 	return resets != nil && at > max(*resets, t.gap) && (r.Offline || httpcache.At(now) < at.Add(evidenceLasts))
 }
 
-// FeedLost withdraws the proofs so far, since a sign-in may have gone unseen.
+// FeedLost resets all evidence so far, since a sign-in may have gone unseen.
 func (t *CookieRule) FeedLost(now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -52,7 +52,7 @@ func (s *scene) line(changes ...func(*record)) *record {
 	return r
 }
 
-// view shows the port the request, unless cookie is empty, and then the feed its line.
+// view passes the request to the port, unless cookie is empty, and then its line to the feed.
 func (s *scene) view(cookie string, changes ...func(*record)) {
 	r := s.line(changes...)
 	if cookie != "" {
@@ -65,7 +65,7 @@ func staticFile(etag string) func(*record) {
 	return func(r *record) { r.CacheControl, r.ETag, r.LastModified = "", etag, "Sun, 01 Jan 1995 12:00:00 GMT" }
 }
 
-func TestAProofIsForOneClientOneHostAndItsCookies(t *testing.T) {
+func TestEvidenceIsForOneClientOneHostAndItsCookies(t *testing.T) {
 	s := newScene()
 	assert.Equal(t, []httpcache.Access{httpcache.NoCookies, httpcache.HarmlessCookies, httpcache.OtherCookies}, []httpcache.Access{s.with(""), s.with("_ga=1"), s.with("a=1")})
 	s.view("a=1; b=2; _ga=1")
@@ -84,7 +84,7 @@ func TestAProofIsForOneClientOneHostAndItsCookies(t *testing.T) {
 	assert.Equal(t, httpcache.OtherCookies, s.Access(offline, s.now))
 }
 
-func TestOnlyTheOriginMakesOrRenewsAProof(t *testing.T) {
+func TestOnlyTheOriginMakesOrRenewsEvidence(t *testing.T) {
 	for name, change := range map[string]func(*record){
 		"Squid's hit":    func(r *record) { r.Result = "TCP_MEM_HIT" },
 		"a sibling's":    func(r *record) { r.Hierarchy = "SIBLING_HIT" },
@@ -115,13 +115,13 @@ func TestLateAndLostLinesProveNothing(t *testing.T) {
 	assert.Equal(t, httpcache.OtherCookies, s.with("a=1"))
 }
 
-func TestWhatWithdrawsAProof(t *testing.T) {
+func TestWhatResetsEvidence(t *testing.T) {
 	script := func(r *record) {
 		r.Destination, r.ContentType, r.CacheControl = "empty", "application/json", "no-store"
 	}
 	for name, c := range map[string]struct {
-		change    func(*record)
-		withdraws bool
+		change func(*record)
+		resets bool
 	}{
 		"private":               {func(r *record) { r.CacheControl = "private, max-age=60" }, true},
 		"unmarked":              {func(r *record) { r.CacheControl = "" }, true},
@@ -147,14 +147,14 @@ func TestWhatWithdrawsAProof(t *testing.T) {
 		s := newScene()
 		s.view("a=1")
 		s.Observe(s.line(c.change), true, s.now)
-		s.view("a=1", func(r *record) { r.Elapsed = 2 * time.Second }) // it left before that
-		assert.Equal(t, c.withdraws, s.with("a=1") == httpcache.OtherCookies, name)
+		s.view("a=1", func(r *record) { r.Elapsed = 2 * time.Second }) // This request was sent before the reset.
+		assert.Equal(t, c.resets, s.with("a=1") == httpcache.OtherCookies, name)
 		s.view("a=1")
 		assert.Equal(t, httpcache.AnonymousByLifetime, s.with("a=1"), name)
 	}
 }
 
-func TestAProofByETagNeedsCatalystsOwnCopyAndTheCookies(t *testing.T) {
+func TestEvidenceByETagNeedsCatalystsOwnCopyAndTheCookies(t *testing.T) {
 	s := newScene()
 	s.view("a=1", staticFile(`"v1"`))
 	assert.Equal(t, httpcache.OtherCookies, s.with("a=1"), "nothing to compare it with")
@@ -171,7 +171,7 @@ func TestAProofByETagNeedsCatalystsOwnCopyAndTheCookies(t *testing.T) {
 	assert.Equal(t, httpcache.AnonymousByLifetime, s.with("a=1"), "no port saw the cookies")
 }
 
-func TestOverPlainHTTPTheFirstClickBindsTheProof(t *testing.T) {
+func TestOverPlainHTTPTheFirstClickBindsTheEvidence(t *testing.T) {
 	s := newScene()
 	s.view("")
 	assert.Equal(t, httpcache.AnonymousByLifetime, s.with("a=1"))

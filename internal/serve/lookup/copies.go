@@ -15,24 +15,24 @@ import (
 )
 
 const (
-	// renewBelow is the life under which a copy is fetched again at the next page
-	// view, since it could expire before the click.
+	// A copy with less than renewBelow to live is fetched again at the next page view, since it could expire
+	// before the click.
 	renewBelow = 30 * time.Second
 	maxGrants  = 200_000
 	maxForms   = 50_000
 )
 
-// Copy is one fetch.
+// Copy is one fetch of a serve-once response.
 type Copy struct {
 	Key  weburl.URL
 	Meta httpcache.Meta
-	Sent time.Time // when its request left
-	// Shared lets further anonymous readers have it, once each.
+	Sent time.Time // Sent is when its request was sent.
+	// Shared lets other anonymous clients have it, once each.
 	Shared bool
 	For    Browser
 }
 
-// Browser is what a site may fit a page to without saying so in Vary.
+// Browser holds the request fields that a site may adapt a page to without saying so in Vary.
 type Browser struct{ Agent, Language string }
 
 // BrowserOf returns the browser that made a request.
@@ -40,7 +40,7 @@ func BrowserOf(request http.Header) Browser {
 	return Browser{request.Get("User-Agent"), request.Get("Accept-Language")}
 }
 
-// like reports whether two browsers ask for the same language and size of page, as far as both say.
+// like reports whether two browsers are both mobile or both not, and ask for the same language if both state one.
 func (b Browser) like(other Browser) bool {
 	return strings.Contains(b.Agent, "Mobi") == strings.Contains(other.Agent, "Mobi") && (b.Language == other.Language || b.Language == "" || other.Language == "")
 }
@@ -48,8 +48,8 @@ func (b Browser) like(other Browser) bool {
 // urlCopies is the copies of one URL.
 type urlCopies struct {
 	url             weburl.URL
-	shared          *Copy // the latest
-	grants, waiting int   // all, and those that are not used yet
+	shared          *Copy // shared is the latest copy, if it may be shared.
+	grants, waiting int   // These count all grants, and the unused ones.
 }
 
 type grantee struct {
@@ -57,7 +57,7 @@ type grantee struct {
 	client netip.Addr
 }
 
-// grant is one reader's right to one copy.
+// grant is one client's right to one copy.
 type grant struct {
 	grantee
 	copy *Copy
@@ -70,10 +70,10 @@ type Copies struct {
 	mu     sync.RWMutex
 	pages  map[weburl.URL]*urlCopies
 	grants map[grantee]*grant
-	order  []*grant // the oldest first, with those that were replaced
-	// When each client last submitted a form to each site.
+	order  []*grant // The oldest grant is first. Replaced grants stay until they expire.
+	// forms has the time at which each client last submitted a form to each site.
 	forms container.HashedLRU[string, time.Time]
-	gap   time.Time // when the feed last lost lines, which may have been of forms
+	gap   time.Time // The feed last lost lines at this time, perhaps of forms.
 }
 
 // newCopies returns an empty table.
@@ -98,8 +98,8 @@ func (t *Copies) Add(u weburl.URL, client netip.Addr, c Copy, now time.Time) {
 	t.give(grantee{p, client}, &c)
 }
 
-// Reserve returns the key of a copy that will be there for the client's next click: its
-// own, or a shared one that it now joins. Request returns the fields that it would send.
+// Reserve returns the key of a copy that will be there for the client's next click: its own, or a shared one
+// that it is now granted. The request function returns the fields that the client would send.
 func (t *Copies) Reserve(u weburl.URL, client netip.Addr, request func() http.Header, now time.Time) (weburl.URL, bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -123,7 +123,7 @@ func (t *Copies) Reserve(u weburl.URL, client netip.Addr, request func() http.He
 	}
 }
 
-// Has reports whether any reader has a copy of url waiting. It allocates nothing.
+// Has reports whether any client has a copy of url waiting. It allocates nothing.
 func (t *Copies) Has(url []byte) bool {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
@@ -131,7 +131,7 @@ func (t *Copies) Has(url []byte) bool {
 	return p != nil && p.waiting > 0
 }
 
-// Find returns the key of the client's copy of u, or why it has none.
+// Find returns the key of the client's copy of r.URL, or why it has none.
 func (t *Copies) Find(r httpcache.Request) (weburl.URL, reason.Reason) {
 	u, client := r.URL, r.Client
 	t.mu.RLock()
@@ -171,12 +171,12 @@ func (t *Copies) Revoke(u weburl.URL, client netip.Addr) {
 		g.use()
 	}
 	if p != nil {
-		p.shared = nil // or it could be given that one later
+		p.shared = nil // Otherwise the client could be granted this older copy later.
 	}
 }
 
-// FormSubmitted keeps from a client every copy on a site whose fetch has begun,
-// since the form may have changed any page there.
+// FormSubmitted withholds from a client every copy on a site whose fetch has already begun, since the form
+// may have changed any page there.
 func (t *Copies) FormSubmitted(client netip.Addr, site string, now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -205,7 +205,7 @@ func (t *Copies) FeedLost(now time.Time) {
 	t.gap = now
 }
 
-// Remove takes every reader's copy of u away. The store drops the bodies as they expire.
+// Remove revokes every client's copy of u. The store drops the bodies as they expire.
 func (t *Copies) Remove(u weburl.URL) {
 	t.mu.Lock()
 	defer t.mu.Unlock()

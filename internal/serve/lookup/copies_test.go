@@ -44,13 +44,13 @@ func TestAClassThatOpensOnePageTogether(t *testing.T) {
 		"private":      {"private", "Cache-Control: private|Vary: Cookie", "", 30},
 	} {
 		m := campus.New(campus.Settings(t, "serve-once", c.level, "links", "1"), numbered(c.fields, c.markup))
-		m.Latency = 500 * time.Millisecond // thirty fetches in turn would take 15 s
+		m.Latency = 500 * time.Millisecond // Thirty fetches in turn would take 15 s.
 		for student := range 30 {
 			m.Open(student, home, "_ga=1")
 		}
 		m.Wait(7 * time.Second)
 		assert.Equal(t, c.fetches, prefetchesOfA(m), name)
-		assert.False(t, m.Open(99, "https://a.test/a", "").Hit, "%s: no page view of this reader's asked for it", name)
+		assert.False(t, m.Open(99, "https://a.test/a", "").Hit, "%s: no page view of this client's asked for it", name)
 
 		bodies := map[string]bool{}
 		for student := range 30 {
@@ -76,7 +76,7 @@ func TestACopyThatCouldExpireBeforeTheClickIsFetchedAgain(t *testing.T) {
 	assert.True(t, m.Open(1, "https://a.test/a", "").Hit)
 }
 
-func TestAFormDropsItsReadersCopiesOnTheSite(t *testing.T) {
+func TestAFormDropsItsClientsCopiesOnTheSite(t *testing.T) {
 	m := campus.New(campus.Settings(t), numbered("", ""))
 	for client := range 3 {
 		m.Open(client, home, "")
@@ -111,7 +111,7 @@ func TestWhichPrivatePagesAreReadForTheirLinks(t *testing.T) {
 		cookies              string
 		intranet, read       bool
 	}{
-		"an anonymous reader's": {"private", "", private, home, "_ga=1", false, true},
+		"an anonymous client's": {"private", "", private, home, "_ga=1", false, true},
 		"at a lower level":      {"all", "", private, home, "", false, false},
 		"with other cookies":    {"private", "", private, home, "id=7", false, false},
 		"no-store":              {"private", "", private + ", no-store", home, "", false, false},
@@ -155,7 +155,7 @@ func TestARefusalLeavesAURLToSquidOnlyIfSquidCouldKeepIt(t *testing.T) {
 	}
 }
 
-// openWith is open for a browser with other fields.
+// openWith opens u in a browser with other fields.
 func openWith(m *campus.Campus, client int, u weburl.URL, fields ...string) bool {
 	header := testenv.Browser(u.Origin(), true)
 	for field := range slices.Chunk(fields, 2) {
@@ -174,7 +174,7 @@ func TestACopyIsOnlyForAClickInALikeBrowser(t *testing.T) {
 	}
 }
 
-func TestReadersOfTwoLanguagesShareNoCopy(t *testing.T) {
+func TestClientsOfTwoLanguagesShareNoCopy(t *testing.T) {
 	m := campus.New(campus.Settings(t, "links", "1"), numbered("", ""))
 	for client, language := range []string{"en", "en", "de"} {
 		openWith(m, client, home, "Accept-Language", language)

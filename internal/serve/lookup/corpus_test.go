@@ -14,30 +14,30 @@ import (
 	"github.com/catalyst/catalyst/internal/testenv/campus"
 )
 
-// A reader opens a page with a real host's headers, and 6 s later clicks a link to another like it.
+// A client opens a page with a real host's headers, and 6 s later clicks a link to another like it.
 func TestShareOfRealHostsWhoseNextPageIsServed(t *testing.T) {
 	hosts := testenv.HeaderCorpus(t)
 	for level, least := range map[string][]float64{"unmarked": {33, 27, 26}, "all": {33, 27, 26}, "private": {45, 40, 31}} {
 		s := campus.Settings(t, "serve-once", level)
-		for i, reader := range testenv.CorpusReaders() {
+		for i, client := range testenv.CorpusReaders() {
 			served := 0.0
 			for _, host := range hosts {
-				if clickIsServed(s, host, reader) {
+				if clickIsServed(s, host, client) {
 					served++
 				}
 			}
 			percent := 100 * served / float64(len(hosts))
-			t.Logf("--serve-once %s, reader %s: %.1f%% of %d hosts", level, reader, percent, len(hosts))
-			assert.GreaterOrEqual(t, percent, least[i], "%s, %s", level, reader)
+			t.Logf("--serve-once %s, client %s: %.1f%% of %d hosts", level, client, percent, len(hosts))
+			assert.GreaterOrEqual(t, percent, least[i], "%s, %s", level, client)
 		}
 	}
 }
 
-func clickIsServed(s *config.Settings, host testenv.CorpusHost, reader string) (hit bool) {
+func clickIsServed(s *config.Settings, host testenv.CorpusHost, client string) (hit bool) {
 	var m *campus.Campus
 	m = campus.New(s, func(w http.ResponseWriter, r *http.Request) { host.Answer(w, r, m.Now()) })
 	origin := map[bool]string{true: "https://a.test", false: "http://a.test"}[host.Secure()]
-	for _, r := range host.Visit(reader, origin) {
+	for _, r := range host.Visit(client, origin) {
 		if r.Path == "/next" {
 			m.Wait(6 * time.Second)
 		}

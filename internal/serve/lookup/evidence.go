@@ -16,8 +16,8 @@ import (
 const (
 	// feedLag is how long after a request's end its line may come and still be matched to it.
 	feedLag = time.Second
-	// confusable is how long another request could still be the one behind a line. It is
-	// the age at which the engine calls a line late.
+	// Requests less than confusable apart could be behind the same log line. It equals the age at which the
+	// engine calls a line late.
 	confusable = 10 * time.Second
 )
 
@@ -25,8 +25,9 @@ const (
 type passed struct {
 	at      httpcache.Timestamp
 	cookies digest
-	matched bool                // its line has come, so a later one is of a request that no port saw
-	other   httpcache.Timestamp // of the latest with other cookies, as from a second person at the address
+	matched bool // Its line has come, so a later line is of a request that no port saw.
+	// other is the time of the latest request with different cookies, as from a second person at the address.
+	other httpcache.Timestamp
 }
 
 // Passed notes a request that goes on to the origin, so that its line in the
@@ -62,8 +63,8 @@ func (t *CookieRule) Fetched(u weburl.URL, etag string) {
 	}
 }
 
-// Observe takes the evidence of a line of the feed. A late line can count only
-// against a proof, since lines after it may have been lost.
+// Observe records the evidence in a line of the feed. A late line can count only against a client being seen
+// as anonymous, since lines after it may have been lost.
 func (t *CookieRule) Observe(r *accesslog.Record, late bool, now time.Time) {
 	if r.URL == "" || !r.Client.IsValid() || r.Own() || r.Denied() {
 		return
@@ -102,10 +103,11 @@ func partOfPage(r *accesslog.Record) bool {
 	return slices.Contains([]string{"image", "font", "audio", "video"}, kind) || strings.HasPrefix(r.ContentType, "text/css")
 }
 
-// classifyPage takes the origin's answer to a page view with cookies.
+// classifyPage records the origin's response to a page view with cookies as evidence for or against.
 func (t *CookieRule) classifyPage(r *accesslog.Record, late bool, now time.Time) {
 	sent, unique := t.match(r, now)
-	if sent == anonymous && unique { // which version 1 of the feed cannot tell
+	// The cookies were all harmless, which version 1 of the feed cannot show.
+	if sent == anonymous && unique {
 		return
 	}
 	header, host := r.Header(), clientKey(r.Client, r.URL.Hostname())
@@ -116,7 +118,8 @@ func (t *CookieRule) classifyPage(r *accesslog.Record, late bool, now time.Time)
 		if unique && !late {
 			t.recordEvidence(r, sent, sameETag, now)
 		}
-	case httpcache.IsStatic(header) && own == nil: // there is nothing to compare it with
+	case httpcache.IsStatic(header) && own == nil:
+		// There is no ETag of catalyst's own to compare it with.
 	default:
 		p := t.evidence.Ensure(host)
 		*p = evidence{against: max(p.against, httpcache.At(r.Time))}
@@ -139,7 +142,7 @@ func (t *CookieRule) match(r *accesslog.Record, now time.Time) (sent digest, uni
 }
 
 func (t *CookieRule) recordEvidence(r *accesslog.Record, sent digest, byETag bool, now time.Time) {
-	const rounding = 2 * time.Millisecond // of the two times in a line
+	const rounding = 2 * time.Millisecond // Both times in a line are rounded.
 	at, began := httpcache.At(r.Time), httpcache.At(r.Time).Add(rounding-r.Elapsed)
 	site := clientKey(r.Client, r.URL.Site())
 	if t.resets.Get(site) == nil {
@@ -148,9 +151,9 @@ func (t *CookieRule) recordEvidence(r *accesslog.Record, sent digest, byETag boo
 	p := t.evidence.Ensure(clientKey(r.Client, r.URL.Hostname()))
 	switch {
 	case began < max(*t.resets.Ensure(site), p.against):
-		return // the request may have left before the sign-in
+		return // The request may have been sent before the sign-in.
 	case sent == unknown && p.cookies != unknown && t.holds(p.at, httpcache.Request{URL: r.URL, Client: r.Client}, now):
-		return // it may be another person's, and must not renew this proof
+		return // The request may be another person's, and must not renew this evidence.
 	case sent != p.cookies:
 		*p = evidence{against: p.against, cookies: sent}
 	}

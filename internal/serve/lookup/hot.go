@@ -18,7 +18,7 @@ type hotObjects struct {
 	objects *container.LRU[weburl.URL, *httpcache.Object]
 }
 
-// read returns an object that other requests may be reading too.
+// read returns an object from memory or from the store. Other requests may be reading it too.
 func (c *Cache) read(key weburl.URL, entry index.Entry) (*httpcache.Object, error) {
 	c.hot.mu.Lock()
 	o, ok := c.hot.objects.Get(key)

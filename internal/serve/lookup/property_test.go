@@ -21,10 +21,10 @@ import (
 	"github.com/catalyst/catalyst/internal/testenv/campus"
 )
 
-// pageKind is the headers of a page for a stranger, and for a user whom the origin knows.
+// pageKind is the headers of a page for an anonymous visitor, and for a signed-in user.
 type pageKind struct {
 	path, anonymous, signedIn string
-	// shareable says that the headers would let any shared cache give the stranger's page to anyone.
+	// shareable says that the headers would let any shared cache give the anonymous page to anyone.
 	shareable bool
 }
 
@@ -47,8 +47,8 @@ func pageKinds() []pageKind {
 type person struct {
 	client  int
 	cookies []string
-	session string // the cookie that signs them in
-	ntlm    bool   // their connection is signed in
+	session string // This cookie signs them in.
+	ntlm    bool   // Their connection is signed in.
 }
 
 func (p *person) signedIn() bool { return p.session != "" || p.ntlm }
@@ -57,14 +57,14 @@ func (p *person) signedIn() bool { return p.session != "" || p.ntlm }
 type people struct {
 	*campus.Campus
 	scheme   string
-	speaking *person // whose request the origin is answering; nil for a prefetch
+	speaking *person // The origin is answering this person. It is nil for a prefetch.
 }
 
 func (c *people) serve(w http.ResponseWriter, r *http.Request) {
 	kinds := pageKinds()
 	i := slices.IndexFunc(kinds, func(k pageKind) bool { return k.path == r.URL.Path })
 	var fields string
-	reader := "a stranger"
+	audience := "a stranger"
 	switch {
 	case i < 0:
 		fields = r.URL.Query().Get("fields")
@@ -73,12 +73,12 @@ func (c *people) serve(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(status)
 		return
 	case c.speaking != nil && c.speaking.signedIn() && r.Header.Get("Sec-Purpose") == "":
-		fields, reader = kinds[i].signedIn, "a user"
+		fields, audience = kinds[i].signedIn, "a user"
 	default:
 		fields = kinds[i].anonymous
 	}
-	campus.SetFields(w, fields+"|ETag: "+strconv.Quote(r.URL.Path+reader))
-	_, _ = fmt.Fprint(w, "For ", reader)
+	campus.SetFields(w, fields+"|ETag: "+strconv.Quote(r.URL.Path+audience))
+	_, _ = fmt.Fprint(w, "For ", audience)
 	for _, k := range kinds {
 		_, _ = fmt.Fprintf(w, "<a href=%s>Read on</a>", k.path)
 	}
@@ -104,7 +104,8 @@ func (c *people) signIn(t *rapid.T, p *person) {
 	}
 	host := rapid.SampledFrom([]string{"www.a.test", "login.a.test"}).Draw(t, "host")
 	switch how := rapid.SampledFrom([]string{"form", "json", "redirect", "script", "ntlm"}).Draw(t, "how"); {
-	case how == "ntlm" && c.scheme == "https": // in clear, Squid asks no sibling about such a connection
+	case how == "ntlm" && c.scheme == "https":
+		// Over plain HTTP, Squid asks no sibling about such a connection.
 		c.request(p, http.MethodGet, "www.a.test", answer(401, ""), true)
 		c.request(p, http.MethodGet, "www.a.test", answer(200, ""), true, "Authorization", "NTLM x")
 		p.ntlm = true
@@ -115,12 +116,12 @@ func (c *people) signIn(t *rapid.T, p *person) {
 		c.request(p, http.MethodGet, host, answer(200, "Set-Cookie: id=1|Content-Type: application/json"), false)
 	case how == "redirect":
 		c.request(p, http.MethodGet, host, answer(302, "Set-Cookie: id=1"), true)
-	default: // a script sets the cookie, and no line shows it
+	default: // A script sets the cookie, and no log line shows it.
 	}
 	p.session = rapid.SampledFrom([]string{"id=7", `user=CAMPUS\ann`, `auth={"id":7}`, "_gateway_session=1", "AWSELBAuthSessionCookie=1"}).Draw(t, "cookie")
 }
 
-func TestASignedInReaderGetsNoAnonymousPageThatASharedCacheCouldNotGive(t *testing.T) {
+func TestASignedInUserGetsNoAnonymousPageThatASharedCacheCouldNotGive(t *testing.T) {
 	var levels []*config.Settings
 	for level := range httpcache.OnceLevels {
 		levels = append(levels, campus.Settings(t, "serve-once", level.String()))
@@ -131,7 +132,7 @@ func TestASignedInReaderGetsNoAnonymousPageThatASharedCacheCouldNotGive(t *testi
 		c.Campus = campus.New(rapid.SampledFrom(levels).Draw(t, "level"), c.serve)
 		c.Deliver = func(observe func()) {
 			switch fate := rapid.IntRange(0, 12).Draw(t, "line"); fate {
-			case 9: // lost in silence
+			case 9: // A log line is lost without notice.
 			case 10:
 				c.Cache.CookieRule.FeedLost(c.Now())
 			case 11, 12:
@@ -159,7 +160,7 @@ func TestASignedInReaderGetsNoAnonymousPageThatASharedCacheCouldNotGive(t *testi
 				r := c.request(p, http.MethodGet, "www.a.test", kind.path, true)
 				wrong := p.signedIn() != strings.HasPrefix(string(r.Body), "For a user")
 				require.False(t, wrong && !kind.shareable, "%+v got %.14s at %s", p, r.Body, kind.path)
-				// Over HTTPS a port sees every request, so no other person's proof can be taken for this one's.
+				// Over HTTPS a port sees every request, so no other person's evidence can be taken for this one's.
 				require.False(t, wrong && kind.path == "/file" && c.scheme == "https", "%+v got the stranger's file", p)
 				require.False(t, r.Hit && r.Header.Get("Set-Cookie") != "")
 				if r.Hit {

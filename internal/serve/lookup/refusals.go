@@ -15,25 +15,24 @@ import (
 
 const (
 	maxRefusals = 50_000
-	// keepsUnmarkedFor is how long one of Squid's hits shows how its refresh_patterns are set.
+	// One hit of Squid's on a response that states no freshness is taken to show its refresh_patterns for this long.
 	keepsUnmarkedFor = time.Hour
 )
 
 // refusals keeps catalyst from making Squid worse than Squid alone.
 //
-// After a sibling's HIT and then its 504, Squid does not keep the origin's
-// response. So ICP says MISS for a URL that was refused, and Squid caches it at the
-// next request. That costs other readers their hits, so it ends if the feed shows
-// that Squid could not have kept the response anyway.
+// After a sibling's HIT and then its 504, Squid does not keep the origin's response. So ICP says MISS for a
+// URL that was refused, and Squid caches it at the next request. That costs other clients their hits, so it
+// ends if the feed shows that Squid could not have kept the response anyway.
 type refusals struct {
 	mu   *sync.RWMutex
 	urls *container.LRU[uint64, refusal]
-	// Until when Squid is taken to cache pages, and resources, that state no freshness.
+	// Until these times, Squid is taken to cache pages (true) and resources (false) that state no freshness.
 	keepsUnmarked map[bool]time.Time
 }
 
 type refusal struct {
-	until httpcache.Timestamp // when the refused object expires
+	until httpcache.Timestamp // The refused object expires at this time.
 	miss  bool
 }
 
@@ -43,7 +42,7 @@ func newRefusals() refusals {
 
 // Refused notes that Squid was told HIT for r, and then got no response.
 func (c *Cache) Refused(r httpcache.Request) {
-	// Squid seldom keeps what catalyst serves once, so for that the feed must first show that it could.
+	// Squid seldom caches a serve-once response, so ICP says MISS for one only after the feed shows that Squid could.
 	note := refusal{until: httpcache.At(c.now()).Add(httpcache.OnceWindow)}
 	if entry, held := c.store.Peek(r.URL); held {
 		note = refusal{until: entry.Expires, miss: true}
@@ -61,9 +60,9 @@ func (f refusals) leftToSquid(url []byte, now time.Time) bool {
 	return note.miss && httpcache.At(now) < note.until
 }
 
-// observe takes the line of a GET that catalyst did not answer.
+// observe updates the refusals from the log line of a GET that catalyst did not answer.
 func (f refusals) observe(r *accesslog.Record, now time.Time) {
-	if r.URL.Secure() { // ICAP has no such effect
+	if r.URL.Secure() { // A miss over ICAP does not stop Squid from caching.
 		return
 	}
 	f.mu.Lock()

@@ -19,8 +19,8 @@ const (
 	// The service counts as in use for this long after a request.
 	inUseFor = 10 * time.Minute
 
-	// Max-Connections is for each Squid, so it is a part of maxConns. The options
-	// last ten years: Squid's spare services must not go down by a failed renewal.
+	// Max-Connections applies to each Squid, so it is only a part of maxICAPConns. The options last ten
+	// years, so that a failed renewal cannot make Squid mark a spare service as down.
 	options = "Methods: REQMOD\r\nService: catalyst\r\nAllow: 204\r\nPreview: 0\r\nTransfer-Preview: *\r\n" +
 		"Options-TTL: 315360000\r\nMax-Connections: 1024\r\n"
 	noMessage = "Encapsulated: null-body=0\r\n\r\n"
@@ -28,11 +28,11 @@ const (
 
 // ICAPServer answers ICAP. Set its functions before calling Serve.
 type ICAPServer struct {
-	// Has spares most requests the parsing of their fields.
+	// Has reports whether a URL may be a hit, so that most requests need not be parsed.
 	Has func(url []byte) bool
 	// Answer calls send with the response to a request, or returns why there is none.
 	Answer func(r httpcache.Request, send func(httpcache.Response)) reason.Reason
-	// Passed is shown each request that goes on, if its cookies or credentials may matter later.
+	// Passed is called for each request that goes on to the origin, if its cookies or credentials may matter later.
 	Passed func(httpcache.Request)
 	// Condition returns a field to add to a request for a range that goes on to the origin, or "".
 	Condition func(httpcache.Request) string
@@ -48,7 +48,7 @@ type ICAPServer struct {
 type ICAPStats struct {
 	Requests uint64 `json:"requests"`
 	Hits     uint64 `json:"hits"`
-	Refused  uint64 `json:"refused"` // malformed, or of another protocol
+	Refused  uint64 `json:"refused"` // These were malformed, or of another protocol.
 	InUse    bool   `json:"in_use"`
 }
 
@@ -60,7 +60,7 @@ func (s *ICAPServer) Stats() ICAPStats {
 // InUse reports whether a Squid has asked lately.
 func (s *ICAPServer) InUse() bool { return time.Since(time.Unix(s.lastSeen.Load(), 0)) < inUseFor }
 
-// Serve returns once l is closed.
+// Serve answers ICAP on l, and returns once l is closed.
 func (s *ICAPServer) Serve(l net.Listener) {
 	wire.Serve(l, maxICAPConns, func(conn net.Conn) {
 		r, w := bufio.NewReaderSize(conn, maxLine), bufio.NewWriter(conn)
@@ -77,8 +77,7 @@ func (s *ICAPServer) Serve(l net.Listener) {
 	})
 }
 
-// exchange reports whether the connection can carry another request. An error
-// in writing stays in w.
+// exchange answers one request, and reports whether the connection can carry another. A write error stays in w.
 func (s *ICAPServer) exchange(r *bufio.Reader, w *bufio.Writer, end *ending) (more bool) {
 	req, err := readRequest(r)
 	switch {

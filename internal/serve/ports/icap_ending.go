@@ -8,13 +8,13 @@ import (
 	"time"
 )
 
-// A Squid that reads a body and its last chunk together takes the body for truncated, and drops the
-// user's TLS connection after it (Squid's bug 5187). No fixed pause prevents that on a busy host. But
-// Squid closes the ICAP connection once the user has had the Content-Length, so the last chunk waits
-// for that. The wait is well under Squid's timeout, and holds no user up.
+// A Squid that reads a body and its last chunk together takes the body to be truncated, and then drops the
+// user's TLS connection (Squid's bug 5187). No fixed pause prevents that on a busy host. But Squid closes the
+// ICAP connection once the user has had Content-Length bytes, so the last chunk waits for that. The wait is
+// well under Squid's timeout, and delays no user.
 const (
 	lastChunkWait = 500 * time.Millisecond
-	// A client that did not close is waiting for the chunk, and gets the next ones sooner.
+	// An ICAP client that did not close is waiting for the chunk, so it gets later ones sooner.
 	laterChunkWait = 5 * time.Millisecond
 )
 
@@ -24,7 +24,7 @@ type ending struct {
 	wait time.Duration
 }
 
-// send reports whether the connection is still open.
+// send waits for Squid, sends the last chunk, and reports whether the connection is still open.
 func (e *ending) send(r *bufio.Reader, w *bufio.Writer) (open bool) {
 	if w.Flush() != nil || e.conn.SetReadDeadline(time.Now().Add(e.wait)) != nil {
 		return false

@@ -26,16 +26,16 @@ var (
 type icapRequest struct {
 	method, version string
 	client          netip.Addr
-	next            string // the services to ask after a miss, which the path names
-	link            string // for its response
-	added           string // a field for the HTTP request, if that goes on
-	// may204 says that the client can take "no change" in place of its request.
+	next            string // next lists the services to ask after a miss, from the URL's path.
+	link            string // link is the Link field for the HTTP response.
+	added           string // added is a field to add if the HTTP request goes on.
+	// may204 says that the ICAP client accepts a 204 in place of its unchanged request.
 	may204, closing bool
 
 	httpHead []byte
 	hasBody  bool
 
-	unfinished bool // the reply lacks its last chunk
+	unfinished bool // The reply still lacks its last chunk.
 }
 
 func readLine(r *bufio.Reader) (string, error) {
@@ -86,7 +86,7 @@ func (req *icapRequest) readFields(r *bufio.Reader) (encapsulated string, err er
 		case "allow":
 			req.may204 = req.may204 || slices.Contains(strings.Split(strings.ReplaceAll(value, " ", ""), ","), "204")
 		case "preview":
-			req.may204 = true // RFC 3507, 4.6
+			req.may204 = true // See RFC 3507, 4.6.
 		case "connection":
 			req.closing = value == "close"
 		case "x-client-ip":
@@ -97,7 +97,7 @@ func (req *icapRequest) readFields(r *bufio.Reader) (encapsulated string, err er
 	return "", errMalformed
 }
 
-// layout reads the Encapsulated field (4.4.1), and returns the size of the HTTP head.
+// layout reads the Encapsulated field (RFC 3507, 4.4.1), and returns the size of the HTTP head.
 func (req *icapRequest) layout(field string) (int, error) {
 	field = strings.ReplaceAll(field, " ", "")
 	if field == "" && req.method == "OPTIONS" {

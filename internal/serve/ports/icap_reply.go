@@ -24,7 +24,7 @@ type Hinter interface {
 	FollowsHint(httpcache.Request) bool
 }
 
-// serve answers with a response of its own if it can (4.8.2). If not, it may leave a hint or a field in req.
+// serve answers with an HTTP response if it can (RFC 3507, 4.8.2). If not, it may leave a hint or a field in req.
 func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	var hint Hinter
 	if s.Hinter != nil {
@@ -37,8 +37,8 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 		return false
 	}
 	held, ranged := s.Has([]byte(u)), bytes.Contains(req.httpHead, []byte("\nRange:"))
-	telling := identifiesClient(req.httpHead)
-	if !held && !ranged && !telling && hint == nil {
+	identifies := identifiesClient(req.httpHead)
+	if !held && !ranged && !identifies && hint == nil {
 		return false
 	}
 	inner, err := wire.ReadRequest(bufio.NewReaderSize(bytes.NewReader(req.httpHead), len(req.httpHead)+1))
@@ -52,11 +52,12 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	if held && s.satisfy(req, r, w) {
 		return true
 	}
-	if telling {
+	if identifies {
 		s.Passed(r)
 	}
 	switch {
-	case hinted: // it has the user's cookies, and must not reach the origin on our word
+	case hinted:
+		// The prefetch has the user's cookies, so a hint of ours must not send it to the origin.
 		req.respond(w, "", httpcache.Response{Status: http.StatusServiceUnavailable, Header: http.Header{"Cache-Control": {"no-store"}, "Content-Length": {"0"}}})
 	case req.link != "":
 		req.added = accesslog.HintHeader + ": 1"
@@ -67,7 +68,7 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 }
 
 // identifiesClient reports whether a request has credentials, or has cookies and may be a page view.
-// Squid spells the names of those two fields in this one way.
+// Squid always spells Authorization and Cookie in this way.
 func identifiesClient(head []byte) bool {
 	has := func(text string) bool { return bytes.Contains(head, []byte(text)) }
 	return has("\nAuthorization:") || has("\nCookie:") && (!has("\nSec-Fetch-Dest:") || has("\nSec-Fetch-Dest: document"))

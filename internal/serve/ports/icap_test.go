@@ -37,8 +37,8 @@ func reqmod(fields, head, body string) string {
 }
 
 func server() *ICAPServer {
-	pin := func(httpcache.Request) string { return `If-Match: "a"` }
-	return &ICAPServer{Has: func([]byte) bool { return true }, Condition: pin, Passed: func(httpcache.Request) {}, Answer: func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
+	condition := func(httpcache.Request) string { return `If-Match: "a"` }
+	return &ICAPServer{Has: func([]byte) bool { return true }, Condition: condition, Passed: func(httpcache.Request) {}, Answer: func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
 		if r.URL != "https://a.test/held" {
 			return reason.Absent
 		}
@@ -62,7 +62,7 @@ func converseWith(s *ICAPServer, input string) string {
 func TestOneConnectionCarriesEveryKindOfExchange(t *testing.T) {
 	var input, want string
 	rest := strings.Replace(get, "\r\n\r\n", "\r\nRange: bytes=9-\r\n\r\n", 1)
-	pinned := strings.Replace(rest, "\r\n\r\n", "\r\nIf-Match: \"a\"\r\n\r\n", 1)
+	conditional := strings.Replace(rest, "\r\n\r\n", "\r\nIf-Match: \"a\"\r\n\r\n", 1)
 	for _, step := range [][2]string{
 		{"OPTIONS icap://h/ ICAP/1.0\r\nHost: h\r\n\r\n", okLine + options + noMessage},
 		{reqmod(allows204, get, ""), noChange},
@@ -73,7 +73,7 @@ func TestOneConnectionCarriesEveryKindOfExchange(t *testing.T) {
 		{reqmod(allows204, "nonsense\r\n\r\n", ""), noChange},
 		{reqmod("", post, chunks), okLine + fmt.Sprintf("Encapsulated: req-hdr=0, req-body=%d\r\n\r\n", len(post)) + post + chunks},
 		{reqmod("", get, ""), okLine + fmt.Sprintf("Encapsulated: req-hdr=0, null-body=%d\r\n\r\n", len(get)) + get},
-		{reqmod(allows204, rest, ""), okLine + fmt.Sprintf("Encapsulated: req-hdr=0, null-body=%d\r\n\r\n", len(pinned)) + pinned},
+		{reqmod(allows204, rest, ""), okLine + fmt.Sprintf("Encapsulated: req-hdr=0, null-body=%d\r\n\r\n", len(conditional)) + conditional},
 		{
 			reqmod("X-Client-IP: 10.0.0.7\r\n", strings.Replace(get, "other", "held", 1), ""),
 			okLine + "X-Catalyst: hit\r\nEncapsulated: res-hdr=0, res-body=19\r\n\r\nHTTP/1.1 200 OK\r\n\r\n8\r\n10.0.0.7\r\n0\r\n\r\n",

@@ -16,27 +16,28 @@ import (
 
 const (
 	maxSiblingConns = 4096
-	// Squid reads a body no faster than its client, and closes idle connections sooner.
-	patience = 15 * time.Minute
+	// The timeout is long because Squid reads a body no faster than its client does. Squid closes idle
+	// connections sooner.
+	siblingTimeout = 15 * time.Minute
 )
 
 // Answerer calls send with the response to a request, or returns why there is none.
 type Answerer func(r httpcache.Request, send func(httpcache.Response)) reason.Reason
 
-// ServeSibling returns once l is closed.
+// ServeSibling answers Squid's HTTP requests on l, and returns once l is closed.
 func ServeSibling(l net.Listener, answer Answerer) {
 	wire.Serve(l, maxSiblingConns, func(conn net.Conn) {
 		r := bufio.NewReaderSize(conn, wire.MaxHead)
 		for more := true; more; {
-			more = conn.SetDeadline(time.Now().Add(patience)) == nil && answerSibling(conn, r, answer)
+			more = conn.SetDeadline(time.Now().Add(siblingTimeout)) == nil && answerSibling(conn, r, answer)
 		}
 	})
 }
 
-// answerSibling reports whether the connection can carry another request.
+// answerSibling answers one request, and reports whether the connection can carry another.
 func answerSibling(conn net.Conn, r *bufio.Reader, answer Answerer) (more bool) {
 	if _, err := r.Peek(1); err != nil {
-		return false // Squid also opens connections only to see that we are up
+		return false // Squid also connects just to check that the port is up.
 	}
 	req, err := wire.ReadRequest(r)
 	more = err == nil && !req.Last
@@ -46,13 +47,13 @@ func answerSibling(conn net.Conn, r *bufio.Reader, answer Answerer) (more bool) 
 		}
 		// There is always a Content-Length, so a body that breaks off cannot pass for whole.
 		message := net.Buffers{wire.AppendHead(nil, wire.StatusLine(resp.Status), resp.Header), resp.Body}
-		if conn.SetDeadline(time.Now().Add(patience)) != nil {
+		if conn.SetDeadline(time.Now().Add(siblingTimeout)) != nil {
 			more = false
 		} else if _, err := message.WriteTo(conn); err != nil {
 			more = false
 		}
 	}
-	// Only a proxy names a whole URL. A user whom Squid lets reach this port does not.
+	// Only a proxy sends an absolute URL. A user who reaches this port through Squid does not.
 	why := reason.NotHTTP
 	if u, ok := weburl.Key(req.Target); ok {
 		why = answer(httpcache.Request{Method: req.Method, URL: u, Header: req.Header, Client: forwardedClient(req.Header)}, send)

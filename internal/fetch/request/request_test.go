@@ -49,7 +49,7 @@ func TestChallengesAreToldFromArticlesAboutThem(t *testing.T) {
 	assert.False(t, is("<title>Opening hours</title>", "Server", "x"))
 }
 
-func weigh(status int, body string, fields ...string) (*httpcache.Object, Outcome) {
+func classify(status int, body string, fields ...string) (*httpcache.Object, Outcome) {
 	header := http.Header{"Content-Type": {"text/html"}, "Cache-Control": {"max-age=600"}}
 	for field := range slices.Chunk(fields, 2) {
 		header.Add(field[0], field[1])
@@ -76,7 +76,7 @@ func TestAResponseIsKeptWithoutItsHarmlessCookies(t *testing.T) {
 		"what may be a bot check":  {200, reloads, "__cf_bm=1", reason.SetCookie},
 		"one that needs no script": {200, "<meta http-equiv=Refresh content=1>", "datadome=1", reason.SetCookie},
 	} {
-		o, out := weigh(c.status, c.body, "Set-Cookie", "_ga=1", "Set-Cookie", c.cookie)
+		o, out := classify(c.status, c.body, "Set-Cookie", "_ga=1", "Set-Cookie", c.cookie)
 		if assert.Equal(t, c.want, out.Why, name) && o != nil {
 			assert.Empty(t, o.Header["Set-Cookie"], name)
 		}
@@ -87,13 +87,13 @@ func TestWhatIsStoredMatchesABrowsersClick(t *testing.T) {
 	click := httpcache.Request{Method: http.MethodGet, URL: "https://a.test/next", Header: testenv.Browser("https://a.test", true)}
 	click.Header.Set("Host", "a.test")
 	for _, vary := range []string{"Host", "upgrade-insecure-requests", "Sec-Fetch-Dest, Sec-Fetch-Mode, Sec-Fetch-Site", "Origin, X-Theme"} {
-		o, out := weigh(200, "", "Vary", vary)
+		o, out := classify(200, "", "Vary", vary)
 		require.Equal(t, reason.None, out.Why, vary)
 		_, why := o.Reply(click, time.Now())
 		assert.Equal(t, reason.None, cmp.Or(why, o.Check(click, httpcache.NoCookies, time.Now())), vary)
 	}
 	for _, vary := range []string{"Referer", "X-Forwarded-For", "Sec-CH-UA-Mobile", "Sec-Fetch-User"} {
-		_, out := weigh(200, "", "Vary", vary)
+		_, out := classify(200, "", "Vary", vary)
 		assert.Equal(t, reason.Vary, out.Why, vary)
 	}
 }
