@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"maps"
 	"os"
 	"path/filepath"
@@ -88,5 +89,31 @@ func TestTheSampleConfigShowsTheDefaults(t *testing.T) {
 	for _, s := range config.Table() {
 		assert.Contains(t, sample, "\n#"+s.Name+" = ")
 		assert.Equal(t, s.Default, given.Value(s.Name))
+	}
+}
+
+func TestTheManualsLinksLeadSomewhere(t *testing.T) {
+	pages, _ := filepath.Glob("../docs/*.md")
+	for _, page := range append(pages, "../README.md", "../CONTRIBUTING.md") {
+		for _, link := range regexp.MustCompile(`\]\(([^)#]*)#?([^)]*)\)`).FindAllStringSubmatch(readFile(t, page), -1) {
+			target := filepath.Join(filepath.Dir(page), cmp.Or(link[1], filepath.Base(page)))
+			require.FileExists(t, target, page)
+			if link[2] != "" {
+				assert.Regexp(t, `(?im)^#+ `+strings.ReplaceAll(link[2], "-", `\W+`)+"$", readFile(t, target), "%s in %s", link[0], page)
+			}
+		}
+	}
+}
+
+func TestThePathsThatContributorsAreGivenExist(t *testing.T) {
+	text := readFile(t, "../README.md") + readFile(t, "../CONTRIBUTING.md") + readFile(t, "../docs/architecture.md")
+	paths := regexp.MustCompile(`\b(?:internal/)?((?:base|observe|choose|fetch|keep|serve|engine|option|operate|measure|testenv)/[a-z/]+(?:\.go)?)`).FindAllStringSubmatch(text, -1)
+	require.Greater(t, len(paths), 20)
+	for _, path := range paths {
+		_, err := os.Stat("../internal/" + path[1])
+		require.NoError(t, err)
+	}
+	for _, script := range regexp.MustCompile(`scripts/[a-z-]+`).FindAllString(text, -1) {
+		assert.FileExists(t, "../"+script)
 	}
 }

@@ -140,3 +140,10 @@ func TestExplainSaysWhichClientsCouldBeGivenAPage(t *testing.T) {
 		}
 	}
 }
+
+func TestServesHelpListsEverySetting(t *testing.T) {
+	out, _ := call(t, "serve --help", "")
+	for _, s := range config.Table() {
+		assert.Contains(t, out, "   --"+s.Name+" ")
+	}
+}

@@ -20,7 +20,7 @@ import (
 )
 
 func serveCommand() *cli.Command {
-	return command(&cli.Command{Name: "serve", Usage: "run the engine"}, serve, "Addresses", "Choosing", "Learning", "Fetching", "Slow links", "Running")
+	return command(&cli.Command{Name: "serve", Usage: "run the engine"}, serve, "Addresses", "Choosing", "Learning", "Fetching", "Serving", "Slow links", "Running")
 }
 
 func serve(c *cli.Context, s *config.Settings) error {

@@ -48,7 +48,7 @@ func servedOfCorpus(b *testing.B, hosts []testenv.CorpusHost, level, reader stri
 	var visits errgroup.Group
 	visits.SetLimit(40)
 	for i, host := range hosts {
-		u := p.user(2)
+		u := p.user(byte(2 + i%200)) // Each visit needs its own client, since a client's next page ends the prefetching for its last.
 		visits.Go(func() error {
 			defer u.client.CloseIdleConnections()
 			for _, r := range host.Visit(reader, origins[i]) {

@@ -4,7 +4,6 @@ import (
 	"debug/elf"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,7 +15,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/bench"
-	"github.com/catalyst/catalyst/internal/base/textfile"
 	"github.com/catalyst/catalyst/internal/operate/config"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
@@ -56,38 +54,29 @@ func TestInstalledCopiesRunTheDemo(t *testing.T) {
 	}
 }
 
-// The README's commands run as typed against a running pair. Those that build
-// or install have the test above, and `make test` is this.
-func TestTheCommandsOfTheREADMERun(t *testing.T) {
+func TestTheCommandsOfTheGuideRun(t *testing.T) {
 	p := start(t)
 	p.user(2).index("/a.htm")
 	p.user(2).click("/a.htm", "Referer: "+p.site.URL+"/index0")
-	dir := t.TempDir()
-	page := filepath.Join(dir, "mirror", strings.TrimPrefix(p.site.URL, "http://"), "index0")
-	require.NoError(t, textfile.Write(page, links("/a.htm")))
-	require.NoError(t, textfile.Write(dir+"/access.log", fmt.Sprintf("1700000000.000 9 10.0.0.1 TCP_MISS/200 900 GET %s/index0 - HIER_DIRECT/127.0.0.1 text/html\n", p.site.URL)))
 	environment := "export PATH=" + filepath.Dir(os.Getenv(binaryVariable)) + ":$PATH"
 	for name, value := range p.settings {
 		environment += " " + config.Variable(name) + "=" + value
 	}
-	readme, err := os.ReadFile("../README.md")
+	ours := filepath.Join(p.squid.Dir, "squid.conf")
+	here := strings.NewReplacer("/etc/squid/squid.conf", ours, "catalyst doctor", "catalyst doctor --squid-conf "+ours, " > catalyst.conf", "")
+
+	guide, err := os.ReadFile("../docs/guide.md")
 	require.NoError(t, err)
 	ran := 0
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllSubmatch(readme, -1) {
-		for line := range strings.Lines(strings.NewReplacer("sudo ", "", "/var/log/squid/", "").Replace(string(block[1]))) {
-			switch program, _, _ := strings.Cut(line, " "); program {
-			case "catalyst":
-				assert.NotEmpty(t, shell(t, dir, environment+"\n"+line), line)
+	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllSubmatch(guide, -1) {
+		for line := range strings.Lines(here.Replace(string(block[1]))) {
+			if strings.HasPrefix(line, "catalyst ") { // The other commands would change the machine.
+				assert.NotEmpty(t, shell(t, t.TempDir(), environment+"\n"+line), line)
 				ran++
-			case "make":
-				require.NotRegexp(t, "[&;|]", line, "a second command would really run")
-				shell(t, "..", strings.Replace(line, "make", "make --dry-run", 1))
-			default:
-				assert.Contains(t, []string{"apt", "systemctl"}, program, "this test cannot run %s", line)
 			}
 		}
 	}
-	assert.GreaterOrEqual(t, ran, 3)
+	assert.GreaterOrEqual(t, ran, 5)
 }
 
 func TestBenchSpeedMeasuresEveryPart(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -25,6 +26,10 @@ import (
 const binaryVariable = "E2E_BINARY"
 
 func TestMain(m *testing.M) {
+	flag.Parse()
+	if testing.Short() { // Every test here needs Squid or a browser, or takes long.
+		return
+	}
 	dir, err := os.MkdirTemp("", "catalyst-e2e-")
 	if err != nil {
 		panic(err)

@@ -22,9 +22,9 @@ import (
 
 const home weburl.URL = "https://a.test/home"
 
-// openHome has a client open a page with these fields and links, and waits for the prefetching.
-func openHome(c *campus.Campus, client int) {
-	c.Open(client, home, "")
+// openHome has client 1 open the home page, and waits for the prefetching.
+func openHome(c *campus.Campus) {
+	c.Open(1, home, "")
 	c.Wait(5 * time.Second)
 }
 
@@ -37,7 +37,7 @@ func siteWith(pages map[string]campus.Page, links ...string) http.HandlerFunc {
 func TestAPersonalPageIsNotFetchedAgainForItsLinks(t *testing.T) {
 	for fields, fetched := range map[string]bool{campus.Fresh: true, "Cache-Control: private": false, "Cache-Control: no-store": false} {
 		c := campus.New(campus.Settings(t), campus.Site(map[string]campus.Page{"/home": {Fields: fields, Body: campus.Links("/a")}}))
-		openHome(c, 1)
+		openHome(c)
 		assert.Equal(t, fetched, slices.Contains(c.Prefetches, home), fields)
 		assert.Equal(t, !fetched, c.Engine.Stats().Unread[reason.Personal] == 1, fields)
 	}
@@ -58,7 +58,7 @@ func TestARedirectMustPassTheLinkRules(t *testing.T) {
 			"/home": {Fields: campus.Fresh, Body: campus.Links("/a") + "<a hidden href=/trap>Trap</a>"},
 			"/a":    {Status: http.StatusFound, Fields: "Location: " + location},
 		}))
-		openHome(c, 1)
+		openHome(c)
 		if why == reason.None {
 			assert.Equal(t, []weburl.URL{home, "https://a.test/a", "https://a.test/b"}, c.Prefetches)
 		} else {
@@ -76,7 +76,7 @@ func TestAChainOfRedirectsEnds(t *testing.T) {
 			http.Redirect(w, r, r.URL.Path+"/a", http.StatusFound)
 		}
 	})
-	openHome(c, 1)
+	openHome(c)
 	assert.Len(t, c.Prefetches, 2+pagelinks.MaxRedirects)
 	assert.EqualValues(t, 1, c.Engine.Stats().Skipped[reason.Redirects])
 }
@@ -85,7 +85,7 @@ func TestAHostThatAsksForAPauseGetsNoRequestUntilItEnds(t *testing.T) {
 	c := campus.New(campus.Settings(t, "host-conns", "1"), siteWith(map[string]campus.Page{
 		"/a": {Status: http.StatusTooManyRequests, Fields: "Retry-After: 120"},
 	}, "/a", "/b", "/c"))
-	openHome(c, 1)
+	openHome(c)
 	c.Open(2, "https://a.test/other", "")
 	c.Wait(time.Minute)
 	assert.Equal(t, []weburl.URL{home, "https://a.test/a"}, c.Prefetches, "neither waiting links nor an opened page")
@@ -99,7 +99,7 @@ func TestNothingIsFetchedThatCouldNotBeServed(t *testing.T) {
 	for warm, fetches := range map[string]int{"false": 0, "true": 2} {
 		c := campus.New(campus.Settings(t, "warm", warm), siteWith(nil, "/a"))
 		c.Blocked = reason.StoreDown
-		openHome(c, 1)
+		openHome(c)
 		assert.Len(t, c.Prefetches, fetches, "what goes into Squid's cache needs no store")
 	}
 }
@@ -115,7 +115,7 @@ func TestACopyIsStoredOnlyForAKnownClient(t *testing.T) {
 	assert.False(t, stranger("https://a.test/a"), "any request without an address would pass for its owner")
 
 	c = campus.New(campus.Settings(t), c.Origin)
-	openHome(c, 1)
+	openHome(c)
 	assert.False(t, stranger("https://a.test/a"))
 	assert.False(t, c.Open(2, "https://a.test/a", "").Hit)
 	assert.True(t, c.Open(1, "https://a.test/a", "").Hit)

@@ -130,5 +130,10 @@ func NoTransform(h http.Header) bool { return parseDirectives(h).noTransform }
 
 // SavesData reports whether a request asks for as few bytes as possible.
 func SavesData(request http.Header) bool {
-	return strings.Contains(strings.ToLower(strings.Join(request["Save-Data"], ";")), "on")
+	for token := range outsideQuotes(strings.Join(request["Save-Data"], ";")) {
+		if strings.EqualFold(strings.TrimSpace(token), "on") {
+			return true
+		}
+	}
+	return false
 }

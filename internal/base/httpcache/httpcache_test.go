@@ -368,3 +368,9 @@ func TestAnExpiresThatIsNoExactDateIsStale(t *testing.T) {
 		assert.Equal(t, reason.NoCache, why, date)
 	}
 }
+
+func TestOnlyTheTokenOnSavesData(t *testing.T) {
+	for value, want := range map[string]bool{"on": true, "x; ON": true, "none": false, "off": false} {
+		assert.Equal(t, want, SavesData(http.Header{"Save-Data": {value}}), value)
+	}
+}

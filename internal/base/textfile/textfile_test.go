@@ -31,3 +31,11 @@ func read(t *testing.T, data string) (string, error) {
 	require.NoError(t, os.WriteFile(path, []byte(data), 0o600))
 	return Read(path)
 }
+
+func TestAFailedWriteLeavesNoFile(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, os.Mkdir(dir+"/taken", 0o700))
+	require.Error(t, Write(dir+"/taken", "text"))
+	left, _ := filepath.Glob(dir + "/*")
+	assert.Equal(t, []string{dir + "/taken"}, left)
+}

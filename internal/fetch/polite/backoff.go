@@ -11,11 +11,13 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/request"
 )
 
+// CoolDown is how long a URL or a host is left alone after its prefetches were wasted.
+const CoolDown = 30 * time.Minute
+
 const (
 	firstBackoff   = time.Minute
 	challengePause = 30 * time.Minute
 	maxBackoff     = 4 * time.Hour
-	coolDown       = 30 * time.Minute
 	errorCoolDown  = 5 * time.Minute
 
 	// These streak lengths start a pause or a cool-down.
@@ -101,7 +103,7 @@ func (b *BackoffTable) CoolingDown(u weburl.URL, page bool, now time.Time) reaso
 func (b *BackoffTable) SettingsChanged(now time.Time) { b.configured = httpcache.At(now) }
 
 func (b *BackoffTable) unlessOutdated(r block, now time.Time) reason.Reason {
-	if (r.why == reason.Address || r.why == reason.Unstorable) && r.until.Add(-coolDown) < b.configured {
+	if (r.why == reason.Address || r.why == reason.Unstorable) && r.until.Add(-CoolDown) < b.configured {
 		return reason.None
 	}
 	return r.at(now)
@@ -153,13 +155,13 @@ func (b *BackoffTable) RecordPrefetch(u weburl.URL, page bool, r request.Result,
 	case r.RetryAfter > 0 || r.Status == http.StatusTooManyRequests || r.Why == reason.Challenge:
 		// The host's pause covers these.
 	case r.Status == http.StatusServiceUnavailable:
-		entry.coolDown.extend(reason.Declined, now, coolDown)
+		entry.coolDown.extend(reason.Declined, now, CoolDown)
 	case r.Failed():
 		entry.coolDown.extend(reason.Backoff, now, errorCoolDown)
 	case r.Why == reason.Address || r.Why == reason.SquidRefused:
-		entry.coolDown.extend(r.Why, now, coolDown)
+		entry.coolDown.extend(r.Why, now, CoolDown)
 	case r.Why != reason.None:
-		entry.coolDown.extend(reason.Unstorable, now, coolDown)
+		entry.coolDown.extend(reason.Unstorable, now, CoolDown)
 		if !page { // The engine judges unstorable pages by whether their resources get used.
 			h.resourceCoolDown.count(&h.unstorable, hostUnstorable, reason.Unstorable, now)
 		}
@@ -178,6 +180,6 @@ func (b *block) count(streak *int, limit int, why reason.Reason, now time.Time) 
 	*streak++
 	if *streak >= limit {
 		*streak = limit * 3 / 4
-		b.extend(why, now, coolDown)
+		b.extend(why, now, CoolDown)
 	}
 }

@@ -27,9 +27,9 @@ func TestPausesAndCoolDowns(t *testing.T) {
 		"Retry-After": {request.Result{Status: 429, Why: reason.Status, RetryAfter: 2 * time.Minute}, 1, reason.RetryAfter, reason.RetryAfter, 2 * time.Minute, 2 * time.Minute},
 		"429":         {request.Result{Status: 429, Why: reason.Status}, 1, reason.Backoff, reason.Backoff, firstBackoff, firstBackoff},
 		"challenge":   {request.Result{Status: 200, Why: reason.Challenge}, 1, reason.Challenge, reason.Challenge, challengePause, challengePause},
-		"declined":    {request.Result{Status: 503, Why: reason.Status}, hostErrors, reason.Declined, reason.Backoff, firstBackoff, coolDown},
+		"declined":    {request.Result{Status: 503, Why: reason.Status}, hostErrors, reason.Declined, reason.Backoff, firstBackoff, CoolDown},
 		"timeout":     {request.Result{Status: 0, Why: reason.Timeout}, hostErrors, reason.Backoff, reason.Backoff, firstBackoff, errorCoolDown},
-		"unused":      {request.Result{Status: 200}, hostUnused, reason.None, reason.Unused, coolDown, coolDown},
+		"unused":      {request.Result{Status: 200}, hostUnused, reason.None, reason.Unused, CoolDown, CoolDown},
 	} {
 		b := NewBackoffTable()
 		for n := range c.times {
@@ -81,15 +81,15 @@ func TestOnlyResourcesCountTowardsAHostThatIsNeverStorable(t *testing.T) {
 	for n := range 2 * hostUnstorable {
 		b.RecordPrefetch(page(n), true, noStore, at(0))
 	}
-	assert.Equal(t, reason.Unstorable, b.CoolingDown(page(0), true, at(coolDown-1000)))
+	assert.Equal(t, reason.Unstorable, b.CoolingDown(page(0), true, at(CoolDown-1000)))
 	assert.Equal(t, reason.None, b.CoolingDown(page(-1), false, at(0)))
 
 	for n := range hostUnstorable {
 		b.RecordPrefetch(page(100+n), false, noStore, at(0))
 		b.RecordPrefetch(page(200+n), true, request.Result{Status: 200}, at(0))
 	}
-	assert.Equal(t, reason.Unstorable, b.CoolingDown(page(-1), false, at(coolDown-1000)))
-	assert.Equal(t, reason.None, b.CoolingDown(page(-1), false, at(coolDown)))
+	assert.Equal(t, reason.Unstorable, b.CoolingDown(page(-1), false, at(CoolDown-1000)))
+	assert.Equal(t, reason.None, b.CoolingDown(page(-1), false, at(CoolDown)))
 	assert.Equal(t, reason.None, b.CoolingDown(page(-1), true, at(0)))
 }
 

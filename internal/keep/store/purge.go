@@ -10,7 +10,8 @@ func (s *Store) PurgeURLs(urls ...weburl.URL) (n int, err error) {
 	return n, s.save()
 }
 
-// PurgeSite is PurgeURLs for a registrable domain, or for everything if site is empty.
+// PurgeSite is PurgeURLs for a registrable domain, or for everything if site is empty. An entry that
+// was stored without its site is removed too, since it could be of any.
 func (s *Store) PurgeSite(site string) (n int, err error) {
 	hash := siteHash(site)
 	s.eachPart(func(ids []id) {

@@ -150,7 +150,7 @@ func plainText(in io.Reader) (*bufio.Reader, error) {
 			return nil, err
 		}
 		return plainText(unzipped)
-	case has("BZh9"):
+	case has("BZh"):
 		return plainText(bzip2.NewReader(r))
 	case has("\xff\xfe") || has("\xfe\xff"):
 		return bufio.NewReaderSize(unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder().Reader(r), accesslog.MaxLine), nil

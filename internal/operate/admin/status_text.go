@@ -118,7 +118,7 @@ func (t Traffic) clients() string {
 	if t.Views == 0 {
 		return ""
 	}
-	return fmt.Sprintf("of %d page views, %s were anonymous, %s were seen as anonymous despite their cookies, %s could get resources only",
+	return fmt.Sprintf("of %d page views, %s anonymous, %s seen as anonymous, %s with other cookies",
 		t.Views, share(t.AnonymousViews, t.Views), share(t.SeenAsAnonymousViews, t.Views), share(t.Views-t.AnonymousViews-t.SeenAsAnonymousViews, t.Views))
 }
 

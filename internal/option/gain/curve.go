@@ -12,6 +12,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -109,7 +110,7 @@ func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
 		first[level], again[level] = cost.first, cost.copy
 		c.levels[level].steps[0].fetched += cost.trial
 	}
-	lasts, clientSuffix := unstorableCoolDown, weburl.URL("#")
+	lasts, clientSuffix := polite.CoolDown, weburl.URL("#")
 	if s.page.shared() {
 		lasts = s.page.meta.Expires.Sub(s.page.meta.AgeOrigin)
 	} else if s.page.needs > httpcache.OnceUnmarked { // Each client needs a fetch of its own.

@@ -31,7 +31,7 @@ func (o Option) Observe(r *accesslog.Record, access httpcache.Access) {
 func (o Option) Ranked(r engine.Ranking) {
 	view := View{Client: r.Client, Page: r.Page, Access: r.Access}
 	if r.UnreadPrivate {
-		o.Meter.UnreadPrivate(view)
+		o.UnreadPrivate(view)
 		return
 	}
 	o.Engine.Fetchable(r.Links, MaxLinks, func(links []weburl.URL) { o.Meter.Ranked(view, links, r.Taken, o.Engine.Now()) })

@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/catalyst/catalyst/internal/base/figure"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -13,8 +12,6 @@ import (
 
 const (
 	maxSites = 20_000
-	// unstorableCoolDown mirrors the cool-down in package polite for a page that cannot be stored.
-	unstorableCoolDown = 30 * time.Minute
 )
 
 // mean is a moving average. It starts as a plain mean, and then follows the last hundred or so values.
