@@ -118,7 +118,7 @@ func (j *Job) Follow(links *pagelinks.List, images int, checkPage func(weburl.UR
 	case links.Redirect != "":
 		j.followRedirect(links, checkPage)
 	case len(links.Resources) == 0:
-	case j.Kind == pagelinks.Page:
+	case j.Kind == pagelinks.Page || j.slots == nil:
 		s := &slots{
 			batch: j.batch, picker: pagelinks.PickResources(images), purpose: j.purpose, marks: links.Marks,
 			spec:     request.Spec{From: j.URL, KeepStale: j.KeepStale},

@@ -36,6 +36,9 @@ func (j *Job) withoutNetwork(now time.Time) (shortcut, bool) {
 	// An opened page is wanted only for its links, so any variant will do, and any cached list.
 	opened := j.class == ClassOpened
 	meta, stored := j.e.cache.Held(j.Key())
+	if j.Range != nil { // Any stored part will do, or clients with different variants would keep replacing it.
+		return shortcut{result: foundIn(Store, nil)}, stored && meta.Fresh(now)
+	}
 	stored = stored && meta.Fresh(now) && (opened || !meta.Varies() || meta.Selects(j.Header()))
 	if !stored && !opened && (!sources.Squid || !j.squid().holds(j.URL, now)) {
 		result, ok := j.withOwnCopy(now)

@@ -59,7 +59,8 @@ type Ticker interface {
 type Budget interface {
 	// A budget earns from users' traffic, so it sees each line before the observers, which may start fetches.
 	Observer
-	// Links returns how many links, up to most, a new page view may take. It is called once for each.
+	// Links returns how many links, up to most, a new page view may take. It is called once for each
+	// view that will fetch links.
 	Links(most int, now time.Time) int
 	// Overspent reports whether no speculative fetch may start.
 	Overspent() bool
@@ -71,9 +72,9 @@ type RankObserver interface {
 	Ranked(Ranking)
 }
 
-// Gate can stop every fetch, whatever its purpose.
+// Gate can keep every job from the origin, whatever its purpose. It does not hold back FetchPolicy.
 type Gate interface {
-	// Closed returns why no fetch may be queued or started now, or reason.None.
+	// Closed returns why no job may go to the origin now, or reason.None.
 	Closed(now time.Time) reason.Reason
 }
 
@@ -83,12 +84,12 @@ type SourceChooser interface {
 	NeedsStore(*Job) bool
 }
 
-// FetchObserver sees each request that went to an origin, once it has ended.
+// FetchObserver sees each attempt to fetch from an origin, once it has ended.
 type FetchObserver interface {
 	Fetched(Fetch)
 }
 
-// Fetch is one request that catalyst made to an origin.
+// Fetch is one such attempt. For ClassPolicy it has only the URL, the bytes and the reach.
 type Fetch struct {
 	URL          weburl.URL
 	Site         string // This is the registrable domain of the page that caused it.
@@ -111,11 +112,11 @@ type PageHook interface {
 type Keeper interface {
 	// KeepsStale is asked when a user has had a newer response than a copy that is already stale.
 	KeepsStale(httpcache.Meta) bool
-	// KeepsAfterFailedWrite is asked when an unsafe request for the copy's URL has failed.
+	// KeepsAfterFailedWrite is asked when an unsafe request for a URL has failed. The Meta is zero if nothing is stored.
 	KeepsAfterFailedWrite(httpcache.Meta) bool
 }
 
-// RemovalObserver is told when what is stored for a URL has become outdated.
+// RemovalObserver is told when a user's request shows that what is stored for a URL is outdated.
 type RemovalObserver interface {
 	// Removing is called while any copy is still in the store.
 	Removing(weburl.URL)

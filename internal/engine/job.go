@@ -119,7 +119,7 @@ func (j *Job) refusal(now time.Time) reason.Reason {
 			return why
 		}
 	}
-	if why := j.e.closedGate(now); why != reason.None {
+	if why := j.e.ClosedGate(now); why != reason.None {
 		return why
 	}
 	return j.purpose.Check(j, now)
@@ -200,7 +200,7 @@ func (j *Job) finish(r Result) {
 func (j *Job) skip(why reason.Reason) {
 	j.finish(refused(why))
 	switch why {
-	case reason.Unused, reason.Overload, reason.StoreDown, reason.DryRun, reason.Budget, reason.Offline, reason.LinkBusy:
+	case reason.Unused, reason.Overload, reason.StoreDown, reason.DryRun, reason.Budget, j.e.ClosedGate(j.e.Now()):
 	default:
 		if j.slots != nil && j.redirects == 0 {
 			j.slots.giveBack(j.Kind)

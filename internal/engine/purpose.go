@@ -16,9 +16,9 @@ import (
 type Purpose interface {
 	// Sources says which copies would spare a fetch.
 	Sources(*Job) Sources
-	// Check returns why the job must not go to the origin. It is called before the job is
-	// queued, and again, in the state Queued, when its turn has come. The dry run, the gates and
-	// robots.txt apply besides.
+	// Check returns why the job must not go to the origin. It may be called several times:
+	// before the job is queued for the origin, and in the state Queued whenever its turn has come.
+	// The dry run, the gates and robots.txt apply besides.
 	Check(j *Job, now time.Time) reason.Reason
 	// Finish is called exactly once, however the job ends.
 	Finish(*Job, Result)
@@ -112,7 +112,8 @@ func (e *Engine) overspent() reason.Reason {
 	return reason.None
 }
 
-func (e *Engine) closedGate(now time.Time) reason.Reason {
+// ClosedGate returns the reason of the first gate that is closed, or reason.None.
+func (e *Engine) ClosedGate(now time.Time) reason.Reason {
 	for _, g := range e.cfg.Gates {
 		if why := g.Closed(now); why != reason.None {
 			return why

@@ -78,7 +78,7 @@ func (p *openedPage) showRanking(r Ranking) {
 // Fetchable calls done with the first links, up to most, that the rules and their sites allow. A dry
 // run first fetches the site's robots.txt, as a prefetch would, or it would promise hits that cannot be had.
 func (e *Engine) Fetchable(links []pagelinks.Target, most int, done func([]weburl.URL)) {
-	if e.cfg.DryRun && len(links) > 0 && e.closedGate(e.Now()) == reason.None {
+	if e.cfg.DryRun && len(links) > 0 && e.ClosedGate(e.Now()) == reason.None {
 		if _, known := e.robots.Lookup(links[0].URL); !known {
 			kept := slices.Clone(links)
 			e.robots.Fetch(links[0].URL, func(polite.Permission) { done(e.allowed(kept, most)) })

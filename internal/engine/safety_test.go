@@ -149,3 +149,24 @@ func TestAJobFinishesOnceHoweverItEnds(t *testing.T) {
 		assert.Equal(t, want == reason.None, c.Cache.Has([]byte(home)), want)
 	}
 }
+
+// closedAtNight is an option whose reason the engine has never heard of.
+type closedAtNight struct{}
+
+func (closedAtNight) Closed(now time.Time) reason.Reason {
+	if now.Second() > 0 {
+		return "night"
+	}
+	return reason.None
+}
+
+func TestAClosedGateCostsOnlyTheLinksThatWereChosen(t *testing.T) {
+	c := campus.New(campus.Settings(t, "links", "2"), siteWith(nil, "/a", "/b", "/c", "/d", "/e"))
+	cfg := *c.Engine.Config()
+	cfg.Gates = []engine.Gate{closedAtNight{}}
+	c.Engine.Configure(cfg)
+	c.Latency = 600 * time.Millisecond // The gate closes while the opened page is being fetched.
+	openHome(c)
+	assert.Equal(t, []weburl.URL{home}, c.Prefetches)
+	assert.EqualValues(t, 2, c.Engine.Stats().Skipped["night"])
+}

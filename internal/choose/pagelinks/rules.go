@@ -54,7 +54,8 @@ func (r *Rules) Markup(l parser.Link) (why reason.Reason, excludes bool) {
 	}
 }
 
-// Page returns why u may not be fetched as a link, or a link's redirect, from a page on site.
+// Page returns why u may not be fetched as a page, for a page view on site. It applies to links and
+// their redirects, to opened pages, and to pages that are hoarded or kept fresh.
 func (r *Rules) Page(u weburl.URL, site string) reason.Reason {
 	allowed := r.Allow.Match(u)
 	if why := r.listed(u, allowed); why != reason.None {
@@ -69,7 +70,7 @@ func (r *Rules) Page(u weburl.URL, site string) reason.Reason {
 		return reason.ActionPath
 	case hasSession(u.Target()) || tokenInPath(path) || allowed && tokenInQuery(query):
 		return reason.Token
-	case allowed:
+	case allowed: // An allow rule lifts only the rules below, which are about cost.
 		return reason.None
 	case isDownload(path):
 		return reason.Download

@@ -68,9 +68,7 @@ func (sys *System) switchOptions(old, s *config.Settings) {
 	}
 }
 
-func (sys *System) uplinkIdle(now time.Time) bool {
-	return (sys.Outage == nil || !sys.Outage.Offline()) && (sys.Load == nil || sys.Load.Idle(now))
-}
+func (sys *System) uplinkIdle(now time.Time) bool { return sys.Load == nil || sys.Load.Idle(now) }
 
 // outdatesCurve reports whether the gain curve must restart, because the ranking or the cost of a link has
 // changed, or because nothing was being ranked.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/testenv"
 	"github.com/catalyst/catalyst/internal/testenv/campus"
 )
 
@@ -25,7 +26,7 @@ func withFilm(t *testing.T, flags ...string) *campus.Campus {
 			pages(w, r)
 			return
 		}
-		campus.SetFields(w, campus.Fresh+`|Content-Type: video/mp4|ETag: "v1"`)
+		campus.SetFields(w, campus.Fresh+`|Vary: Accept-Language|Content-Type: video/mp4|ETag: "v1"`)
 		http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(make([]byte, 1e6)))
 	})
 	c.Open(1, "https://a.test/home", "")
@@ -35,7 +36,7 @@ func withFilm(t *testing.T, flags ...string) *campus.Campus {
 
 func get(destination, byteRange string) httpcache.Request {
 	return httpcache.Request{Method: http.MethodGet, URL: film, Client: campus.Address(1), Header: http.Header{
-		"User-Agent": {"Mozilla/5.0 Chrome/140"}, "Sec-Fetch-Dest": {destination}, "Range": {byteRange},
+		"User-Agent": {"Mozilla/5.0 Chrome/140"}, "Sec-Fetch-Dest": {destination}, "Range": {byteRange}, "Accept-Language": {"en-US,en;q=0.9"},
 	}}
 }
 
@@ -56,4 +57,14 @@ func TestAWriteToAFileRemovesItsPrefix(t *testing.T) {
 	c.Origin = func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) }
 	c.Send(httpcache.Request{Method: http.MethodPut, URL: film, Header: http.Header{}})
 	assert.False(t, c.Cache.Has([]byte(film)))
+}
+
+func TestAProbeForAnotherVariantDoesNotReplaceAFreshPrefix(t *testing.T) {
+	c := withFilm(t, "lead-share", "0.25")
+	fetches := len(c.Prefetches)
+	german := testenv.Browser("https://a.test", true)
+	german.Set("Accept-Language", "de")
+	c.Send(httpcache.Request{Method: http.MethodGet, URL: "https://a.test/home", Header: german, Client: campus.Address(2)})
+	c.Wait(3 * time.Second)
+	assert.Len(t, c.Prefetches, fetches)
 }

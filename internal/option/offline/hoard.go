@@ -121,7 +121,7 @@ func (h *Hoard) Tick(now time.Time) {
 	for _, b := range h.passes {
 		pending += b.Pending()
 	}
-	if pending >= maxPendingJobs || cfg.DryRun || !h.cfg.MayStart(now) {
+	if pending >= maxPendingJobs || cfg.DryRun || h.engine.ClosedGate(now) != reason.None || !h.cfg.MayStart(now) {
 		return
 	}
 	if now.After(h.nextRanking) {
@@ -167,6 +167,9 @@ func (p pass) Finish(j *engine.Job, r engine.Result) {
 		p.page.recordFailure(reason.Backoff)
 	case r.Why != reason.None:
 		p.page.recordFailure(r.Why)
+		if r.Why == p.engine.ClosedGate(p.engine.Now()) {
+			p.page.retrySoon()
+		}
 	default:
 		if r.Source == engine.Store {
 			p.store.Hoard(j.URL, true)

@@ -49,13 +49,15 @@ func (p *HoardPage) recordKept(u weburl.URL) {
 func (p *HoardPage) recordFailure(why reason.Reason) {
 	p.Failure = cmp.Or(p.Failure, why)
 	transient := []reason.Reason{
-		reason.Offline, reason.LinkBusy, reason.Failed, reason.Timeout, reason.Unreachable, reason.Overload, reason.StoreDown, reason.NoHTTPS,
+		reason.Failed, reason.Timeout, reason.Unreachable, reason.Overload, reason.StoreDown, reason.NoHTTPS,
 		reason.DryRun, reason.Backoff, reason.RetryAfter, reason.Challenge, reason.MovedOn, reason.Invalidated,
 	}
 	if slices.Contains(transient, why) {
-		p.due = p.Walked.Add(retryAfter)
+		p.retrySoon()
 	}
 }
+
+func (p *HoardPage) retrySoon() { p.due = p.Walked.Add(retryAfter) }
 
 // Hours is a part of the day, in local time. The zero value is all of it.
 type Hours struct{ from, to int }
