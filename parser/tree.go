@@ -8,181 +8,272 @@ import (
 	"golang.org/x/net/html/atom"
 )
 
-// builder makes a tree from tokens. The HTML standard's tree construction is quadratic on hostile pages, and most of it
-// does not matter for links. The builder keeps every element, but only the text that the parser reads.
+// builder makes the tree that a browser would, so that a selector copied from one matches. It follows the HTML
+// standard's tree construction, which html.Parse cannot do for us: that is quadratic on hostile pages. It leaves out
+// comments and the text of scripts.
 type builder struct {
-	z        *html.Tokenizer
-	top      *html.Node
-	outer    []*html.Node   // These open elements surround top, the outermost first.
-	open     map[string]int // Open elements are counted by name, so that a stray end tag needs no search.
-	elements int
-	attrs    int
-	scratch  []html.Attribute
+	z          *html.Tokenizer
+	stack      stack
+	formatting []*html.Node // These formatting elements are reopened if closed too early. A nil entry starts a table cell.
+	head, body *html.Node
+	inForm     bool
+	quirks     bool
+	elements   int
+	texts      int
+	attrs      int
+	moves      int // Misnested tags have moved this many elements.
+	scratch    []html.Attribute
 }
 
 // buildTree returns the root, and whether all of text is in the tree.
 func buildTree(text []byte) (root *html.Node, whole bool) {
 	root = &html.Node{Type: html.DocumentNode}
-	b := builder{z: html.NewTokenizer(bytes.NewReader(text)), top: root, open: map[string]int{}}
-	for b.elements < maxElements && b.attrs < maxAttributes && !tooManyAttributes(text) {
+	b := builder{z: html.NewTokenizer(bytes.NewReader(text)), quirks: true, stack: newStack(root)}
+	b.open(b.element(atom.Html))
+	b.head = b.open(b.element(atom.Head))
+	for b.elements < maxElements && b.texts < maxElements && b.attrs < maxAttributes && !tooManyAttributes(text) {
 		token := b.z.Next()
 		text = text[len(b.z.Raw()):]
 		switch token {
 		case html.ErrorToken:
 			return root, true
 		case html.StartTagToken, html.SelfClosingTagToken:
-			b.start(token == html.SelfClosingTagToken)
+			b.start(b.tag(), token == html.SelfClosingTagToken)
 		case html.EndTagToken:
 			name, _ := b.z.TagName()
-			b.end(atom.String(name))
+			b.end(atom.Lookup(name), atom.String(name))
 		case html.TextToken:
 			b.text()
-		case html.CommentToken, html.DoctypeToken:
+		case html.DoctypeToken:
+			b.quirks = b.body != nil && b.quirks || b.body == nil && isQuirky(b.z.Text())
+		case html.CommentToken:
 		}
 	}
 	return root, false
 }
 
-func (b *builder) start(selfClosing bool) {
+// isQuirky reports whether a doctype is one of the old ones under which a table may stand inside a paragraph.
+func isQuirky(doctype []byte) bool {
+	doctype = bytes.ToLower(doctype)
+	loose := bytes.Contains(doctype, []byte("dtd html 4.01 transitional")) && !bytes.Contains(doctype, []byte(".dtd"))
+	return loose || bytes.Contains(doctype, []byte("dtd html 3")) || bytes.Contains(doctype, []byte("dtd html 4.0 transitional"))
+}
+
+func (b *builder) element(a atom.Atom) *html.Node {
+	b.elements++
+	return &html.Node{Type: html.ElementNode, DataAtom: a, Data: a.String()}
+}
+
+// tag returns the element of the current start tag.
+func (b *builder) tag() *html.Node {
 	name, _ := b.z.TagName()
-	n := &html.Node{Type: html.ElementNode, DataAtom: atom.Lookup(name), Data: atom.String(name)}
+	n := b.element(atom.Lookup(name))
+	n.Data = atom.String(name)
 	b.scratch = appendAttributes(b.scratch[:0], b.z)
 	n.Attr = slices.Clone(b.scratch)
-	b.elements++
 	b.attrs += len(n.Attr)
+	return n
+}
 
-	foreign := n.DataAtom == atom.Svg || n.DataAtom == atom.Math || b.open["svg"]+b.open["math"] > 0
-	if foreign && (selfClosing || n.DataAtom == atom.Title) {
-		b.z.NextIsNotRawText() // Otherwise <svg><title/> would swallow the rest of the page.
-	}
-	b.implyEnd(n.DataAtom)
-	// Past maxDepth, an element becomes a sibling of its parent, as in Chromium. It still gets its text.
-	if len(b.outer) < maxDepth {
-		b.top.AppendChild(n)
-	} else {
-		b.top.Parent.AppendChild(n)
-	}
-	if closed := foreign && selfClosing || isVoid(n.DataAtom); !closed {
-		b.top, b.outer = n, append(b.outer, b.top)
-		b.open[n.Data]++
+// insert adds n at the current place in the tree.
+func (b *builder) insert(n *html.Node) {
+	parent := b.stack.top()
+	switch {
+	case len(b.stack.open) > maxDepth && n.Type == html.ElementNode:
+		parent.Parent.AppendChild(n) // So deep, an element becomes a sibling of its parent, as in Chromium.
+	case holdsOnlyRows(parent.DataAtom) && !belongsInTable(n):
+		table := b.stack.open[b.stack.last("table")].node
+		table.Parent.InsertBefore(n, table)
+	default:
+		parent.AppendChild(n)
 	}
 }
 
-func appendAttributes(attrs []html.Attribute, z *html.Tokenizer) []html.Attribute {
-	for more := true; more; {
-		var key, value []byte
-		key, value, more = z.TagAttr()
-		if key != nil {
-			attrs = append(attrs, html.Attribute{Key: atom.String(key), Val: string(value)})
-		}
-	}
-	return attrs
+func (b *builder) open(n *html.Node) *html.Node {
+	b.insert(n)
+	b.stack.push(n)
+	return n
 }
 
-func (b *builder) end(name string) {
-	// Browsers put what follows </body> and </html> into the body all the same.
-	if b.open[name] == 0 || name == "body" || name == "html" {
+// enterBody ends the head and starts the body, unless that has been done.
+func (b *builder) enterBody() {
+	if b.body == nil && !b.stack.has("template") {
+		b.stack.closeFrom(b.stack.last("html") + 1)
+		b.body = b.open(b.element(atom.Body))
+	}
+}
+
+func (b *builder) start(n *html.Node, selfClosing bool) {
+	if b.stack.inForeign() && !endsForeign(n.DataAtom) {
+		b.startForeign(n, selfClosing)
 		return
 	}
-	for closed := false; !closed; {
-		closed = b.pop() == name
+	for b.stack.inForeign() {
+		b.stack.pop()
 	}
-}
-
-func (b *builder) pop() string {
-	name := b.top.Data
-	last := len(b.outer) - 1
-	b.top, b.outer = b.outer[last], b.outer[:last]
-	b.open[name]--
-	if b.open[name] == 0 {
-		delete(b.open, name)
+	if !belongsInHead(n.DataAtom) {
+		b.enterBody()
 	}
-	return name
-}
-
-// implyEnd closes the elements whose end tag may be left out before next.
-func (b *builder) implyEnd(next atom.Atom) {
-	if next == atom.A && b.open["template"] == 0 {
-		b.end("a")
-	}
-	for endsBefore(b.top.DataAtom, next) {
-		b.pop()
-	}
-}
-
-func endsBefore(open, next atom.Atom) bool {
-	switch open {
-	case atom.P:
-		return slices.Contains([]atom.Atom{
-			atom.P, atom.Div, atom.Ul, atom.Ol, atom.Dl, atom.Li, atom.Dt, atom.Dd, atom.Table, atom.Tr, atom.Td, atom.Th,
-			atom.H1, atom.H2, atom.H3, atom.H4, atom.H5, atom.H6, atom.Hr, atom.Pre, atom.Form, atom.Blockquote, atom.Figure,
-			atom.Main, atom.Nav, atom.Header, atom.Footer, atom.Section, atom.Article, atom.Aside,
-		}, next)
-	case atom.Li, atom.Option, atom.Tr:
-		return next == open
-	case atom.Dt, atom.Dd:
-		return next == atom.Dt || next == atom.Dd
-	case atom.Td, atom.Th:
-		return next == atom.Td || next == atom.Th || next == atom.Tr
-	case atom.Head:
-		return !slices.Contains([]atom.Atom{
-			atom.Meta, atom.Link, atom.Title, atom.Base, atom.Style, atom.Script, atom.Noscript, atom.Template,
-		}, next)
+	switch a := n.DataAtom; {
+	case a == atom.Html:
+		adoptAttributes(b.head.Parent, n)
+	case a == atom.Body:
+		adoptAttributes(b.body, n)
+	case a == atom.Head, a == atom.Form && b.inForm:
+	case isTablePart(a):
+		b.startTablePart(n)
 	default:
-		return false
+		b.startContent(n, selfClosing)
 	}
 }
 
-func isVoid(a atom.Atom) bool {
-	switch a {
-	case atom.Area, atom.Base, atom.Br, atom.Col, atom.Embed, atom.Frame, atom.Hr, atom.Img, atom.Input,
-		atom.Link, atom.Meta, atom.Param, atom.Source, atom.Track, atom.Wbr:
-		return true
+// adoptAttributes gives an implied element the attributes of the first tag that has any.
+func adoptAttributes(implied, tag *html.Node) {
+	if implied != nil && len(implied.Attr) == 0 {
+		implied.Attr = tag.Attr
+	}
+}
+
+func (b *builder) startForeign(n *html.Node, selfClosing bool) {
+	b.z.NextIsNotRawText() // Otherwise <svg><title/> would swallow the rest of the page.
+	n.Namespace = "svg"    // MathML is parsed in the same way.
+	b.open(n)
+	if selfClosing {
+		b.stack.pop()
+	}
+}
+
+func (b *builder) startContent(n *html.Node, selfClosing bool) {
+	a := n.DataAtom
+	b.implyEnds(a)
+	if !closesParagraph(a) && !belongsInHead(a) && a != atom.Table {
+		b.reopenFormatting()
+	}
+	if a == atom.Svg || a == atom.Math {
+		b.startForeign(n, selfClosing)
+		return
+	}
+	b.inForm = b.inForm || a == atom.Form
+	if isVoid(a) || a == atom.Form && holdsOnlyRows(b.stack.top().DataAtom) {
+		b.insert(n)
+		return
+	}
+	b.open(n)
+	if isFormatting(a) {
+		b.addFormatting(n)
+	} else if holdsOwnFormatting(a) {
+		b.formatting = append(b.formatting, nil)
+	}
+}
+
+// implyEnds closes the elements whose end tag may be left out before next.
+func (b *builder) implyEnds(next atom.Atom) {
+	s := &b.stack
+	switch item := s.current().item; next {
+	case atom.A, atom.Nobr:
+		b.endFormatting(next)
+	case atom.Li:
+		if s.open[item].node.DataAtom == atom.Li {
+			b.closeFrom(item)
+		}
+	case atom.Dd, atom.Dt:
+		if open := s.open[item].node.DataAtom; open == atom.Dd || open == atom.Dt {
+			b.closeFrom(item)
+		}
+	case atom.Button:
+		b.closeInScope("button")
+	case atom.Option, atom.Optgroup:
+		for s.top().DataAtom == atom.Option || s.top().DataAtom == next {
+			s.pop()
+		}
+	case atom.Table:
+		if s.betweenCells() {
+			b.closeFrom(s.last("table"))
+		}
 	default:
-		return false
+	}
+	if (closesParagraph(next) || next == atom.Table && !b.quirks) && s.last("p") > s.last("button") {
+		b.closeInScope("p")
+	}
+	if isHeading(next) && isHeading(s.top().DataAtom) {
+		s.pop()
+	}
+}
+
+func (b *builder) end(a atom.Atom, name string) {
+	s := &b.stack
+	switch at := s.last(name); {
+	case a == atom.Body, a == atom.Html, a == atom.Head: // What follows them goes into the tree all the same.
+	case a == atom.Br:
+		b.start(b.element(atom.Br), false)
+	case a == atom.P && b.body != nil && !s.inScope(at):
+		b.insert(b.element(atom.P))
+	case a == atom.Form:
+		b.endForm()
+	case isHeading(a):
+		if at := max(s.last("h1"), s.last("h2"), s.last("h3"), s.last("h4"), s.last("h5"), s.last("h6")); s.inScope(at) {
+			b.closeFrom(at)
+		}
+	case at > 0 && s.open[at].node.Namespace != "", a == atom.Template && at > 0:
+		b.closeFrom(at)
+	case isFormatting(a):
+		b.endFormatting(a)
+	case at == 0:
+	case a == atom.Table, isTablePart(a):
+		if at >= s.last("table") {
+			b.closeFrom(at)
+		}
+	case a == atom.Li && at < max(s.last("ul"), s.last("ol")):
+	case isSpecial(a):
+		b.closeInScope(name)
+	case at > s.current().special:
+		b.closeFrom(at)
+	}
+}
+
+// endForm takes the form off the stack. Unlike other elements, it leaves open what was opened inside it.
+func (b *builder) endForm() {
+	b.inForm = false
+	at := b.stack.last("form")
+	if !b.stack.inScope(at) {
+		return
+	}
+	for hasOptionalEnd(b.stack.top().DataAtom) {
+		b.stack.pop()
+	}
+	inside, ok := b.lift(at)
+	if ok {
+		b.stack.push(inside...)
+	}
+}
+
+func (b *builder) closeInScope(name string) {
+	if at := b.stack.last(name); b.stack.inScope(at) {
+		b.closeFrom(at)
+	}
+}
+
+// closeFrom closes the element at that place in the stack, and all inside it.
+func (b *builder) closeFrom(at int) {
+	for len(b.stack.open) > at {
+		if n := b.stack.pop(); holdsOwnFormatting(n.DataAtom) && n.Namespace == "" {
+			b.formatting = b.formatting[:max(b.cellStart()-1, 0)]
+		}
 	}
 }
 
 func (b *builder) text() {
-	if b.open["a"] > 0 || b.top.DataAtom == atom.Style || isSpeculationRules(b.top) {
-		b.elements++
-		b.top.AppendChild(&html.Node{Type: html.TextNode, Data: string(b.z.Text())})
+	top := b.stack.top()
+	switch {
+	case top.DataAtom == atom.Script && !isSpeculationRules(top), top.DataAtom == atom.Noscript:
+		return
+	case top.DataAtom == atom.Style, top.DataAtom == atom.Script, top.DataAtom == atom.Title:
+	case len(bytes.TrimLeft(b.z.Raw(), spaces)) == 0 && (b.body == nil || holdsOnlyRows(top.DataAtom)):
+		return
+	default:
+		b.enterBody()
+		b.reopenFormatting()
 	}
+	b.texts++
+	b.insert(&html.Node{Type: html.TextNode, Data: string(b.z.Text())})
 }
-
-// tooManyAttributes reports whether text starts with a tag of over maxPerTag attributes. The tokenizer has no such
-// limit, and allocates over 200 bytes for each.
-func tooManyAttributes(text []byte) bool {
-	name := bytes.TrimPrefix(bytes.TrimPrefix(text, []byte("<")), []byte("/"))
-	if len(name) == 0 || text[0] != '<' || name[0]|0x20 < 'a' || name[0]|0x20 > 'z' {
-		return false
-	}
-	rest := skipWhile(name, func(c byte) bool { return !isSpace(c) && c != '/' && c != '>' })
-	for range maxPerTag + 1 {
-		rest = skipWhile(rest, func(c byte) bool { return isSpace(c) || c == '/' })
-		if len(rest) == 0 || rest[0] == '>' {
-			return false
-		}
-		rest = skipWhile(rest[1:], func(c byte) bool { return !isSpace(c) && c != '/' && c != '>' && c != '=' })
-		rest = skipWhile(rest, isSpace)
-		if len(rest) == 0 || rest[0] != '=' {
-			continue
-		}
-		rest = skipWhile(rest[1:], isSpace)
-		if len(rest) > 0 && (rest[0] == '"' || rest[0] == '\'') {
-			_, rest, _ = bytes.Cut(rest[1:], rest[:1])
-		} else {
-			rest = skipWhile(rest, func(c byte) bool { return !isSpace(c) && c != '>' })
-		}
-	}
-	return true
-}
-
-func skipWhile(b []byte, skip func(byte) bool) []byte {
-	for len(b) > 0 && skip(b[0]) {
-		b = b[1:]
-	}
-	return b
-}
-
-func isSpace(c byte) bool { return c == ' ' || c == '\n' || c == '\t' || c == '\r' || c == '\f' }
