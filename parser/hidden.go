@@ -117,3 +117,18 @@ func styleHides(declarations string) bool {
 	// A flat box with padding is the old way to keep a picture's proportions.
 	return narrow && flat || clipped && (narrow || flat && !strings.Contains(declarations, "padding"))
 }
+
+// awaitsScript reports whether a hidden element is the page's content, which a script shows once it has run. A trap for
+// robots holds a link and little else.
+func (p *page) awaitsScript(n *html.Node, size *extent) bool {
+	const sentence = 40
+	id := attr(n, "id")
+	streamed := len(id) > 2 && strings.HasPrefix(id, "S:") // React sends each part of a streamed page in this way.
+	fadesIn := (size.heading || size.text >= sentence) && isOnlyTransparent(attr(n, "style"))
+	return streamed || fadesIn || size.main || p.outline.holdsMost(size)
+}
+
+// isOnlyTransparent reports whether a style hides by its opacity alone, as at the start of an animation.
+func isOnlyTransparent(style string) bool {
+	return styleHides(style) && !styleHides(strings.ReplaceAll(strings.ToLower(style), "opacity", "x"))
+}

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/net/html/atom"
 )
 
-func (p *page) anchor(n *html.Node, marks Mark) {
+func (p *page) anchor(n *html.Node, size *extent, around region) {
 	ref, ok := lookup(n, "href")
 	if !ok {
 		return
@@ -22,8 +22,13 @@ func (p *page) anchor(n *html.Node, marks Mark) {
 	a.read(n, p.hiding)
 	text := strings.TrimSpace(a.text.String())
 	label := cmp.Or(attr(n, "aria-label"), attr(n, "alt"), a.alt, attr(n, "title"))
-	// An icon drawn by CSS is an empty element, so only its label distinguishes it from a trap for robots.
-	if text == "" && !a.picture && n.DataAtom != atom.Area && (label == "" || !a.element) {
+	marks := around.linkMarks(size, &p.outline, p.at)
+	if p.pager.read(n, len(p.doc.Links), text, label, around) {
+		marks |= Next
+	}
+	// An icon drawn by CSS is an empty element, so only its label or its place in a pager distinguishes it from a
+	// trap for robots.
+	if text == "" && !a.picture && n.DataAtom != atom.Area && (label == "" || !a.element) && (marks&Next == 0 || !around.pager) {
 		marks |= Empty
 	}
 	if p.exclusions.excludes(address) {
@@ -88,7 +93,7 @@ func inheritedMarks(n *html.Node) Mark {
 		case "data-no-instant", "data-no-prefetch", "data-noprefetch", "data-no-prerender", "noprefetch":
 			return OptOut
 		case "data-turbo-prefetch", "data-prefetch", "data-astro-prefetch", "data-sveltekit-preload-data":
-			if hasWord(a.Val, "false", "off", "none", "no") {
+			if hasWord(a.Val, "false", "off", "none", "no", "tap") { // With "tap", a site waits until the user has pressed.
 				return OptOut
 			}
 		case "class":
@@ -109,6 +114,13 @@ func ownMarks(n *html.Node) (marks Mark) {
 				marks |= NoFollow
 			}
 			if hasWord(a.Val, "noprefetch", "no-prefetch") {
+				marks |= OptOut
+			}
+			if hasWord(a.Val, "author", "tag", "category") {
+				marks |= Byline
+			}
+		case "turbo", "turbolinks": // Rails sites keep Turbo from prefetching a link that has a side effect in this way.
+			if hasWord(a.Val, "false") {
 				marks |= OptOut
 			}
 		case "download":

@@ -3,7 +3,6 @@ package parser
 import (
 	"strings"
 
-	"github.com/PuerkitoBio/goquery"
 	"golang.org/x/net/html"
 	"golang.org/x/net/html/atom"
 )
@@ -15,41 +14,41 @@ type page struct {
 	selected   map[*html.Node]Mark
 	hiding     hiding
 	exclusions exclusions
+	scripted   bool
+	outline    outline
+	at         int // This is the place in outline of the next element.
+	pager      pager
 }
 
 // scope is what an element inherits from those around it.
 type scope struct {
-	marks    Mark
+	region
 	progress progress
 }
 
-func (p *Parser) newPage(doc *goquery.Document, out *collector) *page {
-	pg := &page{collector: out, selected: map[*html.Node]Mark{}, hiding: hiding{}}
-	for mark, matcher := range map[Mark]goquery.Matcher{Skipped: p.skip, Preferred: p.prefer} {
-		if matcher != nil {
-			for _, n := range doc.FindMatcher(matcher).Nodes {
-				pg.selected[n] |= mark
-			}
-		}
-	}
+// readSettings reads the elements that affect the whole page.
+func (p *page) readSettings(elements []*html.Node) {
 	based := false
-	for _, n := range doc.FindMatcher(p.settings).Nodes {
+	for _, n := range elements {
 		switch {
 		case n.DataAtom == atom.Base && !based:
 			based = true
-			out.rebase(attr(n, "href"))
+			p.rebase(attr(n, "href"))
 		case n.DataAtom == atom.Meta && forbidsFollowing(n):
-			pg.marks |= NoFollow
+			p.marks |= NoFollow
+		case n.DataAtom == atom.Meta && keyword(n, "name") == "turbo-prefetch" && keyword(n, "content") == "false":
+			p.marks |= OptOut
 		case n.DataAtom == atom.Meta && keyword(n, "name") == "referrer":
-			out.doc.Marks |= ReferrerMarks(attr(n, "content"))
+			p.doc.Marks |= ReferrerMarks(attr(n, "content"))
 		case n.DataAtom == atom.Style && mediaMatches(attr(n, "media")):
-			pg.hiding.read(content(n))
+			p.hiding.read(content(n))
 		case isSpeculationRules(n):
-			pg.exclusions.read(content(n))
-			pg.listedHints(content(n))
+			p.exclusions.read(content(n))
+			p.listedHints(content(n))
+		case n.DataAtom == atom.Script:
+			p.scripted = true
 		}
 	}
-	return pg
 }
 
 func forbidsFollowing(meta *html.Node) bool {
@@ -64,9 +63,13 @@ func (p *page) walk(parent *html.Node, outer scope) {
 		if n.Type != html.ElementNode || n.DataAtom == atom.Template {
 			continue
 		}
-		inner := outer
-		inner.marks = region(n, outer.marks) | p.selected[n] | inheritedMarks(n)
-		if p.hiding.hides(n) {
+		inner, size := outer, &p.outline.extents[p.at]
+		p.at++
+		if size.links > 0 {
+			inner.enter(n, size, &p.outline)
+			inner.marks |= p.selected[n] | inheritedMarks(n)
+		}
+		if p.hiding.hides(n) && !(p.scripted && p.awaitsScript(n, size)) {
 			inner.marks |= Hidden
 		}
 		if p.exclusions.advance(&inner.progress, n) {
@@ -74,7 +77,7 @@ func (p *page) walk(parent *html.Node, outer scope) {
 		}
 		switch {
 		case n.DataAtom == atom.A || n.DataAtom == atom.Area:
-			p.anchor(n, inner.marks)
+			p.anchor(n, size, inner.region)
 		case parent.DataAtom == atom.Picture && (n.DataAtom == atom.Source || n.DataAtom == atom.Img):
 			pictured = pictured || p.image(n)
 		default:

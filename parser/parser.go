@@ -5,7 +5,6 @@ package parser
 import (
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/PuerkitoBio/goquery"
 	"github.com/andybalholm/cascadia"
@@ -70,12 +69,16 @@ const (
 	OptOut                              // The site excludes it from prefetching.
 	Skipped                             // A skip selector matches it or an element around it.
 	Preferred                           // A prefer selector matches it or an element around it.
-	Navigation                          // It is in a menu, a sidebar, or the page's header or footer.
+	Navigation                          // It is in a menu, a sidebar, a breadcrumb trail, or the page's header or footer.
 	Main                                // It is in the main content.
-	Next                                // It has rel=next.
+	Next                                // It has rel=next, or is a pager's link to the next page.
 	Hinted                              // The site suggests prefetching it.
 	NoReferrer                          // A browser sends no Referer for it.
 	SameOriginReferrer                  // A browser sends a Referer only within the page's origin.
+	Prose                               // It stands in running text.
+	Headline                            // It is a heading, or reads like the title of a page.
+	Byline                              // It is among the author, date, tags or sharing buttons of an article or post.
+	Footer                              // It is in the page's footer, and so has Navigation too.
 )
 
 // Resource is an http or https object that a browser loads by itself.
@@ -101,35 +104,24 @@ const (
 
 // Parser parses HTML. It is safe for concurrent use.
 type Parser struct {
-	skip, prefer goquery.Matcher // Each is nil if it has no selectors.
-	settings     goquery.Matcher // This matches the elements that affect the whole page.
+	selectors selectors
+	settings  goquery.Matcher // This matches the elements that affect the whole page.
 }
 
 // New returns a parser that marks links by two lists of CSS selectors.
 func New(skip, prefer []string) (*Parser, error) {
-	p := &Parser{settings: cascadia.MustCompile("base[href], meta[name], style, script[type]")}
-	var err error
-	if p.skip, err = compile(skip); err != nil {
-		return nil, err
-	}
-	if p.prefer, err = compile(prefer); err != nil {
-		return nil, err
-	}
-	return p, nil
-}
-
-// compile joins selectors into one matcher. It returns an error for an invalid selector, which in
-// goquery would silently match nothing.
-func compile(selectors []string) (matcher goquery.Matcher, err error) {
-	for _, s := range selectors {
-		if _, err := cascadia.Compile(s); err != nil {
-			return nil, fmt.Errorf("%q is not a CSS selector: %w", s, err)
+	p := &Parser{settings: cascadia.MustCompile("base[href], meta[name], style, script")}
+	for _, selector := range skip {
+		if err := p.selectors.add(selector, Skipped); err != nil {
+			return nil, err
 		}
 	}
-	if len(selectors) > 0 {
-		matcher, err = cascadia.Compile(strings.Join(selectors, ","))
+	for _, selector := range prefer {
+		if err := p.selectors.add(selector, Preferred); err != nil {
+			return nil, err
+		}
 	}
-	return matcher, err
+	return p, nil
 }
 
 // HTML parses a page, as a desktop browser with scripts enabled would before
@@ -140,8 +132,12 @@ func (p *Parser) HTML(src Source) (*Document, error) {
 		return nil, err
 	}
 	root, whole := buildTree(text)
-	out.doc.Truncated = !whole
-	p.newPage(goquery.NewDocumentFromNode(root), out).walk(root, scope{})
+	selected, tested := p.selectors.match(root)
+	out.doc.Truncated = !whole || !tested
+	pg := &page{collector: out, selected: selected, hiding: hiding{}, outline: outlineOf(root)}
+	pg.readSettings(goquery.NewDocumentFromNode(root).FindMatcher(p.settings).Nodes)
+	pg.walk(root, scope{})
+	pg.guessNext()
 	return &out.doc, nil
 }
 

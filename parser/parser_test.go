@@ -112,7 +112,7 @@ func TestMarks(t *testing.T) {
 	} {
 		for _, page := range pages {
 			if doc := parsePage(t, page); assert.Len(t, doc.Links, 1, page) {
-				assert.Equal(t, want, doc.Links[0].Marks&^(Navigation|Main), page)
+				assert.Equal(t, want, doc.Links[0].Marks&^(Navigation|Main|Footer), page)
 			}
 		}
 	}
@@ -214,16 +214,32 @@ func hostilePages(size int) map[string]string {
 		"legacy charset":   fill("\x80"),
 		"entities":         "<a href=x>" + fill("&notin"),
 		"comments":         fill("<!--<a>"),
+		"cells":            fill("<table><td>"),
+		"misplaced rows":   "<table>" + fill("<i>x<tr>"),
+		"misnesting":       fill("<b><div><div><div>x</b>"),
+		"reopening":        numbered("<p><b a=%d></p>x"),
+		"forms":            fill("<form><div></form>"),
+		"list items":       fill("<li><i>x"),
+		"siblings":         "<ul>" + fill("<li>x"),
+		"nested lists":     strings.Repeat("<ul><li>", 250) + fill("<p>text"),
+		"class words":      fill(`<p class="` + strings.Repeat("a-B ", 100) + `"><a href=x>`),
+		"pager":            `<p class="` + strings.Repeat("pager ", 1000) + `">` + numbered("<a href=%[1]d>%[1]d</a>"),
 		"selector":         rules(`{"selector_matches":"i i i i i i i i i b"}`) + fill("<i>"),
 		"selector classes": rules(`{"selector_matches":"`+strings.Repeat(":not(.b)", 120)+`"}`) + `<p class="` + fill("a ") + `">`,
 		"pattern":          rules(`{"href_matches":"/`+strings.Repeat("*a", 500)+`b"}`) + fill(`<a href="/`+long+`">x`),
 	}
 }
 
+func withCostlySelectors(t testing.TB) *Parser {
+	t.Helper()
+	p, err := New([]string{"i i i i i b", "li:contains(Log) a", "li ~ li ~ li ~ b"}, []string{"li:nth-child(2n) > a", "div:has(img) a"})
+	require.NoError(t, err)
+	return p
+}
+
 // Bytes allocated bound the peak from above, and unlike time do not depend on the machine.
 func TestHostilePagesStaySmall(t *testing.T) {
-	p, err := New(nil, nil)
-	require.NoError(t, err)
+	p := withCostlySelectors(t)
 	for name, page := range hostilePages(2 << 20) {
 		src := Source{URL: site, Body: []byte(page)}
 		var before, after runtime.MemStats
@@ -246,10 +262,7 @@ func benchmarkPages(b *testing.B, parse func([]byte) error, pages ...[]byte) {
 	}
 }
 
-func ours(b *testing.B) func([]byte) error {
-	b.Helper()
-	p, err := New(nil, nil)
-	require.NoError(b, err)
+func parsing(p *Parser) func([]byte) error {
 	return func(page []byte) error {
 		_, err := p.HTML(Source{URL: site, Body: page})
 		return err
@@ -260,7 +273,7 @@ func ours(b *testing.B) func([]byte) error {
 func BenchmarkHostile(b *testing.B) {
 	for _, size := range []int{512 << 10, 2 << 20} {
 		for name, page := range hostilePages(size) {
-			b.Run(fmt.Sprintf("%s/%dkB", name, size>>10), func(b *testing.B) { benchmarkPages(b, ours(b), []byte(page)) })
+			b.Run(fmt.Sprintf("%s/%dkB", name, size>>10), func(b *testing.B) { benchmarkPages(b, parsing(withCostlySelectors(b)), []byte(page)) })
 		}
 	}
 }
@@ -270,7 +283,9 @@ func BenchmarkRealPages(b *testing.B) {
 	for _, page := range testenv.Pages(b) {
 		pages = append(pages, page)
 	}
-	b.Run("parser", func(b *testing.B) { benchmarkPages(b, ours(b), pages...) })
+	p, err := New(nil, nil)
+	require.NoError(b, err)
+	b.Run("parser", func(b *testing.B) { benchmarkPages(b, parsing(p), pages...) })
 	b.Run("goquery alone", func(b *testing.B) {
 		benchmarkPages(b, func(page []byte) error {
 			_, err := goquery.NewDocumentFromReader(bytes.NewReader(page))
