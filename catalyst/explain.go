@@ -45,7 +45,7 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 			if err != nil {
 				return predict.New(learning).Explain(predict.Nowhere(u, time.Now()), links), false
 			}
-			return slices.DeleteFunc(ranked, func(e predict.Explained) bool { return float64(e.Probability) < learning.MinProbability }), true
+			return slices.DeleteFunc(ranked, func(e predict.Explained) bool { return !e.Unlikely && float64(e.Probability) < learning.MinProbability }), true
 		}
 	}
 	u, err := weburl.Parse(cmp.Or(c.String("base"), c.Args().First()))

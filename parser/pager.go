@@ -67,7 +67,7 @@ func (p *page) guessNext() {
 			if links[n.link].URL == p.address {
 				continue
 			}
-			if n.number == expected+1 && namesPageNumber(links[n.link].URL) {
+			if n.number == expected+1 && namesPageNumber(links[n.link].URL) && continues(p.address, links[n.link].URL) {
 				links[n.link].Marks |= Next
 				return
 			}
@@ -87,13 +87,27 @@ func namesPageNumber(address string) bool {
 	return false
 }
 
+// continues reports whether a link starts as the page's own URL does. A list of topics has a pager for each of them.
+func continues(page, link string) bool {
+	const ending = len("/page/100.html")
+	page, _, _ = strings.Cut(page, "?")
+	return strings.HasPrefix(link, page[:max(len(page)-ending, 0)])
+}
+
+// isOrdinal reports whether a text is the number of a page or of a post in a topic, such as "3" or "#12".
+func isOrdinal(text string) bool {
+	const longest = len("#100")
+	digits := strings.TrimPrefix(text, "#")
+	return len(text) <= longest && digits != "" && len(digits) < len("2026") && strings.Trim(digits, "0123456789") == ""
+}
+
 func saysNext(text string) bool {
 	const longest = 60
 	if text == "" || len(text) > longest {
 		return false
 	}
 	switch strings.ToLower(strings.TrimFunc(text, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsMark(r) })) {
-	case "next", "next page", "go to next page", "go to the next page", "next results", "older", "older posts", "older entries", "older articles",
+	case "next", "next page", "go to next page", "go to the next page", "next results", "older", "older post", "older posts", "older entries", "older articles",
 		"older stories", "older questions", "weiter", "vor", "vorwärts", "nächste", "nächste seite", "ältere beiträge",
 		"suivant", "suivante", "suiv", "page suivante", "siguiente", "siguientes", "página siguiente", "següent",
 		"próxima", "próximo", "próxima página", "seguinte", "página seguinte", "successiva", "successivo", "pagina successiva", "avanti", "prossima",

@@ -49,7 +49,7 @@ func (p *openedPage) Check(j *Job, _ time.Time) reason.Reason {
 	if p.noFetch != reason.None {
 		return p.noFetch
 	}
-	if why := cmp.Or(e.cfg.Rules.Page(j.URL, p.site), e.Paused(j.URL), e.overspent()); why != reason.None {
+	if why := cmp.Or(e.pageRule(j.URL, p.site), e.Paused(j.URL), e.overspent()); why != reason.None {
 		return why
 	}
 	// An intranet may choose its private pages by the client's address.
@@ -79,9 +79,6 @@ func (p *openedPage) Finish(j *Job, r Result) {
 func (p *openedPage) chooseLinks(content *pagelinks.List) {
 	stats := &p.e.stats
 	stats.Batches++
-	for why, n := range content.Skips {
-		stats.Skipped[why] += n
-	}
 	p.excluded = content.Excluded
 	p.recordFrames(content.Frames)
 

@@ -27,7 +27,7 @@ func (prefetch) Finish(j *Job, r Result) {
 		j.RecordSpeculative(r)
 	}
 	cfg := &j.e.cfg
-	j.Follow(r.Links, cfg.Images, func(to weburl.URL) reason.Reason { return cfg.Rules.Page(to, j.batch.site) })
+	j.Follow(r.Links, cfg.Images, func(to weburl.URL) reason.Reason { return j.e.pageRule(to, j.batch.site) })
 	if r.Links != nil && r.Links.Redirect == "" && j.Kind == pagelinks.Page {
 		for _, hook := range cfg.PageHooks {
 			hook.LinkedPage(j, r.Links)

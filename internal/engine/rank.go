@@ -40,21 +40,39 @@ func (e *Engine) learn(r *accesslog.Record, page weburl.URL, personal bool) *pre
 		return nil
 	}
 	view := predict.View{Client: r.Client, Agent: r.UserAgent, Referer: strings.Clone(r.Referer), URL: page, At: e.Now(), Personal: personal}
+	view.Ordinary = !personal && !r.SetsOtherCookie()
 	return e.cfg.History.Observe(view, e.LastLinks) // Even a stale list is what the user saw.
+}
+
+// pageRule applies the rules for pages, with the shapes of queries that the history has learned.
+func (e *Engine) pageRule(u weburl.URL, site string) reason.Reason {
+	if e.cfg.History == nil {
+		return e.cfg.Rules.Page(u, site)
+	}
+	return e.cfg.History.Page(u, site)
 }
 
 // rank returns the links to take, in the order of fetching, with spares behind them.
 func (p *openedPage) rank(content *pagelinks.List) []pagelinks.Target {
 	e, limit := p.e, p.links+spareLinks
 	if e.cfg.History == nil {
+		p.countSkips(content, 0)
 		p.showRanking(Ranking{Links: content.Links})
 		if len(content.Links) > limit {
 			return slices.Clone(content.Links[:limit]) // Waiting jobs must not hold on to a huge page.
 		}
 		return content.Links
 	}
+	e.cfg.History.Read(p.page, content)
 	choices := e.cfg.History.Rank(cmp.Or(p.place, predict.Nowhere(p.page, p.began)), content)
-	e.stats.Skipped.Add(reason.Unlikely, len(content.Links)-len(choices))
+	byShape := 0
+	for _, c := range choices {
+		if c.ByShape {
+			byShape++
+		}
+	}
+	p.countSkips(content, byShape)
+	e.stats.Skipped.Add(reason.Unlikely, len(content.Links)+byShape-len(choices))
 	links := make([]pagelinks.Target, min(len(choices), limit))
 	for i := range links {
 		links[i] = choices[i].Target
@@ -66,6 +84,16 @@ func (p *openedPage) rank(content *pagelinks.List) []pagelinks.Target {
 		links[i] = c.Target
 	}
 	return links
+}
+
+// countSkips counts the links that the rules refused, less so many queries that the history accepted.
+func (p *openedPage) countSkips(content *pagelinks.List, accepted int) {
+	for why, n := range content.Skips {
+		if why == reason.Query {
+			n -= uint64(accepted)
+		}
+		p.e.stats.Skipped.Add(why, int(n))
+	}
 }
 
 func (p *openedPage) showRanking(r Ranking) {
@@ -114,7 +142,7 @@ func (e *Engine) Likeliest(view predict.View, most int) []weburl.URL {
 		ranked = nil
 		for _, c := range choices[:min(len(choices), most)] {
 			// The history also offers pages that this one has no link to.
-			if slices.ContainsFunc(content.Links, func(t pagelinks.Target) bool { return t.URL == c.URL }) {
+			if c.ByShape || slices.ContainsFunc(content.Links, func(t pagelinks.Target) bool { return t.URL == c.URL }) {
 				ranked = append(ranked, c.Target)
 			}
 		}

@@ -96,7 +96,7 @@ func fetchableIfPrivate(r *accesslog.Record, access httpcache.Access) bool {
 // has not left yet, so the job looks in Squid's cache for almost 2 s before it goes to the origin.
 func (e *Engine) ObserveQuery(u weburl.URL) {
 	switch {
-	case e.cfg.Links == 0 || e.queried[u] != nil || !e.cfg.Mesh.Owns(u.Site()) || e.cfg.Rules.Page(u, u.Site()) != reason.None:
+	case e.cfg.Links == 0 || e.queried[u] != nil || !e.cfg.Mesh.Owns(u.Site()) || e.pageRule(u, u.Site()) != reason.None:
 	case len(e.queried) >= maxQueried:
 		e.stats.Unread[reason.Overload]++
 	default:

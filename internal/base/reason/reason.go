@@ -25,6 +25,7 @@ const (
 	Token        Reason = "token"
 	Query        Reason = "query"
 	Download     Reason = "download"
+	Special      Reason = "special-page"
 	Hidden       Reason = "hidden"
 	Empty        Reason = "empty"
 	NoFollow     Reason = "nofollow"

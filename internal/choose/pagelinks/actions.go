@@ -1,188 +1,138 @@
 package pagelinks
 
 import (
-	_ "embed"
 	"slices"
 	"strings"
 	"unicode"
-	"unicode/utf8"
-
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
-//go:embed actions.txt
-var actionWords string
-
-// role is what a word can be in the name of an action. actions.txt defines them.
-type role uint8
-
-const (
-	strong role = 1 << iota
-	verb
-	bare
-	filler
-)
-
-const (
-	maxPhrase = 4  // An entry has at most this many words.
-	maxWords  = 12 // Anything longer is a headline or a slug.
-)
-
-type lexicon struct {
-	roles map[string]role // The key is the folded entry without its spaces.
-	// Japanese has no spaces, so its entries are matched as substrings.
-	unspacedStrong, unspacedVerbs []string
-}
-
-func newLexicon() lexicon {
-	l := lexicon{roles: map[string]role{}}
-	var current role
-	for line := range strings.Lines(actionWords) {
-		line, _, _ = strings.Cut(line, "#")
-		if r, ok := map[string]role{"[strong]": strong, "[verb]": verb, "[bare]": bare, "[filler]": filler}[strings.TrimSpace(line)]; ok {
-			current = r
-			continue
-		}
-		for entry := range strings.SplitSeq(line, ",") {
-			word := split(entry).text
-			if word == "" {
-				continue
-			}
-			l.roles[word] |= current
-			if isUnspaced(word) && current == strong {
-				l.unspacedStrong = append(l.unspacedStrong, word)
-			} else if isUnspaced(word) && current == verb {
-				l.unspacedVerbs = append(l.unspacedVerbs, word)
-			}
-		}
-	}
-	return l
-}
-
-func isUnspaced(s string) bool {
-	return strings.ContainsFunc(s, func(r rune) bool { return r >= 0x3040 && r <= 0x9fff })
-}
-
-// phrase is text without case, accents or anything between its words.
-type phrase struct {
-	text  string
-	ends  [maxWords + 1]int // Word i is text[ends[i]:ends[i+1]].
-	count int
-}
-
-// split breaks s into words at punctuation, digits and camelCase. It returns an empty phrase if there
-// are more than maxWords.
-func split(s string) (p phrase) {
-	var text strings.Builder
-	text.Grow(len(s))
-	last := ' '
-	for _, r := range norm.NFKD.String(s) {
-		if r >= utf8.RuneSelf && unicode.Is(unicode.Mn, r) {
-			continue
-		}
-		if unicode.IsLetter(r) {
-			if !unicode.IsLetter(last) || unicode.IsLower(last) && unicode.IsUpper(r) {
-				p.count++
-				if p.count > maxWords {
-					return phrase{}
-				}
-			}
-			text.WriteRune(fold(r))
-			p.ends[p.count] = text.Len()
-		}
-		last = r
-	}
-	p.text = text.String()
-	return p
-}
-
-func fold(r rune) rune {
-	r = unicode.ToLower(r)
-	switch r {
-	case 'ς':
-		return 'σ'
-	case 'ı':
-		return 'i'
-	case 'ł':
-		return 'l'
-	case 'ø':
-		return 'o'
-	default:
-		return r
-	}
-}
-
-// names reports whether s names an action. Bare words count only if alone is set.
-func (l lexicon) names(s string, alone bool) bool {
-	p := split(s)
-	if whole := l.roles[p.text]; whole&(strong|verb) != 0 || alone && whole&bare != 0 {
-		return true
-	}
-	if isUnspaced(p.text) {
-		return l.namesUnspaced(p.text)
-	}
-	var found role
-	unknown := 0
-	for i := 0; i < p.count; {
-		r, size := l.longest(p, i)
-		if r == 0 {
-			unknown++
-		}
-		found |= r
-		i += size
-	}
-	// A verb counts only if every word is known: "Delete my account" is an action and "Cancel culture" is not. A strong
-	// word counts even beside two unknown words.
-	return found&(strong|verb) != 0 && unknown == 0 || found&strong != 0 && unknown <= 2
-}
-
-func (l lexicon) longest(p phrase, start int) (role, int) {
-	for size := min(maxPhrase, p.count-start); size > 0; size-- {
-		if r := l.roles[p.text[p.ends[start]:p.ends[start+size]]]; r != 0 {
-			return r, size
-		}
-	}
-	return 0, 1
-}
-
-func (l lexicon) namesUnspaced(text string) bool {
-	const short = 16
-	if utf8.RuneCountInString(text) > short {
+// inText reports whether the text of a link to that address names an action.
+func (l lexicon) inText(text, address string) bool {
+	p := split(text)
+	isNoun := l.uses[p.text]&noun != 0
+	if !isNoun && !l.names(p, true) && !l.isImperative(p) {
 		return false
 	}
-	for _, ending := range []string{"する", "します", "はこちら"} {
-		text = strings.TrimSuffix(text, ending)
+	// A link that gives the title of its page leads to an article about the word.
+	u, ok := weburl.Key(address)
+	if !ok || strings.Contains(address, "?") {
+		return true
 	}
-	return slices.ContainsFunc(l.unspacedStrong, func(w string) bool { return strings.Contains(text, w) }) ||
-		slices.ContainsFunc(l.unspacedVerbs, func(w string) bool { return strings.HasSuffix(text, w) })
+	path := weburl.Unescape(u.Path())
+	name, _ := lastName(path)
+	return !(isNoun || wikiTitle(path) != "") || !strings.HasPrefix(split(name).text, p.text)
 }
 
-func (l lexicon) inText(text string) bool { return l.names(text, true) }
+// isImperative reports whether a short text tells the site to do something, as "Moderate this quiz" and "Log in with
+// Google" do.
+func (l lexicon) isImperative(p phrase) bool {
+	const longest = 5
+	first, size := l.longest(p, 0)
+	if first&^filler == 0 || size == p.count || p.count > longest {
+		return false
+	}
+	return p.word(size) == "this" && p.count == size+2 || size == 2 && p.word(1) == "in"
+}
 
-func (l lexicon) inPath(path string) bool {
-	segments := strings.FieldsFunc(path, func(r rune) bool { return r == '/' || r == ';' })
+func (l lexicon) inPath(p string) bool {
+	if title := wikiTitle(p); title != "" && l.uses[split(title).text]&strong == 0 {
+		p = strings.TrimSuffix(p, title)
+	}
+	path := segments(p)
+	dated := len(path) > 0 && len(path[0]) == len("2026") && isNumber(path[0])
 	last := true // This stays true while no later segment holds a word.
-	for _, segment := range slices.Backward(segments) {
-		switch ext := extension(segment); ext {
-		case "php", "asp", "aspx", "ashx", "jsp", "do", "action", "cgi", "pl", "py", "cfm", "htm", "html", "json":
-			segment = segment[:strings.LastIndexByte(segment, '.')]
-		}
-		if l.names(segment, last) {
+	for i, segment := range slices.Backward(path) {
+		name, _ := cutExtension(segment)
+		words := split(name)
+		afterID, beforeID := i > 0 && isID(path[i-1]) && !dated, last && (i+1 < len(path) || strings.ContainsFunc(name, unicode.IsDigit))
+		whole := l.uses[words.text]
+		if l.names(words, last) || afterID && whole&(noun|command) != 0 || beforeID && whole&noun != 0 ||
+			l.isRouteName(name, words, afterID) || opensForms(path, i) {
 			return true
 		}
-		last = last && !strings.ContainsFunc(segment, unicode.IsLetter)
+		last = last && !strings.ContainsFunc(name, unicode.IsLetter)
 	}
 	return false
 }
 
 func (l lexicon) inQuery(query string) bool {
-	for pair := range strings.SplitSeq(query, "&") {
-		key, value, _ := strings.Cut(weburl.Unescape(pair), "=")
-		if l.names(key, false) || l.names(value, false) {
+	for key, value := range pairs(query) {
+		if l.names(split(key), false) || l.names(split(value), false) {
 			return true
 		}
 	}
 	return false
+}
+
+// isRouteName reports whether a segment is a programmer's name for an action, such as delete_cookies. A slug has
+// dashes, and a wiki's title a capital.
+func (l lexicon) isRouteName(name string, words phrase, afterID bool) bool {
+	if words.count != 2 || !strings.Contains(name, "_") || name != strings.ToLower(name) {
+		return false
+	}
+	found := l.uses[words.word(0)] | l.uses[words.word(1)]&^verb
+	return found&(verb|bare) != 0 || afterID && found&command != 0
+}
+
+// opensForms reports whether a segment is where web frameworks put their forms, unless the path is that of a manual.
+func opensForms(path []string, i int) bool {
+	if i > 0 && slices.Contains([]string{"docs", "doc", "help", "support", "guide", "guides", "manual"}, path[0]) {
+		return false
+	}
+	switch path[i] {
+	case "admin", "auth", "login":
+		return i == 0
+	case "new", "import": // Rails puts these after the plural of what they make.
+		return i > 0 && i == len(path)-1 && strings.HasSuffix(path[i-1], "s")
+	case "become":
+		return i > 1 && i == len(path)-1
+	case "edit", "preferences", "manage":
+		return true
+	default:
+		return false
+	}
+}
+
+// commands reports whether a verb is in the name of a script, in the value that chooses what the script does, or at the
+// start of a key. These are a programmer's words, so no verb there is part of a headline.
+func (l lexicon) commands(path, query string) bool {
+	// Without a query, a name that ends in .php may well be a headline.
+	name, script := lastName(path)
+	if script && (query != "" || extension(path) == "pl") && l.hasVerb(name) || query != "" && l.uses[split(name).text]&(noun|command) != 0 {
+		return true
+	}
+	for key, value := range pairs(query) {
+		words := split(key)
+		namesRecord := words.count == 2 && words.word(1) == "id" // An example is report_id.
+		if isDispatch(key) && l.hasVerb(value) || value != "" && words.count > 0 && !namesRecord && l.uses[words.word(0)]&^filler != 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// hasVerb also finds a verb that is run together with another word, as in settracking and modedit.
+func (l lexicon) hasVerb(name string) bool {
+	const shortest, longest = 3, 12
+	p := split(name)
+	for i := range p.count {
+		if found, _ := l.longest(p, i); found&^filler != 0 {
+			return true
+		}
+		word := p.word(i)
+		for size := shortest; size <= min(len(word)-shortest, longest); size++ {
+			head, tail := word[:size], word[len(word)-size:]
+			if l.uses[head]&^filler != 0 && (size > shortest || head == "add" || head == "set") && !isEnding(word[size:]) || size > shortest && l.uses[tail]&(strong|verb|bare) != 0 {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// isEnding reports whether what follows a verb makes another word of it, as in address, editorial and markets.
+func isEnding(rest string) bool {
+	return slices.ContainsFunc(strings.Fields("ing er or ion ment ed et ress tle imon istr ation able"), func(ending string) bool { return strings.HasPrefix(rest, ending) })
 }

@@ -1,13 +1,8 @@
 package pagelinks
 
 import (
-	"fmt"
-	"mime"
-	"net/http"
 	"slices"
-	"strings"
 
-	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 
@@ -22,7 +17,14 @@ type Target struct {
 	URL   weburl.URL
 	Kind  parser.Kind
 	CORS  bool
+	Role  Role        // Only a link has a role.
 	Marks parser.Mark // Marks holds the referrer policy and, for a link, its region and the page's hints.
+}
+
+// Query is a link that only its query bars. It becomes eligible once clicks show that its shape names pages.
+type Query struct {
+	Target
+	Shape Shape
 }
 
 // Verdict is a URL with the reason, if any, not to fetch it.
@@ -33,7 +35,8 @@ type Verdict struct {
 
 // List is the link list of a page, a style sheet or a redirect. It is not changed once made.
 type List struct {
-	Links     []Target // These are the eligible links, best first.
+	Links     []Target // These are the eligible links: those that the admin prefers, then the rest, in page order.
+	Queries   []Query
 	Hints     []Target // The page expects these eligible pages next, but has no link to them.
 	Resources []Target // These are the eligible resources, in source order.
 	Media     []Target
@@ -75,6 +78,9 @@ func (list *List) measure() {
 			size += perTarget + len(t.URL)
 		}
 	}
+	for _, q := range list.Queries {
+		size += perTarget + len(q.URL)
+	}
 	for _, v := range list.Excluded {
 		size += perTarget + len(v.URL)
 	}
@@ -82,161 +88,4 @@ func (list *List) measure() {
 		size += perTarget + len(frame)
 	}
 	list.size = size
-}
-
-// Extractor builds the link lists of responses. It is safe for concurrent use.
-type Extractor struct {
-	Parser *parser.Parser
-	Rules  *Rules
-}
-
-// Extract returns the link list of a response, and the verdict on each of its links in page order. Anything but HTML,
-// CSS and redirects has an empty list.
-func (e Extractor) Extract(u weburl.URL, status int, header http.Header, body []byte) (*List, []Verdict, error) {
-	list := &List{Skips: reason.Counts{}}
-	defer list.measure()
-	src := parser.Source{
-		URL: string(u), Body: body, ContentType: header.Get("Content-Type"),
-		ContentEncoding: strings.Join(header.Values("Content-Encoding"), ","),
-	}
-	doc := &parser.Document{}
-	var err error
-	switch mediaType, _, _ := mime.ParseMediaType(src.ContentType); {
-	case httpcache.IsRedirect(status) && header.Get("Location") != "":
-		list.Redirect, _ = u.Follow(header.Get("Location"))
-	case status != http.StatusOK:
-	case httpcache.IsHTML(src.ContentType):
-		doc, err = e.Parser.HTML(src)
-	case mediaType == "text/css":
-		doc, err = parser.CSS(src)
-	}
-	if err != nil {
-		list.Truncated = true
-		return list, nil, fmt.Errorf("%s: %w", u, err)
-	}
-	list.Frames, list.Truncated = doc.Frames, doc.Truncated
-	// If the header, a meta element and a link's own markup give different policies, the strictest applies.
-	list.Marks = doc.Marks | parser.ReferrerMarks(strings.Join(header.Values("Referrer-Policy"), ","))
-	list.Resources, list.Media = e.eligible(list, doc.Resources), e.eligible(list, doc.Media)
-	verdicts := e.classifyLinks(list, u, doc.Links, forbidsFollowing(header))
-	e.addHints(list, u, doc.Hints, verdicts)
-	return list, verdicts, nil
-}
-
-// Read is Extract without the verdicts.
-func (e Extractor) Read(u weburl.URL, resp httpcache.Response) (*List, error) {
-	list, _, err := e.Extract(u, resp.Status, resp.Header, resp.Body)
-	return list, err
-}
-
-func (e Extractor) eligible(list *List, resources []parser.Resource) (targets []Target) {
-	for _, r := range resources {
-		if why := e.Rules.Resource(weburl.URL(r.URL)); why != reason.None {
-			list.Skips[why]++
-		} else {
-			targets = append(targets, Target{URL: weburl.URL(r.URL), Kind: r.Kind, CORS: r.CORS, Marks: r.Marks | list.Marks})
-		}
-	}
-	return targets
-}
-
-// forbidsFollowing reads X-Robots-Tag, whichever robot it names.
-func forbidsFollowing(header http.Header) bool {
-	for item := range strings.SplitSeq(strings.ToLower(strings.Join(header.Values("X-Robots-Tag"), ",")), ",") {
-		if strings.Contains(item, "nofollow") || strings.TrimSpace(item) == "none" {
-			return true
-		}
-	}
-	return false
-}
-
-// classifyLinks merges the occurrences of each URL. The first eligible occurrence makes the URL a link and sets its
-// position, unless another occurrence excludes it.
-func (e Extractor) classifyLinks(list *List, page weburl.URL, links []parser.Link, noFollow bool) []Verdict {
-	type state struct {
-		byURL, byMarkup reason.Reason
-		excluded, good  bool
-		marks           parser.Mark
-		place           int
-	}
-	states, site := map[string]*state{}, page.Site()
-	for i, l := range links {
-		s := states[l.URL]
-		if s == nil {
-			s = &state{place: i, byURL: e.checkURL(l.URL, page, site)}
-			states[l.URL] = s
-		}
-		if noFollow {
-			l.Marks |= parser.NoFollow
-		}
-		why, excluded := e.Rules.Markup(l)
-		// Many sites mark one of their links to the home page nofollow, to steer search engines.
-		excluded = excluded && (why != reason.NoFollow || l.URL != page.Origin()+"/")
-		switch {
-		case s.excluded:
-		case excluded || why != reason.None && !s.good:
-			s.byMarkup, s.excluded = why, excluded
-		case why == reason.None && !s.good:
-			s.byMarkup, s.good, s.place = why, true, i
-		}
-		s.marks |= l.Marks & (parser.Preferred | parser.Main | parser.Next | parser.Hinted | parser.NoReferrer | parser.SameOriginReferrer)
-		if s.place == i {
-			s.marks |= l.Marks & parser.Navigation
-		}
-		if why == reason.None && l.Marks&parser.Navigation == 0 { // The link also appears in the content.
-			s.marks &^= parser.Navigation
-		}
-	}
-	verdicts := make([]Verdict, 0, len(states))
-	var rest []Target
-	for i, l := range links {
-		s := states[l.URL]
-		if s.place != i {
-			continue
-		}
-		why := s.byURL
-		if why == reason.None {
-			why = s.byMarkup
-		}
-		verdicts = append(verdicts, Verdict{l.URL, why})
-		if why != reason.None && s.byURL == reason.None {
-			list.Excluded = append(list.Excluded, Verdict{l.URL, why})
-		}
-		switch {
-		case why != reason.None:
-			list.Skips[why]++
-		case s.marks&parser.Preferred != 0:
-			list.Links = append(list.Links, Target{URL: weburl.URL(l.URL), Marks: s.marks})
-		default:
-			rest = append(rest, Target{URL: weburl.URL(l.URL), Marks: s.marks})
-		}
-	}
-	list.Links = append(list.Links, rest...)
-	return verdicts
-}
-
-// addHints marks the links that the page hints at, and lists the hints that it has no link to.
-func (e Extractor) addHints(list *List, page weburl.URL, hints []parser.Link, links []Verdict) {
-	for _, hint := range hints {
-		same := func(t Target) bool { return string(t.URL) == hint.URL }
-		if i := slices.IndexFunc(list.Links, same); i >= 0 {
-			list.Links[i].Marks |= hint.Marks
-		} else if !list.Closed() {
-			linked := slices.ContainsFunc(links, func(v Verdict) bool { return v.URL == hint.URL })
-			if !linked && !slices.ContainsFunc(list.Hints, same) && e.checkURL(hint.URL, page, page.Site()) == reason.None {
-				list.Hints = append(list.Hints, Target{URL: weburl.URL(hint.URL), Marks: hint.Marks})
-			}
-		}
-	}
-}
-
-func (e Extractor) checkURL(address string, page weburl.URL, site string) reason.Reason {
-	switch u, ok := weburl.Key(address); {
-	case !ok:
-		return reason.NotHTTP
-	case u == page:
-		return reason.SamePage
-	default:
-		return e.Rules.Page(u, site)
-	}
 }

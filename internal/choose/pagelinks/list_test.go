@@ -43,13 +43,13 @@ func TestOccurrencesOfALinkAreMerged(t *testing.T) {
 		{site + "/", reason.SamePage}, {site + "/p", reason.None}, {site + "/u/81", reason.ActionText}, {site + "/trap", reason.Empty},
 		{site + "/menu", reason.None}, {"mailto:a", reason.NotHTTP}, {site + "/legal", reason.Selector}, {site + "/story", reason.None},
 	}, verdicts)
-	assert.Equal(t, []Target{{URL: site + "/story", Marks: parser.Preferred | parser.Main}, {URL: site + "/p"}, {URL: site + "/menu"}}, list.Links)
+	assert.Equal(t, []Target{{URL: site + "/story", Marks: parser.Preferred | parser.Main}, {URL: site + "/p", Role: Menu}, {URL: site + "/menu", Role: Menu}}, list.Links)
 	assert.Equal(t, []Target{{URL: site + "/i.png?v=1", Kind: parser.Image}}, list.Resources)
 }
 
 func TestOneNoFollowExcludesAnyLinkButTheHomePage(t *testing.T) {
 	list, _ := newExtractor(t).page(t, site+"/p", `<a href=/>x</a><a href=/ rel=nofollow>x</a><a href=/q>x</a><a href=/q rel=nofollow>x</a>`, http.Header{})
-	assert.Equal(t, []Target{{URL: site + "/"}}, list.Links)
+	assert.Equal(t, []Target{{URL: site + "/", Role: Home}}, list.Links)
 }
 
 func TestNoFollowHeader(t *testing.T) {
@@ -111,7 +111,7 @@ func TestRealPagesAreReadWholeAndHaveLinksToTake(t *testing.T) {
 }
 
 func TestEveryWayOfStatingAReferrerPolicyIsRead(t *testing.T) {
-	const plain = "<a href=next>Next</a><img src=a.png>"
+	const plain = "<a href=next>More</a><img src=a.png>"
 	for _, c := range []struct {
 		field, page string
 		want        parser.Mark
@@ -121,8 +121,8 @@ func TestEveryWayOfStatingAReferrerPolicyIsRead(t *testing.T) {
 		{"no-referrer, origin, made-up", plain, 0},
 		{"Same-Origin", plain, parser.SameOriginReferrer},
 		{"", `<meta name=Referrer content=never>` + plain, parser.NoReferrer},
-		{"", `<a href=next>Next</a><a rel="noopener noreferrer" href=next>Next</a><img referrerpolicy=no-referrer src=a.png>`, parser.NoReferrer},
-		{"", `<a referrerpolicy=same-origin href=next>Next</a><picture><source srcset=a.png><img referrerpolicy=same-origin></picture>`, parser.SameOriginReferrer},
+		{"", `<a href=next>More</a><a rel="noopener noreferrer" href=next>More</a><img referrerpolicy=no-referrer src=a.png>`, parser.NoReferrer},
+		{"", `<a referrerpolicy=same-origin href=next>More</a><picture><source srcset=a.png><img referrerpolicy=same-origin></picture>`, parser.SameOriginReferrer},
 	} {
 		list, _ := newExtractor(t).page(t, site+"/", c.page, http.Header{"Referrer-Policy": {c.field}})
 		assert.Equal(t, []parser.Mark{c.want, c.want}, []parser.Mark{list.Links[0].Marks | list.Marks, list.Resources[0].Marks}, c)

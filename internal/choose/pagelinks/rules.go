@@ -1,7 +1,6 @@
 package pagelinks
 
 import (
-	"path"
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/reason"
@@ -18,16 +17,21 @@ type RulesConfig struct {
 	// and publisher. It never lifts Deny or a rule against acting for a user.
 	Allow, Deny, Publishers Patterns
 	AnySite                 bool
+	// NoQueries refuses every page with a query, unless Allow matches it.
+	NoQueries bool
 }
 
 // Rules decides which URLs and links are safe and worthwhile to prefetch. It is safe for concurrent use.
 type Rules struct {
 	RulesConfig
-	words lexicon
+	words            lexicon
+	actions, special routes
 }
 
 // NewRules returns the built-in rules with the admin's added.
-func NewRules(cfg RulesConfig) *Rules { return &Rules{RulesConfig: cfg, words: newLexicon()} }
+func NewRules(cfg RulesConfig) *Rules {
+	return &Rules{RulesConfig: cfg, words: newLexicon(), actions: newRoutes("action"), special: newRoutes("special")}
+}
 
 // Markup returns why one occurrence of a link may not be fetched, going by its attributes and text. If excludes is
 // true, the reason also applies wherever else the page links to that URL.
@@ -35,7 +39,7 @@ func (r *Rules) Markup(l parser.Link) (why reason.Reason, excludes bool) {
 	switch {
 	case l.Marks&parser.Action != 0:
 		return reason.ActionMarkup, true
-	case r.words.inText(l.Text):
+	case r.words.inText(l.Text, l.URL):
 		return reason.ActionText, true
 	case l.Marks&parser.NoFollow != 0:
 		return reason.NoFollow, true
@@ -62,28 +66,30 @@ func (r *Rules) Page(u weburl.URL, site string) reason.Reason {
 		return why
 	}
 	query, hasQuery := u.Query()
-	path := weburl.Unescape(u.Path())
+	path, target := weburl.Unescape(u.Path()), strings.ToLower(u.Target())
 	switch {
 	case !allowed && !r.AnySite && u.Site() != site:
 		return reason.OffSite
-	case r.words.inPath(path) || r.words.inQuery(query):
+	case r.words.inPath(path) || r.words.inQuery(query) || r.words.commands(path, query) || isCounter(path) || r.actions.match(target):
 		return reason.ActionPath
 	case hasSession(u.Target()) || tokenInPath(path) || allowed && tokenInQuery(query):
 		return reason.Token
+	case isSpecial(path, query) || r.special.match(target):
+		return reason.Special
 	case allowed: // An allow rule lifts only the rules below, which are about cost.
 		return reason.None
 	case isDownload(path):
 		return reason.Download
-	case hasQuery:
+	case hasQuery && r.senseOf(u) != namesPage:
 		return reason.Query
 	default:
 		return reason.None
 	}
 }
 
-// Hoard is like Page, but for a URL in the offline hoard, which may have a query or be a download.
+// Hoard is like Page, but for a URL in the offline hoard, which may have a query, or be a download or a special page.
 func (r *Rules) Hoard(u weburl.URL) reason.Reason {
-	if why := r.Page(u, u.Site()); why != reason.Query && why != reason.Download {
+	if why := r.Page(u, u.Site()); why != reason.Query && why != reason.Download && why != reason.Special {
 		return why
 	}
 	return reason.None
@@ -114,47 +120,5 @@ func (r *Rules) listed(u weburl.URL, allowed bool) reason.Reason {
 		return reason.Publisher
 	default:
 		return reason.None
-	}
-}
-
-func extension(p string) string {
-	p, _, _ = strings.Cut(p, ";")
-	return strings.ToLower(strings.TrimPrefix(path.Ext(p), "."))
-}
-
-func isAsset(ext string) bool {
-	switch ext {
-	case "css", "js", "mjs", "png", "jpg", "jpeg", "gif", "webp", "avif", "svg", "ico", "bmp", "woff", "woff2", "ttf", "otf", "eot":
-		return true
-	default:
-		return false
-	}
-}
-
-// NamesPage guesses from its path whether u is a page, for when its type is not known.
-func NamesPage(u weburl.URL) bool {
-	switch ext := extension(u.Path()); {
-	case ext == "html" || ext == "htm":
-		return true
-	case isAsset(ext) || ext == "txt" || ext == "xbm" || ext == "map":
-		return false
-	default:
-		return !isDownload(u.Path())
-	}
-}
-
-func isDownload(p string) bool {
-	switch ext := extension(p); ext {
-	case "pdf", "ps", "eps", "djvu", "epub", "mobi", "rtf", "doc", "docx", "xls", "xlsx", "ppt", "pptx", "odt", "ods", "odp",
-		"csv", "tsv", "json", "xml", "rss", "atom", "ics", "vcf", "bib", "ris", "sql", "parquet", "h5", "mat", "ipynb",
-		"zip", "gz", "tgz", "bz2", "xz", "zst", "7z", "rar", "tar", "iso", "img", "bin", "ova", "torrent",
-		"exe", "msi", "dmg", "pkg", "deb", "rpm", "apk", "jar", "whl", "appimage", "wasm",
-		"mp3", "m4a", "aac", "wav", "flac", "ogg", "oga", "opus", "wma", "mid", "m3u", "m3u8", "mpd",
-		"mp4", "m4v", "mov", "avi", "mkv", "webm", "wmv", "flv", "mpg", "mpeg", "ogv", "3gp", "swf", "tif", "tiff", "psd", "heic":
-		return true
-	default:
-		p = strings.ToLower(p) + "/"
-		return isAsset(ext) || strings.Contains(p, "/pdf/") || strings.Contains(p, "/epdf/") ||
-			strings.Contains(p, "/download/") || strings.HasSuffix(strings.TrimRight(p, "/"), "/feed")
 	}
 }

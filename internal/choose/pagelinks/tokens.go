@@ -37,19 +37,28 @@ func isNonce(key string) bool {
 // than a word or a small number. It is far stricter than the rule for links, and
 // is for pages that call themselves private.
 func URLMayHoldToken(u weburl.URL) bool {
-	pieces := strings.FieldsFunc(weburl.Unescape(u.Target()), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
-	return slices.ContainsFunc(pieces, func(piece string) bool {
-		t := measure(strings.ReplaceAll(piece, "y", "i"))
-		mixed := t.letters > 0 && t.digits > 0 && (len(piece) >= 5 || t.switches >= 2)
-		unpronounceable := t.letters == len(piece) && t.letters >= 5 && t.vowels*6 < t.letters
-		return announcesToken(piece) || t.digits >= 5 || t.switches >= 2 || mixed || unpronounceable
+	return slices.ContainsFunc(pieces(weburl.Unescape(u.Target())), func(piece string) bool {
+		return announcesToken(piece) || measure(piece).digits >= 5 || isShortCode(piece)
 	})
+}
+
+// pieces returns the runs of letters and digits in s.
+func pieces(s string) []string {
+	return strings.FieldsFunc(s, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
+}
+
+// isShortCode reports whether a run of letters and digits is neither a word nor a number.
+func isShortCode(piece string) bool {
+	t := measure(strings.ReplaceAll(piece, "y", "i"))
+	mixed := t.letters > 0 && t.digits > 0 && len(piece) >= 5
+	unpronounceable := t.letters == len(piece) && t.letters >= 5 && t.vowels*6 < t.letters
+	return t.switches >= 2 || mixed || unpronounceable
 }
 
 func tokenInPath(path string) bool {
 	announced := false
 	for segment := range strings.SplitSeq(path, "/") {
-		if isToken(segment) || announced && isCode(segment) {
+		if isToken(segment) && (announced || !isSlugWithID(segment)) || announced && isCode(segment) {
 			return true
 		}
 		announced = announcesToken(segment)
@@ -57,9 +66,25 @@ func tokenInPath(path string) bool {
 	return false
 }
 
+// isSlugWithID reports whether a segment is a headline followed by a record's id in hex, as news sites have. A one-time
+// link has no headline, or else one that says what it is for.
+func isSlugWithID(segment string) bool {
+	const headline = 3
+	segment, _ = cutExtension(segment)
+	words := strings.Split(strings.ToLower(segment), "-")
+	id := len(words)
+	for id > 0 && isHex(words[id-1]) {
+		id--
+	}
+	words = words[:id]
+	return len(words) >= headline && !isToken(strings.Join(words, "-")) && !slices.ContainsFunc(words, func(word string) bool {
+		return announcesToken(word) || slices.Contains(strings.Fields("confirm verify activate reset unsubscribe accept approve cancel link code private"), word)
+	})
+}
+
 func tokenInQuery(query string) bool {
-	for pair := range strings.SplitSeq(query, "&") {
-		if key, value, _ := strings.Cut(weburl.Unescape(pair), "="); isToken(value) || announcesToken(key) {
+	for key, value := range pairs(query) {
+		if isToken(value) || announcesToken(key) {
 			return true
 		}
 	}
@@ -90,11 +115,11 @@ func isToken(s string) bool {
 	if len(s) < 16 {
 		return false
 	}
-	pieces := strings.FieldsFunc(s, func(r rune) bool { return !isLetter(r) && !isDigit(r) })
+	runs := strings.FieldsFunc(s, func(r rune) bool { return !isLetter(r) && !isDigit(r) })
 	// URL-safe Base64 contains - and _, so the whole string is tested as well as its pieces.
 	whole := measure(s)
-	return hasUUID(pieces) || slices.ContainsFunc(pieces, isRandom) ||
-		len(pieces) <= 1+len(s)/8 && whole.switches*4 >= len(s) && whole.vowels*3 < whole.letters
+	return hasUUID(runs) || slices.ContainsFunc(runs, isRandom) ||
+		len(runs) <= 1+len(s)/8 && whole.switches*4 >= len(s) && whole.vowels*3 < whole.letters
 }
 
 func hasUUID(pieces []string) bool {

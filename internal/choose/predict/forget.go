@@ -64,6 +64,11 @@ func (h *History) ForgetSite(site string) (records int) {
 			h.trails.Remove(key)
 		}
 	}
+	for key, known := range h.hosts.All() {
+		if known.site == where {
+			h.hosts.Remove(key)
+		}
+	}
 	for key, n := range h.nodes.All() {
 		if n.site == where {
 			h.nodes.Remove(key)

@@ -40,6 +40,7 @@ const (
 	laterThan
 	ownerAfter
 	ownerOnSite
+	queryShape
 )
 
 type edge struct {
@@ -103,6 +104,7 @@ type History struct {
 	cfg     Config
 	nodes   *container.LRU[id, *node] // Nodes are ordered by their last click.
 	trails  *container.LRU[clientKey, *trail]
+	hosts   *container.LRU[id, *host]
 	weights [stages]evidence
 	clicks  uint64
 	dirty   map[id]bool // The map is nil unless the history is stored.
@@ -112,7 +114,10 @@ type History struct {
 
 // New returns an empty history.
 func New(cfg Config) *History {
-	h := &History{cfg: cfg, nodes: container.NewLRU[id, *node](cfg.Size), trails: container.NewLRU[clientKey, *trail](trailBytes)}
+	h := &History{
+		cfg: cfg, nodes: container.NewLRU[id, *node](cfg.Size),
+		trails: container.NewLRU[clientKey, *trail](trailBytes), hosts: container.NewLRU[id, *host](hostBytes),
+	}
 	for stage := range h.weights {
 		h.weights[stage] = firstWeights()
 	}

@@ -30,6 +30,7 @@ type View struct {
 	URL            weburl.URL
 	At             time.Time
 	Personal       bool // The response was for this user alone.
+	Ordinary       bool // The response was not personal, and set no cookie that matters.
 }
 
 // Observe learns from a page view, and returns its place. The pages function returns the link list of the page that the
@@ -44,6 +45,9 @@ func (h *History) Observe(v View, pages func(weburl.URL) *pagelinks.List) *Place
 	from := t.origin(v.Referer, v.URL, v.At)
 	if from != nil && from.url == v.URL { // The client reloaded the page.
 		return from
+	}
+	if v.Ordinary && !v.At.Before(t.robotUntil) && len(h.dirty) < maxUnsaved {
+		h.witnessShape(v.URL, t.client)
 	}
 	if from != nil && !v.At.Before(t.robotUntil) && len(h.dirty) < maxUnsaved {
 		h.clicks++
@@ -128,7 +132,7 @@ func (h *History) count(from *Place, v View, barred bool) {
 		n.page.barred = n.page.barred || barred
 		if n.page.barred {
 			n.page.url = ""
-		} else if n.page.url == "" && h.cfg.Rules.Page(v.URL, site) == reason.None {
+		} else if n.page.url == "" && h.Page(v.URL, site) == reason.None {
 			n.page.url = v.URL
 		}
 	})

@@ -210,7 +210,7 @@ func TestStoredHistoryRanksTheSameAndForgets(t *testing.T) {
 	require.NoError(t, reopened.Load(sorted(disk), c.now))
 	explain := func(c *campus) []Explained { return c.Explain(Nowhere(site+"p5", c.now), c.page) }
 	assert.Equal(t, explain(c), explain(reopened))
-	assert.Equal(t, Explained{site + "unlisted", explain(c)[0].Probability, []string{"clicks from this page", "position"}}, explain(c)[0])
+	assert.Equal(t, Explained{URL: site + "unlisted", Probability: explain(c)[0].Probability, Sources: []string{"clicks from this page", "position"}}, explain(c)[0])
 
 	holds := func(text string) bool {
 		maps.Copy(disk, c.Changes(false))

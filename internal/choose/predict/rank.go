@@ -17,11 +17,12 @@ const worthFollowing = 0.05
 type Choice struct {
 	pagelinks.Target
 	Probability float32
+	ByShape     bool       // The rules refuse its query, but readers have opened pages of that shape.
 	Parent      weburl.URL // Parent is the choice that leads here, if this is more than one click away.
 }
 
-// Rank returns the pages that reach Config.MinProbability, the likeliest first. Links that the admin prefers are always
-// included, and come before the rest.
+// Rank returns the pages that reach Config.MinProbability, the likeliest first. It leaves out navigation until
+// clicks speak for it. Links that the admin prefers are always included, and come before the rest.
 func (h *History) Rank(p *Place, list *pagelinks.List) []Choice {
 	h.now = max(h.now, p.at.Unix())
 	r := h.score(p, list)
@@ -29,7 +30,9 @@ func (h *History) Rank(p *Place, list *pagelinks.List) []Choice {
 	for i := range r.candidates {
 		c := &r.candidates[i]
 		p.offered.add(c.id)
-		choices = append(choices, Choice{Target: c.Target, Probability: c.share * r.reach})
+		if !r.idle(c) {
+			choices = append(choices, Choice{Target: c.Target, Probability: c.share * r.reach, ByShape: r.queries[0] <= i && i < r.queries[1]})
+		}
 	}
 	if h.cfg.Parts&PPM != 0 {
 		choices = h.lookAhead(choices, p, list)
@@ -78,48 +81,12 @@ func (h *History) lookAhead(choices []Choice, p *Place, list *pagelinks.List) []
 					continue
 				}
 				if u := h.offerable(e.to, p, list); u != "" && !slices.ContainsFunc(choices[next:], func(c Choice) bool { return c.URL == u }) {
-					choices = append(choices, Choice{pagelinks.Target{URL: u}, chance, parent.URL})
+					choices = append(choices, Choice{Target: pagelinks.Target{URL: u}, Probability: chance, Parent: parent.URL})
 				}
 			}
 		}
 	}
 	return choices
-}
-
-// Explained is a choice, with the evidence that moved it, the strongest first.
-type Explained struct {
-	URL         weburl.URL `json:"url"`
-	Probability float32    `json:"probability"`
-	Sources     []string   `json:"sources"`
-}
-
-// Explain is like Rank, but also names the evidence behind each choice.
-func (h *History) Explain(p *Place, list *pagelinks.List) []Explained {
-	all := []Explained{}
-	for _, choice := range h.Rank(p, list) {
-		e := Explained{choice.URL, choice.Probability, []string{"clicks from " + string(choice.Parent)}}
-		if i, ok := h.scratch.find(idOf(choice.URL)); ok {
-			e.Sources = sources(&h.scratch.candidates[i].evidence, &h.weights[p.stage()])
-		}
-		all = append(all, e)
-	}
-	return all
-}
-
-func sources(e, weights *evidence) (names []string) {
-	const notable = 0.1
-	strength := func(kind int) float64 { return math.Abs(float64(weights[kind] * e[kind])) }
-	var order []int
-	for kind := position + 1; kind < kinds; kind++ {
-		order = append(order, kind)
-	}
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(strength(b), strength(a)) })
-	for _, kind := range order {
-		if strength(kind) >= notable && !slices.Contains(names, source(kind)) {
-			names = append(names, source(kind))
-		}
-	}
-	return append(names, source(position))
 }
 
 // MostVisited returns the n pages that were chosen most, of those that may be

@@ -9,7 +9,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/parser"
 )
 
 const (
@@ -35,6 +34,9 @@ type candidate struct {
 
 // ranking is the working space for one page. It is reused, so scoring allocates little.
 type ranking struct {
+	links        []pagelinks.Target
+	queries      [2]int         // The links from the first index up to the second have queries of a learned shape.
+	worstTier    pagelinks.Tier // Links in a worse tier need clicks before they are offered.
 	candidates   []candidate
 	slots        []int32 // This open-addressed hash table holds indices of candidates, plus one.
 	scale        float32
@@ -69,10 +71,10 @@ func log(x float32) float32 { return float32(math.Log(float64(x))) }
 // score returns the candidates at a place, with their shares.
 func (h *History) score(p *Place, list *pagelinks.List) *ranking {
 	r := &h.scratch
-	slots := 1 << bits.Len(uint(2*(len(list.Links)+len(list.Hints)+maxUnlinked)))
+	slots := 1 << bits.Len(uint(2*(len(list.Links)+len(list.Queries)+len(list.Hints)+maxUnlinked)))
 	r.candidates, r.slots, r.reach = r.candidates[:0], slices.Grow(r.slots[:0], slots)[:slots], 1
 	clear(r.slots)
-	h.addLinks(list)
+	h.addLinks(p, list)
 
 	var shared []*node
 	if h.cfg.Parts&PPM != 0 {
@@ -106,40 +108,6 @@ func (h *History) score(p *Place, list *pagelinks.List) *ranking {
 	return r
 }
 
-// addLinks adds the page's links and hints as candidates. Navigation links are placed after the content's links, and
-// page order is otherwise kept.
-func (h *History) addLinks(list *pagelinks.List) {
-	var places [2]int // These are the next positions in the content and in the navigation.
-	var mask parser.Mark
-	if h.cfg.Parts&Prior != 0 {
-		mask = parser.Main | parser.Navigation | parser.Next | parser.Hinted
-	}
-	for _, t := range list.Links {
-		if t.Marks&mask&parser.Navigation == 0 {
-			places[1]++
-		}
-	}
-	add := func(t pagelinks.Target) {
-		is := func(mark parser.Mark) int { return min(int(t.Marks&mask&mark), 1) }
-		region := is(parser.Navigation) &^ (is(parser.Next) | is(parser.Hinted))
-		place := places[region]
-		places[region]++
-		if is(parser.Next)|is(parser.Hinted) == 1 { // The position of such a link says nothing about its chance.
-			place = min(place, 10)
-		}
-		e := &h.scratch.add(t, idOf(t.URL), place).evidence
-		e[inMain], e[inNavigation], e[relNext], e[hinted] = float32(is(parser.Main)), float32(region), float32(is(parser.Next)), float32(is(parser.Hinted))
-	}
-	for _, t := range list.Links {
-		add(t)
-	}
-	if mask != 0 {
-		for _, t := range list.Hints {
-			add(t)
-		}
-	}
-}
-
 // addUnlinked adds the pages that followed this one though it has no link to them.
 func (h *History) addUnlinked(p *Place, list *pagelinks.List, after *node) {
 	if after == nil {
@@ -154,7 +122,7 @@ func (h *History) addUnlinked(p *Place, list *pagelinks.List, after *node) {
 	}
 	slices.SortStableFunc(missing, func(a, b edge) int { return cmp.Compare(b.weight, a.weight) })
 	for _, e := range missing {
-		if len(r.candidates) >= len(list.Links)+len(list.Hints)+maxUnlinked {
+		if len(r.candidates) >= len(r.links)+maxUnlinked {
 			return
 		}
 		if u := h.offerable(e.to, p, list); u != "" {
@@ -170,7 +138,7 @@ func (h *History) offerable(x id, p *Place, list *pagelinks.List) weburl.URL {
 		return ""
 	}
 	u := n.page.url
-	if h.cfg.Rules.Page(u, p.url.Site()) != reason.None || list.Closed() || list.Excluded.Against(u) != reason.None {
+	if h.Page(u, p.url.Site()) != reason.None || list.Closed() || list.Excluded.Against(u) != reason.None {
 		return ""
 	}
 	return u

@@ -38,7 +38,7 @@ type Settings struct {
 	ServeOnce                      httpcache.ServeOnce
 	HarmlessCookies                []string // The admin added these names.
 	BuiltInCookies                 bool
-	Warm, DryRun                   bool
+	Warm, DryRun, PageQueries      bool
 	MaxTraffic                     float64 // Zero means no budget.
 
 	AllowNet, DenyNet                 []netip.Prefix
@@ -119,6 +119,7 @@ func (s *Settings) table() []Setting {
 	add("dry-run", Switch, "false", into(&s.DryRun, parseSwitch), "rank links and measure the gain, but fetch no link and serve nothing")
 	add("max-traffic", Single, "0", into(&s.MaxTraffic, parseMultiple), "take fewer links as needed to keep traffic within this `MULTIPLE` of that with Squid alone, such as 2x; 0 for no budget")
 	add("scope", Single, "site", into(&s.Scope, oneOf("site", "any")), "`WHERE` links may lead: site or any")
+	add("page-queries", Switch, "true", into(&s.PageQueries, parseSwitch), "fetch links whose query only names a page, such as ?id=42; =false refuses every query")
 	add("deny", List, "", s.Rules.Deny.Add, "never fetch what matches `RULE`, such as example.org or */private/")
 	add("deny-list", Repeated, "", listInto(&s.Rules.Deny), "`FILE` of deny rules, one on each line, or a block list in the form of a hosts file")
 	add("allow", List, "", s.Rules.Allow.Add, "fetch what matches `RULE` despite a query, a download, another site or the publisher list")

@@ -1,10 +1,7 @@
 package diagnose
 
 import (
-	"cmp"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
@@ -37,7 +34,8 @@ type Link struct {
 	URL    string        `json:"url"`
 	Chosen bool          `json:"chosen"`
 	Reason reason.Reason `json:"reason"` // Reason is empty if the link is chosen.
-	// A learned policy gives the chance that the link is opened next, and the evidence for it.
+	// A learned policy gives the link's part in the page, the chance that it is opened next, and the evidence for that.
+	Role        string   `json:"role,omitempty"`
 	Probability float32  `json:"probability,omitempty"`
 	Sources     []string `json:"sources,omitempty"`
 }
@@ -70,7 +68,10 @@ func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Explanation, er
 		ranked, r.History = e.Rank(u, list)
 		links, rest = nil, reason.Unlikely
 		for _, choice := range ranked {
-			links, ranks[string(choice.URL)] = append(links, pagelinks.Target{URL: choice.URL}), choice
+			ranks[string(choice.URL)] = choice
+			if !choice.Unlikely {
+				links = append(links, pagelinks.Target{URL: choice.URL})
+			}
 			if !slices.ContainsFunc(verdicts, func(v pagelinks.Verdict) bool { return v.URL == string(choice.URL) }) {
 				verdicts = append(verdicts, pagelinks.Verdict{URL: string(choice.URL)})
 			}
@@ -79,16 +80,18 @@ func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Explanation, er
 	picked := map[string]reason.Reason{}
 	e.pick(pagelinks.PickLinks(links, e.Links), func(u weburl.URL, why reason.Reason) { picked[string(u)] = why })
 	for _, v := range verdicts {
-		rank, likely := ranks[v.URL]
+		rank, ranked := ranks[v.URL]
 		switch why, ok := picked[v.URL]; {
 		case ok:
 			v.Reason = why
-		case likely:
+		case rank.Unlikely:
+			v.Reason = reason.Unlikely
+		case ranked:
 			v.Reason = reason.OverLimit
 		case v.Reason == reason.None:
 			v.Reason = rest
 		}
-		r.Links = append(r.Links, Link{v.URL, v.Reason == reason.None, v.Reason, rank.Probability, rank.Sources})
+		r.Links = append(r.Links, Link{v.URL, v.Reason == reason.None, v.Reason, rank.Role, rank.Probability, rank.Sources})
 	}
 	resources, taken := pagelinks.PickResources(e.Images), map[weburl.URL]bool{}
 	resources.Offer(list.Resources)
@@ -114,32 +117,4 @@ func (e Explainer) pick(p *pagelinks.Picker, note func(weburl.URL, reason.Reason
 			p.GiveBack(t.Kind)
 		}
 	}
-}
-
-// Text returns the report for people.
-func (r *Explanation) Text() string {
-	var b strings.Builder
-	fmt.Fprintf(&b, "Links of %s, in page order (%d):\n", r.URL, len(r.Links))
-	for _, l := range r.Links {
-		chance, evidence := "", ""
-		if l.Sources != nil {
-			chance, evidence = fmt.Sprintf("%.1f%%", 100*l.Probability), "  ("+strings.Join(l.Sources, ", ")+")"
-		}
-		fmt.Fprintf(&b, "  %-19s %6s  %s%s\n", cmp.Or(l.Reason, "PREFETCH"), chance, l.URL, evidence)
-	}
-	if !r.History && slices.ContainsFunc(r.Links, func(l Link) bool { return l.Sources != nil }) {
-		b.WriteString("No running engine answered, so these chances come from the page alone.\n")
-	}
-	fmt.Fprintf(&b, "\nWhat comes with this page when it is prefetched itself (%d):\n", len(r.Resources))
-	for _, resource := range r.Resources {
-		fmt.Fprintf(&b, "  %s\n", resource.URL)
-	}
-	b.WriteString(r.clientsText())
-	if r.URL.Secure() {
-		b.WriteString("\nserve takes https links only if Squid asks it over ICAP, or with --warm.\n")
-	}
-	if r.Truncated {
-		b.WriteString("\nThe page is beyond the parser's limits, so only its start was read.\n")
-	}
-	return b.String()
 }

@@ -1,0 +1,85 @@
+package pagelinks
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/catalyst/catalyst/internal/base/weburl"
+)
+
+func isAsset(ext string) bool {
+	switch ext {
+	case "css", "js", "mjs", "png", "jpg", "jpeg", "gif", "webp", "avif", "svg", "ico", "bmp", "woff", "woff2", "ttf", "otf", "eot":
+		return true
+	default:
+		return false
+	}
+}
+
+// NamesPage guesses from its path whether u is a page, for when its type is not known.
+func NamesPage(u weburl.URL) bool {
+	switch ext := extension(u.Path()); {
+	case ext == "html" || ext == "htm":
+		return true
+	case isAsset(ext) || ext == "txt" || ext == "xbm" || ext == "map":
+		return false
+	default:
+		return !isDownload(u.Path())
+	}
+}
+
+// isDownload reports whether a path names a file, a feed, or a copy of a page in another format.
+func isDownload(p string) bool {
+	if wikiTitle(p) != "" {
+		return false
+	}
+	if ext := extension(p); isAsset(ext) || isFileType(ext) {
+		return true
+	}
+	path := segments(strings.ToLower(p))
+	for i := range path {
+		if namesFile(path[:i], path[i], path[i+1:]) {
+			return true
+		}
+	}
+	return false
+}
+
+func isFileType(ext string) bool {
+	switch ext {
+	case "pdf", "ps", "eps", "djvu", "epub", "mobi", "rtf", "doc", "docx", "xls", "xlsx", "ppt", "pptx", "odt", "ods", "odp",
+		"csv", "tsv", "json", "xml", "rss", "atom", "rdf", "ics", "vcf", "bib", "ris", "sql", "parquet", "h5", "mat", "ipynb", "patch", "diff",
+		"zip", "gz", "tgz", "bz2", "xz", "zst", "7z", "rar", "tar", "iso", "img", "bin", "ova", "torrent",
+		"exe", "msi", "dmg", "pkg", "deb", "rpm", "apk", "jar", "whl", "appimage", "wasm",
+		"mp3", "m4a", "aac", "wav", "flac", "ogg", "oga", "opus", "wma", "mid", "m3u", "m3u8", "mpd",
+		"mp4", "m4v", "mov", "avi", "mkv", "webm", "wmv", "flv", "mpg", "mpeg", "ogv", "3gp", "swf", "tif", "tiff", "psd", "heic":
+		return true
+	default:
+		return false
+	}
+}
+
+// namesFile judges one segment by those around it, since /psychology/attachment and /trade/export are pages.
+func namesFile(before []string, segment string, after []string) bool {
+	name, script := cutExtension(segment)
+	ofRecord := len(before) > 0 && isID(before[len(before)-1]) || len(after) > 0 && isID(after[0])
+	if script {
+		holds := func(word string) bool { return strings.Contains(name, word) }
+		return name == "file" || slices.ContainsFunc([]string{"download", "export", "attachment", "pluginfile", "draftfile", "getfile", "syndication", "rss"}, holds) ||
+			name == "feed" || name == "atom" || strings.HasPrefix(name, "print")
+	}
+	switch name {
+	case "pdf", "epdf", "download", "rss", "rss2", "ical", "bibtex":
+		return name == segment
+	case "feed":
+		return len(after) == 0 || after[0] == "atom" || after[0] == "rdf" || len(before) > 0 && extension(before[len(before)-1]) == "php"
+	case "feeds", "atom":
+		return len(before) == 0 && (name == "feeds" || len(after) == 0)
+	case "attachment", "attachments":
+		return len(after) > 0 && (ofRecord || len(after) == 1 && len(before) > 0)
+	case "export", "exports", "print", "raw":
+		return ofRecord || len(after) > 0 && isFileType(after[len(after)-1]) || len(before) > 0 && before[len(before)-1] == "-"
+	default:
+		return false
+	}
+}
