@@ -105,8 +105,8 @@ func (l lexicon) commands(path, query string) bool {
 	}
 	for key, value := range pairs(query) {
 		words := split(key)
-		namesRecord := words.count == 2 && words.word(1) == "id" // An example is report_id.
-		if isDispatch(key) && l.hasVerb(value) || value != "" && words.count > 0 && !namesRecord && l.uses[words.word(0)]&^filler != 0 {
+		isNoun := words.count == 2 && words.word(1) == "id" || words.count > 0 && words.word(0) == "set" // As in report_id and set=maps.
+		if isDispatch(key) && l.hasVerb(value) || value != "" && words.count > 0 && !isNoun && l.uses[words.word(0)]&^filler != 0 {
 			return true
 		}
 	}

@@ -17,7 +17,8 @@ type sense uint8
 const (
 	namesPage sense = iota
 	unknown         // It may name a page, which only clicks can show.
-	notAPage        // It searches, sorts, acts, changes a setting or holds a token.
+	reorders        // It sorts a list, and so is fetched only for that list's next page.
+	notAPage        // It searches, acts, changes a setting or holds a token.
 )
 
 // pairs yields the keys of a query in lower case, each with its value. Older software parts them with semicolons.
@@ -72,6 +73,8 @@ func (r *Rules) senseOfPair(key, value string) sense {
 		return namesPage
 	case isDispatch(key), neverNames(key), isOtherFormat(value), strings.Contains(value, "//"):
 		return notAPage
+	case isSorting(key):
+		return reorders
 	case key != "title" && (r.words.inPath(value) || isSearch(value)):
 		return notAPage
 	case (isPaging(key) || isNaming(key)) && isPlain(value):
@@ -84,7 +87,7 @@ func (r *Rules) senseOfPair(key, value string) sense {
 // turnsPage reports whether a link that a pager calls the next may be fetched though its query has unknown keys, which
 // are those of the list that the reader has open.
 func (r *Rules) turnsPage(u weburl.URL) bool {
-	if r.senseOf(u) != unknown {
+	if r.senseOf(u) == notAPage {
 		return false
 	}
 	query, _ := u.Query()
@@ -167,11 +170,14 @@ func isViewing(value string) bool {
 	}
 }
 
-// neverNames reports whether a key searches, sorts, changes a setting, asks for another format or tracks the reader.
+func isSorting(key string) bool {
+	return strings.Contains(key, "sort") || slices.Contains([]string{"dir", "direction", "order", "orderby", "order_by", "sk", "sd"}, key)
+}
+
+// neverNames reports whether a key searches, changes a setting, asks for another format or tracks the reader.
 func neverNames(key string) bool {
 	switch key {
 	case "q", "s", "k", "kw", "wd", "term", "terms", "text", "lookfor", "find", "tag", "highlight", "hilit",
-		"dir", "direction", "order", "orderby", "order_by", "sk", "sd",
 		"hl", "variant", "currency", "style", "styleid", "layout", "tmpl", "mobile", "mobile_view", "format", "output", "feed", "raw", "diff", "oldid", "rev",
 		"url", "goto", "next", "ref", "referer", "referrer", "fbclid", "gclid", "msclkid", "replytocom",
 		"hash", "code", "pass", "password", "pwd", "email", "sig", "state":
@@ -179,7 +185,7 @@ func neverNames(key string) bool {
 	default:
 		holds := func(word string) bool { return strings.Contains(key, word) }
 		return strings.HasPrefix(key, "utm_") || slices.ContainsFunc([]string{
-			"search", "query", "keyword", "suche", "filter", "sort", "lang", "locale", "theme", "skin", "print", "export", "download", "attach", "redirect", "return", "key",
+			"search", "query", "keyword", "suche", "filter", "lang", "locale", "theme", "skin", "print", "export", "download", "attach", "redirect", "return", "key",
 		}, holds)
 	}
 }

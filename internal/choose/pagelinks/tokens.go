@@ -71,13 +71,13 @@ func tokenInPath(path string) bool {
 func isSlugWithID(segment string) bool {
 	const headline = 3
 	segment, _ = cutExtension(segment)
-	words := strings.Split(strings.ToLower(segment), "-")
+	words := strings.Split(segment, "-")
 	id := len(words)
 	for id > 0 && isHex(words[id-1]) {
 		id--
 	}
 	words = words[:id]
-	return len(words) >= headline && !isToken(strings.Join(words, "-")) && !slices.ContainsFunc(words, func(word string) bool {
+	return len(words) >= headline && segment == strings.ToLower(segment) && !isToken(strings.Join(words, "-")) && !slices.ContainsFunc(words, func(word string) bool {
 		return announcesToken(word) || slices.Contains(strings.Fields("confirm verify activate reset unsubscribe accept approve cancel link code private"), word)
 	})
 }

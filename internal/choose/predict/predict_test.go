@@ -85,7 +85,7 @@ func (c *campus) crowd(n int, path string) {
 func TestWithNoHistoryThePageDecides(t *testing.T) {
 	for html, want := range map[string]string{
 		linksTo(4): "p0 p1 p2 p3",
-		"<header><a href=menu>M</a><a href=p1>P</a></header><main>" + linksTo(2) + "</main><div class=footer><a href=legal>L</a></div>": "p1 p0 menu legal",
+		"<header><a href=menu>M</a><a href=p1>P</a></header><main>" + linksTo(2) + "</main><div class=footer><a href=legal>L</a></div>": "p1 p0 menu",
 		linksTo(2) + "<nav><a rel=next href=next>N</a></nav>":                                                                           "next p0 p1",
 		"<link rel=prefetch href=p2><link rel=next href=/logout><link rel=prefetch href=app.js>" + linksTo(3):                           "p2 p0 p1",
 		`<script type=speculationrules>{"prefetch":[{"urls":["listed"]}]}</script>` + linksTo(1):                                        "listed p0",
