@@ -21,7 +21,8 @@ func TestTheReleasedSquidLinesStillGetHits(t *testing.T) {
 			).Replace(string(released)))
 		}
 		u := p.start().user(2)
-		u.open(p.site.page("/", links("/1.htm", "/2.htm"), fresh))
+		u.open(p.site.page("/", links("/1.htm", "/2.htm", "/3.htm?id=1"), fresh))
+		assert.Equal(t, p.https, p.status().Prefetch.Skipped["query"] == 0, "these lines let no http page with a query be a hit")
 		assert.True(t, u.click("/1.htm", analyticsCookie).hit())
 		assert.False(t, u.click("/2.htm", "Cookie: user=ann").hit())
 		assert.Positive(t, p.status().Feed.OldLines)

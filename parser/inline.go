@@ -61,45 +61,14 @@ func (p *page) linkElement(n *html.Node) {
 		r.Kind, r.CORS = Script, true
 	case hasWord(rel, "preload") && mediaMatches(attr(n, "media")):
 		r.Kind = map[string]Kind{"image": Image, "style": Style, "script": Script, "font": Font}[keyword(n, "as")]
-		r.URL = chooseCandidate(attr(n, "imagesrcset"), attr(n, "imagesizes"), r.URL)
+		if r.Kind == Image {
+			p.responsive(r, newImageSet(attr(n, "imagesrcset"), attr(n, "imagesizes"), r.URL))
+			return
+		}
 	}
 	if r.Kind != 0 {
 		p.resource(r)
 	}
-}
-
-// image collects an img, or a picture's source, and reports whether a browser
-// would settle on it.
-func (p *page) image(n *html.Node) bool {
-	src := attr(n, "src")
-	if n.DataAtom == atom.Source {
-		if !mediaMatches(attr(n, "media")) || !isImageType(keyword(n, "type")) {
-			return false
-		}
-		src = ""
-	}
-	marks := referrerMarks(n)
-	if last := n.Parent.LastChild; n.DataAtom == atom.Source { // The img that ends the picture holds the policy.
-		marks = referrerMarks(last)
-	}
-	ref := chooseCandidate(attr(n, "srcset"), attr(n, "sizes"), src)
-	if !isPixel(n) {
-		p.resource(Resource{URL: ref, Kind: Image, CORS: has(n, "crossorigin"), Marks: marks})
-	}
-	return ref != ""
-}
-
-func isImageType(t string) bool {
-	return t == "" || hasWord(strings.TrimPrefix(t, "image/"), "avif", "webp", "apng", "png", "jpeg", "jpg", "gif", "svg+xml", "bmp")
-}
-
-// isPixel reports whether n is a tracking pixel. Fetching one would report a page view that never happened.
-func isPixel(n *html.Node) bool {
-	tiny := func(key string) bool {
-		size, ok := pixels(attr(n, key))
-		return ok && size <= 1
-	}
-	return tiny("width") && tiny("height")
 }
 
 // styleAttribute collects the images of a style attribute. Unlike those of a style sheet, they are sure to be used.

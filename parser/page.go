@@ -58,7 +58,6 @@ func forbidsFollowing(meta *html.Node) bool {
 }
 
 func (p *page) walk(parent *html.Node, outer scope) {
-	pictured := false // This is set once a picture element's source has been chosen.
 	for n := range parent.ChildNodes() {
 		if n.Type != html.ElementNode || n.DataAtom == atom.Template {
 			continue
@@ -75,12 +74,9 @@ func (p *page) walk(parent *html.Node, outer scope) {
 		if p.exclusions.advance(&inner.progress, n) {
 			inner.marks |= OptOut
 		}
-		switch {
-		case n.DataAtom == atom.A || n.DataAtom == atom.Area:
+		if n.DataAtom == atom.A || n.DataAtom == atom.Area {
 			p.anchor(n, size, inner.region)
-		case parent.DataAtom == atom.Picture && (n.DataAtom == atom.Source || n.DataAtom == atom.Img):
-			pictured = pictured || p.image(n)
-		default:
+		} else {
 			p.inline(n)
 		}
 		if style := attr(n, "style"); inner.marks&Hidden == 0 && strings.Contains(style, "(") {

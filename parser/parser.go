@@ -24,6 +24,8 @@ const (
 	maxURLCost    = 4 << 20 // This is enough for maxLinks URLs of the usual length.
 	maxText       = 200
 	maxMedia      = 3
+	maxVariants   = 32
+	maxCandidates = 64 // One srcset may offer this many images.
 )
 
 // ErrTooLarge reports a body that decodes to more than 8 MiB.
@@ -47,6 +49,8 @@ type Document struct {
 	Media     []Resource // A browser starts to load this audio and video by itself.
 	Marks     Mark       // A meta element may set NoReferrer or SameOriginReferrer for the whole page.
 	Truncated bool       // A limit was reached, and what follows it is missing.
+	// Variants gives the URL that each screen takes in place of a resource, for the first images where they differ.
+	Variants map[string][Screens]string
 }
 
 // Link is one occurrence of a hyperlink, in any scheme.

@@ -1,37 +1,27 @@
 package parser
 
 import (
-	"math"
-	"strconv"
+	"cmp"
 	"strings"
-)
-
-// Pages are assumed to be shown on a screen of this size, at one device pixel per CSS pixel.
-const (
-	screenWidth  = 1280
-	screenHeight = 720
 )
 
 const spaces = " \t\n\r\f"
 
-// chooseCandidate returns the least dense candidate that is sharp on the
-// screen, or else the densest.
-func chooseCandidate(srcset, sizes, src string) string {
-	if srcset == "" {
-		return src
-	}
-	slot := slotWidth(sizes)
-	best, bestDensity, byWidth := "", 0.0, false
-	offer := func(ref string, density float64) {
-		if bestDensity < 1 && density > bestDensity || density >= 1 && density < bestDensity {
-			best, bestDensity = ref, density
-		}
-	}
-	for rest := srcset; ; {
-		rest = strings.TrimLeft(rest, spaces+",")
-		if rest == "" {
-			break
-		}
+// candidate is one image of a srcset. It has a density or a width.
+type candidate struct {
+	ref            string
+	density, width float64
+}
+
+// imageSet is the images that one element offers.
+type imageSet struct {
+	candidates   []candidate
+	sizes, media string
+}
+
+func newImageSet(srcset, sizes, src string) imageSet {
+	set, byWidth := imageSet{sizes: strings.ToLower(sizes)}, false
+	for rest := strings.TrimLeft(srcset, spaces+","); rest != "" && len(set.candidates) < maxCandidates; rest = strings.TrimLeft(rest, spaces+",") {
 		// A URL may hold commas. Only a comma at its end separates candidates.
 		ref, descriptor := rest, ""
 		if end := strings.IndexAny(rest, spaces); end >= 0 {
@@ -41,103 +31,78 @@ func chooseCandidate(srcset, sizes, src string) string {
 		if !strings.HasSuffix(ref, ",") {
 			descriptor, rest, _ = strings.Cut(rest, ",")
 		}
-		ref, descriptor = strings.TrimRight(ref, ","), strings.TrimSpace(descriptor)
-		if descriptor == "" {
-			offer(ref, 1)
-		} else if density, ok := number(descriptor, "x"); ok {
-			offer(ref, density)
+		ref, descriptor = strings.TrimRight(ref, ","), cmp.Or(strings.TrimSpace(descriptor), "1x")
+		if density, ok := number(descriptor, "x"); ok {
+			set.candidates = append(set.candidates, candidate{ref: ref, density: density})
 		} else if width, ok := number(descriptor, "w"); ok {
-			byWidth = true
-			offer(ref, width/slot)
+			set.candidates, byWidth = append(set.candidates, candidate{ref: ref, width: width}), true
 		}
 	}
 	if src != "" && !byWidth {
-		offer(src, 1)
+		set.candidates = append(set.candidates, candidate{ref: src, density: 1})
+	}
+	return set
+}
+
+// choose returns the least dense candidate that is sharp on s, or else the densest.
+func (set imageSet) choose(s screen) (best string) {
+	if set.media != "" && !s.matches(set.media) {
+		return ""
+	}
+	slot, bestDensity := s.slotWidth(set.sizes), 0.0
+	for _, c := range set.candidates {
+		density := c.density + c.width/slot
+		if bestDensity < s.density && density > bestDensity || density >= s.density && density < bestDensity {
+			best, bestDensity = c.ref, density
+		}
 	}
 	return best
 }
 
-// slotWidth evaluates a sizes attribute. What it cannot read, such as calc(),
-// counts as the whole screen.
-func slotWidth(sizes string) float64 {
-	for size := range strings.SplitSeq(strings.ToLower(sizes), ",") {
-		size, _, calculated := strings.Cut(strings.TrimSpace(size), "calc(")
-		split := len(size)
-		if !calculated {
-			split = strings.LastIndexAny(size, spaces+")") + 1
-		}
-		if size == "auto" || !mediaMatches(size[:split]) {
+// slotWidth evaluates a sizes attribute. What it cannot read counts as the whole screen.
+func (s screen) slotWidth(sizes string) float64 {
+	for sizes != "" {
+		var size string
+		size, sizes = cutOutsideBrackets(sizes, ",")
+		size = strings.TrimSpace(size)
+		split := lengthStart(size)
+		if size == "auto" || size == "" || !s.matches(size[:split]) {
 			continue
 		}
-		if width, ok := pixels(size[split:]); ok && width > 0 {
+		if width, ok := s.calculate(size[split:], 0); ok && width > 0 {
 			return width
 		}
 		break
 	}
-	return screenWidth
+	return s.width
 }
 
-// mediaMatches evaluates a media query list for the screen.
-func mediaMatches(list string) bool {
-	for query := range strings.SplitSeq(strings.ToLower(list), ",") {
-		query, negated := strings.CutPrefix(strings.TrimSpace(query), "not ")
-		matches := true
-		for term := range strings.SplitSeq(strings.TrimPrefix(query, "only "), " and ") {
-			matches = matches && termMatches(strings.Trim(term, spaces+"()"))
-		}
-		if matches != negated {
-			return true
-		}
+// lengthStart returns where the length starts in an entry such as "(min-width: 60em) calc(50vw - 2em)".
+func lengthStart(size string) int {
+	if !strings.HasSuffix(size, ")") {
+		return strings.LastIndexAny(size, spaces+")") + 1
 	}
-	return false
-}
-
-func termMatches(term string) bool {
-	i := strings.IndexAny(term, ":<>")
-	if i < 0 {
-		return term == "" || term == "all" || term == "screen"
-	}
-	feature, value := strings.TrimSpace(term[:i]), strings.Trim(term[i+1:], spaces+"=")
-	var actual float64
-	switch feature[strings.LastIndexByte(feature, '-')+1:] {
-	case "width":
-		actual = screenWidth
-	case "height":
-		actual = screenHeight
-	case "resolution", "ratio":
-		actual = 1
-	default:
-		return hasWord(value, "landscape", "light", "no-preference", "hover", "fine")
-	}
-	limit, ok := pixels(value)
-	if term[i] == '>' || strings.Contains(feature, "min-") {
-		return ok && actual >= limit
-	}
-	return ok && actual <= limit
-}
-
-// pixels reads a CSS length or resolution, or a bare number.
-func pixels(s string) (float64, bool) {
-	if s == "" || s[0] > '9' {
-		return 0, false
-	}
-	for _, unit := range [...]struct {
-		name  string
-		scale float64
-	}{{"", 1}, {"px", 1}, {"em", 16}, {"rem", 16}, {"pt", 4.0 / 3}, {"vw", screenWidth / 100.0}, {"dppx", 1}, {"dpi", 1.0 / 96}} {
-		if n, ok := number(s, unit.name); ok {
-			return n * unit.scale, true
+	start := len(size)
+	for _, function := range [...]string{"calc(", "min(", "max("} {
+		if i := strings.Index(size, function); i >= 0 {
+			start = min(start, i)
 		}
 	}
-	return 0, false
+	return start
 }
 
-func number(s, unit string) (float64, bool) {
-	digits, ok := strings.CutSuffix(s, unit)
-	// Checking first avoids an error from ParseFloat, which would allocate.
-	if !ok || digits == "" || len(digits) > 20 || strings.Trim(digits, "-.0123456789") != "" {
-		return 0, false
+// cutOutsideBrackets is strings.Cut for the first separator that no bracket encloses.
+func cutOutsideBrackets(text, separator string) (before, after string) {
+	depth := 0
+	for i := range len(text) {
+		switch {
+		case text[i] == '(':
+			depth++
+		case text[i] == ')':
+			depth--
+		case depth <= 0 && strings.HasPrefix(text[i:], separator):
+			return text[:i], text[i+len(separator):]
+		}
 	}
-	n, err := strconv.ParseFloat(digits, 64)
-	return n, err == nil && !math.IsInf(n, 0)
+	return text, ""
 }

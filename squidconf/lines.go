@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
@@ -180,12 +181,15 @@ func (w *writer) sibling() {
 	}
 }
 
-// client makes the sibling port see the same client address as the feed. Behind a filter, the log has the real
-// client while the last entry of X-Forwarded-For is the filter.
+// client tells the sibling port what Squid's own request would hide. Behind a filter, the log has the real client while
+// the last entry of X-Forwarded-For is the filter.
 func (w *writer) client() {
+	w.line("Requests that go to a sibling.", "acl @_to_sibling hier_code SIBLING_HIT")
+	w.line("Squid adds max-age=0 to every URL with a query. This field lets catalyst tell that from a user's reload.",
+		"acl @_max_age req_header Cache-Control -i max-age\nrequest_header_add %s yes @_to_sibling !@_max_age", httpcache.AddedMaxAge)
 	if w.have.followsForwardedFor() {
 		w.line("Squid takes the client from X-Forwarded-For, so tell siblings which one it took.",
-			"acl @_to_sibling hier_code SIBLING_HIT\nrequest_header_add X-Forwarded-For \"%%>a\" @_to_sibling")
+			"request_header_add X-Forwarded-For \"%%>a\" @_to_sibling")
 	}
 }
 

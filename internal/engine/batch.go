@@ -124,7 +124,7 @@ func (j *Job) Follow(links *pagelinks.List, images int, checkPage func(weburl.UR
 			spec:     request.Spec{From: j.URL, KeepStale: j.KeepStale},
 			position: position{class: max(j.class, ClassResource), rank: j.rank},
 		}
-		s.picker.Offer(links.Resources)
+		s.picker.Offer(links.ResourcesFor(j.batch.screen.best()))
 		s.fill()
 	default: // What a style sheet names shares the slots of its page.
 		j.slots.picker.Offer(links.Resources)

@@ -17,7 +17,7 @@ import (
 // These are the sizes of the engine's tables, in bytes.
 const (
 	linkListBytes = 48 << 20
-	lastViewBytes = 16 << 20
+	lastViewBytes = 40 << 20
 )
 
 // World is the clock and the network. It never calls the engine back before its own method has returned.

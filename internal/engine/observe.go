@@ -63,6 +63,8 @@ func (e *Engine) observeUser(r *accesslog.Record, access httpcache.Access) {
 	}
 	if r.View() {
 		e.observeView(r)
+	} else {
+		e.observeImage(r)
 	}
 }
 

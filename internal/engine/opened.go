@@ -81,11 +81,12 @@ func (p *openedPage) chooseLinks(content *pagelinks.List) {
 	stats.Batches++
 	p.excluded = content.Excluded
 	p.recordFrames(content.Frames)
+	p.screen.offer(content.Variants)
 
 	// The browser is loading the page's own resources just now.
 	p.seen = make(map[weburl.URL]bool, len(content.Resources)+4*min(len(content.Links), p.links))
 	p.seen[p.page] = true
-	for _, t := range content.Resources {
+	for _, t := range content.ResourcesFor(p.screen.best()) {
 		p.seen[t.URL] = true
 	}
 

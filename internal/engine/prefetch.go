@@ -18,7 +18,13 @@ func (prefetch) Sources(j *Job) Sources {
 	return Sources{Store: true, Squid: !needsStore}
 }
 
-func (prefetch) Check(j *Job, now time.Time) reason.Reason { return j.CheckSpeculative(now) }
+func (prefetch) Check(j *Job, now time.Time) reason.Reason {
+	// Every request for such a page would look like a reload. An admin who allows it may have changed refresh_pattern.
+	if _, hasQuery := j.URL.Query(); hasQuery && j.Kind == pagelinks.Page && !j.URL.Secure() && j.squid().hidesReloads && !j.e.cfg.Rules.Allow.Match(j.URL) {
+		return reason.Query
+	}
+	return j.CheckSpeculative(now)
+}
 
 func (prefetch) Finish(j *Job, r Result) {
 	if r.Fetched() && (r.Meta.Is(httpcache.Once) || r.Why == reason.Cookies) {

@@ -34,6 +34,7 @@ type squidCopy struct {
 type squidView struct {
 	copies       container.HashedLRU[weburl.URL, squidCopy]
 	refusesUntil httpcache.Timestamp // Its http_access has lately refused a fetch of ours.
+	hidesReloads bool                // It does not send httpcache.AddedMaxAge.
 }
 
 func (e *Engine) squid(n int) *squidView {
@@ -45,6 +46,7 @@ func (e *Engine) squid(n int) *squidView {
 
 // observe notes what Squid has fetched for a user, and reports a first hit on what we had it fetch.
 func (v *squidView) observe(r *accesslog.Record) (usedPrefetch bool) {
+	v.hidesReloads = r.OldFeed
 	switch {
 	case r.SquidHit():
 		if c := v.copies.Get(r.URL); c != nil {

@@ -36,6 +36,7 @@ type pageView struct {
 	replaced bool     // It began with an ICP query, and the log has since reported the same request.
 	read     bool     // The page's frames are known.
 	frames   []uint64 // These are hashes of their URLs, so that a view has a fixed size.
+	screen   screenGuess
 }
 
 func (v *pageView) recordFrames(urls []string) {
@@ -62,6 +63,10 @@ func (e *Engine) observeView(r *accesslog.Record) {
 
 	// Over plain HTTP no header tells a frame from a page.
 	last, known := e.lastViews.Get(key)
+	opened.screen = firstScreenGuess(key.agent)
+	if known {
+		opened.screen.scores = last.screen.scores
+	}
 	switch {
 	case known && slices.Contains(last.frames, xxhash.Sum64String(string(page))):
 		return
@@ -70,7 +75,7 @@ func (e *Engine) observeView(r *accesslog.Record) {
 		if known {
 			last.over = true
 		}
-		const overhead = 200 + 8*maxFrames
+		const overhead = 300 + 8*maxFrames + 8*maxScreenImages
 		e.lastViews.PutCost(key, opened.pageView, overhead+len(key.agent)+len(page))
 		if ours {
 			opened.place = e.learn(r, page, personal)

@@ -71,7 +71,8 @@ func Assess(x Exchange, once ServeOnce) (Meta, reason.Reason) {
 	}
 	m := Meta{Received: At(x.Received), Flags: flagsOf(x), varies: fields, variant: fields.variant(x.Request)}
 	m.AgeOrigin = m.Received.Add(-initialAge(x.Header, x.Sent, x.Received))
-	if !explicit && !d.mustRevalidate {
+	// A script's Last-Modified says little about when its page will change.
+	if !explicit && !d.mustRevalidate && (!m.Is(Page) || !Dynamic(x.URL)) {
 		lifetime = heuristic(x.Header, x.Received)
 	}
 	m.Expires = m.AgeOrigin.Add(lifetime)

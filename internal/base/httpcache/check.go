@@ -3,6 +3,7 @@ package httpcache
 import (
 	"net/http"
 	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/reason"
@@ -12,6 +13,15 @@ import (
 // squidsLeastMaxAge is the smallest max-age in a sibling request that is taken to come from Squid's refresh_pattern
 // rather than from the client. The stock rules give three days.
 const squidsLeastMaxAge = 24 * time.Hour
+
+// AddedMaxAge is a request field that Squid sends to a sibling if the client sent no max-age. Without it, a reload looks
+// the same as any request for a URL with a query, to which Squid's stock rules add max-age=0.
+const AddedMaxAge = "Catalyst-Added-Max-Age"
+
+// Dynamic reports whether Squid's stock rules take u for the output of a script, and give it no heuristic lifetime.
+func Dynamic(u weburl.URL) bool {
+	return strings.Contains(string(u), "?") || strings.Contains(u.Path(), "/cgi-bin/")
+}
 
 // Request is a client's request, as Squid passes it on.
 type Request struct {
@@ -67,8 +77,7 @@ func (m Meta) checkDirectives(r Request, now Timestamp) reason.Reason {
 		return reason.Stale
 	case !d.maxAge.set:
 	case d.maxAge.value == 0:
-		// Squid's stock rules put max-age=0 on every URL with a query.
-		if m.Is(Page) || !m.Is(Explicit) {
+		if !m.overridesZeroMaxAge(r, d.onlyIfCached) {
 			return reason.Reload
 		}
 	case d.onlyIfCached && d.maxAge.value >= squidsLeastMaxAge:
@@ -80,4 +89,13 @@ func (m Meta) checkDirectives(r Request, now Timestamp) reason.Reason {
 		return reason.Stale
 	}
 	return reason.None
+}
+
+// overridesZeroMaxAge reports whether m may answer a request with max-age=0, which Squid's stock rules put on every URL
+// with a query. A page may only if Squid says that the user did not ask for a reload.
+func (m Meta) overridesZeroMaxAge(r Request, fromSibling bool) bool {
+	if !m.Is(Page) {
+		return m.Is(Explicit)
+	}
+	return fromSibling && len(r.Header[AddedMaxAge]) > 0 && Dynamic(r.URL) && (m.Is(Explicit) || m.Is(Once))
 }

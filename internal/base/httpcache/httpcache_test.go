@@ -14,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -290,6 +291,35 @@ func TestWhichRequestsAreAnswered(t *testing.T) {
 		_, why := ask(admit(t, exchange(c.stored)), c.request, 10*time.Second)
 		assert.Equal(t, c.want, why, "%s asked with %s", c.stored, c.request)
 	}
+}
+
+func TestOnlySquidsOwnZeroMaxAgeIsIgnoredForAPage(t *testing.T) {
+	const sibling, added = "Cache-Control: max-age=0, only-if-cached|", AddedMaxAge + ": yes"
+	for _, c := range []struct {
+		url             weburl.URL
+		stored, request string
+		want            reason.Reason
+	}{
+		{"http://a.test/x?id=1", fresh, sibling + added, reason.None},
+		{"http://a.test/cgi-bin/x", fresh, sibling + added, reason.None},
+		{"http://a.test/x?id=1", "", sibling + added, reason.None},
+		{"http://a.test/x?id=1", fresh, sibling, reason.Reload},
+		{"http://a.test/x?id=1", fresh, sibling + added + "|Pragma: no-cache", reason.Reload},
+		{"http://a.test/x?id=1", fresh, "Cache-Control: max-age=0|" + added, reason.Reload},
+		{"http://a.test/x", fresh, sibling + added, reason.Reload}, // The admin's own refresh_pattern asks for this.
+	} {
+		x := exchange(html + c.stored)
+		x.URL = c.url
+		_, why := ask(admit(t, x), c.request, time.Second)
+		assert.Equal(t, c.want, why, c)
+	}
+}
+
+func TestAPageWithAQueryHasNoHeuristicLifetime(t *testing.T) {
+	x := exchange(html + "Last-Modified: " + lastYear)
+	assert.False(t, admit(t, x).Is(Once))
+	x.URL += "?id=1"
+	assert.True(t, admit(t, x).Is(Once))
 }
 
 func TestConditionsAndRanges(t *testing.T) {

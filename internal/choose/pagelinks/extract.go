@@ -50,6 +50,7 @@ func (e Extractor) Extract(u weburl.URL, status int, header http.Header, body []
 	list.Marks = doc.Marks | parser.ReferrerMarks(strings.Join(header.Values("Referrer-Policy"), ","))
 	markNext(doc)
 	list.Resources, list.Media = e.eligible(list, doc.Resources), e.eligible(list, doc.Media)
+	list.Variants = e.variants(list.Resources, doc.Variants)
 	verdicts := e.classifyLinks(list, u, doc.Links, forbidsFollowing(header))
 	e.addHints(list, u, doc.Hints, verdicts)
 	return list, verdicts, nil

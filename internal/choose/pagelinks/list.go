@@ -39,6 +39,7 @@ type List struct {
 	Queries   []Query
 	Hints     []Target // The page expects these eligible pages next, but has no link to them.
 	Resources []Target // These are the eligible resources, in source order.
+	Variants  []Variants
 	Media     []Target
 	Skips     reason.Counts
 	Excluded  Exclusions `json:"Vetoed"`
@@ -76,6 +77,11 @@ func (list *List) measure() {
 	for _, targets := range [...][]Target{list.Links, list.Hints, list.Resources, list.Media} {
 		for _, t := range targets {
 			size += perTarget + len(t.URL)
+		}
+	}
+	for _, v := range list.Variants {
+		for _, u := range v.URLs {
+			size += perTarget/2 + len(u)
 		}
 	}
 	for _, q := range list.Queries {

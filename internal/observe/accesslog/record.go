@@ -32,6 +32,7 @@ type Record struct {
 	Method, Target, Rewritten string
 	URL                       weburl.URL // URL is Target as a cache key. It is empty for a tunnel.
 	Result, Hierarchy, Error  string     // Examples are TCP_MISS, HIER_DIRECT and ERR_DNS_FAIL.
+	OldFeed                   bool       // The line is in the first version of the feed, so Squid has the lines of that release.
 	ByICAP                    bool       // The request was answered by catalyst through ICAP.
 
 	Referer, UserAgent, Accept, AcceptLanguage, AcceptEncoding string
@@ -147,7 +148,7 @@ func (r *Record) Personal() bool {
 
 // Assess applies the storage rules to the response, as if a prefetch for this client had received all of it.
 func (r *Record) Assess(once httpcache.ServeOnce) (httpcache.Meta, reason.Reason) {
-	x := httpcache.Exchange{ForClient: true, Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
+	x := httpcache.Exchange{URL: r.URL, ForClient: true, Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
 	if !r.SetsOtherCookie() {
 		delete(x.Header, "Set-Cookie")
 	}

@@ -102,6 +102,7 @@ func (s *Server) read(r *bufio.Reader, formats []version, from netip.Addr) (wasF
 		if record.PeerQuery() {
 			continue
 		}
+		record.OldFeed = age > 0
 		s.Record(record, text, from)
 		if age > 0 {
 			s.old.Add(1)

@@ -21,7 +21,7 @@ func (r *Status) Notes() (notes []string) {
 	note(silent && r.Feed.Connected == 0, "Nothing has arrived from Squid: no ICP query, and no request in the feed. Add the output of `catalyst squidconf` to squid.conf, open a page, and run `catalyst doctor`.")
 	note(r.ICP.Strangers+r.RejectedPeers > 0, "Some senders were turned away. If one is your Squid, add its address to --allow-peer.")
 	note(!silent && r.Feed.Connected == 0, "No feed is connected, so only pages that miss in Squid count as page views, and no page is served once or to a client with cookies that are not harmless. Run `catalyst doctor`.")
-	note(r.Feed.OldLines > 0 && r.Feed.OldLines == r.Feed.Lines, "Squid's feed does not say which cookies are harmless, so less is prefetched for clients with cookies. Replace catalyst's lines with the output of `catalyst squidconf`.")
+	note(r.Feed.OldLines > 0 && r.Feed.OldLines == r.Feed.Lines, "Squid's feed does not say which cookies are harmless, so less is prefetched for clients with cookies, and no http page with a query. Replace catalyst's lines with the output of `catalyst squidconf`.")
 	note(t.Plain.Requests > t.SquidHits && r.queries() == 0, "Squid logs requests but sends no ICP query, so it cannot get hits. Run `catalyst doctor`.")
 	note(t.Late > 0 && t.Late >= t.Plain.Requests+t.Bumped.Requests+t.Tunnelled.Requests, "Every feed line was over 10 s old and so ignored. Check that the clocks of Squid's host and this one agree.")
 	note(r.Store.Trouble != "", "Prefetching has stopped: "+r.Store.Trouble+". It resumes by itself.")

@@ -1,0 +1,33 @@
+package e2e
+
+import (
+	"net/http"
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+)
+
+func TestAPageWithAQueryIsAHitUntilTheUserReloads(t *testing.T) {
+	t.Parallel()
+	bothSchemes(t, func(t *testing.T, p *pair) {
+		var prefetched, forUser, marked atomic.Int64
+		p.site.handle("/view.php", func(w http.ResponseWriter, r *http.Request) {
+			map[bool]*atomic.Int64{true: &prefetched, false: &forUser}[r.Header.Get("Sec-Purpose") != ""].Add(1)
+			marked.Add(int64(len(r.Header[httpcache.AddedMaxAge])))
+			respond(http.StatusOK, r.URL.RawQuery, fresh)(w, r)
+		})
+		u := p.start().user(2)
+		u.open(p.site.page("/", links("/view.php?id=1", "/view.php?id=2", "/view.php?id=3", "/view.php?id=4&action=delete", "/view.php?q=owls"), fresh))
+		assert.EqualValues(t, 3, prefetched.Load())
+
+		r := u.click("/view.php?id=1")
+		assert.True(t, r.hit() && r.body == "id=1", r)
+		assert.False(t, u.click("/view.php?id=2", "Cache-Control: max-age=0").hit())
+		assert.False(t, u.click("/view.php?id=3", "Cookie: user=ann").hit()) // Squid tries the sibling first.
+		assert.EqualValues(t, 2, forUser.Load())
+		assert.Zero(t, marked.Load(), "the field is for the sibling alone")
+	})
+}

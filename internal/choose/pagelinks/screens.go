@@ -1,0 +1,54 @@
+package pagelinks
+
+import (
+	"slices"
+
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/parser"
+)
+
+// Screen is one of the parser's screens. The zero value is a small desktop's.
+type Screen uint8
+
+// Phone is the screen of a phone.
+const Phone Screen = parser.Screens - 1
+
+// Variants is the URLs that the screens take for one image.
+type Variants struct {
+	Resource int // This is the image's place in List.Resources.
+	URLs     [parser.Screens]weburl.URL
+}
+
+// ResourcesFor returns the resources that a browser with that screen loads.
+func (list *List) ResourcesFor(s Screen) []Target {
+	if s == 0 || len(list.Variants) == 0 {
+		return list.Resources
+	}
+	resources := slices.Clone(list.Resources)
+	for _, v := range list.Variants {
+		resources[v.Resource].URL = v.URLs[s]
+	}
+	return resources
+}
+
+// variants keeps the first screen's URL where the rules refuse another's.
+func (e Extractor) variants(resources []Target, byURL map[string][parser.Screens]string) (all []Variants) {
+	for i, t := range resources {
+		urls, varies := byURL[string(t.URL)]
+		if !varies {
+			continue
+		}
+		v := Variants{Resource: i}
+		for s, address := range urls {
+			v.URLs[s] = weburl.URL(address)
+			if s > 0 && address == urls[s-1] {
+				v.URLs[s] = v.URLs[s-1]
+			} else if e.Rules.Resource(v.URLs[s]) != reason.None {
+				v.URLs[s] = t.URL
+			}
+		}
+		all = append(all, v)
+	}
+	return all
+}
