@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"net/http"
 	"sync/atomic"
 	"testing"
@@ -30,4 +31,22 @@ func TestAPageWithAQueryIsAHitUntilTheUserReloads(t *testing.T) {
 		assert.EqualValues(t, 2, forUser.Load())
 		assert.Zero(t, marked.Load(), "the field is for the sibling alone")
 	})
+}
+
+func TestReadersTeachTheShapeOfAQuery(t *testing.T) {
+	t.Parallel()
+	p := newPair(t, "policy", "learned").start()
+	p.site.page("/show", "A record", fresh)
+	list := p.site.page("/list", links("/show?record=9"), fresh)
+	for n := range byte(3) {
+		u := p.user(2 + n)
+		u.open(list)
+		assert.False(t, u.click(fmt.Sprint("/show?record=", n)).hit())
+	}
+	assert.EqualValues(t, 3, p.status().Prefetch.Skipped["query"])
+	assert.Regexp(t, `PREFETCH.*record=9.*a query like those that readers open`, p.must("explain", list))
+	u := p.user(9)
+	u.open(list)
+	assert.True(t, u.click("/show?record=9").hit())
+	assert.EqualValues(t, 3, p.status().Prefetch.Skipped["query"])
 }

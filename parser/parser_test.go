@@ -86,12 +86,15 @@ func TestMarks(t *testing.T) {
 			`<div class="hidden md:flex">` + link, `<div style="opacity:0.5;height:0;overflow:hidden;padding-top:50%">` + link,
 			`<style>.m{display:none}@media (min-width:9px){.m{display:block}}</style><p class=m>` + link,
 			`<style>@media print{.m{display:none}}</style><p class=m>` + link,
+			`<div hidden id="S:0">` + link + `</div><script></script>`, `<div style="display:none"><main>` + link + `</main></div><script></script>`,
+			`<a href=/x class="deleted edit-mode" data-ajax=false>z</a>`,
 			rules(`{"href_matches":["/x","/wp-*.php","/*\\?(.+)","/(a|b)/*"]}`) + link, rules(`{"selector_matches":"nav a"}`) + link,
 		},
 		Hidden: {
 			`<div hidden><p>` + link, `<a href=/x style="DISPLAY : none !important">z</a>`, `<p style="left:-9999px">` + link,
 			`<a href=/x aria-hidden=true>z</a>`, `<style>/* c */ b,a.t{visibility:hidden}</style><a class="u t" href=/x>z</a>`,
 			`<p style="width:1px;height:1px">` + link, `<a href=/x style="font-size:0">z</a>`,
+			`<div hidden id="S:0">` + link, `<div style="opacity:0">` + link + `</div><script></script>`,
 		},
 		Empty: {
 			`<a href=/x> &nbsp;&#8203;</a>`, `<a href=/x title=t></a>`, `<a href=/x><img src=i alt=a width=1 height=1></a>`,
@@ -99,9 +102,13 @@ func TestMarks(t *testing.T) {
 		},
 		NoFollow: {`<a href=/x rel="external NoFollow">z</a>`, `<a href=/x rel=ugc>z</a>`, link + `<meta name=ROBOTS content="index,nofollow">`},
 		Download: {`<a href=/x download>z</a>`, `<a href=/x type=application/pdf>z</a>`},
-		Action:   {`<a href=/x data-turbo-method=DELETE>z</a>`, `<a href=/x onclick="return confirm('?')">z</a>`, `<a href=/x hx-post=/y>z</a>`},
+		Action: {
+			`<a href=/x data-turbo-method=DELETE>z</a>`, `<a href=/x onclick="return confirm('?')">z</a>`, `<a href=/x hx-post=/y>z</a>`,
+			`<a href=/x data-ajax=true>z</a>`, `<a href=/x class="icon delete_item_link">z</a>`, `<a href=/x id=disable_mfa_link>z</a>`,
+		},
 		OptOut: {
 			`<div data-no-instant>` + link, `<a href=/x class="a no-prefetch">z</a>`, `<nav data-turbo-prefetch=false>` + link,
+			`<meta name=turbo-prefetch content=false>` + link, `<a href=/x data-turbo=false>z</a>`, `<body data-sveltekit-preload-data=tap>` + link,
 			rules(`{"href_matches":"/x/*"}`) + link, rules(`{"href_matches":{"pathname":"/:dir/*.php"}}`) + link,
 			rules(`{"href_matches":"https://a.test/(w|x){/y.php}?"}`) + link,
 			rules(`{"or":[{"selector_matches":"b, nav > [href$='.php']"}]}`) + `<nav>` + link,

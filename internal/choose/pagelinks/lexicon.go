@@ -109,6 +109,8 @@ func fold(r rune) rune {
 		return 'i'
 	case 'ł':
 		return 'l'
+	case 'đ':
+		return 'd'
 	case 'ø':
 		return 'o'
 	default:

@@ -4,7 +4,7 @@ import "github.com/catalyst/catalyst/parser"
 
 // These limit the resources fetched for one page, besides its images.
 const (
-	maxStyles      = 16
+	maxStyles      = 64
 	maxScripts     = 32
 	maxBackgrounds = 5
 	maxFonts       = 4

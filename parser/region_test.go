@@ -1,0 +1,53 @@
+package parser
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func TestThePartOfThePageThatALinkIsIn(t *testing.T) {
+	const link, sentence = `<a href=/x>Owls</a>`, "These birds hunt at night, and are seldom seen by day in the hills. "
+	for want, pages := range map[Mark][]string{
+		0: {link, `<div class="has-sidebar no-header">` + link, `<div class=card-footer>` + link},
+		Navigation: {
+			`<nav>` + link, `<div id=header>` + link, `<ul class=mainMenu><li>` + link, `<main><ol class=breadcrumb><li>` + link, `<div role=navigation>` + link,
+			link + `<main>Text</main>`, link + `<h1>Title</h1>`, `<a href=/x>#12</a>`, `<nav><h2>` + link,
+		},
+		Navigation | Footer:   {`<footer>` + link, `<div class=site-footer>` + link},
+		Navigation | Headline: {`<aside><h3>` + link},
+		Main:                  {`<main>` + link, `<article><footer>` + link},
+		Main | Byline:         {`<article><a href=/x rel=author>Kim</a>`, `<article><p class=post-tags>` + link},
+		Prose:                 {`<p>` + sentence + link, `<div class=sidebar-left><p>` + strings.Repeat(sentence, 5) + link},
+		Headline:              {`<h2>` + link, `<a href=/x><h3>Owls</h3></a>`, `<a href=/x>Why owls hunt at night in the hills</a>`},
+	} {
+		for _, page := range pages {
+			assert.Equal(t, want, parsePage(t, page).Links[0].Marks&^Skipped, page)
+		}
+	}
+}
+
+func TestThePagersNextLink(t *testing.T) {
+	const one, three, four = `<a href=e/page/1>1</a> `, `<a href=e/page/3>3</a> `, `<a href=e/page/4>4</a> `
+	for page, want := range map[string]string{
+		`<a href=/a>Previous</a><a href=/b>Next »</a>`:                             "/b",
+		`<a href=/a>下一页</a><a href=/b>Nächste Seite</a><a href=/c>التالي</a>`:      "/a /b /c",
+		`<a href=/a aria-label="Next page"><svg></svg></a>`:                        "/a",
+		`<ul class=pagination><li class=next><a href=/a></a></ul>`:                 "/a",
+		`<p class=pager><a href=/a>‹</a><a href=/b>›</a><a href=/c>»</a>`:          "/b",
+		`<p>` + one + `<b>2</b> ` + three + four:                                   "/d/e/page/3",
+		`<p>` + one + `<b>2</b> ` + three + `<a href=/a>Suivant</a>`:               "/a",
+		`<a href=/a>Next week in politics</a><a href=/b>›</a><a href=/day/2>2</a>`: "",
+	} {
+		var next Document
+		for _, l := range parsePage(t, page).Links {
+			if l.Marks&Next != 0 {
+				next.Links = append(next.Links, l)
+			}
+		}
+		assert.Equal(t, want, targets(&next), page)
+	}
+	assert.True(t, continues(site+"/threads/owls-by-night.4/page-2", site+"/threads/owls-by-night.4/page-3"))
+	assert.False(t, continues(site+"/threads/owls-by-night.4/", site+"/threads/larks.9/page-2"), "it is another topic's pager")
+}
