@@ -28,7 +28,7 @@ const (
 // String returns the words that explain shows.
 func (r Role) String() string {
 	return [...]string{
-		Plain: "other link", NextPage: "next page", InText: "link in the text", Headline: "headline", SideHeadline: "headline in a sidebar",
+		Plain: "ordinary link", NextPage: "next page", InText: "link in the text", Headline: "headline", SideHeadline: "headline in a sidebar",
 		Menu: "navigation", EveryPage: "on every page of the site", Home: "home page", Byline: "author, tag or permalink", Footer: "footer",
 	}[min(r, Footer)]
 }

@@ -38,13 +38,13 @@ func (r *Explanation) Text() string {
 	return b.String()
 }
 
-// grounds lists the link's role and its evidence.
+// grounds lists the link's role, and the evidence that the role does not already give.
 func (l Link) grounds() string {
-	all := slices.DeleteFunc(slices.Clone(l.Sources), func(source string) bool { return source == l.Role })
-	if l.Role != "" {
-		all = slices.Insert(all, 0, l.Role)
+	if l.Role == "" {
+		return strings.Join(l.Sources, ", ")
 	}
-	return strings.Join(all, ", ")
+	rest := slices.DeleteFunc(slices.Clone(l.Sources), func(source string) bool { return source == "navigation" || source == "rel=next" })
+	return strings.Join(slices.Insert(rest, 0, l.Role), ", ")
 }
 
 // legend says in words what each reason in the report means.
@@ -73,9 +73,9 @@ func meaningOf(why reason.Reason) string {
 		reason.ActionText:    "Its text names an action.",
 		reason.ActionMarkup:  "Its attributes say that it changes something.",
 		reason.Token:         "Its URL holds a session or what may be a one-time token.",
-		reason.Query:         "Its query is not known to do no more than name a page.",
+		reason.Query:         "Its query may do more than name a page.",
 		reason.Download:      "It leads to a file, a feed or an export.",
-		reason.Special:       "It is a wiki's special page, or a CDN's own.",
+		reason.Special:       "It is a wiki's special page, or another tool rather than a page to read.",
 		reason.Hidden:        "A reader cannot see it, so it may be a trap for robots.",
 		reason.Empty:         "It has no text or picture, so it may be a trap for robots.",
 		reason.NoFollow:      "The site asks robots not to follow it.",
