@@ -7,9 +7,16 @@ import (
 	"golang.org/x/net/html/atom"
 )
 
-// hiding maps a ".class" or "#id" to true if the page's own style elements hide it, and to false if a
-// later rule shows it again.
-type hiding map[string]bool
+// hiding says what the page's own style elements last did to a ".class" or "#id".
+type hiding map[string]visibility
+
+type visibility uint8
+
+const (
+	shown visibility = iota
+	transparent
+	removed
+)
 
 const maxHidingRules = 10_000
 
@@ -32,10 +39,16 @@ func (h hiding) rule(selectors, declarations string, conditional bool) {
 	if hides && conditional || !hides && !strings.Contains(declarations, "display") {
 		return
 	}
+	effect := shown
+	if isOnlyTransparent(declarations) {
+		effect = transparent
+	} else if hides {
+		effect = removed
+	}
 	for selector := range strings.SplitSeq(selectors, ",") {
 		selector = strings.TrimPrefix(strings.TrimSpace(selector), "a")
 		if len(selector) > 1 && len(h) < maxHidingRules && strings.LastIndexAny(selector, ".# >+~:[") == 0 {
-			h[selector] = hides
+			h[selector] = effect
 		}
 	}
 }
@@ -49,7 +62,7 @@ func (h hiding) hides(n *html.Node) bool {
 		case a.Key == "hidden" || a.Key == "inert",
 			a.Key == "aria-hidden" && hasWord(a.Val, "true") && n.DataAtom != atom.Span,
 			a.Key == "style" && styleHides(a.Val),
-			a.Key == "id" && h["#"+a.Val],
+			a.Key == "id" && h["#"+a.Val] != shown,
 			a.Key == "class" && h.classHides(a.Val):
 			return true
 		}
@@ -67,7 +80,7 @@ func (h hiding) classHides(classes string) (hidden bool) {
 			if showsWhenWide(class) {
 				return false
 			}
-			hidden = hidden || len(h) > 0 && h["."+class]
+			hidden = hidden || len(h) > 0 && h["."+class] != shown
 		}
 	}
 	return hidden
@@ -124,8 +137,19 @@ func (p *page) awaitsScript(n *html.Node, size *extent) bool {
 	const sentence = 40
 	id := attr(n, "id")
 	streamed := len(id) > 2 && strings.HasPrefix(id, "S:") // React sends each part of a streamed page in this way.
-	fadesIn := (size.heading || size.text >= sentence) && isOnlyTransparent(attr(n, "style"))
-	return streamed || fadesIn || size.main || p.outline.holdsMost(size)
+	fadesIn := (size.heading || size.text >= sentence) && p.hiding.fades(n)
+	whole := &p.outline.whole
+	isAll := size.heading && size.links > 1 && 10*(size.text+size.linkText) >= 9*(whole.text+whole.linkText)
+	return streamed || fadesIn || isAll || size.main || p.outline.holdsMost(size)
+}
+
+func (h hiding) fades(n *html.Node) bool {
+	for class := range strings.FieldsSeq(attr(n, "class")) {
+		if h["."+class] == transparent {
+			return true
+		}
+	}
+	return isOnlyTransparent(attr(n, "style"))
 }
 
 // isOnlyTransparent reports whether a style hides by its opacity alone, as at the start of an animation.

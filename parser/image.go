@@ -37,16 +37,15 @@ func imagesOf(n *html.Node) imageSet {
 			continue
 		}
 		switch a.Key {
-		case "data-src", "data-lazy-src", "data-original", "data-lazy", "data-lazyload", "data-echo", "nitro-lazy-src":
-			lazy.src = a.Val
+		case "data-src", "data-lazy-src", "data-original", "data-original-src", "data-lazy", "data-lazyload", "data-echo", "data-cfsrc", "nitro-lazy-src":
+			if strings.ContainsAny(a.Val, "./") { // Some libraries use the same names for "true".
+				lazy.src = cmp.Or(lazy.src, a.Val)
+			}
 		case "data-srcset", "data-lazy-srcset", "data-original-set", "nitro-lazy-srcset":
 			lazy.srcset = a.Val
 		case "data-sizes", "data-lazy-sizes":
 			lazy.sizes = a.Val
 		}
-	}
-	if !strings.ContainsAny(lazy.src, "./") { // Some libraries use the same names for "true".
-		lazy.src = ""
 	}
 	src, srcset, sizes := attr(n, "src"), attr(n, "srcset"), attr(n, "sizes")
 	if lazy.src != "" || lazy.srcset != "" {

@@ -9,6 +9,7 @@ import (
 
 func TestLazyImages(t *testing.T) {
 	for page, want := range map[string]string{
+		`<img data-src=/a data-lazyload=true><div data-bg=/b></div>`:                "/a /b",
 		`<img src="data:," data-src=/a>`:                                            "/a",
 		`<img src=/blank.gif data-lazy-src=/a><img data-original=/b>`:               "/a /b",
 		`<img data-src=/a data-srcset="/b 400w, /c 900w" data-sizes=400px>`:         "/b",

@@ -25,7 +25,7 @@ func (p *page) anchor(n *html.Node, size *extent, around region) {
 	marks := around.linkMarks(size, &p.outline, p.at)
 	if p.pager.read(n, len(p.doc.Links), text, label, around) {
 		marks |= Next
-	} else if around.pager || isOrdinal(text) {
+	} else if around.pager && marks&Headline == 0 || isOrdinal(text) {
 		marks = marks&^(Headline|Prose) | Navigation
 	}
 	// An icon drawn by CSS is an empty element, so only its label or its place in a pager distinguishes it from a
@@ -56,7 +56,7 @@ func (a *appearance) read(parent *html.Node, hiding hiding) {
 			continue
 		}
 		switch n.DataAtom {
-		case atom.Script, atom.Style, atom.Template, atom.Noscript, atom.A:
+		case atom.Script, atom.Style, atom.Template, atom.Noscript, atom.A, atom.Area:
 			continue
 		case atom.Img, atom.Svg, atom.Video, atom.Canvas:
 			a.picture = a.picture || !isPixel(n) && !styleHides(attr(n, "style"))

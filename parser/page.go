@@ -82,6 +82,9 @@ func (p *page) walk(parent *html.Node, outer scope) {
 		if style := attr(n, "style"); inner.marks&Hidden == 0 && strings.Contains(style, "(") {
 			p.styleAttribute(style)
 		}
+		if ref := attr(n, "data-bg"); inner.marks&Hidden == 0 && strings.Contains(ref, "/") && !strings.ContainsAny(ref, "({") {
+			p.resource(Resource{URL: ref, Kind: Image}) // A script makes this the element's background.
+		}
 		p.walk(n, inner)
 	}
 }

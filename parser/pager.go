@@ -30,6 +30,7 @@ func (p *pager) read(n *html.Node, place int, text, label string, around region)
 		return false
 	}
 	classed := partsOf(n)&nextPart != 0 || n.Parent.FirstChild == n.Parent.LastChild && partsOf(n.Parent)&nextPart != 0
+	classed = classed && !hasWord(attr(n, "class"), "prev", "previous")
 	wordless := !strings.ContainsFunc(text, unicode.IsLetter)
 	if saysNext(text) || wordless && (saysNext(label) || saysNext(attr(n, "title"))) || classed && (wordless || around.pager) {
 		p.named = true
@@ -62,18 +63,34 @@ func (p *page) guessNext() {
 	case p.pager.arrow > 0:
 		links[p.pager.arrow-1].Marks |= Next
 	default:
-		expected := 1
-		for _, n := range numbers {
-			if links[n.link].URL == p.address {
-				continue
+		wanted := p.currentNumber() + 1
+		if i := slices.IndexFunc(numbers, func(n numbered) bool { return n.number == wanted }); i >= 0 {
+			if next := &links[numbers[i].link]; namesPageNumber(next.URL) && continues(p.address, next.URL) {
+				next.Marks |= Next
 			}
-			if n.number == expected+1 && namesPageNumber(links[n.link].URL) && continues(p.address, links[n.link].URL) {
-				links[n.link].Marks |= Next
-				return
-			}
-			expected = n.number + 1
 		}
 	}
+}
+
+// currentNumber returns the number of the open page: the one in its URL if the pager has no other link with it, or else
+// the first that the pager has no link to.
+func (p *page) currentNumber() int {
+	linked := map[int]bool{}
+	for _, n := range p.pager.numbers {
+		linked[n.number] = p.doc.Links[n.link].URL != p.address
+	}
+	if !namesPageNumber(p.address) {
+		return 1
+	}
+	address := strings.TrimRightFunc(p.address, func(r rune) bool { return !unicode.IsDigit(r) })
+	if own, err := strconv.Atoi(address[len(strings.TrimRightFunc(address, unicode.IsDigit)):]); err == nil && !linked[own] && linked[own-1] && linked[own+1] {
+		return own
+	}
+	number := 1
+	for linked[number] {
+		number++
+	}
+	return number
 }
 
 // namesPageNumber tells a pager's numbers from the days of a calendar and the marks of footnotes.
@@ -106,6 +123,14 @@ func saysNext(text string) bool {
 	if text == "" || len(text) > longest {
 		return false
 	}
+	if strings.ContainsFunc(text, unicode.IsDigit) { // An example is "Next 10 results".
+		text = strings.Join(strings.Fields(strings.Map(func(r rune) rune {
+			if unicode.IsDigit(r) {
+				return -1
+			}
+			return r
+		}, text)), " ")
+	}
 	switch strings.ToLower(strings.TrimFunc(text, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsMark(r) })) {
 	case "next", "next page", "go to next page", "go to the next page", "next results", "older", "older post", "older posts", "older entries", "older articles",
 		"older stories", "older questions", "weiter", "vor", "vorwärts", "nächste", "nächste seite", "ältere beiträge",
@@ -117,7 +142,8 @@ func saysNext(text string) bool {
 		"далее", "дальше", "вперед", "вперёд", "след", "следующая", "следующий", "следующие", "следующая страница", "далі", "наступна", "следваща",
 		"下一页", "下一頁", "下页", "下頁", "后页", "後頁", "次へ", "次", "次のページ", "次のページへ", "次ページ", "다음", "다음 페이지", "다음페이지",
 		"التالي", "التالية", "الصفحة التالية", "بعدی", "صفحه بعد", "הבא", "अगला", "ถัดไป", "หน้าถัดไป",
-		"berikutnya", "selanjutnya", "halaman berikutnya", "seterusnya", "tiếp", "tiếp theo", "trang sau", "trang tiếp", "sau":
+		"berikutnya", "selanjutnya", "halaman berikutnya", "seterusnya", "tiếp", "tiếp theo", "trang sau", "trang tiếp", "trang kế", "kế tiếp", "次の件", "następne", "अगला पृष्ठ",
+		"entradas antiguas", "articles plus anciens", "sau":
 		return true
 	default:
 		return false

@@ -194,6 +194,9 @@ func hostilePages(size int) map[string]string {
 	}
 	long := strings.Repeat("a/", 4000)
 	return map[string]string{
+		"nested areas":     strings.Repeat("<svg><area href=/a>", 250) + fill("<g style='a:b;c:d;e:f;g:h'></g>"),
+		"sizes":            fill(`<img srcset="a 1w" sizes="` + strings.Repeat("(min-width:9999px) 1px,", 40) + "min(" + strings.Repeat("1px + 1px,", 18) + `1px)">`),
+		"page numbers":     fill("<a href=?page=1>1</a>"),
 		"body attributes":  numbered("<body a%d>"),
 		"formatting":       numbered("<b a=%d><p>"),
 		"nesting":          fill("<i>"),

@@ -59,7 +59,7 @@ func (r *region) linkMarks(link *extent, page *outline, place int) Mark {
 	// One long name does not make a headline in a list of short ones.
 	amongTitles := r.group == nil || r.group.linkText >= meanTitle*r.group.links || r.group.text >= r.group.linkText
 	switch {
-	case r.menu || r.pager:
+	case r.menu || r.pager && link.linkText < meanTitle:
 	case (r.heading || link.heading) && link.linkText > 0, link.linkText >= title && amongTitles:
 		marks |= Headline
 	case link.linkText > 0 && r.block != nil && r.block.text >= sentence && r.block.text >= r.block.linkText && r.block != link:
@@ -111,7 +111,8 @@ func partsOf(n *html.Node) (said parts) {
 			said |= partsNamed(a.Val)
 		}
 	}
-	if n.DataAtom == atom.Article { // WordPress lists a post's tags and author among its classes.
+	// WordPress lists a post's tags and author among its classes.
+	if said&bylinePart != 0 && (n.DataAtom == atom.Article || hasWord(attr(n, "class"), "post", "hentry")) {
 		said &^= bylinePart
 	}
 	return said
@@ -146,17 +147,18 @@ func partNamed(word []byte) parts {
 	case "main", "maincontent":
 		return mainPart
 	case "nav", "navi", "navbar", "navigation", "navbox", "navlinks", "topnav", "mainnav", "subnav", "sidenav", "gnav", "menu", "menus", "menubar",
-		"menuitem", "mainmenu", "submenu", "topmenu", "megamenu", "dropdown", "topbar", "toolbar", "masthead", "logo", "offcanvas", "drawer", "tabs",
+		"menuitem", "mainmenu", "submenu", "topmenu", "megamenu", "dropdown", "topbar", "toolbar", "masthead", "logo", "offcanvas", "drawer", "tablist",
+		"hauptnavigation", "hauptmenu", "gnb", "lnb", "brotkrumen", "ariane", "pankuzu", "topicpath", "migas", "siteheader",
 		"breadcrumb", "breadcrumbs", "crumb", "crumbs", "bread", "skip", "languages", "switcher", "cookie", "cookies", "consent", "gdpr":
 		return menuPart
 	case "sidebar", "aside", "complementary", "modal", "popup", "newsletter", "filter", "filters", "facet", "facets":
 		return sidePart
 	case "header", "banner":
 		return headerPart
-	case "footer", "foot", "contentinfo", "colophon", "copyright":
+	case "footer", "foot", "sitefooter", "pagefooter", "rodape", "fusszeile", "contentinfo", "colophon", "copyright":
 		return footerPart
 	case "byline", "author", "authors", "meta", "postmeta", "dateline", "date", "tag", "tags", "tagcloud", "categories", "cat", "catlinks", "badge",
-		"share", "sharing", "social", "avatar", "username", "userinfo", "user", "poster", "postprofile", "signature", "lastpost", "disclosure", "disclaimer":
+		"share", "sharing", "social", "avatar", "username", "userinfo", "autor", "auteur", "poster", "postprofile", "signature", "lastpost", "disclosure", "disclaimer":
 		return bylinePart
 	case "pagination", "pager", "paging", "paginator", "paginate", "pagenav", "pagenavi", "pagelinks", "pages", "pagina":
 		return pagerPart

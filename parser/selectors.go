@@ -2,6 +2,7 @@ package parser
 
 import (
 	"fmt"
+	"math"
 	"regexp"
 	"strconv"
 	"strings"
@@ -22,6 +23,8 @@ type compound struct {
 	combinator byte         // This joins it to the compound before it, and is zero for the first.
 	simple     cascadia.Sel // This is the name, classes and attributes.
 	pseudo     cascadia.Sel // This is the rest, which may look at other nodes. It may be nil.
+	nested     int          // So many combinators inside pseudo make cascadia try every ancestor or earlier sibling.
+	sideways   bool         // They may include ~.
 	nthChild   int          // Browsers put this in most selectors that they copy, so it is counted on the way.
 	mark       Mark
 	last       bool // It ends its selector.
@@ -66,6 +69,7 @@ func (c *compound) parse(simple, pseudo string, plainNthChild *regexp.Regexp) (e
 		c.nthChild, err = strconv.Atoi(m[1])
 	} else if pseudo != "" {
 		c.pseudo, err = cascadia.Parse(pseudo)
+		c.nested, c.sideways = nestedCombinators(pseudo), strings.Contains(pseudo, "~")
 	}
 	return err
 }
@@ -141,7 +145,7 @@ func (m *matching) children(parent *html.Node, depth int) {
 		// Going backwards, each compound still sees what the one before it made of the previous sibling.
 		for i := len(level) - 1; i >= 0; i-- {
 			c := &m.selectors[i]
-			matched := (c.combinator == 0 || level[i-1].allows(c.combinator)) && m.matches(c, n, place, siblings+depth)
+			matched := (c.combinator == 0 || level[i-1].allows(c.combinator)) && m.matches(c, n, place, siblings, depth)
 			level[i].previous, level[i].earlier = matched, level[i].earlier || matched
 			if matched && c.last {
 				m.marks[n] |= c.mark
@@ -157,17 +161,33 @@ func (r reach) allows(combinator byte) bool {
 
 // matches tests n against c. Once the steps are spent, a pseudo-class matches if it is a skip selector's, so that
 // no link escapes one.
-func (m *matching) matches(c *compound, n *html.Node, place, neighbours int) bool {
+func (m *matching) matches(c *compound, n *html.Node, place, siblings, depth int) bool {
 	if c.nthChild != 0 && c.nthChild != place || !c.simple.Match(n) {
 		return false
 	}
 	if c.pseudo == nil || m.steps > maxSelectorSteps {
 		return c.pseudo == nil || c.mark == Skipped
 	}
-	const perNode = 4
-	m.steps += neighbours
-	for inner := range n.Descendants() {
-		m.steps += perNode + len(inner.Data)
+	nodes, bytes, height := measureTree(n)
+	tries := float64(nodes) * math.Pow(float64(depth+height), float64(c.nested))
+	if c.sideways {
+		tries *= math.Pow(float64(siblings+nodes), float64(c.nested))
 	}
-	return c.pseudo.Match(n)
+	const perNode = 4
+	m.steps += int(min(perNode*tries, maxSelectorSteps)) + siblings + depth + bytes
+	return m.steps > maxSelectorSteps && c.mark == Skipped || m.steps <= maxSelectorSteps && c.pseudo.Match(n)
+}
+
+func measureTree(n *html.Node) (nodes, bytes, height int) {
+	for child := range n.ChildNodes() {
+		childNodes, childBytes, childHeight := measureTree(child)
+		nodes, bytes, height = nodes+childNodes, bytes+childBytes, max(height, childHeight)
+	}
+	return nodes + 1, bytes + len(n.Data), height + 1
+}
+
+// nestedCombinators counts the descendant and sibling combinators in the arguments of :has and :not.
+func nestedCombinators(pseudo string) int {
+	plain := regexp.MustCompile(`"[^"]*"|'[^']*'|\[[^]]*\]|:(nth-|contains|matches)[\w-]*\([^()]*\)|\s*[,>+(]\s*|\s*\)`).ReplaceAllString(pseudo, "x")
+	return len(regexp.MustCompile(`[\s~]+`).FindAllString(plain, -1))
 }

@@ -70,3 +70,16 @@ func TestNoLinkEscapesASelectorThatCostsTooMuch(t *testing.T) {
 	assert.True(t, doc.Truncated)
 	assert.Equal(t, "/x", marked(doc, Skipped))
 }
+
+func TestASelectorInsideAnotherSpendsItsStepsBeforeItRuns(t *testing.T) {
+	for _, selector := range []string{"div:has(.ad div a)", "a:not(.x div div a)", "a:not(b ~ a ~ a ~ a)"} {
+		p, err := New([]string{selector}, nil)
+		require.NoError(t, err)
+		for depth, truncated := range map[int]bool{1: false, 500: true} {
+			doc, err := p.HTML(Source{URL: site, Body: []byte(strings.Repeat("<div>", depth) + strings.Repeat("<a href=/a>x</a>", depth))})
+			require.NoError(t, err)
+			assert.Equal(t, truncated, doc.Truncated, selector)
+		}
+	}
+	assert.Zero(t, nestedCombinators(`:not(.a, .b > c):contains("two words"):nth-child(2n + 1):not([title="a b"])`))
+}

@@ -85,7 +85,10 @@ func opensForms(path []string, i int) bool {
 	case "admin", "auth", "login":
 		return i == 0
 	case "new", "import": // Rails puts these after the plural of what they make.
-		return i > 0 && i == len(path)-1 && strings.HasSuffix(path[i-1], "s")
+		return i > 0 && i == len(path)-1 && (strings.Contains(path[i-1], "_") || slices.Contains(strings.Fields(
+			"issues requests topics threads posts comments messages snippets branches forks keys groups projects users"), path[i-1]))
+	case "read", "archive":
+		return i > 1 && isID(path[i-1]) && slices.Contains([]string{"notifications", "messages", "conversations", "inbox"}, path[i-2])
 	case "become":
 		return i > 1 && i == len(path)-1
 	case "edit", "preferences", "manage":
@@ -106,7 +109,8 @@ func (l lexicon) commands(path, query string) bool {
 	for key, value := range pairs(query) {
 		words := split(key)
 		isNoun := words.count == 2 && words.word(1) == "id" || words.count > 0 && words.word(0) == "set" // As in report_id and set=maps.
-		if isDispatch(key) && l.hasVerb(value) || value != "" && words.count > 0 && !isNoun && l.uses[words.word(0)]&^filler != 0 {
+		dispatches := isDispatch(key) || isPaging(key) && !strings.ContainsAny(value, "- ")              // Many scripts take page=deletepost.
+		if dispatches && l.hasVerb(value) || value != "" && words.count > 0 && !isNoun && l.uses[words.word(0)]&^filler != 0 {
 			return true
 		}
 	}

@@ -64,22 +64,36 @@ func namesFile(before []string, segment string, after []string) bool {
 	name, script := cutExtension(segment)
 	ofRecord := len(before) > 0 && isID(before[len(before)-1]) || len(after) > 0 && isID(after[0])
 	if script {
-		holds := func(word string) bool { return strings.Contains(name, word) }
-		return name == "file" || slices.ContainsFunc([]string{"download", "export", "attachment", "pluginfile", "draftfile", "getfile", "syndication", "rss"}, holds) ||
-			name == "feed" || name == "atom" || strings.HasPrefix(name, "print")
+		return servesFiles(name)
+	}
+	if format, ok := strings.CutPrefix(name, "export"); ok && (isFileType(strings.Trim(format, "-_")) || strings.HasSuffix(format, "excel")) {
+		return true
 	}
 	switch name {
-	case "pdf", "epdf", "download", "rss", "rss2", "ical", "bibtex":
+	case "pdf", "epdf", "download", "rss", "rss2", "rss-feed", "rssfeed", "ical", "bibtex":
 		return name == segment
 	case "feed":
 		return len(after) == 0 || after[0] == "atom" || after[0] == "rdf" || len(before) > 0 && extension(before[len(before)-1]) == "php"
 	case "feeds", "atom":
-		return len(before) == 0 && (name == "feeds" || len(after) == 0)
+		return len(before) == 0 && name == "feeds" || len(after) == 0 && (len(before) == 0 || len(before) == 1 && (before[0] == "blog" || before[0] == "news"))
 	case "attachment", "attachments":
 		return len(after) > 0 && (ofRecord || len(after) == 1 && len(before) > 0)
-	case "export", "exports", "print", "raw":
+	case "export", "exports", "print", "raw", "ics":
 		return ofRecord || len(after) > 0 && isFileType(after[len(after)-1]) || len(before) > 0 && before[len(before)-1] == "-"
 	default:
 		return false
+	}
+}
+
+// servesFiles reports whether a script with that name serves files, feeds or printed copies.
+func servesFiles(name string) bool {
+	switch name {
+	case "file", "dl", "feed", "atom", "ical", "ics", "print", "printthread", "printtopic", "printview", "printpage", "print_article":
+		return true
+	default:
+		// A name with a dash is a headline, unless it is one of Koha's.
+		return !strings.Contains(strings.TrimPrefix(name, "opac-"), "-") && slices.ContainsFunc(
+			strings.Fields("download export attachment pluginfile draftfile getfile showfile syndication rss pdf"),
+			func(word string) bool { return strings.Contains(name, word) })
 	}
 }

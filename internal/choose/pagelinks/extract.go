@@ -129,7 +129,7 @@ func (e Extractor) classifyLinks(list *List, page weburl.URL, occurrences []pars
 			continue
 		}
 		var shape Shape
-		if s.byURL == reason.Query && s.marks&parser.Next != 0 && e.Rules.turnsPage(u) {
+		if s.byURL == reason.Query && s.marks&parser.Next != 0 && e.Rules.turnsPage(u, page) {
 			s.byURL = reason.None
 		} else if s.byURL == reason.Query {
 			shape = e.Rules.Shape(u)

@@ -2,6 +2,7 @@ package pagelinks
 
 import (
 	"iter"
+	"maps"
 	"slices"
 	"strings"
 	"unicode"
@@ -58,7 +59,8 @@ func (r *Rules) senseOf(u weburl.URL) sense {
 func (r *Rules) senseOfRoute(route string) sense {
 	number, _, titled := strings.Cut(route, "-")
 	switch {
-	case r.words.inPath(route) || tokenInPath(route) || isSearch(route) || isDownload(route) || isCounter(route):
+	case slices.ContainsFunc(segments(route), func(s string) bool { return !strings.Contains(s, "-") && r.words.hasVerb(s) }),
+		r.words.inPath(route) || tokenInPath(route) || isSearch(route) || isDownload(route) || isCounter(route):
 		return notAPage
 	case titled && isNumber(number) || strings.Contains(route, "/") && !strings.Contains(route, "//"):
 		return namesPage
@@ -69,7 +71,7 @@ func (r *Rules) senseOfRoute(route string) sense {
 
 func (r *Rules) senseOfPair(key, value string) sense {
 	switch {
-	case isDispatch(key) && isViewing(value):
+	case (isDispatch(key) || key == "mod") && isViewing(value):
 		return namesPage
 	case isDispatch(key), neverNames(key), isOtherFormat(value), strings.Contains(value, "//"):
 		return notAPage
@@ -84,19 +86,26 @@ func (r *Rules) senseOfPair(key, value string) sense {
 	}
 }
 
-// turnsPage reports whether a link that a pager calls the next may be fetched though its query has unknown keys, which
-// are those of the list that the reader has open.
-func (r *Rules) turnsPage(u weburl.URL) bool {
+// turnsPage reports whether u, which a pager calls the next after page, may be fetched. It may have any pair that page
+// has, and keys that number, size or sort the list.
+func (r *Rules) turnsPage(u, page weburl.URL) (numbered bool) {
 	if r.senseOf(u) == notAPage {
 		return false
 	}
 	query, _ := u.Query()
+	ownQuery, _ := page.Query()
+	own := maps.Collect(pairs(ownQuery))
 	for key, value := range pairs(query) {
-		if isNumber(value) && (isPaging(key) || strings.Contains(key, "pag") || strings.Contains(key, "start") || strings.Contains(key, "offset")) {
-			return true
+		holds := func(word string) bool { return strings.Contains(key, word) }
+		switch ownValue, shared := own[key]; {
+		case isNumber(value) && (isPaging(key) || slices.ContainsFunc([]string{"pag", "start", "offset"}, holds)):
+			numbered = true
+		case shared && value == ownValue, r.senseOfPair(key, value) != unknown, isNumber(value) && (holds("limit") || holds("size")):
+		default:
+			return false
 		}
 	}
-	return false
+	return numbered
 }
 
 // Shape is a hash of what URLs have in common when they differ only in which record they name. Shapes are stored, so
@@ -128,7 +137,10 @@ func isPlain(value string) bool {
 		return len(value) <= maxDigits
 	}
 	odd := func(r rune) bool { return strings.ContainsRune(`<>"{}[]|=@*\`, r) || unicode.IsControl(r) }
-	return value != "" && len(value) <= maxName && !strings.ContainsFunc(value, odd) && !slices.ContainsFunc(pieces(value), isShortCode)
+	return value != "" && len(value) <= maxName && !strings.ContainsFunc(value, odd) && !slices.ContainsFunc(pieces(value), func(piece string) bool {
+		t := measure(piece) // This allows cs101 and html5.
+		return t.switches >= 2 || t.letters >= 6 && t.vowels == 0
+	})
 }
 
 func isPaging(key string) bool {
@@ -163,7 +175,7 @@ func isDispatch(key string) bool {
 
 func isViewing(value string) bool {
 	switch strings.ToLower(value) {
-	case "view", "show", "display", "read", "list", "index", "detail", "details", "article", "category", "item", "page", "topic", "viewtopic", "viewforum", "viewthread":
+	case "view", "show", "display", "read", "list", "index", "detail", "details", "article", "category", "item", "page", "topic", "viewtopic", "viewforum", "viewthread", "forumdisplay":
 		return true
 	default:
 		return false
@@ -180,7 +192,7 @@ func neverNames(key string) bool {
 	case "q", "s", "k", "kw", "wd", "term", "terms", "text", "lookfor", "find", "tag", "highlight", "hilit",
 		"hl", "variant", "currency", "style", "styleid", "layout", "tmpl", "mobile", "mobile_view", "format", "output", "feed", "raw", "diff", "oldid", "rev",
 		"url", "goto", "next", "ref", "referer", "referrer", "fbclid", "gclid", "msclkid", "replytocom",
-		"hash", "code", "pass", "password", "pwd", "email", "sig", "state":
+		"hash", "sess", "tok", "code", "pass", "password", "pwd", "email", "sig", "state":
 		return true
 	default:
 		holds := func(word string) bool { return strings.Contains(key, word) }
@@ -197,10 +209,11 @@ func isOtherFormat(value string) bool {
 
 // isSearch reports whether a path is that of a search, whatever its keys are called.
 func isSearch(path string) bool {
-	for word := range strings.FieldsFuncSeq(strings.ToLower(path), func(r rune) bool { return !unicode.IsLetter(r) }) {
-		if strings.HasPrefix(word, "search") || slices.Contains([]string{"catalogsearch", "suche", "recherche", "buscar", "busqueda", "busca", "cerca", "zoeken"}, word) {
-			return true
-		}
+	path = strings.ToLower(path)
+	switch name, _ := lastName(path); name {
+	case "find", "results", "result", "catalogsearch", "suche", "recherche", "buscar", "busqueda", "busca", "cerca", "zoeken":
+		return true
+	default:
+		return slices.ContainsFunc(pieces(path), func(word string) bool { return strings.HasPrefix(word, "search") })
 	}
-	return false
 }

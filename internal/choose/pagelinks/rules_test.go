@@ -40,6 +40,7 @@ func TestPages(t *testing.T) {
 			//news.uni.edu/a //wiki.uni.edu/w?title=Cat //arxiv.org/list/cs /courses/CS101-Fall2026-Syllabus /downloads /docs/add-ons
 			/wiki/Watch /wiki/Bookmark /wiki/RSS /wiki/Export /wiki/Toggle /wiki/Node.js /wiki/Special_relativity /psychology/attachment /trade/export
 			/news/how-to-renew-a-passport /watch/live /2024/report /go/tutorial /chemistry/atom /wiki/Click /library/renewals /docs/manage/users
+			/library/printing.aspx /research/export-controls.aspx /courses/attachment-theory.php /books/new /visit/2025 /books/55/read
 			/article/court-rules-on-appeal-9f3b1c7d2e8a4f60b5d1c3e7a9f20b46`,
 		reason.Special: `/wiki/Special:Random /wiki/Spezial:Suche /w/index.php?title=Special:Export //wiki.uni.edu/Служебная:Поиск /cdn-cgi/l/email-protection`,
 		reason.ActionPath: `/account/logout /LOGOUT /Log-Out.aspx /users/sign_out /logOff.do /%6cogout /doLogout /auth/logout/all /posts/4/delete
@@ -48,6 +49,8 @@ func TestPages(t *testing.T) {
 			/shop/?add-to-cart=7 //wiki.uni.edu/w?action=delete /wiki/Special:UserLogout
 			/loans/41/renew /WatchTopic-41.html /threads/a-title.41/watch /posts/41/bookmark /bookmark/41 /forums/mark-read /toggle_mobile /user/tuichu
 			/component/banners/click/41 /out/7 /adclick.php /go.php?id=3 /fav.php?id=3 /settracking.php?id=3 /退出 /로그아웃 /dang-xuat
+			/member/loginout /user/quit /index.php?page=deletepost&id=5 /?p=addfav&id=5 /borrow.php?id=5 /hold.php?id=5 /banner.php?id=5 /hit.php?id=5
+			/loans/55/extend /notifications/read-all /notifications/55/read /messages/55/unread /item/55/addtowatchlist /set-theme/dark /setlang/de
 			//wiki.uni.edu/opac-renew.pl?item=4 //wiki.uni.edu/misc.php?action=markread //wiki.uni.edu/w?do=edit //wiki.uni.edu/g?join=1`,
 		reason.Token: `/e/Zk3q9XbT7mW2pL8vR4nYc6Hd /r/550e8400-e29b-41d4-a716-446655440000 /d41d8cd98f00b204e9800998ecf8427e.html
 			/a;jsessionid=1 /(S(abc))/a /invite/a1B2c3 /otp/493817 /u/ann@uni.edu /t/eyJhbGciOiJIUzI1NiJ9.eyJpZCI6MX0.c2ln
@@ -55,7 +58,8 @@ func TestPages(t *testing.T) {
 			/x/please-confirm-address-9f3b1c7d2e8a4f60b5d1c3e7a9f20b46 /invite/come-and-play-9f3b1c7d2e8a4f60b5d1c3e7a9f20b46 /r/ann-9f3b1c7d2e8a4f60b5d1c3e7`,
 		reason.Query: `/search?q=a /a?`,
 		reason.Download: `/a.PDF /a.tar.gz /v.mp4 /photo.jpg /doi/pdf/10.1/x /file/download/3 /blog/feed/ /rss/ /feeds/question/4 /atom /rss.php
-			/attachments/photo-jpg.41/ /attachment.php?id=4 /download/file.php?id=4 /export.php?id=4 /records/4/export /export/csv /news/4/print`,
+			/attachments/photo-jpg.41/ /attachment.php?id=4 /download/file.php?id=4 /export.php?id=4 /records/4/export /export/csv /news/4/print
+			/dl.php?id=5 /getpdf.php?id=5 /grades/export-csv /data/exportExcel /calendar/55/ics /blog/atom /news/rss-feed`,
 		reason.OffSite:   `//other.edu/ //uni.edu.example.com/ //notdoi.org/`,
 		reason.Denied:    `//a.HR.uni.edu/ /Private/x /%70rivate/open`,
 		reason.Publisher: `//dx.doi.org/10.1/x //www.sciencedirect.com/ //www-nature-com.ezproxy.uni.edu/ //proxy1.lib.uni.edu/ //arxiv.org/abs/1`,
@@ -89,10 +93,11 @@ func TestText(t *testing.T) {
 			|Remove from basket|Vote up|Cancel order #12|ABMELDEN|Konto löschen|Se déconnecter|SE DESABONNER|Supprimer mon compte|Cerrar sesión
 			|Darse de baja|Esci|Sair|Verwijderen|Logga ut|Kirjaudu ulos|Wyloguj się|Odhlásit se|ÇIKIŞ YAP|ΑΠΟΣΎΝΔΕΣΗ|ВЫЙТИ|ログアウト|ﾛｸﾞｱｳﾄ|この記事を削除する
 			|配信停止はこちら|Ｌｏｇｏｕｔ|退出|退出登录|登出|注销|로그아웃|تسجيل الخروج|خروج|Keluar|Đăng xuất|Dang xuat|Renew|Renew all|Verlängern
+			|退出当前账号|注销账号|로그아웃하기|الخروج|Keluar dari akun|Thoát tài khoản|Leihfrist verlängern|Add to watch list
 			|Watch|Watch this Topic|Bookmark|Mark all forums read|Mark as unread|Toggle dark mode|Moderate this quiz|Log in with Google`,
 		reason.None: `Deletion (genetics)|Cancel culture|Like a Rolling Stone|How to remove stains|Why nobody can log out of social media any more
 			|The vote in Ohio|Home|My account of the war|Order|Next page|All posts|削除された場面の一覧|ニュース|英国退出欧盟|My watch|Watch: storm hits the coast|Mark Twain
-			|Renewable energy|Test results|New books|`,
+			|図書館の開館時間延長|Renewable energy|Test results|New books|`,
 	} {
 		for text := range strings.SplitSeq(texts, "|") {
 			got, _ := r.Markup(parser.Link{Text: text})

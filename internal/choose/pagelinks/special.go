@@ -51,8 +51,12 @@ func isCounter(p string) bool {
 			if script || numbered || i > 0 && isAdvert(path[i-1]) || i+1 < len(path) && isAdvert(path[i+1]) {
 				return true
 			}
-		case "out", "go", "goto", "redirect", "redir", "ck", "outgoing", "visit":
+		case "out", "go", "goto", "redirect", "redir", "ck", "outgoing":
 			if script || numbered {
+				return true
+			}
+		case "ad", "banner", "link", "counter", "count", "track", "tracker", "hit":
+			if script {
 				return true
 			}
 		}
