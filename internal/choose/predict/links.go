@@ -1,6 +1,7 @@
 package predict
 
 import (
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/parser"
 )
@@ -34,7 +35,7 @@ func (h *History) addLinks(p *Place, list *pagelinks.List) {
 	everywhere := h.onEveryPage(p.url)
 	for i := range r.links {
 		t := &r.links[i]
-		if t.Role != pagelinks.NextPage && t.Role.Tier() < pagelinks.MenuTier && everywhere.has(t.URL) {
+		if t.Role != pagelinks.NextPage && t.Role.Tier() < pagelinks.MenuTier && everywhere.has(t.URL) && !h.earnsItsPlace(t.URL) {
 			t.Role = pagelinks.EveryPage
 		}
 		next[tierOf(*t)+1]++
@@ -59,6 +60,12 @@ func (h *History) addLinks(p *Place, list *pagelinks.List) {
 		e[inMain], e[inNavigation] = one(t.Marks&parser.Main != 0 && tier <= pagelinks.PlainTier), one(tier >= pagelinks.MenuTier)
 		e[relNext], e[hinted] = one(t.Marks&parser.Next != 0), one(t.Marks&parser.Hinted != 0)
 	}
+}
+
+// earnsItsPlace reports whether u is clicked at least as often as the positions of its links predict.
+func (h *History) earnsItsPlace(u weburl.URL) bool {
+	n := h.get(idOf(u))
+	return n != nil && n.page != nil && n.total >= n.page.expected
 }
 
 func tierOf(t pagelinks.Target) pagelinks.Tier {
