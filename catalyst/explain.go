@@ -35,7 +35,7 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 	if c.NArg() != 1 {
 		return errors.New("explain takes one URL, or --base URL and one FILE")
 	}
-	e := diagnose.Explainer{Links: s.Links, Images: s.Images, Extractor: s.Extractor}
+	e := diagnose.Explainer{Links: s.Links, Images: s.Images, Extractor: s.Extractor, Speculation: s.Speculation(), Learning: s.Learning(s.Policy)}
 	if e.Guard, err = httpclient.NewGuard(s.AllowNet, s.DenyNet); err != nil {
 		return err
 	}

@@ -52,7 +52,7 @@ func serve(c *cli.Context, s *config.Settings) error {
 		"  1. catalyst squidconf --squid-conf /etc/squid/squid.conf%s\n"+
 		"  2. Add the firewall rule that it gives, and put its lines where it says.\n"+
 		"  3. squid -k parse && squid -k reconfigure\n  4. catalyst doctor%s\n\n",
-		repeatFlags(c, "config", "http", "icp", "feed", "icap", "squid", "squid-icp", "nodes", "warm", "hints"), repeatFlags(c, "config", "admin", "data-dir"))
+		repeatFlags(c, "config", "http", "icp", "feed", "icap", "squid", "squid-icp", "nodes", "warm", "hints", "speculate"), repeatFlags(c, "config", "admin", "data-dir"))
 	_, _ = systemd.SdNotify(false, systemd.SdNotifyReady)
 
 	watch(c.Context, d, hangups)
@@ -86,7 +86,11 @@ func watch(ctx context.Context, d *daemon.Daemon, hangups <-chan os.Signal) {
 func repeatFlags(c *cli.Context, names ...string) (text string) {
 	for _, name := range names {
 		if list := c.StringSlice(name); len(list) > 0 {
-			text += " --" + name + " " + strings.Join(list, ",")
+			value := strings.Join(list, ",")
+			if strings.ContainsAny(value, "?*&") {
+				value = "'" + value + "'"
+			}
+			text += " --" + name + " " + value
 		} else if name == "warm" || name == "hints" {
 			if c.Bool(name) {
 				text += " --" + name

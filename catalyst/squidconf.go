@@ -18,7 +18,7 @@ func squidconfCommand() *cli.Command {
 			squidConfFlag(),
 			&cli.BoolFlag{Name: "https", Usage: "also serve bumped HTTPS, through ICAP", DisableDefaultText: true},
 		},
-	}, printSquidconf, "http", "icp", "feed", "icap", "squid", "squid-icp", "nodes", "warm", "hints", "harmless-cookie", "builtin-cookie-list")
+	}, printSquidconf, "http", "icp", "feed", "icap", "squid", "squid-icp", "nodes", "warm", "hints", "speculate", "harmless-cookie", "builtin-cookie-list")
 }
 
 func squidConfFlag() cli.Flag {
@@ -29,7 +29,7 @@ func printSquidconf(c *cli.Context, s *config.Settings) error {
 	options := squidOptions(s)
 	options.HTTPS = c.Bool("https")
 	var existing *squidconf.Config
-	if c.String("squid-conf") != "" || options.HTTPS || options.Hints {
+	if c.String("squid-conf") != "" || options.HTTPS || options.Hints || len(options.Speculate) > 0 {
 		var err error
 		if existing, err = readSquidConf(c); err != nil {
 			return err
@@ -50,7 +50,7 @@ func squidOptions(s *config.Settings) squidconf.Options {
 	return squidconf.Options{
 		HTTP: s.HTTP.String(), ICP: s.ICP.String(), Feed: s.Feed.String(), ICAP: s.ICAP.String(),
 		Nodes: nodes, Squid: s.Squids[0].HTTP.String(), SquidICP: s.Squids[0].ICP.String(), Warm: s.Warm, Hints: s.Hints, Proxied: s.ParentProxy != nil,
-		HarmlessCookies: s.HarmlessCookies, NoBuiltInCookies: !s.BuiltInCookies,
+		HarmlessCookies: s.HarmlessCookies, NoBuiltInCookies: !s.BuiltInCookies, Speculate: s.Speculate.Rules,
 	}
 }
 

@@ -30,7 +30,7 @@ func Check(o Options, c *Config) ([]Finding, error) {
 		k.have = c.all().where(func(d directive) bool {
 			return !slices.ContainsFunc(p.nodes, func(other config.Node) bool { return other != k.node && d.leadsTo(other) })
 		})
-		for _, check := range []func(){k.peer, k.queries, k.icpPort, k.sockets, k.routing, k.client, k.sameClient, k.access, k.log, k.https} {
+		for _, check := range []func(){k.peer, k.queries, k.icpPort, k.sockets, k.routing, k.client, k.sameClient, k.access, k.log, k.https, k.speculation} {
 			check()
 		}
 	}

@@ -26,6 +26,33 @@ func (k *checker) servesAt(service directive) bool {
 	})
 }
 
+func (k *checker) speculation() {
+	if len(k.listed) == 0 {
+		return
+	}
+	const cure = regenerate + ", with the same --speculate"
+	k.fault(!k.have.bumps(), directive{}, "catalyst has --speculate, but Squid does not bump, and browsers prefetch only over HTTPS", "See docs/squid.md")
+	for _, needed := range [][3]string{
+		{accesslog.RulesHeader, "no reply_header_add gives browsers the rules", "its pages get no rules"},
+		{"prefetchCache", "no reply_header_add has browsers drop prefetched pages after a change", "a prefetched page of it may be shown after signing out"},
+	} {
+		lines := k.have.named("reply_header_add").where(func(d directive) bool { return strings.Contains(d.text, needed[0]) })
+		if len(lines) == 0 {
+			k.fault(true, directive{}, "catalyst has --speculate, but "+needed[1], cure)
+			continue
+		}
+		acls := k.have.acls(directive{args: lines[0].args[1:]}).where(func(acl directive) bool { return acl.arg(1) == "dstdomain" })
+		for _, domain := range k.listed {
+			includes := func(acl directive) bool {
+				return slices.ContainsFunc(acl.values(), func(value string) bool {
+					return value[0] == '.' && strings.HasSuffix("."+domain, strings.ToLower(value))
+				})
+			}
+			k.fault(len(acls) > 0 && !slices.ContainsFunc(acls, includes), lines[0], "this line does not cover "+domain+", so "+needed[2], cure)
+		}
+	}
+}
+
 func (k *checker) https() {
 	services := k.have.where(k.ownService)
 	hinting := slices.ContainsFunc(k.have.named("reply_header_add"), func(d directive) bool { return strings.Contains(d.text, accesslog.HintHeader) })

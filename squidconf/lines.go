@@ -71,6 +71,8 @@ func (w *writer) refusal() error {
 	flag, instead := "--https", "Use --warm instead, here and on serve: it fetches through Squid and its filters"
 	if w.Hints {
 		flag, instead = "--hints", "Leave it out"
+	} else if len(w.listed) > 0 {
+		flag, instead = "--speculate", "Leave it out"
 	}
 	switch filters := w.have.filters(); {
 	case w.nodes[0].ICP.Host != w.nodes[0].HTTP.Host:
@@ -138,7 +140,7 @@ func (w *writer) acls() {
 	w.line("Requests with a body.", "acl @_sized req_header Content-Length [1-9]\nacl @_chunked req_header Transfer-Encoding .\nacl @_body any-of @_sized @_chunked")
 	w.line("A sibling can serve only plain HTTP.", "acl @_http proto HTTP")
 	_, barred := w.have.barrier(w.httpSources())
-	if w.HTTPS || w.Warm && barred {
+	if w.HTTPS || len(w.listed) > 0 || w.Warm && barred {
 		w.line("Requests that Squid has decrypted.", "acl @_https proto HTTPS")
 	}
 	if w.adapts() || barred {

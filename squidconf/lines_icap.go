@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
@@ -57,9 +56,7 @@ func (w *writer) icapService() {
 	w.line("NTLM and Negotiate sign in a whole connection, whose later requests look anonymous. Keep those from catalyst.",
 		"acl @_login req_header Authorization -i ^NTLM ^Negotiate\nacl @_note_login annotate_client @_login=yes\nacl @_logged_in note @_login yes\n"+
 			"adaptation_access @_any deny @_login @_note_login\nadaptation_access @_any deny @_logged_in")
-	if w.Hints {
-		w.hints()
-	}
+	w.addedFields()
 	if w.HTTPS {
 		w.line("Ask about each bumped GET but catalyst's own.", "adaptation_access @_any allow @_https @_get !@_own @_icap_up @_spare_up%s", w.asked())
 		w.line("With --lead-share, a media player is refused the rest of a file that has changed. Its browser must not keep that refusal.",
@@ -71,26 +68,4 @@ func (w *writer) icapService() {
 	w.set("The same, for when its host is down.", "icap_connect_timeout", "2 seconds")
 	w.set("Stop asking when failures come close together.", "icap_service_failure_limit", "10 in 60 seconds")
 	w.set("Then try again as soon as Squid allows.", "icap_service_revival_delay", "30")
-}
-
-// asked returns the ACL that ends each rule that sends a request to the service. Only hints need one.
-func (w *writer) asked() string {
-	if !w.Hints {
-		return ""
-	}
-	return " " + w.name + "_note_asked"
-}
-
-// hints writes the lines that turn a field of the ICAP reply into a Link.
-func (w *writer) hints() {
-	const field = accesslog.HintHeader
-	w.line("catalyst marks a request whose response is to get hints. One that comes with the mark is never asked about.",
-		"acl @_hinted req_header %s .\nadaptation_access @_any deny @_hinted\nrequest_header_access %[1]s deny all", field)
-	w.line("A note that catalyst was asked, which no client can forge.", "acl @_note_asked annotate_transaction @_asked=yes\nacl @_asked note @_asked yes")
-	const ask, up = "\nadaptation_access @_any allow @_http @_get !@_own ", " @_icap_up @_spare_up @_note_asked"
-	w.line("Ask about plain HTTP pages, and about a browser's prefetches.",
-		"acl @_page req_header Accept text/html\nacl @_prefetch req_header Sec-Purpose prefetch"+ask+"@_page"+up+ask+"@_prefetch"+up)
-	w.line("No hints with an error, or with a response that shows the user to be known to the site.",
-		"acl @_ok http_status 200 304\nacl @_cookie rep_header Set-Cookie .\nacl @_personal rep_header Cache-Control -i private|no-store")
-	w.line("The hints.", `reply_header_add Link "%%'{%s}adapt::<last_h" @_asked @_hinted @_ok !@_cookie !@_personal`, field)
 }

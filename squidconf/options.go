@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
@@ -23,6 +24,9 @@ type Options struct {
 	Warm    bool // Warm says that catalyst fetches https through Squid.
 	Proxied bool // Proxied says that catalyst has a parent proxy.
 
+	// Speculate has the rules of --speculate. Any implies HTTPS, unless Warm is set.
+	Speculate []string
+
 	SquidVersion string // SquidVersion is a number such as 7.7, or empty if it is not known.
 
 	HarmlessCookies  []string // The admin added these names.
@@ -35,12 +39,20 @@ type plan struct {
 	squid, squidICP config.Address
 	// harmless matches a Cookie field with only harmless cookies. It is empty if none is harmless.
 	harmless string
+	listed   []string      // These are the domains of Speculate.
 	nodes    []config.Node // A single catalyst is one node without a name.
 }
 
 func (o Options) parse() (*plan, error) {
 	p := &plan{Options: o}
-	p.HTTPS = o.HTTPS || o.Hints && !o.Warm
+	var listed pagelinks.Listed
+	for _, rule := range o.Speculate {
+		if err := listed.Add(rule); err != nil {
+			return nil, fmt.Errorf("--speculate %q: %w", rule, err)
+		}
+	}
+	p.listed = listed.Domains()
+	p.HTTPS = o.HTTPS || p.addsFields() && !o.Warm
 	for _, name := range o.HarmlessCookies {
 		if err := cookies.CheckName(name); err != nil {
 			return nil, fmt.Errorf("--harmless-cookie %q: %w", name, err)
@@ -87,7 +99,10 @@ func (o Options) parse() (*plan, error) {
 }
 
 // adapts reports whether Squid is to ask the ICAP service.
-func (p *plan) adapts() bool { return p.HTTPS || p.Hints }
+func (p *plan) adapts() bool { return p.HTTPS || p.addsFields() }
+
+// addsFields reports whether that service has Squid add fields to responses.
+func (p *plan) addsFields() bool { return p.Hints || len(p.listed) > 0 }
 
 func loopback(host string) bool {
 	ip, _ := netip.ParseAddr(host)

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -26,6 +27,7 @@ type Hooks struct {
 	Tickers          []Ticker
 	Budgets          []Budget
 	RankObservers    []RankObserver
+	ViewReaders      []ViewReader
 	Gates            []Gate
 	SourceChoosers   []SourceChooser
 	FetchObservers   []FetchObserver
@@ -70,6 +72,14 @@ type Budget interface {
 type RankObserver interface {
 	// Ranked must not keep or change the ranking's list.
 	Ranked(Ranking)
+}
+
+// ViewReader wants the links of some opened pages. Such a page is read anonymously even if it is personal, provided
+// that its URL passes the rules.
+type ViewReader interface {
+	Wants(client netip.Addr, page weburl.URL) bool
+	// Read is called once for each view of such a page, however the reading ends.
+	Read(View)
 }
 
 // Gate can keep every job from the origin, whatever its purpose. It does not hold back FetchPolicy.

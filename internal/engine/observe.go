@@ -35,12 +35,12 @@ func (e *Engine) Observe(r *accesslog.Record, access httpcache.Access) {
 
 // ObserveUnlogged takes a page view that a browser answered from its own cache. If the
 // client has left the page already, it is counted and learned from, but nothing is fetched for it.
-func (e *Engine) ObserveUnlogged(r *accesslog.Record, left bool) {
+func (e *Engine) ObserveUnlogged(r *accesslog.Record, access httpcache.Access, left bool) {
 	if left {
-		e.notifyBudgets(r, httpcache.NoCookies)
+		e.notifyBudgets(r, access)
 		e.learn(r, r.URL, false)
 	} else {
-		e.observeUser(r, httpcache.NoCookies)
+		e.observeUser(r, access)
 	}
 }
 

@@ -39,6 +39,9 @@ func (p *openedPage) newJob(evidenceLikely bool) *Job {
 		}
 		p.limitToTrial(evidenceLikely)
 	}
+	if p.noFetch != reason.None && p.wanted() { // The page is read for the option alone.
+		p.links, p.fewer, p.noFetch, p.private = 0, p.noFetch, reason.None, false
+	}
 	return p.Batch.newJob(request.Spec{Target: pagelinks.Target{URL: p.page}}, p, position{class: ClassOpened})
 }
 
@@ -74,6 +77,7 @@ func (p *openedPage) Finish(j *Job, r Result) {
 	case r.Links != nil && r.Links.Redirect == "":
 		p.chooseLinks(r.Links)
 	}
+	p.showReaders(r.Links)
 }
 
 func (p *openedPage) chooseLinks(content *pagelinks.List) {

@@ -32,6 +32,17 @@ type Request struct {
 	Offline bool       // No origin can be reached.
 }
 
+// OpensPage reports whether r asks for a page to show in a browser's window, now or after a click.
+func (r Request) OpensPage() bool {
+	dest := r.Header.Get("Sec-Fetch-Dest")
+	return r.Method == http.MethodGet && strings.Contains(r.Header.Get("Accept"), "text/html") && (dest == "" || dest == "document")
+}
+
+// IsPrefetch reports whether the browser marks r as speculative.
+func (r Request) IsPrefetch() bool {
+	return len(r.Header["Sec-Purpose"])+len(r.Header["Purpose"])+len(r.Header["X-Moz"]) > 0
+}
+
 // Check returns why m cannot answer r, as far as can be told without reading the stored response. Package lookup checks
 // that a serve-once copy was fetched for this client.
 func (m Meta) Check(r Request, access Access, now time.Time) reason.Reason {

@@ -33,6 +33,7 @@ const (
 	Selector     Reason = "skip-selector"
 	OffSite      Reason = "other-site"
 	Address      Reason = "address-not-allowed"
+	NotListed    Reason = "not-listed"
 	Unlikely     Reason = "unlikely"
 	OverLimit    Reason = "over-limit"
 )

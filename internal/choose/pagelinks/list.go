@@ -51,6 +51,15 @@ type List struct {
 	size int
 }
 
+// WithQueries returns a new slice of the eligible links, followed by those that only their query bars.
+func (list *List) WithQueries() []Target {
+	links := slices.Clone(list.Links)
+	for _, q := range list.Queries {
+		links = append(links, q.Target)
+	}
+	return links
+}
+
 // Closed reports whether only the page's own links may be fetched. That is so if the page asks robots to stay away, or
 // if it was truncated and some of its exclusions may be unknown.
 func (list *List) Closed() bool {

@@ -107,9 +107,11 @@ func parsePattern(rule string) (p pattern, ok bool) {
 }
 
 // Match reports whether any rule covers u.
-func (p *Patterns) Match(u weburl.URL) bool {
+func (p *Patterns) Match(u weburl.URL) bool { return p.match(u, func(pattern) bool { return true }) }
+
+func (p *Patterns) match(u weburl.URL, counts func(pattern) bool) bool {
 	covers := func(r pattern) bool {
-		return (r.scheme == "" || strings.HasPrefix(string(u), r.scheme+":")) && strings.HasSuffix(u.Address(), r.port) &&
+		return counts(r) && (r.scheme == "" || strings.HasPrefix(string(u), r.scheme+":")) && strings.HasSuffix(u.Address(), r.port) &&
 			(r.target == "/" || weburl.MatchPrefix(strings.ToLower(weburl.EscapePattern(u.Target())), strings.ToLower(r.target)))
 	}
 	for name, more := u.Hostname(), true; more; _, name, more = strings.Cut(name, ".") {

@@ -66,7 +66,7 @@ func (j Joining) lines(d *daemon.Daemon, squid *sandbox.Squid, conf string) (str
 	}
 	a := d.Status().Addresses
 	lines, err := squidconf.Lines(squidconf.Options{
-		HTTP: a.HTTP, ICP: a.ICP, Feed: a.Feed, ICAP: a.ICAP, Squid: a.Squid, SquidICP: a.SquidICP, HTTPS: j.HTTPS,
+		HTTP: a.HTTP, ICP: a.ICP, Feed: a.Feed, ICAP: a.ICAP, Squid: a.Squid, SquidICP: a.SquidICP, HTTPS: j.HTTPS, Speculate: j.Flags["speculate"],
 	}, existing)
 	if j.NoPeer {
 		lines = regexp.MustCompile(`(?m)^cache_peer.*$`).ReplaceAllString(lines, "")

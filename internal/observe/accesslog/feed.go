@@ -11,6 +11,12 @@ const HitHeader = "X-Catalyst"
 // HintHeader is the field in which an ICAP reply gives Squid a Link for the response.
 const HintHeader = "X-Catalyst-Link"
 
+// RulesHeader is the field in which an ICAP reply gives Squid a Speculation-Rules for the response.
+const RulesHeader = "X-Catalyst-Rules"
+
+// RulesPath starts the path, on any listed site, at which the ICAP service answers with speculation rules.
+const RulesPath = "/.well-known/catalyst/rules/"
+
 // CookieNote is the annotation by which Squid says that all of a request's cookies are harmless.
 const CookieNote = "catalyst-cookies"
 

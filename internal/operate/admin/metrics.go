@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"net/http"
 	"strconv"
 	"strings"
@@ -8,6 +9,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/catalyst/catalyst/internal/option/speculate"
 )
 
 // metricsHandler serves the metrics of the process, and those of a new report for each scrape.
@@ -65,7 +68,7 @@ func oneIf(on bool) int {
 
 // Metrics returns the metrics of a report.
 func Metrics(r *Status) []Metric {
-	g, p := r.Gain, r.Prefetch
+	g, p, browsers := r.Gain, r.Prefetch, cmp.Or(r.Speculation, &speculate.Stats{})
 	covered, servable, traffic := map[string]float64{}, map[string]float64{}, map[string]float64{}
 	for _, point := range r.Curve.Points {
 		links := strconv.Itoa(point.Links)
@@ -82,6 +85,8 @@ func Metrics(r *Status) []Metric {
 		one("saved_seconds_total", g.Saved, "Time that catalyst's hits spared them"),
 		one("prefetches_total", g.Prefetches, "Fetches of links, resources and objects kept fresh"),
 		one("prefetches_used_total", g.Used, "Those that a user then asked for"),
+		one("browser_prefetches_total", browsers.Made, "Pages that browsers prefetched under --speculate"),
+		one("browser_prefetches_used_total", browsers.Used, "Those that were then opened"),
 		by("skipped_total", "reason", p.Skipped, "Links and resources not fetched"),
 		by("not_stored_total", "reason", p.NotStored, "Responses not stored"),
 		by("pages_unread_total", "reason", p.Unread, "Opened pages whose links are not known"),

@@ -16,6 +16,7 @@ import (
 	"github.com/catalyst/catalyst/internal/option/hints"
 	"github.com/catalyst/catalyst/internal/option/images"
 	"github.com/catalyst/catalyst/internal/option/refresh"
+	"github.com/catalyst/catalyst/internal/option/speculate"
 	"github.com/catalyst/catalyst/internal/serve/lookup"
 	"github.com/catalyst/catalyst/internal/serve/ports"
 )
@@ -54,7 +55,8 @@ type Status struct {
 	ICAP     ports.ICAPStats       `json:"icap"`
 	Squid    httpclient.SquidStats `json:"squid"`
 
-	SlowLinks SlowLinks `json:"slow_links"`
+	Speculation *speculate.Stats `json:"speculation"` // Speculation is nil without --speculate.
+	SlowLinks   SlowLinks        `json:"slow_links"`
 }
 
 // Prefetch counts what was fetched, and the reasons for skipping the rest.

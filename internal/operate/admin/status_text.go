@@ -71,6 +71,9 @@ func (r *Status) rows() (rows []Row) {
 	row(true, "Store", fmt.Sprintf("%d objects, %s of %s; %d hits served; %d jobs pending", r.Store.Objects, figure.Size(r.Store.Bytes), figure.Size(r.Store.Capacity), r.Answers.Hits, r.Pending))
 	row(r.History.Records > 0, "History", fmt.Sprintf("%d records (%s); %d clicks learned since the start", r.History.Records, figure.Size(int64(r.History.Bytes)), r.History.Clicks))
 	row(p.KeptFresh > 0 || p.Refreshes > 0, "Kept fresh", fmt.Sprintf("%d objects, by %d fetches", p.KeptFresh, p.Refreshes))
+	if s := r.Speculation; s != nil {
+		row(true, "By browsers", fmt.Sprintf("%d pages prefetched (%s), %d of them used; %d page views had rules", s.Made, figure.Size(s.Bytes), s.Used, s.Pages))
+	}
 	row(true, "Slow links", r.slowLinks())
 	row(true, "Skipped", top(p.Skipped))
 	row(true, "Not stored", top(p.NotStored))

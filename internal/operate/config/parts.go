@@ -8,6 +8,7 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/option/gain"
+	"github.com/catalyst/catalyst/internal/option/speculate"
 )
 
 // Learning returns the configuration of the click history under a policy. The caller sets its Key.
@@ -39,4 +40,9 @@ func (s *Settings) Classifier(links request.LinkReader) request.Classifier {
 // Meter returns the configuration of the gain meter.
 func (s *Settings) Meter() gain.Config {
 	return gain.Config{Links: s.Links, Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic}
+}
+
+// Speculation returns the settings of --speculate.
+func (s *Settings) Speculation() speculate.Config {
+	return speculate.Config{Listed: s.Speculate, Rules: s.Extractor.Rules, SkipSelectors: s.SkipSelectors, Links: s.Links}
 }

@@ -48,6 +48,8 @@ type Settings struct {
 	HostRate                          float64
 	MaxRate, MaxObjectSize, StoreSize int64
 
+	Speculate pagelinks.Listed
+
 	Hints, Offline bool
 	LeadShare      float64
 	UplinkRate     int64
@@ -123,6 +125,7 @@ func (s *Settings) table() []Setting {
 	add("deny", List, "", s.Rules.Deny.Add, "never fetch what matches `RULE`, such as example.org or */private/")
 	add("deny-list", Repeated, "", listInto(&s.Rules.Deny), "`FILE` of deny rules, one on each line, or a block list in the form of a hosts file")
 	add("allow", List, "", s.Rules.Allow.Add, "fetch what matches `RULE` despite a query, a download, another site or the publisher list")
+	add("speculate", List, "", s.Speculate.Add, "have browsers prefetch, with their users' cookies, the pages that match `RULE`; squidconf needs it too")
 	add("publisher-list", Single, "", s.setPublishers, "`FILE` in place of the built-in list of publishers")
 	add("skip-selector", Repeated, "", onto(&s.SkipSelectors, parseSelector), "skip links in elements that match the CSS `SELECTOR`")
 	add("prefer-selector", Repeated, "", onto(&s.PreferSelectors, parseSelector), "take first the links in elements that match the CSS `SELECTOR`")

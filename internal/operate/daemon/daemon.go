@@ -147,7 +147,7 @@ func (d *Daemon) open(ctx context.Context, s *config.Settings) (err error) {
 	d.world.reads = workqueue.NewPool(readWorkers, workqueue.Limits{Size: readQueue, HostConns: readWorkers}, d.world.runRead)
 	d.system = wiring.New(wiring.Parts{
 		World: d.world, Store: d.store, History: d.history.History, Used: d.events.used, LinkReader: limitedLinkReader,
-		UplinkChanged: func(down bool) { go d.logUplink(down) },
+		UplinkChanged: func(down bool) { go d.logUplink(down) }, InEngine: d.world.inEngine,
 	}, s)
 	d.world.system = d.system
 	d.closers = append(d.closers, func() error {
@@ -165,7 +165,7 @@ func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 	cache := d.system.Cache
 	d.icap.Has, d.icap.Answer, d.icap.Passed = cache.Has, cache.Answer, cache.Passed
 	d.icap.Condition = func(r httpcache.Request) string { return d.system.Media.Versions.Condition(r, time.Now()) }
-	d.icap.Hinter = d.hinter()
+	d.icap.Hinter, d.icap.Speculator = d.hinter(), d.system.Speculation
 	d.feed.Record, d.feed.Lost = d.observe, cache.FeedLost
 	adminServer := &http.Server{Handler: admin.Handler(d, token), ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute}
 	d.closers = append(d.closers, adminServer.Close)

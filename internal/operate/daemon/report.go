@@ -47,7 +47,7 @@ func (d *Daemon) addEngineStatus(r *admin.Status) {
 	sys := d.system
 	r.Prefetch, r.History = admin.Prefetch{Stats: sys.Engine.Stats(), Counts: sys.Refresh.Counts()}, d.history.Stats()
 	r.Gain, r.Curve, r.LinksTaken = sys.Meter.Total(), sys.Meter.Curve(), sys.Meter.LinksTaken(r.Links)
-	r.SlowLinks.HoardPages = sys.Hoard.Len()
+	r.Speculation, r.SlowLinks.HoardPages = sys.Speculation.Stats(), sys.Hoard.Len()
 	if sys.Outage != nil {
 		r.SlowLinks.UplinkDown = sys.Outage.Offline()
 	}

@@ -37,6 +37,9 @@ func (d *Doctor) Run(ctx context.Context) (faults int, err error) {
 			Squid: a.Squid, SquidICP: a.SquidICP, Warm: report.Warm, Hints: report.SlowLinks.Hints != nil, Proxied: a.ParentProxy != "",
 			HarmlessCookies: report.HarmlessCookies, NoBuiltInCookies: !report.BuiltInCookies,
 		}
+		if report.Speculation != nil {
+			d.Options.Speculate = report.Speculation.Rules
+		}
 	}
 	d.Options.SquidVersion = d.squidVersion(ctx)
 	findings, err := squidconf.Check(d.Options, d.Conf)

@@ -9,6 +9,7 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
+	"github.com/catalyst/catalyst/internal/option/speculate"
 )
 
 // Explanation is the result of `catalyst explain` for one page. Its JSON names must not change between
@@ -23,6 +24,9 @@ type Explanation struct {
 	Resources []Resource `json:"resources"`
 	// Truncated says that the page is beyond the parser's limits.
 	Truncated bool `json:"truncated"`
+
+	// Speculation is left out unless --speculate lists the page.
+	Speculation *Speculation `json:"speculation,omitempty"`
 
 	// These two are left out for a saved page, which has no headers.
 	Clients     []ClientKind `json:"clients,omitempty"`
@@ -51,6 +55,8 @@ type Explainer struct {
 	Guard         *httpclient.Guard
 	Links, Images int
 	Visitor       *Visitor // If Visitor is nil, no site is contacted.
+	Speculation   speculate.Config
+	Learning      predict.Config
 	// Rank ranks the links, and says whether it had a history to go by. It is nil for page order.
 	Rank func(weburl.URL, *pagelinks.List) ([]predict.Explained, bool)
 }
@@ -93,6 +99,7 @@ func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Explanation, er
 		}
 		r.Links = append(r.Links, Link{v.URL, v.Reason == reason.None, v.Reason, rank.Role, rank.Probability, rank.Sources})
 	}
+	r.Speculation = e.speculation(u, list)
 	resources, taken := pagelinks.PickResources(e.Images), map[weburl.URL]bool{}
 	resources.Offer(list.Resources)
 	e.pick(resources, func(u weburl.URL, why reason.Reason) { taken[u] = why == reason.None })

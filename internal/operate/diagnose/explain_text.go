@@ -29,6 +29,7 @@ func (r *Explanation) Text() string {
 		fmt.Fprintf(&b, "  %s\n", resource.URL)
 	}
 	b.WriteString(r.clientsText())
+	b.WriteString(r.Speculation.text())
 	if r.URL.Secure() {
 		b.WriteString("\nserve takes https links only if Squid asks it over ICAP, or with --warm.\n")
 	}

@@ -23,6 +23,7 @@ func (sys *System) configureOptions(old, s *config.Settings) (on []engine.Option
 	}
 	sys.Refresh.Configure(s.RefreshRate, s.RefreshBy)
 	sys.Media.Configure(s.LeadShare, s.MaxRate, s.MaxObjectSize)
+	sys.Speculation.Configure(s.Speculation(), s.Mesh(), s.DryRun)
 	sys.Hoard.Configure(offline.HoardConfig{Hours: s.HoardHours, MostVisited: s.HoardPages, MayStart: sys.uplinkIdle})
 
 	// Hooks are called in this order.
@@ -33,6 +34,7 @@ func (sys *System) configureOptions(old, s *config.Settings) (on []engine.Option
 		{sys.Outage != nil, sys.Outage},
 		{sys.Load != nil, sys.Load},
 		{s.MaxTraffic > 0 || !sys.parts.MeterOnlyForBudget, gain.Option{Meter: sys.Meter, Engine: sys.Engine}},
+		{len(s.Speculate.Rules) > 0 && sys.parts.InEngine != nil, sys.Speculation},
 		{sys.Hints != nil, sys.Hints},
 		{s.LeadShare > 0, sys.Media},
 		{sys.Images != nil, sys.Images},

@@ -18,6 +18,7 @@ import (
 	"github.com/catalyst/catalyst/internal/option/media"
 	"github.com/catalyst/catalyst/internal/option/offline"
 	"github.com/catalyst/catalyst/internal/option/refresh"
+	"github.com/catalyst/catalyst/internal/option/speculate"
 	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
 
@@ -32,6 +33,8 @@ type Parts struct {
 	LinkReader func(pagelinks.Extractor) request.LinkReader
 	// UplinkChanged is called inside the engine when an outage begins or ends.
 	UplinkChanged func(down bool)
+	// InEngine runs a function inside the engine, from any goroutine. It is nil where there are no browsers to prefetch.
+	InEngine func(func())
 	// MeterOnlyForBudget leaves out the meter unless --max-traffic needs it.
 	MeterOnlyForBudget bool
 	// Extra options are always plugged in.
@@ -48,6 +51,8 @@ type System struct {
 	Refresh *refresh.Option
 	Hoard   *offline.Hoard
 	Media   *media.Option
+	// Its methods for the ICAP service are safe for concurrent use.
+	Speculation *speculate.Option
 	// Each of these is nil while it is off.
 	Hints  *hints.Option
 	Outage *offline.Outage
@@ -66,6 +71,7 @@ func New(p Parts, s *config.Settings) *System {
 	sys := &System{
 		Engine: e, Cache: cache, parts: p, settings: &config.Settings{},
 		Meter: gain.New(s.Meter()), Refresh: refresh.New(e), Hoard: offline.NewHoard(e, p.Store), Media: media.New(e),
+		Speculation: speculate.New(e, p.InEngine),
 	}
 	sys.Configure(s)
 	return sys
@@ -103,6 +109,7 @@ func (sys *System) Purge(match func(weburl.URL) bool) (copies []weburl.URL) {
 func (sys *System) ForgetClient(client netip.Addr) (records int) {
 	sys.Engine.ForgetClient(client)
 	sys.Meter.ForgetClient(client)
+	sys.Speculation.ForgetClient(client)
 	if sys.Hints != nil {
 		sys.Hints.ForgetClient(client)
 	}
@@ -112,6 +119,7 @@ func (sys *System) ForgetClient(client netip.Addr) (records int) {
 // ForgetSite does the same for a registrable domain.
 func (sys *System) ForgetSite(site string) (records int) {
 	sys.Meter.ForgetSite(site)
+	sys.Speculation.ForgetSite(site)
 	sys.Refresh.ForgetSite(site)
 	sys.Hoard.ChooseAgain()
 	return sys.parts.History.ForgetSite(site)

@@ -2,7 +2,6 @@ package hints
 
 import (
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -19,17 +18,6 @@ const (
 	longest    = 500 // Longer URLs are not hinted.
 	staysFresh = 5 * time.Minute
 )
-
-// isNavigation reports whether a person is opening a page.
-func isNavigation(r httpcache.Request) bool {
-	dest := r.Header.Get("Sec-Fetch-Dest")
-	return r.Method == http.MethodGet && strings.Contains(r.Header.Get("Accept"), "text/html") && (dest == "" || dest == "document") && !isPrefetch(r)
-}
-
-// isPrefetch reports whether the browser marks a request as speculative.
-func isPrefetch(r httpcache.Request) bool {
-	return len(r.Header["Sec-Purpose"])+len(r.Header["Purpose"])+len(r.Header["X-Moz"]) > 0
-}
 
 // choose returns which of a page's likeliest links to hint. The browser will
 // send its cookies, so each must be one that the store would give this client.

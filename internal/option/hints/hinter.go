@@ -29,7 +29,7 @@ func NewHinter(choose func(httpcache.Request) []weburl.URL) *Hinter {
 
 // Link returns the Link field for the response to r, or "".
 func (h *Hinter) Link(r httpcache.Request) string {
-	if !isNavigation(r) {
+	if !r.OpensPage() || r.IsPrefetch() {
 		return ""
 	}
 	links := h.choose(r)
@@ -47,5 +47,5 @@ func (h *Hinter) Link(r httpcache.Request) string {
 func (h *Hinter) FollowsHint(r httpcache.Request) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return isPrefetch(r) && h.hinted.Get(r.URL) != nil
+	return r.IsPrefetch() && h.hinted.Get(r.URL) != nil
 }

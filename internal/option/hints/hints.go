@@ -61,7 +61,7 @@ func (o *Option) Intercept(r *accesslog.Record) bool {
 	}
 	followsHint, opened := o.table.Observe(r, o.engine.Now())
 	if opened != nil {
-		o.engine.ObserveUnlogged(opened, r.View())
+		o.engine.ObserveUnlogged(opened, httpcache.NoCookies, r.View())
 	}
 	return followsHint
 }

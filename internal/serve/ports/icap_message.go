@@ -28,7 +28,8 @@ type icapRequest struct {
 	client          netip.Addr
 	next            string // next lists the services to ask after a miss, from the URL's path.
 	link            string // link is the Link field for the HTTP response.
-	added           string // added is a field to add if the HTTP request goes on.
+	rules           string // rules is its Speculation-Rules field.
+	added           string // added holds the fields to add if the HTTP request goes on.
 	// may204 says that the ICAP client accepts a 204 in place of its unchanged request.
 	may204, closing bool
 

@@ -5,9 +5,11 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"iter"
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
@@ -24,6 +26,16 @@ type Hinter interface {
 	FollowsHint(httpcache.Request) bool
 }
 
+// Speculator has browsers prefetch pages with their own cookies.
+type Speculator interface {
+	// Concerns reports whether the other methods need to see requests for a URL.
+	Concerns(weburl.URL) bool
+	// Answer returns the response to a request that must not reach the origin. It may wait for most of a second.
+	Answer(httpcache.Request) (httpcache.Response, bool)
+	// Rules returns the Speculation-Rules field for the response to any other request, or "".
+	Rules(httpcache.Request) string
+}
+
 // serve answers with an HTTP response if it can (RFC 3507, 4.8.2). If not, it may leave a hint or a field in req.
 func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	var hint Hinter
@@ -38,16 +50,24 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	}
 	held, ranged := s.Has([]byte(u)), bytes.Contains(req.httpHead, []byte("\nRange:"))
 	identifies := identifiesClient(req.httpHead)
-	if !held && !ranged && !identifies && hint == nil {
+	listed := s.Speculator != nil && s.Speculator.Concerns(u)
+	if !held && !ranged && !identifies && hint == nil && !listed {
 		return false
 	}
 	inner, err := wire.ReadRequest(bufio.NewReaderSize(bytes.NewReader(req.httpHead), len(req.httpHead)+1))
 	if err != nil {
 		return false
 	}
-	r, hinted := httpcache.Request{Method: inner.Method, URL: u, Header: inner.Header, Client: req.client}, false
+	r := httpcache.Request{Method: inner.Method, URL: u, Header: inner.Header, Client: req.client}
+	if listed {
+		if resp, ok := s.Speculator.Answer(r); ok {
+			req.respond(w, "", resp)
+			return true
+		}
+		req.rules = s.Speculator.Rules(r)
+	}
 	if hint != nil {
-		req.link, hinted = hint.Link(r), hint.FollowsHint(r)
+		req.link = hint.Link(r)
 	}
 	if held && s.satisfy(req, r, w) {
 		return true
@@ -55,16 +75,32 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	if identifies {
 		s.Passed(r)
 	}
-	switch {
-	case hinted:
+	if hint != nil && req.rules == "" && hint.FollowsHint(r) {
 		// The prefetch has the user's cookies, so a hint of ours must not send it to the origin.
 		req.respond(w, "", httpcache.Response{Status: http.StatusServiceUnavailable, Header: http.Header{"Cache-Control": {"no-store"}, "Content-Length": {"0"}}})
-	case req.link != "":
-		req.added = accesslog.HintHeader + ": 1"
-	case ranged:
+		return true
+	}
+	var added []string
+	for name := range req.forResponse() {
+		added = append(added, name+": 1")
+	}
+	req.added = strings.Join(added, "\r\n")
+	if req.added == "" && ranged {
 		req.added = s.Condition(r)
 	}
-	return hinted
+	return false
+}
+
+// forResponse yields the fields from which Squid makes those of the HTTP response.
+func (req *icapRequest) forResponse() iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		if req.link != "" && !yield(accesslog.HintHeader, req.link) {
+			return
+		}
+		if req.rules != "" {
+			yield(accesslog.RulesHeader, req.rules)
+		}
+	}
 }
 
 // identifiesClient reports whether a request has credentials, or has cookies and may be a page view.
@@ -84,6 +120,9 @@ func (s *ICAPServer) satisfy(req *icapRequest, r httpcache.Request, w *bufio.Wri
 		if req.link != "" {
 			resp.Header["Link"] = append(slices.Clone(resp.Header["Link"]), req.link)
 		}
+		if req.rules != "" && resp.Header["Speculation-Rules"] == nil {
+			resp.Header["Speculation-Rules"] = []string{req.rules}
+		}
 		req.respond(w, accesslog.HitHeader+": hit\r\n", resp)
 	})
 }
@@ -101,15 +140,15 @@ func (req *icapRequest) respond(w *bufio.Writer, fields string, resp httpcache.R
 }
 
 // pass lets the request go on: by a 204 where that is allowed, else by sending it back.
-// A hint goes into the request, for Squid's ACL, and into the reply, for its value.
+// A field for the response goes into the request, for Squid's ACL, and into the reply, for its value.
 func (req *icapRequest) pass(r *bufio.Reader, w *bufio.Writer) error {
 	body, fields, next := io.Discard, "", req.next
 	if head, whole := bytes.CutSuffix(req.httpHead, []byte("\r\n\r\n")); whole && req.added != "" {
 		// Only the last reply's fields count, so no further node is asked.
 		req.httpHead, req.may204, next = slices.Concat(head, []byte("\r\n"+req.added+"\r\n\r\n")), false, ""
 	}
-	if req.link != "" {
-		fields = accesslog.HintHeader + ": " + req.link + "\r\n"
+	for name, value := range req.forResponse() {
+		fields += name + ": " + value + "\r\n"
 	}
 	if req.next != "" {
 		fields += "X-Next-Services: " + next + "\r\n"

@@ -1,0 +1,93 @@
+package engine
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/fetch/polite"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+)
+
+// View is a page view, as a ViewReader is given it.
+type View struct {
+	Client netip.Addr
+	Page   weburl.URL
+	// Content is what an anonymous client gets. It is nil if the page could not be asked for.
+	Content *pagelinks.List
+
+	opened *openedPage
+}
+
+func (p *openedPage) wanted() bool {
+	return slices.ContainsFunc(p.e.cfg.ViewReaders, func(r ViewReader) bool { return r.Wants(p.client.Addr, p.page) })
+}
+
+func (p *openedPage) showReaders(content *pagelinks.List) {
+	for _, r := range p.e.cfg.ViewReaders {
+		if r.Wants(p.client.Addr, p.page) {
+			r.Read(View{p.client.Addr, p.page, content, p})
+		}
+	}
+}
+
+// Rank orders links as History.RankDisclosed does, or leaves them in page order.
+func (v View) Rank(links []pagelinks.Target, common func(weburl.URL) bool) (ranked []weburl.URL) {
+	p := v.opened
+	if h := p.e.cfg.History; h != nil {
+		for _, c := range h.RankDisclosed(cmp.Or(p.place, predict.Nowhere(p.page, p.began)), &pagelinks.List{Links: links}, common) {
+			ranked = append(ranked, c.URL)
+		}
+		return ranked
+	}
+	for _, t := range links {
+		ranked = append(ranked, t.URL)
+	}
+	return ranked
+}
+
+// WithPermissions calls done once the robots.txt and traffic advice of the page's origin are known. It gives done nil
+// if no speculative request may go there now.
+func (v View) WithPermissions(done func(func(weburl.URL) polite.Permission)) {
+	e := v.opened.e
+	permission := func(u weburl.URL) polite.Permission {
+		p, known := e.robots.Lookup(u)
+		if !known {
+			p.Why = reason.Unreachable
+		}
+		return p
+	}
+	switch _, known := e.robots.Lookup(v.Page); {
+	case cmp.Or(e.ClosedGate(e.Now()), e.Paused(v.Page), e.overspent()) != reason.None:
+		done(nil)
+	case known:
+		done(permission)
+	default:
+		e.robots.Fetch(v.Page, func(polite.Permission) { done(permission) })
+	}
+}
+
+// FetchResources prefetches the resources of a linked page, if they are known from an earlier reading.
+func (v View) FetchResources(page weburl.URL, rank int) {
+	b := v.opened.Batch
+	if content := b.e.LastLinks(page); content != nil {
+		if b.seen == nil {
+			b.seen = map[weburl.URL]bool{}
+		}
+		s := &slots{
+			batch: b, picker: pagelinks.PickResources(b.e.cfg.Images), purpose: prefetch{}, marks: content.Marks,
+			spec: request.Spec{From: page}, position: position{class: ClassResource, rank: rank},
+		}
+		s.picker.Offer(content.ResourcesFor(b.screen.best()))
+		s.fill()
+	}
+}
+
+// CountBrowserPrefetch counts the bytes of a page that an option had a browser prefetch from its origin.
+func (e *Engine) CountBrowserPrefetch(u weburl.URL, bytes int64) {
+	e.countFetch(Fetch{URL: u, Site: u.Site(), Class: ClassExtra, Bytes: bytes})
+}

@@ -1,0 +1,208 @@
+package speculate
+
+import (
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/fetch/polite"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+)
+
+const maxHosts = 10_000
+
+// Stats counts what browsers did with the rules. Its JSON names must not change between releases.
+type Stats struct {
+	Rules   []string `json:"rules"`
+	Pages   uint64   `json:"pages"` // These page views were given links to prefetch.
+	Made    uint64   `json:"made"`
+	Used    uint64   `json:"used"`
+	Bytes   int64    `json:"bytes"`   // The prefetches took these from origins.
+	Refused uint64   `json:"refused"` // These were for a URL that was not offered, such as a redirect's target.
+}
+
+type settings struct {
+	Config
+	mesh engine.Mesh
+	on   bool
+}
+
+// Option chooses the links, and follows what browsers do with them. Apart from service.go, it runs inside the engine.
+type Option struct {
+	engine   *engine.Engine
+	inEngine func(func())
+	now      func() time.Time
+	maxWait  time.Duration
+
+	cfg            atomic.Pointer[settings]
+	visits         *visits
+	ruled, refused atomic.Uint64
+
+	evidence evidence
+	hosts    container.HashedLRU[string, hostUse]
+	stats    Stats
+}
+
+// New returns an option that lists nothing. The function inEngine runs another inside the engine, from any goroutine.
+func New(e *engine.Engine, inEngine func(func())) *Option {
+	o := &Option{
+		engine: e, inEngine: inEngine, now: e.Now, maxWait: maxWait,
+		visits: newVisits(), evidence: newEvidence(), hosts: container.NewHashedLRU[string, hostUse](maxHosts),
+	}
+	o.cfg.Store(&settings{})
+	return o
+}
+
+// Configure changes the settings. A dry run gives no rules.
+func (o *Option) Configure(cfg Config, mesh engine.Mesh, dryRun bool) {
+	o.cfg.Store(&settings{cfg, mesh, !dryRun && cfg.Links > 0})
+}
+
+// Plug implements engine.Option.
+func (o *Option) Plug(h *engine.Hooks) {
+	h.Interceptors = append(h.Interceptors, o)
+	h.Observers = append(h.Observers, o)
+	h.ViewReaders = append(h.ViewReaders, o)
+}
+
+// Stats returns the counts so far, or nil if nothing is listed.
+func (o *Option) Stats() *Stats {
+	stats := o.stats
+	stats.Rules, stats.Pages, stats.Refused = o.cfg.Load().Listed.Rules, o.ruled.Load(), o.refused.Load()
+	if len(stats.Rules) == 0 {
+		return nil
+	}
+	return &stats
+}
+
+// ForgetClient removes all records of a client.
+func (o *Option) ForgetClient(client netip.Addr) {
+	o.evidence.forgetClient(client)
+	o.visits.forget(func(k key) bool { return k.client == client })
+}
+
+// ForgetSite removes all records of a registrable domain.
+func (o *Option) ForgetSite(site string) {
+	o.evidence.forgetSite(site)
+	o.visits.forget(func(k key) bool { return k.url.Site() == site })
+}
+
+// Wants implements engine.ViewReader. A page is read only for a browser that has been given a ticket.
+func (o *Option) Wants(client netip.Addr, page weburl.URL) bool {
+	_, pending := o.visits.choice(key{client, page})
+	return pending != nil
+}
+
+// Read implements engine.ViewReader. It chooses the page's links.
+func (o *Option) Read(v engine.View) {
+	page, ranked := key{v.Client, v.Page}, o.rank(v)
+	if len(ranked) == 0 {
+		o.visits.decide(page, Choice{}, o.now())
+		return
+	}
+	v.WithPermissions(func(permission func(weburl.URL) polite.Permission) {
+		var c Choice
+		if permission != nil {
+			c = o.cfg.Load().Choose(ranked, o.hosts.Ensure(v.Page.Host()).atOnce(), permission)
+		}
+		o.visits.decide(page, c, o.now())
+		for i, u := range c.AtOnce {
+			v.FetchResources(u, i+1)
+		}
+	})
+}
+
+func (o *Option) rank(v engine.View) (ranked []weburl.URL) {
+	cfg, now := o.cfg.Load(), o.now()
+	switch {
+	case v.Content == nil:
+	case needsLogin(v.Content):
+		ranked = slices.DeleteFunc(o.evidence.clickedFrom(v.Client, v.Page, now), func(u weburl.URL) bool {
+			return cfg.Listed.Link(cfg.Rules, u, v.Page, true) != reason.None
+		})
+	default:
+		ranked = v.Rank(cfg.Candidates(v.Page, v.Content), func(u weburl.URL) bool { return o.evidence.common(v.Client, u, now) })
+	}
+	return slices.DeleteFunc(ranked, o.evidence.isOdd)
+}
+
+// Intercept implements engine.Interceptor. It hides the requests for rules and those that rules cause, since no user
+// made them.
+func (o *Option) Intercept(r *accesslog.Record) bool {
+	if r.URL == "" || !o.Concerns(r.URL) {
+		return false
+	}
+	if strings.HasPrefix(r.URL.Path(), accesslog.RulesPath) {
+		return true
+	}
+	if r.Purpose == "" {
+		return false
+	}
+	p, clicked := o.visits.recordPrefetch(r, o.now())
+	if p == nil {
+		return r.Status == http.StatusServiceUnavailable && r.Hierarchy == "HIER_NONE" // Answer has refused it.
+	}
+	o.stats.Made++
+	if p.atOnce {
+		o.hosts.Ensure(r.URL.Host()).recordMade()
+	}
+	if !r.SquidHit() && !r.CatalystHit() {
+		o.stats.Bytes += r.Size
+		o.engine.CountBrowserPrefetch(weburl.URL(strings.Clone(string(r.URL))), r.Size)
+	}
+	if isOdd(r) {
+		o.evidence.recordOdd(r.URL)
+	}
+	if clicked {
+		o.use(p)
+	}
+	return true
+}
+
+// use tells the engine of the page view that a prefetch stood in for. It counts as a hit.
+func (o *Option) use(p *prefetch) {
+	o.stats.Used++
+	if p.atOnce {
+		o.hosts.Ensure(p.line.URL.Host()).used++
+	}
+	view := *p.line
+	view.Time, view.Elapsed, view.Referer, view.Purpose, view.Destination = o.now(), 0, string(p.from), "", "document"
+	view.ByICAP = !view.SquidHit()
+	o.engine.ObserveUnlogged(&view, o.engine.Cache().CookieRule.LoggedAccess(p.line, o.now()), false)
+}
+
+// Observe implements engine.Observer. It gathers the evidence about listed pages.
+func (o *Option) Observe(r *accesslog.Record, _ httpcache.Access) {
+	cfg := o.cfg.Load()
+	if r.URL == "" || r.Method != http.MethodGet || !r.Navigation() || !r.Client.IsValid() || !cfg.Listed.Has(r.URL) ||
+		cfg.Listed.Link(cfg.Rules, r.URL, r.URL, false) != reason.None {
+		return
+	}
+	switch from, _ := weburl.Key(r.Referer); {
+	case isOdd(r):
+		o.evidence.recordOdd(r.URL)
+	case r.View():
+		o.evidence.recordView(r.Client, r.URL, o.now())
+		if from != "" && from != r.URL && from.Origin() == r.URL.Origin() && cfg.Listed.Has(from) {
+			o.evidence.recordClick(r.Client, from, r.URL, o.now())
+		}
+	}
+}
+
+// isOdd reports whether a response was more than a page to read. A client that has no cookies is given a session or
+// sent to the login by any URL, which shows nothing.
+func isOdd(r *accesslog.Record) bool {
+	known := r.Cookies() == cookies.Other || r.Authorization
+	redirected := httpcache.IsRedirect(r.Status)
+	return known && (redirected || r.SetCookie) || r.Status >= http.StatusOK && r.Status < http.StatusMultipleChoices && !r.Page() ||
+		r.Purpose != "" && redirected
+}

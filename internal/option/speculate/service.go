@@ -1,0 +1,99 @@
+package speculate
+
+import (
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+)
+
+const (
+	// Squid's timeout of two seconds can end after one. A longer wait is made of redirects.
+	maxWait  = 800 * time.Millisecond
+	maxWaits = 4
+)
+
+// These methods implement ports.Speculator. They are safe for concurrent use, and never wait for the engine's lock.
+
+// Concerns reports whether requests for u need to be shown to the other two methods.
+func (o *Option) Concerns(u weburl.URL) bool {
+	cfg := o.cfg.Load()
+	return cfg.Listed.HasHost(u) && cfg.mesh.Owns(u.Site())
+}
+
+// Rules returns the Speculation-Rules field for the response to r, or "".
+func (o *Option) Rules(r httpcache.Request) string {
+	cfg := o.cfg.Load()
+	if !cfg.on || !cfg.Listed.Has(r.URL) || !r.OpensPage() || !r.Client.IsValid() ||
+		httpcache.SavesData(r.Header) || ignoresRules(r.Header.Get("User-Agent")) || r.IsPrefetch() && !isOurs(r) {
+		return ""
+	}
+	return `"` + accesslog.RulesPath + o.visits.issue(keyOf(r.Client, r.URL), r.IsPrefetch()) + `"`
+}
+
+// ignoresRules reports whether a client is Firefox, Safari or a crawler, for which a page would be read in vain.
+func ignoresRules(agent string) bool {
+	return strings.Contains(agent, "Firefox/") || strings.Contains(agent, "Safari/") && !strings.Contains(agent, "Chrome/") || predict.Crawler(agent)
+}
+
+func isOurs(r httpcache.Request) bool {
+	return strings.Contains(strings.Join(r.Header["Sec-Speculation-Tags"], ","), `"`+tag+`"`)
+}
+
+// Answer answers a request for rules. It also refuses a prefetch of ours that was not offered, since a browser follows
+// redirects with the user's cookies.
+func (o *Option) Answer(r httpcache.Request) (httpcache.Response, bool) {
+	if name, ok := strings.CutPrefix(r.URL.Path(), accesslog.RulesPath); ok {
+		return o.answerTicket(r, name), true
+	}
+	if isOurs(r) && (!o.cfg.Load().on || !o.visits.isOffered(key{r.Client, r.URL}, o.now())) {
+		o.refused.Add(1)
+		return response(http.StatusServiceUnavailable, http.Header{}, nil), true
+	}
+	return httpcache.Response{}, false
+}
+
+func (o *Option) answerTicket(r httpcache.Request, name string) httpcache.Response {
+	cfg := o.cfg.Load()
+	var choice Choice
+	page, used, ok := o.visits.redeem(name, r.Client)
+	if used != nil {
+		go o.inEngine(func() { o.use(used) })
+	}
+	if ok && cfg.on && page.url.Origin() == r.URL.Origin() && !httpcache.SavesData(r.Header) {
+		var decided bool
+		query, _ := r.URL.Query()
+		if choice, decided = o.awaitChoice(page); !decided && len(query) < maxWaits-1 {
+			return response(http.StatusTemporaryRedirect, http.Header{"Location": {r.URL.Path() + "?" + strings.Repeat("w", len(query)+1)}}, nil)
+		}
+	}
+	if len(choice.AtOnce)+len(choice.OnHover) > 0 {
+		o.ruled.Add(1)
+	}
+	return response(http.StatusOK, http.Header{"Content-Type": {"application/speculationrules+json"}}, choice.Rules(cfg.SkipSelectors))
+}
+
+func (o *Option) awaitChoice(page key) (c Choice, decided bool) {
+	c, pending := o.visits.choice(page)
+	if pending == nil {
+		return c, true
+	}
+	select {
+	case <-pending:
+		c, _ = o.visits.choice(page)
+		return c, true
+	case <-time.After(o.maxWait):
+		return c, false
+	}
+}
+
+func response(status int, header http.Header, body []byte) httpcache.Response {
+	header.Set("Cache-Control", "no-store")
+	header.Set("Content-Length", strconv.Itoa(len(body)))
+	return httpcache.Response{Status: status, Header: header, Body: body}
+}
