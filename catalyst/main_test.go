@@ -147,3 +147,18 @@ func TestServesHelpListsEverySetting(t *testing.T) {
 		assert.Contains(t, out, "   --"+s.Name+" ")
 	}
 }
+
+func TestExplainGivesEachChoiceInWords(t *testing.T) {
+	const page = `<nav><a href=/news>News</a></nav><h2><a href=/w/a>Owls</a></h2><a href=/w/b>B</a><a href=/w/c>C</a><a href="/w/d?id=4">D</a><a href=/logout>Bye</a>`
+	out, _ := call(t, "explain --base https://a.test/w/p --speculate a.test/w/ -", page)
+	for _, want := range []string{
+		`unlikely .*/news  \(navigation, position\)`, `PREFETCH .*/w/a  \(headline, position\)`, `action-in-url +Its URL names an action`,
+		`at once +https://a.test/w/a\n +at once +https://a.test/w/b\n +on hover +https://a.test/w/c\n +not-listed +https://a.test/news\n +not-listed +https://a.test/w/d\?id=4`,
+	} {
+		assert.Regexp(t, want, out)
+	}
+	out, _ = call(t, "explain --json --base https://a.test/w/p --speculate a.test/w/ -", page)
+	assert.Contains(t, out, `"eagerness": "immediate"`)
+	out, _ = call(t, "explain --json --base https://a.test/other --speculate a.test/w/ -", page)
+	assert.NotContains(t, out, "speculation")
+}

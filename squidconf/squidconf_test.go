@@ -271,3 +271,35 @@ func warnings(t *testing.T, o Options, text string) (all string) {
 	}
 	return all
 }
+
+func TestDoctorChecksTheLinesForEachListedDomain(t *testing.T) {
+	const bumping = head + "http_port 3129 ssl-bump\nssl_bump bump all\n"
+	listing := func(rules ...string) Options {
+		o := options(false)
+		o.Speculate = rules
+		return o
+	}
+	lines := linesFor(t, listing("wiki.a.test/doku.php?id=", "a.test", "b.test"), bumping+tail)
+	assert.Contains(t, lines, "acl catalyst_listed dstdomain -n .a.test .b.test\n")
+	assert.NotContains(t, linesFor(t, listing("a.test"), bumping+"miss_access allow localhost\n"+tail), "miss_access")
+	for _, c := range []struct{ conf, rule, want string }{
+		{bumping + lines, "x.b.test/wiki/", ""},
+		{bumping + lines, "c.test", "does not cover c.test"},
+		{bumping + linesFor(t, options(true), bumping+tail), "a.test", "no reply_header_add gives browsers the rules"},
+		{bumping + strings.ReplaceAll(lines, "prefetchCache", "x"), "a.test", "drop prefetched pages"},
+		{head + lines, "a.test", "does not bump"},
+	} {
+		conf, err := read(t, c.conf+tail)
+		require.NoError(t, err)
+		findings, err := Check(listing(c.rule), conf)
+		require.NoError(t, err)
+		findings = slices.DeleteFunc(findings, func(f Finding) bool { return !f.Fault })
+		if assert.Equal(t, c.want == "", len(findings) == 0, findings) && c.want != "" {
+			assert.Contains(t, findings[0].Problem, c.want)
+		}
+	}
+	for _, rule := range []string{"/wiki/", "*", "wiki*.a.test", "http://a.test", "a b"} {
+		_, err := Lines(listing(rule), nil)
+		assert.ErrorContains(t, err, "--speculate", rule)
+	}
+}

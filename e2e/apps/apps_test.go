@@ -31,6 +31,7 @@ const (
 	originDelay = 150 * time.Millisecond
 	alone       = "squid"
 	byDefault   = "default"
+	speculating = "speculate"
 )
 
 // cell is one row of the results.
@@ -38,11 +39,12 @@ type cell struct {
 	app    app
 	scheme string
 	reader readerKind
-	setup  string // setup is alone, byDefault, or a level of --serve-once.
+	setup  string // setup is alone, byDefault, speculating, or a level of --serve-once.
+	hovers bool   // The pointer rests on each link before the click.
 }
 
 func (c cell) name() string {
-	return fmt.Sprint(c.app.name, "/", c.scheme, "/", c.reader, "/", c.setup)
+	return fmt.Sprint(c.app.name, "/", c.scheme, "/", c.reader, "/", c.setup, map[bool]string{true: "-hover"}[c.hovers])
 }
 
 type result struct {
@@ -79,6 +81,9 @@ func BenchmarkApps(b *testing.B) {
 			assert.Zero(b, r.wrong, "pages made for another kind of reader")
 		})
 	}
+	for _, a := range applications()[1:] {
+		b.Run(a.name+"/https/administrator/"+speculating, func(b *testing.B) { s.administer(b, a) })
+	}
 	fmt.Print("\n", table, "\n")
 }
 
@@ -92,10 +97,13 @@ func cells() (all []cell) {
 			for _, reader := range []readerKind{noCookies, analytics, signedIn} {
 				for _, setup := range setups {
 					if reader != signedIn || a.login.path != "" {
-						all = append(all, cell{a, scheme, reader, setup})
+						all = append(all, cell{a, scheme, reader, setup, false})
 					}
 				}
 			}
+		}
+		if a.login.path != "" {
+			all = append(all, cell{a, "https", signedIn, speculating, false}, cell{a, "https", signedIn, alone, true}, cell{a, "https", signedIn, speculating, true})
 		}
 	}
 	return all
@@ -112,9 +120,10 @@ func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result)
 	var waits, loads []float64
 	for n, start := range c.app.starts {
 		tab := testenv.Chromium(b, squid.HTTP, ca.Pin(), false, chromedp.UserAgent(userAgent))
-		person := &reader{b: b, tab: tab, app: c.app, kind: c.reader, site: site, reading: reading, random: rand.New(rand.NewPCG(1, uint64(n))), opened: map[string]bool{}}
+		person := &reader{b: b, tab: tab, app: c.app, kind: c.reader, site: site, reading: reading, hovers: c.hovers, random: rand.New(rand.NewPCG(1, uint64(n))), opened: map[string]bool{}}
 		person.visit(start)
 		waits, loads, r.wrong = append(waits, person.waits...), append(loads, person.loads...), r.wrong+person.wrong
+		r.served += person.prefetched
 		require.NoError(b, chromedp.Cancel(tab))
 	}
 	r.clicks, r.wait, r.load, r.bytes = len(loads), median(waits), median(loads), sent.Load()
@@ -187,7 +196,9 @@ func (c cell) startSquid(b *testing.B, ca *sandbox.CA) *sandbox.Squid {
 		return squid
 	}
 	j := live.Joining{HTTPS: c.scheme == "https", Resolver: testenv.Resolver([4]byte{127, 0, 0, 1}), Flags: map[string][]string{"ca-file": {caFile}}}
-	if c.setup != byDefault {
+	if c.setup == speculating {
+		j.Flags["speculate"] = []string{c.app.host() + c.app.listed}
+	} else if c.setup != byDefault {
 		j.Flags["serve-once"] = []string{c.setup}
 	}
 	d, err := j.Start(b.Context(), squid, conf)

@@ -22,6 +22,7 @@ type app struct {
 	content string                    // content selects the links that a reader follows.
 	next    string                    // next selects the links to follow if content matches none.
 	login   login
+	listed  string // listed follows the host in the rule of --speculate.
 }
 
 // login is a sign-in form. The selector signedIn matches only in a page that was made for that user.
@@ -38,8 +39,8 @@ func applications() []app {
 	all := []app{
 		{name: "static", starts: [2]string{"/tutorial/index.html", "/library/index.html"}, content: "div.body a.internal", next: "a[accesskey=N]"},
 		{name: "wordpress", path: wordpress, content: ".entry-content p a", login: login{"/wp-login.php?redirect_to=/about/", "#user_login", "#user_pass", "#wpadminbar"}},
-		{name: "mediawiki", path: mediawiki, content: ".mw-parser-output p a", login: login{"/index.php?title=Special:UserLogin", "#wpName1", "#wpPassword1", "#pt-logout"}},
-		{name: "dokuwiki", path: dokuwiki, content: ".page a.wikilink1", login: login{"/doku.php?do=login", "input[name=u]", "input[name=p]", ".action.logout"}},
+		{name: "mediawiki", path: mediawiki, listed: "/index.php/", content: ".mw-parser-output p a", login: login{"/index.php?title=Special:UserLogin", "#wpName1", "#wpPassword1", "#pt-logout"}},
+		{name: "dokuwiki", path: dokuwiki, listed: "/doku.php?id=", content: ".page a.wikilink1", login: login{"/doku.php?do=login", "input[name=u]", "input[name=p]", ".action.logout"}},
 	}
 	for i, a := range all[1:] {
 		all[i+1].starts = [2]string{a.path("Ancient music"), a.path("Modern trade")}
@@ -90,7 +91,7 @@ func (s servers) installDokuWiki(all []article) {
 	s.asRoot("cp", "-r", "/var/lib/dokuwiki/data", s.dir+"/dokuwiki/data")
 	s.asRoot("cp", "-r", s.dir+"/pictures/.", s.dir+"/dokuwiki/data/media")
 	s.template("dokuwiki.php", "dokuwiki/local.protected.php")
-	s.write("dokuwiki/users.auth.php", fmt.Sprintf("%s:%x:%s:reader@dokuwiki.test:user\n", strings.ToLower(user), md5.Sum([]byte(password)), user))
+	s.write("dokuwiki/users.auth.php", fmt.Sprintf("%s:%x:%s:reader@dokuwiki.test:user\nadmin:%[2]x:Admin:admin@dokuwiki.test:admin,user\n", strings.ToLower(user), md5.Sum([]byte(password)), user))
 	for _, a := range all {
 		s.write("dokuwiki/data/pages/"+strings.ToLower(strings.ReplaceAll(a.Title, " ", "_"))+".txt", "====== "+a.Title+" ======\n"+a.wikitext("{{%s?300}}"))
 	}

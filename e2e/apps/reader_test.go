@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/require"
@@ -27,6 +28,7 @@ const (
 
 const (
 	clicksPerVisit = 10
+	pointerRests   = 300 * time.Millisecond
 	// Headless Chromium's own name would mark it as a robot.
 	userAgent = "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36"
 )
@@ -39,11 +41,13 @@ type reader struct {
 	kind    readerKind
 	site    string
 	reading time.Duration // reading is the time spent on each page.
+	hovers  bool
 	random  *rand.Rand
 	opened  map[string]bool
 
 	// These are the times from each click to the first byte of its page and to its load event, in milliseconds.
 	waits, loads []float64
+	prefetched   int // prefetched counts clicks whose page the browser had asked for beforehand.
 	wrong        int // wrong counts pages that were made for another kind of reader.
 }
 
@@ -53,19 +57,38 @@ func (r *reader) visit(start string) {
 		_, err := chromedp.Call(r.tab, network.SetCookie, network.SetCookieParams{Name: "_ga", Value: "GA1.1.1500000000.1700000000", URL: r.site})
 		require.NoError(r.b, err)
 	case signedIn:
-		form := r.app.login
-		r.navigate(fmt.Sprintf("location = %q", r.site+form.path))
-		r.navigate(fmt.Sprintf("document.querySelector(%q).value = %q; const p = document.querySelector(%q); p.value = %q; p.form.querySelector('[type=submit]').click()",
-			form.user, user, form.password, password))
+		r.signIn(user)
 	}
 	r.navigate(fmt.Sprintf("location = %q", r.site+start))
 	r.read()
 	for range clicksPerVisit {
 		selector, link := r.choose()
-		r.loads = append(r.loads, r.navigate(fmt.Sprintf("[...document.querySelectorAll(%q)].find(a => a.href.split('#')[0] == %q).click()", selector, link)))
+		element := fmt.Sprintf("[...document.querySelectorAll(%q)].find(a => a.href.split('#')[0] == %q)", selector, link)
+		if r.hovers {
+			r.hover(element)
+		}
+		r.loads = append(r.loads, r.navigate(element+".click()"))
+		if evaluate[string](r, "performance.getEntriesByType('navigation')[0].deliveryType") == "navigational-prefetch" {
+			r.prefetched++
+		}
 		r.waits = append(r.waits, evaluate[float64](r, "performance.getEntriesByType('navigation')[0].responseStart"))
 		r.read()
 	}
+}
+
+func (r *reader) signIn(name string) {
+	form := r.app.login
+	r.navigate(fmt.Sprintf("location = %q", r.site+form.path))
+	r.navigate(fmt.Sprintf("document.querySelector(%q).value = %q; const p = document.querySelector(%q); p.value = %q; p.form.querySelector('[type=submit]').click()",
+		form.user, name, form.password, password))
+}
+
+// hover scrolls to a link, and rests the pointer on it.
+func (r *reader) hover(element string) {
+	require.NoError(r.b, chromedp.Do(r.tab, chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, 0, 0)))
+	at := evaluate[[]float64](r, "(a => { a.scrollIntoView({block: 'center', behavior: 'instant'}); const box = a.getClientRects()[0]; return [box.x + box.width/2, box.y + box.height/2] })("+element+")")
+	require.NoError(r.b, chromedp.Do(r.tab, chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, at[0], at[1])))
+	time.Sleep(pointerRests)
 }
 
 func (r *reader) read() {
@@ -105,7 +128,7 @@ func (r *reader) navigate(script string) (load float64) {
 	return load
 }
 
-func evaluate[T bool | float64 | string | []string](r *reader, script string) T {
+func evaluate[T bool | float64 | string | []string | []float64](r *reader, script string) T {
 	value, err := chromedp.Run(r.tab, chromedp.Evaluate[T](script))
 	require.NoError(r.b, err, script)
 	return value

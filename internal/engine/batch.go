@@ -32,8 +32,9 @@ type Batch struct {
 	seen       map[weburl.URL]bool
 	newOrigins int
 
-	account string // This names the trial account of its host and kind of client, if it has a client.
-	onTrial bool   // Its fetches are paid from that account.
+	account      string // This names the trial account of its host and kind of client, if it has a client.
+	mayNeedLogin bool   // Its page was personal, so a 403 for it says nothing of the host.
+	onTrial      bool   // Its fetches are paid from that account.
 }
 
 func (e *Engine) newBatch(page weburl.URL, client *request.Client) *Batch {

@@ -41,6 +41,7 @@ func (p *openedPage) newJob(evidenceLikely bool) *Job {
 	}
 	if p.noFetch != reason.None && p.wanted() { // The page is read for the option alone.
 		p.links, p.fewer, p.noFetch, p.private = 0, p.noFetch, reason.None, false
+		p.mayNeedLogin = true
 	}
 	return p.Batch.newJob(request.Spec{Target: pagelinks.Target{URL: p.page}}, p, position{class: ClassOpened})
 }

@@ -73,7 +73,9 @@ func (j *Job) doneAtOrigin(out request.Outcome) {
 		URL: j.URL, Site: j.batch.site, Class: j.class, Access: j.Client.Access, Bytes: out.Bytes, Why: out.Why, Reach: out.Reach, ThroughSquid: j.ThroughSquid,
 	})
 	j.chargeTrial(out)
-	e.backoff.RecordResponse(j.URL, out.Result, now)
+	if !j.batch.mayNeedLogin || j.class != ClassOpened || out.Status != http.StatusForbidden || out.Why == reason.Challenge || out.RetryAfter > 0 {
+		e.backoff.RecordResponse(j.URL, out.Result, now)
+	}
 
 	if j.Invalidated() || out.Why == reason.Invalidated {
 		e.stats.NotStored[reason.Invalidated]++

@@ -20,7 +20,7 @@ const AddedMaxAge = "Catalyst-Added-Max-Age"
 
 // Dynamic reports whether Squid's stock rules take u for the output of a script, and give it no heuristic lifetime.
 func Dynamic(u weburl.URL) bool {
-	return strings.Contains(string(u), "?") || strings.Contains(u.Path(), "/cgi-bin/")
+	return strings.Contains(string(u), "?") || strings.Contains(string(u), "/cgi-bin/")
 }
 
 // Request is a client's request, as Squid passes it on.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -76,7 +77,7 @@ func (f *fields) response(now time.Time) httpcache.Response {
 }
 
 // assess applies the cache rules to a response that arrives now, for a request with the given header.
-func assess(resp httpcache.Response, request http.Header, once httpcache.ServeOnce, now time.Time) (meta httpcache.Meta, storable bool) {
-	meta, why := httpcache.Assess(httpcache.Exchange{ForClient: true, Request: request, Sent: now, Received: now, Response: resp}, once)
+func assess(u weburl.URL, resp httpcache.Response, request http.Header, once httpcache.ServeOnce, now time.Time) (meta httpcache.Meta, storable bool) {
+	meta, why := httpcache.Assess(httpcache.Exchange{URL: u, ForClient: true, Request: request, Sent: now, Received: now, Response: resp}, once)
 	return meta, why == reason.None
 }

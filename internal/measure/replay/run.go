@@ -134,7 +134,7 @@ func (n *run) servable(o *object, req httpcache.Request, access httpcache.Access
 		prefetch = req.Header.Clone()
 		delete(prefetch, "Cookie")
 	}
-	meta, storable := assess(resp, prefetch, n.system.Cache.Level(), n.now)
+	meta, storable := assess(req.URL, resp, prefetch, n.system.Cache.Level(), n.now)
 	return storable && meta.Check(req, access, n.now) == reason.None
 }
 
@@ -220,7 +220,7 @@ func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, heade
 		if headers {
 			o = &object{fields: fieldsOf(r)}
 		}
-		if meta, storable := assess(o.response(n.now), req.Header, httpcache.OnceOff, n.now); storable {
+		if meta, storable := assess(r.URL, o.response(n.now), req.Header, httpcache.OnceOff, n.now); storable {
 			n.squid.PutCost(id(r.URL), &squidCopy{Entry: index.Entry{Meta: meta}}, int(storedSize(r.Size)))
 		}
 	}

@@ -32,6 +32,7 @@ type Record struct {
 	Method, Target, Rewritten string
 	URL                       weburl.URL // URL is Target as a cache key. It is empty for a tunnel.
 	Result, Hierarchy, Error  string     // Examples are TCP_MISS, HIER_DIRECT and ERR_DNS_FAIL.
+	ByBrowser                 bool       // The browser had prefetched the page, so this stands for a request that it did not make.
 	OldFeed                   bool       // The line is in the first version of the feed, so Squid has the lines of that release.
 	ByICAP                    bool       // The request was answered by catalyst through ICAP.
 

@@ -33,7 +33,7 @@ type Parts struct {
 	LinkReader func(pagelinks.Extractor) request.LinkReader
 	// UplinkChanged is called inside the engine when an outage begins or ends.
 	UplinkChanged func(down bool)
-	// InEngine runs a function inside the engine, from any goroutine. It is nil where there are no browsers to prefetch.
+	// InEngine has a function run inside the engine, without waiting. It is nil where no browser could prefetch.
 	InEngine func(func())
 	// MeterOnlyForBudget leaves out the meter unless --max-traffic needs it.
 	MeterOnlyForBudget bool

@@ -81,10 +81,11 @@ type request struct {
 // Observe counts a user's request. Access is what the request had before its line was seen.
 func (m *Meter) Observe(line *accesslog.Record, access httpcache.Access, now time.Time) {
 	r := request{Record: line, site: m.site(line.Site()), terms: termsOf(line), access: access}
-	hit := r.SquidHit() || r.CatalystHit()
+	ours := r.CatalystHit() || r.ByBrowser && !r.SquidHit()
+	hit := r.SquidHit() || ours
 	c := Counts{Requests: 1, Waited: min(r.Elapsed, longestWait).Seconds()}
 	if o := m.objects.Get(r.URL); o != nil && hit {
-		used := o.site != nil && (r.CatalystHit() || o.throughSquid)
+		used := o.site != nil && (ours || o.throughSquid)
 		r.hitAlone = httpcache.At(now) < o.alone || r.SquidHit() && !used
 		if used {
 			c.Used = 1

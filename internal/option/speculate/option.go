@@ -52,7 +52,7 @@ type Option struct {
 	stats    Stats
 }
 
-// New returns an option that lists nothing. The function inEngine runs another inside the engine, from any goroutine.
+// New returns an option that lists nothing. The function inEngine has another run inside the engine, without waiting.
 func New(e *engine.Engine, inEngine func(func())) *Option {
 	o := &Option{
 		engine: e, inEngine: inEngine, now: e.Now, maxWait: maxWait,
@@ -176,7 +176,7 @@ func (o *Option) use(p *prefetch) {
 	}
 	view := *p.line
 	view.Time, view.Elapsed, view.Referer, view.Purpose, view.Destination = o.now(), 0, string(p.from), "", "document"
-	view.ByICAP = !view.SquidHit()
+	view.ByBrowser = true
 	o.engine.ObserveUnlogged(&view, o.engine.Cache().CookieRule.LoggedAccess(p.line, o.now()), false)
 }
 

@@ -1,12 +1,14 @@
 package speculate
 
 import (
+	"fmt"
 	"net/http"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
@@ -30,15 +32,20 @@ func (o *Option) Concerns(u weburl.URL) bool {
 func (o *Option) Rules(r httpcache.Request) string {
 	cfg := o.cfg.Load()
 	if !cfg.on || !cfg.Listed.Has(r.URL) || !r.OpensPage() || !r.Client.IsValid() ||
-		httpcache.SavesData(r.Header) || ignoresRules(r.Header.Get("User-Agent")) || r.IsPrefetch() && !isOurs(r) {
+		httpcache.SavesData(r.Header) || unfit(r.Header.Get("User-Agent")) || r.IsPrefetch() && !isOurs(r) {
 		return ""
 	}
 	return `"` + accesslog.RulesPath + o.visits.issue(keyOf(r.Client, r.URL), r.IsPrefetch()) + `"`
 }
 
-// ignoresRules reports whether a client is Firefox, Safari or a crawler, for which a page would be read in vain.
-func ignoresRules(agent string) bool {
-	return strings.Contains(agent, "Firefox/") || strings.Contains(agent, "Safari/") && !strings.Contains(agent, "Chrome/") || predict.Crawler(agent)
+// unfit reports whether a client is Firefox, Safari or a crawler, for which a page would be read in vain, or a Chromium
+// too old to drop its prefetched pages after a change.
+func unfit(agent string) bool {
+	const oldest = 138
+	var version int
+	_, rest, chromium := strings.Cut(agent, "Chrome/")
+	_, _ = fmt.Sscanf(rest, "%d", &version)
+	return chromium && version < oldest || !chromium && (strings.Contains(agent, "Firefox/") || strings.Contains(agent, "Safari/")) || predict.Crawler(agent)
 }
 
 func isOurs(r httpcache.Request) bool {
@@ -51,7 +58,8 @@ func (o *Option) Answer(r httpcache.Request) (httpcache.Response, bool) {
 	if name, ok := strings.CutPrefix(r.URL.Path(), accesslog.RulesPath); ok {
 		return o.answerTicket(r, name), true
 	}
-	if isOurs(r) && (!o.cfg.Load().on || !o.visits.isOffered(key{r.Client, r.URL}, o.now())) {
+	cfg := o.cfg.Load() // The settings may have changed since the offer.
+	if isOurs(r) && (!cfg.on || !o.visits.isOffered(key{r.Client, r.URL}, o.now()) || cfg.Listed.Link(cfg.Rules, r.URL, r.URL, false) != reason.None) {
 		o.refused.Add(1)
 		return response(http.StatusServiceUnavailable, http.Header{}, nil), true
 	}
@@ -63,7 +71,7 @@ func (o *Option) answerTicket(r httpcache.Request, name string) httpcache.Respon
 	var choice Choice
 	page, used, ok := o.visits.redeem(name, r.Client)
 	if used != nil {
-		go o.inEngine(func() { o.use(used) })
+		o.inEngine(func() { o.use(used) })
 	}
 	if ok && cfg.on && page.url.Origin() == r.URL.Origin() && !httpcache.SavesData(r.Header) {
 		var decided bool

@@ -36,6 +36,8 @@ type Campus struct {
 	Latency time.Duration
 	// Intranet says that every origin has a private address.
 	Intranet bool
+	// Robots is every site's robots.txt, if it has one.
+	Robots string
 	// Blocked is what Obstacle returns.
 	Blocked reason.Reason
 	// Unreachable makes each of catalyst's fetches fail.
@@ -82,6 +84,7 @@ func New(s *config.Settings, origin http.HandlerFunc) *Campus {
 	c.System = wiring.New(wiring.Parts{
 		World: c, Store: store{index.NewMemory(s.StoreSize, c.Now), map[weburl.URL]*httpcache.Object{}}, History: predict.New(s.Learning(s.Policy)), UplinkChanged: func(bool) {},
 		Used:       func(u weburl.URL) { c.Engine.Used(u) },
+		InEngine:   func(f func()) { f(); c.Wait(time.Second) },
 		LinkReader: func(x pagelinks.Extractor) request.LinkReader { return x.Read },
 	}, s)
 	return c
@@ -144,12 +147,15 @@ func (c *Campus) FromOrigin(j *engine.Job) {
 	c.queue.Push(&workqueue.Item[*engine.Job]{Value: j, Priority: j.Priority(), Host: j.URL.Host(), Key: string(j.QueueKey())}, c.now)
 }
 
-// FetchPolicy implements engine.World. No site has robots.txt.
-func (c *Campus) FetchPolicy(_ weburl.URL, _ bool, done func(*fetcher.Response, error)) {
+// FetchPolicy implements engine.World.
+func (c *Campus) FetchPolicy(u weburl.URL, _ bool, done func(*fetcher.Response, error)) {
 	c.After(c.Latency, func() {
-		if c.Unreachable {
+		switch {
+		case c.Unreachable:
 			done(nil, context.DeadlineExceeded)
-		} else {
+		case c.Robots != "" && u.Path() == "/robots.txt":
+			done(&fetcher.Response{Status: http.StatusOK, Body: []byte(c.Robots), Intranet: c.Intranet}, nil)
+		default:
 			done(&fetcher.Response{Status: http.StatusNotFound, Intranet: c.Intranet}, nil)
 		}
 	})

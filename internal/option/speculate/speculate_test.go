@@ -1,0 +1,297 @@
+package speculate_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/option/speculate"
+	"github.com/catalyst/catalyst/internal/testenv"
+	"github.com/catalyst/catalyst/internal/testenv/campus"
+)
+
+const site, noStore = "https://a.test", "Cache-Control: no-store"
+
+// browsers plays signed-in Chromiums and Squid's part between them and the ICAP service.
+type browsers struct {
+	*campus.Campus
+	t     *testing.T
+	pages map[string]campus.Page
+}
+
+// newBrowsers serves each page as no-store. Those under /course/ need a login.
+func newBrowsers(t *testing.T, bodies map[string]string, settings ...string) *browsers {
+	b := &browsers{t: t, pages: map[string]campus.Page{}}
+	for path, body := range bodies {
+		b.pages[path] = campus.Page{Fields: noStore, Body: body}
+	}
+	b.Campus = campus.New(campus.Settings(t, append([]string{"speculate", "a.test", "policy", "learned"}, settings...)...), func(w http.ResponseWriter, r *http.Request) {
+		if strings.HasPrefix(r.URL.Path, "/course/") && r.Header.Get("Cookie") == "" {
+			http.Redirect(w, r, "/login", http.StatusSeeOther)
+			return
+		}
+		if _, ok := b.pages[r.URL.Path]; !ok && !strings.HasSuffix(r.URL.Path, ".css") {
+			b.pages[r.URL.Path] = campus.Page{Fields: noStore, Body: "A page"}
+		}
+		campus.Site(b.pages)(w, r)
+	})
+	return b
+}
+
+func request(client int, target string, fields ...string) httpcache.Request {
+	r := httpcache.Request{Method: http.MethodGet, URL: weburl.URL(site + target), Header: testenv.Browser(site, true), Client: campus.Address(client)}
+	r.Header.Del("Referer")
+	for _, field := range append(fields, fmt.Sprint("Cookie: user=", client)) {
+		name, value, _ := strings.Cut(field, ": ")
+		r.Header.Set(name, value)
+	}
+	return r
+}
+
+// send returns the path of the response's rules, or "".
+func (b *browsers) send(r httpcache.Request) string {
+	if _, answered := b.Speculation.Answer(r); answered {
+		return ""
+	}
+	field := b.Speculation.Rules(r)
+	b.Send(r)
+	b.Wait(time.Second)
+	return strings.Trim(field, `"`)
+}
+
+func (b *browsers) prefetch(client int, target string) string {
+	return b.send(request(client, target, "Sec-Purpose: prefetch", `Sec-Speculation-Tags: "catalyst"`))
+}
+
+// rules returns the links of a ticket, with a | before those that wait for the pointer.
+func (b *browsers) rules(client int, ticket string) string {
+	if ticket == "" {
+		return ""
+	}
+	resp, answered := b.Speculation.Answer(request(client, ticket))
+	require.True(b.t, answered && resp.Status == http.StatusOK)
+	var set struct {
+		Prefetch []struct {
+			Eagerness string
+			Where     struct {
+				And []struct {
+					Href []struct{ Pathname, Search string } `json:"href_matches"`
+				}
+			}
+		}
+	}
+	require.NoError(b.t, json.Unmarshal(resp.Body, &set))
+	var words []string
+	for _, rule := range set.Prefetch {
+		if rule.Eagerness == "moderate" {
+			words = append(words, "|")
+		}
+		for _, p := range rule.Where.And[0].Href {
+			words = append(words, strings.TrimSuffix(p.Pathname+"?"+p.Search, "?"))
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+// walk opens each page of a path, and returns the last one's rules.
+func (b *browsers) walk(client int, path string) (rules string) {
+	referer := ""
+	for target := range strings.FieldsSeq(path) {
+		rules, referer = b.rules(client, b.send(request(client, target, "Referer: "+referer))), site+target
+	}
+	return rules
+}
+
+func TestWhichLinksAreOffered(t *testing.T) {
+	page := campus.Links("/w/a", "/logout", "/w/b", "/c", "/w/x?id=4", "/w/x?id=4&page=2", "/w/y?record=5", "/w/z?id=4&q=owls", "/w/f.pdf", "//b.a.test/w/d", "http://a.test/w/e")
+	for _, c := range []struct {
+		settings []string
+		robots   string
+		want     string
+	}{
+		{want: "/w/a /w/b | /c"},
+		{settings: []string{"policy", "order"}, want: "/w/a /w/b | /c"},
+		{settings: []string{"allow", "a.test"}, want: "/w/a /w/b | /c"},
+		{settings: []string{"speculate", "a.test/w/"}, want: "/w/a /w/b"},
+		{settings: []string{"speculate", "a.test/w/start,a.test/w/*?id="}, want: "/w/x?id=4"},
+		{settings: []string{"speculate", "a.test/w/start,a.test/w/x?id=*&page=,a.test/w/y?record="}, want: "/w/x?id=4&page=2 /w/y?record=5"},
+		{settings: []string{"deny", "/w/a"}, want: "/w/b /c"},
+		{settings: []string{"links", "1"}, want: "/w/a"},
+		{settings: []string{"links", "0"}},
+		{settings: []string{"dry-run", "true"}},
+		{settings: []string{"speculate", "b.test"}},
+		{robots: "User-agent: *\nDisallow: /w/a", want: "/w/b /c"},
+		{robots: "User-agent: *\nDisallow: /"},
+		{robots: "User-agent: *\nCrawl-delay: 1", want: "| /w/a /w/b /c"},
+	} {
+		b := newBrowsers(t, map[string]string{"/w/start": page}, c.settings...)
+		b.Robots = c.robots
+		assert.Equal(t, c.want, b.walk(1, "/w/start"), c)
+	}
+}
+
+func TestAPagesOwnOptOutsAreObeyed(t *testing.T) {
+	for _, optOut := range []string{
+		`<meta name=robots content=nofollow>`, `<meta name=turbo-prefetch content=false>`, `<a href=/a>Delete</a>`, `<div class=no-prefetch>`,
+		`<script type=speculationrules>{"prefetch":[{"where":{"not":{"href_matches":"/a"}}}]}</script>`,
+	} {
+		assert.Empty(t, newBrowsers(t, map[string]string{"/start": optOut + campus.Links("/a")}).walk(1, "/start"), optOut)
+	}
+}
+
+func TestSomeRequestsGetNoTicketAndCauseNoReading(t *testing.T) {
+	for _, field := range []string{"Save-Data: on", "Sec-Fetch-Dest: iframe", "Sec-Purpose: prefetch",
+		"User-Agent: Mozilla/5.0 Gecko/20100101 Firefox/140.0", "User-Agent: Mozilla/5.0 Chrome/137.0.0.0 Safari/537.36"} {
+		b := newBrowsers(t, map[string]string{"/start": campus.Links("/a")})
+		assert.Empty(t, b.send(request(1, "/start", field)), field)
+		assert.Empty(t, b.Prefetches, field)
+	}
+}
+
+func TestTheOrderShowsNothingThatFewerThanThreeOthersOpened(t *testing.T) {
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b", "/c") + `<nav><a href=/clinic>Clinic</a></nav>`}, "client-profiles", "false")
+	for range 10 {
+		b.walk(1, "/start /clinic")
+		b.walk(2, "/start /clinic /start /unlinked")
+	}
+	assert.Equal(t, "/a /b | /c", b.walk(9, "/start"))
+	b.walk(3, "/start /clinic")
+	assert.Equal(t, "/clinic /a | /b /c", b.walk(8, "/start"))
+	assert.Equal(t, "/a /b | /c", b.walk(3, "/start"), "it would show that two others did")
+	b.ForgetClient(campus.Address(1))
+	assert.Equal(t, "/a /b | /c", b.walk(7, "/start"))
+}
+
+func TestBehindALoginOnlyCommonClicksUnderAPathRuleAreOffered(t *testing.T) {
+	for rule, want := range map[string]string{"a.test": "", "a.test/*": "", "a.test/course/": "/course/week2 /course/week1"} {
+		b := newBrowsers(t, nil, "speculate", rule)
+		for client := range 3 {
+			assert.Empty(t, b.walk(client, "/course/start"))
+			for _, next := range []string{"/course/week1", "/course/week2", "/course/week2", "/course/4/delete", "/course/view.php?id=4", "/news"} {
+				b.walk(client, "/course/start "+next)
+			}
+		}
+		b.walk(1, "/course/start /course/mine")
+		assert.Equal(t, want, b.walk(9, "/course/start"), rule)
+		assert.Empty(t, b.walk(1, "/course/start"), rule)
+		b.ForgetSite("a.test")
+		assert.Empty(t, b.walk(9, "/course/start"), rule)
+	}
+}
+
+func TestAURLThatDidMoreThanShowAPageIsOutUntilThreeFindItOrdinary(t *testing.T) {
+	for name, odd := range map[string]campus.Page{
+		"a redirect": {Status: http.StatusFound, Fields: "Location: /start"}, "a cookie": {Fields: "Set-Cookie: theme=dark"}, "a file": {Fields: "Content-Type: application/pdf"},
+	} {
+		b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b")})
+		b.pages["/a"] = odd
+		b.send(request(1, "/a"))
+		delete(b.pages, "/a")
+		for client := range 3 {
+			assert.Equal(t, "/b", b.walk(9, "/start"), name)
+			b.walk(client, "/a")
+		}
+		assert.Equal(t, "/a /b", b.walk(9, "/start"), name)
+	}
+}
+
+func TestAPrefetchIsAViewOnlyOnceItsRulesAreAskedFor(t *testing.T) {
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b"), "/a": campus.Links("/c")})
+	b.walk(1, "/start")
+	ticket := b.prefetch(1, "/a")
+	b.prefetch(1, "/b")
+	assert.Empty(t, b.prefetch(2, "/a"), "it was offered to another")
+	assert.Equal(t, []weburl.URL{site + "/start"}, b.Prefetches)
+	assert.Equal(t, "/c", b.rules(1, ticket))
+	assert.Equal(t, "/c", b.rules(1, ticket))
+
+	sizeOfA := int64(len(campus.Links("/c")))
+	assert.Equal(t, &speculate.Stats{Rules: []string{"a.test"}, Pages: 3, Made: 2, Used: 1, Bytes: sizeOfA + int64(len("A page")), Refused: 1}, b.Speculation.Stats())
+	total := b.Meter.Total()
+	assert.Equal(t, []int64{2, 1, int64(b.OriginBytes)}, []int64{total.Requests, total.Used, total.Bytes})
+	assert.Equal(t, int64(len(b.pages["/start"].Body))+sizeOfA, total.BytesAlone)
+}
+
+func TestAClickMayComeBeforeItsPrefetchIsLogged(t *testing.T) {
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a"), "/a": campus.Links("/c")})
+	b.walk(1, "/start")
+	var late func()
+	b.Deliver = func(observe func()) { late = observe }
+	ticket := b.prefetch(1, "/a")
+	resp, _ := b.Speculation.Answer(request(1, ticket))
+	require.Equal(t, http.StatusTemporaryRedirect, resp.Status)
+	late()
+	b.Wait(time.Second)
+	assert.Equal(t, "/c", b.rules(1, resp.Header.Get("Location")))
+	assert.EqualValues(t, 1, b.Speculation.Stats().Used)
+}
+
+func TestTheResourcesOfAPageThatIsKnownComeToo(t *testing.T) {
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b"), "/a": "<link rel=stylesheet href=/a.css>"})
+	b.walk(1, "/a")
+	b.walk(2, "/start")
+	assert.Equal(t, []weburl.URL{site + "/a", site + "/start", site + "/a.css"}, b.Prefetches)
+}
+
+func TestASiteWherePrefetchesGoUnusedGetsFewer(t *testing.T) {
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b")})
+	visit := func(clicks bool) (atOnce []string) {
+		offered, _, _ := strings.Cut(b.walk(1, "/start"), "|")
+		for i, target := range strings.Fields(offered) {
+			if ticket := b.prefetch(1, target); clicks && i == 0 {
+				b.rules(1, ticket)
+			}
+		}
+		return strings.Fields(offered)
+	}
+	made := 0
+	for range 100 {
+		made += len(visit(false))
+	}
+	assert.Less(t, made, 35)
+	for range 100 {
+		visit(true)
+	}
+	assert.Len(t, visit(true), 2)
+}
+
+func TestPrefetchesStopAtTheTrafficBudget(t *testing.T) {
+	bodies := map[string]string{"/a": strings.Repeat("x", 5000), "/b": strings.Repeat("x", 5000), "/start": campus.Links("/a", "/b") + strings.Repeat("x", 5000)}
+	b := newBrowsers(t, bodies, "max-traffic", "1.5x")
+	for client := range 10 {
+		for target := range strings.FieldsSeq(strings.ReplaceAll(b.walk(client, "/start"), "|", "")) {
+			b.prefetch(client, target)
+		}
+	}
+	assert.Positive(t, b.Speculation.Stats().Made)
+	assert.Less(t, float64(b.OriginBytes), 1.7*10*float64(len(bodies["/start"])))
+}
+
+func TestTextFromAURLStaysText(t *testing.T) {
+	rules := string(speculate.Choice{AtOnce: []weburl.URL{site + `/a:b*(c)+{d}?e=\*"</script>`}}.Rules([]string{".ad"}))
+	assert.Contains(t, rules, `{"pathname":"/a\\:b\\*\\(c\\)\\+\\{d\\}","search":"e=\\\\\\*\"\u003c/script\u003e"}`)
+	assert.Contains(t, rules, ", .ad) *")
+	assert.JSONEq(t, `{"prefetch":[]}`, string(speculate.Choice{}.Rules(nil)))
+}
+
+func TestALoginThatAnswers403IsNoFaultOfTheHost(t *testing.T) {
+	b := newBrowsers(t, nil, "speculate", "a.test/w/")
+	b.Origin = func(w http.ResponseWriter, r *http.Request) {
+		campus.SetFields(w, noStore)
+		if r.Header.Get("Cookie") == "" {
+			w.WriteHeader(http.StatusForbidden)
+		}
+	}
+	for client := range 3 {
+		b.walk(client, "/w/a /w/b /w/c /w/d /w/e /w/f /w/g")
+	}
+	assert.Equal(t, "/w/g", b.walk(9, "/w/f"))
+}
