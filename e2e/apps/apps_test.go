@@ -197,7 +197,7 @@ func (c cell) startSquid(b *testing.B, ca *sandbox.CA) *sandbox.Squid {
 	}
 	j := live.Joining{HTTPS: c.scheme == "https", Resolver: testenv.Resolver([4]byte{127, 0, 0, 1}), Flags: map[string][]string{"ca-file": {caFile}}}
 	if c.setup == speculating {
-		j.Flags["speculate"] = []string{c.app.host() + c.app.listed}
+		j.Flags["speculate"] = strings.Split(c.app.host()+c.app.listed, ",")
 	} else if c.setup != byDefault {
 		j.Flags["serve-once"] = []string{c.setup}
 	}

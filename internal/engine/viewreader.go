@@ -36,16 +36,13 @@ func (p *openedPage) showReaders(content *pagelinks.List) {
 }
 
 // Rank orders links as History.RankDisclosed does, or leaves them in page order.
-func (v View) Rank(links []pagelinks.Target, common func(weburl.URL) bool) (ranked []weburl.URL) {
+func (v View) Rank(links []pagelinks.Target, common func(weburl.URL) bool) (ranked []pagelinks.Target) {
 	p := v.opened
-	if h := p.e.cfg.History; h != nil {
-		for _, c := range h.RankDisclosed(cmp.Or(p.place, predict.Nowhere(p.page, p.began)), &pagelinks.List{Links: links}, common) {
-			ranked = append(ranked, c.URL)
-		}
-		return ranked
+	if p.e.cfg.History == nil {
+		return links
 	}
-	for _, t := range links {
-		ranked = append(ranked, t.URL)
+	for _, c := range p.e.cfg.History.RankDisclosed(cmp.Or(p.place, predict.Nowhere(p.page, p.began)), &pagelinks.List{Links: links}, common) {
+		ranked = append(ranked, c.Target)
 	}
 	return ranked
 }

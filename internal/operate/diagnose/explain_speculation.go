@@ -27,10 +27,10 @@ func (e Explainer) speculation(page weburl.URL, list *pagelinks.List) *Speculati
 	if !cfg.Listed.Has(page) {
 		return nil
 	}
-	var ranked []weburl.URL
+	var ranked []pagelinks.Target
 	candidates := &pagelinks.List{Links: cfg.Candidates(page, list)}
 	for _, c := range predict.New(e.Learning).Rank(predict.Nowhere(page, time.Now()), candidates) {
-		ranked = append(ranked, c.URL)
+		ranked = append(ranked, c.Target)
 	}
 	s := &Speculation{NotListed: []weburl.URL{}, Choice: cfg.Choose(ranked, speculate.AtOnce, func(u weburl.URL) (p polite.Permission) {
 		if e.Visitor != nil {

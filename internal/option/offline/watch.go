@@ -59,7 +59,7 @@ func (w *watch) Observe(r *accesslog.Record) {
 	switch {
 	case r.Unreached():
 		w.suspect = true
-	case r.Status != http.StatusOK || r.Error != "" || r.SquidHit() || r.CatalystHit():
+	case r.Status != http.StatusOK || r.Error != "" || r.SquidHit() || r.CatalystHit() || r.ByBrowser:
 	case r.URL != "":
 		w.reachedBySquid = strings.Clone(r.URL.Origin())
 	case r.Method == http.MethodConnect && strings.HasSuffix(r.Target, ":443"):

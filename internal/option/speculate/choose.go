@@ -34,15 +34,17 @@ func (cfg *Config) Candidates(page weburl.URL, content *pagelinks.List) []pageli
 }
 
 // Choose takes the best of the ranked links that their site allows, with up to atOnce of them to be fetched at once.
-func (cfg *Config) Choose(ranked []weburl.URL, atOnce int, permission func(weburl.URL) polite.Permission) Choice {
+// Navigation always waits for the pointer.
+func (cfg *Config) Choose(ranked []pagelinks.Target, atOnce int, permission func(weburl.URL) polite.Permission) Choice {
 	c := Choice{[]weburl.URL{}, []weburl.URL{}}
-	for _, u := range ranked {
+	for _, t := range ranked {
+		u := t.URL
 		if len(c.AtOnce)+len(c.OnHover) == min(cfg.Links, maxLinks) {
 			break
 		}
 		switch p := permission(u); {
 		case p.Why != reason.None || len(u) > longest:
-		case len(c.AtOnce) < atOnce && p.Gap == 0: // A browser knows nothing of a Crawl-delay.
+		case len(c.AtOnce) < atOnce && t.Role.Tier() < pagelinks.MenuTier && p.Gap == 0: // A browser knows nothing of a Crawl-delay.
 			c.AtOnce = append(c.AtOnce, u)
 		default:
 			c.OnHover = append(c.OnHover, u)

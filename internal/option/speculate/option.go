@@ -13,6 +13,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
@@ -121,18 +122,26 @@ func (o *Option) Read(v engine.View) {
 	})
 }
 
-func (o *Option) rank(v engine.View) (ranked []weburl.URL) {
+func (o *Option) rank(v engine.View) (ranked []pagelinks.Target) {
 	cfg, now := o.cfg.Load(), o.now()
+	common := func(u weburl.URL) bool { return o.evidence.common(v.Client, u, now) }
 	switch {
 	case v.Content == nil:
 	case needsLogin(v.Content):
-		ranked = slices.DeleteFunc(o.evidence.clickedFrom(v.Client, v.Page, now), func(u weburl.URL) bool {
-			return cfg.Listed.Link(cfg.Rules, u, v.Page, true) != reason.None
-		})
+		for _, u := range o.evidence.clickedFrom(v.Client, v.Page, now) {
+			if cfg.Listed.Link(cfg.Rules, u, v.Page, true) == reason.None {
+				ranked = append(ranked, pagelinks.Target{URL: u})
+			}
+		}
 	default:
-		ranked = v.Rank(cfg.Candidates(v.Page, v.Content), func(u weburl.URL) bool { return o.evidence.common(v.Client, u, now) })
+		ranked = v.Rank(cfg.Candidates(v.Page, v.Content), common)
+		for i, t := range ranked {
+			if common(t.URL) { // Clicks have spoken for it, wherever it stands.
+				ranked[i].Role = pagelinks.Plain
+			}
+		}
 	}
-	return slices.DeleteFunc(ranked, o.evidence.isOdd)
+	return slices.DeleteFunc(ranked, func(t pagelinks.Target) bool { return o.evidence.isOdd(t.URL) })
 }
 
 // Intercept implements engine.Interceptor. It hides the requests for rules and those that rules cause, since no user

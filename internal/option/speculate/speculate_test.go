@@ -138,6 +138,10 @@ func TestWhichLinksAreOffered(t *testing.T) {
 	}
 }
 
+func TestNavigationWaitsForThePointer(t *testing.T) {
+	assert.Equal(t, "| /news", newBrowsers(t, map[string]string{"/start": "<nav>" + campus.Links("/news")}).walk(1, "/start"))
+}
+
 func TestAPagesOwnOptOutsAreObeyed(t *testing.T) {
 	for _, optOut := range []string{
 		`<meta name=robots content=nofollow>`, `<meta name=turbo-prefetch content=false>`, `<a href=/a>Delete</a>`, `<div class=no-prefetch>`,
