@@ -142,15 +142,17 @@ func TestAPrefetchedPageDoesNotOutliveAChange(t *testing.T) {
 
 func TestAPrefetchFollowsNoRedirectAndIsNotOfferedAgain(t *testing.T) {
 	s := newSpeculating(t, "localhost")
-	home := s.personal("/home", links("/short", "/next"), "")
+	home := s.personal("/home", links("/short", "/near", "/next"), "")
 	s.personal("/next", "", "")
-	s.site.handle("/short", respond(http.StatusFound, "", "Location: /t/9"))
+	s.site.handle("/short", respond(http.StatusFound, "", "Location: "+strings.Replace(s.site.URL, "localhost", "127.0.0.1", 1)+"/t/9"))
+	s.site.handle("/near", respond(http.StatusFound, "", "Location: /t/9"))
 	s.start()
 	b := s.signedIn(home)
-	s.await("the refusal", func(r *admin.Status) bool { return r.Speculation.Made == 2 && r.Speculation.Refused == 1 })
+	s.await("the refusal", func(r *admin.Status) bool { return r.Speculation.Made == 2 && r.Speculation.Refused > 0 })
 	b.run("location.reload()")
 	s.awaitMade(3)
-	assert.Equal(t, []string{"/next", "/next", "/short"}, s.withCookie(true))
+	assert.Equal(t, []string{"/near", "/next", "/short"}, s.withCookie(true))
+	assert.Zero(t, s.site.count("/t/9"))
 }
 
 func TestTheRulesWaitForASlowSite(t *testing.T) {
@@ -186,8 +188,16 @@ func TestOnlyListedPagesGetRulesAndNoneOnceCatalystStops(t *testing.T) {
 	assert.Empty(t, field(page, "Save-Data: on"))
 	assert.Empty(t, field(page, accesslog.RulesHeader+`: "/forged"`))
 	assert.Equal(t, `"/own.json"`, field(own))
+	assert.Empty(t, field(s.site.page("/wiki/robots", links("/wiki/b"), "X-Robots-Tag: noindex, nofollow")))
+	prefetch := func(url string) int {
+		return u.get(url, navigating, "Cookie: user=ann", "Sec-Purpose: prefetch", `Sec-Speculation-Tags: "catalyst"`).status
+	}
+	assert.Equal(t, http.StatusOK, prefetch(s.personal("/wiki/b", "", "")))
+	assert.Equal(t, http.StatusServiceUnavailable, prefetch(other))
+	assert.Equal(t, http.StatusForbidden, prefetch(newSite(t, nil).URL+"/a.htm"), "catalyst is not asked about this one")
 
 	s.stop(syscall.SIGKILL)
+	assert.Equal(t, http.StatusForbidden, prefetch(s.site.URL+"/wiki/b"))
 	assert.Empty(t, field(page))
 	assert.Equal(t, http.StatusForbidden, u.get(rules).status)
 	assert.Equal(t, `"prefetchCache"`, u.get("POST "+s.site.URL+"/save").header.Get("Clear-Site-Data"))

@@ -32,6 +32,10 @@ func (k *checker) speculation() {
 	}
 	const cure = regenerate + ", with the same --speculate"
 	k.fault(!k.have.bumps(), directive{}, "catalyst has --speculate, but Squid does not bump, and browsers prefetch only over HTTPS", "See docs/squid.md")
+	guarded := slices.ContainsFunc(k.have.named("miss_access"), func(d directive) bool {
+		return slices.ContainsFunc(k.have.acls(d), func(acl directive) bool { return strings.EqualFold(acl.arg(2), "Sec-Speculation-Tags") })
+	})
+	k.warn(!guarded, k.have.last("miss_access"), "while catalyst is down, an open tab's prefetches go unchecked", "Add the miss_access lines that `catalyst squidconf` gives")
 	for _, needed := range [][3]string{
 		{accesslog.RulesHeader, "no reply_header_add gives browsers the rules", "its pages get no rules"},
 		{"prefetchCache", "no reply_header_add has browsers drop prefetched pages after a change", "a prefetched page of it may be shown after signing out"},

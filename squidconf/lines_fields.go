@@ -49,16 +49,21 @@ func (w *writer) speculation() {
 	if !w.HTTPS {
 		w.line("Ask about their bumped requests.", "adaptation_access @_any allow @_https @_get @_listed !@_own @_icap_up @_spare_up @_note_asked")
 	}
-	w.line("Only a page gets the rules. A site with a Speculation-Rules field of its own keeps its say.",
-		"acl @_html rep_mime_type -i ^text/html ^application/xhtml\nacl @_found http_status 200\nacl @_unchanged http_status 304\nacl @_has_rules rep_header Speculation-Rules .")
-	const add = `reply_header_add Speculation-Rules "%%'{%[1]s}adapt::<last_h" @_listed @_asked @_ruled !@_has_rules `
+	w.line("Only a page gets the rules. One with a Speculation-Rules field of its own, or that turns robots away, gets none.",
+		"acl @_html rep_mime_type -i ^text/html ^application/xhtml\nacl @_found http_status 200\nacl @_unchanged http_status 304\nacl @_has_rules rep_header Speculation-Rules .\n"+
+			"acl @_nofollow rep_header X-Robots-Tag -i nofollow|^none$")
+	const add = `reply_header_add Speculation-Rules "%%'{%[1]s}adapt::<last_h" @_listed @_asked @_ruled !@_has_rules !@_nofollow `
 	w.line("The rules.", add+"@_found @_html\n"+add+"@_unchanged", accesslog.RulesHeader)
 	const clearing = `reply_header_add Clear-Site-Data "\"prefetchCache\"" @_listed @_https !@_own `
 	w.line("A browser drops its prefetched pages after a request that may have changed them or the login, even while catalyst is down.",
 		"acl @_reading method GET HEAD OPTIONS CONNECT\nacl @_sets_cookie rep_header Set-Cookie .\nacl @_speculative req_header Sec-Purpose prefetch\n"+
 			clearing+"!@_reading\n"+clearing+"@_reading @_sets_cookie !@_speculative")
-	if len(w.have.named("miss_access")) == 0 { // One more rule could change the default of the admin's own.
-		w.line("While catalyst is down, keep requests for its rules from the site.",
-			"acl @_rules urlpath_regex ^%s\nmiss_access deny @_listed @_rules", strings.ReplaceAll(accesslog.RulesPath, ".", `\.`))
+	w.line("The requests that the rules cause.", "acl @_rules urlpath_regex ^%s\nacl @_tagged req_header Sec-Speculation-Tags catalyst",
+		strings.ReplaceAll(accesslog.RulesPath, ".", `\.`))
+	const why, guard = "Keep those from sites unless catalyst has checked them, as it cannot while it is down.", "miss_access deny @_listed @_rules\nmiss_access deny @_tagged !@_ruled"
+	if len(w.have.named("miss_access")) == 0 {
+		w.line(why, guard)
+	} else { // One more rule at the end would change the default of the admin's own.
+		w.text.WriteString("\n" + comment(why+" Put these lines before your own miss_access rules, and after this block:\n"+strings.ReplaceAll(guard, "@", w.name)))
 	}
 }

@@ -281,7 +281,7 @@ func TestDoctorChecksTheLinesForEachListedDomain(t *testing.T) {
 	}
 	lines := linesFor(t, listing("wiki.a.test/doku.php?id=", "a.test", "b.test"), bumping+tail)
 	assert.Contains(t, lines, "acl catalyst_listed dstdomain -n .a.test .b.test\n")
-	assert.NotContains(t, linesFor(t, listing("a.test"), bumping+"miss_access allow localhost\n"+tail), "miss_access")
+	assert.NotContains(t, linesFor(t, listing("a.test"), bumping+"miss_access allow localhost\n"+tail), "\nmiss_access")
 	for _, c := range []struct{ conf, rule, want string }{
 		{bumping + lines, "x.b.test/wiki/", ""},
 		{bumping + lines, "c.test", "does not cover c.test"},

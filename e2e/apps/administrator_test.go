@@ -18,11 +18,11 @@ import (
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
-// adminWalk returns an application's administrator, and the pages that they open. Each walk also has articles, whose
+// adminWalk returns the pages that an application's administrator opens. Each walk also has articles, whose
 // tools differ for an administrator.
-func adminWalk(a app) (name string, pages []string) {
+func adminWalk(a app) []string {
 	list := map[string]string{
-		"wordpress": `/ /about/ /wp-admin/ /wp-admin/edit.php /wp-admin/edit.php?post_type=page /wp-admin/upload.php?mode=list /wp-admin/edit-comments.php
+		"wordpress": `/ /about/ /wp-admin/index.php /wp-admin/edit.php /wp-admin/edit.php?post_type=page /wp-admin/upload.php?mode=list /wp-admin/edit-comments.php
 			/wp-admin/edit-tags.php?taxonomy=category /wp-admin/themes.php /wp-admin/plugins.php /wp-admin/users.php /wp-admin/profile.php /wp-admin/tools.php
 			/wp-admin/options-general.php /hello-world/`,
 		"mediawiki": `/index.php/Main_Page /index.php/Special:SpecialPages /index.php/Special:RecentChanges /index.php/Special:ListUsers /index.php/Special:Preferences
@@ -32,7 +32,7 @@ func adminWalk(a app) (name string, pages []string) {
 			/doku.php?id=start&do=admin&page=config /doku.php?id=start&do=admin&page=revert /doku.php?id=start&do=recent /doku.php?id=start&do=index
 			/doku.php?id=ancient_law&do=revisions /doku.php?id=start&do=profile`,
 	}[a.name]
-	return map[string]string{"wordpress": user, "mediawiki": "Admin", "dokuwiki": "admin"}[a.name], append(strings.Fields(list), a.starts[:]...)
+	return append(strings.Fields(list), a.starts[:]...)
 }
 
 // administer has an administrator walk the pages twice, with the whole host listed. The first walk gets no rules, and
@@ -44,24 +44,25 @@ func (s servers) administer(b *testing.B, a app) {
 	c := cell{app: a, scheme: "https", reader: signedIn, setup: speculating}
 	site, squid := c.startOrigin(b, s, ca, new(atomic.Int64)), c.startSquid(b, ca)
 	person := &reader{b: b, tab: testenv.Chromium(b, squid.HTTP, ca.Pin(), false, chromedp.UserAgent(userAgent)), app: a, kind: signedIn, site: site, opened: map[string]bool{}}
-	name, pages := adminWalk(a)
+	pages := adminWalk(a)
 	send := func(headers network.Headers) {
 		_, err := chromedp.Call(person.tab, network.SetExtraHTTPHeaders, network.SetExtraHTTPHeadersParams{Headers: headers})
 		require.NoError(b, err)
 	}
-	walk := func(onEachPage func()) {
+	walk := func() {
 		for _, page := range pages {
 			person.navigate(fmt.Sprintf("location = %q", site+page))
+			person.takeEveryOffer(squid)
 			person.read()
-			onEachPage()
+			require.Zero(b, person.wrong, "%s is not the administrator's: %.300s", page, evaluate[string](person, "location + document.body.innerText"))
 		}
 	}
 	send(network.Headers{"Save-Data": "on"})
-	person.signIn(name)
-	walk(func() {})
+	person.signIn("admin")
+	walk()
 	before := s.state(a)
 	send(network.Headers{})
-	walk(func() { person.takeEveryOffer(squid) })
+	walk()
 
 	var prefetched []string
 	for _, line := range squid.Log() {
@@ -71,13 +72,12 @@ func (s servers) administer(b *testing.B, a app) {
 	}
 	b.Logf("%d pages, %d prefetches: %s", len(pages), len(prefetched), slices.Compact(slices.Sorted(slices.Values(prefetched))))
 	assert.NotEmpty(b, prefetched)
-	assert.Zero(b, person.wrong, "the administrator was signed out")
-	assert.Equal(b, before, s.state(a))
+	assert.ElementsMatch(b, before, s.state(a))
 }
 
 // takeEveryOffer has the browser fetch at once what the open page's rules leave to the pointer.
 func (r *reader) takeEveryOffer(squid *sandbox.Squid) {
-	time.Sleep(1500 * time.Millisecond)
+	time.Sleep(time.Second)
 	for _, line := range slices.Backward(squid.Log()) {
 		if line.URL != "" && strings.HasPrefix(line.URL.Path(), accesslog.RulesPath) {
 			evaluate[bool](r, fmt.Sprintf(`fetch(%q).then(r => r.text()).then(rules => {
@@ -86,7 +86,7 @@ func (r *reader) takeEveryOffer(squid *sandbox.Squid) {
 			break
 		}
 	}
-	time.Sleep(3 * time.Second)
+	time.Sleep(2 * time.Second)
 }
 
 // state returns an application's content, settings and logins, as lines. It leaves out caches and queues of jobs.

@@ -89,7 +89,7 @@ func (e *Engine) cacheLinks(u weburl.URL, links *pagelinks.List, expires httpcac
 func (j *Job) rememberLinks(out request.Outcome) *pagelinks.List {
 	links := out.Links
 	if links == nil && j.NeedsLinks() && (out.Why == reason.None || j.class == ClassOpened) {
-		links = &pagelinks.List{Truncated: out.Why != reason.None}
+		links = &pagelinks.List{Truncated: out.Why != reason.None, NeedsLogin: pagelinks.RefusesAnonymous(out.Status)}
 	}
 	if links != nil {
 		j.e.cacheLinks(j.URL, links, out.Expires)

@@ -24,7 +24,7 @@ type Extractor struct {
 // Extract returns the link list of a response, and the verdict on each of its links in page order. Anything but HTML,
 // CSS and redirects has an empty list.
 func (e Extractor) Extract(u weburl.URL, status int, header http.Header, body []byte) (*List, []Verdict, error) {
-	list := &List{Skips: reason.Counts{}}
+	list := &List{Skips: reason.Counts{}, NeedsLogin: RefusesAnonymous(status)}
 	defer list.measure()
 	src := parser.Source{
 		URL: string(u), Body: body, ContentType: header.Get("Content-Type"),

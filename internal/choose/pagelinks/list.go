@@ -1,8 +1,10 @@
 package pagelinks
 
 import (
+	"net/http"
 	"slices"
 
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 
@@ -47,6 +49,8 @@ type List struct {
 	Redirect  weburl.URL
 	Marks     parser.Mark // This referrer policy applies to every target.
 	Truncated bool
+	// NeedsLogin says that the response was a redirect, a 401 or a 403. If a user got the page, it needs a login.
+	NeedsLogin bool
 
 	size int
 }
@@ -103,4 +107,9 @@ func (list *List) measure() {
 		size += perTarget + len(frame)
 	}
 	list.size = size
+}
+
+// RefusesAnonymous reports whether a status is one that sites give a client who is not signed in.
+func RefusesAnonymous(status int) bool {
+	return httpcache.IsRedirect(status) || status == http.StatusUnauthorized || status == http.StatusForbidden
 }

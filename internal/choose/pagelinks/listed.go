@@ -60,7 +60,8 @@ func (l *Listed) Link(rules *Rules, u, page weburl.URL, unseen bool) reason.Reas
 	}
 	query, _ := u.Query()
 	suffices := func(p pattern) bool {
-		return spellsKeys(p.target, query) && (!unseen || strings.ContainsFunc(p.target, unicode.IsLetter))
+		path, _, _ := strings.Cut(p.target, "?")
+		return spellsKeys(p.target, query) && (!unseen || strings.ContainsFunc(path, unicode.IsLetter))
 	}
 	if !u.Secure() || u.Origin() != page.Origin() || !l.patterns.match(u, suffices) {
 		return reason.NotListed

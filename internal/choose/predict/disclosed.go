@@ -9,9 +9,9 @@ import (
 // clicks count only for the pages that are common, so that the order gives nobody away.
 func (h *History) RankDisclosed(p *Place, list *pagelinks.List, common func(weburl.URL) bool) []Choice {
 	r := &h.scratch
-	r.common = common
+	r.disclosed = true
 	h.score(p, list)
-	r.common = nil
+	r.disclosed = false
 	r.candidates, r.reach = r.candidates[:len(r.links)], 1
 	for i := range r.candidates {
 		if c := &r.candidates[i]; !common(c.URL) {

@@ -101,7 +101,7 @@ func (h *host) cost() int {
 }
 
 func (h *History) onEveryPage(u weburl.URL) urlSet {
-	if known, ok := h.hosts.Peek(idOf(u.Host())); ok {
+	if known, ok := h.hosts.Peek(idOf(u.Host())); ok && !h.scratch.disclosed {
 		return known.everywhere
 	}
 	return nil

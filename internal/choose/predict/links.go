@@ -64,8 +64,8 @@ func (h *History) addLinks(p *Place, list *pagelinks.List) {
 
 // earnsItsPlace reports whether u is clicked at least as often as the positions of its links predict.
 func (h *History) earnsItsPlace(u weburl.URL) bool {
-	n, common := h.get(idOf(u)), h.scratch.common
-	return (common == nil || common(u)) && n != nil && n.page != nil && n.total >= n.page.expected
+	n := h.get(idOf(u))
+	return n != nil && n.page != nil && n.total >= n.page.expected
 }
 
 func tierOf(t pagelinks.Target) pagelinks.Tier {

@@ -35,9 +35,9 @@ type candidate struct {
 // ranking is the working space for one page. It is reused, so scoring allocates little.
 type ranking struct {
 	links        []pagelinks.Target
-	queries      [2]int                // The links from the first index up to the second have queries of a learned shape.
-	common       func(weburl.URL) bool // This is set while a ranking is to be disclosed.
-	worstTier    pagelinks.Tier        // Links in a worse tier need clicks before they are offered.
+	queries      [2]int         // The links from the first index up to the second have queries of a learned shape.
+	disclosed    bool           // The ranking must not depend on which other pages anyone has opened.
+	worstTier    pagelinks.Tier // Links in a worse tier need clicks before they are offered.
 	candidates   []candidate
 	slots        []int32 // This open-addressed hash table holds indices of candidates, plus one.
 	scale        float32

@@ -27,7 +27,7 @@ func (r *Status) Notes() (notes []string) {
 	note(r.Store.Trouble != "", "Prefetching has stopped: "+r.Store.Trouble+". It resumes by itself.")
 	note(r.Links == 0, "--links is 0, so nothing is prefetched or ranked. To fill the curve at little cost, use --dry-run instead.")
 	note(r.MaxTraffic > 0 && !silent && r.Feed.Connected == 0, "--max-traffic is a multiple of what the feed shows, so without one nothing is prefetched.")
-	note(!r.DryRun && p.Batches > 0 && p.LinksChosen == 0, "Every link was skipped: "+cmp.Or(Ranked(p.Skipped), "the pages had none")+". See `catalyst explain URL`.")
+	note(!r.DryRun && p.Batches > 0 && p.LinksChosen == 0 && (r.Speculation == nil || r.Speculation.Pages == 0), "Every link was skipped: "+cmp.Or(Ranked(p.Skipped), "the pages had none")+". See `catalyst explain URL`.")
 	note(p.Batches == 0 && len(p.Unread) > 0, "No opened page could be read: "+Ranked(p.Unread)+".")
 	note(p.Skipped[reason.Address]+p.Unread[reason.Address] > 0 && p.Stored+p.ThroughSquid == 0, "Only ports 80 and 443 of public addresses are fetched. --allow-net opens a range.")
 	note(p.Skipped[reason.NoHTTPS]+p.Unread[reason.NoHTTPS] > 0 && !r.ICAP.InUse, "https links are not prefetched, since Squid could not be given them. See `catalyst squidconf --https` and --warm.")

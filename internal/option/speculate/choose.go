@@ -36,7 +36,7 @@ func (cfg *Config) Candidates(page weburl.URL, content *pagelinks.List) []pageli
 // Choose takes the best of the ranked links that their site allows, with up to atOnce of them to be fetched at once.
 // Navigation always waits for the pointer.
 func (cfg *Config) Choose(ranked []pagelinks.Target, atOnce int, permission func(weburl.URL) polite.Permission) Choice {
-	c := Choice{[]weburl.URL{}, []weburl.URL{}}
+	c := Choice{AtOnce: []weburl.URL{}, OnHover: []weburl.URL{}}
 	for _, t := range ranked {
 		u := t.URL
 		if len(c.AtOnce)+len(c.OnHover) == min(cfg.Links, maxLinks) {
@@ -51,9 +51,4 @@ func (cfg *Config) Choose(ranked []pagelinks.Target, atOnce int, permission func
 		}
 	}
 	return c
-}
-
-// needsLogin reports whether an anonymous client gets a redirect or an error in place of the page.
-func needsLogin(content *pagelinks.List) bool {
-	return len(content.Links)+len(content.Skips)+len(content.Resources) == 0
 }

@@ -42,11 +42,11 @@ type Option struct {
 	engine   *engine.Engine
 	inEngine func(func())
 	now      func() time.Time
-	maxWait  time.Duration
 
 	cfg            atomic.Pointer[settings]
 	visits         *visits
 	ruled, refused atomic.Uint64
+	waiting        atomic.Int32
 
 	evidence evidence
 	hosts    container.HashedLRU[string, hostUse]
@@ -56,7 +56,7 @@ type Option struct {
 // New returns an option that lists nothing. The function inEngine has another run inside the engine, without waiting.
 func New(e *engine.Engine, inEngine func(func())) *Option {
 	o := &Option{
-		engine: e, inEngine: inEngine, now: e.Now, maxWait: maxWait,
+		engine: e, inEngine: inEngine, now: e.Now,
 		visits: newVisits(), evidence: newEvidence(), hosts: container.NewHashedLRU[string, hostUse](maxHosts),
 	}
 	o.cfg.Store(&settings{})
@@ -99,7 +99,7 @@ func (o *Option) ForgetSite(site string) {
 
 // Wants implements engine.ViewReader. A page is read only for a browser that has been given a ticket.
 func (o *Option) Wants(client netip.Addr, page weburl.URL) bool {
-	_, pending := o.visits.choice(key{client, page})
+	_, pending := o.visits.choice(key{client, page}, o.now())
 	return pending != nil
 }
 
@@ -115,6 +115,7 @@ func (o *Option) Read(v engine.View) {
 		if permission != nil {
 			c = o.cfg.Load().Choose(ranked, o.hosts.Ensure(v.Page.Host()).atOnce(), permission)
 		}
+		c.unseen = v.Content.NeedsLogin
 		o.visits.decide(page, c, o.now())
 		for i, u := range c.AtOnce {
 			v.FetchResources(u, i+1)
@@ -127,7 +128,7 @@ func (o *Option) rank(v engine.View) (ranked []pagelinks.Target) {
 	common := func(u weburl.URL) bool { return o.evidence.common(v.Client, u, now) }
 	switch {
 	case v.Content == nil:
-	case needsLogin(v.Content):
+	case v.Content.NeedsLogin:
 		for _, u := range o.evidence.clickedFrom(v.Client, v.Page, now) {
 			if cfg.Listed.Link(cfg.Rules, u, v.Page, true) == reason.None {
 				ranked = append(ranked, pagelinks.Target{URL: u})
@@ -147,7 +148,7 @@ func (o *Option) rank(v engine.View) (ranked []pagelinks.Target) {
 // Intercept implements engine.Interceptor. It hides the requests for rules and those that rules cause, since no user
 // made them.
 func (o *Option) Intercept(r *accesslog.Record) bool {
-	if r.URL == "" || !o.Concerns(r.URL) {
+	if r.URL == "" || !o.Concerns(r.URL, r.Purpose != "") {
 		return false
 	}
 	if strings.HasPrefix(r.URL.Path(), accesslog.RulesPath) {
@@ -156,9 +157,12 @@ func (o *Option) Intercept(r *accesslog.Record) bool {
 	if r.Purpose == "" {
 		return false
 	}
+	if r.Hierarchy == "HIER_NONE" && r.Status == http.StatusServiceUnavailable { // The ICAP service has refused it.
+		return true
+	}
 	p, clicked := o.visits.recordPrefetch(r, o.now())
 	if p == nil {
-		return r.Status == http.StatusServiceUnavailable && r.Hierarchy == "HIER_NONE" // Answer has refused it.
+		return false
 	}
 	o.stats.Made++
 	if p.atOnce {
@@ -169,7 +173,7 @@ func (o *Option) Intercept(r *accesslog.Record) bool {
 		o.engine.CountBrowserPrefetch(weburl.URL(strings.Clone(string(r.URL))), r.Size)
 	}
 	if isOdd(r) {
-		o.evidence.recordOdd(r.URL)
+		o.recordOdd(r.URL)
 	}
 	if clicked {
 		o.use(p)
@@ -198,13 +202,18 @@ func (o *Option) Observe(r *accesslog.Record, _ httpcache.Access) {
 	}
 	switch from, _ := weburl.Key(r.Referer); {
 	case isOdd(r):
-		o.evidence.recordOdd(r.URL)
+		o.recordOdd(r.URL)
 	case r.View():
 		o.evidence.recordView(r.Client, r.URL, o.now())
 		if from != "" && from != r.URL && from.Origin() == r.URL.Origin() && cfg.Listed.Has(from) {
 			o.evidence.recordClick(r.Client, from, r.URL, o.now())
 		}
 	}
+}
+
+func (o *Option) recordOdd(u weburl.URL) {
+	o.evidence.recordOdd(u)
+	o.visits.withdraw(u, o.now())
 }
 
 // isOdd reports whether a response was more than a page to read. A client that has no cookies is given a session or

@@ -2,6 +2,7 @@ package speculate
 
 import (
 	"encoding/json"
+	"slices"
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
@@ -15,10 +16,12 @@ const (
 	unsafeLinks = `[rel~=nofollow i], [rel~=ugc i], [rel~=sponsored i], [rel*=prefetch i]:not([rel~=prefetch i]), [download], [onclick], [role=button], ` +
 		`[data-method]:not([data-method=get i]), [data-turbo-method]:not([data-turbo-method=get i]), [data-ajax-method], [data-request-method], [data-http-method], ` +
 		`[data-confirm], [data-turbo-confirm], [data-ajax-confirm], [data-remote], [data-post], [data-csrf], [data-nonce], [data-action], [data-ajax]:not([data-ajax=false]), ` +
-		`[up-method], [up-confirm], [hx-post], [hx-put], [hx-patch], [hx-delete], [hx-confirm], [data-hx-post], [data-hx-delete], [wire\:click], [phx-click], ` +
+		`[up-method], [up-confirm], [hx-post], [hx-put], [hx-patch], [hx-delete], [hx-confirm], [data-hx-post], [data-hx-put], [data-hx-patch], [data-hx-delete], [data-hx-confirm], ` +
+		`[method], [confirm], [id^=delete], [id^=remove], [id$=_link], [wire\:click], [phx-click], ` +
 		`[data-turbo=false], [data-turbolinks=false], [class*=delete i], [class*=remove i], [class*=destroy i], [class*=logout i], [class*=subscribe i], [class*=renew i], [class$=_link]`
 	optedOut = `[data-no-instant], [data-no-prefetch], [data-noprefetch], [data-no-prerender], [noprefetch], .no-prefetch, .noprefetch, .no-prerender, .do-not-prefetch, ` +
-		`[data-turbo-prefetch=false], [data-prefetch=false], [data-astro-prefetch=false], [data-sveltekit-preload-data]:not([data-sveltekit-preload-data=hover], [data-sveltekit-preload-data=""]), ` +
+		`[data-turbo-prefetch=false], [data-prefetch=false], [data-prefetch=off], [data-prefetch=none], [data-prefetch=no], ` +
+		`[data-astro-prefetch=false], [data-sveltekit-preload-data]:not([data-sveltekit-preload-data=hover], [data-sveltekit-preload-data=""]), ` +
 		`:root:has(meta[name=robots i]:is([content*=nofollow i], [content=none i]), meta[name=catalyst i], meta[name=turbo-prefetch][content=false])`
 )
 
@@ -26,6 +29,8 @@ const (
 type Choice struct {
 	AtOnce  []weburl.URL `json:"at_once"`
 	OnHover []weburl.URL `json:"on_hover"`
+
+	unseen bool // catalyst has not seen the page's markup.
 }
 
 type ruleSet struct {
@@ -54,6 +59,9 @@ type urlPattern struct {
 // Rules returns c as document rules, so that a URL is fetched only if the user's own page links to it. Skip holds the
 // admin's selectors.
 func (c Choice) Rules(skip []string) json.RawMessage {
+	if c.unseen { // Any exclusions in the page's own rules are unknown.
+		skip = append(slices.Clone(skip), ":root:has(script[type=speculationrules])")
+	}
 	// A selector in :is() that the browser cannot read is ignored, and does not spoil the rest.
 	around := ":is(" + strings.Join(append([]string{optedOut}, skip...), ", ") + ")"
 	safe := predicate{Not: &predicate{Selector: unsafeLinks + ", " + around + ", " + around + " *"}}

@@ -18,14 +18,16 @@ const (
 	// Squid's timeout of two seconds can end after one. A longer wait is made of redirects.
 	maxWait  = 800 * time.Millisecond
 	maxWaits = 4
+	// Each wait holds one of Squid's 1,024 connections to the service.
+	maxWaiting = 256
 )
 
 // These methods implement ports.Speculator. They are safe for concurrent use, and never wait for the engine's lock.
 
-// Concerns reports whether requests for u need to be shown to the other two methods.
-func (o *Option) Concerns(u weburl.URL) bool {
+// Concerns reports whether a request needs to be shown to the other two methods. A redirect can take a prefetch to any host.
+func (o *Option) Concerns(u weburl.URL, tagged bool) bool {
 	cfg := o.cfg.Load()
-	return cfg.Listed.HasHost(u) && cfg.mesh.Owns(u.Site())
+	return (tagged || cfg.Listed.HasHost(u)) && cfg.mesh.Owns(u.Site())
 }
 
 // Rules returns the Speculation-Rules field for the response to r, or "".
@@ -35,7 +37,7 @@ func (o *Option) Rules(r httpcache.Request) string {
 		httpcache.SavesData(r.Header) || unfit(r.Header.Get("User-Agent")) || r.IsPrefetch() && !isOurs(r) {
 		return ""
 	}
-	return `"` + accesslog.RulesPath + o.visits.issue(keyOf(r.Client, r.URL), r.IsPrefetch()) + `"`
+	return `"` + accesslog.RulesPath + o.visits.issue(keyOf(r.Client, r.URL), r.IsPrefetch(), o.now()) + `"`
 }
 
 // unfit reports whether a client is Firefox, Safari or a crawler, for which a page would be read in vain, or a Chromium
@@ -69,7 +71,7 @@ func (o *Option) Answer(r httpcache.Request) (httpcache.Response, bool) {
 func (o *Option) answerTicket(r httpcache.Request, name string) httpcache.Response {
 	cfg := o.cfg.Load()
 	var choice Choice
-	page, used, ok := o.visits.redeem(name, r.Client)
+	page, used, ok := o.visits.redeem(name, r.Client, o.now())
 	if used != nil {
 		o.inEngine(func() { o.use(used) })
 	}
@@ -87,15 +89,16 @@ func (o *Option) answerTicket(r httpcache.Request, name string) httpcache.Respon
 }
 
 func (o *Option) awaitChoice(page key) (c Choice, decided bool) {
-	c, pending := o.visits.choice(page)
-	if pending == nil {
+	c, pending := o.visits.choice(page, o.now())
+	defer o.waiting.Add(-1)
+	if o.waiting.Add(1) > maxWaiting || pending == nil {
 		return c, true
 	}
 	select {
 	case <-pending:
-		c, _ = o.visits.choice(page)
+		c, _ = o.visits.choice(page, o.now())
 		return c, true
-	case <-time.After(o.maxWait):
+	case <-time.After(maxWait):
 		return c, false
 	}
 }

@@ -175,7 +175,7 @@ func TestTheOrderShowsNothingThatFewerThanThreeOthersOpened(t *testing.T) {
 }
 
 func TestBehindALoginOnlyCommonClicksUnderAPathRuleAreOffered(t *testing.T) {
-	for rule, want := range map[string]string{"a.test": "", "a.test/*": "", "a.test/course/": "/course/week2 /course/week1"} {
+	for rule, want := range map[string]string{"a.test": "", "a.test/*": "", "a.test/course/start,a.test/*?id=": "", "a.test/course/": "/course/week2 /course/week1"} {
 		b := newBrowsers(t, nil, "speculate", rule)
 		for client := range 3 {
 			assert.Empty(t, b.walk(client, "/course/start"))
@@ -298,4 +298,56 @@ func TestALoginThatAnswers403IsNoFaultOfTheHost(t *testing.T) {
 		b.walk(client, "/w/a /w/b /w/c /w/d /w/e /w/f /w/g")
 	}
 	assert.Equal(t, "/w/g", b.walk(9, "/w/f"))
+}
+
+func TestAnErrorIsNotALogin(t *testing.T) {
+	b := newBrowsers(t, map[string]string{"/w/a": `<a href=/w/7>Delete</a>`}, "speculate", "a.test/w/")
+	for client := range 3 {
+		b.walk(client, "/w/a /w/7")
+	}
+	b.Wait(2 * time.Minute)
+	working := b.Origin
+	b.Origin = func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("Cookie") == "" {
+			w.WriteHeader(http.StatusInternalServerError)
+			return
+		}
+		working(w, r)
+	}
+	assert.Empty(t, b.walk(9, "/w/a"))
+}
+
+func TestWhatIsOnEveryPageShowsNothingOfOthers(t *testing.T) {
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b", "/c"), "/p": campus.Links("/a", "/x"), "/q": campus.Links("/a", "/y")})
+	b.walk(1, "/p /q")
+	assert.Equal(t, "/a /b | /c", b.walk(9, "/start"))
+}
+
+func TestOffersEnd(t *testing.T) {
+	for name, end := range map[string]func(*browsers){
+		"in time": func(b *browsers) { b.Wait(time.Hour) },
+		"when another is redirected": func(b *browsers) {
+			b.pages["/a"] = campus.Page{Status: http.StatusFound, Fields: "Location: /b"}
+			b.send(request(2, "/a"))
+		},
+		"when the rule is removed": func(b *browsers) { b.Configure(campus.Settings(t)) },
+		"under a new deny rule":    func(b *browsers) { b.Configure(campus.Settings(t, "speculate", "a.test", "deny", "/a")) },
+	} {
+		b := newBrowsers(t, map[string]string{"/start": campus.Links("/a")})
+		require.Equal(t, "/a", b.walk(1, "/start"))
+		end(b)
+		require.True(t, b.Speculation.Concerns(site+"/a", true))
+		b.prefetch(1, "/a")
+		assert.EqualValues(t, 0, b.Meter.Total().Prefetches, name)
+		_, refused := b.Speculation.Answer(request(1, "/a", `Sec-Speculation-Tags: null, "catalyst"`))
+		assert.True(t, refused, name)
+	}
+}
+
+func TestNobodyWaitsForALineThatWasLost(t *testing.T) {
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a")})
+	b.Deliver = func(func()) {}
+	ticket := b.send(request(1, "/start"))
+	b.Wait(time.Minute)
+	assert.Empty(t, b.rules(1, ticket))
 }

@@ -2,6 +2,7 @@ package speculate
 
 import (
 	"crypto/rand"
+	"net/http"
 	"net/netip"
 	"slices"
 	"strings"
@@ -14,10 +15,12 @@ import (
 )
 
 const (
-	visitBytes  = 32 << 20
-	ticketBytes = 16 << 20
-	perTicket   = 200
-	remembered  = 30 * time.Minute
+	visitBytes   = 32 << 20
+	ticketBytes  = 16 << 20
+	perTicket    = 200
+	maxWithdrawn = 50_000
+	remembered   = 30 * time.Minute
+	awaitedFor   = time.Minute // By then the page's line of the feed is lost.
 )
 
 type key struct {
@@ -39,6 +42,7 @@ type visit struct {
 
 	choice  Choice
 	decided chan struct{} // This is closed once the choice is made, and nil while none is awaited.
+	since   time.Time     // The choice was made, or first awaited, at this time.
 }
 
 // ticket stands for one response's rules. Its random name keeps URLs out of the field, and others from asking.
@@ -52,10 +56,15 @@ type visits struct {
 	mu      sync.Mutex
 	byKey   *container.LRU[key, *visit]
 	tickets *container.LRU[string, ticket]
+	// Offers of these URLs from before that time are void.
+	withdrawn container.HashedLRU[weburl.URL, time.Time]
 }
 
 func newVisits() *visits {
-	return &visits{byKey: container.NewLRU[key, *visit](visitBytes), tickets: container.NewLRU[string, ticket](ticketBytes)}
+	return &visits{
+		byKey: container.NewLRU[key, *visit](visitBytes), tickets: container.NewLRU[string, ticket](ticketBytes),
+		withdrawn: container.NewHashedLRU[weburl.URL, time.Time](maxWithdrawn),
+	}
 }
 
 // update must be called with the lock held.
@@ -73,8 +82,8 @@ func (vs *visits) update(k key, change func(*visit)) {
 	vs.byKey.PutCost(k, v, cost)
 }
 
-func (v *visit) await() {
-	v.choice = Choice{}
+func (v *visit) await(now time.Time) {
+	v.choice, v.since = Choice{}, now
 	if v.decided == nil {
 		v.decided = make(chan struct{})
 	}
@@ -85,7 +94,7 @@ func (v *visit) offered(now time.Time) bool {
 }
 
 // issue returns the name of a new ticket.
-func (vs *visits) issue(k key, prefetch bool) string {
+func (vs *visits) issue(k key, prefetch bool, now time.Time) string {
 	name := rand.Text()
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
@@ -93,14 +102,14 @@ func (vs *visits) issue(k key, prefetch bool) string {
 	if !prefetch {
 		vs.update(k, func(v *visit) {
 			v.fetched, v.clicked = nil, false // The browser has asked for the page after all.
-			v.await()
+			v.await(now)
 		})
 	}
 	return name
 }
 
 // redeem looks up a ticket. If asking for it shows a click on a finished prefetch, used is that prefetch.
-func (vs *visits) redeem(name string, client netip.Addr) (k key, used *prefetch, ok bool) {
+func (vs *visits) redeem(name string, client netip.Addr, now time.Time) (k key, used *prefetch, ok bool) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
 	t, ok := vs.tickets.Peek(name)
@@ -110,7 +119,7 @@ func (vs *visits) redeem(name string, client netip.Addr) (k key, used *prefetch,
 	if t.prefetch {
 		vs.tickets.PutCost(name, ticket{key: t.key}, perTicket+len(t.url))
 		vs.update(t.key, func(v *visit) {
-			v.await()
+			v.await(now)
 			v.clicked = v.fetched == nil
 			if v.fetched != nil {
 				used, v.fetched = &prefetch{v.fetched, v.offeredOn, v.atOnce}, nil
@@ -137,7 +146,7 @@ func (vs *visits) recordPrefetch(r *accesslog.Record, now time.Time) (p *prefetc
 	vs.update(keyOf(r.Client, r.URL), func(v *visit) {
 		p, clicked = &prefetch{new(*r), v.offeredOn, v.atOnce}, v.clicked
 		v.clicked = false
-		if !clicked {
+		if !clicked && r.Status < http.StatusBadRequest {
 			v.fetched = p.line
 		}
 	})
@@ -148,7 +157,14 @@ func (vs *visits) isOffered(k key, now time.Time) bool {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
 	v, known := vs.byKey.Peek(k)
-	return known && v.offered(now)
+	withdrawn := vs.withdrawn.Get(k.url)
+	return known && v.offered(now) && (withdrawn == nil || withdrawn.Before(v.offeredAt))
+}
+
+func (vs *visits) withdraw(u weburl.URL, now time.Time) {
+	vs.mu.Lock()
+	defer vs.mu.Unlock()
+	*vs.withdrawn.Ensure(u) = now
 }
 
 // decide notes the choice for a page, and wakes those who wait for it.
@@ -159,7 +175,7 @@ func (vs *visits) decide(page key, c Choice, now time.Time) {
 		vs.update(key{page.client, u}, func(v *visit) { v.offeredOn, v.offeredAt, v.atOnce = page.url, now, i < len(c.AtOnce) })
 	}
 	vs.update(page, func(v *visit) {
-		v.choice = c
+		v.choice, v.since = c, now
 		if v.decided != nil {
 			close(v.decided)
 			v.decided = nil
@@ -168,10 +184,10 @@ func (vs *visits) decide(page key, c Choice, now time.Time) {
 }
 
 // choice returns the choice for a page, or else a channel that is closed once there is one.
-func (vs *visits) choice(page key) (Choice, <-chan struct{}) {
+func (vs *visits) choice(page key, now time.Time) (Choice, <-chan struct{}) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
-	if v, known := vs.byKey.Peek(page); known {
+	if v, known := vs.byKey.Peek(page); known && (now.Sub(v.since) < awaitedFor || v.decided == nil && now.Sub(v.since) < remembered) {
 		return v.choice, v.decided
 	}
 	return Choice{}, nil

@@ -28,8 +28,8 @@ type Hinter interface {
 
 // Speculator has browsers prefetch pages with their own cookies.
 type Speculator interface {
-	// Concerns reports whether the other methods need to see requests for a URL.
-	Concerns(weburl.URL) bool
+	// Concerns reports whether the other methods need to see a request. It is tagged if speculation rules caused it.
+	Concerns(u weburl.URL, tagged bool) bool
 	// Answer returns the response to a request that must not reach the origin. It may wait for most of a second.
 	Answer(httpcache.Request) (httpcache.Response, bool)
 	// Rules returns the Speculation-Rules field for the response to any other request, or "".
@@ -50,7 +50,7 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	}
 	held, ranged := s.Has([]byte(u)), bytes.Contains(req.httpHead, []byte("\nRange:"))
 	identifies := identifiesClient(req.httpHead)
-	listed := s.Speculator != nil && s.Speculator.Concerns(u)
+	listed := s.Speculator != nil && s.Speculator.Concerns(u, bytes.Contains(req.httpHead, []byte("\nSec-Speculation-Tags:")))
 	if !held && !ranged && !identifies && hint == nil && !listed {
 		return false
 	}
