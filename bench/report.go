@@ -24,10 +24,19 @@ type Input struct {
 	TunnelBytes     int64 `json:"tunnel_bytes"`
 	StrippedQueries int64 `json:"stripped_queries"`
 
+	TunnelledSites []SiteBytes `json:"tunnelled_sites"` // These have the most bytes.
+
+	Arrivals       int64   `json:"arrivals"` // These page views came from another site, and are not counted as clicks.
 	PageViews      int64   `json:"page_views"`
 	PagesKnown     float64 `json:"pages_known"`     // PagesKnown is the share of page views whose HTML was available.
 	InferredClicks bool    `json:"inferred_clicks"` // The logs have no Referer.
 	UpperBound     bool    `json:"upper_bound"`     // The logs lack the headers that the cache rules need.
+}
+
+// SiteBytes is the traffic of a registrable domain.
+type SiteBytes struct {
+	Site  string `json:"site"`
+	Bytes int64  `json:"bytes"`
 }
 
 // Model is what the replay assumed.

@@ -72,16 +72,27 @@ func (r *Report) Limits() (notes []string) {
 		}
 	}
 	note(in.BadLines > 0, fmt.Sprintf("Bad lines: %d, left out. The first is %s.", in.BadLines, in.FirstBad))
-	note(in.UpperBound, "This is an upper bound: the log lacks the cache and cookie headers, so every response is taken to be servable. A log from serve --save-feed has them.")
+	note(in.UpperBound && in.PagesKnown == 0, "The log lacks the cache and cookie headers, so every response is taken to be servable.")
+	note(in.UpperBound && in.PagesKnown > 0, "This is an upper bound: the log lacks the cache and cookie headers, so every response is taken to be servable. A log from serve --save-feed has them.")
 	note(in.PagesKnown == 0, "No page's HTML was found, so only history could predict, and no images came with a page. Give --site a folder made by wget --mirror, or add --fetch.")
 	note(in.PagesKnown > 0 && in.PagesKnown < 0.95, "A page without HTML has no links to prefetch and brings no images, so both gain and traffic are understated.")
 	note(linked < 0.95, "The HTML was at hand for only "+figure.Percent(linked)+" of prefetched pages. The images of the rest are missing from the traffic.")
 	note(in.Tunnels > 0, fmt.Sprintf("CONNECT tunnels: %d, with %s of all bytes. Nothing can be prefetched for them, and the figures leave them out.",
 		in.Tunnels, figure.Percent(figure.Ratio(in.TunnelBytes, in.Bytes+in.TunnelBytes))))
+	note(len(in.TunnelledSites) > 0, "The tunnels with most traffic lead to "+in.mostTunnelled()+".")
+	note(in.Arrivals > 0, fmt.Sprintf("Arrivals from another site: %d. They are not counted as clicks, since links are followed only within a site.", in.Arrivals))
 	note(in.StrippedQueries > 0, fmt.Sprintf("Requests whose query was stripped: %d. They cannot be told apart and count as misses; see strip_query_terms.", in.StrippedQueries))
 	note(in.InferredClicks, "The log has no Referer, so a click is inferred from each client's previous page within 30 minutes.")
 	note(stale >= 0.001, "Up to "+figure.Percent(stale)+" of requests were prefetched in vain, since Squid held a stale copy and so asked no sibling.")
 	return notes
+}
+
+func (in Input) mostTunnelled() string {
+	var sites []string
+	for _, s := range in.TunnelledSites {
+		sites = append(sites, s.Site+" ("+figure.Size(s.Bytes)+")")
+	}
+	return strings.Join(sites, ", ")
 }
 
 func (r *Report) notes() []string {

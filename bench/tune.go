@@ -32,6 +32,8 @@ func (r *Report) Advice(maxTraffic float64) string {
 	var text string
 	reach := 1 - figure.Ratio(r.Input.TunnelBytes, r.Input.Bytes+r.Input.TunnelBytes)
 	switch gain := top - r.Alone.HitRate; {
+	case r.Input.PagesKnown == 0 && gain*reach < worthwhile:
+		text = r.adviceWithoutPages(reach, top)
 	case gain >= worthwhile && gain*reach < worthwhile:
 		text = fmt.Sprintf("# Prefetching will not pay here: %s of the bytes pass through tunnels, out of its reach.\n"+
 			"# On the rest, links = %d and images = %d would raise the hit rate from %s to %s.\nlinks = 0\n",
@@ -52,6 +54,24 @@ func (r *Report) Advice(maxTraffic float64) string {
 		text += "\n# " + limit
 	}
 	return text + "\n"
+}
+
+// adviceWithoutPages says what a log can show when no page's HTML is at hand and history alone gains little. It sets
+// nothing unless even a perfect predictor would not pay.
+func (r *Report) adviceWithoutPages(reach, byHistory float64) string {
+	text := fmt.Sprintf("# %s of the bytes are within reach. The rest pass through tunnels, which hide their URLs.\n", figure.Percent(reach))
+	if r.Alone.Requests > 0 {
+		text += fmt.Sprintf("# Within reach, the hit rate is %s with Squid alone, %s with history alone, and %s with a perfect predictor.\n",
+			figure.Percent(r.Alone.HitRate), figure.Percent(byHistory), figure.Percent(r.Perfect.HitRate))
+	}
+	switch room := r.Perfect.HitRate - r.Alone.HitRate; {
+	case room*reach >= worthwhile:
+		return text + "# Pages' links may gain more than history. To find out, give --site or add --fetch, or join Squid and let a dry run watch.\n"
+	case reach < 0.5:
+		return text + "# Prefetching will not pay here, unless Squid bumps HTTPS for the sites that people read. See docs/squid.md.\nlinks = 0\n"
+	default:
+		return text + "# Prefetching will not pay here: the log has too few clicks that miss in Squid. Try a longer one.\nlinks = 0\n"
+	}
 }
 
 func (r *Report) whyNoGain(cheapest Run) string {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
+	"unicode"
 
 	"github.com/dustin/go-humanize/english"
 	"github.com/urfave/cli/v2"
@@ -35,8 +36,11 @@ func forget(c *cli.Context, s *config.Settings) error {
 			address = "http://" + arg
 		}
 		u, err := weburl.Parse(address)
-		if _, isRange := netip.ParsePrefix(arg); err != nil || isRange == nil {
-			return fmt.Errorf("%q is not one client's address, a domain or a URL", arg)
+		// A user's name or part of an address would otherwise pass for a host.
+		host, _, _ := strings.Cut(arg, "/")
+		unlike := address != arg && host != "localhost" && (!strings.Contains(host, ".") || strings.ContainsAny(host, "@*") || !strings.ContainsFunc(host, unicode.IsLetter))
+		if err != nil || unlike {
+			return fmt.Errorf("%q is not one client's address, a domain or a URL; catalyst knows no user's name", arg)
 		}
 		subjects = append(subjects, admin.Subject{Site: u.Site()})
 	}

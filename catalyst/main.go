@@ -29,7 +29,7 @@ func newApp() *cli.App {
 			"Every command accepts them all, and `catalyst serve --help` lists them.",
 		DisableSliceFlagSeparator: true,
 		Commands: []*cli.Command{
-			serveCommand(), squidconfCommand(), doctorCommand(), explainCommand(), statusCommand(), setCommand(), purgeCommand(), forgetCommand(), hoardCommand(),
+			serveCommand(), squidconfCommand(), doctorCommand(), explainCommand(), statusCommand(), setCommand(), configCommand(), purgeCommand(), forgetCommand(), hoardCommand(),
 			benchCommand(), tuneCommand(), demoCommand(), generateCommand(),
 		},
 		ExitErrHandler: func(*cli.Context, error) {},

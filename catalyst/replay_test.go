@@ -208,8 +208,8 @@ func TestTuneKeepsToItsBudgetAndPrintsConfig(t *testing.T) {
 	tunnel := `10.0.0.1 - - [01/Jan/2024:00:00:00 +0000] "CONNECT a.test:443 HTTP/1.1" 200 9000000 TCP_TUNNEL:HIER_DIRECT`
 	out, _ := call(t, "tune"+site, strings.Join(smallLog(), "")+tunnel)
 	assert.Contains(t, out, "will not pay here: 99.9% of the bytes pass through tunnels")
-	_, failure := call(t, "tune -", strings.Join(smallLog(), ""))
-	assert.Contains(t, failure, "give --site")
+	out, _ = call(t, "tune -", strings.Join(smallLog(), ""))
+	assert.Contains(t, out, "give --site")
 }
 
 func TestPagesAreFetchedOnlyWhenAskedAndOnlyOnce(t *testing.T) {

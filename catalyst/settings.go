@@ -81,6 +81,9 @@ func loading(c *cli.Command, load func(config.Sources) (*config.Settings, error)
 		if err != nil {
 			return err
 		}
+		for _, warning := range settings.Warnings(os.Environ()) {
+			_, _ = fmt.Fprintln(ctx.App.ErrWriter, "warning:", warning)
+		}
 		return act(ctx, settings)
 	}
 	return c

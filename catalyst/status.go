@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/urfave/cli/v2"
@@ -12,7 +13,11 @@ import (
 func statusCommand() *cli.Command {
 	return remote(&cli.Command{
 		Name: "status", Usage: "show whether the running engine works, what it gains, and why not more",
-		Flags: []cli.Flag{jsonFlag(), &cli.BoolFlag{Name: "page", Usage: "print the address of the status page, with the token", DisableDefaultText: true}},
+		Flags: []cli.Flag{
+			jsonFlag(),
+			&cli.BoolFlag{Name: "page", Usage: "print the address of the status page, with the token", DisableDefaultText: true},
+			&cli.BoolFlag{Name: "check", Usage: "for monitoring: print nothing if it works, and else say why and exit 1", DisableDefaultText: true},
+		},
 	}, printStatus)
 }
 
@@ -24,6 +29,11 @@ func printStatus(c *cli.Context, s *config.Settings) error {
 	report, err := engineClient(s).Status(c.Context)
 	if err != nil {
 		return err
+	}
+	if trouble := report.Trouble(); c.Bool("check") && trouble != "" {
+		return errors.New(trouble)
+	} else if c.Bool("check") {
+		return nil
 	}
 	if !c.Bool("page") {
 		return printResult(c, report)

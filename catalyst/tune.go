@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -17,7 +18,10 @@ import (
 func tuneCommand() *cli.Command {
 	return remote(&cli.Command{
 		Name: "tune", Usage: "recommend settings for a budget of traffic, from the running engine or from access logs", ArgsUsage: "[LOG...] (- for standard input)",
-		Flags: append(logFlags(), &cli.StringFlag{Name: "max-traffic", Usage: "the budget, as a `MULTIPLE` of the traffic with Squid alone", DefaultText: "the setting, or 2x"}),
+		Flags: append(logFlags(),
+			&cli.StringFlag{Name: "max-traffic", Usage: "the budget, as a `MULTIPLE` of the traffic with Squid alone", DefaultText: "the setting, or 2x"},
+			&cli.BoolFlag{Name: "apply", Usage: "put the advice in force and save it, as set --save does", DisableDefaultText: true},
+		),
 	}, tune)
 }
 
@@ -43,15 +47,20 @@ func tune(c *cli.Context, s *config.Settings) error {
 		return fmt.Errorf("with no log, tune asks the running engine, but %w", err)
 	}
 	advice, err := report.Advice(cmp.Or(budgets[0], report.MaxTraffic, usual))
-	_, _ = io.WriteString(c.App.Writer, advice)
-	return err
+	if err != nil {
+		return err
+	}
+	return advise(c, s, advice)
 }
 
 func tuneByLogs(c *cli.Context, s *config.Settings, budget float64) error {
 	var bar progress
 	defer bar.end()
 	r, err := openLogs(c, s, &bar)
-	if err != nil {
+	if tunnels, ok := errors.AsType[replay.OnlyTunnelsError](err); ok {
+		bar.end()
+		return advise(c, s, (&bench.Report{Input: tunnels.Input}).Advice(budget))
+	} else if err != nil {
 		return err
 	}
 	defer r.Close()
@@ -68,14 +77,32 @@ func tuneByLogs(c *cli.Context, s *config.Settings, budget float64) error {
 		if report, err = r.Sweep(c.Context, settings); err != nil {
 			return err
 		}
-		if report.Input.PagesKnown == 0 {
-			return errors.New("no opened page's HTML was found, so there is nothing to go by: give --site a folder made by wget --mirror, or add --fetch")
+		if report.Input.PagesKnown == 0 { // No image is known, so their number changes nothing.
+			images = images[:min(len(images), 1)]
 		}
 		for _, run := range report.Runs {
 			images = slices.DeleteFunc(images, func(m int) bool { return m == run.Images && run.TrafficRatio > budget })
 		}
 	}
 	bar.end()
-	_, err = io.WriteString(c.App.Writer, report.Advice(budget))
-	return err
+	// The settings hold only within the budget, so it goes with them.
+	return advise(c, s, strings.Replace(report.Advice(budget), "\nimages = ", fmt.Sprintf("\nmax-traffic = \"%gx\"\nimages = ", budget), 1))
+}
+
+// advise prints advice, whose lines are comments or settings. With --apply it saves those, and ends a dry run.
+func advise(c *cli.Context, s *config.Settings, advice string) error {
+	if _, err := io.WriteString(c.App.Writer, advice); err != nil || !c.Bool("apply") {
+		return err
+	}
+	changes := map[string]string{}
+	for line := range strings.Lines(advice) {
+		if name, value, ok := strings.Cut(line, " = "); ok && !strings.HasPrefix(line, "#") {
+			changes[name] = strings.Trim(value, "\"\n")
+		}
+	}
+	if changes["links"] == "" || changes["links"] == "0" {
+		return errors.New("no setting is known to pay, so nothing was applied")
+	}
+	changes["dry-run"] = "false"
+	return change(c, s, changes, true)
 }

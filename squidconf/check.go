@@ -37,6 +37,14 @@ func Check(o Options, c *Config) ([]Finding, error) {
 	return k.findings, nil
 }
 
+// Joined reports whether any line of c is catalyst's, or leads to it.
+func (c *Config) Joined(o Options) bool {
+	p, err := o.parse()
+	return err != nil || slices.ContainsFunc(c.all(), func(d directive) bool {
+		return d.own || strings.HasPrefix(d.option("name"), "catalyst") || slices.ContainsFunc(p.nodes, d.leadsTo)
+	})
+}
+
 // leadsTo reports whether d has Squid connect to a node.
 func (d directive) leadsTo(n config.Node) bool {
 	return d.name == "cache_peer" && d.arg(0) == n.HTTP.Host && d.arg(2) == strconv.Itoa(n.HTTP.Port) ||

@@ -83,7 +83,7 @@ func parsePattern(rule string) (p pattern, ok bool) {
 	}
 	host, target, _ := strings.Cut(rule, "/")
 	if rule == "" || strings.ContainsFunc(rule, unicode.IsSpace) || strings.ContainsAny(host, "?,;\"'^$()|+") ||
-		strings.Contains(rule, `\`) || // With the line above, this rejects regular expressions.
+		strings.Contains(rule, `\`) || strings.Contains("/"+rule, "/.*") || strings.HasSuffix(rule, "$") || // With the line above, this rejects regular expressions.
 		!slices.Contains([]string{"", "http", "https"}, p.scheme) {
 		return p, false
 	}

@@ -156,7 +156,7 @@ func TestPatterns(t *testing.T) {
 		assert.True(t, p.Match(at(t, c.yes)), rule)
 		assert.False(t, p.Match(at(t, c.no)), rule)
 	}
-	for _, rule := range []string{"a.com b.com", "ftp://a.com", "a.com,b.com", "a:b"} {
+	for _, rule := range []string{"a.com b.com", "ftp://a.com", "a.com,b.com", "a:b", ".*news.*", "a.com/.*", `a.com/x$`} {
 		assert.ErrorContains(t, new(Patterns).AddList("\n"+rule), "line 2", rule)
 	}
 }

@@ -26,6 +26,18 @@ type view struct {
 	page   uint64
 }
 
+// isFrame reports whether a page that the log does not mark as a frame is likely to be one, such as an advert. It is if
+// it comes from another site while the client's last page is loading, and names no other page as its Referer.
+func (n *run) isFrame(r *accesslog.Record) bool {
+	const loading = 2 * time.Second
+	if r.Destination != "" || !r.View() {
+		return false
+	}
+	last, _ := n.last.Peek(r.Client)
+	return last != nil && n.now.Sub(last.at) < loading && r.URL.Site() != last.url.Site() &&
+		(!n.web.survey.referers || strings.HasPrefix(r.Referer, last.url.Origin()+"/"))
+}
+
 // follow keeps track of visits and counts clicks. It reports whether the request is a click, or is for a
 // resource of a page that was clicked on.
 func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
@@ -45,6 +57,10 @@ func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
 		from = last.url
 	}
 	clicked := from != "" || r.Referer != ""
+	if clicked && !n.web.cfg.Settings.Rules.AnySite && (from == "" || from.Site() != r.URL.Site()) {
+		clicked = false // No link to another site is ever fetched.
+		n.arrivals++
+	}
 	n.last.Put(r.Client, &lastPage{weburl.URL(strings.Clone(string(r.URL))), n.now, clicked})
 	if !clicked {
 		return false

@@ -67,11 +67,17 @@ type Replay struct {
 	tallies  map[Setting]tally
 }
 
+// OnlyTunnelsError reports a log with tunnels and nothing else to replay.
+type OnlyTunnelsError struct {
+	Input bench.Input
+	error
+}
+
 // Open reads the logs.
 func Open(ctx context.Context, cfg Config) (*Replay, error) {
 	r := &Replay{cfg: cfg, extractor: cfg.Settings.Extractor, tallies: map[Setting]tally{}, survey: &survey{
 		catalogue: map[uint64]logged{}, hosts: map[hostKind]logged{},
-		sizes: map[bool]mean{}, formats: map[*accesslog.Format]formatFlags{},
+		sizes: map[bool]mean{}, tunnelled: map[string]int64{}, formats: map[*accesslog.Format]formatFlags{},
 	}}
 	var err error
 	tick := r.ticker()
@@ -82,6 +88,10 @@ func Open(ctx context.Context, cfg Config) (*Replay, error) {
 	if err = r.logs.Read(ctx, cfg.Logs); err == nil && r.logs.Kept == 0 {
 		in := r.survey.input
 		err = fmt.Errorf("the log has no usable line: %d are CONNECT tunnels, which hide their URLs, %d are denied or not for HTTP, and %d are bad", in.Tunnels, in.Ignored, r.logs.Bad)
+		if in.Tunnels > 0 {
+			in.TunnelledSites = r.survey.mostTunnelled()
+			err = OnlyTunnelsError{in, err}
+		}
 	}
 	if err != nil {
 		return nil, errors.Join(err, r.logs.Close())

@@ -26,6 +26,7 @@ func (r *Replay) report() *bench.Report {
 	in := &report.Input
 	in.Lines, in.BadLines, in.FirstBad, in.Formats = r.logs.Lines, r.logs.Bad, r.logs.FirstBad, r.logs.Formats
 	in.PageViews, in.PagesKnown, in.InferredClicks = alone.views, ratio(alone.viewsKnown, alone.views), !r.survey.referers
+	in.Arrivals, in.TunnelledSites = alone.arrivals, r.survey.mostTunnelled()
 	for _, s := range r.settings {
 		report.Runs = append(report.Runs, r.result(s))
 	}

@@ -30,7 +30,7 @@ const (
 // tally is what a run counts.
 type tally struct {
 	requests, cached, prefetched, partial, staleInSquid int64
-	views, viewsKnown                                   int64
+	views, viewsKnown, arrivals                         int64
 	clicks, covered, servableClicks                     int64
 	demandBytes, usedBytes, used                        int64
 	waited                                              float64 // Times are in seconds.
@@ -86,6 +86,9 @@ func (n *run) request(r *accesslog.Record, headers bool) {
 	}
 	if n.link != nil && n.buffered(r) {
 		return
+	}
+	if n.isFrame(r) {
+		r.Destination = "iframe"
 	}
 	req := httpcache.Request{Method: r.Method, URL: r.URL, Client: r.Client}
 	access := httpcache.NoCookies

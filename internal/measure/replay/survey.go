@@ -3,6 +3,7 @@ package replay
 import (
 	"cmp"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/cespare/xxhash/v2"
@@ -39,6 +40,7 @@ type survey struct {
 	catalogue map[uint64]logged
 	hosts     map[hostKind]logged // These entries stand in for objects that nobody asked for.
 	sizes     map[bool]mean       // The key is true for pages.
+	tunnelled map[string]int64    // These are bytes by site.
 	formats   map[*accesslog.Format]formatFlags
 }
 
@@ -74,6 +76,7 @@ func (s *survey) keep(r *accesslog.Record, f logfiles.Format) bool {
 	case r.Method == http.MethodConnect && !r.Denied() && !strings.HasPrefix(r.Result, "NONE"):
 		s.input.Tunnels++
 		s.input.TunnelBytes += r.Size
+		s.noteTunnel(r)
 		return false
 	case r.URL == "" || r.Denied() || r.Own() || r.PeerQuery():
 		s.input.Ignored++
@@ -88,6 +91,25 @@ func (s *survey) keep(r *accesslog.Record, f logfiles.Format) bool {
 		s.note(r, t.headers)
 	}
 	return true
+}
+
+func (s *survey) noteTunnel(r *accesslog.Record) {
+	const maxSites = 100_000
+	if u, ok := weburl.Key("https://" + r.Target + "/"); ok && (len(s.tunnelled) < maxSites || s.tunnelled[u.Site()] > 0) {
+		s.tunnelled[strings.Clone(u.Site())] += r.Size
+	}
+}
+
+func (s *survey) mostTunnelled() []bench.SiteBytes {
+	const shown = 5
+	sites := []bench.SiteBytes{}
+	for site, bytes := range s.tunnelled {
+		sites = append(sites, bench.SiteBytes{Site: site, Bytes: bytes})
+	}
+	slices.SortFunc(sites, func(a, b bench.SiteBytes) int {
+		return cmp.Or(cmp.Compare(b.Bytes, a.Bytes), cmp.Compare(a.Site, b.Site))
+	})
+	return sites[:min(len(sites), shown)]
 }
 
 func (s *survey) note(r *accesslog.Record, headers bool) {

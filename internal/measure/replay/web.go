@@ -3,6 +3,7 @@ package replay
 import (
 	"cmp"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -96,8 +97,25 @@ func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
 		}
 		o.hasToken = o.assumed == nil && request.MayHoldToken(saved)
 		o.links, _ = w.cfg.Settings.Extractor.Read(u, saved)
+		for i := range o.links.Links {
+			o.links.Links[i].URL = w.asLogged(o.links.Links[i].URL)
+		}
 	}
 	return &o
+}
+
+// asLogged undoes wget's --convert-links and --adjust-extension, if the log has the URL only as it was before.
+func (w *web) asLogged(u weburl.URL) weburl.URL {
+	if _, logged := w.survey.catalogue[id(u)]; logged || !strings.HasSuffix(string(u), ".html") {
+		return u
+	}
+	bare := strings.Replace(strings.TrimSuffix(string(u), ".html"), "%3F", "?", 1)
+	for _, before := range [...]string{bare, strings.Replace(bare, "/index.html?", "/?", 1), strings.TrimSuffix(bare, "/index") + "/", strings.TrimSuffix(bare, "/index")} {
+		if _, logged := w.survey.catalogue[id(weburl.URL(before))]; logged {
+			return weburl.URL(before)
+		}
+	}
+	return u
 }
 
 // readLinks is a request.LinkReader that returns the links of the mirror's file.

@@ -1,6 +1,7 @@
 package accesslog
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"net/netip"
@@ -39,7 +40,10 @@ func codes() map[string]setter {
 		"tS": setSeconds, "tr": setElapsed, ">a": setClient, ">A": setClient,
 		">Hs": status, "Hs": status,
 		"<st": number(func(r *Record, n int64) { r.Size = n }),
-		"rm":  method, ">rm": method, "ru": target, ">ru": target,
+		// The total size and a forwarded address stand in only where the log has nothing better.
+		"st":                 number(func(r *Record, n int64) { r.Size = cmp.Or(r.Size, n) }),
+		">h x-forwarded-for": setForwardedClient,
+		"rm":                 method, ">rm": method, "ru": target, ">ru": target,
 		"<ru":      text(func(r *Record) *string { return &r.Rewritten }),
 		"Ss":       text(func(r *Record) *string { return &r.Result }),
 		"Sh":       text(func(r *Record) *string { return &r.Hierarchy }),
@@ -101,18 +105,11 @@ func setClient(r *Record, text string) error {
 	return nil
 }
 
-// timeSetter returns the setter for a strftime format, and the number of spaces in such a time. A time without a zone
-// is taken as UTC, since only intervals matter.
-func timeSetter(strftime string) (set setter, spaces int, err error) {
-	layout := strings.NewReplacer(
-		"%Y", "2006", "%y", "06", "%m", "01", "%b", "Jan", "%h", "Jan", "%B", "January", "%d", "02", "%a", "Mon", "%A", "Monday",
-		"%H", "15", "%M", "04", "%S", "05", "%z", "-0700", "%Z", "MST", "%F", "2006-01-02", "%T", "15:04:05", "%D", "01/02/06", "%R", "15:04",
-	).Replace(strftime)
-	if strings.Contains(layout, "%") {
-		return nil, 0, errors.New("time format " + strftime + " is not supported")
+// setForwardedClient takes the first address of X-Forwarded-For, unless the client is known. A client can put any text there.
+func setForwardedClient(r *Record, text string) error {
+	first, _, _ := strings.Cut(text, ",")
+	if addr, err := netip.ParseAddr(strings.TrimSpace(first)); err == nil && !r.Client.IsValid() {
+		r.Client = addr.Unmap().WithZone("")
 	}
-	return func(r *Record, text string) (err error) {
-		r.Time, err = time.ParseInLocation(layout, text, time.UTC)
-		return err
-	}, strings.Count(layout, " "), nil
+	return nil
 }

@@ -115,12 +115,16 @@ func (f *Format) Parse(line string) (*Record, error) {
 
 // cut returns the field's text, and the rest of s after the literal that follows the field.
 func (fl *field) cut(s string) (text, rest string, ok bool) {
+	if fl.code == "<a" && strings.HasPrefix(s, " ") && fl.then == " " { // e2guardian leaves the peer empty.
+		return "", s[1:], true
+	}
 	for !fl.quoted && s != "" && s[0] == ' ' { // Skip the padding.
 		s = s[1:]
 	}
 	from := 0
 	for range fl.spaces {
 		from += 1 + strings.IndexByte(s[from:], ' ')
+		from = len(s) - len(strings.TrimLeft(s[from:], " ")) // A day of the month may be padded.
 	}
 	if fl.then == "" {
 		if end := strings.IndexByte(s[from:], ' '); end >= 0 {

@@ -3,6 +3,7 @@ package logfiles
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -27,9 +28,7 @@ func formats(given string) (all []Format, err error) {
 		{"squid", "%ts.%03tu %6tr %>a %Ss/%03>Hs %<st %rm %ru %[un %Sh/%<a %mt"},
 		{"referrer", "%ts.%03tu %>a %{Referer}>h %ru"},
 	}
-	if words := strings.Fields(given); len(words) > 2 && words[0] == "logformat" { // The whole squid.conf line was given.
-		given = strings.Join(words[2:], " ")
-	}
+	given = regexp.MustCompile(`^\s*logformat\s+\S+\s+`).ReplaceAllString(given, "") // The whole squid.conf line may be given.
 	if given != "" {
 		specs = [][2]string{{"given", given}}
 	}

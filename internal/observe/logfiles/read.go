@@ -1,20 +1,15 @@
 package logfiles
 
 import (
-	"bufio"
-	"bytes"
 	"cmp"
-	"compress/bzip2"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
-
-	"github.com/klauspost/compress/gzip"
-	"golang.org/x/text/encoding/unicode"
 
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
@@ -80,8 +75,10 @@ func (s *Set) file(ctx context.Context, path string, src Source) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
+	prefix := syslogPrefix()
 	for number := 1; ctx.Err() == nil; number++ {
 		line, tooLong, err := readLine(r)
+		line = s.withoutPrefix(line, prefix)
 		bad := func(why error) {
 			s.Bad++
 			if s.Bad == 1 {
@@ -115,6 +112,19 @@ func (s *Set) file(ctx context.Context, path string, src Source) error {
 	return ctx.Err()
 }
 
+// withoutPrefix removes syslog's prefix, unless a given format spells it out.
+func (s *Set) withoutPrefix(line string, prefix *regexp.Regexp) string {
+	const longest = 120
+	if !strings.Contains(line[:min(len(line), longest)], ": ") && !strings.HasPrefix(line, "<") {
+		return line
+	}
+	rest := line[len(prefix.FindString(line)):]
+	if _, _, err := s.parse(rest); err != nil {
+		return line
+	}
+	return rest
+}
+
 func (s *Set) take(r *accesslog.Record, format int, line string, src Source) error {
 	f := s.formats[format]
 	if !slices.Contains(s.Formats, f.Name) {
@@ -125,40 +135,6 @@ func (s *Set) take(r *accesslog.Record, format int, line string, src Source) err
 	}
 	s.Kept++
 	return s.spool.add(entry{r.Time.Add(-r.Elapsed).UnixMicro(), byte(format), line})
-}
-
-// readLine reads a line, and trims the stray characters that editors, crashes and concatenated files leave around it.
-func readLine(r *bufio.Reader) (line string, tooLong bool, err error) {
-	b, err := r.ReadSlice('\n')
-	line = strings.Trim(string(b), "\r\n\t \x00\x1a\ufeff")
-	for errors.Is(err, bufio.ErrBufferFull) {
-		tooLong = true
-		_, err = r.ReadSlice('\n')
-	}
-	return line, tooLong, err
-}
-
-// plainText undoes compression and UTF-16.
-func plainText(in io.Reader) (*bufio.Reader, error) {
-	r := bufio.NewReaderSize(in, accesslog.MaxLine)
-	start, _ := r.Peek(6)
-	has := func(magic string) bool { return bytes.HasPrefix(start, []byte(magic)) }
-	switch {
-	case has("\x1f\x8b"):
-		unzipped, err := gzip.NewReader(r)
-		if err != nil {
-			return nil, err
-		}
-		return plainText(unzipped)
-	case has("BZh"):
-		return plainText(bzip2.NewReader(r))
-	case has("\xff\xfe") || has("\xfe\xff"):
-		return bufio.NewReaderSize(unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder().Reader(r), accesslog.MaxLine), nil
-	case has("\xfd7zXZ") || has("\x28\xb5\x2f\xfd") || has("PK\x03\x04"):
-		return nil, errors.New("it is compressed with xz, zstd or zip: unpack it into a pipe, and give - as the log")
-	default:
-		return r, nil
-	}
 }
 
 // Each calls f for each kept line, in the order in which the requests began. Several calls of Each may run at once.

@@ -55,6 +55,11 @@ func (c Client) PageAddress() (string, error) {
 	return "http://" + strings.Replace(c.Address, "0.0.0.0:", "127.0.0.1:", 1) + "/#" + token, err
 }
 
+// Details calls Engine.Details in the daemon.
+func (c Client) Details(ctx context.Context) (*Details, error) {
+	return call[*Details](ctx, c, http.MethodGet, detailsPath, struct{}{})
+}
+
 // Rank calls Engine.Rank in the daemon. Without the token it fails before it makes a connection.
 func (c Client) Rank(ctx context.Context, p Page) ([]predict.Explained, error) {
 	if _, err := readSecret(c.DataDir, TokenFile); err != nil {

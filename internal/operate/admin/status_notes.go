@@ -20,7 +20,8 @@ func (r *Status) Notes() (notes []string) {
 	note(r.Reload != "", r.Reload)
 	note(silent && r.Feed.Connected == 0, "Nothing has arrived from Squid: no ICP query, and no request in the feed. Add the output of `catalyst squidconf` to squid.conf, open a page, and run `catalyst doctor`.")
 	note(r.ICP.Strangers+r.RejectedPeers > 0, "Some senders were turned away. If one is your Squid, add its address to --allow-peer.")
-	note(!silent && r.Feed.Connected == 0, "No feed is connected, so only pages that miss in Squid count as page views, and no page is served once or to a client with cookies that are not harmless. Run `catalyst doctor`.")
+	note(r.squidGone(), "Check that Squid is running and still has catalyst's lines. It connects again by itself.")
+	note(!silent && r.Feed.Connected == 0 && !r.squidGone(), "No feed is connected, so only pages that miss in Squid count as page views, and no page is served once or to a client with cookies that are not harmless. Run `catalyst doctor`.")
 	note(r.Feed.OldLines > 0 && r.Feed.OldLines == r.Feed.Lines, "Squid's feed does not say which cookies are harmless, so less is prefetched for clients with cookies, and no http page with a query. Replace catalyst's lines with the output of `catalyst squidconf`.")
 	note(t.Plain.Requests > t.SquidHits && r.queries() == 0, "Squid logs requests but sends no ICP query, so it cannot get hits. Run `catalyst doctor`.")
 	note(t.Late > 0 && t.Late >= t.Plain.Requests+t.Bumped.Requests+t.Tunnelled.Requests, "Every feed line was over 10 s old and so ignored. Check that the clocks of Squid's host and this one agree.")
@@ -40,18 +41,32 @@ func (r *Status) silent() bool {
 	return t.Plain.Requests+t.Bumped.Requests+t.Tunnelled.Requests == 0 && r.queries() == 0 && r.ICAP.Requests == 0
 }
 
+func (r *Status) squidGone() bool { return r.Feed.Connected == 0 && r.Feed.Lines > 0 }
+
+// Trouble says why catalyst is not working, or is empty.
+func (r *Status) Trouble() string {
+	switch {
+	case r.squidGone():
+		return "Not working: Squid has gone, and its feed is closed."
+	case r.silent() && r.Feed.Connected == 0:
+		return "Not working yet: Squid has not been seen."
+	case r.Store.Trouble != "":
+		return "Not working: " + r.Store.Trouble + "."
+	default:
+		return ""
+	}
+}
+
 // verdict answers "is it working, and is it worth it?" in a line.
 func (r *Status) verdict() string {
 	g := r.Gain
 	switch {
 	case r.SlowLinks.UplinkDown:
 		return "The uplink is down: stale copies are served where that is allowed, and nothing is prefetched."
-	case r.silent() && r.Feed.Connected > 0:
-		return "Squid is connected, but has had no request yet."
+	case r.Trouble() != "":
+		return r.Trouble()
 	case r.silent():
-		return "Not working yet: Squid has not been seen."
-	case r.Store.Trouble != "":
-		return "Not working: " + r.Store.Trouble + "."
+		return "Squid is connected, but has had no request yet."
 	case r.Feed.Connected == 0:
 		return "Squid has been seen, but without its feed the gain cannot be measured."
 	case r.DryRun && r.Curve.Clicks > 0 && r.Links > 0:

@@ -41,7 +41,12 @@ func (d *Doctor) Run(ctx context.Context) (faults int, err error) {
 			d.Options.Speculate = report.Speculation.Rules
 		}
 	}
-	d.Options.SquidVersion = d.squidVersion(ctx)
+	if !d.Conf.Joined(d.Options) {
+		d.say(true, "Squid is not joined yet: its configuration has no line for catalyst",
+			"Add the output of `catalyst squidconf --squid-conf FILE`, run `squid -k reconfigure`, and run doctor again")
+		return d.faults, nil
+	}
+	d.Options.SquidVersion = d.greet(ctx)
 	findings, err := squidconf.Check(d.Options, d.Conf)
 	if err != nil {
 		return 0, err

@@ -110,18 +110,26 @@ func (d *Doctor) awaitLine(ctx context.Context, before *admin.Status) (*admin.St
 	}
 }
 
-// squidVersion reads the version from the Server field of Squid's error for an only-if-cached miss. It returns
-// "" if Squid hides its version.
-func (d *Doctor) squidVersion(ctx context.Context) string {
+// greet gets Squid's error for an only-if-cached miss, which shows its version, unless it hides that, and its clock. It
+// keeps trying for a while, since Squid closes its ports during a reconfigure.
+func (d *Doctor) greet(ctx context.Context) (version string) {
+	const tolerated = 10 * time.Second // The engine ignores feed lines that are older than this.
 	client := d.client()
 	defer client.Close()
 	header := request.PolicyHeader()
 	header.Set("Cache-Control", "only-if-cached")
 	resp, err := client.Get(ctx, absent, header)
+	for giveUp := time.Now().Add(timeout); err != nil && time.Now().Before(giveUp) && ctx.Err() == nil; {
+		time.Sleep(timeout / 30)
+		resp, err = client.Get(ctx, absent, header)
+	}
 	if err != nil {
 		return ""
 	}
-	_, version, _ := strings.Cut(resp.Header.Get("Server"), "squid/")
+	if date, err := http.ParseTime(resp.Header.Get("Date")); err == nil && time.Since(date).Abs() > tolerated {
+		d.say(true, fmt.Sprintf("Squid's clock is %s off this host's, so its feed cannot be trusted", time.Since(date).Abs().Round(time.Second)), "Keep both hosts in time, as with NTP")
+	}
+	_, version, _ = strings.Cut(resp.Header.Get("Server"), "squid/")
 	return version
 }
 

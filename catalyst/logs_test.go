@@ -1,0 +1,99 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/klauspost/compress/zstd"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"github.com/ulikunitz/xz"
+
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+)
+
+func nativeLine(at float64, url string) string {
+	return fmt.Sprintf("%.3f     50 10.0.0.1 TCP_MISS/200 1000 GET %s - HIER_DIRECT/192.0.2.1 text/html\n", 1700000000+at, url)
+}
+
+const tunnelLine = "1700000020.000   9000 10.0.0.1 TCP_TUNNEL/200 900000 CONNECT cdn.video.test:443 - HIER_DIRECT/192.0.2.9 -\n"
+
+func TestALogReadsTheSameBehindSyslogOrCompressed(t *testing.T) {
+	args := "- --links 2 --site " + smallSite(t)
+	want := replayed(t, args, strings.Join(smallLog(), ""))
+	for _, prefix := range []string{
+		"Dec  4 10:00:01 gw (squid-1): ", "Nov 14 22:13:20 gw squid[812]: ", "2023-11-14T22:13:20.123456+01:00 gw.uni.test squid[812]: ",
+		"<134>Nov 14 22:13:20 squid: ", "<134>1 2023-11-14T22:13:20Z gw squid 812 - - ",
+	} {
+		assert.Equal(t, want, replayed(t, args, prefix+strings.Join(smallLog(), prefix)), prefix)
+	}
+	for _, open := range []func(io.Writer) (io.WriteCloser, error){
+		func(w io.Writer) (io.WriteCloser, error) { return xz.NewWriter(w) },
+		func(w io.Writer) (io.WriteCloser, error) { return zstd.NewWriter(w) },
+	} {
+		var packed strings.Builder
+		w, err := open(&packed)
+		require.NoError(t, err)
+		_, _ = io.WriteString(w, strings.Join(smallLog(), ""))
+		require.NoError(t, w.Close())
+		assert.Equal(t, want, replayed(t, args, packed.String()))
+	}
+}
+
+func TestFormatsThatAdminsHaveWritten(t *testing.T) {
+	for format, line := range map[string]string{
+		"%ts %{X-Forwarded-For}>h %<st %ru":         "1699136000 10.0.0.1,%2010.9.9.9 900 http://a.test/",
+		"%ts %>a %{X-Forwarded-For}>h %<st %st %ru": "1699136000 10.0.0.1 10.7.7.7 900 1200 http://a.test/",
+		"%{%H:%M:%S}tl %{%Y-%m-%d}tl %>a %st %ru":   "22:13:20 2023-11-04 10.0.0.1 900 http://a.test/",
+		"%{%F}tg %{%X}tg %>a %st %ru":               "2023-11-04 22:13:20 10.0.0.1 900 http://a.test/",
+		"%{%b %e %T}tl %>a %<st %ru":                "Nov  4 22:13:20 10.0.0.1 900 http://a.test/",
+		"%{%c}tl %>a %<st %ru":                      "Sat Nov  4 22:13:20 2023 10.0.0.1 900 http://a.test/",
+		"%{%s}tl %>a %<st %ru":                      "1699136000 10.0.0.1 900 http://a.test/",
+		"%{%D %I:%M:%S %p}tl %>a %<st %ru":          "11/04/23 10:13:20 PM 10.0.0.1 900 http://a.test/",
+		"%ts %>a %Sh/%<a %<st %ru":                  "1699136000 10.0.0.1 DEFAULT_PARENT/ 900 http://a.test/",
+	} {
+		f, err := accesslog.Compile(format)
+		require.NoError(t, err, format)
+		r, err := f.Parse(line)
+		require.NoError(t, err, format)
+		assert.Equal(t, "Nov  4 22:13:20 10.0.0.1 900 http://a.test/", fmt.Sprint(r.Time.UTC().Format("Jan _2 15:04:05"), " ", r.Client, " ", r.Size, " ", r.URL), format)
+	}
+	var out strings.Builder
+	pasted := []string{"bench", "replay", "-", "--logformat", "logformat tabs %ts\t%>a\t%ru"}
+	require.Zero(t, run(t.Context(), pasted, strings.NewReader("1700000000\t10.0.0.1\thttp://a.test/\n"), &out, &out), out.String())
+}
+
+func TestFramesAndArrivalsAreNotClicks(t *testing.T) {
+	args := "- --links 2 --site " + smallSite(t)
+	r := replayed(t, args, nativeLine(0, "http://s.test/")+nativeLine(0.4, "http://ads.test/frame?")+nativeLine(10, "http://s.test/b.html")+nativeLine(20, "http://other.test/"))
+	assert.Equal(t, []int64{1, 1, 1}, []int64{r.Runs[0].Clicks, r.Runs[0].ClicksCovered, r.Input.Arrivals})
+	arrival := combined(1, 0, "/", "https://search.test/")
+	r = replayed(t, args, arrival)
+	assert.Equal(t, []int64{0, 1}, []int64{r.Runs[0].Clicks, r.Input.Arrivals})
+	assert.EqualValues(t, 1, replayed(t, args+" --scope any", arrival).Runs[0].Clicks)
+}
+
+func TestAMirrorWithConvertedLinksFitsItsLog(t *testing.T) {
+	for logged, converted := range map[string]string{"/dept/": "dept/index.html", "/dept": "dept.html", "/view.php?id=4": "view.php%3Fid=4.html", "/a.html": "a.html"} {
+		dir := t.TempDir()
+		save(t, filepath.Join(dir, "s.test", "index.html"), `<a href="`+converted+`">Next door</a>`)
+		r := replayed(t, "- --links 1 --site "+dir, nativeLine(0, "http://s.test/")+nativeLine(10, "http://s.test"+logged))
+		assert.EqualValues(t, 1, r.Runs[0].ClicksCovered, logged)
+	}
+}
+
+func TestTuneAnswersFromALogAlone(t *testing.T) {
+	visit := nativeLine(0, "http://s.test/") + nativeLine(10, "http://s.test/b.html")
+	for log, want := range map[string]string{
+		tunnelLine:         `(?s)0.0% of the bytes are within reach.*will not pay here, unless Squid bumps.*\nlinks = 0\n.*video.test \(900 kB\)`,
+		visit + tunnelLine: `(?s)0.2% of the bytes.*0.0% with history alone, and 50.0% with a perfect.*will not pay here, unless Squid bumps.*video.test`,
+		visit:              `(?s)100.0% of the bytes.*give --site or add --fetch, or join Squid`,
+	} {
+		out, failure := call(t, "tune -", log)
+		assert.Regexp(t, want, out, failure)
+		assert.NotContains(t, out, "upper bound")
+	}
+}

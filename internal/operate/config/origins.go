@@ -1,0 +1,61 @@
+package config
+
+import (
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Origin is a setting as a line of TOML, with where its value came from.
+type Origin struct{ Name, Value, Line, From string }
+
+// Origins returns every setting that has a value. A password is hidden.
+func (s *Settings) Origins() (all []Origin) {
+	for _, setting := range Table() {
+		g := setting.from(s.given)
+		if g.values == nil {
+			continue
+		}
+		o := Origin{Name: setting.Name, Value: g.text(), From: "default"}
+		if u, err := url.Parse(o.Value); setting.Name == "parent-proxy" && (err != nil || u.User == nil) {
+			o.Value = o.Value[strings.LastIndexByte(o.Value, '@')+1:]
+		} else if setting.Name == "parent-proxy" {
+			o.Value = u.Redacted()
+		}
+		o.Line = Line(o.Name, o.Value)
+		if setting.Kind == Repeated {
+			var quoted []string
+			for _, value := range g.values {
+				quoted = append(quoted, strconv.Quote(value))
+			}
+			o.Line = o.Name + " = [" + strings.Join(quoted, ", ") + "]"
+		}
+		if _, given := s.given[setting.Name]; given {
+			o.From, _, _ = strings.Cut(g.where, ": ")
+		}
+		all = append(all, o)
+	}
+	return all
+}
+
+// Warnings returns what is likely a mistake, though it is no error. Environ is as from os.Environ.
+func (s *Settings) Warnings(environ []string) (warnings []string) {
+	// The tests find their data by the last of these.
+	known := []string{Variable("config"), Variable("squid-conf"), Variable("data")}
+	for _, setting := range Table() {
+		known = append(known, Variable(setting.Name))
+	}
+	for _, pair := range environ {
+		variable, _, _ := strings.Cut(pair, "=")
+		if name, ours := strings.CutPrefix(strings.ToUpper(variable), Variable("")); ours && !slices.Contains(known, variable) {
+			hint := Suggest(strings.ReplaceAll(name, "_", "-"), "`catalyst serve --help` lists the settings")
+			warnings = append(warnings, variable+" is no setting's variable, and is ignored; "+hint)
+		}
+	}
+	const tiny = 1_000_000
+	if size := s.Value("store-size"); s.StoreSize < tiny && strings.Trim(size, "0123456789") == "" {
+		warnings = append(warnings, "store-size = "+size+" is in bytes, which holds almost nothing; give a unit, such as "+size+"MB")
+	}
+	return warnings
+}
