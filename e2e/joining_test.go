@@ -41,6 +41,7 @@ func TestBeforeSquidJoinsAndAfterItHasGone(t *testing.T) {
 	assert.True(t, slices.ContainsFunc(p.squid.Log(), (*accesslog.Record).Own))
 
 	require.NoError(t, p.squid.Close())
+	delete(p.settings, "ca-file") // It was in Squid's folder.
 	p.await("the feed to close", func(r *admin.Status) bool { return r.Feed.Connected == 0 })
 	out, err = p.run("status", "--check")
 	require.Error(t, err)

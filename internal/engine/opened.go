@@ -39,8 +39,9 @@ func (p *openedPage) newJob(evidenceLikely bool) *Job {
 		}
 		p.limitToTrial(evidenceLikely)
 	}
-	if p.noFetch != reason.None && p.wanted() { // The page is read for the option alone.
-		p.links, p.fewer, p.noFetch, p.private = 0, p.noFetch, reason.None, false
+	// Where the client could not be given our copies anyway, the page is read for the option alone.
+	if (p.noFetch != reason.None || p.onTrial) && p.wanted() {
+		p.links, p.fewer, p.noFetch, p.private = 0, cmp.Or(p.noFetch, reason.Cookies), reason.None, false
 		p.mayNeedLogin = true
 	}
 	return p.Batch.newJob(request.Spec{Target: pagelinks.Target{URL: p.page}}, p, position{class: ClassOpened})

@@ -351,3 +351,10 @@ func TestNobodyWaitsForALineThatWasLost(t *testing.T) {
 	b.Wait(time.Minute)
 	assert.Empty(t, b.rules(1, ticket))
 }
+
+func TestCatalystFetchesNoLinkThatOnlyTheBrowserCouldUse(t *testing.T) {
+	b := newBrowsers(t, nil)
+	b.pages["/start"] = campus.Page{Fields: "Cache-Control: no-cache", Body: campus.Links("/a")}
+	assert.Equal(t, "/a", b.walk(1, "/start"))
+	assert.Equal(t, []weburl.URL{site + "/start"}, b.Prefetches)
+}
