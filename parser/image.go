@@ -76,26 +76,25 @@ func (p *page) responsive(r Resource, sets ...imageSet) {
 	if len(p.doc.Resources) == before || len(p.doc.Variants) == maxVariants || len(sets) == 1 && len(sets[0].candidates) == 1 {
 		return
 	}
-	var refs, urls [Screens]string
-	refs[0], urls[0] = r.URL, p.doc.Resources[before].URL
-	varies := false
-	for i, s := range screens() {
-		refs[i] = choose(s)
-		if same := slices.Index(refs[:], refs[i]); same < i || i == 0 {
-			urls[i] = urls[same]
-			continue
+	first := p.doc.Resources[before].URL
+	refs, urls := []string{r.URL}, []string{first}
+	all := screens()
+	for _, s := range all[1:] {
+		ref, address := choose(s), first
+		if same := slices.Index(refs, ref); same >= 0 {
+			address = urls[same]
+		} else if resolved, _ := p.resolve(ref, true); ref != "" {
+			if _, ok := weburl.Key(resolved); ok {
+				address = resolved
+			}
 		}
-		address, _ := p.resolve(refs[i], true)
-		if _, ok := weburl.Key(address); !ok || refs[i] == "" {
-			address = urls[0]
-		}
-		urls[i], varies = address, varies || address != urls[0]
+		refs, urls = append(refs, ref), append(urls, address)
 	}
-	if varies {
+	if slices.ContainsFunc(urls, func(u string) bool { return u != first }) {
 		if p.doc.Variants == nil {
 			p.doc.Variants = map[string][Screens]string{}
 		}
-		p.doc.Variants[urls[0]] = urls
+		p.doc.Variants[first] = [Screens]string(urls)
 	}
 }
 

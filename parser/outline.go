@@ -70,6 +70,10 @@ func (o *outline) element(n *html.Node, inLink bool) extent {
 
 func isMain(n *html.Node) bool { return n.DataAtom == atom.Main || attr(n, "role") == "main" }
 
+func (o *outline) wrapsContent(n *html.Node, size *extent) bool {
+	return size.main || o.holdsMost(size) || n.DataAtom == atom.Body || n.DataAtom == atom.Html
+}
+
 // holdsMost reports whether an element holds most of the text of a page that has some.
 func (o *outline) holdsMost(e *extent) bool {
 	const paragraph = 200

@@ -68,7 +68,7 @@ func (p *page) walk(parent *html.Node, outer scope) {
 			inner.enter(n, size, &p.outline)
 			inner.marks |= p.selected[n] | inheritedMarks(n)
 		}
-		if p.hiding.hides(n) && !(p.scripted && p.awaitsScript(n, size)) {
+		if p.hiding.hides(n) && (!p.scripted || !p.awaitsScript(n, size)) {
 			inner.marks |= Hidden
 		}
 		if p.exclusions.advance(&inner.progress, n) {

@@ -27,7 +27,7 @@ func (r *region) enter(n *html.Node, size *extent, page *outline) {
 		r.block = size
 	}
 	// Themes put words such as "has-sidebar" on the elements that wrap the whole content.
-	wraps := size.main || page.holdsMost(size) || n.DataAtom == atom.Body || n.DataAtom == atom.Html
+	wraps := page.wrapsContent(n, size)
 	if wraps {
 		r.menu, r.pager, r.heading = false, false, false
 		r.marks &^= Navigation | Footer | Byline

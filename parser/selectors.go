@@ -42,7 +42,7 @@ func (s *selectors) add(list string, mark Mark) error {
 			if strings.Trim(part, spaces) == "" {
 				continue
 			}
-			if len(part) == 1 && strings.Contains(">+~", part) {
+			if part == ">" || part == "+" || part == "~" {
 				combinator = part[0]
 				continue
 			}

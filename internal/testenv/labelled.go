@@ -40,7 +40,8 @@ func LabelledPages(t testing.TB) []LabelledPage {
 
 func readFile(t testing.TB, path ...string) []byte {
 	t.Helper()
-	body, err := os.ReadFile(filepath.Join(path...))
+	dir, name := filepath.Split(filepath.Join(path...))
+	body, err := fs.ReadFile(os.DirFS(dir), name)
 	require.NoError(t, err)
 	return body
 }

@@ -22,7 +22,7 @@ func (l lexicon) inText(text, address string) bool {
 	}
 	path := weburl.Unescape(u.Path())
 	name, _ := lastName(path)
-	return !(isNoun || wikiTitle(path) != "") || !strings.HasPrefix(split(name).text, p.text)
+	return !isNoun && wikiTitle(path) == "" || !strings.HasPrefix(split(name).text, p.text)
 }
 
 // isImperative reports whether a short text tells the site to do something, as "Moderate this quiz" and "Log in with

@@ -72,10 +72,8 @@ func namesFile(before []string, segment string, after []string) bool {
 	switch name {
 	case "pdf", "epdf", "download", "rss", "rss2", "rss-feed", "rssfeed", "ical", "bibtex":
 		return name == segment
-	case "feed":
-		return len(after) == 0 || after[0] == "atom" || after[0] == "rdf" || len(before) > 0 && extension(before[len(before)-1]) == "php"
-	case "feeds", "atom":
-		return len(before) == 0 && name == "feeds" || len(after) == 0 && (len(before) == 0 || len(before) == 1 && (before[0] == "blog" || before[0] == "news"))
+	case "feed", "feeds", "atom":
+		return isFeed(before, name, after)
 	case "attachment", "attachments":
 		return len(after) > 0 && (ofRecord || len(after) == 1 && len(before) > 0)
 	case "export", "exports", "print", "raw", "ics":
@@ -83,6 +81,14 @@ func namesFile(before []string, segment string, after []string) bool {
 	default:
 		return false
 	}
+}
+
+func isFeed(before []string, name string, after []string) bool {
+	if name == "feed" {
+		return len(after) == 0 || after[0] == "atom" || after[0] == "rdf" || len(before) > 0 && extension(before[len(before)-1]) == "php"
+	}
+	ofSite := len(before) == 0 || len(before) == 1 && (before[0] == "blog" || before[0] == "news")
+	return ofSite && len(after) == 0 || name == "feeds" && len(before) == 0
 }
 
 // servesFiles reports whether a script with that name serves files, feeds or printed copies.

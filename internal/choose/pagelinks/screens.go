@@ -40,13 +40,15 @@ func (e Extractor) variants(resources []Target, byURL map[string][parser.Screens
 			continue
 		}
 		v := Variants{Resource: i}
+		checked := map[string]weburl.URL{string(t.URL): t.URL}
 		for s, address := range urls {
-			v.URLs[s] = weburl.URL(address)
-			if s > 0 && address == urls[s-1] {
-				v.URLs[s] = v.URLs[s-1]
-			} else if e.Rules.Resource(v.URLs[s]) != reason.None {
-				v.URLs[s] = t.URL
+			if checked[address] == "" {
+				checked[address] = weburl.URL(address)
+				if e.Rules.Resource(checked[address]) != reason.None {
+					checked[address] = t.URL
+				}
 			}
+			v.URLs[s] = checked[address]
 		}
 		all = append(all, v)
 	}
