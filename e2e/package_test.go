@@ -58,7 +58,7 @@ func TestTheCommandsOfTheGuideRun(t *testing.T) {
 	p := start(t)
 	p.user(2).index("/a.htm")
 	p.user(2).click("/a.htm", "Referer: "+p.site.URL+"/index0")
-	environment := "export PATH=" + filepath.Dir(os.Getenv(binaryVariable)) + ":$PATH"
+	environment := "export PATH=" + filepath.Dir(os.Getenv(binaryVariable)) + ":$PATH CATALYST_CONFIG=" + p.write("catalyst.toml", "") // set --save must leave /etc alone.
 	for name, value := range p.settings {
 		environment += " " + config.Variable(name) + "=" + value
 	}

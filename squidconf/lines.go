@@ -251,6 +251,7 @@ func (w *writer) log() {
 	w.each("The feed shows catalyst which pages are opened. While it is away, Squid drops the lines and carries on.", func(n config.Node, _ string) string {
 		return "access_log tcp://" + n.Feed.String() + " logformat=@_feed on-error=drop buffer-size=1MB"
 	})
+	own := cmp.Or(w.have.last("access_log").arg(0), "daemon:/var/log/squid/access.log")
 	w.text.WriteString("\n" + comment("To keep catalyst's requests out of your own log, move its line below this block, and end it as here:") +
-		"#   access_log daemon:/var/log/squid/access.log squid !" + w.name + "_own\n")
+		"#   access_log " + own + " squid !" + w.name + "_own\n")
 }

@@ -81,5 +81,5 @@ func (r *Status) Advice(maxTraffic float64) (string, error) {
 		return text + fmt.Sprintf("# Prefetching will not pay here: within %gx the traffic, no setting turns %s of clicks into new hits.\nlinks = 0\n", maxTraffic, figure.Percent(worthwhile)), nil
 	}
 	return text + fmt.Sprintf("# Within %gx, this turns %s of clicks into new hits, for about %s the traffic with %d images.\n"+
-		"# To put it in force and save it, run this again with --apply.\nlinks = %[5]d\nmax-traffic = \"%[1]gx\"\n", maxTraffic, figure.Percent(best.Gained), figure.Times(best.TrafficRatio), r.Images, best.Links), nil
+		"# To put it in force and save it, run this again with --apply.\nmax-traffic = \"%[1]gx\"\nlinks = %[5]d\n", maxTraffic, figure.Percent(best.Gained), figure.Times(best.TrafficRatio), r.Images, best.Links), nil
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 )
 
 // Text returns the report for people.
@@ -41,7 +42,7 @@ func (r *Explanation) Text() string {
 
 // grounds lists the link's role, and the evidence that the role does not already give.
 func (l Link) grounds() string {
-	if l.Role == "" {
+	if l.Role == "" || l.Role == pagelinks.Plain.String() && len(l.Sources) > 1 {
 		return strings.Join(l.Sources, ", ")
 	}
 	rest := slices.DeleteFunc(slices.Clone(l.Sources), func(source string) bool { return source == "navigation" || source == "rel=next" })
