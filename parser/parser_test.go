@@ -257,7 +257,7 @@ func TestHostilePagesStaySmall(t *testing.T) {
 		_, err := p.HTML(src)
 		runtime.ReadMemStats(&after)
 		require.NoError(t, err)
-		assert.Less(t, (after.TotalAlloc-before.TotalAlloc)>>20, uint64(80), name) // The race detector adds a few MiB.
+		assert.Less(t, (after.TotalAlloc-before.TotalAlloc)>>20, uint64(64), name)
 	}
 }
 

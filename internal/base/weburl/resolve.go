@@ -33,7 +33,8 @@ func NewBase(address string, charset encoding.Encoding) (*Base, error) {
 		return nil, fmt.Errorf("%q is not an absolute URL", address)
 	}
 	b := &Base{url: u, charset: charset}
-	if key, ok := Key(u.Href(true)); ok {
+	// The path is left out, since the library takes quadratic time to write it.
+	if key, ok := Key(u.Scheme() + "://" + u.Host()); ok && u.Username() == "" && u.Password() == "" {
 		b.origin = key.Origin()
 	}
 	return b, nil
@@ -41,12 +42,12 @@ func NewBase(address string, charset encoding.Encoding) (*Base, error) {
 
 // Parse returns the key that a browser would request for a typed address.
 func Parse(address string) (URL, error) {
-	b, err := NewBase(address, nil)
-	if err != nil || b.origin == "" {
-		return "", fmt.Errorf("%q is not an http or https URL, such as http://example.edu/", address)
+	if b, err := NewBase(address, nil); err == nil {
+		if key, ok := Key(b.url.Href(true)); ok {
+			return key, nil
+		}
 	}
-	key, _ := Key(b.url.Href(true))
-	return key, nil
+	return "", fmt.Errorf("%q is not an http or https URL, such as http://example.edu/", address)
 }
 
 // Follow returns the key for a reference in the header of a response from u, such as its Location.
