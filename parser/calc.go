@@ -19,7 +19,7 @@ func (s screen) calculate(text string, depth int) (float64, bool) {
 	if !ok {
 		return s.pixels(text)
 	}
-	first, rest := cutOutsideBrackets(arguments, ",")
+	first, rest := cutAtComma(arguments)
 	a, okA := s.calculate(first, depth+1)
 	if rest == "" {
 		return a, okA

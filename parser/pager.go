@@ -11,7 +11,6 @@ import (
 
 // pager gathers what is needed to find the next page when no link says that it leads there.
 type pager struct {
-	named   bool
 	arrow   int        // This is one more than the place of the first arrow that points on from a number.
 	numbers []numbered // These are the first run of numbered links in a pager.
 	ended   bool
@@ -33,7 +32,6 @@ func (p *pager) read(n *html.Node, place int, text, label string, around region)
 	classed = classed && !hasWord(attr(n, "class"), "prev", "previous")
 	wordless := !strings.ContainsFunc(text, unicode.IsLetter)
 	if saysNext(text) || wordless && (saysNext(label) || saysNext(attr(n, "title"))) || classed && (wordless || around.pager) {
-		p.named = true
 		return true
 	}
 	afterNumber := len(p.numbers) > 0 && p.numbers[len(p.numbers)-1].link == place-1
@@ -59,7 +57,7 @@ func (p *pager) addNumber(n numbered, inPager bool) {
 func (p *page) guessNext() {
 	links, numbers := p.doc.Links, p.pager.numbers
 	switch {
-	case p.pager.named || slices.ContainsFunc(links, func(l Link) bool { return l.Marks&Next != 0 }):
+	case slices.ContainsFunc(links, func(l Link) bool { return l.Marks&Next != 0 }):
 	case p.pager.arrow > 0:
 		links[p.pager.arrow-1].Marks |= Next
 	default:
@@ -113,9 +111,8 @@ func continues(page, link string) bool {
 
 // isOrdinal reports whether a text is the number of a page or of a post in a topic, such as "3" or "#12".
 func isOrdinal(text string) bool {
-	const longest = len("#100")
 	digits := strings.TrimPrefix(text, "#")
-	return len(text) <= longest && digits != "" && len(digits) < len("2026") && strings.Trim(digits, "0123456789") == ""
+	return digits != "" && len(digits) < len("2026") && strings.Trim(digits, "0123456789") == ""
 }
 
 func saysNext(text string) bool {

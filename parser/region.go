@@ -102,9 +102,10 @@ func partsOf(n *html.Node) (said parts) {
 		said = footerPart
 	case atom.Address, atom.Time:
 		said = bylinePart
-	case atom.H1, atom.H2, atom.H3, atom.H4, atom.H5, atom.H6:
-		said = titlePart
 	default:
+		if isHeading(n.DataAtom) {
+			said = titlePart
+		}
 	}
 	for _, a := range n.Attr {
 		if a.Key == "class" || a.Key == "id" || a.Key == "role" {

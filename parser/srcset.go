@@ -63,7 +63,7 @@ func (set imageSet) choose(s screen) (best string) {
 func (s screen) slotWidth(sizes string) float64 {
 	for sizes != "" {
 		var size string
-		size, sizes = cutOutsideBrackets(sizes, ",")
+		size, sizes = cutAtComma(sizes)
 		size = strings.TrimSpace(size)
 		split := lengthStart(size)
 		if size == "auto" || size == "" || !s.matches(size[:split]) {
@@ -91,8 +91,8 @@ func lengthStart(size string) int {
 	return start
 }
 
-// cutOutsideBrackets is strings.Cut for the first separator that no bracket encloses.
-func cutOutsideBrackets(text, separator string) (before, after string) {
+// cutAtComma is strings.Cut for the first comma that no bracket encloses.
+func cutAtComma(text string) (before, after string) {
 	depth := 0
 	for i := range len(text) {
 		switch {
@@ -100,8 +100,8 @@ func cutOutsideBrackets(text, separator string) (before, after string) {
 			depth++
 		case text[i] == ')':
 			depth--
-		case depth <= 0 && strings.HasPrefix(text[i:], separator):
-			return text[:i], text[i+len(separator):]
+		case depth <= 0 && text[i] == ',':
+			return text[:i], text[i+1:]
 		}
 	}
 	return text, ""

@@ -33,8 +33,8 @@ type Batch struct {
 	newOrigins int
 
 	account      string // This names the trial account of its host and kind of client, if it has a client.
-	mayNeedLogin bool   // Its page was personal, so a 403 for it says nothing of the host.
 	onTrial      bool   // Its fetches are paid from that account.
+	mayNeedLogin bool   // Its page was personal, so a 403 for it says nothing of the host.
 }
 
 func (e *Engine) newBatch(page weburl.URL, client *request.Client) *Batch {
@@ -120,17 +120,18 @@ func (j *Job) Follow(links *pagelinks.List, images int, checkPage func(weburl.UR
 		j.followRedirect(links, checkPage)
 	case len(links.Resources) == 0:
 	case j.Kind == pagelinks.Page || j.slots == nil:
-		s := &slots{
-			batch: j.batch, picker: pagelinks.PickResources(images), purpose: j.purpose, marks: links.Marks,
-			spec:     request.Spec{From: j.URL, KeepStale: j.KeepStale},
-			position: position{class: max(j.class, ClassResource), rank: j.rank},
-		}
-		s.picker.Offer(links.ResourcesFor(j.batch.screen.best()))
-		s.fill()
+		j.batch.fetchResources(links, images, j.purpose, request.Spec{From: j.URL, KeepStale: j.KeepStale}, position{class: max(j.class, ClassResource), rank: j.rank})
 	default: // What a style sheet names shares the slots of its page.
 		j.slots.picker.Offer(links.Resources)
 		j.slots.fill()
 	}
+}
+
+// fetchResources starts jobs on the resources of a page, with up to so many images.
+func (b *Batch) fetchResources(page *pagelinks.List, images int, purpose Purpose, spec request.Spec, at position) {
+	s := &slots{batch: b, picker: pagelinks.PickResources(images), purpose: purpose, marks: page.Marks, spec: spec, position: at}
+	s.picker.Offer(page.ResourcesFor(b.screen.best()))
+	s.fill()
 }
 
 func (j *Job) followRedirect(links *pagelinks.List, checkPage func(weburl.URL) reason.Reason) {

@@ -192,7 +192,7 @@ func TestBacklogStartsNothingButStillInvalidates(t *testing.T) {
 	f := newFake(1)
 	view, post := f.line(1, "/a"), f.line(1, "/b")
 	post.Method, f.held[post.URL] = "POST", true
-	f.now = f.now.Add(maxLineAge + 1)
+	f.now = f.now.Add(MaxLineAge + 1)
 	f.Observe(view, httpcache.NoCookies)
 	f.Observe(post, httpcache.NoCookies)
 	assert.Empty(t, f.fetch())

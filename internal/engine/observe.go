@@ -7,11 +7,11 @@ import (
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-// maxLineAge is the age from which a log line is taken to be from Squid's backlog.
-const maxLineAge = 10 * time.Second
+// MaxLineAge is the age from which a log line is taken to be from Squid's backlog.
+const MaxLineAge = 10 * time.Second
 
 // Late reports whether a log line is too old to prefetch for.
-func Late(r *accesslog.Record, now time.Time) bool { return now.Sub(r.Time) > maxLineAge }
+func Late(r *accesslog.Record, now time.Time) bool { return now.Sub(r.Time) > MaxLineAge }
 
 // Observe takes a line of Squid's log, and what the request's cookies allowed before that line was known.
 func (e *Engine) Observe(r *accesslog.Record, access httpcache.Access) {

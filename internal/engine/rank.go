@@ -52,6 +52,14 @@ func (e *Engine) pageRule(u weburl.URL, site string) reason.Reason {
 	return e.cfg.History.Page(u, site)
 }
 
+// placeOrNowhere treats a view that the history has not seen as that of an unknown client.
+func (p *openedPage) placeOrNowhere() *predict.Place {
+	if p.place != nil {
+		return p.place
+	}
+	return predict.Nowhere(p.page, p.began)
+}
+
 // rank returns the links to take, in the order of fetching, with spares behind them.
 func (p *openedPage) rank(content *pagelinks.List) []pagelinks.Target {
 	e, limit := p.e, p.links+spareLinks
@@ -64,7 +72,7 @@ func (p *openedPage) rank(content *pagelinks.List) []pagelinks.Target {
 		return content.Links
 	}
 	e.cfg.History.Read(p.page, content)
-	choices := e.cfg.History.Rank(cmp.Or(p.place, predict.Nowhere(p.page, p.began)), content)
+	choices := e.cfg.History.Rank(p.placeOrNowhere(), content)
 	byShape := 0
 	for _, c := range choices {
 		if c.ByShape {

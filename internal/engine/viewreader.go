@@ -8,7 +8,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 )
@@ -41,7 +40,7 @@ func (v View) Rank(links []pagelinks.Target, common func(weburl.URL) bool) (rank
 	if p.e.cfg.History == nil {
 		return links
 	}
-	for _, c := range p.e.cfg.History.RankDisclosed(cmp.Or(p.place, predict.Nowhere(p.page, p.began)), &pagelinks.List{Links: links}, common) {
+	for _, c := range p.e.cfg.History.RankDisclosed(p.placeOrNowhere(), &pagelinks.List{Links: links}, common) {
 		ranked = append(ranked, c.Target)
 	}
 	return ranked
@@ -75,12 +74,7 @@ func (v View) FetchResources(page weburl.URL, rank int) {
 		if b.seen == nil {
 			b.seen = map[weburl.URL]bool{}
 		}
-		s := &slots{
-			batch: b, picker: pagelinks.PickResources(b.e.cfg.Images), purpose: prefetch{}, marks: content.Marks,
-			spec: request.Spec{From: page}, position: position{class: ClassResource, rank: rank},
-		}
-		s.picker.Offer(content.ResourcesFor(b.screen.best()))
-		s.fill()
+		b.fetchResources(content, b.e.cfg.Images, prefetch{}, request.Spec{From: page}, position{class: ClassResource, rank: rank})
 	}
 }
 

@@ -22,7 +22,6 @@ type LabelledPage struct {
 	Body                   []byte
 	HeldOut                bool   // The page is for reporting results, and not for choosing rules.
 	Kind                   string // The kind is "pager", "library", or a type of page such as "article" or "forum".
-	MainText               string
 	NextSelector           string // This matches the links to the next page, if there are any.
 }
 
@@ -78,9 +77,6 @@ func contentPages(t testing.TB, dir string) (pages []LabelledPage) {
 						Primary string `json:"primary"`
 					} `json:"page_type"`
 				} `json:"_internal"`
-				Truth struct {
-					Text string `json:"main_content"`
-				} `json:"ground_truth"`
 			}
 			_ = json.Unmarshal(readFile(t, file), &labels) // A few files lack a part, which then stays empty.
 			id := strings.TrimSuffix(filepath.Base(file), ".json")
@@ -90,7 +86,7 @@ func contentPages(t testing.TB, dir string) (pages []LabelledPage) {
 			}
 			pages = append(pages, LabelledPage{
 				Name: part + "/" + id, URL: labels.URL, ContentType: "text/html; charset=utf-8", Body: body,
-				HeldOut: part == "test", Kind: labels.Internal.Type.Primary, MainText: labels.Truth.Text,
+				HeldOut: part == "test", Kind: labels.Internal.Type.Primary,
 			})
 		}
 	}

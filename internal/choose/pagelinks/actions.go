@@ -85,8 +85,9 @@ func opensForms(path []string, i int) bool {
 	case "admin", "auth", "login":
 		return i == 0
 	case "new", "import": // Rails puts these after the plural of what they make.
-		return i > 0 && i == len(path)-1 && (strings.Contains(path[i-1], "_") || slices.Contains(strings.Fields(
-			"issues requests topics threads posts comments messages snippets branches forks keys groups projects users"), path[i-1]))
+		return i > 0 && i == len(path)-1 && (strings.Contains(path[i-1], "_") || slices.Contains([]string{
+			"issues", "requests", "topics", "threads", "posts", "comments", "messages", "snippets", "branches", "forks", "keys", "groups", "projects", "users",
+		}, path[i-1]))
 	case "read", "archive":
 		return i > 1 && isID(path[i-1]) && slices.Contains([]string{"notifications", "messages", "conversations", "inbox"}, path[i-2])
 	case "become":
@@ -138,5 +139,7 @@ func (l lexicon) hasVerb(name string) bool {
 
 // isEnding reports whether what follows a verb makes another word of it, as in address, editorial and markets.
 func isEnding(rest string) bool {
-	return slices.ContainsFunc(strings.Fields("ing er or ion ment ed et ress tle imon istr ation able"), func(ending string) bool { return strings.HasPrefix(rest, ending) })
+	return slices.ContainsFunc([]string{
+		"ing", "er", "or", "ion", "ment", "ed", "et", "ress", "tle", "imon", "istr", "ation", "able",
+	}, func(ending string) bool { return strings.HasPrefix(rest, ending) })
 }

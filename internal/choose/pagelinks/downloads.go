@@ -99,7 +99,9 @@ func servesFiles(name string) bool {
 	default:
 		// A name with a dash is a headline, unless it is one of Koha's.
 		return !strings.Contains(strings.TrimPrefix(name, "opac-"), "-") && slices.ContainsFunc(
-			strings.Fields("download export attachment pluginfile draftfile getfile showfile syndication rss pdf"),
+			[]string{
+				"download", "export", "attachment", "pluginfile", "draftfile", "getfile", "showfile", "syndication", "rss", "pdf",
+			},
 			func(word string) bool { return strings.Contains(name, word) })
 	}
 }

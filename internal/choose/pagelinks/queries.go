@@ -204,7 +204,7 @@ func neverNames(key string) bool {
 
 func isOtherFormat(value string) bool {
 	value = strings.ToLower(value)
-	return isFileType(value) || isDownload(value) || value == "print" || value == "atom" || value == "export"
+	return isFileType(value) || isDownload(value) || value == "print" || value == "export"
 }
 
 // isSearch reports whether a path is that of a search, whatever its keys are called.

@@ -185,5 +185,7 @@ func isLanguage(segment string) bool {
 	if len(segment) == len("pt-br") && (segment[2] == '-' || segment[2] == '_') {
 		segment = segment[:2]
 	}
-	return len(segment) == 2 && slices.Contains(strings.Fields("en de fr es it pt nl sv pl ru tr ja zh ko ar us uk"), segment)
+	return len(segment) == 2 && slices.Contains([]string{
+		"en", "de", "fr", "es", "it", "pt", "nl", "sv", "pl", "ru", "tr", "ja", "zh", "ko", "ar", "us", "uk",
+	}, segment)
 }

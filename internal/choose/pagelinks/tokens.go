@@ -78,7 +78,9 @@ func isSlugWithID(segment string) bool {
 	}
 	words = words[:id]
 	return len(words) >= headline && segment == strings.ToLower(segment) && !isToken(strings.Join(words, "-")) && !slices.ContainsFunc(words, func(word string) bool {
-		return announcesToken(word) || slices.Contains(strings.Fields("confirm verify activate reset unsubscribe accept approve cancel link code private"), word)
+		return announcesToken(word) || slices.Contains([]string{
+			"confirm", "verify", "activate", "reset", "unsubscribe", "accept", "approve", "cancel", "link", "code", "private",
+		}, word)
 	})
 }
 

@@ -24,7 +24,7 @@ func (h *History) RankDisclosed(p *Place, list *pagelinks.List, common func(webu
 	r.softmax(&h.weights[p.stage()])
 	var choices []Choice
 	for i := range r.candidates {
-		if c := &r.candidates[i]; !r.idle(c) {
+		if c := &r.candidates[i]; !r.unlikely(c) {
 			choices = append(choices, Choice{Target: c.Target, Probability: c.share})
 		}
 	}

@@ -23,7 +23,7 @@ func (h *History) Explain(p *Place, list *pagelinks.List) []Explained {
 	all, r := []Explained{}, &h.scratch
 	explain := func(i int) Explained {
 		c := &r.candidates[i]
-		e := Explained{URL: c.URL, Probability: c.share * r.reach, Sources: sources(&c.evidence, &h.weights[p.stage()]), Unlikely: r.idle(c)}
+		e := Explained{URL: c.URL, Probability: c.share * r.reach, Sources: sources(&c.evidence, &h.weights[p.stage()]), Unlikely: r.unlikely(c)}
 		if c.evidence[unlinked] == 0 {
 			e.Role = c.Role.String()
 		}
@@ -40,7 +40,7 @@ func (h *History) Explain(p *Place, list *pagelinks.List) []Explained {
 		all = append(all, e)
 	}
 	for i := range r.candidates {
-		if r.idle(&r.candidates[i]) {
+		if r.unlikely(&r.candidates[i]) {
 			all = append(all, explain(i))
 		}
 	}

@@ -82,7 +82,7 @@ func one(is bool) float32 {
 	return 0
 }
 
-// idle reports whether a candidate is navigation that clicks have not spoken for. A slot is better left empty.
-func (r *ranking) idle(c *candidate) bool {
+// unlikely reports whether a candidate is navigation that clicks have not spoken for. A slot is better left empty.
+func (r *ranking) unlikely(c *candidate) bool {
 	return tierOf(c.Target) > r.worstTier && c.Marks&parser.Preferred == 0 && (c.page == nil || c.share*r.reach < worthASlot)
 }

@@ -30,7 +30,7 @@ func (h *History) Rank(p *Place, list *pagelinks.List) []Choice {
 	for i := range r.candidates {
 		c := &r.candidates[i]
 		p.offered.add(c.id)
-		if !r.idle(c) {
+		if !r.unlikely(c) {
 			choices = append(choices, Choice{Target: c.Target, Probability: c.share * r.reach, ByShape: r.queries[0] <= i && i < r.queries[1]})
 		}
 	}

@@ -119,6 +119,9 @@ func (s *Set) withoutPrefix(line string, prefix *regexp.Regexp) string {
 		return line
 	}
 	rest := line[len(prefix.FindString(line)):]
+	if len(rest) == len(line) {
+		return line
+	}
 	if _, _, err := s.parse(rest); err != nil {
 		return line
 	}

@@ -18,10 +18,8 @@ func (s *Settings) Origins() (all []Origin) {
 			continue
 		}
 		o := Origin{Name: setting.Name, Value: g.text(), From: "default"}
-		if u, err := url.Parse(o.Value); setting.Name == "parent-proxy" && (err != nil || u.User == nil) {
-			o.Value = o.Value[strings.LastIndexByte(o.Value, '@')+1:]
-		} else if setting.Name == "parent-proxy" {
-			o.Value = u.Redacted()
+		if setting.Name == "parent-proxy" {
+			o.Value = withoutPassword(o.Value)
 		}
 		o.Line = Line(o.Name, o.Value)
 		if setting.Kind == Repeated {
@@ -37,6 +35,14 @@ func (s *Settings) Origins() (all []Origin) {
 		all = append(all, o)
 	}
 	return all
+}
+
+// withoutPassword hides the password of a proxy's address, which need not be a URL.
+func withoutPassword(address string) string {
+	if u, err := url.Parse(address); err == nil && u.User != nil {
+		return u.Redacted()
+	}
+	return address[strings.LastIndexByte(address, '@')+1:]
 }
 
 // Warnings returns what is likely a mistake, though it is no error. Environ is as from os.Environ.

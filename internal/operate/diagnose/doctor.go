@@ -46,7 +46,7 @@ func (d *Doctor) Run(ctx context.Context) (faults int, err error) {
 			"Add the output of `catalyst squidconf --squid-conf FILE`, run `squid -k reconfigure`, and run doctor again")
 		return d.faults, nil
 	}
-	d.Options.SquidVersion = d.greet(ctx)
+	d.Options.SquidVersion = d.readVersionAndClock(ctx)
 	findings, err := squidconf.Check(d.Options, d.Conf)
 	if err != nil {
 		return 0, err

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
@@ -110,10 +111,9 @@ func (d *Doctor) awaitLine(ctx context.Context, before *admin.Status) (*admin.St
 	}
 }
 
-// greet gets Squid's error for an only-if-cached miss, which shows its version, unless it hides that, and its clock. It
-// keeps trying for a while, since Squid closes its ports during a reconfigure.
-func (d *Doctor) greet(ctx context.Context) (version string) {
-	const tolerated = 10 * time.Second // The engine ignores feed lines that are older than this.
+// readVersionAndClock returns Squid's version, unless it hides that, and reports a clock that is off. Both are in its
+// error for an only-if-cached miss. It keeps trying for a while, since Squid closes its ports during a reconfigure.
+func (d *Doctor) readVersionAndClock(ctx context.Context) (version string) {
 	client := d.client()
 	defer client.Close()
 	header := request.PolicyHeader()
@@ -126,7 +126,7 @@ func (d *Doctor) greet(ctx context.Context) (version string) {
 	if err != nil {
 		return ""
 	}
-	if date, err := http.ParseTime(resp.Header.Get("Date")); err == nil && time.Since(date).Abs() > tolerated {
+	if date, err := http.ParseTime(resp.Header.Get("Date")); err == nil && time.Since(date).Abs() > engine.MaxLineAge {
 		d.say(true, fmt.Sprintf("Squid's clock is %s off this host's, so its feed cannot be trusted", time.Since(date).Abs().Round(time.Second)), "Keep both hosts in time, as with NTP")
 	}
 	_, version, _ = strings.Cut(resp.Header.Get("Server"), "squid/")

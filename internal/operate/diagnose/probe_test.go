@@ -26,7 +26,7 @@ func TestDoctorWaitsOutAReconfigureAndNoticesAWrongClock(t *testing.T) {
 		}))
 		var out strings.Builder
 		d := Doctor{Options: squidconf.Options{Squid: squid.Listener.Addr().String()}, Out: &out}
-		assert.Equal(t, "7.7", d.greet(t.Context()))
+		assert.Equal(t, "7.7", d.readVersionAndClock(t.Context()))
 		assert.Equal(t, faults, strings.Count(out.String(), "clock"), skew)
 		squid.Close()
 	}

@@ -41,17 +41,16 @@ type Parts struct {
 	Extra []engine.Option
 }
 
-// System is a catalyst without its ports. Cache, Media.Versions and the methods in store.go are safe for
-// concurrent use. The rest, like the engine, must be used by one goroutine at a time.
+// System is a catalyst without its ports. Cache, Media.Versions, Speculation's methods for the ICAP service and the
+// methods in store.go are safe for concurrent use. The rest, like the engine, must be used by one goroutine at a time.
 type System struct {
 	Engine *engine.Engine
 	Cache  *lookup.Cache
 
-	Meter   *gain.Meter
-	Refresh *refresh.Option
-	Hoard   *offline.Hoard
-	Media   *media.Option
-	// Its methods for the ICAP service are safe for concurrent use.
+	Meter       *gain.Meter
+	Refresh     *refresh.Option
+	Hoard       *offline.Hoard
+	Media       *media.Option
 	Speculation *speculate.Option
 	// Each of these is nil while it is off.
 	Hints  *hints.Option

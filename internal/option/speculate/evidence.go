@@ -54,9 +54,9 @@ func (w *witnesses) forget(client netip.Addr) {
 
 // pageEvidence is what the feed has shown of one URL.
 type pageEvidence struct {
-	opened witnesses // These opened it as an ordinary page, since it was last anything else.
-	odd    bool      // It has redirected, set a cookie, or not been a page.
-	next   []click
+	opened  witnesses // These opened it as an ordinary page, since it was last anything else.
+	suspect bool      // It has redirected, set a cookie, or not been a page.
+	next    []click
 }
 
 type click struct {
@@ -86,15 +86,15 @@ func (e evidence) update(u weburl.URL, change func(*pageEvidence)) {
 	e.pages.PutCost(weburl.URL(strings.Clone(string(u))), p, cost)
 }
 
-func (e evidence) recordOdd(u weburl.URL) {
-	e.update(u, func(p *pageEvidence) { p.odd, p.opened = true, witnesses{} })
+func (e evidence) recordSuspect(u weburl.URL) {
+	e.update(u, func(p *pageEvidence) { p.suspect, p.opened = true, witnesses{} })
 }
 
-// recordView lets a quorum clear a URL that was odd once. Any page redirects a user whose login has lapsed.
+// recordView lets a quorum clear a URL that was suspect once. Any page redirects a user whose login has lapsed.
 func (e evidence) recordView(client netip.Addr, u weburl.URL, now time.Time) {
 	e.update(u, func(p *pageEvidence) {
 		p.opened.add(client, now)
-		p.odd = p.odd && !p.opened.quorum(netip.Addr{}, now)
+		p.suspect = p.suspect && !p.opened.quorum(netip.Addr{}, now)
 	})
 }
 
@@ -111,9 +111,9 @@ func (e evidence) recordClick(client netip.Addr, from, to weburl.URL, now time.T
 	})
 }
 
-func (e evidence) isOdd(u weburl.URL) bool {
+func (e evidence) isSuspect(u weburl.URL) bool {
 	p, known := e.pages.Peek(u)
-	return known && p.odd
+	return known && p.suspect
 }
 
 // common reports whether a quorum of other clients has opened u.

@@ -142,7 +142,7 @@ func (o *Option) rank(v engine.View) (ranked []pagelinks.Target) {
 			}
 		}
 	}
-	return slices.DeleteFunc(ranked, func(t pagelinks.Target) bool { return o.evidence.isOdd(t.URL) })
+	return slices.DeleteFunc(ranked, func(t pagelinks.Target) bool { return o.evidence.isSuspect(t.URL) })
 }
 
 // Intercept implements engine.Interceptor. It hides the requests for rules and those that rules cause, since no user
@@ -172,8 +172,8 @@ func (o *Option) Intercept(r *accesslog.Record) bool {
 		o.stats.Bytes += r.Size
 		o.engine.CountBrowserPrefetch(weburl.URL(strings.Clone(string(r.URL))), r.Size)
 	}
-	if isOdd(r) {
-		o.recordOdd(r.URL)
+	if suggestsSideEffect(r) {
+		o.recordSuspect(r.URL)
 	}
 	if clicked {
 		o.use(p)
@@ -201,8 +201,8 @@ func (o *Option) Observe(r *accesslog.Record, _ httpcache.Access) {
 		return
 	}
 	switch from, _ := weburl.Key(r.Referer); {
-	case isOdd(r):
-		o.recordOdd(r.URL)
+	case suggestsSideEffect(r):
+		o.recordSuspect(r.URL)
 	case r.View():
 		o.evidence.recordView(r.Client, r.URL, o.now())
 		if from != "" && from != r.URL && from.Origin() == r.URL.Origin() && cfg.Listed.Has(from) {
@@ -211,14 +211,14 @@ func (o *Option) Observe(r *accesslog.Record, _ httpcache.Access) {
 	}
 }
 
-func (o *Option) recordOdd(u weburl.URL) {
-	o.evidence.recordOdd(u)
+func (o *Option) recordSuspect(u weburl.URL) {
+	o.evidence.recordSuspect(u)
 	o.visits.withdraw(u, o.now())
 }
 
-// isOdd reports whether a response was more than a page to read. A client that has no cookies is given a session or
+// suggestsSideEffect reports whether a response was more than a page to read. A client that has no cookies is given a session or
 // sent to the login by any URL, which shows nothing.
-func isOdd(r *accesslog.Record) bool {
+func suggestsSideEffect(r *accesslog.Record) bool {
 	known := r.Cookies() == cookies.Other || r.Authorization
 	redirected := httpcache.IsRedirect(r.Status)
 	return known && (redirected || r.SetCookie) || r.Status >= http.StatusOK && r.Status < http.StatusMultipleChoices && !r.Page() ||

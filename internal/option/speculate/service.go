@@ -34,15 +34,15 @@ func (o *Option) Concerns(u weburl.URL, tagged bool) bool {
 func (o *Option) Rules(r httpcache.Request) string {
 	cfg := o.cfg.Load()
 	if !cfg.on || !cfg.Listed.Has(r.URL) || !r.OpensPage() || !r.Client.IsValid() ||
-		httpcache.SavesData(r.Header) || unfit(r.Header.Get("User-Agent")) || r.IsPrefetch() && !isOurs(r) {
+		httpcache.SavesData(r.Header) || unsupportedAgent(r.Header.Get("User-Agent")) || r.IsPrefetch() && !isOurs(r) {
 		return ""
 	}
 	return `"` + accesslog.RulesPath + o.visits.issue(keyOf(r.Client, r.URL), r.IsPrefetch(), o.now()) + `"`
 }
 
-// unfit reports whether a client is Firefox, Safari or a crawler, for which a page would be read in vain, or a Chromium
+// unsupportedAgent reports whether a client is Firefox, Safari or a crawler, for which a page would be read in vain, or a Chromium
 // too old to drop its prefetched pages after a change.
-func unfit(agent string) bool {
+func unsupportedAgent(agent string) bool {
 	const oldest = 138
 	var version int
 	_, rest, chromium := strings.Cut(agent, "Chrome/")

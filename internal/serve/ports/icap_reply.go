@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"fmt"
 	"io"
-	"iter"
 	"net/http"
 	"slices"
 	"strconv"
@@ -81,8 +80,8 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 		return true
 	}
 	var added []string
-	for name := range req.forResponse() {
-		added = append(added, name+": 1")
+	for _, f := range req.forResponse() {
+		added = append(added, f.name+": 1")
 	}
 	req.added = strings.Join(added, "\r\n")
 	if req.added == "" && ranged {
@@ -91,16 +90,17 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	return false
 }
 
-// forResponse yields the fields from which Squid makes those of the HTTP response.
-func (req *icapRequest) forResponse() iter.Seq2[string, string] {
-	return func(yield func(name, value string) bool) {
-		if req.link != "" && !yield(accesslog.HintHeader, req.link) {
-			return
-		}
-		if req.rules != "" {
-			yield(accesslog.RulesHeader, req.rules)
-		}
+type field struct{ name, value string }
+
+// forResponse returns the fields from which Squid makes those of the HTTP response.
+func (req *icapRequest) forResponse() (fields []field) {
+	if req.link != "" {
+		fields = append(fields, field{accesslog.HintHeader, req.link})
 	}
+	if req.rules != "" {
+		fields = append(fields, field{accesslog.RulesHeader, req.rules})
+	}
+	return fields
 }
 
 // identifiesClient reports whether a request has credentials, or has cookies and may be a page view.
@@ -147,8 +147,8 @@ func (req *icapRequest) pass(r *bufio.Reader, w *bufio.Writer) error {
 		// Only the last reply's fields count, so no further node is asked.
 		req.httpHead, req.may204, next = slices.Concat(head, []byte("\r\n"+req.added+"\r\n\r\n")), false, ""
 	}
-	for name, value := range req.forResponse() {
-		fields += name + ": " + value + "\r\n"
+	for _, f := range req.forResponse() {
+		fields += f.name + ": " + f.value + "\r\n"
 	}
 	if req.next != "" {
 		fields += "X-Next-Services: " + next + "\r\n"
