@@ -20,7 +20,7 @@ bench-apps:
 	@echo "This changes the machine, and needs root. It installs WordPress, MediaWiki, DokuWiki, nginx, PHP and MariaDB,"
 	@echo "and puts a file in /etc/wordpress while it runs, which takes about 45 minutes. Press Ctrl-C within 10 s to stop."
 	@sleep 10
-	scripts/need squid chromium nginx-light mariadb-server python3-doc mediawiki dokuwiki wordpress wordpress-theme-twentytwentythree \
+	scripts/need squid chromium wget nginx-light mariadb-server python3-doc mediawiki dokuwiki wordpress wordpress-theme-twentytwentythree \
 		php-fpm php-cli php-apcu php-curl php-gd php-intl php-mbstring php-mysql php-sqlite3 php-xml
 	BENCH_APPS=1 $(GO) test ./e2e/apps -run '^$$' -bench 'Apps/$(APPS)' -benchtime 1x -timeout 2h $(TESTFLAGS)
 

@@ -29,5 +29,6 @@ func ExampleReport_Advice() {
 	}
 	// Output:
 	// links = 2
+	// max-traffic = "2x"
 	// images = 10
 }

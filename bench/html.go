@@ -15,21 +15,17 @@ func (r *Report) HTML() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	charts := []chart{
-		r.chart(chart{Title: "Hit rate against N", Axis: "links prefetched from each page (N)", Left: 60},
-			func(run Run) float64 { return float64(run.Links) }, "%g", false),
-		r.chart(chart{Title: "Hit rate against traffic", Axis: "traffic, as a multiple of that with Squid alone", Left: 530},
-			func(run Run) float64 { return run.TrafficRatio }, "%gx", true),
-	}
-	table, legend := r.table(), charts[0].Lines
+	advice := r.recommend(r.budget())
 	var b strings.Builder
 	err = t.Execute(&b, struct {
-		Summary        string
-		Heading, Notes []string
-		Rows           [][]string
-		Charts         []chart
-		Legend         []line
-		Height         int
-	}{r.summary(), table[0], r.notes(), table[1:], charts, legend, legend[len(legend)-1].LegendY + 20})
+		Reasons, Notes   []string
+		Command, Perfect string
+		Summary          []fact
+		Charts           []chart
+		Main, Further    table
+	}{
+		advice.reasons, r.notes(), advice.command(), r.perfect(), r.summary(),
+		[]chart{r.chart(true), r.chart(false)}, r.table(mainColumns()), r.table(furtherColumns()),
+	})
 	return b.String(), err
 }

@@ -2,6 +2,8 @@
 // Its types decode the JSON that `catalyst bench` prints.
 package bench
 
+import "time"
+
 // Report is the result of a replay. Rates are fractions, and ratios are against Squid alone.
 type Report struct {
 	Input   Input `json:"input"`
@@ -18,6 +20,15 @@ type Input struct {
 	BadLines int64    `json:"bad_lines"`
 	FirstBad string   `json:"first_bad_line"`
 	Ignored  int64    `json:"ignored_lines"` // These were denied, catalyst's own, or not a request for a URL.
+
+	From time.Time `json:"from"`
+	To   time.Time `json:"to"`
+
+	// These ignored lines look like catalyst's own, in a log that does not say so.
+	OwnRequests  int64    `json:"own_requests"`
+	OwnAddresses []string `json:"own_addresses,omitempty"`
+
+	LoggedHitRate float64 `json:"logged_hit_rate"` // These requests were hits in Squid, by the log itself.
 
 	Bytes           int64 `json:"bytes"` // Bytes covers the requests that were replayed.
 	Tunnels         int64 `json:"tunnels"`
@@ -46,6 +57,7 @@ type Model struct {
 	Delay            float64 `json:"delay_seconds"`
 	Bandwidth        int64   `json:"bandwidth_bytes_per_second"`
 	SquidSize        int64   `json:"squid_size"`
+	SquidLargest     int64   `json:"squid_largest_object"`
 	StoreSize        int64   `json:"store_size"`
 }
 
@@ -55,6 +67,8 @@ type Run struct {
 	Links    int    `json:"links"`
 	Images   int    `json:"images"`
 	Requests int64  `json:"requests"`
+
+	MaxTraffic float64 `json:"max_traffic"` // The run was held to this budget, unless it is zero.
 
 	HitRate    float64 `json:"hit_rate"` // HitRate is the sum of Cached and Prefetched.
 	Cached     float64 `json:"cached"`
@@ -67,6 +81,7 @@ type Run struct {
 
 	Clicks        int64 `json:"clicks"`
 	ClicksCovered int64 `json:"clicks_covered"`
+	ClicksServed  int64 `json:"clicks_served"` // So many more clicks were hits than with Squid alone.
 	// ClicksServable counts the covered clicks that the cache rules allow. It is nil if Input.UpperBound is
 	// set.
 	ClicksServable *int64 `json:"clicks_servable"`
@@ -78,7 +93,10 @@ type Run struct {
 	Precision    float64 `json:"precision"` // Precision is the share of fetches that were used.
 	WastedBytes  int64   `json:"wasted_bytes"`
 	TrafficRatio float64 `json:"traffic_ratio"`
-	LatencyRatio float64 `json:"latency_ratio"`
+	LatencyRatio float64 `json:"latency_ratio"` // LatencyRatio sums the times of all requests.
+	// SavedPerClick is in seconds. It counts each clicked page, and the slowest of its resources.
+	SavedPerClick float64 `json:"saved_seconds_per_click"`
+
 	// HB and H2B are the H/B and H^k/B of Jiang, Wu and Shu: the gain in hit rate, and its square, over the
 	// growth in traffic. They are nil if Squid alone had no hit.
 	HB  *float64 `json:"h_b"`

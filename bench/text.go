@@ -3,6 +3,7 @@ package bench
 import (
 	"encoding/csv"
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -31,30 +32,25 @@ func aligned(rows [][]string) string {
 	return b.String()
 }
 
-// table returns a heading, and a row for each run.
-func (r *Report) table() [][]string {
-	rows := [][]string{{
-		"policy", "links", "images", "hit rate", "cached", "prefetched", "partial", "covered", "servable",
-		"precision", "wasted", "traffic", "latency", "H/B", "H²/B",
-	}}
-	score := func(x float64) string { return fmt.Sprintf("%.2f", x) }
-	for _, run := range r.Runs {
-		clicks := func(n int64) string { return figure.Percent(figure.Ratio(n, run.Clicks)) }
-		rows = append(rows, []string{
-			run.Policy, strconv.Itoa(run.Links), strconv.Itoa(run.Images),
-			figure.Percent(run.HitRate), figure.Percent(run.Cached), figure.Percent(run.Prefetched), figure.Percent(run.Partial),
-			clicks(run.ClicksCovered), optional(run.ClicksServable, "?", clicks),
-			figure.Percent(run.Precision), figure.Size(run.WastedBytes), figure.Times(run.TrafficRatio), figure.Times(run.LatencyRatio),
-			optional(run.HB, "-", score), optional(run.H2B, "-", score),
-		})
+// fact is a line of the summary at the top of a report.
+type fact struct{ Name, Value, Detail string }
+
+func (r *Report) summary() []fact {
+	const minutes = "2006-01-02 15:04"
+	in := r.Input
+	return []fact{
+		{"Period", strings.TrimSpace(humanize.RelTime(in.From, in.To.Add(time.Second), "", "")), "from " + in.From.Format(minutes) + " to " + in.To.Format(minutes) + " UTC"},
+		{"Reach", figure.Percent(in.reach()), "of " + figure.Size(in.Bytes+in.TunnelBytes) + " is not hidden in tunnels"},
+		{"Clicks", humanize.Comma(r.Alone.Clicks), fmt.Sprintf("in %s requests, from %s lines in the %s format",
+			humanize.Comma(r.Alone.Requests), humanize.Comma(in.Lines), strings.Join(in.Formats, " and "))},
+		{"Pages known", figure.Percent(in.PagesKnown), "of page views had their HTML at hand"},
 	}
-	return append(rows, []string{"perfect", "", "", figure.Percent(r.Perfect.HitRate), "", "", "", "", "", "", "", figure.Times(1), figure.Times(r.Perfect.LatencyRatio), "", ""})
 }
 
-func (r *Report) summary() string {
-	return fmt.Sprintf("%s requests and %s clicks, from %s lines in the %s format. The HTML was at hand for %s of page views.",
-		humanize.Comma(r.Alone.Requests), humanize.Comma(r.Alone.Clicks), humanize.Comma(r.Input.Lines),
-		strings.Join(r.Input.Formats, " and "), figure.Percent(r.Input.PagesKnown))
+func (in Input) reach() float64 { return 1 - figure.Ratio(in.TunnelBytes, in.Bytes+in.TunnelBytes) }
+
+func (r *Report) perfect() string {
+	return fmt.Sprintf("Squid alone has a hit rate of %s, and a perfect predictor would have %s.", figure.Percent(r.Alone.HitRate), figure.Percent(r.Perfect.HitRate))
 }
 
 // Limits says what the logs could not show. A bad line is quoted with its control characters escaped.
@@ -80,6 +76,14 @@ func (r *Report) Limits() (notes []string) {
 	note(in.Tunnels > 0, fmt.Sprintf("CONNECT tunnels: %d, with %s of all bytes. Nothing can be prefetched for them, and the figures leave them out.",
 		in.Tunnels, figure.Percent(figure.Ratio(in.TunnelBytes, in.Bytes+in.TunnelBytes))))
 	note(len(in.TunnelledSites) > 0, "The tunnels with most traffic lead to "+in.mostTunnelled()+".")
+	own := fmt.Sprintf("Requests that look like catalyst's own: %d, left out.", in.OwnRequests)
+	if len(in.OwnAddresses) > 0 {
+		own += " That is all from " + strings.Join(in.OwnAddresses, " and ") + "."
+	}
+	note(in.OwnRequests > 0, own+" `catalyst squidconf` shows how to keep them out of the log.")
+	note(in.LoggedHitRate > 0 && math.Abs(in.LoggedHitRate-r.Alone.HitRate) > 0.05, fmt.Sprintf(
+		"The log itself shows %s hits in Squid, and the model %s. If that is not from its empty start, adjust --squid-size or the lifetimes.",
+		figure.Percent(in.LoggedHitRate), figure.Percent(r.Alone.HitRate)))
 	note(in.Arrivals > 0, fmt.Sprintf("Arrivals from another site: %d. They are not counted as clicks, since links are followed only within a site.", in.Arrivals))
 	note(in.StrippedQueries > 0, fmt.Sprintf("Requests whose query was stripped: %d. They cannot be told apart and count as misses; see strip_query_terms.", in.StrippedQueries))
 	note(in.InferredClicks, "The log has no Referer, so a click is inferred from each client's previous page within 30 minutes.")
@@ -105,18 +109,34 @@ func (r *Report) notes() []string {
 	if r.Input.UpperBound {
 		lifetimes = fmt.Sprintf("pages fresh for %s and other objects for %s; ", span(m.PageLifetime), span(m.ResourceLifetime))
 	}
-	return append(r.Limits(),
-		"Covered and servable are shares of clicks. A partial hit came before its prefetch ended, and is not in the hit rate. Traffic and latency are against Squid alone.",
-		fmt.Sprintf("Assumed: %sorigins %s away at %s/s; %s in Squid and %s in catalyst.", lifetimes, span(m.Delay), figure.Size(m.Bandwidth), figure.Size(m.SquidSize), figure.Size(m.StoreSize)))
+	return append(r.Limits(), fmt.Sprintf("Assumed: %sorigins %s away at %s/s; %s in Squid, in objects of up to %s; %s in catalyst.",
+		lifetimes, span(m.Delay), figure.Size(m.Bandwidth), figure.Size(m.SquidSize), figure.Size(m.SquidLargest), figure.Size(m.StoreSize)))
 }
 
-// Text returns the report as a table with notes.
+// Text returns the recommendation, a summary, a table and notes.
 func (r *Report) Text() string {
-	tables := aligned(r.table())
-	if rows := r.lastMile(); rows != nil {
-		tables += "\n" + aligned(rows)
+	advice := r.recommend(r.budget())
+	text := strings.Join(advice.reasons, "\n") + "\n"
+	if command := advice.command(); command != "" {
+		text += "  " + command + "\n"
 	}
-	return r.summary() + "\n\n" + tables + "\n- " + strings.Join(r.notes(), "\n- ") + "\n"
+	text += "\n"
+	for _, f := range r.summary() {
+		text += fmt.Sprintf("%-12s %s %s\n", f.Name, f.Value, f.Detail)
+	}
+	t := r.table(mainColumns())
+	rows, meanings := [][]string{{""}}, ""
+	for _, c := range t.Columns {
+		rows[0], meanings = append(rows[0], c.Name), meanings+fmt.Sprintf("%-16s %s\n", c.Name, c.Meaning)
+	}
+	for _, row := range t.Rows {
+		rows = append(rows, append([]string{row.Setting}, row.Cells...))
+	}
+	text += "\n" + aligned(rows) + "\n" + meanings + r.perfect() + " --html, --json and --csv have more figures.\n"
+	if rows := r.lastMile(); rows != nil {
+		text += "\n" + aligned(rows)
+	}
+	return text + "\n- " + strings.Join(r.notes(), "\n- ") + "\n"
 }
 
 // CSV returns a row for each run, under the names that JSON has. It holds no text from the logs.
@@ -124,7 +144,8 @@ func (r *Report) CSV() string {
 	number := func(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
 	count := func(n int64) string { return strconv.FormatInt(n, 10) }
 	rows := [][]string{strings.Fields("policy links images requests hit_rate cached prefetched partial stale_in_squid " +
-		"clicks clicks_covered clicks_servable precision wasted_bytes traffic_ratio latency_ratio h_b h2_b")}
+		"clicks clicks_covered clicks_servable precision wasted_bytes traffic_ratio latency_ratio h_b h2_b " +
+		"max_traffic clicks_served saved_seconds_per_click")}
 	for _, run := range r.Runs {
 		rows = append(rows, []string{
 			run.Policy, strconv.Itoa(run.Links), strconv.Itoa(run.Images), count(run.Requests),
@@ -132,6 +153,7 @@ func (r *Report) CSV() string {
 			count(run.Clicks), count(run.ClicksCovered), optional(run.ClicksServable, "", count),
 			number(run.Precision), count(run.WastedBytes), number(run.TrafficRatio), number(run.LatencyRatio),
 			optional(run.HB, "", number), optional(run.H2B, "", number),
+			number(run.MaxTraffic), count(run.ClicksServed), number(run.SavedPerClick),
 		})
 	}
 	var b strings.Builder

@@ -2,6 +2,8 @@ package bench
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/figure"
 )
@@ -11,44 +13,47 @@ const (
 	negligible = 0.005 // This gain is not worth more traffic.
 )
 
+// usualBudget is the traffic within which a report recommends, unless its runs had a budget.
+const usualBudget = 2
+
+func (r *Report) budget() float64 {
+	var budgets []float64
+	for _, run := range r.Runs {
+		if run.MaxTraffic > 0 {
+			budgets = append(budgets, run.MaxTraffic)
+		}
+	}
+	if len(budgets) == 0 || slices.Contains(budgets, usualBudget) {
+		return usualBudget
+	}
+	return slices.Min(budgets)
+}
+
+// recommendation is the run to copy, if any, and the reasons in whole sentences.
+type recommendation struct {
+	run     Run
+	budget  float64
+	reasons []string
+	open    bool // The log cannot tell whether prefetching would pay.
+}
+
+func (a recommendation) command() string {
+	if a.run.Links == 0 {
+		return ""
+	}
+	return fmt.Sprintf("catalyst set --save policy=%s links=%d images=%d max-traffic=%gx", a.run.Policy, a.run.Links, a.run.Images, a.budget)
+}
+
 // Advice returns TOML with the settings of the best run within a traffic budget. Its comments give the reason
 // and the limits.
 func (r *Report) Advice(maxTraffic float64) string {
-	best, cheapest := r.Alone, Run{}
-	for _, run := range r.Runs {
-		if run.TrafficRatio <= maxTraffic && run.HitRate > best.HitRate {
-			best = run
-		}
-		if run.HitRate >= r.Alone.HitRate+worthwhile && (cheapest.Links == 0 || run.TrafficRatio < cheapest.TrafficRatio) {
-			cheapest = run
-		}
-	}
-	top := best.HitRate
-	for _, run := range r.Runs {
-		if run.HitRate >= max(top-negligible, r.Alone.HitRate+worthwhile) && run.TrafficRatio < best.TrafficRatio {
-			best = run
-		}
-	}
-	var text string
-	reach := 1 - figure.Ratio(r.Input.TunnelBytes, r.Input.Bytes+r.Input.TunnelBytes)
-	switch gain := top - r.Alone.HitRate; {
-	case r.Input.PagesKnown == 0 && gain*reach < worthwhile:
-		text = r.adviceWithoutPages(reach, top)
-	case gain >= worthwhile && gain*reach < worthwhile:
-		text = fmt.Sprintf("# Prefetching will not pay here: %s of the bytes pass through tunnels, out of its reach.\n"+
-			"# On the rest, links = %d and images = %d would raise the hit rate from %s to %s.\nlinks = 0\n",
-			figure.Percent(1-reach), best.Links, best.Images, figure.Percent(r.Alone.HitRate), figure.Percent(best.HitRate))
-	case gain >= worthwhile:
-		scope := "These settings"
-		if reach < 1 {
-			scope = "On the " + figure.Percent(reach) + " of bytes that are not tunnelled, these settings"
-		}
-		text = fmt.Sprintf("# %s raise the hit rate from %s to %s and cut waiting by %s, for %s the traffic.\n"+
-			"# No other that was tried gains half a point more within %gx.\nlinks = %d\nimages = %d\n",
-			scope, figure.Percent(r.Alone.HitRate), figure.Percent(best.HitRate), figure.Percent(1-best.LatencyRatio), figure.Times(best.TrafficRatio), maxTraffic, best.Links, best.Images)
-	default:
-		text = fmt.Sprintf("# Prefetching will not pay here: within %gx the traffic, no setting adds a point to the hit rate of %s.\n# %s\nlinks = 0\n",
-			maxTraffic, figure.Percent(r.Alone.HitRate), r.whyNoGain(cheapest))
+	a := r.recommend(maxTraffic)
+	text := "# " + strings.Join(a.reasons, "\n# ") + "\n"
+	switch {
+	case a.run.Links > 0:
+		text += fmt.Sprintf("links = %d\nmax-traffic = \"%gx\"\nimages = %d\n", a.run.Links, maxTraffic, a.run.Images)
+	case !a.open:
+		text += "links = 0\n"
 	}
 	for _, limit := range r.Limits() {
 		text += "\n# " + limit
@@ -56,25 +61,82 @@ func (r *Report) Advice(maxTraffic float64) string {
 	return text + "\n"
 }
 
-// adviceWithoutPages says what a log can show when no page's HTML is at hand and history alone gains little. It sets
-// nothing unless even a perfect predictor would not pay.
-func (r *Report) adviceWithoutPages(reach, byHistory float64) string {
-	text := fmt.Sprintf("# %s of the bytes are within reach. The rest pass through tunnels, which hide their URLs.\n", figure.Percent(reach))
-	if r.Alone.Requests > 0 {
-		text += fmt.Sprintf("# Within reach, the hit rate is %s with Squid alone, %s with history alone, and %s with a perfect predictor.\n",
-			figure.Percent(r.Alone.HitRate), figure.Percent(byHistory), figure.Percent(r.Perfect.HitRate))
+// best returns the highest hit rate within a budget, and the cheapest run that comes close to it.
+func (r *Report) best(budget float64) (top float64, best Run) {
+	const overshoot = 1.01 // The fetches under way can take a run a little over its own budget.
+	best = r.Alone
+	for _, run := range r.Runs {
+		within := run.TrafficRatio <= budget || run.MaxTraffic == budget && run.TrafficRatio <= budget*overshoot
+		if within && run.HitRate > best.HitRate {
+			best = run
+		}
 	}
-	switch room := r.Perfect.HitRate - r.Alone.HitRate; {
-	case room*reach >= worthwhile:
-		return text + "# Pages' links may gain more than history. To find out, give --site or add --fetch, or join Squid and let a dry run watch.\n"
-	case reach < 0.5:
-		return text + "# Prefetching will not pay here, unless Squid bumps HTTPS for the sites that people read. See docs/squid.md.\nlinks = 0\n"
+	top = best.HitRate
+	for _, run := range r.Runs {
+		if run.HitRate >= max(top-negligible, r.Alone.HitRate+worthwhile) && run.TrafficRatio < best.TrafficRatio {
+			best = run
+		}
+	}
+	return top, best
+}
+
+func (r *Report) recommend(budget float64) recommendation {
+	top, best := r.best(budget)
+	reach, rates := r.Input.reach(), fmt.Sprintf("from %s to %s", figure.Percent(r.Alone.HitRate), figure.Percent(best.HitRate))
+	switch gain := top - r.Alone.HitRate; {
+	case r.Input.PagesKnown == 0 && gain*reach < worthwhile:
+		return r.recommendWithoutPages(reach, top)
+	case gain >= worthwhile && gain*reach < worthwhile:
+		return recommendation{reasons: []string{
+			fmt.Sprintf("Prefetching will not pay here: %s of the bytes pass through tunnels, out of its reach.", figure.Percent(1-reach)),
+			fmt.Sprintf("On the rest, links = %d and images = %d would raise the hit rate %s.", best.Links, best.Images, rates),
+		}}
+	case gain >= worthwhile:
+		scope := "It"
+		if reach < 1 {
+			scope = "On the " + figure.Percent(reach) + " of bytes that are not tunnelled, it"
+		}
+		return recommendation{run: best, budget: budget, reasons: []string{
+			fmt.Sprintf("Prefetching would serve %s of clicks and save %s a click, for %s the traffic.",
+				shareOfClicks(best, best.ClicksServed), savedPerClick(best), figure.Times(best.TrafficRatio)),
+			fmt.Sprintf("%s would raise the hit rate %s. No other setting that was tried gains half a point more within %gx.", scope, rates, budget),
+		}}
 	default:
-		return text + "# Prefetching will not pay here: the log has too few clicks that miss in Squid. Try a longer one.\nlinks = 0\n"
+		return recommendation{reasons: []string{
+			fmt.Sprintf("Prefetching will not pay here: within %gx the traffic, no setting adds a point to the hit rate of %s.", budget, figure.Percent(r.Alone.HitRate)),
+			r.whyNoGain(),
+		}}
 	}
 }
 
-func (r *Report) whyNoGain(cheapest Run) string {
+// recommendWithoutPages says what a log can show when no page's HTML is at hand and history alone gains little.
+func (r *Report) recommendWithoutPages(reach, byHistory float64) (a recommendation) {
+	a.reasons = []string{figure.Percent(reach) + " of the bytes are within reach."}
+	if reach < 1 {
+		a.reasons[0] += " The rest pass through tunnels, which hide their URLs."
+	}
+	if r.Alone.Requests > 0 {
+		a.reasons = append(a.reasons, fmt.Sprintf("Within reach, the hit rate is %s with Squid alone, %s with history alone, and %s with a perfect predictor.",
+			figure.Percent(r.Alone.HitRate), figure.Percent(byHistory), figure.Percent(r.Perfect.HitRate)))
+	}
+	next := "Prefetching will not pay here: the log has too few clicks that miss in Squid. Try a longer one."
+	a.open = (r.Perfect.HitRate-r.Alone.HitRate)*reach >= worthwhile
+	if a.open {
+		next = "Pages' links may gain more than history. To find out, give --site or add --fetch, or join Squid and let a dry run watch."
+	} else if reach < 0.5 {
+		next = "Prefetching will not pay here, unless Squid bumps HTTPS for the sites that people read. See docs/squid.md."
+	}
+	a.reasons = append(a.reasons, next)
+	return a
+}
+
+func (r *Report) whyNoGain() string {
+	var cheapest Run
+	for _, run := range r.Runs {
+		if run.HitRate >= r.Alone.HitRate+worthwhile && (cheapest.Links == 0 || run.TrafficRatio < cheapest.TrafficRatio) {
+			cheapest = run
+		}
+	}
 	if cheapest.Links > 0 {
 		return fmt.Sprintf("The cheapest that does, links = %d and images = %d, takes %s.", cheapest.Links, cheapest.Images, figure.Times(cheapest.TrafficRatio))
 	}

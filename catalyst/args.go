@@ -10,6 +10,9 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
+// helpAll is the flag that shows the settings which a command's help leaves out.
+const helpAll = "help-all"
+
 // arrange puts the command first, then its flags, then its arguments. People
 // type them in any order, and cli would take a late flag for an argument.
 func arrange(commands []*cli.Command, args []string) ([]string, error) {
@@ -48,7 +51,7 @@ func arrange(commands []*cli.Command, args []string) ([]string, error) {
 	if slices.Contains(flags, "--version") || slices.Contains(flags, "-v") {
 		return []string{"--version"}, nil
 	}
-	if len(commands) > 0 || slices.Contains(flags, "--help") || slices.Contains(flags, "-h") {
+	if len(commands) > 0 || slices.Contains(flags, "--help") || slices.Contains(flags, "-h") || slices.Contains(flags, "--"+helpAll) {
 		return append(path, "--help"), nil
 	}
 	return slices.Concat(path, flags, []string{"--"}, rest), nil
@@ -57,7 +60,7 @@ func arrange(commands []*cli.Command, args []string) ([]string, error) {
 // checkFlag reports whether the next argument is the flag's value.
 func checkFlag(known []cli.Flag, arg string, path []string) (takesValue bool, err error) {
 	name, _, hasValue := strings.Cut(strings.TrimLeft(arg, "-"), "=")
-	if slices.Contains([]string{"help", "h", "version", "v"}, name) {
+	if slices.Contains([]string{"help", helpAll, "h", "version", "v"}, name) {
 		return false, nil
 	}
 	for _, flag := range known {

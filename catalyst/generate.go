@@ -115,6 +115,7 @@ func manPage(app *cli.App) string {
 // completion returns a bash script that offers a command's subcommands and flags, and otherwise lets bash offer
 // files.
 func completion(app *cli.App) string {
+	showEverySetting([]*cli.Command{app.Command("serve")})
 	words := func(c *cli.Command) (list []string) {
 		for _, sub := range c.Subcommands {
 			list = append(list, sub.Name)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -96,4 +97,31 @@ func TestTuneAnswersFromALogAlone(t *testing.T) {
 		assert.Regexp(t, want, out, failure)
 		assert.NotContains(t, out, "upper bound")
 	}
+}
+
+func TestCatalystsOwnRequestsInAStockLogAreLeftOutAndNamed(t *testing.T) {
+	from := func(client, result string, at float64, path string) string {
+		return fmt.Sprintf("%.3f 1 %s %s 1000 GET http://s.test%s - HIER_NONE/- text/html\n", 1700000000+at, client, result, path)
+	}
+	users := nativeLine(0, "http://s.test/") + from("10.0.0.2", "TCP_MEM_HIT/200", 0.5, "/") + nativeLine(10, "http://s.test/b.html")
+	own := from("127.0.0.1", "TCP_MEM_HIT/200", 0.6, "/") + from("127.0.0.1", "TCP_HIT/200", 0.7, "/a.html") + from("127.0.0.1", "TCP_MISS/504", 10.1, "/b.html")
+	args := "- --links 2 --site " + smallSite(t)
+	lines := slices.Sorted(strings.Lines(users + own))
+	want, got := replayed(t, args, users), replayed(t, args, strings.Join(lines, ""))
+	assert.Equal(t, want.Runs, got.Runs)
+	assert.Equal(t, want.Input.Bytes, got.Input.Bytes)
+	assert.Zero(t, want.Input.OwnRequests, "a user who opens a page just after another is not catalyst")
+	assert.Contains(t, strings.Join(got.Limits(), " "), "catalyst's own: 3, left out. That is all from 127.0.0.1.")
+
+	// Behind a filter, users come from the same address.
+	got = replayed(t, args, strings.ReplaceAll(strings.Join(lines, ""), "10.0.0.1", "127.0.0.1"))
+	assert.EqualValues(t, 1, got.Input.OwnRequests)
+}
+
+func TestAReplayKeepsLargeObjectsOnlyIfTheLogShowsThatSquidDoes(t *testing.T) {
+	large := func(at float64) string {
+		return strings.Replace(nativeLine(at, "http://s.test/"), " 1000 ", " 700000 ", 1)
+	}
+	assert.Zero(t, replayed(t, "- --links 0", large(0)+large(10)).Alone.HitRate)
+	assert.InDelta(t, 0.5, replayed(t, "- --links 0", large(0)+strings.Replace(large(10), "TCP_MISS", "TCP_HIT", 1)).Alone.HitRate, 0)
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -26,7 +27,7 @@ func newApp() *cli.App {
 		Name: "catalyst", Usage: "prefetch the pages that Squid's users will open next", Version: version(),
 		Description: "Start with `catalyst demo`, or with `catalyst serve` and `catalyst squidconf`.\n" +
 			"Each setting is a flag, a variable such as CATALYST_LINKS, and a key of the TOML file given by --config.\n" +
-			"Every command accepts them all, and `catalyst serve --help` lists them.",
+			"Every command accepts them all, and `catalyst serve --help-all` lists them.",
 		DisableSliceFlagSeparator: true,
 		Commands: []*cli.Command{
 			serveCommand(), squidconfCommand(), doctorCommand(), explainCommand(), statusCommand(), setCommand(), configCommand(), purgeCommand(), forgetCommand(), hoardCommand(),
@@ -40,6 +41,9 @@ func newApp() *cli.App {
 func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	app := newApp()
 	app.Reader, app.Writer, app.ErrWriter = stdin, stdout, stderr
+	if slices.Contains(args, "--"+helpAll) {
+		showEverySetting(app.Commands)
+	}
 	args, err := arrange(app.Commands, args)
 	if err == nil {
 		err = app.RunContext(ctx, append([]string{app.Name}, args...))

@@ -76,7 +76,7 @@ func TestMistakesGetOneLineWithTheCure(t *testing.T) {
 }
 
 func TestHelpAndVersion(t *testing.T) {
-	for line, want := range map[string]string{"": "squidconf", "help explain": "--base", "serve -h": "--host-rate", "--version": "catalyst version "} {
+	for line, want := range map[string]string{"": "squidconf", "help explain": "--base", "serve -h": "--max-traffic", "--version": "catalyst version "} {
 		out, _ := call(t, line, "")
 		assert.Contains(t, out, want)
 	}
@@ -142,7 +142,7 @@ func TestExplainSaysWhichClientsCouldBeGivenAPage(t *testing.T) {
 }
 
 func TestServesHelpListsEverySetting(t *testing.T) {
-	out, _ := call(t, "serve --help", "")
+	out, _ := call(t, "serve --help-all", "")
 	for _, s := range config.Table() {
 		assert.Contains(t, out, "   --"+s.Name+" ")
 	}

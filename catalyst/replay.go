@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -22,13 +23,14 @@ func replayCommand() *cli.Command {
 		Name: "replay", Usage: "replay access logs against the engine, with no network", ArgsUsage: "LOG... (- for standard input)",
 		Flags: slices.Concat(logFlags(), sweepFlags("0,1,2,3,5,10,20"), []cli.Flag{
 			&cli.StringFlag{Name: "policy", Usage: "`LIST` of the policies to try", DefaultText: "the setting, learned"},
+			&cli.StringFlag{Name: "max-traffic", Usage: "`LIST` of the budgets to try, with 0 for none; of several, each is tried with the most links", DefaultText: "the setting, 0"},
 			&cli.StringFlag{Name: "last-mile", Usage: "also measure hints, over a link of this `RATE` for each client, such as 56kbit"},
 			&cli.StringFlag{Name: "buffer", Value: "2MB", Usage: "`SIZE` of the pushed pages that a browser keeps"},
 			&cli.DurationFlag{Name: "idle", Usage: "`TIME` that the link is idle before each click", DefaultText: "as in the log"},
 			&cli.BoolFlag{Name: "csv", Usage: "print CSV", DisableDefaultText: true},
 			&cli.BoolFlag{Name: "html", Usage: "print a self-contained page with charts", DisableDefaultText: true},
 		}),
-	}, benchReplay, "store-size", "max-traffic", "host-rate", "max-rate", "serve-once", "scope", "Learning")
+	}, benchReplay, "store-size", "host-rate", "max-rate", "serve-once", "scope", "Learning")
 }
 
 // logFlags returns the flags of the commands that replay logs.
@@ -127,26 +129,38 @@ func openLogs(c *cli.Context, s *config.Settings, bar *progress) (*replay.Replay
 	return r, nil
 }
 
+func sweptSettings(c *cli.Context, s *config.Settings) (settings []replay.Setting, err error) {
+	links, images, badCount := sweptCounts(c, s)
+	policies, badPolicy := swept(c, "policy", s.Policy, func(s *config.Settings) string { return s.Policy })
+	budgets, badBudget := swept(c, "max-traffic", fmt.Sprint(s.MaxTraffic), func(s *config.Settings) float64 { return s.MaxTraffic })
+	if err := cmp.Or(badCount, badPolicy, badBudget); err != nil {
+		return nil, err
+	}
+	for _, policy := range policies {
+		for _, m := range images {
+			for _, budget := range budgets {
+				for _, n := range links {
+					if budget == 0 || len(budgets) == 1 || n == slices.Max(links) {
+						settings = append(settings, replay.Setting{Policy: policy, Links: n, Images: m, MaxTraffic: budget})
+					}
+				}
+			}
+		}
+	}
+	return settings, nil
+}
+
 func benchReplay(c *cli.Context, s *config.Settings) error {
 	if len(slices.DeleteFunc([]string{"json", "csv", "html"}, func(name string) bool { return !c.Bool(name) })) > 1 {
 		return errors.New("choose one of --json, --csv and --html")
 	}
-	links, images, err := sweptCounts(c, s)
+	settings, err := sweptSettings(c, s)
 	if err != nil {
 		return err
 	}
-	policies, err := swept(c, "policy", s.Policy, func(s *config.Settings) string { return s.Policy })
-	if err != nil {
-		return err
-	}
-	var settings []replay.Setting
 	runs := int64(1) // One run is of Squid alone.
-	for _, policy := range policies {
-		for _, m := range images {
-			for _, n := range links {
-				settings, runs = append(settings, replay.Setting{Policy: policy, Links: n, Images: m}), runs+int64(min(n, 1))
-			}
-		}
+	for _, setting := range settings {
+		runs += int64(min(setting.Links, 1))
 	}
 	if c.IsSet("last-mile") { // Each setting also runs with hints.
 		runs += runs - 1

@@ -153,7 +153,7 @@ func TestWhatALogCannotShowIsSaid(t *testing.T) {
 	args := "bench replay - --links 1 --site " + smallSite(t)
 	out, _ := call(t, args, log)
 	for _, want := range []string{
-		"3 requests and 1 clicks", "squid format", "66.7% of page views", `Bad lines: 1, left out. The first is standard input:2, "<script>\x1b[31m"`,
+		"1 in 3 requests", "squid format", "66.7% of page views", `Bad lines: 1, left out. The first is standard input:2, "<script>\x1b[31m"`,
 		"upper bound", "tunnels: 1, with 50.0%", "stripped: 1", "no Referer", "100.0%",
 	} {
 		assert.Contains(t, out, want)

@@ -33,6 +33,21 @@ func settingFlags(shown ...string) []cli.Flag {
 	return flags
 }
 
+func showEverySetting(commands []*cli.Command) {
+	for _, c := range everyCommand(commands) {
+		for _, flag := range c.Flags {
+			switch f := flag.(type) {
+			case *cli.BoolFlag:
+				f.Hidden = false
+			case *cli.StringFlag:
+				f.Hidden = false
+			case *cli.StringSliceFlag:
+				f.Hidden = false
+			}
+		}
+	}
+}
+
 type action func(*cli.Context, *config.Settings) error
 
 // command gives c the setting flags, and an action that loads the settings and calls act. A flag of c's own

@@ -38,9 +38,7 @@ func tune(c *cli.Context, s *config.Settings) error {
 		if s, err = s.Whole(); err != nil {
 			return err
 		}
-		budget := cmp.Or(budgets[0], s.MaxTraffic, usual)
-		s.MaxTraffic = 0 // Runs have no budget, so that each shows the full cost of its setting.
-		return tuneByLogs(c, s, budget)
+		return tuneByLogs(c, s, cmp.Or(budgets[0], s.MaxTraffic, usual))
 	}
 	report, err := engineClient(s).Status(c.Context)
 	if err != nil {
@@ -85,8 +83,7 @@ func tuneByLogs(c *cli.Context, s *config.Settings, budget float64) error {
 		}
 	}
 	bar.end()
-	// The settings hold only within the budget, so it goes with them.
-	return advise(c, s, strings.Replace(report.Advice(budget), "\nimages = ", fmt.Sprintf("\nmax-traffic = \"%gx\"\nimages = ", budget), 1))
+	return advise(c, s, report.Advice(budget))
 }
 
 // advise prints advice, whose lines are comments or settings. With --apply it saves those, and ends a dry run.

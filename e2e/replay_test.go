@@ -59,7 +59,8 @@ func TestEachFormatThatSquidWritesIsReadRight(t *testing.T) {
 		assert.Zero(t, r.Input.BadLines, r.Input.FirstBad)
 		assert.Equal(t, []int64{1, 0, 1}, []int64{r.Runs[0].Clicks, r.Runs[0].ClicksCovered, r.Runs[1].ClicksCovered}, name)
 		assert.Equal(t, name != "feed", r.Input.UpperBound)
-		assert.Equal(t, map[bool]int64{true: 3, false: 4}[name == "feed"], r.Runs[0].Requests, "only the feed tells catalyst's own read apart")
+		// The formats named last have no result, by which to tell catalyst's read of the page from a user's.
+		assert.Equal(t, map[bool]int64{false: 3, true: 4}[name == "referrer" || name == "given"], r.Runs[0].Requests, name)
 	}
 }
 

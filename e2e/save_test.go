@@ -1,10 +1,13 @@
 package e2e
 
 import (
+	"os"
+	"path/filepath"
 	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 )
 
 func TestASavedSettingOutlivesARestart(t *testing.T) {
@@ -19,4 +22,32 @@ func TestASavedSettingOutlivesARestart(t *testing.T) {
 	p.serve()
 	r := p.status()
 	assert.True(t, r.Links == 3 && !r.DryRun && r.Images == 10)
+}
+
+func TestTheFiguresOutliveARestartUnlessTheyAreNewer(t *testing.T) {
+	t.Parallel()
+	p := start(t)
+	p.user(2).index("/a.htm")
+	require.True(t, p.user(2).click("/a.htm", "Referer: "+p.site.URL+"/index0").hit())
+	before := p.status()
+	require.EqualValues(t, 1, before.Gain.ClicksServed)
+	require.Zero(t, p.stop(syscall.SIGTERM))
+	p.serve()
+	after := p.status()
+	assert.Equal(t, before.Gain, after.Gain)
+	assert.Equal(t, before.Curve, after.Curve)
+	_, metrics := p.admin("GET", "/metrics", "")
+	assert.Contains(t, metrics, "catalyst_clicks_total 0\n")
+
+	require.Zero(t, p.stop(syscall.SIGTERM))
+	figures := filepath.Join(p.settings["data-dir"], "figures")
+	require.NoError(t, os.WriteFile(figures, []byte(`{"version": 2}`), 0o600))
+	out, err := p.run("serve")
+	require.Error(t, err)
+	assert.Contains(t, out, "figures have a newer format")
+
+	require.NoError(t, os.WriteFile(figures, []byte("\x00\x00"), 0o600))
+	p.serve()
+	assert.Zero(t, p.status().Gain.Requests)
+	assert.FileExists(t, figures+".damaged")
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -42,7 +41,8 @@ func (s servers) administer(b *testing.B, a app) {
 	require.NoError(b, err)
 	a.listed = "," + a.host() + a.listed
 	c := cell{app: a, scheme: "https", reader: signedIn, setup: speculating}
-	site, squid := c.startOrigin(b, s, ca, new(atomic.Int64)), c.startSquid(b, ca)
+	site := c.startOrigin(b, s, ca).url
+	squid, _ := c.startSquid(b, ca)
 	person := &reader{b: b, tab: testenv.Chromium(b, squid.HTTP, ca.Pin(), false, chromedp.UserAgent(userAgent)), app: a, kind: signedIn, site: site, opened: map[string]bool{}}
 	pages := adminWalk(a)
 	send := func(headers network.Headers) {

@@ -2,18 +2,12 @@ package apps
 
 import (
 	"cmp"
-	"crypto/tls"
 	"fmt"
-	"io"
-	"log"
 	"math/rand/v2"
-	"net/http"
-	"net/http/httptest"
-	"net/http/httputil"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,8 +15,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/catalyst/catalyst/internal/base/figure"
 	"github.com/catalyst/catalyst/internal/measure/live"
 	"github.com/catalyst/catalyst/internal/measure/sandbox"
+	"github.com/catalyst/catalyst/internal/operate/admin"
+	"github.com/catalyst/catalyst/internal/operate/daemon"
 
 	"github.com/catalyst/catalyst/internal/testenv"
 )
@@ -40,7 +37,8 @@ type cell struct {
 	scheme string
 	reader readerKind
 	setup  string // setup is alone, byDefault, speculating, or a level of --serve-once.
-	hovers bool   // The pointer rests on each link before the click.
+	dryRun bool
+	hovers bool // The pointer rests on each link before the click.
 }
 
 func (c cell) name() string {
@@ -51,6 +49,11 @@ type result struct {
 	clicks, served, squidHits, wrong int
 	wait, load                       float64 // These are medians, in milliseconds.
 	bytes                            int64   // This counts the bytes of the bodies that the origin sent.
+	meanLoad                         float64
+	hitRate                          float64       // This is the share of the browsers' requests that the origin did not see.
+	status                           *admin.Status // This is nil for Squid alone.
+	site                             string
+	squid                            *sandbox.Squid
 }
 
 // BenchmarkApps has a part for each APPLICATION/SCHEME/READER/SETUP, and ends with a table of those that ran.
@@ -84,7 +87,7 @@ func BenchmarkApps(b *testing.B) {
 	for _, a := range applications()[1:] {
 		b.Run(a.name+"/https/administrator/"+speculating, func(b *testing.B) { s.administer(b, a) })
 	}
-	fmt.Print("\n", table, "\n")
+	fmt.Print("\n", table, "\n", s.compareFigures(b, reading), "\n")
 }
 
 func cells() (all []cell) {
@@ -97,13 +100,16 @@ func cells() (all []cell) {
 			for _, reader := range []readerKind{noCookies, analytics, signedIn} {
 				for _, setup := range setups {
 					if reader != signedIn || a.login.path != "" {
-						all = append(all, cell{a, scheme, reader, setup, false})
+						all = append(all, cell{app: a, scheme: scheme, reader: reader, setup: setup})
 					}
 				}
 			}
 		}
 		if a.login.path != "" {
-			all = append(all, cell{a, "https", signedIn, speculating, false}, cell{a, "https", signedIn, alone, true}, cell{a, "https", signedIn, speculating, true})
+			signedInCell := func(setup string, hovers bool) cell {
+				return cell{app: a, scheme: "https", reader: signedIn, setup: setup, hovers: hovers}
+			}
+			all = append(all, signedInCell(speculating, false), signedInCell(alone, true), signedInCell(speculating, true))
 		}
 	}
 	return all
@@ -113,21 +119,31 @@ func cells() (all []cell) {
 func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result) {
 	ca, err := sandbox.NewCA()
 	require.NoError(b, err)
-	var sent atomic.Int64
-	site := c.startOrigin(b, s, ca, &sent)
-	squid := c.startSquid(b, ca)
+	o := c.startOrigin(b, s, ca)
+	squid, d := c.startSquid(b, ca)
+	r.site, r.squid = o.url, squid
 
 	var waits, loads []float64
 	for n, start := range c.app.starts {
 		tab := testenv.Chromium(b, squid.HTTP, ca.Pin(), false, chromedp.UserAgent(userAgent))
-		person := &reader{b: b, tab: tab, app: c.app, kind: c.reader, site: site, reading: reading, hovers: c.hovers, random: rand.New(rand.NewPCG(1, uint64(n))), opened: map[string]bool{}}
+		person := &reader{b: b, tab: tab, app: c.app, kind: c.reader, site: o.url, reading: reading, hovers: c.hovers, random: rand.New(rand.NewPCG(1, uint64(n))), opened: map[string]bool{}}
 		person.visit(start)
 		waits, loads, r.wrong = append(waits, person.waits...), append(loads, person.loads...), r.wrong+person.wrong
 		r.served += person.prefetched
 		require.NoError(b, chromedp.Cancel(tab))
 	}
-	r.clicks, r.wait, r.load, r.bytes = len(loads), median(waits), median(loads), sent.Load()
+	r.clicks, r.wait, r.load, r.bytes = len(loads), median(waits), median(loads), o.bytes.Load()
+	for _, load := range loads {
+		r.meanLoad += load / float64(len(loads))
+	}
+	if d != nil {
+		r.status = d.Status()
+	}
+	var requests int64
 	for _, line := range squid.Log() {
+		if line.URL != "" && !line.Own() && !line.Denied() {
+			requests++
+		}
 		switch {
 		case !line.View() || line.Referer == "":
 		case line.CatalystHit():
@@ -136,6 +152,7 @@ func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result)
 			r.squidHits++
 		}
 	}
+	r.hitRate = 1 - figure.Ratio(o.userRequests.Load(), requests)
 	return r
 }
 
@@ -144,48 +161,8 @@ func median(values []float64) float64 {
 	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
 }
 
-// startOrigin puts the application behind a delay and a count of bytes, and returns its URL.
-func (c cell) startOrigin(b *testing.B, s servers, ca *sandbox.CA, sent *atomic.Int64) string {
-	quiet := log.New(io.Discard, "", 0)
-	server := httptest.NewUnstartedServer(&httputil.ReverseProxy{
-		Transport: s.transport(), ErrorLog: quiet,
-		Rewrite: func(r *httputil.ProxyRequest) {
-			time.Sleep(originDelay)
-			r.Out.URL.Scheme, r.Out.URL.Host = "http", r.In.Host
-			r.Out.Header.Set("X-Forwarded-Proto", c.scheme)
-		},
-		ModifyResponse: func(resp *http.Response) error {
-			resp.Body = counted{resp.Body, sent}
-			return nil
-		},
-	})
-	server.Config.ErrorLog = quiet
-	if c.scheme == "https" {
-		certificate, err := ca.Issue(c.app.host())
-		require.NoError(b, err)
-		server.TLS = &tls.Config{Certificates: []tls.Certificate{*certificate}, MinVersion: tls.VersionTLS12}
-		server.StartTLS()
-	} else {
-		server.Start()
-	}
-	b.Cleanup(server.Close)
-	// The URL uses a name, since Chromium takes 127.0.0.1 for secure and would send it Sec-Fetch-Dest in clear.
-	return strings.Replace(server.URL, "127.0.0.1", c.app.host(), 1)
-}
-
-type counted struct {
-	io.ReadCloser
-	sum *atomic.Int64
-}
-
-func (c counted) Read(p []byte) (int, error) {
-	n, err := c.ReadCloser.Read(p)
-	c.sum.Add(int64(n))
-	return n, err
-}
-
 // startSquid runs a Squid with the stock refresh rules that can reach nothing but the application.
-func (c cell) startSquid(b *testing.B, ca *sandbox.CA) *sandbox.Squid {
+func (c cell) startSquid(b *testing.B, ca *sandbox.CA) (*sandbox.Squid, *daemon.Daemon) {
 	squid, err := sandbox.NewSquid()
 	require.NoError(b, err)
 	b.Cleanup(func() { require.NoError(b, squid.Close()) })
@@ -193,9 +170,9 @@ func (c cell) startSquid(b *testing.B, ca *sandbox.CA) *sandbox.Squid {
 	require.NoError(b, err)
 	if c.setup == alone {
 		require.NoError(b, squid.Start(b.Context(), conf))
-		return squid
+		return squid, nil
 	}
-	j := live.Joining{HTTPS: c.scheme == "https", Resolver: testenv.Resolver([4]byte{127, 0, 0, 1}), Flags: map[string][]string{"ca-file": {caFile}}}
+	j := live.Joining{HTTPS: c.scheme == "https", Resolver: testenv.Resolver([4]byte{127, 0, 0, 1}), Flags: map[string][]string{"ca-file": {caFile}, "dry-run": {strconv.FormatBool(c.dryRun)}}}
 	if c.setup == speculating {
 		j.Flags["speculate"] = strings.Split(c.app.host()+c.app.listed, ",")
 	} else if c.setup != byDefault {
@@ -209,5 +186,5 @@ func (c cell) startSquid(b *testing.B, ca *sandbox.CA) *sandbox.Squid {
 		}
 		require.NoError(b, d.Close())
 	})
-	return squid
+	return squid, d
 }

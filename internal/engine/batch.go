@@ -31,6 +31,7 @@ type Batch struct {
 	excluded   pagelinks.Exclusions // No redirect may lead to a link that the opened page forbids.
 	seen       map[weburl.URL]bool
 	newOrigins int
+	validator  uint32 // This is that of the opened page, as its user got it.
 
 	account      string // This names the trial account of its host and kind of client, if it has a client.
 	onTrial      bool   // Its fetches are paid from that account.

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -59,7 +60,28 @@ func (j *Job) withoutNetwork(now time.Time) (shortcut, bool) {
 
 type cachedLinks struct {
 	*pagelinks.List
-	expires httpcache.Timestamp
+	expires, read httpcache.Timestamp
+	validator     uint32 // This is that of the page view for which the links were read, if it had one.
+}
+
+// A page's links change less often than its text, and an old list costs only a few hits. So an opened page is not
+// fetched again for this long, or for the longer time while users get it with the same validator.
+const (
+	linksLast          = 10 * time.Minute
+	unchangedLinksLast = 24 * time.Hour
+)
+
+// earlierLinks returns the links from an earlier reading that can spare an opened page a fetch, or nil.
+func (j *Job) earlierLinks(now time.Time) *pagelinks.List {
+	cached, ok := j.e.linkLists.Get(j.URL)
+	if !ok || j.class != ClassOpened || cached.Truncated {
+		return nil
+	}
+	age, unchanged := httpcache.At(now).Sub(cached.read), cached.validator != 0 && cached.validator == j.batch.validator
+	if age < linksLast || unchanged && age < unchangedLinksLast {
+		return cached.List
+	}
+	return nil
 }
 
 func (e *Engine) freshLinks(u weburl.URL, now time.Time) *pagelinks.List {
@@ -75,13 +97,10 @@ func (e *Engine) LastLinks(u weburl.URL) *pagelinks.List {
 	return cached.List
 }
 
-// cacheLinks keeps even those of an uncacheable page for a minute, or a busy
-// front page would be fetched again for each client.
-func (e *Engine) cacheLinks(u weburl.URL, links *pagelinks.List, expires httpcache.Timestamp) {
-	if expires == 0 {
-		expires = httpcache.At(e.Now()).Add(time.Minute)
-	}
-	e.linkLists.PutCost(u, cachedLinks{links, expires}, len(u)+links.Size())
+// cacheLinks counts even those of an uncacheable page as fresh for a minute.
+func (e *Engine) cacheLinks(u weburl.URL, links *pagelinks.List, expires httpcache.Timestamp, validator uint32) {
+	now := httpcache.At(e.Now())
+	e.linkLists.PutCost(u, cachedLinks{links, cmp.Or(expires, now.Add(time.Minute)), now, validator}, len(u)+links.Size())
 }
 
 // rememberLinks caches and returns a response's links. It caches an empty list too, so that nothing
@@ -92,7 +111,11 @@ func (j *Job) rememberLinks(out request.Outcome) *pagelinks.List {
 		links = &pagelinks.List{Truncated: out.Why != reason.None, NeedsLogin: pagelinks.RefusesAnonymous(out.Status)}
 	}
 	if links != nil {
-		j.e.cacheLinks(j.URL, links, out.Expires)
+		var validator uint32
+		if j.class == ClassOpened {
+			validator = j.batch.validator
+		}
+		j.e.cacheLinks(j.URL, links, out.Expires, validator)
 	}
 	return links
 }

@@ -47,6 +47,7 @@ type Config struct {
 	Rules                               *pagelinks.Rules
 	Mesh                                Mesh
 	History                             *predict.History // With none, links are taken in page order.
+	NoLearning                          predict.Except   // Options learn nothing from these clients either.
 	Hooks
 }
 

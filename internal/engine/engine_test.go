@@ -246,7 +246,7 @@ func TestOnePageCannotMakeUsAskEverySite(t *testing.T) {
 	for n := range 400 {
 		o.Links = append(o.Links, pagelinks.Target{URL: weburl.URL(fmt.Sprintf("http://h%d.a.test/", n))})
 	}
-	f.cacheLinks("http://a.test/a", o, 0)
+	f.cacheLinks("http://a.test/a", o, 0, 0)
 	f.view(1, "/a")
 	assert.Equal(t, 2*maxNewOrigins, f.policies)
 }
@@ -271,7 +271,7 @@ func TestNodesDivideTheRateOfAHostThatSitesShare(t *testing.T) {
 	f.robots, f.cfg.Mesh = "User-agent: *\nCrawl-delay: 1", Mesh{Names: []string{"x", "y", "z"}}
 	f.cacheLinks("http://a.test/a1", &pagelinks.List{Resources: []pagelinks.Target{
 		{URL: "http://a.test/own.css", Kind: parser.Script}, {URL: "http://cdn.test/shared.js", Kind: parser.Script},
-	}}, 0)
+	}}, 0, 0)
 	f.held["http://a.test/a1"] = true
 	for _, f.cfg.Mesh.Self = range f.cfg.Mesh.Names {
 		f.view(1, "/a")
@@ -311,7 +311,7 @@ func TestAPagesReferrerPolicyHoldsForItsLinksAndTheirRedirects(t *testing.T) {
 		0: {"http://a.test/", "http://a.test/"}, parser.SameOriginReferrer: {"http://a.test/", ""}, parser.NoReferrer: {"", ""},
 	} {
 		f := newFake(1)
-		f.cacheLinks("http://a.test/a", &pagelinks.List{Links: []pagelinks.Target{{URL: "http://a.test/next"}}, Marks: marks}, 0)
+		f.cacheLinks("http://a.test/a", &pagelinks.List{Links: []pagelinks.Target{{URL: "http://a.test/next"}}, Marks: marks}, 0, 0)
 		f.view(1, "/a")
 		j := f.queued[0]
 		first := j.Header().Get("Referer")
@@ -324,7 +324,7 @@ func TestAPagesReferrerPolicyHoldsForItsLinksAndTheirRedirects(t *testing.T) {
 
 func TestAReaderCostsTheSameWhateverFramesThePageHas(t *testing.T) {
 	f := newFake(1)
-	f.cacheLinks("http://a.test/a", &pagelinks.List{Frames: slices.Repeat([]string{strings.Repeat("x", 8000)}, 100)}, 0)
+	f.cacheLinks("http://a.test/a", &pagelinks.List{Frames: slices.Repeat([]string{strings.Repeat("x", 8000)}, 100)}, 0, 0)
 	f.view(1, "/a")
 	_, v, _ := f.lastViews.Oldest()
 	assert.LessOrEqual(t, binary.Size(v.frames), f.lastViews.Cost())

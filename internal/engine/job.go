@@ -90,6 +90,10 @@ func (j *Job) advance() {
 		j.skip(why)
 		return
 	}
+	if links := j.earlierLinks(now); links != nil {
+		j.finish(foundIn(Store, links))
+		return
+	}
 	permission, known := j.e.robots.Lookup(j.URL)
 	switch {
 	case !known:

@@ -71,7 +71,9 @@ func (p *openedPage) rank(content *pagelinks.List) []pagelinks.Target {
 		}
 		return content.Links
 	}
-	e.cfg.History.Read(p.page, content)
+	if !e.cfg.NoLearning.Has(p.client.Addr) {
+		e.cfg.History.Read(p.page, content)
+	}
 	choices := e.cfg.History.Rank(p.placeOrNowhere(), content)
 	byShape := 0
 	for _, c := range choices {

@@ -82,6 +82,7 @@ func (e *Engine) observeView(r *accesslog.Record) {
 		}
 	}
 
+	opened.validator = r.Validator()
 	opened.private = personal && r.Status == http.StatusOK && fetchableIfPrivate(r, client.Access)
 	if r.Status != http.StatusOK || personal && (!opened.private || e.cache.Level() < httpcache.OncePrivate) {
 		opened.noFetch = reason.Personal

@@ -10,6 +10,7 @@ package predict
 import (
 	"errors"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -48,6 +49,14 @@ type Group struct {
 	Subnet netip.Prefix
 }
 
+// Except lists the clients from whom nothing is learned.
+type Except []netip.Prefix
+
+// Has reports whether a client is listed.
+func (e Except) Has(client netip.Addr) bool {
+	return slices.ContainsFunc(e, func(p netip.Prefix) bool { return p.Contains(client) })
+}
+
 // MaxPrefix is the largest number of recent pages that a context can hold.
 const MaxPrefix = 4
 
@@ -59,6 +68,7 @@ type Config struct {
 	MinProbability float64
 	Groups         []Group
 	ClientProfiles bool
+	Except         Except
 
 	Size      int           // The history holds at most this many bytes.
 	Retention time.Duration // A record expires if no click touches it for this long.

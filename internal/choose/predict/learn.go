@@ -37,7 +37,7 @@ type View struct {
 // client came from, or nil.
 func (h *History) Observe(v View, pages func(weburl.URL) *pagelinks.List) *Place {
 	h.now = v.At.Unix()
-	if !v.Client.IsValid() || Crawler(v.Agent) {
+	if !v.Client.IsValid() || Crawler(v.Agent) || h.cfg.Except.Has(v.Client) {
 		return Nowhere(v.URL, v.At)
 	}
 	key, t := h.trail(v.Client, v.Agent, v.At)

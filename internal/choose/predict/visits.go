@@ -80,6 +80,9 @@ func (h *History) Foresee(v View) *Place {
 
 // Robot records that a client has asked for robots.txt, which no browser does.
 func (h *History) Robot(client netip.Addr, agent string, now time.Time) {
+	if h.cfg.Except.Has(client) {
+		return
+	}
 	key, t := h.trail(client, agent, now)
 	t.robotUntil = now.Add(VisitGap)
 	h.trails.PutCost(key, t, t.cost())

@@ -162,6 +162,29 @@ func (db *DB) Compact(ctx context.Context, from, to []byte) error {
 	return db.run(ctx, func() error { return db.pebble.Compact(ctx, from, to, false) })
 }
 
+// AwaitNoGarbage returns once no blob file holds a deleted value, and the files that Pebble has replaced are deleted.
+// It does that work in the background, as far as its TargetGarbageRatio asks.
+func (db *DB) AwaitNoGarbage(ctx context.Context) error {
+	return db.run(ctx, func() error {
+		for ctx.Err() == nil && db.Err() == nil {
+			m := db.pebble.Metrics()
+			blobs := m.BlobFiles
+			if blobs.ValueSize == blobs.ReferencedValueSize && blobs.ZombieCount+blobs.ObsoleteCount == 0 &&
+				m.Table.ZombieCount+m.Table.ObsoleteCount+m.WAL.ObsoleteFiles == 0 {
+				return nil
+			}
+			// Pebble looks for work after a flush, and not when a blob file has become old enough to rewrite.
+			if m.Compact.NumInProgress == 0 {
+				if err := db.pebble.Flush(); err != nil {
+					return err
+				}
+			}
+			time.Sleep(retryEvery)
+		}
+		return ctx.Err()
+	})
+}
+
 // Close releases the folder, and may be called again. After ErrStalled the folder is still held.
 func (db *DB) Close() error {
 	err := db.closePebble()

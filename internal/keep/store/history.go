@@ -205,7 +205,10 @@ func (h *History) Scrub(ctx context.Context) error {
 	h.mu.Lock()
 	db := h.db
 	h.mu.Unlock()
-	return db.Compact(ctx, []byte{historySpace}, []byte{historySpace + 1})
+	if err := db.Compact(ctx, []byte{historySpace}, []byte{historySpace + 1}); err != nil {
+		return err
+	}
+	return db.AwaitNoGarbage(ctx)
 }
 
 // Close closes the database without saving.

@@ -71,7 +71,7 @@ func TestScrubbedHistoryIsInNoFile(t *testing.T) {
 	require.True(t, onDisk(h.cfg.Dir, secret))
 	require.NoError(t, h.Save(t.Context(), func(bool) records { return records{7: nil} }))
 	require.NoError(t, h.Scrub(t.Context()))
-	testenv.Await(t, "old files to go", func() bool { return !onDisk(h.cfg.Dir, secret) })
+	assert.False(t, onDisk(h.cfg.Dir, secret))
 	assert.NoDirExists(t, h.cfg.Dir+"/archive")
 	require.NoError(t, h.Close())
 	h, loaded := openHistory(t, cfg)

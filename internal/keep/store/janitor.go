@@ -134,9 +134,11 @@ func (s *Store) reclaim(ctx context.Context) {
 			enough = 0
 		}
 		reclaimed = min(reclaimed, garbage)
+		s.compacting.Lock()
 		if garbage-reclaimed > enough && s.compact(ctx) == nil {
 			reclaimed = garbage
 		}
+		s.compacting.Unlock()
 	}
 }
 

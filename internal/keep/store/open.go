@@ -96,9 +96,13 @@ func (s *Store) tune(options *pebble.Options) {
 	// only keys, and evicting the oldest empties whole files.
 	options.Experimental.EnableColumnarBlocks = func() bool { return true }
 	options.Experimental.ValueSeparationPolicy = func() pebble.ValueSeparationPolicy {
-		return pebble.ValueSeparationPolicy{
+		policy := pebble.ValueSeparationPolicy{
 			Enabled: true, MinimumSize: 256, MaxBlobReferenceDepth: 1000, RewriteMinimumAge: time.Second, TargetGarbageRatio: 0.08,
 		}
+		if s.erasing.Load() {
+			policy.TargetGarbageRatio = 0
+		}
+		return policy
 	}
 }
 

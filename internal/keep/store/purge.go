@@ -1,6 +1,10 @@
 package store
 
-import "github.com/catalyst/catalyst/internal/base/weburl"
+import (
+	"context"
+
+	"github.com/catalyst/catalyst/internal/base/weburl"
+)
 
 // PurgeURLs removes objects so that no crash brings them back, and returns how many there were.
 func (s *Store) PurgeURLs(urls ...weburl.URL) (n int, err error) {
@@ -22,6 +26,19 @@ func (s *Store) PurgeSite(site string) (n int, err error) {
 		}
 	})
 	return n, s.save()
+}
+
+// Erase rewrites the files that hold anything of what has been removed so far, and returns once the old ones are deleted.
+func (s *Store) Erase(ctx context.Context) error {
+	// Each compaction finds more garbage, so reclaim has to wait, or a busy store would never be done.
+	s.compacting.Lock()
+	defer s.compacting.Unlock()
+	s.erasing.Store(true)
+	defer s.erasing.Store(false)
+	if err := s.compact(ctx); err != nil {
+		return err
+	}
+	return s.current().AwaitNoGarbage(ctx)
 }
 
 // eachPart visits the index a few hundred objects at a time, so that no reply waits for its lock.

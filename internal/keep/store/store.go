@@ -57,6 +57,8 @@ type Store struct {
 	admitted int64
 
 	saving, oneFlush sync.Mutex
+	compacting       sync.Mutex
+	erasing          atomic.Bool // No file may keep a removed body.
 	low              atomic.Bool // The disk has less free space than its reserve.
 	oldHistory       atomic.Bool // The files hold click history records.
 	holdsHistory     atomic.Bool // See Config.HoldsHistory.

@@ -19,6 +19,7 @@ type lastPage struct {
 	url     weburl.URL
 	at      time.Time
 	clicked bool
+	slowest time.Duration // No resource of the page has taken longer so far.
 }
 
 type view struct {
@@ -61,7 +62,7 @@ func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
 		clicked = false // No link to another site is ever fetched.
 		n.arrivals++
 	}
-	n.last.Put(r.Client, &lastPage{weburl.URL(strings.Clone(string(r.URL))), n.now, clicked})
+	n.last.Put(r.Client, &lastPage{weburl.URL(strings.Clone(string(r.URL))), n.now, clicked, 0})
 	if !clicked {
 		return false
 	}
@@ -73,6 +74,14 @@ func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
 		}
 	}
 	return true
+}
+
+// waitAfterClick counts a part of a clicked page. A browser asks for the resources together, so only the slowest counts.
+func (n *run) waitAfterClick(r *accesslog.Record, takes time.Duration) {
+	if last, _ := n.last.Peek(r.Client); !r.View() {
+		takes, last.slowest = max(takes-last.slowest, 0), max(takes, last.slowest)
+	}
+	n.clickWaited += takes.Seconds()
 }
 
 // chosen returns the ranking that was made when the client opened the page, and so before the click.

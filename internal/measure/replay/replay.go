@@ -38,7 +38,7 @@ type Model struct {
 type Config struct {
 	Logs     logfiles.Source // Open sets Logs.Keep itself.
 	Site     Mirror
-	Settings *config.Settings // Each Setting overrides the links, the images and the policy.
+	Settings *config.Settings // Each Setting overrides the links, the images, the policy and the budget.
 	Model    Model
 	// Progress, if set, is called for each thousand lines that are read or played. Runs call it concurrently.
 	Progress func()
@@ -48,6 +48,7 @@ type Config struct {
 type Setting struct {
 	Policy        string
 	Links, Images int
+	MaxTraffic    float64 // Zero means no budget.
 	hints         bool
 }
 
@@ -75,10 +76,7 @@ type OnlyTunnelsError struct {
 
 // Open reads the logs.
 func Open(ctx context.Context, cfg Config) (*Replay, error) {
-	r := &Replay{cfg: cfg, extractor: cfg.Settings.Extractor, tallies: map[Setting]tally{}, survey: &survey{
-		catalogue: map[uint64]logged{}, hosts: map[hostKind]logged{},
-		sizes: map[bool]mean{}, tunnelled: map[string]int64{}, formats: map[*accesslog.Format]formatFlags{},
-	}}
+	r := &Replay{cfg: cfg, extractor: cfg.Settings.Extractor, tallies: map[Setting]tally{}, survey: newSurvey(cfg.Site)}
 	var err error
 	tick := r.ticker()
 	cfg.Logs.Keep = func(record *accesslog.Record, f logfiles.Format) bool {
@@ -96,6 +94,7 @@ func Open(ctx context.Context, cfg Config) (*Replay, error) {
 	if err != nil {
 		return nil, errors.Join(err, r.logs.Close())
 	}
+	r.survey.finish()
 	return r, nil
 }
 
@@ -119,6 +118,7 @@ func (r *Replay) Requests() int64 { return r.logs.Kept }
 func (r *Replay) settingsAt(point Setting) *config.Settings {
 	s := *r.cfg.Settings
 	s.Policy, s.Links, s.Images, s.Hints = cmp.Or(point.Policy, "order"), point.Links, point.Images, point.hints
+	s.MaxTraffic = point.MaxTraffic
 	// A replay shows what real fetching would gain for all nodes together. It has no bodies to cut into media
 	// prefixes or to reduce.
 	s.DryRun, s.Nodes, s.LeadShare, s.Shrink = false, nil, 0, images.Config{}
@@ -157,7 +157,9 @@ func (r *Replay) Sweep(ctx context.Context, settings []Setting) (*bench.Report, 
 			n, tick := r.newRun(s), r.ticker()
 			err := r.logs.Each(ctx, func(record *accesslog.Record, f logfiles.Format) {
 				tick()
-				n.request(record, r.survey.complete(record, f).headers)
+				if !r.survey.isOwn(record) {
+					n.request(record, r.survey.complete(record, f).headers)
+				}
 			})
 			tallies[i] = n.finish()
 			return err

@@ -19,6 +19,7 @@ func (r *Replay) report() *bench.Report {
 		Model: bench.Model{
 			PageLifetime: m.PageLifetime.Seconds(), ResourceLifetime: m.ResourceLifetime.Seconds(), Delay: m.Delay.Seconds(),
 			Bandwidth: m.Bandwidth, SquidSize: m.SquidSize, StoreSize: r.cfg.Settings.StoreSize,
+			SquidLargest: r.survey.largest,
 		},
 		Alone:   r.result(Setting{}),
 		Perfect: bench.Limit{HitRate: ratio(alone.perfectHits, alone.requests), LatencyRatio: ratio(alone.perfectWaited, alone.waited)},
@@ -26,6 +27,7 @@ func (r *Replay) report() *bench.Report {
 	in := &report.Input
 	in.Lines, in.BadLines, in.FirstBad, in.Formats = r.logs.Lines, r.logs.Bad, r.logs.FirstBad, r.logs.Formats
 	in.PageViews, in.PagesKnown, in.InferredClicks = alone.views, ratio(alone.viewsKnown, alone.views), !r.survey.referers
+	in.LoggedHitRate = ratio(alone.loggedHits, alone.requests)
 	in.Arrivals, in.TunnelledSites = alone.arrivals, r.survey.mostTunnelled()
 	for _, s := range r.settings {
 		report.Runs = append(report.Runs, r.result(s))
@@ -39,8 +41,9 @@ func (r *Replay) result(s Setting) bench.Run {
 		Policy: s.Policy, Links: s.Links, Images: s.Images, Requests: t.requests,
 		HitRate: ratio(t.cached+t.prefetched, t.requests), Cached: ratio(t.cached, t.requests),
 		Prefetched: ratio(t.prefetched, t.requests), Partial: ratio(t.partial, t.requests), StaleInSquid: ratio(t.staleInSquid, t.requests),
-		Clicks: t.clicks, ClicksCovered: t.covered, LinkedPagesKnown: t.linkedKnown,
+		Clicks: t.clicks, ClicksCovered: t.covered, ClicksServed: max(t.servedClicks-alone.servedClicks, 0), LinkedPagesKnown: t.linkedKnown,
 		Precision: ratio(t.used, int64(t.engine.Fetches-t.engine.PolicyReads)), WastedBytes: t.engine.FetchedBytes - t.usedBytes,
+		MaxTraffic: s.MaxTraffic, SavedPerClick: ratio(alone.clickWaited-t.clickWaited, float64(t.clicks)),
 		LastMile: r.lastMile(s), TrafficRatio: 1, LatencyRatio: ratio(t.waited, alone.waited),
 	}
 	if alone.demandBytes > 0 {

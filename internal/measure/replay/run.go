@@ -30,10 +30,11 @@ const (
 // tally is what a run counts.
 type tally struct {
 	requests, cached, prefetched, partial, staleInSquid int64
+	loggedHits                                          int64
 	views, viewsKnown, arrivals                         int64
-	clicks, covered, servableClicks                     int64
+	clicks, covered, servableClicks, servedClicks       int64
 	demandBytes, usedBytes, used                        int64
-	waited                                              float64 // Times are in seconds.
+	waited, clickWaited                                 float64 // Times are in seconds.
 	linkedKnown                                         float64
 	engine                                              engine.Stats
 	mile                                                lastMileTally
@@ -80,6 +81,9 @@ func (r *Replay) newRun(point Setting) *run {
 func (n *run) request(r *accesslog.Record, headers bool) {
 	n.runTo(r.Time.Add(-r.Elapsed), n.dispatch)
 	n.requests++
+	if r.SquidHit() {
+		n.loggedHits++
+	}
 	if n.engine != nil && n.now.Sub(n.ticked) >= time.Second {
 		n.ticked = n.now
 		n.engine.Tick()
@@ -111,7 +115,12 @@ func (n *run) request(r *accesslog.Record, headers bool) {
 	if o != nil {
 		by = n.answer(r, req, access)
 	}
-	if by != fromCache {
+	if by == fromCache && foreseeable && r.View() {
+		n.servedClicks++
+	}
+	if by == revalidated {
+		takes = n.web.takes(0)
+	} else if by != fromCache {
 		takes = n.web.takes(r.Size)
 		n.demandBytes += r.Size
 	}
@@ -120,6 +129,9 @@ func (n *run) request(r *accesslog.Record, headers bool) {
 		n.hint(r, req, access)
 	}
 	n.waited += takes.Seconds()
+	if foreseeable && (r.View() || o != nil && !r.Page()) {
+		n.waitAfterClick(r, takes)
+	}
 	if takes == hitTakes || foreseeable && servable {
 		n.perfectHits++
 		n.perfectWaited += hitTakes.Seconds()
@@ -148,6 +160,7 @@ const (
 	fromOrigin source = iota
 	// afterRefusal is from the origin after a sibling's HIT and 504. Squid does not keep such a response.
 	afterRefusal
+	revalidated
 	fromCache
 )
 
@@ -197,6 +210,10 @@ func (n *run) answer(r *accesslog.Record, req httpcache.Request, access httpcach
 		cache.Refused(req)
 		return afterRefusal
 	}
+	if inSquid && c.validator != 0 && c.validator == r.Validator() {
+		r.Result = "TCP_REFRESH_UNMODIFIED"
+		return revalidated
+	}
 	return fromOrigin
 }
 
@@ -219,12 +236,12 @@ func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, heade
 	}
 	if r.Unsafe() {
 		n.squid.Remove(id(r.URL))
-	} else if o != nil && r.Status == http.StatusOK && by == fromOrigin {
+	} else if o != nil && r.Status == http.StatusOK && (by == fromOrigin || by == revalidated) {
 		if headers {
 			o = &object{fields: fieldsOf(r)}
 		}
-		if meta, storable := assess(r.URL, o.response(n.now), req.Header, httpcache.OnceOff, n.now); storable {
-			n.squid.PutCost(id(r.URL), &squidCopy{Entry: index.Entry{Meta: meta}}, int(storedSize(r.Size)))
+		if meta, storable := assess(r.URL, o.response(n.now), req.Header, httpcache.OnceOff, n.now); storable || r.Validator() != 0 {
+			n.keepInSquid(r.URL, &squidCopy{Entry: index.Entry{Meta: meta, Size: storedSize(r.Size)}, validator: r.Validator()})
 		}
 	}
 	r.Time = n.now

@@ -2,7 +2,9 @@ package replay
 
 import (
 	"cmp"
+	"math/bits"
 	"net/http"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -35,16 +37,44 @@ func (m mean) value() int64 { return m.sum / max(m.count, 1) }
 
 // survey is what a first pass over the logs learns about their objects. Runs only read it.
 type survey struct {
-	input     bench.Input
-	referers  bool
-	catalogue map[uint64]logged
-	hosts     map[hostKind]logged // These entries stand in for objects that nobody asked for.
-	sizes     map[bool]mean       // The key is true for pages.
-	tunnelled map[string]int64    // These are bytes by site.
-	formats   map[*accesslog.Format]formatFlags
+	input        bench.Input
+	referers     bool
+	catalogue    map[uint64]logged
+	hosts        map[hostKind]logged // These entries stand in for objects that nobody asked for.
+	sizes        map[bool]mean       // The key is true for pages.
+	tunnelled    map[string]int64    // These are bytes by site.
+	site         Mirror
+	onWire       map[hostKind]shrinking
+	own          ownRequests
+	ownAddresses []netip.Addr
+	largest      int64 // Squid keeps objects up to this size.
+	formats      map[*accesslog.Format]formatFlags
 }
 
-type formatFlags struct{ headers, types, statuses bool }
+// shrinking compares the logged sizes of some text with those of its files, which wget saves unpacked.
+type shrinking struct{ logged, saved, samples int64 }
+
+type formatFlags struct{ headers, types, statuses, via bool }
+
+func newSurvey(site Mirror) *survey {
+	return &survey{
+		catalogue: map[uint64]logged{}, hosts: map[hostKind]logged{}, sizes: map[bool]mean{}, tunnelled: map[string]int64{},
+		site: site, onWire: map[hostKind]shrinking{}, own: newOwnRequests(), largest: accesslog.StockLargest, formats: map[*accesslog.Format]formatFlags{},
+	}
+}
+
+// finish leaves out the addresses that have turned out to be catalyst's.
+func (s *survey) finish() {
+	s.ownAddresses = s.own.addresses()
+	for _, address := range s.ownAddresses {
+		c := s.own.clients[address]
+		s.input.OwnRequests, s.input.Ignored, s.input.Bytes = s.input.OwnRequests+c.requests, s.input.Ignored+c.requests, s.input.Bytes-c.bytes
+		s.input.OwnAddresses = append(s.input.OwnAddresses, address.String())
+	}
+	s.own = ownRequests{}
+}
+
+func (s *survey) isOwn(r *accesslog.Record) bool { return slices.Contains(s.ownAddresses, r.Client) }
 
 // id stands for a URL in tables. It is the same on every run.
 func id(u weburl.URL) uint64 { return xxhash.Sum64String(string(u)) }
@@ -68,9 +98,15 @@ func stripped(u weburl.URL) bool { return strings.HasSuffix(string(u), "?") }
 // keep notes a line, and reports whether it is a user's request that a cache could see.
 func (s *survey) keep(r *accesslog.Record, f logfiles.Format) bool {
 	if _, ok := s.formats[f.Format]; !ok {
-		s.formats[f.Format] = formatFlags{f.Has("<h cache-control") && f.Has(">h cookie"), f.Has("mt", "<h content-type"), f.Has(">Hs", "Hs")}
+		s.formats[f.Format] = formatFlags{f.Has("<h cache-control") && f.Has(">h cookie"), f.Has("mt", "<h content-type"), f.Has(">Hs", "Hs"), f.Has(">h via")}
 	}
 	t := s.complete(r, f)
+	if s.input.From.IsZero() || r.Time.Before(s.input.From) {
+		s.input.From = r.Time.UTC()
+	}
+	if r.Time.After(s.input.To) {
+		s.input.To = r.Time.UTC()
+	}
 	switch {
 	// A CONNECT with the result NONE was bumped, and so is no tunnel.
 	case r.Method == http.MethodConnect && !r.Denied() && !strings.HasPrefix(r.Result, "NONE"):
@@ -81,8 +117,20 @@ func (s *survey) keep(r *accesslog.Record, f logfiles.Format) bool {
 	case r.URL == "" || r.Denied() || r.Own() || r.PeerQuery():
 		s.input.Ignored++
 		return false
-	case stripped(r.URL):
+	}
+	if !t.via {
+		s.own.observe(r)
+		if refusedAsUncached(r) {
+			s.input.OwnRequests++
+			s.input.Ignored++
+			return false
+		}
+	}
+	if stripped(r.URL) {
 		s.input.StrippedQueries++
+	}
+	if r.SquidHit() && r.Size > s.largest {
+		s.largest = 1 << bits.Len64(uint64(r.Size-1))
 	}
 	s.input.Bytes += r.Size
 	s.input.UpperBound = s.input.UpperBound || !t.headers
@@ -119,6 +167,7 @@ func (s *survey) note(r *accesslog.Record, headers bool) {
 	if old, known := s.catalogue[key]; known && entry.likeness <= old.likeness || !known && len(s.catalogue) >= maxCatalogue {
 		return
 	}
+	s.noteShrinking(r)
 	if headers {
 		entry.fields = fieldsOf(r)
 		if kind := (hostKind{strings.Clone(r.URL.Host()), r.Page()}); len(s.hosts) < maxCatalogue && entry.likeness >= s.hosts[kind].likeness {
@@ -126,6 +175,28 @@ func (s *survey) note(r *accesslog.Record, headers bool) {
 		}
 	}
 	s.catalogue[key] = entry
+}
+
+func (s *survey) noteShrinking(r *accesslog.Record) {
+	const enough = 100
+	kind := hostKind{r.URL.Host(), r.Page()}
+	sum, known := s.onWire[kind]
+	text := r.Page() || strings.Contains(r.ContentType, "css") || strings.Contains(r.ContentType, "javascript")
+	if !text || r.Size == 0 || sum.samples >= enough || !known && len(s.onWire) >= maxCatalogue {
+		return
+	}
+	if _, size, saved := s.site.Find(r.URL); saved {
+		kind.host = strings.Clone(kind.host)
+		s.onWire[kind] = shrinking{sum.logged + r.Size, sum.saved + size, sum.samples + 1}
+	}
+}
+
+// sizeOnWire estimates what a saved file of text takes on its way, from others of its host.
+func (s *survey) sizeOnWire(u weburl.URL, page bool, saved int64) int64 {
+	if sum := s.onWire[hostKind{u.Host(), page}]; sum.logged < sum.saved {
+		return int64(float64(saved) * float64(sum.logged) / float64(sum.saved))
+	}
+	return saved
 }
 
 // likeness ranks requests by how well their response shows what a prefetch would get. Only a request with

@@ -86,6 +86,9 @@ func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
 	}
 	var size int64
 	_, size, o.saved = w.cfg.Site.Find(u)
+	if page || kind == parser.Style || kind == parser.Script {
+		size = w.survey.sizeOnWire(u, page, size)
+	}
 	o.size = cmp.Or(entry.size, size, w.survey.sizes[page].value())
 	if !o.saved || !w.parses || !page && kind != parser.Style {
 		return &o

@@ -19,6 +19,7 @@ import (
 type squidCopy struct {
 	index.Entry
 	throughSquid bool // catalyst fetched this copy through Squid.
+	validator    uint32
 }
 
 // world implements engine.World with the daemon's own index and queue, and
@@ -158,10 +159,16 @@ func (w *world) receive(j *engine.Job, o *object) request.Outcome {
 	out := w.system.Save(j, header, &fetcher.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body, Sent: w.now, Received: w.now}, nil)
 	out.Bytes = o.size
 	if j.ThroughSquid && out.Why == reason.None {
-		entry := index.Entry{Meta: out.Meta, Size: storedSize(o.size)}
-		w.squid.PutCost(id(j.URL), &squidCopy{entry, true}, int(entry.Size))
+		w.keepInSquid(j.URL, &squidCopy{Entry: index.Entry{Meta: out.Meta, Size: storedSize(o.size)}, throughSquid: true})
 	}
 	return out
+}
+
+func (w *world) keepInSquid(u weburl.URL, c *squidCopy) {
+	if c.Size <= storedSize(w.web.survey.largest) {
+		c.Expires = c.ExpiresInSquid(u)
+		w.squid.PutCost(id(u), c, int(c.Size))
+	}
 }
 
 // FetchPolicy answers from the mirror, since wget saves robots.txt.

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
@@ -19,6 +21,9 @@ const Via = "1.1 catalyst (prefetch)"
 
 // ProbeHost is the host of the test objects that the doctor command requests. The name cannot exist in DNS.
 const ProbeHost = "probe.catalyst.invalid"
+
+// StockLargest is the largest object that Squid keeps without a cache_dir.
+const StockLargest = 512 << 10
 
 // Record is one logged request. A field that the log format lacks has its zero value.
 type Record struct {
@@ -146,6 +151,17 @@ func (r *Record) rewritten() bool {
 func (r *Record) Personal() bool {
 	return r.Authorization || r.CacheControl != "" && httpcache.Personal(r.Header())
 }
+
+// Validator returns a hash of the fields by which a shared cache could revalidate the response, or zero if it could not.
+func (r *Record) Validator() uint32 {
+	if r.ETag == "" && r.LastModified == "" || r.Personal() {
+		return 0
+	}
+	return uint32(xxhash.Sum64String(r.ETag)+xxhash.Sum64String(r.LastModified)) | 1
+}
+
+// Revalidated reports whether Squid answered from its cache after a 304.
+func (r *Record) Revalidated() bool { return strings.Contains(r.Result, "UNMODIFIED") }
 
 // Assess applies the storage rules to the response, as if a prefetch for this client had received all of it.
 func (r *Record) Assess(once httpcache.ServeOnce) (httpcache.Meta, reason.Reason) {

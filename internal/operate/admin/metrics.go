@@ -68,7 +68,7 @@ func oneIf(on bool) int {
 
 // Metrics returns the metrics of a report.
 func Metrics(r *Status) []Metric {
-	g, p, browsers := r.Gain, r.Prefetch, cmp.Or(r.Speculation, &speculate.Stats{})
+	g, p, browsers := r.SinceStart, r.Prefetch, cmp.Or(r.Speculation, &speculate.Stats{})
 	covered, servable, traffic := map[string]float64{}, map[string]float64{}, map[string]float64{}
 	for _, point := range r.Curve.Points {
 		links := strconv.Itoa(point.Links)
@@ -81,8 +81,10 @@ func Metrics(r *Status) []Metric {
 		one("origin_bytes_total", g.Bytes, "Bytes from origins, for users and catalyst"),
 		one("origin_bytes_alone_total", g.BytesAlone, "Bytes that Squid alone would have fetched"),
 		one("page_read_bytes_total", g.ReadBytes, "Bytes fetched to read opened pages"),
-		one("waited_seconds_total", g.Waited, "Time that requests took"),
+		one("waited_seconds_total", g.Waited, "Time that pages took, each with its slowest resource"),
 		one("saved_seconds_total", g.Saved, "Time that catalyst's hits spared them"),
+		one("clicks_total", g.Clicks, "Page views that came by a link"),
+		one("clicks_served_total", g.ClicksServed, "Those that catalyst answered, and Squid alone would have missed"),
 		one("prefetches_total", g.Prefetches, "Fetches of links, resources and objects kept fresh"),
 		one("prefetches_used_total", g.Used, "Those that a user then asked for"),
 		one("browser_prefetches_total", browsers.Made, "Pages that browsers prefetched under --speculate"),

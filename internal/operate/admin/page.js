@@ -2,6 +2,7 @@
 const $ = id => document.getElementById(id);
 const percent = share => `${+(100 * share).toFixed(1)}%`;
 const times = ratio => `${+ratio.toFixed(2)}x`;
+const day = time => new Date(time).toLocaleDateString([], { day: "numeric", month: "short", timeZone: "UTC" });
 const clock = time => new Date(time).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit", hour12: false });
 
 function size(bytes) {
@@ -29,13 +30,13 @@ function table(box, heads, rows, empty) {
 function showTiles(g) {
   const tile = (name, known, value, more) => html("div", { class: "tile" }, name, html("b", {}, known ? value : "\u2013"), html("span", { class: "quiet" }, known ? more : "nothing yet"));
   $("tiles").replaceChildren(
+    tile("Clicks served", g.clicks, percent(g.clicks_served / g.clicks), `${g.clicks_served.toLocaleString()} of ${g.clicks.toLocaleString()}`),
+    tile("Saved per click", g.clicks, `${Math.round(1000 * g.saved_seconds_per_click)} ms`, `${Math.round(g.saved_seconds).toLocaleString()} s in all`),
     tile("Hit rate", g.requests, percent(g.hit_rate), `${percent(g.hit_rate_alone)} without catalyst`),
-    tile("Waiting saved", g.requests, percent(g.waiting_saved), `${Math.round(g.saved_seconds).toLocaleString()} s in all`),
-    tile("Precision", g.prefetches, percent(g.precision), `${g.prefetches_used.toLocaleString()} of ${g.prefetches.toLocaleString()} used`),
     tile("Traffic", g.origin_bytes_alone, times(g.traffic_ratio), `${size(g.origin_bytes)} from origins`));
 }
 
-function showCharts({ report, timeline }) {
+function showCharts({ report, timeline, month }) {
   const curve = {
     points: report.curve.clicks ? report.curve.points : [], x: p => p.links, xTicks: [1, 10, 20, 30], xLabel: n => `N=${n}`,
     mark: report.links, empty: "No click has been seen yet.",
@@ -47,11 +48,17 @@ function showCharts({ report, timeline }) {
     l.serve_once + (l.serve_once === report.serve_once ? " (now)" : ""), percent(l.allowed), guessed(l, percent(l.gained)), guessed(l, times(l.traffic_ratio)),
   ]), curve.empty);
 
-  const x = minute => Date.parse(minute.start), ends = timeline.length ? [x(timeline[0]), x(timeline.at(-1))] : [];
-  const past = { points: timeline, x, xTicks: [...new Set(ends)], xLabel: clock, empty: "No request has been seen yet." };
-  chart($("hits"), { ...past, yLabel: percent, series: [{ name: "with catalyst", y: m => m.hit_rate }, { name: "without", y: m => m.hit_rate_alone }] });
   const budget = report.max_traffic ? [{ name: "budget", y: () => report.max_traffic }] : [];
-  chart($("traffic"), { ...past, yLabel: times, series: [{ name: "each minute", y: m => m.traffic_ratio }, ...budget] });
+  const showPast = (hits, traffic, points, xLabel, name) => {
+    const x = period => Date.parse(period.start), ends = points.length ? [x(points[0]), x(points.at(-1))] : [];
+    const past = { points, x, xTicks: [...new Set(ends)], xLabel, empty: "No request has been seen yet." };
+    chart(hits, { ...past, yLabel: percent, series: [
+      { name: "hit rate", y: p => p.hit_rate }, { name: "without catalyst", y: p => p.hit_rate_alone }, { name: "clicks served", y: p => p.clicks_served / (p.clicks || 1) },
+    ] });
+    chart(traffic, { ...past, yLabel: times, series: [{ name, y: p => p.traffic_ratio }, ...budget] });
+  };
+  showPast($("month-hits"), $("month-traffic"), month, day, "each day");
+  showPast($("hits"), $("traffic"), timeline, clock, "each minute");
 }
 
 const valueOf = input => input.type === "checkbox" ? String(input.checked) : input.value;

@@ -9,7 +9,8 @@ type Details struct {
 	Verdict  string          `json:"verdict"`
 	Rows     []Row           `json:"rows"`
 	Notes    []string        `json:"notes"`
-	Timeline []gain.Minute   `json:"timeline"`
+	Timeline []gain.Period   `json:"timeline"`
+	Month    []gain.Period   `json:"month"`
 	Best     []gain.Site     `json:"best"`
 	Worst    []gain.Site     `json:"worst"`
 	Recent   []gain.Prefetch `json:"recent"`

@@ -3,6 +3,7 @@ package admin
 import (
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/catalyst/catalyst/icp"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -21,8 +22,8 @@ import (
 	"github.com/catalyst/catalyst/internal/serve/ports"
 )
 
-// Status is the daemon's report, counted from the start of the process. Its JSON names must not change between
-// releases.
+// Status is the daemon's report. The gain and the curve outlive a restart, and the rest counts from the start of the
+// process. Its JSON names must not change between releases.
 type Status struct {
 	Version       string    `json:"version"`
 	UptimeSeconds int64     `json:"uptime_seconds"`
@@ -43,17 +44,21 @@ type Status struct {
 	HarmlessCookies []string `json:"harmless_cookies"` // The admin added these names.
 	BuiltInCookies  bool     `json:"builtin_cookie_list"`
 
-	Gain     gain.Figures          `json:"gain"` // Gain covers only the sites that this node owns.
-	Curve    gain.Curve            `json:"curve"`
-	Traffic  Traffic               `json:"traffic"`
-	Prefetch Prefetch              `json:"prefetch"`
-	Answers  Answers               `json:"answers"`
-	Store    store.Stats           `json:"store"`
-	History  predict.Stats         `json:"history"`
-	Feed     feed.Stats            `json:"feed"`
-	ICP      icp.Stats             `json:"icp"`
-	ICAP     ports.ICAPStats       `json:"icap"`
-	Squid    httpclient.SquidStats `json:"squid"`
+	Gain      gain.Figures `json:"gain"` // Gain covers only the sites that this node owns.
+	GainSince time.Time    `json:"gain_since,omitzero"`
+	// SinceStart is for the metrics. A counter that fell back to its last saved value would be read as a jump.
+	SinceStart gain.Counts           `json:"-"`
+	ReadBytes  int64                 `json:"page_read_bytes"` // These went on Prefetch.PageReads.
+	Curve      gain.Curve            `json:"curve"`
+	Traffic    Traffic               `json:"traffic"`
+	Prefetch   Prefetch              `json:"prefetch"`
+	Answers    Answers               `json:"answers"`
+	Store      store.Stats           `json:"store"`
+	History    predict.Stats         `json:"history"`
+	Feed       feed.Stats            `json:"feed"`
+	ICP        icp.Stats             `json:"icp"`
+	ICAP       ports.ICAPStats       `json:"icap"`
+	Squid      httpclient.SquidStats `json:"squid"`
 
 	Speculation *speculate.Stats `json:"speculation"` // Speculation is nil without --speculate.
 	SlowLinks   SlowLinks        `json:"slow_links"`

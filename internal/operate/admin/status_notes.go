@@ -77,10 +77,10 @@ func (r *Status) verdict() string {
 		return fmt.Sprintf("Dry run: %d links would turn %s of clicks into new hits, for about %s the traffic.", p.Links, figure.Percent(p.Gained), figure.Times(p.TrafficRatio))
 	case r.DryRun:
 		return "Dry run: Squid is seen, and the curve is waiting for clicks."
-	case g.Hits == g.HitsAlone:
+	case g.Hits <= g.HitsAlone && g.ClicksServed == 0:
 		return "Squid is seen, but catalyst has added no hit yet."
 	default:
-		return fmt.Sprintf("Working: it adds %.1f points to the hit rate and saves %s of waiting, for %s the traffic.",
-			100*(g.HitRate-g.HitRateAlone), figure.Percent(g.WaitingSaved), figure.Times(g.TrafficRatio))
+		return fmt.Sprintf("Working: it serves %s of clicks and saves %s a click, for %s the traffic.",
+			figure.Percent(figure.Ratio(g.ClicksServed, g.Clicks)), milliseconds(g.SavedPerClick), figure.Times(g.TrafficRatio))
 	}
 }

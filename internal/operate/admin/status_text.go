@@ -61,12 +61,14 @@ func (r *Status) rows() (rows []Row) {
 	row(true, "Squid", fmt.Sprintf("%s, %d lines; %d ICP queries; %d ICAP requests", feed, r.Feed.Lines, r.queries(), r.ICAP.Requests))
 	row(true, "Reach", r.Traffic.Reach())
 	row(true, "Clients", r.Traffic.clients())
+	row(g.Requests > 0, "Counted from", r.GainSince.Format("2006-01-02 15:04 MST"))
+	row(g.Clicks > 0, "Clicks served", fmt.Sprintf("%d of %d, which saves %s a click on average", g.ClicksServed, g.Clicks, milliseconds(g.SavedPerClick)))
 	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %d requests", figure.Percent(g.HitRate), figure.Percent(g.HitRateAlone), g.Requests))
-	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, which is %s", figure.Percent(g.WaitingSaved), time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond)))
+	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, or %s of the time that pages wait for the network", time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond), figure.Percent(g.WaitingSaved)))
 	row(g.Prefetches > 0, "Precision", fmt.Sprintf("%s: %d of %d prefetches were used", figure.Percent(g.Precision), g.Used, g.Prefetches))
 	row(g.BytesAlone > 0, "Traffic", fmt.Sprintf("%s: %s from origins, against %s without catalyst", figure.Times(g.TrafficRatio), figure.Size(g.Bytes), figure.Size(g.BytesAlone)))
 	row(r.MaxTraffic > 0 && !r.DryRun && p.Batches > 0, "Budget", fmt.Sprintf("allows %.1f of the %d links", r.LinksTaken, r.Links))
-	row(true, "Pages read", fmt.Sprintf("%d, of which %d were fetched again for it (%s)", p.Batches, p.PageReads, figure.Size(g.ReadBytes)))
+	row(true, "Pages read", fmt.Sprintf("%d, of which %d were fetched again for it (%s)", p.Batches, p.PageReads, figure.Size(r.ReadBytes)))
 	row(r.Warm || p.ThroughSquid > 0, "Warmed", fmt.Sprintf("%d objects through Squid", p.ThroughSquid))
 	row(true, "Store", fmt.Sprintf("%d objects, %s of %s; %d hits served; %d jobs pending", r.Store.Objects, figure.Size(r.Store.Bytes), figure.Size(r.Store.Capacity), r.Answers.Hits, r.Pending))
 	row(r.History.Records > 0, "History", fmt.Sprintf("%d records (%s); %d clicks learned since the start", r.History.Records, figure.Size(int64(r.History.Bytes)), r.History.Clicks))
@@ -147,3 +149,5 @@ func Ranked(counts reason.Counts) string {
 }
 
 func share(part, whole int64) string { return figure.Percent(float64(part) / float64(whole)) }
+
+func milliseconds(seconds float64) string { return fmt.Sprintf("%.0f ms", 1000*seconds) }

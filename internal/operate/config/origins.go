@@ -55,7 +55,7 @@ func (s *Settings) Warnings(environ []string) (warnings []string) {
 	for _, pair := range environ {
 		variable, _, _ := strings.Cut(pair, "=")
 		if name, ours := strings.CutPrefix(strings.ToUpper(variable), Variable("")); ours && !slices.Contains(known, variable) {
-			hint := Suggest(strings.ReplaceAll(name, "_", "-"), "`catalyst serve --help` lists the settings")
+			hint := Suggest(strings.ReplaceAll(name, "_", "-"), "`catalyst serve --help-all` lists the settings")
 			warnings = append(warnings, variable+" is no setting's variable, and is ignored; "+hint)
 		}
 	}

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"fmt"
 	"net/url"
 	"time"
 
@@ -39,7 +40,10 @@ func (s *Settings) Classifier(links request.LinkReader) request.Classifier {
 
 // Meter returns the configuration of the gain meter.
 func (s *Settings) Meter() gain.Config {
-	return gain.Config{Links: s.Links, Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic}
+	return gain.Config{
+		Links: s.Links, Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic, DryRun: s.DryRun, AnySite: s.Rules.AnySite,
+		Ranking: fmt.Sprintf("policy=%s min-probability=%g images=%d serve-once=%s", s.Policy, s.History.MinProbability, s.Images, s.ServeOnce),
+	}
 }
 
 // Speculation returns the settings of --speculate.

@@ -136,6 +136,7 @@ func (s *Settings) table() []Setting {
 	add("search-depth", Single, "1", into(&s.History.SearchDepth, whole(1, 4)), "predict `N` clicks ahead")
 	add("group", List, "", onto(&s.History.Groups, parseGroup), "clients in `NAME=CIDR` share a profile")
 	add("client-profiles", Switch, "true", into(&s.History.ClientProfiles, parseSwitch), "keep a profile of each client; =false also deletes them")
+	add("no-learn", List, "", onto((*[]netip.Prefix)(&s.History.Except), parsePrefix), "learn nothing from the clients in `CIDR`; they are still served")
 	add("history-size", Single, "128MB", into(&s.HistorySize, sizeWithin(1e6, 1<<36)), "`SIZE` of the click history in memory")
 	add("history-days", Single, "365", into(&s.HistoryDays, whole(1, 3650)), "`N` days after its last click that a record is deleted")
 	add("refresh-rate", Single, "0", into(&s.RefreshRate, ParseRate), "`SIZE` a second for keeping popular objects fresh; 0 for off")

@@ -106,6 +106,9 @@ func (d *Daemon) start(ctx context.Context, s *config.Settings) error {
 		err = d.apply(s)
 	}
 	if err == nil {
+		err = d.loadFigures(s)
+	}
+	if err == nil {
 		err = d.loadHoard(s)
 	}
 	if err == nil {
@@ -176,6 +179,7 @@ func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 	d.serving.Go(func() { _ = adminServer.Serve(netutil.LimitListener(d.sockets.admin, admin.MaxConns)) })
 	d.serving.Go(d.relayEvents)
 	d.serving.Go(func() { d.keepHistory(ctx) })
+	d.serving.Go(func() { d.keepFigures(figuresFile(s)) })
 	d.serving.Go(d.tick)
 }
 

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"crypto/rand"
+	"fmt"
 	"net/http"
 	"time"
 
@@ -12,6 +13,9 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/option/media"
 )
+
+// eraseTimeout lets the answer reach a command before that gives up.
+const eraseTimeout = 50 * time.Second
 
 // Probe implements admin.Engine.
 func (d *Daemon) Probe() (string, error) {
@@ -29,7 +33,7 @@ func (d *Daemon) Probe() (string, error) {
 }
 
 // Purge implements admin.Engine.
-func (d *Daemon) Purge(_ context.Context, target string) (admin.Purged, error) {
+func (d *Daemon) Purge(ctx context.Context, target string) (admin.Purged, error) {
 	what, err := admin.ParseTarget(target)
 	if err != nil {
 		return admin.Purged{}, admin.Refusal(err.Error())
@@ -43,5 +47,13 @@ func (d *Daemon) Purge(_ context.Context, target string) (admin.Purged, error) {
 		done.Objects, err = d.store.PurgeSite(what.Site)
 	}
 	d.cfg.Log.Info("purged", "objects", done.Objects)
-	return done, err
+	if err != nil {
+		return done, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, eraseTimeout)
+	defer cancel()
+	if err := d.store.Erase(ctx); err != nil {
+		return done, fmt.Errorf("%s is no longer served, but not yet erased from the disk (%w): purge it again", done.What, err)
+	}
+	return done, nil
 }

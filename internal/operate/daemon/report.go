@@ -46,7 +46,9 @@ func (d *Daemon) Status() *admin.Status {
 func (d *Daemon) addEngineStatus(r *admin.Status) {
 	sys := d.system
 	r.Prefetch, r.History = admin.Prefetch{Stats: sys.Engine.Stats(), Counts: sys.Refresh.Counts()}, d.history.Stats()
-	r.Gain, r.Curve, r.LinksTaken = sys.Meter.Total(), sys.Meter.Curve(), sys.Meter.LinksTaken(r.Links)
+	r.Gain, r.GainSince = sys.Meter.Total(), sys.Meter.Since()
+	r.SinceStart, r.Curve, r.LinksTaken = sys.Meter.SinceStart(), sys.Meter.Curve(), sys.Meter.LinksTaken(r.Links)
+	r.ReadBytes = r.SinceStart.ReadBytes
 	r.Speculation, r.SlowLinks.HoardPages = sys.Speculation.Stats(), sys.Hoard.Len()
 	if sys.Outage != nil {
 		r.SlowLinks.UplinkDown = sys.Outage.Offline()
@@ -68,6 +70,7 @@ func (d *Daemon) Details() *admin.Details {
 	details := d.Status().Details()
 	d.world.inEngine(func() {
 		details.Timeline, details.Recent = d.system.Meter.Timeline(time.Now()), d.system.Meter.Recent()
+		details.Month = d.system.Meter.Month(time.Now())
 		details.Best, details.Worst = d.system.Meter.Sites(sites)
 	})
 	s := d.settings.Load()

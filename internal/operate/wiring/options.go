@@ -18,9 +18,6 @@ func (sys *System) configureOptions(old, s *config.Settings) (on []engine.Option
 	sys.switchOptions(old, s)
 
 	sys.Meter.Configure(s.Meter())
-	if outdatesCurve(old, s) {
-		sys.Meter.RestartCurve()
-	}
 	sys.Refresh.Configure(s.RefreshRate, s.RefreshBy)
 	sys.Media.Configure(s.LeadShare, s.MaxRate, s.MaxObjectSize)
 	sys.Speculation.Configure(s.Speculation(), s.Mesh(), s.DryRun)
@@ -71,10 +68,3 @@ func (sys *System) switchOptions(old, s *config.Settings) {
 }
 
 func (sys *System) uplinkIdle(now time.Time) bool { return sys.Load == nil || sys.Load.Idle(now) }
-
-// outdatesCurve reports whether the gain curve must restart, because the ranking or the cost of a link has
-// changed, or because nothing was being ranked.
-func outdatesCurve(old, s *config.Settings) bool {
-	return old.Policy != s.Policy || old.History.MinProbability != s.History.MinProbability || old.Images != s.Images ||
-		old.ServeOnce != s.ServeOnce || old.Links == 0 && s.Links > 0
-}

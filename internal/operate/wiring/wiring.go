@@ -79,7 +79,7 @@ func New(p Parts, s *config.Settings) *System {
 // Configure puts other settings in force.
 func (sys *System) Configure(s *config.Settings) {
 	cfg := engine.Config{
-		Links: s.Links, Images: s.Images, DryRun: s.DryRun, Rules: s.Extractor.Rules, Mesh: s.Mesh(),
+		Links: s.Links, Images: s.Images, DryRun: s.DryRun, Rules: s.Extractor.Rules, Mesh: s.Mesh(), NoLearning: s.History.Except,
 		HTTPSThroughSquid: s.Warm, HTTPThroughSquid: s.ParentProxy != nil && s.ParentProxy.Host == s.Squids[0].HTTP.String(),
 	}
 	learning := s.Learning(s.Policy)

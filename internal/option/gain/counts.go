@@ -1,6 +1,7 @@
 package gain
 
 import (
+	"slices"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/figure"
@@ -14,10 +15,14 @@ type Counts struct {
 	Bytes      int64   `json:"origin_bytes"` // Bytes counts users and catalyst together.
 	BytesAlone int64   `json:"origin_bytes_alone"`
 	ReadBytes  int64   `json:"page_read_bytes"` // This part of Bytes went on reading opened pages.
-	Waited     float64 `json:"waited_seconds"`
+	Waited     float64 `json:"waited_seconds"`  // Waited counts each page, and the slowest of its resources.
 	Saved      float64 `json:"saved_seconds"`
 	Prefetches int64   `json:"prefetches"`
 	Used       int64   `json:"prefetches_used"`
+
+	Clicks       int64   `json:"clicks"`
+	ClicksServed int64   `json:"clicks_served"`       // Squid alone would have missed these pages.
+	ClickSaved   float64 `json:"click_saved_seconds"` // This part of Saved was on clicks.
 }
 
 func (c *Counts) add(d Counts) {
@@ -31,57 +36,75 @@ func (c *Counts) add(d Counts) {
 	c.Saved += d.Saved
 	c.Prefetches += d.Prefetches
 	c.Used += d.Used
+	c.Clicks += d.Clicks
+	c.ClicksServed += d.ClicksServed
+	c.ClickSaved += d.ClickSaved
 }
 
 // Figures are counts with their rates, which are zero while there is nothing to divide by.
 type Figures struct {
 	Counts
-	HitRate      float64 `json:"hit_rate"`
-	HitRateAlone float64 `json:"hit_rate_alone"`
-	WaitingSaved float64 `json:"waiting_saved"`
-	Precision    float64 `json:"precision"`
-	TrafficRatio float64 `json:"traffic_ratio"`
+	HitRate       float64 `json:"hit_rate"`
+	HitRateAlone  float64 `json:"hit_rate_alone"`
+	WaitingSaved  float64 `json:"waiting_saved"`
+	Precision     float64 `json:"precision"`
+	TrafficRatio  float64 `json:"traffic_ratio"`
+	SavedPerClick float64 `json:"saved_seconds_per_click"`
 }
 
 func (c *Counts) figures() Figures {
 	return Figures{
 		*c, figure.Ratio(c.Hits, c.Requests), figure.Ratio(c.HitsAlone, c.Requests), figure.Ratio(c.Saved, c.Saved+c.Waited),
-		figure.Ratio(c.Used, c.Prefetches), figure.Ratio(c.Bytes, c.BytesAlone),
+		figure.Ratio(c.Used, c.Prefetches), figure.Ratio(c.Bytes, c.BytesAlone), figure.Ratio(c.ClickSaved, float64(c.Clicks)),
 	}
 }
 
-// Total returns the figures since the start.
+// Total returns the figures since a dry run last began or ended.
 func (m *Meter) Total() Figures { return m.total.figures() }
 
-// timeline is a ring of counts for each minute of the last three hours.
-type timeline [180]struct {
-	minute int64
+// Since returns the time of the first request in the total.
+func (m *Meter) Since() time.Time { return m.since }
+
+// SinceStart returns the counts that this process has made.
+func (m *Meter) SinceStart() Counts { return m.process }
+
+// series holds the counts for each step of a recent span of time.
+type series struct {
+	step, span time.Duration
+	periods    []period // The oldest is first.
+}
+
+type period struct {
+	Start time.Time `json:"start"`
 	Counts
 }
 
-func (t *timeline) at(now time.Time) *Counts {
-	minute := now.Unix() / 60
-	slot := &t[uint64(minute)%uint64(len(t))]
-	if slot.minute != minute {
-		slot.minute, slot.Counts = minute, Counts{}
+func (s *series) at(now time.Time) *Counts {
+	// If the clock was set back, the latest period goes on.
+	if start := now.Truncate(s.step); len(s.periods) == 0 || start.After(s.periods[len(s.periods)-1].Start) {
+		s.periods = append(slices.DeleteFunc(s.periods, func(p period) bool { return now.Sub(p.Start) >= s.span }), period{Start: start})
 	}
-	return &slot.Counts
+	return &s.periods[len(s.periods)-1].Counts
 }
 
-// Minute is a point of the recent history.
-type Minute struct {
+// Period is the figures of a minute, or of a day in UTC.
+type Period struct {
 	Start time.Time `json:"start"`
 	Figures
 }
 
-// Timeline returns the recent minutes that had any request, the oldest first.
-func (m *Meter) Timeline(now time.Time) []Minute {
-	minutes := []Minute{}
-	for ago := len(m.timeline) - 1; ago >= 0; ago-- {
-		then := now.Add(-time.Duration(ago) * time.Minute)
-		if c := m.timeline.at(then); c.Requests > 0 {
-			minutes = append(minutes, Minute{then.Truncate(time.Minute), c.figures()})
+func (s *series) figures(now time.Time) []Period {
+	all := []Period{}
+	for _, p := range s.periods {
+		if p.Requests > 0 && now.Sub(p.Start) < s.span {
+			all = append(all, Period{p.Start, p.figures()})
 		}
 	}
-	return minutes
+	return all
 }
+
+// Timeline returns the minutes of the last three hours that had any request, the oldest first.
+func (m *Meter) Timeline(now time.Time) []Period { return m.minutes.figures(now) }
+
+// Month does the same for the last 31 days.
+func (m *Meter) Month(now time.Time) []Period { return m.days.figures(now) }

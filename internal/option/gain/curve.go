@@ -46,37 +46,46 @@ type supposed struct {
 }
 
 // step is what taking one more link adds.
-type step struct{ covered, servable, gained, fetched, saved float64 }
+type step struct {
+	Covered  float64 `json:"covered"`
+	Servable float64 `json:"servable"`
+	Gained   float64 `json:"gained"`
+	Fetched  float64 `json:"fetched"`
+	Saved    float64 `json:"saved"`
+}
 
 // levelCounts is the sums for one level of --serve-once.
 type levelCounts struct {
-	steps   [MaxLinks]step
-	allowed float64 // This counts servable clicks, whatever their rank.
-	reads   float64 // This counts the bytes of opened pages that were fetched for their links.
+	Steps   [MaxLinks]step `json:"steps"`
+	Allowed float64        `json:"allowed"` // This counts servable clicks, whatever their rank.
+	Reads   float64        `json:"reads"`   // This counts the bytes of opened pages that were fetched for their links.
 }
 
 // curve estimates the gain for every number of links and every level of --serve-once at once.
 type curve struct {
 	views    *container.LRU[view, *ranking]
 	supposed container.HashedLRU[weburl.URL, supposed]
-	levels   [httpcache.OnceLevels]levelCounts
-	clicks   float64
-	// These count clicks from ranked pages, and new hits from private pages that were not read.
-	ranked, unread float64
+	curveSums
+}
 
-	// These count the bytes that Squid alone would fetch, and those prefetched whatever the number of links.
-	alone, fixed float64
+// curveSums is the part of the curve that outlives a restart.
+type curveSums struct {
+	Levels [httpcache.OnceLevels]levelCounts `json:"levels"`
+	Clicks float64                           `json:"clicks"`
+	Ranked float64                           `json:"ranked"` // These clicks came from ranked pages.
+	Unread float64                           `json:"unread"` // These new hits would have come from private pages that were not read.
+	Alone  float64                           `json:"alone"`  // Squid alone would fetch these bytes.
+	Fixed  float64                           `json:"fixed"`  // These bytes were prefetched whatever the number of links.
+
 	// These count the estimated and the real bytes of the links that were taken.
-	expected, fetched float64
-	liveBatches       int
+	Expected    float64 `json:"expected"`
+	Fetched     float64 `json:"fetched"`
+	LiveBatches int     `json:"live_batches"`
 }
 
 func newCurve() curve {
 	return curve{views: container.NewLRU[view, *ranking](maxViews), supposed: container.NewHashedLRU[weburl.URL, supposed](maxObjects)}
 }
-
-// RestartCurve discards the curve. Call it when the way of ranking links has changed.
-func (m *Meter) RestartCurve() { m.curve = newCurve() }
 
 func hash[S ~string](text S) uint64 { return xxhash.Sum64String(string(text)) }
 
@@ -102,13 +111,13 @@ func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
 	}
 	c.remember(v, r)
 	if taken > 0 {
-		c.liveBatches++
+		c.LiveBatches++
 	}
 	var first, again [httpcache.OnceLevels]float64
 	for level := range httpcache.OnceLevels {
 		cost := s.linkCost(v.Access, level, m.cfg.Images)
 		first[level], again[level] = cost.first, cost.copy
-		c.levels[level].steps[0].fetched += cost.trial
+		c.Levels[level].Steps[0].Fetched += cost.trial
 	}
 	lasts, clientSuffix := polite.CoolDown, weburl.URL("#")
 	if s.page.shared() {
@@ -117,7 +126,7 @@ func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
 		clientSuffix += weburl.URL(v.Client.String())
 	}
 	for rank, u := range links {
-		if o := m.objects.Get(u); o != nil && httpcache.At(now) < o.alone {
+		if m.squid.holdsFresh(m.objects.Get(u), now) {
 			continue
 		}
 		m.suppose(u, supposed{httpcache.At(now).Add(lasts), rank}, first, taken, now)
@@ -131,11 +140,11 @@ func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
 func (m *Meter) suppose(key weburl.URL, fetch supposed, bytes [httpcache.OnceLevels]float64, taken int, now time.Time) {
 	c := &m.curve
 	add := func(rank int, sign float64) {
-		for level := range c.levels {
-			c.levels[level].steps[rank].fetched += sign * bytes[level]
+		for level := range c.Levels {
+			c.Levels[level].Steps[rank].Fetched += sign * bytes[level]
 		}
 		if rank < taken {
-			c.expected += sign * bytes[m.cfg.Once]
+			c.Expected += sign * bytes[m.cfg.Once]
 		}
 	}
 	p := c.supposed.Ensure(key)
@@ -149,7 +158,7 @@ func (m *Meter) suppose(key weburl.URL, fetch supposed, bytes [httpcache.OnceLev
 	*p = fetch
 }
 
-// click counts a page view: it is a click if it has a Referer.
+// click counts a page view.
 func (m *Meter) click(r request, now time.Time) {
 	c := &m.curve
 	asked := httpcache.Request{Method: r.Method, URL: r.URL, Header: r.RequestHeader(), Client: r.Client}
@@ -157,35 +166,35 @@ func (m *Meter) click(r request, now time.Time) {
 	for level := range httpcache.OnceLevels {
 		servable[level] = r.CatalystHit() && level >= m.cfg.Once || r.keptUnder(level) && r.meta.Check(asked, r.access.Under(level), r.Time) == reason.None
 	}
-	if p := c.supposed.Get(r.URL); p != nil && httpcache.At(now) < p.expires && !r.hitAlone {
-		for level := range c.levels {
-			c.levels[level].steps[p.rank].saved += r.site.resourceBytes(m.cfg.Images) + one(servable[level])*float64(r.Size)
+	if p := c.supposed.Get(r.URL); p != nil && httpcache.At(now) < p.expires && r.alone != hitAlone {
+		for level := range c.Levels {
+			c.Levels[level].Steps[p.rank].Saved += r.site.resourceBytes(m.cfg.Images) + one(servable[level])*float64(r.Size)
 		}
 		c.supposed.Remove(r.URL)
 	}
-	if r.Referer == "" {
+	if !r.clicked {
 		return
 	}
-	c.clicks++
-	if c.clicks >= halveAt {
+	c.Clicks++
+	if c.Clicks >= halveAt {
 		c.halve()
 	}
 	rank := -1
 	switch from := c.ranking(r.Record); {
 	case from == nil:
 	case from.unread:
-		c.unread += one(servable[httpcache.OncePrivate] && !r.hitAlone)
+		c.Unread += one(servable[httpcache.OncePrivate] && r.alone != hitAlone)
 	default:
-		c.ranked++
+		c.Ranked++
 		rank = slices.Index(from.links, uint32(hash(r.URL)))
 	}
-	for level := range c.levels {
-		counts := &c.levels[level]
-		counts.allowed += one(servable[level])
+	for level := range c.Levels {
+		counts := &c.Levels[level]
+		counts.Allowed += one(servable[level])
 		if rank >= 0 {
-			counts.steps[rank].covered++
-			counts.steps[rank].servable += one(servable[level])
-			counts.steps[rank].gained += one(servable[level] && !r.hitAlone)
+			counts.Steps[rank].Covered++
+			counts.Steps[rank].Servable += one(servable[level])
+			counts.Steps[rank].Gained += one(servable[level] && r.alone != hitAlone)
 		}
 	}
 }
@@ -212,15 +221,15 @@ func (c *curve) ranking(r *accesslog.Record) *ranking {
 }
 
 func (c *curve) halve() {
-	for level := range c.levels {
-		counts := &c.levels[level]
-		counts.allowed, counts.reads = counts.allowed/2, counts.reads/2
-		for i, s := range counts.steps {
-			counts.steps[i] = step{s.covered / 2, s.servable / 2, s.gained / 2, s.fetched / 2, s.saved / 2}
+	for level := range c.Levels {
+		counts := &c.Levels[level]
+		counts.Allowed, counts.Reads = counts.Allowed/2, counts.Reads/2
+		for i, s := range counts.Steps {
+			counts.Steps[i] = step{s.Covered / 2, s.Servable / 2, s.Gained / 2, s.Fetched / 2, s.Saved / 2}
 		}
 	}
-	c.ranked, c.unread = c.ranked/2, c.unread/2
-	c.clicks, c.alone, c.fixed, c.expected, c.fetched = c.clicks/2, c.alone/2, c.fixed/2, c.expected/2, c.fetched/2
+	c.Ranked, c.Unread = c.Ranked/2, c.Unread/2
+	c.Clicks, c.Alone, c.Fixed, c.Expected, c.Fetched = c.Clicks/2, c.Alone/2, c.Fixed/2, c.Expected/2, c.Fetched/2
 }
 
 // Curve is what each number of links would have brought.
@@ -241,20 +250,20 @@ type Point struct {
 
 // Curve returns the curve so far.
 func (m *Meter) Curve() Curve {
-	return Curve{int64(m.curve.clicks), m.points(m.cfg.Once), m.levels()}
+	return Curve{int64(m.curve.Clicks), m.points(m.cfg.Once), m.levels()}
 }
 
 func (m *Meter) points(level httpcache.ServeOnce) (points []Point) {
 	c := &m.curve
 	scale := 1.0
-	if c.liveBatches >= calibrateAfter && c.expected > 0 && c.fetched > 0 {
-		scale = c.fetched / c.expected
+	if c.LiveBatches >= calibrateAfter && c.Expected > 0 && c.Fetched > 0 {
+		scale = c.Fetched / c.Expected
 	}
 	var sum step
-	for i, s := range c.levels[level].steps {
-		sum = step{sum.covered + s.covered, sum.servable + s.servable, sum.gained + s.gained, sum.fetched + s.fetched, sum.saved + s.saved}
-		extra := c.fixed + c.levels[level].reads + max(scale*sum.fetched-sum.saved, 0)
-		points = append(points, Point{i + 1, figure.Ratio(sum.covered, c.clicks), figure.Ratio(sum.servable, c.clicks), figure.Ratio(sum.gained, c.clicks), 1 + figure.Ratio(extra, c.alone)})
+	for i, s := range c.Levels[level].Steps {
+		sum = step{sum.Covered + s.Covered, sum.Servable + s.Servable, sum.Gained + s.Gained, sum.Fetched + s.Fetched, sum.Saved + s.Saved}
+		extra := c.Fixed + c.Levels[level].Reads + max(scale*sum.Fetched-sum.Saved, 0)
+		points = append(points, Point{i + 1, figure.Ratio(sum.Covered, c.Clicks), figure.Ratio(sum.Servable, c.Clicks), figure.Ratio(sum.Gained, c.Clicks), 1 + figure.Ratio(extra, c.Alone)})
 	}
 	return points
 }

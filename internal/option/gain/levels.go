@@ -70,7 +70,7 @@ func (s *site) linkCost(access httpcache.Access, level httpcache.ServeOnce, imag
 func (m *Meter) chargeRead(f engine.Fetch) {
 	for level := range httpcache.OnceLevels {
 		if cost := m.site(f.Site).linkCost(f.Access, level, m.cfg.Images); cost.first+cost.copy > 0 {
-			m.curve.levels[level].reads += float64(f.Bytes)
+			m.curve.Levels[level].Reads += float64(f.Bytes)
 		}
 	}
 }
@@ -81,7 +81,7 @@ func (m *Meter) UnreadPrivate(v View) {
 	m.curve.remember(v, &ranking{origin: hash(v.Page.Origin()), unread: true})
 	cost := m.site(v.Page.Site()).linkCost(v.Access, httpcache.OncePrivate, m.cfg.Images)
 	for rank := range MaxLinks {
-		m.curve.levels[httpcache.OncePrivate].steps[rank].fetched += cost.first + cost.copy
+		m.curve.Levels[httpcache.OncePrivate].Steps[rank].Fetched += cost.first + cost.copy
 	}
 }
 
@@ -101,13 +101,13 @@ func (m *Meter) levels() (all []Level) {
 	c := &m.curve
 	for level := range httpcache.OnceLevels {
 		p := m.points(level)[min(max(m.cfg.Links, 1), MaxLinks)-1]
-		l := Level{level.String(), figure.Ratio(c.levels[level].allowed, c.clicks), p.Gained, p.TrafficRatio, false}
-		if level == httpcache.OncePrivate && c.unread > 0 {
+		l := Level{level.String(), figure.Ratio(c.Levels[level].Allowed, c.Clicks), p.Gained, p.TrafficRatio, false}
+		if level == httpcache.OncePrivate && c.Unread > 0 {
 			coverage := 1.0
-			if c.ranked > 0 {
-				coverage = p.Covered * c.clicks / c.ranked
+			if c.Ranked > 0 {
+				coverage = p.Covered * c.Clicks / c.Ranked
 			}
-			l.Gained, l.Guessed = l.Gained+coverage*c.unread/c.clicks, true
+			l.Gained, l.Guessed = l.Gained+coverage*c.Unread/c.Clicks, true
 		}
 		all = append(all, l)
 	}

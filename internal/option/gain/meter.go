@@ -1,11 +1,11 @@
 // Package gain works out from the feed what catalyst gains and costs, and what
 // it would at other settings. It does no I/O and is told the time.
 //
-// "Without catalyst" is a model: a hit is credited to catalyst unless a user had fetched the object before,
-// and Squid would still have had it fresh.
+// "Without catalyst" is a model of Squid alone, in alone.go, whose limits are learned from the real Squid.
 package gain
 
 import (
+	"math"
 	"net/http"
 	"net/netip"
 	"strings"
@@ -19,29 +19,32 @@ import (
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-const (
-	maxObjects = 200_000
-	// longestWait caps a request's time, so that streams and long polls do not count as waiting.
-	longestWait = 10 * time.Second
-)
+const maxObjects = 200_000
 
 // Config is the settings that the figures depend on.
 type Config struct {
-	Links, Images int
-	Once          httpcache.ServeOnce
-	Budget        float64 // Budget is a multiple of the traffic without catalyst. Zero means no limit.
+	Links, Images   int
+	Once            httpcache.ServeOnce
+	DryRun, AnySite bool
+	// Ranking names the settings that the curve depends on. The curve starts again when it changes.
+	Ranking string
+	Budget  float64 // Budget is a multiple of the traffic without catalyst. Zero means no limit.
 }
 
 // object is what is remembered of a URL.
 type object struct {
-	alone httpcache.Timestamp // Squid alone would have it fresh until this time.
+	alone, real        squidCopy
+	variant, validator uint32
+	size               int32 // This is zero if it is unknown.
 
 	// The remaining fields describe a prefetch that has not been used yet.
+	serial       uint32
+	fetched      int32 // This is its cost in bytes.
 	site         *site
-	serial       uint64
-	bytes        int64
 	throughSquid bool
 }
+
+func (o *object) setSize(bytes int64) { o.size = int32(min(bytes, math.MaxInt32)) }
 
 // Meter counts what prefetching gains and costs, and enforces the traffic budget. It is not safe for concurrent use.
 type Meter struct {
@@ -49,8 +52,14 @@ type Meter struct {
 	objects container.HashedLRU[weburl.URL, object]
 	sites   *container.LRU[string, *site]
 
+	loads *container.LRU[netip.Addr, *load]
+	squid squidModel
+
+	since    time.Time // The total is from this time on.
 	total    Counts
-	timeline timeline
+	process  Counts
+	minutes  series
+	days     series
 	recent   recent
 	curve    curve
 	governor governor
@@ -58,13 +67,23 @@ type Meter struct {
 
 // New returns a meter that has seen nothing.
 func New(cfg Config) *Meter {
-	return &Meter{cfg: cfg, objects: container.NewHashedLRU[weburl.URL, object](maxObjects), sites: container.NewLRU[string, *site](maxSites), curve: newCurve()}
+	return &Meter{
+		cfg: cfg, objects: container.NewHashedLRU[weburl.URL, object](maxObjects), sites: container.NewLRU[string, *site](maxSites),
+		loads: container.NewLRU[netip.Addr, *load](maxLoads), squid: newSquidModel(), curve: newCurve(),
+		minutes: series{step: time.Minute, span: 3 * time.Hour}, days: series{step: 24 * time.Hour, span: 31 * 24 * time.Hour},
+	}
 }
 
-// Configure changes the settings. The counts go on.
+// Configure changes the settings. The total starts again when a dry run begins or ends, since it would say little of either.
 func (m *Meter) Configure(cfg Config) {
 	if cfg.Budget != m.cfg.Budget {
 		m.governor.credit = 0
+	}
+	if cfg.DryRun != m.cfg.DryRun {
+		m.total, m.since = Counts{}, time.Time{}
+	}
+	if cfg.Ranking != m.cfg.Ranking || m.cfg.Links == 0 && cfg.Links > 0 { // With no links, nothing was being ranked.
+		m.curve = newCurve()
 	}
 	m.cfg = cfg
 }
@@ -74,62 +93,87 @@ type request struct {
 	*accesslog.Record
 	site *site
 	terms
-	access   httpcache.Access
-	hitAlone bool
+	access  httpcache.Access
+	alone   outcome
+	clicked bool // It is a page view that came by a link that catalyst may follow.
+	used    bool // It is the first use of a prefetch.
+}
+
+// served reports whether the response came from a prefetch, without a wait for the origin.
+func (r request) served() bool { return r.CatalystHit() || r.ByBrowser && !r.SquidHit() || r.used }
+
+func (r request) image() bool { return strings.HasPrefix(r.ContentType, "image/") }
+
+func (r request) resource() bool {
+	return r.image() || strings.Contains(r.ContentType, "css") || strings.Contains(r.ContentType, "javascript") || strings.Contains(r.ContentType, "font")
 }
 
 // Observe counts a user's request. Access is what the request had before its line was seen.
 func (m *Meter) Observe(line *accesslog.Record, access httpcache.Access, now time.Time) {
 	r := request{Record: line, site: m.site(line.Site()), terms: termsOf(line), access: access}
-	ours := r.CatalystHit() || r.ByBrowser && !r.SquidHit()
-	hit := r.SquidHit() || ours
-	c := Counts{Requests: 1, Waited: min(r.Elapsed, longestWait).Seconds()}
-	if o := m.objects.Get(r.URL); o != nil && hit {
-		used := o.site != nil && (ours || o.throughSquid)
-		r.hitAlone = httpcache.At(now) < o.alone || r.SquidHit() && !used
-		if used {
-			c.Used = 1
-			o.site.used(o.bytes)
-			m.recent.used(o.serial)
-			o.site = nil
-		}
-	} else {
-		r.hitAlone = r.SquidHit()
+	if from, ok := weburl.Key(r.Referer); ok && r.View() {
+		r.clicked = m.cfg.AnySite || from.Site() == r.URL.Site()
 	}
+	m.compare(&r, now)
 
-	switch {
-	case r.hitAlone:
-		c.Hits, c.HitsAlone = 1, 1
-	case hit:
-		c.Hits, c.BytesAlone, c.Saved = 1, r.Size, max(r.site.missTakes.value()-c.Waited, 0)
-	case !strings.Contains(r.Result, "UNMODIFIED"):
-		// A revalidation cost only a 304, and is not counted.
-		c.Bytes, c.BytesAlone = r.Size, r.Size
-		r.site.missTakes.add(c.Waited)
+	c := Counts{Requests: 1, Hits: count(r.SquidHit() || r.served()), HitsAlone: count(r.alone == hitAlone), Used: count(r.used)}
+	if c.Hits == 0 && !r.Revalidated() { // A revalidation cost only a 304, and is not counted.
+		c.Bytes = r.Size
 	}
-	if !r.hitAlone && r.Status == http.StatusOK && r.shared() {
-		m.objects.Ensure(r.URL).alone = r.meta.Expires
+	if r.alone == missAlone {
+		c.BytesAlone = r.Size
 	}
+	if r.clicked {
+		c.Clicks, c.ClicksServed = 1, count(r.served() && r.alone != hitAlone)
+	}
+	m.countWaiting(r, &c, now)
 	m.count(c, now)
+
 	r.site.learn(r, m.cfg.Once)
-	m.curve.alone += float64(c.BytesAlone)
+	m.curve.Alone += float64(c.BytesAlone)
 	if r.View() {
 		m.click(r, now)
 	}
 }
+
+// compare notes the use of a prefetch, and works out what Squid alone would have done.
+func (m *Meter) compare(r *request, now time.Time) {
+	o := m.objects.Get(r.URL)
+	if o != nil && o.site != nil && (r.served() || r.SquidHit() && o.throughSquid) {
+		r.used = true
+		o.site.used(int64(o.fetched))
+		m.recent.used(o.serial)
+		o.site = nil
+	}
+	answered := r.Status == http.StatusOK || r.Status == http.StatusNotModified
+	switch {
+	case r.Method == http.MethodGet && answered && !r.Authorization && (o != nil || r.storable || r.Validator() != 0):
+		o = m.objects.Ensure(r.URL)
+		r.alone = m.squid.observe(*r, o, r.used, now)
+		if r.Status == http.StatusOK && o.site == nil {
+			o.setSize(r.Size)
+		}
+	case r.SquidHit() && !r.used:
+		r.alone = hitAlone
+	case r.Revalidated():
+		r.alone = revalidatedAlone
+	}
+}
+
+func count(when bool) int64 { return int64(one(when)) }
 
 // Fetched counts a fetch.
 func (m *Meter) Fetched(f engine.Fetch, now time.Time) {
 	c := Counts{Bytes: f.Bytes}
 	switch f.Class {
 	case engine.ClassLink, engine.ClassResource, engine.ClassExtra:
-		m.curve.fetched += float64(f.Bytes)
+		m.curve.Fetched += float64(f.Bytes)
 		m.governor.spent += float64(f.Bytes)
 	case engine.ClassOpened:
 		c.ReadBytes = f.Bytes
 		m.chargeRead(f)
 	default:
-		m.curve.fixed += float64(f.Bytes)
+		m.curve.Fixed += float64(f.Bytes)
 	}
 	if f.Class != engine.ClassPolicy && f.Class != engine.ClassOpened {
 		c.Prefetches = 1
@@ -137,15 +181,22 @@ func (m *Meter) Fetched(f engine.Fetch, now time.Time) {
 		s.fetched(f.Bytes)
 		if f.Why == reason.None {
 			o := m.objects.Ensure(f.URL)
-			o.site, o.serial, o.bytes, o.throughSquid = s, serial, f.Bytes, f.ThroughSquid
+			o.site, o.serial, o.fetched, o.throughSquid = s, serial, int32(f.Bytes), f.ThroughSquid
+			if f.Bytes > 0 { // A 304 leaves the size as it was.
+				o.setSize(f.Bytes)
+			}
 		}
 	}
 	m.count(c, now)
 }
 
 func (m *Meter) count(c Counts, now time.Time) {
-	m.total.add(c)
-	m.timeline.at(now).add(c)
+	if m.since.IsZero() {
+		m.since = now
+	}
+	for _, sum := range [...]*Counts{&m.total, &m.process, m.minutes.at(now), m.days.at(now)} {
+		sum.add(c)
+	}
 	if m.cfg.Budget > 0 {
 		m.governor.credit += m.cfg.Budget*float64(c.BytesAlone) - float64(c.Bytes)
 	}
@@ -159,6 +210,7 @@ func (m *Meter) ForgetSite(name string) {
 
 // ForgetClient removes the rankings that were made for a client.
 func (m *Meter) ForgetClient(client netip.Addr) {
+	m.loads.Remove(client)
 	for v := range m.curve.views.All() {
 		if v.client == client {
 			m.curve.views.Remove(v)

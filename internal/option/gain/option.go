@@ -17,6 +17,7 @@ type Option struct {
 func (o Option) Plug(h *engine.Hooks) {
 	h.RankObservers = append(h.RankObservers, o)
 	h.FetchObservers = append(h.FetchObservers, o)
+	h.Tickers = append(h.Tickers, o)
 	h.Budgets = append(h.Budgets, o)
 }
 

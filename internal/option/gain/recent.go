@@ -22,18 +22,18 @@ type Prefetch struct {
 // recent is a ring, in which a prefetch's place follows from its serial number.
 type recent struct {
 	ring [recentKept]Prefetch
-	next uint64
+	next uint32
 }
 
-const recentKept = 100
+const recentKept = 128 // A power of two stays in step when the serial numbers wrap.
 
-func (r *recent) add(f engine.Fetch, now time.Time) (serial uint64) {
+func (r *recent) add(f engine.Fetch, now time.Time) (serial uint32) {
 	r.ring[r.next%recentKept] = Prefetch{URL: f.URL, At: now, Bytes: f.Bytes, NotStored: f.Why, site: f.Site}
 	r.next++
 	return r.next - 1
 }
 
-func (r *recent) used(serial uint64) {
+func (r *recent) used(serial uint32) {
 	if r.next-serial <= recentKept {
 		r.ring[serial%recentKept].Used = true
 	}

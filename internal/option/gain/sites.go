@@ -10,9 +10,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 )
 
-const (
-	maxSites = 20_000
-)
+const maxSites = 20_000
 
 // mean is a moving average. It starts as a plain mean, and then follows the last hundred or so values.
 type mean struct{ sum, count float64 }
@@ -32,7 +30,8 @@ type Site struct {
 // site adds to Site what users' requests show, from which the cost of its unfetched pages is estimated.
 type site struct {
 	Site
-	missTakes, pageBytes mean
+	pageTakes, resourceTakes mean // These are the seconds that a miss takes.
+	pageBytes                mean
 	// These are means, for each page that Squid alone would miss, of the resources that it would miss too.
 	images, imageBytes, otherBytes mean
 	page                           terms // page describes the last page, preferring an anonymous client's view.
@@ -59,7 +58,7 @@ func (s *site) learn(r request, once httpcache.ServeOnce) {
 	case r.Status != http.StatusOK || r.Size > largest:
 	case r.View():
 		s.pageBytes.add(float64(r.Size))
-		if !r.hitAlone {
+		if r.alone == missAlone {
 			s.images.add(0)
 			s.imageBytes.add(0)
 			s.otherBytes.add(0)
@@ -67,11 +66,11 @@ func (s *site) learn(r request, once httpcache.ServeOnce) {
 		if r.access.Anonymous() || r.shared() || !s.pageKnown {
 			s.page, s.pageKnown = r.terms, s.pageKnown || r.access.Anonymous()
 		}
-	case r.hitAlone || !r.keptUnder(once) || r.Referer == "":
-	case strings.HasPrefix(r.ContentType, "image/"):
+	case r.alone != missAlone || !r.keptUnder(once) || r.Referer == "":
+	case r.image():
 		s.images.sum++
 		s.imageBytes.sum += float64(r.Size)
-	case strings.Contains(r.ContentType, "css") || strings.Contains(r.ContentType, "javascript") || strings.Contains(r.ContentType, "font"):
+	case r.resource():
 		s.otherBytes.sum += float64(r.Size)
 	}
 }

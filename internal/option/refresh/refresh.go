@@ -69,7 +69,8 @@ func (o *Option) ForgetSite(site string) {
 // Observe implements engine.Observer. It counts a person's request towards its object's popularity.
 func (o *Option) Observe(r *accesslog.Record, _ httpcache.Access) {
 	succeeded := r.Method == http.MethodGet && r.URL != "" && r.Error == "" && (r.Status == http.StatusOK || r.Status == http.StatusNotModified)
-	if !succeeded || r.Authorization || r.Purpose != "" || predict.Crawler(r.UserAgent) || !o.engine.Config().Mesh.Owns(r.URL.Site()) {
+	cfg := o.engine.Config()
+	if !succeeded || r.Authorization || r.Purpose != "" || predict.Crawler(r.UserAgent) || cfg.NoLearning.Has(r.Client) || !cfg.Mesh.Owns(r.URL.Site()) {
 		return
 	}
 	if hit := r.SquidHit() || r.CatalystHit(); r.Status == http.StatusOK && (!hit || !o.planner.Knows(r.URL)) {

@@ -203,7 +203,7 @@ func (o *Option) Observe(r *accesslog.Record, _ httpcache.Access) {
 	switch from, _ := weburl.Key(r.Referer); {
 	case suggestsSideEffect(r):
 		o.recordSuspect(r.URL)
-	case r.View():
+	case r.View() && !o.engine.Config().NoLearning.Has(r.Client):
 		o.evidence.recordView(r.Client, r.URL, o.now())
 		if from != "" && from != r.URL && from.Origin() == r.URL.Origin() && cfg.Listed.Has(from) {
 			o.evidence.recordClick(r.Client, from, r.URL, o.now())

@@ -1,0 +1,141 @@
+package gain
+
+import (
+	"math"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+)
+
+// No Squid is so small that this many newer bytes push an object out.
+const surelyKept = 4 << 20
+
+// retention is what a Squid keeps, as far as its hits and misses have shown.
+type retention struct {
+	Size limit `json:"size"`
+	// Depth is the bytes that Squid can take in after an object's last use, before it evicts that object.
+	Depth limit `json:"depth"`
+}
+
+// squidCopy is a response that a Squid was given.
+type squidCopy struct {
+	expires httpcache.Timestamp // This is zero if there is no copy.
+	usedAt  int64               // Squid had taken in so many bytes by the copy's last use.
+}
+
+// squidModel follows two caches. That of the real Squid shows what it keeps. That of Squid alone is also given
+// catalyst's hits, and tells what would have happened without catalyst.
+type squidModel struct {
+	retention
+	realIntake, aloneIntake int64
+}
+
+func newSquidModel() squidModel {
+	return squidModel{retention: retention{Size: newLimit(accesslog.StockLargest), Depth: newLimit(math.MaxInt64)}}
+}
+
+// outcome is how Squid alone would have answered a request.
+type outcome uint8
+
+const (
+	missAlone outcome = iota
+	revalidatedAlone
+	hitAlone
+)
+
+// variantOf is equal for requests that one copy in Squid can answer.
+func variantOf(r request) uint32 {
+	key := strconv.Itoa(r.Squid)
+	if r.meta.Varies() {
+		key += r.UserAgent + r.AcceptLanguage
+		if r.Cookie {
+			key += r.Client.String()
+		}
+	}
+	return uint32(hash(key))
+}
+
+// holds reports whether Squid alone would still have its copy of o, fresh or not.
+func (m *squidModel) holds(o *object) bool {
+	return o.alone.expires != 0 && m.Size.allows(int64(o.size)) && m.Depth.allows(m.aloneIntake-o.alone.usedAt)
+}
+
+func (m *squidModel) holdsFresh(o *object, now time.Time) bool {
+	return o != nil && httpcache.At(now) < o.alone.expires && m.holds(o)
+}
+
+// observe takes a GET that was answered with 200 or 304. Prefetched says that catalyst had put the response in Squid's cache.
+func (m *squidModel) observe(r request, o *object, prefetched bool, now time.Time) outcome {
+	if variant := variantOf(r); variant != o.variant {
+		o.real, o.alone, o.variant = squidCopy{}, squidCopy{}, variant
+	}
+	squidHad := httpcache.At(now) < o.real.expires
+	m.learn(r, o, squidHad)
+
+	result := missAlone
+	plainMiss := r.BaseResult() == "TCP_MISS" && !r.CatalystHit()
+	switch {
+	case r.SquidHit() && !prefetched:
+		result = hitAlone
+	case r.Revalidated():
+		result = revalidatedAlone
+	case !r.served() && (!plainMiss || squidHad): // The user reloaded, or Squid alone would have lost its copy too.
+	case m.holdsFresh(o, now):
+		result = hitAlone
+	case r.served() && m.holds(o) && o.validator != 0 && o.validator == r.Validator():
+		result = revalidatedAlone
+	}
+	m.store(r, o, result, now)
+	return result
+}
+
+// learn takes a hit or a miss on what the real Squid was given. ICAP is asked before Squid's cache, so its hits show nothing.
+func (m *squidModel) learn(r request, o *object, squidHad bool) {
+	depth := m.realIntake - o.real.usedAt
+	switch {
+	case r.SquidHit():
+		m.Size.record(r.Size, true)
+		if squidHad {
+			m.Depth.record(depth, true)
+		}
+	case !squidHad || r.ByICAP || r.BaseResult() != "TCP_MISS":
+	case depth <= surelyKept:
+		m.Size.record(int64(o.size), false)
+	case m.Size.allows(int64(o.size)):
+		m.Depth.record(depth, false)
+	}
+}
+
+func (m *squidModel) store(r request, o *object, result outcome, now time.Time) {
+	var expires httpcache.Timestamp
+	o.validator = r.Validator()
+	if r.shared() {
+		expires = r.meta.ExpiresInSquid(r.URL)
+	} else if o.validator != 0 {
+		expires = httpcache.At(now)
+	}
+	whole := r.Status == http.StatusOK
+	var intake int64
+	if whole && expires != 0 && m.Size.allows(r.Size) {
+		intake = r.Size
+	}
+	if result == missAlone {
+		m.aloneIntake += intake
+	}
+	if result != hitAlone && (whole || result == revalidatedAlone) || whole && o.alone.expires == 0 {
+		o.alone.expires = expires
+	}
+	o.alone.usedAt = m.aloneIntake
+	switch {
+	case r.SquidHit():
+		o.real.usedAt = m.realIntake
+	case r.FromOrigin() && whole:
+		m.realIntake += intake
+		o.real = squidCopy{expires, m.realIntake}
+	case !r.ByICAP:
+		o.real = squidCopy{}
+	}
+}
