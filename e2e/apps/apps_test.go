@@ -52,7 +52,6 @@ type result struct {
 	meanLoad                         float64
 	hitRate                          float64       // This is the share of the browsers' requests that the origin did not see.
 	status                           *admin.Status // This is nil for Squid alone.
-	site                             string
 	squid                            *sandbox.Squid
 }
 
@@ -121,7 +120,7 @@ func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result)
 	require.NoError(b, err)
 	o := c.startOrigin(b, s, ca)
 	squid, d := c.startSquid(b, ca)
-	r.site, r.squid = o.url, squid
+	r.squid = squid
 
 	var waits, loads []float64
 	for n, start := range c.app.starts {

@@ -39,15 +39,14 @@ func (s servers) compareFigures(b *testing.B, reading time.Duration) string {
 func (c cell) figures(b *testing.B, s servers, reading time.Duration) []string {
 	base, dry := c, c
 	base.setup, dry.dryRun = alone, true
-	without := base.measure(b, s, reading)
-	replayed := c.replay(b, without)
-	watched, with := dry.measure(b, s, reading), c.measure(b, s, reading)
+	without, watched, with := base.measure(b, s, reading), dry.measure(b, s, reading), c.measure(b, s, reading)
+	replayed := c.replay(b, watched)
 	_ = os.WriteFile("/tmp/fig/"+c.app.name+c.scheme+"/dry.log", watched.squid.LogText(), 0o644) //TMP
 	_ = os.WriteFile("/tmp/fig/"+c.app.name+c.scheme+"/live.log", with.squid.LogText(), 0o644)   //TMP
 	gain, estimate := with.status.Gain, watched.status.Curve.Points[watched.status.Links-1]
 	traffic := func(r result) string { return figure.Times(figure.Ratio(r.bytes, without.bytes)) }
 	return []string{
-		fmt.Sprintf("measured | %d | %s | %s | %.0f ms", with.served, figure.Percent(with.hitRate), traffic(with), without.meanLoad-with.meanLoad),
+		fmt.Sprintf("measured | %d | %s | %s | %.0f ms", with.served+with.squidHits-without.squidHits, figure.Percent(with.hitRate), traffic(with), without.meanLoad-with.meanLoad),
 		fmt.Sprintf("status | %d | %s | %s | %.0f ms", gain.ClicksServed, figure.Percent(gain.HitRate), figure.Times(gain.TrafficRatio), 1000*gain.SavedPerClick),
 		fmt.Sprintf("dry run | %.0f | | %s |", estimate.Gained*float64(watched.status.Curve.Clicks), figure.Times(estimate.TrafficRatio)),
 		fmt.Sprintf("replay | %d | %s | %s |", replayed.ClicksServed, figure.Percent(replayed.HitRate), figure.Times(replayed.TrafficRatio)),
@@ -55,20 +54,20 @@ func (c cell) figures(b *testing.B, s servers, reading time.Duration) []string {
 	}
 }
 
-// replay does as an admin would who has the log of Squid alone: it has wget mirror the opened pages and their
+// replay does as an admin would who has saved the feed of a dry run: it has wget mirror the opened pages and their
 // links, and replays the log.
-func (c cell) replay(b *testing.B, without result) bench.Run {
+func (c cell) replay(b *testing.B, watched result) bench.Run {
 	dir := b.TempDir()
 	dir = "/tmp/fig/" + c.app.name + c.scheme
 	_ = os.RemoveAll(dir)
 	_ = os.MkdirAll(dir, 0o755) //TMP
 	log, site := filepath.Join(dir, "access.log"), filepath.Join(dir, "site")
-	require.NoError(b, os.WriteFile(log, without.squid.LogText(), 0o600))
+	require.NoError(b, os.WriteFile(log, watched.squid.LogText(), 0o600))
 	args := []string{
 		"--no-config", "--quiet", "--recursive", "--level=1", "--page-requisites", "--adjust-extension", "--no-check-certificate", "--directory-prefix=" + site,
-		"--reject-regex=Special:|[?&](action|do|oldid|redlink|printable)=", "-e", c.scheme + "_proxy=" + without.squid.HTTP, "-e", "no_proxy=none.invalid",
+		"--reject-regex=Special:|[?&](action|do|oldid|redlink|printable)=", "-e", c.scheme + "_proxy=" + watched.squid.HTTP, "-e", "no_proxy=none.invalid",
 	}
-	for _, line := range without.squid.Log() {
+	for _, line := range watched.squid.Log() {
 		if line.View() {
 			args = append(args, string(line.URL))
 		}

@@ -25,11 +25,12 @@ const (
 
 // Ranking is the links of one page view, the likeliest first.
 type Ranking struct {
-	Client netip.Addr
-	Access httpcache.Access
-	Page   weburl.URL
-	Links  []pagelinks.Target
-	Taken  int // So many of them are about to be fetched.
+	Client    netip.Addr
+	Access    httpcache.Access
+	Page      weburl.URL
+	Links     []pagelinks.Target
+	Resources []pagelinks.Target // These are the opened page's own.
+	Taken     int                // So many of them are about to be fetched.
 	// UnreadPrivate says that the links are unknown, but --serve-once private would have read them.
 	UnreadPrivate bool
 }
@@ -65,7 +66,7 @@ func (p *openedPage) rank(content *pagelinks.List) []pagelinks.Target {
 	e, limit := p.e, p.links+spareLinks
 	if e.cfg.History == nil {
 		p.countSkips(content, 0)
-		p.showRanking(Ranking{Links: content.Links})
+		p.showRanking(Ranking{Links: content.Links, Resources: content.Resources})
 		if len(content.Links) > limit {
 			return slices.Clone(content.Links[:limit]) // Waiting jobs must not hold on to a huge page.
 		}
@@ -87,7 +88,7 @@ func (p *openedPage) rank(content *pagelinks.List) []pagelinks.Target {
 	for i := range links {
 		links[i] = choices[i].Target
 	}
-	p.showRanking(Ranking{Links: links})
+	p.showRanking(Ranking{Links: links, Resources: content.Resources})
 	chosen := choices[:min(len(choices), p.links)]
 	e.schedule(chosen)
 	for i, c := range chosen {

@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"cmp"
 	"net/http"
 	"net/netip"
 	"time"
@@ -232,7 +233,7 @@ func (n *run) ended(r *accesslog.Record, req httpcache.Request, o *object, heade
 		// r still has its logged time, to which its dates are relative.
 		access = n.system.Cache.Observe(r, false)
 	} else if o != nil {
-		r.CacheControl = o.common.Value().cacheControl
+		r.CacheControl, r.ContentType = o.common.Value().cacheControl, cmp.Or(r.ContentType, o.common.Value().contentType)
 	}
 	if r.Unsafe() {
 		n.squid.Remove(id(r.URL))

@@ -57,7 +57,7 @@ func newWeb(r *Replay, parses bool) *web {
 		return object{fields: f, assumed: f.response(time.Time{}).Header}
 	}
 	return &web{Replay: r, parses: parses, known: map[target]*object{}, assumed: map[bool]object{
-		true: assume("text/html", r.cfg.Model.PageLifetime), false: assume("", r.cfg.Model.ResourceLifetime),
+		true: assume("text/html", r.cfg.Model.PageLifetime), false: assume("image/*", r.cfg.Model.ResourceLifetime),
 	}}
 }
 

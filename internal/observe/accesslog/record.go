@@ -54,8 +54,11 @@ type Record struct {
 // Own reports whether catalyst made the request.
 func (r *Record) Own() bool { return r.Method == http.MethodGet && strings.Contains(r.Via, Via) }
 
-// Denied reports whether Squid refused the request.
-func (r *Record) Denied() bool { return strings.Contains(r.Result, "DENIED") }
+// Denied reports whether Squid refused the request. After a refused CONNECT it bumps the connection to show its error
+// page, and logs that request with no result.
+func (r *Record) Denied() bool {
+	return strings.Contains(r.Result, "DENIED") || r.Status == http.StatusForbidden && strings.HasPrefix(r.Result, "NONE") && !r.ByICAP
+}
 
 // PeerQuery reports whether the line records an ICP or HTCP query to Squid rather than an HTTP request.
 func (r *Record) PeerQuery() bool {

@@ -12,7 +12,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/fetch/polite"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -39,12 +39,6 @@ type ranking struct {
 	unread bool // The page is private, so its links are unknown.
 }
 
-// supposed is a simulated prefetch, which any number of links above rank would have made.
-type supposed struct {
-	expires httpcache.Timestamp
-	rank    int
-}
-
 // step is what taking one more link adds.
 type step struct {
 	Covered  float64 `json:"covered"`
@@ -64,7 +58,7 @@ type levelCounts struct {
 // curve estimates the gain for every number of links and every level of --serve-once at once.
 type curve struct {
 	views    *container.LRU[view, *ranking]
-	supposed container.HashedLRU[weburl.URL, supposed]
+	supposed container.HashedLRU[weburl.URL, supposedLink]
 	curveSums
 }
 
@@ -84,16 +78,17 @@ type curveSums struct {
 }
 
 func newCurve() curve {
-	return curve{views: container.NewLRU[view, *ranking](maxViews), supposed: container.NewHashedLRU[weburl.URL, supposed](maxObjects)}
+	return curve{views: container.NewLRU[view, *ranking](maxViews), supposed: container.NewHashedLRU[weburl.URL, supposedLink](maxObjects)}
 }
 
 func hash[S ~string](text S) uint64 { return xxhash.Sum64String(string(text)) }
 
 // View is a page that a client has opened.
 type View struct {
-	Client netip.Addr
-	Page   weburl.URL
-	Access httpcache.Access
+	Client    netip.Addr
+	Page      weburl.URL
+	Access    httpcache.Access
+	Resources []pagelinks.Target
 }
 
 func (c *curve) remember(v View, r *ranking) {
@@ -103,59 +98,16 @@ func (c *curve) remember(v View, r *ranking) {
 
 // Ranked records a page's links, best first. The first taken of them are really being fetched.
 func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
-	c, s := &m.curve, m.site(v.Page.Site())
 	links = links[:min(len(links), MaxLinks)]
 	r := &ranking{origin: hash(v.Page.Origin()), links: make([]uint32, len(links))}
 	for rank, u := range links {
 		r.links[rank] = uint32(hash(u))
 	}
-	c.remember(v, r)
+	m.curve.remember(v, r)
 	if taken > 0 {
-		c.LiveBatches++
+		m.curve.LiveBatches++
 	}
-	var first, again [httpcache.OnceLevels]float64
-	for level := range httpcache.OnceLevels {
-		cost := s.linkCost(v.Access, level, m.cfg.Images)
-		first[level], again[level] = cost.first, cost.copy
-		c.Levels[level].Steps[0].Fetched += cost.trial
-	}
-	lasts, clientSuffix := polite.CoolDown, weburl.URL("#")
-	if s.page.shared() {
-		lasts = s.page.meta.Expires.Sub(s.page.meta.AgeOrigin)
-	} else if s.page.needs > httpcache.OnceUnmarked { // Each client needs a fetch of its own.
-		clientSuffix += weburl.URL(v.Client.String())
-	}
-	for rank, u := range links {
-		if m.squid.holdsFresh(m.objects.Get(u), now) {
-			continue
-		}
-		m.suppose(u, supposed{httpcache.At(now).Add(lasts), rank}, first, taken, now)
-		if again[httpcache.OncePrivate] > 0 {
-			m.suppose(u+clientSuffix, supposed{httpcache.At(now).Add(copyLasts), rank}, again, taken, now)
-		}
-	}
-}
-
-// suppose charges each level for a simulated prefetch, at every number of links that has not made it already.
-func (m *Meter) suppose(key weburl.URL, fetch supposed, bytes [httpcache.OnceLevels]float64, taken int, now time.Time) {
-	c := &m.curve
-	add := func(rank int, sign float64) {
-		for level := range c.Levels {
-			c.Levels[level].Steps[rank].Fetched += sign * bytes[level]
-		}
-		if rank < taken {
-			c.Expected += sign * bytes[m.cfg.Once]
-		}
-	}
-	p := c.supposed.Ensure(key)
-	if httpcache.At(now) < p.expires {
-		if p.rank <= fetch.rank {
-			return
-		}
-		add(p.rank, -1) // From that rank on, it has been charged already.
-	}
-	add(fetch.rank, 1)
-	*p = fetch
+	m.supposeLinks(v, links, taken, now)
 }
 
 // click counts a page view.
@@ -166,12 +118,7 @@ func (m *Meter) click(r request, now time.Time) {
 	for level := range httpcache.OnceLevels {
 		servable[level] = r.CatalystHit() && level >= m.cfg.Once || r.keptUnder(level) && r.meta.Check(asked, r.access.Under(level), r.Time) == reason.None
 	}
-	if p := c.supposed.Get(r.URL); p != nil && httpcache.At(now) < p.expires && r.alone != hitAlone {
-		for level := range c.Levels {
-			c.Levels[level].Steps[p.rank].Saved += r.site.resourceBytes(m.cfg.Images) + one(servable[level])*float64(r.Size)
-		}
-		c.supposed.Remove(r.URL)
-	}
+	prefetchedAt := m.useSupposed(r, servable, now)
 	if !r.clicked {
 		return
 	}
@@ -188,13 +135,19 @@ func (m *Meter) click(r request, now time.Time) {
 		c.Ranked++
 		rank = slices.Index(from.links, uint32(hash(r.URL)))
 	}
+	gainedAt := prefetchedAt // The page may also have been fetched for an earlier view.
+	if rank >= 0 {
+		gainedAt = min(gainedAt, rank)
+	}
 	for level := range c.Levels {
 		counts := &c.Levels[level]
 		counts.Allowed += one(servable[level])
 		if rank >= 0 {
 			counts.Steps[rank].Covered++
 			counts.Steps[rank].Servable += one(servable[level])
-			counts.Steps[rank].Gained += one(servable[level] && r.alone != hitAlone)
+		}
+		if gainedAt < MaxLinks {
+			counts.Steps[gainedAt].Gained += one(servable[level] && r.alone != hitAlone)
 		}
 	}
 }
@@ -244,7 +197,7 @@ type Point struct {
 	Links        int     `json:"links"`
 	Covered      float64 `json:"covered"`
 	Servable     float64 `json:"servable"` // These are covered clicks that the cache rules allow.
-	Gained       float64 `json:"gained"`   // These are servable clicks that Squid alone would miss.
+	Gained       float64 `json:"gained"`   // These would be hits that Squid alone would miss, even if fetched for an earlier view.
 	TrafficRatio float64 `json:"traffic_ratio"`
 }
 
@@ -262,7 +215,7 @@ func (m *Meter) points(level httpcache.ServeOnce) (points []Point) {
 	var sum step
 	for i, s := range c.Levels[level].Steps {
 		sum = step{sum.Covered + s.Covered, sum.Servable + s.Servable, sum.Gained + s.Gained, sum.Fetched + s.Fetched, sum.Saved + s.Saved}
-		extra := c.Fixed + c.Levels[level].Reads + max(scale*sum.Fetched-sum.Saved, 0)
+		extra := c.Fixed + max(c.Levels[level].Reads+scale*sum.Fetched-sum.Saved, 0)
 		points = append(points, Point{i + 1, figure.Ratio(sum.Covered, c.Clicks), figure.Ratio(sum.Servable, c.Clicks), figure.Ratio(sum.Gained, c.Clicks), 1 + figure.Ratio(extra, c.Alone)})
 	}
 	return points

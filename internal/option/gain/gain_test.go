@@ -72,9 +72,9 @@ func TestTheCurveChargesALinkOnceForEachN(t *testing.T) {
 	s := newScene(Config{})
 	const one, two, x, y weburl.URL = "http://a.test/1", "http://a.test/2", "http://a.test/x", "http://a.test/y"
 	s.see(one, "", "")
-	s.Ranked(View{netip.IPv6Loopback(), one, httpcache.NoCookies}, []weburl.URL{x, y}, 0, s.now)
+	s.Ranked(View{Client: netip.IPv6Loopback(), Page: one, Access: httpcache.NoCookies}, []weburl.URL{x, y}, 0, s.now)
 	s.see(two, "", "")
-	s.Ranked(View{netip.IPv6Loopback(), two, httpcache.NoCookies}, []weburl.URL{y, x, one}, 0, s.now)
+	s.Ranked(View{Client: netip.IPv6Loopback(), Page: two, Access: httpcache.NoCookies}, []weburl.URL{y, x, one}, 0, s.now)
 	for _, p := range s.Curve().Points[:3] {
 		assert.InDelta(t, 2, p.TrafficRatio, 1e-9, "x and y at any N, and never a page that Squid has")
 	}

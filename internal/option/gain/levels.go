@@ -10,11 +10,6 @@ import (
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-const (
-	// copyLasts is how long a copy for one client saves another fetch.
-	copyLasts = httpcache.OnceWindow / 2
-)
-
 // terms says whether, and from which level of --serve-once, a response may be stored.
 type terms struct {
 	meta     httpcache.Meta
@@ -42,36 +37,30 @@ func (t terms) keptUnder(level httpcache.ServeOnce) bool { return t.storable && 
 
 func (t terms) shared() bool { return t.keptUnder(httpcache.OnceOff) }
 
-// linkCost is the bytes that taking one link costs.
-type linkCost struct {
-	first float64 // This is paid unless the link was fetched lately for any client.
+// linkShares says what the engine would fetch for a link, in shares of a page.
+type linkShares struct {
+	page  float64 // This is paid unless the link was fetched lately for any client.
 	copy  float64 // This is paid unless a copy is waiting for this client.
 	trial float64 // This is paid once per page view, however many links it takes.
 }
 
-// linkCost estimates from a site's last page what the engine would spend on a link for a client.
-func (s *site) linkCost(access httpcache.Access, level httpcache.ServeOnce, images int) linkCost {
-	page, resources := s.pageBytes.value(), s.resourceBytes(images)
-	given := s.page.keptUnder(level) && s.page.meta.Allows(access.Under(level)) == reason.None
-	switch {
-	case s.page.needs == httpcache.OncePrivate && level < httpcache.OncePrivate:
-		// The page's links would be unknown.
-		return linkCost{}
-	case given && !s.page.shared():
-		return linkCost{first: resources, copy: page}
-	case given || resources > 0:
-		return linkCost{first: page + resources}
-	default:
-		return linkCost{trial: engine.TrialShare * page}
-	}
+// gives reports whether a page like the site's last could be given to a client.
+func (s *site) gives(access httpcache.Access, level httpcache.ServeOnce) bool {
+	return s.page.keptUnder(level) && s.page.meta.Allows(access.Under(level)) == reason.None
 }
 
-// chargeRead charges the reading of an opened page to the levels at which its links would be taken.
-func (m *Meter) chargeRead(f engine.Fetch) {
-	for level := range httpcache.OnceLevels {
-		if cost := m.site(f.Site).linkCost(f.Access, level, m.cfg.Images); cost.first+cost.copy > 0 {
-			m.curve.Levels[level].Reads += float64(f.Bytes)
-		}
+// linkShares goes by the site's last page.
+func (s *site) linkShares(access httpcache.Access, level httpcache.ServeOnce, hasResources bool) linkShares {
+	switch given := s.gives(access, level); {
+	case s.page.needs == httpcache.OncePrivate && level < httpcache.OncePrivate:
+		// The page's links would be unknown.
+		return linkShares{}
+	case given && !s.page.shared():
+		return linkShares{copy: 1}
+	case given || hasResources:
+		return linkShares{page: 1}
+	default:
+		return linkShares{trial: engine.TrialShare}
 	}
 }
 
@@ -79,9 +68,11 @@ func (m *Meter) chargeRead(f engine.Fetch) {
 // so that level is charged as if each were new.
 func (m *Meter) UnreadPrivate(v View) {
 	m.curve.remember(v, &ranking{origin: hash(v.Page.Origin()), unread: true})
-	cost := m.site(v.Page.Site()).linkCost(v.Access, httpcache.OncePrivate, m.cfg.Images)
+	s := m.site(v.Page.Site())
+	shares := s.linkShares(v.Access, httpcache.OncePrivate, false)
+	cost := (shares.page + shares.copy) * (s.pageBytes.value() + s.resourceUse(m.cfg.Images))
 	for rank := range MaxLinks {
-		m.curve.Levels[httpcache.OncePrivate].Steps[rank].Fetched += cost.first + cost.copy
+		m.curve.Levels[httpcache.OncePrivate].Steps[rank].Fetched += cost
 	}
 }
 

@@ -5,6 +5,7 @@
 package gain
 
 import (
+	"cmp"
 	"math"
 	"net/http"
 	"net/netip"
@@ -16,6 +17,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -35,7 +37,8 @@ type Config struct {
 type object struct {
 	alone, real        squidCopy
 	variant, validator uint32
-	size               int32 // This is zero if it is unknown.
+	size               int32  // This is zero if it is unknown.
+	opened             uint32 // A user last viewed the page at this Unix time.
 
 	// The remaining fields describe a prefetch that has not been used yet.
 	serial       uint32
@@ -52,8 +55,9 @@ type Meter struct {
 	objects container.HashedLRU[weburl.URL, object]
 	sites   *container.LRU[string, *site]
 
-	loads *container.LRU[netip.Addr, *load]
-	squid squidModel
+	loads  *container.LRU[netip.Addr, *load]
+	listed container.HashedLRU[weburl.URL, bool] // Opened pages have named these images.
+	squid  squidModel
 
 	since    time.Time // The total is from this time on.
 	total    Counts
@@ -69,7 +73,7 @@ type Meter struct {
 func New(cfg Config) *Meter {
 	return &Meter{
 		cfg: cfg, objects: container.NewHashedLRU[weburl.URL, object](maxObjects), sites: container.NewLRU[string, *site](maxSites),
-		loads: container.NewLRU[netip.Addr, *load](maxLoads), squid: newSquidModel(), curve: newCurve(),
+		loads: container.NewLRU[netip.Addr, *load](maxLoads), squid: newSquidModel(), listed: container.NewHashedLRU[weburl.URL, bool](maxObjects), curve: newCurve(),
 		minutes: series{step: time.Minute, span: 3 * time.Hour}, days: series{step: 24 * time.Hour, span: 31 * 24 * time.Hour},
 	}
 }
@@ -93,10 +97,11 @@ type request struct {
 	*accesslog.Record
 	site *site
 	terms
-	access  httpcache.Access
-	alone   outcome
-	clicked bool // It is a page view that came by a link that catalyst may follow.
-	used    bool // It is the first use of a prefetch.
+	access    httpcache.Access
+	alone     outcome
+	clicked   bool // It is a page view that came by a link that catalyst may follow.
+	firstView bool // No user has opened the page for as long as its resources last.
+	used      bool // It is the first use of a prefetch.
 }
 
 // served reports whether the response came from a prefetch, without a wait for the origin.
@@ -129,7 +134,8 @@ func (m *Meter) Observe(line *accesslog.Record, access httpcache.Access, now tim
 	m.countWaiting(r, &c, now)
 	m.count(c, now)
 
-	r.site.learn(r, m.cfg.Once)
+	l, _ := m.loads.Peek(r.Client)
+	r.site.learn(r, *cmp.Or(l, &load{}), m.cfg.Once)
 	m.curve.Alone += float64(c.BytesAlone)
 	if r.View() {
 		m.click(r, now)
@@ -147,9 +153,12 @@ func (m *Meter) compare(r *request, now time.Time) {
 	}
 	answered := r.Status == http.StatusOK || r.Status == http.StatusNotModified
 	switch {
-	case r.Method == http.MethodGet && answered && !r.Authorization && (o != nil || r.storable || r.Validator() != 0):
+	case r.Method == http.MethodGet && answered && !r.Authorization && (o != nil || r.View() || r.storable || r.Validator() != 0):
 		o = m.objects.Ensure(r.URL)
 		r.alone = m.squid.observe(*r, o, r.used, now)
+		if r.View() {
+			r.firstView, o.opened = now.Unix()-int64(o.opened) > int64(max(r.site.resourcesLast, polite.CoolDown).Seconds()), uint32(now.Unix())
+		}
 		if r.Status == http.StatusOK && o.site == nil {
 			o.setSize(r.Size)
 		}

@@ -30,7 +30,7 @@ func (o Option) Observe(r *accesslog.Record, access httpcache.Access) {
 
 // Ranked implements engine.RankObserver.
 func (o Option) Ranked(r engine.Ranking) {
-	view := View{Client: r.Client, Page: r.Page, Access: r.Access}
+	view := View{Client: r.Client, Page: r.Page, Access: r.Access, Resources: r.Resources}
 	if r.UnreadPrivate {
 		o.UnreadPrivate(view)
 		return

@@ -5,9 +5,11 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/catalyst/catalyst/internal/base/figure"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/parser"
 )
 
 const maxSites = 20_000
@@ -32,10 +34,19 @@ type site struct {
 	Site
 	pageTakes, resourceTakes mean // These are the seconds that a miss takes.
 	pageBytes                mean
-	// These are means, for each page that Squid alone would miss, of the resources that it would miss too.
+	page                     terms // page describes the last page, preferring an anonymous client's view.
+	pageKnown                bool  // An anonymous client has viewed a page.
+
+	// These are means, for each new page that was clicked on, of the resources that Squid alone would miss. The
+	// first page of a visit is left out, since it also brings what the whole site shares.
 	images, imageBytes, otherBytes mean
-	page                           terms // page describes the last page, preferring an anonymous client's view.
-	pageKnown                      bool  // An anonymous client has viewed a page.
+	// listedImages also counts those that a browser does not load, such as lazy ones far down the page.
+	listedImages mean
+	imageSize    mean
+	// againBytes is the same for a page that was opened not long ago, some of whose resources have gone stale since.
+	againBytes    mean
+	guesses       guesses
+	resourcesLast time.Duration
 }
 
 func (m *Meter) site(name string) *site {
@@ -52,32 +63,66 @@ func (s *site) fetched(bytes int64) {
 }
 func (s *site) used(bytes int64) { s.Used, s.WastedBytes = s.Used+1, s.WastedBytes-bytes }
 
-func (s *site) learn(r request, once httpcache.ServeOnce) {
+// learn is also given the load that the request is a part of.
+func (s *site) learn(r request, l load, once httpcache.ServeOnce) {
+	newClick, again := l.clicked && l.firstView, l.clicked && !l.firstView && l.missed
 	const largest = 8 << 20 // Anything larger is a download, and not part of a page.
 	switch {
 	case r.Status != http.StatusOK || r.Size > largest:
 	case r.View():
-		s.pageBytes.add(float64(r.Size))
-		if r.alone == missAlone {
+		if r.firstView || s.pageBytes.count == 0 {
+			s.pageBytes.add(float64(r.Size))
+		}
+		if newClick {
 			s.images.add(0)
 			s.imageBytes.add(0)
 			s.otherBytes.add(0)
+		} else if again {
+			s.againBytes.add(0)
 		}
 		if r.access.Anonymous() || r.shared() || !s.pageKnown {
 			s.page, s.pageKnown = r.terms, s.pageKnown || r.access.Anonymous()
 		}
 	case r.alone != missAlone || !r.keptUnder(once) || r.Referer == "":
+	case r.resource() && again:
+		s.againBytes.sum += float64(r.Size)
 	case r.image():
-		s.images.sum++
-		s.imageBytes.sum += float64(r.Size)
-	case r.resource():
+		s.resourcesLast = r.meta.Expires.Sub(r.meta.Received)
+		if newClick {
+			s.imageSize.add(float64(r.Size))
+			s.images.sum++
+			s.imageBytes.sum += float64(r.Size)
+		}
+	case r.resource() && newClick:
 		s.otherBytes.sum += float64(r.Size)
 	}
 }
 
-// resourceBytes estimates the bytes of the resources fetched with a page, given the limit on images.
-func (s *site) resourceBytes(images int) float64 {
+// countListedImages counts the images that a prefetch of an opened page would have been the first to ask for.
+func (m *Meter) countListedImages(s *site, v View) {
+	var listed, fresh int
+	for _, t := range v.Resources {
+		if t.Kind == parser.Image && listed < m.cfg.Images {
+			listed++
+			if seen := m.listed.Ensure(t.URL); !*seen {
+				*seen = true
+				fresh++
+			}
+		}
+	}
+	if l, ok := m.loads.Peek(v.Client); ok && l.clicked && l.firstView {
+		s.listedImages.add(float64(fresh))
+	}
+}
+
+// resourceUse estimates the bytes of the prefetched resources that a browser takes with a new page.
+func (s *site) resourceUse(images int) float64 {
 	return s.otherBytes.value() + s.imageBytes.value()*min(1, figure.Ratio(float64(images), s.images.value()))
+}
+
+// resourceCost estimates the bytes of all that are prefetched with it.
+func (s *site) resourceCost(images int) float64 {
+	return max(s.resourceUse(images), s.otherBytes.value()+s.listedImages.value()*s.imageSize.value())
 }
 
 // Sites returns up to n sites with the most prefetches used, and n with the most bytes wasted.

@@ -17,9 +17,9 @@ const (
 // load is a page whose resources may still be arriving. A browser asks for them together, so the user waits for the
 // slowest, and not for their sum.
 type load struct {
-	arrived        time.Time
-	clicked        bool
-	slowest, alone float64 // These are in seconds, with catalyst and without.
+	arrived                    time.Time
+	firstView, missed, clicked bool
+	slowest, alone             float64 // These are in seconds, with catalyst and without.
 }
 
 // countWaiting adds a request's part in the load of a page to c. Any other request keeps nobody waiting.
@@ -37,7 +37,7 @@ func (m *Meter) countWaiting(r request, c *Counts, now time.Time) {
 	}
 	if r.View() {
 		m.endLoad(r.Client, now)
-		m.loads.Put(r.Client, &load{arrived: now, clicked: r.clicked})
+		m.loads.Put(r.Client, &load{arrived: now, clicked: r.clicked, firstView: r.firstView, missed: r.alone == missAlone})
 		c.addWait(took, alone, r.clicked)
 	} else if l, ok := m.loads.Peek(r.Client); ok && r.resource() && now.Add(-r.Elapsed).Sub(l.arrived) < loadStarts {
 		l.slowest, l.alone = max(l.slowest, took), max(l.alone, alone)
