@@ -5,13 +5,17 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/internal/measure/live"
 )
 
 // admin makes a request of the admin port itself.
@@ -48,18 +52,40 @@ func TestOnlyMetricsAndHealthAreOpenAndTheyNameNothing(t *testing.T) {
 	assert.Equal(t, 10, p.status().Links)
 }
 
-// look checks that the page fits a wide and a narrow window. With SCREENSHOTS set, it saves both there.
+// look checks that the page fits a wide and a narrow window.
 func (b tab) look(name string) {
 	for _, width := range []int64{360, 1280} {
 		b.do(chromedp.EmulateViewport(width, 800))
 		b.await(`(refresh(), [...document.querySelectorAll("svg")].every(s => s.viewBox.baseVal.width == s.parentNode.clientWidth))`)
 		assert.Equal(b.t, "true", b.run("document.documentElement.scrollWidth <= innerWidth"), "%s at %d", name, width)
-		if dir := os.Getenv("SCREENSHOTS"); dir != "" {
-			image, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
-			require.NoError(b.t, err)
-			require.NoError(b.t, os.WriteFile(fmt.Sprintf("%s/%s-%d.png", dir, name, width), image, 0o600))
-		}
+		b.screenshot(fmt.Sprint(name, "-", width))
 	}
+}
+
+// screenshot saves the page in the folder that SCREENSHOTS names, if that is set.
+func (b tab) screenshot(name string) {
+	if dir := os.Getenv("SCREENSHOTS"); dir != "" {
+		image, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
+		require.NoError(b.t, err)
+		require.NoError(b.t, os.WriteFile(filepath.Join(dir, name+".png"), image, 0o600))
+	}
+}
+
+func TestTheReportFitsAPhoneAndOpensWithItsAnswer(t *testing.T) {
+	p := newPair(t).start()
+	alone, err := live.Trial{Workload: live.Workload{Readers: 5, Clicks: 5, Reading: 100 * time.Millisecond}, Setup: live.Alone}.Run(t.Context())
+	require.NoError(t, err)
+	p.settings["policy"] = "order,ppm,learned"
+	report := p.must("bench", "replay", p.write("alone.log", string(alone.Log)), "--site", liveMirror(t, alone.Log), "--delay", "5ms", "--host-rate", "0",
+		"--links", "1,3,10", "--html")
+	b := p.tab(true)
+	b.do(chromedp.EmulateViewport(360, 640), chromedp.Navigate(p.site.page("/report", report, "Cache-Control: no-store")))
+	assert.Equal(t, "true", b.run(`[document.documentElement, document.querySelector(".wide")].every(e => e.scrollWidth <= e.clientWidth)`))
+	assert.Equal(t, "true", b.run(`document.querySelector(".facts b").getBoundingClientRect().bottom < innerHeight`))
+	assert.Contains(t, b.run(`document.querySelector(".answer").innerText`), "catalyst set --save")
+	assert.Equal(t, "true", b.run(`[...document.querySelectorAll("svg:first-child polyline")].slice(1).map(l => +l.getAttribute("stroke-width")).every((w, i, all) => all.length == 3 && (!i || w < all[i-1]))`),
+		"each line is thinner than those under it")
+	b.screenshot("report-360")
 }
 
 func TestTheStatusPageInChromium(t *testing.T) {
@@ -96,6 +122,7 @@ func TestTheStatusPageInChromium(t *testing.T) {
 	b.run(`table($("worst"), ["Site"], [["<img src=x>"]], "")`)
 	assert.Equal(t, "0", b.run(`document.querySelectorAll("img, a").length`))
 	assert.Equal(t, "90", b.run(`document.querySelectorAll("#coverage circle").length`))
+	assert.Equal(t, "true", b.run(`document.querySelectorAll("#month-hits circle").length >= 3`))
 	b.look("busy")
 
 	b.do(chromedp.SetValue("#set-links", "7"), chromedp.Click("#set-dry-run"), chromedp.Click("#settings button"))

@@ -64,6 +64,18 @@ func TestEachFormatThatSquidWritesIsReadRight(t *testing.T) {
 	}
 }
 
+// liveMirror returns a folder with the pages of the built-in site, under the host that a log has.
+func liveMirror(t *testing.T, log []byte) string {
+	t.Helper()
+	site := t.TempDir()
+	origin := regexp.MustCompile(`http://[0-9.:]+`).Find(log)
+	for path, html := range live.Pages() {
+		require.NoError(t, os.MkdirAll(filepath.Join(site, string(origin[len("http://"):]), filepath.Dir(path)), 0o700))
+		require.NoError(t, os.WriteFile(filepath.Join(site, string(origin[len("http://"):]), path), html, 0o600))
+	}
+	return site
+}
+
 // The replay is given only the log of Squid alone, and must foretell the run with catalyst.
 func TestReplayAgreesWithLive(t *testing.T) {
 	p := newPair(t, "policy", "learned")
@@ -74,13 +86,7 @@ func TestReplayAgreesWithLive(t *testing.T) {
 		with, err := live.Trial{Workload: w, Setup: live.Sibling, Policy: "learned", Links: 3, Images: 2}.Run(t.Context())
 		require.NoError(t, err)
 
-		site := replay.Mirror(t.TempDir())
-		origin := regexp.MustCompile(`http://[0-9.:]+`).Find(alone.Log)
-		for path, html := range live.Pages() {
-			require.NoError(t, os.MkdirAll(filepath.Join(string(site), string(origin[len("http://"):]), filepath.Dir(path)), 0o700))
-			require.NoError(t, os.WriteFile(filepath.Join(string(site), string(origin[len("http://"):]), path), html, 0o600))
-		}
-		r := p.replay(p.write("alone.log", string(alone.Log)), "--site", string(site), "--links", "0,3", "--images", "2", "--delay", "20ms", "--host-conns", "64")
+		r := p.replay(p.write("alone.log", string(alone.Log)), "--site", liveMirror(t, alone.Log), "--links", "0,3", "--images", "2", "--delay", "20ms", "--host-conns", "64")
 		t.Logf("cookies %t: hit rate %.3f live and %.3f replayed; with Squid alone %.3f and %.3f", personal, with.HitRate(), r.Runs[1].HitRate, alone.HitRate(), r.Runs[0].HitRate)
 		assert.InDelta(t, alone.HitRate(), r.Runs[0].HitRate, 0.03)
 		// On the cookie site each used prefetch pays for further ones, so a difference of one click grows. A click is worth 0.016.

@@ -25,7 +25,6 @@ func TestASavedSettingOutlivesARestart(t *testing.T) {
 }
 
 func TestTheFiguresOutliveARestartUnlessTheyAreNewer(t *testing.T) {
-	t.Parallel()
 	p := start(t)
 	p.user(2).index("/a.htm")
 	require.True(t, p.user(2).click("/a.htm", "Referer: "+p.site.URL+"/index0").hit())

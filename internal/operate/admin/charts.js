@@ -40,9 +40,9 @@ function chart(box, { points, x, xTicks, xLabel, yLabel, series, mark, empty }) 
   }
   const legend = html("p", { class: "legend" });
   series.forEach((s, i) => {
-    const thickness = 2 * (series.length - i); // so that lines which coincide all show
+    const thickness = 2 + 4 * (series.length - 1 - i); // Each line is thinner than those under it, so all show where they coincide.
     const dot = p => svg("circle", { cx: across(x(p)), cy: up(s.y(p)), r: thickness / 2 + (points.length < 10 ? 2 : 0.5) }, svg("title", {}, `${xLabel(x(p))}: ${s.name} ${yLabel(s.y(p))}`));
-    plot.append(svg("g", { class: "abc"[i] }, svg("polyline", { "stroke-width": thickness, points: points.map(p => `${across(x(p))},${up(s.y(p))}`).join(" ") }), ...points.map(dot)));
+    plot.append(svg("g", { class: "abc"[i], opacity: thickness > 6 ? 0.5 : 1 }, svg("polyline", { "stroke-width": thickness, points: points.map(p => `${across(x(p))},${up(s.y(p))}`).join(" ") }), ...points.map(dot)));
     legend.append(html("span", {}, html("b", { class: "abc"[i] }, "\u25cf "), s.name));
   });
   box.replaceChildren(plot, legend);
