@@ -50,7 +50,7 @@ func TestTuneAppliesItsAdviceWithItsBudget(t *testing.T) {
 	_, failure := call(t, tune, tunnelLine)
 	assert.Contains(t, failure, "nothing was applied")
 	_, failure = call(t, tune+" --site "+smallSite(t), strings.Join(smallLog(), ""))
-	assert.Equal(t, "dry-run = false\nimages = 1\nlinks = 2\nmax-traffic = \"3x\"\n", content(t, file), failure)
+	assert.Equal(t, "dry-run = false\nimages = 10\nlinks = 2\nmax-traffic = \"3x\"\n", content(t, file), failure)
 }
 
 func TestConfigSaysWhereEachSettingCameFrom(t *testing.T) {

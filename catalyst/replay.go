@@ -110,7 +110,7 @@ func openLogs(c *cli.Context, s *config.Settings, bar *progress) (*replay.Replay
 		return nil, err
 	}
 	// A replay keeps little and discards much, so memory buys it speed.
-	go paceCollector(c.Context, func(live int64) int64 { return max(min(2*live, 400e6-live), live/2) })
+	go paceCollector(c.Context, func(live int64) int64 { return max(min(2*live, 1e9-live), live/2) })
 	bar.begin(c, "reading", -1)
 	r, err := replay.Open(c.Context, cfg)
 	if err != nil || !c.Bool("fetch") {
@@ -158,13 +158,6 @@ func benchReplay(c *cli.Context, s *config.Settings) error {
 	if err != nil {
 		return err
 	}
-	runs := int64(1) // One run is of Squid alone.
-	for _, setting := range settings {
-		runs += int64(min(setting.Links, 1))
-	}
-	if c.IsSet("last-mile") { // Each setting also runs with hints.
-		runs += runs - 1
-	}
 	var bar progress
 	defer bar.end()
 	r, err := openLogs(c, s, &bar)
@@ -172,7 +165,7 @@ func benchReplay(c *cli.Context, s *config.Settings) error {
 		return err
 	}
 	defer r.Close()
-	bar.begin(c, "replaying", runs*(r.Requests()/1000))
+	bar.begin(c, "replaying", r.Steps(settings))
 	report, err := r.Sweep(c.Context, settings)
 	bar.end()
 	if err != nil {

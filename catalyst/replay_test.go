@@ -99,7 +99,8 @@ func TestHintsSaveWhatTheLastMileCanPushInThePause(t *testing.T) {
 func TestLearnedGoesOnlyByEarlierClicks(t *testing.T) {
 	log := strings.Join(smallLog(), "")
 	runs := replayed(t, "- --links 1 --policy order,learned,ppm,visit --site "+smallSite(t), log+combined(3, 40, "/", "-")+combined(3, 50, "/b.html", "http://s.test/")).Runs
-	assert.Equal(t, []int64{0, 2, 2, 0}, []int64{runs[0].ClicksCovered, runs[1].ClicksCovered, runs[2].ClicksCovered, runs[3].ClicksCovered})
+	// One click may be chance, so it takes two to lift the second link.
+	assert.Equal(t, []int64{0, 1, 1, 0}, []int64{runs[0].ClicksCovered, runs[1].ClicksCovered, runs[2].ClicksCovered, runs[3].ClicksCovered})
 }
 
 func TestKeepingFreshTurnsMissesIntoHitsWithinItsBudget(t *testing.T) {
@@ -199,7 +200,7 @@ func TestCoveredIsNotServable(t *testing.T) {
 
 func TestTuneKeepsToItsBudgetAndPrintsConfig(t *testing.T) {
 	site := " - --site " + smallSite(t)
-	for budget, want := range map[string][2]int{"1.1x": {0, 10}, "2x": {2, 1}} {
+	for budget, want := range map[string][2]int{"1.1x": {0, 10}, "2x": {2, 10}} {
 		out, _ := call(t, "tune --max-traffic "+budget+site, strings.Join(smallLog(), ""))
 		s, err := config.Load(config.Sources{File: save(t, t.TempDir()+"/c.toml", out)})
 		require.NoError(t, err)

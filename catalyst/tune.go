@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -63,24 +62,17 @@ func tuneByLogs(c *cli.Context, s *config.Settings, budget float64) error {
 	}
 	defer r.Close()
 
-	// Traffic grows with the links, so a number of images is dropped once it is over budget.
-	var report *bench.Report
-	images := []int{0, 1, 3, 10}
-	for _, links := range []int{1, 2, 3, 4, 5, 7, 10, 15, 20} {
-		var settings []replay.Setting
-		for _, m := range images {
-			settings = append(settings, replay.Setting{Policy: s.Policy, Links: links, Images: m})
-		}
-		bar.begin(c, fmt.Sprintf("trying links = %d", links), -1)
-		if report, err = r.Sweep(c.Context, settings); err != nil {
-			return err
-		}
-		if report.Input.PagesKnown == 0 { // No image is known, so their number changes nothing.
-			images = images[:min(len(images), 1)]
-		}
-		for _, run := range report.Runs {
-			images = slices.DeleteFunc(images, func(m int) bool { return m == run.Images && run.TrafficRatio > budget })
-		}
+	// Under a budget more links are only more to choose from. A few fixed numbers are tried too, since they
+	// may gain nearly as much for far less.
+	var settings []replay.Setting
+	for _, point := range []replay.Setting{{Links: 1}, {Links: 2}, {Links: 3}, {Links: 5}, {Links: 5, MaxTraffic: budget}, {Links: 10, MaxTraffic: budget}, {Links: 20, MaxTraffic: budget}} {
+		point.Policy, point.Images = s.Policy, s.Images
+		settings = append(settings, point)
+	}
+	bar.begin(c, "replaying", r.Steps(settings))
+	report, err := r.Sweep(c.Context, settings)
+	if err != nil {
+		return err
 	}
 	bar.end()
 	return advise(c, s, report.Advice(budget))

@@ -176,9 +176,12 @@ func TestTrafficSettlesAtItsBudget(t *testing.T) {
 			p.site.page(target, strings.Repeat("x", 10_000), fresh)
 		}
 		u.open(p.site.page(fmt.Sprint("/", n), fmt.Sprintf("%-10000s", links(targets...)), fresh))
+		if n%50 == 0 { // A host on which nothing is ever used gets a rest.
+			u.click(targets[0])
+		}
 	}
 	r := p.status()
 	assert.LessOrEqual(t, r.Gain.TrafficRatio, 3.0)
 	assert.Greater(t, r.Gain.Bytes-last.Bytes, (r.Gain.BytesAlone-last.BytesAlone)*3/2, "it does spend")
-	assert.InDelta(t, r.Gain.TrafficRatio, 1+float64(len(p.site.prefetched()))/200, 0.1, "the origin agrees")
+	assert.InDelta(t, r.Gain.TrafficRatio, float64(200+len(p.site.prefetched()))/204, 0.1, "the origin agrees")
 }

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -63,6 +64,7 @@ type pair struct {
 
 	settings map[string]string // settings are catalyst's flags.
 	env      []string
+	program  string // program is another catalyst to run, in place of this one.
 	port     string // port is Squid's http_port, with the lines that go with it.
 	extra    string // extra is more of Squid's configuration.
 	access   string // access has Squid's last rules, which follow the generated lines.
@@ -145,7 +147,7 @@ func (p *pair) command(args ...string) *exec.Cmd {
 	for name, value := range p.settings {
 		args = append(args, "--"+name+"="+value)
 	}
-	cmd := exec.CommandContext(context.Background(), os.Getenv(binaryVariable), args...)
+	cmd := exec.CommandContext(context.Background(), cmp.Or(p.program, os.Getenv(binaryVariable)), args...)
 	cmd.Env = append(os.Environ(), p.env...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	return cmd

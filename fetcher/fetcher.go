@@ -5,6 +5,7 @@ package fetcher
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -111,10 +112,12 @@ func (p *Pool) Configure(cfg Config) error {
 	if err != nil {
 		return fmt.Errorf("fetcher: %w", err)
 	}
+	const hostsWithSessions = 1000 // Each session holds its chain of certificates.
+	sessions := tls.NewLRUClientSessionCache(hostsWithSessions)
 	var all clients
 	for i, proxy := range append([]*url.URL{cfg.Proxy}, cfg.Caches...) {
 		all = append(all, &httpclient.Client{
-			Route:   httpclient.Route{Guard: g, Resolver: cfg.Resolver, Roots: cfg.RootCAs, Proxy: proxy, InClear: i > 0},
+			Route:   httpclient.Route{Guard: g, Resolver: cfg.Resolver, Roots: cfg.RootCAs, Proxy: proxy, InClear: i > 0, Sessions: sessions},
 			MaxBody: cfg.MaxSize, Timeout: cfg.Timeout, Throttle: &p.throttle,
 		})
 	}

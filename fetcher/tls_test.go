@@ -122,3 +122,27 @@ func TestAMissingIntermediateIsFetchedOnceAndTrustedOnlyUnderARoot(t *testing.T)
 	_, err := get(newPool(t, func(c *Config) { c.RootCAs = x509.NewCertPool() }), sandbox.ByName(origin.URL))
 	require.ErrorAs(t, err, &invalid)
 }
+
+func TestANewConnectionResumesTheLastSession(t *testing.T) {
+	for _, version := range []uint16{tls.VersionTLS12, tls.VersionTLS13} {
+		var resumed atomic.Int32
+		origin := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if r.TLS.DidResume {
+				resumed.Add(1)
+			}
+			w.Header().Set("Connection", "close")
+		}))
+		origin.TLS = &tls.Config{MinVersion: tls.VersionTLS12, MaxVersion: version}
+		origin.StartTLS()
+		t.Cleanup(origin.Close)
+		p := newPool(t, func(cfg *Config) {
+			cfg.RootCAs = x509.NewCertPool()
+			cfg.RootCAs.AddCert(origin.Certificate())
+		})
+		for range 20 {
+			_, err := get(p, origin.URL)
+			require.NoError(t, err)
+		}
+		assert.EqualValues(t, 19, resumed.Load(), tls.VersionName(version))
+	}
+}

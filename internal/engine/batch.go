@@ -31,7 +31,9 @@ type Batch struct {
 	excluded   pagelinks.Exclusions // No redirect may lead to a link that the opened page forbids.
 	seen       map[weburl.URL]bool
 	newOrigins int
-	validator  uint32 // This is that of the opened page, as its user got it.
+	like       *httpcache.Meta // This describes the opened page, if that could be served over ICAP.
+	pageTook   time.Duration   // This is zero unless the opened page came from its origin.
+	validator  uint32          // This is that of the opened page, as its user got it.
 
 	account      string // This names the trial account of its host and kind of client, if it has a client.
 	onTrial      bool   // Its fetches are paid from that account.
@@ -71,6 +73,7 @@ type slots struct {
 	spec    request.Spec // All of the jobs start from this.
 	marks   parser.Mark  // The page gives these to all that it names.
 	position
+	chances []float32 // These are the probabilities of the first links, in the picker's order.
 	taken   int
 	filling bool
 }
@@ -81,17 +84,22 @@ func (s *slots) fill() {
 		return
 	}
 	s.filling = true
+	now := s.batch.e.Now()
 	for target, ok := s.picker.Next(); ok; target, ok = s.picker.Next() {
 		s.taken++
 		if s.batch.seen[target.URL] {
 			continue
 		}
 		s.batch.seen[target.URL] = true
+		if s.needsNoJob(target, now) {
+			s.batch.e.stats.InStore++
+			continue
+		}
 		spec, at := s.spec, s.position
 		spec.Target = target
 		spec.Marks |= s.marks
 		if s.class == ClassLink {
-			at.rank = s.taken
+			at.rank, at.chance = s.taken, s.chances[min(s.taken, len(s.chances))-1]
 			s.batch.e.stats.LinksChosen++
 		} else {
 			at.index = s.taken
@@ -101,6 +109,15 @@ func (s *slots) fill() {
 		j.advance()
 	}
 	s.filling = false
+}
+
+// needsNoJob reports whether the store has a resource that leads to nothing further. Most are like that.
+func (s *slots) needsNoJob(t pagelinks.Target, now time.Time) bool {
+	if _, speculative := s.purpose.(prefetch); !speculative || t.Kind == pagelinks.Page || t.Kind == parser.Style {
+		return false
+	}
+	meta, held := s.batch.e.cache.Held(t.URL)
+	return held && meta.Fresh(now) && !meta.Varies() && !meta.Is(httpcache.Redirect)
 }
 
 func (s *slots) giveBack(kind parser.Kind) {
@@ -121,7 +138,7 @@ func (j *Job) Follow(links *pagelinks.List, images int, checkPage func(weburl.UR
 		j.followRedirect(links, checkPage)
 	case len(links.Resources) == 0:
 	case j.Kind == pagelinks.Page || j.slots == nil:
-		j.batch.fetchResources(links, images, j.purpose, request.Spec{From: j.URL, KeepStale: j.KeepStale}, position{class: max(j.class, ClassResource), rank: j.rank})
+		j.batch.fetchResources(links, images, j.purpose, request.Spec{From: j.URL, KeepStale: j.KeepStale}, position{class: max(j.class, ClassResource), rank: j.rank, chance: j.chance})
 	default: // What a style sheet names shares the slots of its page.
 		j.slots.picker.Offer(links.Resources)
 		j.slots.fill()

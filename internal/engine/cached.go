@@ -73,8 +73,11 @@ const (
 
 // earlierLinks returns the links from an earlier reading that can spare an opened page a fetch, or nil.
 func (j *Job) earlierLinks(now time.Time) *pagelinks.List {
+	if j.class != ClassOpened {
+		return nil
+	}
 	cached, ok := j.e.linkLists.Get(j.URL)
-	if !ok || j.class != ClassOpened || cached.Truncated {
+	if !ok || cached.Truncated {
 		return nil
 	}
 	age, unchanged := httpcache.At(now).Sub(cached.read), cached.validator != 0 && cached.validator == j.batch.validator

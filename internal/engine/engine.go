@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/catalyst/catalyst/fetcher"
@@ -38,6 +39,19 @@ type World interface {
 	FetchPolicy(u weburl.URL, throughSquid bool, done func(*fetcher.Response, error))
 }
 
+// History is the part of predict.History that the engine and its options use.
+type History interface {
+	Observe(v predict.View, pages func(weburl.URL) *pagelinks.List) *predict.Place
+	Robot(client netip.Addr, agent string, now time.Time)
+	Read(u weburl.URL, list *pagelinks.List)
+	Page(u weburl.URL, site string) reason.Reason
+	Foresee(predict.View) *predict.Place
+	// Rank returns a slice that the caller must not change.
+	Rank(*predict.Place, *pagelinks.List) []predict.Choice
+	RankDisclosed(p *predict.Place, list *pagelinks.List, common func(weburl.URL) bool) []predict.Choice
+	MostVisited(n int) []weburl.URL
+}
+
 // Config is what the admin chooses.
 type Config struct {
 	Links, Images int
@@ -46,8 +60,8 @@ type Config struct {
 	DryRun                              bool // Links are ranked, but only opened pages are fetched.
 	Rules                               *pagelinks.Rules
 	Mesh                                Mesh
-	History                             *predict.History // With none, links are taken in page order.
-	NoLearning                          predict.Except   // Options learn nothing from these clients either.
+	History                             History        // With none, links are taken in page order.
+	NoLearning                          predict.Except // Options learn nothing from these clients either.
 	Hooks
 }
 

@@ -180,9 +180,8 @@ func TestLikelyAndQuickPagesGoFirstButNoChildBeforeItsParent(t *testing.T) {
 	chosen := []predict.Choice{
 		choice("slow", 0.5, 2*time.Second, ""), choice("child", 0.4, 0, "http://slow/"), choice("quick", 0.2, 0, ""), choice("rare", 0.01, 0, ""),
 	}
-	f.schedule(chosen)
 	var hosts []string
-	for _, c := range chosen {
+	for _, c := range f.schedule(chosen) {
 		hosts = append(hosts, c.URL.Host())
 	}
 	assert.Equal(t, []string{"quick", "slow", "child", "rare"}, hosts)

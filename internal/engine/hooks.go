@@ -61,11 +61,22 @@ type Ticker interface {
 type Budget interface {
 	// A budget earns from users' traffic, so it sees each line before the observers, which may start fetches.
 	Observer
-	// Links returns how many links, up to most, a new page view may take. It is called once for each
-	// view that will fetch links.
-	Links(most int, now time.Time) int
+	// Admits reports whether a prefetch is worth its bytes. It is asked once, when no cache has turned out to have the URL.
+	Admits(Candidate) bool
 	// Overspent reports whether no speculative fetch may start.
 	Overspent() bool
+}
+
+// Candidate is a page or a resource that would have to come from its origin.
+type Candidate struct {
+	pagelinks.Target
+	Site   string // This is the registrable domain of the opened page.
+	Access httpcache.Access
+	Chance float64 // This is the probability of the click that would need it.
+	// ContentKnown says that its resources are known from an earlier reading, and become candidates in any case.
+	ContentKnown bool
+	Opened       bool // It is the opened page itself, which is wanted for its links.
+	Renewal      bool // A stale copy is at hand, so a 304 may do.
 }
 
 // RankObserver sees the ranking of each opened page, before its links are fetched.

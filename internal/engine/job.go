@@ -7,6 +7,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
 
 // State is how far a job has come. It goes back to Choosing whenever a source or robots.txt has
@@ -45,17 +46,20 @@ type Job struct {
 	source      Source          // This is the last one that was tried.
 	unreadable  bool            // The store has failed to give its copy.
 	ownFetch    bool            // The job need not wait for other clients' fetches of its URL.
+	admitted    bool            // The budgets have let it go to the origin.
 	polls       []time.Duration // These are the waits before each further look in Squid's cache.
 	redirects   int             // So many led to its URL.
+	arrival     *lookup.Arrival // This is nil unless requests may join the job.
 	sent        time.Time
 	invalidated atomic.Bool
 }
 
 // position is a job's place in the queue.
 type position struct {
-	class Class
-	rank  int // This is that of the link that led to the job, from 1.
-	index int // This orders the resources of one page.
+	class  Class
+	rank   int     // This is that of the link that led to the job, from 1.
+	chance float32 // This is the probability that the link is clicked.
+	index  int     // This orders the resources of one page.
 }
 
 // Priority is lowest for the job that goes first. Every client's first link goes before anyone's second.
@@ -156,7 +160,12 @@ func (j *Job) queue(source Source) {
 		j.HitMeansFresh = j.squid().hitMeansFresh(j.URL)
 		j.e.world.FromSquid(j)
 	default:
+		if !j.admit() {
+			j.finish(j.overBudget())
+			return
+		}
 		j.ownFetch = j.needsOwnFetch()
+		j.announce()
 		j.e.world.FromOrigin(j)
 	}
 }
@@ -184,6 +193,10 @@ func (j *Job) Begin() bool {
 		j.queue(Origin)
 		return false
 	}
+	if !j.start(now) {
+		j.finish(refused(reason.MovedOn))
+		return false
+	}
 	j.state, j.sent = Fetching, now
 	j.e.fetching[j.URL] = append(j.e.fetching[j.URL], j)
 	return true
@@ -197,6 +210,9 @@ func (j *Job) finish(r Result) {
 		j.e.stats.countUnfetched(r)
 	}
 	j.purpose.Finish(j, r)
+	if j.arrival != nil {
+		j.e.cache.Arrivals.End(j.arrival)
+	}
 }
 
 // skip refuses a job and gives its slot to the next candidate. The slot stays taken if the next

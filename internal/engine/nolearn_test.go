@@ -19,7 +19,7 @@ func TestClientsLeftOutOfLearningAreServedAndTeachNothing(t *testing.T) {
 			assert.True(t, m.Open(client, "https://a.test/b", "").Hit)
 			m.Wait(time.Minute)
 		}
-		assert.Equal(t, learns, m.Engine.Config().History.Stats().Records > 0, except)
+		assert.Equal(t, learns, len(m.Engine.Config().History.MostVisited(1)) > 0, except)
 		assert.Equal(t, learns, m.Refresh.Counts().KeptFresh > 0, except)
 	}
 }

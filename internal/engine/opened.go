@@ -33,10 +33,7 @@ func (p *openedPage) newJob(evidenceLikely bool) *Job {
 	if cfg.DryRun {
 		p.links, p.fewer = 0, reason.DryRun
 	} else {
-		p.links, p.fewer = cfg.Links, reason.Budget
-		for _, budget := range cfg.Budgets {
-			p.links = budget.Links(p.links, p.e.Now())
-		}
+		p.links = cfg.Links
 		p.limitToTrial(evidenceLikely)
 	}
 	// Where the client could not be given our copies anyway, the page is read for the option alone.
@@ -90,15 +87,15 @@ func (p *openedPage) chooseLinks(content *pagelinks.List) {
 	p.screen.offer(content.Variants)
 
 	// The browser is loading the page's own resources just now.
-	p.seen = make(map[weburl.URL]bool, len(content.Resources)+4*min(len(content.Links), p.links))
+	p.seen = make(map[weburl.URL]bool, len(content.Resources)+6*min(len(content.Links), p.links))
 	p.seen[p.page] = true
 	for _, t := range content.ResourcesFor(p.screen.best()) {
 		p.seen[t.URL] = true
 	}
 
-	ranked := p.rank(content)
+	ranked, chances := p.rank(content)
 	s := &slots{
-		batch: p.Batch, picker: pagelinks.PickLinks(ranked, p.links), purpose: prefetch{}, marks: content.Marks,
+		batch: p.Batch, picker: pagelinks.PickLinks(ranked, p.links), purpose: prefetch{}, marks: content.Marks, chances: chances,
 		spec: request.Spec{From: p.page}, position: position{class: ClassLink},
 	}
 	s.fill()

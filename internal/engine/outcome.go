@@ -86,7 +86,7 @@ func (j *Job) doneAtOrigin(out request.Outcome) {
 	}
 	j.recordETag(out)
 	j.recordStorage(out, now)
-	if e.cfg.History != nil && j.Kind == pagelinks.Page {
+	if (e.cfg.History != nil || j.arrival != nil) && j.Kind == pagelinks.Page {
 		e.recordLoadTime(j.URL, now.Sub(j.sent))
 	}
 	if j.class == ClassOpened && out.Links == nil && out.Why != reason.None {

@@ -34,9 +34,41 @@ func (prefetch) Finish(j *Job, r Result) {
 	}
 	cfg := &j.e.cfg
 	j.Follow(r.Links, cfg.Images, func(to weburl.URL) reason.Reason { return j.e.pageRule(to, j.batch.site) })
-	if r.Links != nil && r.Links.Redirect == "" && j.Kind == pagelinks.Page {
+	if r.Links != nil && r.Links.Redirect == "" && r.Why != reason.Budget && j.Kind == pagelinks.Page {
 		for _, hook := range cfg.PageHooks {
 			hook.LinkedPage(j, r.Links)
 		}
 	}
+}
+
+func (j *Job) speculative() bool {
+	_, is := j.purpose.(prefetch)
+	return is
+}
+
+// admit asks the budgets about a prefetch, or about the fetch of an opened page for the sake of prefetches. Other jobs go on for
+// as long as the budgets are not overspent.
+func (j *Job) admit() bool {
+	opened, isOpened := j.purpose.(*openedPage)
+	priced := j.speculative() || isOpened && opened.links > 0 && !opened.wanted()
+	if !priced || j.admitted || len(j.e.cfg.Budgets) == 0 {
+		return true
+	}
+	stale, held := j.e.cache.Held(j.URL)
+	c := Candidate{
+		Target: j.Target, Site: j.batch.site, Access: j.Client.Access, Chance: float64(j.chance), Opened: isOpened,
+		Renewal: held && stale.Is(httpcache.Validator), ContentKnown: j.NeedsLinks() && j.e.LastLinks(j.URL) != nil,
+	}
+	j.admitted = !slices.ContainsFunc(j.e.cfg.Budgets, func(b Budget) bool { return !b.Admits(c) })
+	return j.admitted
+}
+
+// overBudget refuses a job, with any links from an earlier reading. A page that is too large may yet have resources
+// that are worth their bytes.
+func (j *Job) overBudget() Result {
+	result := refused(reason.Budget)
+	if links := j.e.LastLinks(j.URL); links != nil && links.Redirect == "" && j.speculative() {
+		result.Links = links
+	}
+	return result
 }

@@ -61,16 +61,21 @@ func (p *openedPage) placeOrNowhere() *predict.Place {
 	return predict.Nowhere(p.page, p.began)
 }
 
-// rank returns the links to take, in the order of fetching, with spares behind them.
-func (p *openedPage) rank(content *pagelinks.List) []pagelinks.Target {
+// rank returns the links to take, in the order of fetching, with spares behind them. It also returns the
+// probabilities of those to take, and of one more.
+func (p *openedPage) rank(content *pagelinks.List) ([]pagelinks.Target, []float32) {
 	e, limit := p.e, p.links+spareLinks
+	chances := make([]float32, p.links+1)
 	if e.cfg.History == nil {
 		p.countSkips(content, 0)
 		p.showRanking(Ranking{Links: content.Links, Resources: content.Resources})
-		if len(content.Links) > limit {
-			return slices.Clone(content.Links[:limit]) // Waiting jobs must not hold on to a huge page.
+		for i := range chances {
+			chances[i] = predict.ChanceByPosition(i, len(content.Links))
 		}
-		return content.Links
+		if len(content.Links) > limit {
+			return slices.Clone(content.Links[:limit]), chances // Waiting jobs must not hold on to a huge page.
+		}
+		return content.Links, chances
 	}
 	if !e.cfg.NoLearning.Has(p.client.Addr) {
 		e.cfg.History.Read(p.page, content)
@@ -89,12 +94,14 @@ func (p *openedPage) rank(content *pagelinks.List) []pagelinks.Target {
 		links[i] = choices[i].Target
 	}
 	p.showRanking(Ranking{Links: links, Resources: content.Resources})
-	chosen := choices[:min(len(choices), p.links)]
-	e.schedule(chosen)
+	chosen := e.schedule(choices[:min(len(choices), p.links)])
 	for i, c := range chosen {
-		links[i] = c.Target
+		links[i], chances[i] = c.Target, c.Probability
 	}
-	return links
+	if len(choices) > p.links {
+		chances[p.links] = choices[p.links].Probability
+	}
+	return links, chances
 }
 
 // countSkips counts the links that the rules refused, less so many queries that the history accepted.
@@ -163,23 +170,33 @@ func (e *Engine) Likeliest(view predict.View, most int) []weburl.URL {
 
 // schedule orders the chosen pages by probability over load time, which makes
 // the expected wait least (Khan and Tao), and puts no child before its parent.
-func (e *Engine) schedule(chosen []predict.Choice) {
-	urgency := make(map[weburl.URL]float64, len(chosen))
-	for _, c := range chosen { // A parent is likelier than its child, and so comes first.
-		u := float64(c.Probability) / (baseLoadTime + e.loadTime(c.URL)).Seconds()
-		if parent, ok := urgency[c.Parent]; ok {
-			u = min(u, parent)
+func (e *Engine) schedule(chosen []predict.Choice) []scheduled {
+	all := make([]scheduled, len(chosen))
+	for i := range chosen {
+		c := &chosen[i]
+		all[i] = scheduled{c, float64(c.Probability) / (baseLoadTime + e.loadTime(c.URL, unknownLoadTime)).Seconds()}
+		if c.Parent == "" {
+			continue
 		}
-		urgency[c.URL] = u
+		// A parent is likelier than its child, and so comes first.
+		if parent := slices.IndexFunc(all[:i], func(s scheduled) bool { return s.URL == c.Parent }); parent >= 0 {
+			all[i].urgency = min(all[i].urgency, all[parent].urgency)
+		}
 	}
-	slices.SortStableFunc(chosen, func(a, b predict.Choice) int { return cmp.Compare(urgency[b.URL], urgency[a.URL]) })
+	slices.SortStableFunc(all, func(a, b scheduled) int { return cmp.Compare(b.urgency, a.urgency) })
+	return all
 }
 
-func (e *Engine) loadTime(u weburl.URL) time.Duration {
+type scheduled struct {
+	*predict.Choice
+	urgency float64
+}
+
+func (e *Engine) loadTime(u weburl.URL, otherwise time.Duration) time.Duration {
 	if took := cmp.Or(e.loadTimes.Get(string(u)), e.loadTimes.Get(u.Host())); took != nil {
 		return *took
 	}
-	return unknownLoadTime
+	return otherwise
 }
 
 // recordLoadTime keeps a page's last time, and a moving average for its host.

@@ -83,6 +83,7 @@ func (e *Engine) observeView(r *accesslog.Record) {
 	}
 
 	opened.validator = r.Validator()
+	opened.expectLinksLike(r)
 	opened.private = personal && r.Status == http.StatusOK && fetchableIfPrivate(r, client.Access)
 	if r.Status != http.StatusOK || personal && (!opened.private || e.cache.Level() < httpcache.OncePrivate) {
 		opened.noFetch = reason.Personal

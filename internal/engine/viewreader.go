@@ -8,9 +8,13 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 )
+
+// typicalLinks stands in for the number of links on a page.
+const typicalLinks = 50
 
 // View is a page view, as a ViewReader is given it.
 type View struct {
@@ -74,7 +78,7 @@ func (v View) FetchResources(page weburl.URL, rank int) {
 		if b.seen == nil {
 			b.seen = map[weburl.URL]bool{}
 		}
-		b.fetchResources(content, b.e.cfg.Images, prefetch{}, request.Spec{From: page}, position{class: ClassResource, rank: rank})
+		b.fetchResources(content, b.e.cfg.Images, prefetch{}, request.Spec{From: page}, position{class: ClassResource, rank: rank, chance: predict.ChanceByPosition(rank-1, typicalLinks)})
 	}
 }
 

@@ -135,18 +135,20 @@ func contentCoding(h http.Header) string {
 
 // endToEnd returns the fields that may be stored (3.1), except those that are computed for each reply.
 func endToEnd(h http.Header) http.Header {
-	kept := maps.Clone(h)
+	kept := make(http.Header, len(h))
+	for name, values := range h {
+		switch name {
+		case "Connection", "Keep-Alive", "Proxy-Connection", "Te", "Trailer", "Transfer-Encoding", "Upgrade",
+			"Proxy-Authenticate", "Proxy-Authentication-Info", "Proxy-Authorization", "Content-Length", "Age":
+		default:
+			kept[name] = values
+		}
+	}
 	for name := range items(h, "Connection") {
 		name = http.CanonicalHeaderKey(name)
 		if name != "Content-Encoding" && name != "Vary" {
 			delete(kept, name)
 		}
-	}
-	for _, name := range [...]string{
-		"Connection", "Keep-Alive", "Proxy-Connection", "Te", "Trailer", "Transfer-Encoding", "Upgrade",
-		"Proxy-Authenticate", "Proxy-Authentication-Info", "Proxy-Authorization", "Content-Length", "Age",
-	} {
-		delete(kept, name)
 	}
 	return kept
 }

@@ -67,7 +67,7 @@ func (m Meta) Fresh(now time.Time) bool {
 
 // ExpiresInSquid returns when Squid's copy of u goes stale. Its stock refresh rules guess no lifetime for a URL with a query.
 func (m Meta) ExpiresInSquid(u weburl.URL) Timestamp {
-	if _, hasQuery := u.Query(); hasQuery && !m.Is(Explicit) {
+	if Dynamic(u) && !m.Is(Explicit) {
 		return m.Received
 	}
 	return m.Expires

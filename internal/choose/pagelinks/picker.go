@@ -38,6 +38,9 @@ func (p *Picker) Offer(resources []Target) {
 	for _, t := range resources {
 		// A few spares take the slots that are given back.
 		if len(p.waiting[t.Kind]) < 2*p.slots[t.Kind]+8 {
+			if p.waiting[t.Kind] == nil {
+				p.waiting[t.Kind] = make([]Target, 0, min(len(resources), p.slots[t.Kind]))
+			}
 			p.waiting[t.Kind] = append(p.waiting[t.Kind], t)
 		}
 	}

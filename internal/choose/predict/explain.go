@@ -33,6 +33,8 @@ func (h *History) Explain(p *Place, list *pagelinks.List) []Explained {
 		e := Explained{URL: choice.URL, Probability: choice.Probability, Sources: []string{"clicks from " + string(choice.Parent)}}
 		if i, ok := r.find(idOf(choice.URL)); ok {
 			e = explain(i)
+		} else if choice.Parent == "" {
+			e.Sources = []string{source(popular), source(unlinked)}
 		}
 		if choice.ByShape {
 			e.Sources = append(e.Sources, "a query like those that readers open")

@@ -41,6 +41,7 @@ const (
 	ownerAfter
 	ownerOnSite
 	queryShape
+	onSite
 )
 
 type edge struct {
@@ -106,6 +107,7 @@ type History struct {
 	trails  *container.LRU[clientKey, *trail]
 	hosts   *container.LRU[id, *host]
 	weights [stages]evidence
+	squares [stages]evidence // These sum the squares of each weight's gradients.
 	clicks  uint64
 	dirty   map[id]bool // The map is nil unless the history is stored.
 	now     int64       // The time is in Unix seconds.

@@ -1,6 +1,7 @@
 package predict
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -20,7 +21,9 @@ const (
 	// Learning stops at this many unsaved changes, which bounds memory while the disk takes no writes.
 	maxUnsaved = 1 << 20
 
-	learningRate = 0.002
+	// A weight learns fast at first, and more slowly as its gradients add up (AdaGrad).
+	firstRate = 0.2
+	leastRate = 0.002
 )
 
 // View is a page view: a user opening a page.
@@ -71,6 +74,7 @@ func (h *History) adjust(from *Place, list *pagelinks.List, chosen id) {
 	if !offered {
 		return
 	}
+	var gradient evidence
 	weights := &h.weights[from.stage()]
 	for i := range r.candidates {
 		c := &r.candidates[i]
@@ -79,7 +83,7 @@ func (h *History) adjust(from *Place, list *pagelinks.List, chosen id) {
 			pull++
 		}
 		for f, x := range c.evidence {
-			weights[f] += learningRate * pull * x
+			gradient[f] += pull * x
 		}
 		if c.page != nil {
 			// Writing each link's record at each click would cost too much.
@@ -89,6 +93,11 @@ func (h *History) adjust(from *Place, list *pagelinks.List, chosen id) {
 				h.changed(c.id)
 			}
 		}
+	}
+	for f, g := range gradient {
+		sum := &h.squares[from.stage()][f]
+		*sum += g * g
+		weights[f] += g * max(leastRate, firstRate/float32(math.Sqrt(float64(1+*sum))))
 	}
 	weights.bound()
 	h.changed(weightsKey)
@@ -105,6 +114,7 @@ func (h *History) count(from *Place, v View, barred bool) {
 		for _, key := range from.contexts(h.cfg.PrefixDepth) {
 			follow(key, from.site, 0, keepShared)
 		}
+		follow(onSite.and(idOf(site)), idOf(site), 0, keepPage)
 	}
 	if h.cfg.Parts&Visit != 0 {
 		for _, earlier := range from.path[1:] {

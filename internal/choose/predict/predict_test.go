@@ -132,7 +132,7 @@ func TestEvidenceAgesByNewEvidenceAndRetentionByTheClock(t *testing.T) {
 	c.crowd(200, "home p9")
 	assert.Equal(t, "p9", c.walk(1, "home")[0])
 	c.Expire(c.now.Add(clientRetention + time.Hour))
-	assert.Equal(t, 3, c.Stats().Records, "one context and two pages, and no profile")
+	assert.Equal(t, 4, c.Stats().Records, "the site, one context and two pages, and no profile")
 	c.Expire(c.now.Add(366 * 24 * time.Hour))
 	assert.Zero(t, c.Stats().Records)
 }
@@ -235,8 +235,9 @@ func TestFormatOneKeepsItsKeysAndRecords(t *testing.T) {
 	assert.Len(t, records[0], 1+4*19*4)
 	delete(records, 0)
 	const siteOwnerTime = "41786faf71fab702" + "0000000000000000" + "000000003b9aca02"
+	const oneEdge = siteOwnerTime + "3f80000000000000" + "0000000100" + "23cab40c3161fb613f800000"
 	assert.Equal(t, "map[23cab40c3161fb61:"+siteOwnerTime+"3f8000003f7fbe77"+"0100000001"+"d556bd556bed679b"+fmt.Sprintf("%x", site+"p0")+
-		" cfae0516d4abdcff:"+siteOwnerTime+"3f80000000000000"+"0000000100"+"23cab40c3161fb613f800000]", fmt.Sprintf("%x", records))
+		" 6297f8c01558f748:"+oneEdge+" cfae0516d4abdcff:"+oneEdge+"]", fmt.Sprintf("%x", records))
 }
 
 func TestAMillionClicksStayWithinTheCap(t *testing.T) {
@@ -281,4 +282,20 @@ func BenchmarkRank200Links(b *testing.B) {
 	for b.Loop() {
 		c.Rank(p, c.page)
 	}
+}
+
+func TestTheSitesMostOpenedPagesFillInWhereNoLinkIsKnown(t *testing.T) {
+	c := newCampus(t, "")
+	c.crowd(6, "home news")
+	c.crowd(4, "home library")
+	c.crowd(3, "shop basket-page")
+	for range 10 {
+		c.walk(200, "home own-page")
+	}
+	assert.Equal(t, []string{"news", "library", "basket-page"}, c.walk(201, "elsewhere"), "one client's page is offered to nobody else")
+	assert.Equal(t, []string{"basket-page", "news", "library"}, c.walk(202, "shop"), "what followed this very page goes first")
+
+	c = newCampus(t, linksTo(1))
+	c.crowd(6, "home news")
+	assert.Equal(t, []string{"p0"}, c.walk(201, "elsewhere"))
 }

@@ -13,6 +13,9 @@ import (
 // lookAhead looks beyond a page only if it is at least this likely.
 const worthFollowing = 0.05
 
+// leastLeft is the least probability that a click leads somewhere new.
+const leastLeft = 0.05
+
 // Choice is a page that the client may open.
 type Choice struct {
 	pagelinks.Target
@@ -35,7 +38,7 @@ func (h *History) Rank(p *Place, list *pagelinks.List) []Choice {
 		}
 	}
 	if h.cfg.Parts&PPM != 0 {
-		choices = h.lookAhead(choices, p, list)
+		choices = h.addMostOpened(h.lookAhead(choices, p, list), p, list)
 	}
 	choices = slices.DeleteFunc(choices, func(c Choice) bool {
 		return float64(c.Probability) < h.cfg.MinProbability && c.Marks&parser.Preferred == 0
@@ -84,6 +87,25 @@ func (h *History) lookAhead(choices []Choice, p *Place, list *pagelinks.List) []
 					choices = append(choices, Choice{Target: pagelinks.Target{URL: u}, Probability: chance, Parent: parent.URL})
 				}
 			}
+		}
+	}
+	return choices
+}
+
+// addMostOpened adds the site's most opened pages for a page of which no link is known. They share the probability
+// that the next page is none of those that followed it before.
+func (h *History) addMostOpened(choices []Choice, p *Place, list *pagelinks.List) []Choice {
+	site := h.get(onSite.and(p.site))
+	if site == nil || len(h.scratch.links)+len(list.Skips) > 0 {
+		return choices
+	}
+	left := float32(1)
+	if len(choices) > 0 {
+		left = max(1-h.scratch.reach, leastLeft)
+	}
+	for _, e := range site.edges {
+		if u := h.offerable(e.to, p, list); u != "" && !slices.ContainsFunc(choices, func(c Choice) bool { return c.URL == u }) {
+			choices = append(choices, Choice{Target: pagelinks.Target{URL: u}, Probability: left * e.weight / (site.total + 1)})
 		}
 	}
 	return choices

@@ -54,6 +54,13 @@ func (h *History) Load(records iter.Seq2[uint64, []byte], now time.Time) error {
 		}
 	}
 	h.dirty = dirty
+	// The sums are not stored. The size of the history says roughly how settled its weights are.
+	const recordsPerUnit = 20
+	for stage := range h.squares {
+		for kind := range kinds {
+			h.squares[stage][kind] = float32(len(all)) / recordsPerUnit
+		}
+	}
 	slices.SortStableFunc(all, func(a, b loaded) int { return cmp.Compare(a.touched, b.touched) })
 	for _, l := range all {
 		h.nodes.PutCost(l.key, l.node, l.cost())

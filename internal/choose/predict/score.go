@@ -16,6 +16,13 @@ const (
 	sharedPrior  = 8
 	deeperPrior  = 8
 	profilePrior = 4
+	pagePrior    = 3
+
+	// discount is taken off a count of clicks, since a single one may be chance (absolute discounting).
+	discount = 0.8
+
+	// positionOffset flattens the lead that the first links have over the next.
+	positionOffset = 3
 
 	maxUnlinked = 32
 	// unlinkedPosition is the link position assumed for a page that has no link.
@@ -60,12 +67,19 @@ func (r *ranking) find(x id) (int, bool) {
 }
 
 func (r *ranking) add(t pagelinks.Target, x id, place int) *candidate {
-	r.candidates = append(r.candidates, candidate{Target: t, id: x, byPosition: 1 / float32(place+3)})
+	r.candidates = append(r.candidates, candidate{Target: t, id: x, byPosition: byPosition(place)})
 	*r.slot(x) = int32(len(r.candidates))
 	c := &r.candidates[len(r.candidates)-1]
 	c.evidence[position] = log(c.byPosition)
 	return c
 }
+
+// ChanceByPosition returns the probability of a click on the link at a place, from zero, if nothing else is known.
+func ChanceByPosition(place, links int) float32 {
+	return byPosition(place) / log((float32(max(links, place+1))+positionOffset-0.5)/(positionOffset-0.5))
+}
+
+func byPosition(place int) float32 { return 1 / float32(place+positionOffset) }
 
 func log(x float32) float32 { return float32(math.Log(float64(x))) }
 
@@ -156,8 +170,9 @@ func (h *History) firstEstimate() {
 		positions += c.byPosition
 		c.estimate = c.byPosition
 		if n := h.get(c.id); h.cfg.Parts&Prior != 0 && n != nil && n.page != nil && c.evidence[unlinked] == 0 {
-			factor := (n.total + 1) / (n.page.expected + 1)
-			c.page, c.evidence[favoured], c.evidence[popular] = n.page, log(factor), log(1+n.total)
+			later := max(n.total-1, 0) // A page has no record until its first click, so that one is no evidence.
+			factor := (later + pagePrior) / (n.page.expected + pagePrior)
+			c.page, c.evidence[favoured], c.evidence[popular] = n.page, log(factor), log(1+later)
 			c.estimate *= factor
 		}
 		r.scale += c.estimate
@@ -176,7 +191,11 @@ func (r *ranking) refine(n *node, kind int, prior float32) {
 	for _, e := range n.edges {
 		if i, ok := r.find(e.to); ok {
 			c := &r.candidates[i]
-			gain := e.weight * r.scale / prior
+			weight := e.weight
+			if kind < groupEdge { // In a profile, even one click says much.
+				weight = max(weight-discount, weight/10)
+			}
+			gain := weight * r.scale / prior
 			c.evidence[kind] += log(1 + gain/c.estimate)
 			c.estimate += gain
 			known += e.weight
@@ -196,7 +215,7 @@ func (r *ranking) tally(n *node, kind int) {
 	}
 	for _, e := range n.edges {
 		if i, ok := r.find(e.to); ok {
-			r.candidates[i].evidence[kind] += log(1 + e.weight)
+			r.candidates[i].evidence[kind] += log(1 + max(e.weight-discount, 0))
 		}
 	}
 }

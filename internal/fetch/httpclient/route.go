@@ -27,6 +27,8 @@ type Route struct {
 	Resolver *net.Resolver // Resolver is nil for the system's resolver.
 	Roots    *x509.CertPool
 	Proxy    *url.URL // Proxy must include a port. Nil means direct connections.
+	// Sessions lets a new connection resume an earlier TLS session. It may be nil.
+	Sessions tls.ClientSessionCache
 	// InClear hands https URLs to the proxy, rather than tunnel through it.
 	InClear bool
 }
@@ -129,7 +131,7 @@ func (r Route) secure(ctx context.Context, raw net.Conn, u weburl.URL, verify fu
 		}
 	}
 	secured := tls.Client(raw, &tls.Config{
-		ServerName: u.Hostname(), NextProtos: []string{"http/1.1"}, MinVersion: tls.VersionTLS12,
+		ServerName: u.Hostname(), NextProtos: []string{"http/1.1"}, MinVersion: tls.VersionTLS12, ClientSessionCache: r.Sessions,
 		VerifyConnection: verify, InsecureSkipVerify: true, //nolint:gosec // verify does all that this turns off
 	})
 	return secured, secured.HandshakeContext(ctx)

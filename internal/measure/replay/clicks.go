@@ -67,7 +67,7 @@ func (n *run) follow(r *accesslog.Record, o *object, servable bool) bool {
 		return false
 	}
 	n.clicks++
-	if n.engine != nil && from != "" && n.covers(n.chosen(r.Client, from), r.URL) {
+	if !n.alone && from != "" && n.covers(n.chosen(r.Client, from), r.URL) {
 		n.covered++
 		if servable {
 			n.servableClicks++

@@ -5,11 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
-	"slices"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
@@ -20,8 +16,7 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
-// maxParallel bounds memory, since each run has caches of its own.
-const maxParallel = 4
+const linesPerStep = 1000
 
 // Model is what a replay assumes.
 type Model struct {
@@ -40,7 +35,7 @@ type Config struct {
 	Site     Mirror
 	Settings *config.Settings // Each Setting overrides the links, the images, the policy and the budget.
 	Model    Model
-	// Progress, if set, is called for each thousand lines that are read or played. Runs call it concurrently.
+	// Progress, if set, is called for each thousand lines that are read or played.
 	Progress func()
 }
 
@@ -63,6 +58,7 @@ type Replay struct {
 	extractor pagelinks.Extractor
 	logs      logfiles.Set
 	survey    *survey
+	objects   sharedObjects
 
 	settings []Setting
 	tallies  map[Setting]tally
@@ -102,7 +98,7 @@ func (r *Replay) ticker() func() {
 	lines := 0
 	return func() {
 		lines++
-		if lines%1000 == 0 && r.cfg.Progress != nil {
+		if lines%linesPerStep == 0 && r.cfg.Progress != nil {
 			r.cfg.Progress()
 		}
 	}
@@ -131,46 +127,4 @@ func (r *Replay) key(s Setting) Setting {
 		return Setting{}
 	}
 	return s
-}
-
-// Sweep adds runs, and returns the report on all so far.
-func (r *Replay) Sweep(ctx context.Context, settings []Setting) (*bench.Report, error) {
-	var todo []Setting
-	all := append(slices.Clone(settings), Setting{})
-	if r.cfg.Model.LastMile.Rate > 0 {
-		for _, s := range settings {
-			all = append(all, s.hinted())
-		}
-	}
-	for _, s := range all {
-		if _, done := r.tallies[r.key(s)]; !done && !slices.Contains(todo, r.key(s)) {
-			todo = append(todo, r.key(s))
-		}
-	}
-	// The longest runs start first.
-	slices.SortStableFunc(todo, func(a, b Setting) int { return b.Links - a.Links })
-	tallies := make([]tally, len(todo))
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(min(runtime.GOMAXPROCS(0), maxParallel))
-	for i, s := range todo {
-		group.Go(func() error {
-			n, tick := r.newRun(s), r.ticker()
-			err := r.logs.Each(ctx, func(record *accesslog.Record, f logfiles.Format) {
-				tick()
-				if !r.survey.isOwn(record) {
-					n.request(record, r.survey.complete(record, f).headers)
-				}
-			})
-			tallies[i] = n.finish()
-			return err
-		})
-	}
-	if err := group.Wait(); err != nil {
-		return nil, err
-	}
-	for i, s := range todo {
-		r.tallies[s] = tallies[i]
-	}
-	r.settings = append(r.settings, settings...)
-	return r.report(), nil
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/observe/logfiles"
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
@@ -30,13 +29,11 @@ func BenchmarkDryRun(b *testing.B) {
 		return Setting{Policy: settings.Policy, Links: links, Images: settings.Images}
 	}
 
-	dry := r.newRun(at(settings.Links))
+	dry := r.newRun(at(settings.Links), leading)
 	drySettings := r.settingsAt(at(settings.Links))
 	drySettings.DryRun, drySettings.MaxTraffic = true, 1000 // A replay has a meter only under a budget.
 	dry.system.Configure(drySettings)
-	require.NoError(b, r.logs.Each(b.Context(), func(record *accesslog.Record, f logfiles.Format) {
-		dry.request(record, r.survey.complete(record, f).headers)
-	}))
+	require.NoError(b, r.each(b.Context(), dry.request))
 	report, err := r.Sweep(b.Context(), []Setting{at(1), at(5), at(20)})
 	require.NoError(b, err)
 	for _, run := range report.Runs {

@@ -42,7 +42,7 @@ func (r *Replay) result(s Setting) bench.Run {
 		HitRate: ratio(t.cached+t.prefetched, t.requests), Cached: ratio(t.cached, t.requests),
 		Prefetched: ratio(t.prefetched, t.requests), Partial: ratio(t.partial, t.requests), StaleInSquid: ratio(t.staleInSquid, t.requests),
 		Clicks: t.clicks, ClicksCovered: t.covered, ClicksServed: max(t.servedClicks-alone.servedClicks, 0), LinkedPagesKnown: t.linkedKnown,
-		Precision: ratio(t.used, int64(t.engine.Fetches-t.engine.PolicyReads)), WastedBytes: t.engine.FetchedBytes - t.usedBytes,
+		Precision: ratio(t.used, int64(t.engine.Fetches-t.engine.PolicyReads)), WastedBytes: max(t.engine.FetchedBytes-t.usedBytes, 0),
 		MaxTraffic: s.MaxTraffic, SavedPerClick: ratio(alone.clickWaited-t.clickWaited, float64(t.clicks)),
 		LastMile: r.lastMile(s), TrafficRatio: 1, LatencyRatio: ratio(t.waited, alone.waited),
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -21,7 +22,7 @@ type object struct {
 	size     int64
 	saved    bool            // The mirror has it.
 	hasToken bool            // Its saved body has a form that may hold a token.
-	links    *pagelinks.List // links is nil unless the object is saved and the run prefetches.
+	links    *pagelinks.List // links is nil unless the object is saved.
 	assumed  http.Header     // assumed is its header if the log has none.
 }
 
@@ -43,7 +44,6 @@ type web struct {
 	assumed map[bool]object // The key is true for pages.
 	known   map[target]*object
 	held    int
-	parses  bool
 }
 
 type target struct {
@@ -51,12 +51,12 @@ type target struct {
 	kind parser.Kind
 }
 
-func newWeb(r *Replay, parses bool) *web {
+func newWeb(r *Replay) *web {
 	assume := func(contentType string, lifetime time.Duration) object {
 		f := assumedFields(contentType, lifetime)
 		return object{fields: f, assumed: f.response(time.Time{}).Header}
 	}
-	return &web{Replay: r, parses: parses, known: map[target]*object{}, assumed: map[bool]object{
+	return &web{Replay: r, known: map[target]*object{}, assumed: map[bool]object{
 		true: assume("text/html", r.cfg.Model.PageLifetime), false: assume("image/*", r.cfg.Model.ResourceLifetime),
 	}}
 }
@@ -68,14 +68,46 @@ func (w *web) get(u weburl.URL, kind parser.Kind) *object {
 			w.held = 0
 			clear(w.known)
 		}
-		o = w.describe(u, kind)
+		o = w.objects.get(target{id(u), kind}, func() *object { return w.describe(u, kind) })
 		w.known[target{id(u), kind}] = o
-		w.held += 100
-		if o.links != nil {
-			w.held += o.links.Size()
-		}
+		w.held += o.cost()
 	}
 	return o
+}
+
+func (o *object) cost() int {
+	const overhead = 100
+	if o.links == nil {
+		return overhead
+	}
+	return overhead + o.links.Size()
+}
+
+// sharedObjects lets one run parse a page for all. It is safe for concurrent use.
+type sharedObjects struct {
+	mu    sync.Mutex
+	known map[target]func() *object
+	held  int
+}
+
+func (s *sharedObjects) get(key target, describe func() *object) *object {
+	s.mu.Lock()
+	once := s.known[key]
+	if once == nil {
+		if s.known == nil || s.held > 2*webBytes {
+			s.known, s.held = map[target]func() *object{}, 0
+		}
+		once = sync.OnceValue(func() *object {
+			o := describe()
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.held += o.cost()
+			return o
+		})
+		s.known[key] = once
+	}
+	s.mu.Unlock()
+	return once()
 }
 
 func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
@@ -90,7 +122,7 @@ func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
 		size = w.survey.sizeOnWire(u, page, size)
 	}
 	o.size = cmp.Or(entry.size, size, w.survey.sizes[page].value())
-	if !o.saved || !w.parses || !page && kind != parser.Style {
+	if !o.saved || !page && kind != parser.Style {
 		return &o
 	}
 	if body, ok := w.cfg.Site.Read(u); ok {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
@@ -38,10 +39,10 @@ type world struct {
 	link              time.Time          // Under --max-rate, the fetches so far end at this time.
 }
 
-func newWorld(r *Replay, prefetching bool) *world {
+func newWorld(r *Replay) *world {
 	s := r.cfg.Settings
 	w := &world{
-		clock: newClock(), web: newWeb(r, prefetching), wanted: map[weburl.URL]int{}, workers: s.Workers,
+		clock: newClock(), web: newWeb(r), wanted: map[weburl.URL]int{}, workers: s.Workers,
 		squid: container.NewLRU[uint64, *squidCopy](int(r.cfg.Model.SquidSize)),
 		queue: workqueue.New[*engine.Job](workqueue.Limits{Size: workqueue.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
 	}
@@ -127,6 +128,10 @@ func (w *world) fetch(item *workqueue.Item[*engine.Job]) {
 	if tooLarge {
 		size = 0 // The fetch stops at the Content-Length, before any of the body.
 	}
+	// The log has one version of each object, so a conditional request always finds it unchanged.
+	if meta, _ := w.system.Cache.Held(j.URL); meta.Is(httpcache.Validator) && w.system.Renewable(j, j.Header()) != nil {
+		size = 0
+	}
 	takes := w.web.takes(size)
 	if s.MaxRate > 0 {
 		if w.link.Before(w.now) {
@@ -140,6 +145,7 @@ func (w *world) fetch(item *workqueue.Item[*engine.Job]) {
 		out := request.NoResponse(reason.TooLarge)
 		if !tooLarge {
 			out = w.receive(j, o)
+			out.Bytes = size
 		}
 		w.workers++
 		w.unwant(j.URL)
@@ -157,7 +163,6 @@ func (w *world) receive(j *engine.Job, o *object) request.Outcome {
 	}
 	w.store.incomingSize = o.size
 	out := w.system.Save(j, header, &fetcher.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body, Sent: w.now, Received: w.now}, nil)
-	out.Bytes = o.size
 	if j.ThroughSquid && out.Why == reason.None {
 		w.keepInSquid(j.URL, &squidCopy{Entry: index.Entry{Meta: out.Meta, Size: storedSize(o.size)}, throughSquid: true})
 	}

@@ -7,14 +7,17 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/dustin/go-humanize/english"
+
 	"github.com/catalyst/catalyst/internal/base/figure"
 	"github.com/catalyst/catalyst/internal/option/gain"
 )
 
 const (
-	fewClicks  = 200
-	worthwhile = 0.01  // Prefetching pays if at least this share of clicks become new hits.
-	negligible = 0.005 // This share of clicks is not worth more traffic.
+	choiceOfLinks = 20 // More links than this give a budget little more to choose from.
+	fewClicks     = 200
+	worthwhile    = 0.01  // Prefetching pays if at least this share of clicks become new hits.
+	negligible    = 0.005 // This share of clicks is not worth more traffic.
 )
 
 // curveTable formats some points of the gain curve, including the one for the present --links.
@@ -68,7 +71,7 @@ func (r *Status) Advice(maxTraffic float64) (string, error) {
 		}
 	}
 	if top.Gained >= worthwhile {
-		best = r.Curve.Points[slices.IndexFunc(r.Curve.Points, func(p gain.Point) bool { return p.Gained >= top.Gained-negligible })]
+		best = r.cheapestNear(top)
 	}
 	text := r.curveTable("# ") + "#\n" + r.levelTable("# ") + "#\n"
 	if r.Curve.Clicks < fewClicks {
@@ -80,6 +83,16 @@ func (r *Status) Advice(maxTraffic float64) (string, error) {
 	if best.Links == 0 {
 		return text + fmt.Sprintf("# Prefetching will not pay here: within %gx the traffic, no setting turns %s of clicks into new hits.\nlinks = 0\n", maxTraffic, figure.Percent(worthwhile)), nil
 	}
-	return text + fmt.Sprintf("# Within %gx, this turns %s of clicks into new hits, for about %s the traffic with %d images.\n"+
-		"# To put it in force and save it, run this again with --apply.\nmax-traffic = \"%[1]gx\"\nlinks = %[5]d\n", maxTraffic, figure.Percent(best.Gained), figure.Times(best.TrafficRatio), r.Images, best.Links), nil
+	text += fmt.Sprintf("# Within %gx, %s from each page would turn %s of clicks into new hits, for about %s the traffic with %d images.\n",
+		maxTraffic, english.Plural(best.Links, "link", ""), figure.Percent(best.Gained), figure.Times(best.TrafficRatio), r.Images)
+	links := max(best.Links, r.cheapestNear(r.Curve.Points[choiceOfLinks-1]).Links)
+	if links > best.Links {
+		text += fmt.Sprintf("# Given %d to choose from, the budget takes those that save most for their size. That should save more, and spends all of %gx.\n", links, maxTraffic)
+	}
+	return text + fmt.Sprintf("# To put it in force and save it, run this again with --apply.\nmax-traffic = \"%gx\"\nlinks = %d\n", maxTraffic, links), nil
+}
+
+// cheapestNear returns the fewest links that gain nearly as much as a point of the curve.
+func (r *Status) cheapestNear(top gain.Point) gain.Point {
+	return r.Curve.Points[slices.IndexFunc(r.Curve.Points, func(p gain.Point) bool { return p.Gained >= top.Gained-negligible })]
 }

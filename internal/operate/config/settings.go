@@ -119,7 +119,7 @@ func (s *Settings) table() []Setting {
 	add("images", Single, "10", into(&s.Images, whole(0, 1000)), "prefetch the first `M` inline images of each of those pages")
 	add("policy", Single, "learned", into(&s.Policy, parsePolicy), "`NAME` of the ranking of links: learned, or order for page order")
 	add("dry-run", Switch, "false", into(&s.DryRun, parseSwitch), "rank links and measure the gain, but fetch no link and serve nothing")
-	add("max-traffic", Single, "0", into(&s.MaxTraffic, parseMultiple), "take fewer links as needed to keep traffic within this `MULTIPLE` of that with Squid alone, such as 2x; 0 for no budget")
+	add("max-traffic", Single, "0", into(&s.MaxTraffic, parseMultiple), "fetch only what saves most waiting for its size, to keep traffic within this `MULTIPLE` of that with Squid alone, such as 2x; 0 for no budget")
 	add("scope", Single, "site", into(&s.Scope, oneOf("site", "any")), "`WHERE` links may lead: site or any")
 	add("page-queries", Switch, "true", into(&s.PageQueries, parseSwitch), "fetch links whose query only names a page, such as ?id=42; =false refuses every query")
 	add("deny", List, "", s.Rules.Deny.Add, "never fetch what matches `RULE`, such as example.org or */private/")

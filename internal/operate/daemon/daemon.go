@@ -167,6 +167,7 @@ func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 	}
 	cache := d.system.Cache
 	d.icap.Has, d.icap.Answer, d.icap.Passed = cache.Has, cache.Answer, cache.Passed
+	d.icap.Early = early{cache, d.events.openings}
 	d.icap.Condition = func(r httpcache.Request) string { return d.system.Media.Versions.Condition(r, time.Now()) }
 	d.icap.Hinter, d.icap.Speculator = d.hinter(), d.system.Speculation
 	d.feed.Record, d.feed.Lost = d.observe, cache.FeedLost

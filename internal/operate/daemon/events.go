@@ -4,17 +4,19 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
 
 const maxEvents = 1024
 
-// eventQueue carries hits and ICP queries to the engine, so that no reply waits for the engine's lock. When it
+// eventQueue carries hits and requests to the engine, so that no reply waits for the engine's lock. When it
 // is full, events are dropped.
 type eventQueue struct {
-	hits chan weburl.URL
+	hits, openings chan weburl.URL
 	// Buffers are recycled between these two channels, so a query allocates nothing.
 	queries, spare chan []byte
 	stop           chan struct{}
@@ -22,7 +24,7 @@ type eventQueue struct {
 
 func newEventQueue() *eventQueue {
 	q := &eventQueue{
-		hits: make(chan weburl.URL, maxEvents), stop: make(chan struct{}),
+		hits: make(chan weburl.URL, maxEvents), openings: make(chan weburl.URL, maxEvents), stop: make(chan struct{}),
 		queries: make(chan []byte, maxEvents), spare: make(chan []byte, maxEvents),
 	}
 	for range maxEvents {
@@ -35,6 +37,23 @@ func (q *eventQueue) used(u weburl.URL) {
 	select {
 	case q.hits <- u:
 	default:
+	}
+}
+
+// early implements ports.Early.
+type early struct {
+	*lookup.Cache
+	openings chan<- weburl.URL
+}
+
+func (e early) Expected(u weburl.URL) bool { return e.Arrivals.Has(u) }
+
+func (e early) Opening(r httpcache.Request) {
+	if r.OpensPage() && r.URL.Secure() && !r.IsPrefetch() && e.Access(r).Anonymous() {
+		select {
+		case e.openings <- r.URL:
+		default:
+		}
 	}
 }
 
@@ -60,6 +79,8 @@ func (d *Daemon) relayEvents() {
 			return
 		case u := <-d.events.hits:
 			d.world.inEngine(func() { d.system.Engine.Used(u) })
+		case u := <-d.events.openings:
+			d.world.inEngine(func() { d.system.Engine.ObserveOpening(u) })
 		case buffer := <-d.events.queries:
 			if u, ok := weburl.Key(string(buffer)); ok {
 				d.world.inEngine(func() { d.system.Engine.ObserveQuery(u) })

@@ -3,6 +3,7 @@
 package wiring
 
 import (
+	"cmp"
 	"net/netip"
 	"sync/atomic"
 
@@ -27,6 +28,8 @@ type Parts struct {
 	World   engine.World
 	Store   Store
 	History *predict.History
+	// Ranker, if set, is what the engine sees in place of History.
+	Ranker engine.History
 	// Used is called at each hit, from any goroutine, and must pass the hit on to Engine.Used.
 	Used func(weburl.URL)
 	// LinkReader returns the function that parses responses under the link rules in force.
@@ -85,7 +88,7 @@ func (sys *System) Configure(s *config.Settings) {
 	learning := s.Learning(s.Policy)
 	sys.parts.History.Configure(learning)
 	if learning.Parts != 0 {
-		cfg.History = sys.parts.History
+		cfg.History = cmp.Or[engine.History](sys.parts.Ranker, sys.parts.History)
 	}
 	for _, option := range append(sys.configureOptions(sys.settings, s), sys.parts.Extra...) {
 		option.Plug(&cfg.Hooks)

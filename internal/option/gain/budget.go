@@ -3,50 +3,82 @@ package gain
 import (
 	"math"
 	"time"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/engine"
 )
 
 const (
-	// The credit is spread over the page views of this much time, since a batch's cost is known only seconds
-	// later. Reacting faster would make the number of links oscillate.
-	horizon     = 30 * time.Second
-	fewestViews = 20
-	firstGuess  = 50_000 // A link is first assumed to cost this many bytes.
+	// Recent candidates stand for those to come. They are the candidates of this much time, or of this many page
+	// views if that is more. A fetch's cost is known only seconds later, so a shorter memory would make the price oscillate.
+	horizon     = time.Minute
+	fewestViews = 400
+	// The credit is spent over this share of the horizon.
+	spendWithin = 0.25
+
+	// Candidates are sorted into steps of worth, each 19% above the last, from a second saved for 4 GB.
+	worthSteps     = 128
+	stepsPerOctave = 4
+	leastWorth     = 1.0 / (1 << 32)
 )
 
-// governor holds the traffic to a budget. Each byte that Squid alone would have fetched earns credit, and
-// each byte that is fetched spends it. A batch takes links in proportion to the credit left, so the number of
-// links settles where earning equals spending.
+// governor holds the traffic to a budget. Each byte that Squid alone would have fetched earns credit, and each byte
+// that is fetched spends it. A candidate is admitted if the credit would cover it along with all the recent ones that
+// were worth more, so the price settles where earning equals spending.
 type governor struct {
-	credit       float64
-	spent, slots float64 // These decaying sums count the bytes spent on links, and the links allowed.
-	views        float64 // This counts the page views within the horizon.
-	at           time.Time
-	links, carry float64
+	credit float64
+	// These are decaying sums: the bytes of the candidates at each step, and the links and page views.
+	offered         [worthSteps]float64
+	admitted, views float64
+	rate            float64 // This counts the page views within the horizon.
+	at              time.Time
 }
 
-// Links returns how many links a new batch may take, up to most.
-func (m *Meter) Links(most int, now time.Time) int {
-	g := &m.governor
-	g.views, g.at = g.views*math.Exp(-max(now.Sub(g.at), 0).Seconds()/horizon.Seconds())+1, now
-	views := max(g.views, fewestViews)
-	g.links = float64(most)
-	if m.cfg.Budget > 0 {
-		oneLink := views * (g.spent + firstGuess) / (g.slots + 1)
-		g.credit = min(g.credit, oneLink*g.links) // A quiet night's credit is not saved up.
-		g.links = max(g.credit, 0) / oneLink
+// viewed ages the sums at a page view.
+func (g *governor) viewed(now time.Time) {
+	g.rate, g.at = g.rate*math.Exp(-max(now.Sub(g.at), 0).Seconds()/horizon.Seconds())+1, now
+	keep, all := 1-1/max(g.rate, fewestViews), 0.0
+	for step := range g.offered {
+		g.offered[step] *= keep
+		all += g.offered[step]
 	}
-	links, carry := math.Modf(g.links + g.carry)
-	keep := 1 - 0.5/views
-	g.carry, g.spent, g.slots = carry, g.spent*keep, g.slots*keep+links
-	return min(int(links), most)
+	g.admitted, g.views = g.admitted*keep, g.views*keep+1
+	const leastCap = 1 << 20
+	g.credit = min(g.credit, max(all*spendWithin, leastCap)) // A quiet night's credit is not saved up.
 }
 
-// LinksTaken returns how many links batches are taking on average, up to most.
+// admits takes a candidate's expected seconds saved and extra bytes.
+func (g *governor) admits(seconds, bytes float64) bool {
+	step := int(min(stepsPerOctave*math.Log2(max(seconds/bytes/leastWorth, 1)), worthSteps-1))
+	g.offered[step] += bytes
+	var better float64
+	for _, offered := range g.offered[step+1:] {
+		better += offered
+	}
+	// Within a step the candidates are not told apart, so half of them count as better.
+	return seconds > 0 && bytes <= g.credit && (better+g.offered[step]/2)*spendWithin <= g.credit
+}
+
+// Admits reports whether a prefetch is among those that save most waiting for their bytes, within the budget.
+func (m *Meter) Admits(c engine.Candidate, now time.Time) bool {
+	if m.cfg.Budget == 0 {
+		return true
+	}
+	admitted := m.governor.admits(m.worth(c, now))
+	if admitted && c.Kind == pagelinks.Page && !c.Opened {
+		m.governor.admitted++
+	}
+	return admitted
+}
+
+// LinksTaken returns how many links a page view takes, up to most. Under a budget it is the recent mean of those that
+// were fetched, which leaves out those that a cache had.
 func (m *Meter) LinksTaken(most int) float64 {
 	if m.cfg.Budget == 0 {
 		return float64(most)
 	}
-	return min(m.governor.links, float64(most))
+	return min(figure.Ratio(m.governor.admitted, m.governor.views), float64(most))
 }
 
 // Overspent reports whether the budget allows no fetch at all just now.

@@ -1,14 +1,12 @@
 package gain
 
 import (
-	"math/rand/v2"
 	"net/netip"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/catalyst/catalyst/internal/base/figure"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
@@ -83,30 +81,4 @@ func TestTheCurveChargesALinkOnceForEachN(t *testing.T) {
 	s.Observe(withCookie, httpcache.OtherCookies, s.now)
 	s.see(x, one, "")
 	assert.Equal(t, []Point{{1, 0.5, 0.5, 0.5, 1.25}, {2, 1, 0.5, 0.5, 1.25}}, s.Curve().Points[:2])
-}
-
-// The test simulates 100 page views a second, whose fetches end two seconds after their view.
-func TestTheBudgetSettlesAndFollowsAChange(t *testing.T) {
-	s, random := newScene(Config{Budget: 2}), rand.New(rand.NewPCG(1, 2))
-	var late [200]int64
-	for minute := range 16 {
-		linkBytes := []float64{250, 100}[minute/8]
-		before := s.Total()
-		for n := range 6000 {
-			s.now = s.now.Add(10 * time.Millisecond)
-			r := s.line("http://a.test/", "", "")
-			r.Size = int64(1000 * random.ExpFloat64())
-			s.Observe(r, httpcache.NoCookies, s.now)
-			s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: "http://a.test/x", Bytes: late[n%200]}, s.now)
-			late[n%200] = int64(float64(s.Links(20, s.now)) * linkBytes * random.ExpFloat64())
-		}
-		after := s.Total()
-		ratio := figure.Ratio(after.Bytes-before.Bytes, after.BytesAlone-before.BytesAlone)
-		t.Logf("minute %d: %.2fx, %.1f links", minute, ratio, s.LinksTaken(20))
-		assert.LessOrEqual(t, after.TrafficRatio, 2.0)
-		if minute%8 >= 3 {
-			assert.InDelta(t, 2, ratio, 0.06)
-			assert.InEpsilon(t, 1000/linkBytes, s.LinksTaken(20), 0.1)
-		}
-	}
 }

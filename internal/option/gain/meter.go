@@ -17,7 +17,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -37,7 +36,8 @@ type Config struct {
 type object struct {
 	alone, real        squidCopy
 	variant, validator uint32
-	size               int32  // This is zero if it is unknown.
+	size               int32 // This is zero if it is unknown.
+	demand             demand
 	opened             uint32 // A user last viewed the page at this Unix time.
 
 	// The remaining fields describe a prefetch that has not been used yet.
@@ -139,6 +139,7 @@ func (m *Meter) Observe(line *accesslog.Record, access httpcache.Access, now tim
 	m.curve.Alone += float64(c.BytesAlone)
 	if r.View() {
 		m.click(r, now)
+		m.governor.viewed(now)
 	}
 }
 
@@ -156,8 +157,9 @@ func (m *Meter) compare(r *request, now time.Time) {
 	case r.Method == http.MethodGet && answered && !r.Authorization && (o != nil || r.View() || r.storable || r.Validator() != 0):
 		o = m.objects.Ensure(r.URL)
 		r.alone = m.squid.observe(*r, o, r.used, now)
+		o.demand.add(now)
 		if r.View() {
-			r.firstView, o.opened = now.Unix()-int64(o.opened) > int64(max(r.site.resourcesLast, polite.CoolDown).Seconds()), uint32(now.Unix())
+			r.firstView, o.opened = !r.site.hasResourcesOf(o, now), uint32(now.Unix())
 		}
 		if r.Status == http.StatusOK && o.site == nil {
 			o.setSize(r.Size)
@@ -177,7 +179,6 @@ func (m *Meter) Fetched(f engine.Fetch, now time.Time) {
 	switch f.Class {
 	case engine.ClassLink, engine.ClassResource, engine.ClassExtra:
 		m.curve.Fetched += float64(f.Bytes)
-		m.governor.spent += float64(f.Bytes)
 	case engine.ClassOpened:
 		c.ReadBytes = f.Bytes
 		m.chargeRead(f)

@@ -40,3 +40,6 @@ func (o Option) Ranked(r engine.Ranking) {
 
 // Fetched implements engine.FetchObserver.
 func (o Option) Fetched(f engine.Fetch) { o.Meter.Fetched(f, o.Engine.Now()) }
+
+// Admits implements engine.Budget.
+func (o Option) Admits(c engine.Candidate) bool { return o.Meter.Admits(c, o.Engine.Now()) }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/figure"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -113,6 +114,11 @@ func (m *Meter) countListedImages(s *site, v View) {
 	if l, ok := m.loads.Peek(v.Client); ok && l.clicked && l.firstView {
 		s.listedImages.add(float64(fresh))
 	}
+}
+
+// hasResourcesOf reports whether a user has opened a page so lately that Squid has most of its resources.
+func (s *site) hasResourcesOf(page *object, now time.Time) bool {
+	return page != nil && now.Unix()-int64(page.opened) < int64(max(s.resourcesLast, polite.CoolDown).Seconds())
 }
 
 // resourceUse estimates the bytes of the prefetched resources that a browser takes with a new page.

@@ -63,7 +63,7 @@ func (m *Meter) supposeLinks(v View, links []weburl.URL, taken int, now time.Tim
 		}
 		l.client = client
 		page, copied, resources := l.page.renew(rank, pageLasts, now), l.copy.renew(rank, copyLasts, now), ranks{}
-		if o == nil || now.Unix()-int64(o.opened) >= int64(s.resourcesLast.Seconds()) { // Or else Squid has most of them.
+		if !s.hasResourcesOf(o, now) {
 			resources = l.resources.renew(rank, max(s.resourcesLast, polite.CoolDown), now)
 		}
 		pageBytes := s.pageBytes.value()

@@ -43,6 +43,7 @@ type Config struct {
 type Cache struct {
 	CookieRule *CookieRule
 	Copies     *Copies
+	Arrivals   *Arrivals
 
 	store Store
 	now   func() time.Time
@@ -53,14 +54,15 @@ type Cache struct {
 	inFlight *semaphore.Weighted
 	hot      hotObjects
 
-	hits, firstUses, bytes, stale, fallbacks atomic.Uint64
-	misses                                   reason.Tally
+	hits, firstUses, bytes, stale, fallbacks, joins atomic.Uint64
+	misses                                          reason.Tally
 }
 
 // New returns a cache that needs Configure. It calls used, which must not block, at each hit.
 func New(store Store, now func() time.Time, used func(weburl.URL)) *Cache {
 	return &Cache{
-		CookieRule: newCookieRule(nil), Copies: newCopies(), store: store, now: now, used: used,
+		CookieRule: newCookieRule(nil), Copies: newCopies(), Arrivals: &Arrivals{byURL: map[weburl.URL][]*Arrival{}},
+		store: store, now: now, used: used,
 		refusals: newRefusals(), inFlight: semaphore.NewWeighted(maxInFlight),
 		hot: hotObjects{objects: container.NewLRU[weburl.URL, *httpcache.Object](hotBytes)},
 	}
@@ -80,11 +82,12 @@ type Stats struct {
 	Misses    reason.Counts `json:"misses"`
 	Stale     uint64        `json:"stale"`
 	Fallbacks uint64        `json:"leads"` // Media prefixes are the only kind.
+	Joins     uint64        `json:"joins"` // These requests waited for a prefetch that was under way.
 }
 
 // Stats returns the counts so far.
 func (c *Cache) Stats() Stats {
-	return Stats{c.hits.Load(), c.firstUses.Load(), c.bytes.Load(), c.misses.Counts(), c.stale.Load(), c.fallbacks.Load()}
+	return Stats{c.hits.Load(), c.firstUses.Load(), c.bytes.Load(), c.misses.Counts(), c.stale.Load(), c.fallbacks.Load(), c.joins.Load()}
 }
 
 // Level returns the setting of --serve-once.

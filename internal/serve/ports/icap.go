@@ -32,6 +32,8 @@ type ICAPServer struct {
 	Has func(url []byte) bool
 	// Answer calls send with the response to a request, or returns why there is none.
 	Answer func(r httpcache.Request, send func(httpcache.Response)) reason.Reason
+	// Early, if set, sees requests that came before any prefetch could answer them.
+	Early Early
 	// Passed is called for each request that goes on to the origin, if its cookies or credentials may matter later.
 	Passed func(httpcache.Request)
 	// Condition returns a field to add to a request for a range that goes on to the origin, or "".

@@ -25,6 +25,16 @@ type Hinter interface {
 	FollowsHint(httpcache.Request) bool
 }
 
+// Early takes the requests that are not hits yet.
+type Early interface {
+	// Expected reports whether a prefetch of a URL is queued or under way.
+	Expected(weburl.URL) bool
+	// Await may wait for that prefetch, for less than a second. It reports whether the request may now be a hit.
+	Await(httpcache.Request) bool
+	// Opening is told of a request for a page that goes on to the origin. It must not block.
+	Opening(httpcache.Request)
+}
+
 // Speculator has browsers prefetch pages with their own cookies.
 type Speculator interface {
 	// Concerns reports whether the other methods need to see a request. It is tagged if speculation rules caused it.
@@ -47,10 +57,12 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	if !ok || req.hasBody {
 		return false
 	}
+	expected := s.Early != nil && s.Early.Expected(u) // This goes first, since a prefetch is stored before it ends.
 	held, ranged := s.Has([]byte(u)), bytes.Contains(req.httpHead, []byte("\nRange:"))
 	identifies := identifiesClient(req.httpHead)
 	listed := s.Speculator != nil && s.Speculator.Concerns(u, bytes.Contains(req.httpHead, []byte("\nSec-Speculation-Tags:")))
-	if !held && !ranged && !identifies && hint == nil && !listed {
+	opening := s.Early != nil && bytes.Contains(req.httpHead, []byte("\nSec-Fetch-Dest: document"))
+	if !held && !ranged && !identifies && hint == nil && !listed && !expected && !opening {
 		return false
 	}
 	inner, err := wire.ReadRequest(bufio.NewReaderSize(bytes.NewReader(req.httpHead), len(req.httpHead)+1))
@@ -68,8 +80,11 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	if hint != nil {
 		req.link = hint.Link(r)
 	}
-	if held && s.satisfy(req, r, w) {
+	if held && s.satisfy(req, r, w) || expected && !ranged && s.awaited(r) && s.satisfy(req, r, w) {
 		return true
+	}
+	if opening {
+		s.Early.Opening(r)
 	}
 	if identifies {
 		s.Passed(r)
@@ -108,6 +123,11 @@ func (req *icapRequest) forResponse() (fields []field) {
 func identifiesClient(head []byte) bool {
 	has := func(text string) bool { return bytes.Contains(head, []byte(text)) }
 	return has("\nAuthorization:") || has("\nCookie:") && (!has("\nSec-Fetch-Dest:") || has("\nSec-Fetch-Dest: document"))
+}
+
+// awaited also covers a prefetch that has ended since the request was first looked up.
+func (s *ICAPServer) awaited(r httpcache.Request) bool {
+	return s.Early.Await(r) || !s.Early.Expected(r.URL) && s.Has([]byte(r.URL))
 }
 
 func (s *ICAPServer) satisfy(req *icapRequest, r httpcache.Request, w *bufio.Writer) bool {

@@ -1,0 +1,83 @@
+package gain
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+)
+
+// The test simulates 100 page views a second, with twenty links each, whose fetches end two seconds later.
+func TestTheBudgetSettlesAndFollowsAChange(t *testing.T) {
+	s, random := newScene(Config{Budget: 2}), rand.New(rand.NewPCG(1, 2))
+	var late [200]int64
+	for minute := range 16 {
+		linkBytes := []float64{25_000, 10_000}[minute/8]
+		before := s.Total()
+		for n := range 6000 {
+			s.now = s.now.Add(10 * time.Millisecond)
+			r := s.line("http://a.test/", "", "")
+			r.Size = int64(100_000 * random.ExpFloat64())
+			s.Observe(r, httpcache.NoCookies, s.now)
+			s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: "http://a.test/x", Bytes: late[n%200]}, s.now)
+			late[n%200] = 0
+			for rank := range 20 {
+				if s.Admits(engine.Candidate{Site: "a.test", Chance: random.Float64() / float64(rank+3), Access: httpcache.NoCookies}, s.now) {
+					late[n%200] += int64(linkBytes * random.ExpFloat64())
+				}
+			}
+		}
+		after := s.Total()
+		ratio := figure.Ratio(after.Bytes-before.Bytes, after.BytesAlone-before.BytesAlone)
+		t.Logf("minute %d: %.2fx, %.1f links", minute, ratio, s.LinksTaken(20))
+		assert.LessOrEqual(t, after.TrafficRatio, 2.0)
+		if minute%8 >= 4 {
+			assert.InDelta(t, 2, ratio, 0.1)
+			assert.InEpsilon(t, 100_000/linkBytes, s.LinksTaken(20), 0.15)
+		}
+	}
+}
+
+func TestWhatMakesAPrefetchWorthItsBytes(t *testing.T) {
+	s := newScene(Config{Budget: 2, Once: httpcache.OnceUnmarked})
+	open := func(u weburl.URL, change func(*accesslog.Record)) {
+		r := s.line(u, "", "")
+		change(r)
+		s.Observe(r, httpcache.NoCookies, s.now)
+	}
+	same := func(*accesslog.Record) {}
+	open("https://a.test/", same)
+	open("https://slow.test/", func(r *accesslog.Record) { r.Elapsed *= 4 })
+	open("https://large.test/", func(r *accesslog.Record) { r.Size *= 100 })
+	open("https://closed.test/", func(r *accesslog.Record) { r.CacheControl = "no-store" })
+	for range 10 {
+		open("https://a.test/popular", same)
+	}
+	worth := func(u weburl.URL, change func(*engine.Candidate)) float64 {
+		c := engine.Candidate{Target: pagelinks.Target{URL: u}, Site: u.Site(), Access: httpcache.NoCookies, Chance: 0.1}
+		change(&c)
+		seconds, bytes := s.worth(c, s.now)
+		return seconds / bytes
+	}
+	asItIs := func(*engine.Candidate) {}
+	usual := worth("https://a.test/new", asItIs)
+	for name, better := range map[string]float64{
+		"likelier":         worth("https://a.test/new", func(c *engine.Candidate) { c.Chance = 0.2 }),
+		"a renewal":        worth("https://a.test/new", func(c *engine.Candidate) { c.Renewal = true }),
+		"wanted by others": worth("https://a.test/popular", asItIs),
+		"on a slow site":   worth("https://slow.test/new", asItIs),
+	} {
+		assert.Greater(t, better, 1.5*usual, name)
+	}
+	assert.Less(t, worth("https://large.test/new", asItIs), usual/10)
+	assert.Zero(t, worth("https://closed.test/new", asItIs))
+	assert.Zero(t, worth("https://a.test/new", func(c *engine.Candidate) { c.Access = httpcache.Authenticated }))
+}

@@ -1,0 +1,109 @@
+package gain
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/engine"
+)
+
+const (
+	// A resource is worth less than a page, since others are loaded at the same time.
+	resourceWeight = 0.5
+	// Other users' requests count for less, since a later page view could still prefetch for them.
+	othersWeight = 0.5
+
+	// So many of a page's best links get about this share of its clicks.
+	bestLinks       = 3
+	bestLinksChance = 0.45
+
+	// These stand in until a site has shown its own.
+	usualDelay = 0.2
+	usualSize  = 30_000
+	// headerBytes is what any exchange costs.
+	headerBytes = 500
+	// changedShare is the share of stale copies that a 304 does not renew.
+	changedShare = 0.2
+)
+
+// demand estimates how often users ask for an object.
+type demand struct {
+	since uint32 // This is in Unix seconds.
+	count float32
+}
+
+func (d *demand) add(now time.Time) {
+	const most = 32
+	switch {
+	case d.count == 0:
+		d.since = uint32(now.Unix())
+	case d.count >= most: // The older half is forgotten.
+		d.since, d.count = uint32((int64(d.since)+now.Unix())/2), d.count/2
+	}
+	d.count++
+}
+
+// within returns the number of requests to expect in that time. A single request says little, so the first counts half.
+func (d *demand) within(span time.Duration, now time.Time) float64 {
+	return max(float64(d.count)-0.5, 0) * span.Seconds() / (float64(max(now.Unix()-int64(d.since), 0)) + span.Seconds())
+}
+
+// worth returns the seconds of waiting that a prefetch is expected to save, and the bytes that it is expected to add.
+func (m *Meter) worth(c engine.Candidate, now time.Time) (seconds, bytes float64) {
+	s, o := m.site(c.Site), cmp.Or(m.objects.Get(c.URL), &object{})
+	if c.Opened {
+		// The page is worth what its best links are, less their own bytes.
+		size := cmp.Or(float64(o.size), s.pageBytes.value(), usualSize)
+		seconds, bytes = m.worth(engine.Candidate{Site: c.Site, Access: c.Access, Chance: bestLinksChance / bestLinks}, now)
+		if c.Renewal {
+			size *= changedShare
+		}
+		return bestLinks * seconds * size / (size + bestLinks*bytes), size
+	}
+	// expect is for a response that others may use while it lasts. If anyone does, its bytes would have been fetched anyway.
+	expect := func(delay, size float64, lasts time.Duration) (seconds, bytes float64) {
+		unused := (1 - c.Chance) * math.Exp(-othersWeight*o.demand.within(max(lasts, time.Second), now))
+		size = cmp.Or(float64(o.size), size, usualSize)
+		if c.Renewal {
+			size *= changedShare
+		}
+		return (1 - unused) * delay, unused*size + headerBytes
+	}
+	pageDelay := cmp.Or(s.pageTakes.value(), usualDelay)
+	resourceDelay := resourceWeight * cmp.Or(s.resourceTakes.value(), pageDelay)
+	if c.Kind != pagelinks.Page {
+		return expect(resourceDelay, s.imageSize.value(), s.resourcesLast)
+	}
+
+	var lasts time.Duration
+	if s.page.shared() {
+		lasts = s.page.meta.Expires.Sub(s.page.meta.AgeOrigin)
+	}
+	seconds, bytes = expect(pageDelay*s.chanceOfServing(c.Access, m.cfg.Once), s.pageBytes.value(), lasts)
+	// The page also tells of its resources, which have to earn their own place. They count here if they make it worth more.
+	if !c.ContentKnown && !s.hasResourcesOf(o, now) {
+		images := min(s.images.value(), float64(m.cfg.Images))
+		moreSeconds, moreBytes := seconds+c.Chance*images*resourceDelay, bytes+(1-c.Chance)*s.resourceCost(m.cfg.Images)
+		if moreSeconds/moreBytes > seconds/bytes {
+			seconds = moreSeconds / moreBytes * bytes
+		}
+	}
+	return seconds, bytes
+}
+
+// chanceOfServing goes by the site's last page.
+func (s *site) chanceOfServing(access httpcache.Access, level httpcache.ServeOnce) float64 {
+	// Such a client may be seen as anonymous by its next click, and evidence by ETag needs our copy of the page.
+	const evidenceComes = 0.5
+	switch {
+	case s.gives(access, level) || !s.pageKnown && access.Anonymous():
+		return 1
+	case access == httpcache.OtherCookies && s.gives(httpcache.AnonymousByETag, level):
+		return evidenceComes
+	default:
+		return 0
+	}
+}
