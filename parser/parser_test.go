@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/net/html"
+
 	"github.com/PuerkitoBio/goquery"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -236,6 +238,7 @@ func hostilePages(size int) map[string]string {
 		"pager":            `<p class="` + strings.Repeat("pager ", 1000) + `">` + numbered("<a href=%[1]d>%[1]d</a>"),
 		"selector":         rules(`{"selector_matches":"i i i i i i i i i b"}`) + fill("<i>"),
 		"selector classes": rules(`{"selector_matches":"`+strings.Repeat(":not(.b)", 120)+`"}`) + `<p class="` + fill("a ") + `">`,
+		"selector words":   rules(`{"selector_matches":"`+strings.Repeat(":not([ID~=b])", 70)+`"}`) + `<p id="` + fill("a ") + `">`,
 		"pattern":          rules(`{"href_matches":"/`+strings.Repeat("*a", 500)+`b"}`) + fill(`<a href="/`+long+`">x`),
 	}
 }
@@ -258,6 +261,15 @@ func TestHostilePagesStaySmall(t *testing.T) {
 		runtime.ReadMemStats(&after)
 		require.NoError(t, err)
 		assert.Less(t, (after.TotalAlloc-before.TotalAlloc)>>20, uint64(64), name)
+	}
+}
+
+func TestSelectorsThatCostTooMuchExcludeWhatFollows(t *testing.T) {
+	for size, excluded := range map[int]bool{1000: false, 1 << 20: true} {
+		e := exclusions{}
+		e.addSelector("a" + strings.Repeat(":not(.b)", 100))
+		e.advance(&progress{}, &html.Node{Type: html.ElementNode, Data: "p", Attr: []html.Attribute{{Key: "class", Val: strings.Repeat("a", size)}}})
+		assert.Equal(t, excluded, e.excludes("http://a.test/"), size)
 	}
 }
 

@@ -20,6 +20,8 @@ const (
 	maxSelectors    = 32
 	maxSelectorText = 1 << 10
 	maxPatternSteps = 40 << 20
+	// maxScanned limits the bytes of attributes that selectors search.
+	maxScanned = 8 << 20
 )
 
 // exclusions are the "not" clauses of a page's speculation rules. Where they are only approximated,
@@ -31,6 +33,8 @@ type exclusions struct {
 	size         int
 	selectorText int
 	steps        int
+	searches     map[string]int // So many tests read the attribute of each name.
+	scanned      int
 }
 
 // progress counts, for each selector chain, how many of its parts an element's ancestors have matched.
@@ -130,6 +134,19 @@ func (e *exclusions) addSelector(selector string) {
 	e.all = e.all || len(e.chains) == maxSelectors || len(chain) > maxSelectors || e.selectorText > maxSelectorText
 	if !e.all && chain != nil {
 		e.chains = append(e.chains, chain)
+		e.countSearches(selector)
+	}
+}
+
+func (e *exclusions) countSearches(selector string) {
+	if e.searches == nil {
+		e.searches = map[string]int{}
+	}
+	e.searches["class"] += strings.Count(selector, ".")
+	for _, test := range strings.Split(selector, "[")[1:] {
+		if end := strings.IndexAny(test, "~|^$*!=]"); end >= 0 {
+			e.searches[strings.ToLower(strings.TrimSpace(test[:end]))]++
+		}
 	}
 }
 
@@ -167,6 +184,16 @@ func splitOutsideBrackets(s, separators string) []string {
 
 // advance reports whether a selector matches n, and notes what n's children inherit.
 func (e *exclusions) advance(p *progress, n *html.Node) (matched bool) {
+	if len(e.chains) == 0 {
+		return false
+	}
+	for _, a := range n.Attr {
+		e.scanned += len(a.Val) * e.searches[a.Key]
+	}
+	if e.scanned > maxScanned {
+		e.all = true
+		return true
+	}
 	for i, chain := range e.chains {
 		if chain[p[i]].Match(n) {
 			if int(p[i]) == len(chain)-1 {

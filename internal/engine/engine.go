@@ -17,7 +17,7 @@ import (
 
 // These are the sizes of the engine's tables, in bytes.
 const (
-	linkListBytes = 48 << 20
+	linkListBytes = 32 << 20
 	lastViewBytes = 40 << 20
 )
 

@@ -61,13 +61,13 @@ type Ticker interface {
 type Budget interface {
 	// A budget earns from users' traffic, so it sees each line before the observers, which may start fetches.
 	Observer
-	// Admits reports whether a prefetch is worth its bytes. It is asked once, when no cache has turned out to have the URL.
+	// Admits reports whether a prefetch is worth its bytes. It is asked once, if the store lacks the URL.
 	Admits(Candidate) bool
 	// Overspent reports whether no speculative fetch may start.
 	Overspent() bool
 }
 
-// Candidate is a page or a resource that would have to come from its origin.
+// Candidate is a page or a resource that may have to come from its origin.
 type Candidate struct {
 	pagelinks.Target
 	Site   string // This is the registrable domain of the opened page.
@@ -118,6 +118,7 @@ type Fetch struct {
 	Access       httpcache.Access // This is that of the client for whom it was made.
 	Bytes        int64
 	Why          reason.Reason // This says why the response was not kept.
+	Expires      httpcache.Timestamp
 	Reach        request.Reach
 	ThroughSquid bool
 }

@@ -98,6 +98,10 @@ func (j *Job) advance() {
 		j.finish(foundIn(Store, links))
 		return
 	}
+	if !j.admit() { // This goes before the look in Squid's cache, to spare Squid a query for each candidate.
+		j.finish(j.overBudget())
+		return
+	}
 	permission, known := j.e.robots.Lookup(j.URL)
 	switch {
 	case !known:
@@ -160,10 +164,6 @@ func (j *Job) queue(source Source) {
 		j.HitMeansFresh = j.squid().hitMeansFresh(j.URL)
 		j.e.world.FromSquid(j)
 	default:
-		if !j.admit() {
-			j.finish(j.overBudget())
-			return
-		}
 		j.ownFetch = j.needsOwnFetch()
 		j.announce()
 		j.e.world.FromOrigin(j)

@@ -70,7 +70,8 @@ func (j *Job) doneAtOrigin(out request.Outcome) {
 	}
 	e.stats.Fetches++
 	e.countFetch(Fetch{
-		URL: j.URL, Site: j.batch.site, Class: j.class, Access: j.Client.Access, Bytes: out.Bytes, Why: out.Why, Reach: out.Reach, ThroughSquid: j.ThroughSquid,
+		URL: j.URL, Site: j.batch.site, Class: j.class, Access: j.Client.Access, Bytes: out.Bytes, Why: out.Why, Reach: out.Reach,
+		Expires: out.Expires, ThroughSquid: j.ThroughSquid,
 	})
 	j.chargeTrial(out)
 	if !j.batch.mayNeedLogin || j.class != ClassOpened || out.Status != http.StatusForbidden || out.Why == reason.Challenge || out.RetryAfter > 0 {

@@ -24,9 +24,24 @@ type CorpusHost map[string]string
 func CorpusReaders() []string { return []string{"none", "ga", "seen"} }
 
 // HeaderCorpus returns the response headers of real hosts, without their names or URLs.
-func HeaderCorpus(t testing.TB) (hosts []CorpusHost) {
+func HeaderCorpus(t testing.TB) []CorpusHost {
 	t.Helper()
-	packed, err := os.ReadFile(filepath.Join(Data(t, "headers"), "pages.tsv.gz"))
+	return corpusTable(t, "pages.tsv.gz")
+}
+
+// CorpusResources returns the headers of what those pages loaded, by the column "host".
+func CorpusResources(t testing.TB) map[string][]CorpusHost {
+	t.Helper()
+	byHost := map[string][]CorpusHost{}
+	for _, resource := range corpusTable(t, "resources.tsv.gz") {
+		byHost[resource["host"]] = append(byHost[resource["host"]], resource)
+	}
+	return byHost
+}
+
+func corpusTable(t testing.TB, name string) (hosts []CorpusHost) {
+	t.Helper()
+	packed, err := os.ReadFile(filepath.Join(Data(t, "headers"), name))
 	require.NoError(t, err)
 	text, err := coding.Decode(packed, "gzip", 8<<20)
 	require.NoError(t, err)
@@ -52,7 +67,7 @@ func (h CorpusHost) Answer(w http.ResponseWriter, r *http.Request, now time.Time
 	header.Set("Content-Type", "text/html")
 	switch r.URL.Path {
 	case "/", "/next":
-		h.pageFields(header, r.URL.Path, now)
+		h.SetFields(header, r.URL.Path, now)
 		_, _ = io.WriteString(w, `<a href="/next">Read on</a>`)
 	case "/beacon":
 		w.WriteHeader(http.StatusNoContent)
@@ -67,7 +82,8 @@ func (h CorpusHost) Answer(w http.ResponseWriter, r *http.Request, now time.Time
 	}
 }
 
-func (h CorpusHost) pageFields(header http.Header, path string, now time.Time) {
+// SetFields sets the fields that bear on caching, as the row has them.
+func (h CorpusHost) SetFields(header http.Header, path string, now time.Time) {
 	seconds := func(column string) time.Duration {
 		n, _ := strconv.ParseInt(h[column], 10, 33)
 		return time.Duration(n) * time.Second

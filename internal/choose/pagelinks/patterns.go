@@ -25,7 +25,10 @@ type Patterns struct {
 	wild     []pattern
 }
 
-type pattern struct{ scheme, host, port, target string }
+type pattern struct {
+	scheme, host, port, target string
+	literal                    string // Any name that a wild host matches holds this text.
+}
 
 // AddList adds the rules of each line of text. A # starts a comment.
 func (p *Patterns) AddList(text string) error {
@@ -67,6 +70,7 @@ func (p *Patterns) Add(rule string) error {
 		return fmt.Errorf("%q is not a domain or URL pattern, such as example.com or example.com/shop/*", rule)
 	}
 	if strings.Contains(parsed.host, "*") {
+		parsed.literal = slices.MaxFunc(strings.Split(parsed.host, "*"), func(a, b string) int { return len(a) - len(b) })
 		p.wild = append(p.wild, parsed)
 		return nil
 	}
@@ -114,11 +118,14 @@ func (p *Patterns) match(u weburl.URL, counts func(pattern) bool) bool {
 		return counts(r) && (r.scheme == "" || strings.HasPrefix(string(u), r.scheme+":")) && strings.HasSuffix(u.Address(), r.port) &&
 			(r.target == "/" || weburl.MatchPrefix(strings.ToLower(weburl.EscapePattern(u.Target())), strings.ToLower(r.target)))
 	}
-	for name, more := u.Hostname(), true; more; _, name, more = strings.Cut(name, ".") {
+	host := u.Hostname()
+	for name, more := host, true; more; _, name, more = strings.Cut(name, ".") {
 		if slices.ContainsFunc(p.byDomain[name], covers) {
 			return true
 		}
-		for _, r := range p.wild {
+	}
+	for _, r := range p.wild {
+		for name, more := host, strings.Contains(host, r.literal); more; _, name, more = strings.Cut(name, ".") {
 			if weburl.MatchPattern(name, r.host) && covers(r) {
 				return true
 			}

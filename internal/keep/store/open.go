@@ -86,8 +86,8 @@ func (s *Store) openDB(ctx context.Context, dir string, readOnly bool) *database
 }
 
 func (s *Store) tune(options *pebble.Options) {
-	options.MemTableSize = uint64(min(max(s.cfg.Size/64, 1<<20), 16<<20))
-	options.CacheSize = 48 << 20 // The memtables count towards this.
+	options.MemTableSize = uint64(min(max(s.cfg.Size/64, 1<<20), 8<<20))
+	options.CacheSize = 32 << 20 // The memtables count towards this.
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	// Pebble runs compactions that shape the tree before those that free space. At its default thresholds,
 	// fast churn keeps one always due, which starves reclaim.

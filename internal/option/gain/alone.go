@@ -67,6 +67,11 @@ func (m *squidModel) holdsFresh(o *object, now time.Time) bool {
 	return o != nil && httpcache.At(now) < o.alone.expires && m.holds(o)
 }
 
+// reallyHolds reports whether the real Squid should have a fresh copy.
+func (m *squidModel) reallyHolds(o *object, now time.Time) bool {
+	return o != nil && httpcache.At(now) < o.real.expires && m.Size.allows(int64(o.size)) && m.Depth.allows(m.realIntake-o.real.usedAt)
+}
+
 // observe takes a GET that was answered with 200 or 304. Prefetched says that catalyst had put the response in Squid's cache.
 func (m *squidModel) observe(r request, o *object, prefetched bool, now time.Time) outcome {
 	if variant := variantOf(r); variant != o.variant {

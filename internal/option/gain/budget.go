@@ -62,7 +62,7 @@ func (g *governor) admits(seconds, bytes float64) bool {
 
 // Admits reports whether a prefetch is among those that save most waiting for their bytes, within the budget.
 func (m *Meter) Admits(c engine.Candidate, now time.Time) bool {
-	if m.cfg.Budget == 0 {
+	if m.cfg.Budget == 0 || !c.Opened && m.squid.reallyHolds(m.objects.Get(c.URL), now) {
 		return true
 	}
 	admitted := m.governor.admits(m.worth(c, now))

@@ -192,6 +192,9 @@ func (m *Meter) Fetched(f engine.Fetch, now time.Time) {
 		if f.Why == reason.None {
 			o := m.objects.Ensure(f.URL)
 			o.site, o.serial, o.fetched, o.throughSquid = s, serial, int32(f.Bytes), f.ThroughSquid
+			if f.ThroughSquid {
+				o.real = squidCopy{f.Expires, m.squid.realIntake}
+			}
 			if f.Bytes > 0 { // A 304 leaves the size as it was.
 				o.setSize(f.Bytes)
 			}
