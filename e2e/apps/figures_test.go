@@ -41,8 +41,6 @@ func (c cell) figures(b *testing.B, s servers, reading time.Duration) []string {
 	base.setup, dry.dryRun = alone, true
 	without, watched, with := base.measure(b, s, reading), dry.measure(b, s, reading), c.measure(b, s, reading)
 	replayed := c.replay(b, watched)
-	_ = os.WriteFile("/tmp/fig/"+c.app.name+c.scheme+"/dry.log", watched.squid.LogText(), 0o644) //TMP
-	_ = os.WriteFile("/tmp/fig/"+c.app.name+c.scheme+"/live.log", with.squid.LogText(), 0o644)   //TMP
 	gain, estimate := with.status.Gain, watched.status.Curve.Points[watched.status.Links-1]
 	traffic := func(r result) string { return figure.Times(figure.Ratio(r.bytes, without.bytes)) }
 	return []string{
@@ -60,7 +58,6 @@ func (c cell) replay(b *testing.B, watched result) bench.Run {
 	dir := b.TempDir()
 	dir = "/tmp/fig/" + c.app.name + c.scheme
 	_ = os.RemoveAll(dir)
-	_ = os.MkdirAll(dir, 0o755) //TMP
 	log, site := filepath.Join(dir, "access.log"), filepath.Join(dir, "site")
 	require.NoError(b, os.WriteFile(log, watched.squid.LogText(), 0o600))
 	args := []string{
