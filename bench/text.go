@@ -4,6 +4,7 @@ import (
 	"encoding/csv"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -81,12 +82,13 @@ func (r *Report) Limits() (notes []string) {
 		own += " That is all from " + strings.Join(in.OwnAddresses, " and ") + "."
 	}
 	note(in.OwnRequests > 0, own+" `catalyst squidconf` shows how to keep them out of the log.")
-	note(in.LoggedHitRate > 0 && math.Abs(in.LoggedHitRate-r.Alone.HitRate) > 0.05, fmt.Sprintf(
+	note(in.LoggedHitRate > 0 && in.OwnRequests == 0 && math.Abs(in.LoggedHitRate-r.Alone.HitRate) > 0.05, fmt.Sprintf(
 		"The log itself shows %s hits in Squid, and the model %s. If that is not from its empty start, adjust --squid-size or the lifetimes.",
 		figure.Percent(in.LoggedHitRate), figure.Percent(r.Alone.HitRate)))
 	note(in.Arrivals > 0, fmt.Sprintf("Arrivals from another site: %d. They are not counted as clicks, since links are followed only within a site.", in.Arrivals))
 	note(in.StrippedQueries > 0, fmt.Sprintf("Requests whose query was stripped: %d. They cannot be told apart and count as misses; see strip_query_terms.", in.StrippedQueries))
 	note(in.InferredClicks, "The log has no Referer, so a click is inferred from each client's previous page within 30 minutes.")
+	note(slices.ContainsFunc(r.Runs, func(run Run) bool { return run.TrafficRatio < 1 }), "Traffic can be under 1x, since catalyst keeps what Squid does not, such as large pages.")
 	note(stale >= 0.001, "Up to "+figure.Percent(stale)+" of requests were prefetched in vain, since Squid held a stale copy and so asked no sibling.")
 	return notes
 }

@@ -84,8 +84,13 @@ func (r *Report) recommend(budget float64) recommendation {
 	top, best := r.best(budget)
 	reach, rates := r.Input.reach(), fmt.Sprintf("from %s to %s", figure.Percent(r.Alone.HitRate), figure.Percent(best.HitRate))
 	switch gain := top - r.Alone.HitRate; {
-	case r.Input.PagesKnown == 0 && gain*reach < worthwhile:
-		return r.recommendWithoutPages(reach, top)
+	case r.Input.PagesKnown == 0:
+		a := r.recommendWithoutPages(reach, top)
+		if gain*reach >= worthwhile {
+			a.run, a.budget = r.widest(best, budget), budget
+			a.reasons = append(a.reasons, "History alone pays already, so these settings are a start. The budget bounds what pages' links add.")
+		}
+		return a
 	case gain >= worthwhile && gain*reach < worthwhile:
 		return recommendation{reasons: []string{
 			fmt.Sprintf("Prefetching will not pay here: %s of the bytes pass through tunnels, out of its reach.", figure.Percent(1-reach)),
@@ -109,7 +114,17 @@ func (r *Report) recommend(budget float64) recommendation {
 	}
 }
 
-// recommendWithoutPages says what a log can show when no page's HTML is at hand and history alone gains little.
+// widest returns the run with most links that was held to the budget, or else the given one.
+func (r *Report) widest(run Run, budget float64) Run {
+	for _, other := range r.Runs {
+		if other.MaxTraffic == budget && other.Links > run.Links {
+			run = other
+		}
+	}
+	return run
+}
+
+// recommendWithoutPages says what a log can show when no page's HTML is at hand.
 func (r *Report) recommendWithoutPages(reach, byHistory float64) (a recommendation) {
 	a.reasons = []string{figure.Percent(reach) + " of the bytes are within reach."}
 	if reach < 1 {
@@ -120,7 +135,7 @@ func (r *Report) recommendWithoutPages(reach, byHistory float64) (a recommendati
 			figure.Percent(r.Alone.HitRate), figure.Percent(byHistory), figure.Percent(r.Perfect.HitRate)))
 	}
 	next := "Prefetching will not pay here: the log has too few clicks that miss in Squid. Try a longer one."
-	a.open = (r.Perfect.HitRate-r.Alone.HitRate)*reach >= worthwhile
+	a.open = (max(r.Perfect.HitRate, byHistory)-r.Alone.HitRate)*reach >= worthwhile
 	if a.open {
 		next = "Pages' links may gain more than history. To find out, give --site or add --fetch, or join Squid and let a dry run watch."
 	} else if reach < 0.5 {

@@ -125,3 +125,13 @@ func TestAReplayKeepsLargeObjectsOnlyIfTheLogShowsThatSquidDoes(t *testing.T) {
 	assert.Zero(t, replayed(t, "- --links 0", large(0)+large(10)).Alone.HitRate)
 	assert.InDelta(t, 0.5, replayed(t, "- --links 0", large(0)+strings.Replace(large(10), "TCP_MISS", "TCP_HIT", 1)).Alone.HitRate, 0)
 }
+
+func TestWhereHistoryAlonePaysTuneStillSaysThatPagesMayGainMore(t *testing.T) {
+	var log string
+	for client := range 10 {
+		visit := nativeLine(float64(client*7200), "http://s.test/") + nativeLine(float64(client*7200+10), "http://s.test/b.html")
+		log += strings.ReplaceAll(visit, "10.0.0.1", fmt.Sprint("10.0.0.", client+1))
+	}
+	out, failure := call(t, "tune -", log)
+	assert.Regexp(t, `(?s)within reach.*35.0% with history alone, and 50.0% with a perfect.*give --site.*\nlinks = 20\nmax-traffic = "2x"`, out, failure)
+}

@@ -41,6 +41,7 @@ func (c cell) figures(b *testing.B, s servers, reading time.Duration) []string {
 	base.setup, dry.dryRun = alone, true
 	without, watched, with := base.measure(b, s, reading), dry.measure(b, s, reading), c.measure(b, s, reading)
 	replayed := c.replay(b, watched)
+	b.Logf("medians, alone and with catalyst: first byte %.0f and %.0f ms, load %.0f and %.0f ms", without.wait, with.wait, without.load, with.load)
 	gain, estimate := with.status.Gain, watched.status.Curve.Points[watched.status.Links-1]
 	traffic := func(r result) string { return figure.Times(figure.Ratio(r.bytes, without.bytes)) }
 	return []string{

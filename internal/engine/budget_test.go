@@ -34,3 +34,9 @@ func TestABudgetGoesWhereItSavesMost(t *testing.T) {
 	assert.Greater(t, hits["small.test"], 120, "its sixth link is worth more than most of the other's")
 	assert.Zero(t, hits["large.test"])
 }
+
+func TestTheCurveAgreesWithTheMeasuredTrafficAtThePresentSetting(t *testing.T) {
+	m := campus.New(campus.Settings(t, "links", "3"), endless(campus.Fresh, true))
+	browse(m, 30, "", true)
+	assert.InEpsilon(t, m.Meter.Total().TrafficRatio, m.Meter.Curve().Points[2].TrafficRatio, 0.02)
+}

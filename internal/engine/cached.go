@@ -77,7 +77,7 @@ func (j *Job) earlierLinks(now time.Time) *pagelinks.List {
 		return nil
 	}
 	cached, ok := j.e.linkLists.Get(j.URL)
-	if !ok || cached.Truncated {
+	if !ok || cached.Truncated && len(cached.Links) == 0 { // A failed reading is tried again.
 		return nil
 	}
 	age, unchanged := httpcache.At(now).Sub(cached.read), cached.validator != 0 && cached.validator == j.batch.validator

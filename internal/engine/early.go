@@ -8,6 +8,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/fetch/polite"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
@@ -44,6 +45,9 @@ func (j *Job) announce() {
 	if !j.speculative() || j.arrival != nil || !j.URL.Secure() || j.ThroughSquid {
 		return
 	}
+	if !j.purpose.Sources(j).Squid { // Squid may have a fresh copy, which is quicker than any wait.
+		return
+	}
 	arrival := &lookup.Arrival{URL: j.URL, Client: j.Client.Addr}
 	if j.Kind == pagelinks.Page {
 		if a := j.e.trials.accounts.Get(j.batch.account); j.batch.like == nil || a != nil && a.failures > 1 {
@@ -57,5 +61,26 @@ func (j *Job) announce() {
 
 // start reports whether the job is still needed, as its request is about to be sent.
 func (j *Job) start(now time.Time) bool {
-	return j.arrival == nil || j.e.cache.Arrivals.Start(j.arrival, j.e.loadTime(j.URL, cmp.Or(j.batch.pageTook, unknownLoadTime)), now)
+	if j.arrival == nil {
+		return true
+	}
+	takes := cmp.Or(j.batch.pageTook, unknownLoadTime)
+	if j.Kind == pagelinks.Page {
+		takes = j.e.loadTime(j.URL, takes)
+	} else if mean := j.e.loadTimes.Get(resourcesOf(j.URL)); mean != nil {
+		takes = *mean
+	}
+	return j.e.cache.Arrivals.Start(j.arrival, takes, now)
+}
+
+// resourcesOf is the key of the time that a host's resources take.
+func resourcesOf(u weburl.URL) string { return u.Host() + "/" }
+
+// recordResourceTime counts a resource that not everyone could be given as a slow one, so that
+// requests stop waiting for those of its host.
+func (j *Job) recordResourceTime(out request.Outcome, took time.Duration) {
+	if out.Why != reason.None || out.Meta.DependsOnClient() {
+		took = 4 * lookup.MaxJoin
+	}
+	j.e.recordMeanTime(resourcesOf(j.URL), took)
 }

@@ -86,3 +86,17 @@ func TestRobotsAreFetchedWhileAPageIsOnItsWayUnlessTheRulesForbid(t *testing.T) 
 		assert.Equal(t, want, m.Engine.Stats().PolicyReads, u)
 	}
 }
+
+func TestNobodyWaitsForAResourceOfAHostWhoseLastWasNotStored(t *testing.T) {
+	for fields, joins := range map[string]bool{campus.Fresh: true, "Cache-Control: no-store": false} {
+		m := campus.New(campus.Settings(t, "host-conns", "1"), campus.Site(map[string]campus.Page{
+			"/": {Fields: campus.Fresh, Body: campus.Links("/a")}, "/a": {Fields: campus.Fresh, Body: "<img src=1.png><img src=2.png>"},
+			"/1.png": {Fields: "Content-Type: image/png|" + fields},
+		}))
+		m.Open(1, "https://a.test/", "")
+		for !slices.Contains(m.Prefetches, "https://a.test/2.png") {
+			m.Wait(10 * time.Millisecond)
+		}
+		assert.Equal(t, joins, m.Cache.Arrivals.Join(click(1, "https://a.test/2.png"), httpcache.NoCookies, m.Now(), func() {}), fields)
+	}
+}

@@ -98,12 +98,10 @@ func (j *Job) advance() {
 		j.finish(foundIn(Store, links))
 		return
 	}
-	if !j.admit() { // This goes before the look in Squid's cache, to spare Squid a query for each candidate.
-		j.finish(j.overBudget())
-		return
-	}
 	permission, known := j.e.robots.Lookup(j.URL)
 	switch {
+	case permission.Why == reason.None && !j.admit(): // This goes before the look in Squid's cache, to spare Squid a query.
+		j.finish(j.overBudget())
 	case !known:
 		j.awaitRobots()
 	case permission.Why != reason.None:

@@ -89,6 +89,8 @@ func (j *Job) doneAtOrigin(out request.Outcome) {
 	j.recordStorage(out, now)
 	if (e.cfg.History != nil || j.arrival != nil) && j.Kind == pagelinks.Page {
 		e.recordLoadTime(j.URL, now.Sub(j.sent))
+	} else if j.arrival != nil {
+		j.recordResourceTime(out, now.Sub(j.sent))
 	}
 	if j.class == ClassOpened && out.Links == nil && out.Why != reason.None {
 		e.stats.Unread[out.Why]++

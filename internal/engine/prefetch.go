@@ -67,7 +67,8 @@ func (j *Job) admit() bool {
 // that are worth their bytes.
 func (j *Job) overBudget() Result {
 	result := refused(reason.Budget)
-	if links := j.e.LastLinks(j.URL); links != nil && links.Redirect == "" && j.speculative() {
+	_, allowed := j.e.robots.Lookup(j.URL) // A known refusal has ended the job already.
+	if links := j.e.LastLinks(j.URL); links != nil && links.Redirect == "" && j.speculative() && allowed {
 		result.Links = links
 	}
 	return result

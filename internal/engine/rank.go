@@ -202,7 +202,11 @@ func (e *Engine) loadTime(u weburl.URL, otherwise time.Duration) time.Duration {
 // recordLoadTime keeps a page's last time, and a moving average for its host.
 func (e *Engine) recordLoadTime(u weburl.URL, took time.Duration) {
 	*e.loadTimes.Ensure(string(u)) = took
-	host := e.loadTimes.Ensure(u.Host())
-	average := cmp.Or(*host, took)
-	*host = average + (took-average)/4
+	e.recordMeanTime(u.Host(), took)
+}
+
+func (e *Engine) recordMeanTime(key string, took time.Duration) {
+	mean := e.loadTimes.Ensure(key)
+	old := cmp.Or(*mean, took)
+	*mean = old + (took-old)/4
 }

@@ -134,11 +134,12 @@ func (s *Store) reclaim(ctx context.Context) {
 			enough = 0
 		}
 		reclaimed = min(reclaimed, garbage)
-		s.compacting.Lock()
-		if garbage-reclaimed > enough && s.compact(ctx) == nil {
-			reclaimed = garbage
+		if garbage-reclaimed > enough && s.compacting.TryAcquire(1) {
+			if s.compact(ctx) == nil {
+				reclaimed = garbage
+			}
+			s.compacting.Release(1)
 		}
-		s.compacting.Unlock()
 	}
 }
 

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
 
@@ -21,7 +23,7 @@ func Open(ctx context.Context, cfg Config) (*Store, error) {
 	if err != nil {
 		return nil, Explain(cfg.Dir, err)
 	}
-	s := &Store{cfg: cfg, folder: folder, dirty: map[id]bool{}}
+	s := &Store{cfg: cfg, folder: folder, dirty: map[id]bool{}, compacting: semaphore.NewWeighted(1)}
 	s.index = index.New(cfg.Size, func(i id) { s.dirty[i] = true })
 	s.holdsHistory.Store(cfg.HoldsHistory)
 	j := &janitor{Store: s}

@@ -31,8 +31,10 @@ func (s *Store) PurgeSite(site string) (n int, err error) {
 // Erase rewrites the files that hold anything of what has been removed so far, and returns once the old ones are deleted.
 func (s *Store) Erase(ctx context.Context) error {
 	// Each compaction finds more garbage, so reclaim has to wait, or a busy store would never be done.
-	s.compacting.Lock()
-	defer s.compacting.Unlock()
+	if err := s.compacting.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer s.compacting.Release(1)
 	s.erasing.Store(true)
 	defer s.erasing.Store(false)
 	if err := s.compact(ctx); err != nil {

@@ -14,6 +14,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
@@ -57,7 +59,7 @@ type Store struct {
 	admitted int64
 
 	saving, oneFlush sync.Mutex
-	compacting       sync.Mutex
+	compacting       *semaphore.Weighted
 	erasing          atomic.Bool // No file may keep a removed body.
 	low              atomic.Bool // The disk has less free space than its reserve.
 	oldHistory       atomic.Bool // The files hold click history records.

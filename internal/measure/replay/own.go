@@ -56,7 +56,10 @@ func (o ownRequests) observe(r *accesslog.Record) {
 		}
 	}
 	if refusedAsUncached(r) {
-		c.telling++
+		if _, again := o.opened.Peek(^id(r.URL)); !again { // Without a feed, catalyst looks several times for each page.
+			c.telling++
+		}
+		o.opened.Put(^id(r.URL), opening{})
 		return
 	}
 	c.requests, c.bytes = c.requests+1, c.bytes+r.Size

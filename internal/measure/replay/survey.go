@@ -46,6 +46,7 @@ type survey struct {
 	site         Mirror
 	onWire       map[hostKind]shrinking
 	own          ownRequests
+	ownKept      int64 // So many lines of those addresses were kept.
 	ownAddresses []netip.Addr
 	largest      int64 // Squid keeps objects up to this size.
 	formats      map[*accesslog.Format]formatFlags
@@ -69,6 +70,7 @@ func (s *survey) finish() {
 	for _, address := range s.ownAddresses {
 		c := s.own.clients[address]
 		s.input.OwnRequests, s.input.Ignored, s.input.Bytes = s.input.OwnRequests+c.requests, s.input.Ignored+c.requests, s.input.Bytes-c.bytes
+		s.ownKept += c.requests
 		s.input.OwnAddresses = append(s.input.OwnAddresses, address.String())
 	}
 	s.own = ownRequests{}

@@ -41,7 +41,7 @@ func (r *Replay) Sweep(ctx context.Context, settings []Setting) (*bench.Report, 
 
 // Steps returns how often a sweep would call Config.Progress.
 func (r *Replay) Steps(settings []Setting) int64 {
-	return int64(len(r.passes(settings))) * (r.logs.Kept / linesPerStep)
+	return int64(len(r.passes(settings))) * ((r.logs.Kept - r.survey.ownKept) / linesPerStep)
 }
 
 // passes groups the runs that are still to make. Those of a group have the same policy.

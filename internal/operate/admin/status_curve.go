@@ -22,7 +22,7 @@ const (
 
 // curveTable formats some points of the gain curve, including the one for the present --links.
 func (r *Status) curveTable(prefix string) string {
-	lines := []string{fmt.Sprint("Links (", r.Curve.Clicks, " clicks)"), "Clicks covered", "  servable", "  new hits", "Estimated traffic"}
+	lines := []string{fmt.Sprint("Links (", r.Curve.Clicks, " clicks)"), "Clicks covered", "  servable", "New hits", "Estimated traffic"}
 	width := max(len(lines[0]), len(lines[4]))
 	for i := range lines {
 		lines[i] = fmt.Sprintf("%s%-*s", prefix, width, lines[i])
@@ -89,7 +89,7 @@ func (r *Status) Advice(maxTraffic float64) (string, error) {
 	if links > best.Links {
 		text += fmt.Sprintf("# Given %d to choose from, the budget takes those that save most for their size. That should save more, and spends all of %gx.\n", links, maxTraffic)
 	}
-	return text + fmt.Sprintf("# To put it in force and save it, run this again with --apply.\nmax-traffic = \"%gx\"\nlinks = %d\n", maxTraffic, links), nil
+	return text + fmt.Sprintf("# --apply puts this in force and saves it.\nmax-traffic = \"%gx\"\nlinks = %d\n", maxTraffic, links), nil
 }
 
 // cheapestNear returns the fewest links that gain nearly as much as a point of the curve.

@@ -18,7 +18,8 @@ func (r *Status) Notes() (notes []string) {
 	p, t := r.Prefetch, r.Traffic
 	silent := r.silent()
 	note(r.Reload != "", r.Reload)
-	note(silent && r.Feed.Connected == 0, "Nothing has arrived from Squid: no ICP query, and no request in the feed. Add the output of `catalyst squidconf` to squid.conf, open a page, and run `catalyst doctor`.")
+	note(silent && r.Feed.Connected == 0 && r.Gain.Requests > 0, "Squid was joined before this start. It connects again at its next request.")
+	note(silent && r.Feed.Connected == 0 && r.Gain.Requests == 0, "Nothing has arrived from Squid: no ICP query, and no request in the feed. Add the output of `catalyst squidconf` to squid.conf, open a page, and run `catalyst doctor`.")
 	note(r.ICP.Strangers+r.RejectedPeers > 0, "Some senders were turned away. If one is your Squid, add its address to --allow-peer.")
 	note(r.squidGone(), "Check that Squid is running and still has catalyst's lines. It connects again by itself.")
 	note(!silent && r.Feed.Connected == 0 && !r.squidGone(), "No feed is connected, so only pages that miss in Squid count as page views, and no page is served once or to a client with cookies that are not harmless. Run `catalyst doctor`.")
@@ -49,7 +50,7 @@ func (r *Status) Trouble() string {
 	case r.squidGone():
 		return "Not working: Squid has gone, and its feed is closed."
 	case r.silent() && r.Feed.Connected == 0:
-		return "Not working yet: Squid has not been seen."
+		return "Not working yet: Squid has not been seen since the start."
 	case r.Store.Trouble != "":
 		return "Not working: " + r.Store.Trouble + "."
 	default:

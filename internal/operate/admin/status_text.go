@@ -58,7 +58,8 @@ func (r *Status) rows() (rows []Row) {
 	if r.Feed.Connected > 0 {
 		feed = english.Plural(int(r.Feed.Connected), "feed", "") + " connected"
 	}
-	row(true, "Squid", fmt.Sprintf("%s, %d lines; %d ICP queries; %d ICAP requests", feed, r.Feed.Lines, r.queries(), r.ICAP.Requests))
+	row(true, "Squid", fmt.Sprintf("%s, %s; %s; %s", feed, english.Plural(int(r.Feed.Lines), "line", ""),
+		english.Plural(int(r.queries()), "ICP query", "ICP queries"), english.Plural(int(r.ICAP.Requests), "ICAP request", "")))
 	row(true, "Reach", r.Traffic.Reach())
 	row(true, "Clients", r.Traffic.clients())
 	row(g.Requests > 0, "Counted from", r.GainSince.Format("2006-01-02 15:04 MST"))
@@ -67,7 +68,7 @@ func (r *Status) rows() (rows []Row) {
 	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, or %s of the time that pages wait for the network", time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond), figure.Percent(g.WaitingSaved)))
 	row(g.Prefetches > 0, "Precision", fmt.Sprintf("%s: %d of %d prefetches were used", figure.Percent(g.Precision), g.Used, g.Prefetches))
 	row(g.BytesAlone > 0, "Traffic", fmt.Sprintf("%s: %s from origins, against %s without catalyst", figure.Times(g.TrafficRatio), figure.Size(g.Bytes), figure.Size(g.BytesAlone)))
-	row(r.MaxTraffic > 0 && !r.DryRun && p.Batches > 0, "Budget", fmt.Sprintf("lets a page view fetch %.1f of its %d links", r.LinksTaken, r.Links))
+	row(r.MaxTraffic > 0 && !r.DryRun && p.Batches > 0, "Budget", fmt.Sprintf("a page view fetches %.1f links that no cache has; %d fetches were not worth their bytes", r.LinksTaken, p.Skipped[reason.Budget]))
 	row(true, "Pages read", fmt.Sprintf("%d, of which %d were fetched again for it (%s)", p.Batches, p.PageReads, figure.Size(r.ReadBytes)))
 	row(r.Answers.Joins > 0, "Joined", english.Plural(int(r.Answers.Joins), "request", "")+" waited for a prefetch under way")
 	row(r.Warm || p.ThroughSquid > 0, "Warmed", fmt.Sprintf("%d objects through Squid", p.ThroughSquid))

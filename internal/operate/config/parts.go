@@ -42,7 +42,8 @@ func (s *Settings) Classifier(links request.LinkReader) request.Classifier {
 func (s *Settings) Meter() gain.Config {
 	return gain.Config{
 		Links: s.Links, Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic, DryRun: s.DryRun, AnySite: s.Rules.AnySite,
-		Ranking: fmt.Sprintf("policy=%s min-probability=%g images=%d serve-once=%s", s.Policy, s.History.MinProbability, s.Images, s.ServeOnce),
+		Ranking: fmt.Sprintf("ranks=%t policy=%s min-probability=%g images=%d serve-once=%s scope=%s",
+			s.Links > 0, s.Policy, s.History.MinProbability, s.Images, s.ServeOnce, s.Scope),
 	}
 }
 

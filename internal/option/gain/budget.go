@@ -44,8 +44,8 @@ func (g *governor) viewed(now time.Time) {
 		all += g.offered[step]
 	}
 	g.admitted, g.views = g.admitted*keep, g.views*keep+1
-	const leastCap = 1 << 20
-	g.credit = min(g.credit, max(all*spendWithin, leastCap)) // A quiet night's credit is not saved up.
+	const leastCap = 8 << 20
+	g.credit = min(g.credit, max(all, leastCap)) // A quiet night's credit is not saved up.
 }
 
 // admits takes a candidate's expected seconds saved and extra bytes.

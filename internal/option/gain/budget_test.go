@@ -1,6 +1,7 @@
 package gain
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -80,4 +81,15 @@ func TestWhatMakesAPrefetchWorthItsBytes(t *testing.T) {
 	assert.Less(t, worth("https://large.test/new", asItIs), usual/10)
 	assert.Zero(t, worth("https://closed.test/new", asItIs))
 	assert.Zero(t, worth("https://a.test/new", func(c *engine.Candidate) { c.Access = httpcache.Authenticated }))
+}
+
+func TestABudgetsFewFetchesDoNotMakeMoreLinksLookCheap(t *testing.T) {
+	s := newScene(Config{Budget: 2})
+	for n := range 50 {
+		page := weburl.URL(fmt.Sprint("https://a.test/", n))
+		s.see(page, "", "")
+		s.Ranked(View{Page: page, Access: httpcache.NoCookies}, []weburl.URL{page + "a", page + "b", page + "c", page + "d"}, 4, s.now)
+		s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: page + "a", Site: "a.test", Bytes: 1000}, s.now)
+	}
+	assert.InDelta(t, 5, s.Curve().Points[3].TrafficRatio, 0.01)
 }

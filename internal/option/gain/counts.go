@@ -80,9 +80,12 @@ type period struct {
 }
 
 func (s *series) at(now time.Time) *Counts {
-	// If the clock was set back, the latest period goes on.
+	// A period from the future was made under a wrong clock. After a small step back, the latest goes on.
+	for len(s.periods) > 0 && s.periods[len(s.periods)-1].Start.Sub(now) > s.step {
+		s.periods = s.periods[:len(s.periods)-1]
+	}
 	if start := now.Truncate(s.step); len(s.periods) == 0 || start.After(s.periods[len(s.periods)-1].Start) {
-		s.periods = append(slices.DeleteFunc(s.periods, func(p period) bool { return now.Sub(p.Start) >= s.span }), period{Start: start})
+		s.periods = append(slices.Delete(s.periods, 0, max(len(s.periods)-int(s.span/s.step), 0)), period{Start: start})
 	}
 	return &s.periods[len(s.periods)-1].Counts
 }

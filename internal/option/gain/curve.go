@@ -104,6 +104,9 @@ func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
 		r.links[rank] = uint32(hash(u))
 	}
 	m.curve.remember(v, r)
+	if m.cfg.Budget > 0 { // A budget fetches only some of them, so its fetches cannot correct the estimate.
+		taken = 0
+	}
 	if taken > 0 {
 		m.curve.LiveBatches++
 	}
@@ -213,9 +216,10 @@ func (m *Meter) points(level httpcache.ServeOnce) (points []Point) {
 		scale = c.Fetched / c.Expected
 	}
 	var sum step
+	var extra float64 // More links never cost less, though the estimate may say so.
 	for i, s := range c.Levels[level].Steps {
 		sum = step{sum.Covered + s.Covered, sum.Servable + s.Servable, sum.Gained + s.Gained, sum.Fetched + s.Fetched, sum.Saved + s.Saved}
-		extra := c.Fixed + max(c.Levels[level].Reads+scale*sum.Fetched-sum.Saved, 0)
+		extra = max(extra, c.Fixed+c.Levels[level].Reads+scale*sum.Fetched-sum.Saved)
 		points = append(points, Point{i + 1, figure.Ratio(sum.Covered, c.Clicks), figure.Ratio(sum.Servable, c.Clicks), figure.Ratio(sum.Gained, c.Clicks), 1 + figure.Ratio(extra, c.Alone)})
 	}
 	return points

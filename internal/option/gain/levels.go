@@ -98,7 +98,7 @@ func (m *Meter) levels() (all []Level) {
 			if c.Ranked > 0 {
 				coverage = p.Covered * c.Clicks / c.Ranked
 			}
-			l.Gained, l.Guessed = l.Gained+coverage*c.Unread/c.Clicks, true
+			l.Gained, l.Guessed = l.Gained+coverage*figure.Ratio(c.Unread, c.Clicks), true
 		}
 		all = append(all, l)
 	}

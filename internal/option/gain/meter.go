@@ -86,7 +86,7 @@ func (m *Meter) Configure(cfg Config) {
 	if cfg.DryRun != m.cfg.DryRun {
 		m.total, m.since = Counts{}, time.Time{}
 	}
-	if cfg.Ranking != m.cfg.Ranking || m.cfg.Links == 0 && cfg.Links > 0 { // With no links, nothing was being ranked.
+	if cfg.Ranking != m.cfg.Ranking {
 		m.curve = newCurve()
 	}
 	m.cfg = cfg
@@ -136,6 +136,7 @@ func (m *Meter) Observe(line *accesslog.Record, access httpcache.Access, now tim
 
 	l, _ := m.loads.Peek(r.Client)
 	r.site.learn(r, *cmp.Or(l, &load{}), m.cfg.Once)
+	m.calibrate(float64(c.Bytes - c.BytesAlone))
 	m.curve.Alone += float64(c.BytesAlone)
 	if r.View() {
 		m.click(r, now)
@@ -178,7 +179,7 @@ func (m *Meter) Fetched(f engine.Fetch, now time.Time) {
 	c := Counts{Bytes: f.Bytes}
 	switch f.Class {
 	case engine.ClassLink, engine.ClassResource, engine.ClassExtra:
-		m.curve.Fetched += float64(f.Bytes)
+		m.calibrate(float64(f.Bytes))
 	case engine.ClassOpened:
 		c.ReadBytes = f.Bytes
 		m.chargeRead(f)

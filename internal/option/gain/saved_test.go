@@ -63,3 +63,15 @@ func TestNewerOrDamagedFiguresAreRefused(t *testing.T) {
 	}
 	assert.Equal(t, want, s.Total())
 }
+
+func TestAWrongClockCostsNeitherTheMonthNorTheDaysAfter(t *testing.T) {
+	s := watched(Config{})
+	right := s.now
+	s.now = right.AddDate(1, 0, 0)
+	s.see("https://a.test/", "", "")
+	s.now = right.Add(24 * time.Hour)
+	s.see("https://a.test/", "", "")
+	month := s.Month(s.now)
+	assert.Len(t, month, 31)
+	assert.EqualValues(t, 1, month[30].Requests)
+}

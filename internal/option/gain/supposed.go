@@ -161,14 +161,13 @@ func (m *Meter) correctGuesses(s *site, shares levelShares, taken int) {
 // useSupposed credits the curve with the bytes that a page view would have found prefetched. It returns the rank from
 // which on the page would have been, or MaxLinks.
 func (m *Meter) useSupposed(r request, servable [httpcache.OnceLevels]bool, now time.Time) (rank int) {
-	c := &m.curve
-	l := c.supposed.Get(r.URL)
+	l := m.curve.supposed.Get(r.URL)
 	if l == nil || r.alone == hitAlone {
 		return MaxLinks
 	}
 	if l.resources.lasts(now) && r.firstView {
-		for level := range c.Levels {
-			c.Levels[level].Steps[l.resources.rank].Saved += max(r.site.resourceUse(m.cfg.Images)-r.site.againBytes.value(), 0)
+		for level := range httpcache.OnceLevels {
+			m.credit(level, l.resources.rank, max(r.site.resourceUse(m.cfg.Images)-r.site.againBytes.value(), 0))
 		}
 	}
 	page := l.page
@@ -179,11 +178,27 @@ func (m *Meter) useSupposed(r request, servable [httpcache.OnceLevels]bool, now 
 	if !page.lasts(now) || !r.shared() && l.client != clientID(r.Client) {
 		return MaxLinks
 	}
-	for level := range c.Levels {
-		c.Levels[level].Steps[page.rank].Saved += one(servable[level] && r.alone == missAlone) * (float64(r.Size) + r.site.againBytes.value())
+	for level := range httpcache.OnceLevels {
+		m.credit(level, page.rank, one(servable[level] && r.alone == missAlone)*(float64(r.Size)+r.site.againBytes.value()))
 	}
 	l.savesRead, l.readRank = true, page.rank
 	return int(page.rank)
+}
+
+// credit records bytes that a prefetch at that rank would have spared.
+func (m *Meter) credit(level httpcache.ServeOnce, rank uint8, bytes float64) {
+	m.curve.Levels[level].Steps[rank].Saved += bytes
+	if level == m.cfg.Once && int(rank) < m.cfg.Links {
+		m.calibrate(bytes)
+	}
+}
+
+// calibrate adds to the real side of the curve's correction. That is the bytes fetched, plus any that the curve took
+// for spared and that were not. So the curve comes to agree with the measured traffic at the present number of links.
+func (m *Meter) calibrate(bytes float64) {
+	if !m.cfg.DryRun && m.cfg.Budget == 0 {
+		m.curve.Fetched += bytes
+	}
 }
 
 // chargeRead charges the reading of an opened page to the levels at which its links would be taken, and to the
@@ -195,7 +210,7 @@ func (m *Meter) chargeRead(f engine.Fetch) {
 		if shares := s.linkShares(f.Access, level, s.resourceCost(m.cfg.Images) > 0); shares.page+shares.copy > 0 {
 			counts.Reads += float64(f.Bytes)
 			if l != nil && l.savesRead {
-				counts.Steps[l.readRank].Saved += float64(f.Bytes)
+				m.credit(level, l.readRank, float64(f.Bytes))
 			}
 		}
 	}

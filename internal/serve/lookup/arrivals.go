@@ -37,9 +37,8 @@ type Arrival struct {
 // Arrivals lets a request that comes too early wait for its prefetch, or else call that off, so that the origin does
 // not send a response twice. It is safe for concurrent use.
 type Arrivals struct {
-	mu     sync.RWMutex
-	byURL  map[weburl.URL][]*Arrival
-	joined int
+	mu    sync.RWMutex
+	byURL map[weburl.URL][]*Arrival
 }
 
 // Expect adds a prefetch that has been queued. It must be followed by End.
@@ -68,7 +67,6 @@ func (t *Arrivals) End(a *Arrival) {
 	if len(others) == 0 {
 		delete(t.byURL, a.URL)
 	}
-	t.joined -= len(a.ended)
 	t.mu.Unlock()
 	for _, f := range a.ended {
 		f()
@@ -88,8 +86,8 @@ func (t *Arrivals) Join(r httpcache.Request, access httpcache.Access, now time.T
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, a := range t.byURL[r.URL] {
-		if a.serves(r, access, now) && a.beatsAnotherFetch(now) && t.joined < maxJoined {
-			a.ended, t.joined = append(a.ended, ended), t.joined+1
+		if a.serves(r, access, now) && a.beatsAnotherFetch(now) {
+			a.ended = append(a.ended, ended)
 			return true
 		}
 	}
@@ -114,8 +112,10 @@ func (a *Arrival) beatsAnotherFetch(now time.Time) bool {
 
 // Await waits for a prefetch of r if that should beat going to the origin, and reports whether one has ended meanwhile.
 func (c *Cache) Await(r httpcache.Request) bool {
+	waiting := c.waiting.Add(1)
+	defer c.waiting.Add(-1)
 	ended := make(chan struct{})
-	if !c.Arrivals.Join(r, c.Access(r), c.now(), func() { close(ended) }) {
+	if waiting > maxJoined || !c.Arrivals.Join(r, c.Access(r), c.now(), func() { close(ended) }) {
 		return false
 	}
 	c.joins.Add(1)

@@ -52,6 +52,7 @@ type Cache struct {
 
 	refusals refusals
 	inFlight *semaphore.Weighted
+	waiting  atomic.Int32 // So many requests are in Await.
 	hot      hotObjects
 
 	hits, firstUses, bytes, stale, fallbacks, joins atomic.Uint64
