@@ -122,10 +122,11 @@ func (r *Report) Text() string {
 	if command := advice.command(); command != "" {
 		text += "  " + command + "\n"
 	}
-	text += "\n"
+	var facts strings.Builder
 	for _, f := range r.summary() {
-		text += fmt.Sprintf("%-12s %s %s\n", f.Name, f.Value, f.Detail)
+		fmt.Fprintf(&facts, "%-12s %s %s\n", f.Name, f.Value, f.Detail)
 	}
+	text += "\n" + facts.String()
 	t := r.table(mainColumns())
 	rows, meanings := [][]string{{""}}, ""
 	for _, c := range t.Columns {

@@ -55,10 +55,7 @@ func (r *Report) Advice(maxTraffic float64) string {
 	case !a.open:
 		text += "links = 0\n"
 	}
-	for _, limit := range r.Limits() {
-		text += "\n# " + limit
-	}
-	return text + "\n"
+	return strings.Join(append([]string{text}, r.Limits()...), "\n# ") + "\n"
 }
 
 // best returns the highest hit rate within a budget, and the cheapest run that comes close to it.

@@ -37,6 +37,9 @@ func purge(c *cli.Context, s *config.Settings) error {
 			return err
 		}
 		_, _ = fmt.Fprintf(c.App.Writer, "Purged %s: %s.\n", done.What, english.Plural(done.Objects, "object", ""))
+		if done.Unerased != "" {
+			_, _ = fmt.Fprintf(c.App.ErrWriter, "warning: that is no longer served, but not yet erased from the disk (%s): purge it again later\n", done.Unerased)
+		}
 	}
 	return nil
 }

@@ -57,8 +57,6 @@ func (c cell) figures(b *testing.B, s servers, reading time.Duration) []string {
 // links, and replays the log.
 func (c cell) replay(b *testing.B, watched result) bench.Run {
 	dir := b.TempDir()
-	dir = "/tmp/fig/" + c.app.name + c.scheme
-	_ = os.RemoveAll(dir)
 	log, site := filepath.Join(dir, "access.log"), filepath.Join(dir, "site")
 	require.NoError(b, os.WriteFile(log, watched.squid.LogText(), 0o600))
 	args := []string{

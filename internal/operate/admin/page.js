@@ -122,7 +122,7 @@ const act = action => async event => {
 
 async function purge(target) {
   const done = await ask("purge", target);
-  return `Purged ${done.what}: ${done.objects} stored.`;
+  return `Purged ${done.what}: ${done.objects} stored.` + (done.unerased ? ` It is not yet erased from the disk (${done.unerased}): purge it again later.` : "");
 }
 
 $("settings").onsubmit = act(async () => {

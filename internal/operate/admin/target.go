@@ -53,4 +53,6 @@ func (t Target) String() string {
 type Purged struct {
 	What    string `json:"what"`
 	Objects int    `json:"objects"`
+	// Unerased says why the files may still hold them. They are not served, even after a crash.
+	Unerased string `json:"unerased,omitempty"`
 }

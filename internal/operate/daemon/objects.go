@@ -3,7 +3,6 @@ package daemon
 import (
 	"context"
 	"crypto/rand"
-	"fmt"
 	"net/http"
 	"time"
 
@@ -53,7 +52,7 @@ func (d *Daemon) Purge(ctx context.Context, target string) (admin.Purged, error)
 	ctx, cancel := context.WithTimeout(ctx, eraseTimeout)
 	defer cancel()
 	if err := d.store.Erase(ctx); err != nil {
-		return done, fmt.Errorf("%s is no longer served, but not yet erased from the disk (%w): purge it again", done.What, err)
+		done.Unerased = err.Error()
 	}
 	return done, nil
 }

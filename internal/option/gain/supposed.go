@@ -67,11 +67,12 @@ func (m *Meter) supposeLinks(v View, links []weburl.URL, taken int, now time.Tim
 			resources = l.resources.renew(rank, max(s.resourcesLast, polite.CoolDown), now)
 		}
 		pageBytes := s.pageBytes.value()
-		if o != nil && o.size > 0 {
+		switch {
+		case o != nil && o.size > 0:
 			pageBytes = float64(o.size)
-		} else if s.page.shared() {
+		case s.page.shared():
 			s.guesses.pages.add(page)
-		} else {
+		default:
 			s.guesses.pages.add(copied)
 		}
 		s.guesses.resources.add(resources)

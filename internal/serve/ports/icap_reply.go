@@ -3,6 +3,7 @@ package ports
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"fmt"
 	"io"
 	"net/http"
@@ -62,7 +63,7 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	identifies := identifiesClient(req.httpHead)
 	listed := s.Speculator != nil && s.Speculator.Concerns(u, bytes.Contains(req.httpHead, []byte("\nSec-Speculation-Tags:")))
 	opening := s.Early != nil && bytes.Contains(req.httpHead, []byte("\nSec-Fetch-Dest: document"))
-	if !held && !ranged && !identifies && hint == nil && !listed && !expected && !opening {
+	if !cmp.Or(held, ranged, identifies, hint != nil, listed, expected, opening) {
 		return false
 	}
 	inner, err := wire.ReadRequest(bufio.NewReaderSize(bytes.NewReader(req.httpHead), len(req.httpHead)+1))
@@ -89,6 +90,11 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	if identifies {
 		s.Passed(r)
 	}
+	return s.letPass(req, r, hint, ranged, w)
+}
+
+// letPass prepares a miss for its way to the origin, or answers it if it must not go there.
+func (s *ICAPServer) letPass(req *icapRequest, r httpcache.Request, hint Hinter, ranged bool, w *bufio.Writer) (answered bool) {
 	if hint != nil && req.rules == "" && hint.FollowsHint(r) {
 		// The prefetch has the user's cookies, so a hint of ours must not send it to the origin.
 		req.respond(w, "", httpcache.Response{Status: http.StatusServiceUnavailable, Header: http.Header{"Cache-Control": {"no-store"}, "Content-Length": {"0"}}})
