@@ -18,7 +18,7 @@ test:
 # Not part of CI. APPS picks some of APPLICATION/SCHEME/READER/SETUP, as in APPS=wordpress/https.
 bench-apps:
 	@echo "This changes the machine, and needs root. It installs WordPress, MediaWiki, DokuWiki, nginx, PHP and MariaDB,"
-	@echo "and puts a file in /etc/wordpress while it runs, which takes about 45 minutes. Press Ctrl-C within 10 s to stop."
+	@echo "and puts a file in /etc/wordpress while it runs, which takes over an hour. Press Ctrl-C within 10 s to stop."
 	@sleep 10
 	scripts/need squid chromium wget nginx-light mariadb-server python3-doc mediawiki dokuwiki wordpress wordpress-theme-twentytwentythree \
 		php-fpm php-cli php-apcu php-curl php-gd php-intl php-mbstring php-mysql php-sqlite3 php-xml

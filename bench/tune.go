@@ -99,7 +99,7 @@ func (r *Report) recommend(budget float64) recommendation {
 			scope = "On the " + figure.Percent(reach) + " of bytes that are not tunnelled, it"
 		}
 		return recommendation{run: best, budget: budget, reasons: []string{
-			fmt.Sprintf("Prefetching would serve %s of clicks and save %s a click, for %s the traffic.",
+			fmt.Sprintf("Prefetching would serve %s of clicks and save up to %s a click, for %s the traffic.",
 				shareOfClicks(best, best.ClicksServed), savedPerClick(best), figure.Times(best.TrafficRatio)),
 			fmt.Sprintf("%s would raise the hit rate %s. No other setting that was tried gains half a point more within %gx.", scope, rates, budget),
 		}}

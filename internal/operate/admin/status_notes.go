@@ -81,7 +81,7 @@ func (r *Status) verdict() string {
 	case g.Hits <= g.HitsAlone && g.ClicksServed == 0:
 		return "Squid is seen, but catalyst has added no hit yet."
 	default:
-		return fmt.Sprintf("Working: it serves %s of clicks and saves %s a click, for %s the traffic.",
+		return fmt.Sprintf("Working: it serves %s of clicks and saves up to %s a click, for %s the traffic.",
 			figure.Percent(figure.Ratio(g.ClicksServed, g.Clicks)), milliseconds(g.SavedPerClick), figure.Times(g.TrafficRatio))
 	}
 }

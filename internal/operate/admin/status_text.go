@@ -63,7 +63,7 @@ func (r *Status) rows() (rows []Row) {
 	row(true, "Reach", r.Traffic.Reach())
 	row(true, "Clients", r.Traffic.clients())
 	row(g.Requests > 0, "Counted from", r.GainSince.Format("2006-01-02 15:04 MST"))
-	row(g.Clicks > 0, "Clicks served", fmt.Sprintf("%d of %d, which saves %s a click on average", g.ClicksServed, g.Clicks, milliseconds(g.SavedPerClick)))
+	row(g.Clicks > 0, "Clicks served", fmt.Sprintf("%d of %d, which saves up to %s a click on average", g.ClicksServed, g.Clicks, milliseconds(g.SavedPerClick)))
 	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %d requests", figure.Percent(g.HitRate), figure.Percent(g.HitRateAlone), g.Requests))
 	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, or %s of the time that pages wait for the network", time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond), figure.Percent(g.WaitingSaved)))
 	row(g.Prefetches > 0, "Precision", fmt.Sprintf("%s: %d of %d prefetches were used", figure.Percent(g.Precision), g.Used, g.Prefetches))
