@@ -67,8 +67,8 @@ func (j *Job) admit() bool {
 // that are worth their bytes.
 func (j *Job) overBudget() Result {
 	result := refused(reason.Budget)
-	_, allowed := j.e.robots.Lookup(j.URL) // A known refusal has ended the job already.
-	if links := j.e.LastLinks(j.URL); links != nil && links.Redirect == "" && j.speculative() && allowed {
+	_, robotsKnown := j.e.robots.Lookup(j.URL) // A known refusal has ended the job already.
+	if links := j.e.LastLinks(j.URL); links != nil && links.Redirect == "" && j.speculative() && robotsKnown {
 		result.Links = links
 	}
 	return result

@@ -20,6 +20,11 @@ type retention struct {
 	Depth limit `json:"depth"`
 }
 
+// keeps reports whether a Squid still has o after taking in so many newer bytes.
+func (r *retention) keeps(o *object, newer int64) bool {
+	return r.Size.allows(int64(o.size)) && r.Depth.allows(newer)
+}
+
 // squidCopy is a response that a Squid was given.
 type squidCopy struct {
 	expires httpcache.Timestamp // This is zero if there is no copy.
@@ -60,7 +65,7 @@ func variantOf(r request) uint32 {
 
 // holds reports whether Squid alone would still have its copy of o, fresh or not.
 func (m *squidModel) holds(o *object) bool {
-	return o.alone.expires != 0 && m.Size.allows(int64(o.size)) && m.Depth.allows(m.aloneIntake-o.alone.usedAt)
+	return o.alone.expires != 0 && m.keeps(o, m.aloneIntake-o.alone.usedAt)
 }
 
 func (m *squidModel) holdsFresh(o *object, now time.Time) bool {
@@ -69,11 +74,11 @@ func (m *squidModel) holdsFresh(o *object, now time.Time) bool {
 
 // reallyHolds reports whether the real Squid should have a fresh copy.
 func (m *squidModel) reallyHolds(o *object, now time.Time) bool {
-	return o != nil && httpcache.At(now) < o.real.expires && m.Size.allows(int64(o.size)) && m.Depth.allows(m.realIntake-o.real.usedAt)
+	return o != nil && httpcache.At(now) < o.real.expires && m.keeps(o, m.realIntake-o.real.usedAt)
 }
 
-// observe takes a GET that was answered with 200 or 304. Prefetched says that catalyst had put the response in Squid's cache.
-func (m *squidModel) observe(r request, o *object, prefetched bool, now time.Time) outcome {
+// observe takes a GET that was answered with 200 or 304.
+func (m *squidModel) observe(r request, o *object, now time.Time) outcome {
 	if variant := variantOf(r); variant != o.variant {
 		o.real, o.alone, o.variant = squidCopy{}, squidCopy{}, variant
 	}
@@ -83,7 +88,7 @@ func (m *squidModel) observe(r request, o *object, prefetched bool, now time.Tim
 	result := missAlone
 	plainMiss := r.BaseResult() == "TCP_MISS" && !r.CatalystHit()
 	switch {
-	case r.SquidHit() && !prefetched:
+	case r.SquidHit() && !r.used:
 		result = hitAlone
 	case r.Revalidated():
 		result = revalidatedAlone

@@ -157,7 +157,7 @@ func (m *Meter) compare(r *request, now time.Time) {
 	switch {
 	case r.Method == http.MethodGet && answered && !r.Authorization && (o != nil || r.View() || r.storable || r.Validator() != 0):
 		o = m.objects.Ensure(r.URL)
-		r.alone = m.squid.observe(*r, o, r.used, now)
+		r.alone = m.squid.observe(*r, o, now)
 		o.demand.add(now)
 		if r.View() {
 			r.firstView, o.opened = !r.site.hasResourcesOf(o, now), uint32(now.Unix())

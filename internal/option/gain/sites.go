@@ -44,7 +44,7 @@ type site struct {
 	// listedImages also counts those that a browser does not load, such as lazy ones far down the page.
 	listedImages mean
 	imageSize    mean
-	// againBytes is the same for a page that was opened not long ago, some of whose resources have gone stale since.
+	// againBytes is the mean of the missed resources of a page that was opened not long ago, some of whose resources have gone stale since.
 	againBytes    mean
 	guesses       guesses
 	resourcesLast time.Duration

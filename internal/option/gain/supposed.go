@@ -41,9 +41,10 @@ func clientID(client netip.Addr) uint32 {
 // supposeLinks charges the curve for what each number of links would fetch for a page view.
 func (m *Meter) supposeLinks(v View, links []weburl.URL, taken int, now time.Time) {
 	s, client := m.site(v.Page.Site()), clientID(v.Client)
+	hasResources := s.resourceCost(m.cfg.Images) > 0
 	var shares levelShares
 	for level := range httpcache.OnceLevels {
-		shares[level] = s.linkShares(v.Access, level, s.resourceCost(m.cfg.Images) > 0)
+		shares[level] = s.linkShares(v.Access, level, hasResources)
 		m.curve.Levels[level].Steps[0].Fetched += shares[level].trial * s.pageBytes.value()
 	}
 	m.countListedImages(s, v)
@@ -150,8 +151,8 @@ func (m *Meter) correctGuesses(s *site, shares levelShares, taken int) {
 	g := &s.guesses
 	g.views++
 	page, resources := s.pageBytes.value(), max(s.resourceCost(m.cfg.Images)-s.againBytes.value(), 0)
-	for rank := range MaxLinks {
-		if g.views <= youngFor {
+	if g.views <= youngFor {
+		for rank := range MaxLinks {
 			bytes := float64(g.pages[rank])*(page-g.pageBytes) + float64(g.resources[rank])*(resources-g.resourceBytes)
 			m.charge(ranks{rank, MaxLinks}, shares.times(bytes, bytes), taken)
 		}
