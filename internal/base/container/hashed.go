@@ -15,7 +15,7 @@ type HashedLRU[K ~string, V any] struct {
 
 // NewHashedLRU returns a table of at most size entries.
 func NewHashedLRU[K ~string, V any](size int) HashedLRU[K, V] {
-	return HashedLRU[K, V]{NewSlab[uint64, V](1), maphash.MakeSeed(), size}
+	return HashedLRU[K, V]{NewSlab[uint64, V](1, Hashed), maphash.MakeSeed(), size}
 }
 
 // Get returns the entry for key, or nil. Only Ensure counts as a use.

@@ -1,15 +1,10 @@
 package container
 
-import (
-	"iter"
-	"math"
+import "iter"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
-)
-
-// LRU is a table that forgets its least recently used entries to stay within a budget. It is not safe for concurrent use.
+// LRU is a table that forgets its least recently used entries to stay within a budget. Only Peek may run concurrently.
 type LRU[K comparable, V any] struct {
-	entries      *simplelru.LRU[K, lruEntry[V]]
+	table        *Slab[K, lruEntry[V]]
 	cost, budget int
 	// Dropped, if set, is called with each key that is evicted or removed.
 	Dropped func(K)
@@ -22,27 +17,25 @@ type lruEntry[V any] struct {
 
 // NewLRU returns a table whose entries cost at most budget in all.
 func NewLRU[K comparable, V any](budget int) *LRU[K, V] {
-	t := &LRU[K, V]{budget: budget}
-	// NewLRU fails only on a size below one.
-	t.entries, _ = simplelru.NewLRU(math.MaxInt, func(key K, e lruEntry[V]) {
-		t.cost -= e.cost
-		if t.Dropped != nil {
-			t.Dropped(key)
-		}
-	})
-	return t
+	return &LRU[K, V]{table: NewSlab[K, lruEntry[V]](1, SeededHash[K]()), budget: budget}
 }
 
 // Get returns the value for key, or the zero value.
-func (t *LRU[K, V]) Get(key K) (V, bool) {
-	e, ok := t.entries.Get(key)
-	return e.value, ok
+func (t *LRU[K, V]) Get(key K) (value V, ok bool) {
+	s := t.table.Find(key)
+	if s == nil {
+		return value, false
+	}
+	t.table.Move(s, 0)
+	return s.Value.value, true
 }
 
 // Peek is Get, but does not count as a use.
-func (t *LRU[K, V]) Peek(key K) (V, bool) {
-	e, ok := t.entries.Peek(key)
-	return e.value, ok
+func (t *LRU[K, V]) Peek(key K) (value V, ok bool) {
+	if s := t.table.Find(key); s != nil {
+		return s.Value.value, true
+	}
+	return value, false
 }
 
 // Put sets an entry that costs one.
@@ -50,33 +43,53 @@ func (t *LRU[K, V]) Put(key K, value V) { t.PutCost(key, value, 1) }
 
 // PutCost sets an entry of the given cost.
 func (t *LRU[K, V]) PutCost(key K, value V, cost int) {
-	old, _ := t.entries.Peek(key)
-	t.cost += cost - old.cost
-	t.entries.Add(key, lruEntry[V]{value, cost})
+	s := t.table.Find(key)
+	if s == nil {
+		s = t.table.Add(key, 0)
+	} else {
+		t.table.Move(s, 0)
+	}
+	t.cost += cost - s.Value.cost
+	s.Value = lruEntry[V]{value, cost}
 	for t.cost > t.budget {
-		t.entries.RemoveOldest()
+		t.drop(t.table.Oldest(0))
 	}
 }
 
 // Remove forgets key.
-func (t *LRU[K, V]) Remove(key K) { t.entries.Remove(key) }
+func (t *LRU[K, V]) Remove(key K) {
+	if s := t.table.Find(key); s != nil {
+		t.drop(s)
+	}
+}
+
+func (t *LRU[K, V]) drop(s *Slot[K, lruEntry[V]]) {
+	key := s.Key
+	t.cost -= s.Value.cost
+	t.table.Remove(s)
+	if t.Dropped != nil {
+		t.Dropped(key)
+	}
+}
 
 // Len returns the number of entries.
-func (t *LRU[K, V]) Len() int { return t.entries.Len() }
+func (t *LRU[K, V]) Len() int { return t.table.Len() }
 
 // Cost returns the total cost of the entries.
 func (t *LRU[K, V]) Cost() int { return t.cost }
 
 // Oldest returns the entry that would be evicted next.
-func (t *LRU[K, V]) Oldest() (K, V, bool) {
-	key, e, ok := t.entries.GetOldest()
-	return key, e.value, ok
+func (t *LRU[K, V]) Oldest() (key K, value V, ok bool) {
+	if s := t.table.Oldest(0); s != nil {
+		return s.Key, s.Value.value, true
+	}
+	return key, value, false
 }
 
 // All yields the entries, oldest first. Entries may be removed during the iteration.
 func (t *LRU[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
-		for _, key := range t.entries.Keys() {
+		for _, key := range t.table.Keys(0) {
 			if v, ok := t.Peek(key); ok && !yield(key, v) {
 				return
 			}

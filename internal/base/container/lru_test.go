@@ -13,7 +13,7 @@ func TestLeastRecentlyUsedGoesWhenOverBudget(t *testing.T) {
 	table.PutCost("b", 2, 4)
 	table.Get("a")
 	table.PutCost("c", 3, 4)
-	assert.Equal(t, []string{"a", "c"}, table.entries.Keys())
+	assert.Equal(t, []string{"a", "c"}, table.table.Keys(0))
 	table.Remove("a")
 	assert.Equal(t, 4, table.cost)
 }

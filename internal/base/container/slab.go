@@ -18,7 +18,7 @@ type Slot[K comparable, V any] struct {
 // few large arrays and are linked by index, so a million take half the memory of a map of list nodes, and the links
 // make no work for the garbage collector. Only Find may run concurrently.
 type Slab[K comparable, V any] struct {
-	seed       maphash.Seed
+	hash       func(K) uint64
 	chunks     []*[chunk]Slot[K, V]
 	made, free ref
 	count      int
@@ -27,15 +27,25 @@ type Slab[K comparable, V any] struct {
 	round   int // There were this many buckets when the current round of splits began.
 }
 
-// NewSlab returns an empty table with the given number of rings.
-func NewSlab[K comparable, V any](rings int) *Slab[K, V] {
-	t := &Slab[K, V]{seed: maphash.MakeSeed(), buckets: make([]ref, 1), round: 1}
+// NewSlab returns an empty table with the given number of rings. Whoever chooses the keys must not be able to predict
+// their hashes.
+func NewSlab[K comparable, V any](rings int, hash func(K) uint64) *Slab[K, V] {
+	t := &Slab[K, V]{hash: hash, buckets: make([]ref, 1), round: 1}
 	for range rings {
 		head := t.allocate()
 		t.at(head).prev, t.at(head).next = head, head
 	}
 	return t
 }
+
+// SeededHash returns a hash function for a Slab.
+func SeededHash[K comparable]() func(K) uint64 {
+	seed := maphash.MakeSeed()
+	return func(key K) uint64 { return maphash.Comparable(seed, key) }
+}
+
+// Hashed is the hash function for keys that are hashes already.
+func Hashed(key uint64) uint64 { return key }
 
 // Len returns the number of entries.
 func (t *Slab[K, V]) Len() int { return t.count }
@@ -72,6 +82,15 @@ func (t *Slab[K, V]) Oldest(ring int) *Slot[K, V] {
 		return t.at(r)
 	}
 	return nil
+}
+
+// Keys returns the keys of a ring, the oldest first.
+func (t *Slab[K, V]) Keys(ring int) []K {
+	keys := make([]K, 0, t.count)
+	for r := t.at(ref(ring)).next; r != ref(ring); r = t.at(r).next {
+		keys = append(keys, t.at(r).Key)
+	}
+	return keys
 }
 
 // Remove frees s.
@@ -113,7 +132,7 @@ func (t *Slab[K, V]) unlink(s *Slot[K, V]) ref {
 }
 
 func (t *Slab[K, V]) bucket(key K) *ref {
-	i := int(maphash.Comparable(t.seed, key) & uint64(2*t.round-1))
+	i := int(t.hash(key) & uint64(2*t.round-1))
 	if i >= len(t.buckets) {
 		i -= t.round
 	}
@@ -136,11 +155,17 @@ func (t *Slab[K, V]) split() {
 	}
 }
 
-// Chunk returns the nth array of slots, free ones included, or nil if there are no more. A slot never
-// moves to another chunk.
-func (t *Slab[K, V]) Chunk(n int) []Slot[K, V] {
-	if n >= len(t.chunks) {
+// BlockSize is the number of slots in a block. An entry never moves to another block.
+const BlockSize = 32
+
+// Block returns the nth block of slots, free ones included, or nil if there are no more.
+func (t *Slab[K, V]) Block(n int) []Slot[K, V] {
+	first := n * BlockSize
+	if first >= int(t.made) {
 		return nil
 	}
-	return t.chunks[n][:]
+	return t.chunks[first/chunk][first%chunk:][:BlockSize]
 }
+
+// BlockOf returns the number of the block that holds s.
+func (t *Slab[K, V]) BlockOf(s *Slot[K, V]) int { return int(t.at(s.prev).next) / BlockSize }

@@ -20,12 +20,6 @@ var (
 	ErrTooBig = errors.New("object is larger than the store")
 )
 
-// keepStale is how long a stale object is kept for a conditional GET.
-const keepStale = 24 * time.Hour
-
-// keepHoarded is how long a stale hoarded object is kept in case of an outage.
-const keepHoarded = 30 * 24 * time.Hour
-
 // Entry describes one object.
 type Entry struct {
 	httpcache.Meta
@@ -43,12 +37,10 @@ const (
 	classes
 )
 
-// record is an Entry without pointers, so that the garbage collector need not scan it.
+// record is an Entry without pointers, so that the garbage collector need not scan it. There may be millions.
 type record struct {
-	due   httpcache.Timestamp // Expire next looks at the entry at this time.
-	size  int32
+	size  int32 // This is zero in a free slot.
 	site  uint32
-	place container.HeapIndex
 	meta  [httpcache.MetaSize]byte
 	class uint8
 	used  bool
@@ -66,18 +58,13 @@ type Index[K comparable] struct {
 	capacity int64
 	dropped  func(K)
 	nodes    *container.Slab[K, record] // The slab has a ring for each class.
-	expiry   container.Heap[node[K]]
+	expiry   expiry
 	sizes    [classes]int64
 }
 
 // New returns an empty index, which calls dropped for what it evicts or expires.
 func New[K comparable](capacity int64, dropped func(K)) *Index[K] {
-	return &Index[K]{
-		capacity: capacity, dropped: dropped, nodes: container.NewSlab[K, record](classes),
-		expiry: container.NewHeap(
-			func(a, b *node[K]) bool { return a.Value.due < b.Value.due },
-			func(n *node[K]) *container.HeapIndex { return &n.Value.place }),
-	}
+	return &Index[K]{capacity: capacity, dropped: dropped, nodes: container.NewSlab[K, record](classes, container.SeededHash[K]()), expiry: newExpiry()}
 }
 
 // Len returns the number of entries.
@@ -100,13 +87,19 @@ func (x *Index[K]) Get(key K) (Entry, bool) {
 // Part returns the keys in the nth small part of the index, and whether more parts may follow.
 // An entry stays in its part for as long as it is not replaced.
 func (x *Index[K]) Part(n int) (keys []K, more bool) {
-	slots := x.nodes.Chunk(n)
-	for i := range slots {
-		if slots[i].Value.size > 0 {
-			keys = append(keys, slots[i].Key)
+	const blocksPerPart = 8
+	for block := range blocksPerPart {
+		slots := x.nodes.Block(n*blocksPerPart + block)
+		if slots == nil {
+			return keys, false
+		}
+		for i := range slots {
+			if slots[i].Value.size > 0 {
+				keys = append(keys, slots[i].Key)
+			}
 		}
 	}
-	return keys, slots != nil
+	return keys, true
 }
 
 // Put adds or replaces an entry, and evicts others to make room.
@@ -140,17 +133,17 @@ func (x *Index[K]) Load(entries iter.Seq2[K, Entry], now time.Time) {
 }
 
 func (x *Index[K]) add(key K, e Entry) *node[K] {
-	r := record{due: e.Expires, size: int32(e.Size), site: e.Site, class: unused, used: e.Used}
+	r := record{size: int32(e.Size), site: e.Site, class: unused, used: e.Used}
 	e.Append(r.meta[:0])
 	if e.Is(httpcache.Hoarded) {
-		r.class, r.due = hoarded, max(e.Expires, e.Received).Add(keepHoarded)
+		r.class = hoarded
 	} else if e.Used {
 		r.class = used
 	}
 	n := x.nodes.Add(key, int(r.class))
 	n.Value = r
 	x.sizes[r.class] += e.Size
-	x.expiry.Push(n)
+	x.expiry.note(x.nodes.BlockOf(n), r.due())
 	return n
 }
 
@@ -207,24 +200,9 @@ func (x *Index[K]) Remove(key K) bool {
 	n := x.nodes.Find(key)
 	if n != nil {
 		x.sizes[n.Value.class] -= int64(n.Value.size)
-		x.expiry.Remove(n)
 		x.nodes.Remove(n)
 	}
 	return n != nil
-}
-
-// Expire drops what is stale, unless a conditional GET could still renew it.
-func (x *Index[K]) Expire(now time.Time) {
-	for n := x.expiry.Top(); n != nil && n.Value.due <= httpcache.At(now); n = x.expiry.Top() {
-		if n.Value.class == stale || n.Value.class == hoarded || !n.Value.parseMeta().Is(httpcache.Validator) {
-			x.drop(n)
-			continue
-		}
-		x.expiry.Remove(n)
-		x.move(n, stale)
-		n.Value.due = n.Value.due.Add(keepStale)
-		x.expiry.Push(n)
-	}
 }
 
 func (x *Index[K]) drop(n *node[K]) {

@@ -1,6 +1,7 @@
 package index
 
 import (
+	"math/rand/v2"
 	"testing"
 	"time"
 
@@ -106,4 +107,27 @@ func TestTheHoardGoesLastButTakesAtMostHalf(t *testing.T) {
 	assert.Equal(t, []string{"a", "stale"}, gone)
 	x.Expire(at(6).Add(keepHoarded))
 	assert.Equal(t, []string{"a", "stale", "marked"}, gone)
+}
+
+func TestEachEntryLeavesWhenItIsDue(t *testing.T) {
+	random, due, now := rand.New(rand.NewPCG(1, 2)), map[int]int{}, 0
+	x := New(1<<20, func(key int) {
+		require.Equal(t, now, due[key])
+		delete(due, key)
+	})
+	for ; now < 300; now++ {
+		x.Expire(at(now))
+		for range 20 {
+			key := random.IntN(1000)
+			due[key] = now + 1 + random.IntN(100)
+			x.Put(key, entry(1, due[key], 0), at(now))
+		}
+		gone := random.IntN(1000)
+		x.Remove(gone)
+		delete(due, gone)
+	}
+	for ; now < 400; now++ {
+		x.Expire(at(now))
+	}
+	assert.Empty(t, due)
 }
