@@ -63,6 +63,9 @@ func (d *directives) add(name, value string) {
 	case "must-revalidate", "proxy-revalidate":
 		d.mustRevalidate = true
 	}
+	if !strings.Contains(name, "no-") && !strings.Contains(name, "private") && !strings.Contains(value, " ") {
+		return
+	}
 	// A prohibition counts even where a missing comma has run it into a neighbour.
 	has := func(word string) bool { return strings.Contains(name, word) || strings.Contains(value, " "+word) }
 	d.noStore = d.noStore || has("no-store")

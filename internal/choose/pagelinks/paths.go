@@ -5,8 +5,20 @@ import (
 	"strings"
 )
 
-func segments(p string) []string {
-	return strings.FieldsFunc(p, func(r rune) bool { return r == '/' || r == ';' })
+// segments is short enough to be inlined, which keeps most results off the heap.
+func segments(p string) []string { return appendSegments(make([]string, 0, 8), p) }
+
+func appendSegments(all []string, p string) []string {
+	start := 0
+	for i := range len(p) + 1 {
+		if i == len(p) || p[i] == '/' || p[i] == ';' {
+			if start < i {
+				all = append(all, p[start:i])
+			}
+			start = i + 1
+		}
+	}
+	return all
 }
 
 func extension(p string) string {

@@ -114,6 +114,9 @@ func parsePattern(rule string) (p pattern, ok bool) {
 func (p *Patterns) Match(u weburl.URL) bool { return p.match(u, func(pattern) bool { return true }) }
 
 func (p *Patterns) match(u weburl.URL, counts func(pattern) bool) bool {
+	if len(p.byDomain)+len(p.wild) == 0 {
+		return false
+	}
 	covers := func(r pattern) bool {
 		return counts(r) && (r.scheme == "" || strings.HasPrefix(string(u), r.scheme+":")) && strings.HasSuffix(u.Address(), r.port) &&
 			(r.target == "/" || weburl.MatchPrefix(strings.ToLower(weburl.EscapePattern(u.Target())), strings.ToLower(r.target)))

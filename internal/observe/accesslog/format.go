@@ -18,6 +18,7 @@ type field struct {
 	code    string
 	set     setter // The setter is nil if catalyst does not use the field.
 	quoted  bool   // The value is escaped with backslashes.
+	unquote *strings.Replacer
 	escaped bool   // The value is escaped with percent signs.
 	spaces  int    // The value holds this many spaces.
 	then    string // This literal text comes before the next field.
@@ -35,6 +36,7 @@ func Compile(spec string) (*Format, error) {
 	token := regexp.MustCompile(`%%|%(["\['#/]?)-?\d*(?:\.\d+)?(?:\{([^}]*)\})?(?:[a-z]+::)?([<>]?[A-Za-z_]+)(?:\{([^}]*)\})?`)
 	spec = strings.NewReplacer(`\t`, "\t", `\"`, `"`).Replace(strings.TrimSpace(spec))
 	f, known := &Format{}, codes()
+	unquote := strings.NewReplacer(`\"`, `"`, `\\`, `\`, `\t`, "\t", `\r`, " ", `\n`, " ")
 	literal, inQuotes := &f.prefix, false
 	for spec != "" {
 		at := token.FindStringIndex(spec)
@@ -57,7 +59,7 @@ func Compile(spec string) (*Format, error) {
 		if err != nil {
 			return nil, err
 		}
-		fl.quoted = m[1] == `"` || m[1] == "" && inQuotes
+		fl.quoted, fl.unquote = m[1] == `"` || m[1] == "" && inQuotes, unquote
 		fl.escaped = m[1] == "#" || !fl.quoted && m[1] != "'" && strings.Contains(fl.code, " ") && fl.code != ">h referer"
 		f.fields = append(f.fields, fl)
 		literal = &f.fields[len(f.fields)-1].then
@@ -150,7 +152,7 @@ func (fl *field) decode(text string) string {
 	case fl.escaped:
 		return weburl.Unescape(text)
 	case fl.quoted && strings.Contains(text, `\`):
-		return strings.NewReplacer(`\"`, `"`, `\\`, `\`, `\t`, "\t", `\r`, " ", `\n`, " ").Replace(text)
+		return fl.unquote.Replace(text)
 	default:
 		return text
 	}

@@ -79,6 +79,9 @@ func (r *Record) Unsafe() bool {
 // _ABORTED. Squid 6 and later add them to more results than Squid 5 does.
 func (r *Record) BaseResult() string {
 	result := r.Result
+	if result == "TCP_MISS" {
+		return result
+	}
 	for _, suffix := range []string{"_ABORTED", "_TIMEDOUT", "_IGNORED"} {
 		result = strings.Replace(result, suffix, "", 1)
 	}
@@ -197,13 +200,16 @@ func (r *Record) Site() string {
 	return r.URL.Site()
 }
 
-// Header returns the response's fields that bear on caching, as the origin sent them.
-func (r *Record) Header() http.Header {
+// Header returns the response's fields that bear on caching, as the origin sent them. It is short enough to be inlined,
+// which keeps most of these maps off the heap.
+func (r *Record) Header() http.Header { return r.addResponseFields(http.Header{}) }
+
+func (r *Record) addResponseFields(h http.Header) http.Header {
 	cacheControl := r.CacheControl
 	if r.CatalystHit() {
 		cacheControl = httpcache.OriginCacheControl(cacheControl)
 	}
-	return header([][2]string{
+	return addFields(h, [][2]string{
 		{"Content-Type", r.ContentType}, {"Cache-Control", cacheControl}, {"Pragma", r.Pragma}, {"Expires", r.Expires}, {"Date", r.Date},
 		{"Age", r.Age}, {"Last-Modified", r.LastModified}, {"Etag", r.ETag}, {"Vary", r.Vary}, {"Set-Cookie", present(r.SetCookie)},
 	})
@@ -211,7 +217,7 @@ func (r *Record) Header() http.Header {
 
 // RequestHeader returns the request's fields that bear on caching.
 func (r *Record) RequestHeader() http.Header {
-	return header([][2]string{
+	return addFields(http.Header{}, [][2]string{
 		{"User-Agent", r.UserAgent}, {"Accept", r.Accept}, {"Accept-Language", r.AcceptLanguage}, {"Referer", r.Referer},
 		{"Cookie", present(r.Cookie)}, {"Authorization", present(r.Authorization)},
 	})
@@ -225,12 +231,12 @@ func present(sent bool) string {
 	return ""
 }
 
-func header(fields [][2]string) http.Header {
-	h := http.Header{}
-	for _, f := range fields {
-		if f[1] != "" {
-			h[f[0]] = []string{f[1]}
-		}
+// addFields adds the fields that have a value. Their values share one array.
+func addFields(h http.Header, fields [][2]string) http.Header {
+	fields = slices.DeleteFunc(fields, func(f [2]string) bool { return f[1] == "" })
+	values := make([]string, len(fields))
+	for i, f := range fields {
+		values[i], h[f[0]] = f[1], values[i:i+1:i+1]
 	}
 	return h
 }

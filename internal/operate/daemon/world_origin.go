@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"maps"
+	"net/http"
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -12,7 +13,7 @@ import (
 )
 
 func (w *world) FromOrigin(j *engine.Job) {
-	header := j.Header()
+	header := http.Header{} // This is filled when the job begins, which many never do.
 	var stale *httpcache.Object
 	job := fetcher.Job{
 		URL: string(j.QueueKey()), Header: header, Priority: j.Priority(), Gap: j.Gap, Sharers: j.OtherNodes, Warm: j.ThroughSquid, Cache: j.Client.Squid,
@@ -22,9 +23,7 @@ func (w *world) FromOrigin(j *engine.Job) {
 		if !needed {
 			return false
 		}
-		if j.Range != nil { // Begin may have shortened the range.
-			maps.Copy(header, j.Header())
-		}
+		maps.Copy(header, j.Header())
 		stale = w.system.Renewable(j, header)
 		if stale != nil {
 			maps.Copy(header, stale.Conditions())

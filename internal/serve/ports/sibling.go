@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/netip"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -26,19 +27,34 @@ type Answerer func(r httpcache.Request, send func(httpcache.Response)) reason.Re
 
 // ServeSibling answers Squid's HTTP requests on l, and returns once l is closed.
 func ServeSibling(l net.Listener, answer Answerer) {
+	// Squid keeps many connections idle, so a buffer for the largest head is only borrowed.
+	readers := sync.Pool{New: func() any { return bufio.NewReaderSize(nil, wire.MaxHead) }}
 	wire.Serve(l, maxSiblingConns, func(conn net.Conn) {
-		r := bufio.NewReaderSize(conn, wire.MaxHead)
-		for more := true; more; {
-			more = conn.SetDeadline(time.Now().Add(siblingTimeout)) == nil && answerSibling(conn, r, answer)
+		in := bufio.NewReader(conn)
+		for more := true; more && requestComes(conn, in); {
+			r, _ := readers.Get().(*bufio.Reader)
+			r.Reset(in)
+			more = answerSibling(conn, r, answer)
+			for more && r.Buffered() > 0 {
+				more = answerSibling(conn, r, answer)
+			}
+			r.Reset(nil)
+			readers.Put(r)
 		}
 	})
 }
 
+// requestComes waits for the first byte of a request. Squid also connects just to check that the port is up.
+func requestComes(conn net.Conn, in *bufio.Reader) bool {
+	if conn.SetDeadline(time.Now().Add(siblingTimeout)) != nil {
+		return false
+	}
+	_, err := in.Peek(1)
+	return err == nil
+}
+
 // answerSibling answers one request, and reports whether the connection can carry another.
 func answerSibling(conn net.Conn, r *bufio.Reader, answer Answerer) (more bool) {
-	if _, err := r.Peek(1); err != nil {
-		return false // Squid also connects just to check that the port is up.
-	}
 	req, err := wire.ReadRequest(r)
 	more = err == nil && !req.Last
 	send := func(resp httpcache.Response) {
