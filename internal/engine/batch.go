@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
@@ -29,7 +31,7 @@ type Batch struct {
 	pending int
 
 	excluded   pagelinks.Exclusions // No redirect may lead to a link that the opened page forbids.
-	seen       map[weburl.URL]bool
+	seen       urlSet
 	newOrigins int
 	like       *httpcache.Meta // This describes the opened page, if that could be served over ICAP.
 	pageTook   time.Duration   // This is zero unless the opened page came from its origin.
@@ -38,6 +40,18 @@ type Batch struct {
 	account      string // This names the trial account of its host and kind of client, if it has a client.
 	onTrial      bool   // Its fetches are paid from that account.
 	mayNeedLogin bool   // Its page was personal, so a 403 for it says nothing of the host.
+}
+
+// urlSet holds hashes, so that the many batches that wait under load make no work for the garbage collector.
+type urlSet map[uint64]bool
+
+func (s urlSet) has(u weburl.URL) bool { return s[xxhash.Sum64String(string(u))] }
+
+// add reports whether u is new.
+func (s urlSet) add(u weburl.URL) bool {
+	before := len(s)
+	s[xxhash.Sum64String(string(u))] = true
+	return len(s) > before
 }
 
 func (e *Engine) newBatch(page weburl.URL, client *request.Client) *Batch {
@@ -68,7 +82,7 @@ func (b *Batch) newJob(spec request.Spec, purpose Purpose, at position) *Job {
 // slots limits how many links of an opened page, or resources of a linked page, are fetched.
 type slots struct {
 	batch   *Batch
-	picker  *pagelinks.Picker
+	picker  pagelinks.Picker
 	purpose Purpose
 	spec    request.Spec // All of the jobs start from this.
 	marks   parser.Mark  // The page gives these to all that it names.
@@ -87,10 +101,10 @@ func (s *slots) fill() {
 	now := s.batch.e.Now()
 	for target, ok := s.picker.Next(); ok; target, ok = s.picker.Next() {
 		s.taken++
-		if s.batch.seen[target.URL] {
+		isNew := s.batch.seen.add(target.URL)
+		if !isNew {
 			continue
 		}
-		s.batch.seen[target.URL] = true
 		if s.needsNoJob(target, now) {
 			s.batch.e.stats.InStore++
 			continue
@@ -161,7 +175,7 @@ func (j *Job) followRedirect(links *pagelinks.List, checkPage func(weburl.URL) r
 	if why == reason.None && j.redirects >= pagelinks.MaxRedirects {
 		why = reason.Redirects
 	}
-	if why == reason.None && j.batch.seen[to] {
+	if why == reason.None && j.batch.seen.has(to) {
 		return
 	}
 	spec := j.Spec
@@ -172,6 +186,6 @@ func (j *Job) followRedirect(links *pagelinks.List, checkPage func(weburl.URL) r
 		next.finish(refused(why))
 		return
 	}
-	j.batch.seen[to] = true
+	j.batch.seen.add(to)
 	next.advance()
 }

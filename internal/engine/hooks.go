@@ -20,7 +20,7 @@ type Option interface {
 }
 
 // Hooks are the points at which options take part. The engine calls each list in order, and
-// never from two goroutines at once. A hook must not block. It may call the engine.
+// never from two goroutines at once. A hook must not block, or keep a log line's record. It may call the engine.
 type Hooks struct {
 	Interceptors     []Interceptor
 	Observers        []Observer

@@ -6,7 +6,6 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
-	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/fetch/request"
@@ -87,10 +86,10 @@ func (p *openedPage) chooseLinks(content *pagelinks.List) {
 	p.screen.offer(content.Variants)
 
 	// The browser is loading the page's own resources just now.
-	p.seen = make(map[weburl.URL]bool, len(content.Resources)+6*min(len(content.Links), p.links))
-	p.seen[p.page] = true
+	p.seen = make(urlSet, len(content.Resources)+6*min(len(content.Links), p.links))
+	p.seen.add(p.page)
 	for _, t := range content.ResourcesFor(p.screen.best()) {
-		p.seen[t.URL] = true
+		p.seen.add(t.URL)
 	}
 
 	ranked, chances := p.rank(content)

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/reason"
-	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 )
@@ -69,7 +68,8 @@ const (
 // Submit starts a job of ClassBackground in a batch of its own. What has not started within maxWait is dropped.
 func (e *Engine) Submit(spec request.Spec, purpose Purpose, maxWait time.Duration) *Batch {
 	b := e.newBatch(spec.URL, spec.Client)
-	b.maxWait, b.seen = maxWait, map[weburl.URL]bool{spec.URL: true}
+	b.maxWait, b.seen = maxWait, urlSet{}
+	b.seen.add(spec.URL)
 	b.newJob(spec, purpose, position{class: ClassBackground}).advance()
 	return b
 }

@@ -193,8 +193,10 @@ type scheduled struct {
 }
 
 func (e *Engine) loadTime(u weburl.URL, otherwise time.Duration) time.Duration {
-	if took := cmp.Or(e.loadTimes.Get(string(u)), e.loadTimes.Get(u.Host())); took != nil {
-		return *took
+	for _, key := range [...]string{string(u), u.Host()} {
+		if took := e.loadTimes.Get(key); took != nil {
+			return *took
+		}
 	}
 	return otherwise
 }

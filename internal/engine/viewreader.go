@@ -76,7 +76,7 @@ func (v View) FetchResources(page weburl.URL, rank int) {
 	b := v.opened.Batch
 	if content := b.e.LastLinks(page); content != nil {
 		if b.seen == nil {
-			b.seen = map[weburl.URL]bool{}
+			b.seen = urlSet{}
 		}
 		b.fetchResources(content, b.e.cfg.Images, prefetch{}, request.Spec{From: page}, position{class: ClassResource, rank: rank, chance: predict.ChanceByPosition(rank-1, typicalLinks)})
 	}

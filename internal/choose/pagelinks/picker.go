@@ -1,6 +1,10 @@
 package pagelinks
 
-import "github.com/catalyst/catalyst/parser"
+import (
+	"slices"
+
+	"github.com/catalyst/catalyst/parser"
+)
 
 // These limit the resources fetched for one page, besides its images.
 const (
@@ -19,15 +23,14 @@ type Picker struct {
 }
 
 // PickLinks returns a picker of the first n of links.
-func PickLinks(links []Target, n int) *Picker {
-	p := &Picker{}
+func PickLinks(links []Target, n int) (p Picker) {
 	p.slots[Page], p.waiting[Page] = n, links
 	return p
 }
 
 // PickResources returns a picker for one page, with slots for that many images.
-func PickResources(images int) *Picker {
-	return &Picker{slots: [kinds]int{
+func PickResources(images int) Picker {
+	return Picker{slots: [kinds]int{
 		parser.Image: images, parser.Style: maxStyles, parser.Script: maxScripts,
 		parser.Background: min(images, maxBackgrounds), parser.Font: maxFonts,
 	}}
@@ -35,14 +38,21 @@ func PickResources(images int) *Picker {
 
 // Offer queues resources behind those that are already waiting.
 func (p *Picker) Offer(resources []Target) {
-	for _, t := range resources {
-		// A few spares take the slots that are given back.
-		if len(p.waiting[t.Kind]) < 2*p.slots[t.Kind]+8 {
-			if p.waiting[t.Kind] == nil {
-				p.waiting[t.Kind] = make([]Target, 0, min(len(resources), p.slots[t.Kind]))
-			}
-			p.waiting[t.Kind] = append(p.waiting[t.Kind], t)
+	const worthHolding = 256 // Waiting jobs must not hold on to a huge page.
+	shared := len(resources) <= worthHolding
+	for len(resources) > 0 {
+		kind, alike := resources[0].Kind, 1
+		for alike < len(resources) && resources[alike].Kind == kind {
+			alike++
 		}
+		// A few spares take the slots that are given back.
+		taken := max(min(alike, 2*p.slots[kind]+8-len(p.waiting[kind])), 0)
+		if shared && len(p.waiting[kind]) == 0 {
+			p.waiting[kind] = slices.Clip(resources[:taken])
+		} else {
+			p.waiting[kind] = append(p.waiting[kind], resources[:taken]...)
+		}
+		resources = resources[alike:]
 	}
 }
 

@@ -11,8 +11,9 @@ import (
 )
 
 // buffered shows the engine the pushes that the client's link has finished. It reports whether the browser
-// answers r from its buffer, in which case Squid never sees r.
-func (n *run) buffered(r *accesslog.Record) bool {
+// answers l from its buffer, in which case Squid never sees l.
+func (n *run) buffered(l *line) bool {
+	r := l.Record
 	arrived, buffered := n.link.Begin(r)
 	for _, p := range arrived {
 		n.engine.Used(p.URL)
@@ -22,23 +23,24 @@ func (n *run) buffered(r *accesslog.Record) bool {
 		}, httpcache.NoCookies)
 	}
 	if buffered {
-		n.follow(r, nil, true)
+		n.countClick(l, func() bool { return true })
 	}
 	return buffered
 }
 
 // hint chooses hints for a page view as the ICAP service would, and queues them on the client's link.
-func (n *run) hint(r *accesslog.Record, req httpcache.Request, access httpcache.Access) {
-	if n.system.Hints == nil || !r.View() {
+func (n *run) hint(x *exchange) {
+	if n.system.Hints == nil || !x.view {
 		return
 	}
-	req.Header = r.RequestHeader()
+	req := x.request()
+	req.Header = x.RequestHeader()
 	var pages []push
-	for _, u := range n.system.Hints.Choose(req, access) {
+	for _, u := range n.system.Hints.Choose(req, x.access) {
 		entry, _ := n.store.Peek(u)
 		pages = append(pages, push{URL: u, Size: entry.Size - storedSize(0), Expires: time.UnixMicro(int64(entry.Expires))})
 	}
-	n.link.Offer(r.Client, pages)
+	n.link.Offer(x.Client, pages)
 }
 
 // lastMile compares a setting with hints to the same without.

@@ -62,6 +62,7 @@ type Replay struct {
 
 	settings []Setting
 	tallies  map[Setting]tally
+	visits   visitCounts
 }
 
 // OnlyTunnelsError reports a log with tunnels and nothing else to replay.

@@ -33,7 +33,8 @@ func BenchmarkDryRun(b *testing.B) {
 	drySettings := r.settingsAt(at(settings.Links))
 	drySettings.DryRun, drySettings.MaxTraffic = true, 1000 // A replay has a meter only under a budget.
 	dry.system.Configure(drySettings)
-	require.NoError(b, r.each(b.Context(), dry.request))
+	_, err = r.each(b.Context(), func(l line) { dry.request(&l) })
+	require.NoError(b, err)
 	report, err := r.Sweep(b.Context(), []Setting{at(1), at(5), at(20)})
 	require.NoError(b, err)
 	for _, run := range report.Runs {

@@ -26,9 +26,9 @@ func (r *Replay) report() *bench.Report {
 	}
 	in := &report.Input
 	in.Lines, in.BadLines, in.FirstBad, in.Formats = r.logs.Lines, r.logs.Bad, r.logs.FirstBad, r.logs.Formats
-	in.PageViews, in.PagesKnown, in.InferredClicks = alone.views, ratio(alone.viewsKnown, alone.views), !r.survey.referers
-	in.LoggedHitRate = ratio(alone.loggedHits, alone.requests)
-	in.Arrivals, in.TunnelledSites = alone.arrivals, r.survey.mostTunnelled()
+	in.PageViews, in.PagesKnown, in.InferredClicks = r.visits.views, ratio(r.visits.viewsKnown, r.visits.views), !r.survey.referers
+	in.LoggedHitRate = ratio(r.visits.loggedHits, alone.requests)
+	in.Arrivals, in.TunnelledSites = r.visits.arrivals, r.survey.mostTunnelled()
 	for _, s := range r.settings {
 		report.Runs = append(report.Runs, r.result(s))
 	}
@@ -41,9 +41,9 @@ func (r *Replay) result(s Setting) bench.Run {
 		Policy: s.Policy, Links: s.Links, Images: s.Images, Requests: t.requests,
 		HitRate: ratio(t.cached+t.prefetched, t.requests), Cached: ratio(t.cached, t.requests),
 		Prefetched: ratio(t.prefetched, t.requests), Partial: ratio(t.partial, t.requests), StaleInSquid: ratio(t.staleInSquid, t.requests),
-		Clicks: t.clicks, ClicksCovered: t.covered, ClicksServed: max(t.servedClicks-alone.servedClicks, 0), LinkedPagesKnown: t.linkedKnown,
+		Clicks: r.visits.clicks, ClicksCovered: t.covered, ClicksServed: max(t.servedClicks-alone.servedClicks, 0), LinkedPagesKnown: t.linkedKnown,
 		Precision: ratio(t.used, int64(t.engine.Fetches-t.engine.PolicyReads)), WastedBytes: max(t.engine.FetchedBytes-t.usedBytes, 0),
-		MaxTraffic: s.MaxTraffic, SavedPerClick: ratio(alone.clickWaited-t.clickWaited, float64(t.clicks)),
+		MaxTraffic: s.MaxTraffic, SavedPerClick: ratio(alone.clickWaited-t.clickWaited, float64(r.visits.clicks)),
 		LastMile: r.lastMile(s), TrafficRatio: 1, LatencyRatio: ratio(t.waited, alone.waited),
 	}
 	if alone.demandBytes > 0 {

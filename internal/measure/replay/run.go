@@ -1,7 +1,6 @@
 package replay
 
 import (
-	"net/netip"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/container"
@@ -10,28 +9,26 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/operate/wiring"
 )
 
 const (
 	hitTakes    = 2 * time.Millisecond
-	maxClients  = 200_000
 	rankedBytes = 8 << 20
 )
 
 // tally is what a run counts.
 type tally struct {
 	requests, cached, prefetched, partial, staleInSquid int64
-	loggedHits                                          int64
-	views, viewsKnown, arrivals                         int64
-	clicks, covered, servableClicks, servedClicks       int64
+	covered, servableClicks, servedClicks               int64
 	demandBytes, usedBytes, used                        int64
 	waited, clickWaited                                 float64 // Times are in seconds.
 	linkedKnown                                         float64
 	engine                                              engine.Stats
 	mile                                                lastMileTally
 
-	// These assume a perfect predictor, which fetches every click and nothing else.
+	// These assume a perfect predictor, which fetches every click and nothing else. Only Squid alone counts them.
 	perfectHits   int64
 	perfectWaited float64
 }
@@ -44,22 +41,17 @@ type run struct {
 	alone   bool
 	history *sharedHistory
 	link    *lastMileLinks // link is nil if no last mile is modelled.
-	last    *container.LRU[netip.Addr, *lastPage]
+	number  int            // This is unique within a pass.
+	record  accesslog.Record
 	ticked  time.Time
 	ranked  *rankings
 }
 
-// role is a run's part in a pass over the log.
-type role uint8
+// leading is the number of the run of Squid alone. A dry run beside it ranks links for the others.
+const leading = 0
 
-const (
-	// leading is Squid alone, beside a dry run that ranks links for the others.
-	leading role = iota
-	following
-)
-
-func (r *Replay) newRun(point Setting, part role) *run {
-	n := &run{world: newWorld(r), last: container.NewLRU[netip.Addr, *lastPage](maxClients), alone: part == leading}
+func (r *Replay) newRun(point Setting, number int) *run {
+	n := &run{world: newWorld(r), number: number, alone: number == leading}
 	if mile := r.cfg.Model.LastMile; mile.Rate > 0 {
 		n.link = newLastMileLinks(mile)
 	}

@@ -2,6 +2,7 @@ package replay
 
 import (
 	"context"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -20,13 +21,6 @@ const (
 	// maxAhead bounds that lead in batches, for a log whose lines all have the same time.
 	maxAhead = 32
 )
-
-// line is a request of the log. Runs share it, and must not change it.
-type line struct {
-	*accesslog.Record
-	headers bool
-	ranked  *ranked // This is nil unless the request is a page view.
-}
 
 // Sweep adds runs, and returns the report on all so far.
 func (r *Replay) Sweep(ctx context.Context, settings []Setting) (*bench.Report, error) {
@@ -76,14 +70,18 @@ func (r *Replay) passes(settings []Setting) (groups [][]Setting) {
 func (r *Replay) pass(ctx context.Context, settings []Setting) error {
 	var playing sync.WaitGroup
 	tallies, queues := make([]tally, len(settings)), make([]chan []line, len(settings))
+	// Runs that took turns every few milliseconds would push each other's tables out of the CPU's cache.
+	turns := make(chan struct{}, runtime.GOMAXPROCS(0))
 	for i, s := range settings {
 		queues[i] = make(chan []line, 2)
 		playing.Go(func() {
-			n := r.newRun(s, following)
+			n := r.newRun(s, 1+i)
 			for batch := range queues[i] {
-				for _, l := range batch {
-					n.request(l)
+				turns <- struct{}{}
+				for k := range batch {
+					n.request(&batch[k])
 				}
+				<-turns
 			}
 			tallies[i] = n.finish()
 		})
@@ -94,10 +92,10 @@ func (r *Replay) pass(ctx context.Context, settings []Setting) error {
 	}
 	first, tick := r.newRun(Setting{Policy: policy, Links: 1}, leading), r.ticker()
 	ahead := backlog{queues: queues}
-	err := r.each(ctx, func(l line) {
+	counts, err := r.each(ctx, func(l line) {
 		tick()
-		first.request(l)
-		ahead.add(l, first.now)
+		first.request(ahead.add(l))
+		ahead.releaseOlder(first.now)
 	})
 	alone := first.finish()
 	ahead.close()
@@ -105,7 +103,7 @@ func (r *Replay) pass(ctx context.Context, settings []Setting) error {
 	if err != nil {
 		return err
 	}
-	r.tallies[Setting{}] = alone
+	r.tallies[Setting{}], r.visits = alone, counts
 	for i, s := range settings {
 		r.tallies[s] = tallies[i]
 	}
@@ -113,17 +111,14 @@ func (r *Replay) pass(ctx context.Context, settings []Setting) error {
 }
 
 // each calls f with the users' requests, in the order in which they began.
-func (r *Replay) each(ctx context.Context, f func(line)) error {
-	return r.logs.Each(ctx, func(record *accesslog.Record, format logfiles.Format) {
-		if r.survey.isOwn(record) {
-			return
+func (r *Replay) each(ctx context.Context, f func(line)) (visitCounts, error) {
+	users := newVisits(r)
+	err := r.logs.Each(ctx, func(record *accesslog.Record, format logfiles.Format) {
+		if !r.survey.isOwn(record) {
+			f(users.line(record, r.survey.complete(record, format).headers))
 		}
-		l := line{Record: record, headers: r.survey.complete(record, format).headers}
-		if record.View() {
-			l.ranked = &ranked{}
-		}
-		f(l)
 	})
+	return users.visitCounts, err
 }
 
 // backlog holds the lines that only the leading run has played.
@@ -132,15 +127,19 @@ type backlog struct {
 	queues  []chan []line
 }
 
-func (b *backlog) add(l line, now time.Time) {
+func (b *backlog) add(l line) *line {
 	if len(b.batches) == 0 || len(b.batches[len(b.batches)-1]) == batchSize {
 		b.batches = append(b.batches, make([]line, 0, batchSize))
 	}
 	last := &b.batches[len(b.batches)-1]
 	*last = append(*last, l)
+	return &(*last)[len(*last)-1]
+}
+
+// releaseOlder hands on the batches that are far enough behind the leading run's time.
+func (b *backlog) releaseOlder(now time.Time) {
 	for len(b.batches) > 1 {
-		end := b.batches[0][batchSize-1]
-		if now.Sub(end.Time.Add(-end.Elapsed)) < lead && len(b.batches) <= maxAhead {
+		if now.Sub(b.batches[0][batchSize-1].began) < lead && len(b.batches) <= maxAhead {
 			return
 		}
 		b.release()
@@ -150,9 +149,9 @@ func (b *backlog) add(l line, now time.Time) {
 func (b *backlog) release() {
 	batch := b.batches[0]
 	b.batches[0], b.batches = nil, b.batches[1:]
-	for _, l := range batch {
-		if l.ranked != nil {
-			l.ranked.released = true
+	for i := range batch {
+		if r := batch[i].ranked; r != nil {
+			r.released = true
 		}
 	}
 	for _, queue := range b.queues {

@@ -30,20 +30,20 @@ type world struct {
 	web               *web
 	store             *memoryStore
 	system            *wiring.System
-	squid             *container.LRU[uint64, *squidCopy] // The key is id(URL). Stale copies stay until evicted.
+	squid             *container.LRU[uint64, squidCopy] // The key is id(URL). Stale copies stay until evicted.
 	queue             *workqueue.Queue[*engine.Job]
-	wanted            map[weburl.URL]int // wanted counts the jobs waiting or under way.
-	workers           int                // workers counts the free workers.
-	alarm             time.Time          // The rate-limited queue is next polled at this time.
-	pages, pagesKnown int64              // These count fetched pages, and those in the mirror.
-	link              time.Time          // Under --max-rate, the fetches so far end at this time.
+	wanted            map[uint64]int // wanted counts the jobs waiting or under way, by id(URL).
+	workers           int            // workers counts the free workers.
+	alarm             time.Time      // The rate-limited queue is next polled at this time.
+	pages, pagesKnown int64          // These count fetched pages, and those in the mirror.
+	link              time.Time      // Under --max-rate, the fetches so far end at this time.
 }
 
 func newWorld(r *Replay) *world {
 	s := r.cfg.Settings
 	w := &world{
-		clock: newClock(), web: newWeb(r), wanted: map[weburl.URL]int{}, workers: s.Workers,
-		squid: container.NewLRU[uint64, *squidCopy](int(r.cfg.Model.SquidSize)),
+		clock: newClock(), web: newWeb(r), wanted: map[uint64]int{}, workers: s.Workers,
+		squid: container.NewLRU[uint64, squidCopy](int(r.cfg.Model.SquidSize)),
 		queue: workqueue.New[*engine.Job](workqueue.Limits{Size: workqueue.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
 	}
 	w.store = &memoryStore{Memory: index.NewMemory(s.StoreSize, w.Now), web: w.web}
@@ -53,15 +53,20 @@ func newWorld(r *Replay) *world {
 // Obstacle never objects. It assumes that https in the log is bumped, and so served over ICAP.
 func (w *world) Obstacle(weburl.URL) reason.Reason { return reason.None }
 
-func (w *world) FromStore(j *engine.Job) { w.read(j, w.system.ReadStore) }
-
-func (w *world) FromSquid(j *engine.Job) { w.read(j, w.readSquid) }
-
-func (w *world) read(j *engine.Job, source func(*engine.Job) request.Outcome) {
+func (w *world) FromStore(j *engine.Job) {
 	w.After(0, func() {
 		needed := j.Begin()
 		if needed {
-			j.Done(source(j))
+			j.Done(w.system.ReadStore(j))
+		}
+	})
+}
+
+func (w *world) FromSquid(j *engine.Job) {
+	w.After(0, func() {
+		needed := j.Begin()
+		if needed {
+			j.Done(w.readSquid(j))
 		}
 	})
 }
@@ -78,7 +83,7 @@ func (w *world) readSquid(j *engine.Job) request.Outcome {
 }
 
 func (w *world) FromOrigin(j *engine.Job) {
-	w.wanted[j.URL]++
+	w.wanted[id(j.URL)]++
 	item := &workqueue.Item[*engine.Job]{Value: j, Priority: j.Priority(), Host: j.URL.Host(), Key: string(j.QueueKey()), Gap: j.Gap}
 	if dropped := w.queue.Push(item, w.now); dropped != nil {
 		w.unwant(dropped.Value.URL)
@@ -87,10 +92,10 @@ func (w *world) FromOrigin(j *engine.Job) {
 }
 
 func (w *world) unwant(u weburl.URL) {
-	if n := w.wanted[u]; n > 1 {
-		w.wanted[u] = n - 1
-	} else {
-		delete(w.wanted, u)
+	key := id(u)
+	w.wanted[key]--
+	if w.wanted[key] == 0 {
+		delete(w.wanted, key)
 	}
 }
 
@@ -164,12 +169,12 @@ func (w *world) receive(j *engine.Job, o *object) request.Outcome {
 	w.store.incomingSize = o.size
 	out := w.system.Save(j, header, &fetcher.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body, Sent: w.now, Received: w.now}, nil)
 	if j.ThroughSquid && out.Why == reason.None {
-		w.keepInSquid(j.URL, &squidCopy{Entry: index.Entry{Meta: out.Meta, Size: storedSize(o.size)}, throughSquid: true})
+		w.keepInSquid(j.URL, squidCopy{Entry: index.Entry{Meta: out.Meta, Size: storedSize(o.size)}, throughSquid: true})
 	}
 	return out
 }
 
-func (w *world) keepInSquid(u weburl.URL, c *squidCopy) {
+func (w *world) keepInSquid(u weburl.URL, c squidCopy) {
 	if c.Size <= storedSize(w.web.survey.largest) {
 		c.Expires = c.ExpiresInSquid(u)
 		w.squid.PutCost(id(u), c, int(c.Size))

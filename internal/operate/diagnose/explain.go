@@ -84,7 +84,7 @@ func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Explanation, er
 		}
 	}
 	picked := map[string]reason.Reason{}
-	e.pick(pagelinks.PickLinks(links, e.Links), func(u weburl.URL, why reason.Reason) { picked[string(u)] = why })
+	e.pick(new(pagelinks.PickLinks(links, e.Links)), func(u weburl.URL, why reason.Reason) { picked[string(u)] = why })
 	for _, v := range verdicts {
 		rank, ranked := ranks[v.URL]
 		switch why, ok := picked[v.URL]; {
@@ -102,7 +102,7 @@ func (e Explainer) Page(u weburl.URL, resp httpcache.Response) (*Explanation, er
 	r.Speculation = e.speculation(u, list)
 	resources, taken := pagelinks.PickResources(e.Images), map[weburl.URL]bool{}
 	resources.Offer(list.Resources)
-	e.pick(resources, func(u weburl.URL, why reason.Reason) { taken[u] = why == reason.None })
+	e.pick(&resources, func(u weburl.URL, why reason.Reason) { taken[u] = why == reason.None })
 	for _, t := range list.Resources {
 		if taken[t.URL] {
 			r.Resources = append(r.Resources, Resource{t.URL})
