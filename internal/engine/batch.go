@@ -11,7 +11,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/fetch/request"
-	"github.com/catalyst/catalyst/parser"
 )
 
 const (
@@ -42,15 +41,17 @@ type Batch struct {
 	mayNeedLogin bool   // Its page was personal, so a 403 for it says nothing of the host.
 }
 
-// urlSet holds hashes, so that the many batches that wait under load make no work for the garbage collector.
-type urlSet map[uint64]bool
+// urlSet holds short hashes, so that the many batches that wait under load are small. A collision costs one prefetch.
+type urlSet map[uint32]bool
 
-func (s urlSet) has(u weburl.URL) bool { return s[xxhash.Sum64String(string(u))] }
+func shortHash(u weburl.URL) uint32 { return uint32(xxhash.Sum64String(string(u))) }
+
+func (s urlSet) has(u weburl.URL) bool { return s[shortHash(u)] }
 
 // add reports whether u is new.
 func (s urlSet) add(u weburl.URL) bool {
 	before := len(s)
-	s[xxhash.Sum64String(string(u))] = true
+	s[shortHash(u)] = true
 	return len(s) > before
 }
 
@@ -77,69 +78,6 @@ func (b *Batch) newJob(spec request.Spec, purpose Purpose, at position) *Job {
 		j.OtherNodes = nodes - 1
 	}
 	return j
-}
-
-// slots limits how many links of an opened page, or resources of a linked page, are fetched.
-type slots struct {
-	batch   *Batch
-	picker  pagelinks.Picker
-	purpose Purpose
-	spec    request.Spec // All of the jobs start from this.
-	marks   parser.Mark  // The page gives these to all that it names.
-	position
-	chances []float32 // These are the probabilities of the first links, in the picker's order.
-	taken   int
-	filling bool
-}
-
-// fill starts a job for each free slot.
-func (s *slots) fill() {
-	if s.filling { // A job that was skipped at once has freed its slot, which the loop below will see.
-		return
-	}
-	s.filling = true
-	now := s.batch.e.Now()
-	for target, ok := s.picker.Next(); ok; target, ok = s.picker.Next() {
-		s.taken++
-		isNew := s.batch.seen.add(target.URL)
-		if !isNew {
-			continue
-		}
-		if s.needsNoJob(target, now) {
-			s.batch.e.stats.InStore++
-			continue
-		}
-		spec, at := s.spec, s.position
-		spec.Target = target
-		spec.Marks |= s.marks
-		if s.class == ClassLink {
-			at.rank, at.chance = s.taken, s.chances[min(s.taken, len(s.chances))-1]
-			s.batch.e.stats.LinksChosen++
-		} else {
-			at.index = s.taken
-		}
-		j := s.batch.newJob(spec, s.purpose, at)
-		j.slots = s
-		j.advance()
-	}
-	s.filling = false
-}
-
-// needsNoJob reports whether the store has a resource that leads to nothing further. Most are like that.
-func (s *slots) needsNoJob(t pagelinks.Target, now time.Time) bool {
-	if _, speculative := s.purpose.(prefetch); !speculative || t.Kind == pagelinks.Page || t.Kind == parser.Style {
-		return false
-	}
-	meta, held := s.batch.e.cache.Held(t.URL)
-	return held && meta.Fresh(now) && !meta.Varies() && !meta.Is(httpcache.Redirect)
-}
-
-func (s *slots) giveBack(kind parser.Kind) {
-	if s.class == ClassLink {
-		s.batch.e.stats.LinksChosen--
-	}
-	s.picker.GiveBack(kind)
-	s.fill()
 }
 
 // Follow starts jobs, with j's purpose, on what j's response leads to: the target of a redirect, or

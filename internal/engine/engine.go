@@ -34,6 +34,8 @@ type World interface {
 	FromStore(*Job)
 	FromSquid(*Job)
 	FromOrigin(*Job)
+	// CheckSquid queues the check, and then calls its Done or its Drop.
+	CheckSquid(*SquidCheck)
 
 	// FetchPolicy fetches robots.txt or traffic advice, ahead of all jobs.
 	FetchPolicy(u weburl.URL, throughSquid bool, done func(*fetcher.Response, error))

@@ -39,6 +39,7 @@ type fake struct {
 	held     map[weburl.URL]bool
 	robots   string
 	policies int
+	checks   int
 }
 
 // fakeStore has the two methods that the engine uses.
@@ -77,6 +78,14 @@ func (f *fake) FromSquid(j *Job) {
 		out = content(j)
 	}
 	f.After(0, func() { j.Done(out) })
+}
+
+func (f *fake) CheckSquid(c *SquidCheck) {
+	f.checks++
+	for i, r := range c.Resources {
+		c.Resources[i].Held = f.cached[r.URL]
+	}
+	f.After(0, c.Done)
 }
 
 func (f *fake) FetchPolicy(_ weburl.URL, _ bool, done func(*fetcher.Response, error)) {

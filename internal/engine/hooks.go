@@ -101,7 +101,7 @@ type Gate interface {
 
 // SourceChooser can make a link go into the store even though Squid has it.
 type SourceChooser interface {
-	// NeedsStore is asked about links and resources, several times for each.
+	// NeedsStore is asked about each link, several times. It must return false for a resource.
 	NeedsStore(*Job) bool
 }
 

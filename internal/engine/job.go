@@ -63,9 +63,11 @@ type position struct {
 }
 
 // Priority is lowest for the job that goes first. Every client's first link goes before anyone's second.
-func (j *Job) Priority() int {
+func (j *Job) Priority() int { return j.priority() }
+
+func (p position) priority() int {
 	const bits = 12
-	return int(j.class)<<(2*bits) | min(j.rank, 1<<bits-1)<<bits | min(j.index, 1<<bits-1)
+	return int(p.class)<<(2*bits) | min(p.rank, 1<<bits-1)<<bits | min(p.index, 1<<bits-1)
 }
 
 // State returns how far the job has come.

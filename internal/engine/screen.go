@@ -4,9 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cespare/xxhash/v2"
-
-	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/parser"
@@ -31,8 +28,6 @@ type variant struct {
 	screens uint8 // Each screen that takes it has a bit set.
 }
 
-func imageID(u weburl.URL) uint32 { return uint32(xxhash.Sum64String(string(u))) }
-
 func firstScreenGuess(agent string) (g screenGuess) {
 	if strings.Contains(agent, "Mobi") {
 		g.scores[pagelinks.Phone] = 0.5
@@ -48,7 +43,7 @@ func (g *screenGuess) best() pagelinks.Screen {
 func (g *screenGuess) offer(images []pagelinks.Variants) {
 	for _, image := range images {
 		for screen, u := range image.URLs {
-			id := imageID(u)
+			id := shortHash(u)
 			if i := slices.IndexFunc(g.offered, func(v variant) bool { return v.image == id }); i >= 0 {
 				g.offered[i].screens |= 1 << screen
 			} else if len(g.offered) < maxScreenImages {
@@ -81,6 +76,6 @@ func (e *Engine) observeImage(r *accesslog.Record) {
 		return
 	}
 	if view, ok := e.lastViews.Peek(browserKey{r.Client, r.UserAgent}); ok {
-		view.screen.took(imageID(r.URL))
+		view.screen.took(shortHash(r.URL))
 	}
 }

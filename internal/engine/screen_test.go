@@ -135,7 +135,7 @@ func BenchmarkScreens(b *testing.B) {
 			for j, t := range list.Resources {
 				fixed += map[bool]int{true: 1}[t.URL == taken[all]]
 				learned += map[bool]int{true: 1}[chosen[j].URL == taken[all]]
-				guess.took(imageID(taken[all]))
+				guess.took(shortHash(taken[all]))
 				all++
 			}
 		}

@@ -74,6 +74,17 @@ func (v *squidView) holds(u weburl.URL, now time.Time) bool {
 	return c != nil && httpcache.At(now) < c.confirmed
 }
 
+// expects reports whether Squid is likely to have a fresh copy for which an ICP HIT can be believed, and whether it has
+// lately said so.
+func (v *squidView) expects(u weburl.URL, now time.Time) (likely, sure bool) {
+	c := v.copies.Get(u)
+	if c == nil {
+		return false, false
+	}
+	sure = httpcache.At(now) < c.confirmed
+	return sure || c.unvaried && !c.notKept && httpcache.At(now).Add(squidHitMargin) < c.expires, sure
+}
+
 // recordFresh notes that Squid has a fresh copy. Expires is zero if it is unknown.
 func (v *squidView) recordFresh(u weburl.URL, expires httpcache.Timestamp, now time.Time) *squidCopy {
 	c := v.copies.Ensure(u)

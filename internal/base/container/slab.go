@@ -9,9 +9,9 @@ type ref int32
 
 // Slot is an entry of a Slab. It keeps its address until it is removed, and may then be reused for another entry.
 type Slot[K comparable, V any] struct {
-	Value             V
 	Key               K
 	chain, prev, next ref
+	Value             V
 }
 
 // Slab is a hash table whose entries are also linked into rings (circular lists) in order of use. The entries live in a

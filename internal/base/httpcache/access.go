@@ -62,7 +62,9 @@ func StrongETag(h http.Header) string {
 
 // IsStatic reports whether a response has the fields of a file that a web server read from its disk.
 func IsStatic(h http.Header) bool {
+	if len(h["Cache-Control"]) > 0 || len(h["Pragma"]) > 0 || len(h["Expires"]) > 0 {
+		return false
+	}
 	fields, ok := varies(h)
-	return ok && fields&byCookie == 0 && StrongETag(h) != "" && first(h, "Last-Modified") != "" &&
-		len(h["Cache-Control"])+len(h["Pragma"])+len(h["Expires"]) == 0
+	return ok && fields&byCookie == 0 && StrongETag(h) != "" && first(h, "Last-Modified") != ""
 }

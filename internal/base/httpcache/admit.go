@@ -27,32 +27,46 @@ type Exchange struct {
 
 // Admit returns the object to store for x, or why there is none.
 func Admit(x Exchange, once ServeOnce) (*Object, reason.Reason) {
-	meta, why := Assess(x, once)
+	meta, why := Admissible(x, once)
 	if why != reason.None {
 		return nil, why
 	}
+	return NewObject(x, meta), reason.None
+}
+
+// NewObject returns the object to store for an admissible response.
+func NewObject(x Exchange, meta Meta) *Object {
+	header := endToEnd(x.Header)
+	if _, ok := dateOf(header, "Date"); !ok {
+		header["Date"] = []string{x.Received.UTC().Format(http.TimeFormat)}
+	}
+	return &Object{x.URL, meta, Response{x.Status, header, x.Body}}
+}
+
+// Admissible is Admit without making the object.
+func Admissible(x Exchange, once ServeOnce) (Meta, reason.Reason) {
+	meta, why := Assess(x, once)
+	if why != reason.None {
+		return Meta{}, why
+	}
 	if clientCannotMatch(x) {
-		return nil, reason.Vary
+		return Meta{}, reason.Vary
 	}
 	encoding := contentCoding(x.Header)
 	// Only a content coding's end marker can show that an unframed body is complete. zstd cannot show it, since a
 	// stream may end after any frame or have no frames.
 	if x.Unframed && (encoding == "" || encoding == "zstd") && !meta.Is(Redirect) {
-		return nil, reason.Incomplete
+		return Meta{}, reason.Incomplete
 	}
 	if err := coding.Check(x.Body, encoding, MaxDecoded); errors.Is(err, coding.ErrTooLarge) {
-		return nil, reason.TooLarge
+		return Meta{}, reason.TooLarge
 	} else if err != nil {
-		return nil, reason.Undecodable
+		return Meta{}, reason.Undecodable
 	}
-	header := endToEnd(x.Header)
-	if _, ok := dateOf(header, "Date"); !ok {
-		header.Set("Date", x.Received.UTC().Format(http.TimeFormat))
-	}
-	return &Object{x.URL, meta, Response{x.Status, header, x.Body}}, reason.None
+	return meta, reason.None
 }
 
-// Assess is the part of Admit that needs no body.
+// Assess is the part of Admissible that needs no body.
 func Assess(x Exchange, once ServeOnce) (Meta, reason.Reason) {
 	d := parseDirectives(x.Header)
 	fields, matchable := varies(x.Header)

@@ -63,7 +63,7 @@ func (d *directives) add(name, value string) {
 	case "must-revalidate", "proxy-revalidate":
 		d.mustRevalidate = true
 	}
-	if !strings.Contains(name, "no-") && !strings.Contains(name, "private") && !strings.Contains(value, " ") {
+	if (name == "max-age" || name == "public") && !strings.Contains(value, " ") { // Most are like this.
 		return
 	}
 	// A prohibition counts even where a missing comma has run it into a neighbour.

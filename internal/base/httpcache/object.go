@@ -127,6 +127,12 @@ func Saved(file []byte) Response {
 
 // IsHTML reports whether a Content-Type is that of a page.
 func IsHTML(contentType string) bool {
+	switch {
+	case contentType == "text/html":
+		return true
+	case strings.HasPrefix(contentType, "image/"):
+		return false
+	}
 	name := strings.TrimSpace(contentType)
 	if end := strings.IndexAny(name, ";, "); end >= 0 {
 		name = name[:end]

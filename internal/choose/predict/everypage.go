@@ -80,16 +80,23 @@ func (h *host) add(read pageLinks) {
 		return
 	}
 	for _, link := range read.links {
-		missing := 0
-		for _, p := range h.pages {
-			if p.page != link && !p.links.hasID(link) { // A menu has no link to the page that is open.
-				missing++
-			}
-		}
-		if missing <= len(h.pages)/comparedPages {
+		if h.allLinkTo(link) {
 			h.everywhere = append(h.everywhere, link)
 		}
 	}
+}
+
+func (h *host) allLinkTo(link uint32) bool {
+	mayLack := len(h.pages) / comparedPages
+	for _, p := range h.pages {
+		if p.page != link && !p.links.hasID(link) { // A menu has no link to the page that is open.
+			mayLack--
+		}
+		if mayLack < 0 {
+			return false
+		}
+	}
+	return true
 }
 
 func (h *host) cost() int {

@@ -30,46 +30,63 @@ const (
 	maxURLs  = 200_000
 )
 
-type block struct {
-	why   reason.Reason
-	until httpcache.Timestamp
+// cause is a reason in one byte. Without a string, the tables of blocks make no work for the garbage collector.
+type cause uint8
+
+const (
+	retryAfter cause = iota + 1
+	challenge
+	failing
+	declined
+	address
+	squidRefused
+	unstorable
+	unused
+)
+
+func (c cause) reason() reason.Reason {
+	return [...]reason.Reason{
+		retryAfter: reason.RetryAfter, challenge: reason.Challenge, failing: reason.Backoff, declined: reason.Declined,
+		address: reason.Address, squidRefused: reason.SquidRefused, unstorable: reason.Unstorable, unused: reason.Unused,
+	}[c]
 }
 
-func (b *block) extend(why reason.Reason, now time.Time, d time.Duration) {
+// block is a pause or a cool-down, with the streak of bad results that starts one.
+type block struct {
+	until  httpcache.Timestamp
+	streak int32
+	why    cause
+}
+
+func (b *block) extend(why cause, now time.Time, d time.Duration) {
 	if until := httpcache.At(now).Add(d); until > b.until {
-		*b = block{why, until}
+		b.why, b.until = why, until
 	}
 }
 
 func (b *block) at(now time.Time) reason.Reason {
 	if httpcache.At(now) < b.until {
-		return b.why
+		return b.why.reason()
 	}
 	return reason.None
 }
 
 type hostState struct {
-	pause, coolDown                      block
-	resourceCoolDown                     block
-	errors, backoffs, unstorable, unused int
-}
-
-type urlState struct {
-	coolDown block
-	unused   int
+	pause, coolDown, resourceCoolDown block
+	backoffs                          int
 }
 
 // BackoffTable records which hosts are paused and which hosts and URLs are cooling down. It is not safe for
 // concurrent use.
 type BackoffTable struct {
 	hosts      container.HashedLRU[string, hostState]
-	urls       container.HashedLRU[weburl.URL, urlState]
+	urls       container.HashedLRU[weburl.URL, block]
 	configured httpcache.Timestamp // The settings last changed at this time.
 }
 
 // NewBackoffTable returns an empty table.
 func NewBackoffTable() *BackoffTable {
-	return &BackoffTable{hosts: container.NewHashedLRU[string, hostState](maxHosts), urls: container.NewHashedLRU[weburl.URL, urlState](maxURLs)}
+	return &BackoffTable{hosts: container.NewHashedLRU[string, hostState](maxHosts), urls: container.NewHashedLRU[weburl.URL, block](maxURLs)}
 }
 
 // Paused returns why u's host must get no request at all.
@@ -94,7 +111,7 @@ func (b *BackoffTable) CoolingDown(u weburl.URL, page bool, now time.Time) reaso
 		}
 	}
 	if entry := b.urls.Get(u); entry != nil {
-		return b.unlessOutdated(entry.coolDown, now)
+		return b.unlessOutdated(*entry, now)
 	}
 	return reason.None
 }
@@ -103,7 +120,7 @@ func (b *BackoffTable) CoolingDown(u weburl.URL, page bool, now time.Time) reaso
 func (b *BackoffTable) SettingsChanged(now time.Time) { b.configured = httpcache.At(now) }
 
 func (b *BackoffTable) unlessOutdated(r block, now time.Time) reason.Reason {
-	if (r.why == reason.Address || r.why == reason.Unstorable) && r.until.Add(-CoolDown) < b.configured {
+	if (r.why == address || r.why == unstorable) && r.until.Add(-CoolDown) < b.configured {
 		return reason.None
 	}
 	return r.at(now)
@@ -113,37 +130,34 @@ func (b *BackoffTable) unlessOutdated(r block, now time.Time) reason.Reason {
 func (b *BackoffTable) RecordHit(u weburl.URL) {
 	b.urls.Remove(u)
 	if h := b.hosts.Get(u.Host()); h != nil {
-		h.unused = 0
-		if h.coolDown.why == reason.Unused {
-			h.coolDown = block{}
-		}
+		h.coolDown = block{}
 	}
 }
 
 // RecordResponse pauses u's host if the response is a bot check, asks for a wait, or is one failure too many.
 func (b *BackoffTable) RecordResponse(u weburl.URL, r request.Result, now time.Time) {
 	h := b.hosts.Ensure(u.Host())
-	backOff := func(why reason.Reason, first time.Duration) {
+	backOff := func(why cause, first time.Duration) {
 		if h.pause.at(now) == reason.None { // Concurrent requests fail together, and count once.
 			h.pause.extend(why, now, min(first<<h.backoffs, maxBackoff))
 			h.backoffs = min(h.backoffs+1, 8)
 		}
 	}
 	if r.RetryAfter > 0 {
-		h.pause.extend(reason.RetryAfter, now, r.RetryAfter)
+		h.pause.extend(retryAfter, now, r.RetryAfter)
 	}
 	switch {
 	case r.Why == reason.Challenge:
-		backOff(reason.Challenge, challengePause)
+		backOff(challenge, challengePause)
 	case r.Status == http.StatusTooManyRequests:
-		backOff(reason.Backoff, firstBackoff)
+		backOff(failing, firstBackoff)
 	case r.Failed():
-		h.errors++
-		if h.errors >= hostErrors {
-			backOff(reason.Backoff, firstBackoff)
+		h.pause.streak++
+		if h.pause.streak >= hostErrors {
+			backOff(failing, firstBackoff)
 		}
 	case h.pause.at(now) == reason.None:
-		h.errors, h.backoffs = 0, 0
+		h.pause.streak, h.backoffs = 0, 0
 	}
 }
 
@@ -155,31 +169,33 @@ func (b *BackoffTable) RecordPrefetch(u weburl.URL, page bool, r request.Result,
 	case r.RetryAfter > 0 || r.Status == http.StatusTooManyRequests || r.Why == reason.Challenge:
 		// The host's pause covers these.
 	case r.Status == http.StatusServiceUnavailable:
-		entry.coolDown.extend(reason.Declined, now, CoolDown)
+		entry.extend(declined, now, CoolDown)
 	case r.Failed():
-		entry.coolDown.extend(reason.Backoff, now, errorCoolDown)
-	case r.Why == reason.Address || r.Why == reason.SquidRefused:
-		entry.coolDown.extend(r.Why, now, CoolDown)
+		entry.extend(failing, now, errorCoolDown)
+	case r.Why == reason.Address:
+		entry.extend(address, now, CoolDown)
+	case r.Why == reason.SquidRefused:
+		entry.extend(squidRefused, now, CoolDown)
 	case r.Why != reason.None:
-		entry.coolDown.extend(reason.Unstorable, now, CoolDown)
+		entry.extend(unstorable, now, CoolDown)
 		if !page { // The engine judges unstorable pages by whether their resources get used.
-			h.resourceCoolDown.count(&h.unstorable, hostUnstorable, reason.Unstorable, now)
+			h.resourceCoolDown.count(hostUnstorable, unstorable, now)
 		}
 	default:
-		entry.coolDown.count(&entry.unused, urlUnused, reason.Unused, now)
+		entry.count(urlUnused, unused, now)
 		if page {
-			h.coolDown.count(&h.unused, hostUnused, reason.Unused, now)
+			h.coolDown.count(hostUnused, unused, now)
 		} else {
-			h.unstorable = 0
+			h.resourceCoolDown.streak = 0
 		}
 	}
 }
 
 // count extends a streak, and starts a cool-down when it reaches limit. A quarter as many then start the next.
-func (b *block) count(streak *int, limit int, why reason.Reason, now time.Time) {
-	*streak++
-	if *streak >= limit {
-		*streak = limit * 3 / 4
+func (b *block) count(limit int32, why cause, now time.Time) {
+	b.streak++
+	if b.streak >= limit {
+		b.streak = limit * 3 / 4
 		b.extend(why, now, CoolDown)
 	}
 }

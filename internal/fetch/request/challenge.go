@@ -22,7 +22,7 @@ func isChallenge(resp httpcache.Response, now time.Time) bool {
 			return true
 		}
 	}
-	if !httpcache.IsHTML(resp.Header.Get("Content-Type")) || resp.Status == http.StatusOK && httpcache.FreshForAll(resp.Header, now) {
+	if len(resp.Body) == 0 || !httpcache.IsHTML(resp.Header.Get("Content-Type")) || resp.Status == http.StatusOK && httpcache.FreshForAll(resp.Header, now) {
 		return false
 	}
 	const maxSize = 256 << 10

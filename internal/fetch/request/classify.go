@@ -55,19 +55,22 @@ func (c Classifier) Classify(spec *Spec, request http.Header, resp *fetcher.Resp
 		out.ETag = httpcache.StrongETag(x.Header)
 	}
 	x.Header = withoutHarmlessCookies(x.Response, c.Harmless)
-	object, why := httpcache.Admit(x, c.Level(spec.URL, resp.Intranet))
-	if object != nil {
-		object.URL, why = spec.KeyFor(object.Meta)
+	var key weburl.URL
+	meta, why := httpcache.Admissible(x, c.Level(spec.URL, resp.Intranet))
+	if why == reason.None {
+		key, why = spec.KeyFor(meta)
 	}
 	out.Why = why
 	if why != reason.None {
 		return nil, out
 	}
-	out.Meta, out.Expires = object.Meta, object.Expires
-	out.Shared = object.Is(httpcache.Once) && Shareable(x)
+	out.Meta, out.Expires = meta, meta.Expires
+	out.Shared = meta.Is(httpcache.Once) && Shareable(x)
 	if spec.ThroughSquid {
-		object = nil
+		return nil, out
 	}
+	object := httpcache.NewObject(x, meta)
+	object.URL = key
 	return object, out
 }
 

@@ -71,6 +71,14 @@ func (w *world) FromSquid(j *engine.Job) {
 	})
 }
 
+func (w *world) CheckSquid(check *engine.SquidCheck) {
+	for i, r := range check.Resources {
+		c, held := w.squid.Peek(id(r.URL))
+		check.Resources[i].Held = held && c.Fresh(w.now)
+	}
+	w.After(0, check.Done)
+}
+
 func (w *world) readSquid(j *engine.Job) request.Outcome {
 	switch c, held := w.squid.Peek(id(j.URL)); {
 	case !held || !c.Fresh(w.now):

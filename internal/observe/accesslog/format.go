@@ -26,8 +26,9 @@ type field struct {
 
 // Format parses the lines of one logformat. It is safe for concurrent use.
 type Format struct {
-	prefix string
-	fields []field
+	prefix    string
+	errPrefix error // This is made once, since each line of a log may be tried with several formats.
+	fields    []field
 }
 
 // Compile reads the specification of a logformat directive.
@@ -67,6 +68,7 @@ func Compile(spec string) (*Format, error) {
 	if !f.Has("ru", ">ru") || !f.Has("ts", "tS", "tl", "tg") {
 		return nil, errors.New("a log format needs a time (%ts, %tS, %tl or %tg) and a URL (%ru or %>ru)")
 	}
+	f.errPrefix = fmt.Errorf("it does not start with %q", f.prefix)
 	return f, nil
 }
 
@@ -95,7 +97,7 @@ func (f *Format) Has(codes ...string) bool {
 func (f *Format) Parse(line string) (*Record, error) {
 	rest, ok := strings.CutPrefix(line, f.prefix)
 	if !ok {
-		return nil, fmt.Errorf("it does not start with %q", f.prefix)
+		return nil, f.errPrefix
 	}
 	r := &Record{}
 	for i := range f.fields {

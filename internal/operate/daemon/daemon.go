@@ -147,7 +147,7 @@ func (d *Daemon) open(ctx context.Context, s *config.Settings) (err error) {
 		return err
 	}
 	d.world = &world{store: d.store, squids: d.squids.clients, pool: d.pool, servesHTTPS: d.icap.InUse, log: d.cfg.Log}
-	d.world.reads = workqueue.NewPool(readWorkers, workqueue.Limits{Size: readQueue, HostConns: readWorkers}, d.world.runRead)
+	d.world.reads = workqueue.NewPool(readWorkers, workqueue.Limits{Size: readQueue, HostConns: readWorkers}, runRead)
 	d.system = wiring.New(wiring.Parts{
 		World: d.world, Store: d.store, History: d.history.History, Used: d.events.used, LinkReader: limitedLinkReader,
 		UplinkChanged: func(down bool) { go d.logUplink(down) }, InEngine: func(f func()) { go d.world.inEngine(f) },

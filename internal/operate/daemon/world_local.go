@@ -11,35 +11,56 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 )
 
-// read is a job's lookup in the store or in Squid's cache.
+// read is a lookup in the store or in Squid's cache. Exactly one of its functions is called.
 type read struct {
-	job *engine.Job
-	do  func(context.Context) request.Outcome
+	run  func(context.Context)
+	drop func()
 }
 
 func (w *world) FromStore(j *engine.Job) {
-	w.queueRead(read{j, func(context.Context) request.Outcome { return w.system.ReadStore(j) }})
+	w.readFor(j, func(context.Context) request.Outcome { return w.system.ReadStore(j) })
 }
 
 func (w *world) FromSquid(j *engine.Job) {
-	w.queueRead(read{j, func(ctx context.Context) request.Outcome { return w.readSquid(ctx, j) }})
+	w.readFor(j, func(ctx context.Context) request.Outcome { return w.readSquid(ctx, j) })
 }
 
-func (w *world) queueRead(r read) {
-	item := &workqueue.Item[read]{Value: r, Priority: r.job.Priority(), Key: string(r.job.URL)}
+func (w *world) readFor(j *engine.Job, source func(context.Context) request.Outcome) {
+	w.queueRead(&workqueue.Item[read]{Priority: j.Priority(), Key: string(j.URL), Value: read{
+		run: func(ctx context.Context) {
+			needed := w.begin(j)
+			if needed {
+				w.done(j, source(ctx))
+			}
+		},
+		drop: func() { w.done(j, request.NoResponse(reason.Overload)) },
+	}})
+}
+
+func (w *world) CheckSquid(check *engine.SquidCheck) {
+	squid := w.squids[check.Squid()]
+	w.queueRead(&workqueue.Item[read]{Priority: check.Priority(), Value: read{
+		run: func(ctx context.Context) {
+			for i, r := range check.Resources {
+				check.Resources[i].Held, _ = squid.Has(ctx, r.URL)
+			}
+			w.finish(check.Done)
+		},
+		drop: func() { w.finish(check.Drop) },
+	}})
+}
+
+func (w *world) queueRead(item *workqueue.Item[read]) {
 	w.later(func() {
 		dropped := w.reads.Submit(item)
 		if dropped != nil {
-			w.done(dropped.Value.job, request.NoResponse(reason.Overload))
+			dropped.Value.drop()
 		}
 	})
 }
 
-func (w *world) runRead(ctx context.Context, r read) bool {
-	needed := w.begin(r.job)
-	if needed {
-		w.done(r.job, r.do(ctx))
-	}
+func runRead(ctx context.Context, r read) bool {
+	r.run(ctx)
 	return true
 }
 

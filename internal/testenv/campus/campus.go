@@ -133,6 +133,9 @@ func (c *Campus) FromSquid(j *engine.Job) {
 	c.read(j, func(*engine.Job) request.Outcome { return request.NoResponse(reason.Absent) })
 }
 
+// CheckSquid implements engine.World.
+func (c *Campus) CheckSquid(check *engine.SquidCheck) { c.After(0, check.Done) }
+
 func (c *Campus) read(j *engine.Job, source func(*engine.Job) request.Outcome) {
 	c.After(0, func() {
 		needed := j.Begin()

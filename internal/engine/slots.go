@@ -1,0 +1,95 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/parser"
+)
+
+// slots limits how many links of an opened page, or resources of a linked page, are fetched.
+type slots struct {
+	batch   *Batch
+	picker  pagelinks.Picker
+	purpose Purpose
+	spec    request.Spec // All of the jobs start from this.
+	marks   parser.Mark  // The page gives these to all that it names.
+	position
+	chances []float32 // These are the probabilities of the first links, in the picker's order.
+	taken   int
+	filling bool
+}
+
+// fill starts a job for each free slot.
+func (s *slots) fill() {
+	if s.filling { // A job that was skipped at once has freed its slot, which the loop below will see.
+		return
+	}
+	s.filling = true
+	e := s.batch.e
+	now, unsure := e.Now(), make([]CheckedResource, 0, 16)
+	for target, ok := s.picker.Next(); ok; target, ok = s.picker.Next() {
+		s.taken++
+		isNew := s.batch.seen.add(target.URL)
+		if !isNew {
+			continue
+		}
+		switch source, sure := s.cached(target, now); {
+		case source == NoSource:
+			s.startJob(target, s.taken)
+		case sure:
+			e.stats.countUnfetched(foundIn(source, nil))
+		default:
+			unsure = append(unsure, CheckedResource{Target: target, index: int32(s.taken)})
+		}
+	}
+	s.filling = false
+	if len(unsure) > 0 {
+		(&SquidCheck{Resources: append([]CheckedResource(nil), unsure...), slots: s}).start()
+	}
+}
+
+// cached returns the cache that should have a resource that leads to nothing further. Most are like that, and need no job.
+func (s *slots) cached(t pagelinks.Target, now time.Time) (source Source, sure bool) {
+	if _, speculative := s.purpose.(prefetch); !speculative || t.Kind == pagelinks.Page || t.Kind == parser.Style {
+		return NoSource, false
+	}
+	e := s.batch.e
+	meta, held := e.cache.Held(t.URL)
+	if held && meta.Fresh(now) {
+		if meta.Varies() || meta.Is(httpcache.Redirect) {
+			return NoSource, false
+		}
+		return Store, true
+	}
+	if likely, sure := e.squid(s.batch.client.Squid).expects(t.URL, now); likely && !e.cfg.DryRun {
+		return Squid, sure
+	}
+	return NoSource, false
+}
+
+// startJob is given the place of the target among those taken, from 1.
+func (s *slots) startJob(target pagelinks.Target, place int) {
+	spec, at := s.spec, s.position
+	spec.Target = target
+	spec.Marks |= s.marks
+	if s.class == ClassLink {
+		at.rank, at.chance = place, s.chances[min(place, len(s.chances))-1]
+		s.batch.e.stats.LinksChosen++
+	} else {
+		at.index = place
+	}
+	j := s.batch.newJob(spec, s.purpose, at)
+	j.slots = s
+	j.advance()
+}
+
+func (s *slots) giveBack(kind parser.Kind) {
+	if s.class == ClassLink {
+		s.batch.e.stats.LinksChosen--
+	}
+	s.picker.GiveBack(kind)
+	s.fill()
+}
