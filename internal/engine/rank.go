@@ -80,10 +80,9 @@ func (p *openedPage) rank(content *pagelinks.List) ([]pagelinks.Target, []float3
 	if !e.cfg.NoLearning.Has(p.client.Addr) {
 		e.cfg.History.Read(p.page, content)
 	}
-	choices := e.cfg.History.Rank(p.placeOrNowhere(), content)
-	byShape := 0
-	for _, c := range choices {
-		if c.ByShape {
+	choices, byShape := e.cfg.History.Rank(p.placeOrNowhere(), content), 0
+	for i := 0; i < len(choices) && byShape < len(content.Queries); i++ {
+		if choices[i].ByShape {
 			byShape++
 		}
 	}

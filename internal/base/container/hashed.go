@@ -15,11 +15,14 @@ type HashedLRU[K ~string, V any] struct {
 
 // NewHashedLRU returns a table of at most size entries.
 func NewHashedLRU[K ~string, V any](size int) HashedLRU[K, V] {
-	return HashedLRU[K, V]{NewSlab[uint64, V](1, Hashed), maphash.MakeSeed(), size}
+	return HashedLRU[K, V]{NewSlab[uint64, V](1), maphash.MakeSeed(), size}
 }
 
 // Get returns the entry for key, or nil. Only Ensure counts as a use.
 func (h HashedLRU[K, V]) Get(key K) *V {
+	if h.table.Len() == 0 {
+		return nil
+	}
 	if s := h.table.Find(maphash.String(h.seed, string(key))); s != nil {
 		return &s.Value
 	}

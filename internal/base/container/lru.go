@@ -17,7 +17,7 @@ type lruEntry[V any] struct {
 
 // NewLRU returns a table whose entries cost at most budget in all.
 func NewLRU[K comparable, V any](budget int) *LRU[K, V] {
-	return &LRU[K, V]{table: NewSlab[K, lruEntry[V]](1, SeededHash[K]()), budget: budget}
+	return &LRU[K, V]{table: NewSlab[K, lruEntry[V]](1), budget: budget}
 }
 
 // Get returns the value for key, or the zero value.

@@ -1,8 +1,16 @@
 package container
 
-import "hash/maphash"
+import (
+	"hash/maphash"
+	"math/bits"
+	"math/rand/v2"
+)
 
-const chunk = 256
+const (
+	chunk = 256
+	// Each further entry in a chain costs a miss in the CPU's cache, and a bucket only four bytes.
+	bucketsPerEntry = 2
+)
 
 // ref is the index of a slot. Slot zero is the head of the first ring and never an entry, so zero can end a hash chain.
 type ref int32
@@ -27,10 +35,9 @@ type Slab[K comparable, V any] struct {
 	round   int // There were this many buckets when the current round of splits began.
 }
 
-// NewSlab returns an empty table with the given number of rings. Whoever chooses the keys must not be able to predict
-// their hashes.
-func NewSlab[K comparable, V any](rings int, hash func(K) uint64) *Slab[K, V] {
-	t := &Slab[K, V]{hash: hash, buckets: make([]ref, 1), round: 1}
+// NewSlab returns an empty table with the given number of rings.
+func NewSlab[K comparable, V any](rings int) *Slab[K, V] {
+	t := &Slab[K, V]{hash: seededHash[K](), buckets: make([]ref, 1), round: 1}
 	for range rings {
 		head := t.allocate()
 		t.at(head).prev, t.at(head).next = head, head
@@ -38,14 +45,17 @@ func NewSlab[K comparable, V any](rings int, hash func(K) uint64) *Slab[K, V] {
 	return t
 }
 
-// SeededHash returns a hash function for a Slab.
-func SeededHash[K comparable]() func(K) uint64 {
+// seededHash returns a hash function whose collisions no site can choose.
+func seededHash[K comparable]() func(K) uint64 {
+	// Most keys are hashes, though not seeded ones. A multiplication by a secret is enough for those, and far cheaper.
+	factor := rand.Uint64() | 1
+	multiply := func(key uint64) uint64 { return bits.ReverseBytes64(key * factor) }
+	if hash, ok := any(multiply).(func(K) uint64); ok {
+		return hash
+	}
 	seed := maphash.MakeSeed()
 	return func(key K) uint64 { return maphash.Comparable(seed, key) }
 }
-
-// Hashed is the hash function for keys that are hashes already.
-func Hashed(key uint64) uint64 { return key }
 
 // Len returns the number of entries.
 func (t *Slab[K, V]) Len() int { return t.count }
@@ -63,7 +73,7 @@ func (t *Slab[K, V]) Find(key K) *Slot[K, V] {
 // Add makes a slot for a key that has none, as the newest of a ring.
 func (t *Slab[K, V]) Add(key K, ring int) *Slot[K, V] {
 	t.count++
-	if t.count > len(t.buckets) {
+	for bucketsPerEntry*t.count > len(t.buckets) {
 		t.split()
 	}
 	r, first := t.allocate(), t.bucket(key)

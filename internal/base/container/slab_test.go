@@ -9,7 +9,7 @@ import (
 )
 
 func TestActsLikeAMapAndTwoLists(t *testing.T) {
-	random, table := rand.New(rand.NewPCG(1, 2)), NewSlab[int, int](2, SeededHash[int]())
+	random, table := rand.New(rand.NewPCG(1, 2)), NewSlab[int, int](2)
 	values, rings := map[int]int{}, [2][]int{}
 	for step := range 20_000 {
 		key, ring := random.IntN(5*chunk), random.IntN(2)

@@ -41,11 +41,19 @@ func parseDirectives(h http.Header) (d directives) {
 	}
 	for _, line := range lines {
 		for item := range outsideQuotes(line) {
+			if digits, ok := strings.CutPrefix(strings.TrimPrefix(item, " "), "max-age="); ok && isDigits(digits) { // Most are like this.
+				d.maxAge.narrow(digits)
+				continue
+			}
 			name, value, _ := strings.Cut(item, "=")
 			d.add(strings.ToLower(strings.TrimSpace(name)), strings.Trim(value, "\" \t"))
 		}
 	}
 	return d
+}
+
+func isDigits(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return r < '0' || r > '9' })
 }
 
 func (d *directives) add(name, value string) {
@@ -62,9 +70,6 @@ func (d *directives) add(name, value string) {
 		d.onlyIfCached = true
 	case "must-revalidate", "proxy-revalidate":
 		d.mustRevalidate = true
-	}
-	if (name == "max-age" || name == "public") && !strings.Contains(value, " ") { // Most are like this.
-		return
 	}
 	// A prohibition counts even where a missing comma has run it into a neighbour.
 	has := func(word string) bool { return strings.Contains(name, word) || strings.Contains(value, " "+word) }

@@ -64,7 +64,7 @@ type Index[K comparable] struct {
 
 // New returns an empty index, which calls dropped for what it evicts or expires.
 func New[K comparable](capacity int64, dropped func(K)) *Index[K] {
-	return &Index[K]{capacity: capacity, dropped: dropped, nodes: container.NewSlab[K, record](classes, container.SeededHash[K]()), expiry: newExpiry()}
+	return &Index[K]{capacity: capacity, dropped: dropped, nodes: container.NewSlab[K, record](classes), expiry: newExpiry()}
 }
 
 // Len returns the number of entries.

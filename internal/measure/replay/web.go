@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
@@ -41,14 +42,8 @@ func (o *object) response(now time.Time) httpcache.Response {
 // web stands in for the origins, from the log, the mirror and the assumptions. Each run has its own.
 type web struct {
 	*Replay
-	assumed map[bool]object // The key is true for pages.
-	known   map[target]*object
-	held    int
-}
-
-type target struct {
-	id   uint64
-	kind parser.Kind
+	assumed map[bool]object                 // The key is true for pages.
+	known   *container.LRU[uint64, *object] // This spares the lock of the shared objects.
 }
 
 func newWeb(r *Replay) *web {
@@ -56,21 +51,17 @@ func newWeb(r *Replay) *web {
 		f := assumedFields(contentType, lifetime)
 		return object{fields: f, assumed: f.response(time.Time{}).Header}
 	}
-	return &web{Replay: r, known: map[target]*object{}, assumed: map[bool]object{
+	return &web{Replay: r, known: container.NewLRU[uint64, *object](webBytes), assumed: map[bool]object{
 		true: assume("text/html", r.cfg.Model.PageLifetime), false: assume("image/*", r.cfg.Model.ResourceLifetime),
 	}}
 }
 
 func (w *web) get(u weburl.URL, kind parser.Kind) *object {
-	o := w.known[target{id(u), kind}]
-	if o == nil {
-		if w.held > webBytes {
-			w.held = 0
-			clear(w.known)
-		}
-		o = w.objects.get(target{id(u), kind}, func() *object { return w.describe(u, kind) })
-		w.known[target{id(u), kind}] = o
-		w.held += o.cost()
+	key := id(u) + uint64(kind)
+	o, known := w.known.Peek(key)
+	if !known {
+		o = w.objects.get(key, func() *object { return w.describe(u, kind) })
+		w.known.PutCost(key, o, o.cost())
 	}
 	return o
 }
@@ -86,16 +77,16 @@ func (o *object) cost() int {
 // sharedObjects lets one run parse a page for all. It is safe for concurrent use.
 type sharedObjects struct {
 	mu    sync.Mutex
-	known map[target]func() *object
+	known map[uint64]func() *object
 	held  int
 }
 
-func (s *sharedObjects) get(key target, describe func() *object) *object {
+func (s *sharedObjects) get(key uint64, describe func() *object) *object {
 	s.mu.Lock()
 	once := s.known[key]
 	if once == nil {
 		if s.known == nil || s.held > 2*webBytes {
-			s.known, s.held = map[target]func() *object{}, 0
+			s.known, s.held = map[uint64]func() *object{}, 0
 		}
 		once = sync.OnceValue(func() *object {
 			o := describe()
