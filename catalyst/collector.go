@@ -8,13 +8,19 @@ import (
 	"time"
 )
 
-// paceCollector keeps adjusting the garbage collector, so that the heap may grow by headroom(live) bytes
-// between collections. Go's default is to let it double. It does nothing if GOGC is set.
-func paceCollector(ctx context.Context, headroom func(live int64) int64) {
-	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+// heapSize describes the heap, in bytes.
+type heapSize struct {
+	live      int64
+	scannable int64 // This part has pointers, and decides what a collection costs.
+}
+
+// paceCollector keeps adjusting the garbage collector, so that the heap may grow by so much headroom between
+// collections. Go's default is to let it double. It does nothing if GOGC is set.
+func paceCollector(ctx context.Context, headroom func(heapSize) int64) {
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/heap:bytes"}}
 	for ticks := time.Tick(200 * time.Millisecond); ctx.Err() == nil && os.Getenv("GOGC") == ""; <-ticks {
-		metrics.Read(sample)
-		live := max(int64(sample[0].Value.Uint64()), 16<<20)
-		debug.SetGCPercent(int(100 * headroom(live) / live))
+		metrics.Read(samples)
+		heap := heapSize{max(int64(samples[0].Value.Uint64()), 16<<20), int64(samples[1].Value.Uint64())}
+		debug.SetGCPercent(int(max(100*headroom(heap)/heap.live, 1)))
 	}
 }

@@ -110,7 +110,7 @@ func openLogs(c *cli.Context, s *config.Settings, bar *progress) (*replay.Replay
 		return nil, err
 	}
 	// A replay keeps little and discards much, so memory buys it speed.
-	go paceCollector(c.Context, func(live int64) int64 { return max(min(2*live, 1e9-live), live/2) })
+	go paceCollector(c.Context, func(h heapSize) int64 { return max(min(2*h.live, 1e9-h.live), h.live/2) })
 	bar.begin(c, "reading", -1)
 	r, err := replay.Open(c.Context, cfg)
 	if err != nil || !c.Bool("fetch") {

@@ -37,18 +37,20 @@ type cell struct {
 	scheme string
 	reader readerKind
 	setup  string // setup is alone, byDefault, speculating, or a level of --serve-once.
+	budget string // This is the value of --max-traffic, if any.
 	dryRun bool
 	hovers bool // The pointer rests on each link before the click.
 }
 
 func (c cell) name() string {
-	return fmt.Sprint(c.app.name, "/", c.scheme, "/", c.reader, "/", c.setup, map[bool]string{true: "-hover"}[c.hovers])
+	return fmt.Sprint(c.app.name, "/", c.scheme, "/", c.reader, "/", c.setup, map[bool]string{true: "-hover"}[c.hovers], map[bool]string{true: "-" + c.budget}[c.budget != ""])
 }
 
 type result struct {
 	clicks, served, squidHits, wrong int
 	wait, load                       float64 // These are medians, in milliseconds.
 	bytes                            int64   // This counts the bytes of the bodies that the origin sent.
+	joins                            uint64
 	meanLoad                         float64
 	hitRate                          float64       // This is the share of the browsers' requests that the origin did not see.
 	status                           *admin.Status // This is nil for Squid alone.
@@ -65,18 +67,18 @@ func BenchmarkApps(b *testing.B) {
 	s := startServers(b)
 	s.settle()
 
-	table, results := "| Application | Scheme | Cookies | Set-up | Clicks served | Squid's hits | Median first byte | Median load | Origin bytes | Wrong pages |\n"+strings.Repeat("|---", 10)+"|\n", map[string]result{}
+	table, results := "| Application | Scheme | Cookies | Set-up | Clicks served | Requests that joined a prefetch | Squid's hits | Median first byte | Median load | Origin bytes | Wrong pages |\n"+strings.Repeat("|---", 11)+"|\n", map[string]result{}
 	for _, c := range cells() {
 		b.Run(c.name(), func(b *testing.B) {
 			r := c.measure(b, s, reading)
 			results[c.name()] = r
 			base, traffic := c, ""
-			base.setup = alone
+			base.setup, base.budget = alone, ""
 			if bytes := results[base.name()].bytes; bytes > 0 && c.setup != alone {
 				traffic = fmt.Sprintf(", %.1fx", float64(r.bytes)/float64(bytes))
 			}
-			table += fmt.Sprintf("| %s | %d of %d | %d | %.0f ms | %.0f ms | %.1f MB%s | %d |\n",
-				strings.ReplaceAll(c.name(), "/", " | "), r.served, r.clicks, r.squidHits, r.wait, r.load, float64(r.bytes)/1e6, traffic, r.wrong)
+			table += fmt.Sprintf("| %s | %d of %d | %d | %d | %.0f ms | %.0f ms | %.1f MB%s | %d |\n",
+				strings.ReplaceAll(c.name(), "/", " | "), r.served, r.clicks, r.joins, r.squidHits, r.wait, r.load, float64(r.bytes)/1e6, traffic, r.wrong)
 			for unit, value := range map[string]float64{"ns/op": 0, "served": float64(r.served), "load-ms": r.load, "origin-kB": float64(r.bytes) / 1e3} {
 				b.ReportMetric(value, unit)
 			}
@@ -102,6 +104,11 @@ func cells() (all []cell) {
 						all = append(all, cell{app: a, scheme: scheme, reader: reader, setup: setup})
 					}
 				}
+			}
+		}
+		for _, reader := range []readerKind{analytics, signedIn} {
+			if reader != signedIn || a.login.path != "" {
+				all = append(all, cell{app: a, scheme: "https", reader: reader, setup: setups[len(setups)-1], budget: "2x"})
 			}
 		}
 		if a.login.path != "" {
@@ -137,6 +144,7 @@ func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result)
 	}
 	if d != nil {
 		r.status = d.Status()
+		r.joins = r.status.Answers.Joins
 	}
 	var requests int64
 	for _, line := range squid.Log() {
@@ -172,6 +180,9 @@ func (c cell) startSquid(b *testing.B, ca *sandbox.CA) (*sandbox.Squid, *daemon.
 		return squid, nil
 	}
 	j := live.Joining{HTTPS: c.scheme == "https", Resolver: testenv.Resolver([4]byte{127, 0, 0, 1}), Flags: map[string][]string{"ca-file": {caFile}, "dry-run": {strconv.FormatBool(c.dryRun)}}}
+	if c.budget != "" {
+		j.Flags["max-traffic"] = []string{c.budget}
+	}
 	if c.setup == speculating {
 		j.Flags["speculate"] = strings.Split(c.app.host()+c.app.listed, ",")
 	} else if c.setup != byDefault {

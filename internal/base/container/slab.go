@@ -8,8 +8,8 @@ import (
 
 const (
 	chunk = 256
-	// Each further entry in a chain costs a miss in the CPU's cache, and a bucket only four bytes.
-	bucketsPerEntry = 2
+	// Each further entry in a chain costs a miss in the CPU's cache, so a table has up to this many buckets more than entries.
+	spareBuckets = 1 << 16
 )
 
 // ref is the index of a slot. Slot zero is the head of the first ring and never an entry, so zero can end a hash chain.
@@ -73,7 +73,7 @@ func (t *Slab[K, V]) Find(key K) *Slot[K, V] {
 // Add makes a slot for a key that has none, as the newest of a ring.
 func (t *Slab[K, V]) Add(key K, ring int) *Slot[K, V] {
 	t.count++
-	for bucketsPerEntry*t.count > len(t.buckets) {
+	for len(t.buckets) < t.count+min(t.count, spareBuckets) {
 		t.split()
 	}
 	r, first := t.allocate(), t.bucket(key)

@@ -70,7 +70,7 @@ func (e Extractor) eligible(list *List, resources []parser.Resource) (targets []
 			targets = append(targets, Target{URL: weburl.URL(r.URL), Kind: r.Kind, CORS: r.CORS, Marks: r.Marks | list.Marks})
 		}
 	}
-	return targets
+	return slices.Clone(targets) // Lists are cached, so they have no room to spare.
 }
 
 // forbidsFollowing reads X-Robots-Tag, whichever robot it names.
@@ -151,7 +151,7 @@ func (e Extractor) classifyLinks(list *List, page weburl.URL, occurrences []pars
 			rest = append(rest, s.target(u, page))
 		}
 	}
-	list.Links = append(list.Links, rest...)
+	list.Links = slices.Concat(list.Links, rest)
 	return verdicts
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -127,4 +128,17 @@ func TestEveryWayOfStatingAReferrerPolicyIsRead(t *testing.T) {
 		list, _ := newExtractor(t).page(t, site+"/", c.page, http.Header{"Referrer-Policy": {c.field}})
 		assert.Equal(t, []parser.Mark{c.want, c.want}, []parser.Mark{list.Links[0].Marks | list.Marks, list.Resources[0].Marks}, c)
 	}
+}
+
+func TestPickerLeavesTheListsThatItIsOfferedAsTheyAre(t *testing.T) {
+	page := []Target{{URL: "1", Kind: parser.Image}, {URL: "2", Kind: parser.Style}, {URL: "3", Kind: parser.Image}}
+	before, p := slices.Clone(page), PickResources(3)
+	p.Offer(page)
+	p.Offer([]Target{{URL: "4", Kind: parser.Style}})
+	var order weburl.URL
+	for next, ok := p.Next(); ok; next, ok = p.Next() {
+		order += next.URL
+	}
+	assert.EqualValues(t, "2413", order)
+	assert.Equal(t, before, page)
 }

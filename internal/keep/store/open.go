@@ -87,9 +87,19 @@ func (s *Store) openDB(ctx context.Context, dir string, readOnly bool) *database
 	return database.Open(ctx, database.Config{Dir: dir, FS: s.cfg.FS, Log: s.cfg.Log, ReadOnly: readOnly, Tune: s.tune})
 }
 
+// maxBlobFiles is how many files of bodies one table may refer to. Past that, a compaction rewrites them all, and
+// writes stall meanwhile.
+const maxBlobFiles = 1000
+
+// memTableSize keeps a full store well under maxBlobFiles, since each flush of a memtable makes one.
+func memTableSize(storeSize int64) int64 {
+	const least, ample, most = 1 << 20, 8 << 20, 128 << 20
+	return max(least, min(storeSize/64, ample), min(storeSize/(maxBlobFiles/4), most))
+}
+
 func (s *Store) tune(options *pebble.Options) {
-	options.MemTableSize = uint64(min(max(s.cfg.Size/64, 1<<20), 8<<20))
-	options.CacheSize = 32 << 20 // The memtables count towards this.
+	options.MemTableSize = uint64(memTableSize(s.cfg.Size))
+	options.CacheSize = 2*int64(options.MemTableSize) + 12<<20 // The memtables count towards this.
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	// Pebble runs compactions that shape the tree before those that free space. At its default thresholds,
 	// fast churn keeps one always due, which starves reclaim.
@@ -99,7 +109,7 @@ func (s *Store) tune(options *pebble.Options) {
 	options.Experimental.EnableColumnarBlocks = func() bool { return true }
 	options.Experimental.ValueSeparationPolicy = func() pebble.ValueSeparationPolicy {
 		policy := pebble.ValueSeparationPolicy{
-			Enabled: true, MinimumSize: 256, MaxBlobReferenceDepth: 1000, RewriteMinimumAge: time.Second, TargetGarbageRatio: 0.08,
+			Enabled: true, MinimumSize: 256, MaxBlobReferenceDepth: maxBlobFiles, RewriteMinimumAge: time.Second, TargetGarbageRatio: 0.08,
 		}
 		if s.erasing.Load() {
 			policy.TargetGarbageRatio = 0

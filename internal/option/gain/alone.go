@@ -25,10 +25,28 @@ func (r *retention) keeps(o *object, newer int64) bool {
 	return r.Size.allows(int64(o.size)) && r.Depth.allows(newer)
 }
 
-// squidCopy is a response that a Squid was given.
+// squidCopy is a response that a Squid was given. It is coarse, since each of very many objects has two.
 type squidCopy struct {
-	expires httpcache.Timestamp // This is zero if there is no copy.
-	usedAt  int64               // Squid had taken in so many bytes by the copy's last use.
+	expires uint32 // This is in Unix seconds, and zero if there is no copy.
+	usedAt  uint32 // Squid had taken in so many KiB by the copy's last use. It wraps after 4 TiB.
+}
+
+func (c *squidCopy) fresh(now time.Time) bool { return now.Unix() < int64(c.expires) }
+
+func (c *squidCopy) expireAt(t httpcache.Timestamp) {
+	c.expires = uint32(min(max(time.UnixMicro(int64(t)).Unix(), 0), math.MaxUint32))
+}
+
+// use is given the bytes that Squid has taken in so far.
+func (c *squidCopy) use(intake int64) { c.usedAt = uint32(intake >> 10) }
+
+// depth returns the bytes that Squid has taken in since the last use.
+func (c *squidCopy) depth(intake int64) int64 { return int64(uint32(intake>>10)-c.usedAt) << 10 }
+
+func newSquidCopy(expires httpcache.Timestamp, intake int64) (c squidCopy) {
+	c.expireAt(expires)
+	c.use(intake)
+	return c
 }
 
 // squidModel follows two caches. That of the real Squid shows what it keeps. That of Squid alone is also given
@@ -65,16 +83,16 @@ func variantOf(r request) uint32 {
 
 // holds reports whether Squid alone would still have its copy of o, fresh or not.
 func (m *squidModel) holds(o *object) bool {
-	return o.alone.expires != 0 && m.keeps(o, m.aloneIntake-o.alone.usedAt)
+	return o.alone.expires != 0 && m.keeps(o, o.alone.depth(m.aloneIntake))
 }
 
 func (m *squidModel) holdsFresh(o *object, now time.Time) bool {
-	return o != nil && httpcache.At(now) < o.alone.expires && m.holds(o)
+	return o != nil && o.alone.fresh(now) && m.holds(o)
 }
 
 // reallyHolds reports whether the real Squid should have a fresh copy.
 func (m *squidModel) reallyHolds(o *object, now time.Time) bool {
-	return o != nil && httpcache.At(now) < o.real.expires && m.keeps(o, m.realIntake-o.real.usedAt)
+	return o != nil && o.real.fresh(now) && m.keeps(o, o.real.depth(m.realIntake))
 }
 
 // observe takes a GET that was answered with 200 or 304.
@@ -82,7 +100,7 @@ func (m *squidModel) observe(r request, o *object, now time.Time) outcome {
 	if variant := variantOf(r); variant != o.variant {
 		o.real, o.alone, o.variant = squidCopy{}, squidCopy{}, variant
 	}
-	squidHad := httpcache.At(now) < o.real.expires
+	squidHad := o.real.fresh(now)
 	m.learn(r, o, squidHad)
 
 	result := missAlone
@@ -104,7 +122,7 @@ func (m *squidModel) observe(r request, o *object, now time.Time) outcome {
 
 // learn takes a hit or a miss on what the real Squid was given. ICAP is asked before Squid's cache, so its hits show nothing.
 func (m *squidModel) learn(r request, o *object, squidHad bool) {
-	depth := m.realIntake - o.real.usedAt
+	depth := o.real.depth(m.realIntake)
 	switch {
 	case r.SquidHit():
 		m.Size.record(r.Size, true)
@@ -136,15 +154,15 @@ func (m *squidModel) store(r request, o *object, result outcome, now time.Time) 
 		m.aloneIntake += intake
 	}
 	if result != hitAlone && (whole || result == revalidatedAlone) || whole && o.alone.expires == 0 {
-		o.alone.expires = expires
+		o.alone.expireAt(expires)
 	}
-	o.alone.usedAt = m.aloneIntake
+	o.alone.use(m.aloneIntake)
 	switch {
 	case r.SquidHit():
-		o.real.usedAt = m.realIntake
+		o.real.use(m.realIntake)
 	case r.FromOrigin() && whole:
 		m.realIntake += intake
-		o.real = squidCopy{expires, m.realIntake}
+		o.real = newSquidCopy(expires, m.realIntake)
 	case !r.ByICAP:
 		o.real = squidCopy{}
 	}

@@ -20,7 +20,10 @@ import (
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-const maxObjects = 200_000
+const (
+	maxObjects = 200_000
+	maxListed  = 60_000
+)
 
 // Config is the settings that the figures depend on.
 type Config struct {
@@ -32,7 +35,7 @@ type Config struct {
 	Budget  float64 // Budget is a multiple of the traffic without catalyst. Zero means no limit.
 }
 
-// object is what is remembered of a URL.
+// object is what is remembered of a URL. It has no pointers, so that the garbage collector need not scan the table.
 type object struct {
 	alone, real        squidCopy
 	variant, validator uint32
@@ -42,8 +45,8 @@ type object struct {
 
 	// The remaining fields describe a prefetch that has not been used yet.
 	serial       uint32
-	fetched      int32 // This is its cost in bytes.
-	site         *site
+	fetched      int32  // This is its cost in bytes.
+	site         siteID // This is zero if there is no such prefetch.
 	throughSquid bool
 }
 
@@ -53,7 +56,7 @@ func (o *object) setSize(bytes int64) { o.size = int32(min(bytes, math.MaxInt32)
 type Meter struct {
 	cfg     Config
 	objects container.HashedLRU[weburl.URL, object]
-	sites   *container.LRU[string, *site]
+	sites   *container.LRU[siteID, *site]
 
 	loads  *container.LRU[netip.Addr, *load]
 	listed container.HashedLRU[weburl.URL, bool] // Opened pages have named these images.
@@ -72,8 +75,8 @@ type Meter struct {
 // New returns a meter that has seen nothing.
 func New(cfg Config) *Meter {
 	return &Meter{
-		cfg: cfg, objects: container.NewHashedLRU[weburl.URL, object](maxObjects), sites: container.NewLRU[string, *site](maxSites),
-		loads: container.NewLRU[netip.Addr, *load](maxLoads), squid: newSquidModel(), listed: container.NewHashedLRU[weburl.URL, bool](maxObjects), curve: newCurve(),
+		cfg: cfg, objects: container.NewHashedLRU[weburl.URL, object](maxObjects), sites: container.NewLRU[siteID, *site](maxSites),
+		loads: container.NewLRU[netip.Addr, *load](maxLoads), squid: newSquidModel(), listed: container.NewHashedLRU[weburl.URL, bool](maxListed), curve: newCurve(),
 		minutes: series{step: time.Minute, span: 3 * time.Hour}, days: series{step: 24 * time.Hour, span: 31 * 24 * time.Hour},
 	}
 }
@@ -147,11 +150,13 @@ func (m *Meter) Observe(line *accesslog.Record, access httpcache.Access, now tim
 // compare notes the use of a prefetch, and works out what Squid alone would have done.
 func (m *Meter) compare(r *request, now time.Time) {
 	o := m.objects.Get(r.URL)
-	if o != nil && o.site != nil && (r.served() || r.SquidHit() && o.throughSquid) {
+	if o != nil && o.site != 0 && (r.served() || r.SquidHit() && o.throughSquid) {
 		r.used = true
-		o.site.used(int64(o.fetched))
+		if s, ok := m.sites.Peek(o.site); ok {
+			s.used(int64(o.fetched))
+		}
 		m.recent.used(o.serial)
-		o.site = nil
+		o.site = 0
 	}
 	answered := r.Status == http.StatusOK || r.Status == http.StatusNotModified
 	switch {
@@ -162,7 +167,7 @@ func (m *Meter) compare(r *request, now time.Time) {
 		if r.View() {
 			r.firstView, o.opened = !r.site.hasResourcesOf(o, now), uint32(now.Unix())
 		}
-		if r.Status == http.StatusOK && o.site == nil {
+		if r.Status == http.StatusOK && o.site == 0 {
 			o.setSize(r.Size)
 		}
 	case r.SquidHit() && !r.used:
@@ -188,13 +193,13 @@ func (m *Meter) Fetched(f engine.Fetch, now time.Time) {
 	}
 	if f.Class != engine.ClassPolicy && f.Class != engine.ClassOpened {
 		c.Prefetches = 1
-		s, serial := m.site(f.Site), m.recent.add(f, now)
-		s.fetched(f.Bytes)
+		serial := m.recent.add(f, now)
+		m.site(f.Site).fetched(f.Bytes)
 		if f.Why == reason.None {
 			o := m.objects.Ensure(f.URL)
-			o.site, o.serial, o.fetched, o.throughSquid = s, serial, int32(f.Bytes), f.ThroughSquid
+			o.site, o.serial, o.fetched, o.throughSquid = idOfSite(f.Site), serial, int32(f.Bytes), f.ThroughSquid
 			if f.ThroughSquid {
-				o.real = squidCopy{f.Expires, m.squid.realIntake}
+				o.real = newSquidCopy(f.Expires, m.squid.realIntake)
 			}
 			if f.Bytes > 0 { // A 304 leaves the size as it was.
 				o.setSize(f.Bytes)
@@ -218,7 +223,7 @@ func (m *Meter) count(c Counts, now time.Time) {
 
 // ForgetSite removes all records of a registrable domain.
 func (m *Meter) ForgetSite(name string) {
-	m.sites.Remove(name)
+	m.sites.Remove(idOfSite(name))
 	m.recent.forget(name)
 }
 

@@ -50,11 +50,18 @@ type site struct {
 	resourcesLast time.Duration
 }
 
+// siteID is a hash of a registrable domain, and never zero.
+type siteID uint32
+
+func idOfSite(name string) siteID { return siteID(hash(name)) | 1 }
+
+// site returns a site's record. In the rare case that another site has its id, it takes that one's place.
 func (m *Meter) site(name string) *site {
-	s, ok := m.sites.Get(name)
-	if !ok {
+	id := idOfSite(name)
+	s, ok := m.sites.Get(id)
+	if !ok || s.Name != name {
 		s = &site{Site: Site{Name: strings.Clone(name)}}
-		m.sites.Put(s.Name, s)
+		m.sites.Put(id, s)
 	}
 	return s
 }
@@ -62,7 +69,11 @@ func (m *Meter) site(name string) *site {
 func (s *site) fetched(bytes int64) {
 	s.Prefetches, s.WastedBytes = s.Prefetches+1, s.WastedBytes+bytes
 }
-func (s *site) used(bytes int64) { s.Used, s.WastedBytes = s.Used+1, s.WastedBytes-bytes }
+
+// used may be told of a prefetch from before the site's record was made anew.
+func (s *site) used(bytes int64) {
+	s.Used, s.WastedBytes = min(s.Used+1, s.Prefetches), max(s.WastedBytes-bytes, 0)
+}
 
 // learn is also given the load that the request is a part of.
 func (s *site) learn(r request, l load, once httpcache.ServeOnce) {

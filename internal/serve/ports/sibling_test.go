@@ -64,3 +64,30 @@ func TestTheClientIsTheAddressThatSquidItselfAdded(t *testing.T) {
 		assert.Equal(t, want, asked[0].Client.String())
 	}
 }
+
+func TestAConnectionCarriesRequestsOfAnySizeHoweverTheyAreSplit(t *testing.T) {
+	l, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer l.Close()
+	go ServeSibling(l, func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
+		send(httpcache.Response{Status: http.StatusOK, Header: http.Header{"Content-Length": {"0"}, "Echo": r.Header["Note"]}})
+		return reason.None
+	})
+	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", l.Addr().String())
+	require.NoError(t, err)
+	defer conn.Close()
+	request := func(note string) string {
+		return "GET http://a.test/ HTTP/1.1\r\nHost: a.test\r\nNote: " + note + "\r\n\r\n"
+	}
+	replies, long := bufio.NewReader(conn), strings.Repeat("x", 50_000)
+	for _, step := range [][2]string{
+		{request("1"), "1"}, {request(long), long}, {request("2") + request("3") + request("4")[:9], "2"}, {"", "3"}, {request("4")[9:], "4"},
+	} {
+		_, err = io.WriteString(conn, step[0])
+		require.NoError(t, err)
+		reply, err := http.ReadResponse(replies, nil)
+		require.NoError(t, err)
+		require.NoError(t, reply.Body.Close())
+		assert.Equal(t, step[1], reply.Header.Get("Echo"))
+	}
+}
