@@ -45,7 +45,7 @@ func (j *Job) announce() {
 	if !j.speculative() || j.arrival != nil || !j.URL.Secure() || j.ThroughSquid {
 		return
 	}
-	if !j.purpose.Sources(j).Squid { // Squid may have a fresh copy, which is quicker than any wait.
+	if !j.purpose.Sources(j).Squid { // Squid was not asked, so it may have a fresh copy, which is quicker than any wait.
 		return
 	}
 	arrival := &lookup.Arrival{URL: j.URL, Client: j.Client.Addr}

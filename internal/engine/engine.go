@@ -34,7 +34,7 @@ type World interface {
 	FromStore(*Job)
 	FromSquid(*Job)
 	FromOrigin(*Job)
-	// CheckSquid queues the check, and then calls its Done or its Drop.
+	// CheckSquid treats a check in the same way, or calls its Drop if the queue is full.
 	CheckSquid(*SquidCheck)
 
 	// FetchPolicy fetches robots.txt or traffic advice, ahead of all jobs.

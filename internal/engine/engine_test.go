@@ -39,7 +39,7 @@ type fake struct {
 	held     map[weburl.URL]bool
 	robots   string
 	policies int
-	checks   int
+	asked    map[weburl.URL]int // This counts the queries to Squid.
 }
 
 // fakeStore has the two methods that the engine uses.
@@ -55,7 +55,7 @@ func (s fakeStore) Peek(u weburl.URL) (index.Entry, bool) {
 }
 
 func newFake(links int) *fake {
-	f := &fake{now: time.Unix(1e9, 0), cached: map[weburl.URL]bool{}, held: map[weburl.URL]bool{}}
+	f := &fake{now: time.Unix(1e9, 0), cached: map[weburl.URL]bool{}, held: map[weburl.URL]bool{}, asked: map[weburl.URL]int{}}
 	cache := lookup.New(fakeStore{f: f}, f.Now, nil)
 	cache.Configure(lookup.Config{Harmless: cookies.NewList(true, nil), Once: httpcache.OnceUnmarked})
 	f.Engine = New(f, cache)
@@ -73,6 +73,7 @@ func (f *fake) After(d time.Duration, then func()) {
 }
 
 func (f *fake) FromSquid(j *Job) {
+	f.asked[j.URL]++
 	out := request.NoResponse(reason.Absent)
 	if f.cached[j.URL] {
 		out = content(j)
@@ -81,11 +82,15 @@ func (f *fake) FromSquid(j *Job) {
 }
 
 func (f *fake) CheckSquid(c *SquidCheck) {
-	f.checks++
-	for i, r := range c.Resources {
-		c.Resources[i].Held = f.cached[r.URL]
-	}
-	f.After(0, c.Done)
+	f.After(0, func() {
+		if c.Begin() {
+			for i, r := range c.Resources {
+				f.asked[r.URL]++
+				c.Resources[i].Held, c.Resources[i].Answered = f.cached[r.URL], true
+			}
+			c.Done()
+		}
+	})
 }
 
 func (f *fake) FetchPolicy(_ weburl.URL, _ bool, done func(*fetcher.Response, error)) {

@@ -76,6 +76,7 @@ type Candidate struct {
 	// ContentKnown says that its resources are known from an earlier reading, and become candidates in any case.
 	ContentKnown bool
 	Opened       bool // It is the opened page itself, which is wanted for its links.
+	NeedsStore   bool // It is fetched even if Squid has it.
 	Renewal      bool // A stale copy is at hand, so a 304 may do.
 }
 

@@ -19,7 +19,8 @@ func (prefetch) Sources(j *Job) Sources {
 }
 
 func (prefetch) Check(j *Job, now time.Time) reason.Reason {
-	// Every request for such a page would look like a reload. An admin who allows it may have changed refresh_pattern.
+	// Under the first release's Squid lines, every request for a page with a query looks like a reload to a sibling.
+	// An admin who allows it may have changed refresh_pattern.
 	if _, hasQuery := j.URL.Query(); hasQuery && j.Kind == pagelinks.Page && !j.URL.Secure() && j.squid().hidesReloads && !j.e.cfg.Rules.Allow.Match(j.URL) {
 		return reason.Query
 	}
@@ -56,14 +57,14 @@ func (j *Job) admit() bool {
 	}
 	stale, held := j.e.cache.Held(j.URL)
 	c := Candidate{
-		Target: j.Target, Site: j.batch.site, Access: j.Client.Access, Chance: float64(j.chance), Opened: isOpened,
+		Target: j.Target, Site: j.batch.site, Access: j.Client.Access, Chance: float64(j.chance), Opened: isOpened, NeedsStore: !j.purpose.Sources(j).Squid,
 		Renewal: held && stale.Is(httpcache.Validator), ContentKnown: j.NeedsLinks() && j.e.LastLinks(j.URL) != nil,
 	}
 	j.admitted = !slices.ContainsFunc(j.e.cfg.Budgets, func(b Budget) bool { return !b.Admits(c) })
 	return j.admitted
 }
 
-// overBudget refuses a job, with any links from an earlier reading. A page that is too large may yet have resources
+// overBudget refuses a job, with any links from an earlier reading. A page that costs too much may yet have resources
 // that are worth their bytes.
 func (j *Job) overBudget() Result {
 	result := refused(reason.Budget)

@@ -38,17 +38,15 @@ func (s *slots) fill() {
 		}
 		switch source, sure := s.cached(target, now); {
 		case source == NoSource:
-			s.startJob(target, s.taken)
+			s.newJob(target, s.taken).advance()
 		case sure:
 			e.stats.countUnfetched(foundIn(source, nil))
 		default:
-			unsure = append(unsure, CheckedResource{Target: target, index: int32(s.taken)})
+			unsure = append(unsure, CheckedResource{Target: target, place: int32(s.taken)})
 		}
 	}
 	s.filling = false
-	if len(unsure) > 0 {
-		(&SquidCheck{Resources: append([]CheckedResource(nil), unsure...), slots: s}).start()
-	}
+	s.check(unsure)
 }
 
 // cached returns the cache that should have a resource that leads to nothing further. Most are like that, and need no job.
@@ -70,8 +68,8 @@ func (s *slots) cached(t pagelinks.Target, now time.Time) (source Source, sure b
 	return NoSource, false
 }
 
-// startJob is given the place of the target among those taken, from 1.
-func (s *slots) startJob(target pagelinks.Target, place int) {
+// newJob is given the place of the target among those taken, from 1.
+func (s *slots) newJob(target pagelinks.Target, place int) *Job {
 	spec, at := s.spec, s.position
 	spec.Target = target
 	spec.Marks |= s.marks
@@ -83,7 +81,7 @@ func (s *slots) startJob(target pagelinks.Target, place int) {
 	}
 	j := s.batch.newJob(spec, s.purpose, at)
 	j.slots = s
-	j.advance()
+	return j
 }
 
 func (s *slots) giveBack(kind parser.Kind) {

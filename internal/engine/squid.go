@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// Squid answers ICP with HIT only for what stays fresh this long.
-	squidHitMargin    = 30 * time.Second
+	// SquidHitMargin is how long a copy must stay fresh for Squid to answer ICP with HIT.
+	SquidHitMargin    = 30 * time.Second
 	squidRefusalLasts = 10 * time.Minute
 	maxSquidCopies    = 400_000
 )
@@ -82,13 +82,13 @@ func (v *squidView) expects(u weburl.URL, now time.Time) (likely, sure bool) {
 		return false, false
 	}
 	sure = httpcache.At(now) < c.confirmed
-	return sure || c.unvaried && !c.notKept && httpcache.At(now).Add(squidHitMargin) < c.expires, sure
+	return sure || c.unvaried && !c.notKept && httpcache.At(now).Add(SquidHitMargin) < c.expires, sure
 }
 
 // recordFresh notes that Squid has a fresh copy. Expires is zero if it is unknown.
 func (v *squidView) recordFresh(u weburl.URL, expires httpcache.Timestamp, now time.Time) *squidCopy {
 	c := v.copies.Ensure(u)
-	c.notKept, c.confirmed = false, httpcache.At(now).Add(squidHitMargin)
+	c.notKept, c.confirmed = false, httpcache.At(now).Add(SquidHitMargin)
 	if expires != 0 {
 		c.expires, c.confirmed = expires, min(c.confirmed, expires)
 	}
@@ -97,7 +97,7 @@ func (v *squidView) recordFresh(u weburl.URL, expires httpcache.Timestamp, now t
 
 // recordMiss notes that Squid has no fresh copy.
 func (v *squidView) recordMiss(u weburl.URL, now time.Time) {
-	if c := v.copies.Get(u); c != nil && c.expires > httpcache.At(now).Add(squidHitMargin) {
+	if c := v.copies.Get(u); c != nil && c.expires > httpcache.At(now).Add(SquidHitMargin) {
 		c.notKept = true
 	}
 }

@@ -87,14 +87,10 @@ func (s *Store) openDB(ctx context.Context, dir string, readOnly bool) *database
 	return database.Open(ctx, database.Config{Dir: dir, FS: s.cfg.FS, Log: s.cfg.Log, ReadOnly: readOnly, Tune: s.tune})
 }
 
-// maxBlobFiles is how many files of bodies one table may refer to. Past that, a compaction rewrites them all, and
-// writes stall meanwhile.
-const maxBlobFiles = 1000
-
-// memTableSize keeps a full store well under maxBlobFiles, since each flush of a memtable makes one.
+// memTableSize grows with the store, since each flush of a memtable makes a file of bodies.
 func memTableSize(storeSize int64) int64 {
-	const least, ample, most = 1 << 20, 8 << 20, 128 << 20
-	return max(least, min(storeSize/64, ample), min(storeSize/(maxBlobFiles/4), most))
+	const least, ample, most, files = 1 << 20, 8 << 20, 64 << 20, 250
+	return max(least, min(storeSize/64, ample), min(storeSize/files, most))
 }
 
 func (s *Store) tune(options *pebble.Options) {
@@ -107,9 +103,11 @@ func (s *Store) tune(options *pebble.Options) {
 	// Bodies stay in the files that they were first written to, so compaction moves
 	// only keys, and evicting the oldest empties whole files.
 	options.Experimental.EnableColumnarBlocks = func() bool { return true }
+	// Once a table refers to more files than this, a compaction rewrites them all, and writes stall meanwhile.
+	blobFiles := int(max(1000, 4*s.cfg.Size/memTableSize(s.cfg.Size)))
 	options.Experimental.ValueSeparationPolicy = func() pebble.ValueSeparationPolicy {
 		policy := pebble.ValueSeparationPolicy{
-			Enabled: true, MinimumSize: 256, MaxBlobReferenceDepth: maxBlobFiles, RewriteMinimumAge: time.Second, TargetGarbageRatio: 0.08,
+			Enabled: true, MinimumSize: 256, MaxBlobReferenceDepth: blobFiles, RewriteMinimumAge: time.Second, TargetGarbageRatio: 0.08,
 		}
 		if s.erasing.Load() {
 			policy.TargetGarbageRatio = 0

@@ -38,8 +38,8 @@ func (n *run) waitAfterClick(l *line, takes time.Duration) {
 
 // chosen returns the ranking that was made when the client opened the page, and so before the click.
 func (n *run) chosen(client netip.Addr, page weburl.URL) []pagelinks.Target {
-	if n.ranked != nil {
-		links, _ := n.ranked.byView.Get(view{client, id(page)})
+	if n.rankings != nil {
+		links, _ := n.rankings.byView.Get(view{client, id(page)})
 		return links
 	}
 	if list := n.web.get(page, pagelinks.Page).links; list != nil {

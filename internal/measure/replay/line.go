@@ -18,7 +18,8 @@ import (
 
 const maxClients = 200_000
 
-// line is a request of the log, with all that is the same in every run. Runs share it, and must not change it.
+// line is a request of the log, with all that is the same in every run. Runs share it, and change only what
+// its ranked and its click allow.
 type line struct {
 	*accesslog.Record
 	began  time.Time
@@ -73,6 +74,7 @@ func (v *visits) line(r *accesslog.Record, headers bool) line {
 	if r.SquidHit() {
 		v.loggedHits++
 	}
+	asFromOrigin(r)
 	if headers {
 		l.header = r.RequestHeader()
 	}
@@ -92,6 +94,17 @@ func (v *visits) line(r *accesslog.Record, headers bool) line {
 		v.open(&l, last)
 	}
 	return l
+}
+
+// asFromOrigin removes what a cache has added to a line, since each run has caches of its own.
+func asFromOrigin(r *accesslog.Record) {
+	if r.CatalystHit() {
+		r.CacheControl = httpcache.OriginCacheControl(r.CacheControl)
+	}
+	if r.CatalystHit() || r.SquidHit() {
+		r.Age = ""
+	}
+	r.Result, r.Hierarchy, r.ByICAP = "TCP_MISS", "", false
 }
 
 func (v *visits) describeResponse(l *line) {

@@ -2,6 +2,7 @@ package replay
 
 import (
 	"net/http"
+	"strings"
 	"sync"
 	"time"
 
@@ -122,48 +123,60 @@ func (n *run) servable(x *exchange) bool {
 	return storable && meta.Check(x.request(), x.access, n.now) == reason.None
 }
 
-// answer looks in the caches as Squid would.
+// answer looks in the caches as Squid would. It asks over ICAP before it looks in its own, and a sibling afterwards.
 func (n *run) answer(x *exchange) source {
+	if x.URL.Secure() {
+		served := n.askCatalyst(x)
+		if served {
+			return fromCatalyst
+		}
+	}
 	c, inSquid := n.squid.Get(x.id)
 	inSquid = inSquid && c.Selects(x.header)
 	if inSquid && c.Fresh(n.now) && !x.Authorization {
 		n.squidHit(x.id, c)
 		return fromSquid
 	}
-	cache, sibling, req := n.system.Cache, !x.URL.Secure(), x.request()
-	answers := func(req httpcache.Request) bool {
-		return cache.AnswerAs(req, func(httpcache.Request) httpcache.Access { return x.access }, func(httpcache.Response) {}) == reason.None
-	}
 	// With a stale copy of its own, or with credentials, Squid asks no sibling.
-	asked := !sibling || !inSquid && !x.Authorization && cache.Offers([]byte(x.URL))
-	served, staleInSquid := false, false
-	if asked {
-		served = answers(req)
-	} else if inSquid {
-		head := req
-		head.Method = http.MethodHead // A HEAD does not use up a copy that is served once.
-		staleInSquid = answers(head)
+	asksSibling := !x.URL.Secure() && !inSquid && !x.Authorization && n.system.Cache.Offers([]byte(x.URL))
+	if asksSibling {
+		served := n.askCatalyst(x)
+		if served {
+			return fromCatalyst
+		}
 	}
 	switch {
-	case served:
-		n.prefetchedHit(n.store.lastUsed, !n.store.lastUsed.Used)
-		return fromCatalyst
-	case staleInSquid:
+	case inSquid && !x.URL.Secure() && n.answers(x, http.MethodHead): // A HEAD does not use up a copy that is served once.
 		n.staleInSquid++
 	case n.wanted[x.id] > 0 && !n.alone:
 		n.partial++
 	}
-	if asked && x.Cookies() == cookies.Other {
-		cache.Passed(req)
-	}
-	if asked && sibling {
-		cache.Refused(req)
+	switch {
+	case asksSibling:
+		n.system.Cache.Refused(x.request())
 		return afterRefusal
-	}
-	if inSquid && c.validator != 0 && c.validator == x.forSquid.validator {
+	case inSquid && c.validator != 0 && c.validator == x.forSquid.validator:
 		return revalidated
+	default:
+		return fromOrigin
 	}
-	return fromOrigin
+}
+
+// askCatalyst does as either port would.
+func (n *run) askCatalyst(x *exchange) (served bool) {
+	served = n.answers(x, x.Method)
+	if served {
+		n.prefetchedHit(n.store.lastUsed, !n.store.lastUsed.Used)
+	} else if x.Cookies() == cookies.Other {
+		n.system.Cache.Passed(x.request())
+	}
+	return served
+}
+
+func (n *run) answers(x *exchange, method string) bool {
+	req := x.request()
+	req.Method = method
+	return n.system.Cache.AnswerAs(req, func(httpcache.Request) httpcache.Access { return x.access }, func(httpcache.Response) {}) == reason.None
 }
 
 func (n *run) squidHit(key uint64, c squidCopy) {
@@ -211,12 +224,14 @@ func (n *run) ended(x *exchange) {
 func (n *run) logged(x *exchange) *accesslog.Record {
 	r := &n.record
 	*r = *x.Record
-	r.Result, r.Hierarchy, r.ByICAP = "TCP_MISS", "", false
 	switch x.by {
 	case fromSquid:
 		r.Result = "TCP_HIT"
 	case fromCatalyst:
-		r.Hierarchy = "SIBLING_HIT"
+		r.Hierarchy, r.ByICAP = "SIBLING_HIT", r.URL.Secure()
+		if strings.HasPrefix(r.CacheControl, "private") { // Only a serve-once copy can be private, and it is marked so again.
+			r.CacheControl = "private, " + r.CacheControl
+		}
 	case revalidated:
 		r.Result = "TCP_REFRESH_UNMODIFIED"
 	}

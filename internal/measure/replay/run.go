@@ -37,14 +37,14 @@ type tally struct {
 type run struct {
 	*world
 	tally
-	engine  *engine.Engine // engine is nil for Squid alone, unless that ranks links.
-	alone   bool
-	history *sharedHistory
-	link    *lastMileLinks // link is nil if no last mile is modelled.
-	number  int            // This is unique within a pass.
-	record  accesslog.Record
-	ticked  time.Time
-	ranked  *rankings
+	engine   *engine.Engine // engine is nil for Squid alone, unless that ranks links.
+	alone    bool
+	history  *sharedHistory
+	link     *lastMileLinks // link is nil if no last mile is modelled.
+	number   int            // This is unique within a pass.
+	record   accesslog.Record
+	ticked   time.Time
+	rankings *rankings
 }
 
 // leading is the number of the run of Squid alone. A dry run beside it ranks links for the others.
@@ -71,8 +71,8 @@ func (r *Replay) newRun(point Setting, number int) *run {
 		parts.Ranker = follower{n.history, container.NewHashedLRU[weburl.URL, struct{}](maxPending)}
 	}
 	if learning.Parts != 0 && !n.alone {
-		n.ranked = &rankings{most: 2 * s.Links, byView: container.NewLRU[view, []pagelinks.Target](rankedBytes)}
-		parts.Extra = []engine.Option{n.ranked}
+		n.rankings = &rankings{most: 2 * s.Links, byView: container.NewLRU[view, []pagelinks.Target](rankedBytes)}
+		parts.Extra = []engine.Option{n.rankings}
 	}
 	n.system = wiring.New(parts, s)
 	if !n.alone || learning.Parts != 0 {

@@ -23,6 +23,10 @@ type squidCopy struct {
 	validator    uint32
 }
 
+func (c *squidCopy) hitOverICP(now time.Time) bool {
+	return httpcache.At(now).Add(engine.SquidHitMargin) < c.Expires
+}
+
 // world implements engine.World with the daemon's own index and queue, and
 // models of Squid and the network.
 type world struct {
@@ -36,7 +40,7 @@ type world struct {
 	workers           int            // workers counts the free workers.
 	alarm             time.Time      // The rate-limited queue is next polled at this time.
 	pages, pagesKnown int64          // These count fetched pages, and those in the mirror.
-	link              time.Time      // Under --max-rate, the fetches so far end at this time.
+	uplinkFree        time.Time      // Under --max-rate, the fetches so far end at this time.
 }
 
 func newWorld(r *Replay) *world {
@@ -72,16 +76,23 @@ func (w *world) FromSquid(j *engine.Job) {
 }
 
 func (w *world) CheckSquid(check *engine.SquidCheck) {
-	for i, r := range check.Resources {
-		c, held := w.squid.Peek(id(r.URL))
-		check.Resources[i].Held = held && c.Fresh(w.now)
-	}
-	w.After(0, check.Done)
+	w.After(0, func() {
+		needed := check.Begin()
+		if !needed {
+			return
+		}
+		for i := range check.Resources {
+			r := &check.Resources[i]
+			c, held := w.squid.Peek(id(r.URL))
+			r.Held, r.Answered = held && c.hitOverICP(w.now), true
+		}
+		check.Done()
+	})
 }
 
 func (w *world) readSquid(j *engine.Job) request.Outcome {
 	switch c, held := w.squid.Peek(id(j.URL)); {
-	case !held || !c.Fresh(w.now):
+	case !held || !c.Fresh(w.now) || j.From != "" && !c.hitOverICP(w.now): // An opened page is read without a query.
 		return request.NoResponse(reason.Absent)
 	case j.NeedsLinks():
 		return request.Outcome{Expires: c.Expires, Links: w.web.get(j.URL, j.Kind).links}
@@ -147,11 +158,11 @@ func (w *world) fetch(item *workqueue.Item[*engine.Job]) {
 	}
 	takes := w.web.takes(size)
 	if s.MaxRate > 0 {
-		if w.link.Before(w.now) {
-			w.link = w.now
+		if w.uplinkFree.Before(w.now) {
+			w.uplinkFree = w.now
 		}
-		w.link = w.link.Add(time.Duration(size * int64(time.Second) / s.MaxRate))
-		takes = max(takes, w.link.Sub(w.now))
+		w.uplinkFree = w.uplinkFree.Add(time.Duration(size * int64(time.Second) / s.MaxRate))
+		takes = max(takes, w.uplinkFree.Sub(w.now))
 	}
 	w.workers--
 	w.After(takes, func() {

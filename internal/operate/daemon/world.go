@@ -104,9 +104,9 @@ func (w *world) finish(f func()) {
 	})
 }
 
-func (w *world) begin(j *engine.Job) (needed bool) {
+func (w *world) begin(work func() bool) (needed bool) {
 	w.inEngine(func() {
-		needed = j.Begin()
+		needed = work()
 		if !needed {
 			w.pending--
 		}

@@ -28,7 +28,7 @@ func (w *world) FromSquid(j *engine.Job) {
 func (w *world) readFor(j *engine.Job, source func(context.Context) request.Outcome) {
 	w.queueRead(&workqueue.Item[read]{Priority: j.Priority(), Key: string(j.URL), Value: read{
 		run: func(ctx context.Context) {
-			needed := w.begin(j)
+			needed := w.begin(j.Begin)
 			if needed {
 				w.done(j, source(ctx))
 			}
@@ -41,12 +41,17 @@ func (w *world) CheckSquid(check *engine.SquidCheck) {
 	squid := w.squids[check.Squid()]
 	w.queueRead(&workqueue.Item[read]{Priority: check.Priority(), Value: read{
 		run: func(ctx context.Context) {
-			for i, r := range check.Resources {
-				check.Resources[i].Held, _ = squid.Has(ctx, r.URL)
+			needed := w.begin(check.Begin)
+			if !needed {
+				return
+			}
+			for i := range check.Resources {
+				r := &check.Resources[i]
+				r.Held, r.Answered = squid.Has(ctx, r.URL)
 			}
 			w.finish(check.Done)
 		},
-		drop: func() { w.finish(check.Drop) },
+		drop: func() { w.finish(func() { check.Drop(reason.Overload) }) },
 	}})
 }
 

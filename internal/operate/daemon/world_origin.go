@@ -19,7 +19,7 @@ func (w *world) FromOrigin(j *engine.Job) {
 		URL: string(j.QueueKey()), Header: header, Priority: j.Priority(), Gap: j.Gap, Sharers: j.OtherNodes, Warm: j.ThroughSquid, Cache: j.Client.Squid,
 	}
 	job.Begin = func() bool {
-		needed := w.begin(j)
+		needed := w.begin(j.Begin)
 		if !needed {
 			return false
 		}

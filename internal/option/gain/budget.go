@@ -62,7 +62,7 @@ func (g *governor) admits(seconds, bytes float64) bool {
 
 // Admits reports whether a prefetch is among those that save most waiting for their bytes, within the budget.
 func (m *Meter) Admits(c engine.Candidate, now time.Time) bool {
-	if m.cfg.Budget == 0 || !c.Opened && m.squid.reallyHolds(m.objects.Get(c.URL), now) {
+	if m.cfg.Budget == 0 || !c.Opened && !c.NeedsStore && m.squid.reallyHolds(m.objects.Get(c.URL), now) {
 		return true
 	}
 	admitted := m.governor.admits(m.worth(c, now))
@@ -73,7 +73,7 @@ func (m *Meter) Admits(c engine.Candidate, now time.Time) bool {
 }
 
 // LinksTaken returns how many links a page view takes, up to most. Under a budget it is the recent mean of those that
-// were fetched, which leaves out those that a cache had.
+// the budget admitted, which leaves out those that a cache was known to have.
 func (m *Meter) LinksTaken(most int) float64 {
 	if m.cfg.Budget == 0 {
 		return float64(most)

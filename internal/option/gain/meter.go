@@ -20,10 +20,7 @@ import (
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-const (
-	maxObjects = 200_000
-	maxListed  = 60_000
-)
+const maxObjects = 200_000
 
 // Config is the settings that the figures depend on.
 type Config struct {
@@ -76,7 +73,7 @@ type Meter struct {
 func New(cfg Config) *Meter {
 	return &Meter{
 		cfg: cfg, objects: container.NewHashedLRU[weburl.URL, object](maxObjects), sites: container.NewLRU[siteID, *site](maxSites),
-		loads: container.NewLRU[netip.Addr, *load](maxLoads), squid: newSquidModel(), listed: container.NewHashedLRU[weburl.URL, bool](maxListed), curve: newCurve(),
+		loads: container.NewLRU[netip.Addr, *load](maxLoads), squid: newSquidModel(), listed: container.NewHashedLRU[weburl.URL, bool](maxObjects), curve: newCurve(),
 		minutes: series{step: time.Minute, span: 3 * time.Hour}, days: series{step: 24 * time.Hour, span: 31 * 24 * time.Hour},
 	}
 }

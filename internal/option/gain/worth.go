@@ -55,7 +55,7 @@ func (d *demand) within(span time.Duration, now time.Time) float64 {
 func (m *Meter) worth(c engine.Candidate, now time.Time) (seconds, bytes float64) {
 	s, o := m.site(c.Site), cmp.Or(m.objects.Get(c.URL), &object{})
 	if c.Opened {
-		// The page is worth what its best links are, less their own bytes.
+		// The page shares the saving of its best links with them, in proportion to their bytes.
 		size := cmp.Or(float64(o.size), s.pageBytes.value(), usualSize)
 		seconds, bytes = m.worth(engine.Candidate{Site: c.Site, Access: c.Access, Chance: bestLinksChance / bestLinks}, now)
 		if c.Renewal {
@@ -64,25 +64,26 @@ func (m *Meter) worth(c engine.Candidate, now time.Time) (seconds, bytes float64
 		return bestLinks * seconds * size / (size + bestLinks*bytes), size
 	}
 	// expect is for a response that others may use while it lasts. If anyone does, its bytes would have been fetched anyway.
-	expect := func(delay, size float64, lasts time.Duration) (seconds, bytes float64) {
-		unused := (1 - c.Chance) * math.Exp(-othersWeight*o.demand.within(max(lasts, time.Second), now))
+	expect := func(servable, delay, size float64, lasts time.Duration) (seconds, bytes float64) {
+		unwanted := (1 - c.Chance) * math.Exp(-othersWeight*o.demand.within(max(lasts, time.Second), now))
 		size = cmp.Or(float64(o.size), size, usualSize)
 		if c.Renewal {
 			size *= changedShare
 		}
-		return (1 - unused) * delay, unused*size + headerBytes
+		used := servable * (1 - unwanted)
+		return used * delay, (1-used)*size + headerBytes
 	}
 	pageDelay := cmp.Or(s.pageTakes.value(), usualDelay)
 	resourceDelay := resourceWeight * cmp.Or(s.resourceTakes.value(), pageDelay)
 	if c.Kind != pagelinks.Page {
-		return expect(resourceDelay, s.imageSize.value(), s.resourcesLast)
+		return expect(1, resourceDelay, s.imageSize.value(), s.resourcesLast)
 	}
 
 	var lasts time.Duration
 	if s.page.shared() {
 		lasts = s.page.meta.Expires.Sub(s.page.meta.AgeOrigin)
 	}
-	seconds, bytes = expect(pageDelay*s.chanceOfServing(c.Access, m.cfg.Once), s.pageBytes.value(), lasts)
+	seconds, bytes = expect(s.chanceOfServing(c.Access, m.cfg.Once), pageDelay, s.pageBytes.value(), lasts)
 	// The page also tells of its resources, which have to earn their own place. They count here if they make it worth more.
 	if !c.ContentKnown && !s.hasResourcesOf(o, now) {
 		images := min(s.images.value(), float64(m.cfg.Images))

@@ -81,12 +81,12 @@ func (t *Arrivals) Has(u weburl.URL) bool {
 }
 
 // Join reports whether r should wait for a prefetch, up to MaxJoin. It then calls ended, which must not block, when
-// that has ended. If not, it calls off the prefetches that r makes needless.
+// that has ended. If not, or if ended is nil, it calls off the prefetches that r makes needless.
 func (t *Arrivals) Join(r httpcache.Request, access httpcache.Access, now time.Time, ended func()) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, a := range t.byURL[r.URL] {
-		if a.serves(r, access, now) && a.beatsAnotherFetch(now) {
+		if ended != nil && a.serves(r, access, now) && a.beatsAnotherFetch(now) {
 			a.ended = append(a.ended, ended)
 			return true
 		}
@@ -115,7 +115,12 @@ func (c *Cache) Await(r httpcache.Request) bool {
 	waiting := c.waiting.Add(1)
 	defer c.waiting.Add(-1)
 	ended := make(chan struct{})
-	if waiting > maxJoined || !c.Arrivals.Join(r, c.Access(r), c.now(), func() { close(ended) }) {
+	var wake func()
+	if waiting <= maxJoined {
+		wake = func() { close(ended) }
+	}
+	joined := c.Arrivals.Join(r, c.Access(r), c.now(), wake)
+	if !joined {
 		return false
 	}
 	c.joins.Add(1)

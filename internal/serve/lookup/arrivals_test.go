@@ -25,6 +25,11 @@ func TestRequestsWaitForAStalledPrefetchOnlyInBoundedNumbersAndTime(t *testing.T
 				waits <- time.Since(began)
 			}()
 		}
+		synctest.Wait()
+		queued := &Arrival{URL: "https://a.test/queued"}
+		c.Arrivals.Expect(queued)
+		c.Await(httpcache.Request{Method: http.MethodGet, URL: queued.URL})
+		assert.False(t, c.Arrivals.Start(queued, 0, began), "a request that cannot wait still calls its prefetch off")
 		counts := map[time.Duration]int{}
 		for range maxJoined + 10 {
 			counts[<-waits]++

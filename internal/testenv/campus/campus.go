@@ -134,7 +134,14 @@ func (c *Campus) FromSquid(j *engine.Job) {
 }
 
 // CheckSquid implements engine.World.
-func (c *Campus) CheckSquid(check *engine.SquidCheck) { c.After(0, check.Done) }
+func (c *Campus) CheckSquid(check *engine.SquidCheck) {
+	c.After(0, func() {
+		needed := check.Begin()
+		if needed {
+			check.Done()
+		}
+	})
+}
 
 func (c *Campus) read(j *engine.Job, source func(*engine.Job) request.Outcome) {
 	c.After(0, func() {
