@@ -89,3 +89,10 @@ func TestInAReplayA304CostsNoBody(t *testing.T) {
 		assert.InDelta(t, 2, run.TrafficRatio, 0, etag)
 	}
 }
+
+func TestAReplayIgnoresWhatACacheAddedToALoggedHit(t *testing.T) {
+	const format = "%ts;%>a;%Sh;%ru;%mt;%{Cache-Control}<h;%{Age}<h;%{Cookie}>h"
+	const log = "1000000000;10.0.0.1;SIBLING_HIT;http://s.test/;text/html;private, max-age=600;590;-\n" +
+		"1000000060;10.0.0.2;HIER_DIRECT;http://s.test/;text/html;max-age=600;-;-\n"
+	assert.InDelta(t, 0.5, replayed(t, "- --links 0 --logformat "+format, log).Runs[0].HitRate, 0)
+}

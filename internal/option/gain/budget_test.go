@@ -93,3 +93,21 @@ func TestABudgetsFewFetchesDoNotMakeMoreLinksLookCheap(t *testing.T) {
 	}
 	assert.InDelta(t, 5, s.Curve().Points[3].TrafficRatio, 0.01)
 }
+
+func TestAPageThatCannotBeServedCostsAllItsBytes(t *testing.T) {
+	s := newScene(Config{Budget: 2})
+	s.see("https://a.test/", "", "")
+	for access, want := range map[httpcache.Access]float64{httpcache.NoCookies: 500, httpcache.Authenticated: 1000} {
+		_, bytes := s.worth(engine.Candidate{Target: pagelinks.Target{URL: "https://a.test/new"}, Site: "a.test", Access: access, Chance: 0.5}, s.now)
+		assert.InDelta(t, want+headerBytes, bytes, 0)
+	}
+}
+
+func TestWhatSquidHasIsFreeUnlessItIsFetchedAnyway(t *testing.T) {
+	s := newScene(Config{Budget: 1.01})
+	s.see("https://a.test/", "", "")
+	c := engine.Candidate{Target: pagelinks.Target{URL: "https://a.test/"}, Site: "a.test", Access: httpcache.NoCookies, Chance: 0.5}
+	assert.True(t, s.Admits(c, s.now))
+	c.NeedsStore = true
+	assert.False(t, s.Admits(c, s.now))
+}
