@@ -109,8 +109,7 @@ func openLogs(c *cli.Context, s *config.Settings, bar *progress) (*replay.Replay
 	if err != nil {
 		return nil, err
 	}
-	// A replay keeps little and discards much, so memory buys it speed.
-	go paceCollector(c.Context, func(h heapSize) int64 { return max(min(2*h.live, 1e9-h.live), h.live/2) })
+	go replayPacing().apply(c.Context)
 	bar.begin(c, "reading", -1)
 	r, err := replay.Open(c.Context, cfg)
 	if err != nil || !c.Bool("fetch") {

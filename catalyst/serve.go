@@ -39,8 +39,7 @@ func serve(c *cli.Context, s *config.Settings) error {
 	}
 	// Raise GOMAXPROCS, so that the thread that answers ICP never waits for a parse or a compaction to yield.
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 2))
-	// Most of a large heap is the index, which costs the collector nothing to keep.
-	go paceCollector(c.Context, func(h heapSize) int64 { return max(16<<20, h.scannable/2) })
+	go daemonPacing().apply(c.Context)
 	d, err := daemon.Start(c.Context, daemon.Config{Settings: s, Version: c.App.Version, Log: log, Level: level})
 	if errors.Is(err, context.Canceled) {
 		return nil // It was told to stop during start-up.

@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"io"
 	"net"
@@ -16,23 +15,22 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/icp"
 	"github.com/catalyst/catalyst/internal/base/cookies"
 )
 
 // standIn treats catalyst as Squid does, with the same limits, but caches nothing and costs far less. The real Squid
 // still answers catalyst's own queries and reads.
 type standIn struct {
-	icp      *icp.Client
+	icp      *timedQueries
 	sibling  *http.Transport
 	harmless *cookies.List
 	lines    chan string
 }
 
-func newStandIn(b *testing.B, p *pair, client *icp.Client) *standIn {
+func newStandIn(b *testing.B, p *pair, queries *timedQueries) *standIn {
 	const linesInAMegabyte = 2000
 	s := &standIn{
-		icp: client, harmless: cookies.NewList(true, nil), lines: make(chan string, linesInAMegabyte),
+		icp: queries, harmless: cookies.NewList(true, nil), lines: make(chan string, linesInAMegabyte),
 		sibling: &http.Transport{Proxy: http.ProxyURL(&url.URL{Host: p.settings["http"]}), DisableCompression: true, MaxIdleConnsPerHost: 16},
 	}
 	feed, err := new(net.Dialer).DialContext(b.Context(), "tcp", p.settings["feed"])
@@ -50,10 +48,8 @@ func newStandIn(b *testing.B, p *pair, client *icp.Client) *standIn {
 func (s *standIn) serve(req *http.Request, client net.IP, origin http.Handler) {
 	const icpTimeout = 50 * time.Millisecond
 	began := time.Now()
-	asking, cancel := context.WithTimeout(req.Context(), icpTimeout)
-	defer cancel()
-	reply, err := s.icp.Query(asking, req.URL.String())
-	if reply == icp.OpHit {
+	hit, took := s.icp.ask(req.URL.String())
+	if hit && took <= icpTimeout {
 		req.Header.Set("X-Forwarded-For", client.String())
 		if resp, err := s.sibling.RoundTrip(req); err == nil {
 			size, _ := io.Copy(io.Discard, resp.Body)
@@ -65,7 +61,7 @@ func (s *standIn) serve(req *http.Request, client net.IP, origin http.Handler) {
 	}
 	w := httptest.NewRecorder()
 	origin.ServeHTTP(w, req)
-	s.log(req, client, began, map[bool]string{true: "TIMEOUT_"}[err != nil]+"HIER_DIRECT", w.Header(), int64(w.Body.Len()))
+	s.log(req, client, began, map[bool]string{true: "TIMEOUT_"}[took > icpTimeout]+"HIER_DIRECT", w.Header(), int64(w.Body.Len()))
 }
 
 // log writes a line of the feed, or drops it if the buffer is full.

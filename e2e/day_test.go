@@ -9,9 +9,9 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"os"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -21,7 +21,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/icp"
 	"github.com/catalyst/catalyst/internal/base/figure"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/testenv"
@@ -60,22 +59,20 @@ func playDay(b *testing.B, rate int, withStandIn bool) {
 	require.NoError(b, err, lines)
 	d.startSquid(without("access_log stdio")(strings.NewReplacer("http_access deny !here", "acl sites dst 127.1.0.0/16\nhttp_access deny !sites",
 		"max_filedescriptors 4096", "max_filedescriptors 16384").Replace(d.conf(lines))))
-	client, err := icp.Dial(b.Context(), d.settings["icp"])
-	require.NoError(b, err)
-	defer client.Close()
-
+	queries := &timedQueries{address: netip.MustParseAddrPort(d.settings["icp"])}
 	if withStandIn {
-		d.standIn = newStandIn(b, d.pair, client)
+		d.standIn = newStandIn(b, d.pair, queries)
 	}
 
 	browsing, stop := context.WithCancel(b.Context())
 	var visits sync.WaitGroup
 	visits.Go(func() { d.browse(browsing, &visits) })
-	fmt.Println("\n| Minute | Requests a second | ICP p99 | ICP timeouts | Dropped jobs | Fetches | Objects | History | Resident |")
+	fmt.Println("\n| Minute | Requests a second | ICP p99 | Longest | ICP timeouts | Dropped jobs | Fetches | Objects | History | Resident |")
 	for minute := range minutes {
 		before, began := d.sent.Load(), time.Now()
-		p99, r := slowQuery(browsing, client, time.Minute), d.status()
-		fmt.Printf("| %d | %.0f | %.1f ms | %d | %d | %d | %d | %s | %s |\n", minute+1, float64(d.sent.Load()-before)/time.Since(began).Seconds(), p99.Seconds()*1000,
+		p99, longest := queries.sample(browsing, time.Minute)
+		r := d.status()
+		fmt.Printf("| %d | %.0f | %.1f ms | %.0f ms | %d | %d | %d | %d | %s | %s |\n", minute+1, float64(d.sent.Load()-before)/time.Since(began).Seconds(), p99.Seconds()*1000, longest.Seconds()*1000,
 			r.Traffic.ICPTimeouts, r.Prefetch.Skipped[reason.Overload]+r.Prefetch.Unread[reason.Overload], r.Prefetch.Fetches,
 			r.Store.Objects, figure.Size(int64(r.History.Bytes)), figure.Size(d.resident()))
 	}
@@ -145,20 +142,6 @@ func (d *day) visit(ctx context.Context, h *dayHost, client int, random *rand.Ra
 		links := dayLinks(page)
 		page = links[skewed(random, len(links))]
 	}
-}
-
-// slowQuery returns the 99th percentile of 200 queries a second. It includes this busy process's own delays.
-func slowQuery(ctx context.Context, client *icp.Client, span time.Duration) time.Duration {
-	var times []time.Duration
-	for ticks, end := time.Tick(5*time.Millisecond), time.Now().Add(span); time.Now().Before(end); <-ticks {
-		asked := time.Now()
-		waiting, cancel := context.WithTimeout(ctx, time.Second)
-		_, _ = client.Query(waiting, "http://absent.invalid/")
-		cancel()
-		times = append(times, time.Since(asked))
-	}
-	slices.Sort(times)
-	return times[len(times)*99/100]
 }
 
 func (p *pair) resident() (bytes int64) {
