@@ -9,13 +9,18 @@ import (
 	"github.com/catalyst/catalyst/internal/keep/index"
 )
 
-const hotBytes = 32 << 20
+const (
+	hotBytes = 32 << 20
+	// A full table takes only one in so many objects. Popular ones soon get in, and a run of others cannot push them out.
+	admitEvery = 32
+)
 
 // hotObjects keeps in memory the objects that are asked for again. The index says
 // which version may be served, so nothing here ever needs removing.
 type hotObjects struct {
 	mu      sync.Mutex
 	objects *container.LRU[weburl.URL, *httpcache.Object]
+	offers  uint
 }
 
 // read returns an object from memory or from the store. Other requests may be reading it too.
@@ -28,10 +33,17 @@ func (c *Cache) read(key weburl.URL, entry index.Entry) (*httpcache.Object, erro
 	}
 	o, err := c.store.Get(key, entry.Meta)
 	if err == nil && entry.Used && entry.Size < hotBytes/8 {
-		const overhead = 1500 // This covers the header's map and the table's entry.
-		c.hot.mu.Lock()
-		c.hot.objects.PutCost(o.URL, o, int(entry.Size)+overhead)
-		c.hot.mu.Unlock()
+		c.hot.offer(o, int(entry.Size))
 	}
 	return o, err
+}
+
+func (h *hotObjects) offer(o *httpcache.Object, size int) {
+	const overhead = 1500 // This covers the header's map and the table's entry.
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.offers++
+	if _, replaces := h.objects.Peek(o.URL); replaces || h.objects.Cost()+size+overhead <= hotBytes || h.offers%admitEvery == 0 {
+		h.objects.PutCost(o.URL, o, size+overhead)
+	}
 }
