@@ -64,6 +64,7 @@ type page struct {
 	witnesses []id       // These clients opened the page. The list is dropped at Quorum.
 	public    bool
 	barred    bool    // The page was once personal, or a link to it was excluded.
+	passed    uint32  // The link rules allowed the URL on its own site under the History.settings with this number.
 	saved     float32 // This is the value of expected that was last written.
 }
 
@@ -102,22 +103,23 @@ func (n *node) add(to id, keep float32) {
 
 // History holds what has been learned from past clicks, and ranks pages by it. It is not safe for concurrent use.
 type History struct {
-	cfg     Config
-	nodes   *container.LRU[id, *node] // Nodes are ordered by their last click.
-	trails  *container.LRU[clientKey, *trail]
-	hosts   *container.LRU[id, *host]
-	weights [stages]evidence
-	squares [stages]evidence // These sum the squares of each weight's gradients.
-	clicks  uint64
-	dirty   map[id]bool // The map is nil unless the history is stored.
-	now     int64       // The time is in Unix seconds.
-	scratch ranking
+	cfg      Config
+	nodes    *container.LRU[id, *node] // Nodes are ordered by their last click.
+	trails   *container.LRU[clientKey, *trail]
+	hosts    *container.LRU[id, *host]
+	weights  [stages]evidence
+	squares  [stages]evidence // These sum the squares of each weight's gradients.
+	settings uint32           // This counts the configurations, from 1.
+	clicks   uint64
+	dirty    map[id]bool // The map is nil unless the history is stored.
+	now      int64       // The time is in Unix seconds.
+	scratch  ranking
 }
 
 // New returns an empty history.
 func New(cfg Config) *History {
 	h := &History{
-		cfg: cfg, nodes: container.NewLRU[id, *node](cfg.Size),
+		cfg: cfg, settings: 1, nodes: container.NewLRU[id, *node](cfg.Size),
 		trails: container.NewLRU[clientKey, *trail](trailBytes), hosts: container.NewLRU[id, *host](hostBytes),
 	}
 	for stage := range h.weights {
@@ -131,6 +133,7 @@ func New(cfg Config) *History {
 func (h *History) Configure(cfg Config) {
 	cfg.Size, cfg.Key = h.cfg.Size, h.cfg.Key
 	h.cfg = cfg
+	h.settings++
 }
 
 // Stats describes a history.

@@ -295,6 +295,13 @@ func TestTheSitesMostOpenedPagesFillInWhereNoLinkIsKnown(t *testing.T) {
 	assert.Equal(t, []string{"news", "library", "basket-page"}, c.walk(201, "elsewhere"), "one client's page is offered to nobody else")
 	assert.Equal(t, []string{"basket-page", "news", "library"}, c.walk(202, "shop"), "what followed this very page goes first")
 
+	var denying pagelinks.RulesConfig
+	require.NoError(t, denying.Deny.Add("*/news"))
+	cfg := c.cfg
+	cfg.Rules = pagelinks.NewRules(denying)
+	c.Configure(cfg)
+	assert.NotContains(t, c.walk(203, "another"), "news", "a new rule applies to a page that had passed")
+
 	c = newCampus(t, linksTo(1))
 	c.crowd(6, "home news")
 	assert.Equal(t, []string{"p0"}, c.walk(201, "elsewhere"))

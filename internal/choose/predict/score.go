@@ -153,10 +153,30 @@ func (h *History) offerable(x id, p *Place, list *pagelinks.List) weburl.URL {
 		return ""
 	}
 	u := n.page.url
-	if h.Page(u, p.url.Site()) != reason.None || list.Closed() || list.Excluded.Against(u) != reason.None {
+	if !h.allows(n, p) || list.Closed() || list.Excluded.Against(u) != reason.None {
 		return ""
 	}
 	return u
+}
+
+// allows applies the link rules to a page's URL. They are costly, and a site's most opened pages come up at each
+// page view, so a pass is remembered.
+func (h *History) allows(n *node, from *Place) bool {
+	sameSite := n.site == from.site
+	if sameSite && n.page.passed == h.settings {
+		return true
+	}
+	switch h.cfg.Rules.Page(n.page.url, from.url.Site()) {
+	case reason.None:
+		if sameSite {
+			n.page.passed = h.settings
+		}
+		return true
+	case reason.Query:
+		return h.knows(h.cfg.Rules.Shape(n.page.url))
+	default:
+		return false
+	}
 }
 
 // firstEstimate estimates each candidate's probability from its position and from how often its page is
