@@ -63,9 +63,7 @@ type position struct {
 }
 
 // Priority is lowest for the job that goes first. Every client's first link goes before anyone's second.
-func (j *Job) Priority() int { return j.priority() }
-
-func (p position) priority() int {
+func (p position) Priority() int {
 	const bits = 12
 	return int(p.class)<<(2*bits) | min(p.rank, 1<<bits-1)<<bits | min(p.index, 1<<bits-1)
 }

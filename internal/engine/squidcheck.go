@@ -36,7 +36,7 @@ func (s *slots) check(resources []CheckedResource) {
 func (c *SquidCheck) Squid() int { return c.slots.batch.client.Squid }
 
 // Priority is on the same scale as that of a job.
-func (c *SquidCheck) Priority() int { return c.slots.priority() }
+func (c *SquidCheck) Priority() int { return c.slots.Priority() }
 
 // Begin tells a check that its turn has come. It returns false if the check has ended instead.
 func (c *SquidCheck) Begin() bool {

@@ -165,17 +165,17 @@ func (t *Slab[K, V]) split() {
 	}
 }
 
-// BlockSize is the number of slots in a block. An entry never moves to another block.
-const BlockSize = 32
+// blockSize is the number of slots in a block. An entry never moves to another block.
+const blockSize = 32
 
 // Block returns the nth block of slots, free ones included, or nil if there are no more.
 func (t *Slab[K, V]) Block(n int) []Slot[K, V] {
-	first := n * BlockSize
+	first := n * blockSize
 	if first >= int(t.made) {
 		return nil
 	}
-	return t.chunks[first/chunk][first%chunk:][:BlockSize]
+	return t.chunks[first/chunk][first%chunk:][:blockSize]
 }
 
 // BlockOf returns the number of the block that holds s.
-func (t *Slab[K, V]) BlockOf(s *Slot[K, V]) int { return int(t.at(s.prev).next) / BlockSize }
+func (t *Slab[K, V]) BlockOf(s *Slot[K, V]) int { return int(t.at(s.prev).next) / blockSize }

@@ -166,17 +166,12 @@ func (h *History) allows(n *node, from *Place) bool {
 	if sameSite && n.page.passed == h.settings {
 		return true
 	}
-	switch h.cfg.Rules.Page(n.page.url, from.url.Site()) {
-	case reason.None:
-		if sameSite {
-			n.page.passed = h.settings
-		}
-		return true
-	case reason.Query:
-		return h.knows(h.cfg.Rules.Shape(n.page.url))
-	default:
-		return false
+	allowed := h.Page(n.page.url, from.url.Site()) == reason.None
+	// A query may have passed by its shape, which the history can forget.
+	if _, hasQuery := n.page.url.Query(); allowed && sameSite && !hasQuery {
+		n.page.passed = h.settings
 	}
+	return allowed
 }
 
 // firstEstimate estimates each candidate's probability from its position and from how often its page is

@@ -57,20 +57,15 @@ func newWorld(r *Replay) *world {
 // Obstacle never objects. It assumes that https in the log is bumped, and so served over ICAP.
 func (w *world) Obstacle(weburl.URL) reason.Reason { return reason.None }
 
-func (w *world) FromStore(j *engine.Job) {
-	w.After(0, func() {
-		needed := j.Begin()
-		if needed {
-			j.Done(w.system.ReadStore(j))
-		}
-	})
-}
+func (w *world) FromStore(j *engine.Job) { w.read(j, w.system.ReadStore) }
 
-func (w *world) FromSquid(j *engine.Job) {
+func (w *world) FromSquid(j *engine.Job) { w.read(j, w.readSquid) }
+
+func (w *world) read(j *engine.Job, source func(*engine.Job) request.Outcome) {
 	w.After(0, func() {
 		needed := j.Begin()
 		if needed {
-			j.Done(w.readSquid(j))
+			j.Done(source(j))
 		}
 	})
 }
