@@ -26,17 +26,19 @@ import (
 
 const module = "github.com/catalyst/catalyst/"
 
-// The file lists what the last release offered. At a release, run this test with RELEASE set to write it.
+// Each file lists what one release offered. At a release, run this test with RELEASE set to its commit to write one.
 func TestAllThatWasReleasedIsStillOffered(t *testing.T) {
-	const path = "testdata/released/offered.txt"
 	offered := slices.Concat(commandsAndKeys(), jsonFields(), metricNames(), goNames(t))
 	slices.Sort(offered)
-	if os.Getenv("RELEASE") != "" {
-		require.NoError(t, os.WriteFile(path, []byte(strings.Join(slices.Compact(offered), "\n")+"\n"), 0o600))
+	if release := os.Getenv("RELEASE"); release != "" {
+		text := strings.Join(slices.Compact(offered), "\n") + "\n"
+		require.NoError(t, os.WriteFile("testdata/released/offered-"+release+".txt", []byte(text), 0o600))
 	}
-	released := strings.Split(strings.TrimSpace(readFile(t, path)), "\n")
-	require.Greater(t, len(released), 500)
-	assert.Empty(t, slices.DeleteFunc(released, func(line string) bool { return slices.Contains(offered, line) }))
+	eachRelease(t, "offered*.txt", func(t *testing.T, path string) {
+		released := strings.Split(strings.TrimSpace(readFile(t, path)), "\n")
+		require.Greater(t, len(released), 500)
+		assert.Empty(t, slices.DeleteFunc(released, func(line string) bool { return slices.Contains(offered, line) }))
+	})
 }
 
 func commandsAndKeys() (lines []string) {

@@ -23,10 +23,20 @@ import (
 // releasedSite no longer exists, and the address guard keeps the daemon from trying it.
 const releasedSite = "http://127.0.0.1:18080"
 
-// startOnReleasedData runs a daemon on a data folder that the first release wrote. Four clients had opened
+// eachRelease runs a test on each file in testdata/released that matches a pattern.
+func eachRelease(t *testing.T, pattern string, test func(t *testing.T, path string)) {
+	paths, err := filepath.Glob("testdata/released/" + pattern)
+	require.NoError(t, err)
+	require.NotEmpty(t, paths)
+	for _, path := range paths {
+		t.Run(filepath.Base(path), func(t *testing.T) { test(t, path) })
+	}
+}
+
+// startOnReleasedData runs a daemon on a data folder that a release wrote. Four clients had opened
 // /index.html there and clicked its last link, /c.html, and the admin had hoarded /b.html.
-func startOnReleasedData(t *testing.T) (d *daemon.Daemon, dir string) {
-	archive, err := zip.OpenReader("testdata/released/data.zip")
+func startOnReleasedData(t *testing.T, path string) (d *daemon.Daemon, dir string) {
+	archive, err := zip.OpenReader(path)
 	require.NoError(t, err)
 	defer archive.Close()
 	dir = filepath.Join(t.TempDir(), "data")
@@ -61,8 +71,10 @@ func send(t *testing.T, via *http.Transport, method, target, token, body string)
 	return resp.StatusCode, string(text)
 }
 
-func TestAReleasedDataFolderOpensWhole(t *testing.T) {
-	d, dir := startOnReleasedData(t)
+func TestAReleasedDataFolderOpensWhole(t *testing.T) { eachRelease(t, "data*.zip", opensWhole) }
+
+func opensWhole(t *testing.T, path string) {
+	d, dir := startOnReleasedData(t, path)
 	check := func(d *daemon.Daemon) {
 		defer func() { require.NoError(t, d.Close()) }()
 		ports := d.Status().Addresses
@@ -88,8 +100,23 @@ func TestAReleasedDataFolderOpensWhole(t *testing.T) {
 	assert.EqualValues(t, 8, report.Input.PageViews)
 }
 
+func TestTheReleasedFiguresGoOn(t *testing.T) {
+	eachRelease(t, "data-*.zip", func(t *testing.T, path string) {
+		d, _ := startOnReleasedData(t, path)
+		defer d.Close()
+		report := d.Status()
+		assert.EqualValues(t, 3, report.Gain.ClicksServed)
+		assert.EqualValues(t, 41_680, report.Gain.Bytes)
+		assert.EqualValues(t, 4, report.Curve.Clicks)
+	})
+}
+
 func TestTheReleasedRoutesTakeTheReleasedToken(t *testing.T) {
-	d, dir := startOnReleasedData(t)
+	eachRelease(t, "data*.zip", routesTakeToken)
+}
+
+func routesTakeToken(t *testing.T, path string) {
+	d, dir := startOnReleasedData(t, path)
 	defer d.Close()
 	token := strings.TrimSpace(readFile(t, filepath.Join(dir, "token")))
 	for route, body := range map[string]string{
