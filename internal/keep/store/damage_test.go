@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"testing"
 
@@ -171,7 +172,12 @@ func TestAStoreWhoseFilesAreDeletedUnderItRecovers(t *testing.T) {
 	cfg, _ := config(t)
 	s, objects := filled(t, cfg)
 	defer s.Close()
-	spoil(t, cfg.Dir+"/*", damages()["missing"])
+	// Pebble is deleting obsolete files meanwhile, so some of those that are listed may be gone. The tables go last,
+	// or the store could be repaired before this loop ends, and then lose its new FORMAT.
+	paths, _ := filepath.Glob(cfg.Dir + "/*")
+	for _, path := range slices.Backward(paths) {
+		require.NoError(t, os.RemoveAll(path))
+	}
 	awaitSound(t, s, objects)
 	require.NoError(t, s.Put(objects[0], nil))
 	assert.FileExists(t, filepath.Join(cfg.Dir, formatFile))
