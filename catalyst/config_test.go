@@ -73,3 +73,15 @@ func TestForgetRefusesWhatIsNeitherAnAddressNorASite(t *testing.T) {
 		assert.Contains(t, failure, "is not one client's address", subject)
 	}
 }
+
+func TestOnlyCommandsThatJudgeLinksReadTheDenyList(t *testing.T) {
+	conf := filepath.Join(t.TempDir(), "squid.conf")
+	require.NoError(t, os.WriteFile(conf, []byte("http_port 3128\n"), 0o600))
+	for line, reads := range map[string]bool{
+		"config": true, "explain - --base http://a.test/": true, "squidconf --squid-conf " + conf: false, "doctor --squid-conf " + conf: false,
+		"status": false, "set links=1": false,
+	} {
+		_, failure := call(t, line+" --admin 127.0.0.1:0 --deny-list missing.list", "")
+		assert.Equal(t, reads, strings.Contains(failure, "missing.list"), line)
+	}
+}

@@ -13,7 +13,7 @@ import (
 )
 
 func demoCommand() *cli.Command {
-	return command(&cli.Command{
+	return withoutDenyLists(&cli.Command{
 		Name: "demo", Usage: "browse a built-in site through a private Squid, without and with prefetching",
 	}, demo, "links", "images", "policy")
 }

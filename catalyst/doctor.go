@@ -11,7 +11,7 @@ import (
 )
 
 func doctorCommand() *cli.Command {
-	return command(&cli.Command{
+	return withoutDenyLists(&cli.Command{
 		Name: "doctor", Usage: "check Squid's configuration and the running pair; exit 1 on a fault",
 		Flags: []cli.Flag{squidConfFlag()},
 	}, examine, "admin", "data-dir", "squid")

@@ -11,7 +11,7 @@ import (
 )
 
 func liveCommand() *cli.Command {
-	return command(&cli.Command{
+	return withoutDenyLists(&cli.Command{
 		Name: "live", Usage: "compare set-ups with a private Squid and simulated readers, on loopback; takes minutes",
 		Flags: append(sweepFlags("5"),
 			&cli.IntFlag{Name: "readers", Value: 20, Usage: "`N` people who browse at once"},

@@ -12,7 +12,7 @@ import (
 )
 
 func modelCommand() *cli.Command {
-	return command(&cli.Command{
+	return withoutDenyLists(&cli.Command{
 		Name: "model", Usage: "compute the steady state of keeping popular objects fresh, after Jiang, Wu and Shu",
 		Flags: []cli.Flag{
 			&cli.Float64Flag{Name: "shift", Value: -4, Usage: "scale lifetimes, whose mean is 3.8 months, by ten to this `POWER`"},

@@ -56,12 +56,20 @@ func command(c *cli.Command, act action, shown ...string) *cli.Command {
 	return loading(c, config.Load, act, shown)
 }
 
+// withoutDenyLists is like command, for a command that judges none of the campus's links.
+func withoutDenyLists(c *cli.Command, act action, shown ...string) *cli.Command {
+	return loading(c, func(src config.Sources) (*config.Settings, error) {
+		src.SkipDenyLists = true
+		return config.Load(src)
+	}, act, shown)
+}
+
 // remote is like command, for a command that only talks to the running daemon. It ignores the rest of the
 // config file, since it must work while an error there keeps the old settings in force.
 func remote(c *cli.Command, act action) *cli.Command {
 	needed := []string{"admin", "data-dir"}
 	return loading(c, func(src config.Sources) (*config.Settings, error) {
-		if _, err := config.Load(config.Sources{Flags: src.Flags}); err != nil {
+		if _, err := config.Load(config.Sources{Flags: src.Flags, SkipDenyLists: true}); err != nil {
 			return nil, err
 		}
 		return src.Only(needed...)

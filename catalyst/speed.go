@@ -16,7 +16,7 @@ import (
 )
 
 func speedCommand() *cli.Command {
-	return command(&cli.Command{
+	return withoutDenyLists(&cli.Command{
 		Name: "speed", Usage: "measure hits, ICP, fetching, parsing and the store beside a private Squid, on loopback; takes minutes",
 		ArgsUsage: "[" + strings.Join(live.SpeedParts(), " | ") + "] ...",
 		Flags: []cli.Flag{

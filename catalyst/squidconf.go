@@ -12,7 +12,7 @@ import (
 )
 
 func squidconfCommand() *cli.Command {
-	return command(&cli.Command{
+	return withoutDenyLists(&cli.Command{
 		Name: "squidconf", Usage: "print the lines to add to Squid's configuration",
 		Flags: []cli.Flag{
 			squidConfFlag(),

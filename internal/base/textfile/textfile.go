@@ -14,6 +14,8 @@ import (
 	"golang.org/x/text/transform"
 )
 
+var errNUL = errors.New("it holds NUL bytes, like UTF-16 without a byte-order mark")
+
 // Read returns a file as UTF-8 with LF line ends. It accepts a byte-order
 // mark, UTF-16 with one, and CRLF or CR.
 func Read(path string) (string, error) {
@@ -40,15 +42,19 @@ func ReadBytes(path string) (string, error) {
 	return text, nil
 }
 
+func isUTF16(start []byte) bool {
+	return bytes.HasPrefix(start, []byte("\xff\xfe")) || bytes.HasPrefix(start, []byte("\xfe\xff"))
+}
+
 func decode(data []byte) (string, error) {
-	if bytes.HasPrefix(data, []byte("\xff\xfe")) || bytes.HasPrefix(data, []byte("\xfe\xff")) {
+	if isUTF16(data) {
 		var err error
 		if data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data); err != nil {
 			return "", err
 		}
 	}
 	if bytes.IndexByte(data, 0) >= 0 {
-		return "", errors.New("it holds NUL bytes, like UTF-16 without a byte-order mark")
+		return "", errNUL
 	}
 	return strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(string(data)), nil
 }

@@ -19,10 +19,12 @@ type Listed struct {
 
 // Add adds a rule, which must name a domain.
 func (l *Listed) Add(rule string) error {
-	switch p, ok := parsePattern(strings.ToLower(strings.TrimSpace(rule))); {
-	case ok && strings.ContainsAny(p.host, "*:"):
+	switch p, err := parsePattern(rule); {
+	case err != nil:
+		return err
+	case strings.ContainsAny(p.host, "*:"):
 		return errors.New("it must name a domain in full, such as wiki.example.org or wiki.example.org/wiki/")
-	case ok && p.scheme == "http":
+	case p.scheme == "http":
 		return errors.New("browsers prefetch only over https")
 	}
 	l.Rules = append(l.Rules, rule)

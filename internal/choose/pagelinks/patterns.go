@@ -23,6 +23,7 @@ var Publishers string
 type Patterns struct {
 	byDomain map[string][]pattern
 	wild     []pattern
+	names    nameSet // These are the rules of lists that deny a whole domain.
 }
 
 type pattern struct {
@@ -30,66 +31,48 @@ type pattern struct {
 	literal                    string // Any name that a wild host matches holds this text.
 }
 
-// AddList adds the rules of each line of text. A # starts a comment.
-func (p *Patterns) AddList(text string) error {
-	for i, line := range strings.Split(text, "\n") {
-		line, _, _ = strings.Cut(line, "#")
-		for _, rule := range rulesOf(strings.TrimSpace(line)) {
-			if err := p.Add(rule); err != nil {
-				return fmt.Errorf("line %d: %w", i+1, err)
-			}
-		}
-	}
-	return nil
-}
-
-// rulesOf returns the rules on a line, which is normally the line itself. For a line of a hosts file it returns the
-// names, except the machine's own and those that no URL could have.
-func rulesOf(line string) []string {
-	isAddress := func(word string) bool {
-		_, err := netip.ParseAddr(word)
-		return err == nil
-	}
-	switch words := strings.Fields(line); {
-	case len(words) < 2:
-		return words
-	case isAddress(words[0]):
-		return slices.DeleteFunc(words, func(name string) bool {
-			_, valid := parsePattern(strings.ToLower(name))
-			return !valid || isAddress(name) || !strings.Contains(name, ".") || name == "localhost.localdomain"
-		})
-	default:
-		return []string{line}
-	}
-}
-
 // Add adds one rule.
 func (p *Patterns) Add(rule string) error {
-	parsed, ok := parsePattern(strings.ToLower(strings.TrimSpace(rule)))
-	if !ok {
-		return fmt.Errorf("%q is not a domain or URL pattern, such as example.com or example.com/shop/*", rule)
+	parsed, err := parsePattern(rule)
+	if err == nil {
+		p.add(parsed)
 	}
+	return err
+}
+
+func (p *Patterns) add(parsed pattern) {
 	if strings.Contains(parsed.host, "*") {
 		parsed.literal = slices.MaxFunc(strings.Split(parsed.host, "*"), func(a, b string) int { return len(a) - len(b) })
 		p.wild = append(p.wild, parsed)
-		return nil
+		return
 	}
 	if p.byDomain == nil {
 		p.byDomain = map[string][]pattern{}
 	}
 	p.byDomain[parsed.host] = append(p.byDomain[parsed.host], parsed)
-	return nil
 }
 
-func parsePattern(rule string) (p pattern, ok bool) {
+func parsePattern(text string) (p pattern, err error) {
+	invalid := func() error {
+		return fmt.Errorf("%q is not a domain or URL pattern, such as example.com or example.com/shop/*", text)
+	}
+	rule := strings.ToLower(strings.TrimSpace(text))
+	if isAddressRange(rule) {
+		return p, fmt.Errorf("%q is a range of addresses, which a rule cannot match: give it to --deny-net or --allow-net", text)
+	}
 	if scheme, rest, found := strings.Cut(rule, "://"); found {
 		p.scheme, rule = strings.TrimPrefix(scheme, "*"), rest
 	}
 	host, target, _ := strings.Cut(rule, "/")
-	if rule == "" || strings.ContainsFunc(rule, unicode.IsSpace) || strings.ContainsAny(host, "?,;\"'^$()|+") ||
-		strings.Contains(rule, `\`) || strings.Contains("/"+rule, "/.*") || strings.HasSuffix(rule, "$") || // With the line above, this rejects regular expressions.
-		!slices.Contains([]string{"", "http", "https"}, p.scheme) {
-		return p, false
+	if isAddress(host) && strings.Contains(host, ":") {
+		host = "[" + host + "]"
+	}
+	switch {
+	case isRegexp(host, target) || strings.ContainsAny(p.scheme, "^?"):
+		return p, fmt.Errorf("%w. It looks like a regular expression, but the only wildcard is *", invalid())
+	case rule == "" || strings.ContainsFunc(rule, unicode.IsSpace) || strings.ContainsAny(host, ",;\"'=!&~`<>") ||
+		!slices.Contains([]string{"", "http", "https"}, p.scheme):
+		return p, invalid()
 	}
 	p.target = weburl.EscapePattern("/" + target)
 	if strings.HasPrefix(host, "*") && !strings.Contains(host, ".") {
@@ -97,21 +80,44 @@ func parsePattern(rule string) (p pattern, ok bool) {
 	}
 	p.host = cmp.Or(strings.TrimPrefix(strings.TrimPrefix(host, "*."), "."), "*")
 	if strings.Contains(p.host, "*") {
-		return p, true
+		return p, nil
 	}
 	u, err := weburl.Parse("http://" + p.host)
 	if err != nil {
-		return p, false
+		return p, invalid()
 	}
 	p.host = u.Hostname()
 	if u.Host() != p.host && !strings.HasSuffix(u.Host(), "]") {
 		p.port = u.Host()[strings.LastIndexByte(u.Host(), ':'):]
 	}
-	return p, true
+	return p, nil
+}
+
+// isAddressRange reports whether a rule is a range as Squid's dst ACL takes it. It would otherwise pass for a host and a path.
+func isAddressRange(rule string) bool {
+	first, last, dashed := strings.Cut(rule, "-")
+	network, mask, _ := strings.Cut(rule, "/")
+	last, _, _ = strings.Cut(last, "/")
+	_, badPrefix := netip.ParsePrefix(rule)
+	return badPrefix == nil || isAddress(network) && isAddress(mask) || dashed && isAddress(first) && isAddress(last)
+}
+
+// isRegexp reports whether a rule was probably written for Squid's url_regex. Real paths have brackets and parentheses
+// too, so those count only in a form that a path would not have.
+func isRegexp(host, target string) bool {
+	path, _, _ := strings.Cut("/"+target, "?")
+	classInHost := strings.Contains(host, "[") && !strings.Contains(host, ":")
+	return classInHost || strings.ContainsAny(host, `?^$()|+{}\`) || strings.Contains(target, `\`) || strings.Contains(path, "|") ||
+		strings.HasPrefix(host, ".*") || strings.HasSuffix(target, "$") ||
+		slices.ContainsFunc([]string{"/.*", "/.+", "[0-9", "[a-z", "[^", "[[:", "]+", "]{", ")+", "(.*", "(.+"}, func(sign string) bool {
+			return strings.Contains("/"+target, sign)
+		})
 }
 
 // Match reports whether any rule covers u.
-func (p *Patterns) Match(u weburl.URL) bool { return p.match(u, func(pattern) bool { return true }) }
+func (p *Patterns) Match(u weburl.URL) bool {
+	return p.names.covers(u) || p.match(u, func(pattern) bool { return true })
+}
 
 func (p *Patterns) match(u weburl.URL, counts func(pattern) bool) bool {
 	if len(p.byDomain)+len(p.wild) == 0 {

@@ -22,7 +22,8 @@ func at(t testing.TB, ref string) weburl.URL {
 
 func patterns(t testing.TB, list string) (p Patterns) {
 	t.Helper()
-	require.NoError(t, p.AddList(list))
+	_, err := p.AddList(strings.Lines(list))
+	require.NoError(t, err)
 	return p
 }
 
@@ -157,7 +158,8 @@ func TestPatterns(t *testing.T) {
 		assert.False(t, p.Match(at(t, c.no)), rule)
 	}
 	for _, rule := range []string{"a.com b.com", "ftp://a.com", "a.com,b.com", "a:b", ".*news.*", "a.com/.*", `a.com/x$`} {
-		assert.ErrorContains(t, new(Patterns).AddList("\n"+rule), "line 2", rule)
+		_, err := new(Patterns).AddList(strings.Lines("\n" + rule))
+		assert.ErrorContains(t, err, "line 2", rule)
 	}
 }
 

@@ -100,33 +100,40 @@ func Line(name, value string) string {
 	return name + " = " + value
 }
 
-// Reload reads the file and the lists again. A change made by With stays, unless the file has since changed the
-// same setting. Settings that need a restart keep their old values, and are named in ignored.
-func (s *Settings) Reload() (next *Settings, ignored []string, err error) {
+// Reread reads the file and the lists again, which may take seconds. Settings that need a restart keep their old values,
+// and are named in ignored. The result lacks what With has changed until it is given to KeepChanges.
+func (s *Settings) Reread() (next *Settings, ignored []string, err error) {
 	all, err := s.sources.read()
 	if err == nil {
-		_, err = build(s.sources, all) // Report now any error that would stop the next start.
+		quick := s.sources
+		quick.SkipDenyLists = true
+		_, err = build(quick, all) // Report now any error that would stop the next start.
 	}
 	if err != nil {
 		return nil, nil, err
 	}
-	kept := maps.Clone(s.changed)
 	for _, setting := range Table() {
-		if setting.from(all).text() == setting.from(s.given).text() {
+		if setting.Change != ByRestart || setting.from(all).text() == setting.from(s.given).text() {
 			continue
 		}
-		delete(kept, setting.Name)
-		if setting.Change == ByRestart {
-			ignored = append(ignored, setting.Name)
-			if old, was := s.given[setting.Name]; was {
-				all[setting.Name] = old
-			} else {
-				delete(all, setting.Name)
-			}
+		ignored = append(ignored, setting.Name)
+		if old, was := s.given[setting.Name]; was {
+			all[setting.Name] = old
+		} else {
+			delete(all, setting.Name)
 		}
 	}
-	if next, err = build(s.sources, all); err == nil {
-		next, err = next.With(kept)
-	}
+	next, err = build(s.sources, all)
 	return next, ignored, err
+}
+
+// KeepChanges returns next with what With has changed in s, unless the file has since changed the same setting.
+func (s *Settings) KeepChanges(next *Settings) (*Settings, error) {
+	kept := maps.Clone(s.changed)
+	for _, setting := range Table() {
+		if setting.from(next.given).text() != setting.from(s.given).text() {
+			delete(kept, setting.Name)
+		}
+	}
+	return next.With(kept)
 }

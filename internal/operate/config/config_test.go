@@ -104,12 +104,14 @@ func TestAReloadTakesTheLatestWishAndLeavesWhatNeedsARestart(t *testing.T) {
 	require.NoError(t, err)
 
 	write(t, dir, "c.toml", "links = 7\nstore-size = 'big'")
-	_, _, err = s.Reload()
+	_, _, err = s.Reread()
 	require.ErrorContains(t, err, "c.toml:2")
 
 	write(t, dir, "deny.txt", "b.test")
 	write(t, dir, "c.toml", "links = 7\ndeny-list = 'deny.txt'\nstore-size = '1GB'")
-	next, ignored, err := s.Reload()
+	next, ignored, err := s.Reread()
+	require.NoError(t, err)
+	next, err = s.KeepChanges(next)
 	require.NoError(t, err)
 	assert.Equal(t, []string{"store-size"}, ignored)
 	assert.Equal(t, []int{7, 4, 2e9}, []int{next.Links, next.Images, int(next.StoreSize)})

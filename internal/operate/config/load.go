@@ -25,6 +25,8 @@ type Sources struct {
 	File   string              // File may be empty.
 	// DefaultFile is read if no other is named and it exists.
 	DefaultFile string
+	// SkipDenyLists leaves those files unread, for a command that judges no link. They can take seconds to read.
+	SkipDenyLists bool
 
 	only []string // If only is set, no other key of the file is read.
 }
@@ -117,7 +119,7 @@ func build(src Sources, all map[string]given) (*Settings, error) {
 	s.Harmless = cookies.NewList(s.BuiltInCookies, s.HarmlessCookies)
 	var badList error
 	if !s.ownPublishers {
-		badList = s.Rules.Publishers.AddList(pagelinks.Publishers)
+		_, badList = s.Rules.Publishers.AddList(strings.Lines(pagelinks.Publishers))
 	}
 	p, err := parser.New(s.SkipSelectors, s.PreferSelectors)
 	s.Rules.NoQueries = !s.PageQueries

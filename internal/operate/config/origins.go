@@ -63,5 +63,5 @@ func (s *Settings) Warnings(environ []string) (warnings []string) {
 	if size := s.Value("store-size"); s.StoreSize < tiny && strings.Trim(size, "0123456789") == "" {
 		warnings = append(warnings, "store-size = "+size+" is in bytes, which holds almost nothing; give a unit, such as "+size+"MB")
 	}
-	return warnings
+	return append(warnings, s.listWarnings...)
 }

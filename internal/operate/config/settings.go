@@ -65,6 +65,7 @@ type Settings struct {
 	Extractor pagelinks.Extractor // Extractor has the parser and the link rules for these settings.
 
 	ownPublishers     bool
+	listWarnings      []string
 	squids, squidICPs []Address
 
 	sources Sources
@@ -123,7 +124,7 @@ func (s *Settings) table() []Setting {
 	add("scope", Single, "site", into(&s.Scope, oneOf("site", "any")), "`WHERE` links may lead: site or any")
 	add("page-queries", Switch, "true", into(&s.PageQueries, parseSwitch), "fetch links whose query only names a page, such as ?id=42; =false refuses every query")
 	add("deny", List, "", s.Rules.Deny.Add, "never fetch what matches `RULE`, such as example.org or */private/")
-	add("deny-list", Repeated, "", listInto(&s.Rules.Deny), "`FILE` of deny rules, one on each line, or a block list in the form of a hosts file")
+	add("deny-list", Repeated, "", s.addDenyList, "`FILE` of deny rules, one on each line, or a block list for squidGuard, a hosts file, dnsmasq or Adblock")
 	add("allow", List, "", s.Rules.Allow.Add, "fetch what matches `RULE` despite a query, a download, another site or the publisher list")
 	add("speculate", List, "", s.Speculate.Add, "have browsers prefetch, with their users' cookies, the pages that match `RULE`; squidconf needs it too")
 	add("publisher-list", Single, "", s.setPublishers, "`FILE` in place of the built-in list of publishers")
@@ -181,8 +182,3 @@ func (s *Settings) table() []Setting {
 
 // Table returns the settings in the order of the manual.
 func Table() []Setting { return new(Settings).table() }
-
-func (s *Settings) setPublishers(path string) error {
-	s.ownPublishers = true
-	return listInto(&s.Rules.Publishers)(path)
-}

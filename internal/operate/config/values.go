@@ -18,7 +18,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/base/textfile"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/option/images"
 	"github.com/catalyst/catalyst/parser"
@@ -225,16 +224,6 @@ func readRoots(path string) (*x509.CertPool, error) {
 		return nil, errors.New("it holds no certificate in PEM form")
 	}
 	return pool, nil
-}
-
-func listInto(patterns *pagelinks.Patterns) setter {
-	return func(path string) error {
-		text, err := textfile.ReadBytes(path) // A published list may have any bytes in its comments.
-		if err != nil {
-			return err
-		}
-		return patterns.AddList(text)
-	}
 }
 
 func parseMultiple(text string) (float64, error) {

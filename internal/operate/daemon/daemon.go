@@ -47,6 +47,7 @@ type Daemon struct {
 	cfg        Config
 	settings   atomic.Pointer[config.Settings]
 	changing   sync.Mutex // changing allows one change of the settings at a time.
+	reloading  sync.Mutex // reloading is taken before changing, and held while the files are read.
 	reloadNote atomic.Pointer[string]
 	started    time.Time
 	sockets    sockets

@@ -7,7 +7,10 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -20,8 +23,8 @@ import (
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
-func start(t *testing.T) *Daemon {
-	flags := map[string][]string{"data-dir": {t.TempDir()}, "links": {"0"}}
+func start(t *testing.T, denyLists ...string) *Daemon {
+	flags := map[string][]string{"data-dir": {t.TempDir()}, "links": {"0"}, "deny-list": denyLists}
 	for _, port := range []string{"http", "icp", "feed", "icap", "admin", "squid", "squid-icp"} {
 		flags[port] = []string{"127.0.0.1:0"}
 	}
@@ -59,4 +62,30 @@ func TestHTTPSIsAnObstacleUntilASquidAsksOverICAP(t *testing.T) {
 	_, err = io.WriteString(icap, "OPTIONS icap://h/ ICAP/1.0\r\n\r\n")
 	require.NoError(t, err)
 	testenv.Await(t, "HTTPS to be served", func() bool { return d.world.Obstacle("https://a.test/") == reason.None })
+}
+
+func TestASettingCanBeChangedWhileAReloadReadsAList(t *testing.T) {
+	list := filepath.Join(t.TempDir(), "list")
+	require.NoError(t, os.WriteFile(list, []byte("old.test\n"), 0o600))
+	d := start(t, list)
+	require.NoError(t, os.Remove(list))
+	require.NoError(t, syscall.Mkfifo(list, 0o600))
+	reloaded := make(chan struct{})
+	go func() {
+		defer close(reloaded)
+		d.Reload()
+	}()
+	pipe, err := os.OpenFile(list, os.O_WRONLY, 0) // This returns once the reload is reading.
+	require.NoError(t, err)
+
+	_, err = d.Set(t.Context(), map[string]string{"dry-run": "true"})
+	require.NoError(t, err)
+	assert.True(t, d.Status().DryRun)
+
+	_, err = pipe.WriteString("new.test\n")
+	require.NoError(t, err)
+	require.NoError(t, pipe.Close())
+	<-reloaded
+	assert.True(t, d.settings.Load().Rules.Deny.Match("http://new.test/"))
+	assert.True(t, d.Status().DryRun, "the change outlives the reload")
 }

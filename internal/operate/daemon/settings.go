@@ -46,11 +46,17 @@ func (d *Daemon) Set(_ context.Context, changes map[string]string) ([]admin.Chan
 	return done, nil
 }
 
-// Reload reads the config file and the lists again, and logs the result.
+// Reload reads the config file and the lists again, and logs the result. The engine answers meanwhile, and takes
+// changes, since a long list takes seconds to read.
 func (d *Daemon) Reload() {
+	d.reloading.Lock()
+	defer d.reloading.Unlock()
+	s, ignored, err := d.settings.Load().Reread()
 	d.changing.Lock()
 	defer d.changing.Unlock()
-	s, ignored, err := d.settings.Load().Reload()
+	if err == nil {
+		s, err = d.settings.Load().KeepChanges(s)
+	}
 	if err == nil {
 		err = d.apply(s)
 	}
