@@ -14,7 +14,7 @@ func doctorCommand() *cli.Command {
 	return withoutDenyLists(&cli.Command{
 		Name: "doctor", Usage: "check Squid's configuration and the running pair; exit 1 on a fault",
 		Flags: []cli.Flag{squidConfFlag()},
-	}, examine, "admin", "data-dir", "squid")
+	}, examine, "admin", "data-dir", "squid", "despite")
 }
 
 func examine(c *cli.Context, s *config.Settings) error {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"os"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -29,6 +30,9 @@ func benchLive(c *cli.Context, s *config.Settings) error {
 	w := live.Workload{Readers: c.Int("readers"), Clicks: c.Int("clicks"), Reading: c.Duration("reading"), Delay: c.Duration("delay")}
 	if w.Readers < 1 || w.Readers > 500 || w.Clicks < 1 || min(w.Reading, w.Delay) < 0 {
 		return errors.New("use --readers from 1 to 500, --clicks of 1 or more, and no negative time")
+	}
+	if w.Program, err = os.Executable(); err != nil {
+		return err
 	}
 	trials := live.Plan(w, s.Policy, links, images)
 	var bar progress

@@ -31,7 +31,7 @@ func newApp() *cli.App {
 		DisableSliceFlagSeparator: true,
 		Commands: []*cli.Command{
 			serveCommand(), squidconfCommand(), doctorCommand(), explainCommand(), statusCommand(), setCommand(), configCommand(), purgeCommand(), forgetCommand(), hoardCommand(),
-			benchCommand(), tuneCommand(), demoCommand(), generateCommand(),
+			benchCommand(), tuneCommand(), demoCommand(), generateCommand(), helperCommand(),
 		},
 		ExitErrHandler: func(*cli.Context, error) {},
 	}

@@ -23,7 +23,7 @@ func serveCommand() *cli.Command {
 	return command(&cli.Command{
 		Name: "serve", Usage: "run the engine", Flags: []cli.Flag{&cli.BoolFlag{Name: helpAll, Usage: "show every setting", DisableDefaultText: true}},
 		Description: "--help shows the settings that most admins need, and --help-all the rest too.",
-	}, serve, "links", "images", "max-traffic", "dry-run", "serve-once", "deny", "deny-net", "parent-proxy", "max-rate", "store-size", "data-dir", "squid")
+	}, serve, "links", "images", "max-traffic", "dry-run", "serve-once", "deny", "deny-net", "through-squid", "parent-proxy", "max-rate", "store-size", "data-dir", "squid")
 }
 
 func serve(c *cli.Context, s *config.Settings) error {
@@ -54,7 +54,8 @@ func serve(c *cli.Context, s *config.Settings) error {
 		"  1. catalyst squidconf --squid-conf /etc/squid/squid.conf%s\n"+
 		"  2. Add the firewall rule that it gives, and put its lines where it says.\n"+
 		"  3. squid -k parse && squid -k reconfigure\n  4. catalyst doctor%s\n\n",
-		repeatFlags(c, "config", "http", "icp", "feed", "icap", "squid", "squid-icp", "nodes", "warm", "hints", "speculate"), repeatFlags(c, "config", "admin", "data-dir"))
+		repeatFlags(c, "config", "http", "icp", "feed", "icap", "squid", "squid-icp", "nodes",
+			"through-squid", "despite", "allow-net", "deny-net", "warm", "hints", "speculate"), repeatFlags(c, "config", "admin", "data-dir"))
 	_, _ = systemd.SdNotify(false, systemd.SdNotifyReady)
 
 	watch(c.Context, d, hangups)
@@ -93,7 +94,7 @@ func repeatFlags(c *cli.Context, names ...string) (text string) {
 				value = "'" + value + "'"
 			}
 			text += " --" + name + " " + value
-		} else if name == "warm" || name == "hints" {
+		} else if name == "warm" || name == "hints" || name == "through-squid" {
 			if c.Bool(name) {
 				text += " --" + name
 			}

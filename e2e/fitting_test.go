@@ -96,18 +96,27 @@ func TestLinesFitAParentProxy(t *testing.T) {
 	}
 }
 
-func TestLinesFitTwoWorkers(t *testing.T) {
+// withWorkers gives Squid two workers.
+func (p *pair) withWorkers() *pair {
 	const sockets = "/run/squid" // This folder is made at boot, so a container lacks it.
-	p := newPair(t, "links", "200")
 	if _, err := os.Stat(sockets); err != nil {
-		if exec.CommandContext(t.Context(), "install", "-d", "-o", "proxy", "-g", "proxy", sockets).Run() != nil {
-			testenv.Missing(t, "workers need "+sockets)
+		if exec.CommandContext(p.t.Context(), "install", "-d", "-o", "proxy", "-g", "proxy", sockets).Run() != nil {
+			testenv.Missing(p.t, "workers need "+sockets)
 		}
 	} else if os.Geteuid() != 0 {
-		testenv.Missing(t, "only root can start workers, which need "+sockets)
+		testenv.Missing(p.t, "only root can start workers, which need "+sockets)
 	}
-	p.extra = "workers 2"
+	p.extra += "workers 2\n"
+	return p
+}
+
+func (p *pair) startWorkers() {
 	p.start().await("both workers", func(*admin.Status) bool { return strings.Count(p.squid.Diary(), "Accepting ICP") >= 2 })
+}
+
+func TestLinesFitTwoWorkers(t *testing.T) {
+	p := newPair(t, "links", "200").withWorkers()
+	p.startWorkers()
 	paths := series("/%d.htm", 200)
 	p.user(2).index(paths...)
 	var users sync.WaitGroup

@@ -112,14 +112,6 @@ func TestABlockedURLStaysBlocked(t *testing.T) {
 		assert.True(t, check(t, p).logged.SquidHit())
 		assert.Zero(t, p.site.count("/blocked.htm"))
 	})
-	t.Run("--https is refused", func(t *testing.T) {
-		t.Parallel()
-		p := newPair(t).bump("peek step1")
-		p.filter()
-		out, err := p.squidconf()
-		require.Error(t, err)
-		assert.Regexp(t, `^catalyst: refusing --https: \S+/squid.conf:\d+ has url_rewrite_program.*--warm`, out)
-	})
 }
 
 // BenchmarkICAPMiss times the reply to Squid's question about a URL that is

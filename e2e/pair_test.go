@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -24,11 +25,18 @@ import (
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
-const binaryVariable = "E2E_BINARY"
+const (
+	binaryVariable = "E2E_BINARY"
+	patience       = "30s"
+)
 
 func TestMain(m *testing.M) {
 	flag.Parse()
 	if testing.Short() { // Every test here needs Squid or a browser, or takes long.
+		return
+	}
+	if os.Getenv(namespaceVariable) != "" { // The parent test has built the program.
+		m.Run()
 		return
 	}
 	dir, err := os.MkdirTemp("", "catalyst-e2e-")
@@ -36,6 +44,9 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	defer os.RemoveAll(dir)
+	if err := os.Chmod(dir, 0o755); err != nil { // Squid's user runs the program as its helper.
+		panic(err)
+	}
 	binary := filepath.Join(dir, "catalyst")
 	args := slices.Concat([]string{"build", "-o", binary}, raceFlag(), []string{"../catalyst"})
 	if out, err := exec.CommandContext(context.Background(), "go", args...).CombinedOutput(); err != nil {
@@ -70,6 +81,7 @@ type pair struct {
 	access   string // access has Squid's last rules, which follow the generated lines.
 	edit     func(lines string) string
 	https    bool // https is squidconf's --https.
+	helped   bool // Squid has content filters, so it asks through the helper.
 
 	process *exec.Cmd
 	output  bytes.Buffer
@@ -161,7 +173,11 @@ func (p *pair) run(args ...string) (string, error) {
 
 // conf returns Squid's configuration around the given lines. It lets nothing leave loopback.
 func (p *pair) conf(lines string) string {
-	return p.port + p.squid.Private() + `refresh_pattern -i (/cgi-bin/|\?) 0 0% 0
+	private := p.squid.Private()
+	if p.helped {
+		private = sandbox.Helped(private)
+	}
+	return p.port + private + `refresh_pattern -i (/cgi-bin/|\?) 0 0% 0
 acl campus src 127.0.0.0/8
 acl here dstdomain -n 127.0.0.1 localhost .invalid
 http_access deny !here
@@ -183,7 +199,8 @@ func (p *pair) join() *pair {
 	p.t.Helper()
 	lines, err := p.squidconf()
 	require.NoError(p.t, err, lines)
-	p.startSquid(p.conf(p.edit(lines)))
+	// On a busy machine the helper would take catalyst to be frozen.
+	p.startSquid(p.conf(p.edit(strings.ReplaceAll(lines, " 100ms\n", " "+patience+"\n"))))
 	return p
 }
 
@@ -252,4 +269,17 @@ func without(texts ...string) func(string) string {
 		}
 		return kept
 	}
+}
+
+// reconfigure has Squid read its configuration again, and start its helpers anew.
+func (p *pair) reconfigure() {
+	p.t.Helper()
+	text, err := os.ReadFile(filepath.Join(p.squid.Dir, "pid"))
+	require.NoError(p.t, err)
+	pid, err := strconv.Atoi(strings.TrimSpace(string(text)))
+	require.NoError(p.t, err)
+	opened := func() int { return strings.Count(p.squid.Diary(), "Accepting ICP") }
+	before := opened()
+	require.NoError(p.t, syscall.Kill(pid, syscall.SIGHUP))
+	testenv.Await(p.t, "Squid to reconfigure", func() bool { return opened() > before })
 }

@@ -13,6 +13,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -50,6 +51,9 @@ type Config struct {
 	RootCAs  *x509.CertPool // Nil means the system's roots.
 	Proxy    *url.URL       // Proxy is a parent HTTP proxy with its port, or nil.
 	Caches   []*url.URL     // Caches are the HTTP proxies for jobs that set Warm.
+	// ThroughSquid sends every other job through Caches[Job.Cache] too, in place of Proxy. Each must be a Squid with
+	// the lines of `catalyst squidconf --through-squid`.
+	ThroughSquid bool
 }
 
 // Job is one GET. A redirect is returned, not followed.
@@ -81,19 +85,41 @@ type Pool struct {
 	clients  atomic.Pointer[clients]
 }
 
-// clients holds the client for origins, and then one for each cache.
-type clients []*httpclient.Client
+// clients holds the client for each kind of job.
+type clients struct {
+	maxSize       int
+	origins       getter
+	warm, through []getter // Each of these has a client for each cache, or none.
+}
+
+type getter interface {
+	GetUpTo(ctx context.Context, u weburl.URL, header http.Header, maxBody int) (*Response, error)
+	Close()
+}
 
 func (cs *clients) close() {
-	for _, c := range *cs {
+	for _, c := range slices.Concat([]getter{cs.origins}, cs.warm, cs.through) {
 		c.Close()
 	}
+}
+
+func (cs *clients) pick(job Job) (getter, error) {
+	byCache := cs.through
+	if job.Warm {
+		byCache = cs.warm
+	} else if len(byCache) == 0 {
+		return cs.origins, nil
+	}
+	if job.Cache < 0 || job.Cache >= len(byCache) {
+		return nil, fmt.Errorf("fetcher: there is no cache %d", job.Cache)
+	}
+	return byCache[job.Cache], nil
 }
 
 // New returns a running pool.
 func New(cfg Config) (*Pool, error) {
 	p := &Pool{}
-	p.clients.Store(&clients{})
+	p.clients.Store(&clients{origins: &httpclient.Client{}})
 	p.work = workqueue.NewPool(0, workqueue.Limits{}, p.run)
 	if err := p.Configure(cfg); err != nil {
 		p.Close()
@@ -108,18 +134,27 @@ func (p *Pool) Configure(cfg Config) error {
 	if cfg.Workers <= 0 || cfg.HostConns <= 0 || cfg.MaxSize <= 0 || cfg.Timeout <= 0 {
 		return errors.New("fetcher: Workers, HostConns, MaxSize and Timeout must be positive")
 	}
+	if cfg.ThroughSquid && len(cfg.Caches) == 0 {
+		return errors.New("fetcher: ThroughSquid needs Caches")
+	}
 	g, err := httpclient.NewGuard(cfg.AllowNet, cfg.DenyNet)
 	if err != nil {
 		return fmt.Errorf("fetcher: %w", err)
 	}
 	const hostsWithSessions = 1000 // Each session holds its chain of certificates.
 	sessions := tls.NewLRUClientSessionCache(hostsWithSessions)
-	var all clients
-	for i, proxy := range append([]*url.URL{cfg.Proxy}, cfg.Caches...) {
-		all = append(all, &httpclient.Client{
-			Route:   httpclient.Route{Guard: g, Resolver: cfg.Resolver, Roots: cfg.RootCAs, Proxy: proxy, InClear: i > 0, Sessions: sessions},
-			MaxBody: cfg.MaxSize, Timeout: cfg.Timeout, Throttle: &p.throttle,
-		})
+	client := func(guard *httpclient.Guard, proxy *url.URL, inClear bool) *httpclient.Client {
+		return &httpclient.Client{
+			Route:   httpclient.Route{Guard: guard, Resolver: cfg.Resolver, Roots: cfg.RootCAs, Proxy: proxy, InClear: inClear, Sessions: sessions},
+			Timeout: cfg.Timeout, Throttle: &p.throttle,
+		}
+	}
+	all := clients{maxSize: cfg.MaxSize, origins: client(g, cfg.Proxy, false)}
+	for _, cache := range cfg.Caches {
+		all.warm = append(all.warm, client(g, cache, true))
+		if cfg.ThroughSquid {
+			all.through = append(all.through, &httpclient.ThroughSquid{Client: client(nil, cache, true), Guard: g})
+		}
 	}
 	p.clients.Swap(&all).close() // The old clients' connections were checked by the old guard.
 	p.throttle.Set(cfg.MaxRate)
@@ -159,16 +194,13 @@ func (p *Pool) run(ctx context.Context, job Job) bool {
 	if job.Begin != nil && !job.Begin() {
 		return false
 	}
-	all := *p.clients.Load()
-	client := all[0]
-	if job.Warm {
-		if job.Cache < 0 || job.Cache >= len(all)-1 {
-			job.Done(nil, fmt.Errorf("fetcher: there is no cache %d", job.Cache))
-			return false
-		}
-		client = all[1+job.Cache]
+	all := p.clients.Load()
+	client, err := all.pick(job)
+	if err != nil {
+		job.Done(nil, err)
+		return false
 	}
-	if resp, err := client.GetUpTo(ctx, weburl.URL(job.URL), job.Header, cmp.Or(max(job.MaxSize, 0), client.MaxBody)); ctx.Err() == nil {
+	if resp, err := client.GetUpTo(ctx, weburl.URL(job.URL), job.Header, cmp.Or(max(job.MaxSize, 0), all.maxSize)); ctx.Err() == nil {
 		job.Done(resp, err)
 	}
 	return true

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"net"
 	"net/netip"
-	"runtime"
 	"time"
 	"unsafe"
 
@@ -62,21 +61,4 @@ func (s *socket) reply(b []byte) (sent bool) {
 	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(s.fd), uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)), unix.MSG_DONTWAIT,
 		uintptr(unsafe.Pointer(&s.peer)), uintptr(s.size))
 	return errno == 0
-}
-
-// shortenTimeSlice locks the caller to its thread, and asks for the shortest time slice. From Linux 6.12, that lets it
-// run ahead of busy threads, and needs no privilege.
-func shortenTimeSlice() (undo func()) {
-	runtime.LockOSThread()
-	old, err := unix.SchedGetAttr(0, 0)
-	if err != nil || old.Policy != unix.SCHED_NORMAL {
-		return runtime.UnlockOSThread
-	}
-	short := *old
-	short.Runtime = uint64(100 * time.Microsecond)
-	_ = unix.SchedSetAttr(0, &short, 0)
-	return func() {
-		_ = unix.SchedSetAttr(0, old, 0)
-		runtime.UnlockOSThread()
-	}
 }

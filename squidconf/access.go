@@ -1,6 +1,11 @@
 package squidconf
 
-import "slices"
+import (
+	"slices"
+	"strings"
+
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+)
 
 // barrier is the http_access rule that stops catalyst's requests.
 type barrier struct {
@@ -39,6 +44,27 @@ func (ds directives) barrier(hosts []string) (barrier, bool) {
 	}
 	last := rules[len(rules)-1]
 	return barrier{directive: last}, last.arg(0) == "allow" // If no rule matches, Squid does the opposite of the last.
+}
+
+// probeBarrier returns the earliest rule that stops doctor's probe, if one does. That may be one which denies all but
+// some sites or browsers.
+func (ds directives) probeBarrier(hosts []string) (directive, bool) {
+	general, barred := ds.barrier(hosts)
+	probe := ds.evaluate(hosts[0])
+	probe.probing = true
+	for _, rule := range ds.named("http_access") {
+		if m := probe.rule(rule); rule.is(general.directive) || m == always && rule.arg(0) == "allow" {
+			break
+		} else if m == always {
+			return rule, true
+		}
+	}
+	return general.directive, barred
+}
+
+// coversProbe reports whether a value of a dstdomain ACL matches the host of doctor's probe.
+func coversProbe(domain string) bool {
+	return strings.HasSuffix("."+accesslog.ProbeHost, domain) && (domain[0] == '.' || domain == accesslog.ProbeHost)
 }
 
 // coversUsers reports whether a rule matches every user's plain HTTP requests, whatever their destination.

@@ -61,7 +61,7 @@ func (ds directives) acls(rule directive) (found directives) {
 
 // values returns what follows an ACL's type, without its options.
 func (d directive) values() []string {
-	return slices.DeleteFunc(slices.Clone(d.args[min(len(d.args), 2):]), func(value string) bool { return strings.HasPrefix(value, "-") })
+	return slices.DeleteFunc(slices.Clone(d.from(2)), func(value string) bool { return strings.HasPrefix(value, "-") })
 }
 
 // evaluator follows Squid through its ACLs for a request from one address.
@@ -69,15 +69,17 @@ type evaluator struct {
 	config directives
 	from   netip.Addr // from is zero if the host is known only by name.
 	known  map[string]match
+	// probing says that the request is doctor's probe, which is on no list of sites and from no browser.
+	probing bool
 }
 
 func (ds directives) evaluate(host string) evaluator {
 	from, _ := netip.ParseAddr(host)
-	return evaluator{ds, from, map[string]match{}}
+	return evaluator{config: ds, from: from, known: map[string]match{}}
 }
 
 // rule evaluates a line such as http_access allow a !b.
-func (e evaluator) rule(d directive) match { return e.allOf(d.args[min(len(d.args), 1):]) }
+func (e evaluator) rule(d directive) match { return e.allOf(d.from(1)) }
 
 // allOf evaluates ACLs that must all match. It stops where Squid does, which decides whether a login is asked
 // for.
@@ -136,6 +138,11 @@ func (e evaluator) definition(acl directive) match {
 		return matchIf(lists("GET"))
 	case "proto":
 		return matchIf(lists("HTTP"))
+	case "dstdomain", "dst", "dstdom_regex", "url_regex", "ssl::server_name", "browser":
+		if !e.probing {
+			return bySite
+		}
+		return matchIf(kind == "dstdomain" && slices.ContainsFunc(values, func(value string) bool { return value != "" && coversProbe(value) }))
 	case "proxy_auth", "proxy_auth_regex", "max_user_ip":
 		return asksLogin
 	case "external", "ext_user", "ext_user_regex":

@@ -19,7 +19,7 @@ type Finding struct {
 }
 
 // Check returns what keeps a configuration from working with catalyst, or from being safe. It detects whether
-// ICAP is set up, and ignores o.HTTPS.
+// ICAP or the helper is set up, and ignores o.HTTPS.
 func Check(o Options, c *Config) ([]Finding, error) {
 	p, err := o.parse()
 	if err != nil {
@@ -30,10 +30,13 @@ func Check(o Options, c *Config) ([]Finding, error) {
 		k.have = c.all().where(func(d directive) bool {
 			return !slices.ContainsFunc(p.nodes, func(other config.Node) bool { return other != k.node && d.leadsTo(other) })
 		})
-		for _, check := range []func(){k.peer, k.queries, k.icpPort, k.sockets, k.routing, k.client, k.sameClient, k.access, k.log, k.https, k.speculation} {
+		for _, check := range []func(){k.peer, k.queries, k.icpPort, k.sockets, k.routing, k.client, k.access, k.log, k.https, k.speculation} {
 			check()
 		}
 	}
+	k.node, k.have = p.nodes[0], c.all()
+	k.policy()
+	k.generated()
 	return k.findings, nil
 }
 
@@ -101,7 +104,9 @@ func sameHost(a, b string) bool {
 }
 
 func (k *checker) peer() {
-	peers := k.have.named("cache_peer").where(k.ownPeer)
+	peers := k.have.named("cache_peer").where(func(d directive) bool {
+		return k.ownPeer(d) && !strings.HasSuffix(d.option("name"), "_copies") // That one is the helper's.
+	})
 	if len(peers) == 0 {
 		k.report(true, directive{}, fmt.Sprintf("no cache_peer names catalyst at %s, ports %d and %d", k.node.HTTP.Host, k.node.HTTP.Port, k.node.ICP.Port), regenerate)
 		return
@@ -118,7 +123,7 @@ func (k *checker) peer() {
 	k.fault(d.has("no-query") || d.has("htcp"), d, "cache_peer has no-query or htcp, so no ICP query is sent", "Remove that option")
 	k.fault(!d.has("proxy-only"), d, "cache_peer lacks proxy-only, so Squid keeps hits and can give one client's page to another", "Add proxy-only")
 	k.fault(!d.has("no-digest") || !d.has("no-netdb-exchange"), d, "Squid will ask catalyst for a digest or a network database, which it has not", "Add no-digest no-netdb-exchange")
-	rules := k.have.named("cache_peer_access").where(func(rule directive) bool { return rule.arg(0) == cmp.Or(d.option("name"), d.arg(0)) })
+	rules := k.have.named("cache_peer_access").where(func(rule directive) bool { return rule.arg(0) == d.peerName() })
 	k.warn(d.option("connect-timeout") == "1", d, "connect-timeout=1 can end at once on a busy host, and Squid then takes catalyst for dead", "Change it to 2")
 	k.warn(!slices.ContainsFunc(rules, k.deniesBodies), d, "a GET with a body can be sent to catalyst, and its user then gets a 504", regenerate)
 	for _, rule := range rules {
@@ -165,7 +170,9 @@ func (k *checker) icpPort() {
 		"Give serve --squid-icp "+config.Address{Host: k.squidICP.Host, Port: ports[0]}.String())
 	for _, rule := range k.have.named("icp_access") {
 		if k.have.evaluate(k.source(k.node, k.squidICP)).rule(rule) == always {
-			k.warn(rule.arg(0) == "deny", rule, "icp_access refuses catalyst's queries, so it asks over HTTP, which costs more", "Move catalyst's lines above this one")
+			shared := k.have.sharesStore()
+			k.warn(rule.arg(0) == "allow" && shared, rule, "with workers or a rock store, Squid logs a bug for many of catalyst's ICP queries", regenerate)
+			k.warn(rule.arg(0) == "deny" && !shared, rule, "icp_access refuses catalyst's queries, so it asks over HTTP, which costs more", "Move catalyst's lines above this one")
 			break
 		}
 	}

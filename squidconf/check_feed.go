@@ -2,6 +2,7 @@ package squidconf
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -10,12 +11,25 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
+// feed returns the access_log line that sends the feed, or zero.
+func (k *checker) feed() directive {
+	for _, d := range k.have.named("access_log") {
+		remote := strings.HasPrefix(d.arg(0), "tcp:") || strings.HasPrefix(d.arg(0), "udp:")
+		tagged := strings.Contains(k.format(d), accesslog.FeedTag(1)) || strings.Contains(k.format(d), accesslog.FeedTag(2))
+		if remote && (d.own || endsInPort(d.arg(0), k.node.Feed) || tagged) {
+			return d
+		}
+	}
+	return directive{}
+}
+
+func (k *checker) buffering() {
+	k.fault(k.have.on("buffered_logs"), k.have.last("buffered_logs"), "buffered_logs holds the feed's lines back", "Turn it off")
+}
+
 func (k *checker) log() {
 	logs := k.have.named("access_log")
-	i := slices.IndexFunc(logs, func(d directive) bool {
-		remote := strings.HasPrefix(d.arg(0), "tcp:") || strings.HasPrefix(d.arg(0), "udp:")
-		return remote && (d.own || endsInPort(d.arg(0), k.node.Feed) || strings.Contains(k.format(d), accesslog.FeedTag(1)) || strings.Contains(k.format(d), accesslog.FeedTag(2)))
-	})
+	i := slices.IndexFunc(logs, k.feed().is)
 	if i < 0 {
 		k.report(true, directive{}, "no access_log sends catalyst its feed at "+k.node.Feed.String()+", so it misses the pages that are hits in Squid", regenerate)
 		return
@@ -34,8 +48,7 @@ func (k *checker) log() {
 		`the feed's logformat is not the one that catalyst reads (for one, %ru drops the query that "%>ru" keeps)`, regenerate)
 	k.warn(i == 0 && len(logs) > 1 && k.have.logsICP(), d, "Squid writes ICP queries to its first access_log alone, and that is the feed, so your own log lacks them",
 		"Move "+logs[min(1, len(logs)-1)].at()+" above catalyst's lines, or set `log_icp_queries off`")
-	buffered := k.have.last("buffered_logs")
-	k.fault(k.have.on("buffered_logs"), buffered, "buffered_logs holds the feed's lines back", "Turn it off")
+	k.buffering()
 	for _, none := range logs[:i].where(func(d directive) bool { return d.arg(0) == "none" }) {
 		k.report(k.have.evaluate("").rule(none) == always, none, "`access_log none` keeps the requests that it matches from the feed", "Move the feed above it")
 	}
@@ -44,8 +57,10 @@ func (k *checker) log() {
 // feedVersion returns the version of the feed that a logformat gives, or zero.
 func feedVersion(format string) int {
 	for v := accesslog.FeedVersion; v > 0; v-- {
-		if format == accesslog.FeedFormat(v, true) || format == accesslog.FeedFormat(v, false) {
-			return v
+		for route := range accesslog.ThroughHelper + 1 {
+			if format == accesslog.FeedFormat(v, route) {
+				return v
+			}
 		}
 	}
 	return 0
@@ -53,13 +68,19 @@ func feedVersion(format string) int {
 
 // cookieNote checks that Squid and catalyst have the same list of harmless cookies.
 func (k *checker) cookieNote(feed directive) {
-	at, pattern := feed, ""
+	at, patterns := feed, []string(nil)
 	for _, note := range k.have.named("note").where(func(d directive) bool { return d.arg(0) == accesslog.CookieNote }) {
-		for _, acl := range k.have.acls(note) {
-			at, pattern = acl, acl.arg(3)
+		for acls := k.have.acls(note); len(acls) > 0; acls = acls[1:] {
+			if at = acls[0]; at.arg(1) == "all-of" {
+				acls = append(acls, k.have.acls(directive{args: at.values()})...)
+			} else {
+				patterns = append(patterns, at.arg(3))
+			}
 		}
 	}
-	k.warn(pattern != k.harmless, at, "Squid's list of harmless cookies is not catalyst's, so some prefetches are wasted or missed", regenerate)
+	// Earlier releases wrote one pattern, however long.
+	same := slices.Equal(patterns, k.harmless) || slices.Equal(patterns, k.cookies.HeaderPatterns(math.MaxInt))
+	k.warn(!same, at, "Squid's list of harmless cookies is not catalyst's, so some prefetches are wasted or missed", regenerate)
 }
 
 func endsInPort(target string, a config.Address) bool {

@@ -63,16 +63,14 @@ func (k *checker) https() {
 	k.fault(k.Hints && !hinting, directive{}, "catalyst has --hints, but no reply_header_add gives them to browsers", regenerate)
 	k.warn(!k.have.bumps(), directive{}, "Squid does not bump, so HTTPS passes through tunnels that catalyst cannot help", "See docs/squid.md")
 	if len(services) == 0 {
-		cure := "Use `catalyst squidconf --https`"
-		if len(k.have.filters()) > 0 {
-			cure = "Use --warm, which keeps your filters"
-		}
-		k.warn(k.have.bumps() && !k.Warm, directive{}, "Squid bumps HTTPS, but bumped requests never reach a sibling", cure)
+		k.warn(k.have.bumps() && !k.Warm && !k.config.UsesHelper(), directive{},
+			"Squid bumps HTTPS, but bumped requests never reach a sibling", "Use `catalyst squidconf --https`")
 		return
 	}
 	d := services[0]
-	for _, filter := range k.have.filters().where(func(d directive) bool { return !k.ownService(d) }) {
-		k.report(true, filter, "responses from catalyst's ICAP service bypass or displace this "+filter.name, "Regenerate the lines with --warm in place of --https")
+	for _, filter := range k.config.theirs().all().filters().where(func(d directive) bool { return !k.ownService(d) }) {
+		k.report(true, filter, "responses from catalyst's ICAP service bypass or displace this "+filter.name,
+			"Run `catalyst squidconf --https` again, which then gives lines that keep your filters")
 	}
 	k.fault(!k.servesAt(d), d, "icap_service has the wrong address or port", "Change it to icap://"+k.node.ICAP.String()+"/reqmod")
 	k.fault(!slices.Contains([]string{"on", "1"}, d.option("bypass")), d, "icap_service lacks bypass=on, so HTTPS fails when catalyst is away", "Add bypass=on")

@@ -11,7 +11,8 @@ import (
 )
 
 func (k *checker) routing() {
-	for _, rule := range k.have.named("always_direct") {
+	have := k.config.theirs().all()
+	for _, rule := range have.named("always_direct") {
 		everything := k.have.coversUsers(rule)
 		if rule.arg(0) == "deny" && everything {
 			break
@@ -21,7 +22,7 @@ func (k *checker) routing() {
 			k.warn(!everything, rule, "always_direct skips catalyst for the requests that it matches", "None is needed, but --deny would save prefetching them")
 		}
 	}
-	for _, rule := range k.have.named("cache") {
+	for _, rule := range have.named("cache") {
 		everything := k.have.coversUsers(rule)
 		if rule.arg(0) == "allow" && everything {
 			break
@@ -30,51 +31,33 @@ func (k *checker) routing() {
 			k.report(everything, rule, "Squid asks no sibling about what `cache deny` matches", "To keep Squid from storing, use `store_miss deny` instead")
 		}
 	}
-	parents := k.have.named("cache_peer").where(func(d directive) bool { return d.arg(1) == "parent" && !d.has("originserver") })
-	for _, rule := range k.have.named("never_direct").where(func(d directive) bool { return d.arg(0) == "allow" }) {
-		if len(parents) == 0 {
-			k.report(k.have.coversUsers(rule), rule, "never_direct leaves no way out after a miss in catalyst, since there is no parent", "Remove it, or add a parent")
-		} else {
-			k.warn(!k.Proxied, rule, "never_direct does not bind catalyst, which fetches directly",
-				"Give serve --parent-proxy http://"+net.JoinHostPort(parents[0].arg(0), parents[0].arg(2)))
-		}
+	parents := have.named("cache_peer").where(func(d directive) bool { return d.arg(1) == "parent" && !d.has("originserver") })
+	for _, rule := range have.named("never_direct").where(func(d directive) bool { return d.arg(0) == "allow" && len(parents) == 0 }) {
+		k.report(k.have.coversUsers(rule), rule, "never_direct leaves no way out after a miss in catalyst, since there is no parent", "Remove it, or add a parent")
 	}
 }
 
-func (k *checker) client() {
-	const cure = "Set `forwarded_for on` or `truncate`"
-	const cost = ", so it gets no page that is served once, and none if it has cookies that are not harmless"
-	d := k.have.last("forwarded_for")
-	k.fault(d.arg(0) == "off" || d.arg(0) == "delete", d, "forwarded_for "+d.arg(0)+" hides the client from catalyst"+cost, cure)
-	k.fault(d.arg(0) == "transparent", d, "forwarded_for transparent lets a client pose as another, and take the pages fetched for it", cure)
-	for _, rule := range k.have.named("request_header_access") {
-		if strings.EqualFold(rule.arg(0), "X-Forwarded-For") || strings.EqualFold(rule.arg(0), "All") {
-			k.fault(rule.arg(1) == "deny" && rule.has("all"), rule, "X-Forwarded-For is removed, which hides the client from catalyst"+cost, "Allow that header")
-			break
-		}
-	}
-}
-
-// sameClient checks that the feed and the ports give each client the same address, and that no two clients
+// client checks that the feed and the ports give each client the same address, and that no two clients
 // share one.
-func (k *checker) sameClient() {
+func (k *checker) client() {
 	const cost = ", so catalyst cannot tell clients apart"
 	mask := k.have.last("client_netmask")
 	k.fault(mask.arg(0) != "" && !slices.Contains([]string{"255.255.255.255", "no_addr", "full"}, mask.arg(0)), mask,
 		"client_netmask hides part of each address from the feed"+cost, "Remove it, and mask addresses when you rotate your own log")
-	if !k.have.followsForwardedFor() {
-		return
-	}
-	for _, name := range []string{"log_uses_indirect_client", "adaptation_uses_indirect_client"} {
-		d := k.have.last(name)
-		matters := name == "log_uses_indirect_client" || slices.ContainsFunc(k.have, k.ownService)
-		k.fault(matters && d.arg(0) != "" && !k.have.on(name), d, name+" is off, which gives every client the address of the proxy in front"+cost, "Set `"+name+" on`")
-	}
+	theirs := k.config.theirs().all()
 	told := slices.ContainsFunc(k.have.named("request_header_add"), func(d directive) bool {
 		return strings.EqualFold(d.arg(0), "X-Forwarded-For") && strings.Contains(d.text, "%>a")
 	})
-	k.fault(!told, k.have.last("follow_x_forwarded_for"), "under follow_x_forwarded_for the sibling port sees only the proxy in front"+cost,
-		"Replace catalyst's lines with the output of `catalyst squidconf --squid-conf FILE`")
+	d, hidden := theirs.hidesClient()
+	k.fault(hidden && !told, d, "with this "+d.name+" the sibling port is not told the real client"+cost,
+		"Replace catalyst's lines with the output of `catalyst squidconf --squid-conf FILE`. They tell it to siblings, and to no site")
+	if !theirs.followsForwardedFor() {
+		return
+	}
+	for _, name := range []string{"log_uses_indirect_client", "adaptation_uses_indirect_client"} {
+		matters := name == "log_uses_indirect_client" || slices.ContainsFunc(k.have, k.ownService)
+		k.fault(matters && k.have.off(name), k.have.last(name), name+" is off, which gives every client the address of the proxy in front"+cost, "Set `"+name+" on`")
+	}
 }
 
 func (k *checker) access() {

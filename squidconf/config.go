@@ -1,6 +1,7 @@
 package squidconf
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -21,6 +22,9 @@ type directive struct {
 }
 
 func (d directive) at() string { return fmt.Sprintf("%s:%d", d.file, d.line) }
+
+// is reports whether two directives are the same line.
+func (d directive) is(other directive) bool { return d.file == other.file && d.line == other.line }
 
 func (d directive) arg(i int) string {
 	if i < len(d.args) {
@@ -74,6 +78,11 @@ func (ds directives) on(name string) bool {
 	return d.arg(0) == "on" || d.arg(0) == "enable"
 }
 
+func (ds directives) off(name string) bool {
+	d := ds.last(name)
+	return d.arg(0) == "off" || d.arg(0) == "disable"
+}
+
 func (c *Config) workers() int {
 	if len(c.processes) == 0 {
 		return 1
@@ -95,11 +104,11 @@ func (c *Config) all() (all directives) {
 	return all
 }
 
-// withoutGenerated returns c without the lines that were generated for it.
-func (c *Config) withoutGenerated() *Config {
+// without returns c without some lines.
+func (c *Config) without(drop func(directive) bool) *Config {
 	without := &Config{path: c.path}
 	for _, ds := range c.processes {
-		without.processes = append(without.processes, ds.where(func(d directive) bool { return !d.own }))
+		without.processes = append(without.processes, ds.where(func(d directive) bool { return !drop(d) }))
 	}
 	return without
 }
@@ -113,9 +122,19 @@ func (c *Config) icpPorts() (ports []int) {
 	return ports
 }
 
-// filters returns the content filters, which a response given through ICAP would bypass or displace.
-func (ds directives) filters() directives {
-	return ds.named("icap_service", "ecap_service", "url_rewrite_program", "adapted_http_access")
+func (d directive) peerName() string { return cmp.Or(d.option("name"), d.arg(0)) }
+
+// parents returns the peers to which Squid may send a miss.
+func (ds directives) parents() directives {
+	return ds.named("cache_peer").where(func(d directive) bool {
+		rules := ds.list("cache_peer_access " + d.peerName())
+		return d.arg(1) == "parent" && (len(rules) == 0 || !slices.Equal(rules[0].args, []string{"deny", "all"}))
+	})
+}
+
+// sharesStore reports whether several of Squid's processes share a cache.
+func (ds directives) sharesStore() bool {
+	return ds.last("workers").number() > 1 || slices.ContainsFunc(ds.named("cache_dir"), func(d directive) bool { return d.arg(0) == "rock" })
 }
 
 // icpPeers returns the peers that Squid queries.
@@ -132,6 +151,22 @@ func (ds directives) bumps() bool {
 // followsForwardedFor reports whether Squid believes a proxy in front of it about who the client is.
 func (ds directives) followsForwardedFor() bool {
 	return slices.ContainsFunc(ds.named("follow_x_forwarded_for"), func(d directive) bool { return d.arg(0) == "allow" })
+}
+
+// hidesClient returns a line because of which the last entry of X-Forwarded-For may not be the client, if there is one.
+func (ds directives) hidesClient() (directive, bool) {
+	if d := ds.last("forwarded_for"); slices.Contains([]string{"off", "delete", "transparent"}, d.arg(0)) {
+		return d, true
+	}
+	for _, name := range []string{"X-Forwarded-For", "All"} {
+		if rules := ds.list("request_header_access " + name); len(rules) > 0 {
+			if !slices.Equal(rules[0].args, []string{"allow", "all"}) {
+				return rules[0], true
+			}
+			break
+		}
+	}
+	return ds.last("follow_x_forwarded_for"), ds.followsForwardedFor()
 }
 
 // logsICP reports whether Squid logs the queries that come to an ICP or HTCP port.

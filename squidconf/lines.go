@@ -2,7 +2,6 @@ package squidconf
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -18,8 +17,10 @@ const (
 	// ownPattern matches accesslog.Via. It avoids any character that Squid might want quoted.
 	ownPattern = "catalyst..prefetch"
 	queryWait  = 50 // queryWait is in milliseconds.
-	// maxPattern is below the 8,192 bytes at which Squid cuts a line.
-	maxPattern = 8000
+	// maxLine is below the 1,024 bytes that Squid reads at a time on FreeBSD and Alpine, where a longer line is fatal.
+	maxLine = 1000
+	// maxPattern leaves room for the start of an acl line.
+	maxPattern = maxLine - 50
 )
 
 // Lines returns what to add to a configuration, each line after a comment that
@@ -29,33 +30,34 @@ func Lines(o Options, c *Config) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	w := &writer{plan: p, whole: c}
 	if c == nil {
-		w.whole = &Config{processes: make([]directives, 2)}
+		c = &Config{processes: make([]directives, 2)}
 	}
-	w.config = w.whole.withoutGenerated()
-	w.have = w.config.all()
+	w := newWriter(p, c, c, freeName(c.all()))
+	if slices.ContainsFunc(c.all(), func(d directive) bool { return d.own }) { // The admin's lines may use the earlier block's names.
+		w = newWriter(p, c, c.theirs(), c.prefix())
+	}
+	w.helped = w.HTTPS && len(w.have.filters()) > 0
 	if err := w.refusal(); err != nil {
 		return "", err
 	}
-	w.name = freeName(w.have)
-	where, quoting := w.place()
+	w.block()
+	where, quoting, err := w.place()
+	if err != nil {
+		return "", err
+	}
+	text := w.text.String()
 	if quoting {
-		w.line("Squid reads no regular expression while this is on.", "configuration_includes_quoted_values off")
+		text = "\n" + comment("Squid reads no regular expression while this is on.") + "configuration_includes_quoted_values off\n" +
+			text + "\n" + comment("Back to your setting.") + "configuration_includes_quoted_values on\n"
 	}
-	w.acls()
-	w.sibling()
-	w.client()
-	w.icpPort()
-	w.access()
-	w.log()
-	if w.adapts() {
-		w.icapService()
+	text = beginMark + "\n" + comment(w.advice(where)) + text + "\n" + endMark + "\n"
+	for line := range strings.Lines(text) {
+		if len(line) > maxLine {
+			return "", fmt.Errorf("the line that starts `%.60s` would be over %d bytes, which stops Squid on some systems: shorten what it lists", line, maxLine)
+		}
 	}
-	if quoting {
-		w.line("Back to your setting.", "configuration_includes_quoted_values on")
-	}
-	return beginMark + "\n" + comment(w.advice(where)) + w.text.String() + "\n" + endMark + "\n", nil
+	return text, nil
 }
 
 type writer struct {
@@ -63,45 +65,65 @@ type writer struct {
 	whole, config *Config    // whole has any earlier generated lines, and config does not.
 	have          directives // have is every line of config.
 	name          string     // name is the prefix of every name that we define.
-	text          strings.Builder
-	settings      []directive // settings are the single-valued directives written so far. Squid obeys the last of each.
+	helped        bool       // Bumped requests are served through the helper, and not over ICAP.
+
+	text     strings.Builder
+	notes    []string    // notes go into the advice at the top.
+	settings []directive // settings are the single-valued directives written so far. Squid obeys the last of each.
+	required []string    // doctor looks for these lines as they are.
+	orders   []order
+	needed   directives // These ACLs of the admin's must come before our lines.
 }
 
-func (w *writer) refusal() error {
-	flag, instead := "--https", "Use --warm instead, here and on serve: it fetches through Squid and its filters"
-	if w.Hints {
-		flag, instead = "--hints", "Leave it out"
-	} else if len(w.listed) > 0 {
-		flag, instead = "--speculate", "Leave it out"
-	}
-	switch filters := w.have.filters(); {
-	case w.nodes[0].ICP.Host != w.nodes[0].HTTP.Host:
-		return fmt.Errorf("--http and --icp name the hosts %s and %s, but a cache_peer has one: give both the same", w.nodes[0].HTTP.Host, w.nodes[0].ICP.Host)
-	case !w.adapts():
-		return nil
-	case w.Warm && w.HTTPS:
-		return errors.New("--https and --warm are two ways to the same end: choose one")
-	case w.config.path == "":
-		return errors.New(flag + " must first check squid.conf for content filters: give --squid-conf FILE")
-	case len(filters) > 0:
-		var places []string
-		for _, d := range filters {
-			places = append(places, d.at()+" has "+split(d.text)[0])
-		}
-		return fmt.Errorf("refusing %s: %s, which a response given through ICAP would bypass. %s", flag, strings.Join(places, " and "), instead)
+func newWriter(p *plan, whole, theirs *Config, name string) *writer {
+	return &writer{plan: p, whole: whole, config: theirs, have: theirs.all(), name: cmp.Or(name, "catalyst")}
+}
+
+func (w *writer) route() accesslog.Route {
+	switch {
+	case w.helped:
+		return accesslog.ThroughHelper
+	case w.adapts():
+		return accesslog.OverICAP
 	default:
-		return nil
+		return accesslog.NoRoute
 	}
+}
+
+// block writes all the lines.
+func (w *writer) block() {
+	w.acls()
+	if w.helped || w.ThroughSquid {
+		w.closeTunnels()
+	}
+	w.access()
+	if w.ThroughSquid {
+		w.through()
+	}
+	w.sibling()
+	w.client()
+	w.icpPort()
+	switch w.route() {
+	case accesslog.ThroughHelper:
+		w.helper()
+	case accesslog.OverICAP:
+		w.icapService()
+	case accesslog.NoRoute:
+	}
+	w.log()
+}
+
+// hasPrefix reports whether an argument is a name with our prefix, or refers to one.
+func hasPrefix(arg, prefix string) bool {
+	arg = strings.ToLower(strings.TrimLeft(strings.TrimPrefix(arg, "name="), "!"))
+	return arg == prefix || strings.HasPrefix(arg, prefix+"_")
 }
 
 // freeName returns a prefix that no name in the configuration has.
 func freeName(have directives) string {
 	name := "catalyst"
 	for n := 2; slices.ContainsFunc(have, func(d directive) bool {
-		return slices.ContainsFunc(d.args, func(arg string) bool {
-			arg = strings.ToLower(strings.TrimPrefix(arg, "name="))
-			return arg == name || strings.HasPrefix(arg, name+"_")
-		})
+		return slices.ContainsFunc(d.args, func(arg string) bool { return hasPrefix(arg, name) })
 	}); n++ {
 		name = fmt.Sprint("catalyst", n)
 	}
@@ -135,16 +157,20 @@ func comment(text string) (out string) {
 }
 
 func (w *writer) acls() {
-	w.line("Where catalyst's requests come from.", "acl @_host src %s", strings.Join(w.sources(), " "))
+	w.line("Where catalyst's requests come from.", "%s", values("acl "+w.name+"_host src", w.sources()))
 	w.line("Its own requests, which must not be sent back to it.", "acl @_own req_header Via %s", ownPattern)
 	w.line("Requests with a body.", "acl @_sized req_header Content-Length [1-9]\nacl @_chunked req_header Transfer-Encoding .\nacl @_body any-of @_sized @_chunked")
 	w.line("A sibling can serve only plain HTTP.", "acl @_http proto HTTP")
 	_, barred := w.have.barrier(w.httpSources())
-	if w.HTTPS || len(w.listed) > 0 || w.Warm && barred {
+	if w.HTTPS || len(w.listed) > 0 || (w.Warm || w.ThroughSquid) && barred {
 		w.line("Requests that Squid has decrypted.", "acl @_https proto HTTPS")
 	}
-	if w.adapts() || barred {
+	_, probeBarred := w.have.probeBarrier(w.httpSources())
+	if w.adapts() || w.ThroughSquid || probeBarred {
 		w.line("catalyst deals in GET alone.", "acl @_get method GET")
+	}
+	if w.helped || probeBarred {
+		w.line("The test object of catalyst doctor. The name cannot exist.", "acl @_probe dstdomain -n %s", accesslog.ProbeHost)
 	}
 }
 
@@ -169,6 +195,9 @@ func (w *writer) sibling() {
 	}
 	rule("No loop when catalyst fetches through Squid.", "deny @_own")
 	rule("Squid cannot send a body twice, so after a miss the user would get catalyst's 504.", "deny @_body")
+	for _, n := range w.nodes {
+		w.excluded("cache_peer_access @" + ending(n))
+	}
 	rule("Ask it about plain HTTP.", "allow @_http")
 	rule("Nothing else could be a hit.", "deny all")
 	w.set("Or else Squid rates each host as near after one request, and stops asking siblings.", "minimum_direct_rtt", "0")
@@ -189,8 +218,8 @@ func (w *writer) client() {
 	w.line("Requests that go to a sibling.", "acl @_to_sibling hier_code SIBLING_HIT")
 	w.line("Squid adds max-age=0 to every URL with a query. This field lets catalyst tell that from a user's reload.",
 		"acl @_max_age req_header Cache-Control -i max-age\nrequest_header_add %s yes @_to_sibling !@_max_age", httpcache.AddedMaxAge)
-	if w.have.followsForwardedFor() {
-		w.line("Squid takes the client from X-Forwarded-For, so tell siblings which one it took.",
+	if _, hidden := w.have.hidesClient(); hidden {
+		w.line("catalyst cannot take the client from Squid's own X-Forwarded-For. This field goes to siblings alone, and never to a site.",
 			"request_header_add X-Forwarded-For \"%%>a\" @_to_sibling")
 	}
 }
@@ -221,37 +250,27 @@ func (w *writer) icpPort() {
 			w.line("Workers that share an ICP port get each other's replies.", "if ${process_number} = %d\nicp_port %d\nendif", i+1, ports[i])
 		}
 	}
-	w.line("Let catalyst ask what Squid holds, so that it fetches nothing twice.", "icp_access allow @_host")
+	if w.have.sharesStore() {
+		w.exempt("With workers or a rock store, Squid logs a bug for each ICP query about what it holds. catalyst asks over HTTP instead.",
+			"icp_access", "deny @_host")
+	} else {
+		w.line("Let catalyst ask what Squid holds, so that it fetches nothing twice.", "icp_access allow @_host")
+	}
 }
 
+// access lets in those of catalyst's requests that the admin's rules would refuse.
 func (w *writer) access() {
-	if _, barred := w.have.barrier(w.httpSources()); !barred {
+	if barrier, barred := w.have.probeBarrier(w.httpSources()); barred {
+		w.ahead("Let doctor's probe in.", "http_access", barrier, "allow @_host @_get @_probe")
+	}
+	barrier, barred := w.have.barrier(w.httpSources())
+	if !barred {
 		return
 	}
 	w.line("A request that Squid can answer only from its cache.", "acl @_cached req_header Cache-Control ^only-if-cached$")
-	w.line("catalyst has no login, and reads opened pages from the cache.", "http_access allow @_host @_own @_get @_cached")
-	w.line("The test object of catalyst doctor. The name cannot exist.", "acl @_probe dstdomain -n %s", accesslog.ProbeHost)
-	w.line("doctor has no login either.", "http_access allow @_host @_get @_probe")
+	w.ahead("catalyst has no login, and reads opened pages from the cache.", "http_access", barrier.directive, "allow @_host @_own @_get @_cached")
 	if w.Warm {
-		w.line("With --warm, catalyst fetches https through Squid.", "http_access allow @_host @_own @_https @_get")
+		w.ahead("With --warm, catalyst fetches https through Squid. These are your rules on destinations, which apply to that too.",
+			"http_access", barrier.directive, w.withoutLogin("@_host @_own @_https @_get")...)
 	}
-}
-
-func (w *writer) log() {
-	if len(w.have.named("access_log")) == 0 {
-		w.line("Any access_log line ends Squid's built-in log, so this one keeps it. Leave it out if you have your own.",
-			"access_log daemon:/var/log/squid/access.log squid")
-	}
-	if w.harmless != "" {
-		w.line("Marks a request whose cookies are all harmless, so that catalyst prefetches for it as for one with none.",
-			"acl @_harmless req_header Cookie %s\nnote %s harmless @_harmless", w.harmless, accesslog.CookieNote)
-	}
-	w.line("What catalyst is told of each request. It learns whether there were cookies or credentials, never their values.",
-		"logformat @_feed %s", accesslog.FeedFormat(accesslog.FeedVersion, w.adapts()))
-	w.each("The feed shows catalyst which pages are opened. While it is away, Squid drops the lines and carries on.", func(n config.Node, _ string) string {
-		return "access_log tcp://" + n.Feed.String() + " logformat=@_feed on-error=drop buffer-size=1MB"
-	})
-	own := cmp.Or(w.have.last("access_log").arg(0), "daemon:/var/log/squid/access.log")
-	w.text.WriteString("\n" + comment("To keep catalyst's requests out of your own log, move its line below this block, and end it as here:") +
-		"#   access_log " + own + " squid !" + w.name + "_own\n")
 }

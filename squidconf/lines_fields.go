@@ -45,7 +45,7 @@ func (w *writer) hints() {
 }
 
 func (w *writer) speculation() {
-	w.line("The domains of --speculate.", "acl @_listed dstdomain -n .%s", strings.Join(w.listed, " ."))
+	w.line("The domains of --speculate.", "%s", values("acl "+w.name+"_listed dstdomain -n", strings.Fields("."+strings.Join(w.listed, " ."))))
 	if !w.HTTPS {
 		w.line("Ask about their bumped requests.", "adaptation_access @_any allow @_https @_get @_listed !@_own @_icap_up @_spare_up @_note_asked")
 	}

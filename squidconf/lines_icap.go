@@ -53,9 +53,7 @@ func (w *writer) icapService() {
 		"acl @_note_icap annotate_transaction @_icap=up\nacl @_note_spare annotate_transaction @_spare=up\n"+
 			"adaptation_access %s deny @_note_icap\nadaptation_access %s deny @_note_spare", group("icap"), group("spare2"))
 	w.line("Whether the service and its spare are both up.", "acl @_icap_up note @_icap up\nacl @_spare_up note @_spare up")
-	w.line("NTLM and Negotiate sign in a whole connection, whose later requests look anonymous. Keep those from catalyst.",
-		"acl @_login req_header Authorization -i ^NTLM ^Negotiate\nacl @_note_login annotate_client @_login=yes\nacl @_logged_in note @_login yes\n"+
-			"adaptation_access @_any deny @_login @_note_login\nadaptation_access @_any deny @_logged_in")
+	w.unserved("adaptation_access @_any")
 	w.addedFields()
 	if w.HTTPS {
 		w.line("Ask about each bumped GET but catalyst's own.", "adaptation_access @_any allow @_https @_get !@_own @_icap_up @_spare_up%s", w.asked())

@@ -1,7 +1,6 @@
 package squidconf
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
@@ -19,10 +19,19 @@ type Options struct {
 	Squid, SquidICP       string   // These are Squid's addresses, as catalyst reaches them.
 	Nodes                 []string // Nodes lists several catalysts as NAME=HOST:PORT, in place of HTTP, ICP, Feed and ICAP.
 
-	HTTPS   bool // HTTPS serves bumped requests through ICAP.
+	HTTPS   bool // HTTPS serves bumped requests: through the helper if Squid has content filters, and else over ICAP.
 	Hints   bool // Hints adds Link fields through ICAP. It implies HTTPS unless Warm is set.
 	Warm    bool // Warm says that catalyst fetches https through Squid.
 	Proxied bool // Proxied says that catalyst has a parent proxy.
+
+	// ThroughSquid says that catalyst sends every fetch through Squid, which must then guard the addresses as AllowNet
+	// and DenyNet say.
+	ThroughSquid      bool
+	AllowNet, DenyNet []netip.Prefix
+	// Despite names the directives that the admin lets direct fetches go around.
+	Despite []string
+	// Program is the path at which Squid finds catalyst, to run it as a helper. If empty, it is /usr/bin/catalyst.
+	Program string
 
 	// Speculate has the rules of --speculate. Any implies HTTPS, unless Warm is set.
 	Speculate []string
@@ -37,10 +46,12 @@ type Options struct {
 type plan struct {
 	Options
 	squid, squidICP config.Address
-	// harmless matches a Cookie field with only harmless cookies. It is empty if none is harmless.
-	harmless string
-	listed   []string      // These are the domains of Speculate.
-	nodes    []config.Node // A single catalyst is one node without a name.
+	cookies         *cookies.List
+	// All of harmless match a Cookie field with only harmless cookies. It is empty if none is harmless.
+	harmless     []string
+	addressGuard *httpclient.Guard // addressGuard is nil without ThroughSquid.
+	listed       []string          // These are the domains of Speculate.
+	nodes        []config.Node     // A single catalyst is one node without a name.
 }
 
 func (o Options) parse() (*plan, error) {
@@ -58,9 +69,10 @@ func (o Options) parse() (*plan, error) {
 			return nil, fmt.Errorf("--harmless-cookie %q: %w", name, err)
 		}
 	}
-	p.harmless = cookies.NewList(!o.NoBuiltInCookies, o.HarmlessCookies).HeaderPattern()
-	if len(p.harmless) > maxPattern {
-		return nil, errors.New("the harmless cookies do not fit a line of squid.conf: join some names with *")
+	p.cookies = cookies.NewList(!o.NoBuiltInCookies, o.HarmlessCookies)
+	p.harmless = p.cookies.HeaderPatterns(maxPattern)
+	if err := p.parsePolicy(); err != nil {
+		return nil, err
 	}
 	for _, text := range o.Nodes {
 		n, err := config.ParseNode(text)
@@ -98,7 +110,23 @@ func (o Options) parse() (*plan, error) {
 	return p, nil
 }
 
-// adapts reports whether Squid is to ask the ICAP service.
+func (p *plan) parsePolicy() (err error) {
+	p.Despite = slices.Clone(p.Despite)
+	for i, name := range p.Despite {
+		if p.Despite[i] = currentName(name); !isPolicy(p.Despite[i]) {
+			return fmt.Errorf("--despite %s: that is no directive of a policy; docs/filters.md lists them", name)
+		}
+	}
+	if strings.ContainsAny(p.Program, "'\\\n") {
+		return fmt.Errorf("squid.conf cannot hold the path %q: move catalyst to a plainer one", p.Program)
+	}
+	if p.ThroughSquid {
+		p.addressGuard, err = httpclient.NewGuard(p.AllowNet, p.DenyNet)
+	}
+	return err
+}
+
+// adapts reports whether Squid is to ask the ICAP service, or the helper in its place.
 func (p *plan) adapts() bool { return p.HTTPS || p.addsFields() }
 
 // addsFields reports whether that service has Squid add fields to responses.

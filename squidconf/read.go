@@ -88,8 +88,8 @@ func (r *reader) parse(line string) directive {
 		return directive{}
 	}
 	d := directive{name: currentName(words[0]), args: words[1:], text: line}
-	// A filter that someone has added between our marks is still theirs.
-	d.own = r.own && (len(directives{d}.filters()) == 0 || d.name == "icap_service" && strings.HasPrefix(d.arg(0), "catalyst"))
+	// A policy that someone has added between our marks is still theirs.
+	d.own = r.own && (!isPolicy(d.name) || strings.Contains(strings.ToLower(strings.Join(d.args, " ")), "catalyst") || d.has("!all"))
 	return d
 }
 
@@ -205,6 +205,10 @@ func currentName(name string) string {
 	switch name {
 	case "redirect_program":
 		return "url_rewrite_program"
+	case "redirector_access":
+		return "url_rewrite_access"
+	case "storeurl_rewrite_program":
+		return "store_id_program"
 	case "http_access2":
 		return "adapted_http_access"
 	case "cache_access_log":
@@ -215,10 +219,14 @@ func currentName(name string) string {
 		return "icp_port"
 	case "ascii_port":
 		return "http_port"
-	case "icap_send_client_ip":
-		return "adaptation_send_client_ip"
-	case "header_access":
-		return "request_header_access"
+	case "icap_send_client_ip", "icap_uses_indirect_client", "icap_access":
+		return "adaptation" + strings.TrimPrefix(name, "icap")
+	case "icap_class":
+		return "adaptation_service_set"
+	case "header_access", "header_replace":
+		return "request_" + name
+	case "tcp_outgoing_ds", "tcp_outgoing_dscp":
+		return "tcp_outgoing_tos"
 	default:
 		return name
 	}

@@ -21,7 +21,7 @@ const (
 
 func options(https bool) Options {
 	return Options{
-		HTTP: "127.0.0.1:3150", ICP: "127.0.0.1:3151", Feed: "127.0.0.1:3152", ICAP: "127.0.0.1:3153",
+		Despite: []string{"cache_peer"}, HTTP: "127.0.0.1:3150", ICP: "127.0.0.1:3151", Feed: "127.0.0.1:3152", ICAP: "127.0.0.1:3153",
 		Squid: "127.0.0.1:3128", SquidICP: "127.0.0.1:3130", HTTPS: https,
 	}
 }
@@ -60,7 +60,7 @@ func faults(t *testing.T, text string) (found []string) {
 	return found
 }
 
-func TestHTTPSIsRefusedWhereverAFilterHides(t *testing.T) {
+func TestAFilterIsFoundWhereverItHides(t *testing.T) {
 	const filter = "url_rewrite_program /bin/filter\n"
 	for text, want := range map[string]string{
 		"\r\n\t redirect_program /bin/filter\r\n":                           "squid.conf:2 has redirect_program",
@@ -75,8 +75,13 @@ func TestHTTPSIsRefusedWhereverAFilterHides(t *testing.T) {
 	} {
 		c, err := read(t, text, "a.inc", "", "b.inc", "\n"+filter)
 		require.NoError(t, err, text)
-		_, err = Lines(options(true), c)
-		if want == "" {
+		lines, err := Lines(options(true), c)
+		require.NoError(t, err)
+		assert.Equal(t, want != "", strings.Contains(lines, "\nstore_id_program "), text)
+		assert.Equal(t, want == "", strings.Contains(lines, "\nicap_service "), text)
+		hinting := options(true)
+		hinting.Hints = true
+		if _, err = Lines(hinting, c); want == "" {
 			require.NoError(t, err)
 		} else {
 			require.ErrorContains(t, err, want)
@@ -99,14 +104,14 @@ func TestAFileThatCannotBeReadWholeIsAnError(t *testing.T) {
 func TestLinesFitTheFile(t *testing.T) {
 	for text, c := range map[string]struct{ has, lacks string }{
 		head + tail:                              {"\nicp_port 3130\n", "\nhttp_access|/var/log"},
-		"http_port 3128":                         {"\naccess_log daemon:/var/log/squid/access.log", "\nhttp_access"},
+		"http_port 3128":                         {"\naccess_log \\w+:/var/log/squid/access.log", "\nhttp_access"},
 		"icp_port 3999":                          {"--squid-icp 127.0.0.1:3999", "\nicp_port|log_icp_queries"},
 		"workers 3\nicp_port 3150":               {"= 2\nicp_port 3152\n(?s:.*)= 3\nicp_port 3153\n", "icp_port 315[01]"},
 		"workers 2\nicp_port 4${process_number}": {"--dports 41,42", "\nicp_port"},
 		"cache_peer p parent 8080 3130":          {"\nminimum_icp_query_timeout 50", "\nicp_query_timeout"},
 		"acl catalyst_host dst ::1":              {"name=catalyst2\n", "catalyst_"},
-		"\nminimum_direct_rtt 400":               {`above this block:[\s#]+\S+squid.conf:2`, "Note"},
-		"forwarded_for delete":                   {"Note: .*", "before /"},
+		"\nminimum_direct_rtt 400":               {`above this block:[\s#]+\S+squid.conf:2`, "Warning"},
+		"forwarded_for delete":                   {"\nrequest_header_add X-Forwarded-For .* catalyst_to_sibling\n", "forwarded_for on"},
 		"acl u proxy_auth REQUIRED\nhttp_access deny !u\n" + tail: {`before[\s#]+\S+squid.conf:2(?s:.*)\nhttp_access allow`, "_https"},
 	} {
 		lines := linesFor(t, options(false), text)
@@ -130,7 +135,8 @@ func TestSoundFilesHaveNoFault(t *testing.T) {
 	for _, extra := range []string{
 		"", "workers 4", "icp_port 3999\ncache_peer b sibling 3128 3130", "forwarded_for truncate",
 		"cache_peer p parent 8080 0 no-query\nnever_direct allow all", "acl own dstdomain .example.edu\nalways_direct allow own\ncache deny own",
-		"acl u proxy_auth REQUIRED", "icp_query_timeout 80", "follow_x_forwarded_for allow localhost", "client_netmask 255.255.255.255", "# Ge\xe4ndert",
+		"acl u proxy_auth REQUIRED", "icp_query_timeout 80", "forwarded_for off", "url_rewrite_program /bin/filter",
+		"follow_x_forwarded_for allow localhost", "client_netmask 255.255.255.255", "# Ge\xe4ndert",
 	} {
 		for _, https := range []bool{false, true} {
 			before, after := head+extra+"\n", "http_access allow u\n"+tail
@@ -155,11 +161,11 @@ func TestEachFaultIsFound(t *testing.T) {
 		{"END", "acl lan src 10.0.0.0/8\nalways_direct allow lan", "always_direct"},
 		{"END", "never_direct allow all", "never_direct"},
 		{"END", "no_cache deny all", "cache deny"},
-		{"END", "forwarded_for off", "hides the client"},
-		{"END", "forwarded_for transparent", "pose as another"},
-		{"END", "request_header_access X-Forwarded-For deny all", "hides the client"},
+		{"END", "forwarded_for off", "not told the real client"},
+		{"END", "forwarded_for transparent", "not told the real client"},
+		{"END", "request_header_access X-Forwarded-For deny all", "not told the real client"},
 		{"END", "client_netmask 255.255.255.0", "client_netmask"},
-		{"END", "follow_x_forwarded_for allow localhost", "only the proxy in front"},
+		{"END", "follow_x_forwarded_for allow localhost", "not told the real client"},
 		{"END", "workers 2", "share one icp_port"},
 		{"END", "acl u proxy_auth REQUIRED\nhttp_access allow u", "proxy authentication"},
 		{"\ncache_peer 127", "\n#", "no cache_peer"},
@@ -249,7 +255,7 @@ func TestAFeedThatKnowsLessOfCookiesIsOnlyAWarning(t *testing.T) {
 	extended.HarmlessCookies = []string{"lb_route"}
 	current := linesFor(t, options(false), head+tail)
 	for lines, want := range map[string]string{
-		strings.Replace(current, accesslog.FeedFormat(2, false), accesslog.FeedFormat(1, false), 1): "does not say which cookies",
+		strings.Replace(current, accesslog.FeedFormat(2, accesslog.NoRoute), accesslog.FeedFormat(1, accesslog.NoRoute), 1): "does not say which cookies",
 		linesFor(t, extended, head+tail): "is not catalyst's",
 	} {
 		assert.Empty(t, faults(t, head+lines+tail))

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"os/exec"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -22,6 +24,7 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/daemon"
 
 	"github.com/catalyst/catalyst/internal/testenv"
+	"github.com/catalyst/catalyst/internal/testenv/school"
 )
 
 const (
@@ -29,6 +32,9 @@ const (
 	alone       = "squid"
 	byDefault   = "default"
 	speculating = "speculate"
+	// These two have logins, squidGuard and ClamAV.
+	schoolAlone = "school-squid"
+	atSchool    = "school"
 )
 
 // cell is one row of the results.
@@ -36,7 +42,7 @@ type cell struct {
 	app    app
 	scheme string
 	reader readerKind
-	setup  string // setup is alone, byDefault, speculating, or a level of --serve-once.
+	setup  string // setup is one of the constants above, or a level of --serve-once.
 	budget string // This is the value of --max-traffic, if any.
 	dryRun bool
 	hovers bool // The pointer rests on each link before the click.
@@ -45,6 +51,8 @@ type cell struct {
 func (c cell) name() string {
 	return fmt.Sprint(c.app.name, "/", c.scheme, "/", c.reader, "/", c.setup, map[bool]string{true: "-hover"}[c.hovers], map[bool]string{true: "-" + c.budget}[c.budget != ""])
 }
+
+func (c cell) filtered() bool { return c.setup == schoolAlone || c.setup == atSchool }
 
 type result struct {
 	clicks, served, squidHits, wrong int
@@ -74,7 +82,10 @@ func BenchmarkApps(b *testing.B) {
 			results[c.name()] = r
 			base, traffic := c, ""
 			base.setup, base.budget = alone, ""
-			if bytes := results[base.name()].bytes; bytes > 0 && c.setup != alone {
+			if c.filtered() {
+				base.setup = schoolAlone
+			}
+			if bytes := results[base.name()].bytes; bytes > 0 && c.setup != base.setup {
 				traffic = fmt.Sprintf(", %.1fx", float64(r.bytes)/float64(bytes))
 			}
 			table += fmt.Sprintf("| %s | %d of %d | %d | %d | %.0f ms | %.0f ms | %.1f MB%s | %d |\n",
@@ -106,6 +117,11 @@ func cells() (all []cell) {
 				}
 			}
 		}
+		if a.name == "wordpress" {
+			for _, setup := range []string{schoolAlone, atSchool} {
+				all = append(all, cell{app: a, scheme: "https", reader: analytics, setup: setup})
+			}
+		}
 		for _, reader := range []readerKind{analytics, signedIn} {
 			if reader != signedIn || a.login.path != "" {
 				all = append(all, cell{app: a, scheme: "https", reader: reader, setup: setups[len(setups)-1], budget: "2x"})
@@ -132,6 +148,9 @@ func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result)
 	var waits, loads []float64
 	for n, start := range c.app.starts {
 		tab := testenv.Chromium(b, squid.HTTP, ca.Pin(), false, chromedp.UserAgent(userAgent))
+		if c.filtered() {
+			testenv.SignInToProxy(b, tab, "ann", "secret")
+		}
 		person := &reader{b: b, tab: tab, app: c.app, kind: c.reader, site: o.url, reading: reading, hovers: c.hovers, random: rand.New(rand.NewPCG(1, uint64(n))), opened: map[string]bool{}}
 		person.visit(start)
 		waits, loads, r.wrong = append(waits, person.waits...), append(loads, person.loads...), r.wrong+person.wrong
@@ -175,7 +194,11 @@ func (c cell) startSquid(b *testing.B, ca *sandbox.CA) (*sandbox.Squid, *daemon.
 	b.Cleanup(func() { require.NoError(b, squid.Close()) })
 	conf, caFile, err := squid.ForHosts(ca.PEM, c.scheme == "https", c.app.host())
 	require.NoError(b, err)
-	if c.setup == alone {
+	if c.filtered() {
+		conf = school.Logins + school.Guard(b, squid, "") + school.StartScanner(b, squid).Lines + "adaptation_access av allow all\n" +
+			strings.Replace(conf, "http_access allow all", "http_access allow signed_in\nhttp_access deny all", 1)
+	}
+	if c.setup == alone || c.setup == schoolAlone {
 		require.NoError(b, squid.Start(b.Context(), conf))
 		return squid, nil
 	}
@@ -185,6 +208,9 @@ func (c cell) startSquid(b *testing.B, ca *sandbox.CA) (*sandbox.Squid, *daemon.
 	}
 	if c.setup == speculating {
 		j.Flags["speculate"] = strings.Split(c.app.host()+c.app.listed, ",")
+	} else if c.setup == atSchool {
+		j.Program = filepath.Join(b.TempDir(), "catalyst")
+		require.NoError(b, exec.CommandContext(b.Context(), "go", "build", "-o", j.Program, "../../catalyst").Run())
 	} else if c.setup != byDefault {
 		j.Flags["serve-once"] = []string{c.setup}
 	}

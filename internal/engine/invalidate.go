@@ -31,7 +31,8 @@ func (e *Engine) observeUnsafe(r *accesslog.Record) {
 // removeSuperseded removes what is older than the origin's answer to an anonymous client, as after a reload.
 func (e *Engine) removeSuperseded(r *accesslog.Record) {
 	anonymous := r.Cookies() != cookies.Other && !r.Authorization
-	fromOrigin := !r.SquidHit() && !r.CatalystHit() && r.Error == "" && !r.Denied()
+	// A filter's redirect or block page has no hierarchy, and says nothing of what other users may have.
+	fromOrigin := !r.SquidHit() && !r.CatalystHit() && r.Error == "" && !r.Denied() && r.Hierarchy != "HIER_NONE"
 	if r.Method != http.MethodGet || !anonymous || !fromOrigin || !httpcache.Conclusive(r.Status) {
 		return
 	}

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/fetch"
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/require"
 )
@@ -38,4 +39,26 @@ func Chromium(t testing.TB, proxy, pin string, loopbackDirect bool, more ...chro
 	})
 	require.NoError(t, chromedp.Do(ctx))
 	return ctx
+}
+
+// SignInToProxy has a tab answer the proxy's request for a login, as its user would.
+func SignInToProxy(t testing.TB, tab context.Context, name, password string) {
+	login := &fetch.AuthChallengeResponse{Response: "ProvideCredentials", Username: name, Password: password}
+	paused, challenges := chromedp.Events(tab, fetch.RequestPaused), chromedp.Events(tab, fetch.AuthRequired)
+	go func() {
+		for e, err := range paused {
+			if err == nil {
+				_, _ = chromedp.Call(tab, fetch.ContinueRequest, fetch.ContinueRequestParams{RequestID: e.RequestID})
+			}
+		}
+	}()
+	go func() {
+		for e, err := range challenges {
+			if err == nil {
+				_, _ = chromedp.Call(tab, fetch.ContinueWithAuth, fetch.ContinueWithAuthParams{RequestID: e.RequestID, AuthChallengeResponse: login})
+			}
+		}
+	}()
+	_, err := chromedp.Call(tab, fetch.Enable, fetch.EnableParams{HandleAuthRequests: new(true)})
+	require.NoError(t, err)
 }

@@ -1,8 +1,12 @@
 package cookies
 
 import (
+	"fmt"
+	"math"
+	"math/rand/v2"
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -23,7 +27,7 @@ func TestThePatternsAreTight(t *testing.T) {
 
 func TestTheCookiesOfARequest(t *testing.T) {
 	list := NewList(true, []string{"lb.route", "stats_*"})
-	squid := regexp.MustCompilePOSIX(list.HeaderPattern())
+	squid := matcher(list.HeaderPatterns(950))
 	for line, want := range map[string]Kind{
 		"_ga=GA1.1.2; _gid=3":           Harmless,
 		`_ga={"a":1,"b":"\"};lb.route=`: Harmless,
@@ -37,13 +41,52 @@ func TestTheCookiesOfARequest(t *testing.T) {
 	} {
 		kind, _ := list.Sent(http.Header{"Cookie": {line}})
 		assert.Equal(t, want, kind, line)
-		assert.Equal(t, want == Harmless, squid.MatchString(line), line)
+		assert.Equal(t, want == Harmless, squid(line), line)
 	}
 	kind, others := list.Sent(http.Header{"Cookie": {"z=1; _ga=1", "_gid=2, id=7", "a=2"}})
 	assert.Equal(t, Other, kind)
 	assert.Equal(t, []string{"_gid=2, id=7", "a=2", "z=1"}, others)
 	kind, _ = list.Sent(http.Header{})
 	assert.Equal(t, None, kind)
+}
+
+// matcher returns a function that reports whether a field matches all of the patterns.
+func matcher(patterns []string) func(string) bool {
+	var compiled []*regexp.Regexp
+	for _, pattern := range patterns {
+		compiled = append(compiled, regexp.MustCompilePOSIX(pattern))
+	}
+	return func(field string) bool {
+		return !slices.ContainsFunc(compiled, func(r *regexp.Regexp) bool { return !r.MatchString(field) })
+	}
+}
+
+func TestShortPatternsTogetherMatchWhatOneLongOneDoes(t *testing.T) {
+	added := []string{"*_route", "_g", "-lb", "~lb", "_ga.x"}
+	for i := range 200 {
+		added = append(added, fmt.Sprint("campus_", i))
+	}
+	list := NewList(true, added)
+	patterns := list.HeaderPatterns(950)
+	for _, pattern := range patterns {
+		require.LessOrEqual(t, len(pattern), 950)
+	}
+	short, long := matcher(patterns), matcher(list.HeaderPatterns(math.MaxInt))
+	names := slices.Concat(added, strings.Fields(regexp.MustCompile(`(?m)^[#\[].*`).ReplaceAllString(builtIn, "")))
+	random, matched := rand.New(rand.NewPCG(1, 2)), 0
+	for range 3000 {
+		var pairs []string
+		for range 1 + random.IntN(3) {
+			name := strings.NewReplacer("*", "x", "{hex}", "01abcd").Replace(names[random.IntN(len(names))])
+			pairs = append(pairs, []string{name, name, name, name + "q", name[:len(name)-1], "q" + name}[random.IntN(6)]+"=1")
+		}
+		field := strings.Join(pairs, "; ")
+		require.Equal(t, long(field), short(field), field)
+		if short(field) {
+			matched++
+		}
+	}
+	assert.InDelta(t, 1200, matched, 600, "both outcomes were tried")
 }
 
 func TestTheCookiesOfAResponse(t *testing.T) {
@@ -57,7 +100,7 @@ func TestTheCookiesOfAResponse(t *testing.T) {
 }
 
 func TestTheListCanBeTurnedOff(t *testing.T) {
-	assert.Empty(t, NewList(false, nil).HeaderPattern())
+	assert.Empty(t, NewList(false, nil).HeaderPatterns(950))
 	own := NewList(false, []string{"route"})
 	assert.False(t, own.Harmless("_ga"))
 	assert.True(t, own.Harmless("route"))

@@ -55,18 +55,6 @@ func CheckName(name string) error {
 // Harmless reports whether a cookie name is on the list.
 func (l *List) Harmless(name string) bool { return l.all.has(name) }
 
-// HeaderPattern returns a POSIX regular expression for a Cookie field that holds
-// only harmless cookies, or "" if the list is empty. It has no space or quote,
-// so that squid.conf can hold it.
-func (l *List) HeaderPattern() string {
-	if len(l.all.patterns) == 0 {
-		return ""
-	}
-	// The last cookie is matched outside the loop. With (;|$) inside it, glibc takes ten times as long.
-	cookie := "[[:space:]]*(" + strings.Join(l.all.patterns, "|") + ")=[^;]*"
-	return "^(" + cookie + ";)*" + cookie + ";?$"
-}
-
 // names matches a cookie's name against a list.
 type names struct {
 	patterns []string // There is one regular expression for each name.

@@ -30,6 +30,8 @@ type Request struct {
 	Header  http.Header
 	Client  netip.Addr // The address is zero if Squid did not give it.
 	Offline bool       // No origin can be reached.
+	// Fits, if set, returns why a response could not be delivered along the way that the request came.
+	Fits func(Response) reason.Reason
 }
 
 // OpensPage reports whether r asks for a page to show in a browser's window, now or after a click.

@@ -3,6 +3,7 @@ package httpcache
 import (
 	"crypto/sha256"
 	"encoding/binary"
+	"iter"
 	"maps"
 	"net/http"
 	"slices"
@@ -33,6 +34,9 @@ func bitOf(name string) fieldSet {
 	}
 	return 0
 }
+
+// VaryNames returns the names in a response's Vary field.
+func VaryNames(response http.Header) iter.Seq[string] { return items(response, "Vary") }
 
 // varies returns the selecting fields that a response varies by, and false if no client's request could match it.
 func varies(response http.Header) (set fieldSet, ok bool) {

@@ -78,6 +78,7 @@ const (
 	SetCookie    Reason = "set-cookie"
 	NoFreshness  Reason = "no-freshness"
 	SquidRefused Reason = "refused-by-squid"
+	NoLines      Reason = "squid-lacks-lines"
 	Invalidated  Reason = "invalidated"
 	NoRange      Reason = "no-range"
 	NoValidator  Reason = "no-strong-validator"
@@ -85,18 +86,21 @@ const (
 
 // These reasons make a request a miss. Stale and Vary also prevent storing.
 const (
-	Absent      Reason = "not-stored"
-	Stale       Reason = "stale"
-	Vary        Reason = "vary"
-	Method      Reason = "method"
-	Credentials Reason = "credentials"
-	Cookies     Reason = "cookies"
-	OtherClient Reason = "other-client"
-	Reload      Reason = "reload"
-	CORS        Reason = "cors"
-	Encoding    Reason = "encoding"
-	Condition   Reason = "condition"
-	NotPlayer   Reason = "not-a-known-player"
+	Absent       Reason = "not-stored"
+	Stale        Reason = "stale"
+	Vary         Reason = "vary"
+	Method       Reason = "method"
+	Credentials  Reason = "credentials"
+	Cookies      Reason = "cookies"
+	OtherClient  Reason = "other-client"
+	Reload       Reason = "reload"
+	CORS         Reason = "cors"
+	Encoding     Reason = "encoding"
+	Condition    Reason = "condition"
+	NotPlayer    Reason = "not-a-known-player"
+	LongField    Reason = "long-field"
+	ChangedField Reason = "changed-field"
+	Filtered     Reason = "filtered"
 )
 
 // Counts is how often each reason applied.

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 
 	"code.dny.dev/ssrf"
+	"go4.org/netipx"
 
 	"github.com/catalyst/catalyst/internal/base/wire"
 )
@@ -61,4 +63,46 @@ func (g *Guard) CheckLiteral(address string) error {
 		return g.Check(to)
 	}
 	return nil
+}
+
+// opensIntranet reports whether any address for which Intranet is true may be allowed.
+func (g *Guard) opensIntranet() bool {
+	return slices.ContainsFunc(g.allow, func(p netip.Prefix) bool { return g.Intranet(p.Addr()) || g.Intranet(netipx.PrefixLastIP(p)) })
+}
+
+// Ranges returns the guard's rule as ranges, for a proxy to apply. The refused ones may not be dialled at all, and
+// the narrow ones only on ports 80 and 443. This host's own addresses are apart, since they may change.
+func (g *Guard) Ranges() (refused, own, narrow []netipx.IPRange) {
+	var special, mine, allowed, denied, rest netipx.IPSetBuilder
+	special.AddPrefix(netip.MustParsePrefix("::/0"))
+	special.RemovePrefix(ssrf.IPv6GlobalUnicast)
+	for _, p := range slices.Concat(ssrf.IPv4DeniedPrefixes, ssrf.IPv6DeniedPrefixes) {
+		special.AddPrefix(p)
+	}
+	// Narrower ranges are applied later, and deny last among equals, so that they win.
+	exceptions := slices.Concat(g.allow, g.deny)
+	slices.SortStableFunc(exceptions, func(a, b netip.Prefix) int { return a.Bits() - b.Bits() })
+	for _, p := range exceptions {
+		from, to := &denied, &allowed
+		if slices.ContainsFunc(g.deny, func(other netip.Prefix) bool { return other.Masked() == p.Masked() }) {
+			from, to = to, from
+		}
+		from.RemovePrefix(p)
+		to.AddPrefix(p)
+	}
+	set := func(b *netipx.IPSetBuilder) *netipx.IPSet {
+		s, _ := b.IPSet() // Only an invalid prefix is an error.
+		return s
+	}
+	special.RemoveSet(set(&allowed))
+	special.AddSet(set(&denied))
+	for addr := range g.own {
+		mine.Add(addr)
+	}
+	mine.RemoveSet(set(&allowed))
+	mine.RemoveSet(set(&special))
+	rest.AddPrefix(netip.MustParsePrefix("0.0.0.0/0"))
+	rest.AddPrefix(ssrf.IPv6GlobalUnicast)
+	rest.RemoveSet(set(&allowed))
+	return set(&special).Ranges(), set(&mine).Ranges(), set(&rest).Ranges()
 }

@@ -18,8 +18,14 @@ import (
 const (
 	queryTimeout = 100 * time.Millisecond
 	readTimeout  = 2 * time.Second
-	muteFor      = 10 * time.Second
-	maxBody      = 8 << 20
+	// A load lasts as long as Squid's filters take. Giving up sooner would not help, since they would then take
+	// as long again over the origin's response.
+	loadTimeout = 5 * time.Second
+	maxLoad     = 1 << 30
+	muteFor     = 10 * time.Second
+	// Squid logs a warning about a neighbour that it has denied a hundred times.
+	deniedFor = time.Hour
+	maxBody   = 8 << 20
 )
 
 // ErrMiss reports that Squid does not hold a fresh copy.
@@ -27,9 +33,9 @@ var ErrMiss = errors.New("not in Squid's cache")
 
 // SquidCache queries and reads Squid's cache. It is safe for concurrent use.
 type SquidCache struct {
-	icp       *icp.Client
-	http      *Client
-	muteUntil atomic.Int64
+	icp         *icp.Client
+	http, loads *Client
+	muteUntil   atomic.Int64
 
 	unanswered, reads, refused, failed atomic.Uint64
 }
@@ -49,12 +55,16 @@ func DialSquid(ctx context.Context, httpAddress, icpAddress string) (*SquidCache
 		return nil, err
 	}
 	route := Route{Proxy: &url.URL{Host: httpAddress}, InClear: true}
-	return &SquidCache{icp: queries, http: &Client{Route: route, MaxBody: maxBody, Timeout: readTimeout}}, nil
+	return &SquidCache{
+		icp: queries, http: &Client{Route: route, MaxBody: maxBody, Timeout: readTimeout},
+		loads: &Client{Route: route, MaxBody: maxLoad, Timeout: loadTimeout},
+	}, nil
 }
 
 // Close frees the sockets.
 func (c *SquidCache) Close() error {
 	c.http.Close()
+	c.loads.Close()
 	return c.icp.Close()
 }
 
@@ -64,7 +74,7 @@ func (c *SquidCache) Stats() SquidStats {
 }
 
 // Has asks over ICP whether Squid holds u, which costs Squid far less than a Read. After an unanswered or
-// denied query it sends none for muteFor.
+// denied query it sends none for a while.
 func (c *SquidCache) Has(ctx context.Context, u weburl.URL) (held, answered bool) {
 	if time.Now().UnixNano() < c.muteUntil.Load() {
 		return false, false
@@ -74,7 +84,11 @@ func (c *SquidCache) Has(ctx context.Context, u weburl.URL) (held, answered bool
 	op, err := c.icp.Query(ctx, string(u))
 	if err != nil || op == icp.OpDenied {
 		c.unanswered.Add(1)
-		c.muteUntil.Store(time.Now().Add(muteFor).UnixNano())
+		pause := muteFor
+		if err == nil {
+			pause = deniedFor
+		}
+		c.muteUntil.Store(time.Now().Add(pause).UnixNano())
 		return false, false
 	}
 	return op == icp.OpHit, true
@@ -97,4 +111,9 @@ func (c *SquidCache) Read(ctx context.Context, u weburl.URL, header http.Header)
 	default:
 		return nil, ErrMiss
 	}
+}
+
+// Load sends a request as it is, and returns whatever Squid answers.
+func (c *SquidCache) Load(ctx context.Context, u weburl.URL, header http.Header) (*Response, error) {
+	return c.loads.Get(ctx, u, header)
 }

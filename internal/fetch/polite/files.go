@@ -102,9 +102,9 @@ func (p *policy) unreachable(resp *fetcher.Response, err error, now time.Time) {
 		if asked := request.RetryAfter(resp.Status, resp.Header, now); asked > 0 {
 			why, wait = reason.RetryAfter, asked
 		}
-	} else if cause := request.Failure(err).Why; cause == reason.Address || cause == reason.Certificate {
+	} else if cause := request.Failure(err).Why; cause == reason.Address || cause == reason.Certificate || cause == reason.SquidRefused {
 		why, wait = cause, shortest
-	} else if cause == reason.Overload {
+	} else if cause == reason.Overload || cause == reason.NoLines {
 		why, wait = cause, time.Second
 	}
 	if end := now.Add(wait); p.why == reason.None || end.After(p.expires) {

@@ -15,6 +15,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 )
 
 const maxRetryAfter = 24 * time.Hour
@@ -101,6 +102,10 @@ func Failure(err error) Outcome {
 		return NoResponse(reason.Overload)
 	case errors.Is(err, fetcher.ErrRefused):
 		return NoResponse(reason.Address)
+	case errors.Is(err, httpclient.ErrBlocked):
+		return NoResponse(reason.SquidRefused)
+	case errors.Is(err, httpclient.ErrNoLines):
+		return NoResponse(reason.NoLines)
 	case errors.Is(err, fetcher.ErrNoRange):
 		return NoResponse(reason.NoRange)
 	case errors.Is(err, fetcher.ErrTooLarge):

@@ -7,8 +7,10 @@ import (
 	"log/slog"
 	"maps"
 	"net"
+	"os"
 	"path/filepath"
 	"regexp"
+	"strings"
 
 	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/config"
@@ -22,6 +24,8 @@ type Joining struct {
 	Resolver *net.Resolver       // Nil means the system's resolver.
 	HTTPS    bool                // HTTPS is squidconf's --https.
 	NoPeer   bool                // NoPeer leaves out cache_peer, so only Squid's own cache is used.
+	// Program is the catalyst program, for a Squid with content filters to run as its helper. It is empty for any other.
+	Program string
 }
 
 // Start runs catalyst, and then Squid on conf and the generated lines. It returns once the feed is connected.
@@ -40,9 +44,12 @@ func (j Joining) Start(ctx context.Context, squid *sandbox.Squid, conf string) (
 	if err != nil {
 		return nil, err
 	}
-	lines, err := j.lines(d, squid, conf)
+	if j.Program != "" {
+		conf = sandbox.Helped(conf)
+	}
+	lines, err := j.lines(d, settings, squid, conf)
 	if err == nil {
-		err = squid.Start(ctx, conf+lines)
+		err = squid.Start(ctx, ahead(conf, lines))
 	}
 	if err == nil {
 		if err = until(ctx, "Squid to connect", func() bool { return d.Status().Feed.Connected > 0 }); err != nil {
@@ -55,7 +62,7 @@ func (j Joining) Start(ctx context.Context, squid *sandbox.Squid, conf string) (
 	return d, nil
 }
 
-func (j Joining) lines(d *daemon.Daemon, squid *sandbox.Squid, conf string) (string, error) {
+func (j Joining) lines(d *daemon.Daemon, s *config.Settings, squid *sandbox.Squid, conf string) (string, error) {
 	path, err := squid.Write("squid.conf", conf)
 	if err != nil {
 		return "", err
@@ -65,11 +72,31 @@ func (j Joining) lines(d *daemon.Daemon, squid *sandbox.Squid, conf string) (str
 		return "", err
 	}
 	a := d.Status().Addresses
-	lines, err := squidconf.Lines(squidconf.Options{
+	o := squidconf.Options{
 		HTTP: a.HTTP, ICP: a.ICP, Feed: a.Feed, ICAP: a.ICAP, Squid: a.Squid, SquidICP: a.SquidICP, HTTPS: j.HTTPS, Speculate: j.Flags["speculate"],
-	}, existing)
+		ThroughSquid: s.ThroughSquid, AllowNet: s.AllowNet, Despite: []string{"hosts_file"}, // Resolver stands in for that file.
+	}
+	if j.Program != "" { // Squid's user may not be able to reach the program where it is.
+		program, err := os.ReadFile(j.Program)
+		if err == nil {
+			o.Program, err = squid.Write("catalyst-helper", string(program))
+		}
+		if err != nil {
+			return "", err
+		}
+	}
+	lines, err := squidconf.Lines(o, existing)
 	if j.NoPeer {
 		lines = regexp.MustCompile(`(?m)^cache_peer.*$`).ReplaceAllString(lines, "")
 	}
 	return lines, err
+}
+
+// ahead puts the lines before the first rule that lets anyone in, or else at the end.
+func ahead(conf, lines string) string {
+	before, after, found := strings.Cut(conf, "http_access allow ")
+	if !found {
+		return conf + lines
+	}
+	return before + lines + "http_access allow " + after
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"log"
+	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
@@ -20,13 +21,15 @@ import (
 // Setup is what stands between the readers and the site.
 type Setup string
 
-// These are the set-ups. In the last three, catalyst prefetches.
+// These are the set-ups. In all but the first two, catalyst prefetches.
 const (
 	NoCache Setup = "no cache"
 	Alone   Setup = "Squid alone"
 	Through Setup = "prefetch through Squid"
 	Sibling Setup = "catalyst as sibling"
 	ICAP    Setup = "catalyst over ICAP"
+	Helper  Setup = "catalyst through the helper"
+	Obeying Setup = "catalyst with --through-squid"
 )
 
 // Workload describes the simulated browsing. It makes the same clicks in every set-up.
@@ -34,7 +37,8 @@ type Workload struct {
 	Readers, Clicks int
 	Reading, Delay  time.Duration // Reading is the mean time on a page. The site adds Delay to each response.
 	HTTPS           bool
-	Personal        bool // Personal pages set a cookie and cannot be cached.
+	Personal        bool   // Personal pages set a cookie and cannot be cached.
+	Program         string // Program is the catalyst program. Without it there is no trial of the helper.
 }
 
 // Trial is one run of a workload on a set-up.
@@ -118,11 +122,7 @@ func (w Workload) browse(ctx context.Context, site, proxy string, ca *sandbox.CA
 
 func (r *Result) readLogs(squid *sandbox.Squid) error {
 	for _, line := range squid.Log() {
-		if line.URL == "" {
-			continue
-		}
-		r.SquidRequests++
-		if line.Own() {
+		if line.URL == "" || line.Own() {
 			continue
 		}
 		r.Requests++
@@ -135,9 +135,11 @@ func (r *Result) readLogs(squid *sandbox.Squid) error {
 	r.Log = squid.LogText()
 	text, err := os.ReadFile(filepath.Join(squid.Dir, socketLog))
 	sockets := map[string]bool{}
-	for socket := range strings.FieldsSeq(string(text)) {
-		if !strings.Contains(socket, "-") {
-			sockets[socket] = true
+	for word := range strings.FieldsSeq(string(text)) {
+		if word == http.MethodGet {
+			r.SquidRequests++
+		} else if strings.Contains(word, ":") && !strings.Contains(word, "-") {
+			sockets[word] = true
 		}
 	}
 	r.SquidConnections = len(sockets)

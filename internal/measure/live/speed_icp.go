@@ -146,7 +146,7 @@ func slowQuery(ctx context.Context, address string, urls []string, d time.Durati
 	if err != nil {
 		return 0, err
 	}
-	if bad := raw.Control(func(fd uintptr) { err = syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_TIMESTAMPNS, 1) }); cmp.Or(bad, err) != nil {
+	if bad := raw.Control(func(fd uintptr) { err = syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_TIMESTAMP, 1) }); cmp.Or(bad, err) != nil {
 		return 0, cmp.Or(bad, err)
 	}
 	count := max(int(d.Seconds()*queriesASecond), 1)
@@ -183,7 +183,7 @@ func (q *querier) recordArrivals(received []int64) {
 		if bad != nil || len(messages) == 0 || int(m.ID) >= len(received) {
 			continue
 		}
-		var at syscall.Timespec
+		var at syscall.Timeval
 		if _, err := binary.Decode(messages[0].Data, binary.NativeEndian, &at); err == nil {
 			received[m.ID] = at.Nano()
 		}

@@ -9,7 +9,7 @@ import (
 	"github.com/catalyst/catalyst/internal/measure/sandbox"
 )
 
-// socketLog is the log of each request's client and server connections.
+// socketLog is the log of each request's method, and its client and server connections.
 const socketLog = "sockets.log"
 
 // start runs Squid, and catalyst if the set-up has it. The returned function stops catalyst.
@@ -22,7 +22,7 @@ func (t Trial) start(ctx context.Context, squid *sandbox.Squid, ca *sandbox.CA) 
 	if t.HTTPS {
 		conf = squid.Bumping(caFile) + "ssl_bump peek step1\nssl_bump bump all\n"
 	}
-	conf += squid.Private() + fmt.Sprintf(`logformat sockets %%>a:%%>p %%<la:%%<lp:%%<p
+	conf += squid.Private() + fmt.Sprintf(`logformat sockets %%rm %%>a:%%>p %%<la:%%<lp:%%<p
 access_log stdio:%s sockets
 acl readers src 127.0.0.0/8
 http_access allow readers
@@ -34,15 +34,20 @@ http_access allow readers
 		return func() error { return nil }, squid.Start(ctx, conf)
 	}
 
-	j := Joining{HTTPS: t.Setup == ICAP, NoPeer: t.Setup == Through, Flags: map[string][]string{
+	j := Joining{HTTPS: t.HTTPS && t.Setup != Through, NoPeer: t.Setup == Through, Flags: map[string][]string{
 		"policy": {t.Policy}, "links": {strconv.Itoa(t.Links)}, "images": {strconv.Itoa(t.Images)}, "ca-file": {caFile},
 		// One host stands in for the whole web, and the readers are far quicker than people.
 		"host-rate": {"0"}, "host-conns": {"64"}, "max-rate": {"0"},
 	}}
-	if t.Setup == Through && t.HTTPS {
+	switch {
+	case t.Setup == Through && t.HTTPS:
 		j.Flags["warm"] = []string{"true"}
-	} else if t.Setup == Through {
+	case t.Setup == Through:
 		j.Flags["parent-proxy"] = []string{squid.HTTP}
+	case t.Setup == Obeying:
+		j.Flags["through-squid"] = []string{"true"}
+	case t.Setup == Helper: // This filter costs nothing, so the trial shows the cost of the helper alone.
+		conf, j.Program = conf+"adapted_http_access allow all\n", t.Program
 	}
 	d, err := j.Start(ctx, squid, conf)
 	if err != nil {

@@ -19,8 +19,10 @@ func Plan(w Workload, policy string, links, images []int) (trials []Trial) {
 			trials = append(trials, Trial{Workload: w, Setup: Alone})
 			for _, m := range images {
 				for _, n := range links {
-					if n > 0 {
-						trials = append(trials, Trial{w, Through, policy, n, m}, Trial{w, direct, policy, n, m})
+					for _, setup := range []Setup{Through, direct, Obeying, Helper} {
+						if n > 0 && (setup != Helper || w.HTTPS && w.Program != "") {
+							trials = append(trials, Trial{w, setup, policy, n, m})
+						}
 					}
 				}
 			}

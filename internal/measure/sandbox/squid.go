@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/serve/storeid"
 )
 
 // ErrNoSquid reports that Squid is not installed.
@@ -120,7 +121,17 @@ pinger_enable off
 dns_nameservers 127.0.0.1
 dns_timeout 1 seconds
 max_filedescriptors 4096
-`, s.Dir, accesslog.FeedFormat(accesslog.FeedVersion, true), s.name)
+`, s.Dir, accesslog.FeedFormat(accesslog.FeedVersion, accesslog.OverICAP), s.name)
+}
+
+// Helped returns a configuration whose private log shows the hits that come through catalyst's helper, and not their loads.
+func Helped(conf string) string {
+	return strings.NewReplacer(
+		accesslog.OverICAP.Column(), accesslog.ThroughHelper.Column(),
+		"\nlogformat private ", "\nacl private_request has request\nacl private_noted note "+storeid.LoadNote+
+			"\nacl private_load all-of private_request private_noted\nlogformat private ",
+		"/access.log private\n", "/access.log private !private_load\n",
+	).Replace(conf)
 }
 
 // Bumping returns an http_port that decrypts with the authority in ca, a PEM

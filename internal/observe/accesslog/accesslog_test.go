@@ -72,7 +72,7 @@ func TestOtherFormats(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	f.Add(FeedFormat(1, true), feedLine)
+	f.Add(FeedFormat(1, OverICAP), feedLine)
 	f.Add(`%>a [%tl] "%rm %ru" %Hs`, `a [01/Aug/1995:04:00:01 +0000] "GET /" 200`)
 	f.Fuzz(func(t *testing.T, spec, line string) {
 		format, err := Compile(spec)

@@ -8,6 +8,9 @@ const FeedVersion = 2
 // HitHeader is the ICAP reply field that marks a hit, so that Squid can log it.
 const HitHeader = "X-Catalyst"
 
+// HitNote is the annotation by which Squid says that it served a response which catalyst had loaded.
+const HitNote = "catalyst-served"
+
 // HintHeader is the field in which an ICAP reply gives Squid a Link for the response.
 const HintHeader = "X-Catalyst-Link"
 
@@ -23,14 +26,25 @@ const CookieNote = "catalyst-cookies"
 // FeedTag returns the word that starts each line in a version of the feed.
 func FeedTag(version int) string { return "catalyst" + strconv.Itoa(version) }
 
+// Route is the way by which Squid gets hits for bumped requests. It decides how the feed shows them.
+type Route uint8
+
+// These are the routes.
+const (
+	NoRoute Route = iota
+	OverICAP
+	ThroughHelper
+)
+
+// Column returns the field of the feed that shows a hit by this route. Only a Squid with ICAP can log an ICAP reply.
+func (r Route) Column() string {
+	return [...]string{`"-"`, `"%{` + HitHeader + `}adapt::<last_h"`, `"%{` + HitNote + `}note"`}[r]
+}
+
 // FeedFormat returns the logformat of a version of the feed. Cookies and credentials are logged with a width of zero,
-// which shows whether they were sent but never their values. Only a Squid with ICAP can log an ICAP reply.
-func FeedFormat(version int, icap bool) string {
-	served := `"-"`
-	if icap {
-		served = `"%{` + HitHeader + `}adapt::<last_h"`
-	}
-	format := FeedTag(version) + ` %ts.%03tu %tr %>a %Ss %>Hs %Sh %<st %rm "%>ru" "%<ru" "%mt" %err_code ` + served +
+// which shows whether they were sent but never their values.
+func FeedFormat(version int, route Route) string {
+	format := FeedTag(version) + ` %ts.%03tu %tr %>a %Ss %>Hs %Sh %<st %rm "%>ru" "%<ru" "%mt" %err_code ` + route.Column() +
 		` "%{Referer}>h" "%{User-Agent}>h" "%{Accept}>h" "%{Accept-Language}>h" "%{Accept-Encoding}>h"` +
 		` "%{Sec-Fetch-Dest}>h" "%{Sec-Purpose}>h" "%{Purpose}>h" "%{X-Moz}>h" "%{Via}>h" "%.0{Cookie}>h" "%.0{Authorization}>h"` +
 		` "%{Cache-Control}<h" "%{Expires}<h" "%{Date}<h" "%{Age}<h" "%{Last-Modified}<h" "%{Vary}<h" "%.0{Set-Cookie}<h"`
@@ -42,7 +56,7 @@ func FeedFormat(version int, icap bool) string {
 
 // Feed returns the parser of a version of the feed.
 func Feed(version int) *Format {
-	f, err := Compile(FeedFormat(version, true))
+	f, err := Compile(FeedFormat(version, OverICAP))
 	if err != nil {
 		panic(err)
 	}

@@ -51,6 +51,7 @@ func codes() map[string]setter {
 		"mt":       contentType, "<h content-type": contentType,
 
 		"<last_h " + strings.ToLower(HitHeader): flag(func(r *Record) *bool { return &r.ByICAP }),
+		"note " + HitNote:                       flag(func(r *Record) *bool { return &r.ByICAP }),
 
 		">h referer":         text(func(r *Record) *string { return &r.Referer }),
 		">h user-agent":      text(func(r *Record) *string { return &r.UserAgent }),

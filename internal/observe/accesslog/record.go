@@ -39,7 +39,7 @@ type Record struct {
 	Result, Hierarchy, Error  string     // Examples are TCP_MISS, HIER_DIRECT and ERR_DNS_FAIL.
 	ByBrowser                 bool       // The browser had prefetched the page, so this stands for a request that it did not make.
 	OldFeed                   bool       // The line is in the first version of the feed, so Squid has the lines of that release.
-	ByICAP                    bool       // The request was answered by catalyst through ICAP.
+	ByICAP                    bool       // The request was answered by catalyst, over ICAP or through the helper.
 
 	Referer, UserAgent, Accept, AcceptLanguage, AcceptEncoding string
 	Destination, Purpose, Via, RequestedWith                   string
@@ -88,8 +88,9 @@ func (r *Record) BaseResult() string {
 	return result
 }
 
-// SquidHit reports whether Squid answered from its own cache, without asking the origin.
-func (r *Record) SquidHit() bool { return strings.Contains(r.Result, "_HIT") }
+// SquidHit reports whether Squid answered from its own cache, without asking the origin. A hit through the helper
+// is logged as one of Squid's, but is catalyst's.
+func (r *Record) SquidHit() bool { return !r.ByICAP && strings.Contains(r.Result, "_HIT") }
 
 // Unreached reports whether Squid got no answer from the origin.
 func (r *Record) Unreached() bool {
@@ -97,7 +98,7 @@ func (r *Record) Unreached() bool {
 		r.Status == 0 && strings.Contains(r.Result, "TCP_MISS")
 }
 
-// CatalystHit reports whether the response came from a sibling or through ICAP.
+// CatalystHit reports whether the response came from a sibling, over ICAP or through the helper.
 func (r *Record) CatalystHit() bool { return r.ByICAP || strings.HasSuffix(r.Hierarchy, "SIBLING_HIT") }
 
 // Page reports whether the response is an HTML document. If a 304 has no Content-Type, the request's Accept decides.

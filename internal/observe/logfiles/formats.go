@@ -22,7 +22,7 @@ func formats(given string) (all []Format, err error) {
 	const common = `%>a %[ui %[un [%tl] "%rm %ru %rv" %>Hs %<st`
 	const combined = common + ` "%{Referer}>h" "%{User-Agent}>h"`
 	specs := [][2]string{
-		{"feed", accesslog.FeedFormat(2, true)}, {"feed", accesslog.FeedFormat(1, true)},
+		{"feed", accesslog.FeedFormat(2, accesslog.OverICAP)}, {"feed", accesslog.FeedFormat(1, accesslog.OverICAP)},
 		{"combined", combined + " %Ss:%Sh"}, {"combined", combined},
 		{"common", common + " %Ss:%Sh"}, {"common", common},
 		{"squid", "%ts.%03tu %6tr %>a %Ss/%03>Hs %<st %rm %ru %[un %Sh/%<a %mt"},

@@ -96,6 +96,8 @@ func Metrics(r *Status) []Metric {
 		by("icp_queries_total", "result", map[string]uint64{"hit": r.ICP.Hits, "miss": r.ICP.Misses, "dropped": r.ICP.Malformed + r.ICP.Strangers}, "ICP datagrams"),
 		one("icp_timeouts_total", r.Traffic.ICPTimeouts, "Requests in which Squid gave up waiting for ICP"),
 		one("icap_requests_total", r.ICAP.Requests, "ICAP requests"),
+		one("helper_requests_total", r.Helper.Requests, "Requests that the helper asked about"),
+		by("failed_loads_total", "reason", r.Helper.Failed, "Responses that did not come through Squid's filters unchanged"),
 		one("feed_lines_total", r.Feed.Lines, "Lines of the feed"),
 		one("feeds", r.Feed.Connected, "Feeds that are connected"),
 		one("pending", r.Pending, "Jobs waiting or under way"),

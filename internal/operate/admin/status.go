@@ -2,6 +2,7 @@ package admin
 
 import (
 	"net/http"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -31,6 +32,7 @@ type Status struct {
 	Images        int       `json:"images"`
 	Policy        string    `json:"policy"`
 	Warm          bool      `json:"warm"`
+	ThroughSquid  bool      `json:"through_squid"`
 	DryRun        bool      `json:"dry_run"`
 	MaxTraffic    float64   `json:"max_traffic"`
 	LinksTaken    float64   `json:"links_taken"` // The traffic budget allows this many links.
@@ -43,6 +45,11 @@ type Status struct {
 	ServeOnce       string   `json:"serve_once"`
 	HarmlessCookies []string `json:"harmless_cookies"` // The admin added these names.
 	BuiltInCookies  bool     `json:"builtin_cookie_list"`
+
+	// These settings bear on Squid's lines, so doctor needs them.
+	Despite  []string       `json:"despite,omitempty"`
+	AllowNet []netip.Prefix `json:"allow_net,omitempty"`
+	DenyNet  []netip.Prefix `json:"deny_net,omitempty"`
 
 	Gain      gain.Figures `json:"gain"` // Gain covers only the sites that this node owns.
 	GainSince time.Time    `json:"gain_since,omitzero"`
@@ -58,6 +65,7 @@ type Status struct {
 	Feed       feed.Stats            `json:"feed"`
 	ICP        icp.Stats             `json:"icp"`
 	ICAP       ports.ICAPStats       `json:"icap"`
+	Helper     ports.HelperStats     `json:"helper"`
 	Squid      httpclient.SquidStats `json:"squid"`
 
 	Speculation *speculate.Stats `json:"speculation"` // Speculation is nil without --speculate.

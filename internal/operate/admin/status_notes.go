@@ -32,14 +32,18 @@ func (r *Status) Notes() (notes []string) {
 	note(!r.DryRun && p.Batches > 0 && p.LinksChosen == 0 && (r.Speculation == nil || r.Speculation.Pages == 0), "Every link was skipped: "+cmp.Or(Ranked(p.Skipped), "the pages had none")+". See `catalyst explain URL`.")
 	note(p.Batches == 0 && len(p.Unread) > 0, "No opened page could be read: "+Ranked(p.Unread)+".")
 	note(p.Skipped[reason.Address]+p.Unread[reason.Address] > 0 && p.Stored+p.ThroughSquid == 0, "Only ports 80 and 443 of public addresses are fetched. --allow-net opens a range.")
-	note(p.Skipped[reason.NoHTTPS]+p.Unread[reason.NoHTTPS] > 0 && !r.ICAP.InUse, "https links are not prefetched, since Squid could not be given them. See `catalyst squidconf --https` and --warm.")
+	note(p.Skipped[reason.NoHTTPS]+p.Unread[reason.NoHTTPS] > 0 && !r.ICAP.InUse && !r.Helper.InUse, "https links are not prefetched, since Squid could not be given them. See `catalyst squidconf --https` and --warm.")
 	note(r.Squid.Reads > 0 && r.Squid.Refused+r.Squid.Failed == r.Squid.Reads, "Squid's cache cannot be read at "+r.Addresses.Squid+", so opened pages are fetched again. Run `catalyst doctor`.")
+	note(r.Helper.Malformed > 0 || r.Helper.Hits == 0 && len(r.Helper.Failed) > 0,
+		"The helper's questions or loads are failing, so https pages are not served. Run `catalyst doctor`.")
+	note(p.Skipped[reason.NoLines]+p.Unread[reason.NoLines]+p.NotStored[reason.NoLines] > 0 && p.Stored == 0,
+		"Nothing is fetched, since Squid lacks the lines for --through-squid. Replace catalyst's lines with the output of `catalyst squidconf`.")
 	return notes
 }
 
 func (r *Status) silent() bool {
 	t := r.Traffic
-	return t.Plain.Requests+t.Bumped.Requests+t.Tunnelled.Requests == 0 && r.queries() == 0 && r.ICAP.Requests == 0
+	return t.Plain.Requests+t.Bumped.Requests+t.Tunnelled.Requests == 0 && r.queries() == 0 && r.ICAP.Requests+r.Helper.Requests == 0
 }
 
 func (r *Status) squidGone() bool { return r.Feed.Connected == 0 && r.Feed.Lines > 0 }

@@ -60,6 +60,8 @@ func (r *Status) rows() (rows []Row) {
 	}
 	row(true, "Squid", fmt.Sprintf("%s, %s; %s; %s", feed, english.Plural(int(r.Feed.Lines), "line", ""),
 		english.Plural(int(r.queries()), "ICP query", "ICP queries"), english.Plural(int(r.ICAP.Requests), "ICAP request", "")))
+	row(r.Helper.Requests > 0, "Helper", fmt.Sprintf("%s, of which %d were served through the filters",
+		english.Plural(int(r.Helper.Requests), "request", ""), r.Helper.Hits))
 	row(true, "Reach", r.Traffic.Reach())
 	row(true, "Clients", r.Traffic.clients())
 	row(g.Requests > 0, "Counted from", r.GainSince.Format("2006-01-02 15:04 MST"))
@@ -83,6 +85,7 @@ func (r *Status) rows() (rows []Row) {
 	row(true, "Not stored", top(p.NotStored))
 	row(true, "Pages unread", top(p.Unread))
 	row(true, "Misses", top(r.Answers.Misses))
+	row(true, "Failed loads", top(r.Helper.Failed))
 	rejected, foreign := r.ICP.Strangers+r.RejectedPeers, r.ICAP.Refused+uint64(r.Feed.Refused)
 	row(rejected+foreign+r.ICP.Malformed+uint64(r.Feed.BadLines) > 0, "Dropped",
 		fmt.Sprintf("%d from strangers, %d malformed datagrams, %d bad feed lines, %d connections of another protocol", rejected, r.ICP.Malformed, r.Feed.BadLines, foreign))

@@ -117,6 +117,9 @@ func build(src Sources, all map[string]given) (*Settings, error) {
 	s.Rules.AnySite = s.Scope == "any"
 	s.DataDir = cmp.Or(s.DataDir, defaultDataDir(src.getenv))
 	s.Harmless = cookies.NewList(s.BuiltInCookies, s.HarmlessCookies)
+	if s.ThroughSquid && s.ParentProxy != nil {
+		return nil, errors.New("--through-squid and --parent-proxy are two routes for the same fetches: choose one")
+	}
 	var badList error
 	if !s.ownPublishers {
 		_, badList = s.Rules.Publishers.AddList(strings.Lines(pagelinks.Publishers))

@@ -29,7 +29,7 @@ func (s *Settings) Fetcher() fetcher.Config {
 	return fetcher.Config{
 		Workers: s.Workers, HostConns: s.HostConns, MaxSize: int(s.MaxObjectSize), Timeout: 30 * time.Second,
 		HostRate: s.HostRate, MaxRate: int(s.MaxRate), AllowNet: s.AllowNet, DenyNet: s.DenyNet,
-		RootCAs: s.RootCAs, Proxy: s.ParentProxy, Caches: caches,
+		RootCAs: s.RootCAs, Proxy: s.ParentProxy, Caches: caches, ThroughSquid: s.ThroughSquid,
 	}
 }
 

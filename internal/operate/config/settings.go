@@ -39,6 +39,8 @@ type Settings struct {
 	HarmlessCookies                []string // The admin added these names.
 	BuiltInCookies                 bool
 	Warm, DryRun, PageQueries      bool
+	ThroughSquid                   bool
+	Despite                        []string
 	MaxTraffic                     float64 // Zero means no budget.
 
 	AllowNet, DenyNet                 []netip.Prefix
@@ -148,6 +150,8 @@ func (s *Settings) table() []Setting {
 	add("deny-net", List, "", onto(&s.DenyNet, parsePrefix), "`CIDR` never to fetch from, such as the campus's own")
 	add("ca-file", Single, "", into(&s.RootCAs, readRoots), "PEM `FILE` of authorities to trust besides the system's")
 	add("parent-proxy", Single, "", into(&s.ParentProxy, parseProxy), "fetch through the HTTP proxy at `URL`")
+	add("through-squid", Switch, "false", into(&s.ThroughSquid, parseSwitch), "send every fetch through Squid, so that its policy applies; squidconf needs it too")
+	add("despite", List, "", onto(&s.Despite, parseDirective), "let squidconf and doctor accept that direct fetches go around this `DIRECTIVE` of squid.conf")
 	add("warm", Switch, "false", into(&s.Warm, parseSwitch), "fetch https targets through Squid, into its cache")
 	add("workers", Single, "64", into(&s.Workers, whole(1, 4096)), "`N` fetches at once")
 	add("host-conns", Single, "4", into(&s.HostConns, whole(1, 256)), "`N` fetches at once from one host")

@@ -200,6 +200,14 @@ func parseSelector(text string) (string, error) {
 
 func parseCookieName(text string) (string, error) { return text, cookies.CheckName(text) }
 
+// parseDirective leaves it to squidconf to say whether Squid has such a directive.
+func parseDirective(text string) (string, error) {
+	if text == "" || strings.Trim(text, "abcdefghijklmnopqrstuvwxyz_2") != "" {
+		return "", errors.New("name a directive of squid.conf, such as hosts_file")
+	}
+	return text, nil
+}
+
 func parseProxy(text string) (*url.URL, error) {
 	if !strings.Contains(text, "://") {
 		text = "http://" + text

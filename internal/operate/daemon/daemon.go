@@ -62,6 +62,7 @@ type Daemon struct {
 
 	icp     icp.Server
 	icap    ports.ICAPServer
+	helper  ports.HelperServer
 	feed    feed.Server
 	saver   *feed.Saver // saver is nil without --save-feed.
 	events  *eventQueue
@@ -147,7 +148,7 @@ func (d *Daemon) open(ctx context.Context, s *config.Settings) (err error) {
 	if d.pool, err = fetcher.New(s.Fetcher()); err != nil {
 		return err
 	}
-	d.world = &world{store: d.store, squids: d.squids.clients, pool: d.pool, servesHTTPS: d.icap.InUse, log: d.cfg.Log}
+	d.world = &world{store: d.store, squids: d.squids.clients, pool: d.pool, servesHTTPS: d.servesHTTPS, log: d.cfg.Log}
 	d.world.reads = workqueue.NewPool(readWorkers, workqueue.Limits{Size: readQueue, HostConns: readWorkers}, runRead)
 	d.system = wiring.New(wiring.Parts{
 		World: d.world, Store: d.store, History: d.history.History, Used: d.events.used, LinkReader: limitedLinkReader,
@@ -167,8 +168,9 @@ func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 		return wire.Listener{Listener: l, Peers: s.AllowPeer, Rejected: &d.rejectedPeers}
 	}
 	cache := d.system.Cache
-	d.icap.Has, d.icap.Answer, d.icap.Passed = cache.Has, cache.Answer, cache.Passed
-	d.icap.Early = early{cache, d.events.openings}
+	decider := &ports.Decider{Has: cache.Has, Answer: cache.Answer, Passed: cache.Passed, Early: early{cache, d.events.openings}}
+	d.helper.Decider, d.helper.Loads = decider, ports.NewLoads(d.squids.load)
+	d.icap.Decider, d.icap.Helper = decider, &d.helper
 	d.icap.Condition = func(r httpcache.Request) string { return d.system.Media.Versions.Condition(r, time.Now()) }
 	d.icap.Hinter, d.icap.Speculator = d.hinter(), d.system.Speculation
 	d.feed.Record, d.feed.Lost = d.observe, cache.FeedLost
@@ -184,6 +186,8 @@ func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 	d.serving.Go(func() { d.keepFigures(figuresFile(s)) })
 	d.serving.Go(d.tick)
 }
+
+func (d *Daemon) servesHTTPS() bool { return d.icap.InUse() || d.helper.InUse() }
 
 // hinter returns a function that gives the ICAP service its hinter. That function returns nil while hints are
 // off.

@@ -14,13 +14,15 @@ func (d *Daemon) Status() *admin.Status {
 	r := &admin.Status{
 		Version: d.cfg.Version, UptimeSeconds: int64(time.Since(d.started).Seconds()), Links: s.Links, Images: s.Images, Warm: s.Warm, Policy: s.Policy,
 		DryRun: s.DryRun, MaxTraffic: s.MaxTraffic, Node: s.Node,
+		ThroughSquid: s.ThroughSquid, Despite: s.Despite, AllowNet: s.AllowNet, DenyNet: s.DenyNet,
 		ServeOnce: s.ServeOnce.String(), HarmlessCookies: append([]string{}, s.HarmlessCookies...), BuiltInCookies: s.BuiltInCookies,
 		Addresses: admin.Addresses{
 			HTTP: d.sockets.http.Addr().String(), ICP: d.sockets.icp.LocalAddr().String(), Feed: d.sockets.feed.Addr().String(),
 			ICAP: d.sockets.icap.Addr().String(), Admin: d.sockets.admin.Addr().String(),
 			Squid: s.Squids[0].HTTP.String(), SquidICP: s.Squids[0].ICP.String(),
 		},
-		RejectedPeers: d.rejectedPeers.Load(), Feed: d.feed.Stats(), ICP: d.icp.Stats(), ICAP: d.icap.Stats(), Answers: admin.Answers{Stats: d.system.Cache.Stats()},
+		RejectedPeers: d.rejectedPeers.Load(), Feed: d.feed.Stats(), ICP: d.icp.Stats(), ICAP: d.icap.Stats(), Helper: d.helper.Stats(),
+		Answers: admin.Answers{Stats: d.system.Cache.Stats()},
 	}
 	if s.ParentProxy != nil {
 		r.Addresses.ParentProxy = s.ParentProxy.Host

@@ -5,9 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"net/netip"
 
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
+	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
 
@@ -37,6 +41,15 @@ func (s *squids) dial(ctx context.Context, all []config.Squid) error {
 		}
 	}
 	return nil
+}
+
+// load sends one of the helper's loads to the Squid at an address.
+func (s *squids) load(squid netip.Addr, u weburl.URL, header http.Header) (httpcache.Response, error) {
+	resp, err := s.clients[s.byHost[squid]].Load(context.Background(), u, header)
+	if err != nil {
+		return httpcache.Response{}, err
+	}
+	return request.ResponseOf(resp), nil
 }
 
 func (s *squids) stats() (sum httpclient.SquidStats) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/operate/admin"
@@ -36,6 +37,8 @@ func (d *Doctor) Run(ctx context.Context) (faults int, err error) {
 			HTTP: a.HTTP, ICP: a.ICP, Feed: a.Feed, ICAP: a.ICAP, Nodes: a.Nodes,
 			Squid: a.Squid, SquidICP: a.SquidICP, Warm: report.Warm, Hints: report.SlowLinks.Hints != nil, Proxied: a.ParentProxy != "",
 			HarmlessCookies: report.HarmlessCookies, NoBuiltInCookies: !report.BuiltInCookies,
+			ThroughSquid: report.ThroughSquid, AllowNet: report.AllowNet, DenyNet: report.DenyNet,
+			Despite: slices.Concat(report.Despite, d.Options.Despite),
 		}
 		if report.Speculation != nil {
 			d.Options.Speculate = report.Speculation.Rules
@@ -64,9 +67,14 @@ func (d *Doctor) Run(ctx context.Context) (faults int, err error) {
 	if report.Store.Trouble != "" {
 		d.say(true, "prefetching has stopped: "+report.Store.Trouble, "Free or repair the disk; catalyst resumes by itself")
 	}
-	d.readCache(ctx)
-	if report, err = d.probe(ctx, report); err != nil {
-		return d.faults, err
+	if d.Options.ThroughSquid {
+		d.confirmFetches(ctx)
+	}
+	if d.probeAllowed(ctx) {
+		d.readCache(ctx)
+		if report, err = d.probe(ctx, report); err != nil {
+			return d.faults, err
+		}
 	}
 	d.traffic(report.Traffic)
 	return d.faults, nil

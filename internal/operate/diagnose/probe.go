@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
@@ -42,10 +43,52 @@ func (d *Doctor) readCache(ctx context.Context) {
 		d.say(true, fmt.Sprintf("Squid does not answer at %s (%v)", d.Options.Squid, err), "Start it, or give serve the right --squid")
 		return
 	}
+	if !d.Conf.AnswersICP() {
+		return
+	}
 	if _, answered := squid.Has(ctx, absent); !answered {
 		d.say(false, "Squid does not answer ICP at "+d.Options.SquidICP+", so catalyst asks it over HTTP, which costs more", "Check --squid-icp and icp_access")
 	}
 }
+
+// confirmFetches checks that the running Squid has the lines for --through-squid.
+func (d *Doctor) confirmFetches(ctx context.Context) {
+	through := httpclient.ThroughSquid{Client: d.client()}
+	defer through.Close()
+	if err := through.Confirm(ctx); err != nil {
+		d.say(true, fmt.Sprintf("catalyst cannot fetch through Squid (%v)", err), reloadTip)
+	} else {
+		d.ok("catalyst's fetches go through Squid, and its policy applies to them")
+	}
+}
+
+// probeAllowed reports whether Squid's access rules let a probe in.
+func (d *Doctor) probeAllowed(ctx context.Context) bool {
+	client := d.client()
+	defer client.Close()
+	resp, err := client.Get(ctx, absent, http.Header{"Cache-Control": {"only-if-cached"}})
+	refused := err == nil && isRefusal(resp.Status)
+	if refused {
+		d.sayRefused(resp.Status)
+	}
+	return !refused
+}
+
+// isRefusal reports whether a status, for anything but the probe's own object, is that of a block page.
+func isRefusal(status int) bool {
+	return status == http.StatusForbidden || status < http.StatusBadRequest
+}
+
+// sayRefused is only a warning, since a policy that stops the probe shows nothing to be wrong.
+func (d *Doctor) sayRefused(status int) {
+	d.say(false, fmt.Sprintf("Squid or a filter answers a probe with status %d, so the running pair cannot be checked", status),
+		"Let this host request "+accesslog.ProbeHost+", which cannot exist. Or open a few pages, and see `catalyst status`")
+}
+
+// statusError is the status of a response that was not the probe's object.
+type statusError int
+
+func (s statusError) Error() string { return fmt.Sprint("status ", int(s)) }
 
 // probe asks Squid for an object that only catalyst has, and returns the daemon's report afterwards.
 func (d *Doctor) probe(ctx context.Context, before *admin.Status) (*admin.Status, error) {
@@ -54,11 +97,10 @@ func (d *Doctor) probe(ctx context.Context, before *admin.Status) (*admin.Status
 		return nil, err
 	}
 	// A Squid that has found catalyst dead tries it again only when a request comes.
-	var failure error
-	for giveUp := time.Now().Add(timeout); time.Now().Before(giveUp) && ctx.Err() == nil; time.Sleep(timeout / 10) {
-		if failure = d.get(ctx, "http://", path); failure == nil {
-			break
-		}
+	failure := d.retry(ctx, "http://", path)
+	if status, answered := errors.AsType[statusError](failure); answered && isRefusal(int(status)) {
+		d.sayRefused(int(status))
+		return before, nil
 	}
 	after, err := d.awaitLine(ctx, before)
 	if err != nil {
@@ -89,15 +131,55 @@ func (d *Doctor) probe(ctx context.Context, before *admin.Status) (*admin.Status
 			d.ok("an https probe through Squid was served by catalyst, over ICAP")
 		}
 	}
+	if d.Conf.UsesHelper() {
+		return d.probeHelper(ctx, path, after)
+	}
 	return after, nil
+}
+
+// probeHelper asks for the probe over https, and says at which of the helper's steps that fails.
+func (d *Doctor) probeHelper(ctx context.Context, path string, before *admin.Status) (*admin.Status, error) {
+	failure := d.retry(ctx, "https://", path) // The first request also starts the helper.
+	after, err := d.Engine.Status(ctx)
+	if err != nil {
+		return nil, err
+	}
+	was, now := before.Helper, after.Helper
+	failed := func(why reason.Reason) bool { return now.Failed[why] > was.Failed[why] }
+	problem := fmt.Sprintf("the https probe failed (%v): ", failure)
+	switch {
+	case failure == nil:
+		d.ok("an https probe through Squid and its filters was served by catalyst, through the helper")
+	case now.Requests == was.Requests:
+		d.say(true, problem+"no question came from the helper",
+			reloadTip+". Squid's user must be able to run the program in store_id_program, and cache.log says if it cannot")
+	case failed(reason.ChangedField):
+		d.say(true, problem+"a filter changes the fields of requests, so a prefetched page may not be the right one",
+			"Turn that off in the filter. If no site acts on the change, regenerate the lines with --despite icap_service")
+	case failed(reason.Filtered):
+		d.say(true, problem+"a filter changes the response or its Cache-Control, or takes over 5 s",
+			"catalyst serves only what your filters leave as it is. If they change every page, use --warm")
+	default:
+		d.say(true, problem+"Squid did not take catalyst's load, or did not keep it", reloadTip)
+	}
+	return after, nil
+}
+
+// retry is get, repeated for a while until it succeeds.
+func (d *Doctor) retry(ctx context.Context, scheme, path string) (failure error) {
+	for giveUp := time.Now().Add(timeout); ; time.Sleep(timeout / 10) {
+		if failure = d.get(ctx, scheme, path); failure == nil || time.Now().After(giveUp) || ctx.Err() != nil {
+			return failure
+		}
+	}
 }
 
 func (d *Doctor) get(ctx context.Context, scheme, path string) error {
 	client := d.client()
 	defer client.Close()
-	resp, err := client.Get(ctx, weburl.URL(scheme+accesslog.ProbeHost+path), http.Header{})
+	resp, err := client.Get(ctx, weburl.URL(scheme+accesslog.ProbeHost+path), http.Header{"Accept-Encoding": {"gzip"}})
 	if err == nil && string(resp.Body) != path {
-		err = fmt.Errorf("status %d", resp.Status)
+		err = statusError(resp.Status)
 	}
 	return err
 }

@@ -96,6 +96,9 @@ func (c *Cache) answer(r httpcache.Request, access func(httpcache.Request) httpc
 	decoded := min(room, int64(cap(resp.Body)))
 	c.inFlight.Release(room - decoded)
 	defer c.inFlight.Release(decoded)
+	if why == reason.None && r.Fits != nil {
+		why = r.Fits(resp)
+	}
 	if why != reason.None {
 		return why
 	}

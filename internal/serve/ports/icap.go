@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
-	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/wire"
 )
 
@@ -16,8 +15,6 @@ const (
 	maxICAPConns    = 8192
 	maxLine         = 8 << 10
 	icapIdleTimeout = 15 * time.Minute
-	// The service counts as in use for this long after a request.
-	inUseFor = 10 * time.Minute
 
 	// Max-Connections applies to each Squid, so it is only a part of maxICAPConns. The options last ten
 	// years, so that a failed renewal cannot make Squid mark a spare service as down.
@@ -28,14 +25,9 @@ const (
 
 // ICAPServer answers ICAP. Set its functions before calling Serve.
 type ICAPServer struct {
-	// Has reports whether a URL may be a hit, so that most requests need not be parsed.
-	Has func(url []byte) bool
-	// Answer calls send with the response to a request, or returns why there is none.
-	Answer func(r httpcache.Request, send func(httpcache.Response)) reason.Reason
-	// Early, if set, sees requests that came before any prefetch could answer them.
-	Early Early
-	// Passed is called for each request that goes on to the origin, if its cookies or credentials may matter later.
-	Passed func(httpcache.Request)
+	*Decider
+	// Helper, if set, shares the port.
+	Helper *HelperServer
 	// Condition returns a field to add to a request for a range that goes on to the origin, or "".
 	Condition func(httpcache.Request) string
 
@@ -45,7 +37,7 @@ type ICAPServer struct {
 	Speculator Speculator
 
 	requests, hits, refused atomic.Uint64
-	lastSeen                atomic.Int64
+	lastUse
 }
 
 // ICAPStats counts requests.
@@ -61,13 +53,14 @@ func (s *ICAPServer) Stats() ICAPStats {
 	return ICAPStats{s.requests.Load(), s.hits.Load(), s.refused.Load(), s.InUse()}
 }
 
-// InUse reports whether a Squid has asked lately.
-func (s *ICAPServer) InUse() bool { return time.Since(time.Unix(s.lastSeen.Load(), 0)) < inUseFor }
-
 // Serve answers ICAP on l, and returns once l is closed.
 func (s *ICAPServer) Serve(l net.Listener) {
 	wire.Serve(l, maxICAPConns, func(conn net.Conn) {
 		r, w := bufio.NewReaderSize(conn, maxLine), bufio.NewWriter(conn)
+		_ = conn.SetDeadline(time.Now().Add(icapIdleTimeout))
+		if s.Helper != nil && s.Helper.takes(conn, r) {
+			return
+		}
 		end := &ending{conn: conn, wait: lastChunkWait}
 		for more := true; more; {
 			_ = conn.SetDeadline(time.Now().Add(icapIdleTimeout))
@@ -97,7 +90,7 @@ func (s *ICAPServer) exchange(r *bufio.Reader, w *bufio.Writer, end *ending) (mo
 	case req.method != "REQMOD" && req.method != "OPTIONS":
 		return s.refuse(w, "501 Method Not Implemented")
 	}
-	s.lastSeen.Store(time.Now().Unix())
+	s.note()
 	if req.method == "OPTIONS" {
 		req.reply(w, "200 OK", options+noMessage)
 		return !req.closing && !req.hasBody

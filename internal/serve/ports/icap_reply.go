@@ -12,7 +12,6 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
-	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/base/wire"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
@@ -24,16 +23,6 @@ type Hinter interface {
 	Link(httpcache.Request) string
 	// FollowsHint reports whether a browser makes the request because of such a field.
 	FollowsHint(httpcache.Request) bool
-}
-
-// Early takes the requests that are not hits yet.
-type Early interface {
-	// Expected reports whether a prefetch of a URL is queued or under way.
-	Expected(weburl.URL) bool
-	// Await may wait for that prefetch, for less than a second. It reports whether the request may now be a hit.
-	Await(httpcache.Request) bool
-	// Opening is told of a request for a page that goes on to the origin. It must not block.
-	Opening(httpcache.Request)
 }
 
 // Speculator has browsers prefetch pages with their own cookies.
@@ -58,12 +47,10 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	if !ok || req.hasBody {
 		return false
 	}
-	expected := s.Early != nil && s.Early.Expected(u) // This goes first, since a prefetch is stored before it ends.
-	held, ranged := s.Has([]byte(u)), bytes.Contains(req.httpHead, []byte("\nRange:"))
-	identifies := identifiesClient(req.httpHead)
-	listed := s.Speculator != nil && s.Speculator.Concerns(u, bytes.Contains(req.httpHead, []byte("\nSec-Speculation-Tags:")))
-	opening := s.Early != nil && bytes.Contains(req.httpHead, []byte("\nSec-Fetch-Dest: document"))
-	if !cmp.Or(held, ranged, identifies, hint != nil, listed, expected, opening) {
+	has := func(name, start string) bool { return bytes.Contains(req.httpHead, []byte("\n"+name+": "+start)) }
+	o, ranged := s.look(u, has), has("Range", "")
+	listed := s.Speculator != nil && s.Speculator.Concerns(u, has("Sec-Speculation-Tags", ""))
+	if !cmp.Or(o.matters(), ranged, hint != nil, listed) {
 		return false
 	}
 	inner, err := wire.ReadRequest(bufio.NewReaderSize(bytes.NewReader(req.httpHead), len(req.httpHead)+1))
@@ -81,16 +68,11 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	if hint != nil {
 		req.link = hint.Link(r)
 	}
-	if held && s.satisfy(req, r, w) || expected && !ranged && s.awaited(r) && s.satisfy(req, r, w) {
+	hit := s.decide(r, o, func(resp httpcache.Response) bool {
+		s.satisfy(req, resp, w)
 		return true
-	}
-	if opening {
-		s.Early.Opening(r)
-	}
-	if identifies {
-		s.Passed(r)
-	}
-	return s.letPass(req, r, hint, ranged, w)
+	})
+	return hit || s.letPass(req, r, hint, ranged, w)
 }
 
 // letPass prepares a miss for its way to the origin, or answers it if it must not go there.
@@ -124,33 +106,15 @@ func (req *icapRequest) forResponse() (fields []field) {
 	return fields
 }
 
-// identifiesClient reports whether a request has credentials, or has cookies and may be a page view.
-// Squid always spells Authorization and Cookie in this way.
-func identifiesClient(head []byte) bool {
-	has := func(text string) bool { return bytes.Contains(head, []byte(text)) }
-	return has("\nAuthorization:") || has("\nCookie:") && (!has("\nSec-Fetch-Dest:") || has("\nSec-Fetch-Dest: document"))
-}
-
-// awaited also covers a prefetch that has ended since the request was first looked up.
-func (s *ICAPServer) awaited(r httpcache.Request) bool {
-	return s.Early.Await(r) || !s.Early.Expected(r.URL) && s.Has([]byte(r.URL))
-}
-
-func (s *ICAPServer) satisfy(req *icapRequest, r httpcache.Request, w *bufio.Writer) bool {
-	// Squid takes our body to start at offset zero, and breaks off any other 206.
-	if httpcache.Seeks(r.Header) {
-		return false
+func (s *ICAPServer) satisfy(req *icapRequest, resp httpcache.Response, w *bufio.Writer) {
+	s.hits.Add(1)
+	if req.link != "" {
+		resp.Header["Link"] = append(slices.Clone(resp.Header["Link"]), req.link)
 	}
-	return reason.None == s.Answer(r, func(resp httpcache.Response) {
-		s.hits.Add(1)
-		if req.link != "" {
-			resp.Header["Link"] = append(slices.Clone(resp.Header["Link"]), req.link)
-		}
-		if req.rules != "" && resp.Header["Speculation-Rules"] == nil {
-			resp.Header["Speculation-Rules"] = []string{req.rules}
-		}
-		req.respond(w, accesslog.HitHeader+": hit\r\n", resp)
-	})
+	if req.rules != "" && resp.Header["Speculation-Rules"] == nil {
+		resp.Header["Speculation-Rules"] = []string{req.rules}
+	}
+	req.respond(w, accesslog.HitHeader+": hit\r\n", resp)
 }
 
 func (req *icapRequest) respond(w *bufio.Writer, fields string, resp httpcache.Response) {

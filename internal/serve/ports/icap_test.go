@@ -38,13 +38,19 @@ func reqmod(fields, head, body string) string {
 
 func server() *ICAPServer {
 	condition := func(httpcache.Request) string { return `If-Match: "a"` }
-	return &ICAPServer{Has: func([]byte) bool { return true }, Condition: condition, Passed: func(httpcache.Request) {}, Answer: func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
+	return &ICAPServer{Decider: decider(), Condition: condition}
+}
+
+// decider holds one page, whose body is the client's address.
+func decider() *Decider {
+	answer := func(r httpcache.Request, send func(httpcache.Response)) reason.Reason {
 		if r.URL != "https://a.test/held" {
 			return reason.Absent
 		}
 		send(httpcache.Response{Status: 200, Header: http.Header{}, Body: []byte(r.Client.String())})
 		return reason.None
-	}}
+	}
+	return &Decider{Has: func([]byte) bool { return true }, Passed: func(httpcache.Request) {}, Answer: answer}
 }
 
 // converse returns what one connection sends back.

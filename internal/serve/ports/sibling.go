@@ -27,21 +27,31 @@ type Answerer func(r httpcache.Request, send func(httpcache.Response)) reason.Re
 
 // ServeSibling answers Squid's HTTP requests on l, and returns once l is closed.
 func ServeSibling(l net.Listener, answer Answerer) {
+	s := &httpServer{answer: answer}
+	wire.Serve(l, maxSiblingConns, func(conn net.Conn) { s.serve(conn, bufio.NewReader(conn)) })
+}
+
+// httpServer answers the requests that Squid sends to a peer.
+type httpServer struct {
+	answer Answerer
 	// Squid keeps many connections idle, so a buffer for the largest head is only borrowed.
-	readers := sync.Pool{New: func() any { return bufio.NewReaderSize(nil, wire.MaxHead) }}
-	wire.Serve(l, maxSiblingConns, func(conn net.Conn) {
-		in := bufio.NewReader(conn)
-		for more := true; more && requestComes(conn, in); {
-			r, _ := readers.Get().(*bufio.Reader)
-			r.Reset(in)
-			more = answerSibling(conn, r, answer)
-			for more && r.Buffered() > 0 {
-				more = answerSibling(conn, r, answer)
-			}
-			r.Reset(nil)
-			readers.Put(r)
+	readers sync.Pool
+}
+
+func (s *httpServer) serve(conn net.Conn, in *bufio.Reader) {
+	for more := true; more && requestComes(conn, in); {
+		r, ok := s.readers.Get().(*bufio.Reader)
+		if !ok {
+			r = bufio.NewReaderSize(nil, wire.MaxHead)
 		}
-	})
+		r.Reset(in)
+		more = answerSibling(conn, r, s.answer)
+		for more && r.Buffered() > 0 {
+			more = answerSibling(conn, r, s.answer)
+		}
+		r.Reset(nil)
+		s.readers.Put(r)
+	}
 }
 
 // requestComes waits for the first byte of a request. Squid also connects just to check that the port is up.
