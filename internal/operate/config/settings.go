@@ -109,7 +109,7 @@ func (s *Settings) table() []Setting {
 	add("http", Single, "127.0.0.1:3150", into(&s.HTTP, ParseAddress), "`HOST:PORT` from which Squid takes hits")
 	add("icp", Single, "127.0.0.1:3151", into(&s.ICP, ParseAddress), "`HOST:PORT` for Squid's ICP queries")
 	add("feed", Single, "127.0.0.1:3152", into(&s.Feed, ParseAddress), "`HOST:PORT` for Squid's access log")
-	add("icap", Single, "127.0.0.1:3153", into(&s.ICAP, ParseAddress), "`HOST:PORT` of the ICAP service, for bumped HTTPS")
+	add("icap", Single, "127.0.0.1:3153", into(&s.ICAP, ParseAddress), "`HOST:PORT` for ICAP and for the helper, which serve bumped HTTPS")
 	add("admin", Single, "127.0.0.1:3154", into(&s.Admin, ParseAddress), "`HOST:PORT` for the commands, the status page and the metrics")
 	add("squid", List, "127.0.0.1:3128", onto(&s.squids, ParseAddress), "`HOST:PORT` of each Squid's http_port")
 	add("squid-icp", List, "127.0.0.1:3130", onto(&s.squidICPs, ParseAddress), "`HOST:PORT` of each Squid's icp_port, or one for the same port on all")
