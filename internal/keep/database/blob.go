@@ -1,6 +1,7 @@
 package database
 
 import (
+	"encoding/binary"
 	"errors"
 	"slices"
 
@@ -29,7 +30,12 @@ func wholeBlobPart(p []byte) bool {
 	return len(p) == blobFooterSize && endsInChecksum(slices.Concat(p[checksumSize:], p[:checksumSize])) || endsInChecksum(p)
 }
 
+// endsInChecksum does not use block.ValidateChecksum, which on a mismatch spends seconds looking for a flipped bit.
 func endsInChecksum(p []byte) bool {
-	return len(p) >= block.TrailerLen &&
-		block.ValidateChecksum(block.ChecksumTypeCRC32c, p, block.Handle{Length: uint64(len(p) - block.TrailerLen)}) == nil
+	end := len(p) - block.TrailerLen
+	if end < 0 {
+		return false
+	}
+	summer := block.Checksummer{Type: block.ChecksumTypeCRC32c}
+	return summer.Checksum(p[:end], p[end]) == binary.LittleEndian.Uint32(p[end+1:])
 }

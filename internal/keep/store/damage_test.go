@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -9,10 +10,12 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/cockroachdb/pebble/v2"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/keep/database"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -181,4 +184,55 @@ func TestAStoreWhoseFilesAreDeletedUnderItRecovers(t *testing.T) {
 	awaitSound(t, s, objects)
 	require.NoError(t, s.Put(objects[0], nil))
 	assert.FileExists(t, filepath.Join(cfg.Dir, formatFile))
+}
+
+// Each case leaves the folder as a kill at that step of a repair would.
+func TestARepairThatIsKilledLosesOnlyWhatIsDamaged(t *testing.T) {
+	t.Parallel()
+	for step, reach := range map[string]func(*testing.T, *Store){
+		"while moving": func(t *testing.T, s *Store) {
+			require.NoError(t, s.folder.step(asideDir, movingDir))
+			require.NoError(t, os.Rename(s.folder.in(movingDir, "LOCK"), s.folder.in("LOCK")))
+		},
+		"while listing": func(t *testing.T, s *Store) { require.NoError(t, s.openCurrent(t.Context()).Close()) },
+		"while copying": func(t *testing.T, s *Store) {
+			db := s.openCurrent(t.Context())
+			s.eachPart(func(ids []id) {
+				require.NoError(t, db.Write(func(batch *pebble.Batch) error { return s.writeEntries(batch, ids) }, nil))
+			})
+			require.NoError(t, errors.Join(db.Close(), s.folder.step(asideDir, damagedDir)))
+		},
+	} {
+		t.Run(step, func(t *testing.T) {
+			t.Parallel()
+			cfg, _ := config(t)
+			s, objects := filled(t, cfg)
+			s.Remove(objects[0].URL)
+			require.NoError(t, s.Close())
+			spoil(t, cfg.Dir+"/*.blob", damages()["middle"])
+			killed, err := openFolder(cfg.Dir)
+			require.NoError(t, err)
+			s.folder = killed
+			require.NoError(t, killed.setAside())
+			reach(t, s)
+			require.NoError(t, killed.lock.Close())
+
+			s = open(t, cfg)
+			defer s.Close()
+			awaitSound(t, s, objects)
+			assert.GreaterOrEqual(t, served(t, s, objects), len(objects)-3)
+			assert.Zero(t, served(t, s, objects[:1]), "what was removed stays so")
+		})
+	}
+}
+
+func TestASlowDiskIsNotTakenForDamage(t *testing.T) {
+	tries := 0
+	require.NoError(t, patiently(t.Context(), func() error {
+		if tries++; tries < 3 {
+			return database.ErrStalled
+		}
+		return nil
+	}))
+	require.ErrorIs(t, patiently(t.Context(), func() error { return database.ErrDamaged }), database.ErrDamaged)
 }

@@ -23,8 +23,10 @@ const (
 	// unsavedFile is formatFile renamed, which works even on a full disk. It means that the files may hold
 	// invalidated objects, so none may be served after a restart.
 	unsavedFile = "UNSAVED"
-	// damagedDir holds Pebble's files while the intact objects are copied out of them.
-	damagedDir = "damaged"
+	// A repair keeps the old files in a folder, whose name says how far it has come. So after a crash it can be undone, or go on.
+	movingDir  = "moving"  // The files are being moved here, and those outside are old too.
+	asideDir   = "aside"   // All are here, and those outside are of a new database that does not list every object yet.
+	damagedDir = "damaged" // The new database lists every object, and the intact ones are being copied into it.
 )
 
 // folder is the store's directory, with its lock and the files that are not Pebble's.
@@ -114,31 +116,72 @@ func (f *folder) mark(unsaved bool) error {
 func (f *folder) eachFile(act func(name string) error) error {
 	entries, err := os.ReadDir(f.path)
 	for _, e := range entries {
-		if !slices.Contains([]string{formatFile, unsavedFile, damagedDir, "lost+found"}, e.Name()) {
+		if !slices.Contains([]string{formatFile, unsavedFile, movingDir, asideDir, damagedDir, "lost+found"}, e.Name()) {
 			err = errors.Join(err, act(e.Name()))
 		}
 	}
 	return err
 }
 
+func (f *folder) in(names ...string) string {
+	return filepath.Join(append([]string{f.path}, names...)...)
+}
+
+func (f *folder) has(name string) bool {
+	_, err := os.Stat(f.in(name))
+	return err == nil
+}
+
+func (f *folder) deleteFiles() error {
+	return f.eachFile(func(name string) error { return os.RemoveAll(f.in(name)) })
+}
+
 // empty deletes every object.
 func (f *folder) empty() error {
-	if err := errors.Join(f.dropDamaged(), f.eachFile(func(name string) error { return os.RemoveAll(filepath.Join(f.path, name)) })); err != nil {
+	if err := errors.Join(f.dropOld(), f.deleteFiles()); err != nil {
 		return err
 	}
 	return f.mark(false)
 }
 
-func (f *folder) damagedPath() string { return filepath.Join(f.path, damagedDir) }
+// dropOld deletes what a repair has set aside.
+func (f *folder) dropOld() error {
+	return errors.Join(os.RemoveAll(f.in(movingDir)), os.RemoveAll(f.in(asideDir)), os.RemoveAll(f.in(damagedDir)))
+}
 
-func (f *folder) dropDamaged() error { return os.RemoveAll(f.damagedPath()) }
-
-// setAside moves Pebble's files to damagedDir.
-func (f *folder) setAside() error {
-	if err := errors.Join(f.dropDamaged(), os.Mkdir(f.damagedPath(), 0o700)); err != nil {
+// step renames the folder of old files, and makes that last.
+func (f *folder) step(from, to string) error {
+	if err := os.Rename(f.in(from), f.in(to)); err != nil {
 		return err
 	}
-	return f.eachFile(func(name string) error {
-		return os.Rename(filepath.Join(f.path, name), filepath.Join(f.damagedPath(), name))
-	})
+	return f.lock.Sync()
+}
+
+// setAside moves Pebble's files to asideDir.
+func (f *folder) setAside() error {
+	if err := errors.Join(f.dropOld(), os.Mkdir(f.in(movingDir), 0o700)); err != nil {
+		return err
+	}
+	if err := f.eachFile(func(name string) error { return os.Rename(f.in(name), f.in(movingDir, name)) }); err != nil {
+		return err
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return errors.Join(f.checkFormat(), f.step(movingDir, asideDir)) // The damage may be that someone has emptied the folder.
+}
+
+// undoSetAside puts the old files back, if a repair was cut short before the new database listed every object.
+func (f *folder) undoSetAside() error {
+	if f.has(asideDir) {
+		if err := errors.Join(f.deleteFiles(), f.step(asideDir, movingDir)); err != nil {
+			return err
+		}
+	}
+	entries, _ := os.ReadDir(f.in(movingDir))
+	for _, e := range entries {
+		if err := os.Rename(f.in(movingDir, e.Name()), f.in(e.Name())); err != nil {
+			return err
+		}
+	}
+	return os.RemoveAll(f.in(movingDir))
 }

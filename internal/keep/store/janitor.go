@@ -30,6 +30,9 @@ type janitor struct {
 }
 
 func (j *janitor) run(ctx context.Context) {
+	if j.files.Load().damaged != nil { // The last run ended in the middle of a repair.
+		j.rescueAll(ctx)
+	}
 	for j.writable = j.cfg.now(); pause(ctx); j.report() {
 		now := j.cfg.now()
 		j.mu.Lock()

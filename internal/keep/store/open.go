@@ -39,7 +39,7 @@ func Open(ctx context.Context, cfg Config) (*Store, error) {
 }
 
 func (j *janitor) openFiles(ctx context.Context) error {
-	if err := j.folder.dropDamaged(); err != nil {
+	if err := j.folder.undoSetAside(); err != nil {
 		return err
 	}
 	var db *database.DB
@@ -57,6 +57,9 @@ func (j *janitor) openFiles(ctx context.Context) error {
 	case errors.Is(err, database.ErrDamaged):
 		j.cfg.Log.Warn("the store is damaged, and starts empty", "cause", err, "dir", j.cfg.Dir)
 		j.damageLogged = db
+	case j.folder.has(damagedDir):
+		j.files.Store(&files{current: db, damaged: j.openDB(ctx, j.folder.in(damagedDir), true)})
+		return nil
 	default:
 		return nil
 	}

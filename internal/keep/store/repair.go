@@ -20,7 +20,7 @@ func (j *janitor) repair(ctx context.Context, damaged *database.DB, now time.Tim
 		j.cfg.Log.Warn("the store is damaged: what cannot be read is dropped, and the rest is kept", "cause", damaged.Err(), "dir", j.cfg.Dir)
 	}
 	// A damaged Pebble never frees its memory, so a disk that keeps failing gets fewer and fewer tries.
-	if now.Sub(j.rebuilt) < j.rebuildAfter || j.folder.mark(true) != nil || j.holdsHistory.Load() || damaged.Close() != nil {
+	if now.Sub(j.rebuilt) < j.rebuildAfter || j.holdsHistory.Load() || damaged.Close() != nil {
 		return
 	}
 	j.rebuilt, j.rebuildAfter = now, max(4*j.rebuildAfter, time.Second)
@@ -29,43 +29,75 @@ func (j *janitor) repair(ctx context.Context, damaged *database.DB, now time.Tim
 		j.startEmpty(ctx)
 		return
 	}
-	source, current := j.openDB(ctx, j.folder.damagedPath(), true), j.openCurrent(ctx)
-	j.files.Store(&files{current: current, damaged: source})
+	// The new database lists the objects before it holds them. Removals can then be saved as ever, and a restart can go on.
+	current := j.openCurrent(ctx)
+	var err error
+	j.eachPart(func(ids []id) {
+		err = errors.Join(err, patiently(ctx, func() error {
+			return current.Write(func(batch *pebble.Batch) error { return j.writeEntries(batch, ids) }, nil)
+		}))
+	})
+	if err = errors.Join(err, patiently(ctx, current.Sync)); err != nil || j.folder.step(asideDir, damagedDir) != nil {
+		if _ = current.Close(); ctx.Err() == nil {
+			j.startEmpty(ctx)
+		}
+		return
+	}
+	j.files.Store(&files{current: current, damaged: j.openDB(ctx, j.folder.in(damagedDir), true)})
+	j.rescueAll(ctx)
+}
+
+// rescueAll copies every intact object out of the damaged database, and then deletes that.
+func (j *janitor) rescueAll(ctx context.Context) {
+	f := j.files.Load()
+	_ = j.save()
 	j.eachPart(func(ids []id) {
 		for _, i := range ids {
-			if ctx.Err() != nil || j.low.Load() || !j.rescue(i, source, current) {
-				j.dropUnless(i, current)
+			if e, held := j.entry(i); held && ctx.Err() == nil {
+				if err := patiently(ctx, func() error { return j.rescue(i, e, f) }); err != nil && ctx.Err() == nil {
+					j.drop(i, e.Received)
+				}
 			}
 		}
 		j.low.Store(j.room() < 1)
 		_ = j.save()
 	})
-	j.files.Store(&files{current: current})
-	_ = source.Close()
-	_ = j.folder.dropDamaged() // If this fails, the next start removes them.
+	finished := ctx.Err() == nil
+	j.files.Store(&files{current: f.current})
+	if _ = f.damaged.Close(); finished {
+		_ = j.folder.dropOld() // If this fails, the next start finds nothing left to copy.
+	}
 }
 
-// rescue copies an object, and reports whether it could.
-func (s *Store) rescue(i id, from, to *database.DB) bool {
-	value, err := from.Get(i.key(objectSpace))
+// patiently repeats an operation for as long as the disk is only slow, which shows no damage.
+func patiently(ctx context.Context, op func() error) error {
+	err := op()
+	for errors.Is(err, database.ErrStalled) && pause(ctx) {
+		err = op()
+	}
+	return err
+}
+
+// rescue returns nil once the new database has that version of an object.
+func (s *Store) rescue(i id, e index.Entry, f *files) error {
+	if _, err := f.current.Get(i.key(objectSpace)); !errors.Is(err, database.ErrNotFound) {
+		return err // It has been copied before a restart, or fetched again.
+	}
+	if s.low.Load() {
+		return database.ErrFull
+	}
+	value, err := f.damaged.Get(i.key(objectSpace))
 	if err != nil {
-		return false
+		return err
 	}
 	meta, err := httpcache.ParseMeta(value)
-	return err == nil && to.Write(func(batch *pebble.Batch) error {
-		e, held := s.entry(i)
-		if !held || e.Received != meta.Received {
+	if err != nil {
+		return err
+	}
+	return f.current.Write(func(batch *pebble.Batch) error {
+		if now, held := s.entry(i); !held || now.Received != e.Received || meta.Received != e.Received {
 			return index.ErrAbsent
 		}
-		return errors.Join(batch.Set(i.key(entrySpace), encodeEntry(e), nil), batch.Set(i.key(objectSpace), value, nil))
-	}, nil) == nil
-}
-
-// dropUnless removes an object that could not be rescued, unless it has been fetched again since.
-func (s *Store) dropUnless(i id, current *database.DB) {
-	if e, held := s.entry(i); held {
-		if _, err := current.Get(i.key(objectSpace)); err != nil {
-			s.drop(i, e.Received)
-		}
-	}
+		return batch.Set(i.key(objectSpace), value, nil)
+	}, nil)
 }
