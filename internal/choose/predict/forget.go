@@ -8,7 +8,7 @@ import (
 
 // Expire drops what is past its retention. It takes time in proportion to the history.
 func (h *History) Expire(now time.Time) {
-	h.now = now.Unix()
+	h.setClock(now)
 	for key, n := range h.nodes.All() {
 		if h.expired(n) {
 			h.nodes.Remove(key)
@@ -76,4 +76,23 @@ func (h *History) ForgetSite(site string) (records int) {
 		}
 	}
 	return records + h.dropLooseEdges()
+}
+
+// setClock moves the time by which records are stamped and expire.
+//
+// A history that is stored does not follow a leap of the clock until the new time has lasted for some hours. A host
+// may start with a wrong date, and records that expired by it would be lost for good.
+func (h *History) setClock(t time.Time) {
+	const maxLeap, probation = 48 * 3600, 6 * 3600
+	now := t.Unix()
+	apart := func(a, b int64) int64 { return max(a-b, b-a) }
+	if h.dirty != nil && h.now != 0 && apart(now, h.now) > maxLeap {
+		if apart(now, h.leapt) > maxLeap {
+			h.leapt = now
+		}
+		if now-h.leapt < probation {
+			return
+		}
+	}
+	h.now, h.leapt = now, 0
 }

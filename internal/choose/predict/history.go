@@ -113,6 +113,7 @@ type History struct {
 	clicks   uint64
 	dirty    map[id]bool // The map is nil unless the history is stored.
 	now      int64       // The time is in Unix seconds.
+	leapt    int64       // The clock has been far from now since this time.
 	scratch  ranking
 }
 

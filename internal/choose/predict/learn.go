@@ -39,7 +39,7 @@ type View struct {
 // Observe learns from a page view, and returns its place. The pages function returns the link list of the page that the
 // client came from, or nil.
 func (h *History) Observe(v View, pages func(weburl.URL) *pagelinks.List) *Place {
-	h.now = v.At.Unix()
+	h.setClock(v.At)
 	if !v.Client.IsValid() || Crawler(v.Agent) || h.cfg.Except.Has(v.Client) {
 		return Nowhere(v.URL, v.At)
 	}

@@ -306,3 +306,29 @@ func TestTheSitesMostOpenedPagesFillInWhereNoLinkIsKnown(t *testing.T) {
 	c.crowd(6, "home news")
 	assert.Equal(t, []string{"p0"}, c.walk(201, "elsewhere"))
 }
+
+func TestAWrongClockDeletesNothingUntilItHasLasted(t *testing.T) {
+	const day = 24 * time.Hour
+	for _, leap := range []time.Duration{400 * day, 30 * 365 * day, -400 * day} {
+		c := newCampus(t, linksTo(9))
+		require.NoError(t, c.Load(sorted(nil), c.now))
+		c.crowd(4, "home p5")
+		disk, right := c.Changes(false), c.now
+
+		wrong := newCampus(t, linksTo(9))
+		wrong.now = right.Add(leap)
+		require.NoError(t, wrong.Load(sorted(disk), wrong.now))
+		wrong.walk(1, "home p5")
+		wrong.Expire(wrong.now.Add(time.Hour))
+		maps.Copy(disk, wrong.Changes(false))
+		maps.DeleteFunc(disk, func(_ uint64, record []byte) bool { return record == nil })
+
+		mended := newCampus(t, linksTo(9))
+		require.NoError(t, mended.Load(sorted(disk), right))
+		assert.Equal(t, "p5", mended.walk(2, "home")[0], leap)
+		assert.GreaterOrEqual(t, mended.Stats().Records, c.Stats().Records, leap)
+
+		wrong.Expire(wrong.now.Add(7 * time.Hour))
+		assert.Equal(t, leap > 0, wrong.Stats().Records == 0, "a host that was really off for %s keeps to its retention", leap)
+	}
+}

@@ -27,7 +27,9 @@ type Choice struct {
 // Rank returns the pages that reach Config.MinProbability, the likeliest first. It leaves out navigation until
 // clicks speak for it. Links that the admin prefers are always included, and come before the rest.
 func (h *History) Rank(p *Place, list *pagelinks.List) []Choice {
-	h.now = max(h.now, p.at.Unix())
+	if p.at.Unix() > h.now {
+		h.setClock(p.at)
+	}
 	r := h.score(p, list)
 	choices := make([]Choice, 0, len(r.candidates))
 	for i := range r.candidates {

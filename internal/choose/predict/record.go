@@ -64,6 +64,7 @@ func (h *History) Load(records iter.Seq2[uint64, []byte], now time.Time) error {
 	slices.SortStableFunc(all, func(a, b loaded) int { return cmp.Compare(a.touched, b.touched) })
 	for _, l := range all {
 		h.nodes.PutCost(l.key, l.node, l.cost())
+		h.now = l.touched
 	}
 	h.Expire(now)
 	return nil
