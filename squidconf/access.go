@@ -64,7 +64,8 @@ func (ds directives) probeBarrier(hosts []string) (directive, bool) {
 
 // coversProbe reports whether a value of a dstdomain ACL matches the host of doctor's probe.
 func coversProbe(domain string) bool {
-	return strings.HasSuffix("."+accesslog.ProbeHost, domain) && (domain[0] == '.' || domain == accesslog.ProbeHost)
+	host := "." + accesslog.ProbeHost
+	return domain == accesslog.ProbeHost || strings.HasPrefix(domain, ".") && strings.HasSuffix(host, domain)
 }
 
 // coversUsers reports whether a rule matches every user's plain HTTP requests, whatever their destination.

@@ -2,7 +2,6 @@ package squidconf
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -78,9 +77,7 @@ func (k *checker) cookieNote(feed directive) {
 			}
 		}
 	}
-	// Earlier releases wrote one pattern, however long.
-	same := slices.Equal(patterns, k.harmless) || slices.Equal(patterns, k.cookies.HeaderPatterns(math.MaxInt))
-	k.warn(!same, at, "Squid's list of harmless cookies is not catalyst's, so some prefetches are wasted or missed", regenerate)
+	k.warn(!slices.Equal(patterns, k.harmless), at, "Squid's list of harmless cookies is not catalyst's, so some prefetches are wasted or missed", regenerate)
 }
 
 func endsInPort(target string, a config.Address) bool {

@@ -46,7 +46,6 @@ type Options struct {
 type plan struct {
 	Options
 	squid, squidICP config.Address
-	cookies         *cookies.List
 	// All of harmless match a Cookie field with only harmless cookies. It is empty if none is harmless.
 	harmless     []string
 	addressGuard *httpclient.Guard // addressGuard is nil without ThroughSquid.
@@ -69,8 +68,7 @@ func (o Options) parse() (*plan, error) {
 			return nil, fmt.Errorf("--harmless-cookie %q: %w", name, err)
 		}
 	}
-	p.cookies = cookies.NewList(!o.NoBuiltInCookies, o.HarmlessCookies)
-	p.harmless = p.cookies.HeaderPatterns(maxPattern)
+	p.harmless = cookies.NewList(!o.NoBuiltInCookies, o.HarmlessCookies).HeaderPatterns(maxPattern)
 	if err := p.parsePolicy(); err != nil {
 		return nil, err
 	}

@@ -111,12 +111,16 @@ func (h CorpusHost) SetFields(header http.Header, path string, now time.Time) {
 	}
 }
 
-// cookies returns a NAME=1 pair for each cookie in the columns. It fills in an id where the corpus has masked
-// one.
+// cookies returns a NAME=1 pair for each cookie in the columns. Where the corpus has masked an id, it fills in one of the
+// form that the name's vendor uses.
 func (h CorpusHost) cookies(columns ...string) (pairs []string) {
+	unmask := strings.NewReplacer(
+		"_ga_*", "_ga_A1B2C3D4E5", "ttcsid_*", "ttcsid_A1B2C3D4E5F6G7H8I9J0", "_gat_*", "_gat_UA-1234-5", "_dc_gtm_*", "_dc_gtm_UA-1234-5",
+		"AMCV_*", "AMCV_01A2B3C4%40AdobeOrg", "AMCVS_*", "AMCVS_01A2B3C4%40AdobeOrg", "*", "01234567",
+	)
 	for _, column := range columns {
 		for name := range strings.FieldsSeq(h[column]) {
-			pairs = append(pairs, strings.ReplaceAll(name, "*", "01a2b3c4")+"=1")
+			pairs = append(pairs, unmask.Replace(name)+"=1")
 		}
 	}
 	return slices.Compact(slices.Sorted(slices.Values(pairs)))

@@ -16,21 +16,26 @@ import (
 
 func TestThePatternsAreTight(t *testing.T) {
 	list := NewList(true, nil)
-	for name := range strings.FieldsSeq(`_ga _ga_X1Y2Z3 _gat_UA-1-2 __cf_bm AWSALB BIGipServer~web~pool TS01a2b3c4 _pk_id.1.9f3a AMCV_1A%40AdobeOrg OptanonConsent`) {
+	for name := range strings.FieldsSeq(`_ga _ga_X1Y2Z3W4V5 _gat_UA-1-2 __cf_bm AWSALB BIGipServer~web~pool TS01a2b3c4 _pk_id.1.9f3a AMCV_1A2B%40AdobeOrg OptanonConsent
+		sbjs_current _hjSession_123 incap_ses_7_12`) {
 		assert.True(t, list.Harmless(name), name)
 	}
 	for name := range strings.FieldsSeq(`_gateway_session _game _GA x_ga NSC_AAAC AWSELBAuthSessionCookie-0 AWSALBAuthNonce CF_Authorization MRHSession
-		TSESSION TS_AUTH TS01 AMP_SESSION _pk_idx sessionid SID token PHPSESSID MoodleSession wordpress_logged_in_1 ajs_user_id __Host-_ga`) {
+		TSESSION TS_AUTH TS01 AMP_SESSION _pk_idx sessionid SID token PHPSESSID MoodleSession wordpress_logged_in_1 ajs_user_id __Host-_ga
+		_ga_session _ga_SESSIONID _gat_session _gac_auth _pk_id.session _hjSession_user mp_auth_mixpanel ttcsid_login nlbi_token utag_main_user sbjs_login
+		kndctr_1A2B_AdobeOrg_identity AMP_0123456789 AMP_MKTG_0123456789`) {
 		assert.False(t, list.Harmless(name), name)
 	}
 }
 
 func TestTheCookiesOfARequest(t *testing.T) {
-	list := NewList(true, []string{"lb.route", "stats_*"})
+	list := NewList(true, []string{"lb.route", "stats_*", "ui[*]"})
 	squid := matcher(list.HeaderPatterns(950))
 	for line, want := range map[string]Kind{
 		"_ga=GA1.1.2; _gid=3":           Harmless,
 		`_ga={"a":1,"b":"\"};lb.route=`: Harmless,
+		"ui[size]=4":                    Harmless,
+		"uis=4":                         Other,
 		"stats_day=4;":                  Harmless,
 		"_ga=1; user=ann":               Other,
 		`user=CAMPUS\ann; _ga=1`:        Other,
@@ -77,7 +82,7 @@ func TestShortPatternsTogetherMatchWhatOneLongOneDoes(t *testing.T) {
 	for range 3000 {
 		var pairs []string
 		for range 1 + random.IntN(3) {
-			name := strings.NewReplacer("*", "x", "{hex}", "01abcd").Replace(names[random.IntN(len(names))])
+			name := strings.NewReplacer("*", "x", "{hex}", "01abcd", "{n}", "7", "{id}", "ABCDE12345").Replace(names[random.IntN(len(names))])
 			pairs = append(pairs, []string{name, name, name, name + "q", name[:len(name)-1], "q" + name}[random.IntN(6)]+"=1")
 		}
 		field := strings.Join(pairs, "; ")
@@ -107,10 +112,10 @@ func TestTheListCanBeTurnedOff(t *testing.T) {
 }
 
 func TestANameThatCouldCoverAnythingIsRefused(t *testing.T) {
-	for _, name := range []string{"", "*", "s*", "**_*", "id=7", "a b", "a|b", "(x)"} {
+	for _, name := range []string{"", "*", "s*", "**_*", "id=7", "a b", "a;b", "(x)"} {
 		require.Error(t, CheckName(name), name)
 	}
-	for _, name := range []string{"lb", "WMF-Last-Access*", "a.b"} {
+	for _, name := range []string{"lb", "WMF-Last-Access*", "a.b", "prefs[lang]"} {
 		require.NoError(t, CheckName(name))
 	}
 }

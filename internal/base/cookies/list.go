@@ -43,7 +43,7 @@ func NewList(withBuiltIn bool, added []string) *List {
 // CheckName returns an error if name is not a cookie name or pattern, or could match a sign-in cookie by accident.
 func CheckName(name string) error {
 	const fewestLetters = 3
-	if !regexp.MustCompile(`^[\w.%~!*-]{1,100}$`).MatchString(name) {
+	if !regexp.MustCompile(`^[\w.%~!*$+|:@\[\]-]{1,100}$`).MatchString(name) {
 		return errors.New("use a cookie's name without its value, such as lb_route or _stats_*")
 	}
 	if strings.Contains(name, "*") && len(strings.ReplaceAll(name, "*", "")) < fewestLetters {
@@ -64,7 +64,10 @@ type names struct {
 
 func newNames(list []string) names {
 	n := names{exact: map[string]bool{}}
-	translate := strings.NewReplacer(".", "[.]", "*", "[^;=]*", "{hex}", "[0-9a-f]{6,}")
+	translate := strings.NewReplacer(
+		".", "[.]", "[", "[[]", "]", "[]]", "$", "[$]", "+", "[+]", "|", "[|]",
+		"*", "[^;=]*", "{n}", "[0-9]+", "{hex}", "[0-9A-Fa-f]{4,}", "{id}", "([0-9A-Z]{10}){1,2}",
+	)
 	var wild []string
 	for _, name := range list {
 		pattern := translate.Replace(name)

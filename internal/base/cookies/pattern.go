@@ -28,7 +28,11 @@ func (l *List) HeaderPatterns(limit int) (patterns []string) {
 		for _, start := range starts[from:to] {
 			names = append(names, byStart[start]...)
 		}
-		return everyCookie(names, slices.Concat(starts[:from], starts[to:]))
+		var others []string
+		for _, start := range slices.Concat(starts[:from], starts[to:]) {
+			others = append(others, distinct(start, starts[from:to]))
+		}
+		return everyCookie(names, slices.Compact(others))
 	}
 	for from, to := 0, 1; from == 0 || from < len(starts); from, to = to, to+1 {
 		for to < len(starts) && len(pattern(from, to+1)) <= limit {
@@ -37,6 +41,15 @@ func (l *List) HeaderPatterns(limit int) (patterns []string) {
 		patterns = append(patterns, pattern(from, min(to, len(starts))))
 	}
 	return patterns
+}
+
+// distinct returns as much of a start as tells it from those of a group.
+func distinct(start string, group []string) string {
+	size := 1
+	for slices.ContainsFunc(group, func(own string) bool { return strings.HasPrefix(own, start[:size]) }) {
+		size++
+	}
+	return start[:size]
 }
 
 // deal files names, which all begin with start, under starts that are long enough to leave few names under each. No
