@@ -18,6 +18,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 
@@ -83,7 +85,11 @@ type Pool struct {
 	work     *workqueue.Pool[Job]
 	throttle httpclient.Throttle
 	clients  atomic.Pointer[clients]
+	room     *semaphore.Weighted
 }
+
+// roomForLarge bounds the large bodies that all workers hold together. Each takes room for the most that it may grow to.
+const roomForLarge = 128 << 20
 
 // clients holds the client for each kind of job.
 type clients struct {
@@ -118,7 +124,7 @@ func (cs *clients) pick(job Job) (getter, error) {
 
 // New returns a running pool.
 func New(cfg Config) (*Pool, error) {
-	p := &Pool{}
+	p := &Pool{room: semaphore.NewWeighted(roomForLarge)}
 	p.clients.Store(&clients{origins: &httpclient.Client{}})
 	p.work = workqueue.NewPool(0, workqueue.Limits{}, p.run)
 	if err := p.Configure(cfg); err != nil {
@@ -200,7 +206,14 @@ func (p *Pool) run(ctx context.Context, job Job) bool {
 		job.Done(nil, err)
 		return false
 	}
-	if resp, err := client.GetUpTo(ctx, weburl.URL(job.URL), job.Header, cmp.Or(max(job.MaxSize, 0), all.maxSize)); ctx.Err() == nil {
+	maxSize, taken := cmp.Or(max(job.MaxSize, 0), all.maxSize), int64(0)
+	defer func() { p.room.Release(taken) }()
+	fetching := httpclient.WhenLarge(ctx, func() {
+		if size := int64(min(maxSize, roomForLarge)); taken == 0 && p.room.Acquire(ctx, size) == nil {
+			taken = size
+		}
+	})
+	if resp, err := client.GetUpTo(fetching, weburl.URL(job.URL), job.Header, maxSize); ctx.Err() == nil {
 		job.Done(resp, err)
 	}
 	return true

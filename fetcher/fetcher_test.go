@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -21,6 +22,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
+
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 
 	"github.com/catalyst/catalyst/internal/base/wire"
 	"github.com/catalyst/catalyst/internal/testenv"
@@ -233,4 +236,40 @@ func TestAResponseSaysWhetherItCameFromAnIntranet(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, want, resp.Intranet, address)
 	}
+}
+
+func TestAFetchThatFailsSaysHowMuchItHadRead(t *testing.T) {
+	body := strings.Repeat("x", 50_000)
+	for name, reply := range map[string]string{
+		"a byte short":   "HTTP/1.1 200 OK\r\nContent-Length: 50001\r\n\r\n" + body,
+		"no last chunk":  "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\nc350\r\n" + body + "\r\n",
+		"a broken chunk": "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\nc350\r\n" + body + "\r\nzz\r\n",
+		"no end of head": "HTTP/1.1 200 OK\r\nX: " + body,
+	} {
+		origin := rawOrigin(t, "127.0.0.1:0", func(conn net.Conn, _ *http.Request) { _, _ = io.WriteString(conn, reply) })
+		_, err := get(newPool(t, nil), origin)
+		require.Error(t, err, name)
+		assert.EqualValues(t, len(reply), httpclient.Wasted(err), name)
+	}
+}
+
+func TestLargeBodiesWaitForRoomAndSmallOnesDoNot(t *testing.T) {
+	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = w.Write(make([]byte, map[bool]int{true: 10, false: 1 << 20}[r.URL.Path == "/small"]))
+	}))
+	defer origin.Close()
+	p := newPool(t, func(cfg *Config) { cfg.Workers, cfg.HostConns, cfg.MaxSize = 8, 8, roomForLarge/2 })
+	arrived, release := make(chan error), make(chan struct{})
+	for i := range 5 {
+		p.Submit(Job{URL: fmt.Sprint(origin.URL, "/", i), Done: func(_ *Response, err error) {
+			arrived <- err
+			<-release
+		}})
+	}
+	require.NoError(t, errors.Join(<-arrived, <-arrived))
+	assert.False(t, p.room.TryAcquire(1), "two have taken all the room until they are done")
+	_, err := get(p, origin.URL+"/small")
+	require.NoError(t, err)
+	close(release)
+	require.NoError(t, errors.Join(<-arrived, <-arrived, <-arrived))
 }

@@ -38,8 +38,18 @@ func Decode(body []byte, contentEncoding string, limit int) ([]byte, error) {
 		}
 		return body, nil
 	}
-	out := bytes.NewBuffer(make([]byte, 0, min(5*len(body), limit)))
-	if err := decode(out, body, contentEncoding, limit); err != nil {
+	// A buffer that doubles its way to a large size leaves twice as much garbage, so a large body is measured first.
+	const mostToGrow = 4 << 20
+	out := bytes.NewBuffer(make([]byte, 0, min(5*len(body), limit, mostToGrow)))
+	_, err := decode(out, body, contentEncoding, min(limit, mostToGrow))
+	if errors.Is(err, ErrTooLarge) && limit > mostToGrow {
+		var size int64
+		if size, err = decode(io.Discard, body, contentEncoding, limit); err == nil {
+			out = bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
+			_, err = decode(out, body, contentEncoding, limit)
+		}
+	}
+	if err != nil {
 		return nil, err
 	}
 	return out.Bytes(), nil
@@ -50,23 +60,23 @@ func Check(body []byte, contentEncoding string, limit int) error {
 	if Name(contentEncoding) == "" {
 		return nil
 	}
-	return decode(io.Discard, body, contentEncoding, limit)
+	_, err := decode(io.Discard, body, contentEncoding, limit)
+	return err
 }
 
-func decode(w io.Writer, body []byte, contentEncoding string, limit int) error {
+func decode(w io.Writer, body []byte, contentEncoding string, limit int) (size int64, err error) {
 	r, err := reader(body, Name(contentEncoding))
 	if err == nil {
 		defer r.Close()
-		var n int64
-		n, err = io.Copy(w, io.LimitReader(r, int64(limit)+1))
-		if n > int64(limit) {
-			return ErrTooLarge
+		size, err = io.Copy(w, io.LimitReader(r, int64(limit)+1))
+		if size > int64(limit) {
+			return 0, ErrTooLarge
 		}
 	}
 	if err != nil {
-		return fmt.Errorf("content coding %q: %w", contentEncoding, err)
+		return 0, fmt.Errorf("content coding %q: %w", contentEncoding, err)
 	}
-	return nil
+	return size, nil
 }
 
 func reader(body []byte, name string) (io.ReadCloser, error) {

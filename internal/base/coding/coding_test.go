@@ -29,3 +29,11 @@ func TestEachCodingDecodesWholeAndUnderTheLimit(t *testing.T) {
 	_, err := Decode(plain, "gzip, br", len(plain))
 	require.ErrorIs(t, err, errors.ErrUnsupported)
 }
+
+func TestALargeBodyIsDecodedIntoABufferOfItsSize(t *testing.T) {
+	const size = 17 << 20
+	got, err := Decode(fasthttp.AppendGzipBytes(nil, make([]byte, size)), "gzip", 32<<20)
+	require.NoError(t, err)
+	assert.Len(t, got, size)
+	assert.Less(t, cap(got), size+size/10)
+}

@@ -23,6 +23,20 @@ var (
 	ErrNoRange    = errors.New("origin sends the whole in place of a range")
 )
 
+// wastedError ends a fetch that had already received some bytes.
+type wastedError struct {
+	error
+	read int64
+}
+
+func (e wastedError) Unwrap() error { return e.error }
+
+// Wasted returns the number of bytes that a fetch had received when it ended with err.
+func Wasted(err error) int64 {
+	wasted, _ := errors.AsType[wastedError](err)
+	return wasted.read
+}
+
 // Response is a whole response, with its body as sent.
 type Response struct {
 	Status int
@@ -68,14 +82,15 @@ func (c *Client) GetUpTo(ctx context.Context, u weburl.URL, header http.Header, 
 		return nil, err
 	}
 	stop := context.AfterFunc(ctx, func() { _ = conn.raw.Close() })
-	resp, reusable, err := c.exchange(&meteredReader{ctx, conn, c.Throttle, deadline}, u, header, maxBody)
+	in := &meteredReader{ctx: ctx, conn: conn, throttle: c.Throttle, deadline: deadline}
+	resp, reusable, err := c.exchange(in, u, header, maxBody)
 	if stop() && reusable {
 		c.idle.put(conn)
 	} else {
 		_ = conn.raw.Close()
 	}
 	if err != nil {
-		return nil, err
+		return nil, wastedError{err, in.read}
 	}
 	resp.Sent, resp.Received, resp.Intranet = sent, time.Now(), intranet
 	return resp, nil

@@ -55,10 +55,12 @@ func (t *ThroughSquid) GetUpTo(ctx context.Context, u weburl.URL, header http.He
 		}
 	}
 	resp, report, err := t.exchange(ctx, u, header, maxBody)
-	if err == nil {
-		err = report.fault(u)
-	}
 	if err != nil {
+		return nil, err
+	}
+	if err := report.fault(u); err != nil && report.origin.IsValid() {
+		return nil, wastedError{err, int64(len(resp.Body))}
+	} else if err != nil {
 		return nil, err
 	}
 	// Behind a parent, or from Squid's cache, the origin may be at any address that the guard allows.

@@ -60,9 +60,10 @@ func MayHoldToken(resp httpcache.Response) bool {
 }
 
 // lowerText returns the decoded body in lower case. A body that cannot be searched for ASCII, such as UTF-16,
-// is not readable.
+// is not readable. Nor is a long one, since a small body can unpack to a great size.
 func lowerText(resp httpcache.Response) (text []byte, readable bool) {
-	text, err := coding.Decode(resp.Body, strings.Join(resp.Header["Content-Encoding"], ","), httpcache.MaxDecoded)
+	const maxSize = 2 << 20
+	text, err := coding.Decode(resp.Body, strings.Join(resp.Header["Content-Encoding"], ","), maxSize)
 	return bytes.ToLower(text), err == nil && bytes.IndexByte(text, 0) < 0
 }
 

@@ -95,6 +95,12 @@ func NoResponse(why reason.Reason) Outcome { return Outcome{Result: Result{Why: 
 
 // Failure returns the outcome of a fetch that gave no response.
 func Failure(err error) Outcome {
+	out := failure(err)
+	out.Bytes = httpclient.Wasted(err)
+	return out
+}
+
+func failure(err error) Outcome {
 	_, certificate := errors.AsType[*tls.CertificateVerificationError](err)
 	network, _ := errors.AsType[net.Error](err)
 	switch {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"github.com/valyala/fasthttp"
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/base/cookies"
@@ -95,5 +96,12 @@ func TestWhatIsStoredMatchesABrowsersClick(t *testing.T) {
 	for _, vary := range []string{"Referer", "X-Forwarded-For", "Sec-CH-UA-Mobile", "Sec-Fetch-User"} {
 		_, out := classify(200, "", "Vary", vary)
 		assert.Equal(t, reason.Vary, out.Why, vary)
+	}
+}
+
+func TestAHugeBodyIsTakenToHoldATokenWithoutBeingUnpacked(t *testing.T) {
+	for size, want := range map[int]bool{1 << 20: false, 3 << 20: true} {
+		body := fasthttp.AppendGzipBytes(nil, []byte(strings.Repeat(" ", size)))
+		assert.Equal(t, want, MayHoldToken(httpcache.Response{Header: http.Header{"Content-Encoding": {"gzip"}}, Body: body}), size)
 	}
 }
