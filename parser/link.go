@@ -25,7 +25,7 @@ func (p *page) anchor(n *html.Node, size *extent, around region) {
 	marks := around.linkMarks(size, &p.outline, p.at)
 	if p.pager.read(n, len(p.doc.Links), text, label, around) {
 		marks |= Next
-	} else if around.pager && marks&Headline == 0 || isOrdinal(text) {
+	} else if around.pager && marks&Headline == 0 || isOrdinal(text) && !isReference(text, marks) {
 		marks = marks&^(Headline|Prose) | Navigation
 	}
 	// An icon drawn by CSS is an empty element, so only its label or its place in a pager distinguishes it from a
@@ -38,7 +38,7 @@ func (p *page) anchor(n *html.Node, size *extent, around region) {
 	}
 	text = cmp.Or(text, strings.TrimSpace(label))
 	text = strings.ToValidUTF8(text[:min(len(text), maxText)], "")
-	p.doc.Links = append(p.doc.Links, Link{URL: address, Text: text, Marks: marks | p.marks | ownMarks(n) | referrerMarks(n)})
+	p.doc.Links = append(p.doc.Links, Link{URL: address, Text: text, Marks: marks | p.marks | p.signs.ownMarks(n) | referrerMarks(n)})
 }
 
 // appearance is what a user sees of a link.

@@ -10,6 +10,7 @@ import (
 // page is the state of one walk over a tree.
 type page struct {
 	*collector
+	signs      signs
 	marks      Mark // These marks apply to every link.
 	selected   map[*html.Node]Mark
 	hiding     hiding
@@ -66,7 +67,7 @@ func (p *page) walk(parent *html.Node, outer scope) {
 		p.at++
 		if size.links > 0 {
 			inner.enter(n, size, &p.outline)
-			inner.marks |= p.selected[n] | inheritedMarks(n)
+			inner.marks |= p.selected[n] | marksOf(n, p.signs.inherited)
 		}
 		if p.hiding.hides(n) && (!p.scripted || !p.awaitsScript(n, size)) {
 			inner.marks |= Hidden

@@ -115,6 +115,9 @@ func isOrdinal(text string) bool {
 	return digits != "" && len(digits) < len("2026") && strings.Trim(digits, "0123456789") == ""
 }
 
+// isReference reports whether a number is that of an issue or a note which running text refers to, as in "see #7".
+func isReference(text string, marks Mark) bool { return marks&Prose != 0 && text[0] == '#' }
+
 func saysNext(text string) bool {
 	const longest = 60
 	if text == "" || len(text) > longest {

@@ -109,12 +109,13 @@ const (
 // Parser parses HTML. It is safe for concurrent use.
 type Parser struct {
 	selectors selectors
+	signs     signs
 	settings  goquery.Matcher // This matches the elements that affect the whole page.
 }
 
 // New returns a parser that marks links by two lists of CSS selectors.
 func New(skip, prefer []string) (*Parser, error) {
-	p := &Parser{settings: cascadia.MustCompile("base[href], meta[name], style, script")}
+	p := &Parser{signs: newSigns(), settings: cascadia.MustCompile("base[href], meta[name], style, script")}
 	for _, selector := range skip {
 		if err := p.selectors.add(selector, Skipped); err != nil {
 			return nil, err
@@ -138,7 +139,7 @@ func (p *Parser) HTML(src Source) (*Document, error) {
 	root, whole := buildTree(text)
 	selected, tested := p.selectors.match(root)
 	out.doc.Truncated = !whole || !tested
-	pg := &page{collector: out, selected: selected, hiding: hiding{}, outline: outlineOf(root)}
+	pg := &page{collector: out, signs: p.signs, selected: selected, hiding: hiding{}, outline: outlineOf(root)}
 	pg.readSettings(goquery.NewDocumentFromNode(root).FindMatcher(p.settings).Nodes)
 	pg.walk(root, scope{})
 	pg.guessNext()

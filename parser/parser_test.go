@@ -107,6 +107,8 @@ func TestMarks(t *testing.T) {
 		Action: {
 			`<a href=/x data-turbo-method=DELETE>z</a>`, `<a href=/x onclick="return confirm('?')">z</a>`, `<a href=/x hx-post=/y>z</a>`,
 			`<a href=/x data-ajax=true>z</a>`, `<a href=/x class="icon delete_item_link">z</a>`, `<a href=/x id=disable_mfa_link>z</a>`,
+			`<a href=/x id=destroy_account>z</a>`, `<a href=/x class="toggle_watch_link btn">z</a>`, `<a href=/x class=add_item_url>z</a>`,
+			`<a href=/x data-up-method=post>z</a>`, `<a href=/x data-phx-click=x>z</a>`, `<a href=/x wire:click=x>z</a>`,
 		},
 		OptOut: {
 			`<div data-no-instant>` + link, `<a href=/x class="a no-prefetch">z</a>`, `<nav data-turbo-prefetch=false>` + link,

@@ -1,6 +1,7 @@
 package parser
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -72,5 +73,13 @@ func TestContentThatAScriptWillShowIsNotHidden(t *testing.T) {
 	} {
 		assert.NotZero(t, parsePage(t, page).Links[0].Marks&Hidden, page)
 		assert.Zero(t, parsePage(t, page+"<script></script>").Links[0].Marks&Hidden, page)
+	}
+}
+
+func TestANumberThatRunningTextRefersToIsNoPageNumber(t *testing.T) {
+	const prose = "<main><p>The counts for the second plot were wrong for a week, as %s explains at some length, and nobody noticed.</p></main>"
+	for _, text := range []string{"#7", "#42", "#815"} {
+		assert.Zero(t, parsePage(t, fmt.Sprintf(prose, "<a href=/issues/7>"+text+"</a>")).Links[0].Marks&Navigation, text)
+		assert.NotZero(t, parsePage(t, "<main><a href=/posts/7>"+text+"</a></main>").Links[0].Marks&Navigation, text)
 	}
 }

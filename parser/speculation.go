@@ -110,7 +110,7 @@ func (e *exclusions) addPattern(raw json.RawMessage) {
 		_ = json.Unmarshal(raw, &parts)
 		pattern = cmp.Or(parts.Pathname, "/*")
 		if parts.Search != "" {
-			pattern += `\?` + parts.Search
+			pattern += `\?` + strings.TrimPrefix(parts.Search, "?")
 		}
 	}
 	re, err := compilePattern(pattern)
@@ -211,8 +211,15 @@ func (e *exclusions) excludes(address string) bool {
 		return e.all
 	}
 	u, ok := weburl.Key(address)
-	return ok && slices.ContainsFunc(e.patterns, func(re *regexp.Regexp) bool {
+	if !ok {
+		return false
+	}
+	target := weburl.EscapePattern(u.Target())
+	if !strings.Contains(target, "?") { // To a URL pattern, no query is the same as an empty one.
+		target += "?"
+	}
+	return slices.ContainsFunc(e.patterns, func(re *regexp.Regexp) bool {
 		e.steps += len(u) * len(re.String())
-		return e.steps > maxPatternSteps || re.MatchString(u.Target())
+		return e.steps > maxPatternSteps || re.MatchString(target)
 	})
 }

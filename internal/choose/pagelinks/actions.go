@@ -12,7 +12,7 @@ import (
 func (l lexicon) inText(text, address string) bool {
 	p := split(text)
 	isNoun := l.uses[p.text]&noun != 0
-	if !isNoun && !l.names(p, true) && !l.isImperative(p) {
+	if !isNoun && !l.names(p, true) && !l.isImperative(p) && !changesSetting(p, nil) {
 		return false
 	}
 	// A link that gives the title of its page leads to an article about the word.
@@ -49,7 +49,7 @@ func (l lexicon) inPath(p string) bool {
 		afterID, beforeID := i > 0 && isID(path[i-1]) && !dated, last && (i+1 < len(path) || strings.ContainsFunc(name, unicode.IsDigit))
 		whole := l.uses[words.text]
 		if l.names(words, last) || afterID && whole&(noun|command) != 0 || beforeID && whole&noun != 0 ||
-			l.isRouteName(name, words, afterID) || opensForms(path, i) {
+			l.isRouteName(name, words, afterID) || opensForms(path, i) || changesSetting(words, path[i+1:]) {
 			return true
 		}
 		last = last && !strings.ContainsFunc(name, unicode.IsLetter)
@@ -64,6 +64,31 @@ func (l lexicon) inQuery(query string) bool {
 		}
 	}
 	return false
+}
+
+// changesSetting reports whether words such as "switch currency" or "currency/switch" change what the site keeps for the user.
+// The second word may be the next segment of a path.
+func changesSetting(p phrase, later []string) bool {
+	var words []string
+	for i := range p.count {
+		words = append(words, p.word(i))
+	}
+	if p.count == 1 && len(later) > 0 {
+		words = append(words, strings.ToLower(later[0]))
+	}
+	if len(words) != 2 {
+		return false
+	}
+	changes := func(word string) bool {
+		return slices.Contains([]string{"switch", "toggle", "set", "change", "select", "choose"}, word)
+	}
+	setting := func(word string) bool {
+		return slices.Contains([]string{
+			"currency", "language", "lang", "locale", "country", "region", "store", "theme", "skin", "layout", "timezone", "units", "visibility",
+			"status", "role", "user", "account", "editing", "contrast",
+		}, word)
+	}
+	return changes(words[0]) && setting(words[1]) || setting(words[0]) && (words[1] == "switch" || words[1] == "toggle" || words[1] == "set")
 }
 
 // isRouteName reports whether a segment is a programmer's name for an action, such as delete_cookies. A slug has

@@ -45,7 +45,7 @@ func TestALineThatWouldDenyNothingIsNamed(t *testing.T) {
 		for _, rule := range rules {
 			_, err := new(Patterns).AddList(strings.Lines("a.test\n" + rule))
 			require.ErrorContains(t, err, "line 2", rule)
-			assert.ErrorContains(t, err, want, rule)
+			require.ErrorContains(t, err, want, rule)
 		}
 	}
 	p := patterns(t, "wiki.test/Go_(game)\nshop.test/find?size[]=1|2")

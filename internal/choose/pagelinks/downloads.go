@@ -105,3 +105,21 @@ func servesFiles(name string) bool {
 			func(word string) bool { return strings.Contains(name, word) })
 	}
 }
+
+// describesFile reports whether a link's text ends in a note of a file's type or size, as in "Report (PDF, 12 MB)".
+func describesFile(text string) bool {
+	start := strings.LastIndexAny(text, "([")
+	if start < 0 || !strings.HasSuffix(text, ")") && !strings.HasSuffix(text, "]") {
+		return false
+	}
+	words := pieces(strings.ToLower(text[start:]))
+	for i, word := range words {
+		unit := strings.TrimLeft(word, "0123456789")
+		sized := slices.Contains([]string{"kb", "mb", "gb", "kib", "mib", "ko", "mo"}, unit) && (unit != word || i > 0 && isNumber(words[i-1]))
+		// Other types, such as json and zip, are also what a page may be about.
+		if sized && len(words) <= 6 || len(words) <= 2 && slices.Contains([]string{"pdf", "docx", "xlsx", "pptx", "epub"}, word) {
+			return true
+		}
+	}
+	return false
+}

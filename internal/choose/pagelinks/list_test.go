@@ -142,3 +142,14 @@ func TestPickerLeavesTheListsThatItIsOfferedAsTheyAre(t *testing.T) {
 	assert.EqualValues(t, "2413", order)
 	assert.Equal(t, before, page)
 }
+
+func TestALinksTextMayShowADownloadOrASwitch(t *testing.T) {
+	for text, want := range map[string]reason.Reason{
+		"Full report (PDF, 12 MB)": reason.Download, "Minutes [docx]": reason.Download, "Rapport (3,4 Mo)": reason.Download, "Data (ZIP 800kB)": reason.Download,
+		"Toggle visibility": reason.ActionText, "Switch currency": reason.ActionText, "Change language": reason.ActionText,
+		"How to make a PDF": reason.None, "Formats (JSON)": reason.None, "Language change": reason.None, "Columbia (MO)": reason.None,
+	} {
+		_, verdicts := newExtractor(t).page(t, site+"/", "<a href=/item/17>"+text+"</a>", http.Header{})
+		assert.Equal(t, []Verdict{{site + "/item/17", want}}, verdicts, text)
+	}
+}

@@ -43,6 +43,9 @@ func (r *Rules) senseOf(u weburl.URL) sense {
 	}
 	highest, count := namesPage, 0
 	for key, value := range pairs(query) {
+		if isCampaign(key) { // Only the page's own scripts read these.
+			continue
+		}
 		if count++; count > maxPairs {
 			return notAPage
 		}
@@ -161,6 +164,13 @@ func isNaming(key string) bool {
 	default:
 		return false
 	}
+}
+
+// isCampaign reports whether a key only says, for the site's statistics, where a link was placed.
+func isCampaign(key string) bool {
+	tool, field, _ := strings.Cut(key, "_")
+	return (tool == "utm" || tool == "mtm" || tool == "pk") &&
+		slices.Contains([]string{"source", "medium", "campaign", "term", "content", "id", "kwd"}, field)
 }
 
 // isDispatch reports whether a key chooses what a script does.

@@ -30,7 +30,7 @@ func TestNoClicksCanMakeTheseQueriesPages(t *testing.T) {
 	for ref := range strings.FieldsSeq(`/a? /a?q=owls /a?s=owls&page=2 /search?page=2 /a?id=4&keywords=owls /index.php?page=search /index.php?/search/
 		/a?id=4&action=timetable /a?id=4&do=history /a?id=4;sa=sticky /a?page=logout /a?page=edit /index.php?/topic/4/delete /a?id=4&vote=1
 		/a?id=4&sid=1 /a?id=4&_wpnonce=1 /a?id=4&token=1 /a?id=Zk3q9XbT7mW2pL8vR4nYc6Hd /a?id=ann@uni.edu /a?id=4&hash=5c1e /a?id=4&key=1
-		/a?id=4&lang=de /a?id=4&sort=date /a?id=4&format=xml /a?id=4&type=rss /a?id=4&utm_source=x /a?id=http://b.test/ /a?id=report.pdf
+		/a?id=4&lang=de /a?id=4&sort=date /a?id=4&format=xml /a?id=4&type=rss /a?id=4&utm_user=x /a?id=http://b.test/ /a?id=report.pdf
 		/index.php?/cart/additem/5 /results.php?title=birds`) {
 		assert.NotEqual(t, reason.None, r.Page(at(t, ref), "uni.edu"), ref)
 		assert.False(t, r.Page(at(t, ref), "uni.edu") == reason.Query && r.Shape(at(t, ref)) != 0, ref)

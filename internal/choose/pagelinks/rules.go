@@ -45,7 +45,7 @@ func (r *Rules) Markup(l parser.Link) (why reason.Reason, excludes bool) {
 		return reason.NoFollow, true
 	case l.Marks&parser.OptOut != 0:
 		return reason.OptOut, true
-	case l.Marks&parser.Download != 0:
+	case l.Marks&parser.Download != 0 || describesFile(l.Text):
 		return reason.Download, true
 	case l.Marks&parser.Hidden != 0:
 		return reason.Hidden, false

@@ -42,7 +42,9 @@ func TestPages(t *testing.T) {
 			/wiki/Watch /wiki/Bookmark /wiki/RSS /wiki/Export /wiki/Toggle /wiki/Node.js /wiki/Special_relativity /psychology/attachment /trade/export
 			/news/how-to-renew-a-passport /watch/live /2024/report /go/tutorial /chemistry/atom /wiki/Click /library/renewals /docs/manage/users
 			/library/printing.aspx /research/export-controls.aspx /courses/attachment-theory.php /books/new /visit/2025 /books/55/read
-			/article/court-rules-on-appeal-9f3b1c7d2e8a4f60b5d1c3e7a9f20b46`,
+			/article/court-rules-on-appeal-9f3b1c7d2e8a4f60b5d1c3e7a9f20b46
+			/wiki/Currency /news/language-change /maths/set-theory /news/a?utm_source=x&utm_medium=y /a?mtm_campaign=x /a?pk_campaign=x&pk_kwd=y
+			/archives/list/field@uni.edu/ /hyperkitty/list/a-b@uni.edu/2026/12/ /archives/list/a@uni.edu/thread/VE6XLDQS7OQLHB5AFQJ42TYO2C7M3B7N/`,
 		reason.Special: `/wiki/Special:Random /wiki/Spezial:Suche /w/index.php?title=Special:Export //wiki.uni.edu/Служебная:Поиск /cdn-cgi/l/email-protection`,
 		reason.ActionPath: `/account/logout /LOGOUT /Log-Out.aspx /users/sign_out /logOff.do /%6cogout /doLogout /auth/logout/all /posts/4/delete
 			/delete/4 /deleteItem.php /delete_account /cart/add/7 /item/7/remove-from-cart /vote/up/3 /unsubscribe/81 /wp-login.php /posts/4/edit
@@ -52,12 +54,14 @@ func TestPages(t *testing.T) {
 			/component/banners/click/41 /out/7 /adclick.php /go.php?id=3 /fav.php?id=3 /settracking.php?id=3 /退出 /로그아웃 /dang-xuat
 			/member/loginout /user/quit /index.php?page=deletepost&id=5 /?p=addfav&id=5 /borrow.php?id=5 /hold.php?id=5 /banner.php?id=5 /hit.php?id=5
 			/loans/55/extend /notifications/read-all /notifications/55/read /messages/55/unread /item/55/addtowatchlist /set-theme/dark /setlang/de
+			/switch-currency/usd /directory/currency/switch/currency/EUR/ /notices/7/toggle-visibility /changeLanguage/de /stores/store/switch/ /select_country/fr
 			//wiki.uni.edu/opac-renew.pl?item=4 //wiki.uni.edu/misc.php?action=markread //wiki.uni.edu/w?do=edit //wiki.uni.edu/g?join=1`,
 		reason.Token: `/e/Zk3q9XbT7mW2pL8vR4nYc6Hd /r/550e8400-e29b-41d4-a716-446655440000 /d41d8cd98f00b204e9800998ecf8427e.html
 			/a;jsessionid=1 /(S(abc))/a /invite/a1B2c3 /otp/493817 /u/ann@uni.edu /t/eyJhbGciOiJIUzI1NiJ9.eyJpZCI6MX0.c2ln
+			/thread/VE6XLDQS7OQLHB5AFQJ42TYO2C7M3B7N/ /archives/list/a@uni.edu/key/VE6XLDQS7OQLHB5AFQJ42TYO2C7M3B7N/
 			/x/Zk3q9X-bT7mW2pL_8vR4nYc //wiki.uni.edu/w?token=1
 			/x/please-confirm-address-9f3b1c7d2e8a4f60b5d1c3e7a9f20b46 /invite/come-and-play-9f3b1c7d2e8a4f60b5d1c3e7a9f20b46 /r/ann-9f3b1c7d2e8a4f60b5d1c3e7`,
-		reason.Query: `/search?q=a /a?`,
+		reason.Query: `/search?q=a /a? /a?utm_source=x&q=a`,
 		reason.Download: `/a.PDF /a.tar.gz /v.mp4 /photo.jpg /doi/pdf/10.1/x /file/download/3 /blog/feed/ /rss/ /feeds/question/4 /atom /rss.php
 			/attachments/photo-jpg.41/ /attachment.php?id=4 /download/file.php?id=4 /export.php?id=4 /records/4/export /export/csv /news/4/print
 			/dl.php?id=5 /getpdf.php?id=5 /grades/export-csv /data/exportExcel /calendar/55/ics /blog/atom /news/rss-feed`,

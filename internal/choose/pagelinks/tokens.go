@@ -56,12 +56,15 @@ func isShortCode(piece string) bool {
 }
 
 func tokenInPath(path string) bool {
-	announced := false
+	announced, inArchive, before := false, false, ""
 	for segment := range strings.SplitSeq(path, "/") {
-		if isToken(segment) && (announced || !isSlugWithID(segment)) || announced && isCode(segment) {
+		// A mailing list's archive is named by the list's address, and each of its threads and messages by a hash.
+		list := strings.Contains(segment, "@") && slices.Contains([]string{"list", "lists", "archive", "archives"}, before)
+		post := inArchive && (before == "thread" || before == "message") && len(segment) == 32 && segment == strings.ToUpper(segment)
+		if !list && !post && isToken(segment) && (announced || !isSlugWithID(segment)) || announced && isCode(segment) {
 			return true
 		}
-		announced = announcesToken(segment)
+		announced, inArchive, before = announcesToken(segment), inArchive || list, segment
 	}
 	return false
 }
