@@ -69,6 +69,7 @@ func (r *Report) Limits() (notes []string) {
 		}
 	}
 	note(in.BadLines > 0, fmt.Sprintf("Bad lines: %d, left out. The first is %s.", in.BadLines, in.FirstBad))
+	note(in.Bytes == 0 && r.Alone.Requests > 0, "The log has no sizes, so the figures of traffic and time say little.")
 	note(in.UpperBound && in.PagesKnown == 0, "The log lacks the cache and cookie headers, so every response is taken to be servable.")
 	note(in.UpperBound && in.PagesKnown > 0, "This is an upper bound: the log lacks the cache and cookie headers, so every response is taken to be servable. A log from serve --save-feed has them.")
 	note(in.PagesKnown == 0, "No page's HTML was found, so only history could predict, and no images came with a page. Give --site a folder made by wget --mirror, or add --fetch.")

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"path/filepath"
@@ -13,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/ulikunitz/xz"
 
+	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -134,4 +136,61 @@ func TestWhereHistoryAlonePaysTuneStillSaysThatPagesMayGainMore(t *testing.T) {
 	}
 	out, failure := call(t, "tune -", log)
 	assert.Regexp(t, `(?s)within reach.*35.0% with history alone, and 50.0% with a perfect.*give --site.*\nlinks = 20\nmax-traffic = "2x"`, out, failure)
+}
+
+// twoVisits returns a log in which two clients each make one click. The line has verbs for a second, a client and a URL.
+func twoVisits(line string) (log string) {
+	for i, path := range []string{"/", "/", "/b.html", "/a.html"} {
+		log += fmt.Sprintf(line+"\n", 1700000000+10*i, fmt.Sprint("10.0.0.", i%2+1), "http://s.test"+path, 50100+i)
+	}
+	return log
+}
+
+func replayAs(t *testing.T, format, log string) (report bench.Report, failure string) {
+	var out, stderr strings.Builder
+	if run(t.Context(), []string{"bench", "replay", "-", "--json", "--links", "1", "--logformat", format}, strings.NewReader(log), &out, &stderr) == 0 {
+		require.NoError(t, json.Unmarshal([]byte(out.String()), &report))
+	}
+	return report, stderr.String()
+}
+
+const nativeTail = " TCP_MISS/200 1000 GET %[3]s - HIER_DIRECT/192.0.2.1 text/html"
+
+func TestClientsAreToldApartHoweverTheyAreLogged(t *testing.T) {
+	const native = "%[1]d.250 80 %[2]s" + nativeTail
+	for line, format := range map[string]string{
+		"%[1]d.250 80 %[2]s:%[4]d" + nativeTail:          "",
+		"%[1]d.250 80 [::ffff:%[2]s]:%[4]d" + nativeTail: "",
+		"%[1]d.250 80 %[2]s#%[4]d" + nativeTail:          "",
+		"proxy-1  | " + native:                           "",
+		"\x1b[36msquid_1  |\x1b[0m " + native:            "",
+		"[pod/squid-7d4b/squid] " + native:               "",
+		"2026-01-01T00:00:00.123456789Z " + native:       "",
+		"access.log.1:" + native:                         "",
+		"%[1]d250 %[2]s 1000 %[3]s":                      "%ts%03tu %>a %<st %ru",
+		"%[1]ds %[2]s 1000B %[3]s":                       "%tss %>a %<stB %ru",
+		"%[1]d %[2]s 1000 %[3]s":                         "%ts %{True-Client-IP}>h %<st %ru",
+		"%[1]d %[2]s:%[4]d 1000 %[3]s":                   "%ts %{X-Real-IP}>h %<st %ru",
+		`%[1]d %[2]s 1000 \"%[3]s\"`:                     `%ts %>a %<st \"%ru\"`,
+		`%[1]d %[2]s 1000 "%[3]s"`:                       `%ts %>a %<st \"%ru\"`,
+	} {
+		report, failure := replayAs(t, format, twoVisits(line))
+		require.NotEmpty(t, report.Runs, "%q: %s", line, failure)
+		assert.Equal(t, []int64{4, 4000, 2}, []int64{report.Alone.Requests, report.Input.Bytes, report.Runs[0].Clicks}, line)
+	}
+}
+
+func TestALogThatMayBeMisreadYieldsNoVerdict(t *testing.T) {
+	for _, c := range []struct{ log, format, want string }{
+		{twoVisits(`%[1]d.250 took=80 client=%[2]s method=GET url="%[3]s" code=200 result=TCP_MISS size=1000`), "", "--logformat"},
+		{twoVisits("%[1]d.250 80 gateway" + nativeTail), "", "every line has the same client"},
+		{twoVisits("%[1]d %[2]s %[3]s"), "%ts %{X-Station}>h %ru", "it has no client"},
+		{twoVisits("%[1]d - %[3]s"), "%ts %{X-Forwarded-For}>h %ru", "no line has a client"},
+		{twoVisits("%[1]d %[2]s CONNECT s.test:443"), "%ts %>a %rm %ru", "no sizes (%<st), so it cannot show what prefetching would cost. Of its 4 requests, 4 are CONNECT"},
+		{nativeLine(0, "http://s.test/") + strings.Repeat("a line of another form\n", 30), "", "30 of the log's 31 lines cannot be read"},
+	} {
+		report, failure := replayAs(t, c.format, c.log)
+		assert.Empty(t, report.Runs, c.log)
+		assert.Contains(t, failure, c.want)
+	}
 }

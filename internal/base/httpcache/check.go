@@ -40,6 +40,19 @@ func (r Request) OpensPage() bool {
 	return r.Method == http.MethodGet && strings.Contains(r.Header.Get("Accept"), "text/html") && (dest == "" || dest == "document")
 }
 
+// Unsafe reports whether r may change something at the origin.
+func (r Request) Unsafe() bool { return UnsafeMethod(r.Method) }
+
+// UnsafeMethod reports whether a request with this method may change something at the origin.
+func UnsafeMethod(method string) bool {
+	switch method {
+	case http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace, http.MethodConnect, "PROPFIND", "REPORT", "SEARCH", "QUERY":
+		return false
+	default:
+		return true
+	}
+}
+
 // IsPrefetch reports whether the browser marks r as speculative.
 func (r Request) IsPrefetch() bool {
 	return len(r.Header["Sec-Purpose"])+len(r.Header["Purpose"])+len(r.Header["X-Moz"]) > 0

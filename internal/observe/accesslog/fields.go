@@ -42,8 +42,9 @@ func codes() map[string]setter {
 		"<st": number(func(r *Record, n int64) { r.Size = n }),
 		// The total size and a forwarded address stand in only where the log has nothing better.
 		"st":                 number(func(r *Record, n int64) { r.Size = cmp.Or(r.Size, n) }),
-		">h x-forwarded-for": setForwardedClient,
-		"rm":                 method, ">rm": method, "ru": target, ">ru": target,
+		">h x-forwarded-for": setForwardedClient, ">h x-real-ip": setForwardedClient, ">h true-client-ip": setForwardedClient,
+		">h x-client-ip": setForwardedClient, ">h client-ip": setForwardedClient, ">h cf-connecting-ip": setForwardedClient,
+		"rm": method, ">rm": method, "ru": target, ">ru": target,
 		"<ru":      text(func(r *Record) *string { return &r.Rewritten }),
 		"Ss":       text(func(r *Record) *string { return &r.Result }),
 		"Sh":       text(func(r *Record) *string { return &r.Hierarchy }),
@@ -93,24 +94,39 @@ func setElapsed(r *Record, text string) (err error) {
 
 // setClient reads the client's address. A client that is logged by name gets a private address derived from that name.
 func setClient(r *Record, text string) error {
-	addr, err := netip.ParseAddr(text)
+	addr, err := parseClient(text)
 	if err != nil {
-		if text == "" || strings.ContainsFunc(text, func(c rune) bool { return c <= ' ' || c > '~' }) {
+		if text == "" || strings.ContainsFunc(text, func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune(`:=/|"[`, c) }) {
 			return errors.New("not an address or a name")
 		}
 		sum := sha256.Sum256([]byte(text))
 		sum[0] = 0xfd
-		addr = netip.AddrFrom16([16]byte(sum[:]))
+		addr, r.ClientNamed = netip.AddrFrom16([16]byte(sum[:])), true
 	}
 	r.Client = addr.Unmap().WithZone("")
 	return nil
 }
 
-// setForwardedClient takes the first address of X-Forwarded-For, unless the client is known. A client can put any text there.
+// setForwardedClient takes the first address of a field such as X-Forwarded-For, unless the client is known. A client can put any text there.
 func setForwardedClient(r *Record, text string) error {
 	first, _, _ := strings.Cut(text, ",")
-	if addr, err := netip.ParseAddr(strings.TrimSpace(first)); err == nil && !r.Client.IsValid() {
+	if addr, err := parseClient(strings.TrimSpace(first)); err == nil && !r.Client.IsValid() {
 		r.Client = addr.Unmap().WithZone("")
 	}
 	return nil
+}
+
+// parseClient reads an address, which may be in brackets or have a port.
+func parseClient(text string) (netip.Addr, error) {
+	addr, err := netip.ParseAddr(text)
+	if err == nil {
+		return addr, nil
+	}
+	if withPort, err := netip.ParseAddrPort(text); err == nil {
+		return withPort.Addr(), nil
+	}
+	if name, port, found := strings.Cut(text, "#"); found && port != "" { // BIND and some filters write the port so.
+		text = name
+	}
+	return netip.ParseAddr(strings.Trim(text, "[]"))
 }

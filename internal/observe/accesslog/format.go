@@ -21,6 +21,7 @@ type field struct {
 	unquote *strings.Replacer
 	escaped bool   // The value is escaped with percent signs.
 	spaces  int    // The value holds this many spaces.
+	digits  int    // If no text parts the field from the next, that one has so many digits.
 	then    string // This literal text comes before the next field.
 }
 
@@ -34,8 +35,8 @@ type Format struct {
 // Compile reads the specification of a logformat directive.
 func Compile(spec string) (*Format, error) {
 	// A token is: % [encoding] [width] [{argument}] [namespace::] code [{argument}].
-	token := regexp.MustCompile(`%%|%(["\['#/]?)-?\d*(?:\.\d+)?(?:\{([^}]*)\})?(?:[a-z]+::)?([<>]?[A-Za-z_]+)(?:\{([^}]*)\})?`)
-	spec = strings.NewReplacer(`\t`, "\t", `\"`, `"`).Replace(strings.TrimSpace(spec))
+	token := regexp.MustCompile(`%%|%(["\['#/]?)-?(\d*)(?:\.\d+)?(?:\{([^}]*)\})?(?:[a-z]+::)?([<>]?[A-Za-z_]+)(?:\{([^}]*)\})?`)
+	spec = strings.TrimSpace(spec)
 	f, known := &Format{}, codes()
 	unquote := strings.NewReplacer(`\"`, `"`, `\\`, `\`, `\t`, "\t", `\r`, " ", `\n`, " ")
 	literal, inQuotes := &f.prefix, false
@@ -53,15 +54,23 @@ func Compile(spec string) (*Format, error) {
 			*literal += "%"
 			continue
 		}
-		if len(f.fields) > 0 && *literal == "" {
-			return nil, fmt.Errorf("nothing separates %s from the field before it", m[0])
+		encoding, width, code, argument := m[1], m[2], m[4], m[3]+m[5]
+		if short := codeAtStart(code); m[5] == "" { // Squid takes the rest for literal text, as the Z in %tgZ.
+			code, spec = short, code[len(short):]+spec
 		}
-		fl, err := newField(known, m[3], m[2]+m[4])
+		if len(f.fields) > 0 && *literal == "" {
+			digits := map[string]int{"tu": 3, ">Hs": 3, "<Hs": 3, "Hs": 3}[code]
+			if digits == 0 || width != "03" {
+				return nil, fmt.Errorf("nothing separates %s from the field before it", m[0])
+			}
+			f.fields[len(f.fields)-1].digits = digits
+		}
+		fl, err := newField(known, code, argument)
 		if err != nil {
 			return nil, err
 		}
-		fl.quoted, fl.unquote = m[1] == `"` || m[1] == "" && inQuotes, unquote
-		fl.escaped = m[1] == "#" || !fl.quoted && m[1] != "'" && strings.Contains(fl.code, " ") && fl.code != ">h referer"
+		fl.quoted, fl.unquote = encoding == `"` || encoding == "" && inQuotes, unquote
+		fl.escaped = encoding == "#" || !fl.quoted && encoding != "'" && strings.Contains(fl.code, " ") && fl.code != ">h referer"
 		f.fields = append(f.fields, fl)
 		literal = &f.fields[len(f.fields)-1].then
 	}
@@ -70,6 +79,17 @@ func Compile(spec string) (*Format, error) {
 	}
 	f.errPrefix = fmt.Errorf("it does not start with %q", f.prefix)
 	return f, nil
+}
+
+// codeAtStart returns the code with which a word starts, if that is one of a time or a size, which are often followed
+// by a unit. Otherwise it returns the word.
+func codeAtStart(word string) string {
+	for _, code := range []string{"ts", "tu", "tS", "tl", "tg", "tr", "<st", ">st", "st"} {
+		if strings.HasPrefix(word, code) && !strings.Contains(word, "_") {
+			return code
+		}
+	}
+	return word
 }
 
 func newField(known map[string]setter, code, argument string) (fl field, err error) {
@@ -93,8 +113,28 @@ func (f *Format) Has(codes ...string) bool {
 	return slices.ContainsFunc(f.fields, func(fl field) bool { return slices.Contains(codes, fl.code) })
 }
 
+// NamesClient reports whether the format has a field from which the client is read.
+func (f *Format) NamesClient() bool {
+	return slices.ContainsFunc(f.fields, func(fl field) bool {
+		var r Record
+		return fl.set != nil && fl.set(&r, "192.0.2.1") == nil && r.Client.IsValid()
+	})
+}
+
 // Parse reads a line that has no line ending. The record's strings point into the line.
-func (f *Format) Parse(line string) (*Record, error) {
+func (f *Format) Parse(line string) (*Record, error) { return f.parse(line, false) }
+
+// ParseStart reads as much as there is of a line that was cut short. For the rest, it assumes what is least favourable to
+// serving from a cache: the request had cookies, and the response set one.
+func (f *Format) ParseStart(line string) (*Record, error) {
+	r, err := f.parse(line, true)
+	if err == nil {
+		r.Cut, r.Cookie, r.HarmlessCookies, r.SetCookie = true, true, false, true
+	}
+	return r, err
+}
+
+func (f *Format) parse(line string, cut bool) (*Record, error) {
 	rest, ok := strings.CutPrefix(line, f.prefix)
 	if !ok {
 		return nil, f.errPrefix
@@ -102,8 +142,19 @@ func (f *Format) Parse(line string) (*Record, error) {
 	r := &Record{}
 	for i := range f.fields {
 		fl := &f.fields[i]
-		var text string
-		if text, rest, ok = fl.cut(rest); !ok {
+		text, after, ok := fl.cut(rest)
+		if fl.digits > 0 {
+			text, _, ok = f.fields[i+1].cut(rest)
+			end := max(len(text)-fl.digits, 0)
+			text, after = text[:end], rest[len(rest)-len(strings.TrimLeft(rest, " "))+end:]
+		}
+		if !ok && cut {
+			if fl.code == ">ru" { // The start of a URL still names its site.
+				r.Target = rest
+			}
+			break
+		}
+		if rest = after; !ok {
 			return nil, fmt.Errorf("%q is missing after %%%s", fl.then, fl.code)
 		}
 		if fl.set != nil && text != "-" && fl.set(r, fl.decode(text)) != nil {

@@ -39,6 +39,8 @@ type Record struct {
 	Result, Hierarchy, Error  string     // Examples are TCP_MISS, HIER_DIRECT and ERR_DNS_FAIL.
 	ByBrowser                 bool       // The browser had prefetched the page, so this stands for a request that it did not make.
 	OldFeed                   bool       // The line is in the first version of the feed, so Squid has the lines of that release.
+	ClientNamed               bool       // The log has a name for the client, and Client is made from that.
+	Cut                       bool       // The line was cut short, so the URL may be only its start, and later fields are unknown.
 	ByICAP                    bool       // The request was answered by catalyst, over ICAP or through the helper.
 
 	Referer, UserAgent, Accept, AcceptLanguage, AcceptEncoding string
@@ -67,12 +69,7 @@ func (r *Record) PeerQuery() bool {
 
 // Unsafe reports whether the request may have changed something at the origin.
 func (r *Record) Unsafe() bool {
-	switch r.Method {
-	case http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace, http.MethodConnect, "PROPFIND", "REPORT", "SEARCH", "QUERY":
-		return false
-	default:
-		return !r.Denied() && !r.PeerQuery()
-	}
+	return httpcache.UnsafeMethod(r.Method) && !r.Denied() && !r.PeerQuery()
 }
 
 // BaseResult returns the result without the suffixes that tell how the transfer ended, such as
@@ -142,7 +139,7 @@ func (r *Record) Navigation() bool {
 func (r *Record) View() bool {
 	return r.Method == http.MethodGet && r.URL != "" && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) &&
 		r.Page() && r.Navigation() && (r.Destination == "" || r.Destination == "document") && r.Purpose == "" &&
-		r.Error == "" && !r.Denied() && !r.Own() && !r.rewritten()
+		r.Error == "" && !r.Denied() && !r.Own() && !r.rewritten() && !r.Cut
 }
 
 // rewritten reports whether Squid forwarded the request to another URL. It ignores the escaping that Squid adds.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -30,12 +31,16 @@ func formats(given string) (all []Format, err error) {
 	}
 	given = regexp.MustCompile(`^\s*logformat\s+\S+\s+`).ReplaceAllString(given, "") // The whole squid.conf line may be given.
 	if given != "" {
-		specs = [][2]string{{"given", given}}
+		// Squid writes a backslash as it is, unless the whole format was in quotes.
+		specs = slices.Compact([][2]string{{"given", given}, {"given", strings.NewReplacer(`\t`, "\t", `\"`, `"`).Replace(given)}})
 	}
 	for _, spec := range specs {
 		f, err := accesslog.Compile(spec[1])
 		if err != nil {
 			return nil, fmt.Errorf("--logformat: %w", err)
+		}
+		if !f.NamesClient() {
+			return nil, errors.New("--logformat: it has no client, such as %>a, so visits could not be told apart")
 		}
 		all = append(all, Format{spec[0], f})
 	}
@@ -50,7 +55,15 @@ func (s *Set) parse(line string) (r *accesslog.Record, format int, err error) {
 		}
 		// Besides URLs, Squid logs the host:port of a tunnel and its own error:… notes.
 		if r.URL == "" && !strings.Contains(r.Target, ":") {
-			return nil, 0, fmt.Errorf("%.60q is not an absolute URL, as a proxy's log would have", r.Target)
+			if strings.HasPrefix(r.Target, "/") {
+				return nil, 0, fmt.Errorf("%.60q is not an absolute URL, as a proxy's log would have", r.Target)
+			}
+			err = fmt.Errorf("%.60q is not a URL", r.Target)
+			continue
+		}
+		if r.URL == "" && strings.Contains(r.Target, "http://") { // The format has taken other text along with the URL.
+			err = fmt.Errorf("%.60q is not a URL", r.Target)
+			continue
 		}
 		// The referrer format would match the start of many lines, so its fields are counted.
 		if f.Name != "referrer" || strings.Count(line, " ") == 3 {
@@ -58,7 +71,7 @@ func (s *Set) parse(line string) (r *accesslog.Record, format int, err error) {
 		}
 	}
 	switch tag, _, _ := strings.Cut(line, " "); {
-	case len(s.formats) == 1:
+	case s.formats[0].Name == "given":
 		return nil, 0, fmt.Errorf("it does not fit --logformat: %w", err)
 	case newerFeed(tag):
 		return nil, 0, errors.New("it is from the feed of a newer catalyst: upgrade")

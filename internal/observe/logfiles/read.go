@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"os"
 	"regexp"
 	"slices"
@@ -31,7 +32,23 @@ type Set struct {
 
 	formats []Format
 	spool   spool
+	clients clients
 }
+
+// clients notes whether the lines tell any two clients apart.
+type clients struct {
+	first          netip.Addr
+	named, several bool
+}
+
+func (c *clients) note(r *accesslog.Record, first bool) {
+	if first {
+		c.first, c.named = r.Client, r.ClientNamed
+	}
+	c.several = c.several || r.Client != c.first
+}
+
+func (c *clients) oneName() bool { return c.named && !c.several }
 
 // Read reads the logs. The set must be closed, even after an error.
 func (s *Set) Read(ctx context.Context, src Source) (err error) {
@@ -51,6 +68,16 @@ func (s *Set) Read(ctx context.Context, src Source) (err error) {
 		return errors.New("the log is empty")
 	case s.Bad:
 		return errors.New("the log has no usable line; the first is " + s.FirstBad)
+	}
+	// Figures from a log that was misread would look as sound as any.
+	const few = 20
+	switch {
+	case s.Bad > few && s.Bad > s.Lines/2:
+		return fmt.Errorf("%d of the log's %d lines cannot be read, so the rest may be misread too; the first is %s", s.Bad, s.Lines, s.FirstBad)
+	case s.Kept > 1 && s.clients.oneName() && src.Logformat == "":
+		return errors.New("every line has the same client, and that is no address, so the log may be misread: give its format with --logformat")
+	case s.Kept > 1 && !s.clients.first.IsValid() && !s.clients.several:
+		return errors.New("no line has a client, so visits cannot be told apart: check --logformat")
 	}
 	slices.Sort(s.Formats)
 	return nil
@@ -75,7 +102,7 @@ func (s *Set) file(ctx context.Context, path string, src Source) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
-	prefix := syslogPrefix()
+	prefix := collectorPrefix()
 	for number := 1; ctx.Err() == nil; number++ {
 		line, tooLong, err := readLine(r)
 		line = s.withoutPrefix(line, prefix)
@@ -112,10 +139,10 @@ func (s *Set) file(ctx context.Context, path string, src Source) error {
 	return ctx.Err()
 }
 
-// withoutPrefix removes syslog's prefix, unless a given format spells it out.
+// withoutPrefix removes a collector's prefix, unless a given format spells it out.
 func (s *Set) withoutPrefix(line string, prefix *regexp.Regexp) string {
-	const longest = 120
-	if !strings.Contains(line[:min(len(line), longest)], ": ") && !strings.HasPrefix(line, "<") {
+	// The expression is slow, so a line that starts as Squid's own formats do is not tried.
+	if first, _, _ := strings.Cut(line, " "); strings.Trim(first, "0123456789.") == "" || strings.HasPrefix(first, "catalyst") && len(first) == 9 {
 		return line
 	}
 	rest := line[len(prefix.FindString(line)):]
@@ -136,6 +163,7 @@ func (s *Set) take(r *accesslog.Record, format int, line string, src Source) err
 	if !src.Keep(r, f) {
 		return nil
 	}
+	s.clients.note(r, s.Kept == 0)
 	s.Kept++
 	return s.spool.add(entry{r.Time.Add(-r.Elapsed).UnixMicro(), byte(format), line})
 }

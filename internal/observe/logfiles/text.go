@@ -63,8 +63,15 @@ func plainText(in io.Reader) (*bufio.Reader, error) {
 	}
 }
 
-// syslogPrefix matches what syslog or the journal puts before a line: a time, a host and a program, or RFC 5424's header.
-func syslogPrefix() *regexp.Regexp {
-	const stamp = `(?:[A-Z][a-z]{2} +\d{1,2} (?:\d{4} )?[\d:.]{8,15}|\d{4}-\d\d-\d\d[T ][\d:.]{8,15}(?:Z|[+-][\d:]{4,5})?)`
-	return regexp.MustCompile(`^(?:(?:<\d+>)?` + stamp + ` (?:\S+ )?[\w()/-]+(?:\[\d+\])?: +|<\d+>1 (?:\S+ ){5}(?:-|\[.*?\]) +)`)
+// collectorPrefix matches what a collector of logs puts before a line.
+func collectorPrefix() *regexp.Regexp {
+	const stamp = `(?:[A-Z][a-z]{2} +\d{1,2} (?:\d{4} )?[\d:.]{8,18}|\d{4}-\d\d-\d\d[T ][\d:.]{8,18}(?:Z|[+-][\d:]{4,5})?)`
+	return regexp.MustCompile(`^(?:` + strings.Join([]string{
+		`(?:<\d+>)?` + stamp + ` (?:\S+ )?[\w()/-]+(?:\[\d+\])?: +`, // syslog or the journal
+		`<\d+>1 (?:\S+ ){5}(?:-|\[.*?\]) +`,                         // RFC 5424
+		`(?:\x1b\[[\d;]*m)*[\w.@-]+ +\| ?(?:\x1b\[[\d;]*m)* *`,      // Docker Compose, which may colour the name
+		`\[pod/\S+\] +`,                    // kubectl logs --prefix
+		stamp + `(?: std(?:out|err) F)? +`, // docker logs --timestamps, and a container runtime's own files
+		`[\w./-]*\.log[\w.-]*:`,            // grep over several files
+	}, "|") + `)+`)
 }
