@@ -45,6 +45,9 @@ func TestInstalledCopiesRunTheDemo(t *testing.T) {
 	assert.Nil(t, binary.Section(".interp"), "it is static")
 	assert.Contains(t, shell(t, dir, "cat deb/usr/lib/systemd/system/catalyst.service"), "WatchdogSec=")
 	assert.Contains(t, shell(t, dir, "zcat deb/usr/share/man/man8/catalyst.8.gz"), `\-\-host\-rate`)
+	assert.Empty(t, shell(t, dir, `go version -m deb/usr/bin/catalyst | while read -r kind module version _; do
+		[ $kind != dep ] || grep -q "^==== $module@$version: " {deb/usr,local}/share/doc/catalyst/third-party-notices || echo $module; done`), "these lack a notice")
+	shell(t, dir, testenv.Program(t, "lintian")+" --fail-on error catalyst_*.deb")
 	for typed, want := range map[string]string{"ben": "bench\n", "bench re": "replay\n", "bench replay --si": "--site\n", "set dry": "dry-run=\n"} {
 		assert.Equal(t, want, shell(t, dir, ". deb/usr/share/bash-completion/completions/catalyst; COMP_WORDS=(catalyst "+typed+
 			"); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); set +e; _catalyst; echo ${COMPREPLY[@]}"))
