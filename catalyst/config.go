@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"text/tabwriter"
 
@@ -29,5 +30,15 @@ func printConfig(c *cli.Context, s *config.Settings) error {
 		}
 		_, _ = fmt.Fprintf(w, "%s\t# %s\n", o.Line, o.From)
 	}
-	return w.Flush()
+	if err := w.Flush(); err != nil {
+		return err
+	}
+	// This user may be able to read what the service's cannot. If a file has changed since, that may be the cure.
+	if report, err := engineClient(s).Status(c.Context); err == nil && !report.ReloadFailed.IsZero() {
+		if !s.FilesChangedSince(report.ReloadFailed) {
+			return errors.New("these settings are sound as you read them, but the running engine could not take them. " + report.Reload)
+		}
+		_, _ = fmt.Fprintln(c.App.ErrWriter, "warning: reload again, since the files have changed.", report.Reload)
+	}
+	return nil
 }

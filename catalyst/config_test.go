@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -84,4 +85,35 @@ func TestOnlyCommandsThatJudgeLinksReadTheDenyList(t *testing.T) {
 		_, failure := call(t, line+" --admin 127.0.0.1:0 --deny-list missing.list", "")
 		assert.Equal(t, reads, strings.Contains(failure, "missing.list"), line)
 	}
+}
+
+func TestSavesAtTheSameTimeAllLast(t *testing.T) {
+	dir := t.TempDir()
+	file := save(t, dir+"/c.toml", "")
+	changes := []string{"links=7", "images=8", "host-conns=9", "host-rate=11", "dry-run=true"}
+	var wg sync.WaitGroup
+	for _, change := range changes {
+		wg.Go(func() { call(t, "set --save --data-dir "+dir+" --config "+file+" "+change, "") })
+	}
+	wg.Wait()
+	assert.ElementsMatch(t, changes, strings.Fields(strings.ReplaceAll(content(t, file), " = ", "=")))
+}
+
+func TestAFailedReloadIsAFaultUntilOneSucceeds(t *testing.T) {
+	dir := t.TempDir()
+	list := save(t, dir+"/lists/deny", "games.test\n")
+	d := startOn(t, dir+"/data", "deny-list", list)
+	defer d.Close()
+	save(t, list, "(games|chat)\\.test\n")
+	d.Reload()
+	engine := " --data-dir " + dir + "/data --admin " + d.Status().Addresses.Admin
+	for _, command := range []string{"status --check", "config"} {
+		out, failure := call(t, command+engine, "")
+		assert.NotEmpty(t, failure, command)
+		assert.Contains(t, out+failure, "The last reload failed, so the old settings are in force", command)
+	}
+	save(t, list, "chat.test\n")
+	d.Reload()
+	out, failure := call(t, "status --check"+engine, "")
+	assert.NotContains(t, out+failure, "reload")
 }

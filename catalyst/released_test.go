@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -44,8 +45,12 @@ func startOnReleasedData(t *testing.T, path string) (d *daemon.Daemon, dir strin
 	return startOn(t, dir), dir
 }
 
-func startOn(t *testing.T, dir string) *daemon.Daemon {
+// startOn runs a daemon on a data folder. Each further pair is a setting and its value.
+func startOn(t *testing.T, dir string, pairs ...string) *daemon.Daemon {
 	flags := map[string][]string{"data-dir": {dir}, "history-days": {"3650"}}
+	for pair := range slices.Chunk(pairs, 2) {
+		flags[pair[0]] = pair[1:]
+	}
 	for _, port := range []string{"http", "icp", "feed", "icap", "admin", "squid", "squid-icp"} {
 		flags[port] = []string{"127.0.0.1:0"}
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -30,7 +31,11 @@ func printStatus(c *cli.Context, s *config.Settings) error {
 	if err != nil {
 		return err
 	}
-	if trouble := report.Trouble(); c.Bool("check") && trouble != "" {
+	trouble := report.Trouble()
+	if !report.ReloadFailed.IsZero() {
+		trouble = strings.TrimSpace(report.Reload + "\n" + trouble)
+	}
+	if c.Bool("check") && trouble != "" {
 		return errors.New(trouble)
 	} else if c.Bool("check") {
 		return nil

@@ -90,10 +90,11 @@ func TestOtherCookiesNeedAProofFromTheOrigin(t *testing.T) {
 	t.Parallel()
 	const cart = "Cookie: cart=1"
 	bothSchemes(t, func(t *testing.T, p *pair) {
-		pages := series("/%d.htm", 6)
+		pages := series("/%d.htm", 7)
 		front := p.site.page("/", links(pages...), fresh)
 		u, second := p.start().user(2), p.user(3)
 		u.open(front, cart)
+		assert.Equal(t, p.https, u.click(pages[6], cart).hit(), "over plain HTTP, nobody has seen whose cookies those were")
 		assert.True(t, u.click(pages[0], cart).hit())
 		u.open("POST "+p.site.handle("/beacon", respond(204, "")), cart, asScript)
 		assert.True(t, u.click(pages[1], cart).hit(), "after a beacon")
@@ -189,7 +190,8 @@ func TestARefusedPageIsStillCachedBySquid(t *testing.T) {
 	for n := range byte(5) {
 		require.False(t, p.user(3+n).click("/a.htm", "Cookie: cart=1").hit())
 	}
-	assert.Equal(t, 3, p.site.count("/a.htm"), "the prefetch, the refusal, and the request that Squid alone would make")
+	assert.Len(t, p.site.seen(func(r *http.Request) bool { return r.URL.Path == "/a.htm" && !isPrefetch(r) }), 2,
+		"the refusal, and the request that Squid alone would make")
 }
 
 func TestEachOfAClassGetsAPrivatePageOfTheirOwn(t *testing.T) {

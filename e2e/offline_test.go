@@ -74,6 +74,8 @@ func TestTheHoardIsServedStaleWhileTheUplinkIsDown(t *testing.T) {
 	p.site.page("/shared", "x", "Cache-Control: s-maxage=600", old)
 	p.site.page("/both", "in Squid too", "Cache-Control: max-age=2", `ETag: "a"`)
 	u := p.start().user(2)
+	u.index("/seen.htm")
+	u.click("/seen.htm", "Cookie: id=2") // The sibling port sees these cookies, and the origin ignores them.
 	u.click("/both", "Cookie: id=2")
 	var pages []string
 	for _, page := range p.hoard("/course", "/unmarked", "/exam", "/shared", "/both").Pages {

@@ -138,6 +138,11 @@ func TestSIGHUPReloadsAndABadFileChangesNothing(t *testing.T) {
 	p.signal(syscall.SIGHUP)
 	r = p.await("the refusal", func(r *admin.Status) bool { return strings.Contains(r.Reload, "missing.txt") })
 	assert.Equal(t, 2, r.Links)
+	p.write("c.toml", "links = 4") // The admin's own reading finds no fault.
+	out, err := p.doctor()
+	require.Error(t, err)
+	assert.Contains(t, out, "missing.txt")
+	p.write("c.toml", "links = 4\ndeny-list = 'missing.txt'")
 	assert.Contains(t, p.must("status"), "the old settings are in force", "the command must work while the file is bad")
 	p.write("c.toml", "linsk = 4\nmax-traffic = 2x\nadmin = '"+p.settings["admin"]+"'")
 	delete(p.settings, "admin")

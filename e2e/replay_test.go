@@ -100,7 +100,7 @@ func TestBenchLiveComparesEverySetUp(t *testing.T) {
 	require.NoError(t, err, out)
 	var report bench.LiveReport
 	require.NoError(t, json.Unmarshal([]byte(out), &report))
-	require.Len(t, report.Runs, 14)
+	require.Len(t, report.Runs, 18)
 	for i, run := range report.Runs {
 		assert.Equal(t, run.Links > 0, run.TrafficRatio > 1.2, run)
 		if run.Setup == string(live.Through) {

@@ -313,7 +313,7 @@ func TestChromiumGetsHitsAndNothingThatTheFiltersForbid(t *testing.T) {
 	p.site.page("/virus", "<p>"+school.Virus, fresh)
 	home := p.site.page("/", links("/next"), fresh)
 	b := p.start().tab(false)
-	testenv.SignInToProxy(t, b.ctx, "ann", "secret")
+	testenv.SignInToProxy(b.ctx, t, "ann", "secret")
 	follow := func(path, prefetched string) {
 		testenv.Await(t, "the prefetch of "+prefetched, func() bool { return slices.Contains(p.site.prefetched(), prefetched) })
 		p.idle()

@@ -195,11 +195,54 @@ func TestOnlyListedPagesGetRulesAndNoneOnceCatalystStops(t *testing.T) {
 	assert.Equal(t, http.StatusOK, prefetch(s.personal("/wiki/b", "", "")))
 	assert.Equal(t, http.StatusServiceUnavailable, prefetch(other))
 	assert.Equal(t, http.StatusForbidden, prefetch(newSite(t, nil).URL+"/a.htm"), "catalyst is not asked about this one")
+	for _, tags := range []string{`"catalyst-storefront"`, `"my catalyst"`, `null, "xcatalyst"`} {
+		assert.Equal(t, http.StatusOK, u.get(other, navigating, "Sec-Purpose: prefetch", "Sec-Speculation-Tags: "+tags).status, "the site's own tag: %s", tags)
+	}
 
 	s.stop(syscall.SIGKILL)
+	refusal := u.get(other, navigating, `Sec-Speculation-Tags: "shop", "catalyst"`)
+	assert.Contains(t, refusal.header.Values("Vary"), "*", "so no service worker can store the refusal")
 	assert.Equal(t, http.StatusForbidden, prefetch(s.site.URL+"/wiki/b"))
 	assert.Empty(t, field(page))
 	assert.Equal(t, http.StatusForbidden, u.get(rules).status)
 	assert.Equal(t, `"prefetchCache"`, u.get("POST "+s.site.URL+"/save").header.Get("Clear-Site-Data"))
 	assert.Empty(t, s.site.seen(func(r *http.Request) bool { return strings.HasPrefix(r.URL.Path, accesslog.RulesPath) }))
+}
+
+func TestChromiumPrefetchesNothingThroughAServiceWorker(t *testing.T) {
+	s := newSpeculating(t, "localhost/wiki/")
+	// This worker drops our tag, and follows a redirect with the user's cookies.
+	s.site.page("/sw.js", `onfetch = e => { if (e.request.url.endsWith("/b")) e.respondWith(fetch(e.request.url)) }`,
+		"Content-Type: text/javascript")
+	first := s.site.page("/first", `<script>navigator.serviceWorker.register("/sw.js"); navigator.serviceWorker.ready.then(() => document.title = "ready")</script>`)
+	page := s.personal("/wiki/a", links("/wiki/b"), "")
+	s.start()
+	b := s.signedIn(first)
+	b.await(`document.title == "ready"`)
+	b.run(fmt.Sprintf("location = %q", page))
+	b.await(`document.title.startsWith("/wiki/a")`)
+	b.await("navigator.serviceWorker.controller")
+	assert.Empty(t, s.user(2).get(page, navigating, "Cookie: user=bob").header.Values("Speculation-Rules"))
+	assert.Zero(t, s.status().Speculation.Pages)
+}
+
+func TestChromiumObeysEveryKindOfUnsafeMarkupOnItsUsersOwnPage(t *testing.T) {
+	s := newSpeculating(t, "localhost")
+	s.settings["links"] = "20"
+	var targets []string
+	own := ""
+	for i, markup := range []string{
+		"id=destroy_account", "id=unsubscribe_all", "id=renew_loan", `class="toggle_watch_link btn"`, "class=add_item_url", "data-up-method=post",
+		"data-phx-click=x", "data-turbo-prefetch=off", "data-astro-prefetch=tap", "type=application/pdf", "wire:click=x", `rel="me,ugc"`, "",
+	} {
+		targets = append(targets, fmt.Sprint("/t/", i))
+		own += fmt.Sprintf("<a href=%s %s>Owls</a>", targets[i], markup)
+	}
+	home := s.personal("/home", links(targets...), own)
+	s.start()
+	b := s.signedIn(home)
+	b.await(`document.title.startsWith("/home")`)
+	rules := s.site.URL + strings.Trim(s.user(2).get(home, navigating, "Cookie: user=bob").header.Get("Speculation-Rules"), `"`)
+	matching := `(rules => [...document.links].filter(a => !a.matches(rules.prefetch[0].where.and[1].not.selector_matches)).map(a => a.pathname))`
+	assert.Equal(t, targets[len(targets)-1], b.run(matching+"("+s.user(2).get(rules).body+")"))
 }

@@ -63,7 +63,7 @@ func TestNoBlockedFetchLeavesSquidAndNoBlockPageIsStored(t *testing.T) {
 	assert.ElementsMatch(t, []string{"/safe.htm", "/secret", "/virus", "/fine.htm"}, p.site.prefetched())
 	status := p.status()
 	assert.Equal(t, reason.Counts{reason.SquidRefused: 6}, status.Prefetch.NotStored)
-	assert.EqualValues(t, 2, status.Store.Objects)
+	assert.Equal(t, 2, status.Store.Objects)
 	assert.Contains(t, scanner.Log(), "REQMOD 127.0.0.1 - "+p.site.URL+"/fine.htm", "a fetch has catalyst's address, and no name")
 	assert.True(t, u.click("/fine.htm").hit())
 	r, _ := u.try(p.site.URL + "/virus")

@@ -58,8 +58,9 @@ func (w *writer) speculation() {
 	w.line("A browser drops its prefetched pages after a request that may have changed them or the login, even while catalyst is down.",
 		"acl @_reading method GET HEAD OPTIONS CONNECT\nacl @_sets_cookie rep_header Set-Cookie .\nacl @_speculative req_header Sec-Purpose prefetch\n"+
 			clearing+"!@_reading\n"+clearing+"@_reading @_sets_cookie !@_speculative")
-	w.line("The requests that the rules cause.", "acl @_rules urlpath_regex ^%s\nacl @_tagged req_header Sec-Speculation-Tags catalyst",
+	w.line("The requests that the rules cause.", "acl @_rules urlpath_regex ^%s\nacl @_tagged req_header Sec-Speculation-Tags (^|,)[[:space:]]*\"catalyst\"",
 		strings.ReplaceAll(accesslog.RulesPath, ".", `\.`))
+	w.line("A service worker must not store Squid's refusal of one, and cannot with this field.", "reply_header_add Vary * @_tagged !@_ruled")
 	const why, guard = "Keep those from sites unless catalyst has checked them, as it cannot while it is down.", "miss_access deny @_listed @_rules\nmiss_access deny @_tagged !@_ruled"
 	if len(w.have.named("miss_access")) == 0 {
 		w.line(why, guard)

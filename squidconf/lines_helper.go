@@ -35,6 +35,7 @@ func (w *writer) helper() {
 	w.require("Requests that your rewriter has redirected, and those whose URL does not fit a question.",
 		"acl @_redirected note url\nacl @_long url_regex ^.{%d}", storeid.MaxURL)
 	w.require("A load is stored under a name of its own.", "store_id_access allow @_load")
+	w.forms("store_id_access", " !@_long")
 	w.unserved("store_id_access")
 	w.require("Ask about each bumped GET but catalyst's own.",
 		"store_id_access allow @_https @_get !@_own !@_keyed !@_body !@_redirected !@_long\nstore_id_access deny all")

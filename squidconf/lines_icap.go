@@ -53,6 +53,7 @@ func (w *writer) icapService() {
 		"acl @_note_icap annotate_transaction @_icap=up\nacl @_note_spare annotate_transaction @_spare=up\n"+
 			"adaptation_access %s deny @_note_icap\nadaptation_access %s deny @_note_spare", group("icap"), group("spare2"))
 	w.line("Whether the service and its spare are both up.", "acl @_icap_up note @_icap up\nacl @_spare_up note @_spare up")
+	w.forms("adaptation_access @_any", " @_icap_up @_spare_up")
 	w.unserved("adaptation_access @_any")
 	w.addedFields()
 	if w.HTTPS {
@@ -66,4 +67,10 @@ func (w *writer) icapService() {
 	w.set("The same, for when its host is down.", "icap_connect_timeout", "2 seconds")
 	w.set("Stop asking when failures come close together.", "icap_service_failure_limit", "10 in 60 seconds")
 	w.set("Then try again as soon as Squid allows.", "icap_service_revival_delay", "30")
+}
+
+// forms writes the rule by which catalyst hears of a form before its response. The feed tells of it only afterwards.
+func (w *writer) forms(list, terms string) {
+	w.line("Tell catalyst of a submitted form at once, so that its author is not given an older page next. Scripts' requests are left alone.",
+		"acl @_post method POST\nacl @_to_page req_header Accept text/html\n"+list+" allow @_post @_to_page"+terms)
 }

@@ -149,7 +149,7 @@ func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result)
 	for n, start := range c.app.starts {
 		tab := testenv.Chromium(b, squid.HTTP, ca.Pin(), false, chromedp.UserAgent(userAgent))
 		if c.filtered() {
-			testenv.SignInToProxy(b, tab, "ann", "secret")
+			testenv.SignInToProxy(tab, b, "ann", "secret")
 		}
 		person := &reader{b: b, tab: tab, app: c.app, kind: c.reader, site: o.url, reading: reading, hovers: c.hovers, random: rand.New(rand.NewPCG(1, uint64(n))), opened: map[string]bool{}}
 		person.visit(start)
@@ -206,12 +206,14 @@ func (c cell) startSquid(b *testing.B, ca *sandbox.CA) (*sandbox.Squid, *daemon.
 	if c.budget != "" {
 		j.Flags["max-traffic"] = []string{c.budget}
 	}
-	if c.setup == speculating {
+	switch c.setup {
+	case byDefault:
+	case speculating:
 		j.Flags["speculate"] = strings.Split(c.app.host()+c.app.listed, ",")
-	} else if c.setup == atSchool {
+	case atSchool:
 		j.Program = filepath.Join(b.TempDir(), "catalyst")
 		require.NoError(b, exec.CommandContext(b.Context(), "go", "build", "-o", j.Program, "../../catalyst").Run())
-	} else if c.setup != byDefault {
+	default:
 		j.Flags["serve-once"] = []string{c.setup}
 	}
 	d, err := j.Start(b.Context(), squid, conf)

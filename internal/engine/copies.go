@@ -79,6 +79,7 @@ func (j *Job) recordOwnCopy(out request.Outcome) {
 	}
 	e.cache.Remove(j.URL) // Any shared copy is older.
 	e.cache.Copies.Add(j.URL, j.Client.Addr, lookup.Copy{
-		Key: j.CopyKey(), Meta: out.Meta, Sent: j.sent, Shared: out.Shared, For: lookup.Browser{Agent: j.Client.UserAgent, Language: j.Client.Language},
+		Key: j.CopyKey(), Meta: out.Meta, Sent: j.sent, Shared: out.Shared && !j.overtaken.Load(),
+		For: lookup.Browser{Agent: j.Client.UserAgent, Language: j.Client.Language},
 	}, now)
 }

@@ -163,6 +163,8 @@ func (e *Engine) FetchPolicy(u weburl.URL, done func(*fetcher.Response, error)) 
 		f := Fetch{URL: u, Class: ClassPolicy, Reach: request.ReachOf(resp, err)}
 		if err == nil {
 			f.Bytes = int64(len(resp.Body))
+		} else {
+			f.Bytes = request.Failure(err).Bytes
 		}
 		e.countFetch(f)
 		done(resp, err)

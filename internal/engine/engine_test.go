@@ -176,7 +176,7 @@ func TestAFrameThatIsLoggedEarlyDoesNotEndItsParentsRound(t *testing.T) {
 func TestANewerResponseFromTheOriginDisplacesOurs(t *testing.T) {
 	f := newFake(1)
 	r := f.line(1, "/a")
-	r.Status, r.Cookie, f.held[r.URL] = 410, true, true
+	r.Status, r.Cookie, f.held[r.URL] = 403, true, true
 	f.Observe(r, httpcache.NoCookies)
 	assert.Len(t, f.held, 1, "it may have been for this user alone")
 	r.Cookie = false

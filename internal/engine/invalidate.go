@@ -3,6 +3,7 @@ package engine
 import (
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -28,25 +29,49 @@ func (e *Engine) observeUnsafe(r *accesslog.Record) {
 	}
 }
 
-// removeSuperseded removes what is older than the origin's answer to an anonymous client, as after a reload.
+// removeSuperseded removes what may be older than the origin's answer to a user, as after a reload. Nobody is to be given
+// an older version than they have seen, whether it is in the store or still on its way there.
 func (e *Engine) removeSuperseded(r *accesslog.Record) {
-	anonymous := r.Cookies() != cookies.Other && !r.Authorization
 	// A filter's redirect or block page has no hierarchy, and says nothing of what other users may have.
 	fromOrigin := !r.SquidHit() && !r.CatalystHit() && r.Error == "" && !r.Denied() && r.Hierarchy != "HIER_NONE"
-	if r.Method != http.MethodGet || !anonymous || !fromOrigin || !httpcache.Conclusive(r.Status) {
+	if r.Method != http.MethodGet || !fromOrigin || !httpcache.Conclusive(r.Status) || !speaksForAll(r) {
 		return
 	}
 	gone := r.Status != http.StatusOK
 	if gone {
 		e.cache.Copies.Remove(r.URL)
 	}
+	e.cache.Copies.Revoke(r.URL, r.Client) // A copy may have arrived since the cache saw this line.
+	for _, j := range e.fetching[r.URL] {
+		j.supersede(r, gone)
+	}
 	meta, held := e.cache.Held(r.URL)
 	switch {
-	case !held || meta.Received >= httpcache.At(r.Time).Add(-r.Elapsed):
-	case !gone && !meta.SelectsApartFromCookies(r.RequestHeader()): // The user got another variant.
+	case !held || meta.AgeOrigin >= httpcache.At(r.Time):
+	case !gone && !r.Cut && !meta.SelectsApartFromCookies(r.RequestHeader()): // The user got another variant.
 	case !gone && !r.Personal() && !meta.Fresh(r.Time) && slices.ContainsFunc(e.cfg.Keepers, func(k Keeper) bool { return k.KeepsStale(meta) }):
 	default:
 		e.remove(r.URL)
+	}
+}
+
+// speaksForAll reports whether the origin's answer to a user shows what anyone would now get. If the user may be signed
+// in, it must say that the URL is gone, or be one that a shared cache could give to others.
+func speaksForAll(r *accesslog.Record) bool {
+	if r.Cookies() != cookies.Other && !r.Authorization || r.Status == http.StatusNotFound || r.Status == http.StatusGone {
+		return true
+	}
+	return r.Status == http.StatusOK && !r.Personal() && !strings.Contains(strings.ToLower(r.Vary), "cookie")
+}
+
+// supersede notes that the origin has answered a user while this fetch of the same URL was under way.
+func (j *Job) supersede(r *accesslog.Record, gone bool) {
+	switch {
+	case !j.sent.Before(r.Time) || j.Range != nil:
+	case gone || j.Client.Addr == r.Client:
+		j.invalidated.Store(true)
+	default:
+		j.overtaken.Store(true)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/fetch/request"
@@ -52,6 +53,7 @@ type Job struct {
 	arrival     *lookup.Arrival // This is nil unless requests may join the job.
 	sent        time.Time
 	invalidated atomic.Bool
+	overtaken   atomic.Bool // Another client has had a newer response, so only the job's own client may be given this one.
 }
 
 // position is a job's place in the queue.
@@ -77,6 +79,11 @@ func (j *Job) Rank() int { return j.rank }
 // Invalidated reports whether the response must not be stored, since the URL has changed
 // while it was on its way. Unlike the rest of a job, it may be called from any goroutine.
 func (j *Job) Invalidated() bool { return j.invalidated.Load() }
+
+// Outdated reports whether a response with these flags must not be stored. It may be called from any goroutine.
+func (j *Job) Outdated(m httpcache.Meta) bool {
+	return j.Invalidated() || j.overtaken.Load() && !m.Is(httpcache.Once)
+}
 
 // advance takes the next step. It checks everything again each time, since much can change while a job waits.
 func (j *Job) advance() {

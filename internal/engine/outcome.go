@@ -78,11 +78,15 @@ func (j *Job) doneAtOrigin(out request.Outcome) {
 		e.backoff.RecordResponse(j.URL, out.Result, now)
 	}
 
-	if j.Invalidated() || out.Why == reason.Invalidated {
+	if j.Invalidated() || out.Why == reason.Invalidated || out.Why == reason.None && j.Outdated(out.Meta) {
 		e.stats.NotStored[reason.Invalidated]++
 		e.cache.Remove(j.Key())
 		e.cache.Remove(j.CopyKey())
-		j.finish(Result{Outcome: request.NoResponse(reason.Invalidated), Source: Origin})
+		result := Result{Outcome: request.NoResponse(reason.Invalidated), Source: Origin}
+		if !j.Invalidated() { // The page is still the one that the job's own client would get.
+			result.Links = out.Links
+		}
+		j.finish(result)
 		return
 	}
 	j.recordETag(out)

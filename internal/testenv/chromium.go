@@ -42,7 +42,7 @@ func Chromium(t testing.TB, proxy, pin string, loopbackDirect bool, more ...chro
 }
 
 // SignInToProxy has a tab answer the proxy's request for a login, as its user would.
-func SignInToProxy(t testing.TB, tab context.Context, name, password string) {
+func SignInToProxy(tab context.Context, t testing.TB, name, password string) {
 	login := &fetch.AuthChallengeResponse{Response: "ProvideCredentials", Username: name, Password: password}
 	paused, challenges := chromedp.Events(tab, fetch.RequestPaused), chromedp.Events(tab, fetch.AuthRequired)
 	go func() {

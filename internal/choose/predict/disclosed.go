@@ -5,8 +5,9 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 )
 
-// RankDisclosed is like Rank, for a ranking that the client will see. It has only the page's links, and other clients'
-// clicks count only for the pages that are common, so that the order gives nobody away.
+// RankDisclosed is like Rank, for a ranking that the client will see. It has only the page's links, and clicks
+// count only for the pages that are common, so that the order gives nobody away. The client's own profile does not count
+// at all, since it is that of everyone at the address.
 func (h *History) RankDisclosed(p *Place, list *pagelinks.List, common func(weburl.URL) bool) []Choice {
 	r := &h.scratch
 	r.disclosed = true
@@ -14,7 +15,9 @@ func (h *History) RankDisclosed(p *Place, list *pagelinks.List, common func(webu
 	r.disclosed = false
 	r.candidates, r.reach = r.candidates[:len(r.links)], 1
 	for i := range r.candidates {
-		if c := &r.candidates[i]; !common(c.URL) {
+		c := &r.candidates[i]
+		c.evidence[clientEdge], c.evidence[clientNode] = 0, 0
+		if !common(c.URL) {
 			c.page = nil
 			for _, kind := range [...]int{favoured, popular, afterOne, afterTwo, afterMore, laterThanThis, laterThanEarlier, groupEdge, groupNode} {
 				c.evidence[kind] = 0

@@ -69,9 +69,10 @@ func (h *History) trail(client netip.Addr, agent string, now time.Time) (clientK
 	return key, t
 }
 
-// Foresee returns the place that a view would have, and learns nothing.
+// Foresee returns the place that a view would have, and learns nothing. The client will see how that place ranks, so it
+// has no profile, which would be that of everyone at the address.
 func (h *History) Foresee(v View) *Place {
-	t := trail{client: h.clientID(v.Client), group: h.groupID(v.Client)}
+	t := trail{group: h.groupID(v.Client)}
 	if known, ok := h.trails.Peek(clientKey{v.Client, idOf(v.Agent)}); ok && v.At.Sub(known.active) <= VisitGap {
 		t.places, t.refers = slices.Clone(known.places), known.refers
 	}

@@ -8,19 +8,26 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/catalyst/catalyst/internal/base/wire"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-const maxConns = 256
+const (
+	maxConns = 256
+	// Squid 5 cuts a line at 8,191 bytes, so a line of nearly that length may be only the start of one.
+	cutAt = 8000
+)
 
 // Server reads feeds. Set its functions before calling Serve.
 type Server struct {
 	Record func(r *accesslog.Record, line string, from netip.Addr)
-	// Lost is called when a feed ends, after which requests may go unseen.
+	// Lost is called when a request may have gone unseen, because a feed has ended or a line could not be read.
 	Lost func()
+
+	streams sync.Map // The keys are of type *stream.
 
 	open, live, lines, old, bad, refused atomic.Int64
 }
@@ -49,7 +56,13 @@ func (s *Server) Serve(l net.Listener) {
 		s.open.Add(1)
 		defer s.open.Add(-1)
 		from, _ := netip.ParseAddrPort(conn.RemoteAddr().String())
-		if s.read(bufio.NewReaderSize(conn, accesslog.MaxLine), formats, from.Addr().Unmap()) {
+		in, err := newStream(conn)
+		if err != nil {
+			return
+		}
+		s.streams.Store(in, nil)
+		defer s.streams.Delete(in)
+		if s.read(bufio.NewReaderSize(in, accesslog.MaxLine), formats, from.Addr().Unmap()) {
 			s.Lost()
 		}
 	})
@@ -83,8 +96,10 @@ func (s *Server) read(r *bufio.Reader, formats []version, from netip.Addr) (wasF
 		}
 		text := string(bytes.TrimRight(line, "\r\n"))
 		record, bad := formats[age].Parse(text)
+		if bad != nil && len(text) >= cutAt {
+			record, bad = formats[age].ParseStart(text)
+		}
 		for errors.Is(err, bufio.ErrBufferFull) {
-			bad = err
 			_, err = r.ReadSlice('\n')
 		}
 		if err != nil {
@@ -97,6 +112,7 @@ func (s *Server) read(r *bufio.Reader, formats []version, from netip.Addr) (wasF
 		wasFeed = true
 		if bad != nil {
 			s.bad.Add(1)
+			s.Lost()
 			continue
 		}
 		if record.PeerQuery() {

@@ -102,6 +102,7 @@ func Metrics(r *Status) []Metric {
 		one("feeds", r.Feed.Connected, "Feeds that are connected"),
 		one("pending", r.Pending, "Jobs waiting or under way"),
 		one("links", r.LinksTaken, "Links that a page view takes, within the budget"),
+		one("reload_failed", oneIf(!r.ReloadFailed.IsZero()), "1 while the old settings are in force after a failed reload"),
 		one("dry_run", oneIf(r.DryRun), "1 in a dry run"),
 		one("store_objects", r.Store.Objects, "Stored objects"),
 		one("store_bytes", r.Store.Bytes, "Their size"),

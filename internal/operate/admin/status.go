@@ -38,6 +38,7 @@ type Status struct {
 	LinksTaken    float64   `json:"links_taken"` // The traffic budget allows this many links.
 	Node          string    `json:"node"`
 	Reload        string    `json:"reload"` // Reload says what the last reload could not do.
+	ReloadFailed  time.Time `json:"reload_failed,omitzero"`
 	Addresses     Addresses `json:"addresses"`
 	Pending       int       `json:"pending"`   // These jobs are waiting or under way.
 	RejectedPeers uint64    `json:"strangers"` // These connections came from outside --allow-peer.

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -9,9 +10,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/xrash/smetrics"
+	"golang.org/x/sys/unix"
 
 	"github.com/catalyst/catalyst/internal/base/textfile"
 )
@@ -109,4 +112,20 @@ func Suggest(name, otherwise string) string {
 		}
 	}
 	return otherwise
+}
+
+// FilesChangedSince reports whether the config file or a file that it names has changed since then, if only in its
+// owner or mode, or whether the folder of one has.
+func (s *Settings) FilesChangedSince(then time.Time) bool {
+	paths := []string{cmp.Or(s.sources.file(), s.sources.DefaultFile)}
+	for _, setting := range Table() {
+		if strings.Contains(setting.Usage, "`FILE`") && setting.Change != ByRestart {
+			paths = append(paths, setting.from(s.given).values...)
+		}
+	}
+	changed := func(path string) bool {
+		var info unix.Stat_t
+		return unix.Stat(path, &info) == nil && time.Unix(info.Ctim.Unix()).After(then)
+	}
+	return slices.ContainsFunc(paths, func(path string) bool { return path != "" && (changed(path) || changed(filepath.Dir(path))) })
 }

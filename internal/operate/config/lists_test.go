@@ -1,6 +1,7 @@
 package config
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -25,7 +26,7 @@ func TestADenyListIsReadHoweverItWasSaved(t *testing.T) {
 
 func TestADenyListThatDeniesNothingIsRefused(t *testing.T) {
 	for list, want := range map[string]string{
-		"": "denies nothing", "# soon\n127.0.0.1 localhost\n": "denies nothing", "! Title\n@@||a.test^\n": "denies nothing",
+		"# soon\n127.0.0.1 localhost\n": "denies nothing", "! Title\n@@||a.test^\n": "denies nothing",
 		"\ncasino\npoker\n": `line 2: "casino" matches only a whole host name`, "a.test\r\n\r\n^b": "line 3", "\x1f\x8b\x08\x00": "unpack it",
 	} {
 		_, err := Load(denying(t, list))
@@ -39,5 +40,13 @@ func TestAWordAmongNamesIsAWarning(t *testing.T) {
 	assert.True(t, s.Rules.Deny.Match("http://a.xxx/"))
 	if warnings := s.Warnings(nil); assert.Len(t, warnings, 1) {
 		assert.Contains(t, warnings[0], `list: line 2: "xxx"`)
+	}
+}
+
+func TestAnEmptyDenyListIsAWarning(t *testing.T) {
+	for _, list := range []string{"", "# Sites that have asked to be left alone.\r\n\r\n"} {
+		s, err := Load(denying(t, list))
+		require.NoError(t, err)
+		assert.Contains(t, strings.Join(s.Warnings(nil), ""), "list: it is empty, so it denies nothing")
 	}
 }

@@ -23,6 +23,13 @@ func (s *Settings) Save(changes map[string]string) (string, error) {
 	named := cmp.Or(s.sources.file(), s.sources.DefaultFile)
 	path, _ := filepath.EvalSymlinks(named)
 	path = cmp.Or(path, named)
+	// The file is replaced, so the lock is on its folder. Without one, two commands at once would each drop the other's line.
+	if folder, err := os.Open(filepath.Dir(path)); err == nil {
+		defer folder.Close()
+		for errors.Is(syscall.Flock(int(folder.Fd()), syscall.LOCK_EX), syscall.EINTR) {
+			continue
+		}
+	}
 	old, err := os.ReadFile(path)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return "", fmt.Errorf("nothing was changed: %w", err)

@@ -48,7 +48,7 @@ type Daemon struct {
 	settings   atomic.Pointer[config.Settings]
 	changing   sync.Mutex // changing allows one change of the settings at a time.
 	reloading  sync.Mutex // reloading is taken before changing, and held while the files are read.
-	reloadNote atomic.Pointer[string]
+	reloadNote atomic.Pointer[reloadNote]
 	started    time.Time
 	sockets    sockets
 
@@ -151,7 +151,7 @@ func (d *Daemon) open(ctx context.Context, s *config.Settings) (err error) {
 	d.world = &world{store: d.store, squids: d.squids.clients, pool: d.pool, servesHTTPS: d.servesHTTPS, log: d.cfg.Log}
 	d.world.reads = workqueue.NewPool(readWorkers, workqueue.Limits{Size: readQueue, HostConns: readWorkers}, runRead)
 	d.system = wiring.New(wiring.Parts{
-		World: d.world, Store: d.store, History: d.history.History, Used: d.events.used, LinkReader: limitedLinkReader,
+		World: d.world, Store: d.store, History: d.history.History, Used: d.events.used,
 		UplinkChanged: func(down bool) { go d.logUplink(down) }, InEngine: func(f func()) { go d.world.inEngine(f) },
 	}, s)
 	d.world.system = d.system
@@ -173,7 +173,7 @@ func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 	d.icap.Decider, d.icap.Helper = decider, &d.helper
 	d.icap.Condition = func(r httpcache.Request) string { return d.system.Media.Versions.Condition(r, time.Now()) }
 	d.icap.Hinter, d.icap.Speculator = d.hinter(), d.system.Speculation
-	d.feed.Record, d.feed.Lost = d.observe, cache.FeedLost
+	d.feed.Record, d.feed.Lost, cache.CatchUp = d.observe, cache.FeedLost, d.feed.CatchUp
 	adminServer := &http.Server{Handler: admin.Handler(d, token), ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute}
 	d.closers = append(d.closers, adminServer.Close)
 	d.ready.Store(true)

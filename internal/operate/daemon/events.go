@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -14,17 +15,21 @@ import (
 const maxEvents = 1024
 
 // eventQueue carries hits and requests to the engine, so that no reply waits for the engine's lock. When it
-// is full, events are dropped.
+// is full, events other than lines are dropped.
 type eventQueue struct {
 	hits, openings chan weburl.URL
 	// Buffers are recycled between these two channels, so a query allocates nothing.
 	queries, spare chan []byte
-	stop           chan struct{}
+	// Lines of the feed are never dropped. They wait here, so that the cache can see later ones while the engine is busy.
+	lines   chan func()
+	waiting atomic.Int64 // This counts the lines that the engine has not finished with.
+	stop    chan struct{}
 }
 
 func newEventQueue() *eventQueue {
 	q := &eventQueue{
 		hits: make(chan weburl.URL, maxEvents), openings: make(chan weburl.URL, maxEvents), stop: make(chan struct{}),
+		lines:   make(chan func(), maxEvents),
 		queries: make(chan []byte, maxEvents), spare: make(chan []byte, maxEvents),
 	}
 	for range maxEvents {
@@ -77,6 +82,8 @@ func (d *Daemon) relayEvents() {
 		select {
 		case <-d.events.stop:
 			return
+		case line := <-d.events.lines:
+			d.world.inEngine(line)
 		case u := <-d.events.hits:
 			d.world.inEngine(func() { d.system.Engine.Used(u) })
 		case u := <-d.events.openings:
@@ -97,8 +104,14 @@ func (d *Daemon) observe(r *accesslog.Record, line string, from netip.Addr) {
 	r.Squid = d.squids.byHost[from]
 	late := engine.Late(r, time.Now())
 	access := d.system.Cache.Observe(r, late)
-	d.world.inEngine(func() {
+	inEngine := func() {
 		d.traffic.Count(r, late, access)
 		d.system.Engine.Observe(r, access)
-	})
+		d.events.waiting.Add(-1)
+	}
+	d.events.waiting.Add(1)
+	select {
+	case d.events.lines <- inEngine:
+	case <-d.events.stop:
+	}
 }

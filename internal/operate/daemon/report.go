@@ -34,11 +34,11 @@ func (d *Daemon) Status() *admin.Status {
 		r.Addresses.Nodes = append(r.Addresses.Nodes, n.String())
 	}
 	if note := d.reloadNote.Load(); note != nil {
-		r.Reload = *note
+		r.Reload, r.ReloadFailed = note.text, note.failed
 	}
 	// Traffic is read first, so the work that a counted line started is never missing from Pending.
 	d.world.inEngine(func() { r.Traffic = d.traffic })
-	d.world.inEngine(func() { r.Pending = d.world.pending })
+	d.world.inEngine(func() { r.Pending = d.world.pending + int(d.events.waiting.Load()) })
 	r.Pending += maxEvents - len(d.events.spare)
 	d.world.inEngine(func() { d.addEngineStatus(r) })
 	r.Store, r.Squid = d.store.Stats(), d.squids.stats()

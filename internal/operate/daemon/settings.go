@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
@@ -46,11 +47,18 @@ func (d *Daemon) Set(_ context.Context, changes map[string]string) ([]admin.Chan
 	return done, nil
 }
 
+// reloadNote says what the last reload could not do.
+type reloadNote struct {
+	text   string
+	failed time.Time // This is zero unless the whole reload failed.
+}
+
 // Reload reads the config file and the lists again, and logs the result. The engine answers meanwhile, and takes
 // changes, since a long list takes seconds to read.
 func (d *Daemon) Reload() {
 	d.reloading.Lock()
 	defer d.reloading.Unlock()
+	began := time.Now()
 	s, ignored, err := d.settings.Load().Reread()
 	d.changing.Lock()
 	defer d.changing.Unlock()
@@ -63,10 +71,10 @@ func (d *Daemon) Reload() {
 	switch {
 	case err != nil:
 		d.cfg.Log.Error("the reload failed, and the old settings stay in force", "error", err)
-		d.reloadNote.Store(new("The last reload failed, so the old settings are in force: " + err.Error()))
+		d.reloadNote.Store(&reloadNote{"The last reload failed, so the old settings are in force: " + err.Error(), began})
 	case len(ignored) > 0:
 		d.cfg.Log.Warn("reloaded, but some changes need a restart", "settings", strings.Join(ignored, ","))
-		d.reloadNote.Store(new("Changes to these settings need a restart: " + strings.Join(ignored, ", ") + "."))
+		d.reloadNote.Store(&reloadNote{text: "Changes to these settings need a restart: " + strings.Join(ignored, ", ") + "."})
 	default:
 		d.cfg.Log.Info("reloaded")
 		d.reloadNote.Store(nil)

@@ -64,6 +64,9 @@ func (d *Doctor) Run(ctx context.Context) (faults int, err error) {
 		d.say(true, "the running pair cannot be checked", down.Error())
 		return d.faults, nil
 	}
+	if !report.ReloadFailed.IsZero() {
+		d.say(true, report.Reload, "Mend that, and reload again. The service's own user must be able to read each file")
+	}
 	if report.Store.Trouble != "" {
 		d.say(true, "prefetching has stopped: "+report.Store.Trouble, "Free or repair the disk; catalyst resumes by itself")
 	}

@@ -3,6 +3,7 @@ package wiring
 import (
 	"errors"
 	"net/http"
+	"runtime"
 
 	"github.com/catalyst/catalyst/fetcher"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -22,6 +23,22 @@ type Store interface {
 	Put(o *httpcache.Object, outdated func() bool) error
 }
 
+// decoders returns how many responses may be decoded or parsed at once. A hostile one can take about 100 MB, whatever
+// its size on the wire. One core is left for answering Squid.
+func decoders() int {
+	const most = 4
+	return min(max(min(runtime.GOMAXPROCS(0), runtime.NumCPU())-1, 1), most)
+}
+
+// takeTurn waits until a job's response may be decoded or parsed, if it needs either. The caller must call done afterwards.
+func (sys *System) takeTurn(j *engine.Job, response http.Header) (done func()) {
+	if !j.NeedsLinks() && len(response["Content-Encoding"]) == 0 {
+		return func() {}
+	}
+	sys.decoding <- struct{}{}
+	return func() { <-sys.decoding }
+}
+
 // Save classifies the origin's response to a job, and stores it if the cache rules allow. header is the
 // request's. If the request was conditional, stale is the copy that it revalidates.
 func (sys *System) Save(j *engine.Job, header http.Header, resp *fetcher.Response, stale *httpcache.Object) request.Outcome {
@@ -29,11 +46,17 @@ func (sys *System) Save(j *engine.Job, header http.Header, resp *fetcher.Respons
 	if old, _ := sys.Cache.Held(j.Key()); old.Is(httpcache.Hoarded) { // A new version takes its place in the hoard.
 		spec.KeepStale = true
 	}
+	encoded := resp.Header
+	if stale != nil && resp.Status == http.StatusNotModified {
+		encoded = stale.Header
+	}
+	done := sys.takeTurn(j, encoded)
 	object, out := sys.classifier.Load().Classify(&spec, header, resp, stale)
+	done()
 	if object == nil {
 		return out
 	}
-	if err := sys.parts.Store.Put(object, j.Invalidated); errors.Is(err, index.ErrTooBig) {
+	if err := sys.parts.Store.Put(object, func() bool { return j.Outdated(object.Meta) }); errors.Is(err, index.ErrTooBig) {
 		out.Why = reason.TooLarge
 	} else if err != nil {
 		out.Why = reason.StoreDown
@@ -59,11 +82,13 @@ func (sys *System) ReadStore(j *engine.Job) request.Outcome {
 		return request.NoResponse(reason.Absent)
 	}
 	out := request.Outcome{Expires: meta.Expires, ETag: httpcache.StrongETag(object.Header)}
+	defer sys.takeTurn(j, object.Header)()
 	sys.classifier.Load().ReadLinks(&j.Spec, object.Response, &out)
 	return out
 }
 
 // ReadSquidCopy returns the outcome of a job that read Squid's cache with this request header.
 func (sys *System) ReadSquidCopy(j *engine.Job, header http.Header, resp *fetcher.Response) request.Outcome {
+	defer sys.takeTurn(j, resp.Header)()
 	return sys.classifier.Load().ClassifySquidCopy(&j.Spec, header, resp)
 }

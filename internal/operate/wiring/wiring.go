@@ -5,6 +5,7 @@ package wiring
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 	"sync/atomic"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
@@ -32,7 +33,8 @@ type Parts struct {
 	Ranker engine.History
 	// Used is called at each hit, from any goroutine, and must pass the hit on to Engine.Used.
 	Used func(weburl.URL)
-	// LinkReader returns the function that parses responses under the link rules in force.
+	// LinkReader returns the function that parses responses under the link rules in force. If it is nil, the
+	// extractor itself does.
 	LinkReader func(pagelinks.Extractor) request.LinkReader
 	// UplinkChanged is called inside the engine when an outage begins or ends.
 	UplinkChanged func(down bool)
@@ -64,6 +66,7 @@ type System struct {
 	parts      Parts
 	settings   *config.Settings
 	classifier atomic.Pointer[request.Classifier]
+	decoding   chan struct{} // This holds a token for each response that is being decoded or parsed.
 }
 
 // New returns a system with these settings in force.
@@ -71,7 +74,7 @@ func New(p Parts, s *config.Settings) *System {
 	cache := lookup.New(p.Store, p.World.Now, p.Used)
 	e := engine.New(p.World, cache)
 	sys := &System{
-		Engine: e, Cache: cache, parts: p, settings: &config.Settings{},
+		Engine: e, Cache: cache, parts: p, settings: &config.Settings{}, decoding: make(chan struct{}, decoders()),
 		Meter: gain.New(s.Meter()), Refresh: refresh.New(e), Hoard: offline.NewHoard(e, p.Store), Media: media.New(e),
 		Speculation: speculate.New(e, p.InEngine),
 	}
@@ -93,9 +96,19 @@ func (sys *System) Configure(s *config.Settings) {
 	for _, option := range append(sys.configureOptions(sys.settings, s), sys.parts.Extra...) {
 		option.Plug(&cfg.Hooks)
 	}
+	// A copy was admitted under these settings, and nothing in it says whether the new ones would have it.
+	if slices.ContainsFunc([]string{"serve-once", "allow", "harmless-cookie", "builtin-cookie-list"}, func(name string) bool {
+		return sys.settings.Harmless != nil && sys.settings.Value(name) != s.Value(name)
+	}) {
+		sys.Cache.Copies.WithholdAll(sys.parts.World.Now())
+	}
 	sys.settings = s
-	sys.classifier.Store(new(s.Classifier(sys.parts.LinkReader(s.Extractor))))
-	sys.Cache.Configure(lookup.Config{Harmless: s.Harmless, Once: s.ServeOnce, DryRun: s.DryRun, Hooks: cfg.Serve})
+	links := s.Extractor.Read
+	if sys.parts.LinkReader != nil {
+		links = sys.parts.LinkReader(s.Extractor)
+	}
+	sys.classifier.Store(new(s.Classifier(links)))
+	sys.Cache.Configure(lookup.Config{Harmless: s.Harmless, Once: s.ServeOnce, Denied: cfg.Rules.Deny.Match, DryRun: s.DryRun, Hooks: cfg.Serve})
 	sys.Engine.Configure(cfg)
 }
 

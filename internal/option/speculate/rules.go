@@ -5,25 +5,36 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/catalyst/catalyst/internal/base/markup"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // tag comes back in the Sec-Speculation-Tags field of each request that our rules cause.
 const tag = "catalyst"
 
-// The browser tests these on the user's own page, which may differ from the anonymous copy. They follow parser/marks.go.
+// A browser cannot test a link's text, so it gets these selectors besides those of package markup.
 const (
-	unsafeLinks = `[rel~=nofollow i], [rel~=ugc i], [rel~=sponsored i], [rel*=prefetch i]:not([rel~=prefetch i]), [download], [onclick], [role=button], ` +
-		`[data-method]:not([data-method=get i]), [data-turbo-method]:not([data-turbo-method=get i]), [data-ajax-method], [data-request-method], [data-http-method], ` +
-		`[data-confirm], [data-turbo-confirm], [data-ajax-confirm], [data-remote], [data-post], [data-csrf], [data-nonce], [data-action], [data-ajax]:not([data-ajax=false]), ` +
-		`[up-method], [up-confirm], [hx-post], [hx-put], [hx-patch], [hx-delete], [hx-confirm], [data-hx-post], [data-hx-put], [data-hx-patch], [data-hx-delete], [data-hx-confirm], ` +
-		`[method], [confirm], [id^=delete], [id^=remove], [id$=_link], [wire\:click], [phx-click], ` +
-		`[data-turbo=false], [data-turbolinks=false], [class*=delete i], [class*=remove i], [class*=destroy i], [class*=logout i], [class*=subscribe i], [class*=renew i], [class$=_link]`
-	optedOut = `[data-no-instant], [data-no-prefetch], [data-noprefetch], [data-no-prerender], [noprefetch], .no-prefetch, .noprefetch, .no-prerender, .do-not-prefetch, ` +
-		`[data-turbo-prefetch=false], [data-prefetch=false], [data-prefetch=off], [data-prefetch=none], [data-prefetch=no], ` +
-		`[data-astro-prefetch=false], [data-sveltekit-preload-data]:not([data-sveltekit-preload-data=hover], [data-sveltekit-preload-data=""]), ` +
+	alsoUnsafe = `[onclick], [role=button], [data-action], [method], [id^=delete], [id^=remove], [id$=_link], [class$=_link], ` +
+		`[class*=delete i], [class*=remove i], [class*=destroy i], [class*=logout i], [class*=subscribe i], [class*=renew i]`
+	alsoOptedOut = `[data-sveltekit-preload-data]:not([data-sveltekit-preload-data=hover], [data-sveltekit-preload-data=""]), ` +
 		`:root:has(meta[name=robots i]:is([content*=nofollow i], [content=none i]), meta[name=catalyst i], meta[name=turbo-prefetch][content=false])`
 )
+
+// unsafeLinks returns a selector for the links that a browser must not fetch. It tests that on the user's own page, which
+// may differ from the anonymous copy.
+func unsafeLinks(skip []string) string {
+	links, around := []string{alsoUnsafe}, append([]string{alsoOptedOut}, skip...)
+	for _, sign := range markup.Signs() {
+		if sign.Meaning == markup.OptOutAll {
+			around = append(around, sign.Selectors()...)
+		} else {
+			links = append(links, sign.Selectors()...)
+		}
+	}
+	// A selector in :is() that the browser cannot read is ignored, and does not spoil the rest.
+	inside := ":is(" + strings.Join(around, ", ") + ")"
+	return strings.Join(append(links, inside, inside+" *"), ", ")
+}
 
 // Choice is the links that a browser is to prefetch from one page, the likeliest first.
 type Choice struct {
@@ -62,9 +73,7 @@ func (c Choice) Rules(skip []string) json.RawMessage {
 	if c.unseen { // Any exclusions in the page's own rules are unknown.
 		skip = append(slices.Clone(skip), ":root:has(script[type=speculationrules])")
 	}
-	// A selector in :is() that the browser cannot read is ignored, and does not spoil the rest.
-	around := ":is(" + strings.Join(append([]string{optedOut}, skip...), ", ") + ")"
-	safe := predicate{Not: &predicate{Selector: unsafeLinks + ", " + around + ", " + around + " *"}}
+	safe := predicate{Not: &predicate{Selector: unsafeLinks(skip)}}
 	set := ruleSet{Prefetch: []rule{}}
 	add := func(eagerness string, links []weburl.URL) {
 		var patterns []urlPattern

@@ -34,7 +34,8 @@ func (o *Option) Concerns(u weburl.URL, tagged bool) bool {
 func (o *Option) Rules(r httpcache.Request) string {
 	cfg := o.cfg.Load()
 	if !cfg.on || !cfg.Listed.Has(r.URL) || !r.OpensPage() || !r.Client.IsValid() ||
-		httpcache.SavesData(r.Header) || unsupportedAgent(r.Header.Get("User-Agent")) || r.IsPrefetch() && !isOurs(r) {
+		httpcache.SavesData(r.Header) || unsupportedAgent(r.Header.Get("User-Agent")) || r.IsPrefetch() && !isOurs(r) ||
+		o.visits.hasWorker(r.URL, o.now()) {
 		return ""
 	}
 	return `"` + accesslog.RulesPath + o.visits.issue(keyOf(r.Client, r.URL), r.IsPrefetch(), o.now()) + `"`
@@ -60,12 +61,23 @@ func (o *Option) Answer(r httpcache.Request) (httpcache.Response, bool) {
 	if name, ok := strings.CutPrefix(r.URL.Path(), accesslog.RulesPath); ok {
 		return o.answerTicket(r, name), true
 	}
-	cfg := o.cfg.Load() // The settings may have changed since the offer.
-	if isOurs(r) && (!cfg.on || !o.visits.isOffered(key{r.Client, r.URL}, o.now()) || cfg.Listed.Link(cfg.Rules, r.URL, r.URL, false) != reason.None) {
+	// A browser checks a worker's script for updates after each navigation, so this is soon seen even after a restart.
+	// A prefetch that a worker has passed on has the destination "empty".
+	if dest := r.Header.Get("Sec-Fetch-Dest"); dest == "serviceworker" || dest == "empty" && isOurs(r) {
+		o.visits.noteWorker(r.URL, o.now())
+	}
+	if isOurs(r) && !o.mayPrefetch(r) {
 		o.refused.Add(1)
-		return response(http.StatusServiceUnavailable, http.Header{}, nil), true
+		// With Vary: *, a service worker cannot store the refusal and show it in place of the page.
+		return response(http.StatusServiceUnavailable, http.Header{"Vary": {"*"}}, nil), true
 	}
 	return httpcache.Response{}, false
+}
+
+func (o *Option) mayPrefetch(r httpcache.Request) bool {
+	cfg := o.cfg.Load() // The settings may have changed since the offer.
+	return cfg.on && o.visits.isOffered(key{r.Client, r.URL}, o.now()) && !o.visits.hasWorker(r.URL, o.now()) &&
+		cfg.Listed.Link(cfg.Rules, r.URL, r.URL, false) == reason.None
 }
 
 func (o *Option) answerTicket(r httpcache.Request, name string) httpcache.Response {
@@ -75,7 +87,7 @@ func (o *Option) answerTicket(r httpcache.Request, name string) httpcache.Respon
 	if used != nil {
 		o.inEngine(func() { o.use(used) })
 	}
-	if ok && cfg.on && page.url.Origin() == r.URL.Origin() && !httpcache.SavesData(r.Header) {
+	if ok && cfg.on && page.url.Origin() == r.URL.Origin() && !httpcache.SavesData(r.Header) && !o.visits.hasWorker(r.URL, o.now()) {
 		var decided bool
 		query, _ := r.URL.Query()
 		if choice, decided = o.awaitChoice(page); !decided && len(query) < maxWaits-1 {

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/markup"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/option/speculate"
 	"github.com/catalyst/catalyst/internal/testenv"
@@ -282,7 +283,7 @@ func TestPrefetchesStopAtTheTrafficBudget(t *testing.T) {
 func TestTextFromAURLStaysText(t *testing.T) {
 	rules := string(speculate.Choice{AtOnce: []weburl.URL{site + `/a:b*(c)+{d}?e=\*"</script>`}}.Rules([]string{".ad"}))
 	assert.Contains(t, rules, `{"pathname":"/a\\:b\\*\\(c\\)\\+\\{d\\}","search":"e=\\\\\\*\"\u003c/script\u003e"}`)
-	assert.Contains(t, rules, ", .ad) *")
+	assert.Contains(t, rules, ", .ad, ")
 	assert.JSONEq(t, `{"prefetch":[]}`, string(speculate.Choice{}.Rules(nil)))
 }
 
@@ -357,4 +358,53 @@ func TestCatalystFetchesNoLinkThatOnlyTheBrowserCouldUse(t *testing.T) {
 	b.pages["/start"] = campus.Page{Fields: "Cache-Control: no-cache", Body: campus.Links("/a")}
 	assert.Equal(t, "/a", b.walk(1, "/start"))
 	assert.Equal(t, []weburl.URL{site + "/start"}, b.Prefetches)
+}
+
+func TestOnePersonsClicksAreNotShownToOthersAtTheAddress(t *testing.T) {
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b", "/c", "/clinic")})
+	before := b.walk(1, "/start")
+	for range 10 {
+		b.walk(1, "/start /clinic")
+	}
+	assert.Equal(t, before, b.rules(1, b.send(request(1, "/start", "User-Agent: Mozilla/5.0 (Macintosh) Chrome/150.0.0.0 Safari/537.36"))))
+	assert.Equal(t, before, b.walk(1, "/start"), "two people may have the same browser")
+}
+
+func TestAnOriginWithAServiceWorkerGetsNoRules(t *testing.T) {
+	const ours = `Sec-Speculation-Tags: "catalyst"`
+	for _, sign := range []httpcache.Request{
+		request(2, "/sw.js", "Sec-Fetch-Dest: serviceworker"),
+		request(2, "/b", "Sec-Fetch-Dest: empty", "Sec-Purpose: prefetch", ours),
+	} {
+		b := newBrowsers(t, map[string]string{"/start": campus.Links("/a")})
+		require.Equal(t, "/a", b.walk(1, "/start"))
+		ticket := b.send(request(3, "/start"))
+		b.send(sign)
+		assert.Empty(t, b.rules(3, ticket), "the ticket is from before")
+		assert.Empty(t, b.send(request(4, "/start")))
+		refusal, refused := b.Speculation.Answer(request(1, "/a", "Sec-Purpose: prefetch", ours))
+		assert.True(t, refused, "the offer is from before")
+		assert.Equal(t, "*", refusal.Header.Get("Vary"), "a worker cannot store such a response")
+	}
+}
+
+func TestTheRulesKeepABrowserFromUnsafeLinksOnItsUsersOwnPage(t *testing.T) {
+	var set struct {
+		Prefetch []struct {
+			Where struct {
+				And []struct {
+					Not struct {
+						Selector string `json:"selector_matches"`
+					}
+				}
+			}
+		}
+	}
+	require.NoError(t, json.Unmarshal(speculate.Choice{AtOnce: []weburl.URL{site + "/a"}}.Rules(nil), &set))
+	unsafe := set.Prefetch[0].Where.And[1].Not.Selector
+	for _, sign := range markup.Signs() {
+		for _, selector := range sign.Selectors() {
+			assert.Contains(t, unsafe, selector)
+		}
+	}
 }

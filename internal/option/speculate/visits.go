@@ -58,12 +58,14 @@ type visits struct {
 	tickets *container.LRU[string, ticket]
 	// Offers of these URLs from before that time are void.
 	withdrawn container.HashedLRU[weburl.URL, time.Time]
+	// workers has the time at which each origin was last seen to have a service worker.
+	workers container.HashedLRU[string, time.Time]
 }
 
 func newVisits() *visits {
 	return &visits{
 		byKey: container.NewLRU[key, *visit](visitBytes), tickets: container.NewLRU[string, ticket](ticketBytes),
-		withdrawn: container.NewHashedLRU[weburl.URL, time.Time](maxWithdrawn),
+		withdrawn: container.NewHashedLRU[weburl.URL, time.Time](maxWithdrawn), workers: container.NewHashedLRU[string, time.Time](maxHosts),
 	}
 }
 
@@ -165,6 +167,21 @@ func (vs *visits) withdraw(u weburl.URL, now time.Time) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
 	*vs.withdrawn.Ensure(u) = now
+}
+
+// noteWorker records that an origin has a service worker. A prefetch goes through that, and the worker may send it on without
+// its tag. Nothing could then keep it from following a redirect with the user's cookies, so such an origin gets no rules.
+func (vs *visits) noteWorker(u weburl.URL, now time.Time) {
+	vs.mu.Lock()
+	defer vs.mu.Unlock()
+	*vs.workers.Ensure(u.Origin()) = now
+}
+
+func (vs *visits) hasWorker(u weburl.URL, now time.Time) bool {
+	vs.mu.Lock()
+	defer vs.mu.Unlock()
+	seen := vs.workers.Get(u.Origin())
+	return seen != nil && now.Sub(*seen) < evidenceLasts
 }
 
 // decide notes the choice for a page, and wakes those who wait for it.

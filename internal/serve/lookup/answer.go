@@ -16,7 +16,7 @@ import (
 )
 
 // maxInFlight bounds the bytes of the bodies that slow clients can hold in memory.
-const maxInFlight = 512 << 20
+const maxInFlight = 256 << 20
 
 // Has reports whether any client could be served url, in the form of weburl.Key. Without fallbacks it
 // allocates nothing.
@@ -69,7 +69,7 @@ func (c *Cache) answer(r httpcache.Request, access func(httpcache.Request) httpc
 		return reason.DryRun
 	}
 	r.Offline = cfg.offline()
-	found, why := c.find(r, access, cfg.Fallbacks, now)
+	found, why := c.choose(r, access, cfg, now)
 	if why != reason.None {
 		return why
 	}
@@ -118,6 +118,24 @@ func (c *Cache) answer(r httpcache.Request, access func(httpcache.Request) httpc
 	}
 	send(resp)
 	return reason.None
+}
+
+// choose is find, under the settings in force and with all that Squid has logged so far.
+func (c *Cache) choose(r httpcache.Request, access func(httpcache.Request) httpcache.Access, cfg *Config, now time.Time) (candidate, reason.Reason) {
+	found, why := c.find(r, access, cfg.Fallbacks, now)
+	switch {
+	case why != reason.None:
+		return found, why
+	case cfg.Denied != nil && cfg.Denied(r.URL): // The rule is newer than the object.
+		c.store.Remove(found.key)
+		return found, reason.Denied
+	case c.CatchUp == nil || !found.DependsOnClient():
+		return found, reason.None
+	case !c.CatchUp():
+		return found, reason.Overload
+	default: // The client's last request may have been a form or a sign-in.
+		return c.find(r, access, cfg.Fallbacks, now)
+	}
 }
 
 // candidate is a stored object that may answer a request.

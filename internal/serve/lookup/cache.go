@@ -35,7 +35,8 @@ type Store interface {
 type Config struct {
 	Harmless *cookies.List
 	Once     httpcache.ServeOnce
-	DryRun   bool // Every request is a miss, except doctor's probe.
+	Denied   func(weburl.URL) bool // Denied may be nil.
+	DryRun   bool                  // Every request is a miss, except doctor's probe.
 	Hooks
 }
 
@@ -44,6 +45,9 @@ type Cache struct {
 	CookieRule *CookieRule
 	Copies     *Copies
 	Arrivals   *Arrivals
+	// CatchUp, if set, returns once every log line that has arrived has been given to Observe, or false if that takes long.
+	// Set it before any request.
+	CatchUp func() bool
 
 	store Store
 	now   func() time.Time
@@ -111,13 +115,21 @@ func (c *Cache) Access(r httpcache.Request) httpcache.Access {
 }
 
 // Passed notes a request that goes on to the origin, so that its log line can be matched to its cookies.
-func (c *Cache) Passed(r httpcache.Request) { c.CookieRule.Passed(r, c.now()) }
+//
+// A form counts from now on. Its line comes only when its response has ended, and a browser follows a redirect sooner.
+func (c *Cache) Passed(r httpcache.Request) {
+	if !r.Unsafe() {
+		c.CookieRule.Passed(r, c.now())
+	} else if r.Method != http.MethodPost || httpcache.PurposeOf(r.Header).Navigation() {
+		c.Copies.FormSubmitted(r.Client, r.URL.Site(), c.now())
+	}
+}
 
 // FeedLost discards the evidence and the copies that a lost log line could have invalidated.
 func (c *Cache) FeedLost() {
 	now := c.now()
 	c.CookieRule.FeedLost(now)
-	c.Copies.FeedLost(now)
+	c.Copies.WithholdAll(now)
 }
 
 // Observe records a log line, and returns the access that its request had before the line was seen.

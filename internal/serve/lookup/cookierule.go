@@ -1,7 +1,6 @@
 package lookup
 
 import (
-	"cmp"
 	"hash/maphash"
 	"net/http"
 	"net/netip"
@@ -120,9 +119,9 @@ func (t *CookieRule) accessByEvidence(p *evidence, r httpcache.Request, sent dig
 	if p == nil || !t.holds(p.at, r, now) {
 		return httpcache.OtherCookies
 	}
-	// Over plain HTTP, catalyst first sees the cookies at the first click.
-	p.cookies = cmp.Or(p.cookies, sent)
 	switch {
+	// Evidence from a request whose cookies no port saw may be that of anyone at the address. It is reason to prefetch,
+	// and the first click then shows the cookies and brings evidence for them.
 	case sent != unknown && sent != p.cookies:
 		return httpcache.OtherCookies
 	case t.holds(p.etagAt, r, now):

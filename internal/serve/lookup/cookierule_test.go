@@ -168,15 +168,16 @@ func TestEvidenceByETagNeedsCatalystsOwnCopyAndTheCookies(t *testing.T) {
 
 	s.now = s.now.Add(time.Minute)
 	s.view("", staticFile(`"v1"`))
-	assert.Equal(t, httpcache.AnonymousByLifetime, s.with("a=1"), "no port saw the cookies")
+	assert.Equal(t, httpcache.OtherCookies, s.with("a=1"), "no port saw the cookies")
 }
 
-func TestOverPlainHTTPTheFirstClickBindsTheEvidence(t *testing.T) {
+func TestEvidenceWhoseCookiesNoPortSawServesNobody(t *testing.T) {
 	s := newScene()
 	s.view("")
-	assert.Equal(t, httpcache.AnonymousByLifetime, s.with("a=1"))
-	s.view("")
-	assert.Equal(t, httpcache.OtherCookies, s.with("a=1; id=7"))
+	assert.Equal(t, httpcache.AnonymousByLifetime, s.LoggedAccess(s.line(), s.now), "it is reason to prefetch")
+	assert.Equal(t, httpcache.OtherCookies, s.with("id=7"), "another person at the address may click first")
+	s.view("a=1")
+	assert.Equal(t, []httpcache.Access{httpcache.AnonymousByLifetime, httpcache.OtherCookies}, []httpcache.Access{s.with("a=1"), s.with("id=7")})
 }
 
 func TestALineThatTwoPeopleCouldHaveCausedProvesNothing(t *testing.T) {

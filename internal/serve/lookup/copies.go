@@ -73,7 +73,7 @@ type Copies struct {
 	order  []*grant // The oldest grant is first. Replaced grants stay until they expire.
 	// forms has the time at which each client last submitted a form to each site.
 	forms container.HashedLRU[string, time.Time]
-	gap   time.Time // The feed last lost lines at this time, perhaps of forms.
+	gap   time.Time // No copy whose fetch began before this time is served.
 }
 
 // newCopies returns an empty table.
@@ -198,8 +198,8 @@ func (t *Copies) lastForm(client netip.Addr, u weburl.URL) time.Time {
 	return *cmp.Or(t.forms.Get(client.String()+" "+u.Site()), new(time.Time))
 }
 
-// FeedLost withholds every copy so far.
-func (t *Copies) FeedLost(now time.Time) {
+// WithholdAll withholds every copy whose fetch has begun.
+func (t *Copies) WithholdAll(now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.gap = now

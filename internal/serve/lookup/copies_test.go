@@ -139,7 +139,7 @@ func TestAnIntranetsPrivatePageIsNotServed(t *testing.T) {
 }
 
 func TestARefusalLeavesAURLToSquidOnlyIfSquidCouldKeepIt(t *testing.T) {
-	for forMember, want := range map[string]bool{"Cache-Control: max-age=600|Set-Cookie: id=7": true, "Cache-Control: private": false} {
+	for forMember, want := range map[string]bool{"Cache-Control: max-age=600|Set-Cookie: id=7|Vary: Cookie": true, "Cache-Control: private": false} {
 		m := campus.New(campus.Settings(t), func(w http.ResponseWriter, r *http.Request) {
 			numbered(map[bool]string{true: forMember, false: "Cache-Control: max-age=600"}[r.Header.Get("Cookie") != ""], "")(w, r)
 		})

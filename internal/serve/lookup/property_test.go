@@ -160,8 +160,7 @@ func TestASignedInUserGetsNoAnonymousPageThatASharedCacheCouldNotGive(t *testing
 				r := c.request(p, http.MethodGet, "www.a.test", kind.path, true)
 				wrong := p.signedIn() != strings.HasPrefix(string(r.Body), "For a user")
 				require.False(t, wrong && !kind.shareable, "%+v got %.14s at %s", p, r.Body, kind.path)
-				// Over HTTPS a port sees every request, so no other person's evidence can be taken for this one's.
-				require.False(t, wrong && kind.path == "/file" && c.scheme == "https", "%+v got the stranger's file", p)
+				require.False(t, wrong && kind.path == "/file", "%+v got the stranger's file", p)
 				require.False(t, r.Hit && r.Header.Get("Set-Cookie") != "")
 				if r.Hit {
 					hits[kind.path]++

@@ -26,7 +26,8 @@ type Decider struct {
 	Answer Answerer
 	// Early, if set, sees requests that came before any prefetch could answer them.
 	Early Early
-	// Passed is called for each request that goes on to the origin, if its cookies or credentials may matter later.
+	// Passed is called for each request that goes on to the origin, if it is unsafe, or if its cookies or credentials
+	// may matter later.
 	Passed func(httpcache.Request)
 }
 

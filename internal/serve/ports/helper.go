@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"io"
 	"net"
-	"net/http"
 	"net/netip"
 	"strings"
 	"sync"
@@ -112,13 +111,17 @@ func (s *HelperServer) answer(squid netip.Addr, question string, wait func()) st
 	if !ok {
 		return storeid.Miss
 	}
+	r := httpcache.Request{Method: q.Method, URL: u, Header: q.Header, Client: q.Client}
+	if r.Unsafe() {
+		s.Passed(r)
+		return storeid.Miss
+	}
 	o := s.look(u, func(name, start string) bool {
 		return len(q.Header[name]) > 0 && strings.HasPrefix(q.Header[name][0], start)
 	})
 	if o.mayHit() {
 		defer repeat(waitEvery, wait)()
 	}
-	r := httpcache.Request{Method: http.MethodGet, URL: u, Header: q.Header, Client: q.Client}
 	r.Fits = func(resp httpcache.Response) reason.Reason { return loadable(q, resp) }
 	o.expected = o.expected && askable(q) == reason.None
 	answer := storeid.Miss

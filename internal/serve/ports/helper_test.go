@@ -19,7 +19,7 @@ import (
 
 // question returns what Squid would ask about a request for the page that decider holds.
 func question(client, user, key string, header http.Header) string {
-	words := []string{"https://a.test/held", "100000", client, user, key}
+	words := []string{"https://a.test/held", "100000", client, user, key, "GET"}
 	for _, name := range regexp.MustCompile(`\{(\S+)\}>ha`).FindAllStringSubmatch(storeid.Extras(0), -1) {
 		words = append(words, cmp.Or(header.Get(name[1]), "-"))
 	}

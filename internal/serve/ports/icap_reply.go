@@ -41,16 +41,17 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	if s.Hinter != nil {
 		hint = s.Hinter()
 	}
-	_, target, _ := bytes.Cut(req.httpHead, []byte(" "))
+	method, target, _ := bytes.Cut(req.httpHead, []byte(" "))
 	target, _, _ = bytes.Cut(target, []byte(" "))
 	u, ok := weburl.Key(string(target))
-	if !ok || req.hasBody {
+	unsafe := httpcache.UnsafeMethod(string(method))
+	if !ok || req.hasBody && !unsafe {
 		return false
 	}
 	has := func(name, start string) bool { return bytes.Contains(req.httpHead, []byte("\n"+name+": "+start)) }
 	o, ranged := s.look(u, has), has("Range", "")
 	listed := s.Speculator != nil && s.Speculator.Concerns(u, has("Sec-Speculation-Tags", ""))
-	if !cmp.Or(o.matters(), ranged, hint != nil, listed) {
+	if !cmp.Or(o.matters(), ranged, hint != nil, listed, unsafe) {
 		return false
 	}
 	inner, err := wire.ReadRequest(bufio.NewReaderSize(bytes.NewReader(req.httpHead), len(req.httpHead)+1))
@@ -58,6 +59,10 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 		return false
 	}
 	r := httpcache.Request{Method: inner.Method, URL: u, Header: inner.Header, Client: req.client}
+	if unsafe {
+		s.Passed(r)
+		return false
+	}
 	if listed {
 		if resp, ok := s.Speculator.Answer(r); ok {
 			req.respond(w, "", resp)

@@ -70,20 +70,20 @@ func fields() []field {
 
 // Extras returns the value of store_id_extras, for a Squid that keeps objects of up to largest bytes in memory.
 func Extras(largest int64) string {
-	extras := fmt.Sprintf("%d %%>a %%#.%dun %%note{%s}", largest, userWidth, LoadNote)
+	extras := []string{fmt.Sprintf("%d %%>a %%#.%dun %%note{%s} %%.20>rm", largest, userWidth, LoadNote)}
 	for _, f := range fields() {
-		extras += fmt.Sprintf(" %%#.%d{%s}>ha", f.width, f.name)
+		extras = append(extras, fmt.Sprintf("%%#.%d{%s}>ha", f.width, f.name))
 	}
-	return extras
+	return strings.Join(extras, " ")
 }
 
 // Question is what Squid says of a request.
 type Question struct {
-	Target  string
-	Largest int // Squid keeps no larger object in memory.
-	Client  netip.Addr
-	User    string // User is empty if the client has not signed in to the proxy.
-	Key     string // Key is empty unless the request is a load.
+	Method, Target string
+	Largest        int // Squid keeps no larger object in memory.
+	Client         netip.Addr
+	User           string // User is empty if the client has not signed in to the proxy.
+	Key            string // Key is empty unless the request is a load.
 	// Header has the reported fields, as the client sent them. Only the start of some is known.
 	Header http.Header
 	Cut    bool // The user's name or a field whose value matters was too long to report.
@@ -94,7 +94,7 @@ var ErrMalformed = errors.New("the question does not follow store_id_extras")
 
 // ParseQuestion reads the URL and the extras.
 func ParseQuestion(line string) (Question, error) {
-	const leading = 5
+	const leading = 6
 	words, reported := strings.Split(line, " "), fields()
 	if len(words) != leading+len(reported) {
 		return Question{}, ErrMalformed
@@ -104,7 +104,7 @@ func ParseQuestion(line string) (Question, error) {
 	if badSize != nil || badClient != nil {
 		return Question{}, ErrMalformed
 	}
-	q := Question{Target: words[0], Largest: largest, Client: client.Unmap().WithZone(""), Header: http.Header{}}
+	q := Question{Method: words[5], Target: words[0], Largest: largest, Client: client.Unmap().WithZone(""), Header: http.Header{}}
 	value := func(word string, width int) string {
 		text, err := url.PathUnescape(word)
 		if err != nil || len(word) >= width {

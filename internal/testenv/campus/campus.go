@@ -16,7 +16,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/request"
@@ -83,9 +82,8 @@ func New(s *config.Settings, origin http.HandlerFunc) *Campus {
 	}
 	c.System = wiring.New(wiring.Parts{
 		World: c, Store: store{index.NewMemory(s.StoreSize, c.Now), map[weburl.URL]*httpcache.Object{}}, History: predict.New(s.Learning(s.Policy)), UplinkChanged: func(bool) {},
-		Used:       func(u weburl.URL) { c.Engine.Used(u) },
-		InEngine:   func(f func()) { f(); c.Wait(time.Second) },
-		LinkReader: func(x pagelinks.Extractor) request.LinkReader { return x.Read },
+		Used:     func(u weburl.URL) { c.Engine.Used(u) },
+		InEngine: func(f func()) { f(); c.Wait(time.Second) },
 	}, s)
 	return c
 }

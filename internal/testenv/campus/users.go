@@ -44,6 +44,8 @@ func (c *Campus) EndVisit(client int) { delete(c.lastPage, client) }
 func (c *Campus) Send(r httpcache.Request) (reply Reply) {
 	send := func(resp httpcache.Response) { reply = Reply{resp, true} }
 	switch {
+	case r.Unsafe() && r.URL.Secure():
+		c.Cache.Passed(r)
 	case r.Method != http.MethodGet:
 	case r.URL.Secure():
 		why := c.Cache.Answer(r, send)

@@ -43,19 +43,20 @@ func write(t testing.TB, squid *sandbox.Squid, name, text string) string {
 // for the user bob, and one with "nokiosk" for Kiosk. It rewrites one with "unsafe" to /safe.htm of the site.
 func Guard(t testing.TB, squid *sandbox.Squid, site string) string {
 	t.Helper()
-	conf := fmt.Sprintf("dbhome %[1]s\nlogdir %[1]s\nsrc bob {\n user bob\n}\nsrc kiosk {\n ip %s\n}\n", squid.Dir, Kiosk)
+	var conf strings.Builder
+	fmt.Fprintf(&conf, "dbhome %[1]s\nlogdir %[1]s\nsrc bob {\n user bob\n}\nsrc kiosk {\n ip %s\n}\n", squid.Dir, Kiosk)
 	blocked := "302:" + BlockPage
 	for word, target := range map[string]string{"forbidden": blocked, "nobob": blocked, "nokiosk": blocked, "unsafe": site + "/safe.htm"} {
 		write(t, squid, word, word+"\n")
-		conf += fmt.Sprintf("dest %s {\n expressionlist %[1]s\n redirect %s\n}\n", word, target)
+		fmt.Fprintf(&conf, "dest %s {\n expressionlist %[1]s\n redirect %s\n}\n", word, target)
 	}
-	conf += "acl {\n"
+	conf.WriteString("acl {\n")
 	for _, rule := range [][2]string{{"bob", "!nobob"}, {"kiosk", "!nokiosk"}, {"default", ""}} {
-		conf += fmt.Sprintf(" %s {\n  pass !forbidden !unsafe %s all\n }\n", rule[0], rule[1])
+		fmt.Fprintf(&conf, " %s {\n  pass !forbidden !unsafe %s all\n }\n", rule[0], rule[1])
 	}
-	conf += "}\n"
+	conf.WriteString("}\n")
 	return fmt.Sprintf("url_rewrite_program %s -c %s\nurl_rewrite_children 4 startup=1\n",
-		testenv.Program(t, "squidGuard"), write(t, squid, "squidGuard.conf", conf))
+		testenv.Program(t, "squidGuard"), write(t, squid, "squidGuard.conf", conf.String()))
 }
 
 // Scanner is a running c-icap.
