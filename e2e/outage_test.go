@@ -196,14 +196,17 @@ func TestARequestToldHITWaitsOnlyUntilTheWatchdogKills(t *testing.T) {
 // BenchmarkOutage times misses for 45 s after a signal: the slowest, and how
 // long any stay slow. Its ns/op is a miss after that. SIGCONT is the baseline.
 func BenchmarkOutage(b *testing.B) {
-	for _, scheme := range []string{"http", "https"} {
+	for _, scheme := range []string{"http", "https", "helper"} {
 		for _, signal := range []syscall.Signal{syscall.SIGCONT, syscall.SIGKILL, syscall.SIGSTOP} {
 			b.Run(scheme+"/"+signal.String(), func(b *testing.B) {
 				p := newPair(b)
-				if scheme == "https" {
+				if scheme != "http" {
 					p.bump("peek step1")
 				}
-				u, n := p.start().user(2), 0
+				if scheme == "helper" {
+					p.guarded().edit = strings.NewReplacer(patience, "100ms").Replace
+				}
+				u, n := p.start().member(2, "ann"), 0
 				miss := func() time.Duration {
 					n++
 					start := time.Now()

@@ -13,7 +13,9 @@ func (w *writer) refusal() error {
 		return err
 	}
 	k := w.checker()
-	k.policy()
+	if w.have.accelerator().file == "" { // Its parents are its own site, and no setting would make it fit.
+		k.policy()
+	}
 	k.obstacles(w)
 	var faults []string
 	for _, f := range k.findings {
