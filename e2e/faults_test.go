@@ -158,7 +158,7 @@ func flood(t testing.TB) (p *pair, send func(views int)) {
 
 func TestAFloodIsShedAndLeaksNothing(t *testing.T) {
 	others := goleak.IgnoreCurrent()
-	t.Cleanup(func() { goleak.VerifyNone(t, others) })
+	t.Cleanup(func() { goleak.VerifyNone(t, others, testenv.IgnoreCleaner()) })
 	p, send := flood(t)
 	u := p.user(2)
 	for n := range 3 {

@@ -29,7 +29,7 @@ import (
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m, testenv.IgnoreCleaner()) }
 
 func newPool(t *testing.T, change func(*Config)) *Pool {
 	t.Helper()

@@ -6,8 +6,6 @@ import (
 
 	"golang.org/x/net/html"
 	"golang.org/x/net/html/atom"
-
-	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
 // inline collects what a browser loads for n.
@@ -26,13 +24,8 @@ func (p *page) inline(n *html.Node) {
 		}
 	case atom.Video:
 		add(attr(n, "poster"), Image)
-		p.media(n)
-	case atom.Audio:
-		p.media(n)
 	case atom.Body, atom.Table, atom.Td, atom.Th:
 		add(attr(n, "background"), Image)
-	case atom.Iframe, atom.Frame:
-		p.frame(attr(n, "src"))
 	case atom.Style:
 		if mediaMatches(attr(n, "media")) {
 			scanCSS(content(n), p.resource)
@@ -53,7 +46,6 @@ func (p *page) inline(n *html.Node) {
 func (p *page) linkElement(n *html.Node) {
 	r := Resource{URL: attr(n, "href"), CORS: has(n, "crossorigin"), Marks: referrerMarks(n)}
 	rel := attr(n, "rel")
-	p.hint(r.URL, relMarks(rel))
 	switch {
 	case hasWord(rel, "stylesheet") && !has(n, "disabled"):
 		r.Kind = Style // A browser loads a style sheet whatever its media attribute says.
@@ -77,27 +69,4 @@ func (p *page) styleAttribute(style string) {
 		r.Kind = Image
 		p.resource(r)
 	})
-}
-
-// media collects the source that a player would choose.
-func (p *page) media(n *html.Node) {
-	if len(p.doc.Media) == maxMedia || keyword(n, "preload") == "none" && !has(n, "autoplay") {
-		return
-	}
-	ref := attr(n, "src")
-	for source := range n.ChildNodes() {
-		kind, _, _ := strings.Cut(keyword(source, "type"), ";")
-		_, format, _ := strings.Cut(kind, "/")
-		if ref == "" && source.DataAtom == atom.Source && mediaMatches(attr(source, "media")) &&
-			(kind == "" || hasWord(format, "mp4", "webm", "mpeg", "mp3", "aac", "x-m4a", "wav", "x-wav", "flac") || kind == "audio/ogg") {
-			ref = attr(source, "src")
-		}
-	}
-	if strings.TrimSpace(ref) == "" {
-		return
-	}
-	address, _ := p.resolve(ref, true)
-	if _, ok := weburl.Key(address); ok {
-		p.doc.Media = append(p.doc.Media, Resource{URL: address, Kind: Media, CORS: has(n, "crossorigin"), Marks: referrerMarks(n)})
-	}
 }

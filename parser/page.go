@@ -27,37 +27,6 @@ type scope struct {
 	progress progress
 }
 
-// readSettings reads the elements that affect the whole page.
-func (p *page) readSettings(elements []*html.Node) {
-	based := false
-	for _, n := range elements {
-		switch {
-		case n.DataAtom == atom.Base && !based:
-			based = true
-			p.rebase(attr(n, "href"))
-		case n.DataAtom == atom.Meta && forbidsFollowing(n):
-			p.marks |= NoFollow
-		case n.DataAtom == atom.Meta && keyword(n, "name") == "turbo-prefetch" && keyword(n, "content") == "false":
-			p.marks |= OptOut
-		case n.DataAtom == atom.Meta && keyword(n, "name") == "referrer":
-			p.doc.Marks |= ReferrerMarks(attr(n, "content"))
-		case n.DataAtom == atom.Style && mediaMatches(attr(n, "media")):
-			p.hiding.read(content(n))
-		case isSpeculationRules(n):
-			p.exclusions.read(content(n))
-			p.listedHints(content(n))
-		case n.DataAtom == atom.Script:
-			p.scripted = true
-		}
-	}
-}
-
-func forbidsFollowing(meta *html.Node) bool {
-	name := keyword(meta, "name")
-	return (name == "robots" || name == "catalyst") &&
-		hasWord(strings.ReplaceAll(keyword(meta, "content"), ",", " "), "nofollow", "none")
-}
-
 func (p *page) walk(parent *html.Node, outer scope) {
 	for n := range parent.ChildNodes() {
 		if n.Type != html.ElementNode || n.DataAtom == atom.Template {

@@ -7,7 +7,6 @@ import (
 	"fmt"
 
 	"github.com/PuerkitoBio/goquery"
-	"github.com/andybalholm/cascadia"
 
 	"github.com/catalyst/catalyst/internal/base/coding"
 )
@@ -110,12 +109,12 @@ const (
 type Parser struct {
 	selectors selectors
 	signs     signs
-	settings  goquery.Matcher // This matches the elements that affect the whole page.
+	queries   queries
 }
 
 // New returns a parser that marks links by two lists of CSS selectors.
 func New(skip, prefer []string) (*Parser, error) {
-	p := &Parser{signs: newSigns(), settings: cascadia.MustCompile("base[href], meta[name], style, script")}
+	p := &Parser{signs: newSigns(), queries: newQueries()}
 	for _, selector := range skip {
 		if err := p.selectors.add(selector, Skipped); err != nil {
 			return nil, err
@@ -140,7 +139,7 @@ func (p *Parser) HTML(src Source) (*Document, error) {
 	selected, tested := p.selectors.match(root)
 	out.doc.Truncated = !whole || !tested
 	pg := &page{collector: out, signs: p.signs, selected: selected, hiding: hiding{}, outline: outlineOf(root)}
-	pg.readSettings(goquery.NewDocumentFromNode(root).FindMatcher(p.settings).Nodes)
+	pg.query(p.queries, goquery.NewDocumentFromNode(root))
 	pg.walk(root, scope{})
 	pg.guessNext()
 	return &out.doc, nil

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 )
 
 // filters returns the content filters, which a response given through ICAP would bypass or displace.
@@ -91,5 +91,5 @@ func (ds directives) largestInMemory() int64 {
 		unit := map[string]float64{"KB": 1 << 10, "MB": 1 << 20, "GB": 1 << 30}[strings.ToUpper(d.arg(1))]
 		return cmp.Or(int64(n*cmp.Or(unit, 1)), byDefault)
 	}
-	return min(size("maximum_object_size_in_memory", accesslog.StockLargest), size("maximum_object_size", 4<<20), size("cache_mem", 256<<20))
+	return min(size("maximum_object_size_in_memory", httpcache.StockLargest), size("maximum_object_size", 4<<20), size("cache_mem", 256<<20))
 }

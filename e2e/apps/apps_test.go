@@ -171,7 +171,7 @@ func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result)
 			requests++
 		}
 		switch {
-		case !line.View() || line.Referer == "":
+		case !line.ShowsPage() || line.Referer == "":
 		case line.CatalystHit():
 			r.served++
 		case line.SquidHit():

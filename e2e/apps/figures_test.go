@@ -64,7 +64,7 @@ func (c cell) replay(b *testing.B, watched result) bench.Run {
 		"--reject-regex=Special:|[?&](action|do|oldid|redlink|printable)=", "-e", c.scheme + "_proxy=" + watched.squid.HTTP, "-e", "no_proxy=none.invalid",
 	}
 	for _, line := range watched.squid.Log() {
-		if line.View() {
+		if line.ShowsPage() {
 			args = append(args, string(line.URL))
 		}
 	}

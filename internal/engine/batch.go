@@ -29,16 +29,14 @@ type Batch struct {
 	maxWait time.Duration
 	pending int
 
-	excluded   pagelinks.Exclusions // No redirect may lead to a link that the opened page forbids.
-	seen       urlSet
-	newOrigins int
-	like       *httpcache.Meta // This describes the opened page, if that could be served over ICAP.
-	pageTook   time.Duration   // This is zero unless the opened page came from its origin.
-	validator  uint32          // This is that of the opened page, as its user got it.
+	excluded     pagelinks.Exclusions // No redirect may lead to a link that the opened page forbids.
+	seen         urlSet
+	newOrigins   int
+	expectedMeta *httpcache.Meta // expectedMeta is that of the opened page, if that could be served over ICAP.
+	pageTook     time.Duration   // This is zero unless the opened page came from its origin.
 
-	account      string // This names the trial account of its host and kind of client, if it has a client.
-	onTrial      bool   // Its fetches are paid from that account.
-	mayNeedLogin bool   // Its page was personal, so a 403 for it says nothing of the host.
+	account string // This names the trial account of its host and kind of client, if it has a client.
+	onTrial bool   // Its fetches are paid from that account.
 }
 
 // urlSet holds short hashes, so that the many batches that wait under load are small. A collision costs one prefetch.
@@ -73,7 +71,7 @@ func (b *Batch) newJob(spec request.Spec, purpose Purpose, at position) *Job {
 	e.lastSerial++
 	b.pending++
 	spec.Client, spec.Serial, spec.ThroughSquid = b.client, e.lastSerial, e.cfg.throughSquid(spec.URL)
-	j := &Job{Spec: spec, e: e, batch: b, purpose: purpose, position: at}
+	j := &Job{Spec: spec, e: e, batch: b, purpose: purpose, traits: purpose.Traits(), position: at}
 	if nodes := e.cfg.Mesh.Size(); nodes > 1 && spec.URL.Site() != b.site {
 		j.OtherNodes = nodes - 1
 	}

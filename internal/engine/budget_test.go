@@ -38,5 +38,5 @@ func TestABudgetGoesWhereItSavesMost(t *testing.T) {
 func TestTheCurveAgreesWithTheMeasuredTrafficAtThePresentSetting(t *testing.T) {
 	m := campus.New(campus.Settings(t, "links", "3"), endless(campus.Fresh, true))
 	browse(m, 30, "", true)
-	assert.InEpsilon(t, m.Meter.Total().TrafficRatio, m.Meter.Curve().Points[2].TrafficRatio, 0.02)
+	assert.InEpsilon(t, m.Gain.Total().TrafficRatio, m.Gain.Curve().Points[2].TrafficRatio, 0.02)
 }

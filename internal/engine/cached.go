@@ -35,7 +35,7 @@ func (j *Job) withoutNetwork(now time.Time) (shortcut, bool) {
 		return shortcut{}, false
 	}
 	// An opened page is wanted only for its links, so any variant will do, and any cached list.
-	opened := j.class == ClassOpened
+	opened := j.traits.LinksOnly
 	meta, stored := j.e.cache.Held(j.Key())
 	if j.Range != nil { // Any stored part will do, or clients with different variants would keep replacing it.
 		return shortcut{result: foundIn(Store, nil)}, stored && meta.Fresh(now)
@@ -73,14 +73,14 @@ const (
 
 // earlierLinks returns the links from an earlier reading that can spare an opened page a fetch, or nil.
 func (j *Job) earlierLinks(now time.Time) *pagelinks.List {
-	if j.class != ClassOpened {
+	if !j.traits.LinksOnly {
 		return nil
 	}
 	cached, ok := j.e.linkLists.Get(j.URL)
 	if !ok || cached.Truncated && len(cached.Links) == 0 { // A failed reading is tried again.
 		return nil
 	}
-	age, unchanged := httpcache.At(now).Sub(cached.read), cached.validator != 0 && cached.validator == j.batch.validator
+	age, unchanged := httpcache.At(now).Sub(cached.read), cached.validator != 0 && cached.validator == j.validator
 	if age < linksLast || unchanged && age < unchangedLinksLast {
 		return cached.List
 	}
@@ -110,15 +110,11 @@ func (e *Engine) cacheLinks(u weburl.URL, links *pagelinks.List, expires httpcac
 // is read twice in vain, but not after a failed prefetch: a user may yet get a page there.
 func (j *Job) rememberLinks(out request.Outcome) *pagelinks.List {
 	links := out.Links
-	if links == nil && j.NeedsLinks() && (out.Why == reason.None || j.class == ClassOpened) {
+	if links == nil && j.NeedsLinks() && (out.Why == reason.None || j.traits.LinksOnly) {
 		links = &pagelinks.List{Truncated: out.Why != reason.None, NeedsLogin: pagelinks.RefusesAnonymous(out.Status)}
 	}
 	if links != nil {
-		var validator uint32
-		if j.class == ClassOpened {
-			validator = j.batch.validator
-		}
-		j.e.cacheLinks(j.URL, links, out.Expires, validator)
+		j.e.cacheLinks(j.URL, links, out.Expires, j.validator)
 	}
 	return links
 }

@@ -32,7 +32,7 @@ func (b *Batch) expectLinksLike(r *accesslog.Record) {
 		return
 	}
 	if meta, why := r.Assess(b.e.cache.Level()); why == reason.None {
-		b.like = &meta
+		b.expectedMeta = &meta
 	}
 	if r.FromOrigin() {
 		b.pageTook = r.Elapsed
@@ -42,7 +42,7 @@ func (b *Batch) expectLinksLike(r *accesslog.Record) {
 // announce lets requests find a prefetch that is queued for the origin, unless it is unlikely to be served. A sibling
 // cannot use that: it must say HIT before it knows who asks, and Squid would then wait for it without limit.
 func (j *Job) announce() {
-	if !j.speculative() || j.arrival != nil || !j.URL.Secure() || j.ThroughSquid {
+	if !j.traits.Prefetch || j.arrival != nil || !j.URL.Secure() || j.ThroughSquid {
 		return
 	}
 	if !j.purpose.Sources(j).Squid { // Squid was not asked, so it may have a fresh copy, which is quicker than any wait.
@@ -50,10 +50,10 @@ func (j *Job) announce() {
 	}
 	arrival := &lookup.Arrival{URL: j.URL, Client: j.Client.Addr}
 	if j.Kind == pagelinks.Page {
-		if a := j.e.trials.accounts.Get(j.batch.account); j.batch.like == nil || a != nil && a.failures > 1 {
+		if a := j.e.trials.accounts.Get(j.batch.account); j.batch.expectedMeta == nil || a != nil && a.failures > 1 {
 			return
 		}
-		arrival.Like = *j.batch.like
+		arrival.Like = *j.batch.expectedMeta
 	}
 	j.arrival = arrival
 	j.e.cache.Arrivals.Expect(arrival)

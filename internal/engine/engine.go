@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"net/netip"
 	"time"
 
 	"github.com/catalyst/catalyst/fetcher"
@@ -12,13 +11,14 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/observe/views"
 	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
 
 // These are the sizes of the engine's tables, in bytes.
 const (
 	linkListBytes = 32 << 20
-	lastViewBytes = 40 << 20
+	lastViewBytes = 32 << 20
 )
 
 // World is the clock and the network. It never calls the engine back before its own method has returned.
@@ -44,7 +44,7 @@ type World interface {
 // History is the part of predict.History that the engine and its options use.
 type History interface {
 	Observe(v predict.View, pages func(weburl.URL) *pagelinks.List) *predict.Place
-	Robot(client netip.Addr, agent string, now time.Time)
+	Robot(b views.Browser, now time.Time)
 	Read(u weburl.URL, list *pagelinks.List)
 	Page(u weburl.URL, site string) reason.Reason
 	Foresee(predict.View) *predict.Place
@@ -60,6 +60,7 @@ type Config struct {
 	// These say which schemes are fetched through Squid and into its cache.
 	HTTPSThroughSquid, HTTPThroughSquid bool
 	DryRun                              bool // Links are ranked, but only opened pages are fetched.
+	AnySite                             bool // Links to other sites are fetched too.
 	Rules                               *pagelinks.Rules
 	Mesh                                Mesh
 	History                             History        // With none, links are taken in page order.
@@ -78,10 +79,11 @@ type Engine struct {
 	cache   *lookup.Cache
 	robots  *polite.RobotsCache
 	backoff *polite.BackoffTable
+	tracker *views.Tracker
 	stats   Stats
 
 	linkLists *container.LRU[weburl.URL, cachedLinks]
-	lastViews *container.LRU[browserKey, *pageView]
+	lastViews *container.LRU[views.Browser, *pageView]
 	queried   map[weburl.URL]*pageView // These page views are known only from an ICP query.
 	fetching  map[weburl.URL][]*Job
 	squids    []*squidView
@@ -95,9 +97,9 @@ type Engine struct {
 // New returns an engine that needs Configure before it is used.
 func New(world World, cache *lookup.Cache) *Engine {
 	e := &Engine{
-		world: world, cache: cache, backoff: polite.NewBackoffTable(),
+		world: world, cache: cache, backoff: polite.NewBackoffTable(), tracker: views.NewTracker(),
 		stats:      Stats{Skipped: reason.Counts{}, NotStored: reason.Counts{}, Unread: reason.Counts{}},
-		lastViews:  container.NewLRU[browserKey, *pageView](lastViewBytes),
+		lastViews:  container.NewLRU[views.Browser, *pageView](lastViewBytes),
 		queried:    map[weburl.URL]*pageView{},
 		fetching:   map[weburl.URL][]*Job{},
 		loadTimes:  container.NewHashedLRU[string, time.Duration](maxLoadTimes),
@@ -113,7 +115,7 @@ func (e *Engine) Configure(cfg Config) {
 	if cfg.Rules != e.cfg.Rules { // The lists hold the verdicts of the old rules.
 		e.linkLists = container.NewLRU[weburl.URL, cachedLinks](linkListBytes)
 	}
-	e.cfg = cfg
+	e.cfg, e.tracker.AnySite = cfg, cfg.AnySite
 	// What was refused under the old settings may be allowed under the new.
 	e.robots.ForgetFailures()
 	e.backoff.SettingsChanged(e.Now())

@@ -1,11 +1,9 @@
 package engine
 
 import (
-	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -333,14 +331,6 @@ func TestAPagesReferrerPolicyHoldsForItsLinksAndTheirRedirects(t *testing.T) {
 		f.settle()
 		assert.Equal(t, want, []string{first, f.queued[1].Header().Get("Referer")})
 	}
-}
-
-func TestAReaderCostsTheSameWhateverFramesThePageHas(t *testing.T) {
-	f := newFake(1)
-	f.cacheLinks("http://a.test/a", &pagelinks.List{Frames: slices.Repeat([]string{strings.Repeat("x", 8000)}, 100)}, 0, 0)
-	f.view(1, "/a")
-	_, v, _ := f.lastViews.Oldest()
-	assert.LessOrEqual(t, binary.Size(v.frames), f.lastViews.Cost())
 }
 
 func TestAQueryStartsNoSecondRoundOnceTheFeedReportsItsRequest(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
 
@@ -34,6 +35,8 @@ type Hooks struct {
 	PageHooks        []PageHook
 	Keepers          []Keeper
 	RemovalObservers []RemovalObserver
+	ClientForgetters []ClientForgetter
+	SiteForgetters   []SiteForgetter
 
 	// Serve holds the hooks on answering Squid, which do run concurrently.
 	Serve lookup.Hooks
@@ -48,8 +51,7 @@ type Interceptor interface {
 // Observer sees each user's log line, before the engine starts any fetch for it. Late lines and
 // catalyst's own requests are left out. A tunnel's line has no URL.
 type Observer interface {
-	// Observe is also told what the request's cookies allowed it to be given.
-	Observe(*accesslog.Record, httpcache.Access)
+	Observe(views.Request)
 }
 
 // Ticker is called about once a second.
@@ -143,4 +145,15 @@ type Keeper interface {
 type RemovalObserver interface {
 	// Removing is called while any copy is still in the store.
 	Removing(weburl.URL)
+}
+
+// ClientForgetter must be joined by every option that keeps a client's address, so that `catalyst forget` reaches it.
+// Such an option must drop those addresses when it is switched off.
+type ClientForgetter interface {
+	ForgetClient(netip.Addr)
+}
+
+// SiteForgetter is the same for an option that keeps URLs or the names of sites. It is given a registrable domain.
+type SiteForgetter interface {
+	ForgetSite(string)
 }

@@ -40,20 +40,23 @@ type Job struct {
 	e       *Engine
 	batch   *Batch
 	purpose Purpose
+	traits  Traits
 	position
 	slots *slots // These are the slots of which it holds one, if any.
 
-	state       State
-	source      Source          // This is the last one that was tried.
-	unreadable  bool            // The store has failed to give its copy.
-	ownFetch    bool            // The job need not wait for other clients' fetches of its URL.
-	admitted    bool            // The budgets have let it go to the origin.
-	polls       []time.Duration // These are the waits before each further look in Squid's cache.
-	redirects   int             // So many led to its URL.
-	arrival     *lookup.Arrival // This is nil unless requests may join the job.
-	sent        time.Time
-	invalidated atomic.Bool
-	overtaken   atomic.Bool // Another client has had a newer response, so only the job's own client may be given this one.
+	state        State
+	source       Source          // This is the last one that was tried.
+	unreadable   bool            // The store has failed to give its copy.
+	ownFetch     bool            // The job need not wait for other clients' fetches of its URL.
+	admitted     bool            // The budgets have let it go to the origin.
+	polls        []time.Duration // These are the waits before each further look in Squid's cache.
+	redirects    int             // So many led to its URL.
+	mayNeedLogin bool            // The user's page was personal, so a 403 for it says nothing of the host.
+	validator    uint32          // validator is that of the page as its user got it, if the job reads an opened page.
+	arrival      *lookup.Arrival // This is nil unless requests may join the job.
+	sent         time.Time
+	invalidated  atomic.Bool
+	overtaken    atomic.Bool // Another client has had a newer response, so only the job's own client may be given this one.
 }
 
 // position is a job's place in the queue.
@@ -93,7 +96,7 @@ func (j *Job) advance() {
 		j.take(next)
 		return
 	}
-	if j.class == ClassOpened && j.source < Squid { // To read Squid's copy of an opened page needs no permission.
+	if j.traits.LinksOnly && j.source < Squid { // To read Squid's copy of an opened page needs no permission.
 		j.queue(Squid)
 		return
 	}
@@ -127,7 +130,7 @@ func (j *Job) advance() {
 // refusal returns why the job must not go to the origin, apart from robots.txt.
 func (j *Job) refusal(now time.Time) reason.Reason {
 	cfg := &j.e.cfg
-	if cfg.DryRun && j.class != ClassOpened {
+	if cfg.DryRun && !j.traits.LinksOnly {
 		return reason.DryRun
 	}
 	// A dry run ignores obstacles, so that it also shows what serving HTTPS would gain.
@@ -211,7 +214,7 @@ func (j *Job) Begin() bool {
 func (j *Job) finish(r Result) {
 	j.state = Done
 	j.batch.pending--
-	if j.class != ClassOpened {
+	if !j.traits.LinksOnly {
 		j.e.stats.countUnfetched(r)
 	}
 	j.purpose.Finish(j, r)

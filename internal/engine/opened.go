@@ -21,26 +21,34 @@ type openedPage struct {
 	// noFetch says why the page may be read only from a cache.
 	noFetch reason.Reason
 	// private marks a personal page that --serve-once private allows to be fetched.
-	private bool
-	links   int           // So many may be taken.
-	fewer   reason.Reason // This says why that is under --links.
+	private     bool
+	links       int           // links is the number that may be taken.
+	limitReason reason.Reason // limitReason says why that is under --links.
+	validator   uint32        // validator is that of the page as its user got it.
 }
 
 // newJob settles how many links the view may take. For evidenceLikely, see limitToTrial.
 func (p *openedPage) newJob(evidenceLikely bool) *Job {
 	cfg := &p.e.cfg
 	if cfg.DryRun {
-		p.links, p.fewer = 0, reason.DryRun
+		p.links, p.limitReason = 0, reason.DryRun
 	} else {
 		p.links = cfg.Links
 		p.limitToTrial(evidenceLikely)
 	}
-	// Where the client could not be given our copies anyway, the page is read for the option alone.
-	if (p.noFetch != reason.None || p.onTrial) && p.wanted() {
-		p.links, p.fewer, p.noFetch, p.private = 0, cmp.Or(p.noFetch, reason.Cookies), reason.None, false
-		p.mayNeedLogin = true
+	// If the client could not be given our copies anyway, the page is read only for --speculate, and no link is prefetched.
+	forOptionAlone := (p.noFetch != reason.None || p.onTrial) && p.wanted()
+	if forOptionAlone {
+		p.links, p.limitReason, p.noFetch, p.private = 0, cmp.Or(p.noFetch, reason.Cookies), reason.None, false
 	}
-	return p.Batch.newJob(request.Spec{Target: pagelinks.Target{URL: p.page}}, p, position{class: ClassOpened})
+	j := p.Batch.newJob(request.Spec{Target: pagelinks.Target{URL: p.page}}, p, position{class: ClassOpened})
+	j.mayNeedLogin, j.validator = forOptionAlone, p.validator
+	return j
+}
+
+// Traits has the page priced only if it is read for the sake of prefetches.
+func (p *openedPage) Traits() Traits {
+	return Traits{LinksOnly: true, Priced: p.links > 0 && !p.wanted()}
 }
 
 func (p *openedPage) Sources(*Job) Sources { return Sources{Store: true, Squid: true} }
@@ -82,7 +90,7 @@ func (p *openedPage) chooseLinks(content *pagelinks.List) {
 	stats := &p.e.stats
 	stats.Batches++
 	p.excluded = content.Excluded
-	p.recordFrames(content.Frames)
+	p.e.tracker.SetFrames(p.browser, p.page, content.Frames)
 	p.screen.offer(content.Variants)
 
 	// The browser is loading the page's own resources just now.
@@ -100,7 +108,7 @@ func (p *openedPage) chooseLinks(content *pagelinks.List) {
 	s.fill()
 	if left := len(ranked) - s.taken; left > 0 {
 		heldBack := max(min(p.e.cfg.Links-p.links, left), 0)
-		stats.Skipped.Add(p.fewer, heldBack)
+		stats.Skipped.Add(p.limitReason, heldBack)
 		stats.Skipped.Add(reason.OverLimit, left-heldBack)
 	}
 }

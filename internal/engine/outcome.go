@@ -49,7 +49,7 @@ func (j *Job) doneAtSquid(out request.Outcome) {
 	case len(j.polls) > 0:
 		j.e.After(j.polls[0], j.advance)
 		j.state, j.source, j.polls = Choosing, NoSource, j.polls[1:]
-	case j.class == ClassOpened:
+	case j.traits.LinksOnly: // The job has not been checked yet, since reading Squid's copy needed no permission.
 		j.advance()
 	default:
 		if out.Why == reason.Absent && !j.ThroughSquid {
@@ -74,7 +74,7 @@ func (j *Job) doneAtOrigin(out request.Outcome) {
 		Expires: out.Expires, ThroughSquid: j.ThroughSquid,
 	})
 	j.chargeTrial(out)
-	if !j.batch.mayNeedLogin || j.class != ClassOpened || out.Status != http.StatusForbidden || out.Why == reason.Challenge || out.RetryAfter > 0 {
+	if !j.mayNeedLogin || out.Status != http.StatusForbidden || out.Why == reason.Challenge || out.RetryAfter > 0 {
 		e.backoff.RecordResponse(j.URL, out.Result, now)
 	}
 
@@ -96,7 +96,7 @@ func (j *Job) doneAtOrigin(out request.Outcome) {
 	} else if j.arrival != nil {
 		j.recordResourceTime(out, now.Sub(j.sent))
 	}
-	if j.class == ClassOpened && out.Links == nil && out.Why != reason.None {
+	if j.traits.LinksOnly && out.Links == nil && out.Why != reason.None {
 		e.stats.Unread[out.Why]++
 	}
 	out.Links = j.rememberLinks(out)

@@ -13,6 +13,8 @@ import (
 // prefetch is the purpose of a chosen link, and of its resources.
 type prefetch struct{}
 
+func (prefetch) Traits() Traits { return Traits{Priced: true, Prefetch: true} }
+
 func (prefetch) Sources(j *Job) Sources {
 	needsStore := slices.ContainsFunc(j.e.cfg.SourceChoosers, func(c SourceChooser) bool { return c.NeedsStore(j) })
 	return Sources{Store: true, Squid: !needsStore}
@@ -42,22 +44,14 @@ func (prefetch) Finish(j *Job, r Result) {
 	}
 }
 
-func (j *Job) speculative() bool {
-	_, is := j.purpose.(prefetch)
-	return is
-}
-
-// admit asks the budgets about a prefetch, or about the fetch of an opened page for the sake of prefetches. Other jobs go on for
-// as long as the budgets are not overspent.
+// admit asks the budgets about a job that is priced.
 func (j *Job) admit() bool {
-	opened, isOpened := j.purpose.(*openedPage)
-	priced := j.speculative() || isOpened && opened.links > 0 && !opened.wanted()
-	if !priced || j.admitted || len(j.e.cfg.Budgets) == 0 {
+	if !j.traits.Priced || j.admitted || len(j.e.cfg.Budgets) == 0 {
 		return true
 	}
 	stale, held := j.e.cache.Held(j.URL)
 	c := Candidate{
-		Target: j.Target, Site: j.batch.site, Access: j.Client.Access, Chance: float64(j.chance), Opened: isOpened, NeedsStore: !j.purpose.Sources(j).Squid,
+		Target: j.Target, Site: j.batch.site, Access: j.Client.Access, Chance: float64(j.chance), Opened: j.traits.LinksOnly, NeedsStore: !j.purpose.Sources(j).Squid,
 		Renewal: held && stale.Is(httpcache.Validator), ContentKnown: j.NeedsLinks() && j.e.LastLinks(j.URL) != nil,
 	}
 	j.admitted = !slices.ContainsFunc(j.e.cfg.Budgets, func(b Budget) bool { return !b.Admits(c) })
@@ -69,7 +63,7 @@ func (j *Job) admit() bool {
 func (j *Job) overBudget() Result {
 	result := refused(reason.Budget)
 	_, robotsKnown := j.e.robots.Lookup(j.URL) // A known refusal has ended the job already.
-	if links := j.e.LastLinks(j.URL); links != nil && links.Redirect == "" && j.speculative() && robotsKnown {
+	if links := j.e.LastLinks(j.URL); links != nil && links.Redirect == "" && j.traits.Prefetch && robotsKnown {
 		result.Links = links
 	}
 	return result

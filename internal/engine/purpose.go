@@ -13,6 +13,8 @@ import (
 // Purpose is why a URL is wanted. The engine has two: reading an opened page, and prefetching
 // a link or a resource. Options bring their own.
 type Purpose interface {
+	// Traits says how the engine is to treat the purpose's jobs.
+	Traits() Traits
 	// Sources says which copies would spare a fetch.
 	Sources(*Job) Sources
 	// Check returns why the job must not go to the origin. It may be called several times:
@@ -21,6 +23,18 @@ type Purpose interface {
 	Check(j *Job, now time.Time) reason.Reason
 	// Finish is called exactly once, however the job ends.
 	Finish(*Job, Result)
+}
+
+// Traits are all that the engine needs to know of a purpose. An option's purpose usually has none.
+type Traits struct {
+	// Priced says that a budget weighs each job against others. Any other job goes on until the budget is overspent.
+	Priced bool
+	// Prefetch says that a user is expected to ask for the URL soon. So a request may join the fetch, and a resource that
+	// a cache is known to have needs no job.
+	Prefetch bool
+	// LinksOnly says that the page is wanted for its links, and not for a hit. So any variant will do, and so will a recent
+	// list of its links. Such a job also runs in a dry run, and does not count as a prefetch.
+	LinksOnly bool
 }
 
 // Sources are the caches in which a fresh copy is good enough. They are tried in this order.

@@ -2,9 +2,7 @@ package engine
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -13,7 +11,7 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/fetch/polite"
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 const (
@@ -25,7 +23,7 @@ const (
 
 // Ranking is the links of one page view, the likeliest first.
 type Ranking struct {
-	Client    netip.Addr
+	Browser   views.Browser
 	Access    httpcache.Access
 	Page      weburl.URL
 	Links     []pagelinks.Target
@@ -36,11 +34,11 @@ type Ranking struct {
 }
 
 // learn teaches the history a page view, and returns its place in the client's visit.
-func (e *Engine) learn(r *accesslog.Record, page weburl.URL, personal bool) *predict.Place {
+func (e *Engine) learn(r views.Request, page weburl.URL, personal bool) *predict.Place {
 	if e.cfg.History == nil {
 		return nil
 	}
-	view := predict.View{Client: r.Client, Agent: r.UserAgent, Referer: strings.Clone(r.Referer), URL: page, At: e.Now(), Personal: personal}
+	view := predict.View{Browser: r.Browser, Agent: r.UserAgent, URL: page, From: r.From, At: e.Now(), Personal: personal}
 	view.Ordinary = !personal && !r.SetsOtherCookie()
 	return e.cfg.History.Observe(view, e.LastLinks) // Even a stale list is what the user saw.
 }
@@ -114,7 +112,7 @@ func (p *openedPage) countSkips(content *pagelinks.List, accepted int) {
 }
 
 func (p *openedPage) showRanking(r Ranking) {
-	r.Client, r.Access, r.Page, r.Taken = p.client.Addr, p.client.Access, p.page, p.links
+	r.Browser, r.Access, r.Page, r.Taken = p.browser, p.client.Access, p.page, p.links
 	for _, o := range p.e.cfg.RankObservers {
 		o.Ranked(r)
 	}
@@ -148,13 +146,16 @@ func (e *Engine) allowed(links []pagelinks.Target, most int) []weburl.URL {
 
 // Likeliest returns those that may be fetched among the best links, up to most, of a page that a
 // client is about to open. It learns nothing and fetches nothing, so the page must have been read lately.
-func (e *Engine) Likeliest(view predict.View, most int) []weburl.URL {
-	content := e.freshLinks(view.URL, e.Now())
+func (e *Engine) Likeliest(r httpcache.Request, most int) []weburl.URL {
+	now := e.Now()
+	content := e.freshLinks(r.URL, now)
 	if content == nil {
 		return nil
 	}
 	ranked := content.Links
 	if h := e.cfg.History; h != nil {
+		view := predict.View{Browser: views.BrowserOf(r.Client, r.Header.Get("User-Agent")), URL: r.URL, At: now}
+		view.From = e.tracker.From(view.Browser, r.URL, r.Header.Get("Referer"), now)
 		choices := h.Rank(h.Foresee(view), content)
 		ranked = nil
 		for _, c := range choices[:min(len(choices), most)] {

@@ -124,6 +124,7 @@ func TestACopyIsStoredOnlyForAKnownClient(t *testing.T) {
 // counted is a purpose that records how its jobs end.
 type counted struct{ ends *[]reason.Reason }
 
+func (counted) Traits() engine.Traits                      { return engine.Traits{} }
 func (counted) Sources(*engine.Job) engine.Sources         { return engine.Sources{Store: true, Squid: true} }
 func (counted) Check(*engine.Job, time.Time) reason.Reason { return reason.None }
 func (p counted) Finish(_ *engine.Job, r engine.Result)    { *p.ends = append(*p.ends, r.Why) }

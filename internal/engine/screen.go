@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -70,12 +70,12 @@ func (g *screenGuess) took(image uint32) {
 }
 
 // observeImage notes an image that a browser has loaded for the page that it has open.
-func (e *Engine) observeImage(r *accesslog.Record) {
+func (e *Engine) observeImage(r views.Request) {
 	isImage := strings.HasPrefix(r.ContentType, "image/") || r.Destination == "image" || strings.HasPrefix(r.Accept, "image/")
 	if !isImage || r.Purpose != "" {
 		return
 	}
-	if view, ok := e.lastViews.Peek(browserKey{r.Client, r.UserAgent}); ok {
+	if view, ok := e.lastViews.Peek(r.Browser); ok {
 		view.screen.took(shortHash(r.URL))
 	}
 }

@@ -22,6 +22,9 @@ type slots struct {
 	filling bool
 }
 
+// holdLinks reports whether the slots are for links, and not for resources.
+func (s *slots) holdLinks() bool { return s.chances != nil }
+
 // fill starts a job for each free slot.
 func (s *slots) fill() {
 	if s.filling { // A job that was skipped at once has freed its slot, which the loop below will see.
@@ -51,7 +54,7 @@ func (s *slots) fill() {
 
 // cached returns the cache that should have a resource that leads to nothing further. Most are like that, and need no job.
 func (s *slots) cached(t pagelinks.Target, now time.Time) (source Source, sure bool) {
-	if _, speculative := s.purpose.(prefetch); !speculative || t.Kind == pagelinks.Page || t.Kind == parser.Style {
+	if !s.purpose.Traits().Prefetch || t.Kind == pagelinks.Page || t.Kind == parser.Style {
 		return NoSource, false
 	}
 	e := s.batch.e
@@ -73,7 +76,7 @@ func (s *slots) newJob(target pagelinks.Target, place int) *Job {
 	spec, at := s.spec, s.position
 	spec.Target = target
 	spec.Marks |= s.marks
-	if s.class == ClassLink {
+	if s.holdLinks() {
 		at.rank, at.chance = place, s.chances[min(place, len(s.chances))-1]
 		s.batch.e.stats.LinksChosen++
 	} else {
@@ -85,7 +88,7 @@ func (s *slots) newJob(target pagelinks.Target, place int) *Job {
 }
 
 func (s *slots) giveBack(kind parser.Kind) {
-	if s.class == ClassLink {
+	if s.holdLinks() {
 		s.batch.e.stats.LinksChosen--
 	}
 	s.picker.GiveBack(kind)

@@ -6,7 +6,6 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
-	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
@@ -57,7 +56,8 @@ func (v *squidView) observe(r *accesslog.Record) (usedPrefetch bool) {
 		v.copies.Remove(r.URL)
 	case r.Method == http.MethodGet && r.Status == http.StatusOK && !r.Authorization:
 		// Squid will give a renewed page to anyone, so only one that the origin calls shared qualifies.
-		if meta, why := r.Assess(httpcache.OnceOff); why == reason.None && (meta.Is(httpcache.Explicit) || !meta.Is(httpcache.Page)) {
+		meta, _ := r.AssessAsSquid()
+		if meta.Fresh(r.Time) && !r.SetsOtherCookie() && (meta.Is(httpcache.Explicit) || !meta.Is(httpcache.Page)) {
 			c := v.copies.Ensure(r.URL)
 			missedWhileFresh := r.BaseResult() == "TCP_MISS" && httpcache.At(r.Time) < c.expires
 			*c = squidCopy{expires: meta.Expires, unvaried: r.Vary == "", notKept: c.notKept || missedWhileFresh}

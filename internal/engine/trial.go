@@ -10,6 +10,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
@@ -87,8 +88,8 @@ func evidenceLikely(r *accesslog.Record) bool {
 	return r.Cookies() == cookies.Other && !r.SetCookie && (httpcache.FreshForAll(r.Header(), r.Time) || httpcache.IsStatic(r.Header()))
 }
 
-// limitToTrial takes fewer links, or none, if the client is unlikely to be given their pages. If the
-// next click is likely to bring evidence it takes all, since evidence by ETag needs our copy of that page.
+// limitToTrial takes fewer links, or none, if the client is unlikely to be given their pages. It keeps all
+// links if the next click may prove the client anonymous, since that proof compares the user's ETag with our copy's.
 func (p *openedPage) limitToTrial(evidenceLikely bool) {
 	access := p.access()
 	p.account = accountOf(p.page, access)
@@ -108,9 +109,9 @@ func (p *openedPage) limitToTrial(evidenceLikely bool) {
 	switch {
 	case a.creditBytes < 0:
 		a.paying = false
-		p.links, p.fewer, p.noFetch = 0, why, cmp.Or(p.noFetch, why)
+		p.links, p.limitReason, p.noFetch = 0, why, cmp.Or(p.noFetch, why)
 	case !a.paying && !evidenceLikely && p.links > trialLinks:
-		p.links, p.fewer = trialLinks, why
+		p.links, p.limitReason = trialLinks, why
 	}
 }
 
@@ -121,7 +122,7 @@ func (j *Job) chargeTrial(out request.Outcome) {
 		return
 	}
 	a := j.e.trials.accounts.Ensure(b.account)
-	if j.class == ClassLink && out.Status == http.StatusOK && out.Why != reason.StoreDown {
+	if j.traits.Prefetch && j.Kind == pagelinks.Page && out.Status == http.StatusOK && out.Why != reason.StoreDown {
 		a.failures++
 		if out.Why == reason.None && out.Meta.Allows(b.access()) == reason.None {
 			a.failures = 0
@@ -129,7 +130,7 @@ func (j *Job) chargeTrial(out request.Outcome) {
 	}
 	if b.onTrial {
 		a.creditBytes -= out.Bytes
-		if out.Why == reason.None && j.class != ClassOpened {
+		if out.Why == reason.None && !j.traits.LinksOnly {
 			*j.e.trials.unused.Ensure(j.URL) = trialFetch{b.account, out.Bytes}
 		}
 	}

@@ -102,11 +102,11 @@ func TestADryRunForetellsWhatEachLevelBrings(t *testing.T) {
 	for _, fields := range []string{"Cache-Control: max-age=600", "", "Cache-Control: no-cache", "Cache-Control: private", "Cache-Control: max-age=600|Vary: Cookie"} {
 		dry := campus.New(campus.Settings(t, "dry-run", "true", "serve-once", "private"), endless(fields, false))
 		browse(dry, 30, "_ga=1", false)
-		for _, foretold := range dry.Meter.Curve().Levels {
+		for _, foretold := range dry.Gain.Curve().Levels {
 			m := campus.New(campus.Settings(t, "serve-once", foretold.ServeOnce), endless(fields, false))
 			browse(m, 30, "_ga=1", false)
-			total := m.Meter.Total()
-			assert.InDelta(t, float64(total.Hits-total.HitsAlone)/float64(m.Meter.Curve().Clicks), foretold.Gained, 0.01, "%q under %s", fields, foretold.ServeOnce)
+			total := m.Gain.Total()
+			assert.InDelta(t, float64(total.Hits-total.HitsAlone)/float64(m.Gain.Curve().Clicks), foretold.Gained, 0.01, "%q under %s", fields, foretold.ServeOnce)
 			assert.InEpsilon(t, total.TrafficRatio, foretold.TrafficRatio, 0.15, "%q under %s", fields, foretold.ServeOnce)
 		}
 	}
@@ -116,7 +116,7 @@ func TestADryRunAtALowerLevelReadsNoPrivatePageAndSaysThatItGuesses(t *testing.T
 	m := campus.New(campus.Settings(t, "dry-run", "true"), endless("Cache-Control: private", false))
 	browse(m, 5, "_ga=1", false)
 	assert.Empty(t, m.Prefetches)
-	levels := m.Meter.Curve().Levels
+	levels := m.Gain.Curve().Levels
 	assert.Equal(t, gain.Level{ServeOnce: "all", TrafficRatio: 1}, levels[httpcache.OnceAll])
 	private := levels[httpcache.OncePrivate]
 	assert.True(t, private.Guessed && private.Allowed == 1 && private.Gained == 1 && private.TrafficRatio > 5, private)

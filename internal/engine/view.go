@@ -3,11 +3,8 @@ package engine
 import (
 	"net/http"
 	"net/netip"
-	"slices"
 	"strings"
 	"time"
-
-	"github.com/cespare/xxhash/v2"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
@@ -15,81 +12,53 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
-const (
-	maxFrames  = 16
-	maxQueried = 1024
-)
-
-// browserKey tells apart the people behind one address, as far as a log can.
-type browserKey struct {
-	client netip.Addr
-	agent  string
-}
+const maxQueried = 1024
 
 // pageView is the part of a batch that is remembered after its jobs have ended.
 type pageView struct {
+	browser  views.Browser
 	page     weburl.URL
 	began    time.Time
-	over     bool     // The client has opened another page.
-	replaced bool     // It began with an ICP query, and the log has since reported the same request.
-	read     bool     // The page's frames are known.
-	frames   []uint64 // These are hashes of their URLs, so that a view has a fixed size.
+	over     bool // The client has opened another page.
+	replaced bool // The view began with an ICP query, and the log has since reported the same request.
 	screen   screenGuess
 }
 
-func (v *pageView) recordFrames(urls []string) {
-	v.read = true
-	for _, frame := range urls[:min(len(urls), maxFrames)] {
-		v.frames = append(v.frames, xxhash.Sum64String(frame))
-	}
-}
-
-// mayEmbed reports whether the next page in the log is likely a frame that this one's
-// HTML has not shown: it came before that was read, or from another site.
-func (v *pageView) mayEmbed(r *accesslog.Record, now time.Time) bool {
-	const loading = 3 * time.Second
-	return r.Destination == "" && now.Sub(v.began) < loading && strings.HasPrefix(r.Referer, v.page.Origin()+"/") &&
-		(!v.read || r.URL.Site() != v.page.Site())
-}
-
-// observeView starts the batch for a page that a user has opened, and ends that of their previous page.
-func (e *Engine) observeView(r *accesslog.Record) {
-	client, page := request.BrowserOf(r), weburl.URL(strings.Clone(string(r.URL)))
-	client.Addr, client.Access = r.Client, e.cache.CookieRule.LoggedAccess(r, e.Now())
-	key, opened := browserKey{client.Addr, client.UserAgent}, &openedPage{Batch: e.newBatch(page, &client)}
+// observeView starts the batch for a page that a user has opened, and ends that of their previous page. A likely frame
+// gets a batch too, in case it was a quick click, but its parent's batch goes on.
+func (e *Engine) observeView(r views.Request) {
+	client, page := request.BrowserOf(r.Record), weburl.URL(strings.Clone(string(r.URL)))
+	client.Addr, client.Access = r.Client, e.cache.CookieRule.LoggedAccess(r.Record, e.Now())
+	opened := &openedPage{Batch: e.newBatch(page, &client)}
 	personal, ours := r.Personal(), e.cfg.Mesh.Owns(opened.site)
 
-	// Over plain HTTP no header tells a frame from a page.
-	last, known := e.lastViews.Get(key)
-	opened.screen = firstScreenGuess(key.agent)
+	last, known := e.lastViews.Get(r.Browser)
+	opened.browser, opened.screen = r.Browser, firstScreenGuess(r.UserAgent)
 	if known {
 		opened.screen.scores = last.screen.scores
 	}
-	switch {
-	case known && slices.Contains(last.frames, xxhash.Sum64String(string(page))):
-		return
-	case known && last.mayEmbed(r, opened.began): // It gets a batch, but its parent's goes on.
-	case client.Addr.IsValid():
+	if r.Kind == views.PageView && r.Client.IsValid() {
 		if known {
 			last.over = true
 		}
-		const overhead = 300 + 8*maxFrames + 8*maxScreenImages
-		e.lastViews.PutCost(key, opened.pageView, overhead+len(key.agent)+len(page))
+		const overhead = 300 + 8*maxScreenImages
+		e.lastViews.PutCost(r.Browser, opened.pageView, overhead+len(page))
 		if ours {
 			opened.place = e.learn(r, page, personal)
 		}
 	}
 
 	opened.validator = r.Validator()
-	opened.expectLinksLike(r)
-	opened.private = personal && r.Status == http.StatusOK && fetchableIfPrivate(r, client.Access)
+	opened.expectLinksLike(r.Record)
+	opened.private = personal && r.Status == http.StatusOK && fetchableIfPrivate(r.Record, client.Access)
 	if r.Status != http.StatusOK || personal && (!opened.private || e.cache.Level() < httpcache.OncePrivate) {
 		opened.noFetch = reason.Personal
 	}
 	if ours && e.cfg.Links > 0 {
-		opened.newJob(evidenceLikely(r)).advance()
+		opened.newJob(evidenceLikely(r.Record)).advance()
 	}
 }
 
@@ -116,11 +85,22 @@ func (e *Engine) ObserveQuery(u weburl.URL) {
 	}
 }
 
-// ForgetClient drops what memory holds of a client's last pages.
+// ForgetClient has the engine and its options drop what they know of a client.
 func (e *Engine) ForgetClient(client netip.Addr) {
-	for key := range e.lastViews.All() {
-		if key.client == client {
-			e.lastViews.Remove(key)
+	e.tracker.ForgetClient(client)
+	for b := range e.lastViews.All() {
+		if b.Client == client {
+			e.lastViews.Remove(b)
 		}
+	}
+	for _, f := range e.cfg.ClientForgetters {
+		f.ForgetClient(client)
+	}
+}
+
+// ForgetSite has the options drop what they know of a registrable domain.
+func (e *Engine) ForgetSite(site string) {
+	for _, f := range e.cfg.SiteForgetters {
+		f.ForgetSite(site)
 	}
 }

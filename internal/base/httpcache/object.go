@@ -65,14 +65,6 @@ func (m Meta) Fresh(now time.Time) bool {
 	return At(now) < m.Expires && At(now) >= m.Received.Add(-time.Second)
 }
 
-// ExpiresInSquid returns when Squid's copy of u goes stale. Its stock refresh rules guess no lifetime for a URL with a query.
-func (m Meta) ExpiresInSquid(u weburl.URL) Timestamp {
-	if Dynamic(u) && !m.Is(Explicit) {
-		return m.Received
-	}
-	return m.Expires
-}
-
 // Varies reports whether Selects depends on the request.
 func (m Meta) Varies() bool { return m.varies != 0 }
 

@@ -36,7 +36,7 @@ func (h *History) dropLooseEdges() (records int) {
 func (h *History) ForgetClient(client netip.Addr) (records int) {
 	who := h.clientID(client)
 	for key := range h.trails.All() {
-		if key.client == client {
+		if key.Client == client {
 			h.trails.Remove(key)
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/base/wire"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 const (
@@ -105,7 +106,7 @@ func (n *node) add(to id, keep float32) {
 type History struct {
 	cfg      Config
 	nodes    *container.LRU[id, *node] // Nodes are ordered by their last click.
-	trails   *container.LRU[clientKey, *trail]
+	trails   *container.LRU[views.Browser, *trail]
 	hosts    *container.LRU[id, *host]
 	weights  [stages]evidence
 	squares  [stages]evidence // These sum the squares of each weight's gradients.
@@ -121,7 +122,7 @@ type History struct {
 func New(cfg Config) *History {
 	h := &History{
 		cfg: cfg, settings: 1, nodes: container.NewLRU[id, *node](cfg.Size),
-		trails: container.NewLRU[clientKey, *trail](trailBytes), hosts: container.NewLRU[id, *host](hostBytes),
+		trails: container.NewLRU[views.Browser, *trail](trailBytes), hosts: container.NewLRU[id, *host](hostBytes),
 	}
 	for stage := range h.weights {
 		h.weights[stage] = firstWeights()

@@ -2,13 +2,13 @@ package predict
 
 import (
 	"math"
-	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 // The keep constants are the share of a count that survives each new click.
@@ -28,24 +28,25 @@ const (
 
 // View is a page view: a user opening a page.
 type View struct {
-	Client         netip.Addr
-	Agent, Referer string
-	URL            weburl.URL
-	At             time.Time
-	Personal       bool // The response was for this user alone.
-	Ordinary       bool // The response was not personal, and set no cookie that matters.
+	Browser  views.Browser
+	Agent    string
+	URL      weburl.URL
+	From     weburl.URL // From is the page that the user came from, as package views has it.
+	At       time.Time
+	Personal bool // The response was for this user alone.
+	Ordinary bool // The response was not personal, and set no cookie that matters.
 }
 
 // Observe learns from a page view, and returns its place. The pages function returns the link list of the page that the
 // client came from, or nil.
 func (h *History) Observe(v View, pages func(weburl.URL) *pagelinks.List) *Place {
 	h.setClock(v.At)
-	if !v.Client.IsValid() || Crawler(v.Agent) || h.cfg.Except.Has(v.Client) {
+	if !v.Browser.Client.IsValid() || Crawler(v.Agent) || h.cfg.Except.Has(v.Browser.Client) {
 		return Nowhere(v.URL, v.At)
 	}
-	key, t := h.trail(v.Client, v.Agent, v.At)
-	t.places = slices.DeleteFunc(t.places, func(p *Place) bool { return v.At.Sub(p.at) > VisitGap })
-	from := t.origin(v.Referer, v.URL, v.At)
+	t := h.trail(v.Browser, v.At)
+	t.places = slices.DeleteFunc(t.places, func(p *Place) bool { return v.At.Sub(p.at) > views.VisitGap })
+	from := t.placeOf(v.From, v.At)
 	if from != nil && from.url == v.URL { // The client reloaded the page.
 		return from
 	}
@@ -62,7 +63,7 @@ func (h *History) Observe(v View, pages func(weburl.URL) *pagelinks.List) *Place
 		h.count(from, v, barred)
 	}
 	p := t.arrive(v.URL, from, v.At)
-	h.trails.PutCost(key, t, t.cost())
+	h.trails.PutCost(v.Browser, t, t.cost())
 	return p
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 func TestNavigationTakesASlotOnlyAfterClicks(t *testing.T) {
@@ -50,7 +51,7 @@ func TestAShapeOfQueryNeedsThreeHouseholdsOnOrdinaryPages(t *testing.T) {
 	c := newCampus(t, `<a href="show?record=9">Owls</a><a href="show?record=8">Delete</a><a href="show?record=9&tab=2">Owls</a><a href="show?q=9">Owls</a>`)
 	require.NoError(t, c.Load(sorted(nil), c.now))
 	open := func(client netip.Addr, query string, ordinary bool) {
-		c.Observe(View{Client: client, URL: weburl.URL(site + "show?" + query), At: c.now, Ordinary: ordinary}, func(weburl.URL) *pagelinks.List { return nil })
+		c.Observe(View{Browser: views.BrowserOf(client, ""), URL: weburl.URL(site + "show?" + query), At: c.now, Ordinary: ordinary}, func(weburl.URL) *pagelinks.List { return nil })
 	}
 	for n := range 5 {
 		open(address(1), fmt.Sprint("record=", n), true)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 // skewedSite has twenty links on each page. Some pages are linked to far more often than others.
@@ -47,7 +48,7 @@ func leadOverOrder(pages, readers int, seed uint64) float64 {
 		page, from, read := urls[random.IntN(pages)], weburl.URL(""), map[weburl.URL]bool{}
 		for range clicks {
 			read[page] = true
-			place := h.Observe(View{Client: client, URL: page, Referer: string(from), At: now}, func(u weburl.URL) *pagelinks.List { return lists[u] })
+			place := h.Observe(View{Browser: views.BrowserOf(client, ""), URL: page, From: from, At: now}, func(u weburl.URL) *pagelinks.List { return lists[u] })
 			links := lists[page].Links
 			h.Read(page, lists[page])
 			ranked := h.Rank(place, lists[page])

@@ -20,6 +20,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 
+	"github.com/catalyst/catalyst/internal/observe/views"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -58,7 +59,7 @@ func address(client int) netip.Addr {
 
 func (c *campus) open(client int, name, referer string) *Place {
 	c.now = c.now.Add(time.Second)
-	return c.Observe(View{Client: address(client), Agent: c.agent, URL: weburl.URL(site + name), Referer: referer, At: c.now},
+	return c.Observe(View{Browser: views.BrowserOf(address(client), c.agent), Agent: c.agent, URL: weburl.URL(site + name), From: weburl.URL(referer), At: c.now},
 		func(weburl.URL) *pagelinks.List { return c.page })
 }
 
@@ -115,15 +116,6 @@ func TestContextGoesByRefererThoughTabsInterleave(t *testing.T) {
 	assert.Equal(t, []string{"p7", "p9"}, []string{c.walk(50, "left hub")[0], c.walk(51, "right hub")[0]})
 }
 
-func TestWithoutRefererAVisitLastsThirtyMinutes(t *testing.T) {
-	c := newCampus(t, linksTo(3))
-	c.open(1, "home", "")
-	c.open(1, "p1", "")
-	c.now = c.now.Add(VisitGap)
-	c.open(1, "p2", "")
-	assert.EqualValues(t, 1, c.Stats().Clicks)
-}
-
 func TestEvidenceAgesByNewEvidenceAndRetentionByTheClock(t *testing.T) {
 	c := newCampus(t, linksTo(20))
 	c.crowd(1000, "home p5")
@@ -162,7 +154,7 @@ func TestAPageWithNoLinkNeedsThreeClientsAndEveryRule(t *testing.T) {
 		c.crowd(5, "home "+unsafe)
 	}
 	for n := range 5 { // One machine changes its address.
-		view := View{Client: netip.MustParseAddr(fmt.Sprint("2001:db8::", n+1)), URL: site + "draft", Referer: site + "home", At: c.now}
+		view := View{Browser: views.BrowserOf(netip.MustParseAddr(fmt.Sprint("2001:db8::", n+1)), ""), URL: site + "draft", From: site + "home", At: c.now}
 		c.Observe(view, func(weburl.URL) *pagelinks.List { return nil })
 	}
 	assert.ElementsMatch(t, []string{"unlisted", "p0", "p1"}, c.walk(9, "home"))
@@ -174,7 +166,7 @@ func TestAPageWithNoLinkNeedsThreeClientsAndEveryRule(t *testing.T) {
 
 func TestCrawlersTeachNothing(t *testing.T) {
 	c := newCampus(t, linksTo(5))
-	c.Robot(address(1), "", c.now)
+	c.Robot(views.BrowserOf(address(1), ""), c.now)
 	c.walk(1, "home p4")
 	c.agent = "Mozilla/5.0 (compatible; Examplebot/2.1)"
 	c.walk(2, "home p4")

@@ -1,33 +1,25 @@
 package predict
 
 import (
-	"net/netip"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 const (
-	// VisitGap is the pause that ends a visit.
-	VisitGap  = 30 * time.Minute
 	maxPlaces = 24
 	placeCost = 450
 )
 
-type clientKey struct {
-	client netip.Addr
-	agent  id
-}
-
-// trail holds a client's latest page views. Tabs and NAT mix several visits in one trail, and the
-// Referer separates them.
+// trail holds a client's latest page views. Tabs and NAT mix several visits in one trail, so each view is joined to the
+// place that it came from.
 type trail struct {
 	client, group id
 	places        []*Place
 	active        time.Time
-	refers        bool      // The client's browser sends Referer.
 	robotUntil    time.Time // The client asked for robots.txt, and counts as a crawler until then.
 }
 
@@ -56,37 +48,36 @@ func Nowhere(u weburl.URL, now time.Time) *Place {
 }
 
 // trail returns a client's trail, and drops the trails that have been idle for longer than VisitGap.
-func (h *History) trail(client netip.Addr, agent string, now time.Time) (clientKey, *trail) {
-	for key, t, ok := h.trails.Oldest(); ok && now.Sub(t.active) > VisitGap; key, t, ok = h.trails.Oldest() {
+func (h *History) trail(b views.Browser, now time.Time) *trail {
+	for key, t, ok := h.trails.Oldest(); ok && now.Sub(t.active) > views.VisitGap; key, t, ok = h.trails.Oldest() {
 		h.trails.Remove(key)
 	}
-	key := clientKey{client, idOf(agent)}
-	t, ok := h.trails.Get(key)
+	t, ok := h.trails.Get(b)
 	if !ok {
-		t = &trail{client: h.clientID(client), group: h.groupID(client)}
+		t = &trail{client: h.clientID(b.Client), group: h.groupID(b.Client)}
 	}
 	t.active = now
-	return key, t
+	return t
 }
 
 // Foresee returns the place that a view would have, and learns nothing. The client will see how that place ranks, so it
 // has no profile, which would be that of everyone at the address.
 func (h *History) Foresee(v View) *Place {
-	t := trail{group: h.groupID(v.Client)}
-	if known, ok := h.trails.Peek(clientKey{v.Client, idOf(v.Agent)}); ok && v.At.Sub(known.active) <= VisitGap {
-		t.places, t.refers = slices.Clone(known.places), known.refers
+	t := trail{group: h.groupID(v.Browser.Client)}
+	if known, ok := h.trails.Peek(v.Browser); ok && v.At.Sub(known.active) <= views.VisitGap {
+		t.places = slices.Clone(known.places)
 	}
-	return t.arrive(v.URL, t.origin(v.Referer, v.URL, v.At), v.At)
+	return t.arrive(v.URL, t.placeOf(v.From, v.At), v.At)
 }
 
 // Robot records that a client has asked for robots.txt, which no browser does.
-func (h *History) Robot(client netip.Addr, agent string, now time.Time) {
-	if h.cfg.Except.Has(client) {
+func (h *History) Robot(b views.Browser, now time.Time) {
+	if h.cfg.Except.Has(b.Client) {
 		return
 	}
-	key, t := h.trail(client, agent, now)
-	t.robotUntil = now.Add(VisitGap)
-	h.trails.PutCost(key, t, t.cost())
+	t := h.trail(b, now)
+	t.robotUntil = now.Add(views.VisitGap)
+	h.trails.PutCost(b, t, t.cost())
 }
 
 func (t *trail) cost() int {
@@ -108,28 +99,15 @@ func Crawler(agent string) bool {
 	return false
 }
 
-// origin returns the place from which a view came, or nil.
-func (t *trail) origin(referer string, to weburl.URL, now time.Time) *Place {
-	if referer == "" {
-		if t.refers || len(t.places) == 0 { // The user typed the address or used a bookmark.
-			return nil
-		}
-		return t.places[len(t.places)-1]
-	}
-	from, ok := weburl.Key(referer)
-	t.refers = true
-	if !ok {
+// placeOf returns the latest place at which the client had a page open, or nil if the page is "".
+func (t *trail) placeOf(from weburl.URL, now time.Time) *Place {
+	if from == "" {
 		return nil
 	}
-	// Across origins a browser sends the origin alone.
-	originOnly := from.Target() == "/" && from.Origin() != to.Origin()
 	for _, p := range slices.Backward(t.places) {
-		if p.url == from || originOnly && p.url.Origin() == from.Origin() {
+		if p.url == from {
 			return p
 		}
-	}
-	if originOnly {
-		return nil
 	}
 	// The referring page came from the browser's own cache, or was opened long ago.
 	p := Nowhere(from, now)

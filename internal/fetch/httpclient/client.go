@@ -58,13 +58,13 @@ type Client struct {
 	Timeout  time.Duration // Timeout covers a whole exchange, less the time spent in Throttle.
 	Throttle *Throttle     // Throttle may be nil.
 
-	idle    idlePool
+	conns   pool
 	readers sync.Pool
 	issuers issuers
 }
 
 // Close closes the idle connections, and any that become idle later.
-func (c *Client) Close() { c.idle.close() }
+func (c *Client) Close() { c.conns.close() }
 
 // Get fetches u.
 func (c *Client) Get(ctx context.Context, u weburl.URL, header http.Header) (*Response, error) {
@@ -75,20 +75,19 @@ func (c *Client) Get(ctx context.Context, u weburl.URL, header http.Header) (*Re
 func (c *Client) GetUpTo(ctx context.Context, u weburl.URL, header http.Header, maxBody int) (*Response, error) {
 	sent := time.Now()
 	deadline := sent.Add(c.Timeout)
-	dialing, cancel := context.WithDeadline(ctx, deadline)
-	conn, intranet, err := c.connect(dialing, u)
-	cancel()
+	conn, done, err := c.conns.take(c.Route.key(u))
 	if err != nil {
+		return nil, err
+	}
+	intranet, err := c.connect(ctx, conn, u, deadline)
+	if err != nil {
+		done(false)
 		return nil, err
 	}
 	stop := context.AfterFunc(ctx, func() { _ = conn.raw.Close() })
 	in := &meteredReader{ctx: ctx, conn: conn, throttle: c.Throttle, deadline: deadline}
 	resp, reusable, err := c.exchange(in, u, header, maxBody)
-	if stop() && reusable {
-		c.idle.put(conn)
-	} else {
-		_ = conn.raw.Close()
-	}
+	done(stop() && reusable)
 	if err != nil {
 		return nil, wastedError{err, in.read}
 	}
@@ -96,17 +95,14 @@ func (c *Client) GetUpTo(ctx context.Context, u weburl.URL, header http.Header, 
 	return resp, nil
 }
 
-func (c *Client) connect(ctx context.Context, u weburl.URL) (conn *conn, intranet bool, err error) {
-	if intranet, err = c.Route.check(ctx, u); err != nil {
-		return nil, false, err
+// connect checks where a request would go, and dials if the connection is blank.
+func (c *Client) connect(ctx context.Context, conn *conn, u weburl.URL, deadline time.Time) (intranet bool, err error) {
+	ctx, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	if intranet, err = c.Route.check(ctx, u); err == nil && conn.raw == nil {
+		err = c.Route.dial(ctx, conn, u, c.verifier(ctx, u.Hostname()))
 	}
-	conn = c.idle.take(c.Route.key(u))
-	if conn == nil {
-		if conn, err = c.Route.dial(ctx, u, c.verifier(ctx, u.Hostname())); err != nil {
-			return nil, false, err
-		}
-	}
-	return conn, intranet || c.Route.onIntranet(conn.raw), nil
+	return err == nil && (intranet || c.Route.onIntranet(conn.raw)), err
 }
 
 func (c *Client) exchange(in *meteredReader, u weburl.URL, header http.Header, maxBody int) (_ *Response, reusable bool, err error) {

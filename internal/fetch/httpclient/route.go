@@ -86,7 +86,8 @@ func (r Route) proxyFields() http.Header {
 	return http.Header{"Proxy-Authorization": {"Basic " + base64.StdEncoding.EncodeToString([]byte(r.Proxy.User.Username()+":"+password))}}
 }
 
-func (r Route) dial(ctx context.Context, u weburl.URL, verify func(tls.ConnectionState) error) (*conn, error) {
+// dial connects a blank connection. After an error, the caller must still close it.
+func (r Route) dial(ctx context.Context, c *conn, u weburl.URL, verify func(tls.ConnectionState) error) error {
 	const connectTimeout = 10 * time.Second
 	dialer, address := net.Dialer{Resolver: r.Resolver, Timeout: connectTimeout}, u.Address()
 	if r.Proxy != nil {
@@ -102,17 +103,14 @@ func (r Route) dial(ctx context.Context, u weburl.URL, verify func(tls.Connectio
 	}
 	raw, err := dialer.DialContext(ctx, "tcp", address)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	c := &conn{Conn: raw, raw: raw, key: r.key(u)}
+	c.Conn, c.raw = raw, raw
 	if u.Secure() && !r.relays(u) {
 		defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
-		if c.Conn, err = r.secure(ctx, raw, u, verify); err != nil {
-			_ = raw.Close()
-			return nil, err
-		}
+		c.Conn, err = r.secure(ctx, raw, u, verify)
 	}
-	return c, nil
+	return err
 }
 
 func (r Route) secure(ctx context.Context, raw net.Conn, u weburl.URL, verify func(tls.ConnectionState) error) (net.Conn, error) {

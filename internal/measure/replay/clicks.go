@@ -1,7 +1,6 @@
 package replay
 
 import (
-	"net/netip"
 	"slices"
 	"time"
 
@@ -10,16 +9,17 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 type view struct {
-	client netip.Addr
-	page   uint64
+	browser views.Browser
+	page    uint64
 }
 
 // countClick counts a page view that the run had predicted.
 func (n *run) countClick(l *line, servable func() bool) {
-	if n.alone || !l.view || l.click == nil || l.click.from == "" || !n.covers(n.chosen(l.Client, l.click.from), l.URL) {
+	if n.alone || !l.view || l.click == nil || l.click.from == "" || !n.covers(n.chosen(l.browser, l.click.from), l.URL) {
 		return
 	}
 	n.covered++
@@ -37,9 +37,9 @@ func (n *run) waitAfterClick(l *line, takes time.Duration) {
 }
 
 // chosen returns the ranking that was made when the client opened the page, and so before the click.
-func (n *run) chosen(client netip.Addr, page weburl.URL) []pagelinks.Target {
+func (n *run) chosen(b views.Browser, page weburl.URL) []pagelinks.Target {
 	if n.rankings != nil {
-		links, _ := n.rankings.byView.Get(view{client, id(page)})
+		links, _ := n.rankings.byView.Get(view{b, id(page)})
 		return links
 	}
 	if list := n.web.get(page, pagelinks.Page).links; list != nil {
@@ -59,7 +59,7 @@ func (r *rankings) Plug(h *engine.Hooks) { h.RankObservers = append(h.RankObserv
 func (r *rankings) Ranked(ranking engine.Ranking) {
 	if !ranking.UnreadPrivate {
 		links := slices.Clone(ranking.Links[:min(len(ranking.Links), r.most)])
-		r.byView.PutCost(view{ranking.Client, id(ranking.Page)}, links, 150+24*len(links))
+		r.byView.PutCost(view{ranking.Browser, id(ranking.Page)}, links, 150+24*len(links))
 	}
 }
 

@@ -81,12 +81,12 @@ func (m *lastMileLinks) Begin(r *accesslog.Record) (arrived []push, buffered boo
 			m.PushedBytes += p.Size
 		}
 		c.queue, c.buffer, idle = nil, nil, 0
-	} else if r.View() && m.cfg.Idle > 0 {
+	} else if r.ShowsPage() && m.cfg.Idle > 0 {
 		idle = m.cfg.Idle
 	}
 	m.Requests++
 	m.Bytes += r.Size
-	if !r.View() { // Nothing is pushed while the page is still loading.
+	if !r.ShowsPage() { // Nothing is pushed while the page is still loading.
 		return nil, false
 	}
 	room := int64(idle.Seconds() * float64(m.cfg.Rate))

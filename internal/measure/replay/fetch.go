@@ -39,7 +39,7 @@ func (r *Replay) Fetch(ctx context.Context) (count Fetched, err error) {
 		tick()
 		r.survey.complete(line, f)
 		u := line.URL
-		if !line.View() || line.Status != http.StatusOK || line.Personal() ||
+		if !line.ShowsPage() || line.Status != http.StatusOK || line.Personal() ||
 			tried[id(u)] || r.extractor.Rules.Page(u, u.Site()) != reason.None {
 			return
 		}

@@ -8,7 +8,6 @@ import (
 	"unique"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
-	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
@@ -76,8 +75,7 @@ func (f *fields) response(now time.Time) httpcache.Response {
 	return httpcache.Response{Status: http.StatusOK, Header: line.Header()}
 }
 
-// assess applies the cache rules to a response that arrives now, for a request with the given header.
-func assess(u weburl.URL, resp httpcache.Response, request http.Header, once httpcache.ServeOnce, now time.Time) (meta httpcache.Meta, storable bool) {
-	meta, why := httpcache.Assess(httpcache.Exchange{URL: u, ForClient: true, Request: request, Sent: now, Received: now, Response: resp}, once)
-	return meta, why == reason.None
+// exchangeAt returns an exchange that takes no time, for the cache rules to judge.
+func exchangeAt(now time.Time, u weburl.URL, request http.Header, resp httpcache.Response) httpcache.Exchange {
+	return httpcache.Exchange{URL: u, ForClient: true, Request: request, Sent: now, Received: now, Response: resp}
 }

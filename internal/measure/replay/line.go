@@ -3,16 +3,14 @@ package replay
 import (
 	"cmp"
 	"net/http"
-	"net/netip"
-	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -28,10 +26,11 @@ type line struct {
 	object *object     // This is nil if no cache could answer.
 	// forSquid is what Squid would keep of the response if it arrived at the logged time.
 	forSquid squidCopy
-	storable bool
+	storable bool // Squid could answer another request with that copy.
 
-	view   bool
-	ranked *ranked // This is nil unless the request is a page view.
+	view    bool
+	browser views.Browser
+	ranked  *ranked // This is nil unless the request is a page view.
 	// click is set for a page view that came by a link, and for the requests that follow it.
 	click *click
 }
@@ -42,15 +41,9 @@ func (l *line) request() httpcache.Request {
 
 // click is the loading of a page that was reached by a link.
 type click struct {
-	from weburl.URL // This is empty if the Referer is not a URL.
+	from weburl.URL // from is empty if the log does not show the page that had the link.
 	// slowest has the longest time that a resource has taken so far. Each run has an element of its own.
 	slowest [1 + maxTogether]time.Duration
-}
-
-type lastPage struct {
-	url   weburl.URL
-	at    time.Time
-	click *click
 }
 
 // visitCounts is what the log shows of its users' visits.
@@ -61,12 +54,15 @@ type visitCounts struct {
 // visits makes lines of the log's records, which it must be given in order.
 type visits struct {
 	visitCounts
-	web  *web
-	last *container.LRU[netip.Addr, lastPage]
+	web     *web
+	tracker *views.Tracker
+	loading *container.LRU[views.Browser, *click] // loading has the click that led to each browser's open page, or nil.
 }
 
 func newVisits(r *Replay) *visits {
-	return &visits{web: newWeb(r), last: container.NewLRU[netip.Addr, lastPage](maxClients)}
+	v := &visits{web: newWeb(r), tracker: views.NewTracker(), loading: container.NewLRU[views.Browser, *click](maxClients)}
+	v.tracker.AnySite = r.cfg.Settings.Rules.AnySite
+	return v
 }
 
 func (v *visits) line(r *accesslog.Record, headers bool) line {
@@ -81,17 +77,18 @@ func (v *visits) line(r *accesslog.Record, headers bool) line {
 	if r.Method == http.MethodGet && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) && !stripped(r.URL) {
 		v.describeResponse(&l)
 	}
-	last, _ := v.last.Get(r.Client)
-	if l.began.Sub(last.at) > predict.VisitGap {
-		last = lastPage{}
-	}
-	switch {
-	case !r.View():
-		l.click = last.click
-	case v.isFrame(&l, last):
-		r.Destination, l.click = "iframe", last.click
+	event := v.tracker.Observe(r)
+	l.browser = event.Browser
+	// Each run's engine has a tracker too, but sees other times. The destination makes it agree with this one.
+	switch event.Kind {
+	case views.PageView:
+		r.Destination = "document"
+		v.open(&l, event)
+	case views.Frame, views.LikelyFrame:
+		r.Destination = "iframe"
+		fallthrough
 	default:
-		v.open(&l, last)
+		l.click, _ = v.loading.Peek(event.Browser)
 	}
 	return l
 }
@@ -121,37 +118,27 @@ func (v *visits) describeResponse(l *line) {
 		sent = &object{fields: fieldsOf(l.Record)}
 	}
 	if l.Status == http.StatusOK {
-		l.forSquid.Meta, l.storable = assess(l.URL, sent.response(l.Time), l.header, httpcache.OnceOff, l.Time)
+		l.forSquid.Meta, _ = httpcache.AssessAsSquid(exchangeAt(l.Time, l.URL, l.header, sent.response(l.Time)))
+		l.storable = l.forSquid.Fresh(l.Time)
 	}
 	l.forSquid.Size, l.forSquid.validator = storedSize(l.Size), l.Validator()
 }
 
-// isFrame reports whether a page that the log does not mark as a frame is likely to be one, such as an advert. It is if
-// it comes from another site while the client's last page is loading, and names no other page as its Referer.
-func (v *visits) isFrame(l *line, last lastPage) bool {
-	const loading = 2 * time.Second
-	return l.Destination == "" && l.began.Sub(last.at) < loading && l.URL.Site() != last.url.Site() &&
-		(!v.web.survey.referers || strings.HasPrefix(l.Referer, last.url.Origin()+"/"))
-}
-
-// open takes a page view, and finds out whether it is a click.
-func (v *visits) open(l *line, last lastPage) {
+// open takes a page view.
+func (v *visits) open(l *line, event views.Event) {
 	l.view, l.ranked = true, &ranked{}
 	v.views++
 	if l.object != nil && l.object.saved {
 		v.viewsKnown++
+		if l.object.links != nil {
+			v.tracker.SetFrames(event.Browser, l.URL, l.object.links.Frames)
+		}
 	}
-	from, _ := weburl.Key(l.Referer)
-	if !v.web.survey.referers && last.url != l.URL {
-		from = last.url
-	}
-	switch {
-	case from == "" && l.Referer == "":
-	case !v.web.cfg.Settings.Rules.AnySite && (from == "" || from.Site() != l.URL.Site()):
-		v.arrivals++ // No link to another site is ever fetched.
-	default:
+	if event.Arrival {
+		v.arrivals++
+	} else if event.Click {
 		v.clicks++
-		l.click = &click{from: weburl.URL(strings.Clone(string(from)))}
+		l.click = &click{from: event.From}
 	}
-	v.last.Put(l.Client, lastPage{weburl.URL(strings.Clone(string(l.URL))), l.began, l.click})
+	v.loading.Put(event.Browser, l.click)
 }

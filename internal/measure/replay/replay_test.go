@@ -38,7 +38,7 @@ func BenchmarkDryRun(b *testing.B) {
 	report, err := r.Sweep(b.Context(), []Setting{at(1), at(5), at(20)})
 	require.NoError(b, err)
 	for _, run := range report.Runs {
-		point := dry.system.Meter.Curve().Points[run.Links-1]
+		point := dry.system.Gain.Curve().Points[run.Links-1]
 		for unit, value := range map[string]float64{
 			"covered-dry": point.Covered, "covered-replay": ratio(run.ClicksCovered, run.Clicks), "traffic-dry": point.TrafficRatio, "traffic-replay": run.TrafficRatio,
 		} {

@@ -19,7 +19,7 @@ func (r *Replay) report() *bench.Report {
 		Model: bench.Model{
 			PageLifetime: m.PageLifetime.Seconds(), ResourceLifetime: m.ResourceLifetime.Seconds(), Delay: m.Delay.Seconds(),
 			Bandwidth: m.Bandwidth, SquidSize: m.SquidSize, StoreSize: r.cfg.Settings.StoreSize,
-			SquidLargest: r.survey.largest,
+			SquidLargest: r.survey.largest.Value(),
 		},
 		Alone:   r.result(Setting{}),
 		Perfect: bench.Limit{HitRate: ratio(alone.perfectHits, alone.requests), LatencyRatio: ratio(alone.perfectWaited, alone.waited)},

@@ -119,8 +119,8 @@ func (n *run) servable(x *exchange) bool {
 		prefetch = x.header.Clone()
 		delete(prefetch, "Cookie")
 	}
-	meta, storable := assess(x.URL, resp, prefetch, n.system.Cache.Level(), n.now)
-	return storable && meta.Check(x.request(), x.access, n.now) == reason.None
+	meta, why := httpcache.Assess(exchangeAt(n.now, x.URL, prefetch, resp), n.system.Cache.Level())
+	return why == reason.None && meta.Check(x.request(), x.access, n.now) == reason.None
 }
 
 // answer looks in the caches as Squid would. It asks over ICAP before it looks in its own, and a sibling afterwards.

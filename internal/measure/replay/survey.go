@@ -2,7 +2,6 @@ package replay
 
 import (
 	"cmp"
-	"math/bits"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
@@ -48,7 +48,7 @@ type survey struct {
 	own          ownRequests
 	ownKept      int64 // So many lines of those addresses were kept.
 	ownAddresses []netip.Addr
-	largest      int64 // Squid keeps objects up to this size.
+	largest      httpcache.Limit // largest is the limit on the objects that Squid keeps.
 	formats      map[*accesslog.Format]formatFlags
 }
 
@@ -60,7 +60,7 @@ type formatFlags struct{ headers, types, statuses, via bool }
 func newSurvey(site Mirror) *survey {
 	return &survey{
 		catalogue: map[uint64]logged{}, hosts: map[hostKind]logged{}, sizes: map[bool]mean{}, tunnelled: map[string]int64{},
-		site: site, onWire: map[hostKind]shrinking{}, own: newOwnRequests(), largest: accesslog.StockLargest, formats: map[*accesslog.Format]formatFlags{},
+		site: site, onWire: map[hostKind]shrinking{}, own: newOwnRequests(), largest: httpcache.NewLimit(httpcache.StockLargest), formats: map[*accesslog.Format]formatFlags{},
 	}
 }
 
@@ -131,8 +131,8 @@ func (s *survey) keep(r *accesslog.Record, f logfiles.Format) bool {
 	if stripped(r.URL) {
 		s.input.StrippedQueries++
 	}
-	if r.SquidHit() && r.Size > s.largest {
-		s.largest = 1 << bits.Len64(uint64(r.Size-1))
+	if r.SquidHit() {
+		s.largest.Record(r.Size, true)
 	}
 	s.input.Bytes += r.Size
 	s.input.UpperBound = s.input.UpperBound || !t.headers

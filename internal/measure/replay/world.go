@@ -183,14 +183,14 @@ func (w *world) receive(j *engine.Job, o *object) request.Outcome {
 	w.store.incomingSize = o.size
 	out := w.system.Save(j, header, &fetcher.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body, Sent: w.now, Received: w.now}, nil)
 	if j.ThroughSquid && out.Why == reason.None {
-		w.keepInSquid(j.URL, squidCopy{Entry: index.Entry{Meta: out.Meta, Size: storedSize(o.size)}, throughSquid: true})
+		meta, _ := httpcache.AssessAsSquid(exchangeAt(w.now, j.URL, header, resp))
+		w.keepInSquid(j.URL, squidCopy{Entry: index.Entry{Meta: meta, Size: storedSize(o.size)}, throughSquid: true})
 	}
 	return out
 }
 
 func (w *world) keepInSquid(u weburl.URL, c squidCopy) {
-	if c.Size <= storedSize(w.web.survey.largest) {
-		c.Expires = c.ExpiresInSquid(u)
+	if c.Size <= storedSize(w.web.survey.largest.Value()) {
 		w.squid.PutCost(id(u), c, int(c.Size))
 	}
 }

@@ -31,7 +31,7 @@ func TestWhatIsAView(t *testing.T) {
 	view := func(change func(*Record)) bool {
 		r, _ := Feed(1).Parse(feedLine)
 		change(r)
-		return r.View()
+		return r.ShowsPage()
 	}
 	assert.True(t, view(func(r *Record) { r.Rewritten = "http://a.test/p?q=%22%5C" }))
 	assert.True(t, view(func(r *Record) { r.Status, r.ContentType = 304, "" }))

@@ -22,9 +22,6 @@ const Via = "1.1 catalyst (prefetch)"
 // ProbeHost is the host of the test objects that the doctor command requests. The name cannot exist in DNS.
 const ProbeHost = "probe.catalyst.invalid"
 
-// StockLargest is the largest object that Squid keeps without a cache_dir.
-const StockLargest = 512 << 10
-
 // Record is one logged request. A field that the log format lacks has its zero value.
 type Record struct {
 	Time    time.Time // The request ended at this time.
@@ -135,8 +132,9 @@ func (r *Record) Navigation() bool {
 	}.Navigation()
 }
 
-// View reports whether the request is a page view, meaning that a user opened the page at r.URL.
-func (r *Record) View() bool {
+// ShowsPage reports whether the line, taken by itself, is that of a user opening the page at r.URL. Over plain HTTP a frame
+// looks the same, so only package views can say what is a page view.
+func (r *Record) ShowsPage() bool {
 	return r.Method == http.MethodGet && r.URL != "" && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) &&
 		r.Page() && r.Navigation() && (r.Destination == "" || r.Destination == "document") && r.Purpose == "" &&
 		r.Error == "" && !r.Denied() && !r.Own() && !r.rewritten() && !r.Cut
@@ -169,7 +167,20 @@ func (r *Record) Revalidated() bool { return strings.Contains(r.Result, "UNMODIF
 
 // Assess applies the storage rules to the response, as if a prefetch for this client had received all of it.
 func (r *Record) Assess(once httpcache.ServeOnce) (httpcache.Meta, reason.Reason) {
-	x := httpcache.Exchange{URL: r.URL, ForClient: true, Sent: r.Time, Received: r.Time, Response: httpcache.Response{Status: r.Status, Header: r.Header()}}
+	return httpcache.Assess(r.exchange(r.Header()), once)
+}
+
+// AssessAsSquid returns what Squid knows of its copy of the response, and whether it keeps one.
+func (r *Record) AssessAsSquid() (meta httpcache.Meta, kept bool) {
+	if r.Method != http.MethodGet || r.Authorization {
+		return httpcache.Meta{}, false
+	}
+	return httpcache.AssessAsSquid(r.exchange(r.Header()))
+}
+
+func (r *Record) exchange(header http.Header) httpcache.Exchange {
+	x := httpcache.Exchange{URL: r.URL, ForClient: true, Sent: r.Time, Received: r.Time}
+	x.Status, x.Header = r.Status, header
 	if !r.SetsOtherCookie() {
 		delete(x.Header, "Set-Cookie")
 	}
@@ -180,7 +191,7 @@ func (r *Record) Assess(once httpcache.ServeOnce) (httpcache.Meta, reason.Reason
 	if r.Status == http.StatusNotModified {
 		x.Status = http.StatusOK
 	}
-	return httpcache.Assess(x, once)
+	return x
 }
 
 // SetsOtherCookie reports whether the response seems to set a cookie that is not harmless. The feed has

@@ -53,7 +53,7 @@ func TestALineThatSquidCutStillShowsItsRequest(t *testing.T) {
 		s := &Server{Record: func(r *accesslog.Record, _ string, _ netip.Addr) { got = r }}
 		s.read(bufio.NewReaderSize(strings.NewReader(line[:8190]+"\n"), accesslog.MaxLine), newFormats(), netip.Addr{})
 		require.NotNil(t, got, size)
-		assert.True(t, got.Unsafe() && got.Navigation() && got.URL.Site() == "a.test" && got.SetCookie && !got.View(), size)
+		assert.True(t, got.Unsafe() && got.Navigation() && got.URL.Site() == "a.test" && got.SetCookie && !got.ShowsPage(), size)
 	}
 	lost := 0
 	(&Server{Lost: func() { lost++ }}).read(bufio.NewReader(strings.NewReader("catalyst2 unreadable\n")), newFormats(), netip.Addr{})

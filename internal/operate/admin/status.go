@@ -137,7 +137,7 @@ type Traffic struct {
 }
 
 // Count adds a line of the feed.
-func (t *Traffic) Count(r *accesslog.Record, late bool, access httpcache.Access) {
+func (t *Traffic) Count(r *accesslog.Record, late, pageView bool, access httpcache.Access) {
 	if r.Own() || r.Denied() || r.URL != "" && r.URL.Host() == accesslog.ProbeHost {
 		return
 	}
@@ -159,9 +159,9 @@ func (t *Traffic) Count(r *accesslog.Record, late bool, access httpcache.Access)
 			*n++
 		}
 	}
-	add(&t.Views, r.View())
-	add(&t.AnonymousViews, r.View() && access.Anonymous())
-	add(&t.SeenAsAnonymousViews, r.View() && access.SeenAsAnonymous())
+	add(&t.Views, pageView)
+	add(&t.AnonymousViews, pageView && access.Anonymous())
+	add(&t.SeenAsAnonymousViews, pageView && access.SeenAsAnonymous())
 	add(&t.SquidHits, r.SquidHit())
 	add(&t.CatalystHits, r.CatalystHit())
 	add(&t.ICPTimeouts, strings.HasPrefix(r.Hierarchy, "TIMEOUT_"))

@@ -38,10 +38,10 @@ func (s *Settings) Classifier(links request.LinkReader) request.Classifier {
 	return request.Classifier{Links: links, Once: s.ServeOnce, Harmless: s.Harmless, Rules: s.Extractor.Rules}
 }
 
-// Meter returns the configuration of the gain meter.
-func (s *Settings) Meter() gain.Config {
+// Gain returns the settings of the figures and the budget.
+func (s *Settings) Gain() gain.Config {
 	return gain.Config{
-		Links: s.Links, Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic, DryRun: s.DryRun, AnySite: s.Rules.AnySite,
+		Links: s.Links, Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic, DryRun: s.DryRun,
 		Ranking: fmt.Sprintf("ranks=%t policy=%s min-probability=%g images=%d serve-once=%s scope=%s",
 			s.Links > 0, s.Policy, s.History.MinProbability, s.Images, s.ServeOnce, s.Scope),
 	}

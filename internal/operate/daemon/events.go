@@ -9,6 +9,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
 
@@ -105,8 +106,8 @@ func (d *Daemon) observe(r *accesslog.Record, line string, from netip.Addr) {
 	late := engine.Late(r, time.Now())
 	access := d.system.Cache.Observe(r, late)
 	inEngine := func() {
-		d.traffic.Count(r, late, access)
-		d.system.Engine.Observe(r, access)
+		kind := d.system.Engine.Observe(r, access)
+		d.traffic.Count(r, late, kind == views.PageView, access)
 		d.events.waiting.Add(-1)
 	}
 	d.events.waiting.Add(1)

@@ -24,7 +24,7 @@ func (d *Daemon) loadFigures(s *config.Settings) error {
 	path := figuresFile(s)
 	data, err := os.ReadFile(path)
 	if err == nil {
-		d.world.inEngine(func() { err = d.system.Meter.Load(data) })
+		d.world.inEngine(func() { err = d.system.Gain.Load(data) })
 	}
 	switch {
 	case errors.Is(err, gain.ErrNewer):
@@ -57,7 +57,7 @@ func (d *Daemon) keepFigures(path string) {
 func (d *Daemon) saveFigures(path string) (err error) {
 	const timeout = 5 * time.Second
 	var data []byte
-	d.world.inEngine(func() { data, err = d.system.Meter.Save() })
+	d.world.inEngine(func() { data, err = d.system.Gain.Save() })
 	if err != nil {
 		return err
 	}

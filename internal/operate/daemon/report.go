@@ -48,8 +48,8 @@ func (d *Daemon) Status() *admin.Status {
 func (d *Daemon) addEngineStatus(r *admin.Status) {
 	sys := d.system
 	r.Prefetch, r.History = admin.Prefetch{Stats: sys.Engine.Stats(), Counts: sys.Refresh.Counts()}, d.history.Stats()
-	r.Gain, r.GainSince = sys.Meter.Total(), sys.Meter.Since()
-	r.SinceStart, r.Curve, r.LinksTaken = sys.Meter.SinceStart(), sys.Meter.Curve(), sys.Meter.LinksTaken(r.Links)
+	r.Gain, r.GainSince = sys.Gain.Total(), sys.Gain.Since()
+	r.SinceStart, r.Curve, r.LinksTaken = sys.Gain.SinceStart(), sys.Gain.Curve(), sys.Gain.LinksTaken()
 	r.ReadBytes = r.SinceStart.ReadBytes
 	r.Speculation, r.SlowLinks.HoardPages = sys.Speculation.Stats(), sys.Hoard.Len()
 	if sys.Outage != nil {
@@ -71,9 +71,9 @@ func (d *Daemon) Details() *admin.Details {
 	const sites = 8
 	details := d.Status().Details()
 	d.world.inEngine(func() {
-		details.Timeline, details.Recent = d.system.Meter.Timeline(time.Now()), d.system.Meter.Recent()
-		details.Month = d.system.Meter.Month(time.Now())
-		details.Best, details.Worst = d.system.Meter.Sites(sites)
+		details.Timeline, details.Recent = d.system.Gain.Timeline(time.Now()), d.system.Gain.Recent()
+		details.Month = d.system.Gain.Month(time.Now())
+		details.Best, details.Worst = d.system.Gain.Sites(sites)
 	})
 	s := d.settings.Load()
 	for _, setting := range config.Table() {

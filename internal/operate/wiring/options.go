@@ -6,7 +6,6 @@ import (
 
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/operate/config"
-	"github.com/catalyst/catalyst/internal/option/gain"
 	"github.com/catalyst/catalyst/internal/option/hints"
 	"github.com/catalyst/catalyst/internal/option/images"
 	"github.com/catalyst/catalyst/internal/option/offline"
@@ -17,7 +16,7 @@ import (
 func (sys *System) configureOptions(old, s *config.Settings) (on []engine.Option) {
 	sys.switchOptions(old, s)
 
-	sys.Meter.Configure(s.Meter())
+	sys.Gain.Configure(s.Gain())
 	sys.Refresh.Configure(s.RefreshRate, s.RefreshBy)
 	sys.Media.Configure(s.LeadShare, s.MaxRate, s.MaxObjectSize)
 	sys.Speculation.Configure(s.Speculation(), s.Mesh(), s.DryRun)
@@ -30,7 +29,7 @@ func (sys *System) configureOptions(old, s *config.Settings) (on []engine.Option
 	}{
 		{sys.Outage != nil, sys.Outage},
 		{sys.Load != nil, sys.Load},
-		{s.MaxTraffic > 0 || !sys.parts.MeterOnlyForBudget, gain.Option{Meter: sys.Meter, Engine: sys.Engine}},
+		{s.MaxTraffic > 0 || !sys.parts.MeterOnlyForBudget, sys.Gain},
 		{len(s.Speculate.Rules) > 0 && sys.parts.InEngine != nil, sys.Speculation},
 		{sys.Hints != nil, sys.Hints},
 		{s.LeadShare > 0, sys.Media},

@@ -52,7 +52,7 @@ type System struct {
 	Engine *engine.Engine
 	Cache  *lookup.Cache
 
-	Meter       *gain.Meter
+	Gain        *gain.Option
 	Refresh     *refresh.Option
 	Hoard       *offline.Hoard
 	Media       *media.Option
@@ -75,7 +75,7 @@ func New(p Parts, s *config.Settings) *System {
 	e := engine.New(p.World, cache)
 	sys := &System{
 		Engine: e, Cache: cache, parts: p, settings: &config.Settings{}, decoding: make(chan struct{}, decoders()),
-		Meter: gain.New(s.Meter()), Refresh: refresh.New(e), Hoard: offline.NewHoard(e, p.Store), Media: media.New(e),
+		Gain: gain.New(e, s.Gain()), Refresh: refresh.New(e), Hoard: offline.NewHoard(e, p.Store), Media: media.New(e),
 		Speculation: speculate.New(e, p.InEngine),
 	}
 	sys.Configure(s)
@@ -86,6 +86,7 @@ func New(p Parts, s *config.Settings) *System {
 func (sys *System) Configure(s *config.Settings) {
 	cfg := engine.Config{
 		Links: s.Links, Images: s.Images, DryRun: s.DryRun, Rules: s.Extractor.Rules, Mesh: s.Mesh(), NoLearning: s.History.Except,
+		AnySite:           s.Rules.AnySite,
 		HTTPSThroughSquid: s.Warm, HTTPThroughSquid: s.ParentProxy != nil && s.ParentProxy.Host == s.Squids[0].HTTP.String(),
 	}
 	learning := s.Learning(s.Policy)
@@ -123,19 +124,11 @@ func (sys *System) Purge(match func(weburl.URL) bool) (copies []weburl.URL) {
 // ForgetClient removes what is known of a client, and returns the number of history records that it changed.
 func (sys *System) ForgetClient(client netip.Addr) (records int) {
 	sys.Engine.ForgetClient(client)
-	sys.Meter.ForgetClient(client)
-	sys.Speculation.ForgetClient(client)
-	if sys.Hints != nil {
-		sys.Hints.ForgetClient(client)
-	}
 	return sys.parts.History.ForgetClient(client)
 }
 
 // ForgetSite does the same for a registrable domain.
 func (sys *System) ForgetSite(site string) (records int) {
-	sys.Meter.ForgetSite(site)
-	sys.Speculation.ForgetSite(site)
-	sys.Refresh.ForgetSite(site)
-	sys.Hoard.ChooseAgain()
+	sys.Engine.ForgetSite(site)
 	return sys.parts.History.ForgetSite(site)
 }

@@ -7,27 +7,27 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-// No Squid is so small that this many newer bytes push an object out.
+// surelyKept is a number of newer bytes that pushes an object out of no Squid, however small. A miss within it shows that
+// the object was too large to keep.
 const surelyKept = 4 << 20
 
 // retention is what a Squid keeps, as far as its hits and misses have shown.
 type retention struct {
-	Size limit `json:"size"`
+	Size httpcache.Limit `json:"size"`
 	// Depth is the bytes that Squid can take in after an object's last use, before it evicts that object.
-	Depth limit `json:"depth"`
+	Depth httpcache.Limit `json:"depth"`
 }
 
 // keeps reports whether a Squid still has o after taking in so many newer bytes.
 func (r *retention) keeps(o *object, newer int64) bool {
-	return r.Size.allows(int64(o.size)) && r.Depth.allows(newer)
+	return r.Size.Allows(int64(o.size)) && r.Depth.Allows(newer)
 }
 
 // squidCopy is a response that a Squid was given. It is coarse, since each of very many objects has two.
 type squidCopy struct {
-	expires uint32 // This is in Unix seconds, and zero if there is no copy.
+	expires uint32 // expires is in Unix seconds, and zero if there is no copy.
 	usedAt  uint32 // Squid had taken in so many KiB by the copy's last use. It wraps after 4 TiB.
 }
 
@@ -37,7 +37,7 @@ func (c *squidCopy) expireAt(t httpcache.Timestamp) {
 	c.expires = uint32(min(max(time.UnixMicro(int64(t)).Unix(), 0), math.MaxUint32))
 }
 
-// use is given the bytes that Squid has taken in so far.
+// use notes a request for the copy. Squid evicts the least recently used, so a copy's age in bytes starts again here.
 func (c *squidCopy) use(intake int64) { c.usedAt = uint32(intake >> 10) }
 
 // depth returns the bytes that Squid has taken in since the last use.
@@ -53,11 +53,11 @@ func newSquidCopy(expires httpcache.Timestamp, intake int64) (c squidCopy) {
 // catalyst's hits, and tells what would have happened without catalyst.
 type squidModel struct {
 	retention
-	realIntake, aloneIntake int64
+	realIntake, aloneIntake int64 // These are the bytes that each cache has taken in.
 }
 
 func newSquidModel() squidModel {
-	return squidModel{retention: retention{Size: newLimit(accesslog.StockLargest), Depth: newLimit(math.MaxInt64)}}
+	return squidModel{retention: retention{Size: httpcache.NewLimit(httpcache.StockLargest), Depth: httpcache.NewLimit(math.MaxInt64)}}
 }
 
 // outcome is how Squid alone would have answered a request.
@@ -70,9 +70,9 @@ const (
 )
 
 // variantOf is equal for requests that one copy in Squid can answer.
-func variantOf(r request) uint32 {
+func variantOf(r *request, meta httpcache.Meta) uint32 {
 	key := strconv.Itoa(r.Squid)
-	if r.meta.Varies() {
+	if meta.Varies() {
 		key += r.UserAgent + r.AcceptLanguage
 		if r.Cookie {
 			key += r.Client.String()
@@ -95,9 +95,9 @@ func (m *squidModel) reallyHolds(o *object, now time.Time) bool {
 	return o != nil && o.real.fresh(now) && m.keeps(o, o.real.depth(m.realIntake))
 }
 
-// observe takes a GET that was answered with 200 or 304.
-func (m *squidModel) observe(r request, o *object, now time.Time) outcome {
-	if variant := variantOf(r); variant != o.variant {
+// observe takes a GET that was answered with 200 or 304, and what httpcache.AssessAsSquid makes of its response.
+func (m *squidModel) observe(r *request, meta httpcache.Meta, o *object, now time.Time) outcome {
+	if variant := variantOf(r, meta); variant != o.variant {
 		o.real, o.alone, o.variant = squidCopy{}, squidCopy{}, variant
 	}
 	squidHad := o.real.fresh(now)
@@ -106,7 +106,7 @@ func (m *squidModel) observe(r request, o *object, now time.Time) outcome {
 	result := missAlone
 	plainMiss := r.BaseResult() == "TCP_MISS" && !r.CatalystHit()
 	switch {
-	case r.SquidHit() && !r.used:
+	case r.SquidHit() && !r.used.exists():
 		result = hitAlone
 	case r.Revalidated():
 		result = revalidatedAlone
@@ -116,38 +116,39 @@ func (m *squidModel) observe(r request, o *object, now time.Time) outcome {
 	case r.served() && m.holds(o) && o.validator != 0 && o.validator == r.Validator():
 		result = revalidatedAlone
 	}
-	m.store(r, o, result, now)
+	m.store(r, meta, o, result, now)
 	return result
 }
 
 // learn takes a hit or a miss on what the real Squid was given. ICAP is asked before Squid's cache, so its hits show nothing.
-func (m *squidModel) learn(r request, o *object, squidHad bool) {
+func (m *squidModel) learn(r *request, o *object, squidHad bool) {
 	depth := o.real.depth(m.realIntake)
 	switch {
 	case r.SquidHit():
-		m.Size.record(r.Size, true)
+		m.Size.Record(r.Size, true)
 		if squidHad {
-			m.Depth.record(depth, true)
+			m.Depth.Record(depth, true)
 		}
 	case !squidHad || r.ByICAP || r.BaseResult() != "TCP_MISS":
 	case depth <= surelyKept:
-		m.Size.record(int64(o.size), false)
-	case m.Size.allows(int64(o.size)):
-		m.Depth.record(depth, false)
+		m.Size.Record(int64(o.size), false)
+	case m.Size.Allows(int64(o.size)):
+		m.Depth.Record(depth, false)
 	}
 }
 
-func (m *squidModel) store(r request, o *object, result outcome, now time.Time) {
+// store updates the copy that each of the two caches has after a request.
+func (m *squidModel) store(r *request, meta httpcache.Meta, o *object, result outcome, now time.Time) {
 	var expires httpcache.Timestamp
 	o.validator = r.Validator()
-	if r.shared() {
-		expires = r.meta.ExpiresInSquid(r.URL)
-	} else if o.validator != 0 {
+	if meta.Fresh(r.Time) {
+		expires = meta.Expires
+	} else if o.validator != 0 { // A stale copy is still worth a 304.
 		expires = httpcache.At(now)
 	}
 	whole := r.Status == http.StatusOK
 	var intake int64
-	if whole && expires != 0 && m.Size.allows(r.Size) {
+	if whole && expires != 0 && m.Size.Allows(r.Size) {
 		intake = r.Size
 	}
 	if result == missAlone {

@@ -15,7 +15,7 @@ import (
 func (s *scene) sized(u weburl.URL, size int64, result string) Counts {
 	r, before := s.line(u, "", result), s.Total()
 	r.Size = size
-	s.Observe(r, httpcache.NoCookies, s.now)
+	s.log(r, httpcache.NoCookies)
 	after := s.Total()
 	return Counts{Hits: after.Hits - before.Hits, HitsAlone: after.HitsAlone - before.HitsAlone, BytesAlone: after.BytesAlone - before.BytesAlone}
 }
@@ -72,7 +72,7 @@ func TestSquidAloneWouldRevalidateAnUnchangedPage(t *testing.T) {
 		for _, etag := range []string{`"old"`, tag} {
 			r := s.line("https://a.test/", "", "NONE")
 			r.ETag = etag
-			s.Observe(r, httpcache.NoCookies, s.now)
+			s.log(r, httpcache.NoCookies)
 			s.now = s.now.Add(time.Hour)
 		}
 		assert.Equal(t, want, s.Total().BytesAlone, tag)

@@ -23,63 +23,76 @@ const (
 	leastWorth     = 1.0 / (1 << 32)
 )
 
-// governor holds the traffic to a budget. Each byte that Squid alone would have fetched earns credit, and each byte
+// budget holds the traffic to --max-traffic. Each byte that Squid alone would have fetched earns credit, and each byte
 // that is fetched spends it. A candidate is admitted if the credit would cover it along with all the recent ones that
 // were worth more, so the price settles where earning equals spending.
-type governor struct {
-	credit float64
+type budget struct {
+	model  *model
+	credit float64 // credit is in bytes.
 	// These are decaying sums: the bytes of the candidates at each step, and the links and page views.
 	offered         [worthSteps]float64
 	admitted, views float64
-	rate            float64 // This counts the page views within the horizon.
+	rate            float64 // rate counts the page views within the horizon.
 	at              time.Time
 }
 
-// viewed ages the sums at a page view.
-func (g *governor) viewed(now time.Time) {
-	g.rate, g.at = g.rate*math.Exp(-max(now.Sub(g.at), 0).Seconds()/horizon.Seconds())+1, now
-	keep, all := 1-1/max(g.rate, fewestViews), 0.0
-	for step := range g.offered {
-		g.offered[step] *= keep
-		all += g.offered[step]
+// observe earns credit from a user's request, and spends what the request itself took from the origin.
+func (b *budget) observe(r *request, now time.Time) {
+	b.credit += b.model.cfg.Budget * float64(r.bytesAlone)
+	b.spend(r.bytes)
+	if r.pageView() {
+		b.viewed(now)
 	}
-	g.admitted, g.views = g.admitted*keep, g.views*keep+1
-	const leastCap = 8 << 20
-	g.credit = min(g.credit, max(all, leastCap)) // A quiet night's credit is not saved up.
 }
 
-// admits takes a candidate's expected seconds saved and extra bytes.
-func (g *governor) admits(seconds, bytes float64) bool {
+func (b *budget) spend(bytes int64) {
+	if b.model.cfg.Budget > 0 {
+		b.credit -= float64(bytes)
+	}
+}
+
+// viewed ages the sums at a page view.
+func (b *budget) viewed(now time.Time) {
+	b.rate, b.at = b.rate*math.Exp(-max(now.Sub(b.at), 0).Seconds()/horizon.Seconds())+1, now
+	keep, all := 1-1/max(b.rate, fewestViews), 0.0
+	for step := range b.offered {
+		b.offered[step] *= keep
+		all += b.offered[step]
+	}
+	b.admitted, b.views = b.admitted*keep, b.views*keep+1
+	const leastCap = 8 << 20
+	b.credit = min(b.credit, max(all, leastCap)) // Unused credit does not pile up, so a quiet night cannot pay for a burst.
+}
+
+// affords reports whether the credit covers a fetch that is expected to save so many seconds and add so many bytes.
+func (b *budget) affords(seconds, bytes float64) bool {
 	step := int(min(stepsPerOctave*math.Log2(max(seconds/bytes/leastWorth, 1)), worthSteps-1))
-	g.offered[step] += bytes
+	b.offered[step] += bytes
 	var better float64
-	for _, offered := range g.offered[step+1:] {
+	for _, offered := range b.offered[step+1:] {
 		better += offered
 	}
 	// Within a step the candidates are not told apart, so half of them count as better.
-	return seconds > 0 && bytes <= g.credit && (better+g.offered[step]/2)*spendWithin <= g.credit
+	return seconds > 0 && bytes <= b.credit && (better+b.offered[step]/2)*spendWithin <= b.credit
 }
 
-// Admits reports whether a prefetch is among those that save most waiting for their bytes, within the budget.
-func (m *Meter) Admits(c engine.Candidate, now time.Time) bool {
+// admits reports whether a prefetch is among those that save most waiting for their bytes, within the budget.
+func (b *budget) admits(c engine.Candidate, now time.Time) bool {
+	m := b.model
 	if m.cfg.Budget == 0 || !c.Opened && !c.NeedsStore && m.squid.reallyHolds(m.objects.Get(c.URL), now) {
-		return true
+		return true // What Squid has costs nothing, since the job will find it there.
 	}
-	admitted := m.governor.admits(m.worth(c, now))
+	admitted := b.affords(m.worth(c, now))
 	if admitted && c.Kind == pagelinks.Page && !c.Opened {
-		m.governor.admitted++
+		b.admitted++
 	}
 	return admitted
 }
 
-// LinksTaken returns how many links a page view takes, up to most. Under a budget it is the recent mean of those that
-// the budget admitted, which leaves out those that a cache was known to have.
-func (m *Meter) LinksTaken(most int) float64 {
-	if m.cfg.Budget == 0 {
-		return float64(most)
+func (b *budget) linksTaken() float64 {
+	most := float64(b.model.cfg.Links)
+	if b.model.cfg.Budget == 0 {
+		return most
 	}
-	return min(figure.Ratio(m.governor.admitted, m.governor.views), float64(most))
+	return min(figure.Ratio(b.admitted, b.views), most)
 }
-
-// Overspent reports whether the budget allows no fetch at all just now.
-func (m *Meter) Overspent() bool { return m.governor.credit < 0 }

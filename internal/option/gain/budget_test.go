@@ -18,7 +18,7 @@ import (
 
 // The test simulates 100 page views a second, with twenty links each, whose fetches end two seconds later.
 func TestTheBudgetSettlesAndFollowsAChange(t *testing.T) {
-	s, random := newScene(Config{Budget: 2}), rand.New(rand.NewPCG(1, 2))
+	s, random := newScene(Config{Budget: 2, Links: 20}), rand.New(rand.NewPCG(1, 2))
 	var late [200]int64
 	for minute := range 16 {
 		linkBytes := []float64{25_000, 10_000}[minute/8]
@@ -27,22 +27,22 @@ func TestTheBudgetSettlesAndFollowsAChange(t *testing.T) {
 			s.now = s.now.Add(10 * time.Millisecond)
 			r := s.line("http://a.test/", "", "")
 			r.Size = int64(100_000 * random.ExpFloat64())
-			s.Observe(r, httpcache.NoCookies, s.now)
-			s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: "http://a.test/x", Bytes: late[n%200]}, s.now)
+			s.log(r, httpcache.NoCookies)
+			s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: "http://a.test/x", Bytes: late[n%200]})
 			late[n%200] = 0
 			for rank := range 20 {
-				if s.Admits(engine.Candidate{Site: "a.test", Chance: random.Float64() / float64(rank+3), Access: httpcache.NoCookies}, s.now) {
+				if s.Admits(engine.Candidate{Site: "a.test", Chance: random.Float64() / float64(rank+3), Access: httpcache.NoCookies}) {
 					late[n%200] += int64(linkBytes * random.ExpFloat64())
 				}
 			}
 		}
 		after := s.Total()
 		ratio := figure.Ratio(after.Bytes-before.Bytes, after.BytesAlone-before.BytesAlone)
-		t.Logf("minute %d: %.2fx, %.1f links", minute, ratio, s.LinksTaken(20))
+		t.Logf("minute %d: %.2fx, %.1f links", minute, ratio, s.LinksTaken())
 		assert.LessOrEqual(t, after.TrafficRatio, 2.0)
 		if minute%8 >= 4 {
 			assert.InDelta(t, 2, ratio, 0.1)
-			assert.InEpsilon(t, 100_000/linkBytes, s.LinksTaken(20), 0.15)
+			assert.InEpsilon(t, 100_000/linkBytes, s.LinksTaken(), 0.15)
 		}
 	}
 }
@@ -52,7 +52,7 @@ func TestWhatMakesAPrefetchWorthItsBytes(t *testing.T) {
 	open := func(u weburl.URL, change func(*accesslog.Record)) {
 		r := s.line(u, "", "")
 		change(r)
-		s.Observe(r, httpcache.NoCookies, s.now)
+		s.log(r, httpcache.NoCookies)
 	}
 	same := func(*accesslog.Record) {}
 	open("https://a.test/", same)
@@ -65,7 +65,7 @@ func TestWhatMakesAPrefetchWorthItsBytes(t *testing.T) {
 	worth := func(u weburl.URL, change func(*engine.Candidate)) float64 {
 		c := engine.Candidate{Target: pagelinks.Target{URL: u}, Site: u.Site(), Access: httpcache.NoCookies, Chance: 0.1}
 		change(&c)
-		seconds, bytes := s.worth(c, s.now)
+		seconds, bytes := s.model.worth(c, s.now)
 		return seconds / bytes
 	}
 	asItIs := func(*engine.Candidate) {}
@@ -88,8 +88,8 @@ func TestABudgetsFewFetchesDoNotMakeMoreLinksLookCheap(t *testing.T) {
 	for n := range 50 {
 		page := weburl.URL(fmt.Sprint("https://a.test/", n))
 		s.see(page, "", "")
-		s.Ranked(View{Page: page, Access: httpcache.NoCookies}, []weburl.URL{page + "a", page + "b", page + "c", page + "d"}, 4, s.now)
-		s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: page + "a", Site: "a.test", Bytes: 1000}, s.now)
+		s.rank(page, 4, page+"a", page+"b", page+"c", page+"d")
+		s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: page + "a", Site: "a.test", Bytes: 1000})
 	}
 	assert.InDelta(t, 5, s.Curve().Points[3].TrafficRatio, 0.01)
 }
@@ -98,7 +98,7 @@ func TestAPageThatCannotBeServedCostsAllItsBytes(t *testing.T) {
 	s := newScene(Config{Budget: 2})
 	s.see("https://a.test/", "", "")
 	for access, want := range map[httpcache.Access]float64{httpcache.NoCookies: 500, httpcache.Authenticated: 1000} {
-		_, bytes := s.worth(engine.Candidate{Target: pagelinks.Target{URL: "https://a.test/new"}, Site: "a.test", Access: access, Chance: 0.5}, s.now)
+		_, bytes := s.model.worth(engine.Candidate{Target: pagelinks.Target{URL: "https://a.test/new"}, Site: "a.test", Access: access, Chance: 0.5}, s.now)
 		assert.InDelta(t, want+headerBytes, bytes, 0)
 	}
 }
@@ -107,7 +107,7 @@ func TestWhatSquidHasIsFreeUnlessItIsFetchedAnyway(t *testing.T) {
 	s := newScene(Config{Budget: 1.01})
 	s.see("https://a.test/", "", "")
 	c := engine.Candidate{Target: pagelinks.Target{URL: "https://a.test/"}, Site: "a.test", Access: httpcache.NoCookies, Chance: 0.5}
-	assert.True(t, s.Admits(c, s.now))
+	assert.True(t, s.Admits(c))
 	c.NeedsStore = true
-	assert.False(t, s.Admits(c, s.now))
+	assert.False(t, s.Admits(c))
 }

@@ -1,7 +1,6 @@
 package gain
 
 import (
-	"net/netip"
 	"slices"
 	"time"
 
@@ -12,53 +11,57 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 const (
 	// MaxLinks is where the curve ends.
 	MaxLinks = 30
-	maxViews = 50_000
+	maxViews = 25_000
 	// At this many clicks every count is halved, so that the curve follows the present.
 	halveAt = 200_000
 	// After this many batches with fetches, the traffic estimate is scaled to match what they cost.
 	calibrateAfter = 20
 )
 
-// view is a page as one client saw it. A page hash of zero stands for the client's latest view.
+// view is a page as one browser saw it.
 type view struct {
-	client netip.Addr
-	page   uint64
+	browser views.Browser
+	page    uint64 // page is a hash of the URL.
 }
 
 // ranking holds the hashes of a page's links, best first. At 32 bits a false match is far rarer than a click.
 type ranking struct {
-	origin uint64
 	links  []uint32
 	unread bool // The page is private, so its links are unknown.
 }
 
-// step is what taking one more link adds.
+// step is what taking one more link adds. Point explains its first three counts of clicks.
 type step struct {
 	Covered  float64 `json:"covered"`
 	Servable float64 `json:"servable"`
 	Gained   float64 `json:"gained"`
-	Fetched  float64 `json:"fetched"`
-	Saved    float64 `json:"saved"`
+	Fetched  float64 `json:"fetched"` // Fetched is the bytes of the simulated prefetches.
+	Saved    float64 `json:"saved"`   // Saved is the bytes that users would then not have fetched.
 }
 
 // levelCounts is the sums for one level of --serve-once.
 type levelCounts struct {
 	Steps   [MaxLinks]step `json:"steps"`
-	Allowed float64        `json:"allowed"` // This counts servable clicks, whatever their rank.
-	Reads   float64        `json:"reads"`   // This counts the bytes of opened pages that were fetched for their links.
+	Allowed float64        `json:"allowed"` // Allowed counts servable clicks, whatever their rank.
+	Reads   float64        `json:"reads"`   // Reads counts the bytes of opened pages that were fetched for their links.
 }
 
-// curve estimates the gain for every number of links and every level of --serve-once at once.
+// curve estimates the gain and the traffic for every value of --links and --serve-once at once.
+//
+// The gain is counted: each click is looked up in the ranking of the page that it came from, and a click on the third link
+// is covered by three links or more. The traffic is simulated, in simulated.go, since those links are not all fetched.
 type curve struct {
-	views    *container.LRU[view, *ranking]
-	supposed container.HashedLRU[weburl.URL, supposedLink]
+	model     *model
+	rankings  *container.LRU[view, *ranking]
+	simulated container.HashedLRU[weburl.URL, simulatedLink]
+	guesses   container.HashedLRU[string, guesses]
 	curveSums
 }
 
@@ -77,52 +80,63 @@ type curveSums struct {
 	LiveBatches int     `json:"live_batches"`
 }
 
-func newCurve() curve {
-	return curve{views: container.NewLRU[view, *ranking](maxViews), supposed: container.NewHashedLRU[weburl.URL, supposedLink](maxObjects)}
+func newCurve(m *model) *curve {
+	return &curve{
+		model:     m,
+		rankings:  container.NewLRU[view, *ranking](maxViews),
+		simulated: container.NewHashedLRU[weburl.URL, simulatedLink](maxObjects),
+		guesses:   container.NewHashedLRU[string, guesses](maxSites),
+	}
 }
 
 func hash[S ~string](text S) uint64 { return xxhash.Sum64String(string(text)) }
 
-// View is a page that a client has opened.
-type View struct {
-	Client    netip.Addr
-	Page      weburl.URL
-	Access    httpcache.Access
-	Resources []pagelinks.Target
-}
-
-func (c *curve) remember(v View, r *ranking) {
-	c.views.Put(view{v.Client, hash(v.Page)}, r)
-	c.views.Put(view{v.Client, 0}, r)
-}
-
-// Ranked records a page's links, best first. The first taken of them are really being fetched.
-func (m *Meter) Ranked(v View, links []weburl.URL, taken int, now time.Time) {
-	links = links[:min(len(links), MaxLinks)]
-	r := &ranking{origin: hash(v.Page.Origin()), links: make([]uint32, len(links))}
+// ranked records a page's links, best first. The first v.Taken of them are really being fetched.
+func (c *curve) ranked(v engine.Ranking, links []weburl.URL, now time.Time) {
+	r := &ranking{links: make([]uint32, len(links))}
 	for rank, u := range links {
 		r.links[rank] = uint32(hash(u))
 	}
-	m.curve.remember(v, r)
-	if m.cfg.Budget > 0 { // A budget fetches only some of them, so its fetches cannot correct the estimate.
-		taken = 0
+	c.rankings.Put(view{v.Browser, hash(v.Page)}, r)
+	if c.model.cfg.Budget > 0 { // A budget fetches only some of them, so its fetches cannot correct the estimate.
+		v.Taken = 0
 	}
-	if taken > 0 {
-		m.curve.LiveBatches++
+	if v.Taken > 0 {
+		c.LiveBatches++
 	}
-	m.supposeLinks(v, links, taken, now)
+	c.simulateLinks(v, links, v.Taken, now)
 }
 
-// click counts a page view.
-func (m *Meter) click(r request, now time.Time) {
-	c := &m.curve
+// fetched counts one of catalyst's real fetches.
+func (c *curve) fetched(f engine.Fetch) {
+	switch f.Class {
+	case engine.ClassLink, engine.ClassResource, engine.ClassExtra:
+		c.calibrate(float64(f.Bytes))
+	case engine.ClassOpened:
+		c.chargeRead(f)
+	default:
+		c.Fixed += float64(f.Bytes)
+	}
+}
+
+// observe counts a user's request.
+func (c *curve) observe(r *request, now time.Time) {
+	c.calibrate(float64(r.bytes - r.bytesAlone))
+	c.Alone += float64(r.bytesAlone)
+	if r.pageView() {
+		c.countView(r, now)
+	}
+}
+
+// countView credits a page view to the numbers of links that would have had its page ready.
+func (c *curve) countView(r *request, now time.Time) {
 	asked := httpcache.Request{Method: r.Method, URL: r.URL, Header: r.RequestHeader(), Client: r.Client}
 	var servable [httpcache.OnceLevels]bool
 	for level := range httpcache.OnceLevels {
-		servable[level] = r.CatalystHit() && level >= m.cfg.Once || r.keptUnder(level) && r.meta.Check(asked, r.access.Under(level), r.Time) == reason.None
+		servable[level] = r.CatalystHit() && level >= c.model.cfg.Once || r.keptUnder(level) && r.meta.Check(asked, r.Access.Under(level), r.Time) == reason.None
 	}
-	prefetchedAt := m.useSupposed(r, servable, now)
-	if !r.clicked {
+	prefetchedAt := c.useSimulated(r, servable, now)
+	if !r.Click {
 		return
 	}
 	c.Clicks++
@@ -130,7 +144,7 @@ func (m *Meter) click(r request, now time.Time) {
 		c.halve()
 	}
 	rank := -1
-	switch from := c.ranking(r.Record); {
+	switch from, _ := c.rankings.Get(view{r.Browser, hash(r.From)}); {
 	case from == nil:
 	case from.unread:
 		c.Unread += one(servable[httpcache.OncePrivate] && r.alone != hitAlone)
@@ -162,20 +176,6 @@ func one(when bool) float64 {
 	return 0
 }
 
-// ranking returns the ranking of the page that a request came from, or nil.
-func (c *curve) ranking(r *accesslog.Record) *ranking {
-	from, ok := weburl.Key(r.Referer)
-	if !ok {
-		return nil
-	}
-	// Across origins a browser sends the origin alone.
-	if last, ok := c.views.Get(view{r.Client, 0}); ok && from.Target() == "/" && from.Origin() != r.URL.Origin() && last.origin == hash(from.Origin()) {
-		return last
-	}
-	seen, _ := c.views.Get(view{r.Client, hash(from)})
-	return seen
-}
-
 func (c *curve) halve() {
 	for level := range c.Levels {
 		counts := &c.Levels[level]
@@ -198,19 +198,14 @@ type Curve struct {
 // Point gives shares of the clicks for one number of links, and the estimated traffic relative to Squid alone.
 type Point struct {
 	Links        int     `json:"links"`
-	Covered      float64 `json:"covered"`
-	Servable     float64 `json:"servable"` // These are covered clicks that the cache rules allow.
-	Gained       float64 `json:"gained"`   // These would be hits that Squid alone would miss, even if fetched for an earlier view.
+	Covered      float64 `json:"covered"`  // A covered click was on one of that many best links of its page.
+	Servable     float64 `json:"servable"` // A servable click is covered, and the cache rules allow a hit.
+	Gained       float64 `json:"gained"`   // A gained click is a hit that Squid alone would miss.
 	TrafficRatio float64 `json:"traffic_ratio"`
 }
 
-// Curve returns the curve so far.
-func (m *Meter) Curve() Curve {
-	return Curve{int64(m.curve.Clicks), m.points(m.cfg.Once), m.levels()}
-}
-
-func (m *Meter) points(level httpcache.ServeOnce) (points []Point) {
-	c := &m.curve
+// points adds up the steps. Once there are real fetches, it scales the simulated bytes to agree with them.
+func (c *curve) points(level httpcache.ServeOnce) (points []Point) {
 	scale := 1.0
 	if c.LiveBatches >= calibrateAfter && c.Expected > 0 && c.Fetched > 0 {
 		scale = c.Fetched / c.Expected

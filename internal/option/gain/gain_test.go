@@ -9,16 +9,50 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
+// scene is an option in an engine that only tracks page views.
 type scene struct {
-	*Meter
-	now time.Time
+	*Option
+	tracker *views.Tracker
+	now     time.Time
 }
 
-func newScene(cfg Config) *scene { return &scene{New(cfg), time.Unix(1e9, 0)} }
+func newScene(cfg Config) *scene {
+	s := &scene{tracker: views.NewTracker(), now: time.Unix(1e9, 0)}
+	s.Option = New(s, cfg)
+	return s
+}
+
+func (s *scene) Now() time.Time         { return s.now }
+func (s *scene) Config() *engine.Config { return &engine.Config{} }
+
+func (s *scene) Fetchable(links []pagelinks.Target, _ int, done func([]weburl.URL)) {
+	var urls []weburl.URL
+	for _, link := range links {
+		urls = append(urls, link.URL)
+	}
+	done(urls)
+}
+
+func (s *scene) log(r *accesslog.Record, access httpcache.Access) {
+	r.Destination = map[bool]string{true: "document"}[r.Page()]
+	event := s.tracker.Observe(r)
+	event.Click = event.Click && r.Referer != "" // These tests mean a page without a Referer to be typed.
+	s.Observe(views.Request{Record: r, Event: event, Access: access})
+}
+
+func (s *scene) rank(page weburl.URL, taken int, links ...weburl.URL) {
+	r := engine.Ranking{Browser: views.BrowserOf(netip.IPv6Loopback(), ""), Page: page, Access: httpcache.NoCookies, Taken: taken}
+	for _, u := range links {
+		r.Links = append(r.Links, pagelinks.Target{URL: u})
+	}
+	s.Ranked(r)
+}
 
 func (s *scene) line(u, referer weburl.URL, result string) *accesslog.Record {
 	r := &accesslog.Record{
@@ -32,7 +66,7 @@ func (s *scene) line(u, referer weburl.URL, result string) *accesslog.Record {
 }
 
 func (s *scene) see(u, referer weburl.URL, result string) {
-	s.Observe(s.line(u, referer, result), httpcache.NoCookies, s.now)
+	s.log(s.line(u, referer, result), httpcache.NoCookies)
 }
 
 func TestAHitIsCatalystsOnlyIfSquidAloneWouldHaveMissed(t *testing.T) {
@@ -41,7 +75,7 @@ func TestAHitIsCatalystsOnlyIfSquidAloneWouldHaveMissed(t *testing.T) {
 	for _, f := range []engine.Fetch{{URL: "http://a.test/1"}, {URL: "http://a.test/2", ThroughSquid: true}, {URL: "http://a.test/3"}} {
 		f.Site, f.Bytes = "a.test", 1000
 		f.Class = engine.ClassLink
-		s.Fetched(f, s.now)
+		s.Fetched(f)
 	}
 	for range 2 {
 		s.see("http://a.test/1", "", "NONE")
@@ -70,15 +104,15 @@ func TestTheCurveChargesALinkOnceForEachN(t *testing.T) {
 	s := newScene(Config{})
 	const one, two, x, y weburl.URL = "http://a.test/1", "http://a.test/2", "http://a.test/x", "http://a.test/y"
 	s.see(one, "", "")
-	s.Ranked(View{Client: netip.IPv6Loopback(), Page: one, Access: httpcache.NoCookies}, []weburl.URL{x, y}, 0, s.now)
+	s.rank(one, 0, x, y)
 	s.see(two, "", "")
-	s.Ranked(View{Client: netip.IPv6Loopback(), Page: two, Access: httpcache.NoCookies}, []weburl.URL{y, x, one}, 0, s.now)
+	s.rank(two, 0, y, x, one)
 	for _, p := range s.Curve().Points[:3] {
 		assert.InDelta(t, 2, p.TrafficRatio, 1e-9, "x and y at any N, and never a page that Squid has")
 	}
 	withCookie := s.line(y, one, "")
 	withCookie.Cookie = true
-	s.Observe(withCookie, httpcache.OtherCookies, s.now)
+	s.log(withCookie, httpcache.OtherCookies)
 	s.see(x, one, "")
 	assert.Equal(t, []Point{{1, 0.5, 0.5, 0.5, 1.25}, {2, 1, 0.5, 0.5, 1.25}}, s.Curve().Points[:2])
 }

@@ -10,38 +10,38 @@ import (
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-// terms says whether, and from which level of --serve-once, a response may be stored.
-type terms struct {
+// storability says whether, and from which level of --serve-once, a response may be stored.
+type storability struct {
 	meta     httpcache.Meta
 	storable bool
 	needs    httpcache.ServeOnce // needs is the lowest level that stores it.
 }
 
-func termsOf(r *accesslog.Record) terms {
+func storabilityOf(r *accesslog.Record) storability {
 	if r.Method != http.MethodGet || r.Authorization {
-		return terms{}
+		return storability{}
 	}
 	for level := range httpcache.OnceLevels {
 		switch meta, why := r.Assess(level); why {
 		case reason.None:
-			return terms{meta, true, level}
+			return storability{meta, true, level}
 		case reason.Status, reason.NoStore, reason.SetCookie, reason.Vary:
 			// No level stores these.
-			return terms{}
+			return storability{}
 		}
 	}
-	return terms{}
+	return storability{}
 }
 
-func (t terms) keptUnder(level httpcache.ServeOnce) bool { return t.storable && t.needs <= level }
+func (t storability) keptUnder(level httpcache.ServeOnce) bool { return t.storable && t.needs <= level }
 
-func (t terms) shared() bool { return t.keptUnder(httpcache.OnceOff) }
+func (t storability) shared() bool { return t.keptUnder(httpcache.OnceOff) }
 
 // linkShares says what the engine would fetch for a link, in shares of a page.
 type linkShares struct {
-	page  float64 // This is paid unless the link was fetched lately for any client.
-	copy  float64 // This is paid unless a copy is waiting for this client.
-	trial float64 // This is paid once per page view, however many links it takes.
+	page  float64 // page is paid unless the link was fetched lately for any client.
+	copy  float64 // copy is paid unless a copy is waiting for this client.
+	trial float64 // trial is paid once per page view, however many links it takes.
 }
 
 // gives reports whether a page like the site's last could be given to a client.
@@ -49,7 +49,7 @@ func (s *site) gives(access httpcache.Access, level httpcache.ServeOnce) bool {
 	return s.page.keptUnder(level) && s.page.meta.Allows(access.Under(level)) == reason.None
 }
 
-// linkShares goes by the site's last page.
+// linkShares assumes that the linked pages are like the site's last one.
 func (s *site) linkShares(access httpcache.Access, level httpcache.ServeOnce, hasResources bool) linkShares {
 	switch given := s.gives(access, level); {
 	case s.page.needs == httpcache.OncePrivate && level < httpcache.OncePrivate:
@@ -64,15 +64,15 @@ func (s *site) linkShares(access httpcache.Access, level httpcache.ServeOnce, ha
 	}
 }
 
-// UnreadPrivate records the view of a page that only --serve-once private would read. Its links are unknown,
+// unreadPrivate records the view of a page that only --serve-once private would read. Its links are unknown,
 // so that level is charged as if each were new.
-func (m *Meter) UnreadPrivate(v View) {
-	m.curve.remember(v, &ranking{origin: hash(v.Page.Origin()), unread: true})
-	s := m.site(v.Page.Site())
+func (c *curve) unreadPrivate(v engine.Ranking) {
+	c.rankings.Put(view{v.Browser, hash(v.Page)}, &ranking{unread: true})
+	s := c.model.site(v.Page.Site())
 	shares := s.linkShares(v.Access, httpcache.OncePrivate, false)
-	cost := (shares.page + shares.copy) * (s.pageBytes.value() + s.resourceUse(m.cfg.Images))
+	cost := (shares.page + shares.copy) * (s.pageBytes.value() + s.resourceUse(c.model.cfg.Images))
 	for rank := range MaxLinks {
-		m.curve.Levels[httpcache.OncePrivate].Steps[rank].Fetched += cost
+		c.Levels[httpcache.OncePrivate].Steps[rank].Fetched += cost
 	}
 }
 
@@ -88,10 +88,9 @@ type Level struct {
 	Guessed bool `json:"guessed"`
 }
 
-func (m *Meter) levels() (all []Level) {
-	c := &m.curve
+func (c *curve) levels() (all []Level) {
 	for level := range httpcache.OnceLevels {
-		p := m.points(level)[min(max(m.cfg.Links, 1), MaxLinks)-1]
+		p := c.points(level)[min(max(c.model.cfg.Links, 1), MaxLinks)-1]
 		l := Level{level.String(), figure.Ratio(c.Levels[level].Allowed, c.Clicks), p.Gained, p.TrafficRatio, false}
 		if level == httpcache.OncePrivate && c.Unread > 0 {
 			coverage := 1.0

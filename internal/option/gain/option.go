@@ -1,45 +1,129 @@
 package gain
 
 import (
+	"net/netip"
+	"time"
+
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
-// Option feeds a meter from the engine, and holds the engine to the meter's budget.
+// Config is the settings that the figures and the budget depend on.
+type Config struct {
+	Links, Images int
+	Once          httpcache.ServeOnce
+	DryRun        bool
+	// Ranking names the settings that the curve depends on. The curve starts again when it changes.
+	Ranking string
+	Budget  float64 // Budget is a multiple of the traffic without catalyst. Zero means no limit.
+}
+
+// Engine is the part of engine.Engine that an Option uses.
+type Engine interface {
+	Now() time.Time
+	Config() *engine.Config
+	Fetchable(links []pagelinks.Target, most int, done func([]weburl.URL))
+}
+
+// Option passes the engine's events to the four parts. It runs inside the engine.
 type Option struct {
 	*Meter
-	Engine *engine.Engine
+	engine Engine
+	model  *model
+	curve  *curve
+	budget *budget
+}
+
+// New returns an option that has seen nothing.
+func New(e Engine, cfg Config) *Option {
+	m := newModel(cfg)
+	return &Option{Meter: newMeter(), engine: e, model: m, curve: newCurve(m), budget: &budget{model: m}}
+}
+
+// Configure changes the settings.
+func (o *Option) Configure(cfg Config) {
+	old := o.model.cfg
+	if cfg.Budget != old.Budget {
+		o.budget.credit = 0
+	}
+	if cfg.DryRun != old.DryRun { // A total over both kinds of run would say little of either.
+		o.total, o.since = Counts{}, time.Time{}
+	}
+	if cfg.Ranking != old.Ranking {
+		o.curve = newCurve(o.model)
+	}
+	o.model.cfg = cfg
 }
 
 // Plug implements engine.Option.
-func (o Option) Plug(h *engine.Hooks) {
+func (o *Option) Plug(h *engine.Hooks) {
+	h.Budgets = append(h.Budgets, o)
 	h.RankObservers = append(h.RankObservers, o)
 	h.FetchObservers = append(h.FetchObservers, o)
 	h.Tickers = append(h.Tickers, o)
-	h.Budgets = append(h.Budgets, o)
+	h.ClientForgetters = append(h.ClientForgetters, o)
+	h.SiteForgetters = append(h.SiteForgetters, o)
 }
 
 // Observe implements engine.Budget. A node counts only the sites that it owns.
-func (o Option) Observe(r *accesslog.Record, access httpcache.Access) {
-	if r.URL != "" && !r.Denied() && r.URL.Host() != accesslog.ProbeHost && o.Engine.Config().Mesh.Owns(r.Site()) {
-		o.Meter.Observe(r, access, o.Engine.Now())
-	}
-}
-
-// Ranked implements engine.RankObserver.
-func (o Option) Ranked(r engine.Ranking) {
-	view := View{Client: r.Client, Page: r.Page, Access: r.Access, Resources: r.Resources}
-	if r.UnreadPrivate {
-		o.UnreadPrivate(view)
+func (o *Option) Observe(line views.Request) {
+	if line.URL == "" || line.Denied() || line.URL.Host() == accesslog.ProbeHost || !o.engine.Config().Mesh.Owns(line.Site()) {
 		return
 	}
-	o.Engine.Fetchable(r.Links, MaxLinks, func(links []weburl.URL) { o.Meter.Ranked(view, links, r.Taken, o.Engine.Now()) })
+	now := o.engine.Now()
+	r := o.model.observe(line, now)
+	o.observe(&r, now)
+	o.curve.observe(&r, now)
+	o.budget.observe(&r, now)
 }
 
 // Fetched implements engine.FetchObserver.
-func (o Option) Fetched(f engine.Fetch) { o.Meter.Fetched(f, o.Engine.Now()) }
+func (o *Option) Fetched(f engine.Fetch) {
+	o.fetched(f, o.model.fetched(f), o.engine.Now())
+	o.curve.fetched(f)
+	o.budget.spend(f.Bytes)
+}
+
+// Ranked implements engine.RankObserver.
+func (o *Option) Ranked(r engine.Ranking) {
+	if r.UnreadPrivate {
+		o.curve.unreadPrivate(r)
+		return
+	}
+	o.model.countListedImages(r)
+	o.engine.Fetchable(r.Links, MaxLinks, func(links []weburl.URL) { o.curve.ranked(r, links, o.engine.Now()) })
+}
 
 // Admits implements engine.Budget.
-func (o Option) Admits(c engine.Candidate) bool { return o.Meter.Admits(c, o.Engine.Now()) }
+func (o *Option) Admits(c engine.Candidate) bool { return o.budget.admits(c, o.engine.Now()) }
+
+// Overspent implements engine.Budget.
+func (o *Option) Overspent() bool { return o.budget.credit < 0 }
+
+// LinksTaken returns how many links a page view takes. Under a budget it is the recent mean of those that the budget
+// admitted, which leaves out those that a cache was known to have.
+func (o *Option) LinksTaken() float64 { return o.budget.linksTaken() }
+
+// Curve returns the curve so far.
+func (o *Option) Curve() Curve {
+	return Curve{int64(o.curve.Clicks), o.curve.points(o.model.cfg.Once), o.curve.levels()}
+}
+
+// ForgetClient implements engine.ClientForgetter.
+func (o *Option) ForgetClient(client netip.Addr) {
+	forgetKeys(o.model.loads, func(b views.Browser) bool { return b.Client == client })
+	forgetKeys(o.waits, func(b views.Browser) bool { return b.Client == client })
+	forgetKeys(o.curve.rankings, func(v view) bool { return v.browser.Client == client })
+}
+
+// ForgetSite implements engine.SiteForgetter. Only the meter keeps names; the other parts have hashes and sums.
+func (o *Option) ForgetSite(name string) {
+	o.model.sites.Remove(name)
+	o.curve.guesses.Remove(name)
+	o.sites.Remove(idOfSite(name))
+	o.recent.forget(name)
+}

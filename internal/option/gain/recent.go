@@ -27,10 +27,9 @@ type recent struct {
 
 const recentKept = 128 // A power of two stays in step when the serial numbers wrap.
 
-func (r *recent) add(f engine.Fetch, now time.Time) (serial uint32) {
-	r.ring[r.next%recentKept] = Prefetch{URL: f.URL, At: now, Bytes: f.Bytes, NotStored: f.Why, site: f.Site}
-	r.next++
-	return r.next - 1
+func (r *recent) add(f engine.Fetch, serial uint32, now time.Time) {
+	r.ring[serial%recentKept] = Prefetch{URL: f.URL, At: now, Bytes: f.Bytes, NotStored: f.Why, site: f.Site}
+	r.next = serial + 1
 }
 
 func (r *recent) used(serial uint32) {

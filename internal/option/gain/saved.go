@@ -25,13 +25,16 @@ type saved struct {
 }
 
 // Save returns what is to outlive a restart.
-func (m *Meter) Save() ([]byte, error) {
-	return json.Marshal(saved{savedVersion, m.cfg.DryRun, m.since, m.total, m.minutes.periods, m.days.periods, m.squid.retention, m.cfg.Ranking, m.curve.curveSums})
+func (o *Option) Save() ([]byte, error) {
+	return json.Marshal(saved{
+		Version: savedVersion, DryRun: o.model.cfg.DryRun, Since: o.since, Total: o.total, Minutes: o.minutes.periods, Days: o.days.periods,
+		Squid: o.model.squid.retention, Ranking: o.model.cfg.Ranking, Curve: o.curve.curveSums,
+	})
 }
 
 // Load goes on from what Save returned, as far as that was made under the present settings. After an error nothing has changed.
-func (m *Meter) Load(data []byte) error {
-	s := saved{Squid: m.squid.retention}
+func (o *Option) Load(data []byte) error {
+	s := saved{Squid: o.model.squid.retention}
 	err := json.Unmarshal(data, &s) // It reads the version even if another field has changed its type.
 	switch {
 	case s.Version > savedVersion:
@@ -41,12 +44,12 @@ func (m *Meter) Load(data []byte) error {
 	case s.Version != savedVersion:
 		return errors.New("it states no version")
 	}
-	m.minutes.periods, m.days.periods, m.squid.retention = s.Minutes, s.Days, s.Squid
-	if s.DryRun == m.cfg.DryRun {
-		m.since, m.total = s.Since, s.Total
+	o.minutes.periods, o.days.periods, o.model.squid.retention = s.Minutes, s.Days, s.Squid
+	if s.DryRun == o.model.cfg.DryRun {
+		o.since, o.total = s.Since, s.Total
 	}
-	if s.Ranking == m.cfg.Ranking {
-		m.curve.curveSums = s.Curve
+	if s.Ranking == o.model.cfg.Ranking {
+		o.curve.curveSums = s.Curve
 	}
 	return nil
 }

@@ -1,14 +1,12 @@
 package gain
 
 import (
-	"net/netip"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
@@ -20,7 +18,7 @@ func watched(cfg Config) *scene {
 	for range 40 {
 		s.now = s.now.Add(24 * time.Hour)
 		s.see(home, "", "")
-		s.Ranked(View{Client: netip.IPv6Loopback(), Page: home, Access: httpcache.NoCookies}, []weburl.URL{next}, 0, s.now)
+		s.rank(home, 0, next)
 		s.see(next, home, "")
 		s.sized("https://a.test/big", 3_000_000, "TCP_HIT")
 	}

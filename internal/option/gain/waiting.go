@@ -1,46 +1,26 @@
 package gain
 
 import (
-	"cmp"
-	"net/netip"
 	"time"
+
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
-const (
-	// longestWait caps a request's time, so that streams and downloads do not count as waiting.
-	longestWait = 10 * time.Second
-	// A resource counts towards its page's load if it is asked for this soon after the page has arrived.
-	loadStarts = 2 * time.Second
-	maxLoads   = 50_000
-)
-
-// load is a page whose resources may still be arriving. A browser asks for them together, so the user waits for the
+// wait is the time that a page's resources have taken so far. A browser asks for them together, so the user waits for the
 // slowest, and not for their sum.
-type load struct {
-	arrived                    time.Time
-	firstView, missed, clicked bool
-	slowest, alone             float64 // These are in seconds, with catalyst and without.
+type wait struct {
+	load
+	slowest, slowestAlone float64 // These are in seconds, with catalyst and without.
 }
 
-// countWaiting adds a request's part in the load of a page to c. Any other request keeps nobody waiting.
-func (m *Meter) countWaiting(r request, c *Counts, now time.Time) {
-	took := min(r.Elapsed, longestWait).Seconds()
-	alone, missTakes := took, &r.site.resourceTakes
-	if r.View() {
-		missTakes = &r.site.pageTakes
-	}
-	switch {
-	case r.served() && r.alone != hitAlone:
-		alone = max(cmp.Or(missTakes.value(), r.site.pageTakes.value()), took)
-	case r.FromOrigin() && (r.View() || r.resource()):
-		missTakes.add(took)
-	}
-	if r.View() {
-		m.endLoad(r.Client, now)
-		m.loads.Put(r.Client, &load{arrived: now, clicked: r.clicked, firstView: r.firstView, missed: r.alone == missAlone})
-		c.addWait(took, alone, r.clicked)
-	} else if l, ok := m.loads.Peek(r.Client); ok && r.resource() && now.Add(-r.Elapsed).Sub(l.arrived) < loadStarts {
-		l.slowest, l.alone = max(l.slowest, took), max(l.alone, alone)
+// countWaiting adds a page's own time to c, and notes that of a resource. Any other request keeps nobody waiting.
+func (m *Meter) countWaiting(r *request, c *Counts, now time.Time) {
+	if r.pageView() {
+		m.endWait(r.Browser, now)
+		m.waits.Put(r.Browser, &wait{load: r.load})
+		c.addWait(r.took, r.tookAlone, r.Click)
+	} else if w, ok := m.waits.Peek(r.Browser); ok && r.resource() && now.Add(-r.Elapsed).Sub(w.arrived) < loadStarts {
+		w.slowest, w.slowestAlone = max(w.slowest, r.took), max(w.slowestAlone, r.tookAlone)
 	}
 }
 
@@ -48,18 +28,19 @@ func (c *Counts) addWait(took, alone float64, clicked bool) {
 	c.Waited, c.Saved, c.ClickSaved = took, alone-took, one(clicked)*(alone-took)
 }
 
-func (m *Meter) endLoad(client netip.Addr, now time.Time) {
-	if l, ok := m.loads.Peek(client); ok {
+// endWait counts the slowest resource of a browser's last page.
+func (m *Meter) endWait(b views.Browser, now time.Time) {
+	if w, ok := m.waits.Peek(b); ok {
 		var c Counts
-		c.addWait(l.slowest, l.alone, l.clicked)
-		m.count(c, now)
-		m.loads.Remove(client)
+		c.addWait(w.slowest, w.slowestAlone, w.clicked)
+		m.add(c, now)
+		m.waits.Remove(b)
 	}
 }
 
-// Tick counts the loads that can have no further resource.
+// Tick implements engine.Ticker. It counts the pages that can have no further resource.
 func (m *Meter) Tick(now time.Time) {
-	for client, l, ok := m.loads.Oldest(); ok && now.Sub(l.arrived) > loadStarts+longestWait; client, l, ok = m.loads.Oldest() {
-		m.endLoad(client, now)
+	for b, w, ok := m.waits.Oldest(); ok && now.Sub(w.arrived) > loadStarts+longestWait; b, w, ok = m.waits.Oldest() {
+		m.endWait(b, now)
 	}
 }

@@ -20,7 +20,7 @@ func TestImagesThatLoadTogetherAreWaitedForOnce(t *testing.T) {
 		for n := range 10 {
 			image := s.line(weburl.URL(fmt.Sprint(home, n, ".png")), home+"next", map[bool]string{true: "NONE"}[n < served])
 			image.ContentType = "image/png"
-			s.Observe(image, httpcache.NoCookies, s.now)
+			s.log(image, httpcache.NoCookies)
 		}
 		s.Tick(s.now.Add(time.Minute))
 		got := s.Total()
@@ -32,7 +32,8 @@ func TestImagesThatLoadTogetherAreWaitedForOnce(t *testing.T) {
 
 func TestAnArrivalFromAnotherSiteIsNoClick(t *testing.T) {
 	for anySite, want := range map[bool]int64{false: 0, true: 1} {
-		s := newScene(Config{AnySite: anySite})
+		s := newScene(Config{})
+		s.tracker.AnySite = anySite
 		s.see("https://a.test/", "https://search.test/", "")
 		assert.Equal(t, []int64{want, want}, []int64{s.Total().Clicks, s.Curve().Clicks})
 	}

@@ -11,12 +11,12 @@ import (
 )
 
 const (
-	// A resource is worth less than a page, since others are loaded at the same time.
+	// resourceWeight makes a resource worth less than a page, since others are loaded at the same time.
 	resourceWeight = 0.5
-	// Other users' requests count for less, since a later page view could still prefetch for them.
+	// othersWeight makes other users' requests count for less, since a later page view could still prefetch for them.
 	othersWeight = 0.5
 
-	// So many of a page's best links get about this share of its clicks.
+	// A page's three best links get about 45% of its clicks.
 	bestLinks       = 3
 	bestLinksChance = 0.45
 
@@ -31,7 +31,7 @@ const (
 
 // demand estimates how often users ask for an object.
 type demand struct {
-	since uint32 // This is in Unix seconds.
+	since uint32 // since is in Unix seconds.
 	count float32
 }
 
@@ -52,7 +52,7 @@ func (d *demand) within(span time.Duration, now time.Time) float64 {
 }
 
 // worth returns the seconds of waiting that a prefetch is expected to save, and the bytes that it is expected to add.
-func (m *Meter) worth(c engine.Candidate, now time.Time) (seconds, bytes float64) {
+func (m *model) worth(c engine.Candidate, now time.Time) (seconds, bytes float64) {
 	s, o := m.site(c.Site), cmp.Or(m.objects.Get(c.URL), &object{})
 	if c.Opened {
 		// The page shares the saving of its best links with them, in proportion to their bytes.
@@ -95,7 +95,7 @@ func (m *Meter) worth(c engine.Candidate, now time.Time) (seconds, bytes float64
 	return seconds, bytes
 }
 
-// chanceOfServing goes by the site's last page.
+// chanceOfServing returns the chance that a client could be given a page of the site, going by the last one seen.
 func (s *site) chanceOfServing(access httpcache.Access, level httpcache.ServeOnce) float64 {
 	// Such a client may be seen as anonymous by its next click, and evidence by ETag needs our copy of the page.
 	const evidenceComes = 0.5

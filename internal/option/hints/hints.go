@@ -9,7 +9,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
@@ -27,12 +26,13 @@ func New(e *engine.Engine) *Option { return &Option{engine: e, table: newTable()
 func (o *Option) Plug(h *engine.Hooks) {
 	h.Interceptors = append(h.Interceptors, o)
 	h.SourceChoosers = append(h.SourceChoosers, o)
+	h.ClientForgetters = append(h.ClientForgetters, o)
 }
 
 // Stats returns the counts so far.
 func (o *Option) Stats() Stats { return o.table.Stats }
 
-// ForgetClient removes all records of a client.
+// ForgetClient implements engine.ClientForgetter.
 func (o *Option) ForgetClient(client netip.Addr) { o.table.Forget(client) }
 
 // Choose returns the pages to name in the response to a navigation.
@@ -41,8 +41,7 @@ func (o *Option) Choose(r httpcache.Request, access httpcache.Access) []weburl.U
 		return nil
 	}
 	now := o.engine.Now()
-	view := predict.View{Client: r.Client, Agent: r.Header.Get("User-Agent"), Referer: r.Header.Get("Referer"), URL: r.URL, At: now}
-	links := choose(r, o.engine.Likeliest(view, window), o.engine.Cache().Held, access, now)
+	links := choose(r, o.engine.Likeliest(r, window), o.engine.Cache().Held, access, now)
 	o.table.Offer(r, links, now)
 	return links
 }
@@ -59,9 +58,9 @@ func (o *Option) Intercept(r *accesslog.Record) bool {
 	if r.URL == "" {
 		return false
 	}
-	followsHint, opened := o.table.Observe(r, o.engine.Now())
-	if opened != nil {
-		o.engine.ObserveUnlogged(opened, httpcache.NoCookies, r.View())
+	followsHint, used := o.table.Observe(r, o.engine.Now())
+	if used.pushed != nil {
+		o.engine.ObserveUsedPrefetch(*used.pushed, used.page, httpcache.NoCookies, r.ShowsPage())
 	}
 	return followsHint
 }

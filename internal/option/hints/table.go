@@ -65,25 +65,23 @@ func (t *table) find(k key, now time.Time) *hint {
 
 // Observe records a log line, and reports whether it is a browser following a hint.
 //
-// Opening a pushed page makes no request. If the line's Referer shows that one was opened, opened is the line
-// that its request would have made.
-func (t *table) Observe(r *accesslog.Record, now time.Time) (push bool, opened *accesslog.Record) {
+// Opening a pushed page makes no request. If the line's Referer shows that one was opened, used is its hint.
+func (t *table) Observe(r *accesslog.Record, now time.Time) (push bool, used hint) {
 	if h := t.find(key{r.Client, r.URL}, now); h != nil && r.Purpose != "" {
 		if r.Status == http.StatusOK {
 			h.pushed = new(*r)
 			t.Pushed++
 		}
-		return true, nil
+		return true, hint{}
 	} else if h != nil {
 		h.pushed = nil // The browser requested it after all.
 	}
 	from, _ := weburl.Key(r.Referer)
 	if h := t.find(key{r.Client, from}, now); h != nil && h.pushed != nil {
-		opened, h.pushed = h.pushed, nil
-		opened.Time, opened.Elapsed, opened.Referer, opened.Purpose, opened.Destination = r.Time, 0, string(h.page), "", "document"
+		used, h.pushed = *h, nil
 		t.Used++
 	}
-	return false, opened
+	return false, used
 }
 
 // Forget removes all records of a client.

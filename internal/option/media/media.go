@@ -14,7 +14,7 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/request"
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 const (
@@ -60,7 +60,7 @@ func (o *Option) Plug(h *engine.Hooks) {
 
 // Observe implements engine.Observer. It drops a prefix once the origin has sent the whole
 // file, which may be newer, or has refused a player the rest.
-func (o *Option) Observe(r *accesslog.Record, _ httpcache.Access) {
+func (o *Option) Observe(r views.Request) {
 	if r.URL == "" {
 		return
 	}
@@ -130,6 +130,8 @@ func (p *prefix) admit(x httpcache.Exchange, transfer time.Duration) (o *httpcac
 	o, p.file, why = admit(x, transfer)
 	return o, why
 }
+
+func (p *prefix) Traits() engine.Traits { return engine.Traits{} }
 
 func (p *prefix) Sources(*engine.Job) engine.Sources { return engine.Sources{Store: p.probed != nil} }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/request"
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 const (
@@ -55,17 +55,19 @@ func NewHoard(e *engine.Engine, store HoardStore) *Hoard { return &Hoard{engine:
 // Configure changes the settings.
 func (h *Hoard) Configure(cfg HoardConfig) {
 	if cfg.MostVisited != h.cfg.MostVisited {
-		h.ChooseAgain()
+		h.nextRanking = time.Time{}
 	}
 	h.cfg = cfg
 }
 
-// ChooseAgain has the most visited pages chosen at the next tick, as when the history has forgotten a site.
-func (h *Hoard) ChooseAgain() { h.nextRanking = time.Time{} }
+// ForgetSite implements engine.SiteForgetter. The most visited pages are chosen again at the next tick, when the history
+// no longer has the site.
+func (h *Hoard) ForgetSite(string) { h.nextRanking = time.Time{} }
 
 // Plug implements engine.Option.
 func (h *Hoard) Plug(hooks *engine.Hooks) {
 	hooks.Observers = append(hooks.Observers, h)
+	hooks.SiteForgetters = append(hooks.SiteForgetters, h)
 	hooks.Tickers = append(hooks.Tickers, h)
 	hooks.Keepers = append(hooks.Keepers, h)
 	hooks.RemovalObservers = append(hooks.RemovalObservers, h)
@@ -94,9 +96,9 @@ func (h *Hoard) Origins() (origins []string) {
 }
 
 // Observe implements engine.Observer. A pass asks as the commonest browser would, since a response may vary by that.
-func (h *Hoard) Observe(r *accesslog.Record, _ httpcache.Access) {
-	if r.View() {
-		h.commonBrowser.add(request.BrowserOf(r))
+func (h *Hoard) Observe(r views.Request) {
+	if r.Kind == views.PageView {
+		h.commonBrowser.add(request.BrowserOf(r.Record))
 	}
 }
 
@@ -150,6 +152,8 @@ type pass struct {
 	*Hoard
 	page *HoardPage
 }
+
+func (pass) Traits() engine.Traits { return engine.Traits{} }
 
 func (pass) Sources(*engine.Job) engine.Sources { return engine.Sources{Store: true} }
 

@@ -5,10 +5,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 const (
@@ -38,7 +37,7 @@ func (l *Load) Plug(h *engine.Hooks) {
 }
 
 // Observe implements engine.Observer. A long transfer counts with its mean rate.
-func (l *Load) Observe(r *accesslog.Record, _ httpcache.Access) {
+func (l *Load) Observe(r views.Request) {
 	if r.SquidHit() || r.CatalystHit() || r.Denied() || strings.Contains(r.Result, "UNMODIFIED") {
 		return
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/request"
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 // Outage stops prefetching and allows stale hits while the uplink is down.
@@ -39,7 +39,7 @@ func (o *Outage) Plug(h *engine.Hooks) {
 func (o *Outage) Offline() bool { return o.watch.Down() }
 
 // Observe implements engine.Observer.
-func (o *Outage) Observe(r *accesslog.Record, _ httpcache.Access) { o.watch.Observe(r) }
+func (o *Outage) Observe(r views.Request) { o.watch.Observe(r.Record) }
 
 // Fetched implements engine.FetchObserver.
 func (o *Outage) Fetched(f engine.Fetch) { o.watch.Fetched(f.URL, f.Reach, o.engine.Now()) }

@@ -7,11 +7,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 func second(n int) time.Time { return time.Unix(1e9+int64(n), 0) }
@@ -71,13 +71,13 @@ func TestLoadFollowsWhatUsersTakeFromOrigins(t *testing.T) {
 	l := NewLoad(1000, func() time.Time { return now })
 	for n := range 100 {
 		now = second(n)
-		l.Observe(&accesslog.Record{Result: "TCP_MISS", Size: 800}, httpcache.NoCookies)
-		l.Observe(&accesslog.Record{Result: "TCP_HIT", Size: 1e6}, httpcache.NoCookies)
+		l.Observe(views.Request{Record: &accesslog.Record{Result: "TCP_MISS", Size: 800}})
+		l.Observe(views.Request{Record: &accesslog.Record{Result: "TCP_HIT", Size: 1e6}})
 	}
 	assert.InDelta(t, 0.8, l.Share(second(100)), 0.05)
 	assert.Equal(t, reason.LinkBusy, l.Closed(second(100)))
 	now = second(130)
-	l.Observe(&accesslog.Record{Result: "TCP_TUNNEL", Size: 100_000, Elapsed: time.Hour}, httpcache.NoCookies)
+	l.Observe(views.Request{Record: &accesslog.Record{Result: "TCP_TUNNEL", Size: 100_000, Elapsed: time.Hour}})
 	assert.True(t, l.Idle(now), "a long tunnel counts with its mean rate")
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -48,7 +49,10 @@ func (o *Option) Configure(bytesPerSecond int64, score Score) {
 }
 
 // Plug implements engine.Option.
-func (o *Option) Plug(h *engine.Hooks) { h.Observers = append(h.Observers, o) }
+func (o *Option) Plug(h *engine.Hooks) {
+	h.Observers = append(h.Observers, o)
+	h.SiteForgetters = append(h.SiteForgetters, o)
+}
 
 // Counts returns the counts so far.
 func (o *Option) Counts() Counts {
@@ -59,7 +63,7 @@ func (o *Option) Counts() Counts {
 	return s
 }
 
-// ForgetSite stops keeping the objects of a registrable domain fresh.
+// ForgetSite implements engine.SiteForgetter. It stops keeping the objects of a registrable domain fresh.
 func (o *Option) ForgetSite(site string) {
 	if o.planner != nil {
 		o.planner.ForgetSite(site)
@@ -67,7 +71,7 @@ func (o *Option) ForgetSite(site string) {
 }
 
 // Observe implements engine.Observer. It counts a person's request towards its object's popularity.
-func (o *Option) Observe(r *accesslog.Record, _ httpcache.Access) {
+func (o *Option) Observe(r views.Request) {
 	succeeded := r.Method == http.MethodGet && r.URL != "" && r.Error == "" && (r.Status == http.StatusOK || r.Status == http.StatusNotModified)
 	cfg := o.engine.Config()
 	if !succeeded || r.Authorization || r.Purpose != "" || predict.Crawler(r.UserAgent) || cfg.NoLearning.Has(r.Client) || !cfg.Mesh.Owns(r.URL.Site()) {
@@ -75,8 +79,8 @@ func (o *Option) Observe(r *accesslog.Record, _ httpcache.Access) {
 	}
 	if hit := r.SquidHit() || r.CatalystHit(); r.Status == http.StatusOK && (!hit || !o.planner.Knows(r.URL)) {
 		// A guess at a lifetime is no reason to fetch for ever, so the origin must have stated one.
-		if meta, why := r.Assess(httpcache.OnceOff); why == reason.None && meta.Is(httpcache.Explicit) && o.allowed(r) {
-			o.planner.Describe(r.URL, meta, r.Size, request.BrowserOf(r))
+		if meta, why := r.Assess(httpcache.OnceOff); why == reason.None && meta.Is(httpcache.Explicit) && o.allowed(r.Record) {
+			o.planner.Describe(r.URL, meta, r.Size, request.BrowserOf(r.Record))
 		} else if r.Cookies() != cookies.Other {
 			o.planner.Remove(r.URL)
 		}
@@ -118,6 +122,8 @@ func (o *Option) startDue() {
 
 // renewal is the purpose of a fetch that keeps an object fresh.
 type renewal struct{ *Option }
+
+func (renewal) Traits() engine.Traits { return engine.Traits{} }
 
 // Sources is empty, since the copy is to be replaced while it is still fresh.
 func (renewal) Sources(*engine.Job) engine.Sources { return engine.Sources{} }

@@ -17,6 +17,7 @@ import (
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 const maxHosts = 10_000
@@ -66,6 +67,10 @@ func New(e *engine.Engine, inEngine func(func())) *Option {
 // Configure changes the settings. A dry run gives no rules.
 func (o *Option) Configure(cfg Config, mesh engine.Mesh, dryRun bool) {
 	o.cfg.Store(&settings{cfg, mesh, !dryRun && cfg.Links > 0})
+	if len(cfg.Listed.Rules) == 0 { // The option is not plugged in, so `catalyst forget` would not reach what it knows.
+		o.evidence = newEvidence()
+		o.visits.forget(func(key) bool { return true })
+	}
 }
 
 // Plug implements engine.Option.
@@ -73,6 +78,8 @@ func (o *Option) Plug(h *engine.Hooks) {
 	h.Interceptors = append(h.Interceptors, o)
 	h.Observers = append(h.Observers, o)
 	h.ViewReaders = append(h.ViewReaders, o)
+	h.ClientForgetters = append(h.ClientForgetters, o)
+	h.SiteForgetters = append(h.SiteForgetters, o)
 }
 
 // Stats returns the counts so far, or nil if nothing is listed.
@@ -85,13 +92,13 @@ func (o *Option) Stats() *Stats {
 	return &stats
 }
 
-// ForgetClient removes all records of a client.
+// ForgetClient implements engine.ClientForgetter.
 func (o *Option) ForgetClient(client netip.Addr) {
 	o.evidence.forgetClient(client)
 	o.visits.forget(func(k key) bool { return k.client == client })
 }
 
-// ForgetSite removes all records of a registrable domain.
+// ForgetSite implements engine.SiteForgetter.
 func (o *Option) ForgetSite(site string) {
 	o.evidence.forgetSite(site)
 	o.visits.forget(func(k key) bool { return k.url.Site() == site })
@@ -187,26 +194,26 @@ func (o *Option) use(p *prefetch) {
 	if p.atOnce {
 		o.hosts.Ensure(p.line.URL.Host()).used++
 	}
-	view := *p.line
-	view.Time, view.Elapsed, view.Referer, view.Purpose, view.Destination = o.now(), 0, string(p.from), "", "document"
-	view.ByBrowser = true
-	o.engine.ObserveUnlogged(&view, o.engine.Cache().CookieRule.LoggedAccess(p.line, o.now()), false)
+	line := *p.line
+	line.ByBrowser = true
+	o.engine.ObserveUsedPrefetch(line, p.from, o.engine.Cache().CookieRule.LoggedAccess(p.line, o.now()), false)
 }
 
 // Observe implements engine.Observer. It gathers the evidence about listed pages.
-func (o *Option) Observe(r *accesslog.Record, _ httpcache.Access) {
+func (o *Option) Observe(r views.Request) {
 	cfg := o.cfg.Load()
 	if r.URL == "" || r.Method != http.MethodGet || !r.Navigation() || !r.Client.IsValid() || !cfg.Listed.Has(r.URL) ||
 		cfg.Listed.Link(cfg.Rules, r.URL, r.URL, false) != reason.None {
 		return
 	}
-	switch from, _ := weburl.Key(r.Referer); {
-	case suggestsSideEffect(r):
+	switch {
+	case suggestsSideEffect(r.Record):
 		o.recordSuspect(r.URL)
-	case r.View() && !o.engine.Config().NoLearning.Has(r.Client):
+	case r.Kind == views.PageView && !o.engine.Config().NoLearning.Has(r.Client):
 		o.evidence.recordView(r.Client, r.URL, o.now())
-		if from != "" && from != r.URL && from.Origin() == r.URL.Origin() && cfg.Listed.Has(from) {
-			o.evidence.recordClick(r.Client, from, r.URL, o.now())
+		// Behind a login a click is the only sign that a page has the link, so one that was only inferred does not count.
+		if r.Click && r.Referer != "" && r.From != "" && r.From.Origin() == r.URL.Origin() && cfg.Listed.Has(r.From) {
+			o.evidence.recordClick(r.Client, r.From, r.URL, o.now())
 		}
 	}
 }

@@ -220,7 +220,7 @@ func TestAPrefetchIsAViewOnlyOnceItsRulesAreAskedFor(t *testing.T) {
 
 	sizeOfA := int64(len(campus.Links("/c")))
 	assert.Equal(t, &speculate.Stats{Rules: []string{"a.test"}, Pages: 3, Made: 2, Used: 1, Bytes: sizeOfA + int64(len("A page")), Refused: 1}, b.Speculation.Stats())
-	total := b.Meter.Total()
+	total := b.Gain.Total()
 	assert.Equal(t, []int64{2, 1, int64(b.OriginBytes)}, []int64{total.Requests, total.Used, total.Bytes})
 	assert.Equal(t, int64(len(b.pages["/start"].Body))+sizeOfA, total.BytesAlone)
 }
@@ -339,7 +339,7 @@ func TestOffersEnd(t *testing.T) {
 		end(b)
 		require.True(t, b.Speculation.Concerns(site+"/a", true))
 		b.prefetch(1, "/a")
-		assert.EqualValues(t, 0, b.Meter.Total().Prefetches, name)
+		assert.EqualValues(t, 0, b.Gain.Total().Prefetches, name)
 		_, refused := b.Speculation.Answer(request(1, "/a", `Sec-Speculation-Tags: null, "catalyst"`))
 		assert.True(t, refused, name)
 	}

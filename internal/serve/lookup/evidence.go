@@ -77,7 +77,7 @@ func (t *CookieRule) Observe(r *accesslog.Record, late bool, now time.Time) {
 	if signsIn(r) {
 		resets := t.resets.Ensure(clientKey(r.Client, r.URL.Site()))
 		*resets = max(*resets, httpcache.At(r.Time))
-	} else if r.View() && r.FromOrigin() && r.Cookies() == cookies.Other {
+	} else if r.ShowsPage() && r.FromOrigin() && r.Cookies() == cookies.Other {
 		t.classifyPage(r, late, now)
 	}
 }

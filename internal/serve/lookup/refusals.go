@@ -9,7 +9,6 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
-	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
@@ -78,11 +77,10 @@ func (f refusals) observe(r *accesslog.Record, now time.Time) {
 	}
 }
 
-// squidMayKeep reports whether Squid could give a response again without asking
-// the origin. Unlike catalyst, it keeps one that sets a cookie.
+// squidMayKeep reports whether Squid could give a response again without asking the origin. Where the response states no
+// lifetime, the admin's own refresh_pattern may allow more than the stock one.
 func (f refusals) squidMayKeep(r *accesslog.Record, now time.Time) bool {
-	plain := *r
-	plain.SetCookie = false
-	_, why := plain.Assess(httpcache.OnceOff)
-	return why == reason.None || why == reason.NoFreshness && (r.LastModified != "" || now.Before(f.keepsUnmarked[r.Page()]))
+	meta, kept := r.AssessAsSquid()
+	guessed := !meta.Is(httpcache.Explicit) && (r.LastModified != "" || now.Before(f.keepsUnmarked[r.Page()]))
+	return kept && (meta.Fresh(r.Time) || guessed)
 }

@@ -4,22 +4,24 @@ import (
 	"errors"
 	"net"
 	"os"
-	"slices"
-	"sync"
 	"syscall"
 	"time"
 )
 
-const (
-	maxIdle     = 256
-	idleTimeout = 15 * time.Second
-)
-
+// conn is a connection to an origin or a proxy. It is blank until Route.dial has filled it in.
 type conn struct {
 	net.Conn          // Conn is the TLS connection, or raw if there is no TLS.
 	raw      net.Conn // raw is the TCP connection.
-	key      string
-	expiry   *time.Timer
+	closed   func()
+}
+
+// Close sends no TLS alert, since that could block. Only the pool calls it, and only once.
+func (c *conn) Close() error {
+	c.closed()
+	if c.raw == nil {
+		return nil
+	}
+	return c.raw.Close()
 }
 
 // quiet reports whether the peer has neither closed nor sent anything. Checking before reuse avoids a retry,
@@ -49,63 +51,4 @@ func (c *conn) leftInTLS() (surplus, open bool) {
 	_ = c.SetReadDeadline(time.Unix(1, 0)) // A past deadline limits the read to what is buffered.
 	n, err := c.Read(make([]byte, 1))
 	return n > 0, errors.Is(err, os.ErrDeadlineExceeded)
-}
-
-// idlePool holds connections between requests, the oldest first.
-type idlePool struct {
-	mu     sync.Mutex
-	conns  []*conn
-	closed bool
-}
-
-func (p *idlePool) take(key string) *conn {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for i, idle := range slices.Backward(p.conns) {
-		if idle.key != key {
-			continue
-		}
-		c := p.remove(i)
-		if c.quiet() {
-			return c
-		}
-		_ = c.raw.Close()
-	}
-	return nil
-}
-
-func (p *idlePool) put(c *conn) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.closed {
-		_ = c.raw.Close()
-		return
-	}
-	if len(p.conns) == maxIdle {
-		_ = p.remove(0).raw.Close()
-	}
-	p.conns = append(p.conns, c)
-	c.expiry = time.AfterFunc(idleTimeout, func() {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		if i := slices.Index(p.conns, c); i >= 0 {
-			_ = p.remove(i).raw.Close()
-		}
-	})
-}
-
-func (p *idlePool) remove(i int) *conn {
-	c := p.conns[i]
-	c.expiry.Stop()
-	p.conns = slices.Delete(p.conns, i, i+1)
-	return c
-}
-
-func (p *idlePool) close() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.closed = true
-	for len(p.conns) > 0 {
-		_ = p.remove(0).raw.Close()
-	}
 }

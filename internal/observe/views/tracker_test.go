@@ -1,0 +1,111 @@
+package views
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
+)
+
+const home, owls weburl.URL = "http://www.a.test/home", "http://www.a.test/owls"
+
+// user is a browser that has opened the home page.
+type user struct {
+	*Tracker
+	last accesslog.Record
+}
+
+func newUser() *user {
+	u := &user{NewTracker(), accesslog.Record{
+		Time: time.Unix(1e9, 0), Client: netip.IPv6Loopback(), UserAgent: "Fox", Method: "GET", Status: 200, ContentType: "text/html",
+	}}
+	u.open(0, home, "")
+	return u
+}
+
+func (u *user) open(pause time.Duration, page, referer weburl.URL) Event {
+	u.last.Time, u.last.URL, u.last.Referer = u.last.Time.Add(pause), page, string(referer)
+	e := u.Observe(&u.last)
+	e.Browser = Browser{}
+	return e
+}
+
+func TestWhereAUserCameFrom(t *testing.T) {
+	for name, c := range map[string]struct {
+		page, referer weburl.URL
+		want          Event
+	}{
+		"a link":                      {owls, home, Event{From: home, Click: true}},
+		"a page from the history":     {owls, home + "/old", Event{From: home + "/old", Click: true}},
+		"another origin of the site":  {"http://wiki.a.test/", "http://www.a.test/", Event{From: home, Click: true}},
+		"an origin that was not seen": {owls, "http://wiki.a.test/", Event{Click: true}},
+		"another site":                {"http://b.test/", "http://www.a.test/", Event{From: home, Arrival: true}},
+		"an application":              {owls, "android-app://mail/", Event{Arrival: true}},
+		"a log without Referer":       {owls, "", Event{From: home, Click: true}},
+		"a reload":                    {home, "", Event{From: home}},
+	} {
+		c.want.Kind = PageView
+		assert.Equal(t, c.want, newUser().open(time.Minute, c.page, c.referer), name)
+	}
+	u := newUser()
+	u.AnySite = true
+	assert.True(t, u.open(time.Minute, "http://b.test/", "http://www.a.test/").Click)
+}
+
+func TestAPageWithoutRefererFollowsTheLastOnlyIfNoneIsEverSent(t *testing.T) {
+	assert.False(t, newUser().open(VisitGap+time.Second, owls, "").Click)
+
+	u := newUser()
+	u.last.ContentType = "image/png"
+	assert.Equal(t, Resource, u.open(0, home+".png", home).Kind)
+	u.last.ContentType = "text/html"
+	assert.Equal(t, Event{Kind: PageView}, u.open(time.Minute, owls, ""), "the address was typed")
+
+	u = newUser()
+	u.last.UserAgent = "Another person's"
+	assert.False(t, u.open(time.Minute, owls, "").Click)
+
+	u = newUser()
+	u.ForgetClient(u.last.Client)
+	assert.False(t, u.open(time.Minute, owls, "").Click)
+}
+
+func TestFramesAreToldFromClicks(t *testing.T) {
+	const advert, soon = "http://ads.test/x", 200 * time.Millisecond
+	for name, c := range map[string]struct {
+		frames      []string // The page has not been read if frames is nil.
+		pause       time.Duration
+		page        weburl.URL
+		destination string
+		want        Kind
+	}{
+		"a listed frame":             {[]string{string(owls)}, time.Minute, owls, "", Frame},
+		"not listed":                 {[]string{}, soon, owls, "", PageView},
+		"before the page is read":    {nil, soon, owls, "", LikelyFrame},
+		"a quick click":              {nil, 1500 * time.Millisecond, owls, "", PageView},
+		"added by a script":          {[]string{}, 2 * time.Second, advert, "", LikelyFrame},
+		"a link to another site":     {nil, 4 * time.Second, advert, "", PageView},
+		"the browser says: a window": {nil, soon, owls, "document", PageView},
+		"the browser says: a frame":  {nil, time.Minute, owls, "iframe", Frame},
+	} {
+		u := newUser()
+		if c.frames != nil {
+			u.SetFrames(BrowserOf(u.last.Client, "Fox"), home, c.frames)
+		}
+		u.last.Destination = c.destination
+		e := u.open(c.pause, c.page, home)
+		assert.Equal(t, c.want, e.Kind, name)
+		assert.Equal(t, c.want == PageView, e.Click || e.Arrival, name)
+	}
+}
+
+func TestABrowserCostsTheSameWhateverFramesItsPageHas(t *testing.T) {
+	u := newUser()
+	u.SetFrames(BrowserOf(u.last.Client, "Fox"), home, make([]string, 1000))
+	_, v, _ := u.visits.Oldest()
+	assert.LessOrEqual(t, 8*len(v.frames), u.visits.Cost())
+}

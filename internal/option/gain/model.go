@@ -1,0 +1,200 @@
+package gain
+
+import (
+	"cmp"
+	"math"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/observe/views"
+)
+
+const (
+	maxObjects = 200_000
+	maxLoads   = 50_000
+
+	// longestWait caps a request's time, so that streams and downloads do not count as waiting.
+	longestWait = 10 * time.Second
+	// loadStarts is how soon after a page has arrived a resource must be requested, to count as part of its load.
+	loadStarts = 2 * time.Second
+)
+
+// model is what the feed has shown of objects, sites and Squid.
+type model struct {
+	cfg     Config
+	objects container.HashedLRU[weburl.URL, object]
+	sites   container.HashedLRU[string, site]
+	loads   *container.LRU[views.Browser, load]   // loads has each browser's open page.
+	listed  container.HashedLRU[weburl.URL, bool] // listed has the images that opened pages have named.
+	squid   squidModel
+	serial  uint32 // serial is the number of prefetches so far.
+}
+
+func newModel(cfg Config) *model {
+	return &model{
+		cfg:     cfg,
+		objects: container.NewHashedLRU[weburl.URL, object](maxObjects),
+		sites:   container.NewHashedLRU[string, site](maxSites),
+		loads:   container.NewLRU[views.Browser, load](maxLoads),
+		listed:  container.NewHashedLRU[weburl.URL, bool](maxObjects),
+		squid:   newSquidModel(),
+	}
+}
+
+// object is what is remembered of a URL. It has no pointers, so that the garbage collector need not scan the table.
+type object struct {
+	alone, real        squidCopy // These are the copies that Squid alone would have, and that the real Squid has.
+	variant, validator uint32    // These are hashes of what the copy varies by, and of its ETag and Last-Modified.
+	size               int32     // size is zero if it is unknown.
+	demand             demand
+	opened             uint32   // A user last viewed the page at this Unix time.
+	unused             prefetch // unused is zero unless a prefetch of the URL awaits its first hit.
+}
+
+func (o *object) setSize(bytes int64) { o.size = int32(min(bytes, math.MaxInt32)) }
+
+// prefetch identifies one of catalyst's fetches.
+type prefetch struct {
+	serial       uint32
+	bytes        int32
+	site         siteID // site is that of the page for which it was fetched.
+	throughSquid bool   // The response went into Squid's cache, so a hit on it is logged as Squid's.
+}
+
+func (p prefetch) exists() bool { return p.site != 0 }
+
+// load describes the page view that a browser's next resources belong to.
+type load struct {
+	arrived   time.Time
+	clicked   bool
+	firstView bool // No user had opened the page for as long as its resources last.
+	missed    bool // Squid alone would have fetched the page.
+}
+
+// request is a user's request, with what the model makes of it.
+type request struct {
+	views.Request
+	storability
+	site  *site
+	load  load     // load is that of the request's own page view, or of the page that it is a resource of.
+	alone outcome  // alone is how Squid would have answered without catalyst.
+	used  prefetch // used is the prefetch on which this is the first hit, if any.
+
+	// These are the bytes that came from the origin, and that would have come without catalyst. A 304 counts as none.
+	bytes, bytesAlone int64
+	// These are the seconds that the request took, and would have taken.
+	took, tookAlone float64
+}
+
+// served reports whether the response came from a prefetch, without a wait for the origin.
+func (r *request) served() bool {
+	return r.CatalystHit() || r.ByBrowser && !r.SquidHit() || r.used.exists()
+}
+
+func (r *request) hit() bool      { return r.SquidHit() || r.served() }
+func (r *request) pageView() bool { return r.Kind == views.PageView }
+func (r *request) resource() bool { return r.Kind == views.Resource }
+func (r *request) image() bool    { return strings.HasPrefix(r.ContentType, "image/") }
+
+// observe learns from a user's request.
+func (m *model) observe(line views.Request, now time.Time) request {
+	r := request{Request: line, site: m.site(line.Site()), storability: storabilityOf(line.Record)}
+	firstView := m.compare(&r, now)
+	if !r.hit() && !r.Revalidated() {
+		r.bytes = r.Size
+	}
+	if r.alone == missAlone {
+		r.bytesAlone = r.Size
+	}
+	if r.pageView() {
+		m.loads.Put(r.Browser, load{arrived: now, clicked: r.Click, firstView: firstView, missed: r.alone == missAlone})
+	}
+	if l, ok := m.loads.Peek(r.Browser); ok && now.Sub(l.arrived) <= loadStarts+longestWait {
+		r.load = l
+	}
+	r.time()
+	r.site.learn(&r, m.cfg.Once)
+	return r
+}
+
+// compare notes the use of a prefetch, and works out what Squid alone would have done. It reports whether the request is
+// the first view of its page for a long time.
+func (m *model) compare(r *request, now time.Time) (firstView bool) {
+	o := m.objects.Get(r.URL)
+	if o != nil && o.unused.exists() && (r.served() || r.SquidHit() && o.unused.throughSquid) {
+		r.used, o.unused = o.unused, prefetch{}
+	}
+	answered := r.Method == http.MethodGet && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) && !r.Authorization
+	var inSquid httpcache.Meta
+	if answered {
+		inSquid, _ = r.AssessAsSquid()
+	}
+	switch {
+	case answered && (o != nil || r.pageView() || r.storable || inSquid.Fresh(r.Time) || r.Validator() != 0):
+		o = m.objects.Ensure(r.URL)
+		r.alone = m.squid.observe(r, inSquid, o, now)
+		o.demand.add(now)
+		if r.pageView() {
+			firstView, o.opened = !r.site.hasResourcesOf(o, now), uint32(now.Unix())
+		}
+		if r.Status == http.StatusOK && !o.unused.exists() {
+			o.setSize(r.Size)
+		}
+	case r.SquidHit() && !r.used.exists():
+		r.alone = hitAlone
+	case r.Revalidated():
+		r.alone = revalidatedAlone
+	}
+	return firstView
+}
+
+// time sets how long the request took and would have taken. A hit that Squid alone would have missed would have taken
+// as long as the site's misses do.
+func (r *request) time() {
+	r.took = min(r.Elapsed, longestWait).Seconds()
+	r.tookAlone = r.took
+	missTakes := &r.site.resourceTakes
+	if r.pageView() {
+		missTakes = &r.site.pageTakes
+	}
+	switch {
+	case r.served() && r.alone != hitAlone:
+		r.tookAlone = max(cmp.Or(missTakes.value(), r.site.pageTakes.value()), r.took)
+	case r.FromOrigin() && (r.pageView() || r.resource()):
+		missTakes.add(r.took)
+	}
+}
+
+// fetched learns from one of catalyst's fetches. It returns zero for a read of an opened page or of robots.txt.
+func (m *model) fetched(f engine.Fetch) prefetch {
+	if f.Class == engine.ClassPolicy || f.Class == engine.ClassOpened {
+		return prefetch{}
+	}
+	p := prefetch{m.serial, int32(f.Bytes), idOfSite(f.Site), f.ThroughSquid}
+	m.serial++
+	if f.Why == reason.None {
+		o := m.objects.Ensure(f.URL)
+		o.unused = p
+		if f.ThroughSquid {
+			o.real = newSquidCopy(f.Expires, m.squid.realIntake)
+		}
+		if f.Bytes > 0 { // A 304 leaves the size as it was.
+			o.setSize(f.Bytes)
+		}
+	}
+	return p
+}
+
+func forgetKeys[K comparable, V any](table *container.LRU[K, V], match func(K) bool) {
+	for key := range table.All() {
+		if match(key) {
+			table.Remove(key)
+		}
+	}
+}

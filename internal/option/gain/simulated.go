@@ -1,0 +1,228 @@
+package gain
+
+import (
+	"math"
+	"net/netip"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/internal/fetch/polite"
+)
+
+// The curve's traffic comes from simulated prefetches. At each page view, each of its best MaxLinks links is charged to
+// the values of --links that would have fetched it: those above its rank, unless they would still hold it from an earlier
+// view. When a user opens such a page, its bytes are credited back, since they were needed anyway.
+//
+// Sizes come from what users have fetched, or else from the site's means.
+
+// copyLasts is how long a copy for one client saves another fetch.
+const copyLasts = httpcache.OnceWindow / 2
+
+// simulatedFetch is a prefetch that every value of --links above rank would have made. Ranks start at zero.
+type simulatedFetch struct {
+	expires uint32 // expires is in Unix seconds.
+	rank    uint8
+}
+
+func (s simulatedFetch) lasts(now time.Time) bool { return now.Unix() < int64(s.expires) }
+
+// simulatedLink is what would have been fetched for one link.
+type simulatedLink struct {
+	page, copy, resources simulatedFetch
+	client                uint32 // The copy is for this client.
+	// savesRead is set from a user's view until catalyst reads the page, which a prefetch at readRank would have spared.
+	savesRead bool
+	readRank  uint8
+}
+
+func clientID(client netip.Addr) uint32 {
+	address := client.As16()
+	return uint32(xxhash.Sum64(address[:]))
+}
+
+// simulateLinks charges the curve for what each number of links would fetch for a page view.
+func (c *curve) simulateLinks(v engine.Ranking, links []weburl.URL, taken int, now time.Time) {
+	s, client := c.model.site(v.Page.Site()), clientID(v.Browser.Client)
+	hasResources := s.resourceCost(c.model.cfg.Images) > 0
+	var shares levelShares
+	for level := range httpcache.OnceLevels {
+		shares[level] = s.linkShares(v.Access, level, hasResources)
+		c.Levels[level].Steps[0].Fetched += shares[level].trial * s.pageBytes.value()
+	}
+	guessed := c.guesses.Ensure(v.Page.Site())
+	c.correctGuesses(guessed, s, shares, taken)
+	pageLasts := polite.CoolDown
+	if s.page.shared() {
+		pageLasts = s.page.meta.Expires.Sub(s.page.meta.AgeOrigin)
+	}
+	for rank, u := range links {
+		o := c.model.objects.Get(u)
+		if c.model.squid.holdsFresh(o, now) {
+			continue
+		}
+		l := c.simulated.Ensure(u)
+		if l.client != client && s.page.needs > httpcache.OnceUnmarked { // Each client needs a fetch of its own.
+			l.copy = simulatedFetch{}
+		}
+		l.client = client
+		page, copied, resources := l.page.renew(rank, pageLasts, now), l.copy.renew(rank, copyLasts, now), linkCountRange{}
+		if !s.hasResourcesOf(o, now) {
+			resources = l.resources.renew(rank, max(s.resourcesLast, polite.CoolDown), now)
+		}
+		pageBytes := s.pageBytes.value()
+		switch {
+		case o != nil && o.size > 0:
+			pageBytes = float64(o.size)
+		case s.page.shared():
+			guessed.pages.add(page)
+		default:
+			guessed.pages.add(copied)
+		}
+		guessed.resources.add(resources)
+		again := s.againBytes.value()
+		c.charge(page, shares.times(pageBytes+again, 0), taken)
+		c.charge(copied, shares.times(0, pageBytes+again), taken)
+		c.charge(resources, shares.times(guessed.resourceBytes, guessed.resourceBytes), taken)
+	}
+}
+
+// linkCountRange is the values of --links above from, up to and including to.
+type linkCountRange struct{ from, to int }
+
+// renew records a simulated prefetch, and returns the values of --links that had not made it already.
+func (s *simulatedFetch) renew(rank int, lasts time.Duration, now time.Time) linkCountRange {
+	added := linkCountRange{rank, MaxLinks}
+	if s.lasts(now) {
+		if int(s.rank) <= rank {
+			return linkCountRange{}
+		}
+		added.to = int(s.rank)
+	}
+	*s = simulatedFetch{uint32(min(now.Add(lasts).Unix(), math.MaxUint32)), uint8(rank)}
+	return added
+}
+
+type levelShares [httpcache.OnceLevels]linkShares
+
+// times returns the bytes at each level, given those for a shared page and for a copy.
+func (shares *levelShares) times(page, copied float64) (bytes [httpcache.OnceLevels]float64) {
+	for level, s := range shares {
+		bytes[level] = s.page*page + s.copy*copied
+	}
+	return bytes
+}
+
+// charge adds bytes to a range of the curve. The steps are summed later, so it adds at the start and subtracts at the
+// end. If the range includes taken, the number of links really being fetched, the bytes also count for the calibration.
+func (c *curve) charge(at linkCountRange, bytes [httpcache.OnceLevels]float64, taken int) {
+	for level := range c.Levels {
+		if at.from < at.to {
+			c.Levels[level].Steps[at.from].Fetched += bytes[level]
+		}
+		if at.from < at.to && at.to < MaxLinks {
+			c.Levels[level].Steps[at.to].Fetched -= bytes[level]
+		}
+	}
+	if at.from < taken && taken <= at.to {
+		c.Expected += bytes[c.model.cfg.Once]
+	}
+}
+
+// guesses counts the fetches that were charged at a site's mean sizes. Those say little at first, and most
+// visits are short, so the charges follow the means for a site's first page views.
+type guesses struct {
+	views                    int
+	pages, resources         rankCounts
+	pageBytes, resourceBytes float64
+}
+
+// rankCounts has the number of fetches that each further link adds.
+type rankCounts [MaxLinks]float32
+
+func (c *rankCounts) add(at linkCountRange) {
+	if at.from < at.to {
+		c[at.from]++
+		if at.to < MaxLinks {
+			c[at.to]--
+		}
+	}
+}
+
+// correctGuesses charges a young site's earlier guesses again, by as much as its means have moved.
+func (c *curve) correctGuesses(g *guesses, s *site, shares levelShares, taken int) {
+	const youngFor = 30
+	g.views++
+	page, resources := s.pageBytes.value(), max(s.resourceCost(c.model.cfg.Images)-s.againBytes.value(), 0)
+	if g.views <= youngFor {
+		for rank := range MaxLinks {
+			bytes := float64(g.pages[rank])*(page-g.pageBytes) + float64(g.resources[rank])*(resources-g.resourceBytes)
+			c.charge(linkCountRange{rank, MaxLinks}, shares.times(bytes, bytes), taken)
+		}
+	}
+	g.pageBytes, g.resourceBytes = page, resources
+}
+
+// useSimulated credits the curve with the bytes that a page view would have found prefetched. It returns the rank from
+// which on the page would have been, or MaxLinks.
+func (c *curve) useSimulated(r *request, servable [httpcache.OnceLevels]bool, now time.Time) (rank int) {
+	l := c.simulated.Get(r.URL)
+	if l == nil || r.alone == hitAlone {
+		return MaxLinks
+	}
+	if l.resources.lasts(now) && r.load.firstView {
+		for level := range httpcache.OnceLevels {
+			c.credit(level, l.resources.rank, max(r.site.resourceUse(c.model.cfg.Images)-r.site.againBytes.value(), 0))
+		}
+	}
+	page := l.page
+	if !r.shared() {
+		page, l.copy = l.copy, simulatedFetch{}
+		page.expires += uint32((httpcache.OnceWindow - copyLasts).Seconds())
+	}
+	if !page.lasts(now) || !r.shared() && l.client != clientID(r.Client) {
+		return MaxLinks
+	}
+	for level := range httpcache.OnceLevels {
+		c.credit(level, page.rank, one(servable[level] && r.alone == missAlone)*(float64(r.Size)+r.site.againBytes.value()))
+	}
+	l.savesRead, l.readRank = true, page.rank
+	return int(page.rank)
+}
+
+// credit records bytes that a prefetch at that rank would have spared.
+func (c *curve) credit(level httpcache.ServeOnce, rank uint8, bytes float64) {
+	c.Levels[level].Steps[rank].Saved += bytes
+	if level == c.model.cfg.Once && int(rank) < c.model.cfg.Links {
+		c.calibrate(bytes)
+	}
+}
+
+// calibrate adds to the real side of the curve's correction. That is the bytes fetched, plus any that the curve took
+// for spared and that were not. So the curve comes to agree with the measured traffic at the present number of links.
+func (c *curve) calibrate(bytes float64) {
+	if !c.model.cfg.DryRun && c.model.cfg.Budget == 0 {
+		c.Fetched += bytes
+	}
+}
+
+// chargeRead charges the reading of an opened page to the levels at which its links would be taken, and to the
+// numbers of links that would not have fetched the page already.
+func (c *curve) chargeRead(f engine.Fetch) {
+	s, l := c.model.site(f.Site), c.simulated.Get(f.URL)
+	for level := range httpcache.OnceLevels {
+		counts := &c.Levels[level]
+		if shares := s.linkShares(f.Access, level, s.resourceCost(c.model.cfg.Images) > 0); shares.page+shares.copy > 0 {
+			counts.Reads += float64(f.Bytes)
+			if l != nil && l.savesRead {
+				c.credit(level, l.readRank, float64(f.Bytes))
+			}
+		}
+	}
+	if l != nil {
+		l.savesRead = false
+	}
+}
