@@ -8,6 +8,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"regexp"
+
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/testenv/school"
@@ -156,4 +158,33 @@ func TestDoctorBesideAListOfAllowedSites(t *testing.T) {
 	out, err := p.doctor()
 	require.NoError(t, err, out)
 	assert.Contains(t, out, "answers a probe with status 403")
+}
+
+// This Squid denies every request, with a status that says which ACL matched. So nothing is dialled.
+func TestThroughSquidsACLsRefuseJustWhatTheGuardDoes(t *testing.T) {
+	t.Parallel()
+	p := newPair(t, "through-squid", "true", "allow-net", "10.1.0.0/16,fd00:1::/32", "deny-net", "10.1.2.0/24,2606:4700::/32")
+	lines, err := p.squidconf()
+	require.NoError(t, err, lines)
+	acls := regexp.MustCompile(`(?m)^acl catalyst_(refused|public).*\n`).FindAllString(lines, -1)
+	require.NoError(t, p.squid.Start(t.Context(), p.squid.Private()+p.port+strings.Join(acls, "")+`
+		acl gone src 127.0.0.0/8
+		acl missing src 127.0.0.0/8
+		deny_info 410:ERR_ACCESS_DENIED gone
+		deny_info 404:ERR_ACCESS_DENIED missing
+		http_access deny catalyst_refused gone
+		http_access deny catalyst_public missing
+		http_access deny all
+	`))
+	for want, hosts := range map[int]string{
+		http.StatusGone: `0.0.0.0 0.1.2.3 10.0.0.1 10.1.2.3 10.2.0.0 127.0.0.2 169.254.0.1 192.168.1.1 224.0.0.1 255.255.255.254
+			[::] [::1] [::2] [::ffff:10.0.0.1] [64:ff9b::1] [2001:db8::1] [2606:4700::1] [fc00::1] [fe80::1] [ff02::1]`,
+		http.StatusNotFound:  "1.0.0.1 9.255.255.255 11.0.0.0 223.0.0.1 [2000::1] [2606:4701::1] [2a00::1]",
+		http.StatusForbidden: "10.1.0.1 10.1.3.0 [fd00:1::1]",
+	} {
+		for host := range strings.FieldsSeq(hosts) {
+			assert.Equal(t, want, p.user(2).send("http://"+host+"/").status, host)
+		}
+	}
+	assert.NotRegexp(t, "subnetwork|overlap|Ignoring|ignored", p.squid.Diary())
 }

@@ -70,8 +70,29 @@ func (k *checker) generated() {
 		k.fault(find(o.ours) > slices.IndexFunc(all, o.theirs.is), o.theirs, "this rule comes before `"+o.ours+"`, and the first that matches wins",
 			"Move catalyst's lines above this one")
 	}
+	k.definitionsFirst()
 	if w.helped {
 		k.helperLines(w)
+	}
+}
+
+// definitionsFirst checks that catalyst's rules, which repeat the admin's ACLs, come after those are defined.
+func (k *checker) definitionsFirst() {
+	all, prefix := k.config.all(), k.config.prefix()
+	for i, d := range all {
+		ours := slices.ContainsFunc(d.args, func(arg string) bool { return hasPrefix(strings.TrimPrefix(arg, "!"), prefix) })
+		if !ours || !strings.HasSuffix(d.name, "_access") {
+			continue
+		}
+		for _, term := range d.from(1) {
+			name := strings.TrimPrefix(term, "!")
+			defines := func(acl directive) bool { return acl.name == "acl" && strings.EqualFold(acl.arg(0), name) }
+			if at := slices.IndexFunc(all, defines); at > i && len(all[:i].definitions(name)) == 0 {
+				k.report(true, d, "this line names the ACL "+name+" before it is defined, so Squid will not start",
+					"Move catalyst's lines below "+all[at].at())
+				return
+			}
+		}
 	}
 }
 

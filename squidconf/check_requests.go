@@ -67,7 +67,7 @@ func (k *checker) access() {
 	}
 	guarded := slices.ContainsFunc(k.have.named("http_access"), func(d directive) bool { return d.arg(0) == "deny" && strings.EqualFold(d.arg(1), "to_localhost") })
 	k.warn(!guarded && loopback(k.node.HTTP.Host), directive{}, "any user of the proxy can reach this host's loopback ports; catalyst's refuse them, but others may not",
-		"Add `http_access deny to_localhost` before the allow rules")
+		"Add `http_access deny to_localhost` before the allow rules, and then run squidconf again")
 }
 
 // sockets checks where Squid listens.

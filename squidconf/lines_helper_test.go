@@ -62,7 +62,7 @@ func TestTheBlockGoesBeforeTheFirstRuleThatItMustLead(t *testing.T) {
 		"": "http_access deny all",
 	} {
 		advice := strings.ReplaceAll(linesFor(t, strict(true), filtered+conf+tail), "\n#", "")
-		assert.Regexp(t, `Put these lines before \S+ \(`+regexp.QuoteMeta(want), advice)
+		assert.Regexp(t, `Put these lines directly before \S+ \(`+regexp.QuoteMeta(want), advice)
 	}
 	lines := linesFor(t, strict(true), filtered+"http_access allow lab\n")
 	access := rules(lines, "http_access")

@@ -20,6 +20,9 @@ func (w *writer) through() {
 	}
 	w.guard()
 	w.first("The response goes into catalyst's store. With a stale copy of its own, Squid would not ask for it.", "store_miss", "deny @_fetch")
+	if w.have.on("collapsed_forwarding") {
+		w.first("A user must not wait for a fetch whose response Squid will not keep.", "collapsed_forwarding_access", "deny @_fetch")
+	}
 	// Squid tries services in the order in which rules first name them, so these keep the admin's order.
 	for _, group := range w.have.adaptationGroups("respmod") {
 		w.first("A response is scanned when a user gets it. Scanning it now could put a block page in the store.",
@@ -49,13 +52,10 @@ func (w *writer) through() {
 // sees a URL after any rewriting.
 func (w *writer) guard() {
 	refused, own, narrow := w.addressGuard.Ranges()
-	acl := func(name string, ranges []netipx.IPRange) string {
-		return values("acl "+w.name+"_"+name+" dst", squidRanges(ranges))
-	}
 	w.require("catalyst may fetch only from ports 80 and 443 of public addresses, and from --allow-net.",
-		"%s\n%s\nacl @_web port 80 443", acl("refused", refused), acl("public", narrow))
+		"%s\nacl @_web port 80 443", strings.TrimSpace(w.addresses("refused", refused)+"\n"+w.addresses("public", narrow)))
 	if len(own) > 0 {
-		w.line("Nor may it fetch from its own host.", "%s", acl("refused", own))
+		w.line("Nor may it fetch from its own host.", "%s", w.addresses("refused", own))
 	}
 	w.require("A note that a fetch has passed your request filters as it is.",
 		"acl @_turned note url\nacl @_note_passed annotate_transaction %s=yes", httpclient.PassedNote)
@@ -70,6 +70,21 @@ func (w *writer) guard() {
 			"With `strip_query_terms off` it can, but your logs then show queries.")
 	}
 	w.first("Squid resolves the names, so it must check the addresses.", "adapted_http_access", rules...)
+}
+
+// addresses returns the lines that add ranges to an ACL for destinations.
+//
+// Each family has an ACL of its own. Squid sorts 0.0.0.0 before every IPv6 address but other IPv4 addresses among them, so
+// in one ACL it would take ranges of the two families to overlap, and drop one.
+func (w *writer) addresses(name string, ranges []netipx.IPRange) string {
+	var lines []string
+	for _, family := range []string{"4", "6"} {
+		words := squidRanges(slices.DeleteFunc(slices.Clone(ranges), func(r netipx.IPRange) bool { return r.From().Is4() != (family == "4") }))
+		if acl := "acl " + w.name + "_" + name; len(words) > 0 {
+			lines = append(lines, values(acl+family+" dst", words), acl+" any-of "+w.name+"_"+name+family)
+		}
+	}
+	return strings.Join(lines, "\n")
 }
 
 // squidRanges returns ranges as the values of an ACL.

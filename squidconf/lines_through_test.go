@@ -64,8 +64,24 @@ func TestSquidIsGivenTheAddressGuard(t *testing.T) {
 	o := through()
 	o.AllowNet, o.DenyNet = []netip.Prefix{netip.MustParsePrefix("10.1.0.0/16")}, []netip.Prefix{netip.MustParsePrefix("10.1.2.0/24")}
 	lines := linesFor(t, o, head+tail)
-	refused := strings.Fields(strings.Join(rules(lines, "acl catalyst_refused dst"), " "))
-	assert.Subset(t, refused, []string{"10.0.0.0/16", "10.1.2.0/24", "10.2.0.0-10.255.255.255", "127.0.0.0/8", "169.254.0.0/16", "::-::fffe:ffff:ffff"})
+	refused := strings.Fields(strings.Join(rules(lines, "acl catalyst_refused4 dst"), " "))
+	assert.Subset(t, refused, []string{"10.0.0.0/16", "10.1.2.0/24", "10.2.0.0-10.255.255.255", "127.0.0.0/8", "169.254.0.0/16"})
 	found, _ := findings(t, through(), head+lines+tail)
 	assert.Contains(t, found, "acl catalyst_refused", "doctor notices that serve has other ranges")
+}
+
+func TestNoUserWaitsOnAFetchUnderCollapsedForwarding(t *testing.T) {
+	lines := linesFor(t, through(), head+"collapsed_forwarding on\n"+tail)
+	assert.Equal(t, []string{"deny catalyst_fetch"}, rules(lines, "collapsed_forwarding_access"))
+}
+
+func TestLinesAboveAnACLThatTheyNameAreAFault(t *testing.T) {
+	const chat = "acl chat dstdomain .chat.test\n"
+	const theirs = "http_access deny chat\nhttp_access allow staff\nhttp_access deny all\n"
+	lines := linesFor(t, through(), head+logins+chat+theirs)
+	assert.Contains(t, lines, "directly before")
+	found, _ := findings(t, through(), head+logins+lines+chat+theirs)
+	assert.Contains(t, found, "names the ACL chat before it is defined")
+	found, _ = findings(t, through(), head+logins+chat+lines+theirs)
+	assert.NotContains(t, found, "before it is defined")
 }

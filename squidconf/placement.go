@@ -70,7 +70,7 @@ func (w *writer) place() (where string, quoting bool, err error) {
 			return "", false, fmt.Errorf("catalyst's lines must come before %s (%s), and they name ACLs that are defined after it. "+
 				"Move these above it, and run squidconf again: %s", d.at(), d.text, strings.Join(places, ", "))
 		default:
-			return fmt.Sprintf("Put these lines before %s (%s), since the first rule that matches wins.", d.at(), d.text) +
+			return fmt.Sprintf("Put these lines directly before %s (%s), since the first rule that matches wins.", d.at(), d.text) +
 				w.removeEarlier() + w.keepICPLog(all[i:]), all[:i].on(quotes), nil
 		}
 	}
