@@ -13,6 +13,7 @@ linters:
     - gocyclo
     - gosec
     - intrange
+    - lll
     - misspell
     - modernize
     - nilerr
@@ -32,6 +33,8 @@ linters:
         - G115 # conversions of sizes and times that are bounded where they are read
         - G404 # math/rand is used only where nothing is secret
         - G304 # reading the files that the admin names is the job
+    lll:
+      line-length: 140
     misspell:
       locale: UK
       mode: restricted

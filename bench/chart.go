@@ -134,7 +134,8 @@ func (r *Report) chart(byTraffic bool) chart {
 	c.XTicks, c.YTicks = across.ticks(format), up.ticks("%g%%")
 
 	limit := -up.at(100 * r.Perfect.HitRate)
-	c.Lines = []line{{Name: "perfect predictor", Colour: "#666", Dash: "5 4", Width: 1.5, Points: []point{{Y: limit}, {X: plotWidth, Y: limit}}}}
+	c.Lines = []line{{Name: "perfect predictor", Colour: "#666", Dash: "5 4", Width: 1.5,
+		Points: []point{{Y: limit}, {X: plotWidth, Y: limit}}}}
 	all := r.series(byTraffic)
 	for i, s := range all {
 		l, labelled := styled(s.name, i, len(all)), math.Inf(-1)

@@ -36,7 +36,8 @@ func savedPerClick(run Run) string { return fmt.Sprintf("%.0f ms", 1000*run.Save
 // mainColumns are those that an admin decides by.
 func mainColumns() []column {
 	return []column{
-		{"clicks served", "Clicks whose page comes from a cache, beyond those with Squid alone.", func(r Run) string { return shareOfClicks(r, r.ClicksServed) }},
+		{"clicks served", "Clicks whose page comes from a cache, beyond those with Squid alone.",
+			func(r Run) string { return shareOfClicks(r, r.ClicksServed) }},
 		{"saved per click", "Waiting for the page and its slowest resource, on average over all clicks.", savedPerClick},
 		{"hit rate", "Requests of any kind that do not wait for an origin.", func(r Run) string { return figure.Percent(r.HitRate) }},
 		{"traffic", "Bytes from origins, against Squid alone.", func(r Run) string { return figure.Times(r.TrafficRatio) }},

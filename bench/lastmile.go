@@ -15,8 +15,10 @@ func (r *Report) lastMile() [][]string {
 	for _, run := range r.Runs {
 		if m := run.LastMile; m != nil && run.Links > 0 {
 			rows = append(rows,
-				[]string{fmt.Sprintf("%s, %d links, %d images", run.Policy, run.Links, run.Images), figure.Percent(m.RequestSavings), figure.Percent(m.LatencyReduction), figure.Percent(m.WastedBandwidth)},
-				[]string{"with a perfect predictor", figure.Percent(m.PerfectRequestSavings), figure.Percent(m.PerfectLatencyReduction), figure.Percent(0)})
+				[]string{fmt.Sprintf("%s, %d links, %d images", run.Policy, run.Links, run.Images), figure.Percent(m.RequestSavings),
+					figure.Percent(m.LatencyReduction), figure.Percent(m.WastedBandwidth)},
+				[]string{"with a perfect predictor", figure.Percent(m.PerfectRequestSavings), figure.Percent(m.PerfectLatencyReduction),
+					figure.Percent(0)})
 		}
 	}
 	return append(rows,

@@ -27,7 +27,7 @@ type LiveRun struct {
 	TrafficRatio float64 `json:"traffic_ratio"`
 	LatencyRatio float64 `json:"latency_ratio"`
 
-	SquidRequests    int     `json:"squid_requests"` // These are HTTP requests, including catalyst's.
+	SquidRequests    int     `json:"squid_requests"` // SquidRequests counts HTTP requests, including catalyst's.
 	SquidConnections int     `json:"squid_connections"`
 	SquidCPUMS       float64 `json:"squid_cpu_ms"`
 }

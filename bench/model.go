@@ -34,7 +34,8 @@ type SteadyPoint struct {
 func (s *SteadyState) Text() string {
 	rows := [][]string{{"criterion", "objects kept", "hit rate", "kbit/s", "H/B"}}
 	add := func(name string, p SteadyPoint) {
-		rows = append(rows, []string{name, humanize.Comma(int64(p.Objects)), figure.Percent(p.HitRate), fmt.Sprintf("%.1f", p.Kilobits), fmt.Sprintf("%.3f", p.HB)})
+		rows = append(rows, []string{name, humanize.Comma(int64(p.Objects)), figure.Percent(p.HitRate), fmt.Sprintf("%.1f", p.Kilobits),
+			fmt.Sprintf("%.3f", p.HB)})
 	}
 	add("on demand", s.Demand)
 	for _, curve := range s.Curves {

@@ -19,7 +19,7 @@ type Input struct {
 	Lines    int64    `json:"lines"`
 	BadLines int64    `json:"bad_lines"`
 	FirstBad string   `json:"first_bad_line"`
-	Ignored  int64    `json:"ignored_lines"` // These were denied, catalyst's own, or not a request for a URL.
+	Ignored  int64    `json:"ignored_lines"` // Ignored counts the lines that were denied, catalyst's own, or not a request for a URL.
 
 	From time.Time `json:"from"`
 	To   time.Time `json:"to"`
@@ -28,16 +28,16 @@ type Input struct {
 	OwnRequests  int64    `json:"own_requests"`
 	OwnAddresses []string `json:"own_addresses,omitempty"`
 
-	LoggedHitRate float64 `json:"logged_hit_rate"` // These requests were hits in Squid, by the log itself.
+	LoggedHitRate float64 `json:"logged_hit_rate"` // LoggedHitRate counts the requests that were hits in Squid, by the log itself.
 
 	Bytes           int64 `json:"bytes"` // Bytes covers the requests that were replayed.
 	Tunnels         int64 `json:"tunnels"`
 	TunnelBytes     int64 `json:"tunnel_bytes"`
 	StrippedQueries int64 `json:"stripped_queries"`
 
-	TunnelledSites []SiteBytes `json:"tunnelled_sites"` // These have the most bytes.
+	TunnelledSites []SiteBytes `json:"tunnelled_sites"` // TunnelledSites are those with the most bytes.
 
-	Arrivals       int64   `json:"arrivals"` // These page views came from another site, and are not counted as clicks.
+	Arrivals       int64   `json:"arrivals"` // Arrivals counts the page views that came from another site, and are not counted as clicks.
 	PageViews      int64   `json:"page_views"`
 	PagesKnown     float64 `json:"pages_known"`     // PagesKnown is the share of page views whose HTML was available.
 	InferredClicks bool    `json:"inferred_clicks"` // The logs have no Referer.
@@ -81,7 +81,7 @@ type Run struct {
 
 	Clicks        int64 `json:"clicks"`
 	ClicksCovered int64 `json:"clicks_covered"`
-	ClicksServed  int64 `json:"clicks_served"` // So many more clicks were hits than with Squid alone.
+	ClicksServed  int64 `json:"clicks_served"` // ClicksServed is how many more clicks were hits than with Squid alone.
 	// ClicksServable counts the covered clicks that the cache rules allow. It is nil if Input.UpperBound is
 	// set.
 	ClicksServable *int64 `json:"clicks_servable"`

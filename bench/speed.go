@@ -32,7 +32,8 @@ func (r *SpeedReport) Text() string {
 	}
 	rows := [][]string{{"", "unit", "catalyst", "Squid", "ratio"}}
 	for _, m := range r.Measures {
-		rows = append(rows, []string{m.Name, m.Unit, number(m.Catalyst), optional(m.Squid, "", number), optional(m.Squid, "", func(squid float64) string { return figure.Times(m.Catalyst / squid) })})
+		rows = append(rows, []string{m.Name, m.Unit, number(m.Catalyst), optional(m.Squid, "", number),
+			optional(m.Squid, "", func(squid float64) string { return figure.Times(m.Catalyst / squid) })})
 	}
 	return aligned(rows)
 }

@@ -40,7 +40,8 @@ func (r *Report) summary() []fact {
 	const minutes = "2006-01-02 15:04"
 	in := r.Input
 	return []fact{
-		{"Period", strings.TrimSpace(humanize.RelTime(in.From, in.To.Add(time.Second), "", "")), "from " + in.From.Format(minutes) + " to " + in.To.Format(minutes) + " UTC"},
+		{"Period", strings.TrimSpace(humanize.RelTime(in.From, in.To.Add(time.Second), "", "")),
+			"from " + in.From.Format(minutes) + " to " + in.To.Format(minutes) + " UTC"},
 		{"Reach", figure.Percent(in.reach()), "of " + figure.Size(in.Bytes+in.TunnelBytes) + " is not hidden in tunnels"},
 		{"Clicks", humanize.Comma(r.Alone.Clicks), fmt.Sprintf("in %s requests, from %s lines in the %s format",
 			humanize.Comma(r.Alone.Requests), humanize.Comma(in.Lines), strings.Join(in.Formats, " and "))},
@@ -51,7 +52,8 @@ func (r *Report) summary() []fact {
 func (in Input) reach() float64 { return 1 - figure.Ratio(in.TunnelBytes, in.Bytes+in.TunnelBytes) }
 
 func (r *Report) perfect() string {
-	return fmt.Sprintf("Squid alone has a hit rate of %s, and a perfect predictor would have %s.", figure.Percent(r.Alone.HitRate), figure.Percent(r.Perfect.HitRate))
+	return fmt.Sprintf("Squid alone has a hit rate of %s, and a perfect predictor would have %s.", figure.Percent(r.Alone.HitRate),
+		figure.Percent(r.Perfect.HitRate))
 }
 
 // Limits says what the logs could not show. A bad line is quoted with its control characters escaped.
@@ -71,11 +73,16 @@ func (r *Report) Limits() (notes []string) {
 	note(in.BadLines > 0, fmt.Sprintf("Bad lines: %d, left out. The first is %s.", in.BadLines, in.FirstBad))
 	note(in.Bytes == 0 && r.Alone.Requests > 0, "The log has no sizes, so the figures of traffic and time say little.")
 	note(in.UpperBound && in.PagesKnown == 0, "The log lacks the cache and cookie headers, so every response is taken to be servable.")
-	note(in.UpperBound && in.PagesKnown > 0, "This is an upper bound: the log lacks the cache and cookie headers, so every response is taken to be servable. A log from serve --save-feed has them.")
-	note(in.PagesKnown == 0, "No page's HTML was found, so only history could predict, and no images came with a page. Give --site a folder made by wget --mirror, or add --fetch.")
-	note(in.PagesKnown > 0 && in.PagesKnown < 0.95, "A page without HTML has no links to prefetch and brings no images, so both gain and traffic are understated.")
-	note(linked < 0.95, "The HTML was at hand for only "+figure.Percent(linked)+" of prefetched pages. The images of the rest are missing from the traffic.")
-	note(in.Tunnels > 0, fmt.Sprintf("CONNECT tunnels: %d, with %s of all bytes. Nothing can be prefetched for them, and the figures leave them out.",
+	note(in.UpperBound && in.PagesKnown > 0, "This is an upper bound: the log lacks the cache and cookie headers, "+
+		"so every response is taken to be servable. A log from serve --save-feed has them.")
+	note(in.PagesKnown == 0, "No page's HTML was found, so only history could predict, and no images came with a page. "+
+		"Give --site a folder made by wget --mirror, or add --fetch.")
+	note(in.PagesKnown > 0 && in.PagesKnown < 0.95,
+		"A page without HTML has no links to prefetch and brings no images, so both gain and traffic are understated.")
+	note(linked < 0.95, "The HTML was at hand for only "+figure.Percent(linked)+
+		" of prefetched pages. The images of the rest are missing from the traffic.")
+	note(in.Tunnels > 0, fmt.Sprintf("CONNECT tunnels: %d, with %s of all bytes. Nothing can be prefetched for them, "+
+		"and the figures leave them out.",
 		in.Tunnels, figure.Percent(figure.Ratio(in.TunnelBytes, in.Bytes+in.TunnelBytes))))
 	note(len(in.TunnelledSites) > 0, "The tunnels with most traffic lead to "+in.mostTunnelled()+".")
 	own := fmt.Sprintf("Requests that look like catalyst's own: %d, left out.", in.OwnRequests)
@@ -86,11 +93,15 @@ func (r *Report) Limits() (notes []string) {
 	note(in.LoggedHitRate > 0 && in.OwnRequests == 0 && math.Abs(in.LoggedHitRate-r.Alone.HitRate) > 0.05, fmt.Sprintf(
 		"The log itself shows %s hits in Squid, and the model %s. If that is not from its empty start, adjust --squid-size or the lifetimes.",
 		figure.Percent(in.LoggedHitRate), figure.Percent(r.Alone.HitRate)))
-	note(in.Arrivals > 0, fmt.Sprintf("Arrivals from another site: %d. They are not counted as clicks, since links are followed only within a site.", in.Arrivals))
-	note(in.StrippedQueries > 0, fmt.Sprintf("Requests whose query was stripped: %d. They cannot be told apart and count as misses; see strip_query_terms.", in.StrippedQueries))
+	note(in.Arrivals > 0, fmt.Sprintf("Arrivals from another site: %d. They are not counted as clicks, "+
+		"since links are followed only within a site.", in.Arrivals))
+	note(in.StrippedQueries > 0, fmt.Sprintf("Requests whose query was stripped: %d. "+
+		"They cannot be told apart and count as misses; see strip_query_terms.", in.StrippedQueries))
 	note(in.InferredClicks, "The log has no Referer, so a click is inferred from each client's previous page within 30 minutes.")
-	note(slices.ContainsFunc(r.Runs, func(run Run) bool { return run.TrafficRatio < 1 }), "Traffic can be under 1x, since catalyst keeps what Squid does not, such as large pages.")
-	note(stale >= 0.001, "Up to "+figure.Percent(stale)+" of requests were prefetched in vain, since Squid held a stale copy and so asked no sibling.")
+	note(slices.ContainsFunc(r.Runs, func(run Run) bool { return run.TrafficRatio < 1 }),
+		"Traffic can be under 1x, since catalyst keeps what Squid does not, such as large pages.")
+	note(stale >= 0.001, "Up to "+figure.Percent(stale)+
+		" of requests were prefetched in vain, since Squid held a stale copy and so asked no sibling.")
 	return notes
 }
 

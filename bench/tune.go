@@ -10,7 +10,7 @@ import (
 
 const (
 	worthwhile = 0.01  // Prefetching pays if it adds at least this to the hit rate.
-	negligible = 0.005 // This gain is not worth more traffic.
+	negligible = 0.005 // negligible is a gain that is not worth more traffic.
 )
 
 // usualBudget is the traffic within which a report recommends, unless its runs had a budget.
@@ -105,7 +105,8 @@ func (r *Report) recommend(budget float64) recommendation {
 		}}
 	default:
 		return recommendation{reasons: []string{
-			fmt.Sprintf("Prefetching will not pay here: within %gx the traffic, no setting adds a point to the hit rate of %s.", budget, figure.Percent(r.Alone.HitRate)),
+			fmt.Sprintf("Prefetching will not pay here: within %gx the traffic, no setting adds a point to the hit rate of %s.", budget,
+				figure.Percent(r.Alone.HitRate)),
 			r.whyNoGain(),
 		}}
 	}
@@ -128,7 +129,8 @@ func (r *Report) recommendWithoutPages(reach, byHistory float64) (a recommendati
 		a.reasons[0] += " The rest pass through tunnels, which hide their URLs."
 	}
 	if r.Alone.Requests > 0 {
-		a.reasons = append(a.reasons, fmt.Sprintf("Within reach, the hit rate is %s with Squid alone, %s with history alone, and %s with a perfect predictor.",
+		a.reasons = append(a.reasons, fmt.Sprintf("Within reach, the hit rate is %s with Squid alone, %s with history alone, "+
+			"and %s with a perfect predictor.",
 			figure.Percent(r.Alone.HitRate), figure.Percent(byHistory), figure.Percent(r.Perfect.HitRate)))
 	}
 	next := "Prefetching will not pay here: the log has too few clicks that miss in Squid. Try a longer one."
@@ -150,7 +152,8 @@ func (r *Report) whyNoGain() string {
 		}
 	}
 	if cheapest.Links > 0 {
-		return fmt.Sprintf("The cheapest that does, links = %d and images = %d, takes %s.", cheapest.Links, cheapest.Images, figure.Times(cheapest.TrafficRatio))
+		return fmt.Sprintf("The cheapest that does, links = %d and images = %d, takes %s.", cheapest.Links, cheapest.Images,
+			figure.Times(cheapest.TrafficRatio))
 	}
 	widest := r.Alone
 	for _, run := range r.Runs {
@@ -158,7 +161,8 @@ func (r *Report) whyNoGain() string {
 			widest = run
 		}
 	}
-	text := fmt.Sprintf("With links = %d, %s of %d clicks were covered", widest.Links, figure.Percent(figure.Ratio(widest.ClicksCovered, widest.Clicks)), widest.Clicks)
+	text := fmt.Sprintf("With links = %d, %s of %d clicks were covered", widest.Links,
+		figure.Percent(figure.Ratio(widest.ClicksCovered, widest.Clicks)), widest.Clicks)
 	if widest.ClicksServable != nil {
 		text += " and " + figure.Percent(figure.Ratio(*widest.ClicksServable, widest.Clicks)) + " could be served"
 	}

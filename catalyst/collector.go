@@ -11,7 +11,7 @@ import (
 // pacing is a policy for the garbage collector. The heap may grow by some headroom between collections, which starts at
 // the least and is raised while the collector is too busy.
 type pacing struct {
-	busy        float64 // This is the share of one CPU that the collector may take.
+	busy        float64 // busy is the share of one CPU that the collector may take.
 	least, most func(live int64) int64
 }
 
@@ -38,7 +38,8 @@ func (p pacing) next(headroom, live int64, busy float64) int64 {
 // apply keeps adjusting the collector, whose default is to let the heap double. It does nothing if GOGC is set.
 func (p pacing) apply(ctx context.Context) {
 	const every = 200 * time.Millisecond
-	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/cpu/classes/gc/total:cpu-seconds"}, {Name: "/cpu/classes/gc/mark/idle:cpu-seconds"}}
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/cpu/classes/gc/total:cpu-seconds"},
+		{Name: "/cpu/classes/gc/mark/idle:cpu-seconds"}}
 	var headroom int64
 	var spent float64
 	for ticks := time.Tick(every); ctx.Err() == nil && os.Getenv("GOGC") == ""; <-ticks {

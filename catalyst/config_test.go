@@ -20,13 +20,15 @@ func content(t *testing.T, path string) string {
 
 func TestSavingLeavesTheRestOfTheFileAlone(t *testing.T) {
 	dir := t.TempDir()
-	file := save(t, dir+"/real.toml", "# Ours.\r\n# links = 3\r\n  dry_run = true # for now\r\ndeny = [\r\n  'a.test',\r\n]\r\nmax-traffic = '9x'")
+	file := save(t, dir+"/real.toml", "# Ours.\r\n# links = 3\r\n  dry_run = true # for now\r\ndeny = [\r\n  'a.test',\r\n]\r\n"+
+		"max-traffic = '9x'")
 	require.NoError(t, os.Chmod(file, 0o640))
 	require.NoError(t, os.Symlink(file, dir+"/link.toml"))
 	set := "set --save --data-dir " + dir + " --config " + dir + "/link.toml "
 	out, failure := call(t, set+"dry-run=false links=5 max-traffic=2x", "")
 	assert.Contains(t, out, "from the next start", failure)
-	const want = "# Ours.\r\n# links = 3\r\n  dry_run = false # for now\r\ndeny = [\r\n  'a.test',\r\n]\r\nmax-traffic = \"2x\"\r\nlinks = 5\r\n"
+	const want = "# Ours.\r\n# links = 3\r\n  dry_run = false # for now\r\ndeny = [\r\n  'a.test',\r\n]\r\nmax-traffic = \"2x\"\r\n" +
+		"links = 5\r\n"
 	assert.Equal(t, want, content(t, file))
 	info, err := os.Stat(file)
 	require.NoError(t, err)
@@ -60,7 +62,8 @@ func TestConfigSaysWhereEachSettingCameFrom(t *testing.T) {
 	t.Setenv("CATALYST_PARENT_PROXY", "http://ann:secret@proxy.test:3128")
 	t.Setenv("CATALYST_LNKS", "3")
 	out, warnings := call(t, "config --images 2 --data-dir "+dir+" --config "+file, "")
-	for _, want := range []string{`links = 5 +# \S+c.toml:2\n`, `images = 2 +# --images\n`, `policy = "learned" +# default\n`, `ann:xxxxx@proxy.test:3128" +# CATALYST_PARENT_PROXY\n`} {
+	for _, want := range []string{`links = 5 +# \S+c.toml:2\n`, `images = 2 +# --images\n`, `policy = "learned" +# default\n`,
+		`ann:xxxxx@proxy.test:3128" +# CATALYST_PARENT_PROXY\n`} {
 		assert.Regexp(t, want, out)
 	}
 	assert.Regexp(t, `CATALYST_LNKS is no setting's variable.*did you mean links\?\n.*store-size = 20000 is in bytes`, warnings)

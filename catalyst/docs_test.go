@@ -107,7 +107,8 @@ func TestTheManualsLinksLeadSomewhere(t *testing.T) {
 
 func TestThePathsThatContributorsAreGivenExist(t *testing.T) {
 	text := readFile(t, "../README.md") + readFile(t, "../CONTRIBUTING.md") + readFile(t, "../docs/architecture.md")
-	paths := regexp.MustCompile(`\b(?:internal/)?((?:base|observe|choose|fetch|keep|serve|engine|option|operate|measure|testenv)/[a-z/]+(?:\.go)?)`).FindAllStringSubmatch(text, -1)
+	paths := regexp.MustCompile(`\b(?:internal/)?((?:base|observe|choose|fetch|keep|serve|engine|option|operate|measure|`+
+		`testenv)/[a-z/]+(?:\.go)?)`).FindAllStringSubmatch(text, -1)
 	require.Greater(t, len(paths), 20)
 	for _, path := range paths {
 		_, err := os.Stat("../internal/" + path[1])

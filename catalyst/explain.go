@@ -27,7 +27,8 @@ import (
 func explainCommand() *cli.Command {
 	return command(&cli.Command{
 		Name: "explain", Usage: "show what a page would have prefetched, and why not the rest", ArgsUsage: "URL | --base URL FILE",
-		Flags: []cli.Flag{jsonFlag(), &cli.StringFlag{Name: "base", Usage: "read a saved page, or - for standard input, as if from `URL`; contacts no site"}},
+		Flags: []cli.Flag{jsonFlag(), &cli.StringFlag{Name: "base",
+			Usage: "read a saved page, or - for standard input, as if from `URL`; contacts no site"}},
 	}, explainPage, "Choosing", "Serving", "min-probability", "admin", "data-dir", "allow-net", "deny-net", "ca-file", "parent-proxy")
 }
 
@@ -35,7 +36,8 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 	if c.NArg() != 1 {
 		return errors.New("explain takes one URL, or --base URL and one FILE")
 	}
-	e := diagnose.Explainer{Links: s.Links, Images: s.Images, Extractor: s.Extractor, Speculation: s.Speculation(), Learning: s.Learning(s.Policy)}
+	e := diagnose.Explainer{Links: s.Links, Images: s.Images, Extractor: s.Extractor, Speculation: s.Speculation(),
+		Learning: s.Learning(s.Policy)}
 	if e.Guard, err = httpclient.NewGuard(s.AllowNet, s.DenyNet); err != nil {
 		return err
 	}
@@ -45,7 +47,10 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 			if err != nil {
 				return predict.New(learning).Explain(predict.Nowhere(u, time.Now()), links), false
 			}
-			return slices.DeleteFunc(ranked, func(e predict.Explained) bool { return !e.Unlikely && float64(e.Probability) < learning.MinProbability }), true
+			return slices.DeleteFunc(ranked, func(e predict.Explained) bool {
+				return !e.Unlikely &&
+					float64(e.Probability) < learning.MinProbability
+			}), true
 		}
 	}
 	u, err := weburl.Parse(cmp.Or(c.String("base"), c.Args().First()))

@@ -38,7 +38,8 @@ func forget(c *cli.Context, s *config.Settings) error {
 		u, err := weburl.Parse(address)
 		// A user's name or part of an address would otherwise pass for a host.
 		host, _, _ := strings.Cut(arg, "/")
-		unlike := address != arg && host != "localhost" && (!strings.Contains(host, ".") || strings.ContainsAny(host, "@*") || !strings.ContainsFunc(host, unicode.IsLetter))
+		unlike := address != arg && host != "localhost" &&
+			(!strings.Contains(host, ".") || strings.ContainsAny(host, "@*") || !strings.ContainsFunc(host, unicode.IsLetter))
 		if err != nil || unlike {
 			return fmt.Errorf("%q is not one client's address, a domain or a URL; catalyst knows no user's name", arg)
 		}

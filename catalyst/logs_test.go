@@ -62,7 +62,8 @@ func TestFormatsThatAdminsHaveWritten(t *testing.T) {
 		require.NoError(t, err, format)
 		r, err := f.Parse(line)
 		require.NoError(t, err, format)
-		assert.Equal(t, "Nov  4 22:13:20 10.0.0.1 900 http://a.test/", fmt.Sprint(r.Time.UTC().Format("Jan _2 15:04:05"), " ", r.Client, " ", r.Size, " ", r.URL), format)
+		assert.Equal(t, "Nov  4 22:13:20 10.0.0.1 900 http://a.test/",
+			fmt.Sprint(r.Time.UTC().Format("Jan _2 15:04:05"), " ", r.Client, " ", r.Size, " ", r.URL), format)
 	}
 	var out strings.Builder
 	pasted := []string{"bench", "replay", "-", "--logformat", "logformat tabs %ts\t%>a\t%ru"}
@@ -71,7 +72,8 @@ func TestFormatsThatAdminsHaveWritten(t *testing.T) {
 
 func TestFramesAndArrivalsAreNotClicks(t *testing.T) {
 	args := "- --links 2 --site " + smallSite(t)
-	r := replayed(t, args, nativeLine(0, "http://s.test/")+nativeLine(0.4, "http://ads.test/frame?")+nativeLine(10, "http://s.test/b.html")+nativeLine(20, "http://other.test/"))
+	r := replayed(t, args, nativeLine(0, "http://s.test/")+nativeLine(0.4, "http://ads.test/frame?")+nativeLine(10, "http://s.test/b.html")+
+		nativeLine(20, "http://other.test/"))
 	assert.Equal(t, []int64{1, 1, 1}, []int64{r.Runs[0].Clicks, r.Runs[0].ClicksCovered, r.Input.Arrivals})
 	arrival := combined(1, 0, "/", "https://search.test/")
 	r = replayed(t, args, arrival)
@@ -80,7 +82,8 @@ func TestFramesAndArrivalsAreNotClicks(t *testing.T) {
 }
 
 func TestAMirrorWithConvertedLinksFitsItsLog(t *testing.T) {
-	for logged, converted := range map[string]string{"/dept/": "dept/index.html", "/dept": "dept.html", "/view.php?id=4": "view.php%3Fid=4.html", "/a.html": "a.html"} {
+	for logged, converted := range map[string]string{"/dept/": "dept/index.html", "/dept": "dept.html",
+		"/view.php?id=4": "view.php%3Fid=4.html", "/a.html": "a.html"} {
 		dir := t.TempDir()
 		save(t, filepath.Join(dir, "s.test", "index.html"), `<a href="`+converted+`">Next door</a>`)
 		r := replayed(t, "- --links 1 --site "+dir, nativeLine(0, "http://s.test/")+nativeLine(10, "http://s.test"+logged))
@@ -91,9 +94,10 @@ func TestAMirrorWithConvertedLinksFitsItsLog(t *testing.T) {
 func TestTuneAnswersFromALogAlone(t *testing.T) {
 	visit := nativeLine(0, "http://s.test/") + nativeLine(10, "http://s.test/b.html")
 	for log, want := range map[string]string{
-		tunnelLine:         `(?s)0.0% of the bytes are within reach.*will not pay here, unless Squid bumps.*\nlinks = 0\n.*video.test \(900 kB\)`,
-		visit + tunnelLine: `(?s)0.2% of the bytes.*0.0% with history alone, and 50.0% with a perfect.*will not pay here, unless Squid bumps.*video.test`,
-		visit:              `(?s)100.0% of the bytes.*give --site or add --fetch, or join Squid`,
+		tunnelLine: `(?s)0.0% of the bytes are within reach.*will not pay here, unless Squid bumps.*\nlinks = 0\n.*video.test \(900 kB\)`,
+		visit + tunnelLine: `(?s)0.2% of the bytes.*0.0% with history alone, and 50.0% with a perfect.*will not pay here, unless ` +
+			`Squid bumps.*video.test`,
+		visit: `(?s)100.0% of the bytes.*give --site or add --fetch, or join Squid`,
 	} {
 		out, failure := call(t, "tune -", log)
 		assert.Regexp(t, want, out, failure)
@@ -106,7 +110,8 @@ func TestCatalystsOwnRequestsInAStockLogAreLeftOutAndNamed(t *testing.T) {
 		return fmt.Sprintf("%.3f 1 %s %s 1000 GET http://s.test%s - HIER_NONE/- text/html\n", 1700000000+at, client, result, path)
 	}
 	users := nativeLine(0, "http://s.test/") + from("10.0.0.2", "TCP_MEM_HIT/200", 0.5, "/") + nativeLine(10, "http://s.test/b.html")
-	own := from("127.0.0.1", "TCP_MEM_HIT/200", 0.6, "/") + from("127.0.0.1", "TCP_HIT/200", 0.7, "/a.html") + from("127.0.0.1", "TCP_MISS/504", 10.1, "/b.html")
+	own := from("127.0.0.1", "TCP_MEM_HIT/200", 0.6, "/") + from("127.0.0.1", "TCP_HIT/200", 0.7, "/a.html") +
+		from("127.0.0.1", "TCP_MISS/504", 10.1, "/b.html")
 	args := "- --links 2 --site " + smallSite(t)
 	lines := slices.Sorted(strings.Lines(users + own))
 	want, got := replayed(t, args, users), replayed(t, args, strings.Join(lines, ""))
@@ -135,7 +140,8 @@ func TestWhereHistoryAlonePaysTuneStillSaysThatPagesMayGainMore(t *testing.T) {
 		log += strings.ReplaceAll(visit, "10.0.0.1", fmt.Sprint("10.0.0.", client+1))
 	}
 	out, failure := call(t, "tune -", log)
-	assert.Regexp(t, `(?s)within reach.*35.0% with history alone, and 50.0% with a perfect.*give --site.*\nlinks = 20\nmax-traffic = "2x"`, out, failure)
+	assert.Regexp(t, `(?s)within reach.*35.0% with history alone, and 50.0% with a perfect.*give --site.*\nlinks = 20\nmax-traffic = "2x"`,
+		out, failure)
 }
 
 // twoVisits returns a log in which two clients each make one click. The line has verbs for a second, a client and a URL.
@@ -148,7 +154,8 @@ func twoVisits(line string) (log string) {
 
 func replayAs(t *testing.T, format, log string) (report bench.Report, failure string) {
 	var out, stderr strings.Builder
-	if run(t.Context(), []string{"bench", "replay", "-", "--json", "--links", "1", "--logformat", format}, strings.NewReader(log), &out, &stderr) == 0 {
+	if run(t.Context(), []string{"bench", "replay", "-", "--json", "--links", "1", "--logformat", format}, strings.NewReader(log),
+		&out, &stderr) == 0 {
 		require.NoError(t, json.Unmarshal([]byte(out.String()), &report))
 	}
 	return report, stderr.String()
@@ -186,7 +193,8 @@ func TestALogThatMayBeMisreadYieldsNoVerdict(t *testing.T) {
 		{twoVisits("%[1]d.250 80 gateway" + nativeTail), "", "every line has the same client"},
 		{twoVisits("%[1]d %[2]s %[3]s"), "%ts %{X-Station}>h %ru", "it has no client"},
 		{twoVisits("%[1]d - %[3]s"), "%ts %{X-Forwarded-For}>h %ru", "no line has a client"},
-		{twoVisits("%[1]d %[2]s CONNECT s.test:443"), "%ts %>a %rm %ru", "no sizes (%<st), so it cannot show what prefetching would cost. Of its 4 requests, 4 are CONNECT"},
+		{twoVisits("%[1]d %[2]s CONNECT s.test:443"), "%ts %>a %rm %ru",
+			"no sizes (%<st), so it cannot show what prefetching would cost. Of its 4 requests, 4 are CONNECT"},
 		{nativeLine(0, "http://s.test/") + strings.Repeat("a line of another form\n", 30), "", "30 of the log's 31 lines cannot be read"},
 	} {
 		report, failure := replayAs(t, c.format, c.log)

@@ -56,13 +56,14 @@ func TestMistakesGetOneLineWithTheCure(t *testing.T) {
 		"serve --warm=perhaps":                  "warm",
 		"serve --config none.toml":              "none.toml: no such file",
 		"serve --data-dir " + locked + anyPorts: "locked by another catalyst: stop that one",
-		"serve --data-dir " + t.TempDir() + anyPorts + " --feed " + busy.Addr().String(): "already in use: stop the program that has the port, or give another --feed",
-		"serve --data-dir " + os.DevNull + anyPorts:                                      "give another --data-dir",
-		status + " --data-dir " + t.TempDir():                                            "cannot read the token",
-		"squidconf --icp 127.0.0.2:3151":                                                 "give both the same",
-		"explain page.html":                                                              "needs --base URL",
-		"explain http://a.test/logout":                                                   "would not fetch",
-		"explain http://" + busy.Addr().String():                                         "--allow-net",
+		"serve --data-dir " + t.TempDir() + anyPorts + " --feed " +
+			busy.Addr().String(): "already in use: stop the program that has the port, or give another --feed",
+		"serve --data-dir " + os.DevNull + anyPorts: "give another --data-dir",
+		status + " --data-dir " + t.TempDir():       "cannot read the token",
+		"squidconf --icp 127.0.0.2:3151":            "give both the same",
+		"explain page.html":                         "needs --base URL",
+		"explain http://a.test/logout":              "would not fetch",
+		"explain http://" + busy.Addr().String():    "--allow-net",
 	} {
 		out, failure := call(t, line, "")
 		assert.Empty(t, out, line)
@@ -76,7 +77,8 @@ func TestMistakesGetOneLineWithTheCure(t *testing.T) {
 }
 
 func TestHelpAndVersion(t *testing.T) {
-	for line, want := range map[string]string{"": "squidconf", "help explain": "--base", "serve -h": "--max-traffic", "--version": "catalyst version "} {
+	for line, want := range map[string]string{"": "squidconf", "help explain": "--base", "serve -h": "--max-traffic",
+		"--version": "catalyst version "} {
 		out, _ := call(t, line, "")
 		assert.Contains(t, out, want)
 	}
@@ -101,8 +103,10 @@ func TestExplainAFileWithFlagsInAnyOrder(t *testing.T) {
 	const page = `<nav><a href=menu>Menu</a></nav><a href=logout>Bye</a><a href="http://10.0.0.1/lan">LAN</a><a href=secret>S</a>` +
 		`<a href=first>One</a><a href=second>Two</a><main><a href=best>Best</a></main><img src=1.png><img src=2.png>`
 	assert.Equal(t,
-		[]string{"/menu skip-selector", "/logout action-in-url", "/lan address-not-allowed", "/secret deny-rule", "/first ", "/second over-limit", "/best ", "/1.png"},
-		explained(t, "--links 2 explain - --base http://a.test/ --json --images=1 --scope any --deny /secret --skip-selector nav --prefer-selector main,article", page))
+		[]string{"/menu skip-selector", "/logout action-in-url", "/lan address-not-allowed", "/secret deny-rule", "/first ", "/second over-limit",
+			"/best ", "/1.png"},
+		explained(t, "--links 2 explain - --base http://a.test/ --json --images=1 --scope any --deny /secret --skip-selector nav "+
+			"--prefer-selector main,article", page))
 }
 
 func TestExplainAURLHeedsRobotsAndFetchesNoLink(t *testing.T) {
@@ -149,11 +153,13 @@ func TestServesHelpListsEverySetting(t *testing.T) {
 }
 
 func TestExplainGivesEachChoiceInWords(t *testing.T) {
-	const page = `<nav><a href=/news>News</a></nav><h2><a href=/w/a>Owls</a></h2><a href=/w/b>B</a><a href=/w/c>C</a><a href="/w/d?id=4">D</a><a href=/logout>Bye</a>`
+	const page = `<nav><a href=/news>News</a></nav><h2><a href=/w/a>Owls</a></h2><a href=/w/b>B</a><a href=/w/c>C</a><a ` +
+		`href="/w/d?id=4">D</a><a href=/logout>Bye</a>`
 	out, _ := call(t, "explain --base https://a.test/w/p --speculate a.test/w/ -", page)
 	for _, want := range []string{
 		`unlikely .*/news  \(navigation, position\)`, `PREFETCH .*/w/a  \(headline, position\)`, `action-in-url +Its URL names an action`,
-		`at once +https://a.test/w/a\n +at once +https://a.test/w/b\n +on hover +https://a.test/w/c\n +not-listed +https://a.test/news\n +not-listed +https://a.test/w/d\?id=4`,
+		`at once +https://a.test/w/a\n +at once +https://a.test/w/b\n +on hover +https://a.test/w/c\n +not-listed ` +
+			`+https://a.test/news\n +not-listed +https://a.test/w/d\?id=4`,
 	} {
 		assert.Regexp(t, want, out)
 	}

@@ -38,7 +38,8 @@ func purge(c *cli.Context, s *config.Settings) error {
 		}
 		_, _ = fmt.Fprintf(c.App.Writer, "Purged %s: %s.\n", done.What, english.Plural(done.Objects, "object", ""))
 		if done.Unerased != "" {
-			_, _ = fmt.Fprintf(c.App.ErrWriter, "warning: that is no longer served, but not yet erased from the disk (%s): purge it again later\n", done.Unerased)
+			_, _ = fmt.Fprintf(c.App.ErrWriter, "warning: that is no longer served, but not yet erased from the disk (%s): purge it again later\n",
+				done.Unerased)
 		}
 	}
 	return nil

@@ -92,7 +92,8 @@ func opensWhole(t *testing.T, path string) {
 		running := " --admin " + ports.Admin + " --data-dir " + dir
 		hoard, _ := call(t, "hoard list"+running, "")
 		assert.Contains(t, hoard, releasedSite+"/b.html")
-		out, failure := call(t, "explain - --json --links 1 --allow-net 127.0.0.1 --base "+releasedSite+"/index.html"+running, "<a href=a.html>A</a><a href=b.html>B</a><a href=c.html>C</a>")
+		out, failure := call(t, "explain - --json --links 1 --allow-net 127.0.0.1 --base "+releasedSite+"/index.html"+running,
+			"<a href=a.html>A</a><a href=b.html>B</a><a href=c.html>C</a>")
 		var report diagnose.Explanation
 		require.NoError(t, json.Unmarshal([]byte(out), &report), failure)
 		assert.True(t, report.Links[2].Chosen, "the history knows the last link")

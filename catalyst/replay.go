@@ -23,7 +23,8 @@ func replayCommand() *cli.Command {
 		Name: "replay", Usage: "replay access logs against the engine, with no network", ArgsUsage: "LOG... (- for standard input)",
 		Flags: slices.Concat(logFlags(), sweepFlags("0,1,2,3,5,10,20"), []cli.Flag{
 			&cli.StringFlag{Name: "policy", Usage: "`LIST` of the policies to try", DefaultText: "the setting, learned"},
-			&cli.StringFlag{Name: "max-traffic", Usage: "`LIST` of the budgets to try, with 0 for none; of several, each is tried with the most links", DefaultText: "the setting, 0"},
+			&cli.StringFlag{Name: "max-traffic", Usage: "`LIST` of the budgets to try, with 0 for none; of several, " +
+				"each is tried with the most links", DefaultText: "the setting, 0"},
 			&cli.StringFlag{Name: "last-mile", Usage: "also measure hints, over a link of this `RATE` for each client, such as 56kbit"},
 			&cli.StringFlag{Name: "buffer", Value: "2MB", Usage: "`SIZE` of the pushed pages that a browser keeps"},
 			&cli.DurationFlag{Name: "idle", Usage: "`TIME` that the link is idle before each click", DefaultText: "as in the log"},

@@ -34,7 +34,8 @@ func save(t *testing.T, path, text string) string {
 func smallSite(t *testing.T) string {
 	dir := t.TempDir()
 	for name, html := range map[string]string{
-		"index.html": "<a href=a>A</a><a href=b.html>B</a><a href=c/>C</a>", "a.html": "", "b.html": "<img src=b.png>", "b.png": "", "c/index.html": "",
+		"index.html": "<a href=a>A</a><a href=b.html>B</a><a href=c/>C</a>", "a.html": "", "b.html": "<img src=b.png>", "b.png": "",
+		"c/index.html": "",
 	} {
 		save(t, filepath.Join(dir, "s.test", name), fmt.Sprintf("%-1000s", html))
 	}
@@ -42,7 +43,8 @@ func smallSite(t *testing.T) string {
 }
 
 func combined(client, second int, path, referer string) string {
-	return fmt.Sprintf("10.0.0.%d - - [01/Jan/2024:00:%02d:%02d +0000] \"GET http://s.test%s HTTP/1.1\" 200 1000 %q \"Fox\" TCP_MISS:HIER_DIRECT\n",
+	return fmt.Sprintf("10.0.0.%d - - [01/Jan/2024:00:%02d:%02d +0000] \"GET http://s.test%s HTTP/1.1\" 200 1000 %q \"Fox\" "+
+		"TCP_MISS:HIER_DIRECT\n",
 		client, second/60, second%60, path, referer)
 }
 
@@ -85,7 +87,8 @@ func TestReplayOfALogThatCanBeWorkedOutByHand(t *testing.T) {
 // The second client is hinted two pages of 1000 bytes, and has 10 s in which to get them.
 func TestHintsSaveWhatTheLastMileCanPushInThePause(t *testing.T) {
 	mile := func(flags string) bench.LastMile {
-		return *replayed(t, "- --policy order --links 2 --site "+smallSite(t)+" --last-mile "+flags, strings.Join(smallLog(), "")).Runs[0].LastMile
+		return *replayed(t, "- --policy order --links 2 --site "+smallSite(t)+" --last-mile "+flags,
+			strings.Join(smallLog(), "")).Runs[0].LastMile
 	}
 	both := mile("1kB")
 	assert.InDelta(t, 1.0/5, both.RequestSavings, 0.001)
@@ -98,7 +101,8 @@ func TestHintsSaveWhatTheLastMileCanPushInThePause(t *testing.T) {
 
 func TestLearnedGoesOnlyByEarlierClicks(t *testing.T) {
 	log := strings.Join(smallLog(), "")
-	runs := replayed(t, "- --links 1 --policy order,learned,ppm,visit --site "+smallSite(t), log+combined(3, 40, "/", "-")+combined(3, 50, "/b.html", "http://s.test/")).Runs
+	runs := replayed(t, "- --links 1 --policy order,learned,ppm,visit --site "+smallSite(t),
+		log+combined(3, 40, "/", "-")+combined(3, 50, "/b.html", "http://s.test/")).Runs
 	// One click may be chance, so it takes two to lift the second link.
 	assert.Equal(t, []int64{0, 1, 1, 0}, []int64{runs[0].ClicksCovered, runs[1].ClicksCovered, runs[2].ClicksCovered, runs[3].ClicksCovered})
 }
@@ -137,7 +141,8 @@ func TestALogReadsTheSameHoweverItWasSaved(t *testing.T) {
 	backwards := slices.Clone(lines)
 	slices.Reverse(backwards)
 
-	for _, text := range []string{"\ufeff" + strings.ReplaceAll(plain, "\n", "\r\n\r\n"), utf16, strings.Join(backwards, ""), strings.ReplaceAll(plain, "Fox", "F\xff\x00x")} {
+	for _, text := range []string{"\ufeff" + strings.ReplaceAll(plain, "\n", "\r\n\r\n"), utf16, strings.Join(backwards, ""),
+		strings.ReplaceAll(plain, "Fox", "F\xff\x00x")} {
 		assert.Equal(t, want, replayed(t, "-"+site, text))
 	}
 	rotated := save(t, dir+"/access.log", strings.Join(lines[2:], "")) + " " + save(t, dir+"/access.log.1.gz", zipped.String())
@@ -177,7 +182,8 @@ func TestWhatALogCannotShowIsSaid(t *testing.T) {
 
 func TestCoveredIsNotServable(t *testing.T) {
 	feed := func(second int, path, referer, cookie, cacheControl string) string {
-		return fmt.Sprintf(`catalyst1 %d.000 5 10.0.0.1 TCP_MISS 200 HIER_DIRECT 1000 GET "http://s.test%s" "-" "text/html" - "-" %q%s %q "-" %q%s`+"\n",
+		return fmt.Sprintf(`catalyst1 %d.000 5 10.0.0.1 TCP_MISS 200 HIER_DIRECT 1000 GET "http://s.test%s" "-" "text/html" - "-" `+
+			`%q%s %q "-" %q%s`+"\n",
 			1700000000+second, path, referer, strings.Repeat(` "-"`, 9), cookie, cacheControl, strings.Repeat(` "-"`, 6))
 	}
 	site := " - --site " + smallSite(t)
@@ -236,7 +242,8 @@ func TestPagesAreFetchedOnlyWhenAskedAndOnlyOnce(t *testing.T) {
 	}
 	mu.Lock()
 	defer mu.Unlock()
-	assert.Equal(t, []string{"/", "/b.html"}, slices.DeleteFunc(asked, func(path string) bool { return path == "/robots.txt" || strings.HasPrefix(path, "/.well") }))
+	assert.Equal(t, []string{"/", "/b.html"},
+		slices.DeleteFunc(asked, func(path string) bool { return path == "/robots.txt" || strings.HasPrefix(path, "/.well") }))
 }
 
 func TestTheNASALogIsReadWhole(t *testing.T) {
@@ -247,7 +254,8 @@ func TestTheNASALogIsReadWhole(t *testing.T) {
 
 func TestAReplayOfTheFeedFollowsTheCookieRule(t *testing.T) {
 	feed := func(second int, path, referer, note, cacheControl string) string {
-		return fmt.Sprintf(`catalyst2 %d.000 5 10.0.0.1 TCP_MISS 200 HIER_DIRECT 1000 GET "http://s.test%s" "-" "text/html" - "-" %q%s "" "-" %q%s %q`+"\n",
+		return fmt.Sprintf(`catalyst2 %d.000 5 10.0.0.1 TCP_MISS 200 HIER_DIRECT 1000 GET "http://s.test%s" "-" "text/html" - "-" `+
+			`%q%s "" "-" %q%s %q`+"\n",
 			1700000000+second, path, referer, strings.Repeat(` "-"`, 9), cacheControl, strings.Repeat(` "-"`, 9), note)
 	}
 	site := " - --links 1 --site " + smallSite(t)

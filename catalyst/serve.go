@@ -21,9 +21,11 @@ import (
 
 func serveCommand() *cli.Command {
 	return command(&cli.Command{
-		Name: "serve", Usage: "run the engine", Flags: []cli.Flag{&cli.BoolFlag{Name: helpAll, Usage: "show every setting", DisableDefaultText: true}},
+		Name: "serve", Usage: "run the engine",
+		Flags:       []cli.Flag{&cli.BoolFlag{Name: helpAll, Usage: "show every setting", DisableDefaultText: true}},
 		Description: "--help shows the settings that most admins need, and --help-all the rest too.",
-	}, serve, "links", "images", "max-traffic", "dry-run", "serve-once", "deny", "deny-net", "through-squid", "parent-proxy", "max-rate", "store-size", "data-dir", "squid")
+	}, serve, "links", "images", "max-traffic", "dry-run", "serve-once", "deny", "deny-net", "through-squid", "parent-proxy", "max-rate",
+		"store-size", "data-dir", "squid")
 }
 
 func serve(c *cli.Context, s *config.Settings) error {

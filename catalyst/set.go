@@ -22,7 +22,8 @@ func settable() (names []string) {
 func setCommand() *cli.Command {
 	return remote(&cli.Command{
 		Name: "set", Usage: "change settings of the running engine at once", ArgsUsage: "KEY=VALUE ...",
-		Flags:       []cli.Flag{&cli.BoolFlag{Name: "save", Usage: "also write them to the config file, so that they outlive a restart", DisableDefaultText: true}},
+		Flags: []cli.Flag{&cli.BoolFlag{Name: "save", Usage: "also write them to the config file, so that they outlive a restart",
+			DisableDefaultText: true}},
 		Description: "The keys are " + strings.Join(settable(), ", ") + ". For the rest, edit the config file and send serve a SIGHUP.",
 	}, set)
 }

@@ -18,7 +18,8 @@ const defaultConfig = "/etc/catalyst/catalyst.toml"
 // settingFlags returns a flag for each setting, so that every command accepts them all. Help lists only the
 // settings and groups that are named in shown.
 func settingFlags(shown ...string) []cli.Flag {
-	flags := []cli.Flag{&cli.StringFlag{Name: "config", Usage: "read settings from the TOML `FILE`", DefaultText: defaultConfig + ", if it exists"}}
+	flags := []cli.Flag{&cli.StringFlag{Name: "config", Usage: "read settings from the TOML `FILE`",
+		DefaultText: defaultConfig + ", if it exists"}}
 	for _, s := range config.Table() {
 		hidden := !slices.Contains(shown, s.Name) && !slices.Contains(shown, s.Group)
 		switch s.Kind {
@@ -81,7 +82,8 @@ func loading(c *cli.Command, load func(config.Sources) (*config.Settings, error)
 	for _, flag := range c.Flags {
 		own = append(own, flag.Names()...)
 	}
-	c.Flags = append(c.Flags, slices.DeleteFunc(settingFlags(shown...), func(f cli.Flag) bool { return slices.Contains(own, f.Names()[0]) })...)
+	c.Flags = append(c.Flags, slices.DeleteFunc(settingFlags(shown...),
+		func(f cli.Flag) bool { return slices.Contains(own, f.Names()[0]) })...)
 	c.HideHelpCommand = true
 	c.OnUsageError = func(_ *cli.Context, err error, _ bool) error { return err }
 	c.Action = func(ctx *cli.Context) error {

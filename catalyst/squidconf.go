@@ -19,14 +19,16 @@ func squidconfCommand() *cli.Command {
 		Name: "squidconf", Usage: "print the lines to add to Squid's configuration",
 		Flags: []cli.Flag{
 			squidConfFlag(),
-			&cli.BoolFlag{Name: "https", Usage: "also serve bumped HTTPS: over ICAP, or through a helper if Squid has content filters", DisableDefaultText: true},
+			&cli.BoolFlag{Name: "https", Usage: "also serve bumped HTTPS: over ICAP, or through a helper if Squid has content filters",
+				DisableDefaultText: true},
 		},
 	}, printSquidconf, "http", "icp", "feed", "icap", "squid", "squid-icp", "nodes",
 		"through-squid", "despite", "warm", "hints", "speculate", "harmless-cookie", "builtin-cookie-list")
 }
 
 func squidConfFlag() cli.Flag {
-	return &cli.StringFlag{Name: "squid-conf", EnvVars: []string{config.Variable("squid-conf")}, Usage: "Squid's configuration `FILE`, which is only read"}
+	return &cli.StringFlag{Name: "squid-conf", EnvVars: []string{config.Variable("squid-conf")},
+		Usage: "Squid's configuration `FILE`, which is only read"}
 }
 
 func printSquidconf(c *cli.Context, s *config.Settings) error {
@@ -71,7 +73,8 @@ func squidOptions(s *config.Settings) squidconf.Options {
 	}
 	return squidconf.Options{
 		HTTP: s.HTTP.String(), ICP: s.ICP.String(), Feed: s.Feed.String(), ICAP: s.ICAP.String(),
-		Nodes: nodes, Squid: s.Squids[0].HTTP.String(), SquidICP: s.Squids[0].ICP.String(), Warm: s.Warm, Hints: s.Hints, Proxied: s.ParentProxy != nil,
+		Nodes: nodes, Squid: s.Squids[0].HTTP.String(), SquidICP: s.Squids[0].ICP.String(), Warm: s.Warm, Hints: s.Hints,
+		Proxied:         s.ParentProxy != nil,
 		HarmlessCookies: s.HarmlessCookies, NoBuiltInCookies: !s.BuiltInCookies, Speculate: s.Speculate.Rules,
 		ThroughSquid: s.ThroughSquid, Despite: s.Despite, AllowNet: s.AllowNet, DenyNet: s.DenyNet,
 	}
@@ -82,7 +85,8 @@ func readSquidConf(c *cli.Context) (*squidconf.Config, error) {
 	if path := c.String("squid-conf"); path != "" {
 		return squidconf.Read(path)
 	}
-	for _, path := range []string{"/etc/squid/squid.conf", "/etc/squid3/squid.conf", "/usr/local/etc/squid/squid.conf", "/usr/local/squid/etc/squid.conf"} {
+	for _, path := range []string{"/etc/squid/squid.conf", "/etc/squid3/squid.conf", "/usr/local/etc/squid/squid.conf",
+		"/usr/local/squid/etc/squid.conf"} {
 		if _, err := os.Stat(path); err == nil {
 			return squidconf.Read(path)
 		}

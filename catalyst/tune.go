@@ -16,9 +16,11 @@ import (
 
 func tuneCommand() *cli.Command {
 	return remote(&cli.Command{
-		Name: "tune", Usage: "recommend settings for a budget of traffic, from the running engine or from access logs", ArgsUsage: "[LOG...] (- for standard input)",
+		Name: "tune", Usage: "recommend settings for a budget of traffic, from the running engine or from access logs",
+		ArgsUsage: "[LOG...] (- for standard input)",
 		Flags: append(logFlags(),
-			&cli.StringFlag{Name: "max-traffic", Usage: "the budget, as a `MULTIPLE` of the traffic with Squid alone", DefaultText: "the setting, or 2x"},
+			&cli.StringFlag{Name: "max-traffic", Usage: "the budget, as a `MULTIPLE` of the traffic with Squid alone",
+				DefaultText: "the setting, or 2x"},
 			&cli.BoolFlag{Name: "apply", Usage: "put the advice in force and save it, as set --save does", DisableDefaultText: true},
 		),
 	}, tune)
@@ -65,7 +67,8 @@ func tuneByLogs(c *cli.Context, s *config.Settings, budget float64) error {
 	// Under a budget more links are only more to choose from. A few fixed numbers are tried too, since they
 	// may gain nearly as much for far less.
 	var settings []replay.Setting
-	for _, point := range []replay.Setting{{Links: 1}, {Links: 2}, {Links: 3}, {Links: 5}, {Links: 5, MaxTraffic: budget}, {Links: 10, MaxTraffic: budget}, {Links: 20, MaxTraffic: budget}} {
+	for _, point := range []replay.Setting{{Links: 1}, {Links: 2}, {Links: 3}, {Links: 5}, {Links: 5, MaxTraffic: budget},
+		{Links: 10, MaxTraffic: budget}, {Links: 20, MaxTraffic: budget}} {
 		point.Policy, point.Images = s.Policy, s.Images
 		settings = append(settings, point)
 	}

@@ -34,7 +34,8 @@ func TestChromiumsClickNeverReachesTheOrigin(t *testing.T) {
 				}
 			})
 			const vary = "Vary: Accept, Accept-Encoding, Accept-Language, User-Agent"
-			p.site.page("/next", zip(`<link rel=stylesheet href=/s.css>`+images("/a.png", "/b.png?v=2")+links("/third.htm")+reportLoad), fresh, vary, "Content-Encoding: gzip")
+			p.site.page("/next", zip(`<link rel=stylesheet href=/s.css>`+images("/a.png", "/b.png?v=2")+links("/third.htm")+reportLoad), fresh, vary,
+				"Content-Encoding: gzip")
 			p.site.page("/s.css", "p {}", fresh, vary, "Content-Type: text/css")
 			p.site.page("/a.png", "x", fresh, vary, "Content-Type: image/png")
 			p.start().chromium(p.site.page("/", links("/next")+`<script>fetch("/wait").then(() => document.links[0].click())</script>`, fresh, vary))
@@ -74,7 +75,8 @@ func TestResourcesAreThoseThatChromiumRequests(t *testing.T) {
 			testenv.Await(t, "the page to load", func() bool {
 				requested = nil
 				for _, r := range p.squid.Log() {
-					if target, ours := strings.CutPrefix(r.Target, p.site.URL); ours && strings.Contains(r.UserAgent, "Chrome") && target != "/favicon.ico" {
+					if target, ours := strings.CutPrefix(r.Target, p.site.URL); ours && strings.Contains(r.UserAgent, "Chrome") &&
+						target != "/favicon.ico" {
 						requested = append(requested, target)
 					}
 				}

@@ -127,7 +127,8 @@ func TestAConnectionSignedInByNTLMGetsNoAnonymousPage(t *testing.T) {
 	t.Parallel()
 	// Each guard must be enough alone: the feed's lines may be late, and the released squid.conf lines lack the
 	// other guard.
-	for name, edit := range map[string]func(string) string{"by the feed": without("catalyst_login", "catalyst_logged_in"), "by the connection": nil} {
+	for name, edit := range map[string]func(string) string{"by the feed": without("catalyst_login", "catalyst_logged_in"),
+		"by the connection": nil} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			p := newPair(t).bump("peek step1")

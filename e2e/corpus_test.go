@@ -40,7 +40,8 @@ func servedOfCorpus(b *testing.B, hosts []testenv.CorpusHost, level, reader stri
 	origins := serveCorpus(b, p.ca, names, hosts)
 	conf, caFile, err := p.squid.ForHosts(p.ca.PEM, true, names...)
 	require.NoError(b, err)
-	joining := live.Joining{HTTPS: true, Resolver: testenv.Resolver([4]byte{127, 0, 0, 1}), Flags: map[string][]string{"ca-file": {caFile}, "serve-once": {level}}}
+	joining := live.Joining{HTTPS: true, Resolver: testenv.Resolver([4]byte{127, 0, 0, 1}),
+		Flags: map[string][]string{"ca-file": {caFile}, "serve-once": {level}}}
 	d, err := joining.Start(b.Context(), p.squid, conf)
 	require.NoError(b, err)
 	defer func() { require.NoError(b, d.Close()) }()
@@ -98,7 +99,8 @@ func serveCorpus(b *testing.B, ca *sandbox.CA, names []string, hosts []testenv.C
 
 // BenchmarkCookieACL gives Squid's CPU time for a hit in its memory, with and without the pattern of harmless cookies.
 func BenchmarkCookieACL(b *testing.B) {
-	cookie := "Cookie: _ga=GA1.1.1500000000.1700000000; _ga_AB12CD34EF=GS1.1.1700000000.1.1.1700000100.0.0.0; _fbp=fb.1.1700000000000.123456789; OptanonConsent=" + strings.Repeat("x", 300)
+	cookie := "Cookie: _ga=GA1.1.1500000000.1700000000; _ga_AB12CD34EF=GS1.1.1700000000.1.1.1700000100.0.0.0; " +
+		"_fbp=fb.1.1700000000000.123456789; OptanonConsent=" + strings.Repeat("x", 300)
 	for _, builtIn := range []string{"false", "true"} {
 		b.Run("builtin-cookie-list="+builtIn, func(b *testing.B) {
 			p := newPair(b, "builtin-cookie-list", builtIn).start()

@@ -94,7 +94,8 @@ func TestFiftyKillsInMidWrite(t *testing.T) {
 		}
 	}
 	hits := len(slices.DeleteFunc(p.squid.Log(), func(r *accesslog.Record) bool { return !r.CatalystHit() }))
-	t.Logf("%d objects checked after kills; %d reads through Squid, %d of them hits, %d broken off", survivors, reads.Load(), hits, broken.Load())
+	t.Logf("%d objects checked after kills; %d reads through Squid, %d of them hits, %d broken off", survivors, reads.Load(),
+		hits, broken.Load())
 	assert.True(t, survivors > 0 && hits > 0)
 }
 

@@ -79,7 +79,8 @@ func (h *dayHost) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	h.page.SetFields(w.Header(), r.URL.Path, time.Now())
 	w.Header().Set("Content-Type", "text/html")
-	tags := map[string]string{"image": "<img src=%s>", "style": "<link rel=stylesheet href=%s>", "script": "<script src=%s></script>", "font": "<!-- %s -->"}
+	tags := map[string]string{"image": "<img src=%s>", "style": "<link rel=stylesheet href=%s>", "script": "<script src=%s></script>",
+		"font": "<!-- %s -->"}
 	for n, resource := range h.resources {
 		_, _ = fmt.Fprintf(w, tags[resource["kind"]], h.resourcePath(page, n))
 	}

@@ -78,9 +78,12 @@ func (s *standIn) log(req *http.Request, client net.IP, began time.Time, hierarc
 	}
 	kind, _ := s.harmless.Sent(req.Header)
 	line := fmt.Sprintf("catalyst2 %.3f %d %s TCP_MISS 200 %s %d GET %q %[6]q%s - \"-\"%s%s \"-\" %q\n",
-		float64(time.Now().UnixMilli())/1000, time.Since(began).Milliseconds(), client, hierarchy, size, req.URL, fields(response, "Content-Type"),
-		fields(req.Header, "Referer User-Agent Accept Accept-Language Accept-Encoding Sec-Fetch-Dest Sec-Purpose Purpose X-Moz Via Cookie Authorization"),
-		fields(response, "Cache-Control Expires Date Age Last-Modified Vary Set-Cookie ETag Pragma"), map[bool]string{false: "-", true: "harmless"}[kind == cookies.Harmless])
+		float64(time.Now().UnixMilli())/1000, time.Since(began).Milliseconds(), client, hierarchy, size, req.URL,
+		fields(response, "Content-Type"),
+		fields(req.Header, "Referer User-Agent Accept Accept-Language Accept-Encoding Sec-Fetch-Dest Sec-Purpose Purpose X-Moz Via Cookie "+
+			"Authorization"),
+		fields(response, "Cache-Control Expires Date Age Last-Modified Vary Set-Cookie ETag Pragma"), map[bool]string{false: "-",
+			true: "harmless"}[kind == cookies.Harmless])
 	select {
 	case s.lines <- line:
 	default:

@@ -57,7 +57,8 @@ func playDay(b *testing.B, rate int, withStandIn bool) {
 	d.serve()
 	lines, err := d.squidconf()
 	require.NoError(b, err, lines)
-	d.startSquid(without("access_log stdio")(strings.NewReplacer("http_access deny !here", "acl sites dst 127.1.0.0/16\nhttp_access deny !sites",
+	d.startSquid(without("access_log stdio")(strings.NewReplacer("http_access deny !here",
+		"acl sites dst 127.1.0.0/16\nhttp_access deny !sites",
 		"max_filedescriptors 4096", "max_filedescriptors 16384").Replace(d.conf(lines))))
 	queries := &timedQueries{address: netip.MustParseAddrPort(d.settings["icp"])}
 	if withStandIn {
@@ -72,7 +73,8 @@ func playDay(b *testing.B, rate int, withStandIn bool) {
 		before, began := d.sent.Load(), time.Now()
 		p99, longest := queries.sample(browsing, time.Minute)
 		r := d.status()
-		fmt.Printf("| %d | %.0f | %.1f ms | %.0f ms | %d | %d | %d | %d | %s | %s |\n", minute+1, float64(d.sent.Load()-before)/time.Since(began).Seconds(), p99.Seconds()*1000, longest.Seconds()*1000,
+		fmt.Printf("| %d | %.0f | %.1f ms | %.0f ms | %d | %d | %d | %d | %s | %s |\n", minute+1,
+			float64(d.sent.Load()-before)/time.Since(began).Seconds(), p99.Seconds()*1000, longest.Seconds()*1000,
 			r.Traffic.ICPTimeouts, r.Prefetch.Skipped[reason.Overload]+r.Prefetch.Unread[reason.Overload], r.Prefetch.Fetches,
 			r.Store.Objects, figure.Size(int64(r.History.Bytes)), figure.Size(d.resident()))
 	}
@@ -82,7 +84,8 @@ func playDay(b *testing.B, rate int, withStandIn bool) {
 	r := d.status()
 	fmt.Print("\n", r.Text())
 	for unit, value := range map[string]int64{
-		"ns/op": 0, "requests": d.sent.Load(), "failed": d.failed.Load(), "lost-lines": d.sent.Load() - r.Traffic.Plain.Requests, "late-lines": r.Traffic.Late,
+		"ns/op": 0, "requests": d.sent.Load(), "failed": d.failed.Load(), "lost-lines": d.sent.Load() - r.Traffic.Plain.Requests,
+		"late-lines": r.Traffic.Late,
 	} {
 		b.ReportMetric(float64(value), unit)
 	}

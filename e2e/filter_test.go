@@ -55,7 +55,8 @@ func TestAReducedImageGoesOnlyToASlowClient(t *testing.T) {
 func TestAHostsFileKeepsTrackersFromBeingPrefetched(t *testing.T) {
 	t.Parallel()
 	p := newPair(t)
-	p.settings["deny-list"] = p.write("hosts", "127.0.0.1 localhost\r\n0.0.0.0 0.0.0.0\r\n0.0.0.0\tads.invalid pixel.invalid xn--a.invalid # caf\xe9\r\n")
+	p.settings["deny-list"] = p.write("hosts",
+		"127.0.0.1 localhost\r\n0.0.0.0 0.0.0.0\r\n0.0.0.0\tads.invalid pixel.invalid xn--a.invalid # caf\xe9\r\n")
 	p.site.page("/next", images("http://ads.invalid/a.png", "http://www.pixel.invalid/b.png", "/own.png"), fresh)
 	p.start().user(2).index("/next")
 	report := p.status()

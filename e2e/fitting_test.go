@@ -26,7 +26,8 @@ func (p *pair) doctor() (string, error) {
 // works checks that there is a hit, and that neither Squid's parser nor doctor finds fault.
 func (p *pair) works(u *user) {
 	p.t.Helper()
-	parsed, err := exec.CommandContext(p.t.Context(), testenv.Program(p.t, "squid", "/usr/sbin/squid"), "-k", "parse", "-f", p.squid.Dir+"/squid.conf").CombinedOutput()
+	parsed, err := exec.CommandContext(p.t.Context(), testenv.Program(p.t, "squid", "/usr/sbin/squid"), "-k", "parse", "-f",
+		p.squid.Dir+"/squid.conf").CombinedOutput()
 	require.NoError(p.t, err, "%s", parsed)
 	assert.NotRegexp(p.t, "ERROR|FATAL", string(parsed))
 	u.index("/a.htm")
@@ -64,7 +65,8 @@ func TestLinesFitNamesPortsAndQuotesThatAreTaken(t *testing.T) {
 	p := newPair(t)
 	p.https = true
 	p.extra = fmt.Sprintf("acl catalyst_own src 10.0.0.1\r\nacl catalyst2_http \\\r\n port 1\r\nudp_port %s\r\n", portOf(p.squid.ICP)) +
-		"cache_peer 127.0.0.1 sibling " + portOf(freeAddress(t)) + " 0 no-query no-digest no-netdb-exchange name=catalyst\nconfiguration_includes_quoted_values on\n"
+		"cache_peer 127.0.0.1 sibling " + portOf(freeAddress(t)) +
+		" 0 no-query no-digest no-netdb-exchange name=catalyst\nconfiguration_includes_quoted_values on\n"
 	p.works(p.start().user(2))
 }
 
@@ -75,7 +77,8 @@ func TestLinesFitProxyAuthentication(t *testing.T) {
 	p.access = "http_access allow members\nhttp_access deny all\n"
 	u := p.start().user(2)
 	for _, c := range [][2]string{{"GET ", "max-age=0"}, {"GET ", "only-if-cachedx"}, {"POST ", "only-if-cached"}} {
-		assert.Equal(t, 407, p.user(1).send(c[0]+p.site.URL+"/x.htm", "Via: 1.1 catalyst (prefetch)", "Cache-Control: "+c[1]).status, "the exception lets nothing out")
+		assert.Equal(t, 407, p.user(1).send(c[0]+p.site.URL+"/x.htm", "Via: 1.1 catalyst (prefetch)", "Cache-Control: "+c[1]).status,
+			"the exception lets nothing out")
 	}
 	u.proxy.User = url.UserPassword("ada", "secret")
 	p.works(u)
@@ -87,7 +90,8 @@ func TestLinesFitAParentProxy(t *testing.T) {
 	parent, err := sandbox.NewSquid()
 	require.NoError(t, err)
 	defer parent.Close()
-	require.NoError(t, parent.Start(t.Context(), parent.Private()+"http_port "+parent.HTTP+"\nacl site port "+portOf(p.site.URL)+"\nhttp_access allow site\n"))
+	require.NoError(t, parent.Start(t.Context(),
+		parent.Private()+"http_port "+parent.HTTP+"\nacl site port "+portOf(p.site.URL)+"\nhttp_access allow site\n"))
 	p.settings["parent-proxy"] = parent.HTTP
 	p.extra = "cache_peer 127.0.0.1 parent " + portOf(parent.HTTP) + " 0 no-query no-digest no-netdb-exchange default\nnever_direct allow all"
 	p.works(p.start().user(2))

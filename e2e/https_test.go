@@ -119,8 +119,10 @@ func TestABlockedURLStaysBlocked(t *testing.T) {
 func BenchmarkICAPMiss(b *testing.B) {
 	p := newPair(b)
 	p.serve()
-	head := "GET https://a.test/absent HTTP/1.1\r\nHost: a.test\r\nUser-Agent: " + strings.Repeat("x", 120) + "\r\nCookie: " + strings.Repeat("x", 400) + "\r\n\r\n"
-	request := fmt.Appendf(nil, "REQMOD icap://h/reqmod ICAP/1.0\r\nX-Client-IP: 10.0.0.1\r\nAllow: 204\r\nEncapsulated: req-hdr=0, null-body=%d\r\n\r\n%s", len(head), head)
+	head := "GET https://a.test/absent HTTP/1.1\r\nHost: a.test\r\nUser-Agent: " + strings.Repeat("x", 120) + "\r\nCookie: " +
+		strings.Repeat("x", 400) + "\r\n\r\n"
+	request := fmt.Appendf(nil, "REQMOD icap://h/reqmod ICAP/1.0\r\nX-Client-IP: 10.0.0.1\r\nAllow: 204\r\nEncapsulated: req-hdr=0, "+
+		"null-body=%d\r\n\r\n%s", len(head), head)
 	for _, load := range []struct {
 		conns int
 		pause time.Duration

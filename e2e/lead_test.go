@@ -142,7 +142,8 @@ func TestALeadGoesOnlyToAKnownPlayerAndNeedsAStrongValidator(t *testing.T) {
 	// With no-store, Squid keeps no copy.
 	p.site.media("/a.wav", file, 0, 0, `ETag: "v2"`, "Cache-Control: no-store")
 	assert.Equal(t, 206, p.user(3).click("/a.wav", chrome, rest, playing).status, "this client had no prefix")
-	for _, fields := range [][]string{{chrome, opening}, {chrome, opening, "Sec-Fetch-Dest: empty"}, {"User-Agent: VLC/3", opening, playing}, {chrome, playing}} {
+	for _, fields := range [][]string{{chrome, opening}, {chrome, opening, "Sec-Fetch-Dest: empty"}, {"User-Agent: VLC/3", opening, playing},
+		{chrome, playing}} {
 		assert.Len(t, p.user(3).click("/a.wav", fields...).body, len(file), fields)
 	}
 	assert.False(t, p.user(3).click("/a.wav", chrome, opening, playing).hit(), "the origin has sent a whole file since")

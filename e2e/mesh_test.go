@@ -43,7 +43,8 @@ func newCampus(t *testing.T, names []string, https bool, settings ...string) *ca
 	for i := range 2 {
 		p := share(newPair(t))
 		p.squid.HTTP = strings.Replace(p.squid.HTTP, "127.0.0.1", fmt.Sprint("127.0.0.", 1+i), 1)
-		p.settings["squid"], p.port = p.squid.HTTP, "http_port "+p.squid.HTTP+"\nacl here dstdomain -n "+strings.Join(series("127.0.1.%d", 30), " ")+"\n"
+		p.settings["squid"], p.port = p.squid.HTTP,
+			"http_port "+p.squid.HTTP+"\nacl here dstdomain -n "+strings.Join(series("127.0.1.%d", 30), " ")+"\n"
 		c.squids = append(c.squids, p)
 		if https {
 			p.ca = c.squids[0].ca

@@ -50,7 +50,8 @@ func TestADryRunFillsTheCurveAndTouchesNothing(t *testing.T) {
 	}
 	assert.Equal(t, [][2]float64{{0.25, 0.25}, {0.5, 0.25}, {0.75, 0.5}, {0.75, 0.5}}, got)
 	assert.Greater(t, curve.Points[4].TrafficRatio, curve.Points[0].TrafficRatio)
-	assert.Regexp(t, `(?s)Dry run: 3 links would turn 50.0%.*Clicks covered +25.0% +50.0% +75.0%.*servable +25.0% +25.0% +50.0%`, p.must("status"))
+	assert.Regexp(t, `(?s)Dry run: 3 links would turn 50.0%.*Clicks covered +25.0% +50.0% +75.0%.*servable +25.0% +25.0% +50.0%`,
+		p.must("status"))
 	assert.Regexp(t, `\nlinks = 3\n$`, p.must("tune", "--max-traffic", "100x"))
 	assert.Contains(t, p.must("doctor", "--squid-conf", filepath.Join(p.squid.Dir, "squid.conf")), "served by catalyst")
 
@@ -154,7 +155,8 @@ func TestPurgeTakesAURLASiteOrEverything(t *testing.T) {
 	other := sandbox.ByName(p.site.URL)
 	u := p.user(2)
 	u.index("/a.htm", "/b.htm", "/c.htm", other+"/d.htm", other+"/e.htm")
-	assert.Equal(t, "Purged "+p.site.URL+"/a.htm: 1 object.\nPurged the site localhost: 2 objects.\n", p.must("purge", p.site.URL+"/a.htm#top", "localhost"))
+	assert.Equal(t, "Purged "+p.site.URL+"/a.htm: 1 object.\nPurged the site localhost: 2 objects.\n",
+		p.must("purge", p.site.URL+"/a.htm#top", "localhost"))
 	p.stop(syscall.SIGKILL)
 	p.serve()
 	held := func(url string) bool { return p.direct().send(url).status == http.StatusOK }

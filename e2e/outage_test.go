@@ -69,10 +69,12 @@ func TestSquidOutlivesAServiceThatGoesDownUnderARequest(t *testing.T) {
 			t.Parallel()
 			p := newPair(t).bump("peek step1")
 			held, release := filepath.Join(p.squid.Dir, "held"), filepath.Join(p.squid.Dir, "release")
-			helper := p.write("hold", "#!/bin/sh\nwhile read -r _; do touch "+held+"; until [ -e "+release+" ]; do sleep 0.05; done; echo OK; done\n")
+			helper := p.write("hold", "#!/bin/sh\nwhile read -r _; do touch "+held+"; until [ -e "+release+
+				" ]; do sleep 0.05; done; echo OK; done\n")
 			p.extra = "external_acl_type hold children-max=1 %>ru " + helper + "\nacl wait external hold\nacl slow urlpath_regex slow"
 			p.edit = func(lines string) string {
-				return strings.Replace(lines, "adaptation_access "+target+" ", "adaptation_access "+target+" allow slow wait\nadaptation_access "+target+" ", 1)
+				return strings.Replace(lines, "adaptation_access "+target+" ",
+					"adaptation_access "+target+" allow slow wait\nadaptation_access "+target+" ", 1)
 			}
 			u := p.start().user(2)
 			u.send(p.site.URL + "/a.htm")

@@ -37,7 +37,8 @@ func TestInstalledCopiesRunTheDemo(t *testing.T) {
 	require.NoError(t, err)
 	dir := t.TempDir()
 	shell(t, clone, "scripts/package "+dir+" && CGO_ENABLED=0 GOBIN="+dir+"/gobin go install -trimpath ./catalyst")
-	shell(t, dir, "dpkg-deb -R catalyst_*.deb deb && mkdir local && tar -C local -xzf catalyst_*.tar.gz && cmp local/bin/catalyst deb/usr/bin/catalyst")
+	shell(t, dir, "dpkg-deb -R catalyst_*.deb deb && mkdir local && tar -C local -xzf catalyst_*.tar.gz && cmp local/bin/catalyst "+
+		"deb/usr/bin/catalyst")
 
 	binary, err := elf.Open(dir + "/deb/usr/bin/catalyst")
 	require.NoError(t, err)
@@ -46,9 +47,11 @@ func TestInstalledCopiesRunTheDemo(t *testing.T) {
 	assert.Contains(t, shell(t, dir, "cat deb/usr/lib/systemd/system/catalyst.service"), "WatchdogSec=")
 	assert.Contains(t, shell(t, dir, "zcat deb/usr/share/man/man8/catalyst.8.gz"), `\-\-host\-rate`)
 	assert.Empty(t, shell(t, dir, `go version -m deb/usr/bin/catalyst | while read -r kind module version _; do
-		[ $kind != dep ] || grep -q "^==== $module@$version: " {deb/usr,local}/share/doc/catalyst/third-party-notices || echo $module; done`), "these lack a notice")
+		[ $kind != dep ] || grep -q "^==== $module@$version: " {deb/usr,local}/share/doc/catalyst/third-party-notices || `+
+		`echo $module; done`), "these lack a notice")
 	shell(t, dir, testenv.Program(t, "lintian")+" --fail-on error catalyst_*.deb")
-	for typed, want := range map[string]string{"ben": "bench\n", "bench re": "replay\n", "bench replay --si": "--site\n", "set dry": "dry-run=\n"} {
+	for typed, want := range map[string]string{"ben": "bench\n", "bench re": "replay\n", "bench replay --si": "--site\n",
+		"set dry": "dry-run=\n"} {
 		assert.Equal(t, want, shell(t, dir, ". deb/usr/share/bash-completion/completions/catalyst; COMP_WORDS=(catalyst "+typed+
 			"); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); set +e; _catalyst; echo ${COMPREPLY[@]}"))
 	}
@@ -61,7 +64,8 @@ func TestTheCommandsOfTheGuideRun(t *testing.T) {
 	p := start(t)
 	p.user(2).index("/a.htm")
 	p.user(2).click("/a.htm", "Referer: "+p.site.URL+"/index0")
-	environment := "export PATH=" + filepath.Dir(os.Getenv(binaryVariable)) + ":$PATH CATALYST_CONFIG=" + p.write("catalyst.toml", "") // set --save must leave /etc alone.
+	// set --save must leave /etc alone.
+	environment := "export PATH=" + filepath.Dir(os.Getenv(binaryVariable)) + ":$PATH CATALYST_CONFIG=" + p.write("catalyst.toml", "")
 	for name, value := range p.settings {
 		environment += " " + config.Variable(name) + "=" + value
 	}
@@ -84,7 +88,8 @@ func TestTheCommandsOfTheGuideRun(t *testing.T) {
 
 func TestBenchSpeedMeasuresEveryPart(t *testing.T) {
 	newPair(t)
-	out, err := exec.CommandContext(t.Context(), os.Getenv(binaryVariable), "bench", "speed", "--time=300ms", "--objects=1000", "--json").Output()
+	out, err := exec.CommandContext(t.Context(), os.Getenv(binaryVariable), "bench", "speed", "--time=300ms",
+		"--objects=1000", "--json").Output()
 	if failure, ok := errors.AsType[*exec.ExitError](err); ok {
 		require.NoError(t, err, string(failure.Stderr))
 	}

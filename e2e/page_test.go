@@ -35,7 +35,8 @@ func TestOnlyMetricsAndHealthAreOpenAndTheyNameNothing(t *testing.T) {
 	u := p.user(77)
 	u.index("/secret.htm", "/logout")
 	u.click("/secret.htm")
-	for path, want := range map[string]int{"/metrics": 200, "/healthz": 200, "/": 401, "/api/status": 401, "/api/details": 401, "/metrics/../api/details": 307} {
+	for path, want := range map[string]int{"/metrics": 200, "/healthz": 200, "/": 401, "/api/status": 401, "/api/details": 401,
+		"/metrics/../api/details": 307} {
 		code, text := p.admin("GET", path, "")
 		assert.Equal(t, want, code, path)
 		assert.NotRegexp(t, `secret|127\.0\.0|localhost`, text, path)
@@ -45,7 +46,8 @@ func TestOnlyMetricsAndHealthAreOpenAndTheyNameNothing(t *testing.T) {
 		assert.Contains(t, text, "\n"+line+"\n")
 	}
 	_, token, _ := strings.Cut(strings.TrimSpace(p.must("status", "--page")), "#")
-	for want, fields := range map[int][]string{401: {"Cookie: token=" + token}, 403: {"Authorization: Bearer " + token, "Origin: http://elsewhere.test"}} {
+	for want, fields := range map[int][]string{401: {"Cookie: token=" + token},
+		403: {"Authorization: Bearer " + token, "Origin: http://elsewhere.test"}} {
 		code, _ := p.admin("POST", "/api/set", `{"links":"0"}`, fields...)
 		assert.Equal(t, want, code)
 	}
@@ -73,17 +75,20 @@ func (b tab) screenshot(name string) {
 
 func TestTheReportFitsAPhoneAndOpensWithItsAnswer(t *testing.T) {
 	p := newPair(t).start()
-	alone, err := live.Trial{Workload: live.Workload{Readers: 5, Clicks: 5, Reading: 100 * time.Millisecond}, Setup: live.Alone}.Run(t.Context())
+	alone, err := live.Trial{Workload: live.Workload{Readers: 5, Clicks: 5, Reading: 100 * time.Millisecond},
+		Setup: live.Alone}.Run(t.Context())
 	require.NoError(t, err)
 	p.settings["policy"] = "order,ppm,learned"
-	report := p.must("bench", "replay", p.write("alone.log", string(alone.Log)), "--site", liveMirror(t, alone.Log), "--delay", "5ms", "--host-rate", "0",
+	report := p.must("bench", "replay", p.write("alone.log", string(alone.Log)), "--site", liveMirror(t, alone.Log), "--delay", "5ms",
+		"--host-rate", "0",
 		"--links", "1,3,10", "--html")
 	b := p.tab(true)
 	b.do(chromedp.EmulateViewport(360, 640), chromedp.Navigate(p.site.page("/report", report, "Cache-Control: no-store")))
 	assert.Equal(t, "true", b.run(`[document.documentElement, document.querySelector(".wide")].every(e => e.scrollWidth <= e.clientWidth)`))
 	assert.Equal(t, "true", b.run(`document.querySelector(".facts b").getBoundingClientRect().bottom < innerHeight`))
 	assert.Contains(t, b.run(`document.querySelector(".answer").innerText`), "catalyst set --save")
-	assert.Equal(t, "true", b.run(`[...document.querySelectorAll("svg:first-child polyline")].slice(1).map(l => +l.getAttribute("stroke-width")).every((w, i, all) => all.length == 3 && (!i || w < all[i-1]))`),
+	assert.Equal(t, "true", b.run(`[...document.querySelectorAll("svg:first-child polyline")].slice(1).map(l => `+
+		`+l.getAttribute("stroke-width")).every((w, i, all) => all.length == 3 && (!i || w < all[i-1]))`),
 		"each line is thinner than those under it")
 	b.screenshot("report-360")
 }

@@ -22,6 +22,8 @@ import (
 	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 
+	"net"
+
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -94,7 +96,8 @@ func newPair(t testing.TB, settings ...string) *pair {
 		testenv.Missing(t, "Squid is not installed; scripts/test installs it")
 	}
 	require.NoError(t, err)
-	p := &pair{t: t, squid: squid, site: newSite(t, nil), port: "http_port " + squid.HTTP + "\n", edit: func(lines string) string { return lines }}
+	p := &pair{t: t, squid: squid, site: newSite(t, nil), port: "http_port " + squid.HTTP + "\n",
+		edit: func(lines string) string { return lines }}
 	p.access = "http_access allow campus\nhttp_access deny all\n"
 	p.ca, err = sandbox.NewCA()
 	require.NoError(t, err)
@@ -114,7 +117,8 @@ func newPair(t testing.TB, settings ...string) *pair {
 		}
 		if t.Failed() {
 			diary := squid.Diary()
-			t.Logf("catalyst:\n%.3000s\nthe end of cache.log:\n%s\naccess.log:\n%.5000s", p.output.String(), diary[max(0, len(diary)-2000):], squid.LogText())
+			t.Logf("catalyst:\n%.3000s\nthe end of cache.log:\n%s\naccess.log:\n%.5000s", p.output.String(),
+				diary[max(0, len(diary)-2000):], squid.LogText())
 		}
 		require.NoError(t, squid.Close())
 		require.NotContains(t, p.output.String(), "DATA RACE")
@@ -281,5 +285,11 @@ func (p *pair) reconfigure() {
 	opened := func() int { return strings.Count(p.squid.Diary(), "Accepting ICP") }
 	before := opened()
 	require.NoError(p.t, syscall.Kill(pid, syscall.SIGHUP))
-	testenv.Await(p.t, "Squid to reconfigure", func() bool { return opened() > before })
+	testenv.Await(p.t, "Squid to reconfigure", func() bool {
+		if opened() == before {
+			return false
+		}
+		conn, err := new(net.Dialer).DialContext(p.t.Context(), "tcp", p.squid.HTTP) // Squid logs a port a moment before it listens.
+		return err == nil && conn.Close() == nil
+	})
 }

@@ -21,7 +21,8 @@ func TestAPageWithAQueryIsAHitUntilTheUserReloads(t *testing.T) {
 			respond(http.StatusOK, r.URL.RawQuery, fresh)(w, r)
 		})
 		u := p.start().user(2)
-		u.open(p.site.page("/", links("/view.php?id=1", "/view.php?id=2", "/view.php?id=3", "/view.php?id=4&action=delete", "/view.php?q=owls"), fresh))
+		u.open(p.site.page("/", links("/view.php?id=1", "/view.php?id=2", "/view.php?id=3", "/view.php?id=4&action=delete", "/view.php?q=owls"),
+			fresh))
 		assert.EqualValues(t, 3, prefetched.Load())
 
 		r := u.click("/view.php?id=1")

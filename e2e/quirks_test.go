@@ -78,7 +78,8 @@ func TestAGETWithABodyNeverGetsOur504(t *testing.T) {
 	p := start(t)
 	u := p.user(2)
 	u.index("/sized.htm", "/chunked.htm")
-	for path, body := range map[string]io.Reader{"/sized.htm": strings.NewReader("body"), "/chunked.htm": io.MultiReader(strings.NewReader("body"))} {
+	for path, body := range map[string]io.Reader{"/sized.htm": strings.NewReader("body"),
+		"/chunked.htm": io.MultiReader(strings.NewReader("body"))} {
 		req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, p.site.URL+path, body)
 		require.NoError(t, err)
 		req.Header.Set("Cookie", "user=ann") // The cookie would make catalyst refuse the request.

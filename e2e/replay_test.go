@@ -86,8 +86,10 @@ func TestReplayAgreesWithLive(t *testing.T) {
 		with, err := live.Trial{Workload: w, Setup: live.Sibling, Policy: "learned", Links: 3, Images: 2}.Run(t.Context())
 		require.NoError(t, err)
 
-		r := p.replay(p.write("alone.log", string(alone.Log)), "--site", liveMirror(t, alone.Log), "--links", "0,3", "--images", "2", "--delay", "20ms", "--host-conns", "64")
-		t.Logf("cookies %t: hit rate %.3f live and %.3f replayed; with Squid alone %.3f and %.3f", personal, with.HitRate(), r.Runs[1].HitRate, alone.HitRate(), r.Runs[0].HitRate)
+		r := p.replay(p.write("alone.log", string(alone.Log)), "--site", liveMirror(t, alone.Log), "--links", "0,3", "--images", "2", "--delay",
+			"20ms", "--host-conns", "64")
+		t.Logf("cookies %t: hit rate %.3f live and %.3f replayed; with Squid alone %.3f and %.3f", personal, with.HitRate(), r.Runs[1].HitRate,
+			alone.HitRate(), r.Runs[0].HitRate)
 		assert.InDelta(t, alone.HitRate(), r.Runs[0].HitRate, 0.03)
 		// On the cookie site each used prefetch pays for further ones, so a difference of one click grows. A click is worth 0.016.
 		assert.InDelta(t, with.HitRate(), r.Runs[1].HitRate, map[bool]float64{false: 0.03, true: 0.05}[personal])
@@ -96,11 +98,12 @@ func TestReplayAgreesWithLive(t *testing.T) {
 }
 
 func TestBenchLiveComparesEverySetUp(t *testing.T) {
-	out, err := newPair(t).run("bench", "live", "--json", "--readers", "2", "--clicks", "2", "--reading", "500ms", "--delay", "1ms", "--links", "20", "--images", "1")
+	out, err := newPair(t).run("bench", "live", "--json", "--readers", "2", "--clicks", "2", "--reading", "500ms", "--delay", "1ms", "--links",
+		"20", "--images", "1")
 	require.NoError(t, err, out)
 	var report bench.LiveReport
 	require.NoError(t, json.Unmarshal([]byte(out), &report))
-	require.Len(t, report.Runs, 18)
+	require.Len(t, report.Runs, 20)
 	for i, run := range report.Runs {
 		assert.Equal(t, run.Links > 0, run.TrafficRatio > 1.2, run)
 		if run.Setup == string(live.Through) {

@@ -33,13 +33,16 @@ func TestNoActionIsTakenAndStatusSaysWhy(t *testing.T) {
 		`<a href="/u/81">Unsubscribe</a><a data-method="DELETE" href="/posts/4">Go</a><a href="/h" hidden>x</a><a href="/e"></a>`+
 		links("/wp/Deletion_(genetics).htm", "/blog/cartography.htm", "/moved", "/old", "/short", "/sixth.htm"), fresh),
 		"Cookie: secret=1", "User-Agent: Fox/1", "Accept-Language: fr")
-	assert.ElementsMatch(t, []string{"/wp/Deletion_(genetics).htm", "/blog/cartography.htm", "/moved", "/old", "/new", "/new.png", "/short"}, p.site.prefetched())
+	assert.ElementsMatch(t, []string{"/wp/Deletion_(genetics).htm", "/blog/cartography.htm", "/moved", "/old", "/new", "/new.png", "/short"},
+		p.site.prefetched())
 	for _, r := range p.site.seen(isPrefetch) {
-		assert.Equal(t, []string{"", "Fox/1", "fr", p.site.URL + "/"}, []string{r.Header.Get("Cookie"), r.UserAgent(), r.Header.Get("Accept-Language"), r.Referer()})
+		assert.Equal(t, []string{"", "Fox/1", "fr", p.site.URL + "/"},
+			[]string{r.Header.Get("Cookie"), r.UserAgent(), r.Header.Get("Accept-Language"), r.Referer()})
 	}
 	assert.True(t, u.click("/old").hit() && u.click("/new").hit())
 	out, _ := p.run("status", "--json")
-	for _, why := range []string{"action-in-url", "action-in-text", "action-in-markup", "download", "hidden", "empty", "robots-txt", "over-limit"} {
+	for _, why := range []string{"action-in-url", "action-in-text", "action-in-markup", "download", "hidden", "empty",
+		"robots-txt", "over-limit"} {
 		assert.Contains(t, out, why)
 	}
 }
@@ -123,10 +126,11 @@ func TestASiteThatObjectsIsLeftAlone(t *testing.T) {
 		path    string
 		handler http.HandlerFunc
 	}{
-		reason.RetryAfter:    {"/first", respond(429, "", "Retry-After: 120")},
-		reason.Challenge:     {"/first", respond(200, "<title>Making sure you're not a bot!</title>")},
-		reason.Unreachable:   {"/robots.txt", respond(500, "")},
-		reason.TrafficAdvice: {advice, respond(200, `[{"user_agent":"prefetch-proxy","disallow":true}]`, "Content-Type: application/trafficadvice+json")},
+		reason.RetryAfter:  {"/first", respond(429, "", "Retry-After: 120")},
+		reason.Challenge:   {"/first", respond(200, "<title>Making sure you're not a bot!</title>")},
+		reason.Unreachable: {"/robots.txt", respond(500, "")},
+		reason.TrafficAdvice: {advice, respond(200, `[{"user_agent":"prefetch-proxy","disallow":true}]`,
+			"Content-Type: application/trafficadvice+json")},
 	} {
 		p.site = newSite(t, nil)
 		p.site.handle(c.path, c.handler)

@@ -86,7 +86,8 @@ func TestEveryKindOfPageIsAHitBesideFilters(t *testing.T) {
 		assert.False(t, bob.click("/fresh", fields...).hit(), fields)
 	}
 	long := strings.Repeat("\"", 7000)
-	r = p.member(4, "cy").send(p.site.URL+"/a.png", "Cookie: _ga="+long, "Referer: "+long, "User-Agent: "+long, "Origin: "+long, "Accept: "+long)
+	r = p.member(4, "cy").send(p.site.URL+"/a.png", "Cookie: _ga="+long, "Referer: "+long, "User-Agent: "+long,
+		"Origin: "+long, "Accept: "+long)
 	assert.True(t, r.status == http.StatusOK && p.site.count("/a.png") == 2, "fields that do not fit a question: %d", r.status)
 
 	status := p.status()

@@ -84,8 +84,10 @@ func (b tab) follow(href, title string) {
 func TestChromiumReusesANoStorePageAndFetchesNoActionLink(t *testing.T) {
 	s := newSpeculating(t, "localhost")
 	const odd = "/a:b(c)*+"
-	const actions = `<a href=/logout>Bye</a><a href=/t/1>Delete</a><a href=/t/2 data-method=post>Owls</a><a href=/t/3 rel=nofollow>Owls</a><a href="/view.php?id=4">Owls</a>`
-	home := s.personal("/home", actions+links(odd, "/second", "/third"), actions+`<a href=/only-mine>Owls</a><a href="/a:bcc">Owls</a>`+links(odd, "/second", "/third"))
+	const actions = `<a href=/logout>Bye</a><a href=/t/1>Delete</a><a href=/t/2 data-method=post>Owls</a><a href=/t/3 ` +
+		`rel=nofollow>Owls</a><a href="/view.php?id=4">Owls</a>`
+	home := s.personal("/home", actions+links(odd, "/second", "/third"),
+		actions+`<a href=/only-mine>Owls</a><a href="/a:bcc">Owls</a>`+links(odd, "/second", "/third"))
 	s.personal(odd, links("/t/5", "/t/6"), `<a href=/t/5 data-method=delete>Owls</a>`+links("/t/6"))
 	s.personal("/t/6", "", "")
 	s.personal("/second", "", "")
@@ -98,7 +100,8 @@ func TestChromiumReusesANoStorePageAndFetchesNoActionLink(t *testing.T) {
 	assert.Equal(t, "navigational-prefetch", b.run(`performance.getEntriesByType("navigation")[0].deliveryType`))
 	s.awaitMade(3) // The prefetched page has rules of its own.
 	r := s.status()
-	assert.True(t, r.Speculation.Used == 1 && r.History.Clicks == 2 && r.Traffic.Views == 2, "%+v %+v %+v", r.Speculation, r.History, r.Traffic)
+	assert.True(t, r.Speculation.Used == 1 && r.History.Clicks == 2 && r.Traffic.Views == 2, "%+v %+v %+v", r.Speculation,
+		r.History, r.Traffic)
 	assert.Equal(t, []string{odd, "/second", "/t/6"}, s.withCookie(true))
 	assert.Equal(t, []string{"/home"}, s.withCookie(false))
 	assert.Empty(t, s.site.seen(func(r *http.Request) bool { return r.Header.Get(accesslog.RulesHeader) != "" }))
@@ -196,7 +199,8 @@ func TestOnlyListedPagesGetRulesAndNoneOnceCatalystStops(t *testing.T) {
 	assert.Equal(t, http.StatusServiceUnavailable, prefetch(other))
 	assert.Equal(t, http.StatusForbidden, prefetch(newSite(t, nil).URL+"/a.htm"), "catalyst is not asked about this one")
 	for _, tags := range []string{`"catalyst-storefront"`, `"my catalyst"`, `null, "xcatalyst"`} {
-		assert.Equal(t, http.StatusOK, u.get(other, navigating, "Sec-Purpose: prefetch", "Sec-Speculation-Tags: "+tags).status, "the site's own tag: %s", tags)
+		assert.Equal(t, http.StatusOK, u.get(other, navigating, "Sec-Purpose: prefetch", "Sec-Speculation-Tags: "+tags).status,
+			"the site's own tag: %s", tags)
 	}
 
 	s.stop(syscall.SIGKILL)
@@ -214,7 +218,8 @@ func TestChromiumPrefetchesNothingThroughAServiceWorker(t *testing.T) {
 	// This worker drops our tag, and follows a redirect with the user's cookies.
 	s.site.page("/sw.js", `onfetch = e => { if (e.request.url.endsWith("/b")) e.respondWith(fetch(e.request.url)) }`,
 		"Content-Type: text/javascript")
-	first := s.site.page("/first", `<script>navigator.serviceWorker.register("/sw.js"); navigator.serviceWorker.ready.then(() => document.title = "ready")</script>`)
+	first := s.site.page("/first", `<script>navigator.serviceWorker.register("/sw.js"); navigator.serviceWorker.ready.then(() `+
+		`=> document.title = "ready")</script>`)
 	page := s.personal("/wiki/a", links("/wiki/b"), "")
 	s.start()
 	b := s.signedIn(first)
@@ -243,6 +248,7 @@ func TestChromiumObeysEveryKindOfUnsafeMarkupOnItsUsersOwnPage(t *testing.T) {
 	b := s.signedIn(home)
 	b.await(`document.title.startsWith("/home")`)
 	rules := s.site.URL + strings.Trim(s.user(2).get(home, navigating, "Cookie: user=bob").header.Get("Speculation-Rules"), `"`)
-	matching := `(rules => [...document.links].filter(a => !a.matches(rules.prefetch[0].where.and[1].not.selector_matches)).map(a => a.pathname))`
+	matching := `(rules => [...document.links].filter(a => !a.matches(rules.prefetch[0].where.and[1].not.selector_matches))` +
+		`.map(a => a.pathname))`
 	assert.Equal(t, targets[len(targets)-1], b.run(matching+"("+s.user(2).get(rules).body+")"))
 }

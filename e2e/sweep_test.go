@@ -20,7 +20,8 @@ func BenchmarkSweep(b *testing.B) {
 	for _, name := range slices.Sorted(maps.Keys(all)) {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
-				cmd := exec.CommandContext(b.Context(), all[name], "bench", "replay", "--config", os.DevNull, "--site", os.Getenv("SITE"), os.Getenv("LOG"))
+				cmd := exec.CommandContext(b.Context(), all[name], "bench", "replay", "--config", os.DevNull, "--site", os.Getenv("SITE"),
+					os.Getenv("LOG"))
 				out, err := cmd.CombinedOutput()
 				require.NoError(b, err, string(out))
 				usage, _ := cmd.ProcessState.SysUsage().(*syscall.Rusage)

@@ -29,7 +29,8 @@ func (s *site) echo(path string, fields ...string) {
 func TestAFetchThroughSquidHasItsFieldsAndIsServedOnce(t *testing.T) {
 	t.Parallel()
 	test := func(t *testing.T, p *pair) {
-		p.extra += "request_header_add YouTube-Restrict Strict\nrequest_header_access User-Agent deny all\nrequest_header_replace User-Agent Browser/1\n" +
+		p.extra += "request_header_add YouTube-Restrict Strict\nrequest_header_access User-Agent deny all\n" +
+			"request_header_replace User-Agent Browser/1\n" +
 			"acl pupils src 127.0.0.3\nrequest_header_add X-Pupil yes pupils\n"
 		p.site.echo("/next", "YouTube-Restrict", "User-Agent", "X-Pupil", "Catalyst-Fetch")
 		u, pupil := p.start().member(2, "ann"), p.member(3, "bob")
@@ -129,7 +130,8 @@ func TestAFetchIsRefusedWhileSquidLacksItsLines(t *testing.T) {
 func TestAHiddenAddressStillGetsHitsAndReachesNoSite(t *testing.T) {
 	for name, extra := range map[string]string{
 		"off": "forwarded_for off\nvia off\nrequest_header_access X-Forwarded-For deny all", "delete": "forwarded_for delete",
-		"by ACL": "acl partner dstdomain .partner.test\nrequest_header_access X-Forwarded-For allow partner\nrequest_header_access X-Forwarded-For deny all",
+		"by ACL": "acl partner dstdomain .partner.test\nrequest_header_access X-Forwarded-For allow partner\n" +
+			"request_header_access X-Forwarded-For deny all",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -153,7 +155,8 @@ func TestDoctorBesideAListOfAllowedSites(t *testing.T) {
 	p.access = "acl approved dstdomain -n 127.0.0.1\nhttp_access deny !approved\n" + p.access
 	p.works(p.start().user(2))
 
-	p.write("squid.conf", p.conf(without("allow catalyst_host catalyst_get catalyst_probe")(p.must("squidconf", "--squid-conf", p.write("own.conf", p.conf(""))))))
+	p.write("squid.conf", p.conf(without("allow catalyst_host catalyst_get catalyst_probe")(p.must("squidconf", "--squid-conf",
+		p.write("own.conf", p.conf(""))))))
 	p.reconfigure()
 	out, err := p.doctor()
 	require.NoError(t, err, out)

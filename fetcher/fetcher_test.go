@@ -76,7 +76,8 @@ func TestRequestAndResponseAreNotTidied(t *testing.T) {
 	for _, address := range []string{"127.0.0.1:0", "[::1]:0"} {
 		origin := rawOrigin(t, address, func(conn net.Conn, req *http.Request) {
 			echo := fmt.Sprint(req.RequestURI, req.Header)
-			fmt.Fprintf(conn, "HTTP/1.1 103 Hints\r\n\r\nHTTP/1.1 200 OK\r\ncache-control: a\r\nCache-Control: b\r\nDate: d\r\nX: %s\r\nContent-Length: %d\r\n\r\n%s",
+			fmt.Fprintf(conn, "HTTP/1.1 103 Hints\r\n\r\nHTTP/1.1 200 OK\r\ncache-control: a\r\nCache-Control: b\r\nDate: d\r\nX: %s\r\n"+
+				"Content-Length: %d\r\n\r\n%s",
 				strings.Repeat("x", 30_000), len(echo), echo)
 		})
 		resp, err := get(newPool(t, nil), origin+"/a//b/../c%2Fd?")
@@ -123,7 +124,8 @@ func TestBadOriginsAreAskedOnce(t *testing.T) {
 }
 
 func TestBodyEndedByClosingIsMarked(t *testing.T) {
-	resp, err := get(newPool(t, nil), rawOrigin(t, "127.0.0.1:0", func(conn net.Conn, _ *http.Request) { fmt.Fprint(conn, "HTTP/1.0 200 OK\r\n\r\nab") }))
+	resp, err := get(newPool(t, nil), rawOrigin(t, "127.0.0.1:0",
+		func(conn net.Conn, _ *http.Request) { fmt.Fprint(conn, "HTTP/1.0 200 OK\r\n\r\nab") }))
 	require.NoError(t, err)
 	assert.True(t, resp.Unframed)
 	assert.Equal(t, "ab", string(resp.Body))

@@ -28,7 +28,7 @@ type Stats struct {
 	Hits      uint64 `json:"hits"`
 	Misses    uint64 `json:"misses"`
 	Malformed uint64 `json:"malformed"` // Anything other than a query counts as malformed.
-	Strangers uint64 `json:"strangers"` // These came from rejected peers.
+	Strangers uint64 `json:"strangers"` // Strangers counts the queries from rejected peers.
 	Unsent    uint64 `json:"unsent"`    // The kernel would not send these replies.
 }
 

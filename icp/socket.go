@@ -30,7 +30,8 @@ func detach(conn *net.UDPConn) (*socket, error) {
 	}
 	// Reads time out so that Serve notices when its context ends.
 	timeout := unix.NsecToTimeval((100 * time.Millisecond).Nanoseconds())
-	if err := errors.Join(unix.SetNonblock(s.fd, false), unix.SetsockoptTimeval(s.fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, &timeout)); err != nil {
+	if err := errors.Join(unix.SetNonblock(s.fd, false),
+		unix.SetsockoptTimeval(s.fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, &timeout)); err != nil {
 		s.close()
 		return nil, err
 	}

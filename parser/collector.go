@@ -12,10 +12,10 @@ import (
 type collector struct {
 	doc     Document
 	base    *weburl.Base
-	address string // This is the URL of base.
+	address string // address is the URL of base.
 	charset encoding.Encoding
 	seen    map[string]bool
-	spent   int // This is the total cost of the references so far.
+	spent   int // spent is the total cost of the references so far.
 }
 
 func newCollector(address string, charset encoding.Encoding) (*collector, error) {

@@ -15,10 +15,10 @@ type cssScanner struct {
 	rule     string // The prelude of this at-rule is being read.
 	prelude  []byte
 	depth    int
-	skipTo   int    // This is the depth of an @media block that does not apply, or 0.
-	fontTo   int    // This is the depth of an @font-face block, or 0.
-	font     string // This is the @font-face block's best source so far.
-	function string // This function was the last one opened in the declaration.
+	skipTo   int    // skipTo is the depth of an @media block that does not apply, or 0.
+	fontTo   int    // fontTo is the depth of an @font-face block, or 0.
+	font     string // font is the @font-face block's best source so far.
+	function string // function is the last one that was opened in the declaration.
 	inSet    bool   // The scanner is in an image-set(), whose first candidate suits this screen.
 	setTaken bool
 }

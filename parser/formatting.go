@@ -9,7 +9,7 @@ import (
 
 // These limits keep the repair of misnested tags linear. Real pages stay far below them.
 const (
-	maxFormatting = 16      // This many formatting elements of one table cell are reopened.
+	maxFormatting = 16      // maxFormatting is the number of formatting elements of one table cell that are reopened.
 	maxMoves      = 1 << 19 // After this many, a misnested end tag simply closes what is inside it.
 )
 

@@ -37,7 +37,8 @@ func imagesOf(n *html.Node) imageSet {
 			continue
 		}
 		switch a.Key {
-		case "data-src", "data-lazy-src", "data-original", "data-original-src", "data-lazy", "data-lazyload", "data-echo", "data-cfsrc", "nitro-lazy-src":
+		case "data-src", "data-lazy-src", "data-original", "data-original-src", "data-lazy", "data-lazyload", "data-echo",
+			"data-cfsrc", "nitro-lazy-src":
 			if strings.ContainsAny(a.Val, "./") { // Some libraries use the same names for "true".
 				lazy.src = cmp.Or(lazy.src, a.Val)
 			}

@@ -25,8 +25,9 @@ func TestLazyImages(t *testing.T) {
 func TestEachScreenTakesItsOwnVariant(t *testing.T) {
 	for page, want := range map[string]string{
 		`<img src=/1 srcset="/2 2x">`: "/1 /1 /2 /2 /2 /2",
-		`<img srcset="/s 640w, /m 1280w, /l 2000w" sizes="(max-width: 600px) 100vw, 50vw">`:                      "/s /m /m /m /l /m",
-		`<picture><source media="(orientation: portrait)" srcset=/tall><img src=/wide></picture>`:                "/wide /wide /wide /wide /wide /tall",
+		`<img srcset="/s 640w, /m 1280w, /l 2000w" sizes="(max-width: 600px) 100vw, 50vw">`: "/s /m /m /m /l /m",
+		`<picture><source media="(orientation: portrait)" srcset=/tall><img ` +
+			`src=/wide></picture>`: "/wide /wide /wide /wide /wide /tall",
 		`<picture><source media="(min-resolution: 2dppx)" srcset="data:,"><img src=/1 srcset="/1 2x"></picture>`: "",
 	} {
 		doc := parsePage(t, page)

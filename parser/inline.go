@@ -34,7 +34,8 @@ func (p *page) inline(n *html.Node) {
 		switch t := keyword(n, "type"); {
 		case t == "module":
 			p.resource(Resource{URL: attr(n, "src"), Kind: Script, CORS: true, Marks: referrerMarks(n)})
-		case !has(n, "nomodule") && (t == "" || strings.HasSuffix(t, "/javascript") || strings.HasSuffix(t, "/x-javascript") || strings.HasSuffix(t, "/ecmascript")):
+		case !has(n, "nomodule") && (t == "" || strings.HasSuffix(t, "/javascript") || strings.HasSuffix(t, "/x-javascript") ||
+			strings.HasSuffix(t, "/ecmascript")):
 			add(attr(n, "src"), Script)
 		}
 	case atom.Link:

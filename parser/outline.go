@@ -16,7 +16,7 @@ type extent struct {
 type outline struct {
 	extents []extent
 	whole   extent
-	title   int // This is the place of the first h1 that is not a link, and zero if there is none.
+	title   int // title is the place of the first h1 that is not a link, and zero if there is none.
 }
 
 func outlineOf(root *html.Node) (o outline) {

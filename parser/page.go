@@ -11,13 +11,13 @@ import (
 type page struct {
 	*collector
 	signs      signs
-	marks      Mark // These marks apply to every link.
+	marks      Mark // marks apply to every link.
 	selected   map[*html.Node]Mark
 	hiding     hiding
 	exclusions exclusions
 	scripted   bool
 	outline    outline
-	at         int // This is the place in outline of the next element.
+	at         int // at is the place in outline of the next element.
 	pager      pager
 }
 

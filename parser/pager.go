@@ -11,8 +11,8 @@ import (
 
 // pager gathers what is needed to find the next page when no link says that it leads there.
 type pager struct {
-	arrow   int        // This is one more than the place of the first arrow that points on from a number.
-	numbers []numbered // These are the first run of numbered links in a pager.
+	arrow   int        // arrow is one more than the place of the first arrow that points on from a number.
+	numbers []numbered // numbers holds the first run of numbered links in a pager.
 	ended   bool
 }
 
@@ -81,7 +81,8 @@ func (p *page) currentNumber() int {
 		return 1
 	}
 	address := strings.TrimRightFunc(p.address, func(r rune) bool { return !unicode.IsDigit(r) })
-	if own, err := strconv.Atoi(address[len(strings.TrimRightFunc(address, unicode.IsDigit)):]); err == nil && !linked[own] && linked[own-1] && linked[own+1] {
+	if own, err := strconv.Atoi(address[len(strings.TrimRightFunc(address, unicode.IsDigit)):]); err == nil && !linked[own] &&
+		linked[own-1] && linked[own+1] {
 		return own
 	}
 	number := 1
@@ -132,17 +133,22 @@ func saysNext(text string) bool {
 		}, text)), " ")
 	}
 	switch strings.ToLower(strings.TrimFunc(text, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsMark(r) })) {
-	case "next", "next page", "go to next page", "go to the next page", "next results", "older", "older post", "older posts", "older entries", "older articles",
+	case "next", "next page", "go to next page", "go to the next page", "next results", "older", "older post", "older posts",
+		"older entries", "older articles",
 		"older stories", "older questions", "weiter", "vor", "vorwärts", "nächste", "nächste seite", "ältere beiträge",
 		"suivant", "suivante", "suiv", "page suivante", "siguiente", "siguientes", "página siguiente", "següent",
-		"próxima", "próximo", "próxima página", "seguinte", "página seguinte", "successiva", "successivo", "pagina successiva", "avanti", "prossima",
+		"próxima", "próximo", "próxima página", "seguinte", "página seguinte", "successiva", "successivo", "pagina successiva",
+		"avanti", "prossima",
 		"volgende", "volgende pagina", "nästa", "nästa sida", "neste", "neste side", "næste", "næste side", "seuraava", "seuraava sivu",
-		"następna", "następny", "następna strona", "dalej", "další", "ďalšia", "ďalej", "következő", "următoarea", "înainte", "sljedeća", "sledeća",
+		"następna", "następny", "następna strona", "dalej", "další", "ďalšia", "ďalej", "következő", "următoarea", "înainte",
+		"sljedeća", "sledeća",
 		"sonraki", "sonraki sayfa", "ileri", "επόμενη", "επόμενο", "επόμενη σελίδα",
-		"далее", "дальше", "вперед", "вперёд", "след", "следующая", "следующий", "следующие", "следующая страница", "далі", "наступна", "следваща",
+		"далее", "дальше", "вперед", "вперёд", "след", "следующая", "следующий", "следующие", "следующая страница", "далі",
+		"наступна", "следваща",
 		"下一页", "下一頁", "下页", "下頁", "后页", "後頁", "次へ", "次", "次のページ", "次のページへ", "次ページ", "다음", "다음 페이지", "다음페이지",
 		"التالي", "التالية", "الصفحة التالية", "بعدی", "صفحه بعد", "הבא", "अगला", "ถัดไป", "หน้าถัดไป",
-		"berikutnya", "selanjutnya", "halaman berikutnya", "seterusnya", "tiếp", "tiếp theo", "trang sau", "trang tiếp", "trang kế", "kế tiếp", "次の件", "następne", "अगला पृष्ठ",
+		"berikutnya", "selanjutnya", "halaman berikutnya", "seterusnya", "tiếp", "tiếp theo", "trang sau", "trang tiếp", "trang kế", "kế tiếp",
+		"次の件", "następne", "अगला पृष्ठ",
 		"entradas antiguas", "articles plus anciens", "sau":
 		return true
 	default:

@@ -20,7 +20,7 @@ const (
 	maxDepth      = 512
 	maxLinks      = 5000
 	maxResources  = 1000
-	maxURLCost    = 4 << 20 // This is enough for maxLinks URLs of the usual length.
+	maxURLCost    = 4 << 20 // maxURLCost is enough for maxLinks URLs of the usual length.
 	maxText       = 200
 	maxMedia      = 3
 	maxVariants   = 32
@@ -65,23 +65,23 @@ type Mark uint32
 // These are the marks that a link can have.
 const (
 	Hidden             Mark = 1 << iota // The user cannot see the link.
-	Empty                               // It has no text or picture.
-	NoFollow                            // Its rel or a robots meta tag asks robots not to follow it.
-	Download                            // Its target is to be saved, or is not HTML.
+	Empty                               // Empty marks a link with no text or picture.
+	NoFollow                            // NoFollow marks a link that its rel or a robots meta tag asks robots not to follow.
+	Download                            // Download marks a link whose target is to be saved, or is not HTML.
 	Action                              // Following it has a side effect.
 	OptOut                              // The site excludes it from prefetching.
 	Skipped                             // A skip selector matches it or an element around it.
 	Preferred                           // A prefer selector matches it or an element around it.
-	Navigation                          // It is in a menu, a sidebar, a breadcrumb trail, or the page's header or footer.
-	Main                                // It is in the main content.
-	Next                                // It has rel=next, or is a pager's link to the next page.
+	Navigation                          // Navigation marks a link in a menu, a sidebar, a breadcrumb trail, or the page's header or footer.
+	Main                                // Main marks a link in the main content.
+	Next                                // Next marks rel=next, and a pager's link to the next page.
 	Hinted                              // The site suggests prefetching it.
 	NoReferrer                          // A browser sends no Referer for it.
 	SameOriginReferrer                  // A browser sends a Referer only within the page's origin.
-	Prose                               // It stands in running text.
-	Headline                            // It is a heading, or reads like the title of a page.
-	Byline                              // It is among the author, date, tags or sharing buttons of an article or post.
-	Footer                              // It is in the page's footer, and so has Navigation too.
+	Prose                               // Prose marks a link in running text.
+	Headline                            // Headline marks a link that is a heading, or reads like the title of a page.
+	Byline                              // Byline marks a link among the author, date, tags or sharing buttons of an article or post.
+	Footer                              // Footer marks a link in the page's footer, which has Navigation too.
 )
 
 // Resource is an http or https object that a browser loads by itself.

@@ -49,9 +49,11 @@ func targets(doc *Document) string {
 
 func TestMediaAreThoseThatAPlayerWouldLoad(t *testing.T) {
 	for page, want := range map[string]string{
-		`<video src=/a><source src=/b></video><audio><source src=/c type=audio/x-ms-wma><source src=/d type='audio/mp4; codecs=x'><source src=/e></audio>`: "/a /d",
-		`<video src=/a preload=none></video><video src=/b preload=none autoplay></video><video src="blob:x"></video><audio src=""></audio>`:                "/b",
-		`<audio src=/a></audio><audio src=/b></audio><audio src=/c></audio><audio src=/d></audio>`:                                                         "/a /b /c",
+		`<video src=/a><source src=/b></video><audio><source src=/c type=audio/x-ms-wma><source src=/d type='audio/mp4; codecs=x'>` +
+			`<source src=/e></audio>`: "/a /d",
+		`<video src=/a preload=none></video><video src=/b preload=none autoplay></video><video src="blob:x"></video><audio src=""></audio>`: "/b",
+		`<audio src=/a></audio><audio src=/b></audio><audio src=/c></audio><audio ` +
+			`src=/d></audio>`: "/a /b /c",
 	} {
 		assert.Equal(t, want, targets(&Document{Resources: parsePage(t, page).Media}), page)
 	}
@@ -198,8 +200,9 @@ func hostilePages(size int) map[string]string {
 	}
 	long := strings.Repeat("a/", 4000)
 	return map[string]string{
-		"nested areas":     strings.Repeat("<svg><area href=/a>", 250) + fill("<g style='a:b;c:d;e:f;g:h'></g>"),
-		"sizes":            fill(`<img srcset="a 1w" sizes="` + strings.Repeat("(min-width:9999px) 1px,", 40) + "min(" + strings.Repeat("1px + 1px,", 18) + `1px)">`),
+		"nested areas": strings.Repeat("<svg><area href=/a>", 250) + fill("<g style='a:b;c:d;e:f;g:h'></g>"),
+		"sizes": fill(`<img srcset="a 1w" sizes="` + strings.Repeat("(min-width:9999px) 1px,", 40) + "min(" +
+			strings.Repeat("1px + 1px,", 18) + `1px)">`),
 		"page numbers":     fill("<a href=?page=1>1</a>"),
 		"body attributes":  numbered("<body a%d>"),
 		"formatting":       numbered("<b a=%d><p>"),
@@ -270,7 +273,8 @@ func TestSelectorsThatCostTooMuchExcludeWhatFollows(t *testing.T) {
 	for size, excluded := range map[int]bool{1000: false, 1 << 20: true} {
 		e := exclusions{}
 		e.addSelector("a" + strings.Repeat(":not(.b)", 100))
-		e.advance(&progress{}, &html.Node{Type: html.ElementNode, Data: "p", Attr: []html.Attribute{{Key: "class", Val: strings.Repeat("a", size)}}})
+		e.advance(&progress{}, &html.Node{Type: html.ElementNode, Data: "p",
+			Attr: []html.Attribute{{Key: "class", Val: strings.Repeat("a", size)}}})
 		assert.Equal(t, excluded, e.excludes("http://a.test/"), size)
 	}
 }
@@ -340,6 +344,7 @@ func FuzzCSS(f *testing.F) {
 }
 
 func TestALinkPastTheGreatestDepthKeepsItsText(t *testing.T) {
-	doc := parsePage(t, strings.Repeat("<div>", 700)+"<a href=deep>Deep</a>"+strings.Repeat("</div>", 699)+"<nav></div><a href=after>After</a>")
+	doc := parsePage(t, strings.Repeat("<div>", 700)+"<a href=deep>Deep</a>"+strings.Repeat("</div>", 699)+
+		"<nav></div><a href=after>After</a>")
 	assert.Equal(t, []Link{{URL: site + "/d/deep", Text: "Deep"}, {URL: site + "/d/after", Text: "After"}}, doc.Links)
 }

@@ -24,7 +24,8 @@ type queries struct {
 func newQueries() queries {
 	const settings, hints, frames, media = "base[href], meta[name], style, script", "link[rel]", "iframe, frame", "video, audio"
 	match := cascadia.MustCompile
-	return queries{match(strings.Join([]string{settings, hints, frames, media}, ",")), match(settings), match(hints), match(frames), match(media)}
+	return queries{match(strings.Join([]string{settings, hints, frames, media}, ",")), match(settings), match(hints),
+		match(frames), match(media)}
 }
 
 // query reads those elements. The settings go first, since a base element changes every URL.

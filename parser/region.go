@@ -13,8 +13,8 @@ type region struct {
 	menu    bool // In a menu, unlike in a sidebar, no link is a headline.
 	pager   bool
 	heading bool
-	block   *extent // This is the innermost paragraph, list item, cell or the like.
-	group   *extent // This is the innermost element with several links.
+	block   *extent // block is the innermost paragraph, list item, cell or the like.
+	group   *extent // group is the innermost element with several links.
 }
 
 // enter updates r for the links inside n.
@@ -122,7 +122,7 @@ func partsOf(n *html.Node) (said parts) {
 // partsNamed reads a list of names such as "site-header navBar".
 func partsNamed(names string) (said parts) {
 	const maxNames = 400
-	var name parts // These are the parts that the current name has said so far.
+	var name parts // name holds the parts that the current name has said so far.
 	denied := false
 	for word, last := range words(names[:min(len(names), maxNames)]) {
 		switch string(word) {
@@ -147,8 +147,10 @@ func partNamed(word []byte) parts {
 	switch string(word) {
 	case "main", "maincontent":
 		return mainPart
-	case "nav", "navi", "navbar", "navigation", "navbox", "navlinks", "topnav", "mainnav", "subnav", "sidenav", "gnav", "menu", "menus", "menubar",
-		"menuitem", "mainmenu", "submenu", "topmenu", "megamenu", "dropdown", "topbar", "toolbar", "masthead", "logo", "offcanvas", "drawer", "tablist",
+	case "nav", "navi", "navbar", "navigation", "navbox", "navlinks", "topnav", "mainnav", "subnav", "sidenav", "gnav", "menu",
+		"menus", "menubar",
+		"menuitem", "mainmenu", "submenu", "topmenu", "megamenu", "dropdown", "topbar", "toolbar", "masthead", "logo", "offcanvas",
+		"drawer", "tablist",
 		"hauptnavigation", "hauptmenu", "gnb", "lnb", "brotkrumen", "ariane", "pankuzu", "topicpath", "migas", "siteheader",
 		"breadcrumb", "breadcrumbs", "crumb", "crumbs", "bread", "skip", "languages", "switcher", "cookie", "cookies", "consent", "gdpr":
 		return menuPart
@@ -158,8 +160,10 @@ func partNamed(word []byte) parts {
 		return headerPart
 	case "footer", "foot", "sitefooter", "pagefooter", "rodape", "fusszeile", "contentinfo", "colophon", "copyright":
 		return footerPart
-	case "byline", "author", "authors", "meta", "postmeta", "dateline", "date", "tag", "tags", "tagcloud", "categories", "cat", "catlinks", "badge",
-		"share", "sharing", "social", "avatar", "username", "userinfo", "autor", "auteur", "poster", "postprofile", "signature", "lastpost", "disclosure", "disclaimer":
+	case "byline", "author", "authors", "meta", "postmeta", "dateline", "date", "tag", "tags", "tagcloud", "categories", "cat",
+		"catlinks", "badge",
+		"share", "sharing", "social", "avatar", "username", "userinfo", "autor", "auteur", "poster", "postprofile", "signature", "lastpost",
+		"disclosure", "disclaimer":
 		return bylinePart
 	case "pagination", "pager", "paging", "paginator", "paginate", "pagenav", "pagenavi", "pagelinks", "pages", "pagina":
 		return pagerPart
@@ -167,7 +171,8 @@ func partNamed(word []byte) parts {
 		return titlePart
 	case "next", "nextpage", "nextpostslink", "pagenext":
 		return nextPart
-	case "entry", "post", "article", "card", "section", "item", "product", "story", "thread", "topic", "message", "panel", "block", "teaser", "comment", "hero":
+	case "entry", "post", "article", "card", "section", "item", "product", "story", "thread", "topic", "message", "panel", "block",
+		"teaser", "comment", "hero":
 		return ofItem
 	default:
 		return 0

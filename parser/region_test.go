@@ -12,9 +12,11 @@ import (
 func TestThePartOfThePageThatALinkIsIn(t *testing.T) {
 	const link, sentence = `<a href=/x>Owls</a>`, "These birds hunt at night, and are seldom seen by day in the hills. "
 	for want, pages := range map[Mark][]string{
-		0: {link, `<div class="has-sidebar no-header">` + link, `<div class=card-footer>` + link, `<li class="post tag-birds">` + link, `<div class=tabs-content>` + link},
+		0: {link, `<div class="has-sidebar no-header">` + link, `<div class=card-footer>` + link, `<li class="post tag-birds">` + link,
+			`<div class=tabs-content>` + link},
 		Navigation: {
-			`<nav>` + link, `<div id=header>` + link, `<ul class=mainMenu><li>` + link, `<main><ol class=breadcrumb><li>` + link, `<div role=navigation>` + link,
+			`<nav>` + link, `<div id=header>` + link, `<ul class=mainMenu><li>` + link, `<main><ol class=breadcrumb><li>` + link,
+			`<div role=navigation>` + link,
 			link + `<main>Text</main>`, link + `<h1>Title</h1>`, `<a href=/x>#12</a>`, `<nav><h2>` + link,
 		},
 		Navigation | Footer:   {`<footer>` + link, `<div class=site-footer>` + link},
@@ -77,7 +79,8 @@ func TestContentThatAScriptWillShowIsNotHidden(t *testing.T) {
 }
 
 func TestANumberThatRunningTextRefersToIsNoPageNumber(t *testing.T) {
-	const prose = "<main><p>The counts for the second plot were wrong for a week, as %s explains at some length, and nobody noticed.</p></main>"
+	const prose = "<main><p>The counts for the second plot were wrong for a week, as %s explains at some length, " +
+		"and nobody noticed.</p></main>"
 	for _, text := range []string{"#7", "#42", "#815"} {
 		assert.Zero(t, parsePage(t, fmt.Sprintf(prose, "<a href=/issues/7>"+text+"</a>")).Links[0].Marks&Navigation, text)
 		assert.NotZero(t, parsePage(t, "<main><a href=/posts/7>"+text+"</a></main>").Links[0].Marks&Navigation, text)

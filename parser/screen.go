@@ -73,7 +73,8 @@ func (s screen) pixels(value string) (float64, bool) {
 	for _, unit := range [...]struct {
 		name  string
 		scale float64
-	}{{"", 1}, {"px", 1}, {"em", 16}, {"rem", 16}, {"pt", 4.0 / 3}, {"vw", s.width / 100}, {"vh", s.height / 100}, {"dppx", 1}, {"x", 1}, {"dpi", 1.0 / 96}} {
+	}{{"", 1}, {"px", 1}, {"em", 16}, {"rem", 16}, {"pt", 4.0 / 3}, {"vw", s.width / 100}, {"vh", s.height / 100}, {"dppx", 1}, {"x", 1},
+		{"dpi", 1.0 / 96}} {
 		if n, ok := number(value, unit.name); ok {
 			return n * unit.scale, true
 		}

@@ -20,14 +20,14 @@ type selectors []compound
 
 // compound is the part of a selector between two combinators.
 type compound struct {
-	combinator byte         // This joins it to the compound before it, and is zero for the first.
-	simple     cascadia.Sel // This is the name, classes and attributes.
-	pseudo     cascadia.Sel // This is the rest, which may look at other nodes. It may be nil.
-	nested     int          // So many combinators inside pseudo make cascadia try every ancestor or earlier sibling.
-	sideways   bool         // They may include ~.
+	combinator byte         // combinator joins it to the compound before it, and is zero for the first.
+	simple     cascadia.Sel // simple is the name, classes and attributes.
+	pseudo     cascadia.Sel // pseudo is the rest, which may look at other nodes. It may be nil.
+	nested     int          // nested counts the combinators inside pseudo that make cascadia try every ancestor or earlier sibling.
+	sideways   bool         // sideways says that those may include ~.
 	nthChild   int          // Browsers put this in most selectors that they copy, so it is counted on the way.
 	mark       Mark
-	last       bool // It ends its selector.
+	last       bool // last says that the compound ends its selector.
 }
 
 // add returns an error for an invalid selector, which in goquery would silently match nothing.
@@ -109,7 +109,7 @@ type matching struct {
 	selectors selectors
 	marks     map[*html.Node]Mark
 	steps     int
-	levels    [][]reach // This has an entry for each compound at each depth, and is reused.
+	levels    [][]reach // levels has an entry for each compound at each depth, and is reused.
 }
 
 // reach says where, seen from the next element at some depth, a selector has matched up to a given compound.
@@ -156,7 +156,8 @@ func (m *matching) children(parent *html.Node, depth int) {
 }
 
 func (r reach) allows(combinator byte) bool {
-	return combinator == ' ' && r.ancestor || combinator == '>' && r.parent || combinator == '+' && r.previous || combinator == '~' && r.earlier
+	return combinator == ' ' && r.ancestor || combinator == '>' && r.parent || combinator == '+' && r.previous ||
+		combinator == '~' && r.earlier
 }
 
 // matches tests n against c. Once the steps are spent, a pseudo-class matches if it is a skip selector's, so that
@@ -188,6 +189,7 @@ func measureTree(n *html.Node) (nodes, bytes, height int) {
 
 // nestedCombinators counts the descendant and sibling combinators in the arguments of :has and :not.
 func nestedCombinators(pseudo string) int {
-	plain := regexp.MustCompile(`"[^"]*"|'[^']*'|\[[^]]*\]|:(nth-|contains|matches)[\w-]*\([^()]*\)|\s*[,>+(]\s*|\s*\)`).ReplaceAllString(pseudo, "x")
+	plain := regexp.MustCompile(`"[^"]*"|'[^']*'|\[[^]]*\]|:(nth-|contains|matches)[\w-]*\([^()]*\)|`+
+		`\s*[,>+(]\s*|\s*\)`).ReplaceAllString(pseudo, "x")
 	return len(regexp.MustCompile(`[\s~]+`).FindAllString(plain, -1))
 }

@@ -16,8 +16,9 @@ func TestSelectorsCopiedFromABrowserMatch(t *testing.T) {
 	const page = `<table id=t><tr><td><a href=/1>x</a><tr><td><a href=/2>x</a></table>
 		<ul class="md:flex"><li>Sign in, or <a href=/3>not</a><li id=4x><a href=/4 title="a > b, c">x</a></ul><a href=/5>x</a>`
 	for selector, want := range map[string]string{
-		`#t > tbody > tr > td > a`: "/1 /2", `#t>tbody>tr:nth-child(2)>td>a`: "/2", `body > a`: "/5", `html a:last-child:not([title])`: "/1 /2 /3 /5",
-		`li:contains("Sign in, or") a`: "/3", `li + li a, table ~ a`: "/4 /5", `.md\:flex > :first-child`: "/3", `#\34 x > a`: "/4",
+		`#t > tbody > tr > td > a`: "/1 /2", `#t>tbody>tr:nth-child(2)>td>a`: "/2", `body > a`: "/5",
+		`html a:last-child:not([title])`: "/1 /2 /3 /5",
+		`li:contains("Sign in, or") a`:   "/3", `li + li a, table ~ a`: "/4 /5", `.md\:flex > :first-child`: "/3", `#\34 x > a`: "/4",
 		`[title="a > b, c"]`: "/4", `ul:has(li > a) + a`: "/5", `table + a`: "",
 	} {
 		p, err := New([]string{selector}, nil)
@@ -43,7 +44,8 @@ func TestSelectorsMatchWhatGoqueryDoesOnRealPages(t *testing.T) {
 	total := 0
 	for name, page := range testenv.Pages(t) {
 		root, _ := buildTree(page)
-		for _, selector := range []string{"div div > ul a", "li + li > a, h2 ~ p", "body > :nth-child(2) li:nth-child(odd)", "p:contains(the) a[href^='/']"} {
+		for _, selector := range []string{"div div > ul a", "li + li > a, h2 ~ p", "body > :nth-child(2) li:nth-child(odd)",
+			"p:contains(the) a[href^='/']"} {
 			var s selectors
 			require.NoError(t, s.add(selector, Skipped))
 			want := map[*html.Node]Mark{}

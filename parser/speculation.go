@@ -33,7 +33,7 @@ type exclusions struct {
 	size         int
 	selectorText int
 	steps        int
-	searches     map[string]int // So many tests read the attribute of each name.
+	searches     map[string]int // searches counts the tests that read the attribute of each name.
 	scanned      int
 }
 

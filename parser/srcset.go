@@ -21,7 +21,8 @@ type imageSet struct {
 
 func newImageSet(srcset, sizes, src string) imageSet {
 	set, byWidth := imageSet{sizes: strings.ToLower(sizes)}, false
-	for rest := strings.TrimLeft(srcset, spaces+","); rest != "" && len(set.candidates) < maxCandidates; rest = strings.TrimLeft(rest, spaces+",") {
+	for rest := strings.TrimLeft(srcset, spaces+","); rest != "" &&
+		len(set.candidates) < maxCandidates; rest = strings.TrimLeft(rest, spaces+",") {
 		// A URL may hold commas. Only a comma at its end separates candidates.
 		ref, descriptor := rest, ""
 		if end := strings.IndexAny(rest, spaces); end >= 0 {

@@ -9,13 +9,13 @@ import (
 // question takes constant time. Place 0 holds the document, and also stands for "none".
 type stack struct {
 	open   []openElement
-	latest map[string]int // This is the place of the innermost open element of each name.
+	latest map[string]int // latest is the place of the innermost open element of each name.
 }
 
 // openElement has the places of the innermost elements of several kinds, counting itself.
 type openElement struct {
 	node     *html.Node
-	namesake int // This is the place of the next outer element of the same name.
+	namesake int // namesake is the place of the next outer element of the same name.
 	scope    int // An end tag cannot close what is outside this element.
 	special  int
 	item     int // The search for an open list item stops at this element.

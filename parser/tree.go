@@ -14,7 +14,7 @@ import (
 type builder struct {
 	z          *html.Tokenizer
 	stack      stack
-	formatting []*html.Node // These formatting elements are reopened if closed too early. A nil entry starts a table cell.
+	formatting []*html.Node // formatting holds the elements that are reopened if closed too early. A nil entry starts a table cell.
 	head, body *html.Node
 	inForm     bool
 	quirks     bool

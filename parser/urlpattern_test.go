@@ -27,7 +27,8 @@ func TestASitesOwnExclusionsAreReadAsABrowserReadsThem(t *testing.T) {
 		"/fish/../birds/*":   {"/birds/a", "/fish/a"},
 		"//a.test/birds/*":   {"/birds/a", "/fish/a"},
 	} {
-		page := `<meta charset=utf-8><script type=speculationrules>{"prefetch":[{"where":{"not":{"href_matches":` + strconv.Quote(pattern) + `}}}]}</script>` +
+		page := `<meta charset=utf-8><script type=speculationrules>{"prefetch":[{"where":{"not":{"href_matches":` + strconv.Quote(pattern) +
+			`}}}]}</script>` +
 			`<a href="` + strings.Join(links, `">z</a><a href="`) + `">z</a>`
 		for i, link := range parsePage(t, page).Links {
 			assert.Equal(t, i == 0, link.Marks&OptOut != 0, "%s and %s", pattern, link.URL)

@@ -95,7 +95,8 @@ func TestOnlyASquidThatCanBeCrashedOverICPIsSaidToBe(t *testing.T) {
 
 func TestTheReleasedPeerLinesGetWarnings(t *testing.T) {
 	lines := linesFor(t, options(false), head+tail)
-	released := strings.NewReplacer("connect-timeout=2", "connect-timeout=1", "cache_peer_access catalyst deny catalyst_body", "").Replace(lines)
+	released := strings.NewReplacer("connect-timeout=2", "connect-timeout=1",
+		"cache_peer_access catalyst deny catalyst_body", "").Replace(lines)
 	assert.Empty(t, faults(t, head+released+tail))
 	for _, want := range []string{"connect-timeout=1", "a GET with a body"} {
 		assert.Contains(t, warnings(t, options(false), head+released+tail), want)

@@ -58,7 +58,7 @@ const regenerate = "Add the output of `catalyst squidconf`, given the flags that
 
 type checker struct {
 	*plan
-	node     config.Node // This node's lines are being checked.
+	node     config.Node // node is the one whose lines are being checked.
 	config   *Config
 	have     directives
 	findings []Finding
@@ -88,7 +88,8 @@ func (k *checker) warn(when bool, d directive, problem, cure string) {
 }
 
 func (k *checker) ownPeer(d directive) bool {
-	return d.own || strings.HasPrefix(d.option("name"), "catalyst") && d.arg(1) == "sibling" && len(k.have.named("cache_peer")) == 1 || k.peerAt(d)
+	return d.own || strings.HasPrefix(d.option("name"), "catalyst") && d.arg(1) == "sibling" &&
+		len(k.have.named("cache_peer")) == 1 || k.peerAt(d)
 }
 
 func (k *checker) peerAt(d directive) bool {
@@ -108,29 +109,39 @@ func (k *checker) peer() {
 		return k.ownPeer(d) && !strings.HasSuffix(d.option("name"), "_copies") // That one is the helper's.
 	})
 	if len(peers) == 0 {
-		k.report(true, directive{}, fmt.Sprintf("no cache_peer names catalyst at %s, ports %d and %d", k.node.HTTP.Host, k.node.HTTP.Port, k.node.ICP.Port), regenerate)
+		k.report(true, directive{}, fmt.Sprintf("no cache_peer names catalyst at %s, ports %d and %d", k.node.HTTP.Host, k.node.HTTP.Port,
+			k.node.ICP.Port), regenerate)
 		return
 	}
 	if exact := peers.where(k.peerAt); len(exact) > 0 {
 		peers = exact
 	}
 	d := peers[0]
-	k.fault(len(peers) > 1 && peers[1].option("name") == d.option("name"), peers[len(peers)-1], "catalyst's lines are here twice, so Squid will not start", "Remove one block")
-	k.fault(!sameHost(d.arg(0), k.node.HTTP.Host), d, "cache_peer has the host "+d.arg(0)+", but catalyst listens on "+k.node.HTTP.Host, "Correct the host")
+	k.fault(len(peers) > 1 && peers[1].option("name") == d.option("name"), peers[len(peers)-1],
+		"catalyst's lines are here twice, so Squid will not start", "Remove one block")
+	k.fault(!sameHost(d.arg(0), k.node.HTTP.Host), d, "cache_peer has the host "+d.arg(0)+", but catalyst listens on "+k.node.HTTP.Host,
+		"Correct the host")
 	k.fault(d.arg(1) != "sibling", d, "cache_peer is a "+d.arg(1)+", but catalyst forwards nothing", "Make it a sibling")
-	k.fault(d.arg(2) != strconv.Itoa(k.node.HTTP.Port), d, "cache_peer has the wrong HTTP port "+d.arg(2)+", so every HIT is lost", fmt.Sprint("Change it to ", k.node.HTTP.Port))
-	k.fault(d.arg(3) != strconv.Itoa(k.node.ICP.Port), d, "cache_peer has the wrong ICP port "+d.arg(3)+", so no query arrives", fmt.Sprint("Change it to ", k.node.ICP.Port))
+	k.fault(d.arg(2) != strconv.Itoa(k.node.HTTP.Port), d, "cache_peer has the wrong HTTP port "+d.arg(2)+", so every HIT is lost",
+		fmt.Sprint("Change it to ", k.node.HTTP.Port))
+	k.fault(d.arg(3) != strconv.Itoa(k.node.ICP.Port), d, "cache_peer has the wrong ICP port "+d.arg(3)+", so no query arrives",
+		fmt.Sprint("Change it to ", k.node.ICP.Port))
 	k.fault(d.has("no-query") || d.has("htcp"), d, "cache_peer has no-query or htcp, so no ICP query is sent", "Remove that option")
-	k.fault(!d.has("proxy-only"), d, "cache_peer lacks proxy-only, so Squid keeps hits and can give one client's page to another", "Add proxy-only")
-	k.fault(!d.has("no-digest") || !d.has("no-netdb-exchange"), d, "Squid will ask catalyst for a digest or a network database, which it has not", "Add no-digest no-netdb-exchange")
+	k.fault(!d.has("proxy-only"), d, "cache_peer lacks proxy-only, so Squid keeps hits and can give one client's page to another",
+		"Add proxy-only")
+	k.fault(!d.has("no-digest") || !d.has("no-netdb-exchange"), d,
+		"Squid will ask catalyst for a digest or a network database, which it has not", "Add no-digest no-netdb-exchange")
 	rules := k.have.named("cache_peer_access").where(func(rule directive) bool { return rule.arg(0) == d.peerName() })
-	k.warn(d.option("connect-timeout") == "1", d, "connect-timeout=1 can end at once on a busy host, and Squid then takes catalyst for dead", "Change it to 2")
-	k.warn(!slices.ContainsFunc(rules, k.deniesBodies), d, "a GET with a body can be sent to catalyst, and its user then gets a 504", regenerate)
+	k.warn(d.option("connect-timeout") == "1", d,
+		"connect-timeout=1 can end at once on a busy host, and Squid then takes catalyst for dead", "Change it to 2")
+	k.warn(!slices.ContainsFunc(rules, k.deniesBodies), d,
+		"a GET with a body can be sent to catalyst, and its user then gets a 504", regenerate)
 	for _, rule := range rules {
 		if rule.arg(1) == "allow" {
 			break
 		}
-		k.fault(strings.EqualFold(rule.arg(2), "all") && len(rule.args) == 3, rule, "cache_peer_access denies every request to catalyst", "Allow plain HTTP before it")
+		k.fault(strings.EqualFold(rule.arg(2), "all") && len(rule.args) == 3, rule, "cache_peer_access denies every request to catalyst",
+			"Allow plain HTTP before it")
 	}
 }
 
@@ -139,18 +150,21 @@ func (k *checker) deniesBodies(rule directive) bool {
 	for _, acl := range acls {
 		acls = append(acls, k.have.acls(directive{args: acl.values()})...)
 	}
-	return rule.arg(1) == "deny" && slices.ContainsFunc(acls, func(acl directive) bool { return strings.EqualFold(acl.arg(2), "Content-Length") })
+	return rule.arg(1) == "deny" && slices.ContainsFunc(acls,
+		func(acl directive) bool { return strings.EqualFold(acl.arg(2), "Content-Length") })
 }
 
 func (k *checker) queries() {
 	for _, name := range []string{"minimum_direct_rtt", "minimum_direct_hops"} {
 		d := k.have.last(name)
-		k.fault(d.arg(0) != "0", d, name+" is not 0, so Squid asks catalyst once for each host and then stops", "Set `"+name+" 0`, after any other such line")
+		k.fault(d.arg(0) != "0", d, name+" is not 0, so Squid asks catalyst once for each host and then stops",
+			"Set `"+name+" 0`, after any other such line")
 	}
 	fixed := k.have.last("icp_query_timeout")
 	least := k.have.last("minimum_icp_query_timeout")
 	cure := fmt.Sprintf("Set `icp_query_timeout %d`", queryWait)
-	k.fault(cmp.Or(fixed.number(), least.number()) < 20, fixed, "without an icp_query_timeout of 20 ms or more, Squid often gives up before a hit", cure)
+	k.fault(cmp.Or(fixed.number(), least.number()) < 20, fixed,
+		"without an icp_query_timeout of 20 ms or more, Squid often gives up before a hit", cure)
 	if fixed.number() > 2*queryWait {
 		k.report(len(k.have.icpPeers()) <= 1, fixed, "icp_query_timeout makes every miss wait "+fixed.arg(0)+" ms while catalyst is frozen", cure)
 	}
@@ -171,16 +185,23 @@ func (k *checker) icpPort() {
 	for _, rule := range k.have.named("icp_access") {
 		if k.have.evaluate(k.source(k.node, k.squidICP)).rule(rule) == always {
 			shared := k.have.sharesStore()
-			k.warn(rule.arg(0) == "allow" && shared, rule, "with workers or a rock store, Squid logs a bug for many of catalyst's ICP queries", regenerate)
-			k.warn(rule.arg(0) == "deny" && !shared, rule, "icp_access refuses catalyst's queries, so it asks over HTTP, which costs more", "Move catalyst's lines above this one")
+			k.warn(rule.arg(0) == "allow" && shared, rule,
+				"with workers or a rock store, Squid logs a bug for many of catalyst's ICP queries", regenerate)
+			k.warn(rule.arg(0) == "deny" && !shared, rule, "icp_access refuses catalyst's queries, so it asks over HTTP, which costs more",
+				"Move catalyst's lines above this one")
 			break
 		}
 	}
 	bound := k.have.last("udp_incoming_address")
 	rules := "firewall it:\n" + strings.Join(k.firewall(distinct), "\n")
-	if open := k.have.named("icp_access").where(func(d directive) bool { return d.arg(0) == "allow" && k.have.evaluate("").rule(d) == always }); len(open) > 0 {
-		k.report(true, open[0], "icp_access exposes the ICP port, and what Squid holds, to anyone", "Allow only catalyst and your peers, and "+rules)
+	if open := k.have.named("icp_access").where(func(d directive) bool {
+		return d.arg(0) == "allow" &&
+			k.have.evaluate("").rule(d) == always
+	}); len(open) > 0 {
+		k.report(true, open[0], "icp_access exposes the ICP port, and what Squid holds, to anyone",
+			"Allow only catalyst and your peers, and "+rules)
 	} else {
-		k.warn(!loopback(bound.arg(0)) && !k.icpIsFixed(), d, "the ICP port is exposed on every interface, and Squid before 7.5 can be crashed through it", "Unless you have already, "+rules)
+		k.warn(!loopback(bound.arg(0)) && !k.icpIsFixed(), d,
+			"the ICP port is exposed on every interface, and Squid before 7.5 can be crashed through it", "Unless you have already, "+rules)
 	}
 }

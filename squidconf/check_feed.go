@@ -30,7 +30,8 @@ func (k *checker) log() {
 	logs := k.have.named("access_log")
 	i := slices.IndexFunc(logs, k.feed().is)
 	if i < 0 {
-		k.report(true, directive{}, "no access_log sends catalyst its feed at "+k.node.Feed.String()+", so it misses the pages that are hits in Squid", regenerate)
+		k.report(true, directive{}, "no access_log sends catalyst its feed at "+k.node.Feed.String()+
+			", so it misses the pages that are hits in Squid", regenerate)
 		return
 	}
 	d := logs[i]
@@ -39,17 +40,20 @@ func (k *checker) log() {
 	k.fault(!endsInPort(d.arg(0), k.node.Feed), d, "the feed goes to the wrong port, "+d.arg(0), cure)
 	k.fault(d.option("on-error") != "drop", d, "the feed lacks on-error=drop, so Squid dies when catalyst is away", "Add on-error=drop")
 	version := feedVersion(k.format(d))
-	k.warn(version > 0 && version < accesslog.FeedVersion, d, "the feed does not say which cookies are harmless, so less is prefetched for clients with cookies", regenerate)
+	k.warn(version > 0 && version < accesslog.FeedVersion, d,
+		"the feed does not say which cookies are harmless, so less is prefetched for clients with cookies", regenerate)
 	if version == accesslog.FeedVersion {
 		k.cookieNote(d)
 	}
 	k.fault(version == 0, d,
 		`the feed's logformat is not the one that catalyst reads (for one, %ru drops the query that "%>ru" keeps)`, regenerate)
-	k.warn(i == 0 && len(logs) > 1 && k.have.logsICP(), d, "Squid writes ICP queries to its first access_log alone, and that is the feed, so your own log lacks them",
+	k.warn(i == 0 && len(logs) > 1 && k.have.logsICP(), d,
+		"Squid writes ICP queries to its first access_log alone, and that is the feed, so your own log lacks them",
 		"Move "+logs[min(1, len(logs)-1)].at()+" above catalyst's lines, or set `log_icp_queries off`")
 	k.buffering()
 	for _, none := range logs[:i].where(func(d directive) bool { return d.arg(0) == "none" }) {
-		k.report(k.have.evaluate("").rule(none) == always, none, "`access_log none` keeps the requests that it matches from the feed", "Move the feed above it")
+		k.report(k.have.evaluate("").rule(none) == always, none, "`access_log none` keeps the requests that it matches from the feed",
+			"Move the feed above it")
 	}
 }
 
@@ -77,7 +81,8 @@ func (k *checker) cookieNote(feed directive) {
 			}
 		}
 	}
-	k.warn(!slices.Equal(patterns, k.harmless), at, "Squid's list of harmless cookies is not catalyst's, so some prefetches are wasted or missed", regenerate)
+	k.warn(!slices.Equal(patterns, k.harmless), at,
+		"Squid's list of harmless cookies is not catalyst's, so some prefetches are wasted or missed", regenerate)
 }
 
 func endsInPort(target string, a config.Address) bool {

@@ -31,14 +31,17 @@ func (k *checker) speculation() {
 		return
 	}
 	const cure = regenerate + ", with the same --speculate"
-	k.fault(!k.have.bumps(), directive{}, "catalyst has --speculate, but Squid does not bump, and browsers prefetch only over HTTPS", "See docs/squid.md")
+	k.fault(!k.have.bumps(), directive{}, "catalyst has --speculate, but Squid does not bump, and browsers prefetch only over HTTPS",
+		"See docs/squid.md")
 	guarded := slices.ContainsFunc(k.have.named("miss_access"), func(d directive) bool {
 		return slices.ContainsFunc(k.have.acls(d), func(acl directive) bool { return strings.EqualFold(acl.arg(2), "Sec-Speculation-Tags") })
 	})
-	k.warn(!guarded, k.have.last("miss_access"), "while catalyst is down, an open tab's prefetches go unchecked", "Add the miss_access lines that `catalyst squidconf` gives")
+	k.warn(!guarded, k.have.last("miss_access"), "while catalyst is down, an open tab's prefetches go unchecked",
+		"Add the miss_access lines that `catalyst squidconf` gives")
 	for _, needed := range [][3]string{
 		{accesslog.RulesHeader, "no reply_header_add gives browsers the rules", "its pages get no rules"},
-		{"prefetchCache", "no reply_header_add has browsers drop prefetched pages after a change", "a prefetched page of it may be shown after signing out"},
+		{"prefetchCache", "no reply_header_add has browsers drop prefetched pages after a change",
+			"a prefetched page of it may be shown after signing out"},
 	} {
 		lines := k.have.named("reply_header_add").where(func(d directive) bool { return strings.Contains(d.text, needed[0]) })
 		if len(lines) == 0 {
@@ -59,7 +62,8 @@ func (k *checker) speculation() {
 
 func (k *checker) https() {
 	services := k.have.where(k.ownService)
-	hinting := slices.ContainsFunc(k.have.named("reply_header_add"), func(d directive) bool { return strings.Contains(d.text, accesslog.HintHeader) })
+	hinting := slices.ContainsFunc(k.have.named("reply_header_add"),
+		func(d directive) bool { return strings.Contains(d.text, accesslog.HintHeader) })
 	k.fault(k.Hints && !hinting, directive{}, "catalyst has --hints, but no reply_header_add gives them to browsers", regenerate)
 	k.warn(!k.have.bumps(), directive{}, "Squid does not bump, so HTTPS passes through tunnels that catalyst cannot help", "See docs/squid.md")
 	if len(services) == 0 {
@@ -73,14 +77,18 @@ func (k *checker) https() {
 			"Run `catalyst squidconf --https` again, which then gives lines that keep your filters")
 	}
 	k.fault(!k.servesAt(d), d, "icap_service has the wrong address or port", "Change it to icap://"+k.node.ICAP.String()+"/reqmod")
-	k.fault(!slices.Contains([]string{"on", "1"}, d.option("bypass")), d, "icap_service lacks bypass=on, so HTTPS fails when catalyst is away", "Add bypass=on")
-	k.fault(d.option("on-overload") != "" && d.option("on-overload") != "bypass", d, "requests wait or fail when the ICAP service is busy", "Set on-overload=bypass")
+	k.fault(!slices.Contains([]string{"on", "1"}, d.option("bypass")), d,
+		"icap_service lacks bypass=on, so HTTPS fails when catalyst is away", "Add bypass=on")
+	k.fault(d.option("on-overload") != "" && d.option("on-overload") != "bypass", d, "requests wait or fail when the ICAP service is busy",
+		"Set on-overload=bypass")
 	allowing := k.have.named("adaptation_access").where(func(rule directive) bool { return rule.arg(1) == "allow" })
 	k.fault(len(allowing) == 0, d, "no adaptation_access sends requests to the ICAP service", regenerate+", with --https")
 	for _, rule := range allowing {
-		k.fault(!k.spared(rule), rule, "this rule does not depend on a spare service being up, so Squid can crash when catalyst stops", regenerate+", with --https")
+		k.fault(!k.spared(rule), rule, "this rule does not depend on a spare service being up, so Squid can crash when catalyst stops",
+			regenerate+", with --https")
 	}
-	for _, needed := range [][2]string{{"icap_enable", "the service is never asked"}, {"adaptation_send_client_ip", "catalyst cannot tell clients apart"}} {
+	for _, needed := range [][2]string{{"icap_enable", "the service is never asked"},
+		{"adaptation_send_client_ip", "catalyst cannot tell clients apart"}} {
 		name, cost := needed[0], needed[1]
 		at := k.have.last(name)
 		k.fault(!k.have.on(name), at, name+" is off, so "+cost, "Set `"+name+" on`")
@@ -90,9 +98,11 @@ func (k *checker) https() {
 	inSeconds := strings.HasPrefix(timeout.arg(1), "second")
 	k.fault(timeout.number() < 1 || timeout.number() > 2 || !inSeconds, timeout,
 		"a frozen catalyst holds each HTTPS request for all of icap_io_timeout", cure)
-	k.fault(timeout.number() == 1 && inSeconds, timeout, "an icap_io_timeout of 1 ends at the next tick of Squid's clock, and cuts hits short", cure)
+	k.fault(timeout.number() == 1 && inSeconds, timeout,
+		"an icap_io_timeout of 1 ends at the next tick of Squid's clock, and cuts hits short", cure)
 	revival := k.have.last("icap_service_revival_delay")
-	k.warn(revival.number() == 0 || revival.number() > 30, revival, "after a restart of catalyst, Squid does without it for minutes", "Set `icap_service_revival_delay 30`")
+	k.warn(revival.number() == 0 || revival.number() > 30, revival, "after a restart of catalyst, Squid does without it for minutes",
+		"Set `icap_service_revival_delay 30`")
 }
 
 // spared reports whether a rule depends on spare services being up. writer.icapService explains why it must.

@@ -67,7 +67,8 @@ func (k *checker) generated() {
 		}
 	}
 	for _, o := range w.orders {
-		k.fault(find(o.ours) > slices.IndexFunc(all, o.theirs.is), o.theirs, "this rule comes before `"+o.ours+"`, and the first that matches wins",
+		k.fault(find(o.ours) > slices.IndexFunc(all, o.theirs.is), o.theirs,
+			"this rule comes before `"+o.ours+"`, and the first that matches wins",
 			"Move catalyst's lines above this one")
 	}
 	k.definitionsFirst()
@@ -101,7 +102,8 @@ func (k *checker) helperLines(w *writer) {
 	k.fault(!program.has(k.node.ICAP.String()), program, "the helper has the wrong address or port", "Change it to "+k.node.ICAP.String())
 	k.fault(k.have.last("store_id_children").option("concurrency") == "", k.have.last("store_id_children"),
 		"store_id_children lacks concurrency=, which the helper needs", regenerate+", with --https")
-	k.fault(k.have.off("store_id_bypass"), k.have.last("store_id_bypass"), "with store_id_bypass off, Squid can exit when the helper is busy", "Remove the line")
+	k.fault(k.have.off("store_id_bypass"), k.have.last("store_id_bypass"),
+		"with store_id_bypass off, Squid can exit when the helper is busy", "Remove the line")
 	k.fault(!strings.Contains(k.format(k.feed()), accesslog.ThroughHelper.Column()), k.feed(),
 		"the feed does not show the helper's hits", regenerate+", with --https")
 	for _, parent := range w.have.parents() {

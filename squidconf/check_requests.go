@@ -19,7 +19,8 @@ func (k *checker) routing() {
 		}
 		if rule.arg(0) == "allow" {
 			k.fault(everything, rule, "always_direct skips catalyst, wherever a request goes", "Limit it to the destinations that need it")
-			k.warn(!everything, rule, "always_direct skips catalyst for the requests that it matches", "None is needed, but --deny would save prefetching them")
+			k.warn(!everything, rule, "always_direct skips catalyst for the requests that it matches",
+				"None is needed, but --deny would save prefetching them")
 		}
 	}
 	for _, rule := range have.named("cache") {
@@ -28,12 +29,14 @@ func (k *checker) routing() {
 			break
 		}
 		if rule.arg(0) == "deny" {
-			k.report(everything, rule, "Squid asks no sibling about what `cache deny` matches", "To keep Squid from storing, use `store_miss deny` instead")
+			k.report(everything, rule, "Squid asks no sibling about what `cache deny` matches",
+				"To keep Squid from storing, use `store_miss deny` instead")
 		}
 	}
 	parents := have.named("cache_peer").where(func(d directive) bool { return d.arg(1) == "parent" && !d.has("originserver") })
 	for _, rule := range have.named("never_direct").where(func(d directive) bool { return d.arg(0) == "allow" && len(parents) == 0 }) {
-		k.report(k.have.coversUsers(rule), rule, "never_direct leaves no way out after a miss in catalyst, since there is no parent", "Remove it, or add a parent")
+		k.report(k.have.coversUsers(rule), rule, "never_direct leaves no way out after a miss in catalyst, since there is no parent",
+			"Remove it, or add a parent")
 	}
 }
 
@@ -56,25 +59,31 @@ func (k *checker) client() {
 	}
 	for _, name := range []string{"log_uses_indirect_client", "adaptation_uses_indirect_client"} {
 		matters := name == "log_uses_indirect_client" || slices.ContainsFunc(k.have, k.ownService)
-		k.fault(matters && k.have.off(name), k.have.last(name), name+" is off, which gives every client the address of the proxy in front"+cost, "Set `"+name+" on`")
+		k.fault(matters && k.have.off(name), k.have.last(name), name+" is off, which gives every client the address of the proxy in front"+cost,
+			"Set `"+name+" on`")
 	}
 }
 
 func (k *checker) access() {
 	if rule, barred := k.have.barrier(k.httpSources()); barred {
-		k.report(rule.certain, rule.directive, "proxy authentication or this http_access rule stops catalyst reading Squid's cache, so it fetches each opened page again",
+		k.report(rule.certain, rule.directive,
+			"proxy authentication or this http_access rule stops catalyst reading Squid's cache, so it fetches each opened page again",
 			"Put the output of `catalyst squidconf --squid-conf FILE` before this line")
 	}
-	guarded := slices.ContainsFunc(k.have.named("http_access"), func(d directive) bool { return d.arg(0) == "deny" && strings.EqualFold(d.arg(1), "to_localhost") })
-	k.warn(!guarded && loopback(k.node.HTTP.Host), directive{}, "any user of the proxy can reach this host's loopback ports; catalyst's refuse them, but others may not",
+	guarded := slices.ContainsFunc(k.have.named("http_access"),
+		func(d directive) bool { return d.arg(0) == "deny" && strings.EqualFold(d.arg(1), "to_localhost") })
+	k.warn(!guarded && loopback(k.node.HTTP.Host), directive{},
+		"any user of the proxy can reach this host's loopback ports; catalyst's refuse them, but others may not",
 		"Add `http_access deny to_localhost` before the allow rules, and then run squidconf again")
 }
 
 // sockets checks where Squid listens.
 func (k *checker) sockets() {
 	bound := k.have.last("udp_incoming_address")
-	k.fault(bound.arg(0) == k.node.ICP.Host, bound, "udp_incoming_address is catalyst's address, so Squid drops its replies as its own", "Remove the line, and use a firewall rule")
-	k.warn(bound.arg(0) != k.node.ICP.Host && loopback(bound.arg(0)), bound, "udp_incoming_address also moves Squid's DNS socket to loopback", "Remove the line, and use a firewall rule")
+	k.fault(bound.arg(0) == k.node.ICP.Host, bound, "udp_incoming_address is catalyst's address, so Squid drops its replies as its own",
+		"Remove the line, and use a firewall rule")
+	k.warn(bound.arg(0) != k.node.ICP.Host && loopback(bound.arg(0)), bound, "udp_incoming_address also moves Squid's DNS socket to loopback",
+		"Remove the line, and use a firewall rule")
 	all := k.have.named("http_port")
 	// A port that is bound to the exact address takes precedence over one that is bound to all addresses.
 	reached := all.where(func(d directive) bool { return listensAt(d, k.squid, true) })
@@ -91,7 +100,8 @@ func (k *checker) sockets() {
 		} else if len(reached) > 0 {
 			cure = "Add an http_port with no mode on another port of loopback, and give serve and squidconf its address as --squid"
 		}
-		k.report(true, append(reached, all...)[0], "catalyst reads Squid's cache at "+k.squid.String()+", where there is no ordinary http_port", cure)
+		k.report(true, append(reached, all...)[0],
+			"catalyst reads Squid's cache at "+k.squid.String()+", where there is no ordinary http_port", cure)
 	}
 }
 

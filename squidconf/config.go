@@ -171,5 +171,6 @@ func (ds directives) hidesClient() (directive, bool) {
 
 // logsICP reports whether Squid logs the queries that come to an ICP or HTCP port.
 func (ds directives) logsICP() bool {
-	return ds.last("icp_port").number()+ds.last("htcp_port").number() > 0 && (ds.on("log_icp_queries") || len(ds.named("log_icp_queries")) == 0)
+	return ds.last("icp_port").number()+ds.last("htcp_port").number() > 0 &&
+		(ds.on("log_icp_queries") || len(ds.named("log_icp_queries")) == 0)
 }

@@ -72,11 +72,12 @@ func (ds directives) obstaclesToHelper() (found []obstacle) {
 			add("catalyst cannot tell which service a user's request would get", ds.unlikeForLoads(groups))
 		}
 	}
-	add("the filters would not be told of a response what they are told of its user", ds.named("adaptation_meta").where(func(d directive) bool {
-		// A load has the user's address and name.
-		value := strings.NewReplacer("%>a", "", "%un", "").Replace(d.arg(1))
-		return !ds.sameForLoad(d.from(2)) || subjectsOfCodes(value)&^theRequest != 0
-	}))
+	add("the filters would not be told of a response what they are told of its user",
+		ds.named("adaptation_meta").where(func(d directive) bool {
+			// A load has the user's address and name.
+			value := strings.NewReplacer("%>a", "", "%un", "").Replace(d.arg(1))
+			return !ds.sameForLoad(d.from(2)) || subjectsOfCodes(value)&^theRequest != 0
+		}))
 	add("catalyst cannot tell whether a user may have a miss", ds.named("miss_access").where(func(d directive) bool {
 		return !ds.sameForLoad(d.from(1))
 	}))

@@ -54,7 +54,8 @@ func Lines(o Options, c *Config) (string, error) {
 	text = beginMark + "\n" + comment(w.advice(where)) + text + "\n" + endMark + "\n"
 	for line := range strings.Lines(text) {
 		if len(line) > maxLine {
-			return "", fmt.Errorf("the line that starts `%.60s` would be over %d bytes, which stops Squid on some systems: shorten what it lists", line, maxLine)
+			return "", fmt.Errorf("the line that starts `%.60s` would be over %d bytes, which stops Squid on some systems: shorten what it lists",
+				line, maxLine)
 		}
 	}
 	return text, nil
@@ -72,7 +73,7 @@ type writer struct {
 	settings []directive // settings are the single-valued directives written so far. Squid obeys the last of each.
 	required []string    // doctor looks for these lines as they are.
 	orders   []order
-	needed   directives // These ACLs of the admin's must come before our lines.
+	needed   directives // needed holds the admin's ACLs that must come before our lines.
 }
 
 func newWriter(p *plan, whole, theirs *Config, name string) *writer {
@@ -159,7 +160,8 @@ func comment(text string) (out string) {
 func (w *writer) acls() {
 	w.line("Where catalyst's requests come from.", "%s", values("acl "+w.name+"_host src", w.sources()))
 	w.line("Its own requests, which must not be sent back to it.", "acl @_own req_header Via %s", ownPattern)
-	w.line("Requests with a body.", "acl @_sized req_header Content-Length [1-9]\nacl @_chunked req_header Transfer-Encoding .\nacl @_body any-of @_sized @_chunked")
+	w.line("Requests with a body.", "acl @_sized req_header Content-Length [1-9]\nacl @_chunked req_header Transfer-Encoding .\n"+
+		"acl @_body any-of @_sized @_chunked")
 	w.line("A sibling can serve only plain HTTP.", "acl @_http proto HTTP")
 	_, barred := w.have.barrier(w.httpSources())
 	if w.HTTPS || len(w.listed) > 0 || (w.Warm || w.ThroughSquid) && barred {
@@ -187,9 +189,11 @@ func ending(n config.Node) string { return strings.TrimSuffix("_"+n.Name, "_") }
 
 func (w *writer) sibling() {
 	w.each("Ask catalyst before going out. With proxy-only Squid keeps no copy, so catalyst's rules decide every hit. "+
-		"catalyst has no digest and no network database to offer. A timeout of 1 can end at once, and mark it dead.", func(n config.Node, ending string) string {
-		return fmt.Sprintf("cache_peer %s sibling %d %d proxy-only no-digest no-netdb-exchange connect-timeout=2 name=@%s", n.HTTP.Host, n.HTTP.Port, n.ICP.Port, ending)
-	})
+		"catalyst has no digest and no network database to offer. A timeout of 1 can end at once, and mark it dead.",
+		func(n config.Node, ending string) string {
+			return fmt.Sprintf("cache_peer %s sibling %d %d proxy-only no-digest no-netdb-exchange connect-timeout=2 name=@%s", n.HTTP.Host,
+				n.HTTP.Port, n.ICP.Port, ending)
+		})
 	rule := func(why, text string) {
 		w.each(why, func(_ config.Node, ending string) string { return "cache_peer_access @" + ending + " " + text })
 	}
@@ -231,7 +235,8 @@ func (w *writer) icpPort() {
 	for i := range ports {
 		if ports[i] == 0 || slices.Contains(ports[:i], ports[i]) {
 			ports[i] = cmp.Or(ports[0], w.squidICP.Port)
-			for slices.Contains(ports[:i], ports[i]) || i > 0 && (slices.ContainsFunc(w.nodes, func(n config.Node) bool { return n.ICP.Port == ports[i] }) || slices.Contains(existing[i+1:], ports[i])) {
+			for slices.Contains(ports[:i], ports[i]) || i > 0 && (slices.ContainsFunc(w.nodes,
+				func(n config.Node) bool { return n.ICP.Port == ports[i] }) || slices.Contains(existing[i+1:], ports[i])) {
 				ports[i]++
 			}
 		}
@@ -241,7 +246,8 @@ func (w *writer) icpPort() {
 		w.set("Squid sends no query without an ICP port of its own. "+risk+":"+rules, "icp_port", fmt.Sprint(ports[0]))
 		w.set("Keep catalyst's queries out of the access log.", "log_icp_queries", "off")
 	} else {
-		w.text.WriteString("\n" + comment(fmt.Sprintf("Your ICP port %d is kept, so serve needs --squid-icp %s. %s, after allowing your other peers:%s",
+		w.text.WriteString("\n" + comment(fmt.Sprintf("Your ICP port %d is kept, so serve needs --squid-icp %s. %s, "+
+			"after allowing your other peers:%s",
 			ports[0], config.Address{Host: w.squidICP.Host, Port: ports[0]}, risk, rules)))
 	}
 	for i := 1; i < len(ports); i++ {
@@ -268,7 +274,8 @@ func (w *writer) access() {
 		return
 	}
 	w.line("A request that Squid can answer only from its cache.", "acl @_cached req_header Cache-Control ^only-if-cached$")
-	w.ahead("catalyst has no login, and reads opened pages from the cache.", "http_access", barrier.directive, "allow @_host @_own @_get @_cached")
+	w.ahead("catalyst has no login, and reads opened pages from the cache.", "http_access", barrier.directive,
+		"allow @_host @_own @_get @_cached")
 	if w.Warm {
 		w.ahead("With --warm, catalyst fetches https through Squid. These are your rules on destinations, which apply to that too.",
 			"http_access", barrier.directive, w.withoutLogin("@_host @_own @_https @_get")...)

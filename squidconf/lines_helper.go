@@ -139,7 +139,8 @@ func (w *writer) scanLoads() {
 func (w *writer) restoreFields() {
 	w.require("Whether the response is the one that was loaded, and which fields it really has.",
 		"acl @_copy rep_header Cache-Control %s\nacl @_note_served annotate_transaction %s=hit\nacl @_served note %[2]s\n"+
-			"acl @_has_control note %s\nacl @_has_vary note %s", storeid.CopyDirective, accesslog.HitNote, storeid.CacheControlNote, storeid.VaryNote)
+			"acl @_has_control note %s\nacl @_has_vary note %s", storeid.CopyDirective, accesslog.HitNote, storeid.CacheControlNote,
+		storeid.VaryNote)
 	w.first("The user gets those fields.", "reply_header_access Cache-Control", "deny @_mapped !@_load @_copy @_note_served")
 	w.require("They come from the helper's answer.",
 		"reply_header_add Cache-Control \"%%'note{%s}\" @_served @_has_control\nreply_header_add Vary \"%%'note{%s}\" @_served @_has_vary",

@@ -11,7 +11,8 @@ import (
 
 const (
 	logins   = "auth_param basic program /bin/check\nacl staff proxy_auth REQUIRED\nacl lab src 10.1.0.0/16\nacl games dstdomain .games.test\n"
-	services = "icap_service av respmod_precache icap://av/\nicap_service av2 respmod_precache icap://av2/\nicap_service urls reqmod_precache icap://u/\n"
+	services = "icap_service av respmod_precache icap://av/\nicap_service av2 respmod_precache icap://av2/\n" +
+		"icap_service urls reqmod_precache icap://u/\n"
 	filtered = head + logins + services
 )
 

@@ -29,7 +29,8 @@ func (w *writer) icapService() {
 	service := func(role, path string, n config.Node) string {
 		return fmt.Sprintf("icap_service @_%s%s reqmod_precache icap://%s/%s bypass=on on-overload=bypass", role, ending(n), n.ICAP, path)
 	}
-	why, group := "If catalyst is down or busy, requests go on without it.", func(role string) string { return w.name + "_" + role + ending(w.nodes[0]) }
+	why, group := "If catalyst is down or busy, requests go on without it.",
+		func(role string) string { return w.name + "_" + role + ending(w.nodes[0]) }
 	if len(w.nodes) > 1 {
 		why += " On a miss, a node has Squid ask the chain of nodes that its path names."
 		group = func(role string) string { return w.name + "_any_" + role }
@@ -40,11 +41,13 @@ func (w *writer) icapService() {
 		}
 		return service("icap", "reqmod", n)
 	})
-	w.each("Squid crashes if the last service of a group goes down under a request. These spares see such requests through.", func(n config.Node, _ string) string {
-		return service("spare1", "spare1", n) + "\n" + service("spare2", "spare2", n)
-	})
+	w.each("Squid crashes if the last service of a group goes down under a request. These spares see such requests through.",
+		func(n config.Node, _ string) string {
+			return service("spare1", "spare1", n) + "\n" + service("spare2", "spare2", n)
+		})
 	const set = "adaptation_service_set %s %s"
-	w.line("The first of these that is up gets the request.", set, w.name+"_any", strings.Join(slices.Concat(names("icap", w.nodes), names("spare1", w.nodes), names("spare2", w.nodes)), " "))
+	w.line("The first of these that is up gets the request.", set, w.name+"_any",
+		strings.Join(slices.Concat(names("icap", w.nodes), names("spare1", w.nodes), names("spare2", w.nodes)), " "))
 	if len(w.nodes) > 1 {
 		w.line("Each of these is up while any node is.", set+"\n"+set,
 			group("icap"), strings.Join(names("icap", w.nodes), " "), group("spare2"), strings.Join(names("spare2", w.nodes), " "))
@@ -57,13 +60,16 @@ func (w *writer) icapService() {
 	w.unserved("adaptation_access @_any")
 	w.addedFields()
 	if w.HTTPS {
-		w.line("Ask about each bumped GET but catalyst's own.", "adaptation_access @_any allow @_https @_get !@_own @_icap_up @_spare_up%s", w.asked())
+		w.line("Ask about each bumped GET but catalyst's own.",
+			"adaptation_access @_any allow @_https @_get !@_own @_icap_up @_spare_up%s", w.asked())
 		w.line("With --lead-share, a media player is refused the rest of a file that has changed. Its browser must not keep that refusal.",
-			"acl @_changed http_status 412\nacl @_player req_header Sec-Fetch-Dest ^audio$ ^video$\nreply_header_add Cache-Control no-store @_changed @_player")
+			"acl @_changed http_status 412\nacl @_player req_header Sec-Fetch-Dest ^audio$ ^video$\n"+
+				"reply_header_add Cache-Control no-store @_changed @_player")
 	}
 	w.line("Nothing else could be a hit.", "adaptation_access @_any deny all")
 	w.set("Some objects are for one client alone.", "adaptation_send_client_ip", "on")
-	w.set("For when catalyst is frozen. Squid counts ticks of its clock, so 1 could end at once, in the middle of a hit.", "icap_io_timeout", "2 seconds")
+	w.set("For when catalyst is frozen. Squid counts ticks of its clock, so 1 could end at once, in the middle of a hit.",
+		"icap_io_timeout", "2 seconds")
 	w.set("The same, for when its host is down.", "icap_connect_timeout", "2 seconds")
 	w.set("Stop asking when failures come close together.", "icap_service_failure_limit", "10 in 60 seconds")
 	w.set("Then try again as soon as Squid allows.", "icap_service_revival_delay", "30")

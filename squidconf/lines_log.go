@@ -32,13 +32,15 @@ func (w *writer) log() {
 	}
 	w.line("What catalyst is told of each request. It learns whether there were cookies or credentials, never their values.",
 		"logformat @_feed %s", accesslog.FeedFormat(accesslog.FeedVersion, w.route()))
-	w.each("The feed shows catalyst which pages are opened. While it is away, Squid drops the lines and carries on.", func(n config.Node, _ string) string {
-		return "access_log tcp://" + n.Feed.String() + " logformat=@_feed on-error=drop buffer-size=1MB" + skipped
-	})
+	w.each("The feed shows catalyst which pages are opened. While it is away, Squid drops the lines and carries on.",
+		func(n config.Node, _ string) string {
+			return "access_log tcp://" + n.Feed.String() + " logformat=@_feed on-error=drop buffer-size=1MB" + skipped
+		})
 	w.text.WriteString("\n" + comment("To keep catalyst's requests out of your own log, move its line below this block, and end it as here:") +
 		"#   access_log " + own + " squid !" + w.name + "_own" + skipped + "\n")
 	if w.helped && len(w.have.named("access_log")) > 0 {
-		w.notes = append(w.notes, "Note: your own log will show each https hit twice, once for its load. The end of this block says how to prevent that.")
+		w.notes = append(w.notes, "Note: your own log will show each https hit twice, once for its load. "+
+			"The end of this block says how to prevent that.")
 	}
 }
 
@@ -61,7 +63,8 @@ func (w *writer) builtInLog(acls string) (target string) {
 		return "daemon:" + file
 	}
 	w.line(why+" Squid starts even if the folder is wrong.", "access_log stdio:%s logformat=squid on-error=drop%s", file, acls)
-	w.notes = append(w.notes, "Note: "+cmp.Or(w.config.path, "the stock squid.conf")+" has no access_log line, so one below keeps Squid's own log. "+
+	w.notes = append(w.notes, "Note: "+cmp.Or(w.config.path, "the stock squid.conf")+
+		" has no access_log line, so one below keeps Squid's own log. "+
 		"Its folder, "+folder+", is a guess: correct it if Squid logs elsewhere.")
 	return "stdio:" + file
 }

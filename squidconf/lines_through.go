@@ -13,7 +13,8 @@ import (
 // through writes the lines for --through-squid.
 func (w *writer) through() {
 	w.require("With --through-squid, catalyst sends its fetches here.",
-		"acl @_marked req_header %s .\nacl @_fetch all-of @_marked @_host @_own @_get\nrequest_header_access %[1]s deny all", httpclient.FetchField)
+		"acl @_marked req_header %s .\nacl @_fetch all-of @_marked @_host @_own @_get\nrequest_header_access %[1]s deny all",
+		httpclient.FetchField)
 	if barrier, barred := w.have.barrier(w.httpSources()); barred {
 		w.ahead("They have no login. These are your rules on destinations, which apply to them all the same.",
 			"http_access", barrier.directive, w.withoutLogin("@_fetch")...)
@@ -66,7 +67,8 @@ func (w *writer) guard() {
 	if len(w.have.adaptationGroups("reqmod")) > 0 && !w.have.off("strip_query_terms") {
 		w.require("Squid would not tell catalyst if your REQMOD service had changed a query.", "acl @_query urlpath_regex [?]")
 		rules = append(rules, "deny @_fetch @_query")
-		w.notes = append(w.notes, "Note: no URL with a query is prefetched, since catalyst could not tell whether your REQMOD service had rewritten it. "+
+		w.notes = append(w.notes, "Note: no URL with a query is prefetched, "+
+			"since catalyst could not tell whether your REQMOD service had rewritten it. "+
 			"With `strip_query_terms off` it can, but your logs then show queries.")
 	}
 	w.first("Squid resolves the names, so it must check the addresses.", "adapted_http_access", rules...)
@@ -239,7 +241,8 @@ func (ds directives) shaping(d directive) (terms []string, personal, shapes bool
 // unserved writes the rules of an access list that keep from catalyst the requests which it must not serve.
 func (w *writer) unserved(list string) {
 	w.line("NTLM and Negotiate sign in a whole connection, whose later requests look anonymous. Keep those from catalyst.",
-		"acl @_login req_header Authorization -i ^NTLM ^Negotiate\nacl @_note_login annotate_client @_login=yes\nacl @_logged_in note @_login yes\n"+
+		"acl @_login req_header Authorization -i ^NTLM ^Negotiate\nacl @_note_login annotate_client @_login=yes\n"+
+			"acl @_logged_in note @_login yes\n"+
 			list+" deny @_login @_note_login\n"+list+" deny @_logged_in")
 	w.excluded(list)
 }

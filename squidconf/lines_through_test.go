@@ -28,7 +28,8 @@ func TestAFetchWithNoLoginObeysEachRuleOnDestinations(t *testing.T) {
 		"deny !staff; deny rated; allow all; deny games; allow lab": "deny rated; allow",
 	} {
 		text := head + logins + acls + "http_access " + strings.ReplaceAll(conf, "; ", "\nhttp_access ") + "\n"
-		fetches := slices.DeleteFunc(rules(linesFor(t, through(), text), "http_access"), func(rule string) bool { return !strings.Contains(rule, "_fetch") })
+		fetches := slices.DeleteFunc(rules(linesFor(t, through(), text), "http_access"),
+			func(rule string) bool { return !strings.Contains(rule, "_fetch") })
 		assert.Equal(t, want, strings.ReplaceAll(strings.Join(fetches, "; "), " catalyst_fetch", ""), conf)
 	}
 }
@@ -55,7 +56,8 @@ func TestARequestThatIsSentOnUnlikeAFetchIsNotServed(t *testing.T) {
 		assert.Equal(t, want, rules(lines, "acl catalyst_unlike all-of"), conf)
 		assert.Equal(t, want != nil, strings.Contains(lines, "\ncache_peer_access catalyst deny catalyst_unlike\n"), conf)
 	}
-	for _, conf := range []string{`request_header_add X-User "%un"`, "cache_peer p parent 8080 0 login=PASS", "request_header_add A b lab\nhttp_access allow lab"} {
+	for _, conf := range []string{`request_header_add X-User "%un"`, "cache_peer p parent 8080 0 login=PASS",
+		"request_header_add A b lab\nhttp_access allow lab"} {
 		assert.Regexp(t, `squid.conf:7: .*every user`, refusal(t, through(), head+logins+conf+"\n"+tail))
 	}
 }

@@ -49,7 +49,7 @@ type plan struct {
 	// All of harmless match a Cookie field with only harmless cookies. It is empty if none is harmless.
 	harmless     []string
 	addressGuard *httpclient.Guard // addressGuard is nil without ThroughSquid.
-	listed       []string          // These are the domains of Speculate.
+	listed       []string          // listed holds the domains of Speculate.
 	nodes        []config.Node     // A single catalyst is one node without a name.
 }
 
@@ -87,7 +87,8 @@ func (o Options) parse() (*plan, error) {
 	if len(p.nodes) == 0 {
 		p.nodes = make([]config.Node, 1)
 		n := &p.nodes[0]
-		addresses = append(addresses, given{"http", o.HTTP, &n.HTTP}, given{"icp", o.ICP, &n.ICP}, given{"feed", o.Feed, &n.Feed}, given{"icap", o.ICAP, &n.ICAP})
+		addresses = append(addresses, given{"http", o.HTTP, &n.HTTP}, given{"icp", o.ICP, &n.ICP}, given{"feed", o.Feed, &n.Feed},
+			given{"icap", o.ICAP, &n.ICAP})
 	}
 	for _, a := range addresses {
 		address, err := config.ParseAddress(a.text)

@@ -41,12 +41,14 @@ type policy struct {
 func policies() []policy {
 	return []policy{
 		{[]string{"request_header_add"}, changes, "adds a field to requests", weighAddedField, ""},
-		{[]string{"request_header_access", "request_header_replace"}, changes, "hides or replaces a request field that catalyst sends", weighHiddenField, ""},
+		{[]string{"request_header_access", "request_header_replace"}, changes, "hides or replaces a request field that catalyst sends",
+			weighHiddenField, ""},
 		{[]string{"cache_peer", "neighbor_type_domain"}, changes, "sends requests to a parent, which may filter them", weighPeer, ""},
 		{[]string{"hosts_file"}, changes, "gives names other addresses than this host's `/etc/hosts` does", weighHostsFile, ""},
 		{[]string{"dns_nameservers"}, changes, "names other resolvers than this host uses, and they may filter", weighResolvers, ""},
 		{[]string{"tcp_outgoing_address", "tcp_outgoing_mark"}, changes, "chooses the address or the route by which sites are reached", nil, ""},
-		{[]string{"sslcrtvalidator_program", "tls_outgoing_options"}, changes, "refuses certificates or ciphers that catalyst accepts", weighTLS, ""},
+		{[]string{"sslcrtvalidator_program", "tls_outgoing_options"}, changes,
+			"refuses certificates or ciphers that catalyst accepts", weighTLS, ""},
 
 		{[]string{"http_access", "adapted_http_access"}, limits, "denies some destinations", weighAccess, ""},
 		{[]string{"url_rewrite_program"}, limits, "blocks or rewrites URLs", nil, ""},
@@ -59,7 +61,8 @@ func policies() []policy {
 		{[]string{"delay_pools"}, limits, "limits the bandwidth of misses", weighPositive,
 			"All of catalyst's fetches count as one client's, and hits are not slowed. Set its share with --max-rate"},
 		{[]string{"tcp_outgoing_tos"}, limits, "marks packets for the network's own rules", nil, ""},
-		{[]string{"append_domain", "dns_defnames", "dns_multicast_local"}, limits, "changes how short or local names are resolved", weighNotOff, ""},
+		{[]string{"append_domain", "dns_defnames", "dns_multicast_local"}, limits,
+			"changes how short or local names are resolved", weighNotOff, ""},
 		{[]string{"via"}, limits, "hides the proxy from sites, while catalyst names itself in `Via`", weighOff, ""},
 		{[]string{"offline_mode"}, limits, "keeps Squid from checking its copies with the origin", weighNotOff, ""},
 		{[]string{"store_id_program"}, limits, "gives URLs other names in the cache", nil,
@@ -79,7 +82,8 @@ func (p *plan) accepts(d directive) bool {
 		name = "cache_peer"
 	}
 	return slices.ContainsFunc(policies(), func(row policy) bool {
-		return slices.Contains(row.directives, name) && slices.ContainsFunc(row.directives, func(other string) bool { return slices.Contains(p.Despite, other) })
+		return slices.Contains(row.directives, name) &&
+			slices.ContainsFunc(row.directives, func(other string) bool { return slices.Contains(p.Despite, other) })
 	})
 }
 

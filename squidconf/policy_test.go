@@ -74,7 +74,8 @@ func TestALineThatOnlyLimitsIsNamed(t *testing.T) {
 	for _, line := range []string{
 		"http_access deny games", "http_access deny !games", "url_rewrite_program /bin/filter", "icap_service av respmod_precache icap://av/",
 		"http_reply_access deny games", "reply_body_max_size 1 MB", "miss_access deny games", "ssl_bump terminate games", "delay_pools 1",
-		"tcp_outgoing_dscp 8", "append_domain .college.test", "via off", "offline_mode on", "store_id_program /bin/ids", "dns_nameservers 127.0.0.99",
+		"tcp_outgoing_dscp 8", "append_domain .college.test", "via off", "offline_mode on", "store_id_program /bin/ids",
+		"dns_nameservers 127.0.0.99",
 	} {
 		before := head + "acl games dstdomain .games.test\n" + line + "\n"
 		lines := linesFor(t, strict(false), before+tail)
@@ -88,7 +89,8 @@ func TestALineThatOnlyLimitsIsNamed(t *testing.T) {
 func TestALineThatIsNoPolicyIsNotNamed(t *testing.T) {
 	for _, line := range []string{
 		"hosts_file /etc/hosts", "request_header_access From deny all", "request_header_access User-Agent allow all", "via on", "delay_pools 0",
-		"request_header_replace User-Agent x", "tls_outgoing_options cafile=/ca.pem min-version=1.2", "ssl_bump splice all", "http_reply_access allow all",
+		"request_header_replace User-Agent x", "tls_outgoing_options cafile=/ca.pem min-version=1.2", "ssl_bump splice all",
+		"http_reply_access allow all",
 		"acl Safe_ports port 80\nhttp_access deny !Safe_ports\nhttp_access deny manager\nhttp_access deny to_localhost",
 		"cache_peer b sibling 3128 3130", "cache_peer p parent 8080 0 no-query\ncache_peer_access p deny all",
 	} {

@@ -81,7 +81,8 @@ func (r *reader) file(path string, depth int) error {
 
 func (r *reader) parse(line string) directive {
 	if strings.Contains(line, "${") {
-		line = strings.NewReplacer("${process_number}", strconv.Itoa(r.process), "${service_name}", "squid", "${process_name}", "squid").Replace(line)
+		line = strings.NewReplacer("${process_number}", strconv.Itoa(r.process), "${service_name}", "squid", "${process_name}",
+			"squid").Replace(line)
 	}
 	words := split(line)
 	if len(words) == 0 {

@@ -42,7 +42,8 @@ func (w *writer) conflict() error {
 	}
 	switch filters := w.have.filters(); {
 	case w.nodes[0].ICP.Host != w.nodes[0].HTTP.Host:
-		return fmt.Errorf("--http and --icp name the hosts %s and %s, but a cache_peer has one: give both the same", w.nodes[0].HTTP.Host, w.nodes[0].ICP.Host)
+		return fmt.Errorf("--http and --icp name the hosts %s and %s, but a cache_peer has one: give both the same", w.nodes[0].HTTP.Host,
+			w.nodes[0].ICP.Host)
 	case w.Warm && w.HTTPS:
 		return errors.New("--https and --warm are two ways to the same end: choose one")
 	case w.config.path == "" && (w.adapts() || w.ThroughSquid):

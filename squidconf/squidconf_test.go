@@ -227,7 +227,8 @@ func TestEachNodeIsWrittenAndChecked(t *testing.T) {
 	lines := linesFor(t, o, head+tail)
 	assert.Contains(t, lines, "acl catalyst_host src 10.0.0.1 10.0.0.2\n")
 	assert.Regexp(t, `-j DROP\n#\s+iptables -I INPUT -s 10.0.0.1,10.0.0.2 -p udp --dport 3130 -j ACCEPT`, lines)
-	for removed, want := range map[string]string{"": "", "cache_peer 10.0.0.2": "catalyst at 10.0.0.2", "access_log tcp://10.0.0.1": "feed at 10.0.0.1:3152"} {
+	for removed, want := range map[string]string{"": "", "cache_peer 10.0.0.2": "catalyst at 10.0.0.2",
+		"access_log tcp://10.0.0.1": "feed at 10.0.0.1:3152"} {
 		c, err := read(t, head+strings.Replace(lines, "\n"+removed, "\n#", 1)+tail)
 		require.NoError(t, err)
 		findings, err := Check(o, c)
@@ -255,7 +256,8 @@ func TestAFeedThatKnowsLessOfCookiesIsOnlyAWarning(t *testing.T) {
 	extended.HarmlessCookies = []string{"lb_route"}
 	current := linesFor(t, options(false), head+tail)
 	for lines, want := range map[string]string{
-		strings.Replace(current, accesslog.FeedFormat(2, accesslog.NoRoute), accesslog.FeedFormat(1, accesslog.NoRoute), 1): "does not say which cookies",
+		strings.Replace(current, accesslog.FeedFormat(2, accesslog.NoRoute), accesslog.FeedFormat(1, accesslog.NoRoute),
+			1): "does not say which cookies",
 		linesFor(t, extended, head+tail): "is not catalyst's",
 	} {
 		assert.Empty(t, faults(t, head+lines+tail))

@@ -11,7 +11,7 @@ import (
 type subjects uint8
 
 const (
-	theRequest subjects = 1 << iota // This covers the URL, the response, the time, and the fields that catalyst repeats.
+	theRequest subjects = 1 << iota // theRequest covers the URL, the response, the time, and the fields that catalyst repeats.
 	theAddress
 	theLogin
 	theConnection // This covers all else, and what cannot be told.

@@ -21,13 +21,18 @@ import (
 // tools differ for an administrator.
 func adminWalk(a app) []string {
 	list := map[string]string{
-		"wordpress": `/ /about/ /wp-admin/index.php /wp-admin/edit.php /wp-admin/edit.php?post_type=page /wp-admin/upload.php?mode=list /wp-admin/edit-comments.php
-			/wp-admin/edit-tags.php?taxonomy=category /wp-admin/themes.php /wp-admin/plugins.php /wp-admin/users.php /wp-admin/profile.php /wp-admin/tools.php
+		"wordpress": `/ /about/ /wp-admin/index.php /wp-admin/edit.php /wp-admin/edit.php?post_type=page
+			/wp-admin/upload.php?mode=list /wp-admin/edit-comments.php
+			/wp-admin/edit-tags.php?taxonomy=category /wp-admin/themes.php /wp-admin/plugins.php /wp-admin/users.php
+			/wp-admin/profile.php /wp-admin/tools.php
 			/wp-admin/options-general.php /hello-world/`,
-		"mediawiki": `/index.php/Main_Page /index.php/Special:SpecialPages /index.php/Special:RecentChanges /index.php/Special:ListUsers /index.php/Special:Preferences
-			/index.php/Special:UserRights/Reader /index.php/Special:Watchlist /index.php/Special:NewPages /index.php/Special:Contributions/Maintenance_script
+		"mediawiki": `/index.php/Main_Page /index.php/Special:SpecialPages /index.php/Special:RecentChanges
+			/index.php/Special:ListUsers /index.php/Special:Preferences
+			/index.php/Special:UserRights/Reader /index.php/Special:Watchlist /index.php/Special:NewPages
+			/index.php/Special:Contributions/Maintenance_script
 			/index.php/Ancient_law?action=history /index.php/File:Top1.jpg`,
-		"dokuwiki": `/doku.php?id=start /doku.php?id=start&do=admin /doku.php?id=start&do=admin&page=usermanager /doku.php?id=start&do=admin&page=acl
+		"dokuwiki": `/doku.php?id=start /doku.php?id=start&do=admin /doku.php?id=start&do=admin&page=usermanager
+			/doku.php?id=start&do=admin&page=acl
 			/doku.php?id=start&do=admin&page=config /doku.php?id=start&do=admin&page=revert /doku.php?id=start&do=recent /doku.php?id=start&do=index
 			/doku.php?id=ancient_law&do=revisions /doku.php?id=start&do=profile`,
 	}[a.name]
@@ -43,7 +48,8 @@ func (s servers) administer(b *testing.B, a app) {
 	c := cell{app: a, scheme: "https", reader: signedIn, setup: speculating}
 	site := c.startOrigin(b, s, ca).url
 	squid, _ := c.startSquid(b, ca)
-	person := &reader{b: b, tab: testenv.Chromium(b, squid.HTTP, ca.Pin(), false, chromedp.UserAgent(userAgent)), app: a, kind: signedIn, site: site, opened: map[string]bool{}}
+	person := &reader{b: b, tab: testenv.Chromium(b, squid.HTTP, ca.Pin(), false, chromedp.UserAgent(userAgent)), app: a, kind: signedIn,
+		site: site, opened: map[string]bool{}}
 	pages := adminWalk(a)
 	send := func(headers network.Headers) {
 		_, err := chromedp.Call(person.tab, network.SetExtraHTTPHeaders, network.SetExtraHTTPHeadersParams{Headers: headers})
@@ -54,7 +60,8 @@ func (s servers) administer(b *testing.B, a app) {
 			person.navigate(fmt.Sprintf("location = %q", site+page))
 			person.takeEveryOffer(squid)
 			person.read()
-			require.Zero(b, person.wrong, "%s is not the administrator's: %.300s", page, evaluate[string](person, "location + document.body.innerText"))
+			require.Zero(b, person.wrong, "%s is not the administrator's: %.300s", page,
+				evaluate[string](person, "location + document.body.innerText"))
 		}
 	}
 	send(network.Headers{"Save-Data": "on"})
@@ -81,7 +88,8 @@ func (r *reader) takeEveryOffer(squid *sandbox.Squid) {
 	for _, line := range slices.Backward(squid.Log()) {
 		if line.URL != "" && strings.HasPrefix(line.URL.Path(), accesslog.RulesPath) {
 			evaluate[bool](r, fmt.Sprintf(`fetch(%q).then(r => r.text()).then(rules => {
-				document.head.append(Object.assign(document.createElement("script"), {type: "speculationrules", text: rules.replace("moderate", "immediate")}))
+				document.head.append(Object.assign(document.createElement("script"), {type: "speculationrules", text: `+
+				`rules.replace("moderate", "immediate")}))
 			}); true`, line.URL))
 			break
 		}
@@ -92,11 +100,15 @@ func (r *reader) takeEveryOffer(squid *sandbox.Squid) {
 // state returns an application's content, settings and logins, as lines. It leaves out caches and queues of jobs.
 func (s servers) state(a app) []string {
 	command := map[string][]string{
-		"wordpress": {"sh", "-c", "mariadb-dump --no-defaults --socket=db.sock --compact --skip-extended-insert --no-create-info wordpress | grep -v \"_transient_\\|,'cron',\""},
+		"wordpress": {"sh", "-c", "mariadb-dump --no-defaults --socket=db.sock --compact --skip-extended-insert --no-create-info wordpress | " +
+			"grep -v \"_transient_\\|,'cron',\""},
 		"mediawiki": {"php", "-r", `$db = new PDO("sqlite:" . glob("mediawiki/my_wiki.sqlite")[0]);
-			foreach ($db->query("select name from sqlite_master where type = 'table' and name not in ('module_deps', 'objectcache', 'job') and name not like 'searchindex%'")->fetchAll() as [$table])
-				foreach ($db->query("select * from $table", PDO::FETCH_NUM) as $row) echo $table, " ", json_encode($row, JSON_INVALID_UTF8_IGNORE), "\n";`},
-		"dokuwiki": {"sh", "-c", `find dokuwiki -type f ! -path '*/cache/*' ! -path '*/index/*' ! -path '*/log/*' ! -name '*.meta' ! -name '*.indexed' | sort | xargs sha256sum`},
+			foreach ($db->query("select name from sqlite_master where type = 'table' and name not in ('module_deps', 'objectcache', ` +
+			`'job') and name not like 'searchindex%'")->fetchAll() as [$table])
+				foreach ($db->query("select * from $table", PDO::FETCH_NUM) as $row) echo $table, " ", json_encode($row, ` +
+			`JSON_INVALID_UTF8_IGNORE), "\n";`},
+		"dokuwiki": {"sh", "-c", `find dokuwiki -type f ! -path '*/cache/*' ! -path '*/index/*' ! -path '*/log/*' ! -name '*.meta' ` +
+			`! -name '*.indexed' | sort | xargs sha256sum`},
 	}[a.name]
 	out, err := s.command(command...).Output()
 	require.NoError(s.b, err)

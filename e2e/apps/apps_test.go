@@ -49,7 +49,8 @@ type cell struct {
 }
 
 func (c cell) name() string {
-	return fmt.Sprint(c.app.name, "/", c.scheme, "/", c.reader, "/", c.setup, map[bool]string{true: "-hover"}[c.hovers], map[bool]string{true: "-" + c.budget}[c.budget != ""])
+	return fmt.Sprint(c.app.name, "/", c.scheme, "/", c.reader, "/", c.setup, map[bool]string{true: "-hover"}[c.hovers],
+		map[bool]string{true: "-" + c.budget}[c.budget != ""])
 }
 
 func (c cell) filtered() bool { return c.setup == schoolAlone || c.setup == atSchool }
@@ -75,7 +76,8 @@ func BenchmarkApps(b *testing.B) {
 	s := startServers(b)
 	s.settle()
 
-	table, results := "| Application | Scheme | Cookies | Set-up | Clicks served | Requests that joined a prefetch | Squid's hits | Median first byte | Median load | Origin bytes | Wrong pages |\n"+strings.Repeat("|---", 11)+"|\n", map[string]result{}
+	table, results := "| Application | Scheme | Cookies | Set-up | Clicks served | Requests that joined a prefetch | Squid's hits | Median "+
+		"first byte | Median load | Origin bytes | Wrong pages |\n"+strings.Repeat("|---", 11)+"|\n", map[string]result{}
 	for _, c := range cells() {
 		b.Run(c.name(), func(b *testing.B) {
 			r := c.measure(b, s, reading)
@@ -89,8 +91,10 @@ func BenchmarkApps(b *testing.B) {
 				traffic = fmt.Sprintf(", %.1fx", float64(r.bytes)/float64(bytes))
 			}
 			table += fmt.Sprintf("| %s | %d of %d | %d | %d | %.0f ms | %.0f ms | %.1f MB%s | %d |\n",
-				strings.ReplaceAll(c.name(), "/", " | "), r.served, r.clicks, r.joins, r.squidHits, r.wait, r.load, float64(r.bytes)/1e6, traffic, r.wrong)
-			for unit, value := range map[string]float64{"ns/op": 0, "served": float64(r.served), "load-ms": r.load, "origin-kB": float64(r.bytes) / 1e3} {
+				strings.ReplaceAll(c.name(), "/", " | "), r.served, r.clicks, r.joins, r.squidHits, r.wait, r.load,
+				float64(r.bytes)/1e6, traffic, r.wrong)
+			for unit, value := range map[string]float64{"ns/op": 0, "served": float64(r.served), "load-ms": r.load,
+				"origin-kB": float64(r.bytes) / 1e3} {
 				b.ReportMetric(value, unit)
 			}
 			assert.Zero(b, r.wrong, "pages made for another kind of reader")
@@ -151,7 +155,8 @@ func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result)
 		if c.filtered() {
 			testenv.SignInToProxy(tab, b, "ann", "secret")
 		}
-		person := &reader{b: b, tab: tab, app: c.app, kind: c.reader, site: o.url, reading: reading, hovers: c.hovers, random: rand.New(rand.NewPCG(1, uint64(n))), opened: map[string]bool{}}
+		person := &reader{b: b, tab: tab, app: c.app, kind: c.reader, site: o.url, reading: reading, hovers: c.hovers,
+			random: rand.New(rand.NewPCG(1, uint64(n))), opened: map[string]bool{}}
 		person.visit(start)
 		waits, loads, r.wrong = append(waits, person.waits...), append(loads, person.loads...), r.wrong+person.wrong
 		r.served += person.prefetched
@@ -202,7 +207,8 @@ func (c cell) startSquid(b *testing.B, ca *sandbox.CA) (*sandbox.Squid, *daemon.
 		require.NoError(b, squid.Start(b.Context(), conf))
 		return squid, nil
 	}
-	j := live.Joining{HTTPS: c.scheme == "https", Resolver: testenv.Resolver([4]byte{127, 0, 0, 1}), Flags: map[string][]string{"ca-file": {caFile}, "dry-run": {strconv.FormatBool(c.dryRun)}}}
+	j := live.Joining{HTTPS: c.scheme == "https", Resolver: testenv.Resolver([4]byte{127, 0, 0, 1}),
+		Flags: map[string][]string{"ca-file": {caFile}, "dry-run": {strconv.FormatBool(c.dryRun)}}}
 	if c.budget != "" {
 		j.Flags["max-traffic"] = []string{c.budget}
 	}

@@ -42,7 +42,8 @@ func articles() []article {
 	for period := range strings.FieldsSeq("Ancient Medieval Modern Applied Comparative") {
 		for subject := range strings.FieldsSeq("music law medicine geometry poetry trade painting astronomy") {
 			n := len(all)
-			all = append(all, article{Title: period + " " + subject, Pictures: [2]string{fmt.Sprintf("top%d.jpg", n), fmt.Sprintf("middle%d.jpg", n)}})
+			all = append(all, article{Title: period + " " + subject,
+				Pictures: [2]string{fmt.Sprintf("top%d.jpg", n), fmt.Sprintf("middle%d.jpg", n)}})
 		}
 	}
 	for i := range all {

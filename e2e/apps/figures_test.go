@@ -41,15 +41,19 @@ func (c cell) figures(b *testing.B, s servers, reading time.Duration) []string {
 	base.setup, dry.dryRun = alone, true
 	without, watched, with := base.measure(b, s, reading), dry.measure(b, s, reading), c.measure(b, s, reading)
 	replayed := c.replay(b, watched)
-	b.Logf("medians, alone and with catalyst: first byte %.0f and %.0f ms, load %.0f and %.0f ms", without.wait, with.wait, without.load, with.load)
+	b.Logf("medians, alone and with catalyst: first byte %.0f and %.0f ms, load %.0f and %.0f ms", without.wait, with.wait,
+		without.load, with.load)
 	gain, estimate := with.status.Gain, watched.status.Curve.Points[watched.status.Links-1]
 	traffic := func(r result) string { return figure.Times(figure.Ratio(r.bytes, without.bytes)) }
 	return []string{
-		fmt.Sprintf("measured | %d | %s | %s | %.0f ms", with.served+with.squidHits-without.squidHits, figure.Percent(with.hitRate), traffic(with), without.meanLoad-with.meanLoad),
-		fmt.Sprintf("status | %d | %s | %s | %.0f ms", gain.ClicksServed, figure.Percent(gain.HitRate), figure.Times(gain.TrafficRatio), 1000*gain.SavedPerClick),
+		fmt.Sprintf("measured | %d | %s | %s | %.0f ms", with.served+with.squidHits-without.squidHits, figure.Percent(with.hitRate),
+			traffic(with), without.meanLoad-with.meanLoad),
+		fmt.Sprintf("status | %d | %s | %s | %.0f ms", gain.ClicksServed, figure.Percent(gain.HitRate), figure.Times(gain.TrafficRatio),
+			1000*gain.SavedPerClick),
 		fmt.Sprintf("dry run | %.0f | | %s |", estimate.Gained*float64(watched.status.Curve.Clicks), figure.Times(estimate.TrafficRatio)),
 		fmt.Sprintf("replay | %d | %s | %s |", replayed.ClicksServed, figure.Percent(replayed.HitRate), figure.Times(replayed.TrafficRatio)),
-		fmt.Sprintf("the dry run's own cost: measured, and in status | | | %s, %s |", traffic(watched), figure.Times(watched.status.Gain.TrafficRatio)),
+		fmt.Sprintf("the dry run's own cost: measured, and in status | | | %s, %s |", traffic(watched),
+			figure.Times(watched.status.Gain.TrafficRatio)),
 	}
 }
 
@@ -60,8 +64,10 @@ func (c cell) replay(b *testing.B, watched result) bench.Run {
 	log, site := filepath.Join(dir, "access.log"), filepath.Join(dir, "site")
 	require.NoError(b, os.WriteFile(log, watched.squid.LogText(), 0o600))
 	args := []string{
-		"--no-config", "--quiet", "--recursive", "--level=1", "--page-requisites", "--adjust-extension", "--no-check-certificate", "--directory-prefix=" + site,
-		"--reject-regex=Special:|[?&](action|do|oldid|redlink|printable)=", "-e", c.scheme + "_proxy=" + watched.squid.HTTP, "-e", "no_proxy=none.invalid",
+		"--no-config", "--quiet", "--recursive", "--level=1", "--page-requisites", "--adjust-extension", "--no-check-certificate",
+		"--directory-prefix=" + site,
+		"--reject-regex=Special:|[?&](action|do|oldid|redlink|printable)=", "-e", c.scheme + "_proxy=" + watched.squid.HTTP, "-e",
+		"no_proxy=none.invalid",
 	}
 	for _, line := range watched.squid.Log() {
 		if line.ShowsPage() {

@@ -37,10 +37,14 @@ func applications() []app {
 		return "/doku.php?id=" + strings.ToLower(strings.ReplaceAll(title, " ", "_"))
 	}
 	all := []app{
-		{name: "static", starts: [2]string{"/tutorial/index.html", "/library/index.html"}, content: "div.body a.internal", next: "a[accesskey=N]"},
-		{name: "wordpress", path: wordpress, content: ".entry-content p a", login: login{"/wp-login.php?redirect_to=/about/", "#user_login", "#user_pass", "#wpadminbar"}},
-		{name: "mediawiki", path: mediawiki, listed: "/index.php/", content: ".mw-parser-output p a", login: login{"/index.php?title=Special:UserLogin", "#wpName1", "#wpPassword1", "#pt-logout"}},
-		{name: "dokuwiki", path: dokuwiki, listed: "/doku.php?id=", content: ".page a.wikilink1", login: login{"/doku.php?do=login", "input[name=u]", "input[name=p]", ".action.logout"}},
+		{name: "static", starts: [2]string{"/tutorial/index.html", "/library/index.html"}, content: "div.body a.internal",
+			next: "a[accesskey=N]"},
+		{name: "wordpress", path: wordpress, content: ".entry-content p a",
+			login: login{"/wp-login.php?redirect_to=/about/", "#user_login", "#user_pass", "#wpadminbar"}},
+		{name: "mediawiki", path: mediawiki, listed: "/index.php/", content: ".mw-parser-output p a",
+			login: login{"/index.php?title=Special:UserLogin", "#wpName1", "#wpPassword1", "#pt-logout"}},
+		{name: "dokuwiki", path: dokuwiki, listed: "/doku.php?id=", content: ".page a.wikilink1",
+			login: login{"/doku.php?do=login", "input[name=u]", "input[name=p]", ".action.logout"}},
 	}
 	for i, a := range all[1:] {
 		all[i+1].starts = [2]string{a.path("Ancient music"), a.path("Modern trade")}
@@ -66,8 +70,10 @@ func (s servers) installMediaWiki(texts []string) {
 	const scripts = "/usr/share/mediawiki/maintenance/"
 	dir, settings := s.dir+"/mediawiki", s.template("mediawiki.php", "mediawiki/settings.php")
 	s.own()
-	s.run("php", scripts+"install.php", "--dbtype=sqlite", "--dbpath="+dir, "--confpath="+dir, "--scriptpath=", "--pass="+password, "Campus", "Admin")
-	for _, step := range [][]string{{"importImages.php", s.dir + "/pictures"}, append([]string{"importTextFiles.php"}, texts...), {"createAndPromote.php", user, password}, {"runJobs.php"}} {
+	s.run("php", scripts+"install.php", "--dbtype=sqlite", "--dbpath="+dir, "--confpath="+dir, "--scriptpath=",
+		"--pass="+password, "Campus", "Admin")
+	for _, step := range [][]string{{"importImages.php", s.dir + "/pictures"}, append([]string{"importTextFiles.php"}, texts...),
+		{"createAndPromote.php", user, password}, {"runJobs.php"}} {
 		s.run(append([]string{"php", scripts + step[0], "--conf=" + settings}, step[1:]...)...)
 	}
 }
@@ -91,9 +97,11 @@ func (s servers) installDokuWiki(all []article) {
 	s.asRoot("cp", "-r", "/var/lib/dokuwiki/data", s.dir+"/dokuwiki/data")
 	s.asRoot("cp", "-r", s.dir+"/pictures/.", s.dir+"/dokuwiki/data/media")
 	s.template("dokuwiki.php", "dokuwiki/local.protected.php")
-	s.write("dokuwiki/users.auth.php", fmt.Sprintf("%s:%x:%s:reader@dokuwiki.test:user\nadmin:%[2]x:Admin:admin@dokuwiki.test:admin,user\n", strings.ToLower(user), md5.Sum([]byte(password)), user))
+	s.write("dokuwiki/users.auth.php", fmt.Sprintf("%s:%x:%s:reader@dokuwiki.test:user\nadmin:%[2]x:Admin:admin@dokuwiki.test:admin,user\n",
+		strings.ToLower(user), md5.Sum([]byte(password)), user))
 	for _, a := range all {
-		s.write("dokuwiki/data/pages/"+strings.ToLower(strings.ReplaceAll(a.Title, " ", "_"))+".txt", "====== "+a.Title+" ======\n"+a.wikitext("{{%s?300}}"))
+		s.write("dokuwiki/data/pages/"+strings.ToLower(strings.ReplaceAll(a.Title, " ", "_"))+".txt",
+			"====== "+a.Title+" ======\n"+a.wikitext("{{%s?300}}"))
 	}
 	s.age("dokuwiki/data") // The links of a page under five days old are nofollow.
 	s.own()

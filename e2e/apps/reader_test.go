@@ -79,21 +79,24 @@ func (r *reader) visit(start string) {
 func (r *reader) signIn(name string) {
 	form := r.app.login
 	r.navigate(fmt.Sprintf("location = %q", r.site+form.path))
-	r.navigate(fmt.Sprintf("document.querySelector(%q).value = %q; const p = document.querySelector(%q); p.value = %q; p.form.querySelector('[type=submit]').click()",
+	r.navigate(fmt.Sprintf("document.querySelector(%q).value = %q; const p = document.querySelector(%q); p.value = %q; "+
+		"p.form.querySelector('[type=submit]').click()",
 		form.user, name, form.password, password))
 }
 
 // hover scrolls to a link, and rests the pointer on it.
 func (r *reader) hover(element string) {
 	require.NoError(r.b, chromedp.Do(r.tab, chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, 0, 0)))
-	at := evaluate[[]float64](r, "(a => { a.scrollIntoView({block: 'center', behavior: 'instant'}); const box = a.getClientRects()[0]; return [box.x + box.width/2, box.y + box.height/2] })("+element+")")
+	at := evaluate[[]float64](r, "(a => { a.scrollIntoView({block: 'center', behavior: "+
+		"'instant'}); const box = a.getClientRects()[0]; return [box.x + box.width/2, box.y + box.height/2] })("+element+")")
 	require.NoError(r.b, chromedp.Do(r.tab, chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, at[0], at[1])))
 	time.Sleep(pointerRests)
 }
 
 func (r *reader) read() {
 	r.opened[evaluate[string](r, "location.href.split('#')[0]")] = true
-	if mark := r.app.login.signedIn; mark != "" && evaluate[bool](r, fmt.Sprintf("!!document.querySelector(%q)", mark)) != (r.kind == signedIn) {
+	if mark := r.app.login.signedIn; mark != "" &&
+		evaluate[bool](r, fmt.Sprintf("!!document.querySelector(%q)", mark)) != (r.kind == signedIn) {
 		r.wrong++
 	}
 	time.Sleep(r.reading) // The reader's pause is part of what is measured.
@@ -122,7 +125,8 @@ func (r *reader) navigate(script string) (load float64) {
 	evaluate[bool](r, "window.left = true; setTimeout(() => {"+script+"}); true")
 	testenv.Await(r.b, script, func() bool {
 		time.Sleep(100 * time.Millisecond) // Polling straight away would slow the page.
-		load, _ = chromedp.Run(r.tab, chromedp.Evaluate[float64]("window.left ? 0 : performance.getEntriesByType('navigation')[0].loadEventStart"))
+		load, _ = chromedp.Run(r.tab, chromedp.Evaluate[float64](
+			"window.left ? 0 : performance.getEntriesByType('navigation')[0].loadEventStart"))
 		return load > 0
 	})
 	return load

@@ -29,7 +29,8 @@ func startServers(b *testing.B) servers {
 	s := servers{b, dir}
 	s.own()
 	s.run("mariadb-install-db", "--no-defaults", "--datadir="+dir+"/db", "--innodb-use-native-aio=0")
-	s.start("db.sock", "/usr/sbin/mariadbd", "--no-defaults", "--datadir="+dir+"/db", "--socket="+dir+"/db.sock", "--skip-networking", "--skip-grant-tables",
+	s.start("db.sock", "/usr/sbin/mariadbd", "--no-defaults", "--datadir="+dir+"/db", "--socket="+dir+"/db.sock", "--skip-networking",
+		"--skip-grant-tables",
 		"--innodb-use-native-aio=0", "--innodb-flush-log-at-trx-commit=0")
 	s.install(articles())
 
@@ -65,7 +66,8 @@ func (s servers) asRoot(program string, args ...string) {
 }
 
 func (s servers) command(args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(context.Background(), "setpriv", append([]string{"--reuid=www-data", "--regid=www-data", "--clear-groups", "--pdeathsig=TERM"}, args...)...)
+	cmd := exec.CommandContext(context.Background(), "setpriv",
+		append([]string{"--reuid=www-data", "--regid=www-data", "--clear-groups", "--pdeathsig=TERM"}, args...)...)
 	cmd.Dir = s.dir
 	return cmd
 }

@@ -33,10 +33,10 @@ type Batch struct {
 	seen         urlSet
 	newOrigins   int
 	expectedMeta *httpcache.Meta // expectedMeta is that of the opened page, if that could be served over ICAP.
-	pageTook     time.Duration   // This is zero unless the opened page came from its origin.
+	pageTook     time.Duration   // pageTook is zero unless the opened page came from its origin.
 
-	account string // This names the trial account of its host and kind of client, if it has a client.
-	onTrial bool   // Its fetches are paid from that account.
+	account string // account names the trial account of its host and kind of client, if it has a client.
+	onTrial bool   // onTrial says that the batch's fetches are paid from that account.
 }
 
 // urlSet holds short hashes, so that the many batches that wait under load are small. A collision costs one prefetch.
@@ -88,7 +88,8 @@ func (j *Job) Follow(links *pagelinks.List, images int, checkPage func(weburl.UR
 		j.followRedirect(links, checkPage)
 	case len(links.Resources) == 0:
 	case j.Kind == pagelinks.Page || j.slots == nil:
-		j.batch.fetchResources(links, images, j.purpose, request.Spec{From: j.URL, KeepStale: j.KeepStale}, position{class: max(j.class, ClassResource), rank: j.rank, chance: j.chance})
+		j.batch.fetchResources(links, images, j.purpose, request.Spec{From: j.URL, KeepStale: j.KeepStale},
+			position{class: max(j.class, ClassResource), rank: j.rank, chance: j.chance})
 	default: // What a style sheet names shares the slots of its page.
 		j.slots.picker.Offer(links.Resources)
 		j.slots.fill()

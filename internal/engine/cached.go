@@ -61,7 +61,7 @@ func (j *Job) withoutNetwork(now time.Time) (shortcut, bool) {
 type cachedLinks struct {
 	*pagelinks.List
 	expires, read httpcache.Timestamp
-	validator     uint32 // This is that of the page view for which the links were read, if it had one.
+	validator     uint32 // validator is that of the page view for which the links were read, if it had one.
 }
 
 // A page's links change less often than its text, and an old list costs only a few hits. So an opened page is not

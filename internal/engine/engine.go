@@ -84,7 +84,7 @@ type Engine struct {
 
 	linkLists *container.LRU[weburl.URL, cachedLinks]
 	lastViews *container.LRU[views.Browser, *pageView]
-	queried   map[weburl.URL]*pageView // These page views are known only from an ICP query.
+	queried   map[weburl.URL]*pageView // queried holds the page views that are known only from an ICP query.
 	fetching  map[weburl.URL][]*Job
 	squids    []*squidView
 	loadTimes container.HashedLRU[string, time.Duration] // The keys are URLs and hosts.

@@ -293,7 +293,8 @@ func TestNodesDivideTheRateOfAHostThatSitesShare(t *testing.T) {
 }
 
 func TestWhatTheOriginNowRefusesOrHasMovedIsNoLongerServed(t *testing.T) {
-	for status, gone := range map[int]bool{301: true, 302: true, 308: true, 401: true, 403: true, 451: true, 304: false, 400: false, 407: false, 429: false, 503: false} {
+	for status, gone := range map[int]bool{301: true, 302: true, 308: true, 401: true, 403: true, 451: true, 304: false, 400: false,
+		407: false, 429: false, 503: false} {
 		f := newFake(1)
 		r := f.line(1, "/a")
 		r.Status, f.held[r.URL] = status, true

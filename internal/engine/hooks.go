@@ -72,13 +72,13 @@ type Budget interface {
 // Candidate is a page or a resource that may have to come from its origin.
 type Candidate struct {
 	pagelinks.Target
-	Site   string // This is the registrable domain of the opened page.
+	Site   string // Site is the registrable domain of the opened page.
 	Access httpcache.Access
-	Chance float64 // This is the probability of the click that would need it.
+	Chance float64 // Chance is the probability of the click that would need it.
 	// ContentKnown says that its resources are known from an earlier reading, and become candidates in any case.
 	ContentKnown bool
-	Opened       bool // It is the opened page itself, which is wanted for its links.
-	NeedsStore   bool // It is fetched even if Squid has it.
+	Opened       bool // Opened is set for the opened page itself, which is wanted for its links.
+	NeedsStore   bool // NeedsStore says that the URL is fetched even if Squid has it.
 	Renewal      bool // A stale copy is at hand, so a 304 may do.
 }
 
@@ -116,11 +116,11 @@ type FetchObserver interface {
 // Fetch is one such attempt. For ClassPolicy it has only the URL, the bytes and the reach.
 type Fetch struct {
 	URL          weburl.URL
-	Site         string // This is the registrable domain of the page that caused it.
+	Site         string // Site is the registrable domain of the page that caused it.
 	Class        Class
-	Access       httpcache.Access // This is that of the client for whom it was made.
+	Access       httpcache.Access // Access is that of the client for whom it was made.
 	Bytes        int64
-	Why          reason.Reason // This says why the response was not kept.
+	Why          reason.Reason // Why is the reason that the response was not kept.
 	Expires      httpcache.Timestamp
 	Reach        request.Reach
 	ThroughSquid bool

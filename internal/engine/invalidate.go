@@ -49,7 +49,8 @@ func (e *Engine) removeSuperseded(r *accesslog.Record) {
 	switch {
 	case !held || meta.AgeOrigin >= httpcache.At(r.Time):
 	case !gone && !r.Cut && !meta.SelectsApartFromCookies(r.RequestHeader()): // The user got another variant.
-	case !gone && !r.Personal() && !meta.Fresh(r.Time) && slices.ContainsFunc(e.cfg.Keepers, func(k Keeper) bool { return k.KeepsStale(meta) }):
+	case !gone && !r.Personal() && !meta.Fresh(r.Time) &&
+		slices.ContainsFunc(e.cfg.Keepers, func(k Keeper) bool { return k.KeepsStale(meta) }):
 	default:
 		e.remove(r.URL)
 	}

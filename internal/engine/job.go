@@ -35,25 +35,25 @@ type Job struct {
 	Gap time.Duration // The host's next request must wait this long after this one.
 	// HitMeansFresh says that an ICP HIT from Squid needs no read to confirm it.
 	HitMeansFresh bool
-	OtherNodes    int // So many other nodes may be fetching from the host.
+	OtherNodes    int // OtherNodes is the number of other nodes that may be fetching from the host.
 
 	e       *Engine
 	batch   *Batch
 	purpose Purpose
 	traits  Traits
 	position
-	slots *slots // These are the slots of which it holds one, if any.
+	slots *slots // slots is nil unless the job has one of a page's slots.
 
 	state        State
-	source       Source          // This is the last one that was tried.
+	source       Source          // source is the last one that was tried.
 	unreadable   bool            // The store has failed to give its copy.
 	ownFetch     bool            // The job need not wait for other clients' fetches of its URL.
 	admitted     bool            // The budgets have let it go to the origin.
-	polls        []time.Duration // These are the waits before each further look in Squid's cache.
-	redirects    int             // So many led to its URL.
+	polls        []time.Duration // polls holds the waits before each further look in Squid's cache.
+	redirects    int             // redirects counts those that led to the job's URL.
 	mayNeedLogin bool            // The user's page was personal, so a 403 for it says nothing of the host.
 	validator    uint32          // validator is that of the page as its user got it, if the job reads an opened page.
-	arrival      *lookup.Arrival // This is nil unless requests may join the job.
+	arrival      *lookup.Arrival // arrival is nil unless requests may join the job.
 	sent         time.Time
 	invalidated  atomic.Bool
 	overtaken    atomic.Bool // Another client has had a newer response, so only the job's own client may be given this one.
@@ -62,9 +62,9 @@ type Job struct {
 // position is a job's place in the queue.
 type position struct {
 	class  Class
-	rank   int     // This is that of the link that led to the job, from 1.
-	chance float32 // This is the probability that the link is clicked.
-	index  int     // This orders the resources of one page.
+	rank   int     // rank is that of the link that led to the job, from 1.
+	chance float32 // chance is the probability that the link is clicked.
+	index  int     // index orders the resources of one page.
 }
 
 // Priority is lowest for the job that goes first. Every client's first link goes before anyone's second.

@@ -17,7 +17,7 @@ const spareLinks = 500
 // openedPage is the purpose of the job that reads the page a user has opened, in order to choose its links.
 type openedPage struct {
 	*Batch
-	place *predict.Place // This is nil if the history has not seen the view.
+	place *predict.Place // place is nil if the history has not seen the view.
 	// noFetch says why the page may be read only from a cache.
 	noFetch reason.Reason
 	// private marks a personal page that --serve-once private allows to be fetched.

@@ -23,7 +23,8 @@ func (prefetch) Sources(j *Job) Sources {
 func (prefetch) Check(j *Job, now time.Time) reason.Reason {
 	// Under the first release's Squid lines, every request for a page with a query looks like a reload to a sibling.
 	// An admin who allows it may have changed refresh_pattern.
-	if _, hasQuery := j.URL.Query(); hasQuery && j.Kind == pagelinks.Page && !j.URL.Secure() && j.squid().hidesReloads && !j.e.cfg.Rules.Allow.Match(j.URL) {
+	if _, hasQuery := j.URL.Query(); hasQuery && j.Kind == pagelinks.Page && !j.URL.Secure() && j.squid().hidesReloads &&
+		!j.e.cfg.Rules.Allow.Match(j.URL) {
 		return reason.Query
 	}
 	return j.CheckSpeculative(now)
@@ -51,8 +52,9 @@ func (j *Job) admit() bool {
 	}
 	stale, held := j.e.cache.Held(j.URL)
 	c := Candidate{
-		Target: j.Target, Site: j.batch.site, Access: j.Client.Access, Chance: float64(j.chance), Opened: j.traits.LinksOnly, NeedsStore: !j.purpose.Sources(j).Squid,
-		Renewal: held && stale.Is(httpcache.Validator), ContentKnown: j.NeedsLinks() && j.e.LastLinks(j.URL) != nil,
+		Target: j.Target, Site: j.batch.site, Access: j.Client.Access, Chance: float64(j.chance), Opened: j.traits.LinksOnly,
+		NeedsStore: !j.purpose.Sources(j).Squid,
+		Renewal:    held && stale.Is(httpcache.Validator), ContentKnown: j.NeedsLinks() && j.e.LastLinks(j.URL) != nil,
 	}
 	j.admitted = !slices.ContainsFunc(j.e.cfg.Budgets, func(b Budget) bool { return !b.Admits(c) })
 	return j.admitted

@@ -27,8 +27,8 @@ type Ranking struct {
 	Access    httpcache.Access
 	Page      weburl.URL
 	Links     []pagelinks.Target
-	Resources []pagelinks.Target // These are the opened page's own.
-	Taken     int                // So many of them are about to be fetched.
+	Resources []pagelinks.Target // Resources are the opened page's own.
+	Taken     int                // Taken is the number of Links being prefetched.
 	// UnreadPrivate says that the links are unknown, but --serve-once private would have read them.
 	UnreadPrivate bool
 }

@@ -94,7 +94,8 @@ func responsiveImages(b *testing.B, page testenv.LabelledPage, serial *int) (ima
 	}
 	for _, img := range doc.Find("img[srcset], picture > img").EachIter() {
 		if len(images) < 10 {
-			images = append(images, "<picture>"+strings.Join(img.SiblingsFiltered("picture > source").Map(func(_ int, s *goquery.Selection) string { return tag(s) }), "")+tag(img)+"</picture>")
+			sources := img.SiblingsFiltered("picture > source").Map(func(_ int, s *goquery.Selection) string { return tag(s) })
+			images = append(images, "<picture>"+strings.Join(sources, "")+tag(img)+"</picture>")
 		}
 	}
 	return images
@@ -112,7 +113,8 @@ func BenchmarkScreens(b *testing.B) {
 	}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if w.Header().Set("Content-Type", "text/html"); strings.HasSuffix(r.URL.Path, "/") {
-			_, _ = fmt.Fprint(w, `<!doctype html><meta name=viewport content="width=device-width"><style>img{display:none}</style>`+strings.Join(pages, ""))
+			_, _ = fmt.Fprint(w, `<!doctype html><meta name=viewport content="width=device-width"><style>img{display:none}</style>`+
+				strings.Join(pages, ""))
 		}
 	}))
 	defer server.Close()
@@ -122,7 +124,8 @@ func BenchmarkScreens(b *testing.B) {
 		density       float64
 	}{{1366, 650, 1}, {1920, 950, 1}, {1536, 730, 1.25}, {1707, 820, 1.5}, {1512, 860, 2}, {820, 1100, 2}, {412, 800, 2.625}, {393, 660, 3}} {
 		address := fmt.Sprintf("%s/%d/", server.URL, i)
-		require.NoError(b, chromedp.Do(tab, chromedp.EmulateViewport(s.width, s.height, chromedp.EmulateScale(s.density)), chromedp.Navigate(address)))
+		require.NoError(b, chromedp.Do(tab, chromedp.EmulateViewport(s.width, s.height, chromedp.EmulateScale(s.density)),
+			chromedp.Navigate(address)))
 		taken, err := chromedp.Run(tab, chromedp.Evaluate[[]weburl.URL](`[...document.images].map(i => i.currentSrc)`))
 		require.NoError(b, err)
 		var guess screenGuess

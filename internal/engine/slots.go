@@ -17,7 +17,7 @@ type slots struct {
 	spec    request.Spec // All of the jobs start from this.
 	marks   parser.Mark  // The page gives these to all that it names.
 	position
-	chances []float32 // These are the probabilities of the first links, in the picker's order.
+	chances []float32 // chances holds the probabilities of the first links, in the picker's order.
 	taken   int
 	filling bool
 }

@@ -20,7 +20,7 @@ const (
 type squidCopy struct {
 	expires    httpcache.Timestamp
 	confirmed  httpcache.Timestamp // Squid need not be asked again before this.
-	unvaried   bool                // It has no Vary, so an ICP HIT for it means that it is fresh.
+	unvaried   bool                // unvaried says that the copy has no Vary, so that an ICP HIT for it means that it is fresh.
 	prefetched bool                // We had Squid fetch it, and nobody has used it yet.
 	notKept    bool                // Squid has lacked it while it was fresh, perhaps for its size.
 }
@@ -32,8 +32,8 @@ type squidCopy struct {
 // through Squid instead, which renews the copy, often by a 304.
 type squidView struct {
 	copies       container.HashedLRU[weburl.URL, squidCopy]
-	refusesUntil httpcache.Timestamp // Its http_access has lately refused a fetch of ours.
-	hidesReloads bool                // It does not send httpcache.AddedMaxAge.
+	refusesUntil httpcache.Timestamp // refusesUntil is set when Squid's http_access refuses a fetch of ours.
+	hidesReloads bool                // hidesReloads says that Squid does not send httpcache.AddedMaxAge.
 }
 
 func (e *Engine) squid(n int) *squidView {

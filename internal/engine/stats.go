@@ -8,19 +8,19 @@ import (
 
 // Stats counts decisions and their results.
 type Stats struct {
-	Batches      uint64 `json:"rounds"` // These are the page views whose links were chosen.
+	Batches      uint64 `json:"rounds"` // Batches counts the page views whose links were chosen.
 	LinksChosen  uint64 `json:"links_chosen"`
-	Fetches      uint64 `json:"fetches"` // This is every request to an origin, the next two included.
+	Fetches      uint64 `json:"fetches"` // Fetches is every request to an origin, the next two included.
 	PageReads    uint64 `json:"page_reads"`
 	PolicyReads  uint64 `json:"policy_reads"`
 	FetchedBytes int64  `json:"fetched_bytes"`
 	Stored       uint64 `json:"stored"`
-	Renewed      uint64 `json:"renewed"` // These are the ones among Stored that needed only a 304.
+	Renewed      uint64 `json:"renewed"` // Renewed counts the ones among Stored that needed only a 304.
 	ThroughSquid uint64 `json:"warmed"`
 	InStore      uint64 `json:"already_in_store"`
 	InSquid      uint64 `json:"already_in_squid"`
 
-	Skipped   reason.Counts `json:"skipped"` // This counts links and resources.
+	Skipped   reason.Counts `json:"skipped"` // Skipped counts links and resources.
 	NotStored reason.Counts `json:"not_stored"`
 	Unread    reason.Counts `json:"pages_unread"` // The links of these pages are unknown, or only partly known.
 }

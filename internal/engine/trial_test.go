@@ -49,7 +49,8 @@ func browse(m *campus.Campus, visits int, cookies string, loadImages bool) (page
 			if m.Open(1, u, cookies).Hit && click > 0 {
 				pages++
 			}
-			image := httpcache.Request{Method: http.MethodGet, URL: u + ".png", Header: http.Header{"Referer": {string(u)}, "Cookie": {cookies}}, Client: campus.Address(1)}
+			image := httpcache.Request{Method: http.MethodGet, URL: u + ".png", Header: http.Header{"Referer": {string(u)}, "Cookie": {cookies}},
+				Client: campus.Address(1)}
 			if loadImages && m.Send(image).Hit && click > 0 {
 				images++
 			}
@@ -99,14 +100,16 @@ func TestARefusedStaticFileProvesItsHost(t *testing.T) {
 }
 
 func TestADryRunForetellsWhatEachLevelBrings(t *testing.T) {
-	for _, fields := range []string{"Cache-Control: max-age=600", "", "Cache-Control: no-cache", "Cache-Control: private", "Cache-Control: max-age=600|Vary: Cookie"} {
+	for _, fields := range []string{"Cache-Control: max-age=600", "", "Cache-Control: no-cache", "Cache-Control: private",
+		"Cache-Control: max-age=600|Vary: Cookie"} {
 		dry := campus.New(campus.Settings(t, "dry-run", "true", "serve-once", "private"), endless(fields, false))
 		browse(dry, 30, "_ga=1", false)
 		for _, foretold := range dry.Gain.Curve().Levels {
 			m := campus.New(campus.Settings(t, "serve-once", foretold.ServeOnce), endless(fields, false))
 			browse(m, 30, "_ga=1", false)
 			total := m.Gain.Total()
-			assert.InDelta(t, float64(total.Hits-total.HitsAlone)/float64(m.Gain.Curve().Clicks), foretold.Gained, 0.01, "%q under %s", fields, foretold.ServeOnce)
+			assert.InDelta(t, float64(total.Hits-total.HitsAlone)/float64(m.Gain.Curve().Clicks), foretold.Gained, 0.01, "%q under %s", fields,
+				foretold.ServeOnce)
 			assert.InEpsilon(t, total.TrafficRatio, foretold.TrafficRatio, 0.15, "%q under %s", fields, foretold.ServeOnce)
 		}
 	}

@@ -150,7 +150,8 @@ func (h CorpusHost) Visit(reader, origin string) (requests []CorpusRequest) {
 		requests = append(requests, CorpusRequest{method, path, header})
 	}
 	add(http.MethodGet, "/", true)
-	for _, background := range [][3]string{{"posts", http.MethodPost, "/beacon"}, {"html_after", http.MethodGet, "/fragment"}, {"cookie_redirects", http.MethodGet, "/sync"}} {
+	for _, background := range [][3]string{{"posts", http.MethodPost, "/beacon"}, {"html_after", http.MethodGet, "/fragment"},
+		{"cookie_redirects", http.MethodGet, "/sync"}} {
 		if n := h[background[0]]; reader == "seen" && n != "" && n != "0" {
 			add(background[1], background[2], false)
 		}

@@ -22,7 +22,7 @@ type LabelledPage struct {
 	Body                   []byte
 	HeldOut                bool   // The page is for reporting results, and not for choosing rules.
 	Kind                   string // The kind is "pager", "library", or a type of page such as "article" or "forum".
-	NextSelector           string // This matches the links to the next page, if there are any.
+	NextSelector           string // NextSelector matches the links to the next page, if there are any.
 }
 
 // LabelledPages reads the three repositories in the folder that CORPUS names. docs/benchmarks.md lists them.

@@ -22,7 +22,8 @@ func wingOf(path string) string {
 
 func TestImportsRunOneWay(t *testing.T) {
 	// A wing may import itself and those before it. Only tests import testenv, since no wing follows it.
-	wings := []string{"base", "observe", "choose", "fetch", "keep", "serve", "engine", "option", "operate", "measure", "catalyst", "e2e", "testenv"}
+	wings := []string{"base", "observe", "choose", "fetch", "keep", "serve", "engine", "option", "operate", "measure",
+		"catalyst", "e2e", "testenv"}
 	out, err := exec.CommandContext(t.Context(), "go", "list", "-f", "{{.ImportPath}} {{join .Imports ` `}}", module+"...").Output()
 	require.NoError(t, err)
 	require.Contains(t, string(out), module+"internal/engine ")

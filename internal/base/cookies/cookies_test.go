@@ -16,13 +16,16 @@ import (
 
 func TestThePatternsAreTight(t *testing.T) {
 	list := NewList(true, nil)
-	for name := range strings.FieldsSeq(`_ga _ga_X1Y2Z3W4V5 _gat_UA-1-2 __cf_bm AWSALB BIGipServer~web~pool TS01a2b3c4 _pk_id.1.9f3a AMCV_1A2B%40AdobeOrg OptanonConsent
+	for name := range strings.FieldsSeq(`_ga _ga_X1Y2Z3W4V5 _gat_UA-1-2 __cf_bm AWSALB BIGipServer~web~pool TS01a2b3c4
+		_pk_id.1.9f3a AMCV_1A2B%40AdobeOrg OptanonConsent
 		sbjs_current _hjSession_123 incap_ses_7_12`) {
 		assert.True(t, list.Harmless(name), name)
 	}
-	for name := range strings.FieldsSeq(`_gateway_session _game _GA x_ga NSC_AAAC AWSELBAuthSessionCookie-0 AWSALBAuthNonce CF_Authorization MRHSession
+	for name := range strings.FieldsSeq(`_gateway_session _game _GA x_ga NSC_AAAC AWSELBAuthSessionCookie-0 AWSALBAuthNonce
+		CF_Authorization MRHSession
 		TSESSION TS_AUTH TS01 AMP_SESSION _pk_idx sessionid SID token PHPSESSID MoodleSession wordpress_logged_in_1 ajs_user_id __Host-_ga
-		_ga_session _ga_SESSIONID _gat_session _gac_auth _pk_id.session _hjSession_user mp_auth_mixpanel ttcsid_login nlbi_token utag_main_user sbjs_login
+		_ga_session _ga_SESSIONID _gat_session _gac_auth _pk_id.session _hjSession_user mp_auth_mixpanel ttcsid_login nlbi_token
+		utag_main_user sbjs_login
 		kndctr_1A2B_AdobeOrg_identity AMP_0123456789 AMP_MKTG_0123456789`) {
 		assert.False(t, list.Harmless(name), name)
 	}

@@ -59,7 +59,7 @@ func (l *List) Harmless(name string) bool { return l.all.has(name) }
 type names struct {
 	patterns []string // There is one regular expression for each name.
 	exact    map[string]bool
-	wild     *regexp.Regexp // It is nil if no name has a wildcard.
+	wild     *regexp.Regexp // wild is nil if no name has a wildcard.
 }
 
 func newNames(list []string) names {

@@ -13,11 +13,11 @@ type Access uint8
 // These are the levels of access.
 const (
 	OtherCookies        Access = iota // The client may be given resources only.
-	Authenticated                     // It gets resources only, since its connection may be signed in.
-	AnonymousByLifetime               // It also gets pages that state a shared lifetime.
-	AnonymousByETag                   // It gets those pages, and static files too.
-	HarmlessCookies                   // It gets any page that does not vary by Cookie.
-	NoCookies                         // It gets any page.
+	Authenticated                     // Authenticated gets resources only, since its connection may be signed in.
+	AnonymousByLifetime               // AnonymousByLifetime also gets pages that state a shared lifetime.
+	AnonymousByETag                   // AnonymousByETag gets those pages, and static files too.
+	HarmlessCookies                   // HarmlessCookies gets any page that does not vary by Cookie.
+	NoCookies                         // NoCookies gets any page.
 )
 
 // Anonymous reports whether the client has no cookies that could make the origin treat it differently from catalyst.

@@ -203,6 +203,7 @@ func (o *Object) Renew(notModified http.Header) (Response, bool) {
 // Conclusive reports whether a status describes what is now at a URL, rather than one request or a transient failure.
 func Conclusive(status int) bool {
 	return storableStatus(status, true) || slices.Contains([]int{
-		http.StatusNoContent, http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusGone, http.StatusUnavailableForLegalReasons,
+		http.StatusNoContent, http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusGone,
+		http.StatusUnavailableForLegalReasons,
 	}, status)
 }

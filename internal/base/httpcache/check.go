@@ -75,7 +75,7 @@ func (m Meta) Check(r Request, access Access, now time.Time) reason.Reason {
 		return reason.Condition
 	case !m.SelectsApartFromCookies(r.Header):
 		return reason.Vary
-	case m.Is(Once) && m.Is(Page) && !PurposeOf(r.Header).Navigation():
+	case m.Is(Once) && m.Is(Page) && !KindOf(r.Header).Navigation():
 		// An unshareable page has no need to declare, with Vary, that a script gets different content.
 		return reason.Vary
 	default:

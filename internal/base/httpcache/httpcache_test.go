@@ -393,7 +393,8 @@ func FuzzRules(f *testing.F) {
 }
 
 func TestAnExpiresThatIsNoExactDateIsStale(t *testing.T) {
-	for _, date := range []string{"Thu, 18  Aug  2050 02:01:18 GMT", "Thu, 18 Aug 2050 2:01:18 GMT", "Thu, 18 Aug 2050 02:01:18.5 GMT", "Thursday, 18-Aug-50 02:01:18 PST"} {
+	for _, date := range []string{"Thu, 18  Aug  2050 02:01:18 GMT", "Thu, 18 Aug 2050 2:01:18 GMT", "Thu, 18 Aug 2050 02:01:18.5 GMT",
+		"Thursday, 18-Aug-50 02:01:18 PST"} {
 		_, why := Admit(exchange("Expires: "+date), OnceUnmarked)
 		assert.Equal(t, reason.NoCache, why, date)
 	}

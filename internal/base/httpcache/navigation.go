@@ -5,15 +5,15 @@ import (
 	"strings"
 )
 
-// Purpose holds the request fields that distinguish a user's click from a script's request.
-type Purpose struct {
+// RequestKind holds the request fields that distinguish a user's click from a script's request.
+type RequestKind struct {
 	Destination, RequestedWith                 string // These are Sec-Fetch-Dest and X-Requested-With.
 	Accept, UserAgent, Referer, AcceptLanguage string
 }
 
-// PurposeOf returns the Purpose of a request.
-func PurposeOf(h http.Header) Purpose {
-	return Purpose{
+// KindOf returns the RequestKind of a request.
+func KindOf(h http.Header) RequestKind {
+	return RequestKind{
 		first(h, "Sec-Fetch-Dest"), first(h, "X-Requested-With"),
 		first(h, "Accept"), first(h, "User-Agent"), first(h, "Referer"), first(h, "Accept-Language"),
 	}
@@ -21,7 +21,7 @@ func PurposeOf(h http.Header) Purpose {
 
 // Navigation reports whether the response is to be shown in a window or a frame,
 // and is not for a script or a part of a page.
-func (p Purpose) Navigation() bool {
+func (p RequestKind) Navigation() bool {
 	if p.Destination != "" {
 		return p.Destination == "document" || p.Destination == "iframe" || p.Destination == "frame"
 	}

@@ -38,12 +38,12 @@ type Flags uint8
 const (
 	Page      Flags = 1 << iota // The object was fetched as a link, or is HTML.
 	Explicit                    // The origin stated its lifetime.
-	Once                        // It may be served once to each client that it was fetched for.
+	Once                        // Once marks an object that is served once to each client that it was fetched for.
 	Validator                   // A conditional GET can renew it.
 	Redirect
 	MayGoStale // It may be served stale while the origin is unreachable (4.2.4).
-	Hoarded    // It is evicted last, and kept when stale.
-	Static     // It looks like a static file; see IsStatic.
+	Hoarded    // Hoarded marks an object that is evicted last, and kept when stale.
+	Static     // Static marks what looks like a static file; see IsStatic.
 )
 
 // Meta is the part of an object that stays in memory.

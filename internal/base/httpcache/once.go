@@ -18,9 +18,9 @@ type ServeOnce uint8
 // These are the levels of --serve-once.
 const (
 	OnceOff      ServeOnce = iota
-	OnceUnmarked           // This level covers responses that say nothing of their freshness.
-	OnceAll                // This level adds no-cache, max-age=0 and responses that arrive stale.
-	OncePrivate            // This level adds private, and Vary: Cookie ignores harmless cookies.
+	OnceUnmarked           // OnceUnmarked covers responses that say nothing of their freshness.
+	OnceAll                // OnceAll adds no-cache, max-age=0 and responses that arrive stale.
+	OncePrivate            // OncePrivate adds private, and has Vary: Cookie ignore harmless cookies.
 
 	// OnceLevels is the number of levels.
 	OnceLevels = OncePrivate + 1

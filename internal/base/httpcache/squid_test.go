@@ -33,7 +33,8 @@ func TestHowLongSquidKeepsAResponseFresh(t *testing.T) {
 		"/a|Cache-Control: no-store|" + changed(10*time.Hour): notKept,
 	} {
 		parts := strings.Split(response, "|")
-		x := Exchange{URL: weburl.URL("http://a.test" + parts[0]), Sent: now, Received: now, Response: Response{Status: 200, Header: http.Header{}}}
+		x := Exchange{URL: weburl.URL("http://a.test" + parts[0]), Sent: now, Received: now,
+			Response: Response{Status: 200, Header: http.Header{}}}
 		for _, field := range parts[1:] {
 			name, value, _ := strings.Cut(field, ": ")
 			x.Header.Set(name, value)

@@ -14,8 +14,9 @@ import (
 func TestOnlyWhatNothingForbidsIsServedStaleAndOnlyOffline(t *testing.T) {
 	then := time.Unix(1e9, 0)
 	for control, allowed := range map[string]bool{
-		"max-age=60": true, "max-age=60, stale-if-error=3540": true, "max-age=60, stale-if-error=3539": false, "max-age=60, stale-if-error=0": false,
-		"max-age=60, must-revalidate": false, "max-age=60, proxy-revalidate": false, "s-maxage=60": false,
+		"max-age=60": true, "max-age=60, stale-if-error=3540": true, "max-age=60, stale-if-error=3539": false,
+		"max-age=60, stale-if-error=0": false,
+		"max-age=60, must-revalidate":  false, "max-age=60, proxy-revalidate": false, "s-maxage=60": false,
 	} {
 		x := Exchange{Sent: then, Received: then, Response: Response{Status: 200, Header: http.Header{"Cache-Control": {control}}}}
 		o, why := Admit(x, OnceOff)
@@ -34,7 +35,8 @@ func TestTheHoardKeepsNothingThatMustBeValidated(t *testing.T) {
 		"private": reason.Private, "no-store": reason.NoStore,
 	} {
 		now := time.Unix(1e9, 0)
-		meta, why := Assess(Exchange{KeepStale: true, Sent: now, Received: now, Response: Response{Status: 200, Header: http.Header{"Cache-Control": {control}}}}, OnceAll)
+		meta, why := Assess(Exchange{KeepStale: true, Sent: now, Received: now,
+			Response: Response{Status: 200, Header: http.Header{"Cache-Control": {control}}}}, OnceAll)
 		assert.Equal(t, want, why, control)
 		assert.False(t, meta.Fresh(now))
 	}

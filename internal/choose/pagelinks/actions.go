@@ -111,7 +111,8 @@ func opensForms(path []string, i int) bool {
 		return i == 0
 	case "new", "import": // Rails puts these after the plural of what they make.
 		return i > 0 && i == len(path)-1 && (strings.Contains(path[i-1], "_") || slices.Contains([]string{
-			"issues", "requests", "topics", "threads", "posts", "comments", "messages", "snippets", "branches", "forks", "keys", "groups", "projects", "users",
+			"issues", "requests", "topics", "threads", "posts", "comments", "messages", "snippets", "branches", "forks", "keys", "groups",
+			"projects", "users",
 		}, path[i-1]))
 	case "read", "archive":
 		return i > 1 && isID(path[i-1]) && slices.Contains([]string{"notifications", "messages", "conversations", "inbox"}, path[i-2])
@@ -154,7 +155,8 @@ func (l lexicon) hasVerb(name string) bool {
 		word := p.word(i)
 		for size := shortest; size <= min(len(word)-shortest, longest); size++ {
 			head, tail := word[:size], word[len(word)-size:]
-			if l.uses[head]&^filler != 0 && (size > shortest || head == "add" || head == "set") && !isEnding(word[size:]) || size > shortest && l.uses[tail]&(strong|verb|bare) != 0 {
+			if l.uses[head]&^filler != 0 && (size > shortest || head == "add" || head == "set") && !isEnding(word[size:]) ||
+				size > shortest && l.uses[tail]&(strong|verb|bare) != 0 {
 				return true
 			}
 		}

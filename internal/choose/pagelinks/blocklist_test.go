@@ -13,7 +13,8 @@ import (
 func TestEachFormOfBlockListDeniesItsNames(t *testing.T) {
 	for _, list := range []string{
 		"games.test", " Games.Test. # why", ".games.test", "*.games.test", "http://games.test/",
-		"127.0.0.1 localhost\n0.0.0.0\tads.test games.test", "address=/ads.test/games.test/0.0.0.0", "address=/games.test/#", "local=/games.test/",
+		"127.0.0.1 localhost\n0.0.0.0\tads.test games.test", "address=/ads.test/games.test/0.0.0.0", "address=/games.test/#",
+		"local=/games.test/",
 		"[Adblock Plus 2.0]\n! Title: a list\n||games.test^", "||games.test^$third-party,image", "||games.test/play^", "||games.test^*/a",
 		"|http://www.games.test/|", "||games.test^\n@@||uni.edu^\nuni.edu##.advert\nuni.edu#@#.banner",
 	} {

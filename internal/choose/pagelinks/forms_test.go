@@ -35,7 +35,8 @@ func readForms(t *testing.T, file string) (forms []form) {
 		}
 		f := strings.Split(row, "\t")
 		require.Len(t, f, 5, row)
-		forms = append(forms, form{f[0], f[1], fmt.Sprintf(`<a href="%s" %s><img src=i.png> %s</a>`, html.EscapeString(f[1]), f[3], html.EscapeString(f[2]))})
+		forms = append(forms, form{f[0], f[1],
+			fmt.Sprintf(`<a href="%s" %s><img src=i.png> %s</a>`, html.EscapeString(f[1]), f[3], html.EscapeString(f[2]))})
 	}
 	return forms
 }

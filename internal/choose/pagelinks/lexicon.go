@@ -41,7 +41,8 @@ func newLexicon() lexicon {
 	var current use
 	for line := range strings.Lines(actionWords) {
 		line, _, _ = strings.Cut(line, "#")
-		if r, ok := map[string]use{"[strong]": strong, "[verb]": verb, "[bare]": bare, "[noun]": noun, "[command]": command, "[filler]": filler}[strings.TrimSpace(line)]; ok {
+		if r, ok := map[string]use{"[strong]": strong, "[verb]": verb, "[bare]": bare, "[noun]": noun, "[command]": command,
+			"[filler]": filler}[strings.TrimSpace(line)]; ok {
 			current = r
 			continue
 		}

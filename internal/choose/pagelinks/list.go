@@ -37,17 +37,17 @@ type Verdict struct {
 
 // List is the link list of a page, a style sheet or a redirect. It is not changed once made.
 type List struct {
-	Links     []Target // These are the eligible links: those that the admin prefers, then the rest, in page order.
+	Links     []Target // Links are the eligible links: those that the admin prefers, then the rest, in page order.
 	Queries   []Query
 	Hints     []Target // The page expects these eligible pages next, but has no link to them.
-	Resources []Target // These are the eligible resources, in source order.
+	Resources []Target // Resources are the eligible resources, in source order.
 	Variants  []Variants
 	Media     []Target
 	Skips     reason.Counts
 	Excluded  Exclusions `json:"Vetoed"`
 	Frames    []string
 	Redirect  weburl.URL
-	Marks     parser.Mark // This referrer policy applies to every target.
+	Marks     parser.Mark // Marks is the referrer policy that applies to every target.
 	Truncated bool
 	// NeedsLogin says that the response was a redirect, a 401 or a 403. If a user got the page, it needs a login.
 	NeedsLogin bool

@@ -44,12 +44,14 @@ func TestOccurrencesOfALinkAreMerged(t *testing.T) {
 		{site + "/", reason.SamePage}, {site + "/p", reason.None}, {site + "/u/81", reason.ActionText}, {site + "/trap", reason.Empty},
 		{site + "/menu", reason.None}, {"mailto:a", reason.NotHTTP}, {site + "/legal", reason.Selector}, {site + "/story", reason.None},
 	}, verdicts)
-	assert.Equal(t, []Target{{URL: site + "/story", Marks: parser.Preferred | parser.Main}, {URL: site + "/p", Role: Menu}, {URL: site + "/menu", Role: Menu}}, list.Links)
+	assert.Equal(t, []Target{{URL: site + "/story", Marks: parser.Preferred | parser.Main}, {URL: site + "/p", Role: Menu},
+		{URL: site + "/menu", Role: Menu}}, list.Links)
 	assert.Equal(t, []Target{{URL: site + "/i.png?v=1", Kind: parser.Image}}, list.Resources)
 }
 
 func TestOneNoFollowExcludesAnyLinkButTheHomePage(t *testing.T) {
-	list, _ := newExtractor(t).page(t, site+"/p", `<a href=/>x</a><a href=/ rel=nofollow>x</a><a href=/q>x</a><a href=/q rel=nofollow>x</a>`, http.Header{})
+	list, _ := newExtractor(t).page(t, site+"/p",
+		`<a href=/>x</a><a href=/ rel=nofollow>x</a><a href=/q>x</a><a href=/q rel=nofollow>x</a>`, http.Header{})
 	assert.Equal(t, []Target{{URL: site + "/", Role: Home}}, list.Links)
 }
 
@@ -62,7 +64,8 @@ func TestNoFollowHeader(t *testing.T) {
 
 func TestPickerRefillsSlotsThatAreGivenBack(t *testing.T) {
 	p := PickResources(1)
-	p.Offer([]Target{{URL: "a", Kind: parser.Image}, {URL: "b", Kind: parser.Image}, {URL: "c", Kind: parser.Image}, {URL: "s", Kind: parser.Style}})
+	p.Offer([]Target{{URL: "a", Kind: parser.Image}, {URL: "b", Kind: parser.Image}, {URL: "c", Kind: parser.Image},
+		{URL: "s", Kind: parser.Style}})
 	drain := func() (got weburl.URL) {
 		for t, ok := p.Next(); ok; t, ok = p.Next() {
 			got += t.URL
@@ -123,7 +126,8 @@ func TestEveryWayOfStatingAReferrerPolicyIsRead(t *testing.T) {
 		{"Same-Origin", plain, parser.SameOriginReferrer},
 		{"", `<meta name=Referrer content=never>` + plain, parser.NoReferrer},
 		{"", `<a href=next>More</a><a rel="noopener noreferrer" href=next>More</a><img referrerpolicy=no-referrer src=a.png>`, parser.NoReferrer},
-		{"", `<a referrerpolicy=same-origin href=next>More</a><picture><source srcset=a.png><img referrerpolicy=same-origin></picture>`, parser.SameOriginReferrer},
+		{"", `<a referrerpolicy=same-origin href=next>More</a><picture><source srcset=a.png><img referrerpolicy=same-origin></picture>`,
+			parser.SameOriginReferrer},
 	} {
 		list, _ := newExtractor(t).page(t, site+"/", c.page, http.Header{"Referrer-Policy": {c.field}})
 		assert.Equal(t, []parser.Mark{c.want, c.want}, []parser.Mark{list.Links[0].Marks | list.Marks, list.Resources[0].Marks}, c)
@@ -145,7 +149,8 @@ func TestPickerLeavesTheListsThatItIsOfferedAsTheyAre(t *testing.T) {
 
 func TestALinksTextMayShowADownloadOrASwitch(t *testing.T) {
 	for text, want := range map[string]reason.Reason{
-		"Full report (PDF, 12 MB)": reason.Download, "Minutes [docx]": reason.Download, "Rapport (3,4 Mo)": reason.Download, "Data (ZIP 800kB)": reason.Download,
+		"Full report (PDF, 12 MB)": reason.Download, "Minutes [docx]": reason.Download, "Rapport (3,4 Mo)": reason.Download,
+		"Data (ZIP 800kB)":  reason.Download,
 		"Toggle visibility": reason.ActionText, "Switch currency": reason.ActionText, "Change language": reason.ActionText,
 		"How to make a PDF": reason.None, "Formats (JSON)": reason.None, "Language change": reason.None, "Columbia (MO)": reason.None,
 	} {

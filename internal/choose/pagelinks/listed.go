@@ -13,7 +13,7 @@ import (
 
 // Listed is where the admin lets browsers prefetch with their users' cookies. The zero value lists nothing.
 type Listed struct {
-	Rules    []string // These are as the admin wrote them.
+	Rules    []string // Rules are as the admin wrote them.
 	patterns Patterns
 }
 

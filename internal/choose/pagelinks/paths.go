@@ -55,7 +55,8 @@ func isID(segment string) bool { return isNumber(segment[strings.LastIndexByte(s
 // wikiTitle returns the title of the article that a path such as /wiki/Watch names, or "".
 func wikiTitle(p string) string {
 	dir, title := path.Split(p)
-	if title == "" || !strings.HasSuffix(dir, "/wiki/") || 'a' <= title[0] && title[0] <= 'z' || strings.ContainsAny(strings.TrimSuffix(title, ".js"), ".:") {
+	if title == "" || !strings.HasSuffix(dir, "/wiki/") || 'a' <= title[0] && title[0] <= 'z' ||
+		strings.ContainsAny(strings.TrimSuffix(title, ".js"), ".:") {
 		return ""
 	}
 	return title

@@ -23,7 +23,7 @@ var Publishers string
 type Patterns struct {
 	byDomain map[string][]pattern
 	wild     []pattern
-	names    nameSet // These are the rules of lists that deny a whole domain.
+	names    nameSet // names holds the rules of lists that deny a whole domain.
 }
 
 type pattern struct {

@@ -17,9 +17,9 @@ type sense uint8
 
 const (
 	namesPage sense = iota
-	unknown         // It may name a page, which only clicks can show.
-	reorders        // It sorts a list, and so is fetched only for that list's next page.
-	notAPage        // It searches, acts, changes a setting or holds a token.
+	unknown         // unknown is a query that may name a page, which only clicks can show.
+	reorders        // reorders is one that sorts a list, and so is fetched only for that list's next page.
+	notAPage        // notAPage is one that searches, acts, changes a setting or holds a token.
 )
 
 // pairs yields the keys of a query in lower case, each with its value. Older software parts them with semicolons.
@@ -140,15 +140,17 @@ func isPlain(value string) bool {
 		return len(value) <= maxDigits
 	}
 	odd := func(r rune) bool { return strings.ContainsRune(`<>"{}[]|=@*\`, r) || unicode.IsControl(r) }
-	return value != "" && len(value) <= maxName && !strings.ContainsFunc(value, odd) && !slices.ContainsFunc(pieces(value), func(piece string) bool {
-		t := measure(piece) // This allows cs101 and html5.
-		return t.switches >= 2 || t.letters >= 6 && t.vowels == 0
-	})
+	return value != "" && len(value) <= maxName && !strings.ContainsFunc(value, odd) &&
+		!slices.ContainsFunc(pieces(value), func(piece string) bool {
+			t := measure(piece) // This allows cs101 and html5.
+			return t.switches >= 2 || t.letters >= 6 && t.vowels == 0
+		})
 }
 
 func isPaging(key string) bool {
 	switch key {
-	case "page", "paged", "p", "pg", "pn", "pagenum", "pageno", "pagenumber", "page_no", "page_num", "pagina", "seite", "start", "limitstart", "offset":
+	case "page", "paged", "p", "pg", "pn", "pagenum", "pageno", "pagenumber", "page_no", "page_num", "pagina", "seite", "start",
+		"limitstart", "offset":
 		return true
 	default:
 		return false
@@ -157,8 +159,10 @@ func isPaging(key string) bool {
 
 func isNaming(key string) bool {
 	switch key {
-	case "id", "title", "page_id", "pageid", "article", "article_id", "articleid", "cat", "catid", "cat_id", "category", "category_id", "categoryid",
-		"f", "t", "d", "topic", "topic_id", "topicid", "thread", "thread_id", "threadid", "tid", "fid", "forum_id", "forumid", "board", "showtopic", "showforum",
+	case "id", "title", "page_id", "pageid", "article", "article_id", "articleid", "cat", "catid", "cat_id", "category",
+		"category_id", "categoryid",
+		"f", "t", "d", "topic", "topic_id", "topicid", "thread", "thread_id", "threadid", "tid", "fid", "forum_id", "forumid", "board",
+		"showtopic", "showforum",
 		"section", "chapter", "chapterid", "course", "courseid", "course_id", "news_id", "biblionumber", "itemid", "option":
 		return true
 	default:
@@ -185,7 +189,8 @@ func isDispatch(key string) bool {
 
 func isViewing(value string) bool {
 	switch strings.ToLower(value) {
-	case "view", "show", "display", "read", "list", "index", "detail", "details", "article", "category", "item", "page", "topic", "viewtopic", "viewforum", "viewthread", "forumdisplay":
+	case "view", "show", "display", "read", "list", "index", "detail", "details", "article", "category", "item", "page", "topic", "viewtopic",
+		"viewforum", "viewthread", "forumdisplay":
 		return true
 	default:
 		return false
@@ -200,14 +205,16 @@ func isSorting(key string) bool {
 func neverNames(key string) bool {
 	switch key {
 	case "q", "s", "k", "kw", "wd", "term", "terms", "text", "lookfor", "find", "tag", "highlight", "hilit",
-		"hl", "variant", "currency", "style", "styleid", "layout", "tmpl", "mobile", "mobile_view", "format", "output", "feed", "raw", "diff", "oldid", "rev",
+		"hl", "variant", "currency", "style", "styleid", "layout", "tmpl", "mobile", "mobile_view", "format", "output", "feed", "raw",
+		"diff", "oldid", "rev",
 		"url", "goto", "next", "ref", "referer", "referrer", "fbclid", "gclid", "msclkid", "replytocom",
 		"hash", "sess", "tok", "code", "pass", "password", "pwd", "email", "sig", "state":
 		return true
 	default:
 		holds := func(word string) bool { return strings.Contains(key, word) }
 		return strings.HasPrefix(key, "utm_") || slices.ContainsFunc([]string{
-			"search", "query", "keyword", "suche", "filter", "lang", "locale", "theme", "skin", "print", "export", "download", "attach", "redirect", "return", "key",
+			"search", "query", "keyword", "suche", "filter", "lang", "locale", "theme", "skin", "print", "export", "download", "attach",
+			"redirect", "return", "key",
 		}, holds)
 	}
 }

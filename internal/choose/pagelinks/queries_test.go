@@ -11,8 +11,10 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
-const pageQueries = `/mod/page/view.php?id=42 /viewtopic.php?f=2&t=7&start=25 /doku.php?id=birds /doku.php?id=wiki:syntax /list?page=2 /?p=41
-	/w/index.php?title=Delete_key /w/index.php?title=Caf%C3%A9_society /index.php?topic=41.15 /showthread.php?41-A-title/page2 /index.php?/topic/41-a-title/
+const pageQueries = `/mod/page/view.php?id=42 /viewtopic.php?f=2&t=7&start=25 /doku.php?id=birds /doku.php?id=wiki:syntax
+	/list?page=2 /?p=41
+	/w/index.php?title=Delete_key /w/index.php?title=Caf%C3%A9_society /index.php?topic=41.15 /showthread.php?41-A-title/page2
+	/index.php?/topic/41-a-title/
 	/index.php?option=com_content&view=article&id=4&Itemid=9 /address.php?id=4 /research/?page=2 /how-to-edit-video?page=2
 	/doku.php?id=courses:cs101 /doku.php?id=strength /forum.php?mod=viewthread&tid=5 /recherche/equipes?page=2 /?page=new-students`
 
@@ -27,7 +29,8 @@ func TestAQueryThatOnlyNamesAPageIsAccepted(t *testing.T) {
 
 func TestNoClicksCanMakeTheseQueriesPages(t *testing.T) {
 	r := NewRules(RulesConfig{})
-	for ref := range strings.FieldsSeq(`/a? /a?q=owls /a?s=owls&page=2 /search?page=2 /a?id=4&keywords=owls /index.php?page=search /index.php?/search/
+	for ref := range strings.FieldsSeq(`/a? /a?q=owls /a?s=owls&page=2 /search?page=2 /a?id=4&keywords=owls
+		/index.php?page=search /index.php?/search/
 		/a?id=4&action=timetable /a?id=4&do=history /a?id=4;sa=sticky /a?page=logout /a?page=edit /index.php?/topic/4/delete /a?id=4&vote=1
 		/a?id=4&sid=1 /a?id=4&_wpnonce=1 /a?id=4&token=1 /a?id=Zk3q9XbT7mW2pL8vR4nYc6Hd /a?id=ann@uni.edu /a?id=4&hash=5c1e /a?id=4&key=1
 		/a?id=4&lang=de /a?id=4&sort=date /a?id=4&format=xml /a?id=4&type=rss /a?id=4&utm_user=x /a?id=http://b.test/ /a?id=report.pdf
@@ -59,7 +62,8 @@ func TestAPagersNextLinkMayKeepTheKeysOfItsList(t *testing.T) {
 }
 
 func TestMarkupExcludesAQueryWhateverItsShape(t *testing.T) {
-	list, _ := newExtractor(t).page(t, site+"/", `<a href=/a?record=1>Owls</a><a href=/a?record=2>Unsubscribe</a><a href=/a?record=3 hidden>x</a>`, http.Header{})
+	list, _ := newExtractor(t).page(t, site+"/",
+		`<a href=/a?record=1>Owls</a><a href=/a?record=2>Unsubscribe</a><a href=/a?record=3 hidden>x</a>`, http.Header{})
 	if assert.Len(t, list.Queries, 1) {
 		assert.EqualValues(t, site+"/a?record=1", list.Queries[0].URL)
 	}

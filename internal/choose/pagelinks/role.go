@@ -136,7 +136,8 @@ func roleByPath(u, page weburl.URL, role Role) Role {
 	switch name, _ := cutExtension(path[len(path)-1]); strings.ReplaceAll(name, "_", "-") {
 	case "member", "memberlist", "profile":
 		return Byline
-	case "about", "about-us", "aboutus", "contact", "contact-us", "contactus", "contacts", "kontakt", "sitemap", "advertise", "search", "opac-search", "notifications", "wishlist", "account":
+	case "about", "about-us", "aboutus", "contact", "contact-us", "contactus", "contacts", "kontakt", "sitemap", "advertise", "search",
+		"opac-search", "notifications", "wishlist", "account":
 		return Menu
 	case "privacy", "privacy-policy", "privacy-notice", "terms", "terms-of-use", "terms-of-service", "terms-and-conditions", "tos",
 		"cookie-policy", "impressum", "imprint", "datenschutz", "disclaimer", "disclosure", "affiliate-disclosure", "editorial-policy":

@@ -22,8 +22,9 @@ func TestRoles(t *testing.T) {
 		SideHeadline: {`<aside><h2>` + link("/a")},
 		Menu:         {`<nav>` + link("/a"), link("/about-us.html"), `<div hidden><nav>` + link("/a") + `</nav></div><footer>` + link("/a")},
 		Home:         {link("/"), link("/en-gb/"), link("/index.php"), `<h1>` + link("/")},
-		Byline:       {link("/members/kim/"), link("/tag/owls"), link("/index.php?/profile/8-kim/"), `<h2>` + link("/t/7/post-12"), `<p class=byline>` + link("/a")},
-		Footer:       {`<footer>` + link("/a"), link("/privacy-policy")},
+		Byline: {link("/members/kim/"), link("/tag/owls"), link("/index.php?/profile/8-kim/"), `<h2>` + link("/t/7/post-12"),
+			`<p class=byline>` + link("/a")},
+		Footer: {`<footer>` + link("/a"), link("/privacy-policy")},
 	} {
 		for _, page := range pages {
 			list, _ := e.page(t, site+"/t/7", page, http.Header{})

@@ -16,7 +16,7 @@ const Phone Screen = parser.Screens - 1
 
 // Variants is the URLs that the screens take for one image.
 type Variants struct {
-	Resource int // This is the image's place in List.Resources.
+	Resource int // Resource is the image's place in List.Resources.
 	URLs     [parser.Screens]weburl.URL
 }
 

@@ -25,7 +25,8 @@ func inSpecialNamespace(title string) bool {
 		return false
 	}
 	switch strings.ToLower(strings.ReplaceAll(namespace, "_", " ")) {
-	case "special", "spezial", "spécial", "especial", "speciale", "speciaal", "spesial", "speciel", "specjalna", "speciální", "špeciálne", "speciális",
+	case "special", "spezial", "spécial", "especial", "speciale", "speciaal", "spesial", "speciel", "specjalna", "speciální",
+		"špeciálne", "speciális",
 		"toiminnot", "posebno", "özel", "istimewa", "khas", "đặc biệt", "служебная", "спеціальна", "специални", "посебно", "ειδικό",
 		"特殊", "特別", "특수", "خاص", "ویژه", "מיוחד", "พิเศษ", "विशेष":
 		return true
@@ -65,5 +66,6 @@ func isCounter(p string) bool {
 }
 
 func isAdvert(segment string) bool {
-	return isID(segment) || slices.Contains([]string{"ad", "ads", "advert", "adverts", "banner", "banners", "sponsor", "sponsors", "track"}, segment)
+	return isID(segment) || slices.Contains([]string{"ad", "ads", "advert", "adverts", "banner", "banners", "sponsor", "sponsors", "track"},
+		segment)
 }

@@ -80,11 +80,12 @@ func isSlugWithID(segment string) bool {
 		id--
 	}
 	words = words[:id]
-	return len(words) >= headline && segment == strings.ToLower(segment) && !isToken(strings.Join(words, "-")) && !slices.ContainsFunc(words, func(word string) bool {
-		return announcesToken(word) || slices.Contains([]string{
-			"confirm", "verify", "activate", "reset", "unsubscribe", "accept", "approve", "cancel", "link", "code", "private",
-		}, word)
-	})
+	return len(words) >= headline && segment == strings.ToLower(segment) && !isToken(strings.Join(words, "-")) &&
+		!slices.ContainsFunc(words, func(word string) bool {
+			return announcesToken(word) || slices.Contains([]string{
+				"confirm", "verify", "activate", "reset", "unsubscribe", "accept", "approve", "cancel", "link", "code", "private",
+			}, word)
+		})
 }
 
 func tokenInQuery(query string) bool {
@@ -148,7 +149,8 @@ func isRandom(s string) bool {
 	default:
 		fewVowels := t.vowels*100 < t.letters*28
 		return isHex(s) || t.switches*100 >= len(s)*30 ||
-			fewVowels && (t.switches*100 >= len(s)*12 || t.letters >= 24 && t.vowels*100 < t.letters*23) || len(s) >= 32 && t.switches*100 >= len(s)*22
+			fewVowels && (t.switches*100 >= len(s)*12 || t.letters >= 24 && t.vowels*100 < t.letters*23) ||
+			len(s) >= 32 && t.switches*100 >= len(s)*22
 	}
 }
 

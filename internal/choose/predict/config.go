@@ -72,6 +72,6 @@ type Config struct {
 
 	Size      int           // The history holds at most this many bytes.
 	Retention time.Duration // A record expires if no click touches it for this long.
-	Key       []byte        // This HMAC key turns clients' addresses into ids.
+	Key       []byte        // Key is the HMAC key that turns clients' addresses into ids.
 	Rules     *pagelinks.Rules
 }

@@ -16,11 +16,11 @@ func (h *History) RankDisclosed(p *Place, list *pagelinks.List, common func(webu
 	r.candidates, r.reach = r.candidates[:len(r.links)], 1
 	for i := range r.candidates {
 		c := &r.candidates[i]
-		c.evidence[clientEdge], c.evidence[clientNode] = 0, 0
+		c.features[clientEdge], c.features[clientNode] = 0, 0
 		if !common(c.URL) {
 			c.page = nil
 			for _, kind := range [...]int{favoured, popular, afterOne, afterTwo, afterMore, laterThanThis, laterThanEarlier, groupEdge, groupNode} {
-				c.evidence[kind] = 0
+				c.features[kind] = 0
 			}
 		}
 	}

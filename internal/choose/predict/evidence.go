@@ -30,16 +30,16 @@ const (
 	kinds
 )
 
-// evidence has a value, or a weight, for each kind.
-type evidence [kinds]float32
+// features has a value, or a weight, for each kind.
+type features [kinds]float32
 
 // Each stage of a visit has its own weights, since a first click is not chosen like a tenth.
 const stages = 4
 
 func (p *Place) stage() int { return min(bits.Len(uint(len(p.seen))), stages-1) }
 
-func firstWeights() evidence {
-	return evidence{
+func firstWeights() features {
+	return features{
 		position: 1, inMain: 0.4, inNavigation: -0.5, relNext: 2.5, hinted: 2.5, favoured: 0.5,
 		afterOne: 1, afterTwo: 1, afterMore: 1, seen: -0.5, laterThanThis: 0.1, laterThanEarlier: 0.2,
 		groupEdge: 1, groupNode: 0.2, clientEdge: 1, clientNode: 0.2,
@@ -47,7 +47,7 @@ func firstWeights() evidence {
 }
 
 // bound keeps odd traffic from turning the ranking upside down.
-func (w *evidence) bound() {
+func (w *features) bound() {
 	for f := range w {
 		w[f] = min(max(w[f], -6), 6)
 	}

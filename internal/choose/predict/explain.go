@@ -23,8 +23,8 @@ func (h *History) Explain(p *Place, list *pagelinks.List) []Explained {
 	all, r := []Explained{}, &h.scratch
 	explain := func(i int) Explained {
 		c := &r.candidates[i]
-		e := Explained{URL: c.URL, Probability: c.share * r.reach, Sources: sources(&c.evidence, &h.weights[p.stage()]), Unlikely: r.unlikely(c)}
-		if c.evidence[unlinked] == 0 {
+		e := Explained{URL: c.URL, Probability: c.share * r.reach, Sources: sources(&c.features, &h.weights[p.stage()]), Unlikely: r.unlikely(c)}
+		if c.features[unlinked] == 0 {
 			e.Role = c.Role.String()
 		}
 		return e
@@ -49,7 +49,7 @@ func (h *History) Explain(p *Place, list *pagelinks.List) []Explained {
 	return all
 }
 
-func sources(e, weights *evidence) (names []string) {
+func sources(e, weights *features) (names []string) {
 	const notable = 0.1
 	strength := func(kind int) float64 { return math.Abs(float64(weights[kind] * e[kind])) }
 	var order []int

@@ -62,11 +62,11 @@ type node struct {
 type page struct {
 	expected  float32    // Link position alone predicts this many clicks on the page.
 	url       weburl.URL // The URL is empty unless the page may be fetched.
-	witnesses []id       // These clients opened the page. The list is dropped at Quorum.
+	witnesses []id       // witnesses holds the clients that opened the page, until there are Quorum of them.
 	public    bool
 	barred    bool    // The page was once personal, or a link to it was excluded.
 	passed    uint32  // The link rules allowed the URL on its own site under the History.settings with this number.
-	saved     float32 // This is the value of expected that was last written.
+	saved     float32 // saved is the value of expected that was last written.
 }
 
 // cost estimates the bytes that n takes, including its table entry.
@@ -108,9 +108,9 @@ type History struct {
 	nodes    *container.LRU[id, *node] // Nodes are ordered by their last click.
 	trails   *container.LRU[views.Browser, *trail]
 	hosts    *container.LRU[id, *host]
-	weights  [stages]evidence
-	squares  [stages]evidence // These sum the squares of each weight's gradients.
-	settings uint32           // This counts the configurations, from 1.
+	weights  [stages]features
+	squares  [stages]features // squares sums the squares of each weight's gradients.
+	settings uint32           // settings counts the configurations, from 1.
 	clicks   uint64
 	dirty    map[id]bool // The map is nil unless the history is stored.
 	now      int64       // The time is in Unix seconds.
@@ -140,7 +140,7 @@ func (h *History) Configure(cfg Config) {
 
 // Stats describes a history.
 type Stats struct {
-	Clicks  uint64 `json:"clicks"` // These clicks were learned from since start-up.
+	Clicks  uint64 `json:"clicks"` // Clicks counts the clicks that were learned from since start-up.
 	Records int    `json:"records"`
 	Bytes   int    `json:"bytes"`
 }

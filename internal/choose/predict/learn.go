@@ -75,7 +75,7 @@ func (h *History) adjust(from *Place, list *pagelinks.List, chosen id) {
 	if !offered {
 		return
 	}
-	var gradient evidence
+	var gradient features
 	weights := &h.weights[from.stage()]
 	for i := range r.candidates {
 		c := &r.candidates[i]
@@ -83,7 +83,7 @@ func (h *History) adjust(from *Place, list *pagelinks.List, chosen id) {
 		if i == clicked {
 			pull++
 		}
-		for f, x := range c.evidence {
+		for f, x := range c.features {
 			gradient[f] += pull * x
 		}
 		if c.page != nil {

@@ -31,7 +31,7 @@ func (h *History) addLinks(p *Place, list *pagelinks.List) {
 		return
 	}
 	r.links = append(r.links, list.Hints...)
-	var next [pagelinks.Tiers + 1]int // These are the next places in each tier.
+	var next [pagelinks.Tiers + 1]int // next counts the next places in each tier.
 	everywhere := h.onEveryPage(p.url)
 	for i := range r.links {
 		t := &r.links[i]
@@ -56,7 +56,7 @@ func (h *History) addLinks(p *Place, list *pagelinks.List) {
 		if t.Marks&(parser.Next|parser.Hinted) != 0 {
 			place = min(place, hintedPlace)
 		}
-		e := &r.add(t, idOf(t.URL), place).evidence
+		e := &r.add(t, idOf(t.URL), place).features
 		e[inMain], e[inNavigation] = one(t.Marks&parser.Main != 0 && tier <= pagelinks.PlainTier), one(tier >= pagelinks.MenuTier)
 		e[relNext], e[hinted] = one(t.Marks&parser.Next != 0), one(t.Marks&parser.Hinted != 0)
 	}

@@ -14,10 +14,12 @@ import (
 )
 
 func TestNavigationTakesASlotOnlyAfterClicks(t *testing.T) {
-	c := newCampus(t, `<a href=/index.html>Logo</a><nav><a href=news>News</a><a href=sport>Sport</a></nav><aside><h3><a href=other>Other</a></h3></aside>`+linksTo(1))
+	c := newCampus(t, `<a href=/index.html>Logo</a><nav><a href=news>News</a><a href=sport>Sport</a></nav><aside><h3><a `+
+		`href=other>Other</a></h3></aside>`+linksTo(1))
 	assert.Equal(t, []string{"p0", "other"}, c.walk(1, "story"))
 	explained := c.Explain(Nowhere(site+"story", c.now), c.page)
-	assert.Equal(t, Explained{site + "index.html", explained[2].Probability, []string{"navigation", "position"}, "home page", true}, explained[2])
+	assert.Equal(t, Explained{site + "index.html", explained[2].Probability, []string{"navigation", "position"}, "home page", true},
+		explained[2])
 	c.crowd(3, "story sport")
 	assert.Equal(t, []string{"sport", "p0", "other"}, c.walk(2, "story"))
 	assert.Contains(t, c.walk(3, "another"), "sport", "clicks on one page speak for the menu on the next")
@@ -48,10 +50,12 @@ func TestALinkOnEveryPageIsNavigationUntilItIsClicked(t *testing.T) {
 }
 
 func TestAShapeOfQueryNeedsThreeHouseholdsOnOrdinaryPages(t *testing.T) {
-	c := newCampus(t, `<a href="show?record=9">Owls</a><a href="show?record=8">Delete</a><a href="show?record=9&tab=2">Owls</a><a href="show?q=9">Owls</a>`)
+	c := newCampus(t, `<a href="show?record=9">Owls</a><a href="show?record=8">Delete</a><a href="show?record=9&tab=2">Owls</a>`+
+		`<a href="show?q=9">Owls</a>`)
 	require.NoError(t, c.Load(sorted(nil), c.now))
 	open := func(client netip.Addr, query string, ordinary bool) {
-		c.Observe(View{Browser: views.BrowserOf(client, ""), URL: weburl.URL(site + "show?" + query), At: c.now, Ordinary: ordinary}, func(weburl.URL) *pagelinks.List { return nil })
+		c.Observe(View{Browser: views.BrowserOf(client, ""), URL: weburl.URL(site + "show?" + query), At: c.now, Ordinary: ordinary},
+			func(weburl.URL) *pagelinks.List { return nil })
 	}
 	for n := range 5 {
 		open(address(1), fmt.Sprint("record=", n), true)

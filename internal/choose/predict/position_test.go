@@ -40,7 +40,8 @@ func skewedSite(pages int) (urls []weburl.URL, lists map[weburl.URL]*pagelinks.L
 func leadOverOrder(pages, readers int, seed uint64) float64 {
 	urls, lists := skewedSite(pages)
 	random, now := rand.New(rand.NewPCG(2, seed)), time.Unix(1e9, 0)
-	h := New(Config{Parts: Learned, PrefixDepth: 2, SearchDepth: 1, ClientProfiles: true, Size: 64 << 20, Retention: time.Hour, Rules: pagelinks.NewRules(pagelinks.RulesConfig{})})
+	h := New(Config{Parts: Learned, PrefixDepth: 2, SearchDepth: 1, ClientProfiles: true, Size: 64 << 20, Retention: time.Hour,
+		Rules: pagelinks.NewRules(pagelinks.RulesConfig{})})
 	const clicks = 7
 	var lead float64
 	for reader := range readers {
@@ -48,7 +49,8 @@ func leadOverOrder(pages, readers int, seed uint64) float64 {
 		page, from, read := urls[random.IntN(pages)], weburl.URL(""), map[weburl.URL]bool{}
 		for range clicks {
 			read[page] = true
-			place := h.Observe(View{Browser: views.BrowserOf(client, ""), URL: page, From: from, At: now}, func(u weburl.URL) *pagelinks.List { return lists[u] })
+			place := h.Observe(View{Browser: views.BrowserOf(client, ""), URL: page, From: from, At: now},
+				func(u weburl.URL) *pagelinks.List { return lists[u] })
 			links := lists[page].Links
 			h.Read(page, lists[page])
 			ranked := h.Rank(place, lists[page])
@@ -64,7 +66,8 @@ func leadOverOrder(pages, readers int, seed uint64) float64 {
 }
 
 func TestLearningKeepsUpWithPageOrderWhereReadersGoByPosition(t *testing.T) {
-	for _, c := range []struct{ pages, readers, runs int }{{2000, 20, 40}, {2000, 300, 5}, {2000, 3000, 1}, {100, 20, 40}, {100, 300, 5}, {100, 3000, 1}} {
+	for _, c := range []struct{ pages, readers, runs int }{{2000, 20, 40}, {2000, 300, 5}, {2000, 3000, 1}, {100, 20, 40},
+		{100, 300, 5}, {100, 3000, 1}} {
 		var lead float64
 		for seed := range c.runs {
 			lead += leadOverOrder(c.pages, c.readers, uint64(seed)) / float64(c.runs)

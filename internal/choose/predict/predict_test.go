@@ -46,7 +46,8 @@ func newCampus(t testing.TB, html string, change ...func(*Config)) *campus {
 	extractor := pagelinks.Extractor{Parser: p, Rules: pagelinks.NewRules(pagelinks.RulesConfig{})}
 	page, _, err := extractor.Extract(site, 200, httpcache.Saved(nil).Header, []byte(html))
 	require.NoError(t, err)
-	cfg := Config{Parts: Learned, PrefixDepth: 2, SearchDepth: 1, ClientProfiles: true, Size: 16 << 20, Retention: 365 * 24 * time.Hour, Key: []byte("k"), Rules: extractor.Rules}
+	cfg := Config{Parts: Learned, PrefixDepth: 2, SearchDepth: 1, ClientProfiles: true, Size: 16 << 20, Retention: 365 * 24 * time.Hour,
+		Key: []byte("k"), Rules: extractor.Rules}
 	for _, f := range change {
 		f(&cfg)
 	}
@@ -59,7 +60,8 @@ func address(client int) netip.Addr {
 
 func (c *campus) open(client int, name, referer string) *Place {
 	c.now = c.now.Add(time.Second)
-	return c.Observe(View{Browser: views.BrowserOf(address(client), c.agent), Agent: c.agent, URL: weburl.URL(site + name), From: weburl.URL(referer), At: c.now},
+	return c.Observe(View{Browser: views.BrowserOf(address(client), c.agent), Agent: c.agent, URL: weburl.URL(site + name),
+		From: weburl.URL(referer), At: c.now},
 		func(weburl.URL) *pagelinks.List { return c.page })
 }
 
@@ -86,11 +88,14 @@ func (c *campus) crowd(n int, path string) {
 func TestWithNoHistoryThePageDecides(t *testing.T) {
 	for html, want := range map[string]string{
 		linksTo(4): "p0 p1 p2 p3",
-		"<header><a href=menu>M</a><a href=p1>P</a></header><main>" + linksTo(2) + "</main><div class=footer><a href=legal>L</a></div>": "p1 p0 menu",
-		linksTo(2) + "<nav><a rel=next href=next>N</a></nav>":                                                                           "next p0 p1",
-		"<link rel=prefetch href=p2><link rel=next href=/logout><link rel=prefetch href=app.js>" + linksTo(3):                           "p2 p0 p1",
-		`<script type=speculationrules>{"prefetch":[{"urls":["listed"]}]}</script>` + linksTo(1):                                        "listed p0",
-		"<a rel=next href=next>N</a><footer><a class=best href=best>B</a></footer>":                                                     "best next",
+		"<header><a href=menu>M</a><a href=p1>P</a></header><main>" + linksTo(2) +
+			"</main><div class=footer><a href=legal>L</a></div>": "p1 p0 menu",
+		linksTo(2) + "<nav><a rel=next href=next>N</a></nav>": "next p0 p1",
+		"<link rel=prefetch href=p2><link rel=next href=/logout><link rel=prefetch href=app.js>" +
+			linksTo(3): "p2 p0 p1",
+		`<script type=speculationrules>{"prefetch":[{"urls":["listed"]}]}</script>` +
+			linksTo(1): "listed p0",
+		"<a rel=next href=next>N</a><footer><a class=best href=best>B</a></footer>": "best next",
 	} {
 		assert.Equal(t, strings.Fields(want), newCampus(t, html).walk(1, "home"), html)
 	}
@@ -154,7 +159,8 @@ func TestAPageWithNoLinkNeedsThreeClientsAndEveryRule(t *testing.T) {
 		c.crowd(5, "home "+unsafe)
 	}
 	for n := range 5 { // One machine changes its address.
-		view := View{Browser: views.BrowserOf(netip.MustParseAddr(fmt.Sprint("2001:db8::", n+1)), ""), URL: site + "draft", From: site + "home", At: c.now}
+		view := View{Browser: views.BrowserOf(netip.MustParseAddr(fmt.Sprint("2001:db8::", n+1)), ""), URL: site + "draft",
+			From: site + "home", At: c.now}
 		c.Observe(view, func(weburl.URL) *pagelinks.List { return nil })
 	}
 	assert.ElementsMatch(t, []string{"unlisted", "p0", "p1"}, c.walk(9, "home"))
@@ -202,7 +208,8 @@ func TestStoredHistoryRanksTheSameAndForgets(t *testing.T) {
 	require.NoError(t, reopened.Load(sorted(disk), c.now))
 	explain := func(c *campus) []Explained { return c.Explain(Nowhere(site+"p5", c.now), c.page) }
 	assert.Equal(t, explain(c), explain(reopened))
-	assert.Equal(t, Explained{URL: site + "unlisted", Probability: explain(c)[0].Probability, Sources: []string{"clicks from this page", "position"}}, explain(c)[0])
+	assert.Equal(t, Explained{URL: site + "unlisted", Probability: explain(c)[0].Probability,
+		Sources: []string{"clicks from this page", "position"}}, explain(c)[0])
 
 	holds := func(text string) bool {
 		maps.Copy(disk, c.Changes(false))

@@ -33,10 +33,10 @@ type candidate struct {
 	pagelinks.Target
 	id         id
 	page       *page
-	evidence   evidence
-	byPosition float32 // This is the probability by position alone.
-	estimate   float32 // This is the probability by the counts so far, times ranking.scale.
-	share      float32 // This is the final probability among the candidates.
+	features   features
+	byPosition float32 // byPosition is the probability by position alone.
+	estimate   float32 // estimate is the probability by the counts so far, times ranking.scale.
+	share      float32 // share is the final probability among the candidates.
 }
 
 // ranking is the working space for one page. It is reused, so scoring allocates little.
@@ -46,9 +46,9 @@ type ranking struct {
 	disclosed    bool           // The ranking must not depend on which other pages anyone has opened.
 	worstTier    pagelinks.Tier // Links in a worse tier need clicks before they are offered.
 	candidates   []candidate
-	slots        []int32 // This open-addressed hash table holds indices of candidates, plus one.
+	slots        []int32 // slots is an open-addressed hash table of the candidates' indices, plus one.
 	scale        float32
-	reach        float32 // This is the probability that the next page is a candidate at all.
+	reach        float32 // reach is the probability that the next page is a candidate at all.
 	chosenChance float32
 }
 
@@ -70,7 +70,7 @@ func (r *ranking) add(t pagelinks.Target, x id, place int) *candidate {
 	r.candidates = append(r.candidates, candidate{Target: t, id: x, byPosition: byPosition(place)})
 	*r.slot(x) = int32(len(r.candidates))
 	c := &r.candidates[len(r.candidates)-1]
-	c.evidence[position] = log(c.byPosition)
+	c.features[position] = log(c.byPosition)
 	return c
 }
 
@@ -141,7 +141,7 @@ func (h *History) addUnlinked(p *Place, list *pagelinks.List, after *node) {
 			return
 		}
 		if u := h.offerable(e.to, p, list); u != "" {
-			r.add(pagelinks.Target{URL: u}, e.to, unlinkedPosition).evidence[unlinked] = 1
+			r.add(pagelinks.Target{URL: u}, e.to, unlinkedPosition).features[unlinked] = 1
 		}
 	}
 }
@@ -184,10 +184,10 @@ func (h *History) firstEstimate() {
 		c := &r.candidates[i]
 		positions += c.byPosition
 		c.estimate = c.byPosition
-		if n := h.get(c.id); h.cfg.Parts&Prior != 0 && n != nil && n.page != nil && c.evidence[unlinked] == 0 {
+		if n := h.get(c.id); h.cfg.Parts&Prior != 0 && n != nil && n.page != nil && c.features[unlinked] == 0 {
 			later := max(n.total-1, 0) // A page has no record until its first click, so that one is no evidence.
 			factor := (later + pagePrior) / (n.page.expected + pagePrior)
-			c.page, c.evidence[favoured], c.evidence[popular] = n.page, log(factor), log(1+later)
+			c.page, c.features[favoured], c.features[popular] = n.page, log(factor), log(1+later)
 			c.estimate *= factor
 		}
 		r.scale += c.estimate
@@ -211,7 +211,7 @@ func (r *ranking) refine(n *node, kind int, prior float32) {
 				weight = max(weight-discount, weight/10)
 			}
 			gain := weight * r.scale / prior
-			c.evidence[kind] += log(1 + gain/c.estimate)
+			c.features[kind] += log(1 + gain/c.estimate)
 			c.estimate += gain
 			known += e.weight
 		}
@@ -230,7 +230,7 @@ func (r *ranking) tally(n *node, kind int) {
 	}
 	for _, e := range n.edges {
 		if i, ok := r.find(e.to); ok {
-			r.candidates[i].evidence[kind] += log(1 + max(e.weight-discount, 0))
+			r.candidates[i].features[kind] += log(1 + max(e.weight-discount, 0))
 		}
 	}
 }
@@ -239,12 +239,12 @@ func (h *History) addVisitEvidence(p *Place) {
 	r := &h.scratch
 	for _, x := range p.seen {
 		if i, ok := r.find(x); ok {
-			r.candidates[i].evidence[seen] = 1
+			r.candidates[i].features[seen] = 1
 		}
 	}
 	for i := range r.candidates {
 		if c := &r.candidates[i]; p.passed.has(c.id) {
-			c.evidence[passed] = 1
+			c.features[passed] = 1
 		}
 	}
 	r.tally(h.get(laterThan.and(p.path[0])), laterThanThis)
@@ -255,12 +255,12 @@ func (h *History) addVisitEvidence(p *Place) {
 	}
 }
 
-func (r *ranking) softmax(weights *evidence) {
+func (r *ranking) softmax(weights *features) {
 	best := float32(math.Inf(-1))
 	for i := range r.candidates {
 		c := &r.candidates[i]
 		c.share = 0
-		for f, x := range &c.evidence {
+		for f, x := range &c.features {
 			c.share += weights[f] * x
 		}
 		best = max(best, c.share)

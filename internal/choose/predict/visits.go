@@ -30,10 +30,10 @@ type Place struct {
 	path          [MaxPrefix]id // The path is this page, then those before it, then zeros past the visit's start.
 	client, group id
 	at            time.Time
-	visit         *Place // This points to the visit's first place, and is nil in that place itself.
-	seen          []id   // These are the visit's earlier pages.
-	offered       sketch // These are the page's links, once it has been ranked.
-	passed        sketch // These are the links of the previous page.
+	visit         *Place // visit points to the visit's first place, and is nil in that place itself.
+	seen          []id   // seen holds the visit's earlier pages.
+	offered       sketch // offered holds the page's links, once it has been ranked.
+	passed        sketch // passed holds the links of the previous page.
 }
 
 // sketch is a Bloom filter with one hash, so it can give false positives.
@@ -91,7 +91,8 @@ func (t *trail) cost() int {
 // Crawler reports whether a User-Agent looks like a crawler's.
 func Crawler(agent string) bool {
 	agent = strings.ToLower(agent)
-	for _, word := range [...]string{"bot", "crawl", "spider", "slurp", "wget", "scrapy", "httrack", "heritrix", "nutch", "archiver", "linkcheck"} {
+	for _, word := range [...]string{"bot", "crawl", "spider", "slurp", "wget", "scrapy", "httrack", "heritrix", "nutch",
+		"archiver", "linkcheck"} {
 		if strings.Contains(agent, word) {
 			return true
 		}

@@ -12,7 +12,8 @@ import (
 // Nothing here is dialled.
 func TestCheck(t *testing.T) {
 	p := netip.MustParsePrefix
-	g, err := NewGuard([]netip.Prefix{p("10.1.0.0/16"), p("11.2.3.0/24"), p("12.0.0.0/8")}, []netip.Prefix{p("10.1.2.0/24"), p("11.0.0.0/8"), p("12.0.0.0/8")})
+	g, err := NewGuard([]netip.Prefix{p("10.1.0.0/16"), p("11.2.3.0/24"), p("12.0.0.0/8")},
+		[]netip.Prefix{p("10.1.2.0/24"), p("11.0.0.0/8"), p("12.0.0.0/8")})
 	require.NoError(t, err)
 	require.True(t, g.own[netip.MustParseAddr("127.0.0.1")])
 	g.own[netip.MustParseAddr("13.0.0.1")] = true
@@ -29,7 +30,8 @@ func TestCheck(t *testing.T) {
 func TestAnIntranetIsNeitherPublicNorLoopback(t *testing.T) {
 	g, err := NewGuard(nil, nil)
 	require.NoError(t, err)
-	for address, want := range map[string]bool{"10.1.2.3": true, "::ffff:192.168.0.1": true, "fd00::1": true, "127.0.0.1": false, "::1": false, "93.184.216.34": false} {
+	for address, want := range map[string]bool{"10.1.2.3": true, "::ffff:192.168.0.1": true, "fd00::1": true, "127.0.0.1": false, "::1": false,
+		"93.184.216.34": false} {
 		assert.Equal(t, want, g.Intranet(netip.MustParseAddr(address)), address)
 	}
 }

@@ -83,8 +83,8 @@ type report struct {
 	passed    bool
 	errorPage string // An example is ERR_DNS_FAIL.
 	origin    netip.Addr
-	requested string // This is the URL after any rewriting. Squid may have cut off its query.
-	rewritten string // This is the whole URL that the rewriter gave, or "-".
+	requested string // requested is the URL after any rewriting. Squid may have cut off its query.
+	rewritten string // rewritten is the whole URL that the rewriter gave, or "-".
 }
 
 func (t *ThroughSquid) exchange(ctx context.Context, u weburl.URL, header http.Header, maxBody int) (*Response, report, error) {

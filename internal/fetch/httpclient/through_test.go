@@ -45,7 +45,8 @@ func TestTheGuardsRangesSayWhatItsCheckDoes(t *testing.T) {
 		}
 		return all
 	}
-	g, err := NewGuard(prefixes("10.0.0.0/8", "10.1.2.0/24", "8.8.0.0/16", "9.0.0.0/8", "fd00::/8"), prefixes("10.1.0.0/16", "9.0.0.0/8", "2600::/16"))
+	g, err := NewGuard(prefixes("10.0.0.0/8", "10.1.2.0/24", "8.8.0.0/16", "9.0.0.0/8", "fd00::/8"),
+		prefixes("10.1.0.0/16", "9.0.0.0/8", "2600::/16"))
 	require.NoError(t, err)
 	g.own[netip.MustParseAddr("11.0.0.1")] = true
 	refused, own, narrow := g.Ranges()

@@ -24,12 +24,14 @@ func TestPausesAndCoolDowns(t *testing.T) {
 		url, host       reason.Reason
 		hostFor, urlFor time.Duration
 	}{
-		"Retry-After": {request.Result{Status: 429, Why: reason.Status, RetryAfter: 2 * time.Minute}, 1, reason.RetryAfter, reason.RetryAfter, 2 * time.Minute, 2 * time.Minute},
-		"429":         {request.Result{Status: 429, Why: reason.Status}, 1, reason.Backoff, reason.Backoff, firstBackoff, firstBackoff},
-		"challenge":   {request.Result{Status: 200, Why: reason.Challenge}, 1, reason.Challenge, reason.Challenge, challengePause, challengePause},
-		"declined":    {request.Result{Status: 503, Why: reason.Status}, hostErrors, reason.Declined, reason.Backoff, firstBackoff, CoolDown},
-		"timeout":     {request.Result{Status: 0, Why: reason.Timeout}, hostErrors, reason.Backoff, reason.Backoff, firstBackoff, errorCoolDown},
-		"unused":      {request.Result{Status: 200}, hostUnused, reason.None, reason.Unused, CoolDown, CoolDown},
+		"Retry-After": {request.Result{Status: 429, Why: reason.Status, RetryAfter: 2 * time.Minute}, 1, reason.RetryAfter, reason.RetryAfter,
+			2 * time.Minute, 2 * time.Minute},
+		"429": {request.Result{Status: 429, Why: reason.Status}, 1, reason.Backoff, reason.Backoff, firstBackoff, firstBackoff},
+		"challenge": {request.Result{Status: 200, Why: reason.Challenge}, 1, reason.Challenge, reason.Challenge,
+			challengePause, challengePause},
+		"declined": {request.Result{Status: 503, Why: reason.Status}, hostErrors, reason.Declined, reason.Backoff, firstBackoff, CoolDown},
+		"timeout":  {request.Result{Status: 0, Why: reason.Timeout}, hostErrors, reason.Backoff, reason.Backoff, firstBackoff, errorCoolDown},
+		"unused":   {request.Result{Status: 200}, hostUnused, reason.None, reason.Unused, CoolDown, CoolDown},
 	} {
 		b := NewBackoffTable()
 		for n := range c.times {

@@ -34,12 +34,13 @@ func TestWhatASiteAllowsAndForHowLong(t *testing.T) {
 		"refused redirect": {site{file: reply(302, "Location: /logout", "")}, Permission{Why: reason.Unreachable}, retry},
 		"parent's 407":     {site{file: reply(407, "", "")}, Permission{Why: reason.Unreachable}, retry},
 		"redirect loop":    {site{file: reply(301, "Location: "+file, "")}, Permission{}, longest},
-		"delay":            {site{file: reply(200, "Cache-Control: max-age=3600", "User-agent: *\nCrawl-delay: 2")}, Permission{Gap: 2 * time.Second}, time.Hour},
-		"server error":     {site{file: reply(500, "", "")}, Permission{Why: reason.Unreachable}, retry},
-		"Retry-After":      {site{file: reply(429, "Retry-After: 3600", "")}, Permission{Why: reason.RetryAfter}, time.Hour},
-		"private address":  {site{file: nil, advice: nil}, Permission{Why: reason.Address}, shortest},
-		"advice":           {site{advice: reply(200, "Content-Type: "+adviceType, declines)}, Permission{Why: reason.TrafficAdvice}, adviceLife},
-		"advice as text":   {site{advice: reply(200, "Content-Type: text/plain", declines)}, Permission{}, longest},
+		"delay": {site{file: reply(200, "Cache-Control: max-age=3600", "User-agent: *\nCrawl-delay: 2")},
+			Permission{Gap: 2 * time.Second}, time.Hour},
+		"server error":    {site{file: reply(500, "", "")}, Permission{Why: reason.Unreachable}, retry},
+		"Retry-After":     {site{file: reply(429, "Retry-After: 3600", "")}, Permission{Why: reason.RetryAfter}, time.Hour},
+		"private address": {site{file: nil, advice: nil}, Permission{Why: reason.Address}, shortest},
+		"advice":          {site{advice: reply(200, "Content-Type: "+adviceType, declines)}, Permission{Why: reason.TrafficAdvice}, adviceLife},
+		"advice as text":  {site{advice: reply(200, "Content-Type: text/plain", declines)}, Permission{}, longest},
 	} {
 		now := time.Unix(1e9, 0)
 		var later []func()

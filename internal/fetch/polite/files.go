@@ -49,7 +49,8 @@ func (c *RobotsCache) fetchRobots(u weburl.URL, redirects int, p *policy, done f
 // readRobots allows everything if the file is unavailable (4xx), and nothing
 // if it is unreachable (RFC 9309, 2.3.1).
 func (p *policy) readRobots(resp *fetcher.Response, err error, now time.Time) {
-	if err != nil || resp.Status >= http.StatusInternalServerError || resp.Status == http.StatusTooManyRequests || resp.Status == http.StatusProxyAuthRequired {
+	if err != nil || resp.Status >= http.StatusInternalServerError || resp.Status == http.StatusTooManyRequests ||
+		resp.Status == http.StatusProxyAuthRequired {
 		p.unreachable(resp, err, now)
 		return
 	}

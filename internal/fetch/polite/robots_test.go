@@ -17,7 +17,8 @@ func TestRFC9309(t *testing.T) {
 		"longest wins":     {all + "Allow: /a\nDisallow: /a/b\nAllow: /a/b/c", "/a /a/b/c", "/a/b"},
 		"allow wins a tie": {all + "Disallow: /a\nAllow: /a", "/a", ""},
 		"wildcards":        {all + "Disallow: /*.gif$\nDisallow: /*?*s=", "/a.gif?x /s=", "/a/b.gif /a?b&s=1"},
-		"escapes":          {all + "Disallow: /é\nDisallow: /%62\nDisallow: /c%2fd\nDisallow: /e-%2A\nDisallow: /f$g", "/c/d /e-x", "/%c3%a9 /b /c%2Fd /e-* /f$g"},
+		"escapes": {all + "Disallow: /é\nDisallow: /%62\nDisallow: /c%2fd\nDisallow: /e-%2A\nDisallow: /f$g", "/c/d /e-x",
+			"/%c3%a9 /b /c%2Fd /e-* /f$g"},
 		"own group":        {all + "Disallow: /\nUser-agent: CATALYST/1.0\nDisallow: /a", "/b", "/a"},
 		"own name with *":  {all + "Disallow: /\nUser-agent: catalyst*\nDisallow: /a", "/b", "/a"},
 		"own empty group":  {all + "Disallow: /\nUser-agent: catalyst", "/b", ""},
@@ -50,8 +51,9 @@ func TestAdvice(t *testing.T) {
 		`[{"user_agent":"*","disallow":true},{"user_agent":"catalyst","fraction":0.25}]`: 0.25,
 		`[7,{"user_agent":"*","disallow":true,"fraction":"x"}]`:                          0,
 		`[{"user_agent":"other","disallow":true},{"user_agent":"*","fraction":7}]`:       1,
-		`[{"user_agent":"*","fraction":"0.5"}]`:                                          1, `[{"user_agent":"*","fraction":[]}]`: 1, `[{"user_agent":"*","fraction":null}]`: 1,
-		`<html>`: 1,
+		`[{"user_agent":"*","fraction":"0.5"}]`:                                          1, `[{"user_agent":"*","fraction":[]}]`: 1,
+		`[{"user_agent":"*","fraction":null}]`: 1,
+		`<html>`:                               1,
 	} {
 		assert.InDelta(t, want, parseAdvice([]byte(body)), 0, body)
 	}

@@ -22,7 +22,8 @@ func isChallenge(resp httpcache.Response, now time.Time) bool {
 			return true
 		}
 	}
-	if len(resp.Body) == 0 || !httpcache.IsHTML(resp.Header.Get("Content-Type")) || resp.Status == http.StatusOK && httpcache.FreshForAll(resp.Header, now) {
+	if len(resp.Body) == 0 || !httpcache.IsHTML(resp.Header.Get("Content-Type")) || resp.Status == http.StatusOK &&
+		httpcache.FreshForAll(resp.Header, now) {
 		return false
 	}
 	const maxSize = 256 << 10

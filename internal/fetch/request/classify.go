@@ -28,7 +28,9 @@ type Classifier struct {
 
 // Classify returns the object to store for a response, if any, and the outcome.
 // If the request was conditional, stale is the copy that it asked about.
-func (c Classifier) Classify(spec *Spec, request http.Header, resp *fetcher.Response, stale *httpcache.Object) (*httpcache.Object, Outcome) {
+func (c Classifier) Classify(
+	spec *Spec, request http.Header, resp *fetcher.Response, stale *httpcache.Object,
+) (*httpcache.Object, Outcome) {
 	if spec.ThroughSquid && strings.Contains(resp.Header.Get("X-Squid-Error"), "ACCESS_DENIED") {
 		return nil, NoResponse(reason.SquidRefused)
 	}

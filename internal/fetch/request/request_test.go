@@ -56,8 +56,10 @@ func classify(status int, body string, fields ...string) (*httpcache.Object, Out
 		header.Add(field[0], field[1])
 	}
 	browser := testenv.Browser("https://a.test", true)
-	o := &Spec{Target: pagelinks.Target{URL: "https://a.test/next"}, From: "https://a.test/", Client: &Client{UserAgent: browser.Get("User-Agent")}}
-	j := Classifier{Harmless: cookies.NewList(true, nil), Links: func(weburl.URL, httpcache.Response) (*pagelinks.List, error) { return &pagelinks.List{}, nil }}
+	o := &Spec{Target: pagelinks.Target{URL: "https://a.test/next"}, From: "https://a.test/",
+		Client: &Client{UserAgent: browser.Get("User-Agent")}}
+	j := Classifier{Harmless: cookies.NewList(true, nil),
+		Links: func(weburl.URL, httpcache.Response) (*pagelinks.List, error) { return &pagelinks.List{}, nil }}
 	now := time.Now()
 	return j.Classify(o, o.Header(), &fetcher.Response{Status: status, Header: header, Body: []byte(body), Sent: now, Received: now}, nil)
 }

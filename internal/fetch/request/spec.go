@@ -145,7 +145,8 @@ func (s *Spec) sendsReferer() bool {
 // addFetchMetadata adds the Sec-Fetch fields, which every browser sends over HTTPS.
 func (s *Spec) addFetchMetadata(h http.Header) {
 	destination := map[parser.Kind]string{
-		pagelinks.Page: "document", parser.Image: "image", parser.Background: "image", parser.Style: "style", parser.Script: "script", parser.Font: "font",
+		pagelinks.Page: "document", parser.Image: "image", parser.Background: "image", parser.Style: "style", parser.Script: "script",
+		parser.Font: "font",
 	}[s.Kind]
 	mode, site := "no-cors", "cross-site"
 	switch {

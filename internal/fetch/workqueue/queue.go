@@ -21,7 +21,7 @@ type Limits struct {
 type Item[T any] struct {
 	Value    T
 	Priority int           // The lowest goes first, and equals go in order of arrival.
-	Host     string        // This host's limits apply.
+	Host     string        // Host is the host whose limits apply.
 	Key      string        // Items with the same key never run at the same time.
 	Gap      time.Duration // Gap is the least time from this item's start to the host's next.
 	Sharers  int           // The host's rate is shared with this many other queues.
@@ -52,7 +52,7 @@ type Queue[T any] struct {
 	hosts           map[string]*host[T]
 	ready, asleep   container.Heap[host[T]]
 	worst           container.Heap[Item[T]]
-	parked          map[string][]*Item[T] // These items wait for the running item with their key.
+	parked          map[string][]*Item[T] // parked holds the items that wait for a running item with the same key.
 	arrivals        uint64
 }
 
@@ -66,9 +66,11 @@ func after[T any](a, b *Item[T]) bool { return before(b, a) }
 func New[T any](limits Limits) *Queue[T] {
 	q := &Queue[T]{
 		hosts: map[string]*host[T]{}, parked: map[string][]*Item[T]{},
-		ready:  container.NewHeap(func(a, b *host[T]) bool { return before(a.best.Top(), b.best.Top()) }, func(h *host[T]) *container.HeapIndex { return &h.inReady }),
-		asleep: container.NewHeap(func(a, b *host[T]) bool { return a.wake.Before(b.wake) }, func(h *host[T]) *container.HeapIndex { return &h.inAsleep }),
-		worst:  container.NewHeap(after[T], func(i *Item[T]) *container.HeapIndex { return &i.inWorst }),
+		ready: container.NewHeap(func(a, b *host[T]) bool { return before(a.best.Top(), b.best.Top()) },
+			func(h *host[T]) *container.HeapIndex { return &h.inReady }),
+		asleep: container.NewHeap(func(a, b *host[T]) bool { return a.wake.Before(b.wake) },
+			func(h *host[T]) *container.HeapIndex { return &h.inAsleep }),
+		worst: container.NewHeap(after[T], func(i *Item[T]) *container.HeapIndex { return &i.inWorst }),
 	}
 	q.Limit(limits, time.Time{})
 	return q

@@ -22,7 +22,7 @@ const retryEvery = 100 * time.Millisecond
 type guardedFS struct {
 	vfs.FS
 	db      *DB
-	waiting atomic.Int32 // This many calls are waiting for disk space.
+	waiting atomic.Int32 // waiting counts the calls that are waiting for disk space.
 
 	// Each call holds a read lock. The write lock is taken for ever once the DB has ended.
 	calls    sync.RWMutex

@@ -30,7 +30,8 @@ func Room(disk vfs.FS, dir string) float64 {
 
 // NoRoom reports whether an error is a lack of space, inodes, quota or descriptors, which may be transient.
 func NoRoom(err error) bool {
-	return slices.ContainsFunc([]error{syscall.ENOSPC, syscall.EDQUOT, syscall.EMFILE, syscall.ENFILE}, func(lack error) bool { return errors.Is(err, lack) })
+	return slices.ContainsFunc([]error{syscall.ENOSPC, syscall.EDQUOT, syscall.EMFILE, syscall.ENFILE},
+		func(lack error) bool { return errors.Is(err, lack) })
 }
 
 // Writable reports whether a database could be opened for writing in dir. It tries a write, since a quota does not show in Room.

@@ -39,7 +39,7 @@ const (
 
 // record is an Entry without pointers, so that the garbage collector need not scan it. There may be millions.
 type record struct {
-	size  int32 // This is zero in a free slot.
+	size  int32 // size is zero in a free slot.
 	site  uint32
 	meta  [httpcache.MetaSize]byte
 	class uint8

@@ -24,7 +24,7 @@ type janitor struct {
 	evicted, reopened time.Time
 	writable          time.Time     // The disk last had room for a write at this time.
 	rebuilt           time.Time     // The last repair began at this time.
-	rebuildAfter      time.Duration // This is the least time between repairs.
+	rebuildAfter      time.Duration // rebuildAfter is the least time between repairs.
 	damageLogged      *database.DB
 	emptying          bool // The index has been emptied, but the folder has not.
 }

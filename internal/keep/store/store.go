@@ -52,7 +52,7 @@ type Store struct {
 
 	mu          sync.RWMutex
 	index       *index.Index[id]
-	dirty       map[id]bool // These entries differ from what is on disk.
+	dirty       map[id]bool // dirty holds the entries that differ from what is on disk.
 	flushing    map[id]bool // flush has taken these from dirty, and not yet synced them.
 	invalidated bool        // One of those must not come back after a crash.
 	// admitted is the bytes ever put in the index. Those that it no longer holds are garbage.

@@ -73,7 +73,8 @@ func (j Joining) lines(d *daemon.Daemon, s *config.Settings, squid *sandbox.Squi
 	}
 	a := d.Status().Addresses
 	o := squidconf.Options{
-		HTTP: a.HTTP, ICP: a.ICP, Feed: a.Feed, ICAP: a.ICAP, Squid: a.Squid, SquidICP: a.SquidICP, HTTPS: j.HTTPS, Speculate: j.Flags["speculate"],
+		HTTP: a.HTTP, ICP: a.ICP, Feed: a.Feed, ICAP: a.ICAP, Squid: a.Squid, SquidICP: a.SquidICP, HTTPS: j.HTTPS,
+		Speculate:    j.Flags["speculate"],
 		ThroughSquid: s.ThroughSquid, AllowNet: s.AllowNet, Despite: []string{"hosts_file"}, // Resolver stands in for that file.
 	}
 	if j.Program != "" { // Squid's user may not be able to reach the program where it is.

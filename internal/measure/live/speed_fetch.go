@@ -37,7 +37,9 @@ func (r *speedRun) browse(ctx context.Context, g *rig, size int, pause time.Dura
 
 // counted measures how fast one of catalyst's counters rises while work runs, and the CPU time for each
 // increment.
-func (r *speedRun) counted(ctx context.Context, g *rig, name string, count func(*admin.Status) int64, work func(end time.Time) error) error {
+func (r *speedRun) counted(
+	ctx context.Context, g *rig, name string, count func(*admin.Status) int64, work func(end time.Time) error,
+) error {
 	before, err := g.status(ctx)
 	if err != nil {
 		return err
@@ -60,16 +62,18 @@ func (r *speedRun) counted(ctx context.Context, g *rig, name string, count func(
 
 func (r *speedRun) fetch(ctx context.Context) error {
 	return r.withRig(ctx, func(g *rig) error {
-		err := r.counted(ctx, g, "20 kB objects fetched and stored", func(s *admin.Status) int64 { return int64(s.Prefetch.Stored) }, func(end time.Time) error {
-			return r.browse(ctx, g, 20_000, 0, func(*admin.Status) bool { return time.Now().Before(end) })
-		})
+		err := r.counted(ctx, g, "20 kB objects fetched and stored", func(s *admin.Status) int64 { return int64(s.Prefetch.Stored) },
+			func(end time.Time) error {
+				return r.browse(ctx, g, 20_000, 0, func(*admin.Status) bool { return time.Now().Before(end) })
+			})
 		if err == nil {
 			_, err = g.await(ctx, "the last fetches", func(s *admin.Status) bool { return s.Pending == 0 })
 		}
 		if err != nil {
 			return err
 		}
-		return r.counted(ctx, g, "feed lines for images", func(s *admin.Status) int64 { return s.Feed.Lines }, func(end time.Time) error { return pump(ctx, g.options.Feed, end) })
+		return r.counted(ctx, g, "feed lines for images", func(s *admin.Status) int64 { return s.Feed.Lines },
+			func(end time.Time) error { return pump(ctx, g.options.Feed, end) })
 	})
 }
 
@@ -81,11 +85,13 @@ func pump(ctx context.Context, address string, end time.Time) error {
 	}
 	defer conn.Close()
 	out := bufio.NewWriter(conn)
-	const line = `%s %d.000 80 10.0.%d.%d TCP_MISS 200 HIER_DIRECT 20000 GET "http://cdn.invalid/%d.jpg" "-" "image/jpeg" - "-" "http://s%d.invalid/" "Mozilla/5.0" "image/*" "en" "gzip"` +
+	const line = `%s %d.000 80 10.0.%d.%d TCP_MISS 200 HIER_DIRECT 20000 GET "http://cdn.invalid/%d.jpg" "-" "image/jpeg" - "-" ` +
+		`"http://s%d.invalid/" "Mozilla/5.0" "image/*" "en" "gzip"` +
 		` "-" "-" "-" "-" "-" "-" "-" "max-age=600" "-" "%s" "-" "-" "-" "-" "-" "-" "-" "-"` + "\n"
 	for n := 0; err == nil && time.Now().Before(end); n++ {
 		now := time.Now()
-		_, err = fmt.Fprintf(out, line, accesslog.FeedTag(accesslog.FeedVersion), now.Unix(), n>>8&63, n&255, n, n%1000, now.UTC().Format(http.TimeFormat))
+		_, err = fmt.Fprintf(out, line, accesslog.FeedTag(accesslog.FeedVersion), now.Unix(), n>>8&63, n&255, n, n%1000,
+			now.UTC().Format(http.TimeFormat))
 	}
 	return cmp.Or(err, out.Flush())
 }

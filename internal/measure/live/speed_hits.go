@@ -35,7 +35,8 @@ func (r *speedRun) stock(ctx context.Context, g *rig, squid *sandbox.Squid, size
 		err = g.get(ctx, r.origin.address("door", size, uint64(count)))
 	}
 	if err == nil {
-		_, err = g.await(ctx, "the prefetches", func(s *admin.Status) bool { return s.Store.Objects > before.Store.Objects+count && s.Pending == 0 })
+		_, err = g.await(ctx, "the prefetches",
+			func(s *admin.Status) bool { return s.Store.Objects > before.Store.Objects+count && s.Pending == 0 })
 	}
 	if err == nil {
 		_, err = ask(ctx, squid.HTTP, urls, func(n int) bool { return n < count })

@@ -83,9 +83,11 @@ func (r *speedRun) whileBusy(ctx context.Context, g *rig, squid *sandbox.Squid, 
 		return err
 	}
 	r.add("engine "+state+": objects stored", "1/s", float64(after.Prefetch.Stored-before.Prefetch.Stored)/time.Since(start).Seconds())
-	r.report.Measures = append(r.report.Measures, bench.Measure{Name: "engine " + state + ": p99 of 5,000 queries/s", Unit: "ms", Catalyst: ours, Squid: &theirs})
+	r.report.Measures = append(r.report.Measures,
+		bench.Measure{Name: "engine " + state + ": p99 of 5,000 queries/s", Unit: "ms", Catalyst: ours, Squid: &theirs})
 	requests := after.Traffic.Plain.Requests - before.Traffic.Plain.Requests
-	r.add("engine "+state+": TIMEOUT_ in Squid's log", "%", 100*float64(after.Traffic.ICPTimeouts-before.Traffic.ICPTimeouts)/float64(max(requests, 1)))
+	r.add("engine "+state+": TIMEOUT_ in Squid's log", "%",
+		100*float64(after.Traffic.ICPTimeouts-before.Traffic.ICPTimeouts)/float64(max(requests, 1)))
 	return nil
 }
 
@@ -146,7 +148,8 @@ func slowQuery(ctx context.Context, address string, urls []string, d time.Durati
 	if err != nil {
 		return 0, err
 	}
-	if bad := raw.Control(func(fd uintptr) { err = syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_TIMESTAMP, 1) }); cmp.Or(bad, err) != nil {
+	stamp := func(fd uintptr) { err = syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_TIMESTAMP, 1) }
+	if bad := raw.Control(stamp); cmp.Or(bad, err) != nil {
 		return 0, cmp.Or(bad, err)
 	}
 	count := max(int(d.Seconds()*queriesASecond), 1)

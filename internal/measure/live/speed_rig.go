@@ -52,7 +52,8 @@ func newRig() (g *rig, err error) {
 			return nil, errors.Join(err, g.squid.Close())
 		}
 	}
-	g.users = &http.Client{Timeout: time.Minute, Transport: &http.Transport{Proxy: http.ProxyURL(&url.URL{Host: o.Squid}), MaxIdleConnsPerHost: 16}}
+	g.users = &http.Client{Timeout: time.Minute,
+		Transport: &http.Transport{Proxy: http.ProxyURL(&url.URL{Host: o.Squid}), MaxIdleConnsPerHost: 16}}
 	return g, nil
 }
 
@@ -61,7 +62,8 @@ func newRig() (g *rig, err error) {
 func (g *rig) launch(ctx context.Context, program string, flags ...string) error {
 	o := g.options
 	g.process = exec.CommandContext(ctx, program, append([]string{ //nolint:gosec // this very program
-		"serve", "--config", os.DevNull, "--data-dir", g.engine.DataDir, "--admin", g.engine.Address, "--http", o.HTTP, "--icp", o.ICP, "--feed", o.Feed, "--icap", o.ICAP,
+		"serve", "--config", os.DevNull, "--data-dir", g.engine.DataDir, "--admin", g.engine.Address, "--http", o.HTTP, "--icp", o.ICP, "--feed",
+		o.Feed, "--icap", o.ICAP,
 		"--squid", o.Squid, "--squid-icp", o.SquidICP, "--allow-net", "127.0.0.1", "--host-rate", "0", "--host-conns", "64", "--max-rate", "0",
 	}, flags...)...)
 	g.process.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "CATALYST_") })

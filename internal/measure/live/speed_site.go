@@ -89,7 +89,8 @@ func endlessPage(size int, id uint64) []byte {
 		html = fmt.Appendf(html, "<img src=/image/%d/%d>", size, child(id, n))
 	}
 	for n := uint64(0); len(html) < size; n++ {
-		html = strconv.AppendUint(append(html, `<p class="text">Some words of a paragraph, a few of them in <b>bold</b>, and a number: `...), (id+n)*id, 10)
+		html = strconv.AppendUint(append(html, `<p class="text">Some words of a paragraph, a few of them in <b>bold</b>, and a number: `...),
+			(id+n)*id, 10)
 	}
 	return html
 }

@@ -88,14 +88,16 @@ func (r *speedRun) storeOf(ctx context.Context, objects int) error {
 
 // fill creates a store with the given number of objects, and returns their total size.
 func (r *speedRun) fill(ctx context.Context, dir string, objects int) (int64, error) {
-	s, err := store.Open(ctx, store.Config{Dir: dir, Size: int64(objects) * 2 * smallObject, Log: slog.New(slog.DiscardHandler), FS: vfs.Default})
+	s, err := store.Open(ctx, store.Config{Dir: dir, Size: int64(objects) * 2 * smallObject,
+		Log: slog.New(slog.DiscardHandler), FS: vfs.Default})
 	if err != nil {
 		return 0, err
 	}
 	for n := 0; n < objects && ctx.Err() == nil; {
 		now := time.Now()
 		x := httpcache.Exchange{URL: weburl.URL(r.origin.address("image", smallObject, uint64(n))), Sent: now, Received: now}
-		x.Response = httpcache.Response{Status: http.StatusOK, Header: http.Header{"Cache-Control": {"max-age=86400"}, "Content-Type": {"image/jpeg"}}, Body: r.origin.image(smallObject, uint64(n))}
+		x.Response = httpcache.Response{Status: http.StatusOK,
+			Header: http.Header{"Cache-Control": {"max-age=86400"}, "Content-Type": {"image/jpeg"}}, Body: r.origin.image(smallObject, uint64(n))}
 		o, _ := httpcache.Admit(x, httpcache.OnceOff)
 		if err := s.Put(o, nil); err == nil {
 			n++

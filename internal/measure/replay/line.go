@@ -22,15 +22,15 @@ type line struct {
 	*accesslog.Record
 	began  time.Time
 	id     uint64
-	header http.Header // This is the request's. It is nil if the log has no headers.
-	object *object     // This is nil if no cache could answer.
+	header http.Header // header is the request's. It is nil if the log has no headers.
+	object *object     // object is nil if no cache could answer.
 	// forSquid is what Squid would keep of the response if it arrived at the logged time.
 	forSquid squidCopy
 	storable bool // Squid could answer another request with that copy.
 
 	view    bool
 	browser views.Browser
-	ranked  *ranked // This is nil unless the request is a page view.
+	ranked  *ranked // ranked is nil unless the request is a page view.
 	// click is set for a page view that came by a link, and for the requests that follow it.
 	click *click
 }

@@ -32,8 +32,8 @@ type opening struct {
 
 // reader counts what one address asked for.
 type reader struct {
-	requests, bytes int64
-	telling, missed int64 // These count requests like catalyst's, and pages that came from an origin.
+	requests, bytes      int64
+	likeCatalyst, missed int64 // These count requests like catalyst's, and pages that came from an origin.
 }
 
 func newOwnRequests() ownRequests {
@@ -57,7 +57,7 @@ func (o ownRequests) observe(r *accesslog.Record) {
 	}
 	if refusedAsUncached(r) {
 		if _, again := o.opened.Peek(^id(r.URL)); !again { // Without a feed, catalyst looks several times for each page.
-			c.telling++
+			c.likeCatalyst++
 		}
 		o.opened.Put(^id(r.URL), opening{})
 		return
@@ -67,7 +67,7 @@ func (o ownRequests) observe(r *accesslog.Record) {
 		return
 	}
 	if last, ok := o.opened.Peek(id(r.URL)); ok && last.client != r.Client && r.SquidHit() && r.Time.Sub(last.at).Abs() <= readFollows {
-		c.telling++
+		c.likeCatalyst++
 		return
 	}
 	o.opened.Put(id(r.URL), opening{r.Client, r.Time})
@@ -81,7 +81,7 @@ func (o ownRequests) observe(r *accesslog.Record) {
 func (o ownRequests) addresses() (own []netip.Addr) {
 	const many = 50
 	for address, c := range o.clients {
-		if c.telling > 4*c.missed && (address.IsLoopback() || c.telling >= many) {
+		if c.likeCatalyst > 4*c.missed && (address.IsLoopback() || c.likeCatalyst >= many) {
 			own = append(own, address)
 		}
 	}

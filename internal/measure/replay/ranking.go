@@ -25,7 +25,7 @@ type ranked struct {
 // sharedHistory is the part that a leading and a following run have in common.
 type sharedHistory struct {
 	*predict.History
-	current *ranked // This belongs to the line that the engine is being shown.
+	current *ranked // current belongs to the line that the engine is being shown.
 	pending *container.LRU[*predict.Place, *ranked]
 }
 

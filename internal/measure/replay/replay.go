@@ -82,10 +82,12 @@ func Open(ctx context.Context, cfg Config) (*Replay, error) {
 	}
 	err = r.logs.Read(ctx, cfg.Logs)
 	if in := r.survey.input; err == nil && in.Bytes+in.TunnelBytes == 0 && in.Tunnels > 0 {
-		err = fmt.Errorf("the log has no sizes (%%<st), so it cannot show what prefetching would cost. Of its %d requests, %d are CONNECT tunnels, "+
+		err = fmt.Errorf("the log has no sizes (%%<st), so it cannot show what prefetching would cost. Of its %d requests, "+
+			"%d are CONNECT tunnels, "+
 			"for which nothing can be prefetched", r.logs.Kept+in.Tunnels, in.Tunnels)
 	} else if err == nil && r.logs.Kept == 0 {
-		err = fmt.Errorf("the log has no usable line: %d are CONNECT tunnels, which hide their URLs, %d are denied or not for HTTP, and %d are bad", in.Tunnels, in.Ignored, r.logs.Bad)
+		err = fmt.Errorf("the log has no usable line: %d are CONNECT tunnels, which hide their URLs, %d are denied or not for HTTP, "+
+			"and %d are bad", in.Tunnels, in.Ignored, r.logs.Bad)
 		if in.Tunnels > 0 {
 			in.TunnelledSites = r.survey.mostTunnelled()
 			err = OnlyTunnelsError{in, err}

@@ -21,7 +21,8 @@ func BenchmarkDryRun(b *testing.B) {
 	require.NoError(b, err)
 	r, err := Open(b.Context(), Config{
 		Logs: logfiles.Source{Paths: []string{os.Getenv("LOG")}}, Site: Mirror(os.Getenv("SITE")), Settings: settings,
-		Model: Model{PageLifetime: time.Hour, ResourceLifetime: 168 * time.Hour, Delay: 100 * time.Millisecond, Bandwidth: 2_500_000, SquidSize: 256e6},
+		Model: Model{PageLifetime: time.Hour, ResourceLifetime: 168 * time.Hour, Delay: 100 * time.Millisecond, Bandwidth: 2_500_000,
+			SquidSize: 256e6},
 	})
 	require.NoError(b, err)
 	defer r.Close()
@@ -40,7 +41,8 @@ func BenchmarkDryRun(b *testing.B) {
 	for _, run := range report.Runs {
 		point := dry.system.Gain.Curve().Points[run.Links-1]
 		for unit, value := range map[string]float64{
-			"covered-dry": point.Covered, "covered-replay": ratio(run.ClicksCovered, run.Clicks), "traffic-dry": point.TrafficRatio, "traffic-replay": run.TrafficRatio,
+			"covered-dry": point.Covered, "covered-replay": ratio(run.ClicksCovered, run.Clicks), "traffic-dry": point.TrafficRatio,
+			"traffic-replay": run.TrafficRatio,
 		} {
 			b.ReportMetric(value, fmt.Sprint(run.Links, "-", unit))
 		}

@@ -41,8 +41,9 @@ func (r *Replay) result(s Setting) bench.Run {
 		Policy: s.Policy, Links: s.Links, Images: s.Images, Requests: t.requests,
 		HitRate: ratio(t.cached+t.prefetched, t.requests), Cached: ratio(t.cached, t.requests),
 		Prefetched: ratio(t.prefetched, t.requests), Partial: ratio(t.partial, t.requests), StaleInSquid: ratio(t.staleInSquid, t.requests),
-		Clicks: r.visits.clicks, ClicksCovered: t.covered, ClicksServed: max(t.servedClicks-alone.servedClicks, 0), LinkedPagesKnown: t.linkedKnown,
-		Precision: ratio(t.used, int64(t.engine.Fetches-t.engine.PolicyReads)), WastedBytes: max(t.engine.FetchedBytes-t.usedBytes, 0),
+		Clicks: r.visits.clicks, ClicksCovered: t.covered, ClicksServed: max(t.servedClicks-alone.servedClicks, 0),
+		LinkedPagesKnown: t.linkedKnown,
+		Precision:        ratio(t.used, int64(t.engine.Fetches-t.engine.PolicyReads)), WastedBytes: max(t.engine.FetchedBytes-t.usedBytes, 0),
 		MaxTraffic: s.MaxTraffic, SavedPerClick: ratio(alone.clickWaited-t.clickWaited, float64(r.visits.clicks)),
 		LastMile: r.lastMile(s), TrafficRatio: 1, LatencyRatio: ratio(t.waited, alone.waited),
 	}

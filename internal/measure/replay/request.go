@@ -176,7 +176,8 @@ func (n *run) askCatalyst(x *exchange) (served bool) {
 func (n *run) answers(x *exchange, method string) bool {
 	req := x.request()
 	req.Method = method
-	return n.system.Cache.AnswerAs(req, func(httpcache.Request) httpcache.Access { return x.access }, func(httpcache.Response) {}) == reason.None
+	return n.system.Cache.AnswerAs(req, func(httpcache.Request) httpcache.Access { return x.access },
+		func(httpcache.Response) {}) == reason.None
 }
 
 func (n *run) squidHit(key uint64, c squidCopy) {

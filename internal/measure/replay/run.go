@@ -41,7 +41,7 @@ type run struct {
 	alone    bool
 	history  *sharedHistory
 	link     *lastMileLinks // link is nil if no last mile is modelled.
-	number   int            // This is unique within a pass.
+	number   int            // number is unique within a pass.
 	record   accesslog.Record
 	ticked   time.Time
 	rankings *rankings

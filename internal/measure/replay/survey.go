@@ -40,13 +40,13 @@ type survey struct {
 	input        bench.Input
 	referers     bool
 	catalogue    map[uint64]logged
-	hosts        map[hostKind]logged // These entries stand in for objects that nobody asked for.
+	hosts        map[hostKind]logged // hosts holds the entries that stand in for objects that nobody asked for.
 	sizes        map[bool]mean       // The key is true for pages.
-	tunnelled    map[string]int64    // These are bytes by site.
+	tunnelled    map[string]int64    // tunnelled holds bytes by site.
 	site         Mirror
 	onWire       map[hostKind]shrinking
 	own          ownRequests
-	ownKept      int64 // So many lines of those addresses were kept.
+	ownKept      int64 // ownKept counts the kept lines that came from ownAddresses.
 	ownAddresses []netip.Addr
 	largest      httpcache.Limit // largest is the limit on the objects that Squid keeps.
 	formats      map[*accesslog.Format]formatFlags
@@ -60,7 +60,8 @@ type formatFlags struct{ headers, types, statuses, via bool }
 func newSurvey(site Mirror) *survey {
 	return &survey{
 		catalogue: map[uint64]logged{}, hosts: map[hostKind]logged{}, sizes: map[bool]mean{}, tunnelled: map[string]int64{},
-		site: site, onWire: map[hostKind]shrinking{}, own: newOwnRequests(), largest: httpcache.NewLimit(httpcache.StockLargest), formats: map[*accesslog.Format]formatFlags{},
+		site: site, onWire: map[hostKind]shrinking{}, own: newOwnRequests(), largest: httpcache.NewLimit(httpcache.StockLargest),
+		formats: map[*accesslog.Format]formatFlags{},
 	}
 }
 
@@ -100,7 +101,8 @@ func stripped(u weburl.URL) bool { return strings.HasSuffix(string(u), "?") }
 // keep notes a line, and reports whether it is a user's request that a cache could see.
 func (s *survey) keep(r *accesslog.Record, f logfiles.Format) bool {
 	if _, ok := s.formats[f.Format]; !ok {
-		s.formats[f.Format] = formatFlags{f.Has("<h cache-control") && f.Has(">h cookie"), f.Has("mt", "<h content-type"), f.Has(">Hs", "Hs"), f.Has(">h via")}
+		s.formats[f.Format] = formatFlags{f.Has("<h cache-control") && f.Has(">h cookie"), f.Has("mt", "<h content-type"),
+			f.Has(">Hs", "Hs"), f.Has(">h via")}
 	}
 	t := s.complete(r, f)
 	if s.input.From.IsZero() || r.Time.Before(s.input.From) {

@@ -22,7 +22,7 @@ type object struct {
 	*fields
 	size     int64
 	saved    bool            // The mirror has it.
-	hasToken bool            // Its saved body has a form that may hold a token.
+	hasToken bool            // hasToken says that the saved body has a form that may hold a token.
 	links    *pagelinks.List // links is nil unless the object is saved.
 	assumed  http.Header     // assumed is its header if the log has none.
 }
@@ -43,7 +43,7 @@ func (o *object) response(now time.Time) httpcache.Response {
 type web struct {
 	*Replay
 	assumed map[bool]object                 // The key is true for pages.
-	known   *container.LRU[uint64, *object] // This spares the lock of the shared objects.
+	known   *container.LRU[uint64, *object] // known spares the lock of the shared objects.
 }
 
 func newWeb(r *Replay) *web {
@@ -136,7 +136,8 @@ func (w *web) asLogged(u weburl.URL) weburl.URL {
 		return u
 	}
 	bare := strings.Replace(strings.TrimSuffix(string(u), ".html"), "%3F", "?", 1)
-	for _, before := range [...]string{bare, strings.Replace(bare, "/index.html?", "/?", 1), strings.TrimSuffix(bare, "/index") + "/", strings.TrimSuffix(bare, "/index")} {
+	for _, before := range [...]string{bare, strings.Replace(bare, "/index.html?", "/?", 1), strings.TrimSuffix(bare, "/index") + "/",
+		strings.TrimSuffix(bare, "/index")} {
 		if _, logged := w.survey.catalogue[id(weburl.URL(before))]; logged {
 			return weburl.URL(before)
 		}

@@ -181,7 +181,8 @@ func (w *world) receive(j *engine.Job, o *object) request.Outcome {
 		header = j.Header()
 	}
 	w.store.incomingSize = o.size
-	out := w.system.Save(j, header, &fetcher.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body, Sent: w.now, Received: w.now}, nil)
+	out := w.system.Save(j, header, &fetcher.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body, Sent: w.now, Received: w.now},
+		nil)
 	if j.ThroughSquid && out.Why == reason.None {
 		meta, _ := httpcache.AssessAsSquid(exchangeAt(w.now, j.URL, header, resp))
 		w.keepInSquid(j.URL, squidCopy{Entry: index.Entry{Meta: meta, Size: storedSize(o.size)}, throughSquid: true})

@@ -32,8 +32,9 @@ func NewCA() (*CA, error) {
 		return nil, err
 	}
 	ca := &CA{Roots: x509.NewCertPool(), key: key, root: &x509.Certificate{
-		Subject: pkix.Name{CommonName: "catalyst private authority"}, NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(24 * time.Hour),
-		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature,
+		Subject: pkix.Name{CommonName: "catalyst private authority"}, NotBefore: time.Now().Add(-time.Hour),
+		NotAfter: time.Now().Add(24 * time.Hour),
+		IsCA:     true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature,
 	}}
 	rootDER, badRoot := x509.CreateCertificate(rand.Reader, ca.root, ca.root, key.Public(), key)
 	keyDER, badKey := x509.MarshalPKCS8PrivateKey(key)
@@ -42,14 +43,16 @@ func NewCA() (*CA, error) {
 		return nil, err
 	}
 	ca.Server = *server
-	ca.PEM = string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: rootDER})) + string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}))
+	ca.PEM = string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: rootDER})) +
+		string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}))
 	ca.Roots.AppendCertsFromPEM([]byte(ca.PEM))
 	return ca, nil
 }
 
 // Issue returns a server certificate for a host name.
 func (ca *CA) Issue(name string) (*tls.Certificate, error) {
-	leaf := &x509.Certificate{Subject: pkix.Name{CommonName: name}, NotBefore: ca.root.NotBefore, NotAfter: ca.root.NotAfter, DNSNames: []string{name}}
+	leaf := &x509.Certificate{Subject: pkix.Name{CommonName: name}, NotBefore: ca.root.NotBefore, NotAfter: ca.root.NotAfter,
+		DNSNames: []string{name}}
 	der, err := x509.CreateCertificate(rand.Reader, leaf, ca.root, ca.key.Public(), ca.key)
 	return &tls.Certificate{Certificate: [][]byte{der}, PrivateKey: ca.key}, err
 }

@@ -86,13 +86,15 @@ func FuzzParse(f *testing.F) {
 }
 
 func TestOnlyARequestThatCanChangeSomethingIsUnsafe(t *testing.T) {
-	for method, want := range map[string]bool{"POST": true, "MKCOL": true, "PURGE": true, "GET": false, "PROPFIND": false, "ICP_QUERY": false, "HTCP_TST": false} {
+	for method, want := range map[string]bool{"POST": true, "MKCOL": true, "PURGE": true, "GET": false, "PROPFIND": false, "ICP_QUERY": false,
+		"HTCP_TST": false} {
 		assert.Equal(t, want, (&Record{Method: method}).Unsafe(), method)
 	}
 }
 
 func TestHowATransferEndedDoesNotChangeWhereItCameFrom(t *testing.T) {
-	for result, want := range map[string]bool{"TCP_MISS": true, "TCP_MISS_ABORTED": true, "TCP_MISS_TIMEDOUT_ABORTED": true, "TCP_HIT_ABORTED": false} {
+	for result, want := range map[string]bool{"TCP_MISS": true, "TCP_MISS_ABORTED": true, "TCP_MISS_TIMEDOUT_ABORTED": true,
+		"TCP_HIT_ABORTED": false} {
 		assert.Equal(t, want, (&Record{Result: result, Hierarchy: "HIER_DIRECT"}).FromOrigin(), result)
 	}
 }

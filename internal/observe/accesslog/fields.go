@@ -107,7 +107,8 @@ func setClient(r *Record, text string) error {
 	return nil
 }
 
-// setForwardedClient takes the first address of a field such as X-Forwarded-For, unless the client is known. A client can put any text there.
+// setForwardedClient takes the first address of a field such as X-Forwarded-For, unless the client is known. A client can put
+// any text there.
 func setForwardedClient(r *Record, text string) error {
 	first, _, _ := strings.Cut(text, ",")
 	if addr, err := parseClient(strings.TrimSpace(first)); err == nil && !r.Client.IsValid() {

@@ -22,13 +22,13 @@ type field struct {
 	escaped bool   // The value is escaped with percent signs.
 	spaces  int    // The value holds this many spaces.
 	digits  int    // If no text parts the field from the next, that one has so many digits.
-	then    string // This literal text comes before the next field.
+	then    string // then is the literal text that comes before the next field.
 }
 
 // Format parses the lines of one logformat. It is safe for concurrent use.
 type Format struct {
 	prefix    string
-	errPrefix error // This is made once, since each line of a log may be tried with several formats.
+	errPrefix error // errPrefix is made once, since each line of a log may be tried with several formats.
 	fields    []field
 }
 

@@ -29,7 +29,7 @@ type Record struct {
 	Client  netip.Addr
 	Status  int
 	Size    int64
-	Squid   int // This number tells which of several Squids logged the request.
+	Squid   int // Squid tells which of several Squids logged the request.
 
 	Method, Target, Rewritten string
 	URL                       weburl.URL // URL is Target as a cache key. It is empty for a tunnel.
@@ -118,7 +118,8 @@ func (r *Record) Cookies() cookies.Kind {
 // FromOrigin reports whether the response's fields are the origin's answer to this
 // very request. After a revalidation they are partly those of Squid's copy.
 func (r *Record) FromOrigin() bool {
-	if r.CatalystHit() || r.Error != "" || !slices.Contains([]string{"TCP_MISS", "TCP_CLIENT_REFRESH_MISS", "TCP_REFRESH_MODIFIED"}, r.BaseResult()) {
+	if r.CatalystHit() || r.Error != "" ||
+		!slices.Contains([]string{"TCP_MISS", "TCP_CLIENT_REFRESH_MISS", "TCP_REFRESH_MODIFIED"}, r.BaseResult()) {
 		return false
 	}
 	viaCache := strings.Contains(r.Hierarchy, "PARENT") || strings.Contains(r.Hierarchy, "CARP")
@@ -127,8 +128,9 @@ func (r *Record) FromOrigin() bool {
 
 // Navigation reports whether the response was to be shown in a window or a frame.
 func (r *Record) Navigation() bool {
-	return httpcache.Purpose{
-		Destination: r.Destination, RequestedWith: r.RequestedWith, Accept: r.Accept, UserAgent: r.UserAgent, Referer: r.Referer, AcceptLanguage: r.AcceptLanguage,
+	return httpcache.RequestKind{
+		Destination: r.Destination, RequestedWith: r.RequestedWith, Accept: r.Accept, UserAgent: r.UserAgent, Referer: r.Referer,
+		AcceptLanguage: r.AcceptLanguage,
 	}.Navigation()
 }
 

@@ -16,7 +16,8 @@ func timeSetter(strftime string) (set setter, spaces int, err error) {
 	layout := strings.NewReplacer(
 		"%Y", "2006", "%y", "06", "%m", "01", "%b", "Jan", "%h", "Jan", "%B", "January", "%d", "02", "%e", "_2", "%a", "Mon", "%A", "Monday",
 		"%H", "15", "%k", "15", "%I", "03", "%l", "3", "%p", "PM", "%M", "04", "%S", "05", "%z", "-0700", "%Z", "MST",
-		"%F", "2006-01-02", "%D", "01/02/06", "%x", "01/02/06", "%T", "15:04:05", "%X", "15:04:05", "%R", "15:04", "%r", "03:04:05 PM", "%c", "Mon Jan _2 15:04:05 2006",
+		"%F", "2006-01-02", "%D", "01/02/06", "%x", "01/02/06", "%T", "15:04:05", "%X", "15:04:05", "%R", "15:04", "%r", "03:04:05 PM", "%c",
+		"Mon Jan _2 15:04:05 2006",
 	).Replace(strftime)
 	if strings.Contains(layout, "%") {
 		return nil, 0, errors.New("time format " + strconv.Quote(strftime) + " is not supported")

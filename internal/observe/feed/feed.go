@@ -36,9 +36,9 @@ type Server struct {
 type Stats struct {
 	Connected int64 `json:"connected"`
 	Lines     int64 `json:"lines"`
-	OldLines  int64 `json:"old_lines"` // These are the Lines in an earlier version of the format.
+	OldLines  int64 `json:"old_lines"` // OldLines counts the Lines in an earlier version of the format.
 	BadLines  int64 `json:"bad_lines"`
-	Refused   int64 `json:"refused"` // These connections spoke another protocol.
+	Refused   int64 `json:"refused"` // Refused counts the connections that spoke another protocol.
 }
 
 // Stats returns the counts so far.

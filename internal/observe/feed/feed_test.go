@@ -77,7 +77,8 @@ func TestCatchingUpWaitsForEveryLineThatHasArrived(t *testing.T) {
 	require.NoError(t, err)
 	defer squid.Close()
 	send := func() {
-		_, err := io.WriteString(squid, `catalyst2 1.000 1 ::1 TCP_MISS 200 HIER_DIRECT 1 GET "http://a.test/" "-" "-" -`+strings.Repeat(` "-"`, 24)+"\n")
+		_, err := io.WriteString(squid, `catalyst2 1.000 1 ::1 TCP_MISS 200 HIER_DIRECT 1 GET "http://a.test/" "-" "-" -`+
+			strings.Repeat(` "-"`, 24)+"\n")
 		require.NoError(t, err)
 	}
 	send()

@@ -34,7 +34,7 @@ func (s *Server) CatchUp() bool {
 type stream struct {
 	socket syscall.RawConn
 
-	mu            sync.Mutex // It is held over each call to the socket, none of which waits.
+	mu            sync.Mutex // mu is held over each call to the socket, none of which waits.
 	read, handled int64
 	progress      chan struct{} // If anyone is waiting, this is closed when handled grows.
 	peeked        []byte

@@ -142,7 +142,8 @@ func (s *Set) file(ctx context.Context, path string, src Source) error {
 // withoutPrefix removes a collector's prefix, unless a given format spells it out.
 func (s *Set) withoutPrefix(line string, prefix *regexp.Regexp) string {
 	// The expression is slow, so a line that starts as Squid's own formats do is not tried.
-	if first, _, _ := strings.Cut(line, " "); strings.Trim(first, "0123456789.") == "" || strings.HasPrefix(first, "catalyst") && len(first) == 9 {
+	if first, _, _ := strings.Cut(line, " "); strings.Trim(first, "0123456789.") == "" ||
+		strings.HasPrefix(first, "catalyst") && len(first) == 9 {
 		return line
 	}
 	rest := line[len(prefix.FindString(line)):]

@@ -94,7 +94,8 @@ func (c Client) exchange(ctx context.Context, method, path string, message []byt
 	}
 	resp, err := client.Do(req)
 	if failure, ok := errors.AsType[*url.Error](err); ok {
-		return nil, fmt.Errorf("catalyst does not answer at %s (%w): start `catalyst serve`, or give the --admin that it has", c.Address, failure.Err)
+		return nil, fmt.Errorf("catalyst does not answer at %s (%w): start `catalyst serve`, or give the --admin that it has",
+			c.Address, failure.Err)
 	}
 	defer resp.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(resp.Body, maxMessage))

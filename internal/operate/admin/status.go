@@ -40,8 +40,8 @@ type Status struct {
 	Reload        string    `json:"reload"` // Reload says what the last reload could not do.
 	ReloadFailed  time.Time `json:"reload_failed,omitzero"`
 	Addresses     Addresses `json:"addresses"`
-	Pending       int       `json:"pending"`   // These jobs are waiting or under way.
-	RejectedPeers uint64    `json:"strangers"` // These connections came from outside --allow-peer.
+	Pending       int       `json:"pending"`   // Pending counts the jobs that are waiting or under way.
+	RejectedPeers uint64    `json:"strangers"` // RejectedPeers counts the connections that came from outside --allow-peer.
 
 	ServeOnce       string   `json:"serve_once"`
 	HarmlessCookies []string `json:"harmless_cookies"` // The admin added these names.
@@ -56,7 +56,7 @@ type Status struct {
 	GainSince time.Time    `json:"gain_since,omitzero"`
 	// SinceStart is for the metrics. A counter that fell back to its last saved value would be read as a jump.
 	SinceStart gain.Counts           `json:"-"`
-	ReadBytes  int64                 `json:"page_read_bytes"` // These went on Prefetch.PageReads.
+	ReadBytes  int64                 `json:"page_read_bytes"` // ReadBytes is the cost of Prefetch.PageReads.
 	Curve      gain.Curve            `json:"curve"`
 	Traffic    Traffic               `json:"traffic"`
 	Prefetch   Prefetch              `json:"prefetch"`
@@ -127,7 +127,7 @@ type Traffic struct {
 	Tunnelled Volume `json:"tunnelled"` // Each tunnel counts as one request.
 
 	Views          int64 `json:"page_views"`
-	AnonymousViews int64 `json:"anonymous_views"` // These clients had no cookies, or only harmless ones.
+	AnonymousViews int64 `json:"anonymous_views"` // AnonymousViews counts those by clients with no cookies, or only harmless ones.
 	// These clients had other cookies, but were seen as anonymous.
 	SeenAsAnonymousViews int64 `json:"seen_as_anonymous_views"`
 	SquidHits            int64 `json:"squid_hits"`

@@ -19,21 +19,31 @@ func (r *Status) Notes() (notes []string) {
 	silent := r.silent()
 	note(r.Reload != "", r.Reload)
 	note(silent && r.Feed.Connected == 0 && r.Gain.Requests > 0, "Squid was joined before this start. It connects again at its next request.")
-	note(silent && r.Feed.Connected == 0 && r.Gain.Requests == 0, "Nothing has arrived from Squid: no ICP query, and no request in the feed. Add the output of `catalyst squidconf` to squid.conf, open a page, and run `catalyst doctor`.")
+	note(silent && r.Feed.Connected == 0 && r.Gain.Requests == 0, "Nothing has arrived from Squid: no ICP query, "+
+		"and no request in the feed. Add the output of `catalyst squidconf` to squid.conf, open a page, and run `catalyst doctor`.")
 	note(r.ICP.Strangers+r.RejectedPeers > 0, "Some senders were turned away. If one is your Squid, add its address to --allow-peer.")
 	note(r.squidGone(), "Check that Squid is running and still has catalyst's lines. It connects again by itself.")
-	note(!silent && r.Feed.Connected == 0 && !r.squidGone(), "No feed is connected, so only pages that miss in Squid count as page views, and no page is served once or to a client with cookies that are not harmless. Run `catalyst doctor`.")
-	note(r.Feed.OldLines > 0 && r.Feed.OldLines == r.Feed.Lines, "Squid's feed does not say which cookies are harmless, so less is prefetched for clients with cookies, and no http page with a query. Replace catalyst's lines with the output of `catalyst squidconf`.")
-	note(t.Plain.Requests > t.SquidHits && r.queries() == 0, "Squid logs requests but sends no ICP query, so it cannot get hits. Run `catalyst doctor`.")
-	note(t.Late > 0 && t.Late >= t.Plain.Requests+t.Bumped.Requests+t.Tunnelled.Requests, "Every feed line was over 10 s old and so ignored. Check that the clocks of Squid's host and this one agree.")
+	note(!silent && r.Feed.Connected == 0 && !r.squidGone(), "No feed is connected, so only pages that miss in Squid count as page views, "+
+		"and no page is served once or to a client with cookies that are not harmless. Run `catalyst doctor`.")
+	note(r.Feed.OldLines > 0 && r.Feed.OldLines == r.Feed.Lines, "Squid's feed does not say which cookies are harmless, so less is "+
+		"prefetched for clients with cookies, and no http page with a query. Replace catalyst's lines with the output of `catalyst squidconf`.")
+	note(t.Plain.Requests > t.SquidHits && r.queries() == 0,
+		"Squid logs requests but sends no ICP query, so it cannot get hits. Run `catalyst doctor`.")
+	note(t.Late > 0 && t.Late >= t.Plain.Requests+t.Bumped.Requests+t.Tunnelled.Requests,
+		"Every feed line was over 10 s old and so ignored. Check that the clocks of Squid's host and this one agree.")
 	note(r.Store.Trouble != "", "Prefetching has stopped: "+r.Store.Trouble+". It resumes by itself.")
 	note(r.Links == 0, "--links is 0, so nothing is prefetched or ranked. To fill the curve at little cost, use --dry-run instead.")
-	note(r.MaxTraffic > 0 && !silent && r.Feed.Connected == 0, "--max-traffic is a multiple of what the feed shows, so without one nothing is prefetched.")
-	note(!r.DryRun && p.Batches > 0 && p.LinksChosen == 0 && (r.Speculation == nil || r.Speculation.Pages == 0), "Every link was skipped: "+cmp.Or(Ranked(p.Skipped), "the pages had none")+". See `catalyst explain URL`.")
+	note(r.MaxTraffic > 0 && !silent && r.Feed.Connected == 0,
+		"--max-traffic is a multiple of what the feed shows, so without one nothing is prefetched.")
+	note(!r.DryRun && p.Batches > 0 && p.LinksChosen == 0 && (r.Speculation == nil || r.Speculation.Pages == 0),
+		"Every link was skipped: "+cmp.Or(Ranked(p.Skipped), "the pages had none")+". See `catalyst explain URL`.")
 	note(p.Batches == 0 && len(p.Unread) > 0, "No opened page could be read: "+Ranked(p.Unread)+".")
-	note(p.Skipped[reason.Address]+p.Unread[reason.Address] > 0 && p.Stored+p.ThroughSquid == 0, "Only ports 80 and 443 of public addresses are fetched. --allow-net opens a range.")
-	note(p.Skipped[reason.NoHTTPS]+p.Unread[reason.NoHTTPS] > 0 && !r.ICAP.InUse && !r.Helper.InUse, "https links are not prefetched, since Squid could not be given them. See `catalyst squidconf --https` and --warm.")
-	note(r.Squid.Reads > 0 && r.Squid.Refused+r.Squid.Failed == r.Squid.Reads, "Squid's cache cannot be read at "+r.Addresses.Squid+", so opened pages are fetched again. Run `catalyst doctor`.")
+	note(p.Skipped[reason.Address]+p.Unread[reason.Address] > 0 && p.Stored+p.ThroughSquid == 0,
+		"Only ports 80 and 443 of public addresses are fetched. --allow-net opens a range.")
+	note(p.Skipped[reason.NoHTTPS]+p.Unread[reason.NoHTTPS] > 0 && !r.ICAP.InUse && !r.Helper.InUse,
+		"https links are not prefetched, since Squid could not be given them. See `catalyst squidconf --https` and --warm.")
+	note(r.Squid.Reads > 0 && r.Squid.Refused+r.Squid.Failed == r.Squid.Reads,
+		"Squid's cache cannot be read at "+r.Addresses.Squid+", so opened pages are fetched again. Run `catalyst doctor`.")
 	note(r.Helper.Malformed > 0 || r.Helper.Hits == 0 && len(r.Helper.Failed) > 0,
 		"The helper's questions or loads are failing, so https pages are not served. Run `catalyst doctor`.")
 	note(p.Skipped[reason.NoLines]+p.Unread[reason.NoLines]+p.NotStored[reason.NoLines] > 0 && p.Stored == 0,
@@ -79,7 +89,8 @@ func (r *Status) verdict() string {
 		for r.MaxTraffic > 0 && p.TrafficRatio > r.MaxTraffic && p.Links > 1 {
 			p = r.Curve.Points[p.Links-2]
 		}
-		return fmt.Sprintf("Dry run: %d links would turn %s of clicks into new hits, for about %s the traffic.", p.Links, figure.Percent(p.Gained), figure.Times(p.TrafficRatio))
+		return fmt.Sprintf("Dry run: %d links would turn %s of clicks into new hits, for about %s the traffic.", p.Links,
+			figure.Percent(p.Gained), figure.Times(p.TrafficRatio))
 	case r.DryRun:
 		return "Dry run: Squid is seen, and the curve is waiting for clicks."
 	case g.Hits <= g.HitsAlone && g.ClicksServed == 0:

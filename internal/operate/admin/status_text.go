@@ -44,7 +44,8 @@ func (r *Status) heading() string {
 	if r.MaxTraffic > 0 {
 		budget = fmt.Sprintf(", held to %gx the traffic", r.MaxTraffic)
 	}
-	return fmt.Sprintf("%s, up %s: %d links, %d images, policy %s%s", name, time.Duration(r.UptimeSeconds)*time.Second, r.Links, r.Images, r.Policy, budget)
+	return fmt.Sprintf("%s, up %s: %d links, %d images, policy %s%s", name, time.Duration(r.UptimeSeconds)*time.Second, r.Links,
+		r.Images, r.Policy, budget)
 }
 
 func (r *Status) rows() (rows []Row) {
@@ -65,20 +66,28 @@ func (r *Status) rows() (rows []Row) {
 	row(true, "Reach", r.Traffic.Reach())
 	row(true, "Clients", r.Traffic.clients())
 	row(g.Requests > 0, "Counted from", r.GainSince.Format("2006-01-02 15:04 MST"))
-	row(g.Clicks > 0, "Clicks served", fmt.Sprintf("%d of %d, which saves up to %s a click on average", g.ClicksServed, g.Clicks, milliseconds(g.SavedPerClick)))
-	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %d requests", figure.Percent(g.HitRate), figure.Percent(g.HitRateAlone), g.Requests))
-	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, or %s of the time that pages wait for the network", time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond), figure.Percent(g.WaitingSaved)))
+	row(g.Clicks > 0, "Clicks served", fmt.Sprintf("%d of %d, which saves up to %s a click on average", g.ClicksServed, g.Clicks,
+		milliseconds(g.SavedPerClick)))
+	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %d requests", figure.Percent(g.HitRate),
+		figure.Percent(g.HitRateAlone), g.Requests))
+	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, or %s of the time that pages wait for the network",
+		time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond), figure.Percent(g.WaitingSaved)))
 	row(g.Prefetches > 0, "Precision", fmt.Sprintf("%s: %d of %d prefetches were used", figure.Percent(g.Precision), g.Used, g.Prefetches))
-	row(g.BytesAlone > 0, "Traffic", fmt.Sprintf("%s: %s from origins, against %s without catalyst", figure.Times(g.TrafficRatio), figure.Size(g.Bytes), figure.Size(g.BytesAlone)))
-	row(r.MaxTraffic > 0 && !r.DryRun && p.Batches > 0, "Budget", fmt.Sprintf("a page view fetches %.1f links that no cache has; %d fetches were not worth their bytes", r.LinksTaken, p.Skipped[reason.Budget]))
+	row(g.BytesAlone > 0, "Traffic", fmt.Sprintf("%s: %s from origins, against %s without catalyst", figure.Times(g.TrafficRatio),
+		figure.Size(g.Bytes), figure.Size(g.BytesAlone)))
+	row(r.MaxTraffic > 0 && !r.DryRun && p.Batches > 0, "Budget", fmt.Sprintf("a page view fetches %.1f links that no cache has; %d "+
+		"fetches were not worth their bytes", r.LinksTaken, p.Skipped[reason.Budget]))
 	row(true, "Pages read", fmt.Sprintf("%d, of which %d were fetched again for it (%s)", p.Batches, p.PageReads, figure.Size(r.ReadBytes)))
 	row(r.Answers.Joins > 0, "Joined", english.Plural(int(r.Answers.Joins), "request", "")+" waited for a prefetch under way")
 	row(r.Warm || p.ThroughSquid > 0, "Warmed", fmt.Sprintf("%d objects through Squid", p.ThroughSquid))
-	row(true, "Store", fmt.Sprintf("%d objects, %s of %s; %d hits served; %d jobs pending", r.Store.Objects, figure.Size(r.Store.Bytes), figure.Size(r.Store.Capacity), r.Answers.Hits, r.Pending))
-	row(r.History.Records > 0, "History", fmt.Sprintf("%d records (%s); %d clicks learned since the start", r.History.Records, figure.Size(int64(r.History.Bytes)), r.History.Clicks))
+	row(true, "Store", fmt.Sprintf("%d objects, %s of %s; %d hits served; %d jobs pending", r.Store.Objects, figure.Size(r.Store.Bytes),
+		figure.Size(r.Store.Capacity), r.Answers.Hits, r.Pending))
+	row(r.History.Records > 0, "History", fmt.Sprintf("%d records (%s); %d clicks learned since the start", r.History.Records,
+		figure.Size(int64(r.History.Bytes)), r.History.Clicks))
 	row(p.KeptFresh > 0 || p.Refreshes > 0, "Kept fresh", fmt.Sprintf("%d objects, by %d fetches", p.KeptFresh, p.Refreshes))
 	if s := r.Speculation; s != nil {
-		row(true, "By browsers", fmt.Sprintf("%d pages prefetched (%s), %d of them used; %d page views had rules", s.Made, figure.Size(s.Bytes), s.Used, s.Pages))
+		row(true, "By browsers", fmt.Sprintf("%d pages prefetched (%s), %d of them used; %d page views had rules", s.Made,
+			figure.Size(s.Bytes), s.Used, s.Pages))
 	}
 	row(true, "Slow links", r.slowLinks())
 	row(true, "Skipped", top(p.Skipped))
@@ -88,7 +97,8 @@ func (r *Status) rows() (rows []Row) {
 	row(true, "Failed loads", top(r.Helper.Failed))
 	rejected, foreign := r.ICP.Strangers+r.RejectedPeers, r.ICAP.Refused+uint64(r.Feed.Refused)
 	row(rejected+foreign+r.ICP.Malformed+uint64(r.Feed.BadLines) > 0, "Dropped",
-		fmt.Sprintf("%d from strangers, %d malformed datagrams, %d bad feed lines, %d connections of another protocol", rejected, r.ICP.Malformed, r.Feed.BadLines, foreign))
+		fmt.Sprintf("%d from strangers, %d malformed datagrams, %d bad feed lines, %d connections of another protocol", rejected, r.ICP.Malformed,
+			r.Feed.BadLines, foreign))
 	return rows
 }
 
@@ -129,7 +139,8 @@ func (t Traffic) clients() string {
 		return ""
 	}
 	return fmt.Sprintf("of %d page views, %s anonymous, %s seen as anonymous, %s with other cookies",
-		t.Views, share(t.AnonymousViews, t.Views), share(t.SeenAsAnonymousViews, t.Views), share(t.Views-t.AnonymousViews-t.SeenAsAnonymousViews, t.Views))
+		t.Views, share(t.AnonymousViews, t.Views), share(t.SeenAsAnonymousViews,
+			t.Views), share(t.Views-t.AnonymousViews-t.SeenAsAnonymousViews, t.Views))
 }
 
 // top is Ranked, cut to fit a line.

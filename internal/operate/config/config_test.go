@@ -82,7 +82,8 @@ func TestAChangeIsWholeOrNothingAndSaysWhetherItLasts(t *testing.T) {
 	path := write(t, t.TempDir(), "c.toml", "links = 3")
 	s, err := Load(Sources{File: path, Flags: map[string][]string{"images": {"2"}}})
 	require.NoError(t, err)
-	for name, want := range map[string]string{"lnks": "did you mean links?", "allow-net": "SIGHUP", "data-dir": "restart", "policy": "use order"} {
+	for name, want := range map[string]string{"lnks": "did you mean links?", "allow-net": "SIGHUP", "data-dir": "restart",
+		"policy": "use order"} {
 		_, err := s.With(map[string]string{"links": "9", name: "x"})
 		require.ErrorContains(t, err, want)
 	}
@@ -122,5 +123,6 @@ func TestOneListGivesEachNodeAndSquidItsAddresses(t *testing.T) {
 	s, err := Load(Sources{File: write(t, t.TempDir(), "c.toml",
 		"nodes = ['a=10.0.0.1', 'B=[fd00::2]:4000']\nnode = 'b'\nfeed = ':9'\nsquid = ['10.0.0.8:3128', '10.0.0.9:8080']")})
 	require.NoError(t, err)
-	assert.Equal(t, []Address{{"fd00::2", 4001}, {"0.0.0.0", 9}, {"10.0.0.1", 3153}, {"10.0.0.9", 3130}}, []Address{s.ICP, s.Feed, s.Nodes[0].ICAP, s.Squids[1].ICP})
+	assert.Equal(t, []Address{{"fd00::2", 4001}, {"0.0.0.0", 9}, {"10.0.0.1", 3153}, {"10.0.0.9", 3130}},
+		[]Address{s.ICP, s.Feed, s.Nodes[0].ICAP, s.Squids[1].ICP})
 }

@@ -41,7 +41,8 @@ func readFile(path string, table []Setting, only []string) (map[string]given, er
 		name, where := strings.ReplaceAll(key, "_", "-"), fmt.Sprintf("%s:%d", path, lineOf(text, key))
 		setting, known := find(table, name)
 		if !known {
-			return nil, fmt.Errorf("%s: unknown key %q; %s", where, key, Suggest(name, "the keys are the flags of `catalyst serve --help-all`, in no section"))
+			return nil, fmt.Errorf("%s: unknown key %q; %s", where, key,
+				Suggest(name, "the keys are the flags of `catalyst serve --help-all`, in no section"))
 		}
 		if _, twice := found[name]; twice {
 			return nil, fmt.Errorf("%s: %s is given twice; keep one", where, name)

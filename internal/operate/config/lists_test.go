@@ -16,7 +16,8 @@ func denying(t *testing.T, list string) Sources {
 func TestADenyListIsReadHoweverItWasSaved(t *testing.T) {
 	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String("a.test\r\nb.test\r\n")
 	require.NoError(t, err)
-	for _, list := range []string{"a.test\nb.test", "\ufeffa.test\r\nb.test\r\n", "a.test\rb.test\r", "a.test # caf\xe9\n\ufeffb.test\n", wide} {
+	for _, list := range []string{"a.test\nb.test", "\ufeffa.test\r\nb.test\r\n", "a.test\rb.test\r",
+		"a.test # caf\xe9\n\ufeffb.test\n", wide} {
 		s, err := Load(denying(t, list))
 		require.NoError(t, err, "%q", list)
 		assert.True(t, s.Rules.Deny.Match("http://a.test/") && s.Rules.Deny.Match("http://b.test/"), "%q", list)

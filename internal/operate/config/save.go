@@ -59,7 +59,8 @@ func (s *Settings) Save(changes map[string]string) (string, error) {
 // withLine replaces the value on a setting's line, or adds a line.
 func withLine(text, name, value string) string {
 	line := Line(name, value)
-	key := regexp.MustCompile(`(?m)^(\x{feff}?[ \t]*["']?` + strings.ReplaceAll(name, "-", "[-_]") + `["']?[ \t]*=[ \t]*)("[^"\n]*"|'[^'\n]*'|[^\s#]+)`)
+	key := regexp.MustCompile(`(?m)^(\x{feff}?[ \t]*["']?` + strings.ReplaceAll(name, "-", "[-_]") +
+		`["']?[ \t]*=[ \t]*)("[^"\n]*"|'[^'\n]*'|[^\s#]+)`)
 	if at := key.FindStringSubmatchIndex(text); at != nil {
 		return text[:at[3]] + strings.TrimPrefix(line, name+" = ") + text[at[1]:]
 	}

@@ -23,7 +23,7 @@ type eventQueue struct {
 	queries, spare chan []byte
 	// Lines of the feed are never dropped. They wait here, so that the cache can see later ones while the engine is busy.
 	lines   chan func()
-	waiting atomic.Int64 // This counts the lines that the engine has not finished with.
+	waiting atomic.Int64 // waiting counts the lines that the engine has not finished with.
 	stop    chan struct{}
 }
 

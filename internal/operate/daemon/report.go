@@ -12,7 +12,8 @@ import (
 func (d *Daemon) Status() *admin.Status {
 	s := d.settings.Load()
 	r := &admin.Status{
-		Version: d.cfg.Version, UptimeSeconds: int64(time.Since(d.started).Seconds()), Links: s.Links, Images: s.Images, Warm: s.Warm, Policy: s.Policy,
+		Version: d.cfg.Version, UptimeSeconds: int64(time.Since(d.started).Seconds()), Links: s.Links, Images: s.Images,
+		Warm: s.Warm, Policy: s.Policy,
 		DryRun: s.DryRun, MaxTraffic: s.MaxTraffic, Node: s.Node,
 		ThroughSquid: s.ThroughSquid, Despite: s.Despite, AllowNet: s.AllowNet, DenyNet: s.DenyNet,
 		ServeOnce: s.ServeOnce.String(), HarmlessCookies: append([]string{}, s.HarmlessCookies...), BuiltInCookies: s.BuiltInCookies,
@@ -78,7 +79,8 @@ func (d *Daemon) Details() *admin.Details {
 	s := d.settings.Load()
 	for _, setting := range config.Table() {
 		if setting.Change == config.BySet {
-			details.Controls = append(details.Controls, admin.Control{Name: setting.Name, Value: s.Value(setting.Name), Usage: setting.Usage, Switch: setting.Kind == config.Switch})
+			details.Controls = append(details.Controls,
+				admin.Control{Name: setting.Name, Value: s.Value(setting.Name), Usage: setting.Usage, Switch: setting.Kind == config.Switch})
 		}
 	}
 	return details

@@ -50,7 +50,7 @@ func (d *Daemon) Set(_ context.Context, changes map[string]string) ([]admin.Chan
 // reloadNote says what the last reload could not do.
 type reloadNote struct {
 	text   string
-	failed time.Time // This is zero unless the whole reload failed.
+	failed time.Time // failed is zero unless the whole reload failed.
 }
 
 // Reload reads the config file and the lists again, and logs the result. The engine answers meanwhile, and takes

@@ -16,7 +16,8 @@ func (w *world) FromOrigin(j *engine.Job) {
 	header := http.Header{} // This is filled when the job begins, which many never do.
 	var stale *httpcache.Object
 	job := fetcher.Job{
-		URL: string(j.QueueKey()), Header: header, Priority: j.Priority(), Gap: j.Gap, Sharers: j.OtherNodes, Warm: j.ThroughSquid, Cache: j.Client.Squid,
+		URL: string(j.QueueKey()), Header: header, Priority: j.Priority(), Gap: j.Gap, Sharers: j.OtherNodes, Warm: j.ThroughSquid,
+		Cache: j.Client.Squid,
 	}
 	job.Begin = func() bool {
 		needed := w.begin(j.Begin)
@@ -44,7 +45,8 @@ func (w *world) FromOrigin(j *engine.Job) {
 }
 
 func (w *world) FetchPolicy(u weburl.URL, throughSquid bool, done func(*fetcher.Response, error)) {
-	job := fetcher.Job{URL: string(u), Header: request.PolicyHeader(), MaxSize: polite.MaxPolicyFile, Warm: throughSquid} // A priority of zero goes first.
+	// A priority of zero goes first.
+	job := fetcher.Job{URL: string(u), Header: request.PolicyHeader(), MaxSize: polite.MaxPolicyFile, Warm: throughSquid}
 	job.Done = func(resp *fetcher.Response, err error) {
 		w.log.Debug("fetched", "url", job.URL, "error", err)
 		w.finish(func() { done(resp, err) })

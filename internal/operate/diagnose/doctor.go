@@ -85,7 +85,8 @@ func (d *Doctor) Run(ctx context.Context) (faults int, err error) {
 
 func (d *Doctor) traffic(t admin.Traffic) {
 	if requests := t.Plain.Requests; requests >= 100 && t.ICPTimeouts*20 > requests {
-		d.say(false, fmt.Sprintf("Squid gave up waiting for ICP in %d of %d requests", t.ICPTimeouts, requests), "Look for a dead peer, or a host short of CPU")
+		d.say(false, fmt.Sprintf("Squid gave up waiting for ICP in %d of %d requests", t.ICPTimeouts, requests),
+			"Look for a dead peer, or a host short of CPU")
 	}
 	_, _ = fmt.Fprintln(d.Out, "\nTraffic since catalyst started,", cmp.Or(t.Reach(), "plain, bumped or tunnelled: none seen yet"))
 }

@@ -31,7 +31,8 @@ func (r *Explanation) AddClients(classifier request.Classifier, resp *fetcher.Re
 		access httpcache.Access
 	}{
 		{"no cookies", httpcache.NoCookies}, {"harmless cookies", httpcache.HarmlessCookies},
-		{"other cookies, seen as anonymous", httpcache.AnonymousByLifetime}, {"other cookies, seen as anonymous by ETag", httpcache.AnonymousByETag},
+		{"other cookies, seen as anonymous", httpcache.AnonymousByLifetime},
+		{"other cookies, seen as anonymous by ETag", httpcache.AnonymousByETag},
 		{"other cookies", httpcache.OtherCookies},
 	} {
 		client := ClientKind{Kind: kind.name}
@@ -46,8 +47,11 @@ func (r *Explanation) AddClients(classifier request.Classifier, resp *fetcher.Re
 	}
 }
 
-func (r *Explanation) mayBeGiven(classifier request.Classifier, resp *fetcher.Response, access httpcache.Access) (once bool, why reason.Reason) {
-	spec := &request.Spec{Target: pagelinks.Target{URL: r.URL}, From: r.URL, Client: &request.Client{Addr: netip.IPv6Loopback(), Access: access}}
+func (r *Explanation) mayBeGiven(
+	classifier request.Classifier, resp *fetcher.Response, access httpcache.Access,
+) (once bool, why reason.Reason) {
+	spec := &request.Spec{Target: pagelinks.Target{URL: r.URL}, From: r.URL,
+		Client: &request.Client{Addr: netip.IPv6Loopback(), Access: access}}
 	_, out := classifier.Classify(spec, spec.Header(), resp, nil)
 	why = cmp.Or(out.Why, out.Meta.Allows(access.Under(classifier.Once)))
 	return why == reason.None && out.Meta.Is(httpcache.Once), why

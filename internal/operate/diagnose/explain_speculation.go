@@ -52,7 +52,8 @@ func (s *Speculation) text() string {
 		return ""
 	}
 	var b strings.Builder
-	fmt.Fprintf(&b, "\nWhat a browser is told to prefetch with its user's cookies, before any clicks are known (%d):\n", len(s.AtOnce)+len(s.OnHover))
+	fmt.Fprintf(&b, "\nWhat a browser is told to prefetch with its user's cookies, before any clicks are known (%d):\n",
+		len(s.AtOnce)+len(s.OnHover))
 	list := func(label string, urls []weburl.URL) {
 		for _, u := range urls {
 			fmt.Fprintf(&b, "  %-19s %s\n", label, u)

@@ -47,7 +47,8 @@ func (d *Doctor) readCache(ctx context.Context) {
 		return
 	}
 	if _, answered := squid.Has(ctx, absent); !answered {
-		d.say(false, "Squid does not answer ICP at "+d.Options.SquidICP+", so catalyst asks it over HTTP, which costs more", "Check --squid-icp and icp_access")
+		d.say(false, "Squid does not answer ICP at "+d.Options.SquidICP+", so catalyst asks it over HTTP, which costs more",
+			"Check --squid-icp and icp_access")
 	}
 }
 
@@ -112,9 +113,11 @@ func (d *Doctor) probe(ctx context.Context, before *admin.Status) (*admin.Status
 	case after.ICP.Strangers > before.ICP.Strangers || after.RejectedPeers > before.RejectedPeers:
 		d.say(true, "catalyst turns Squid away as a stranger", "Add Squid's address to --allow-peer")
 	case after.ICP.Hits == before.ICP.Hits:
-		d.say(true, fmt.Sprintf("the probe failed (%v): no ICP query arrived", failure), reloadTip+". A peer that was down is asked again within 10 s")
+		d.say(true, fmt.Sprintf("the probe failed (%v): no ICP query arrived", failure),
+			reloadTip+". A peer that was down is asked again within 10 s")
 	default:
-		d.say(true, fmt.Sprintf("the probe failed (%v): catalyst said HIT, but Squid did not fetch it", failure), "Check that cache_peer has the HTTP port of "+d.Options.HTTP)
+		d.say(true, fmt.Sprintf("the probe failed (%v): catalyst said HIT, but Squid did not fetch it", failure),
+			"Check that cache_peer has the HTTP port of "+d.Options.HTTP)
 	}
 	switch {
 	case after.Feed.Lines > before.Feed.Lines:
@@ -209,12 +212,14 @@ func (d *Doctor) readVersionAndClock(ctx context.Context) (version string) {
 		return ""
 	}
 	if date, err := http.ParseTime(resp.Header.Get("Date")); err == nil && time.Since(date).Abs() > engine.MaxLineAge {
-		d.say(true, fmt.Sprintf("Squid's clock is %s off this host's, so its feed cannot be trusted", time.Since(date).Abs().Round(time.Second)), "Keep both hosts in time, as with NTP")
+		d.say(true, fmt.Sprintf("Squid's clock is %s off this host's, so its feed cannot be trusted", time.Since(date).Abs().Round(time.Second)),
+			"Keep both hosts in time, as with NTP")
 	}
 	_, version, _ = strings.Cut(resp.Header.Get("Server"), "squid/")
 	return version
 }
 
 func (d *Doctor) client() *httpclient.Client {
-	return &httpclient.Client{Route: httpclient.Route{Proxy: &url.URL{Host: d.Options.Squid}, InClear: true}, MaxBody: 1 << 20, Timeout: timeout}
+	return &httpclient.Client{Route: httpclient.Route{Proxy: &url.URL{Host: d.Options.Squid}, InClear: true},
+		MaxBody: 1 << 20, Timeout: timeout}
 }

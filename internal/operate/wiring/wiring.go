@@ -66,7 +66,7 @@ type System struct {
 	parts      Parts
 	settings   *config.Settings
 	classifier atomic.Pointer[request.Classifier]
-	decoding   chan struct{} // This holds a token for each response that is being decoded or parsed.
+	decoding   chan struct{} // decoding holds a token for each response that is being decoded or parsed.
 }
 
 // New returns a system with these settings in force.
@@ -109,7 +109,8 @@ func (sys *System) Configure(s *config.Settings) {
 		links = sys.parts.LinkReader(s.Extractor)
 	}
 	sys.classifier.Store(new(s.Classifier(links)))
-	sys.Cache.Configure(lookup.Config{Harmless: s.Harmless, Once: s.ServeOnce, Denied: cfg.Rules.Deny.Match, DryRun: s.DryRun, Hooks: cfg.Serve})
+	sys.Cache.Configure(lookup.Config{Harmless: s.Harmless, Once: s.ServeOnce, Denied: cfg.Rules.Deny.Match,
+		DryRun: s.DryRun, Hooks: cfg.Serve})
 	sys.Engine.Configure(cfg)
 }
 

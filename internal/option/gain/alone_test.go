@@ -17,7 +17,8 @@ func (s *scene) sized(u weburl.URL, size int64, result string) Counts {
 	r.Size = size
 	s.log(r, httpcache.NoCookies)
 	after := s.Total()
-	return Counts{Hits: after.Hits - before.Hits, HitsAlone: after.HitsAlone - before.HitsAlone, BytesAlone: after.BytesAlone - before.BytesAlone}
+	return Counts{Hits: after.Hits - before.Hits, HitsAlone: after.HitsAlone - before.HitsAlone,
+		BytesAlone: after.BytesAlone - before.BytesAlone}
 }
 
 // aloneKeeps reports whether a second hit of catalyst's would have been a hit in Squid alone, after so many other bytes.
@@ -37,7 +38,8 @@ func TestSquidIsTakenForStockUntilItsHitsAndMissesShowOtherwise(t *testing.T) {
 	s := newScene(Config{})
 	assert.True(t, s.aloneKeeps("https://a.test/1", 500_000, 0))
 	assert.False(t, s.aloneKeeps("https://a.test/2", 700_000, 0))
-	assert.Equal(t, Counts{Hits: 1, BytesAlone: 700_000}, s.sized("https://a.test/2", 700_000, "NONE"), "each view would have cost Squid alone the page")
+	assert.Equal(t, Counts{Hits: 1, BytesAlone: 700_000}, s.sized("https://a.test/2", 700_000, "NONE"),
+		"each view would have cost Squid alone the page")
 
 	for range 2 {
 		s.sized("https://a.test/big", 3_000_000, "TCP_HIT")

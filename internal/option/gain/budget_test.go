@@ -98,7 +98,8 @@ func TestAPageThatCannotBeServedCostsAllItsBytes(t *testing.T) {
 	s := newScene(Config{Budget: 2})
 	s.see("https://a.test/", "", "")
 	for access, want := range map[httpcache.Access]float64{httpcache.NoCookies: 500, httpcache.Authenticated: 1000} {
-		_, bytes := s.model.worth(engine.Candidate{Target: pagelinks.Target{URL: "https://a.test/new"}, Site: "a.test", Access: access, Chance: 0.5}, s.now)
+		_, bytes := s.model.worth(engine.Candidate{Target: pagelinks.Target{URL: "https://a.test/new"}, Site: "a.test", Access: access,
+			Chance: 0.5}, s.now)
 		assert.InDelta(t, want+headerBytes, bytes, 0)
 	}
 }

@@ -14,7 +14,7 @@ type Counts struct {
 	HitsAlone  int64   `json:"hits_alone"`
 	Bytes      int64   `json:"origin_bytes"` // Bytes counts users and catalyst together.
 	BytesAlone int64   `json:"origin_bytes_alone"`
-	ReadBytes  int64   `json:"page_read_bytes"` // This part of Bytes went on reading opened pages.
+	ReadBytes  int64   `json:"page_read_bytes"` // ReadBytes is the part of Bytes that went on reading opened pages.
 	Waited     float64 `json:"waited_seconds"`  // Waited counts each page, and the slowest of its resources.
 	Saved      float64 `json:"saved_seconds"`
 	Prefetches int64   `json:"prefetches"`
@@ -22,7 +22,7 @@ type Counts struct {
 
 	Clicks       int64   `json:"clicks"`
 	ClicksServed int64   `json:"clicks_served"`       // Squid alone would have missed these pages.
-	ClickSaved   float64 `json:"click_saved_seconds"` // This part of Saved was on clicks.
+	ClickSaved   float64 `json:"click_saved_seconds"` // ClickSaved is the part of Saved that was on clicks.
 }
 
 func (c *Counts) add(d Counts) {

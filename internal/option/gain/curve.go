@@ -69,10 +69,11 @@ type curve struct {
 type curveSums struct {
 	Levels [httpcache.OnceLevels]levelCounts `json:"levels"`
 	Clicks float64                           `json:"clicks"`
-	Ranked float64                           `json:"ranked"` // These clicks came from ranked pages.
-	Unread float64                           `json:"unread"` // These new hits would have come from private pages that were not read.
-	Alone  float64                           `json:"alone"`  // Squid alone would fetch these bytes.
-	Fixed  float64                           `json:"fixed"`  // These bytes were prefetched whatever the number of links.
+	Ranked float64                           `json:"ranked"` // Ranked counts the clicks that came from ranked pages.
+	// Unread counts the new hits that would have come from private pages that were not read.
+	Unread float64 `json:"unread"`
+	Alone  float64 `json:"alone"` // Squid alone would fetch these bytes.
+	Fixed  float64 `json:"fixed"` // Fixed counts the bytes that were prefetched whatever the number of links.
 
 	// These count the estimated and the real bytes of the links that were taken.
 	Expected    float64 `json:"expected"`
@@ -133,7 +134,8 @@ func (c *curve) countView(r *request, now time.Time) {
 	asked := httpcache.Request{Method: r.Method, URL: r.URL, Header: r.RequestHeader(), Client: r.Client}
 	var servable [httpcache.OnceLevels]bool
 	for level := range httpcache.OnceLevels {
-		servable[level] = r.CatalystHit() && level >= c.model.cfg.Once || r.keptUnder(level) && r.meta.Check(asked, r.Access.Under(level), r.Time) == reason.None
+		servable[level] = r.CatalystHit() && level >= c.model.cfg.Once ||
+			r.keptUnder(level) && r.meta.Check(asked, r.Access.Under(level), r.Time) == reason.None
 	}
 	prefetchedAt := c.useSimulated(r, servable, now)
 	if !r.Click {
@@ -215,7 +217,8 @@ func (c *curve) points(level httpcache.ServeOnce) (points []Point) {
 	for i, s := range c.Levels[level].Steps {
 		sum = step{sum.Covered + s.Covered, sum.Servable + s.Servable, sum.Gained + s.Gained, sum.Fetched + s.Fetched, sum.Saved + s.Saved}
 		extra = max(extra, c.Fixed+c.Levels[level].Reads+scale*sum.Fetched-sum.Saved)
-		points = append(points, Point{i + 1, figure.Ratio(sum.Covered, c.Clicks), figure.Ratio(sum.Servable, c.Clicks), figure.Ratio(sum.Gained, c.Clicks), 1 + figure.Ratio(extra, c.Alone)})
+		points = append(points, Point{i + 1, figure.Ratio(sum.Covered, c.Clicks), figure.Ratio(sum.Servable, c.Clicks),
+			figure.Ratio(sum.Gained, c.Clicks), 1 + figure.Ratio(extra, c.Alone)})
 	}
 	return points
 }

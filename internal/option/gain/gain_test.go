@@ -82,7 +82,8 @@ func TestAHitIsCatalystsOnlyIfSquidAloneWouldHaveMissed(t *testing.T) {
 		s.see("http://a.test/2", "", "TCP_HIT")
 	}
 	got := s.Total()
-	assert.Equal(t, Counts{Requests: 5, Hits: 4, HitsAlone: 2, Bytes: 4000, BytesAlone: 3000, Waited: 0.2, Saved: 0.4, Prefetches: 3, Used: 2}, got.Counts)
+	assert.Equal(t, Counts{Requests: 5, Hits: 4, HitsAlone: 2, Bytes: 4000, BytesAlone: 3000, Waited: 0.2, Saved: 0.4, Prefetches: 3, Used: 2},
+		got.Counts)
 	best, _ := s.Sites(1)
 	assert.Equal(t, []Site{{"a.test", 3, 2, 1000}}, best)
 	recent := s.Recent()

@@ -21,7 +21,9 @@ const (
 
 // choose returns which of a page's likeliest links to hint. The browser will
 // send its cookies, so each must be one that the store would give this client.
-func choose(page httpcache.Request, likeliest []weburl.URL, held func(weburl.URL) (httpcache.Meta, bool), access httpcache.Access, now time.Time) (links []weburl.URL) {
+func choose(
+	page httpcache.Request, likeliest []weburl.URL, held func(weburl.URL) (httpcache.Meta, bool), access httpcache.Access, now time.Time,
+) (links []weburl.URL) {
 	if httpcache.SavesData(page.Header) || !page.Client.IsValid() {
 		return nil
 	}

@@ -42,7 +42,8 @@ func TestOnlyWhatThisClientWouldBeServedIsHinted(t *testing.T) {
 	c.Send(prefetch)
 	c.Wait(time.Second)
 	assert.EqualValues(t, 1, c.Engine.Stats().Batches)
-	c.Send(httpcache.Request{Method: http.MethodGet, URL: "https://a.test/a.png", Client: prefetch.Client, Header: http.Header{"Referer": {string(prefetch.URL)}, "Sec-Fetch-Dest": {"image"}}})
+	c.Send(httpcache.Request{Method: http.MethodGet, URL: "https://a.test/a.png", Client: prefetch.Client,
+		Header: http.Header{"Referer": {string(prefetch.URL)}, "Sec-Fetch-Dest": {"image"}}})
 	c.Wait(time.Second)
 	assert.EqualValues(t, 2, c.Engine.Stats().Batches)
 	assert.Equal(t, hints.Stats{Offered: 1, Pushed: 1, Used: 1}, c.Hints.Stats())

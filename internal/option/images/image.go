@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	maxPixels = 12_600_000 // This allows a 12-megapixel photograph.
+	maxPixels = 12_600_000 // maxPixels allows a 12-megapixel photograph.
 	maxScans  = 32         // Each scan is a pass over the whole of a progressive JPEG.
 )
 

@@ -51,7 +51,7 @@ type Stats struct {
 // Reducer is a lookup.Filter that makes images smaller. It is safe for concurrent use.
 type Reducer struct {
 	cfg           Config
-	turns         chan struct{} // This semaphore bounds memory and processor use.
+	turns         chan struct{} // turns is a semaphore that bounds memory and processor use.
 	working       singleflight.Group
 	images, saved atomic.Uint64
 
@@ -64,7 +64,8 @@ func New(cfg Config) *Reducer {
 	if !cfg.SaveData && len(cfg.Nets) == 0 {
 		return nil
 	}
-	return &Reducer{cfg: cfg, turns: make(chan struct{}, min(max(runtime.NumCPU()/2, 1), 4)), kept: container.NewLRU[string, []byte](keptBytes)}
+	return &Reducer{cfg: cfg, turns: make(chan struct{}, min(max(runtime.NumCPU()/2, 1), 4)),
+		kept: container.NewLRU[string, []byte](keptBytes)}
 }
 
 // Plug implements engine.Option.
@@ -79,7 +80,8 @@ func (f *Reducer) Stats() Stats {
 // must. The narrowest subnet wins.
 func (f *Reducer) rate(r httpcache.Request) int64 {
 	dest := r.Header.Get("Sec-Fetch-Dest")
-	if image := dest == "image" || dest == "" && strings.HasPrefix(r.Header.Get("Accept"), "image/"); !image || httpcache.NoTransform(r.Header) {
+	if image := dest == "image" || dest == "" && strings.HasPrefix(r.Header.Get("Accept"), "image/"); !image ||
+		httpcache.NoTransform(r.Header) {
 		return 0
 	}
 	slow, _ := wire.Narrowest(f.cfg.Nets, func(n Net) netip.Prefix { return n.Subnet }, r.Client)
@@ -109,7 +111,8 @@ func (f *Reducer) Apply(r httpcache.Request, o *httpcache.Object, reply *httpcac
 	f.images.Add(1)
 	f.saved.Add(uint64(len(reply.Body) - len(small)))
 	// With the original's validators, a cache could pass this off as the original, or join ranges of the two.
-	for _, name := range [...]string{"Etag", "Last-Modified", "Accept-Ranges", "Expires", "Content-Md5", "Content-Digest", "Repr-Digest", "Digest"} {
+	for _, name := range [...]string{"Etag", "Last-Modified", "Accept-Ranges", "Expires", "Content-Md5", "Content-Digest",
+		"Repr-Digest", "Digest"} {
 		delete(h, name)
 	}
 	control := "private, must-revalidate, max-age=" + strconv.Itoa(int(max(o.Expires.Sub(o.AgeOrigin), 0).Seconds()))

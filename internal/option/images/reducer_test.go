@@ -62,7 +62,8 @@ func TestTransparencyAndOrientationSurvive(t *testing.T) {
 		_, _, _, alpha := small.At(x, x).RGBA()
 		require.EqualValues(t, picture.NRGBAAt(x, x).A, alpha>>8)
 	}
-	const exif = "\xff\xe1\x00\x22Exif\x00\x00II\x2a\x00\x08\x00\x00\x00\x01\x00\x12\x01\x03\x00\x01\x00\x00\x00\x06\x00\x00\x00\x00\x00\x00\x00"
+	const exif = "\xff\xe1\x00\x22Exif\x00\x00II\x2a\x00\x08\x00\x00\x00\x01\x00\x12\x01\x03\x00\x01\x00\x00\x00\x06\x00\x00" +
+		"\x00\x00\x00\x00\x00"
 	turned := reduce(slices.Insert(asJPEG(t, picture, 100), 2, []byte(exif)...), levelFor(1))
 	assert.Contains(t, string(turned[:40]), "\x01\x12\x00\x03\x00\x00\x00\x01\x00\x06")
 	_, err = jpeg.Decode(bytes.NewReader(turned))

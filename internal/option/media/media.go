@@ -38,7 +38,8 @@ type Option struct {
 
 // New returns the option, switched off.
 func New(e *engine.Engine) *Option {
-	return &Option{Versions: NewVersionChecks(), engine: e, unsteadyUntil: container.NewHashedLRU[string, httpcache.Timestamp](maxUnsteadyHosts)}
+	return &Option{Versions: NewVersionChecks(), engine: e,
+		unsteadyUntil: container.NewHashedLRU[string, httpcache.Timestamp](maxUnsteadyHosts)}
 }
 
 // Configure gives prefixes a fraction of maxRate, where a maxRate of zero means no limit. A fraction of zero

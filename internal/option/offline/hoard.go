@@ -31,7 +31,7 @@ type HoardStore interface {
 // HoardConfig is what the admin chooses.
 type HoardConfig struct {
 	Hours       Hours
-	MostVisited int // This many of the most visited pages are hoarded besides the listed ones.
+	MostVisited int // MostVisited is the number of popular pages that are hoarded besides the listed ones.
 	// MayStart reports whether the uplink has room for a pass.
 	MayStart func(now time.Time) bool
 }
@@ -44,7 +44,7 @@ type Hoard struct {
 	cfg    HoardConfig
 
 	schedule
-	passes        []*engine.Batch // These passes may still be running.
+	passes        []*engine.Batch // passes holds those that may still be running.
 	nextRanking   time.Time       // The most visited pages are chosen again at this time.
 	commonBrowser majority
 }

@@ -21,7 +21,7 @@ const (
 type Load struct {
 	now       func() time.Time
 	linkRate  float64 // linkRate is in bytes a second.
-	bytes     float64 // This sum decays over loadWindow.
+	bytes     float64 // bytes is a sum that decays over loadWindow.
 	updatedAt time.Time
 }
 

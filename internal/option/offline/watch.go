@@ -31,7 +31,7 @@ type watch struct {
 	down    atomic.Bool
 	changed func(down bool)
 
-	worked         []string // These origins answered catalyst, the latest last.
+	worked         []string // worked holds the origins that answered catalyst, the latest last.
 	reachedBySquid string   // Only Squid has reached this origin, which may be on the local network.
 	answered       time.Time
 	suspect        bool

@@ -20,7 +20,7 @@ import (
 )
 
 const (
-	memory     = 24 * time.Hour // This is the time constant of request rates.
+	memory     = 24 * time.Hour // memory is the time constant of request rates.
 	tableBytes = 48 << 20
 	overhead   = 1000 // Any fetch costs this many bytes besides its body.
 	minLife    = 2 * time.Second
@@ -37,7 +37,7 @@ type object struct {
 	size      int64
 	lifetime  time.Duration
 	due       time.Time
-	requests  float64 // This count is decayed to the time of the last request.
+	requests  float64 // requests is a count that is decayed to the time of the last request.
 	requested time.Time
 	clients   []uint64 // Hashes of clients are kept until there is a quorum.
 	shared    bool
@@ -58,7 +58,7 @@ type planner struct {
 	objects   *container.LRU[weburl.URL, *object]
 	kept      container.Heap[object]
 	seed      maphash.Seed
-	unplanned int // This counts the requests since the last plan.
+	unplanned int // unplanned counts the requests since the last plan.
 }
 
 // newPlanner returns a planner that spends at most so many bytes a second.
@@ -66,7 +66,8 @@ func newPlanner(bytesPerSecond int64, score Score) *planner {
 	return &planner{
 		score: score, seed: maphash.MakeSeed(), objects: container.NewLRU[weburl.URL, *object](tableBytes),
 		budget: rate.NewLimiter(rate.Limit(bytesPerSecond), int(bytesPerSecond)*int(burstTime.Seconds())),
-		kept:   container.NewHeap(func(a, b *object) bool { return a.due.Before(b.due) }, func(o *object) *container.HeapIndex { return &o.place }),
+		kept: container.NewHeap(func(a, b *object) bool { return a.due.Before(b.due) },
+			func(o *object) *container.HeapIndex { return &o.place }),
 	}
 }
 

@@ -19,14 +19,17 @@ func TestEachCriterionKeepsItsOwnFavouriteUntilNobodyAsks(t *testing.T) {
 		name              string
 		requests, clients int
 		lifetime          time.Duration
-	}{{"busy", 100, 3, 12 * time.Second}, {"both", 50, 3, 100 * time.Second}, {"lasting", 3, 3, 160 * time.Second}, {"one client's", 200, 1, 160 * time.Second}}
-	for name, want := range map[string]string{"popularity": "busy", "lifetime": "lasting", "good-fetch": "both", "apl": "both", "apl:5": "busy", "apl:0.1": "lasting"} {
+	}{{"busy", 100, 3, 12 * time.Second}, {"both", 50, 3, 100 * time.Second}, {"lasting", 3, 3, 160 * time.Second},
+		{"one client's", 200, 1, 160 * time.Second}}
+	for name, want := range map[string]string{"popularity": "busy", "lifetime": "lasting", "good-fetch": "both", "apl": "both",
+		"apl:5": "busy", "apl:0.1": "lasting"} {
 		score, err := ParseScore(name)
 		require.NoError(t, err)
 		p, start := newPlanner(1500, score), time.Unix(1e9, 0)
 		for _, o := range objects {
 			u, at := weburl.URL(o.name), httpcache.At(start)
-			p.Describe(u, httpcache.Meta{Received: at, AgeOrigin: at, Expires: at.Add(o.lifetime)}, int64(750*o.lifetime.Seconds())-overhead, request.Client{})
+			p.Describe(u, httpcache.Meta{Received: at, AgeOrigin: at, Expires: at.Add(o.lifetime)}, int64(750*o.lifetime.Seconds())-overhead,
+				request.Client{})
 			for n := range o.requests {
 				p.Requested(u, netip.AddrFrom4([4]byte{10, 0, 0, byte(n % o.clients)}), start)
 			}

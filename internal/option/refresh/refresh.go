@@ -72,9 +72,11 @@ func (o *Option) ForgetSite(site string) {
 
 // Observe implements engine.Observer. It counts a person's request towards its object's popularity.
 func (o *Option) Observe(r views.Request) {
-	succeeded := r.Method == http.MethodGet && r.URL != "" && r.Error == "" && (r.Status == http.StatusOK || r.Status == http.StatusNotModified)
+	succeeded := r.Method == http.MethodGet && r.URL != "" && r.Error == "" &&
+		(r.Status == http.StatusOK || r.Status == http.StatusNotModified)
 	cfg := o.engine.Config()
-	if !succeeded || r.Authorization || r.Purpose != "" || predict.Crawler(r.UserAgent) || cfg.NoLearning.Has(r.Client) || !cfg.Mesh.Owns(r.URL.Site()) {
+	if !succeeded || r.Authorization || r.Purpose != "" || predict.Crawler(r.UserAgent) || cfg.NoLearning.Has(r.Client) ||
+		!cfg.Mesh.Owns(r.URL.Site()) {
 		return
 	}
 	if hit := r.SquidHit() || r.CatalystHit(); r.Status == http.StatusOK && (!hit || !o.planner.Knows(r.URL)) {

@@ -30,7 +30,8 @@ func (cfg *Config) Candidates(page weburl.URL, content *pagelinks.List) []pageli
 	if content.Truncated { // An exclusion may be in the part that was not read.
 		return nil
 	}
-	return slices.DeleteFunc(content.WithQueries(), func(t pagelinks.Target) bool { return cfg.Listed.Link(cfg.Rules, t.URL, page, false) != reason.None })
+	return slices.DeleteFunc(content.WithQueries(),
+		func(t pagelinks.Target) bool { return cfg.Listed.Link(cfg.Rules, t.URL, page, false) != reason.None })
 }
 
 // Choose takes the best of the ranked links that their site allows, with up to atOnce of them to be fetched at once.

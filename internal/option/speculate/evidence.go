@@ -52,10 +52,10 @@ func (w *witnesses) forget(client netip.Addr) {
 	}
 }
 
-// pageEvidence is what the feed has shown of one URL.
-type pageEvidence struct {
-	opened  witnesses // These opened it as an ordinary page, since it was last anything else.
-	suspect bool      // It has redirected, set a cookie, or not been a page.
+// pageRecord is what the feed has shown of one URL.
+type pageRecord struct {
+	opened  witnesses // opened holds those who opened the URL as an ordinary page, since it was last anything else.
+	suspect bool      // suspect says that the URL has redirected, set a cookie, or not been a page.
 	next    []click
 }
 
@@ -65,19 +65,19 @@ type click struct {
 	witnesses
 }
 
-// evidence is kept in memory only, since it is about pages behind a login.
-type evidence struct {
-	pages *container.LRU[weburl.URL, *pageEvidence]
+// pageHistory is what users have done on listed pages. It is kept in memory only, since it is about pages behind a login.
+type pageHistory struct {
+	pages *container.LRU[weburl.URL, *pageRecord]
 }
 
-func newEvidence() evidence {
-	return evidence{container.NewLRU[weburl.URL, *pageEvidence](evidenceBytes)}
+func newPageHistory() pageHistory {
+	return pageHistory{container.NewLRU[weburl.URL, *pageRecord](evidenceBytes)}
 }
 
-func (e evidence) update(u weburl.URL, change func(*pageEvidence)) {
+func (e pageHistory) update(u weburl.URL, change func(*pageRecord)) {
 	const perWitnesses = 200
 	p, _ := e.pages.Get(u)
-	p = cmp.Or(p, &pageEvidence{})
+	p = cmp.Or(p, &pageRecord{})
 	change(p)
 	cost := 2*perWitnesses + len(u)
 	for _, c := range p.next {
@@ -86,20 +86,20 @@ func (e evidence) update(u weburl.URL, change func(*pageEvidence)) {
 	e.pages.PutCost(weburl.URL(strings.Clone(string(u))), p, cost)
 }
 
-func (e evidence) recordSuspect(u weburl.URL) {
-	e.update(u, func(p *pageEvidence) { p.suspect, p.opened = true, witnesses{} })
+func (e pageHistory) recordSuspect(u weburl.URL) {
+	e.update(u, func(p *pageRecord) { p.suspect, p.opened = true, witnesses{} })
 }
 
 // recordView lets a quorum clear a URL that was suspect once. Any page redirects a user whose login has lapsed.
-func (e evidence) recordView(client netip.Addr, u weburl.URL, now time.Time) {
-	e.update(u, func(p *pageEvidence) {
+func (e pageHistory) recordView(client netip.Addr, u weburl.URL, now time.Time) {
+	e.update(u, func(p *pageRecord) {
 		p.opened.add(client, now)
 		p.suspect = p.suspect && !p.opened.quorum(netip.Addr{}, now)
 	})
 }
 
-func (e evidence) recordClick(client netip.Addr, from, to weburl.URL, now time.Time) {
-	e.update(from, func(p *pageEvidence) {
+func (e pageHistory) recordClick(client netip.Addr, from, to weburl.URL, now time.Time) {
+	e.update(from, func(p *pageRecord) {
 		i := slices.IndexFunc(p.next, func(c click) bool { return c.to == to })
 		if i < 0 {
 			i = min(len(p.next), maxNext-1)
@@ -111,19 +111,19 @@ func (e evidence) recordClick(client netip.Addr, from, to weburl.URL, now time.T
 	})
 }
 
-func (e evidence) isSuspect(u weburl.URL) bool {
+func (e pageHistory) isSuspect(u weburl.URL) bool {
 	p, known := e.pages.Peek(u)
 	return known && p.suspect
 }
 
 // common reports whether a quorum of other clients has opened u.
-func (e evidence) common(client netip.Addr, u weburl.URL, now time.Time) bool {
+func (e pageHistory) common(client netip.Addr, u weburl.URL, now time.Time) bool {
 	p, known := e.pages.Peek(u)
 	return known && p.opened.quorum(client, now)
 }
 
 // clickedFrom returns the pages that a quorum of other clients has gone on to, the most clicked first.
-func (e evidence) clickedFrom(client netip.Addr, page weburl.URL, now time.Time) (next []weburl.URL) {
+func (e pageHistory) clickedFrom(client netip.Addr, page weburl.URL, now time.Time) (next []weburl.URL) {
 	if p, known := e.pages.Peek(page); known {
 		for _, c := range p.next {
 			if c.quorum(client, now) {
@@ -134,7 +134,7 @@ func (e evidence) clickedFrom(client netip.Addr, page weburl.URL, now time.Time)
 	return next
 }
 
-func (e evidence) forgetClient(client netip.Addr) {
+func (e pageHistory) forgetClient(client netip.Addr) {
 	for _, p := range e.pages.All() {
 		p.opened.forget(client)
 		for i := range p.next {
@@ -144,7 +144,7 @@ func (e evidence) forgetClient(client netip.Addr) {
 	}
 }
 
-func (e evidence) forgetSite(site string) {
+func (e pageHistory) forgetSite(site string) {
 	for u := range e.pages.All() {
 		if u.Site() == site {
 			e.pages.Remove(u)

@@ -25,11 +25,11 @@ const maxHosts = 10_000
 // Stats counts what browsers did with the rules. Its JSON names must not change between releases.
 type Stats struct {
 	Rules   []string `json:"rules"`
-	Pages   uint64   `json:"pages"` // These page views were given links to prefetch.
+	Pages   uint64   `json:"pages"` // Pages counts the page views that were given links to prefetch.
 	Made    uint64   `json:"made"`
 	Used    uint64   `json:"used"`
 	Bytes   int64    `json:"bytes"`   // The prefetches took these from origins.
-	Refused uint64   `json:"refused"` // These were for a URL that was not offered, such as a redirect's target.
+	Refused uint64   `json:"refused"` // Refused counts prefetches of a URL that was not offered, such as a redirect's target.
 }
 
 type settings struct {
@@ -49,16 +49,16 @@ type Option struct {
 	ruled, refused atomic.Uint64
 	waiting        atomic.Int32
 
-	evidence evidence
-	hosts    container.HashedLRU[string, hostUse]
-	stats    Stats
+	pageHistory pageHistory
+	hosts       container.HashedLRU[string, hostUse]
+	stats       Stats
 }
 
 // New returns an option that lists nothing. The function inEngine has another run inside the engine, without waiting.
 func New(e *engine.Engine, inEngine func(func())) *Option {
 	o := &Option{
 		engine: e, inEngine: inEngine, now: e.Now,
-		visits: newVisits(), evidence: newEvidence(), hosts: container.NewHashedLRU[string, hostUse](maxHosts),
+		visits: newVisits(), pageHistory: newPageHistory(), hosts: container.NewHashedLRU[string, hostUse](maxHosts),
 	}
 	o.cfg.Store(&settings{})
 	return o
@@ -68,7 +68,7 @@ func New(e *engine.Engine, inEngine func(func())) *Option {
 func (o *Option) Configure(cfg Config, mesh engine.Mesh, dryRun bool) {
 	o.cfg.Store(&settings{cfg, mesh, !dryRun && cfg.Links > 0})
 	if len(cfg.Listed.Rules) == 0 { // The option is not plugged in, so `catalyst forget` would not reach what it knows.
-		o.evidence = newEvidence()
+		o.pageHistory = newPageHistory()
 		o.visits.forget(func(key) bool { return true })
 	}
 }
@@ -94,13 +94,13 @@ func (o *Option) Stats() *Stats {
 
 // ForgetClient implements engine.ClientForgetter.
 func (o *Option) ForgetClient(client netip.Addr) {
-	o.evidence.forgetClient(client)
+	o.pageHistory.forgetClient(client)
 	o.visits.forget(func(k key) bool { return k.client == client })
 }
 
 // ForgetSite implements engine.SiteForgetter.
 func (o *Option) ForgetSite(site string) {
-	o.evidence.forgetSite(site)
+	o.pageHistory.forgetSite(site)
 	o.visits.forget(func(k key) bool { return k.url.Site() == site })
 }
 
@@ -132,11 +132,11 @@ func (o *Option) Read(v engine.View) {
 
 func (o *Option) rank(v engine.View) (ranked []pagelinks.Target) {
 	cfg, now := o.cfg.Load(), o.now()
-	common := func(u weburl.URL) bool { return o.evidence.common(v.Client, u, now) }
+	common := func(u weburl.URL) bool { return o.pageHistory.common(v.Client, u, now) }
 	switch {
 	case v.Content == nil:
 	case v.Content.NeedsLogin:
-		for _, u := range o.evidence.clickedFrom(v.Client, v.Page, now) {
+		for _, u := range o.pageHistory.clickedFrom(v.Client, v.Page, now) {
 			if cfg.Listed.Link(cfg.Rules, u, v.Page, true) == reason.None {
 				ranked = append(ranked, pagelinks.Target{URL: u})
 			}
@@ -144,12 +144,12 @@ func (o *Option) rank(v engine.View) (ranked []pagelinks.Target) {
 	default:
 		ranked = v.Rank(cfg.Candidates(v.Page, v.Content), common)
 		for i, t := range ranked {
-			if common(t.URL) { // Clicks have spoken for it, wherever it stands.
+			if common(t.URL) { // Three other clients opened it, so it is not demoted as navigation.
 				ranked[i].Role = pagelinks.Plain
 			}
 		}
 	}
-	return slices.DeleteFunc(ranked, func(t pagelinks.Target) bool { return o.evidence.isSuspect(t.URL) })
+	return slices.DeleteFunc(ranked, func(t pagelinks.Target) bool { return o.pageHistory.isSuspect(t.URL) })
 }
 
 // Intercept implements engine.Interceptor. It hides the requests for rules and those that rules cause, since no user
@@ -210,16 +210,16 @@ func (o *Option) Observe(r views.Request) {
 	case suggestsSideEffect(r.Record):
 		o.recordSuspect(r.URL)
 	case r.Kind == views.PageView && !o.engine.Config().NoLearning.Has(r.Client):
-		o.evidence.recordView(r.Client, r.URL, o.now())
+		o.pageHistory.recordView(r.Client, r.URL, o.now())
 		// Behind a login a click is the only sign that a page has the link, so one that was only inferred does not count.
 		if r.Click && r.Referer != "" && r.From != "" && r.From.Origin() == r.URL.Origin() && cfg.Listed.Has(r.From) {
-			o.evidence.recordClick(r.Client, r.From, r.URL, o.now())
+			o.pageHistory.recordClick(r.Client, r.From, r.URL, o.now())
 		}
 	}
 }
 
 func (o *Option) recordSuspect(u weburl.URL) {
-	o.evidence.recordSuspect(u)
+	o.pageHistory.recordSuspect(u)
 	o.visits.withdraw(u, o.now())
 }
 

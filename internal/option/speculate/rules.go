@@ -17,7 +17,8 @@ const (
 	alsoUnsafe = `[onclick], [role=button], [data-action], [method], [id^=delete], [id^=remove], [id$=_link], [class$=_link], ` +
 		`[class*=delete i], [class*=remove i], [class*=destroy i], [class*=logout i], [class*=subscribe i], [class*=renew i]`
 	alsoOptedOut = `[data-sveltekit-preload-data]:not([data-sveltekit-preload-data=hover], [data-sveltekit-preload-data=""]), ` +
-		`:root:has(meta[name=robots i]:is([content*=nofollow i], [content=none i]), meta[name=catalyst i], meta[name=turbo-prefetch][content=false])`
+		`:root:has(meta[name=robots i]:is([content*=nofollow i], [content=none i]), meta[name=catalyst i], ` +
+		`meta[name=turbo-prefetch][content=false])`
 )
 
 // unsafeLinks returns a selector for the links that a browser must not fetch. It tests that on the user's own page, which

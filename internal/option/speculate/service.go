@@ -48,7 +48,8 @@ func unsupportedAgent(agent string) bool {
 	var version int
 	_, rest, chromium := strings.Cut(agent, "Chrome/")
 	_, _ = fmt.Sscanf(rest, "%d", &version)
-	return chromium && version < oldest || !chromium && (strings.Contains(agent, "Firefox/") || strings.Contains(agent, "Safari/")) || predict.Crawler(agent)
+	return chromium && version < oldest || !chromium && (strings.Contains(agent, "Firefox/") || strings.Contains(agent, "Safari/")) ||
+		predict.Crawler(agent)
 }
 
 func isOurs(r httpcache.Request) bool {

@@ -34,21 +34,23 @@ func newBrowsers(t *testing.T, bodies map[string]string, settings ...string) *br
 	for path, body := range bodies {
 		b.pages[path] = campus.Page{Fields: noStore, Body: body}
 	}
-	b.Campus = campus.New(campus.Settings(t, append([]string{"speculate", "a.test", "policy", "learned"}, settings...)...), func(w http.ResponseWriter, r *http.Request) {
-		if strings.HasPrefix(r.URL.Path, "/course/") && r.Header.Get("Cookie") == "" {
-			http.Redirect(w, r, "/login", http.StatusSeeOther)
-			return
-		}
-		if _, ok := b.pages[r.URL.Path]; !ok && !strings.HasSuffix(r.URL.Path, ".css") {
-			b.pages[r.URL.Path] = campus.Page{Fields: noStore, Body: "A page"}
-		}
-		campus.Site(b.pages)(w, r)
-	})
+	b.Campus = campus.New(campus.Settings(t, append([]string{"speculate", "a.test", "policy", "learned"}, settings...)...),
+		func(w http.ResponseWriter, r *http.Request) {
+			if strings.HasPrefix(r.URL.Path, "/course/") && r.Header.Get("Cookie") == "" {
+				http.Redirect(w, r, "/login", http.StatusSeeOther)
+				return
+			}
+			if _, ok := b.pages[r.URL.Path]; !ok && !strings.HasSuffix(r.URL.Path, ".css") {
+				b.pages[r.URL.Path] = campus.Page{Fields: noStore, Body: "A page"}
+			}
+			campus.Site(b.pages)(w, r)
+		})
 	return b
 }
 
 func request(client int, target string, fields ...string) httpcache.Request {
-	r := httpcache.Request{Method: http.MethodGet, URL: weburl.URL(site + target), Header: testenv.Browser(site, true), Client: campus.Address(client)}
+	r := httpcache.Request{Method: http.MethodGet, URL: weburl.URL(site + target), Header: testenv.Browser(site, true),
+		Client: campus.Address(client)}
 	r.Header.Del("Referer")
 	for _, field := range append(fields, fmt.Sprint("Cookie: user=", client)) {
 		name, value, _ := strings.Cut(field, ": ")
@@ -112,7 +114,8 @@ func (b *browsers) walk(client int, path string) (rules string) {
 }
 
 func TestWhichLinksAreOffered(t *testing.T) {
-	page := campus.Links("/w/a", "/logout", "/w/b", "/c", "/w/x?id=4", "/w/x?id=4&page=2", "/w/y?record=5", "/w/z?id=4&q=owls", "/w/f.pdf", "//b.a.test/w/d", "http://a.test/w/e")
+	page := campus.Links("/w/a", "/logout", "/w/b", "/c", "/w/x?id=4", "/w/x?id=4&page=2", "/w/y?record=5", "/w/z?id=4&q=owls", "/w/f.pdf",
+		"//b.a.test/w/d", "http://a.test/w/e")
 	for _, c := range []struct {
 		settings []string
 		robots   string
@@ -162,7 +165,8 @@ func TestSomeRequestsGetNoTicketAndCauseNoReading(t *testing.T) {
 }
 
 func TestTheOrderShowsNothingThatFewerThanThreeOthersOpened(t *testing.T) {
-	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b", "/c") + `<nav><a href=/clinic>Clinic</a></nav>`}, "client-profiles", "false")
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b", "/c") + `<nav><a href=/clinic>Clinic</a></nav>`},
+		"client-profiles", "false")
 	for range 10 {
 		b.walk(1, "/start /clinic")
 		b.walk(2, "/start /clinic /start /unlinked")
@@ -176,7 +180,8 @@ func TestTheOrderShowsNothingThatFewerThanThreeOthersOpened(t *testing.T) {
 }
 
 func TestBehindALoginOnlyCommonClicksUnderAPathRuleAreOffered(t *testing.T) {
-	for rule, want := range map[string]string{"a.test": "", "a.test/*": "", "a.test/course/start,a.test/*?id=": "", "a.test/course/": "/course/week2 /course/week1"} {
+	for rule, want := range map[string]string{"a.test": "", "a.test/*": "", "a.test/course/start,a.test/*?id=": "",
+		"a.test/course/": "/course/week2 /course/week1"} {
 		b := newBrowsers(t, nil, "speculate", rule)
 		for client := range 3 {
 			assert.Empty(t, b.walk(client, "/course/start"))
@@ -194,7 +199,8 @@ func TestBehindALoginOnlyCommonClicksUnderAPathRuleAreOffered(t *testing.T) {
 
 func TestAURLThatDidMoreThanShowAPageIsOutUntilThreeFindItOrdinary(t *testing.T) {
 	for name, odd := range map[string]campus.Page{
-		"a redirect": {Status: http.StatusFound, Fields: "Location: /start"}, "a cookie": {Fields: "Set-Cookie: theme=dark"}, "a file": {Fields: "Content-Type: application/pdf"},
+		"a redirect": {Status: http.StatusFound, Fields: "Location: /start"}, "a cookie": {Fields: "Set-Cookie: theme=dark"},
+		"a file": {Fields: "Content-Type: application/pdf"},
 	} {
 		b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b")})
 		b.pages["/a"] = odd
@@ -219,7 +225,8 @@ func TestAPrefetchIsAViewOnlyOnceItsRulesAreAskedFor(t *testing.T) {
 	assert.Equal(t, "/c", b.rules(1, ticket))
 
 	sizeOfA := int64(len(campus.Links("/c")))
-	assert.Equal(t, &speculate.Stats{Rules: []string{"a.test"}, Pages: 3, Made: 2, Used: 1, Bytes: sizeOfA + int64(len("A page")), Refused: 1}, b.Speculation.Stats())
+	assert.Equal(t, &speculate.Stats{Rules: []string{"a.test"}, Pages: 3, Made: 2, Used: 1, Bytes: sizeOfA + int64(len("A page")), Refused: 1},
+		b.Speculation.Stats())
 	total := b.Gain.Total()
 	assert.Equal(t, []int64{2, 1, int64(b.OriginBytes)}, []int64{total.Requests, total.Used, total.Bytes})
 	assert.Equal(t, int64(len(b.pages["/start"].Body))+sizeOfA, total.BytesAlone)
@@ -269,7 +276,8 @@ func TestASiteWherePrefetchesGoUnusedGetsFewer(t *testing.T) {
 }
 
 func TestPrefetchesStopAtTheTrafficBudget(t *testing.T) {
-	bodies := map[string]string{"/a": strings.Repeat("x", 5000), "/b": strings.Repeat("x", 5000), "/start": campus.Links("/a", "/b") + strings.Repeat("x", 5000)}
+	bodies := map[string]string{"/a": strings.Repeat("x", 5000), "/b": strings.Repeat("x", 5000),
+		"/start": campus.Links("/a", "/b") + strings.Repeat("x", 5000)}
 	b := newBrowsers(t, bodies, "max-traffic", "1.5x")
 	for client := range 10 {
 		for target := range strings.FieldsSeq(strings.ReplaceAll(b.walk(client, "/start"), "|", "")) {
@@ -319,7 +327,8 @@ func TestAnErrorIsNotALogin(t *testing.T) {
 }
 
 func TestWhatIsOnEveryPageShowsNothingOfOthers(t *testing.T) {
-	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b", "/c"), "/p": campus.Links("/a", "/x"), "/q": campus.Links("/a", "/y")})
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b", "/c"), "/p": campus.Links("/a", "/x"),
+		"/q": campus.Links("/a", "/y")})
 	b.walk(1, "/p /q")
 	assert.Equal(t, "/a /b | /c", b.walk(9, "/start"))
 }

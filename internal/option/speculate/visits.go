@@ -32,16 +32,17 @@ func keyOf(client netip.Addr, u weburl.URL) key {
 	return key{client, weburl.URL(strings.Clone(string(u)))}
 }
 
-// visit is what one client has to do with one URL: as a link that it was offered, and as a page that it has opened.
+// visit is the state of the offer and the rules for one client and URL. The URL may be a link that the client was offered, a
+// page that it has opened, or both.
 type visit struct {
 	offeredOn weburl.URL
 	offeredAt time.Time
 	atOnce    bool
-	fetched   *accesslog.Record // This is the browser's prefetch, until it is used.
+	fetched   *accesslog.Record // fetched is the browser's prefetch, until it is used.
 	clicked   bool              // The user clicked before that prefetch had ended.
 
 	choice  Choice
-	decided chan struct{} // This is closed once the choice is made, and nil while none is awaited.
+	decided chan struct{} // decided is closed once the choice is made, and nil while none is awaited.
 	since   time.Time     // The choice was made, or first awaited, at this time.
 }
 

@@ -45,7 +45,9 @@ func (c *Cache) Answer(r httpcache.Request, send func(httpcache.Response)) reaso
 }
 
 // AnswerAs is Answer with the request's access given by a function, as for a log that lacks the cookies.
-func (c *Cache) AnswerAs(r httpcache.Request, access func(httpcache.Request) httpcache.Access, send func(httpcache.Response)) reason.Reason {
+func (c *Cache) AnswerAs(
+	r httpcache.Request, access func(httpcache.Request) httpcache.Access, send func(httpcache.Response),
+) reason.Reason {
 	why := c.answer(r, access, send)
 	if why != reason.None {
 		c.misses.Add(why)
@@ -121,7 +123,9 @@ func (c *Cache) answer(r httpcache.Request, access func(httpcache.Request) httpc
 }
 
 // choose is find, under the settings in force and with all that Squid has logged so far.
-func (c *Cache) choose(r httpcache.Request, access func(httpcache.Request) httpcache.Access, cfg *Config, now time.Time) (candidate, reason.Reason) {
+func (c *Cache) choose(
+	r httpcache.Request, access func(httpcache.Request) httpcache.Access, cfg *Config, now time.Time,
+) (candidate, reason.Reason) {
 	found, why := c.find(r, access, cfg.Fallbacks, now)
 	switch {
 	case why != reason.None:
@@ -146,7 +150,9 @@ type candidate struct {
 }
 
 // find returns the client's own copy, the shared object or a fallback, and why that may not answer r.
-func (c *Cache) find(r httpcache.Request, access func(httpcache.Request) httpcache.Access, fallbacks []Fallback, now time.Time) (candidate, reason.Reason) {
+func (c *Cache) find(
+	r httpcache.Request, access func(httpcache.Request) httpcache.Access, fallbacks []Fallback, now time.Time,
+) (candidate, reason.Reason) {
 	key, noCopy := c.Copies.Find(r)
 	if noCopy != reason.None {
 		key = r.URL

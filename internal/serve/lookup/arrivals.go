@@ -28,7 +28,7 @@ type Arrival struct {
 	Like httpcache.Meta
 
 	// The table's lock guards the rest.
-	sent      time.Time // This is zero while the prefetch is queued.
+	sent      time.Time // sent is zero while the prefetch is queued.
 	takes     time.Duration
 	overtaken bool
 	ended     []func()

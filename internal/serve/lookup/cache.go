@@ -56,7 +56,7 @@ type Cache struct {
 
 	refusals refusals
 	inFlight *semaphore.Weighted
-	waiting  atomic.Int32 // So many requests are in Await.
+	waiting  atomic.Int32 // waiting counts the requests that are in Await.
 	hot      hotObjects
 
 	hits, firstUses, bytes, stale, fallbacks, joins atomic.Uint64
@@ -82,12 +82,12 @@ func (c *Cache) Configure(cfg Config) {
 // Stats counts answers.
 type Stats struct {
 	Hits      uint64        `json:"hits"`
-	FirstUses uint64        `json:"first_uses"` // These are the first hits on each object.
+	FirstUses uint64        `json:"first_uses"` // FirstUses counts the first hits on each object.
 	Bytes     uint64        `json:"bytes"`
 	Misses    reason.Counts `json:"misses"`
 	Stale     uint64        `json:"stale"`
 	Fallbacks uint64        `json:"leads"` // Media prefixes are the only kind.
-	Joins     uint64        `json:"joins"` // These requests waited for a prefetch that was under way.
+	Joins     uint64        `json:"joins"` // Joins counts the requests that waited for a prefetch that was under way.
 }
 
 // Stats returns the counts so far.
@@ -120,7 +120,7 @@ func (c *Cache) Access(r httpcache.Request) httpcache.Access {
 func (c *Cache) Passed(r httpcache.Request) {
 	if !r.Unsafe() {
 		c.CookieRule.Passed(r, c.now())
-	} else if r.Method != http.MethodPost || httpcache.PurposeOf(r.Header).Navigation() {
+	} else if r.Method != http.MethodPost || httpcache.KindOf(r.Header).Navigation() {
 		c.Copies.FormSubmitted(r.Client, r.URL.Site(), c.now())
 	}
 }

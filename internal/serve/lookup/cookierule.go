@@ -36,9 +36,9 @@ const (
 )
 
 // evidence records whether one host has treated one client as anonymous.
-type evidence struct {
-	at      httpcache.Timestamp // This is the time of the latest evidence, or zero if that was against.
-	etagAt  httpcache.Timestamp // This is the time of the latest evidence by ETag.
+type anonymity struct {
+	at      httpcache.Timestamp // at is the time of the latest evidence, or zero if that was against.
+	etagAt  httpcache.Timestamp // etagAt is the time of the latest evidence by ETag.
 	against httpcache.Timestamp // The host last sent the client a page that was not for everyone at this time.
 	cookies digest
 }
@@ -53,21 +53,22 @@ type CookieRule struct {
 	list atomic.Pointer[cookies.List]
 	seed maphash.Seed
 
-	mu       sync.Mutex
-	evidence container.HashedLRU[string, evidence] // The key is client and host.
+	mu        sync.Mutex
+	anonymity container.HashedLRU[string, anonymity] // The key is client and host.
 	// resets voids evidence up to a time, for each client and registrable domain. Evidence counts only while
 	// its entry is here, so evicting an entry cannot revive any.
 	resets   container.HashedLRU[string, httpcache.Timestamp]
 	logins   container.HashedLRU[string, httpcache.Timestamp] // The key is client and host.
 	requests container.HashedLRU[string, passed]              // The key is client and URL.
-	etags    container.HashedLRU[weburl.URL, uint64]          // These are of pages that catalyst fetched.
+	etags    container.HashedLRU[weburl.URL, uint64]          // etags holds those of the pages that catalyst fetched.
 	gap      httpcache.Timestamp                              // The feed last lost lines at this time.
 }
 
 // newCookieRule returns a rule with no evidence.
 func newCookieRule(harmless *cookies.List) *CookieRule {
 	t := &CookieRule{
-		seed: maphash.MakeSeed(), evidence: container.NewHashedLRU[string, evidence](maxEvidence), resets: container.NewHashedLRU[string, httpcache.Timestamp](maxEvidence),
+		seed: maphash.MakeSeed(), anonymity: container.NewHashedLRU[string, anonymity](maxEvidence),
+		resets: container.NewHashedLRU[string, httpcache.Timestamp](maxEvidence),
 		logins: container.NewHashedLRU[string, httpcache.Timestamp](maxLogins), requests: container.NewHashedLRU[string, passed](maxRequests),
 		etags: container.NewHashedLRU[weburl.URL, uint64](maxETags),
 	}
@@ -110,12 +111,12 @@ func (t *CookieRule) access(r httpcache.Request, kind cookies.Kind, sent digest,
 	case cookies.Harmless:
 		return httpcache.HarmlessCookies
 	default:
-		return t.accessByEvidence(t.evidence.Get(host), r, sent, now)
+		return t.accessByEvidence(t.anonymity.Get(host), r, sent, now)
 	}
 }
 
 // accessByEvidence returns what the evidence p, which may be nil, allows a request with those cookies.
-func (t *CookieRule) accessByEvidence(p *evidence, r httpcache.Request, sent digest, now time.Time) httpcache.Access {
+func (t *CookieRule) accessByEvidence(p *anonymity, r httpcache.Request, sent digest, now time.Time) httpcache.Access {
 	if p == nil || !t.holds(p.at, r, now) {
 		return httpcache.OtherCookies
 	}

@@ -67,7 +67,8 @@ func staticFile(etag string) func(*record) {
 
 func TestEvidenceIsForOneClientOneHostAndItsCookies(t *testing.T) {
 	s := newScene()
-	assert.Equal(t, []httpcache.Access{httpcache.NoCookies, httpcache.HarmlessCookies, httpcache.OtherCookies}, []httpcache.Access{s.with(""), s.with("_ga=1"), s.with("a=1")})
+	assert.Equal(t, []httpcache.Access{httpcache.NoCookies, httpcache.HarmlessCookies, httpcache.OtherCookies},
+		[]httpcache.Access{s.with(""), s.with("_ga=1"), s.with("a=1")})
 	s.view("a=1; b=2; _ga=1")
 	assert.Equal(t, httpcache.AnonymousByLifetime, s.with("b=2; _ga=2; a=1"))
 	for _, changed := range []string{"a=1", "a=1; b=3", "a=1; b=2; id=7"} {
@@ -177,7 +178,8 @@ func TestEvidenceWhoseCookiesNoPortSawServesNobody(t *testing.T) {
 	assert.Equal(t, httpcache.AnonymousByLifetime, s.LoggedAccess(s.line(), s.now), "it is reason to prefetch")
 	assert.Equal(t, httpcache.OtherCookies, s.with("id=7"), "another person at the address may click first")
 	s.view("a=1")
-	assert.Equal(t, []httpcache.Access{httpcache.AnonymousByLifetime, httpcache.OtherCookies}, []httpcache.Access{s.with("a=1"), s.with("id=7")})
+	assert.Equal(t, []httpcache.Access{httpcache.AnonymousByLifetime, httpcache.OtherCookies},
+		[]httpcache.Access{s.with("a=1"), s.with("id=7")})
 }
 
 func TestALineThatTwoPeopleCouldHaveCausedProvesNothing(t *testing.T) {

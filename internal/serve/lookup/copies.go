@@ -42,7 +42,8 @@ func BrowserOf(request http.Header) Browser {
 
 // like reports whether two browsers are both mobile or both not, and ask for the same language if both state one.
 func (b Browser) like(other Browser) bool {
-	return strings.Contains(b.Agent, "Mobi") == strings.Contains(other.Agent, "Mobi") && (b.Language == other.Language || b.Language == "" || other.Language == "")
+	return strings.Contains(b.Agent, "Mobi") == strings.Contains(other.Agent, "Mobi") &&
+		(b.Language == other.Language || b.Language == "" || other.Language == "")
 }
 
 // urlCopies is the copies of one URL.
@@ -78,7 +79,8 @@ type Copies struct {
 
 // newCopies returns an empty table.
 func newCopies() *Copies {
-	return &Copies{pages: map[weburl.URL]*urlCopies{}, grants: map[grantee]*grant{}, forms: container.NewHashedLRU[string, time.Time](maxForms)}
+	return &Copies{pages: map[weburl.URL]*urlCopies{}, grants: map[grantee]*grant{},
+		forms: container.NewHashedLRU[string, time.Time](maxForms)}
 }
 
 // Add gives a client the copy of u that was just fetched for it, in place of any older one.
@@ -110,7 +112,8 @@ func (t *Copies) Reserve(u weburl.URL, client netip.Addr, request func() http.He
 	}
 	header := request()
 	suits := func(c *Copy) bool {
-		return c != nil && c.Meta.Fresh(now.Add(renewBelow)) && !t.beforeForm(c, u, client) && c.Meta.Selects(header) && c.For.like(BrowserOf(header))
+		return c != nil && c.Meta.Fresh(now.Add(renewBelow)) && !t.beforeForm(c, u, client) && c.Meta.Selects(header) &&
+			c.For.like(BrowserOf(header))
 	}
 	switch g := t.grants[grantee{p, client}]; {
 	case g != nil && !g.used && suits(g.copy):

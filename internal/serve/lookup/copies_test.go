@@ -83,7 +83,8 @@ func TestAFormDropsItsClientsCopiesOnTheSite(t *testing.T) {
 	}
 	m.Wait(time.Second)
 	for client, navigation := range []bool{true, false} {
-		m.Send(httpcache.Request{Method: http.MethodPost, URL: "https://shop.a.test/cart", Header: testenv.Browser("https://a.test", navigation), Client: campus.Address(client)})
+		m.Send(httpcache.Request{Method: http.MethodPost, URL: "https://shop.a.test/cart", Header: testenv.Browser("https://a.test", navigation),
+			Client: campus.Address(client)})
 	}
 	assert.False(t, m.Open(0, "https://a.test/a", "").Hit)
 	assert.True(t, m.Open(1, "https://a.test/a", "").Hit, "a beacon is no form")
@@ -98,7 +99,8 @@ func TestACopyIsNotGivenAfterANewerResponse(t *testing.T) {
 	m := campus.New(campus.Settings(t), numbered("", ""))
 	m.Open(1, home, "")
 	m.Wait(time.Second)
-	reload := httpcache.Request{Method: http.MethodGet, URL: "https://a.test/a", Header: http.Header{"Cache-Control": {"no-cache"}}, Client: campus.Address(1)}
+	reload := httpcache.Request{Method: http.MethodGet, URL: "https://a.test/a", Header: http.Header{"Cache-Control": {"no-cache"}},
+		Client: campus.Address(1)}
 	require.False(t, m.Send(reload).Hit)
 	assert.False(t, m.Open(1, reload.URL, "").Hit)
 }
@@ -139,7 +141,8 @@ func TestAnIntranetsPrivatePageIsNotServed(t *testing.T) {
 }
 
 func TestARefusalLeavesAURLToSquidOnlyIfSquidCouldKeepIt(t *testing.T) {
-	for forMember, want := range map[string]bool{"Cache-Control: max-age=600|Set-Cookie: id=7|Vary: Cookie": true, "Cache-Control: private": false} {
+	for forMember, want := range map[string]bool{"Cache-Control: max-age=600|Set-Cookie: id=7|Vary: Cookie": true,
+		"Cache-Control: private": false} {
 		m := campus.New(campus.Settings(t), func(w http.ResponseWriter, r *http.Request) {
 			numbered(map[bool]string{true: forMember, false: "Cache-Control: max-age=600"}[r.Header.Get("Cookie") != ""], "")(w, r)
 		})
@@ -165,7 +168,8 @@ func openWith(m *campus.Campus, client int, u weburl.URL, fields ...string) bool
 }
 
 func TestACopyIsOnlyForAClickInALikeBrowser(t *testing.T) {
-	for _, fields := range [][]string{{"Sec-Fetch-Dest", "empty"}, {"Accept-Language", "de"}, {"User-Agent", "Mozilla/5.0 (Android 15; Mobile)"}} {
+	for _, fields := range [][]string{{"Sec-Fetch-Dest", "empty"}, {"Accept-Language", "de"},
+		{"User-Agent", "Mozilla/5.0 (Android 15; Mobile)"}} {
 		m := campus.New(campus.Settings(t), numbered("", ""))
 		openWith(m, 1, home)
 		m.Wait(time.Second)
@@ -196,7 +200,8 @@ func TestNobodyIsGivenACopyOlderThanThePageThatTheyHaveSeen(t *testing.T) {
 func TestWhatMayHaveChangedAPageWithholdsIt(t *testing.T) {
 	change := func(method string, navigation bool) func(*campus.Campus) {
 		return func(m *campus.Campus) {
-			m.Send(httpcache.Request{Method: method, URL: "https://a.test/comments", Header: testenv.Browser("https://a.test", navigation), Client: campus.Address(1)})
+			m.Send(httpcache.Request{Method: method, URL: "https://a.test/comments", Header: testenv.Browser("https://a.test", navigation),
+				Client: campus.Address(1)})
 		}
 	}
 	for name, c := range map[string]struct {

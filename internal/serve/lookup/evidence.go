@@ -25,7 +25,7 @@ const (
 type passed struct {
 	at      httpcache.Timestamp
 	cookies digest
-	matched bool // Its line has come, so a later line is of a request that no port saw.
+	matched bool // matched says that the request's line has come, so a later line is of a request that no port saw.
 	// other is the time of the latest request with different cookies, as from a second person at the address.
 	other httpcache.Timestamp
 }
@@ -121,8 +121,8 @@ func (t *CookieRule) classifyPage(r *accesslog.Record, late bool, now time.Time)
 	case httpcache.IsStatic(header) && own == nil:
 		// There is no ETag of catalyst's own to compare it with.
 	default:
-		p := t.evidence.Ensure(host)
-		*p = evidence{against: max(p.against, httpcache.At(r.Time))}
+		p := t.anonymity.Ensure(host)
+		*p = anonymity{against: max(p.against, httpcache.At(r.Time))}
 	}
 }
 
@@ -148,14 +148,14 @@ func (t *CookieRule) recordEvidence(r *accesslog.Record, sent digest, byETag boo
 	if t.resets.Get(site) == nil {
 		*t.resets.Ensure(site) = min(began, at) - 1
 	}
-	p := t.evidence.Ensure(clientKey(r.Client, r.URL.Hostname()))
+	p := t.anonymity.Ensure(clientKey(r.Client, r.URL.Hostname()))
 	switch {
 	case began < max(*t.resets.Ensure(site), p.against):
 		return // The request may have been sent before the sign-in.
 	case sent == unknown && p.cookies != unknown && t.holds(p.at, httpcache.Request{URL: r.URL, Client: r.Client}, now):
 		return // The request may be another person's, and must not renew this evidence.
 	case sent != p.cookies:
-		*p = evidence{against: p.against, cookies: sent}
+		*p = anonymity{against: p.against, cookies: sent}
 	}
 	p.at = at
 	if byETag && sent != unknown {

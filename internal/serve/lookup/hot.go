@@ -39,7 +39,7 @@ func (c *Cache) read(key weburl.URL, entry index.Entry) (*httpcache.Object, erro
 }
 
 func (h *hotObjects) offer(o *httpcache.Object, size int) {
-	const overhead = 1500 // This covers the header's map and the table's entry.
+	const overhead = 1500 // overhead covers the header's map and the table's entry.
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.offers++

@@ -118,7 +118,8 @@ func (c *people) signIn(t *rapid.T, p *person) {
 		c.request(p, http.MethodGet, host, answer(302, "Set-Cookie: id=1"), true)
 	default: // A script sets the cookie, and no log line shows it.
 	}
-	p.session = rapid.SampledFrom([]string{"id=7", `user=CAMPUS\ann`, `auth={"id":7}`, "_gateway_session=1", "AWSELBAuthSessionCookie=1"}).Draw(t, "cookie")
+	p.session = rapid.SampledFrom([]string{"id=7", `user=CAMPUS\ann`, `auth={"id":7}`, "_gateway_session=1",
+		"AWSELBAuthSessionCookie=1"}).Draw(t, "cookie")
 }
 
 func TestASignedInUserGetsNoAnonymousPageThatASharedCacheCouldNotGive(t *testing.T) {

@@ -25,26 +25,28 @@ type edited struct {
 }
 
 func editedPaths() map[string]string {
-	return map[string]string{"/fresh": campus.Fresh, "/unmarked": "", "/no-cache": "Cache-Control: no-cache", "/a.png": campus.Fresh + "|Content-Type: image/png"}
+	return map[string]string{"/fresh": campus.Fresh, "/unmarked": "", "/no-cache": "Cache-Control: no-cache",
+		"/a.png": campus.Fresh + "|Content-Type: image/png"}
 }
 
 func newEdited(t require.TestingT, scheme string, settings ...string) *edited {
 	s := &edited{origin: scheme + "://a.test", versions: map[string]int{}}
-	s.Campus = campus.New(campus.Settings(t, append([]string{"serve-once", "all"}, settings...)...), func(w http.ResponseWriter, r *http.Request) {
-		if r.Method == http.MethodPost {
-			s.versions[r.URL.RawQuery]++
-			w.WriteHeader(http.StatusSeeOther)
-			return
-		}
-		campus.SetFields(w, editedPaths()[r.URL.Path])
-		if s.versions[r.URL.Path]%3 == 2 {
-			w.WriteHeader(http.StatusGone)
-		}
-		_, _ = fmt.Fprint(w, s.versions[r.URL.Path], " ", campus.Links("/fresh", "/unmarked", "/no-cache"))
-		if r.URL.Path == "/fresh" { // The images of the page that a user has open are not prefetched.
-			_, _ = fmt.Fprint(w, "<img src=/a.png>")
-		}
-	})
+	s.Campus = campus.New(campus.Settings(t, append([]string{"serve-once", "all"}, settings...)...),
+		func(w http.ResponseWriter, r *http.Request) {
+			if r.Method == http.MethodPost {
+				s.versions[r.URL.RawQuery]++
+				w.WriteHeader(http.StatusSeeOther)
+				return
+			}
+			campus.SetFields(w, editedPaths()[r.URL.Path])
+			if s.versions[r.URL.Path]%3 == 2 {
+				w.WriteHeader(http.StatusGone)
+			}
+			_, _ = fmt.Fprint(w, s.versions[r.URL.Path], " ", campus.Links("/fresh", "/unmarked", "/no-cache"))
+			if r.URL.Path == "/fresh" { // The images of the page that a user has open are not prefetched.
+				_, _ = fmt.Fprint(w, "<img src=/a.png>")
+			}
+		})
 	return s
 }
 

@@ -38,7 +38,7 @@ type HelperStats struct {
 	Requests  uint64        `json:"requests"`
 	Hits      uint64        `json:"hits"`
 	Malformed uint64        `json:"malformed"`
-	Failed    reason.Counts `json:"failed_loads"` // These had a response, which did not come through Squid unchanged.
+	Failed    reason.Counts `json:"failed_loads"` // Failed counts the responses that did not come through Squid unchanged.
 	InUse     bool          `json:"in_use"`
 }
 

@@ -53,7 +53,7 @@ func NewLoads(send Sender) *Loads {
 // load is a response that is on its way into Squid, for the request of one question.
 type load struct {
 	storeid.Question
-	sent     http.Header // These are the fields of the load's own request.
+	sent     http.Header // sent holds the fields of the load's own request.
 	response httpcache.Response
 
 	// The table's lock guards these.

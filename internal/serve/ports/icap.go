@@ -44,7 +44,7 @@ type ICAPServer struct {
 type ICAPStats struct {
 	Requests uint64 `json:"requests"`
 	Hits     uint64 `json:"hits"`
-	Refused  uint64 `json:"refused"` // These were malformed, or of another protocol.
+	Refused  uint64 `json:"refused"` // Refused counts the requests that were malformed, or of another protocol.
 	InUse    bool   `json:"in_use"`
 }
 

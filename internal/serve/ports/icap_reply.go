@@ -84,7 +84,8 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 func (s *ICAPServer) letPass(req *icapRequest, r httpcache.Request, hint Hinter, ranged bool, w *bufio.Writer) (answered bool) {
 	if hint != nil && req.rules == "" && hint.FollowsHint(r) {
 		// The prefetch has the user's cookies, so a hint of ours must not send it to the origin.
-		req.respond(w, "", httpcache.Response{Status: http.StatusServiceUnavailable, Header: http.Header{"Cache-Control": {"no-store"}, "Content-Length": {"0"}}})
+		req.respond(w, "", httpcache.Response{Status: http.StatusServiceUnavailable,
+			Header: http.Header{"Cache-Control": {"no-store"}, "Content-Length": {"0"}}})
 		return true
 	}
 	var added []string

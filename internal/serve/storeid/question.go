@@ -28,7 +28,7 @@ const (
 	// CopyDirective is in the Cache-Control of a loaded response, and tells Squid to restore the real fields.
 	CopyDirective = "catalyst-copy"
 
-	LoadNote         = "catalyst_load_"   // This note has the key of a load that catalyst has vouched for.
+	LoadNote         = "catalyst_load_"   // LoadNote has the key of a load that catalyst has vouched for.
 	MappedNote       = "catalyst_mapped_" // A request with this note has one of catalyst's store IDs.
 	CacheControlNote = "catalyst_cc_"
 	VaryNote         = "catalyst_vary_"

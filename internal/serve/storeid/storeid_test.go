@@ -28,7 +28,8 @@ func TestTheLongestQuestionFitsSquidsBuffer(t *testing.T) {
 
 func TestAQuestionSaysWhenAFieldWasCut(t *testing.T) {
 	question := func(user, cookie string) Question {
-		q, err := ParseQuestion("https://a.test/ 500 ::ffff:10.0.0.1 " + user + " - GET " + cookie + strings.Repeat(" -", len(fields())-2) + " ab")
+		q, err := ParseQuestion("https://a.test/ 500 ::ffff:10.0.0.1 " + user + " - GET " + cookie +
+			strings.Repeat(" -", len(fields())-2) + " ab")
 		require.NoError(t, err)
 		return q
 	}

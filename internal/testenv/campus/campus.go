@@ -81,7 +81,8 @@ func New(s *config.Settings, origin http.HandlerFunc) *Campus {
 		queue: workqueue.New[*engine.Job](workqueue.Limits{Size: workqueue.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
 	}
 	c.System = wiring.New(wiring.Parts{
-		World: c, Store: store{index.NewMemory(s.StoreSize, c.Now), map[weburl.URL]*httpcache.Object{}}, History: predict.New(s.Learning(s.Policy)), UplinkChanged: func(bool) {},
+		World: c, Store: store{index.NewMemory(s.StoreSize, c.Now), map[weburl.URL]*httpcache.Object{}},
+		History: predict.New(s.Learning(s.Policy)), UplinkChanged: func(bool) {},
 		Used:     func(u weburl.URL) { c.Engine.Used(u) },
 		InEngine: func(f func()) { f(); c.Wait(time.Second) },
 	}, s)
@@ -182,7 +183,8 @@ func (c *Campus) fetch(item *workqueue.Item[*engine.Job]) {
 		if c.Unreachable {
 			j.Done(request.Failure(context.DeadlineExceeded))
 		} else {
-			fetched := &fetcher.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body, Sent: sent, Began: sent, Received: c.now, Intranet: c.Intranet}
+			fetched := &fetcher.Response{Status: resp.Status, Header: resp.Header, Body: resp.Body, Sent: sent, Began: sent, Received: c.now,
+				Intranet: c.Intranet}
 			j.Done(c.Save(j, j.Header(), fetched, nil))
 		}
 		c.queue.Finish(item, true, c.now)

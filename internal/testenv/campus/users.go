@@ -75,7 +75,8 @@ func (c *Campus) log(r httpcache.Request, reply Reply) {
 		Referer: asked("Referer"), UserAgent: asked("User-Agent"), Accept: asked("Accept"), AcceptLanguage: asked("Accept-Language"),
 		AcceptEncoding: asked("Accept-Encoding"), Destination: asked("Sec-Fetch-Dest"), Purpose: asked("Sec-Purpose"),
 		Cookie: kind != cookies.None, HarmlessCookies: kind == cookies.Harmless, Authorization: asked("Authorization") != "",
-		ContentType: got("Content-Type"), CacheControl: got("Cache-Control"), Pragma: got("Pragma"), Expires: got("Expires"), Date: got("Date"), Age: got("Age"),
+		ContentType: got("Content-Type"), CacheControl: got("Cache-Control"), Pragma: got("Pragma"), Expires: got("Expires"),
+		Date: got("Date"), Age: got("Age"),
 		LastModified: got("Last-Modified"), ETag: got("ETag"), Vary: got("Vary"), SetCookie: got("Set-Cookie") != "",
 	}
 	c.Deliver(func() { c.Engine.Observe(line, c.Cache.Observe(line, engine.Late(line, c.now))) })
