@@ -200,7 +200,9 @@ func hostilePages(size int) map[string]string {
 	}
 	long := strings.Repeat("a/", 4000)
 	return map[string]string{
-		"nested areas": strings.Repeat("<svg><area href=/a>", 250) + fill("<g style='a:b;c:d;e:f;g:h'></g>"),
+		// A guard that counted tags ahead of the standard tree builder would take all this for the text of a style sheet.
+		"tags in an SVG's style": "<svg><style><p>" + numbered("<b id=%d>")[:size/2] + fill("<p>x")[:size/2],
+		"nested areas":           strings.Repeat("<svg><area href=/a>", 250) + fill("<g style='a:b;c:d;e:f;g:h'></g>"),
 		"sizes": fill(`<img srcset="a 1w" sizes="` + strings.Repeat("(min-width:9999px) 1px,", 40) + "min(" +
 			strings.Repeat("1px + 1px,", 18) + `1px)">`),
 		"page numbers":     fill("<a href=?page=1>1</a>"),

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
+	"github.com/catalyst/catalyst/internal/option/gain"
 	"github.com/catalyst/catalyst/internal/testenv/campus"
 )
 
@@ -35,8 +36,13 @@ func TestABudgetGoesWhereItSavesMost(t *testing.T) {
 	assert.Zero(t, hits["large.test"])
 }
 
-func TestTheCurveAgreesWithTheMeasuredTrafficAtThePresentSetting(t *testing.T) {
-	m := campus.New(campus.Settings(t, "links", "3"), endless(campus.Fresh, true))
-	browse(m, 30, "", true)
-	assert.InEpsilon(t, m.Gain.Total().TrafficRatio, m.Gain.Curve().Points[2].TrafficRatio, 0.02)
+func TestTheCurveAgreesWithTheMeasuredTrafficAtThePresentSettingAndAtAnother(t *testing.T) {
+	run := func(links string) *gain.Option {
+		m := campus.New(campus.Settings(t, "links", links), endless(campus.Fresh, true))
+		browse(m, 30, "", true)
+		return m.Gain
+	}
+	three, six := run("3"), run("6")
+	assert.InEpsilon(t, three.Total().TrafficRatio, three.Curve().Points[2].TrafficRatio, 0.02)
+	assert.InEpsilon(t, six.Total().TrafficRatio, three.Curve().Points[5].TrafficRatio, 0.1, "the curve is calibrated only at three")
 }

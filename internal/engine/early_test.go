@@ -100,3 +100,24 @@ func TestNobodyWaitsForAResourceOfAHostWhoseLastWasNotStored(t *testing.T) {
 		assert.Equal(t, joins, m.Cache.Arrivals.Join(click(1, "https://a.test/2.png"), httpcache.NoCookies, m.Now(), func() {}), fields)
 	}
 }
+
+func TestNobodyWaitsForAPrefetchThatIsOverdue(t *testing.T) {
+	m, r := early(t, campus.Fresh, 200*time.Millisecond), click(1, "https://a.test/a/")
+	joins := func(after time.Duration) bool {
+		return m.Cache.Arrivals.Join(r, httpcache.NoCookies, m.Now().Add(after), func() {})
+	}
+	assert.True(t, joins(500*time.Millisecond))
+	assert.False(t, joins(2*time.Second), "it may be stuck")
+}
+
+func TestNobodyWaitsForAPrefetchOfWhatSquidMayHave(t *testing.T) {
+	for hints, expected := range map[string]bool{"false": true, "true": false} { // A page to hint is fetched without asking Squid.
+		m := campus.New(campus.Settings(t, "hints", hints),
+			campus.Site(map[string]campus.Page{"/": {Fields: campus.Fresh, Body: campus.Links("/a")}}))
+		m.Open(1, "https://a.test/", "")
+		for !slices.Contains(m.Prefetches, "https://a.test/a") {
+			m.Wait(m.Latency / 10)
+		}
+		assert.Equal(t, expected, m.Cache.Arrivals.Has("https://a.test/a"), hints)
+	}
+}

@@ -7,6 +7,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"net/http"
+
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
@@ -86,4 +88,18 @@ func TestAMissThatSquidAloneWouldNotHaveHadCountsAgainstCatalyst(t *testing.T) {
 	s := newScene(Config{})
 	s.sized("https://a.test/", 1000, "NONE") // Squid keeps no hit of catalyst's.
 	assert.Equal(t, Counts{HitsAlone: 1}, s.sized("https://a.test/", 1000, ""))
+}
+
+func TestSquidAloneHasSquidsOwnHeuristic(t *testing.T) {
+	for later, want := range map[time.Duration]int64{15 * time.Hour: 1, 25 * time.Hour: 0} { // A fifth of 100 hours lies between.
+		s := newScene(Config{})
+		changed := s.now.Add(-100 * time.Hour).UTC().Format(http.TimeFormat)
+		for range 2 {
+			r := s.line("https://a.test/", "", "NONE")
+			r.CacheControl, r.LastModified = "", changed
+			s.log(r, httpcache.NoCookies)
+			s.now = s.now.Add(later)
+		}
+		assert.Equal(t, want, s.Total().HitsAlone, later)
+	}
 }

@@ -112,3 +112,14 @@ func TestWhatSquidHasIsFreeUnlessItIsFetchedAnyway(t *testing.T) {
 	c.NeedsStore = true
 	assert.False(t, s.Admits(c))
 }
+
+func TestALongQuietSpellDoesNotPayForABurst(t *testing.T) {
+	s := newScene(Config{Budget: 2})
+	for n := range 1000 { // These earn 100 MB of credit.
+		s.sized(weburl.URL(fmt.Sprint("https://a.test/", n)), 100_000, "")
+	}
+	s.Fetched(engine.Fetch{Class: engine.ClassLink, Bytes: 8_000_000})
+	assert.False(t, s.Overspent())
+	s.Fetched(engine.Fetch{Class: engine.ClassLink, Bytes: 1_000_000})
+	assert.True(t, s.Overspent())
+}

@@ -285,7 +285,9 @@ func TestPrefetchesStopAtTheTrafficBudget(t *testing.T) {
 		}
 	}
 	assert.Positive(t, b.Speculation.Stats().Made)
-	assert.Less(t, float64(b.OriginBytes), 1.7*10*float64(len(bodies["/start"])))
+	// The credit is checked once for each page view, so the last one that passes can overdraw it.
+	budget, onePageView := 15*len(bodies["/start"]), len(bodies["/a"]+bodies["/b"])
+	assert.LessOrEqual(t, b.OriginBytes, budget+onePageView)
 }
 
 func TestTextFromAURLStaysText(t *testing.T) {
@@ -416,4 +418,30 @@ func TestTheRulesKeepABrowserFromUnsafeLinksOnItsUsersOwnPage(t *testing.T) {
 			assert.Contains(t, unsafe, selector)
 		}
 	}
+}
+
+func TestATicketIsForOneClientOnOneOrigin(t *testing.T) {
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a")})
+	ticket := b.send(request(1, "/start"))
+	assert.Empty(t, b.rules(2, ticket))
+	elsewhere := request(1, ticket)
+	elsewhere.URL = weburl.URL("https://www.a.test" + ticket)
+	resp, _ := b.Speculation.Answer(elsewhere)
+	assert.JSONEq(t, `{"prefetch":[]}`, string(resp.Body))
+	assert.Equal(t, "/a", b.rules(1, ticket))
+}
+
+func TestAPageThatWasNotReadToItsEndOffersNoLink(t *testing.T) {
+	for elements, want := range map[int]string{10: "/a", 200_000: ""} {
+		b := newBrowsers(t, map[string]string{"/start": campus.Links("/a") + strings.Repeat("<br>", elements)})
+		assert.Equal(t, want, b.walk(1, "/start"), elements)
+	}
+}
+
+func TestAnOptionThatIsSwitchedOffKeepsNoClient(t *testing.T) {
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a")})
+	ticket := b.send(request(1, "/start"))
+	b.Configure(campus.Settings(t))
+	b.Configure(campus.Settings(t, "speculate", "a.test"))
+	assert.Empty(t, b.rules(1, ticket))
 }

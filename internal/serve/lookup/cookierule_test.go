@@ -218,3 +218,14 @@ func TestARequestThatAPortSawIsMatchedToOneLineAlone(t *testing.T) {
 	s.Observe(other, false, s.now)
 	assert.Equal(t, httpcache.OtherCookies, s.with("user=ann"))
 }
+
+func TestAPersonalResponseWithOurETagIsNoEvidence(t *testing.T) {
+	for cacheControl, want := range map[string]httpcache.Access{
+		"": httpcache.AnonymousByETag, "private": httpcache.OtherCookies, "no-store": httpcache.OtherCookies,
+	} {
+		s := newScene()
+		s.Fetched(page, `"v1"`)
+		s.view("a=1", staticFile(`"v1"`), func(r *record) { r.CacheControl = cacheControl })
+		assert.Equal(t, want, s.with("a=1"), cacheControl)
+	}
+}
