@@ -445,3 +445,12 @@ func TestAnOptionThatIsSwitchedOffKeepsNoClient(t *testing.T) {
 	b.Configure(campus.Settings(t, "speculate", "a.test"))
 	assert.Empty(t, b.rules(1, ticket))
 }
+
+func TestBehindALoginAClickThatWasOnlyInferredOffersNothing(t *testing.T) {
+	b := newBrowsers(t, nil, "speculate", "a.test/course/")
+	for client := range 4 {
+		b.send(request(client, "/course/start"))
+		b.send(request(client, "/course/typed"))
+	}
+	assert.Empty(t, b.walk(9, "/course/start"))
+}

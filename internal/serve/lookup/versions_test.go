@@ -11,6 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"slices"
+
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/testenv"
@@ -129,4 +131,45 @@ func TestNewSettingsApplyToWhatIsStoredAlready(t *testing.T) {
 			assert.Equal(t, !changed, hit, path)
 		}
 	}
+}
+
+func TestNoPageIsServedWhileTheFeedIsBehind(t *testing.T) {
+	s := newEdited(t, "http")
+	s.send(0, http.MethodGet, "/index")
+	s.Wait(2 * time.Second)
+	s.Cache.CatchUp = func() bool { return false }
+	_, page := s.send(0, http.MethodGet, "/fresh")
+	_, image := s.send(0, http.MethodGet, "/a.png")
+	assert.Equal(t, []bool{false, true}, []bool{page, image})
+}
+
+// underWay returns a site that has just answered a prefetch of a path for client 0, and has since changed that page.
+func underWay(t *testing.T, path string, edits int) *edited {
+	s := newEdited(t, "https")
+	s.Latency = 2 * time.Second
+	s.send(0, http.MethodGet, "/index")
+	for !slices.Contains(s.Prefetches, weburl.URL(s.origin+path)) {
+		s.Wait(100 * time.Millisecond)
+	}
+	s.versions[path] += edits
+	return s
+}
+
+func TestACopyUnderWayDoesNotOutliveA410ToAnyone(t *testing.T) {
+	s := underWay(t, "/unmarked", 2)
+	s.send(1, http.MethodGet, "/unmarked")
+	s.Wait(3 * time.Second)
+	version, _ := s.send(0, http.MethodGet, "/unmarked")
+	assert.Equal(t, 2, version)
+}
+
+func TestACopyUnderWayIsNotSharedWithSomeoneWhoHasSeenANewerOne(t *testing.T) {
+	s := underWay(t, "/unmarked", 1)
+	s.send(1, http.MethodGet, "/unmarked")
+	s.Wait(3 * time.Second)
+	s.send(1, http.MethodGet, "/index")
+	s.Wait(10 * time.Second)
+	version, hit := s.send(1, http.MethodGet, "/unmarked")
+	assert.True(t, hit)
+	assert.Equal(t, 1, version)
 }
