@@ -11,8 +11,9 @@ import (
 type page struct {
 	*collector
 	signs      signs
-	marks      Mark // marks apply to every link.
-	selected   map[*html.Node]Mark
+	marks      Mark                // marks apply to every link.
+	selected   map[*html.Node]Mark // selected has the marks that the admin's selectors give.
+	excluded   map[*html.Node]Mark // excluded has those of the page's own speculation rules.
 	hiding     hiding
 	exclusions exclusions
 	scripted   bool
@@ -21,13 +22,8 @@ type page struct {
 	pager      pager
 }
 
-// scope is what an element inherits from those around it.
-type scope struct {
-	region
-	progress progress
-}
-
-func (p *page) walk(parent *html.Node, outer scope) {
+// walk reads the links and resources under an element, whose region its children inherit.
+func (p *page) walk(parent *html.Node, outer region) {
 	for n := range parent.ChildNodes() {
 		if n.Type != html.ElementNode || n.DataAtom == atom.Template {
 			continue
@@ -36,16 +32,13 @@ func (p *page) walk(parent *html.Node, outer scope) {
 		p.at++
 		if size.links > 0 {
 			inner.enter(n, size, &p.outline)
-			inner.marks |= p.selected[n] | marksOf(n, p.signs.inherited)
+			inner.marks |= p.selected[n] | p.excluded[n] | marksOf(n, p.signs.inherited)
 		}
 		if p.hiding.hides(n) && (!p.scripted || !p.awaitsScript(n, size)) {
 			inner.marks |= Hidden
 		}
-		if p.exclusions.advance(&inner.progress, n) {
-			inner.marks |= OptOut
-		}
 		if n.DataAtom == atom.A || n.DataAtom == atom.Area {
-			p.anchor(n, size, inner.region)
+			p.anchor(n, size, inner)
 		} else {
 			p.inline(n)
 		}

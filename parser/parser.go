@@ -140,7 +140,8 @@ func (p *Parser) HTML(src Source) (*Document, error) {
 	out.doc.Truncated = !whole || !tested
 	pg := &page{collector: out, signs: p.signs, selected: selected, hiding: hiding{}, outline: outlineOf(root)}
 	pg.query(p.queries, goquery.NewDocumentFromNode(root))
-	pg.walk(root, scope{})
+	pg.excluded = pg.exclusions.match(root)
+	pg.walk(root, region{})
 	pg.guessNext()
 	return &out.doc, nil
 }

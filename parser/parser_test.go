@@ -7,8 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"golang.org/x/net/html"
-
 	"github.com/PuerkitoBio/goquery"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -93,6 +91,7 @@ func TestMarks(t *testing.T) {
 			`<div hidden id="S:0">` + link + `</div><script></script>`, `<div style="display:none"><main>` + link + `</main></div><script></script>`,
 			`<a href=/x class="deleted edit-mode" data-ajax=false>z</a>`,
 			rules(`{"href_matches":["/x","/wp-*.php","/*\\?(.+)","/(a|b)/*"]}`) + link, rules(`{"selector_matches":"nav a"}`) + link,
+			rules(`{"selector_matches":"h2 + a"}`) + link,
 		},
 		Hidden: {
 			`<div hidden><p>` + link, `<a href=/x style="DISPLAY : none !important">z</a>`, `<p style="left:-9999px">` + link,
@@ -271,12 +270,12 @@ func TestHostilePagesStaySmall(t *testing.T) {
 	}
 }
 
-func TestSelectorsThatCostTooMuchExcludeWhatFollows(t *testing.T) {
+func TestAPagesOwnSelectorsThatCostTooMuchExcludeEveryLink(t *testing.T) {
 	for size, excluded := range map[int]bool{1000: false, 1 << 20: true} {
 		e := exclusions{}
-		e.addSelector("a" + strings.Repeat(":not(.b)", 100))
-		e.advance(&progress{}, &html.Node{Type: html.ElementNode, Data: "p",
-			Attr: []html.Attribute{{Key: "class", Val: strings.Repeat("a", size)}}})
+		e.addSelectors("a" + strings.Repeat(":not(.b)", 100))
+		root, _ := buildTree([]byte("<p class=" + strings.Repeat("a", size) + ">"))
+		e.match(root)
 		assert.Equal(t, excluded, e.excludes("http://a.test/"), size)
 	}
 }

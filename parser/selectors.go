@@ -14,7 +14,7 @@ import (
 // maxSelectorSteps limits the nodes and bytes that pseudo-classes such as :contains may visit on one page.
 const maxSelectorSteps = 12 << 20
 
-// selectors are the admin's, taken apart so that one pass from the root matches them all. Matching each element against
+// selectors are the admin's or a page's own, taken apart so that one pass from the root matches them all. Matching each element against
 // its ancestors, as cascadia does, takes time exponential in a selector's length on a deeply nested page.
 type selectors []compound
 
@@ -26,6 +26,7 @@ type compound struct {
 	nested     int          // nested counts the combinators inside pseudo that make cascadia try every ancestor or earlier sibling.
 	sideways   bool         // sideways says that those may include ~.
 	nthChild   int          // Browsers put this in most selectors that they copy, so it is counted on the way.
+	text       string
 	mark       Mark
 	last       bool // last says that the compound ends its selector.
 }
@@ -47,7 +48,7 @@ func (s *selectors) add(list string, mark Mark) error {
 				continue
 			}
 			simple, pseudo, _ := strings.Cut(replaceOutsideBrackets(part, ":", "\x00:"), "\x00")
-			c := compound{combinator: combinator, mark: mark}
+			c := compound{combinator: combinator, text: part, mark: mark}
 			if err := c.parse(simple, strings.ReplaceAll(pseudo, "\x00", ""), plainNthChild); err != nil {
 				return fmt.Errorf("%q is not a CSS selector: %w", list, err)
 			}

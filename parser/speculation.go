@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/andybalholm/cascadia"
 	"golang.org/x/net/html"
 	"golang.org/x/net/html/atom"
 
@@ -17,7 +16,7 @@ import (
 // Speculation rules are untrusted input, so they are evaluated under limits.
 const (
 	maxRulesSize    = 16 << 10
-	maxSelectors    = 32
+	maxCompounds    = 64
 	maxSelectorText = 1 << 10
 	maxPatternSteps = 40 << 20
 	// maxScanned limits the bytes of attributes that selectors search.
@@ -28,17 +27,13 @@ const (
 // they exclude more rather than less.
 type exclusions struct {
 	all          bool // A clause could not be evaluated, so every link is excluded.
-	chains       [][]cascadia.Sel
+	selectors    selectors
 	patterns     []*regexp.Regexp
 	size         int
 	selectorText int
 	steps        int
 	searches     map[string]int // searches counts the tests that read the attribute of each name.
-	scanned      int
 }
-
-// progress counts, for each selector chain, how many of its parts an element's ancestors have matched.
-type progress [maxSelectors]uint8
 
 type predicate struct {
 	And       []predicate     `json:"and"`
@@ -90,9 +85,7 @@ func (e *exclusions) collect(p predicate, negated bool) {
 	for _, raw := range oneOrMany(p.Selectors) {
 		var list string
 		_ = json.Unmarshal(raw, &list)
-		for _, selector := range splitOutsideBrackets(list, ",") {
-			e.addSelector(selector)
-		}
+		e.addSelectors(list)
 	}
 }
 
@@ -121,21 +114,11 @@ func (e *exclusions) addPattern(raw json.RawMessage) {
 	e.patterns = append(e.patterns, re)
 }
 
-// addSelector reads a child combinator as a descendant one, which lets a single
-// pass from the root match every selector.
-func (e *exclusions) addSelector(selector string) {
-	var chain []cascadia.Sel
-	e.selectorText += len(selector)
-	for _, part := range splitOutsideBrackets(selector, spaces+">") {
-		compound, err := cascadia.Parse(part)
-		e.all = e.all || err != nil || looksAround(part)
-		chain = append(chain, compound)
-	}
-	e.all = e.all || len(e.chains) == maxSelectors || len(chain) > maxSelectors || e.selectorText > maxSelectorText
-	if !e.all && chain != nil {
-		e.chains = append(e.chains, chain)
-		e.countSearches(selector)
-	}
+func (e *exclusions) addSelectors(list string) {
+	e.selectorText += len(list)
+	e.all = e.all || e.selectorText > maxSelectorText || e.selectors.add(list, OptOut) != nil || len(e.selectors) > maxCompounds ||
+		slices.ContainsFunc(e.selectors, func(c compound) bool { return looksAround(c.text) })
+	e.countSearches(list)
 }
 
 func (e *exclusions) countSearches(selector string) {
@@ -167,43 +150,23 @@ func looksAround(compound string) bool {
 	return false
 }
 
-func splitOutsideBrackets(s, separators string) []string {
-	depth := 0
-	return strings.FieldsFunc(strings.Map(func(r rune) rune {
-		switch {
-		case r == '(' || r == '[':
-			depth++
-		case r == ')' || r == ']':
-			depth--
-		case depth == 0 && strings.ContainsRune(separators, r):
-			return 0
-		}
-		return r
-	}, s), func(r rune) bool { return r == 0 })
-}
-
-// advance reports whether a selector matches n, and notes what n's children inherit.
-func (e *exclusions) advance(p *progress, n *html.Node) (matched bool) {
-	if len(e.chains) == 0 {
-		return false
+// match returns the elements that the selectors exclude, with all inside them.
+func (e *exclusions) match(root *html.Node) map[*html.Node]Mark {
+	if e.all || len(e.selectors) == 0 {
+		return nil
 	}
-	for _, a := range n.Attr {
-		e.scanned += len(a.Val) * e.searches[a.Key]
-	}
-	if e.scanned > maxScanned {
-		e.all = true
-		return true
-	}
-	for i, chain := range e.chains {
-		if chain[p[i]].Match(n) {
-			if int(p[i]) == len(chain)-1 {
-				matched = true
-			} else {
-				p[i]++
-			}
+	scanned := 0
+	for n := range root.Descendants() {
+		for _, a := range n.Attr {
+			scanned += len(a.Val) * e.searches[a.Key]
 		}
 	}
-	return matched
+	if e.all = scanned > maxScanned; e.all {
+		return nil
+	}
+	marks, whole := e.selectors.match(root)
+	e.all = !whole
+	return marks
 }
 
 func (e *exclusions) excludes(address string) bool {

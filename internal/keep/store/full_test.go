@@ -14,6 +14,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"slices"
+
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/keep/database"
 	"github.com/catalyst/catalyst/internal/testenv"
@@ -23,7 +25,15 @@ import (
 func afterKill(t *testing.T, s *Store) *Store {
 	t.Helper()
 	cfg, _ := config(t)
-	require.NoError(t, os.CopyFS(cfg.Dir, os.DirFS(s.cfg.Dir)))
+	names := func() []string {
+		all, _ := filepath.Glob(s.cfg.Dir + "/*")
+		return all
+	}
+	// Pebble replaces files in the background. A kill would stop that, so a copy counts only if none was replaced during it.
+	testenv.Await(t, "a steady copy", func() bool {
+		before := names()
+		return errors.Join(os.RemoveAll(cfg.Dir), os.CopyFS(cfg.Dir, os.DirFS(s.cfg.Dir))) == nil && slices.Equal(before, names())
+	})
 	copied := open(t, cfg)
 	t.Cleanup(func() { require.NoError(t, copied.Close()) })
 	return copied

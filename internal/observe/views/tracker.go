@@ -68,6 +68,9 @@ func (t *Tracker) Observe(r *accesslog.Record) Event {
 		return e
 	}
 	e.From = v.from(r.Referer, r.URL)
+	if v != nil && v.open() == r.URL { // A reload repeats the Referer of the click that opened the page.
+		e.From = r.URL
+	}
 	if source := sourceOf(r.Referer, e.From); e.From != r.URL && (source != "" || r.Referer != "") {
 		e.Click = source != "" && (t.AnySite || source.Site() == r.URL.Site())
 		e.Arrival = !e.Click
@@ -94,7 +97,7 @@ func (t *Tracker) From(b Browser, page weburl.URL, referer string, now time.Time
 // SetFrames tells the tracker which frames a page has, once its HTML has been read.
 func (t *Tracker) SetFrames(b Browser, page weburl.URL, frames []string) {
 	if v, ok := t.visits.Peek(b); ok && v.open() == page {
-		v.framesKnown, v.frames = true, v.frames[:0]
+		v.framesKnown, v.frames = len(frames) <= maxFrames, v.frames[:0]
 		for _, frame := range frames[:min(len(frames), maxFrames)] {
 			v.frames = append(v.frames, xxhash.Sum64String(frame))
 		}

@@ -46,6 +46,7 @@ func TestWhereAUserCameFrom(t *testing.T) {
 		"another site":                {"http://b.test/", "http://www.a.test/", Event{From: home, Arrival: true}},
 		"an application":              {owls, "android-app://mail/", Event{Arrival: true}},
 		"a log without Referer":       {owls, "", Event{From: home, Click: true}},
+		"a reload after a click":      {home, owls, Event{From: home}},
 		"a reload":                    {home, "", Event{From: home}},
 	} {
 		c.want.Kind = PageView
@@ -85,6 +86,7 @@ func TestFramesAreToldFromClicks(t *testing.T) {
 	}{
 		"a listed frame":             {[]string{string(owls)}, time.Minute, owls, "", Frame},
 		"not listed":                 {[]string{}, soon, owls, "", PageView},
+		"one of very many":           {make([]string, maxFrames+1), soon, owls, "", LikelyFrame},
 		"before the page is read":    {nil, soon, owls, "", LikelyFrame},
 		"a quick click":              {nil, 1500 * time.Millisecond, owls, "", PageView},
 		"added by a script":          {[]string{}, 2 * time.Second, advert, "", LikelyFrame},

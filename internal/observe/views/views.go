@@ -45,8 +45,9 @@ const (
 type Event struct {
 	Browser Browser
 	Kind    Kind
-	// From is the page that the user came from. It is empty after a typed address or a bookmark, and if the Referer names
-	// only the origin of a page that the log has not shown.
+	// From is the page that the user came from, or the page itself after a reload. It is empty if there is no Referer, unless
+	// the browser has never sent one: then it is the previous page. It is also empty if the Referer names only the origin of a
+	// page that the log has not shown.
 	From weburl.URL
 	// Click says that the user followed a link that catalyst might have prefetched.
 	Click bool

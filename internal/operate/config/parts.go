@@ -42,7 +42,7 @@ func (s *Settings) Classifier(links request.LinkReader) request.Classifier {
 func (s *Settings) Gain() gain.Config {
 	return gain.Config{
 		Links: s.Links, Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic, DryRun: s.DryRun,
-		Ranking: fmt.Sprintf("ranks=%t policy=%s min-probability=%g images=%d serve-once=%s scope=%s",
+		CurveKey: fmt.Sprintf("ranks=%t policy=%s min-probability=%g images=%d serve-once=%s scope=%s",
 			s.Links > 0, s.Policy, s.History.MinProbability, s.Images, s.ServeOnce, s.Scope),
 	}
 }

@@ -105,12 +105,14 @@ func (m *squidModel) observe(r *request, meta httpcache.Meta, o *object, now tim
 
 	result := missAlone
 	plainMiss := r.BaseResult() == "TCP_MISS" && !r.CatalystHit()
+	wouldMissAnyway := !r.served() && (!plainMiss || squidHad) // The user reloaded, or Squid alone would have lost its copy too.
 	switch {
 	case r.SquidHit() && !r.used.exists():
 		result = hitAlone
 	case r.Revalidated():
 		result = revalidatedAlone
-	case !r.served() && (!plainMiss || squidHad): // The user reloaded, or Squid alone would have lost its copy too.
+	case wouldMissAnyway:
+		result = missAlone
 	case m.holdsFresh(o, now):
 		result = hitAlone
 	case r.served() && m.holds(o) && o.validator != 0 && o.validator == r.Validator():
@@ -130,6 +132,7 @@ func (m *squidModel) learn(r *request, o *object, squidHad bool) {
 			m.Depth.Record(depth, true)
 		}
 	case !squidHad || r.ByICAP || r.BaseResult() != "TCP_MISS":
+		// Only a plain miss on a copy that should be fresh shows that Squid has dropped it.
 	case depth <= surelyKept:
 		m.Size.Record(int64(o.size), false)
 	case m.Size.Allows(int64(o.size)):
@@ -154,7 +157,8 @@ func (m *squidModel) store(r *request, meta httpcache.Meta, o *object, result ou
 	if result == missAlone {
 		m.aloneIntake += intake
 	}
-	if result != hitAlone && (whole || result == revalidatedAlone) || whole && o.alone.expires == 0 {
+	refetched, firstSeen := result == revalidatedAlone || result == missAlone && whole, whole && o.alone.expires == 0
+	if refetched || firstSeen {
 		o.alone.expireAt(expires)
 	}
 	o.alone.use(m.aloneIntake)

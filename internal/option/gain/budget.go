@@ -11,10 +11,11 @@ import (
 
 const (
 	// Recent candidates stand for those to come. They are the candidates of this much time, or of this many page
-	// views if that is more. A fetch's cost is known only seconds later, so a shorter memory would make the price oscillate.
+	// views if that is more. A fetch's cost is known only seconds later, so a shorter memory would make the least worth
+	// that is admitted oscillate.
 	horizon     = time.Minute
 	fewestViews = 400
-	// The credit is spent over this share of the horizon.
+	// spendWithin is the share of the recent better candidates that the credit must cover. More is earned meanwhile.
 	spendWithin = 0.25
 
 	// Candidates are sorted into steps of worth, each 19% above the last, from a second saved for 4 GB.
@@ -25,14 +26,14 @@ const (
 
 // budget holds the traffic to --max-traffic. Each byte that Squid alone would have fetched earns credit, and each byte
 // that is fetched spends it. A candidate is admitted if the credit would cover it along with all the recent ones that
-// were worth more, so the price settles where earning equals spending.
+// were worth more, so the least worth that is admitted settles where earning equals spending.
 type budget struct {
 	model  *model
 	credit float64 // credit is in bytes.
 	// These are decaying sums: the bytes of the candidates at each step, and the links and page views.
 	offered         [worthSteps]float64
 	admitted, views float64
-	rate            float64 // rate counts the page views within the horizon.
+	recentViews     float64 // recentViews counts the page views within the horizon.
 	at              time.Time
 }
 
@@ -53,8 +54,8 @@ func (b *budget) spend(bytes int64) {
 
 // viewed ages the sums at a page view.
 func (b *budget) viewed(now time.Time) {
-	b.rate, b.at = b.rate*math.Exp(-max(now.Sub(b.at), 0).Seconds()/horizon.Seconds())+1, now
-	keep, all := 1-1/max(b.rate, fewestViews), 0.0
+	b.recentViews, b.at = b.recentViews*math.Exp(-max(now.Sub(b.at), 0).Seconds()/horizon.Seconds())+1, now
+	keep, all := 1-1/max(b.recentViews, fewestViews), 0.0
 	for step := range b.offered {
 		b.offered[step] *= keep
 		all += b.offered[step]
@@ -64,8 +65,9 @@ func (b *budget) viewed(now time.Time) {
 	b.credit = min(b.credit, max(all, leastCap)) // Unused credit does not pile up, so a quiet night cannot pay for a burst.
 }
 
-// affords reports whether the credit covers a fetch that is expected to save so many seconds and add so many bytes.
-func (b *budget) affords(seconds, bytes float64) bool {
+// offer notes a candidate that is expected to save so many seconds and waste so many bytes, and reports whether the credit
+// covers it. The credit is spent only when the fetch has ended.
+func (b *budget) offer(seconds, bytes float64) bool {
 	step := int(min(stepsPerOctave*math.Log2(max(seconds/bytes/leastWorth, 1)), worthSteps-1))
 	b.offered[step] += bytes
 	var better float64
@@ -82,7 +84,7 @@ func (b *budget) admits(c engine.Candidate, now time.Time) bool {
 	if m.cfg.Budget == 0 || !c.Opened && !c.NeedsStore && m.squid.reallyHolds(m.objects.Get(c.URL), now) {
 		return true // What Squid has costs nothing, since the job will find it there.
 	}
-	admitted := b.affords(m.worth(c, now))
+	admitted := b.offer(m.worth(c, now))
 	if admitted && c.Kind == pagelinks.Page && !c.Opened {
 		b.admitted++
 	}

@@ -77,7 +77,7 @@ type curveSums struct {
 
 	// These count the estimated and the real bytes of the links that were taken.
 	Expected    float64 `json:"expected"`
-	Fetched     float64 `json:"fetched"`
+	Actual      float64 `json:"fetched"`
 	LiveBatches int     `json:"live_batches"`
 }
 
@@ -99,7 +99,7 @@ func (c *curve) ranked(v engine.Ranking, links []weburl.URL, now time.Time) {
 		r.links[rank] = uint32(hash(u))
 	}
 	c.rankings.Put(view{v.Browser, hash(v.Page)}, r)
-	if c.model.cfg.Budget > 0 { // A budget fetches only some of them, so its fetches cannot correct the estimate.
+	if !c.comparable() {
 		v.Taken = 0
 	}
 	if v.Taken > 0 {
@@ -112,7 +112,7 @@ func (c *curve) ranked(v engine.Ranking, links []weburl.URL, now time.Time) {
 func (c *curve) fetched(f engine.Fetch) {
 	switch f.Class {
 	case engine.ClassLink, engine.ClassResource, engine.ClassExtra:
-		c.calibrate(float64(f.Bytes))
+		c.addActual(float64(f.Bytes))
 	case engine.ClassOpened:
 		c.chargeRead(f)
 	default:
@@ -122,7 +122,7 @@ func (c *curve) fetched(f engine.Fetch) {
 
 // observe counts a user's request.
 func (c *curve) observe(r *request, now time.Time) {
-	c.calibrate(float64(r.bytes - r.bytesAlone))
+	c.addActual(float64(r.bytes - r.bytesAlone))
 	c.Alone += float64(r.bytesAlone)
 	if r.pageView() {
 		c.countView(r, now)
@@ -187,7 +187,7 @@ func (c *curve) halve() {
 		}
 	}
 	c.Ranked, c.Unread = c.Ranked/2, c.Unread/2
-	c.Clicks, c.Alone, c.Fixed, c.Expected, c.Fetched = c.Clicks/2, c.Alone/2, c.Fixed/2, c.Expected/2, c.Fetched/2
+	c.Clicks, c.Alone, c.Fixed, c.Expected, c.Actual = c.Clicks/2, c.Alone/2, c.Fixed/2, c.Expected/2, c.Actual/2
 }
 
 // Curve is what each number of links would have brought.
@@ -209,8 +209,8 @@ type Point struct {
 // points adds up the steps. Once there are real fetches, it scales the simulated bytes to agree with them.
 func (c *curve) points(level httpcache.ServeOnce) (points []Point) {
 	scale := 1.0
-	if c.LiveBatches >= calibrateAfter && c.Expected > 0 && c.Fetched > 0 {
-		scale = c.Fetched / c.Expected
+	if c.LiveBatches >= calibrateAfter && c.Expected > 0 && c.Actual > 0 {
+		scale = c.Actual / c.Expected
 	}
 	var sum step
 	var extra float64 // More links never cost less, though the estimate may say so.

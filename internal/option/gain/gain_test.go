@@ -7,6 +7,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"fmt"
+
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
@@ -116,4 +118,29 @@ func TestTheCurveChargesALinkOnceForEachN(t *testing.T) {
 	s.log(withCookie, httpcache.OtherCookies)
 	s.see(x, one, "")
 	assert.Equal(t, []Point{{1, 0.5, 0.5, 0.5, 1.25}, {2, 1, 0.5, 0.5, 1.25}}, s.Curve().Points[:2])
+}
+
+func TestMoreLinksThanTheCurveHasDoNotCalibrateIt(t *testing.T) {
+	s := newScene(Config{Links: 1})
+	view := func(n int) {
+		page := weburl.URL(fmt.Sprint("https://a.test/", n))
+		s.see(page, "", "")
+		s.rank(page, s.model.cfg.Links, page+"a")
+		s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: page + "a", Site: "a.test", Bytes: 1000 * int64(s.model.cfg.Links)})
+	}
+	for n := range 100 {
+		if n == 50 {
+			s.Configure(Config{Links: MaxLinks + 10})
+		}
+		view(n)
+	}
+	assert.InDelta(t, 2, s.Curve().Points[0].TrafficRatio, 0.01)
+}
+
+func TestAHitOnAUsersOwnCopyIsNoUseOfAnEarlierPrefetch(t *testing.T) {
+	s := newScene(Config{})
+	s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: "http://a.test/x", Site: "a.test", Bytes: 1000, ThroughSquid: true})
+	s.see("http://a.test/x", "", "")
+	s.see("http://a.test/x", "", "TCP_HIT")
+	assert.Zero(t, s.Total().Used)
 }

@@ -21,7 +21,8 @@ const (
 
 	// longestWait caps a request's time, so that streams and downloads do not count as waiting.
 	longestWait = 10 * time.Second
-	// loadStarts is how soon after a page has arrived a resource must be requested, to count as part of its load.
+	// loadStarts is how soon after a page has arrived a resource must be requested, for its user to be waiting for it. A page's
+	// load has therefore ended after loadStarts plus longestWait.
 	loadStarts = 2 * time.Second
 )
 
@@ -104,7 +105,7 @@ func (r *request) image() bool    { return strings.HasPrefix(r.ContentType, "ima
 
 // observe learns from a user's request.
 func (m *model) observe(line views.Request, now time.Time) request {
-	r := request{Request: line, site: m.site(line.Site()), storability: storabilityOf(line.Record)}
+	r := request{Request: line, site: m.sites.Ensure(line.Site()), storability: storabilityOf(line.Record)}
 	firstView := m.compare(&r, now)
 	if !r.hit() && !r.Revalidated() {
 		r.bytes = r.Size
@@ -129,6 +130,8 @@ func (m *model) compare(r *request, now time.Time) (firstView bool) {
 	o := m.objects.Get(r.URL)
 	if o != nil && o.unused.exists() && (r.served() || r.SquidHit() && o.unused.throughSquid) {
 		r.used, o.unused = o.unused, prefetch{}
+	} else if o != nil && o.unused.throughSquid && r.FromOrigin() { // Squid has lost that copy, so its next hit is on this one.
+		o.unused = prefetch{}
 	}
 	answered := r.Method == http.MethodGet && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) && !r.Authorization
 	var inSquid httpcache.Meta

@@ -17,9 +17,9 @@ type Config struct {
 	Links, Images int
 	Once          httpcache.ServeOnce
 	DryRun        bool
-	// Ranking names the settings that the curve depends on. The curve starts again when it changes.
-	Ranking string
-	Budget  float64 // Budget is a multiple of the traffic without catalyst. Zero means no limit.
+	// CurveKey lists the settings that the curve depends on. The curve starts again when it changes.
+	CurveKey string
+	Budget   float64 // Budget is a multiple of the traffic without catalyst. Zero means no limit.
 }
 
 // Engine is the part of engine.Engine that an Option uses.
@@ -53,7 +53,7 @@ func (o *Option) Configure(cfg Config) {
 	if cfg.DryRun != old.DryRun { // A total over both kinds of run would say little of either.
 		o.total, o.since = Counts{}, time.Time{}
 	}
-	if cfg.Ranking != old.Ranking {
+	if cfg.CurveKey != old.CurveKey {
 		o.curve = newCurve(o.model)
 	}
 	o.model.cfg = cfg
@@ -76,14 +76,14 @@ func (o *Option) Observe(line views.Request) {
 	}
 	now := o.engine.Now()
 	r := o.model.observe(line, now)
-	o.observe(&r, now)
+	o.Meter.observe(&r, now)
 	o.curve.observe(&r, now)
 	o.budget.observe(&r, now)
 }
 
 // Fetched implements engine.FetchObserver.
 func (o *Option) Fetched(f engine.Fetch) {
-	o.fetched(f, o.model.fetched(f), o.engine.Now())
+	o.Meter.fetched(f, o.model.fetched(f), o.engine.Now())
 	o.curve.fetched(f)
 	o.budget.spend(f.Bytes)
 }
@@ -124,6 +124,6 @@ func (o *Option) ForgetClient(client netip.Addr) {
 func (o *Option) ForgetSite(name string) {
 	o.model.sites.Remove(name)
 	o.curve.guesses.Remove(name)
-	o.sites.Remove(idOfSite(name))
+	o.Meter.sites.Remove(idOfSite(name))
 	o.recent.forget(name)
 }

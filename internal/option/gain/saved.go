@@ -28,7 +28,7 @@ type saved struct {
 func (o *Option) Save() ([]byte, error) {
 	return json.Marshal(saved{
 		Version: savedVersion, DryRun: o.model.cfg.DryRun, Since: o.since, Total: o.total, Minutes: o.minutes.periods, Days: o.days.periods,
-		Squid: o.model.squid.retention, Ranking: o.model.cfg.Ranking, Curve: o.curve.curveSums,
+		Squid: o.model.squid.retention, Ranking: o.model.cfg.CurveKey, Curve: o.curve.curveSums,
 	})
 }
 
@@ -48,7 +48,7 @@ func (o *Option) Load(data []byte) error {
 	if s.DryRun == o.model.cfg.DryRun {
 		o.since, o.total = s.Since, s.Total
 	}
-	if s.Ranking == o.model.cfg.Ranking {
+	if s.Ranking == o.model.cfg.CurveKey {
 		o.curve.curveSums = s.Curve
 	}
 	return nil

@@ -26,7 +26,7 @@ func watched(cfg Config) *scene {
 }
 
 func TestTheFiguresOutliveARestart(t *testing.T) {
-	cfg := Config{Links: 5, Ranking: "learned", DryRun: true}
+	cfg := Config{Links: 5, CurveKey: "learned", DryRun: true}
 	old := watched(cfg)
 	data, err := old.Save()
 	require.NoError(t, err)
@@ -42,12 +42,12 @@ func TestTheFiguresOutliveARestart(t *testing.T) {
 	assert.Zero(t, s.SinceStart())
 	assert.True(t, s.aloneKeeps("https://a.test/large", 2_000_000, 0))
 
-	s = newScene(Config{Links: 5, Ranking: "learned"})
+	s = newScene(Config{Links: 5, CurveKey: "learned"})
 	require.NoError(t, s.Load(data))
 	assert.Zero(t, s.Total(), "the dry run has ended")
 	assert.EqualValues(t, 40, s.Curve().Clicks)
 
-	s = newScene(Config{Links: 5, Ranking: "order", DryRun: true})
+	s = newScene(Config{Links: 5, CurveKey: "order", DryRun: true})
 	require.NoError(t, s.Load(data))
 	assert.Zero(t, s.Curve().Clicks)
 }

@@ -181,6 +181,7 @@ func (c *curve) useSimulated(r *request, servable [httpcache.OnceLevels]bool, no
 	page := l.page
 	if !r.shared() {
 		page, l.copy = l.copy, simulatedFetch{}
+		// A copy is fetched again after half of its time, but can be served for all of it.
 		page.expires += uint32((httpcache.OnceWindow - copyLasts).Seconds())
 	}
 	if !page.lasts(now) || !r.shared() && l.client != clientID(r.Client) {
@@ -197,16 +198,22 @@ func (c *curve) useSimulated(r *request, servable [httpcache.OnceLevels]bool, no
 func (c *curve) credit(level httpcache.ServeOnce, rank uint8, bytes float64) {
 	c.Levels[level].Steps[rank].Saved += bytes
 	if level == c.model.cfg.Once && int(rank) < c.model.cfg.Links {
-		c.calibrate(bytes)
+		c.addActual(bytes)
 	}
 }
 
-// calibrate adds to the real side of the curve's correction. That is the bytes fetched, plus any that the curve took
-// for spared and that were not. So the curve comes to agree with the measured traffic at the present number of links.
-func (c *curve) calibrate(bytes float64) {
-	if !c.model.cfg.DryRun && c.model.cfg.Budget == 0 {
-		c.Fetched += bytes
+// addActual adds to the real side of the curve's calibration: the measured extra traffic, plus the savings that the curve
+// has simulated. So the curve comes to agree with the measured traffic at the present number of links.
+func (c *curve) addActual(bytes float64) {
+	if c.comparable() {
+		c.Actual += bytes
 	}
+}
+
+// comparable reports whether the real fetches are those of one point on the curve. A budget makes only some of them.
+func (c *curve) comparable() bool {
+	cfg := &c.model.cfg
+	return !cfg.DryRun && cfg.Budget == 0 && cfg.Links <= MaxLinks
 }
 
 // chargeRead charges the reading of an opened page to the levels at which its links would be taken, and to the

@@ -44,7 +44,13 @@ type siteID uint32
 
 func idOfSite(name string) siteID { return siteID(hash(name)) | 1 }
 
-func (m *model) site(name string) *site { return m.sites.Ensure(name) }
+// site returns what is known of a site, which may be nothing. Only the model may change the result.
+func (m *model) site(name string) *site {
+	if s := m.sites.Get(name); s != nil {
+		return s
+	}
+	return &site{}
+}
 
 // learn adds a request to the site's means. A page view adds a zero to each mean of resources, and its resources then add to
 // that mean's sum. So each comes out as an amount per page.
@@ -96,7 +102,7 @@ func (m *model) countListedImages(v engine.Ranking) {
 		}
 	}
 	if l, ok := m.loads.Peek(v.Browser); ok && l.clicked && l.firstView {
-		m.site(v.Page.Site()).listedImages.add(float64(fresh))
+		m.sites.Ensure(v.Page.Site()).listedImages.add(float64(fresh))
 	}
 }
 

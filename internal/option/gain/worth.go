@@ -51,12 +51,14 @@ func (d *demand) within(span time.Duration, now time.Time) float64 {
 	return max(float64(d.count)-0.5, 0) * span.Seconds() / (float64(max(now.Unix()-int64(d.since), 0)) + span.Seconds())
 }
 
-// worth returns the seconds of waiting that a prefetch is expected to save, and the bytes that it is expected to add.
+// worth returns the seconds of waiting that a prefetch is expected to save, and the bytes that it is expected to waste.
+// The bytes of a prefetch that is used are no waste, since its user would have fetched them anyway.
 func (m *model) worth(c engine.Candidate, now time.Time) (seconds, bytes float64) {
 	s, o := m.site(c.Site), cmp.Or(m.objects.Get(c.URL), &object{})
 	if c.Opened {
 		// The page shares the saving of its best links with them, in proportion to their bytes.
 		size := cmp.Or(float64(o.size), s.pageBytes.value(), usualSize)
+		// Those links are not known yet, so a candidate with no URL stands for a typical one of the site.
 		seconds, bytes = m.worth(engine.Candidate{Site: c.Site, Access: c.Access, Chance: bestLinksChance / bestLinks}, now)
 		if c.Renewal {
 			size *= changedShare
@@ -84,7 +86,8 @@ func (m *model) worth(c engine.Candidate, now time.Time) (seconds, bytes float64
 		lasts = s.page.meta.Expires.Sub(s.page.meta.AgeOrigin)
 	}
 	seconds, bytes = expect(s.chanceOfServing(c.Access, m.cfg.Once), pageDelay, s.pageBytes.value(), lasts)
-	// The page also tells of its resources, which have to earn their own place. They count here if they make it worth more.
+	// The page also tells of its resources, which have to earn their own place. If the page and its resources together
+	// save more for each byte than the page alone, the page is given that ratio.
 	if !c.ContentKnown && !s.hasResourcesOf(o, now) {
 		images := min(s.images.value(), float64(m.cfg.Images))
 		moreSeconds, moreBytes := seconds+c.Chance*images*resourceDelay, bytes+(1-c.Chance)*s.resourceCost(m.cfg.Images)
