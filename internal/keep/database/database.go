@@ -41,6 +41,7 @@ const (
 type DB struct {
 	pebble   *pebble.DB
 	fs       *guardedFS
+	dir      string
 	readOnly bool
 	alive    context.Context // The context's cause says why the DB ended.
 	end      context.CancelCauseFunc
@@ -169,7 +170,7 @@ func (db *DB) AwaitNoGarbage(ctx context.Context) error {
 		for ctx.Err() == nil && db.Err() == nil {
 			m := db.pebble.Metrics()
 			blobs := m.BlobFiles
-			if blobs.ValueSize == blobs.ReferencedValueSize && blobs.ZombieCount+blobs.ObsoleteCount == 0 &&
+			if blobs.ValueSize == blobs.ReferencedValueSize && db.blobFiles() <= blobs.LiveCount &&
 				m.Table.ZombieCount+m.Table.ObsoleteCount+m.WAL.ObsoleteFiles == 0 {
 				return nil
 			}
@@ -183,6 +184,17 @@ func (db *DB) AwaitNoGarbage(ctx context.Context) error {
 		}
 		return ctx.Err()
 	})
+}
+
+// blobFiles counts those on the disk. Pebble's metrics leave out one that has been replaced while a reader still has it open.
+func (db *DB) blobFiles() (n uint64) {
+	names, _ := db.fs.List(db.dir)
+	for _, name := range names {
+		if strings.HasSuffix(name, ".blob") {
+			n++
+		}
+	}
+	return n
 }
 
 // Close releases the folder, and may be called again. After ErrStalled the folder is still held.

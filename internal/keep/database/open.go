@@ -27,7 +27,7 @@ type Config struct {
 // Open opens or creates a database. It always returns a DB, whose Err says whether that worked.
 // An error that is not one of this package's is for the admin to mend, such as a lack of permission.
 func Open(ctx context.Context, cfg Config) *DB {
-	db := &DB{readOnly: cfg.ReadOnly}
+	db := &DB{dir: cfg.Dir, readOnly: cfg.ReadOnly}
 	db.alive, db.end = context.WithCancelCause(context.WithoutCancel(ctx))
 	db.fs = newGuardedFS(cfg.FS, db)
 	opened := db.start(func() (err error) {
