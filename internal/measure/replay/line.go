@@ -61,7 +61,7 @@ type visits struct {
 
 func newVisits(r *Replay) *visits {
 	v := &visits{web: newWeb(r), tracker: views.NewTracker(), loading: container.NewLRU[views.Browser, *click](maxClients)}
-	v.tracker.AnySite = r.cfg.Settings.Rules.AnySite
+	v.tracker.AnySite, v.tracker.NoReferers = r.cfg.Settings.Rules.AnySite, !r.survey.referers
 	return v
 }
 

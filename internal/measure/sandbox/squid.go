@@ -176,8 +176,8 @@ func (s *Squid) Start(ctx context.Context, conf string) error {
 		mode = "--foreground"
 	}
 	var output strings.Builder
-	cmd := exec.CommandContext(context.WithoutCancel(ctx), s.program, mode, "-n", s.name, "-f",
-		path) //nolint:gosec // found on the user's own PATH
+	//nolint:gosec // The program was found on the user's own PATH.
+	cmd := exec.CommandContext(context.WithoutCancel(ctx), s.program, mode, "-n", s.name, "-f", path)
 	cmd.Dir, cmd.Stderr, cmd.WaitDelay = s.Dir, &output, time.Second
 	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: s.owner, Setpgid: true, Pdeathsig: syscall.SIGTERM}
 	if err := cmd.Start(); err != nil {

@@ -31,6 +31,8 @@ const (
 type Tracker struct {
 	// AnySite says that links to other sites are prefetched too, so that following one is a click.
 	AnySite bool
+	// NoReferers says that the log has no Referer at all, so that clicks and frames must be inferred from the order of pages.
+	NoReferers bool
 
 	visits *container.LRU[Browser, *visit]
 }
@@ -61,7 +63,7 @@ func (t *Tracker) Observe(r *accesslog.Record) Event {
 	if v != nil {
 		v.refers = v.refers || r.Referer != ""
 		if e.Kind == PageView && r.Destination == "" {
-			e.Kind = v.pageOrFrame(r)
+			e.Kind = v.pageOrFrame(r, t.NoReferers)
 		}
 	}
 	if e.Kind != PageView {
@@ -71,7 +73,11 @@ func (t *Tracker) Observe(r *accesslog.Record) Event {
 	if v != nil && v.open() == r.URL { // A reload repeats the Referer of the click that opened the page.
 		e.From = r.URL
 	}
-	if source := sourceOf(r.Referer, e.From); e.From != r.URL && (source != "" || r.Referer != "") {
+	if e.From != r.URL && (r.Referer != "" || t.NoReferers && e.From != "") {
+		source := e.From
+		if source == "" { // The Referer may still name the site.
+			source, _ = weburl.Key(r.Referer)
+		}
 		e.Click = source != "" && (t.AnySite || source.Site() == r.URL.Site())
 		e.Arrival = !e.Click
 	}
@@ -79,14 +85,6 @@ func (t *Tracker) Observe(r *accesslog.Record) Event {
 		t.enter(e.Browser, v, r)
 	}
 	return e
-}
-
-// sourceOf returns a URL on the site that a user came from, or "".
-func sourceOf(referer string, from weburl.URL) weburl.URL {
-	if from == "" {
-		from, _ = weburl.Key(referer)
-	}
-	return from
 }
 
 // From returns the Event.From that a request for a page would have. It changes nothing.
@@ -142,14 +140,14 @@ func (t *Tracker) enter(b Browser, v *visit, r *accesslog.Record) {
 }
 
 // pageOrFrame judges a page whose request has no Sec-Fetch-Dest, which browsers send only over HTTPS.
-func (v *visit) pageOrFrame(r *accesslog.Record) Kind {
+func (v *visit) pageOrFrame(r *accesslog.Record, noReferers bool) Kind {
 	if slices.Contains(v.frames, xxhash.Sum64String(string(r.URL))) {
 		return Frame
 	}
 	parent, after := v.open(), r.Time.Add(-r.Elapsed).Sub(v.arrived)
 	fromParent := strings.HasPrefix(r.Referer, parent.Origin()+"/")
 	if r.URL.Site() != parent.Site() {
-		if after < otherFramesWithin && (fromParent || !v.refers) {
+		if after < otherFramesWithin && (fromParent || noReferers) {
 			return LikelyFrame
 		}
 	} else if after < ownFramesWithin && fromParent && !v.framesKnown {

@@ -45,7 +45,7 @@ func TestWhereAUserCameFrom(t *testing.T) {
 		"an origin that was not seen": {owls, "http://wiki.a.test/", Event{Click: true}},
 		"another site":                {"http://b.test/", "http://www.a.test/", Event{From: home, Arrival: true}},
 		"an application":              {owls, "android-app://mail/", Event{Arrival: true}},
-		"a log without Referer":       {owls, "", Event{From: home, Click: true}},
+		"a browser that sends none":   {owls, "", Event{From: home}},
 		"a reload after a click":      {home, owls, Event{From: home}},
 		"a reload":                    {home, "", Event{From: home}},
 	} {
@@ -58,7 +58,7 @@ func TestWhereAUserCameFrom(t *testing.T) {
 }
 
 func TestAPageWithoutRefererFollowsTheLastOnlyIfNoneIsEverSent(t *testing.T) {
-	assert.False(t, newUser().open(VisitGap+time.Second, owls, "").Click)
+	assert.Empty(t, newUser().open(VisitGap+time.Second, owls, "").From)
 
 	u := newUser()
 	u.last.ContentType = "image/png"
@@ -68,11 +68,19 @@ func TestAPageWithoutRefererFollowsTheLastOnlyIfNoneIsEverSent(t *testing.T) {
 
 	u = newUser()
 	u.last.UserAgent = "Another person's"
-	assert.False(t, u.open(time.Minute, owls, "").Click)
+	assert.Empty(t, u.open(time.Minute, owls, "").From)
 
 	u = newUser()
 	u.ForgetClient(u.last.Client)
-	assert.False(t, u.open(time.Minute, owls, "").Click)
+	assert.Empty(t, u.open(time.Minute, owls, "").From)
+}
+
+func TestALogWithoutReferersHasItsClicksAndAdvertsInferred(t *testing.T) {
+	u := newUser()
+	u.NoReferers = true
+	assert.Equal(t, LikelyFrame, u.open(time.Second, "http://ads.test/x", "").Kind)
+	assert.Equal(t, Event{Kind: PageView, From: home, Click: true}, u.open(time.Minute, owls, ""))
+	assert.Equal(t, Event{Kind: PageView}, u.open(time.Hour, home, ""))
 }
 
 func TestFramesAreToldFromClicks(t *testing.T) {

@@ -49,7 +49,8 @@ type Event struct {
 	// the browser has never sent one: then it is the previous page. It is also empty if the Referer names only the origin of a
 	// page that the log has not shown.
 	From weburl.URL
-	// Click says that the user followed a link that catalyst might have prefetched.
+	// Click says that the user followed a link that catalyst might have prefetched. A From that is only a guess makes a click
+	// only in a log without Referers, since elsewhere the request is as likely a script's.
 	Click bool
 	// Arrival says that the user followed any other link, as from a search engine.
 	Arrival bool

@@ -43,9 +43,7 @@ func (s *scene) Fetchable(links []pagelinks.Target, _ int, done func([]weburl.UR
 
 func (s *scene) log(r *accesslog.Record, access httpcache.Access) {
 	r.Destination = map[bool]string{true: "document"}[r.Page()]
-	event := s.tracker.Observe(r)
-	event.Click = event.Click && r.Referer != "" // These tests mean a page without a Referer to be typed.
-	s.Observe(views.Request{Record: r, Event: event, Access: access})
+	s.Observe(views.Request{Record: r, Event: s.tracker.Observe(r), Access: access})
 }
 
 func (s *scene) rank(page weburl.URL, taken int, links ...weburl.URL) {

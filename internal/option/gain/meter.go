@@ -33,8 +33,8 @@ func newMeter() *Meter {
 	}
 }
 
-// observe counts a user's request.
-func (m *Meter) observe(r *request, now time.Time) {
+// countRequest counts a user's request.
+func (m *Meter) countRequest(r *request, now time.Time) {
 	c := Counts{
 		Requests: 1, Hits: count(r.hit()), HitsAlone: count(r.alone == hitAlone), Used: count(r.used.exists()),
 		Bytes: r.bytes, BytesAlone: r.bytesAlone,
@@ -54,8 +54,8 @@ func (m *Meter) observe(r *request, now time.Time) {
 
 func count(when bool) int64 { return int64(one(when)) }
 
-// fetched counts one of catalyst's fetches.
-func (m *Meter) fetched(f engine.Fetch, p prefetch, now time.Time) {
+// countFetch counts one of catalyst's fetches.
+func (m *Meter) countFetch(f engine.Fetch, p prefetch, now time.Time) {
 	c := Counts{Bytes: f.Bytes, Prefetches: count(p.exists())}
 	if f.Class == engine.ClassOpened {
 		c.ReadBytes = f.Bytes
@@ -79,6 +79,12 @@ func (m *Meter) add(c Counts, now time.Time) {
 	for _, sum := range [...]*Counts{&m.total, &m.process, m.minutes.at(now), m.days.at(now)} {
 		sum.add(c)
 	}
+}
+
+// dropFigures removes what names a site.
+func (m *Meter) dropFigures(site string) {
+	m.sites.Remove(idOfSite(site))
+	m.recent.forget(site)
 }
 
 // Site is what prefetching for one registrable domain has brought.

@@ -76,14 +76,14 @@ func (o *Option) Observe(line views.Request) {
 	}
 	now := o.engine.Now()
 	r := o.model.observe(line, now)
-	o.Meter.observe(&r, now)
+	o.countRequest(&r, now)
 	o.curve.observe(&r, now)
 	o.budget.observe(&r, now)
 }
 
 // Fetched implements engine.FetchObserver.
 func (o *Option) Fetched(f engine.Fetch) {
-	o.Meter.fetched(f, o.model.fetched(f), o.engine.Now())
+	o.countFetch(f, o.model.fetched(f), o.engine.Now())
 	o.curve.fetched(f)
 	o.budget.spend(f.Bytes)
 }
@@ -124,6 +124,5 @@ func (o *Option) ForgetClient(client netip.Addr) {
 func (o *Option) ForgetSite(name string) {
 	o.model.sites.Remove(name)
 	o.curve.guesses.Remove(name)
-	o.Meter.sites.Remove(idOfSite(name))
-	o.recent.forget(name)
+	o.dropFigures(name)
 }

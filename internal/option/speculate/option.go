@@ -211,8 +211,7 @@ func (o *Option) Observe(r views.Request) {
 		o.recordSuspect(r.URL)
 	case r.Kind == views.PageView && !o.engine.Config().NoLearning.Has(r.Client):
 		o.pageHistory.recordView(r.Client, r.URL, o.now())
-		// Behind a login a click is the only sign that a page has the link, so one that was only inferred does not count.
-		if r.Click && r.Referer != "" && r.From != "" && r.From.Origin() == r.URL.Origin() && cfg.Listed.Has(r.From) {
+		if r.Click && r.From != "" && r.From.Origin() == r.URL.Origin() && cfg.Listed.Has(r.From) {
 			o.pageHistory.recordClick(r.Client, r.From, r.URL, o.now())
 		}
 	}

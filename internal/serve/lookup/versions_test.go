@@ -31,9 +31,9 @@ func editedPaths() map[string]string {
 		"/a.png": campus.Fresh + "|Content-Type: image/png"}
 }
 
-func newEdited(t require.TestingT, scheme string, settings ...string) *edited {
+func newEdited(t require.TestingT, scheme string) *edited {
 	s := &edited{origin: scheme + "://a.test", versions: map[string]int{}}
-	s.Campus = campus.New(campus.Settings(t, append([]string{"serve-once", "all"}, settings...)...),
+	s.Campus = campus.New(campus.Settings(t, "serve-once", "all"),
 		func(w http.ResponseWriter, r *http.Request) {
 			if r.Method == http.MethodPost {
 				s.versions[r.URL.RawQuery]++
