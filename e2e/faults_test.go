@@ -18,6 +18,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
+	"runtime/pprof"
+
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
@@ -163,8 +165,11 @@ func TestAFloodIsShedAndLeaksNothing(t *testing.T) {
 	u := p.user(2)
 	for n := range 3 {
 		send(20_000)
-		assert.Less(t, p.status().Pending, 2*8192+100, "the two queues")
-		assert.Less(t, runtime.NumGoroutine(), 1000)
+		assert.Less(t, p.status().Pending, 2*8192+1024+100, "the queues of reads, fetches and lines")
+		var stacks strings.Builder
+		require.NoError(t, pprof.Lookup("goroutine").WriteTo(&stacks, 2))
+		cleaners := strings.Count(stacks.String(), ".connsCleaner(") // fasthttp has one for each host that was lately dialled.
+		assert.Less(t, runtime.NumGoroutine()-cleaners, 1000)
 		assert.Equal(t, http.StatusOK, u.send(fmt.Sprint(p.site.URL, "/", n, ".png")).status)
 	}
 	assert.Positive(t, p.status().Prefetch.Unread[reason.Overload])

@@ -273,21 +273,26 @@ func TestFilteringGoesOnWhileCatalystIsAway(t *testing.T) {
 func TestAnEarlyClickJoinsItsPrefetchBesideFilters(t *testing.T) {
 	t.Parallel()
 	p := newPair(t).bump("peek step1").guarded().start()
-	release := make(chan struct{})
-	next := p.site.handle("/next", func(w http.ResponseWriter, r *http.Request) {
-		<-release
-		respond(200, "<p>next")(w, r)
+	u, tries := p.member(2, "ann"), 0
+	// A click waits only if the site has been quick, which on a busy machine may take several tries.
+	testenv.Await(t, "a click that joins its prefetch", func() bool {
+		tries++
+		path, release, joins := fmt.Sprint("/next", tries), make(chan struct{}), p.status().Answers.Joins
+		next := p.site.handle(path, func(w http.ResponseWriter, r *http.Request) {
+			<-release
+			respond(200, "<p>next")(w, r)
+		})
+		u.index("/quick" + path + ".htm")
+		u.get(p.site.page(fmt.Sprint("/", tries), links(path), fresh))
+		testenv.Await(t, "the prefetch", func() bool { return p.site.count(path) == 1 })
+		var waiting sync.WaitGroup
+		defer waiting.Wait()
+		waiting.Go(func() {
+			defer close(release)
+			p.await("the click", func(r *admin.Status) bool { return r.Answers.Joins > joins || p.site.count(path) > 1 })
+		})
+		return u.get(next).hit()
 	})
-	u := p.member(2, "ann")
-	u.get(p.site.page("/", links("/next"), fresh))
-	testenv.Await(t, "the prefetch", func() bool { return p.site.count("/next") == 1 })
-	var waiting sync.WaitGroup
-	waiting.Go(func() {
-		defer close(release)
-		p.await("the click to join", func(r *admin.Status) bool { return r.Answers.Joins == 1 })
-	})
-	assert.True(t, u.get(next).hit())
-	waiting.Wait()
 }
 
 func TestADryRunBesideFiltersServesNothing(t *testing.T) {

@@ -118,7 +118,7 @@ func (g *guardedFS) openFile(name string, open func() (vfs.File, error)) (opened
 	err := g.must(func() error {
 		f, err := open()
 		if err == nil {
-			opened = &file{File: f, handle: g.track(f), name: name, blob: blob}
+			opened = &file{File: f, handle: g.track(f), name: name, blob: blob, fd: f.Fd()}
 		} else if errors.Is(err, fs.ErrNotExist) && !blob && !strings.HasSuffix(name, ".sst") {
 			absent, err = err, nil
 		}
@@ -164,7 +164,11 @@ type file struct {
 	handle *handle
 	name   string
 	blob   bool
+	fd     uintptr
 }
+
+// Fd does not ask the file, which is closed behind Pebble's back if the DB ends.
+func (f *file) Fd() uintptr { return f.fd }
 
 func (f *file) Close() error { return f.handle.Close() }
 
