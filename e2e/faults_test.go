@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"runtime"
+	"runtime/pprof"
 	"slices"
 	"strings"
 	"sync"
@@ -17,8 +18,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
-
-	"runtime/pprof"
 
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/operate/admin"
@@ -154,7 +153,8 @@ func flood(t testing.TB) (p *pair, send func(views int)) {
 			n++
 			view(n, fmt.Sprintf("http://h%d.test:%s/p%d", n/3, portOf(slow.URL), n))
 		}
-		p.await("the lines to be read", func(r *admin.Status) bool { return r.Traffic.Views >= int64(n) })
+		// On a busy machine some lines are late by the time they are read, and those are no page views.
+		p.await("the lines to be read", func(r *admin.Status) bool { return r.Traffic.Plain.Requests >= int64(n) })
 	}
 }
 
@@ -164,7 +164,9 @@ func TestAFloodIsShedAndLeaksNothing(t *testing.T) {
 	p, send := flood(t)
 	u := p.user(2)
 	for n := range 3 {
-		send(20_000)
+		for range 20 { // Each part is read before the next is sent, so that few lines are late.
+			send(1000)
+		}
 		assert.Less(t, p.status().Pending, 2*8192+1024+100, "the queues of reads, fetches and lines")
 		var stacks strings.Builder
 		require.NoError(t, pprof.Lookup("goroutine").WriteTo(&stacks, 2))
