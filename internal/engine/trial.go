@@ -15,17 +15,22 @@ import (
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 
-// Pages that a client cannot be given may still be worth fetching, for their images and
-// style sheets. Such page views are on trial: they are paid from an account for each host
-// and kind of client, which earns a share of what those clients fetch themselves, and much
-// more for each prefetch that is used. So where nothing is used, that share is the whole cost.
+// Some prefetches are unlikely to pay, yet only making them can show that: those for clients who cannot be given pages
+// but may use their images, and those on a host where nothing has been used for a long time. They are on trial. A trial
+// is paid from an account, which earns a share of what its clients fetch themselves, and much more for each prefetch that
+// is used. So where nothing is used, that share is the whole cost.
+//
+// Each host has an account for each kind of client, and one for the pages that browsers prefetch without the pointer.
 
-// TrialShare is the share of clients' own bytes that their account earns.
+// TrialShare is the share of clients' own bytes that their account earns at first.
 const TrialShare = 0.2
 
 const (
 	// failuresBeforeTrial is how many linked pages in a row must have been of no use to such clients.
 	failuresBeforeTrial = 10
+	// unusedBeforeTrial is how many linked pages must have been fetched since anything was used. Browsers fetch only the
+	// likeliest two links, so fewer of theirs say as much.
+	unusedBeforeTrial, unusedBeforeBrowsersTrial = 200, 20
 	// trialLinks is how many links a page view takes until something has been used.
 	trialLinks = 3
 	maxCredit  = 8 << 20
@@ -38,10 +43,12 @@ const (
 
 type account struct {
 	creditBytes int64
-	failures    int
+	failures    int  // failures counts the latest linked pages that could not be given to such clients.
+	unused      int  // unused counts the linked pages that have been fetched since anything was used.
 	paying      bool // Something has been used since the credit last ran out.
 }
 
+// trialFetch is a prefetch that may yet be used. Its bytes are zero unless they are owed a reward.
 type trialFetch struct {
 	account string
 	bytes   int64
@@ -49,7 +56,7 @@ type trialFetch struct {
 
 type trials struct {
 	accounts container.HashedLRU[string, account]
-	unused   container.HashedLRU[weburl.URL, trialFetch]
+	fetches  container.HashedLRU[weburl.URL, trialFetch]
 }
 
 func newTrials() trials {
@@ -60,26 +67,36 @@ func accountOf(u weburl.URL, access httpcache.Access) string {
 	return u.Host() + " " + strconv.Itoa(int(access))
 }
 
+func browsersAccountOf(u weburl.URL) string { return u.Host() }
+
 func (t trials) observe(r *accesslog.Record, access httpcache.Access) {
 	if r.URL != "" && !r.Own() && r.FromOrigin() {
 		t.earn(accountOf(r.URL, access), r.Size)
+		t.earn(browsersAccountOf(r.URL), r.Size)
 	}
 }
 
-// earn credits an account for bytes that its clients fetched themselves.
+// earn credits an account for bytes that its clients fetched themselves. The share shrinks as more pages go unused, so
+// that a busy host on which nobody ever clicks does not cost a fifth of its traffic for good.
 func (t trials) earn(name string, bytes int64) {
 	if a := t.accounts.Get(name); a != nil {
-		a.creditBytes = min(a.creditBytes+int64(TrialShare*float64(bytes)), maxCredit)
+		doubt := max(float64(a.unused)/unusedBeforeTrial, 1)
+		a.creditBytes = min(a.creditBytes+int64(TrialShare/(doubt*doubt)*float64(bytes)), maxCredit)
 	}
 }
 
 // used rewards a hit. At most one of a page's links is clicked, and that link's resources are
 // only a part of its cost. So a used byte earns four bytes for each link that a page view takes.
 func (t trials) used(u weburl.URL, links int) {
-	if f := t.unused.Get(u); f != nil {
-		a := t.accounts.Ensure(f.account)
+	f := t.fetches.Get(u)
+	if f == nil {
+		return
+	}
+	a := t.accounts.Ensure(f.account)
+	a.unused = 0
+	if f.bytes > 0 {
 		a.creditBytes, a.paying = min(a.creditBytes+f.bytes*4*int64(max(links, trialLinks)), maxCredit), true
-		t.unused.Remove(u)
+		f.bytes = 0
 	}
 }
 
@@ -88,7 +105,7 @@ func evidenceLikely(r *accesslog.Record) bool {
 	return r.Cookies() == cookies.Other && !r.SetCookie && (httpcache.FreshForAll(r.Header(), r.Time) || httpcache.IsStatic(r.Header()))
 }
 
-// limitToTrial takes fewer links, or none, if the client is unlikely to be given their pages. It keeps all
+// limitToTrial takes fewer links, or none, if they are unlikely to be used. It keeps all
 // links if the next click may prove the client anonymous, since that proof compares the user's ETag with our copy's.
 func (p *openedPage) limitToTrial(evidenceLikely bool) {
 	access := p.access()
@@ -99,11 +116,13 @@ func (p *openedPage) limitToTrial(evidenceLikely bool) {
 		why, evidenceLikely = reason.Credentials, false
 	case access == httpcache.OtherCookies:
 		why = reason.Cookies
-	case a.failures < failuresBeforeTrial:
+	case a.failures >= failuresBeforeTrial:
+		evidenceLikely = false
+	case a.unused >= unusedBeforeTrial:
+		why, evidenceLikely = reason.Unused, false
+	default:
 		a.creditBytes = 0
 		return
-	default:
-		evidenceLikely = false
 	}
 	p.onTrial = true
 	switch {
@@ -123,15 +142,40 @@ func (j *Job) chargeTrial(out request.Outcome) {
 	}
 	a := j.e.trials.accounts.Ensure(b.account)
 	if j.traits.Prefetch && j.Kind == pagelinks.Page && out.Status == http.StatusOK && out.Why != reason.StoreDown {
-		a.failures++
+		a.failures, a.unused = a.failures+1, a.unused+1
 		if out.Why == reason.None && out.Meta.Allows(b.access()) == reason.None {
 			a.failures = 0
 		}
 	}
+	f := trialFetch{account: b.account}
 	if b.onTrial {
-		a.creditBytes -= out.Bytes
-		if out.Why == reason.None && !j.traits.LinksOnly {
-			*j.e.trials.unused.Ensure(j.URL) = trialFetch{b.account, out.Bytes}
-		}
+		a.creditBytes, f.bytes = a.creditBytes-out.Bytes, out.Bytes
+	}
+	if out.Why == reason.None && !j.traits.LinksOnly {
+		*j.e.trials.fetches.Ensure(j.URL) = f
+	}
+}
+
+// BrowserLinks returns how many of a page's links, up to most, a browser may be told to fetch without the pointer.
+func (e *Engine) BrowserLinks(page weburl.URL, most int) int {
+	switch a := e.trials.accounts.Ensure(browsersAccountOf(page)); {
+	case a.unused < unusedBeforeBrowsersTrial:
+		a.creditBytes = 0
+		return most
+	case a.creditBytes < 0:
+		return 0
+	default:
+		return min(most, 1)
+	}
+}
+
+// CountBrowserPrefetch counts the bytes of a page that an option had a browser prefetch from its origin. If the browser
+// did not wait for the pointer, the fetch also counts towards a trial. The option must call Used if the page is opened.
+func (e *Engine) CountBrowserPrefetch(u weburl.URL, bytes int64, atOnce bool) {
+	e.countFetch(Fetch{URL: u, Site: u.Site(), Class: ClassExtra, Bytes: bytes})
+	if atOnce {
+		a := e.trials.accounts.Ensure(browsersAccountOf(u))
+		a.creditBytes, a.unused = a.creditBytes-bytes, a.unused+1
+		*e.trials.fetches.Ensure(u) = trialFetch{account: browsersAccountOf(u)}
 	}
 }

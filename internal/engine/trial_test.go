@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/option/gain"
 	"github.com/catalyst/catalyst/internal/testenv/campus"
@@ -123,4 +124,29 @@ func TestADryRunAtALowerLevelReadsNoPrivatePageAndSaysThatItGuesses(t *testing.T
 	assert.Equal(t, gain.Level{ServeOnce: "all", TrafficRatio: 1}, levels[httpcache.OnceAll])
 	private := levels[httpcache.OncePrivate]
 	assert.True(t, private.Guessed && private.Allowed == 1 && private.Gained == 1 && private.TrafficRatio > 5, private)
+}
+
+func TestAHostOnWhichNobodyClicksCostsLessAndLessUntilSomeoneDoes(t *testing.T) {
+	m := campus.New(campus.Settings(t), endless("Cache-Control: max-age=600", false))
+	glance := func(from, views int) (traffic float64) {
+		m.UserBytes, m.OriginBytes = 0, 0
+		for page := range views {
+			m.EndVisit(1)
+			m.Open(1, weburl.URL("https://a.test"+pathOf(from+page)), "")
+			m.Wait(5 * time.Second)
+		}
+		return float64(m.OriginBytes) / float64(m.UserBytes)
+	}
+	assert.Greater(t, glance(100_000, 10), 3.0)
+	glance(200_000, 100)
+	early := glance(300_000, 400)
+	glance(400_000, 2000)
+	late := glance(500_000, 400)
+	assert.Less(t, early, 1.25)
+	assert.Less(t, late-1, (early-1)*0.7)
+	assert.Positive(t, m.Engine.Stats().Unread[reason.Unused])
+
+	browse(m, 40, "", false)
+	pages, _ := browse(m, 10, "", false)
+	assert.Greater(t, pages, 0.9)
 }

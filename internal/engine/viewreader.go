@@ -82,8 +82,3 @@ func (v View) FetchResources(page weburl.URL, rank int) {
 			position{class: ClassResource, rank: rank, chance: predict.ChanceByPosition(rank-1, typicalLinks)})
 	}
 }
-
-// CountBrowserPrefetch counts the bytes of a page that an option had a browser prefetch from its origin.
-func (e *Engine) CountBrowserPrefetch(u weburl.URL, bytes int64) {
-	e.countFetch(Fetch{URL: u, Site: u.Site(), Class: ClassExtra, Bytes: bytes})
-}

@@ -22,8 +22,7 @@ const (
 
 	// These streak lengths start a pause or a cool-down.
 	hostErrors     = 5
-	hostUnstorable = 20  // Only resources count.
-	hostUnused     = 200 // Only pages count.
+	hostUnstorable = 20 // Only resources count.
 	urlUnused      = 5
 
 	maxHosts = 100_000
@@ -72,8 +71,8 @@ func (b *block) at(now time.Time) reason.Reason {
 }
 
 type hostState struct {
-	pause, coolDown, resourceCoolDown block
-	backoffs                          int
+	pause, resourceCoolDown block
+	backoffs                int
 }
 
 // BackoffTable records which hosts are paused and which hosts and URLs are cooling down. It is not safe for
@@ -103,9 +102,6 @@ func (b *BackoffTable) CoolingDown(u weburl.URL, page bool, now time.Time) reaso
 		if why := h.pause.at(now); why != reason.None {
 			return why
 		}
-		if why := h.coolDown.at(now); why != reason.None {
-			return why
-		}
 		if why := b.unlessOutdated(h.resourceCoolDown, now); why != reason.None && !page {
 			return why
 		}
@@ -127,12 +123,7 @@ func (b *BackoffTable) unlessOutdated(r block, now time.Time) reason.Reason {
 }
 
 // RecordHit notes a hit on u.
-func (b *BackoffTable) RecordHit(u weburl.URL) {
-	b.urls.Remove(u)
-	if h := b.hosts.Get(u.Host()); h != nil {
-		h.coolDown = block{}
-	}
-}
+func (b *BackoffTable) RecordHit(u weburl.URL) { b.urls.Remove(u) }
 
 // RecordResponse pauses u's host if the response is a bot check, asks for a wait, or is one failure too many.
 func (b *BackoffTable) RecordResponse(u weburl.URL, r request.Result, now time.Time) {
@@ -183,9 +174,7 @@ func (b *BackoffTable) RecordPrefetch(u weburl.URL, page bool, r request.Result,
 		}
 	default:
 		entry.count(urlUnused, unused, now)
-		if page {
-			h.coolDown.count(hostUnused, unused, now)
-		} else {
+		if !page {
 			h.resourceCoolDown.streak = 0
 		}
 	}

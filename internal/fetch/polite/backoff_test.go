@@ -31,7 +31,6 @@ func TestPausesAndCoolDowns(t *testing.T) {
 			challengePause, challengePause},
 		"declined": {request.Result{Status: 503, Why: reason.Status}, hostErrors, reason.Declined, reason.Backoff, firstBackoff, CoolDown},
 		"timeout":  {request.Result{Status: 0, Why: reason.Timeout}, hostErrors, reason.Backoff, reason.Backoff, firstBackoff, errorCoolDown},
-		"unused":   {request.Result{Status: 200}, hostUnused, reason.None, reason.Unused, CoolDown, CoolDown},
 	} {
 		b := NewBackoffTable()
 		for n := range c.times {

@@ -145,9 +145,5 @@ func (e pageHistory) forgetClient(client netip.Addr) {
 }
 
 func (e pageHistory) forgetSite(site string) {
-	for u := range e.pages.All() {
-		if u.Site() == site {
-			e.pages.Remove(u)
-		}
-	}
+	e.pages.RemoveFunc(func(u weburl.URL, _ *pageRecord) bool { return u.Site() == site })
 }

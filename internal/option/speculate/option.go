@@ -8,7 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
@@ -50,7 +49,6 @@ type Option struct {
 	waiting        atomic.Int32
 
 	pageHistory pageHistory
-	hosts       container.HashedLRU[string, hostUse]
 	stats       Stats
 }
 
@@ -58,7 +56,7 @@ type Option struct {
 func New(e *engine.Engine, inEngine func(func())) *Option {
 	o := &Option{
 		engine: e, inEngine: inEngine, now: e.Now,
-		visits: newVisits(), pageHistory: newPageHistory(), hosts: container.NewHashedLRU[string, hostUse](maxHosts),
+		visits: newVisits(), pageHistory: newPageHistory(),
 	}
 	o.cfg.Store(&settings{})
 	return o
@@ -120,7 +118,7 @@ func (o *Option) Read(v engine.View) {
 	v.WithPermissions(func(permission func(weburl.URL) polite.Permission) {
 		var c Choice
 		if permission != nil {
-			c = o.cfg.Load().Choose(ranked, o.hosts.Ensure(v.Page.Host()).atOnce(), permission)
+			c = o.cfg.Load().Choose(ranked, o.engine.BrowserLinks(v.Page, AtOnce), permission)
 		}
 		c.unseen = v.Content.NeedsLogin
 		o.visits.decide(page, c, o.now())
@@ -172,12 +170,9 @@ func (o *Option) Intercept(r *accesslog.Record) bool {
 		return false
 	}
 	o.stats.Made++
-	if p.atOnce {
-		o.hosts.Ensure(r.URL.Host()).recordMade()
-	}
 	if !r.SquidHit() && !r.CatalystHit() {
 		o.stats.Bytes += r.Size
-		o.engine.CountBrowserPrefetch(weburl.URL(strings.Clone(string(r.URL))), r.Size)
+		o.engine.CountBrowserPrefetch(weburl.URL(strings.Clone(string(r.URL))), r.Size, p.atOnce)
 	}
 	if suggestsSideEffect(r) {
 		o.recordSuspect(r.URL)
@@ -192,7 +187,7 @@ func (o *Option) Intercept(r *accesslog.Record) bool {
 func (o *Option) use(p *prefetch) {
 	o.stats.Used++
 	if p.atOnce {
-		o.hosts.Ensure(p.line.URL.Host()).used++
+		o.engine.Used(p.line.URL)
 	}
 	line := *p.line
 	line.ByBrowser = true

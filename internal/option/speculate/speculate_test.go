@@ -254,7 +254,8 @@ func TestTheResourcesOfAPageThatIsKnownComeToo(t *testing.T) {
 }
 
 func TestASiteWherePrefetchesGoUnusedGetsFewer(t *testing.T) {
-	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b")})
+	text := strings.Repeat("x", 5000)
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b") + text, "/a": text, "/b": text})
 	visit := func(clicks bool) (atOnce []string) {
 		offered, _, _ := strings.Cut(b.walk(1, "/start"), "|")
 		for i, target := range strings.Fields(offered) {
@@ -268,7 +269,7 @@ func TestASiteWherePrefetchesGoUnusedGetsFewer(t *testing.T) {
 	for range 100 {
 		made += len(visit(false))
 	}
-	assert.Less(t, made, 35)
+	assert.Less(t, made, 20+100/5, "twenty to judge by, and then a fifth of the users' own bytes")
 	for range 100 {
 		visit(true)
 	}
