@@ -45,8 +45,10 @@ linters:
       - path: _test\.go
         linters: [gosec]
 formatters:
-  enable: [gofmt, goimports]
+  enable: [gofmt, goimports, gci]
   settings:
+    gci:
+      sections: [standard, default, localmodule]
     goimports:
       local-prefixes: [github.com/catalyst]
 issues:

@@ -16,7 +16,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/option/offline"
-
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 

@@ -22,7 +22,6 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
-
 	"github.com/catalyst/catalyst/internal/fetch/workqueue"
 )
 

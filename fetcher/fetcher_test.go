@@ -23,9 +23,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
-	"github.com/catalyst/catalyst/internal/fetch/httpclient"
-
 	"github.com/catalyst/catalyst/internal/base/wire"
+	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 

@@ -1,14 +1,13 @@
 package parser
 
 import (
+	"iter"
 	"strings"
 
 	"github.com/PuerkitoBio/goquery"
 	"github.com/andybalholm/cascadia"
 	"golang.org/x/net/html"
 	"golang.org/x/net/html/atom"
-
-	"iter"
 
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )

@@ -147,12 +147,11 @@ func partNamed(word []byte) parts {
 	switch string(word) {
 	case "main", "maincontent":
 		return mainPart
-	case "nav", "navi", "navbar", "navigation", "navbox", "navlinks", "topnav", "mainnav", "subnav", "sidenav", "gnav", "menu",
-		"menus", "menubar",
-		"menuitem", "mainmenu", "submenu", "topmenu", "megamenu", "dropdown", "topbar", "toolbar", "masthead", "logo", "offcanvas",
-		"drawer", "tablist",
-		"hauptnavigation", "hauptmenu", "gnb", "lnb", "brotkrumen", "ariane", "pankuzu", "topicpath", "migas", "siteheader",
-		"breadcrumb", "breadcrumbs", "crumb", "crumbs", "bread", "skip", "languages", "switcher", "cookie", "cookies", "consent", "gdpr":
+	case "nav", "navi", "navbar", "navigation", "navbox", "navlinks", "topnav", "mainnav", "subnav", "sidenav", "gnav", "menu", "menus",
+		"menubar", "menuitem", "mainmenu", "submenu", "topmenu", "megamenu", "dropdown", "topbar", "toolbar", "masthead", "logo",
+		"offcanvas", "drawer", "tablist", "hauptnavigation", "hauptmenu", "gnb", "lnb", "brotkrumen", "ariane", "pankuzu", "topicpath",
+		"migas", "siteheader", "breadcrumb", "breadcrumbs", "crumb", "crumbs", "bread", "skip", "languages", "switcher", "cookie",
+		"cookies", "consent", "gdpr":
 		return menuPart
 	case "sidebar", "aside", "complementary", "modal", "popup", "newsletter", "filter", "filters", "facet", "facets":
 		return sidePart
@@ -161,9 +160,8 @@ func partNamed(word []byte) parts {
 	case "footer", "foot", "sitefooter", "pagefooter", "rodape", "fusszeile", "contentinfo", "colophon", "copyright":
 		return footerPart
 	case "byline", "author", "authors", "meta", "postmeta", "dateline", "date", "tag", "tags", "tagcloud", "categories", "cat",
-		"catlinks", "badge",
-		"share", "sharing", "social", "avatar", "username", "userinfo", "autor", "auteur", "poster", "postprofile", "signature", "lastpost",
-		"disclosure", "disclaimer":
+		"catlinks", "badge", "share", "sharing", "social", "avatar", "username", "userinfo", "autor", "auteur", "poster", "postprofile",
+		"signature", "lastpost", "disclosure", "disclaimer":
 		return bylinePart
 	case "pagination", "pager", "paging", "paginator", "paginate", "pagenav", "pagenavi", "pagelinks", "pages", "pagina":
 		return pagerPart

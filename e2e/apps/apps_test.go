@@ -22,7 +22,6 @@ import (
 	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/daemon"
-
 	"github.com/catalyst/catalyst/internal/testenv"
 	"github.com/catalyst/catalyst/internal/testenv/school"
 )

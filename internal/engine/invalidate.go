@@ -3,7 +3,6 @@ package engine
 import (
 	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -62,7 +61,7 @@ func speaksForAll(r *accesslog.Record) bool {
 	if r.Cookies() != cookies.Other && !r.Authorization || r.Status == http.StatusNotFound || r.Status == http.StatusGone {
 		return true
 	}
-	return r.Status == http.StatusOK && !r.Personal() && !strings.Contains(strings.ToLower(r.Vary), "cookie")
+	return r.Status == http.StatusOK && !r.Personal() && !httpcache.VariesByCookie(r.Header())
 }
 
 // supersede notes that the origin has answered a user while this fetch of the same URL was under way.
@@ -86,11 +85,7 @@ func (e *Engine) remove(u weburl.URL) {
 
 // Purge forgets the links of the pages that match, and keeps nothing of the fetches of them that are under way.
 func (e *Engine) Purge(match func(weburl.URL) bool) {
-	for u := range e.linkLists.All() {
-		if match(u) {
-			e.linkLists.Remove(u)
-		}
-	}
+	e.linkLists.RemoveFunc(func(u weburl.URL, _ cachedLinks) bool { return match(u) })
 	for u, jobs := range e.fetching {
 		for _, j := range jobs {
 			if match(u) {

@@ -1,9 +1,8 @@
 package engine
 
 import (
-	"time"
-
 	"slices"
+	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
@@ -51,7 +50,7 @@ func (e *Engine) ObserveUsedPrefetch(line accesslog.Record, from weburl.URL, acc
 }
 
 func (e *Engine) track(line *accesslog.Record, access httpcache.Access) views.Request {
-	return views.Request{Record: line, Event: e.tracker.Observe(line), Access: access}
+	return views.NewRequest(line, e.tracker.Observe(line), access)
 }
 
 func (e *Engine) observeUser(r views.Request) {
@@ -59,7 +58,7 @@ func (e *Engine) observeUser(r views.Request) {
 		e.notifyObservers(r)
 		return
 	}
-	usedPrefetch := e.squid(r.Squid).observe(r.Record)
+	usedPrefetch := e.squid(r.Squid).observe(r)
 	if usedPrefetch {
 		e.Used(r.URL)
 	}

@@ -71,8 +71,7 @@ func (g *screenGuess) took(image uint32) {
 
 // observeImage notes an image that a browser has loaded for the page that it has open.
 func (e *Engine) observeImage(r views.Request) {
-	isImage := strings.HasPrefix(r.ContentType, "image/") || r.Destination == "image" || strings.HasPrefix(r.Accept, "image/")
-	if !isImage || r.Purpose != "" {
+	if !r.Image() || r.Purpose != "" {
 		return
 	}
 	if view, ok := e.lastViews.Peek(r.Browser); ok {

@@ -7,7 +7,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 const (
@@ -44,7 +44,7 @@ func (e *Engine) squid(n int) *squidView {
 }
 
 // observe notes what Squid has fetched for a user, and reports a first hit on what we had it fetch.
-func (v *squidView) observe(r *accesslog.Record) (usedPrefetch bool) {
+func (v *squidView) observe(r views.Request) (usedPrefetch bool) {
 	v.hidesReloads = r.OldFeed
 	switch {
 	case r.SquidHit():
@@ -56,7 +56,7 @@ func (v *squidView) observe(r *accesslog.Record) (usedPrefetch bool) {
 		v.copies.Remove(r.URL)
 	case r.Method == http.MethodGet && r.Status == http.StatusOK && !r.Authorization:
 		// Squid will give a renewed page to anyone, so only one that the origin calls shared qualifies.
-		meta, _ := r.AssessAsSquid()
+		meta := r.InSquid
 		if meta.Fresh(r.Time) && !r.SetsOtherCookie() && (meta.Is(httpcache.Explicit) || !meta.Is(httpcache.Page)) {
 			c := v.copies.Ensure(r.URL)
 			missedWhileFresh := r.BaseResult() == "TCP_MISS" && httpcache.At(r.Time) < c.expires

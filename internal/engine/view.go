@@ -88,11 +88,7 @@ func (e *Engine) ObserveQuery(u weburl.URL) {
 // ForgetClient has the engine and its options drop what they know of a client.
 func (e *Engine) ForgetClient(client netip.Addr) {
 	e.tracker.ForgetClient(client)
-	for b := range e.lastViews.All() {
-		if b.Client == client {
-			e.lastViews.Remove(b)
-		}
-	}
+	e.lastViews.RemoveFunc(func(b views.Browser, _ *pageView) bool { return b.Client == client })
 	for _, f := range e.cfg.ClientForgetters {
 		f.ForgetClient(client)
 	}

@@ -63,6 +63,15 @@ func (t *LRU[K, V]) Remove(key K) {
 	}
 }
 
+// RemoveFunc forgets the entries that match.
+func (t *LRU[K, V]) RemoveFunc(match func(K, V) bool) {
+	for key, value := range t.All() {
+		if match(key, value) {
+			t.Remove(key)
+		}
+	}
+}
+
 func (t *LRU[K, V]) drop(s *Slot[K, lruEntry[V]]) {
 	key := s.Key
 	t.cost -= s.Value.cost

@@ -83,8 +83,7 @@ func Assess(x Exchange, once ServeOnce) (Meta, reason.Reason) {
 	case !matchable:
 		return Meta{}, reason.Vary
 	}
-	m := Meta{Received: At(x.Received), Flags: flagsOf(x), varies: fields, variant: fields.variant(x.Request)}
-	m.AgeOrigin = m.Received.Add(-initialAge(x.Header, x.Sent, x.Received))
+	m := newMeta(x, fields)
 	// A script's Last-Modified says little about when its page will change.
 	if !explicit && !d.mustRevalidate && (!m.Is(Page) || !Dynamic(x.URL)) {
 		lifetime = heuristic(x.Header, x.Received)
@@ -111,6 +110,13 @@ func Assess(x Exchange, once ServeOnce) (Meta, reason.Reason) {
 		return m.admitUnshared(why, x.ForClient, once)
 	}
 	return m, reason.None
+}
+
+// newMeta returns what any cache knows of a response, before it has settled on a lifetime.
+func newMeta(x Exchange, varies fieldSet) Meta {
+	m := Meta{Received: At(x.Received), Flags: flagsOf(x), varies: varies, variant: varies.variant(x.Request)}
+	m.AgeOrigin = m.Received.Add(-initialAge(x.Header, x.Sent, x.Received))
+	return m
 }
 
 func storableStatus(status int, explicit bool) bool {

@@ -25,8 +25,7 @@ func AssessAsSquid(x Exchange) (m Meta, kept bool) {
 	if !storableStatus(x.Status, explicit) || d.noStore || d.private || !matchable {
 		return Meta{}, false
 	}
-	m = Meta{Received: At(x.Received), Flags: flagsOf(x), varies: fields, variant: fields.variant(x.Request)}
-	m.AgeOrigin = m.Received.Add(-initialAge(x.Header, x.Sent, x.Received))
+	m = newMeta(x, fields)
 	switch modified, known := dateOf(x.Header, "Last-Modified"); {
 	case d.noCache:
 		m.Flags, lifetime = m.Flags|Explicit, 0

@@ -38,6 +38,12 @@ func bitOf(name string) fieldSet {
 // VaryNames returns the names in a response's Vary field.
 func VaryNames(response http.Header) iter.Seq[string] { return items(response, "Vary") }
 
+// VariesByCookie reports whether a response may be different for a request with other cookies.
+func VariesByCookie(response http.Header) bool {
+	set, matchable := varies(response)
+	return !matchable || set&byCookie != 0
+}
+
 // varies returns the selecting fields that a response varies by, and false if no client's request could match it.
 func varies(response http.Header) (set fieldSet, ok bool) {
 	for item := range items(response, "Vary") {

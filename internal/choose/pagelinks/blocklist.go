@@ -11,6 +11,7 @@ import (
 
 // ListSummary says what a list held.
 type ListSummary struct {
+	Lines int // Lines counts those that are neither blank nor a comment.
 	Rules int
 	// Words counts the rules that are one word with no dot. Such a rule matches only a whole host name or a top-level
 	// domain, though its author may have meant any URL that holds the word.
@@ -25,7 +26,10 @@ func (p *Patterns) AddList(lines iter.Seq[string]) (summary ListSummary, err err
 	number := 0
 	for line := range lines {
 		number++
-		for _, rule := range rulesOf(strings.TrimSpace(line)) {
+		if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
+			summary.Lines++
+		}
+		for _, rule := range rulesOf(line) {
 			if err := p.addListed(rule); err != nil {
 				return summary, fmt.Errorf("line %d: %w", number, err)
 			}

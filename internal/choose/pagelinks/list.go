@@ -7,7 +7,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-
 	"github.com/catalyst/catalyst/parser"
 )
 

@@ -14,7 +14,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/coding"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
-
 	"github.com/catalyst/catalyst/internal/testenv"
 	"github.com/catalyst/catalyst/parser"
 )

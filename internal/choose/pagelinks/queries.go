@@ -159,11 +159,10 @@ func isPaging(key string) bool {
 
 func isNaming(key string) bool {
 	switch key {
-	case "id", "title", "page_id", "pageid", "article", "article_id", "articleid", "cat", "catid", "cat_id", "category",
-		"category_id", "categoryid",
-		"f", "t", "d", "topic", "topic_id", "topicid", "thread", "thread_id", "threadid", "tid", "fid", "forum_id", "forumid", "board",
-		"showtopic", "showforum",
-		"section", "chapter", "chapterid", "course", "courseid", "course_id", "news_id", "biblionumber", "itemid", "option":
+	case "id", "title", "page_id", "pageid", "article", "article_id", "articleid", "cat", "catid", "cat_id", "category", "category_id",
+		"categoryid", "f", "t", "d", "topic", "topic_id", "topicid", "thread", "thread_id", "threadid", "tid", "fid", "forum_id", "forumid",
+		"board", "showtopic", "showforum", "section", "chapter", "chapterid", "course", "courseid", "course_id", "news_id", "biblionumber",
+		"itemid", "option":
 		return true
 	default:
 		return false
@@ -204,11 +203,10 @@ func isSorting(key string) bool {
 // neverNames reports whether a key searches, changes a setting, asks for another format or tracks the reader.
 func neverNames(key string) bool {
 	switch key {
-	case "q", "s", "k", "kw", "wd", "term", "terms", "text", "lookfor", "find", "tag", "highlight", "hilit",
-		"hl", "variant", "currency", "style", "styleid", "layout", "tmpl", "mobile", "mobile_view", "format", "output", "feed", "raw",
-		"diff", "oldid", "rev",
-		"url", "goto", "next", "ref", "referer", "referrer", "fbclid", "gclid", "msclkid", "replytocom",
-		"hash", "sess", "tok", "code", "pass", "password", "pwd", "email", "sig", "state":
+	case "q", "s", "k", "kw", "wd", "term", "terms", "text", "lookfor", "find", "tag", "highlight", "hilit", "hl", "variant", "currency",
+		"style", "styleid", "layout", "tmpl", "mobile", "mobile_view", "format", "output", "feed", "raw", "diff", "oldid", "rev", "url",
+		"goto", "next", "ref", "referer", "referrer", "fbclid", "gclid", "msclkid", "replytocom", "hash", "sess", "tok", "code", "pass",
+		"password", "pwd", "email", "sig", "state":
 		return true
 	default:
 		holds := func(word string) bool { return strings.Contains(key, word) }

@@ -4,11 +4,10 @@ import (
 	"math"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/valyala/fasthttp"
-
-	"sync/atomic"
 
 	"github.com/catalyst/catalyst/internal/base/container"
 )

@@ -57,8 +57,10 @@ func (m *meteredReader) Read(b []byte) (n int, err error) {
 			})
 		}
 	}
-	if wait, ok := m.ctx.Value(largeKey{}).(func()); ok && err == nil && m.read >= largeSize && m.read-int64(n) < largeSize {
-		err = m.pause(wait)
+	if becameLarge := m.read >= largeSize && m.read-int64(n) < largeSize; becameLarge && err == nil {
+		if wait, ok := m.ctx.Value(largeKey{}).(func()); ok {
+			err = m.pause(wait)
+		}
 	}
 	return n, err
 }

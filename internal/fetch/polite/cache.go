@@ -85,11 +85,7 @@ func (c *RobotsCache) Lookup(u weburl.URL) (Permission, bool) {
 // ForgetFailures drops the origins whose files could not be fetched, so that they are asked again. It keeps
 // those that sent Retry-After.
 func (c *RobotsCache) ForgetFailures() {
-	for origin, p := range c.policies.All() {
-		if p.why != reason.None && p.why != reason.RetryAfter {
-			c.policies.Remove(origin)
-		}
-	}
+	c.policies.RemoveFunc(func(_ string, p *policy) bool { return p.why != reason.None && p.why != reason.RetryAfter })
 }
 
 // Fetching reports whether the files of u's origin are being fetched.

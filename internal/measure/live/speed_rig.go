@@ -23,7 +23,6 @@ import (
 
 	"github.com/catalyst/catalyst/internal/measure/sandbox"
 	"github.com/catalyst/catalyst/internal/operate/admin"
-
 	"github.com/catalyst/catalyst/squidconf"
 )
 

@@ -6,7 +6,6 @@ import (
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
-
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
 

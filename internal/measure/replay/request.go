@@ -10,9 +10,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/keep/index"
-	"github.com/catalyst/catalyst/internal/serve/lookup"
-
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
 
 // exchange is a request on its way through one run.

@@ -172,6 +172,14 @@ func (r *Record) Assess(once httpcache.ServeOnce) (httpcache.Meta, reason.Reason
 	return httpcache.Assess(r.exchange(r.Header()), once)
 }
 
+// Image reports whether the request was for an image. A 304 has no type, so what the browser asked for counts too.
+func (r *Record) Image() bool {
+	if r.ContentType != "" {
+		return strings.HasPrefix(r.ContentType, "image/")
+	}
+	return r.Destination == "image" || strings.HasPrefix(r.Accept, "image/")
+}
+
 // AssessAsSquid returns what Squid knows of its copy of the response, and whether it keeps one.
 func (r *Record) AssessAsSquid() (meta httpcache.Meta, kept bool) {
 	if r.Method != http.MethodGet || r.Authorization {

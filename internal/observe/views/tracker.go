@@ -70,9 +70,6 @@ func (t *Tracker) Observe(r *accesslog.Record) Event {
 		return e
 	}
 	e.From = v.from(r.Referer, r.URL)
-	if v != nil && v.open() == r.URL { // A reload repeats the Referer of the click that opened the page.
-		e.From = r.URL
-	}
 	if e.From != r.URL && (r.Referer != "" || t.NoReferers && e.From != "") {
 		source := e.From
 		if source == "" { // The Referer may still name the site.
@@ -104,11 +101,7 @@ func (t *Tracker) SetFrames(b Browser, page weburl.URL, frames []string) {
 
 // ForgetClient drops the pages of every browser at an address.
 func (t *Tracker) ForgetClient(client netip.Addr) {
-	for b := range t.visits.All() {
-		if b.Client == client {
-			t.visits.Remove(b)
-		}
-	}
+	t.visits.RemoveFunc(func(b Browser, _ *visit) bool { return b.Client == client })
 }
 
 // visitOf returns nil if the browser has opened no page within VisitGap.
@@ -158,6 +151,9 @@ func (v *visit) pageOrFrame(r *accesslog.Record, noReferers bool) Kind {
 
 // from returns the page that led to another, or "". The visit may be nil.
 func (v *visit) from(referer string, to weburl.URL) weburl.URL {
+	if v != nil && v.open() == to { // A reload repeats the Referer of the click that opened the page.
+		return to
+	}
 	if referer == "" {
 		if v == nil || v.refers {
 			return ""

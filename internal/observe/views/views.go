@@ -6,6 +6,7 @@
 package views
 
 import (
+	"net/http"
 	"net/netip"
 	"strings"
 
@@ -62,6 +63,17 @@ type Request struct {
 	Event
 	// Access is what the request's cookies allowed it to be given, before its own line was known.
 	Access httpcache.Access
+	// InSquid is what Squid knows of its copy of the response. It is zero unless a GET without credentials got a 200 or a 304.
+	InSquid httpcache.Meta
+}
+
+// NewRequest works out the rest of what is known of a line, once for all who take it.
+func NewRequest(line *accesslog.Record, event Event, access httpcache.Access) Request {
+	r := Request{Record: line, Event: event, Access: access}
+	if line.Status == http.StatusOK || line.Status == http.StatusNotModified {
+		r.InSquid, _ = line.AssessAsSquid()
+	}
+	return r
 }
 
 // kindOf returns what a line shows by itself.

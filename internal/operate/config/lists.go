@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"strings"
 
 	"github.com/catalyst/catalyst/internal/base/textfile"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
@@ -30,7 +29,7 @@ func (s *Settings) addDenyList(path string) error {
 	switch {
 	case err != nil:
 		return err
-	case summary.Rules == 0 && isEmpty(path): // A service must start with a list that is still to be filled.
+	case summary.Lines == 0: // A service must start with a list that is still to be filled.
 		s.listWarnings = append(s.listWarnings, path+": it is empty, so it denies nothing")
 	case summary.Rules == 0:
 		return errors.New("it has no rule, so it denies nothing")
@@ -46,18 +45,4 @@ func (s *Settings) setPublishers(path string) error {
 	s.ownPublishers = true
 	_, err := readList(path, &s.Rules.Publishers)
 	return err
-}
-
-// isEmpty reports whether a file has nothing but blank lines and comments.
-func isEmpty(path string) (empty bool) {
-	_ = textfile.Scan(path, func(lines iter.Seq[string]) error {
-		for line := range lines {
-			if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
-				return nil
-			}
-		}
-		empty = true
-		return nil
-	})
-	return empty
 }

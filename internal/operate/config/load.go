@@ -13,7 +13,6 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
-
 	"github.com/catalyst/catalyst/parser"
 )
 

@@ -12,10 +12,9 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/option/images"
 	"github.com/catalyst/catalyst/internal/option/offline"
 	"github.com/catalyst/catalyst/internal/option/refresh"
-
-	"github.com/catalyst/catalyst/internal/option/images"
 )
 
 // Settings is everything that an admin can choose.

@@ -28,7 +28,6 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/config"
 	"github.com/catalyst/catalyst/internal/operate/wiring"
 	"github.com/catalyst/catalyst/internal/option/hints"
-
 	"github.com/catalyst/catalyst/internal/serve/ports"
 )
 

@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/catalyst/catalyst/internal/operate/admin"
-
 	"github.com/catalyst/catalyst/squidconf"
 )
 

@@ -15,7 +15,6 @@ import (
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-
 	"github.com/catalyst/catalyst/internal/operate/admin"
 )
 

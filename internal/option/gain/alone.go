@@ -70,9 +70,9 @@ const (
 )
 
 // variantOf is equal for requests that one copy in Squid can answer.
-func variantOf(r *request, meta httpcache.Meta) uint32 {
+func variantOf(r *request) uint32 {
 	key := strconv.Itoa(r.Squid)
-	if meta.Varies() {
+	if r.InSquid.Varies() {
 		key += r.UserAgent + r.AcceptLanguage
 		if r.Cookie {
 			key += r.Client.String()
@@ -95,9 +95,9 @@ func (m *squidModel) reallyHolds(o *object, now time.Time) bool {
 	return o != nil && o.real.fresh(now) && m.keeps(o, o.real.depth(m.realIntake))
 }
 
-// observe takes a GET that was answered with 200 or 304, and what httpcache.AssessAsSquid makes of its response.
-func (m *squidModel) observe(r *request, meta httpcache.Meta, o *object, now time.Time) outcome {
-	if variant := variantOf(r, meta); variant != o.variant {
+// observe takes a GET that was answered with 200 or 304.
+func (m *squidModel) observe(r *request, o *object, now time.Time) outcome {
+	if variant := variantOf(r); variant != o.variant {
 		o.real, o.alone, o.variant = squidCopy{}, squidCopy{}, variant
 	}
 	squidHad := o.real.fresh(now)
@@ -118,7 +118,7 @@ func (m *squidModel) observe(r *request, meta httpcache.Meta, o *object, now tim
 	case r.served() && m.holds(o) && o.validator != 0 && o.validator == r.Validator():
 		result = revalidatedAlone
 	}
-	m.store(r, meta, o, result, now)
+	m.store(r, o, result, now)
 	return result
 }
 
@@ -141,11 +141,11 @@ func (m *squidModel) learn(r *request, o *object, squidHad bool) {
 }
 
 // store updates the copy that each of the two caches has after a request.
-func (m *squidModel) store(r *request, meta httpcache.Meta, o *object, result outcome, now time.Time) {
+func (m *squidModel) store(r *request, o *object, result outcome, now time.Time) {
 	var expires httpcache.Timestamp
 	o.validator = r.Validator()
-	if meta.Fresh(r.Time) {
-		expires = meta.Expires
+	if r.InSquid.Fresh(r.Time) {
+		expires = r.InSquid.Expires
 	} else if o.validator != 0 { // A stale copy is still worth a 304.
 		expires = httpcache.At(now)
 	}

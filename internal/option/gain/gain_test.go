@@ -1,13 +1,12 @@
 package gain
 
 import (
+	"fmt"
 	"net/netip"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
-
-	"fmt"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
@@ -43,7 +42,7 @@ func (s *scene) Fetchable(links []pagelinks.Target, _ int, done func([]weburl.UR
 
 func (s *scene) log(r *accesslog.Record, access httpcache.Access) {
 	r.Destination = map[bool]string{true: "document"}[r.Page()]
-	s.Observe(views.Request{Record: r, Event: s.tracker.Observe(r), Access: access})
+	s.Observe(views.NewRequest(r, s.tracker.Observe(r), access))
 }
 
 func (s *scene) rank(page weburl.URL, taken int, links ...weburl.URL) {

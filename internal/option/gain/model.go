@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"math"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/container"
-	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/engine"
@@ -101,7 +99,6 @@ func (r *request) served() bool {
 func (r *request) hit() bool      { return r.SquidHit() || r.served() }
 func (r *request) pageView() bool { return r.Kind == views.PageView }
 func (r *request) resource() bool { return r.Kind == views.Resource }
-func (r *request) image() bool    { return strings.HasPrefix(r.ContentType, "image/") }
 
 // observe learns from a user's request.
 func (m *model) observe(line views.Request, now time.Time) request {
@@ -134,14 +131,10 @@ func (m *model) compare(r *request, now time.Time) (firstView bool) {
 		o.unused = prefetch{}
 	}
 	answered := r.Method == http.MethodGet && (r.Status == http.StatusOK || r.Status == http.StatusNotModified) && !r.Authorization
-	var inSquid httpcache.Meta
-	if answered {
-		inSquid, _ = r.AssessAsSquid()
-	}
 	switch {
-	case answered && (o != nil || r.pageView() || r.storable || inSquid.Fresh(r.Time) || r.Validator() != 0):
+	case answered && (o != nil || r.pageView() || r.storable || r.InSquid.Fresh(r.Time) || r.Validator() != 0):
 		o = m.objects.Ensure(r.URL)
-		r.alone = m.squid.observe(r, inSquid, o, now)
+		r.alone = m.squid.observe(r, o, now)
 		o.demand.add(now)
 		if r.pageView() {
 			firstView, o.opened = !r.site.hasResourcesOf(o, now), uint32(now.Unix())
@@ -192,12 +185,4 @@ func (m *model) fetched(f engine.Fetch) prefetch {
 		}
 	}
 	return p
-}
-
-func forgetKeys[K comparable, V any](table *container.LRU[K, V], match func(K) bool) {
-	for key := range table.All() {
-		if match(key) {
-			table.Remove(key)
-		}
-	}
 }

@@ -115,9 +115,9 @@ func (o *Option) Curve() Curve {
 
 // ForgetClient implements engine.ClientForgetter.
 func (o *Option) ForgetClient(client netip.Addr) {
-	forgetKeys(o.model.loads, func(b views.Browser) bool { return b.Client == client })
-	forgetKeys(o.waits, func(b views.Browser) bool { return b.Client == client })
-	forgetKeys(o.curve.rankings, func(v view) bool { return v.browser.Client == client })
+	o.model.loads.RemoveFunc(func(b views.Browser, _ load) bool { return b.Client == client })
+	o.waits.RemoveFunc(func(b views.Browser, _ *wait) bool { return b.Client == client })
+	o.curve.rankings.RemoveFunc(func(v view, _ *ranking) bool { return v.browser.Client == client })
 }
 
 // ForgetSite implements engine.SiteForgetter. Only the meter keeps names; the other parts have hashes and sums.

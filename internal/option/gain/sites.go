@@ -77,7 +77,7 @@ func (s *site) learn(r *request, once httpcache.ServeOnce) {
 	case r.alone != missAlone || !r.keptUnder(once) || r.Referer == "":
 	case r.resource() && again:
 		s.againBytes.sum += float64(r.Size)
-	case r.image():
+	case r.Image():
 		s.resourcesLast = r.meta.Expires.Sub(r.meta.Received)
 		if newClick {
 			s.imageSize.add(float64(r.Size))

@@ -21,6 +21,12 @@ const (
 	confusable = 10 * time.Second
 )
 
+// The evidence for a client comes in two halves, by different routes. A port sees the request, with the values of its
+// cookies, but never the response. The feed has the response's fields, but only says whether there were cookies. Nothing
+// identifies a request on both routes, so the halves are matched by address, URL and time. Each race in this file is a way
+// for a line to be credited to the wrong cookies, after which a signed-in user would be given the anonymous page. So in
+// doubt, a line counts against a client and never for one.
+
 // passed is the latest request for a URL that a client made and catalyst did not answer.
 type passed struct {
 	at      httpcache.Timestamp
@@ -126,8 +132,14 @@ func (t *CookieRule) classifyPage(r *accesslog.Record, late bool, now time.Time)
 	}
 }
 
-// match returns the cookies of the request behind a line, if a port saw it. It
-// reports false if the line could be that of either of two requests.
+// match returns the cookies of the request behind a line, if a port saw it. It reports false if the line could be that
+// of either of two requests.
+//
+// Suppose that Ann, who is signed in, and Bob, who is not, share an address and open the same URL within a few seconds.
+// The table then holds only the later request, say Ann's, while the line may be Bob's and show a public page. Matching
+// them would prove Ann's cookies harmless. The same goes for a request that no port saw, such as a reload, whose line
+// would be matched to the request before it. So a request is matched only once, only to a line that began at about its
+// own time, and only if no other cookies asked for the URL shortly before.
 func (t *CookieRule) match(r *accesslog.Record, now time.Time) (sent digest, unique bool) {
 	p, began := t.requests.Get(clientKey(r.Client, string(r.URL))), httpcache.At(now).Add(-r.Elapsed)
 	switch {
@@ -141,11 +153,21 @@ func (t *CookieRule) match(r *accesslog.Record, now time.Time) (sent digest, uni
 	}
 }
 
+// recordEvidence notes that the origin treated a request with these cookies as anonymous, unless one of two races
+// could make that misleading.
+//
+// Lines come in the order in which responses end. A user may open a slow public page in one tab, and sign in from
+// another while it loads. The page's line then comes after the sign-in's, but describes the time before it. Many sites
+// keep the session's cookie through a sign-in, so the cookies cannot show the difference. Only a request that began
+// after the last sign-in, and after the last personal page, therefore counts.
+//
+// A line that no port saw has unknown cookies. If the evidence so far is for known ones, the line may be from another
+// person at the address, who must not keep the first person's evidence alive.
 func (t *CookieRule) recordEvidence(r *accesslog.Record, sent digest, byETag bool, now time.Time) {
 	const rounding = 2 * time.Millisecond // Both times in a line are rounded.
 	at, began := httpcache.At(r.Time), httpcache.At(r.Time).Add(rounding-r.Elapsed)
 	site := clientKey(r.Client, r.URL.Site())
-	if t.resets.Get(site) == nil {
+	if t.resets.Get(site) == nil { // The entry may have been evicted with a sign-in in it, so no older evidence may count.
 		*t.resets.Ensure(site) = min(began, at) - 1
 	}
 	p := t.anonymity.Ensure(clientKey(r.Client, r.URL.Hostname()))
