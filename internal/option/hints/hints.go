@@ -4,6 +4,7 @@
 package hints
 
 import (
+	"net/http"
 	"net/netip"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -11,16 +12,25 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/option/offer"
 )
 
 // Option chooses hints, and follows what browsers do with them. It runs inside the engine.
 type Option struct {
 	engine *engine.Engine
-	table  *table
+	offers offer.Table
+	stats  Stats
+}
+
+// Stats counts the pages that were hinted, fetched by a browser, and then opened.
+type Stats struct {
+	Offered uint64 `json:"offered"`
+	Pushed  uint64 `json:"pushed"`
+	Used    uint64 `json:"used"`
 }
 
 // New returns an option that has hinted nothing yet.
-func New(e *engine.Engine) *Option { return &Option{engine: e, table: newTable()} }
+func New(e *engine.Engine) *Option { return &Option{engine: e, offers: offer.NewTable()} }
 
 // Plug implements engine.Option.
 func (o *Option) Plug(h *engine.Hooks) {
@@ -30,10 +40,12 @@ func (o *Option) Plug(h *engine.Hooks) {
 }
 
 // Stats returns the counts so far.
-func (o *Option) Stats() Stats { return o.table.Stats }
+func (o *Option) Stats() Stats { return o.stats }
 
 // ForgetClient implements engine.ClientForgetter.
-func (o *Option) ForgetClient(client netip.Addr) { o.table.Forget(client) }
+func (o *Option) ForgetClient(client netip.Addr) {
+	o.offers.Forget(func(k offer.Key) bool { return k.Client == client })
+}
 
 // Choose returns the pages to name in the response to a navigation.
 func (o *Option) Choose(r httpcache.Request, access httpcache.Access) []weburl.URL {
@@ -42,7 +54,10 @@ func (o *Option) Choose(r httpcache.Request, access httpcache.Access) []weburl.U
 	}
 	now := o.engine.Now()
 	links := choose(r, o.engine.Likeliest(r, window), o.engine.Cache().Held, access, now)
-	o.table.Offer(r, links, now)
+	for _, u := range links {
+		o.offers.Put(offer.Key{Client: r.Client, URL: u}, r.URL, true, now)
+		o.stats.Offered++
+	}
 	return links
 }
 
@@ -58,9 +73,22 @@ func (o *Option) Intercept(r *accesslog.Record) bool {
 	if r.URL == "" {
 		return false
 	}
-	followsHint, used := o.table.Observe(r, o.engine.Now())
-	if used.pushed != nil {
-		o.engine.ObserveUsedPrefetch(*used.pushed, used.page, httpcache.NoCookies, r.ShowsPage())
+	now := o.engine.Now()
+	if hint := o.offers.Find(offer.Key{Client: r.Client, URL: r.URL}, now); hint != nil && r.Purpose != "" {
+		if r.Status == http.StatusOK {
+			hint.Fetched = new(*r)
+			o.stats.Pushed++
+		}
+		return true
+	} else if hint != nil {
+		hint.Fetched = nil // The browser requested the page after all.
 	}
-	return followsHint
+	from, _ := weburl.Key(r.Referer)
+	if hint := o.offers.Find(offer.Key{Client: r.Client, URL: from}, now); hint != nil && hint.Fetched != nil {
+		line := *hint.Fetched
+		hint.Fetched = nil
+		o.stats.Used++
+		o.engine.ObserveUsedPrefetch(line, hint.From, httpcache.NoCookies, r.ShowsPage())
+	}
+	return false
 }
