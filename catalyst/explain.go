@@ -22,6 +22,7 @@ import (
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
 	"github.com/catalyst/catalyst/internal/operate/diagnose"
+	"github.com/catalyst/catalyst/internal/option/speculate"
 )
 
 func explainCommand() *cli.Command {
@@ -40,6 +41,10 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 		Learning: s.Learning(s.Policy)}
 	if e.Guard, err = httpclient.NewGuard(s.AllowNet, s.DenyNet); err != nil {
 		return err
+	}
+	e.Rules = func(q *speculate.Question) *speculate.Explanation {
+		given, _ := engineClient(s).Rules(c.Context, q) // explain works without an engine too.
+		return given
 	}
 	if learning := s.Learning(s.Policy); learning.Parts != 0 {
 		e.Rank = func(u weburl.URL, links *pagelinks.List) ([]predict.Explained, bool) {

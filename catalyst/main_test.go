@@ -158,7 +158,7 @@ func TestExplainGivesEachChoiceInWords(t *testing.T) {
 	out, _ := call(t, "explain --base https://a.test/w/p --speculate a.test/w/ -", page)
 	for _, want := range []string{
 		`unlikely .*/news  \(navigation, position\)`, `PREFETCH .*/w/a  \(headline, position\)`, `action-in-url +Its URL names an action`,
-		`at once +https://a.test/w/a\n +at once +https://a.test/w/b\n +on hover +https://a.test/w/c\n +not-listed ` +
+		`if it starts with /w/\n`, `at once +https://a.test/w/a\n +at once +https://a.test/w/b\n +on hover +https://a.test/w/c\n +not-listed ` +
 			`+https://a.test/news\n +not-listed +https://a.test/w/d\?id=4`,
 	} {
 		assert.Regexp(t, want, out)

@@ -2,10 +2,12 @@ package e2e
 
 import (
 	"context"
+	"fmt"
 	"strconv"
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/require"
 
@@ -34,6 +36,16 @@ func (b tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	ctx, cancel := context.WithTimeout(b.ctx, time.Minute)
 	defer cancel()
 	require.NoError(b.t, chromedp.Do(ctx, steps...))
+}
+
+// point rests the pointer on the first link with that href, and leaves it there.
+func (b tab) point(href string) {
+	b.t.Helper()
+	var x, y float64
+	_, err := fmt.Sscanf(b.run(fmt.Sprintf(`(r => [r.x + r.width/2, r.y + r.height/2])(document.querySelector('a[href=%q]').getClientRects()[0])`,
+		href)), "%g,%g", &x, &y)
+	require.NoError(b.t, err)
+	b.do(chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, 0, 0), chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, x, y))
 }
 
 // run returns the value of a script, as text.

@@ -26,9 +26,9 @@ type speculating struct {
 	version atomic.Int64
 }
 
-func newSpeculating(t *testing.T, rule string) *speculating {
+func newSpeculating(t *testing.T, rule string, settings ...string) *speculating {
 	t.Helper()
-	s := &speculating{pair: newPair(t, "speculate", rule, "policy", "learned").bump("peek step1")}
+	s := &speculating{pair: newPair(t, append(settings, "speculate", rule, "policy", "learned")...).bump("peek step1")}
 	s.site.page("/login", "<title>in</title>", "Set-Cookie: user=ann; Path=/")
 	s.site.page("/bye", "<title>out</title>", "Set-Cookie: user=; Max-Age=0; Path=/")
 	s.site.handle("/save", func(w http.ResponseWriter, r *http.Request) {
@@ -233,7 +233,6 @@ func TestChromiumPrefetchesNothingThroughAServiceWorker(t *testing.T) {
 
 func TestChromiumObeysEveryKindOfUnsafeMarkupOnItsUsersOwnPage(t *testing.T) {
 	s := newSpeculating(t, "localhost")
-	s.settings["links"] = "20"
 	var targets []string
 	own := ""
 	for i, markup := range []string{

@@ -72,7 +72,8 @@ func feedVersion(format string) int {
 // cookieNote checks that Squid and catalyst have the same list of harmless cookies.
 func (k *checker) cookieNote(feed directive) {
 	at, patterns := feed, []string(nil)
-	for _, note := range k.have.named("note").where(func(d directive) bool { return d.arg(0) == accesslog.CookieNote }) {
+	ofRequests := func(d directive) bool { return d.arg(0) == accesslog.CookieNote && d.arg(1) != accesslog.SetsHarmless }
+	for _, note := range k.have.named("note").where(ofRequests) {
 		for acls := k.have.acls(note); len(acls) > 0; acls = acls[1:] {
 			if at = acls[0]; at.arg(1) == "all-of" {
 				acls = append(acls, k.have.acls(directive{args: at.values()})...)

@@ -38,8 +38,13 @@ func (k *checker) speculation() {
 	})
 	k.warn(!guarded, k.have.last("miss_access"), "while catalyst is down, an open tab's prefetches go unchecked",
 		"Add the miss_access lines that `catalyst squidconf` gives")
+	clearing := k.have.named("reply_header_add").where(func(d directive) bool { return strings.Contains(d.text, "prefetchCache") })
+	if len(clearing) > 0 {
+		k.warn(!strings.Contains(clearing[0].text, "_keeps"), clearing[0],
+			"this line has browsers drop their prefetched pages at every beacon and every renewed cookie", cure)
+	}
 	for _, needed := range [][3]string{
-		{accesslog.RulesHeader, "no reply_header_add gives browsers the rules", "its pages get no rules"},
+		{"Speculation-Rules", "no reply_header_add gives browsers the rules", "its pages get no rules"},
 		{"prefetchCache", "no reply_header_add has browsers drop prefetched pages after a change",
 			"a prefetched page of it may be shown after signing out"},
 	} {

@@ -44,6 +44,9 @@ func (w *writer) helper() {
 		w.exempt("A loaded response stays in Squid's memory for the one request that it is for.", list, "allow @_mapped")
 	}
 	w.restoreFields()
+	if len(w.listed) > 0 {
+		w.speculationThroughHelper()
+	}
 }
 
 // admitLoads writes the lines by which a load comes in as its user.

@@ -29,6 +29,10 @@ func (w *writer) log() {
 		w.line("Marks a request whose cookies are all harmless, so that catalyst prefetches for it as for one with none. "+
 			"Each line checks some of the names, since Squid on some systems reads no longer line.",
 			"%s\nacl @_harmless all-of %s\nnote %s harmless @_harmless", strings.Join(lines, "\n"), strings.Join(names, " "), accesslog.CookieNote)
+		if len(w.listed) > 0 {
+			w.line("Marks a page that sets a harmless cookie, which catalyst would otherwise take for an action.",
+				"note %s %s @_listed @_sets_cookie @_sets_harmless", accesslog.CookieNote, accesslog.SetsHarmless)
+		}
 	}
 	w.line("What catalyst is told of each request. It learns whether there were cookies or credentials, never their values.",
 		"logformat @_feed %s", accesslog.FeedFormat(accesslog.FeedVersion, w.route()))

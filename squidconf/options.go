@@ -48,6 +48,7 @@ type plan struct {
 	squid, squidICP config.Address
 	// All of harmless match a Cookie field with only harmless cookies. It is empty if none is harmless.
 	harmless     []string
+	harmlessSet  []string          // One of harmlessSet matches a Set-Cookie field with a harmless cookie.
 	addressGuard *httpclient.Guard // addressGuard is nil without ThroughSquid.
 	listed       []string          // listed holds the domains of Speculate.
 	nodes        []config.Node     // A single catalyst is one node without a name.
@@ -68,7 +69,8 @@ func (o Options) parse() (*plan, error) {
 			return nil, fmt.Errorf("--harmless-cookie %q: %w", name, err)
 		}
 	}
-	p.harmless = cookies.NewList(!o.NoBuiltInCookies, o.HarmlessCookies).HeaderPatterns(maxPattern)
+	harmless := cookies.NewList(!o.NoBuiltInCookies, o.HarmlessCookies)
+	p.harmless, p.harmlessSet = harmless.HeaderPatterns(maxPattern), harmless.SetPatterns(maxPattern-len("_sets_harmless"))
 	if err := p.parsePolicy(); err != nil {
 		return nil, err
 	}

@@ -36,7 +36,7 @@ func (w *writer) conflict() error {
 	case w.Hints:
 		flag, instead = "--hints", "Leave it out"
 	case len(w.listed) > 0:
-		flag, instead = "--speculate", "Leave it out"
+		flag = "--speculate"
 	case w.ThroughSquid && !w.HTTPS:
 		flag = "--through-squid"
 	}
@@ -48,9 +48,11 @@ func (w *writer) conflict() error {
 		return errors.New("--https and --warm are two ways to the same end: choose one")
 	case w.config.path == "" && (w.adapts() || w.ThroughSquid):
 		return errors.New(flag + " must first check squid.conf for content filters: give --squid-conf FILE")
-	case len(filters) > 0 && (w.addsFields() || w.HTTPS && len(w.nodes) > 1):
-		if !w.addsFields() {
-			flag = "--https with --nodes"
+	case len(filters) > 0 && (w.Hints || len(w.listed) > 0 && w.Warm || w.HTTPS && len(w.nodes) > 1):
+		if !w.Hints && w.Warm {
+			flag, instead = "--speculate with --warm", "Leave out --warm"
+		} else if !w.Hints {
+			flag += " with --nodes"
 		}
 		var places []string
 		for _, d := range filters {

@@ -88,13 +88,23 @@ type RankObserver interface {
 	Ranked(Ranking)
 }
 
-// ViewReader wants the links of some opened pages. Such a page is read anonymously even if it is personal, provided
-// that its URL passes the rules.
+// ViewReader has browsers prefetch from some opened pages. If catalyst could not serve such a page's client itself, the
+// engine prefetches none of its links.
 type ViewReader interface {
-	Wants(client netip.Addr, page weburl.URL) bool
-	// Read is called once for each view of such a page, however the reading ends.
+	Wants(client netip.Addr, page weburl.URL) Interest
+	// Read is called once for each view that the reader has any interest in, however the reading ends.
 	Read(View)
 }
+
+// Interest is what a ViewReader wants of a page view.
+type Interest uint8
+
+// These are the degrees of interest.
+const (
+	NoInterest  Interest = iota
+	CachedLinks          // CachedLinks wants the page's links only if a cache has them.
+	AllLinks             // AllLinks has the page read anonymously even if it is personal, provided that its URL passes the rules.
+)
 
 // Gate can keep every job from the origin, whatever its purpose. It does not hold back FetchPolicy.
 type Gate interface {

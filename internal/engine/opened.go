@@ -24,6 +24,7 @@ type openedPage struct {
 	private     bool
 	links       int           // links is the number that may be taken.
 	limitReason reason.Reason // limitReason says why that is under --links.
+	interest    Interest      // interest is the most that a ViewReader has in the view.
 	validator   uint32        // validator is that of the page as its user got it.
 }
 
@@ -36,19 +37,23 @@ func (p *openedPage) newJob(evidenceLikely bool) *Job {
 		p.links = cfg.Links
 		p.limitToTrial(evidenceLikely)
 	}
-	// If the client could not be given our copies anyway, the page is read only for --speculate, and no link is prefetched.
-	forOptionAlone := (p.noFetch != reason.None || p.onTrial) && p.wanted()
-	if forOptionAlone {
-		p.links, p.limitReason, p.noFetch, p.private = 0, cmp.Or(p.noFetch, reason.Cookies), reason.None, false
+	// If the client could not be given our copies anyway, its browser does the prefetching, and the page is read only for that.
+	p.interest = p.readersInterest()
+	byBrowser := (p.noFetch != reason.None || p.onTrial) && p.interest != NoInterest
+	if byBrowser {
+		p.links, p.limitReason, p.private = 0, cmp.Or(p.noFetch, reason.Cookies), false
+		if p.noFetch = p.limitReason; p.interest == AllLinks {
+			p.noFetch = reason.None
+		}
 	}
 	j := p.Batch.newJob(request.Spec{Target: pagelinks.Target{URL: p.page}}, p, position{class: ClassOpened})
-	j.mayNeedLogin, j.validator = forOptionAlone, p.validator
+	j.mayNeedLogin, j.validator = byBrowser, p.validator
 	return j
 }
 
 // Traits has the page priced only if it is read for the sake of prefetches.
 func (p *openedPage) Traits() Traits {
-	return Traits{LinksOnly: true, Priced: p.links > 0 && !p.wanted()}
+	return Traits{LinksOnly: true, Priced: p.links > 0 && p.interest != AllLinks}
 }
 
 func (p *openedPage) Sources(*Job) Sources { return Sources{Store: true, Squid: true} }
@@ -83,7 +88,7 @@ func (p *openedPage) Finish(j *Job, r Result) {
 	case r.Links != nil && r.Links.Redirect == "":
 		p.chooseLinks(r.Links)
 	}
-	p.showReaders(r.Links)
+	p.showReaders(r)
 }
 
 func (p *openedPage) chooseLinks(content *pagelinks.List) {

@@ -3,7 +3,6 @@ package engine
 import (
 	"cmp"
 	"net/netip"
-	"slices"
 
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
@@ -20,55 +19,60 @@ const typicalLinks = 50
 type View struct {
 	Client netip.Addr
 	Page   weburl.URL
-	// Content is what an anonymous client gets. It is nil if the page could not be asked for.
+	// Content is what an anonymous client gets. It is nil if the page was not read.
 	Content *pagelinks.List
+	Fetched bool // Fetched says that reading the page took a request to its origin.
 
 	opened *openedPage
 }
 
-func (p *openedPage) wanted() bool {
-	return slices.ContainsFunc(p.e.cfg.ViewReaders, func(r ViewReader) bool { return r.Wants(p.client.Addr, p.page) })
-}
-
-func (p *openedPage) showReaders(content *pagelinks.List) {
+func (p *openedPage) readersInterest() (most Interest) {
 	for _, r := range p.e.cfg.ViewReaders {
-		if r.Wants(p.client.Addr, p.page) {
-			r.Read(View{p.client.Addr, p.page, content, p})
+		most = max(most, r.Wants(p.client.Addr, p.page))
+	}
+	return most
+}
+
+func (p *openedPage) showReaders(result Result) {
+	for _, r := range p.e.cfg.ViewReaders {
+		if r.Wants(p.client.Addr, p.page) != NoInterest {
+			r.Read(View{p.client.Addr, p.page, result.Links, result.Fetched(), p})
 		}
 	}
 }
 
-// Rank orders links as History.RankDisclosed does, or leaves them in page order.
-func (v View) Rank(links []pagelinks.Target, common func(weburl.URL) bool) (ranked []pagelinks.Target) {
-	p := v.opened
-	if p.e.cfg.History == nil {
-		return links
+// Place returns where the view stands in its client's visit.
+func (v View) Place() *predict.Place { return v.opened.placeOrNowhere() }
+
+// Permissions answers for the URLs of one origin. It is safe for concurrent use.
+type Permissions func(weburl.URL) polite.Permission
+
+// KnownPermissions returns what the robots.txt and traffic advice of a page's origin allow, or nil if they are not
+// known. While no speculative request may go to that origin, it refuses every URL.
+func (e *Engine) KnownPermissions(page weburl.URL) Permissions {
+	if why := cmp.Or(e.ClosedGate(e.Now()), e.Paused(page), e.overspent()); why != reason.None {
+		return refuseAll(why)
 	}
-	for _, c := range p.e.cfg.History.RankDisclosed(p.placeOrNowhere(), &pagelinks.List{Links: links}, common) {
-		ranked = append(ranked, c.Target)
-	}
-	return ranked
+	return e.robots.Snapshot(page)
 }
 
-// WithPermissions calls done once the robots.txt and traffic advice of the page's origin are known. It gives done nil
-// if no speculative request may go there now.
-func (v View) WithPermissions(done func(func(weburl.URL) polite.Permission)) {
-	e := v.opened.e
-	permission := func(u weburl.URL) polite.Permission {
-		p, known := e.robots.Lookup(u)
-		if !known {
-			p.Why = reason.Unreachable
+// WithPermissions calls done with the result of KnownPermissions, after it has fetched what that lacks.
+func (e *Engine) WithPermissions(page weburl.URL, done func(Permissions)) {
+	if known := e.KnownPermissions(page); known != nil {
+		done(known)
+		return
+	}
+	e.robots.Fetch(page, func(polite.Permission) {
+		if known := e.KnownPermissions(page); known != nil {
+			done(known)
+		} else {
+			done(refuseAll(reason.Unreachable))
 		}
-		return p
-	}
-	switch _, known := e.robots.Lookup(v.Page); {
-	case cmp.Or(e.ClosedGate(e.Now()), e.Paused(v.Page), e.overspent()) != reason.None:
-		done(nil)
-	case known:
-		done(permission)
-	default:
-		e.robots.Fetch(v.Page, func(polite.Permission) { done(permission) })
-	}
+	})
+}
+
+func refuseAll(why reason.Reason) Permissions {
+	return func(weburl.URL) polite.Permission { return polite.Permission{Why: why} }
 }
 
 // FetchResources prefetches the resources of a linked page, if they are known from an earlier reading.

@@ -43,6 +43,19 @@ func (l *List) HeaderPatterns(limit int) (patterns []string) {
 	return patterns
 }
 
+// SetPatterns returns expressions of the same kind, of which one matches a Set-Cookie field if its cookie is harmless.
+func (l *List) SetPatterns(limit int) (patterns []string) {
+	pattern := func(names []string) string { return "^(" + strings.Join(names, "|") + ")=" }
+	for names := l.all.patterns; len(names) > 0; {
+		n := 1
+		for n < len(names) && len(pattern(names[:n+1])) <= limit {
+			n++
+		}
+		patterns, names = append(patterns, pattern(names[:n])), names[n:]
+	}
+	return patterns
+}
+
 // distinct returns as much of a start as tells it from those of a group.
 func distinct(start string, group []string) string {
 	size := 1

@@ -63,6 +63,15 @@ const (
 	LeadShare     Reason = "over-lead-share"
 )
 
+// These reasons keep a browser from prefetching a page with its user's cookies.
+const (
+	SideEffect    Reason = "side-effect"
+	ServiceWorker Reason = "service-worker"
+	NoRules       Reason = "no-rules"
+	Unseen        Reason = "link-unseen"
+	NoPointer     Reason = "not-pointed-at"
+)
+
 // These reasons prevent a response from being stored.
 const (
 	Failed       Reason = "fetch-failed"
@@ -119,14 +128,16 @@ type Tally struct {
 	counts Counts
 }
 
-// Add counts r once.
-func (t *Tally) Add(r Reason) {
+// Add adds n to the count of r.
+func (t *Tally) Add(r Reason, n uint64) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.counts == nil {
 		t.counts = Counts{}
 	}
-	t.counts[r]++
+	if n > 0 {
+		t.counts[r] += n
+	}
 }
 
 // Counts returns a copy of the counts.

@@ -5,6 +5,14 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 )
 
+// Targets returns the links of a ranking, in its order.
+func Targets(ranking []Choice) (links []pagelinks.Target) {
+	for _, c := range ranking {
+		links = append(links, c.Target)
+	}
+	return links
+}
+
 // RankDisclosed is like Rank, for a ranking that the client will see. It has only the page's links, and clicks
 // count only for the pages that are common, so that the order gives nobody away. The client's own profile does not count
 // at all, since it is that of everyone at the address.

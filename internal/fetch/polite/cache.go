@@ -24,6 +24,8 @@ type Permission struct {
 	Why      reason.Reason // Why is the reason not to fetch it, if any.
 	Gap      time.Duration // Gap is the wait before the site's next request.
 	Intranet bool          // The site's address is neither public nor loopback.
+	// BehindLogin says that the only reason is a robots.txt that redirects to a URL such as a login's.
+	BehindLogin bool
 }
 
 type policy struct {
@@ -32,6 +34,8 @@ type policy struct {
 	why      reason.Reason // If why is set, nothing is allowed.
 	expires  time.Time
 	intranet bool
+	// behindLogin says that robots.txt redirects to a URL that the link rules refuse, so its rules are unknown.
+	behindLogin bool
 }
 
 func (p *policy) permission(u weburl.URL) Permission {
@@ -43,6 +47,8 @@ func (p *policy) permission(u weburl.URL) Permission {
 		return Permission{Why: reason.Robots}
 	case p.share < 1 && float64(crc32.ChecksumIEEE([]byte(u))%buckets) >= p.share*buckets:
 		return Permission{Why: reason.TrafficAdvice}
+	case p.behindLogin:
+		return Permission{Why: reason.Unreachable, BehindLogin: true}
 	default:
 		return Permission{Gap: p.rules.Delay, Intranet: p.intranet}
 	}
@@ -82,10 +88,20 @@ func (c *RobotsCache) Lookup(u weburl.URL) (Permission, bool) {
 	return Permission{}, false
 }
 
+// Snapshot returns what is now known of u's origin, as a function that is safe for concurrent use. It is nil if nothing is.
+func (c *RobotsCache) Snapshot(u weburl.URL) func(weburl.URL) Permission {
+	if p, ok := c.policies.Get(u.Origin()); ok && c.now().Before(p.expires) {
+		return p.permission
+	}
+	return nil
+}
+
 // ForgetFailures drops the origins whose files could not be fetched, so that they are asked again. It keeps
 // those that sent Retry-After.
 func (c *RobotsCache) ForgetFailures() {
-	c.policies.RemoveFunc(func(_ string, p *policy) bool { return p.why != reason.None && p.why != reason.RetryAfter })
+	c.policies.RemoveFunc(func(_ string, p *policy) bool {
+		return p.why != reason.RetryAfter && (p.why != reason.None || p.behindLogin)
+	})
 }
 
 // Fetching reports whether the files of u's origin are being fetched.
@@ -114,6 +130,9 @@ func (c *RobotsCache) Fetch(u weburl.URL, done func(Permission)) {
 }
 
 func (c *RobotsCache) settle(origin string, p *policy) {
+	if p.behindLogin && p.why == reason.None {
+		p.expires = c.now().Add(retry)
+	}
 	c.policies.PutCost(origin, p, 300+len(origin)+p.rules.Size())
 	waiters := c.waiting[origin]
 	delete(c.waiting, origin)

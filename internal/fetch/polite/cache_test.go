@@ -31,7 +31,7 @@ func TestWhatASiteAllowsAndForHowLong(t *testing.T) {
 		"forbidden file":   {site{file: reply(403, "", "")}, Permission{}, longest},
 		"disallowed":       {site{file: forbids}, Permission{Why: reason.Robots}, longest},
 		"redirected":       {site{file: reply(301, "Location: /r.txt", ""), "/r.txt": forbids}, Permission{Why: reason.Robots}, longest},
-		"refused redirect": {site{file: reply(302, "Location: /logout", "")}, Permission{Why: reason.Unreachable}, retry},
+		"refused redirect": {site{file: reply(302, "Location: /logout", "")}, Permission{Why: reason.Unreachable, BehindLogin: true}, retry},
 		"parent's 407":     {site{file: reply(407, "", "")}, Permission{Why: reason.Unreachable}, retry},
 		"redirect loop":    {site{file: reply(301, "Location: "+file, "")}, Permission{}, longest},
 		"delay": {site{file: reply(200, "Cache-Control: max-age=3600", "User-agent: *\nCrawl-delay: 2")},

@@ -27,9 +27,6 @@ const (
 // MaxPolicyFile is the size limit for robots.txt and traffic advice, whatever --max-object-size is.
 const MaxPolicyFile = 8 << 20
 
-// errNotFollowed means that the site has rules, at a URL that may not be fetched.
-var errNotFollowed = errors.New("robots.txt redirects to a URL that the link rules refuse")
-
 func (c *RobotsCache) fetchRobots(u weburl.URL, redirects int, p *policy, done func()) {
 	c.get(u, func(resp *fetcher.Response, err error) {
 		if err == nil && httpcache.IsRedirect(resp.Status) && redirects < maxRedirects {
@@ -37,9 +34,8 @@ func (c *RobotsCache) fetchRobots(u weburl.URL, redirects int, p *policy, done f
 			if ok && c.rules().Resource(next) == reason.None {
 				c.fetchRobots(next, redirects+1, p, done)
 				return
-			} else if ok {
-				err = errNotFollowed
 			}
+			p.behindLogin = ok
 		}
 		p.readRobots(resp, err, c.now())
 		done()

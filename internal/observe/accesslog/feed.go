@@ -20,8 +20,15 @@ const RulesHeader = "X-Catalyst-Rules"
 // RulesPath starts the path, on any listed site, at which the ICAP service answers with speculation rules.
 const RulesPath = "/.well-known/catalyst/rules/"
 
-// CookieNote is the annotation by which Squid says that all of a request's cookies are harmless.
+// CookieNote is the annotation by which Squid says that all of a request's cookies are harmless. Failing that, it may
+// have the value SetsHarmless.
 const CookieNote = "catalyst-cookies"
+
+// SetsHarmless says that the first cookie which the response sets is harmless. Squid's ACLs cannot see any further one.
+const SetsHarmless = "sets-harmless"
+
+// RenewalMark is a word in a request's RulesHeader. It says that a cookie in the response would only renew the session.
+const RenewalMark = "renewal"
 
 // FeedTag returns the word that starts each line in a version of the feed.
 func FeedTag(version int) string { return "catalyst" + strconv.Itoa(version) }

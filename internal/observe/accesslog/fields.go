@@ -65,7 +65,10 @@ func codes() map[string]setter {
 		">h cookie":           flag(func(r *Record) *bool { return &r.Cookie }),
 		">h authorization":    flag(func(r *Record) *bool { return &r.Authorization }),
 		">h x-requested-with": text(func(r *Record) *string { return &r.RequestedWith }),
-		"note " + CookieNote:  flag(func(r *Record) *bool { return &r.HarmlessCookies }),
+		"note " + CookieNote: func(r *Record, value string) error {
+			r.SetsHarmless, r.HarmlessCookies = value == SetsHarmless, value != SetsHarmless
+			return nil
+		},
 
 		"<h etag":          text(func(r *Record) *string { return &r.ETag }),
 		"<h pragma":        text(func(r *Record) *string { return &r.Pragma }),

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/choose/predict"
+	"github.com/catalyst/catalyst/internal/option/speculate"
 )
 
 // Client talks to the admin port at Address. It reads the token from the data folder DataDir.
@@ -66,6 +67,14 @@ func (c Client) Rank(ctx context.Context, p Page) ([]predict.Explained, error) {
 		return nil, err
 	}
 	return call[[]predict.Explained](ctx, c, http.MethodPost, rankPath, p)
+}
+
+// Rules calls Engine.Rules in the daemon. Without the token it fails before it makes a connection.
+func (c Client) Rules(ctx context.Context, q *speculate.Question) (*speculate.Explanation, error) {
+	if _, err := readSecret(c.DataDir, TokenFile); err != nil {
+		return nil, err
+	}
+	return call[*speculate.Explanation](ctx, c, http.MethodPost, rulesPath, q)
 }
 
 func call[Out, In any](ctx context.Context, c Client, method, path string, in In) (out Out, err error) {

@@ -89,6 +89,8 @@ func Metrics(r *Status) []Metric {
 		one("prefetches_used_total", g.Used, "Those that a user then asked for"),
 		one("browser_prefetches_total", browsers.Made, "Pages that browsers prefetched under --speculate"),
 		one("browser_prefetches_used_total", browsers.Used, "Those that were then opened"),
+		by("browser_links_not_offered_total", "reason", browsers.NotOffered, "Links that browsers were not allowed to prefetch"),
+		by("browser_clicks_missed_total", "reason", browsers.ClicksMissed, "Clicks on listed sites whose page had not been prefetched"),
 		by("skipped_total", "reason", p.Skipped, "Links and resources not fetched"),
 		by("not_stored_total", "reason", p.NotStored, "Responses not stored"),
 		by("pages_unread_total", "reason", p.Unread, "Opened pages whose links are not known"),

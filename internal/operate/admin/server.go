@@ -13,6 +13,7 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/option/offline"
+	"github.com/catalyst/catalyst/internal/option/speculate"
 )
 
 const (
@@ -20,6 +21,7 @@ const (
 	probePath  = "/api/probe"
 	forgetPath = "/api/forget"
 	rankPath   = "/api/rank"
+	rulesPath  = "/api/rules"
 
 	detailsPath = "/api/details"
 	setPath     = "/api/set"
@@ -84,6 +86,8 @@ type Engine interface {
 	Forget(context.Context, Subject) (int, error)
 	// Rank ranks a page's links for a client with no history.
 	Rank(Page) []predict.Explained
+	// Rules returns what a browser would be given with a page, or nil if --speculate does not list it.
+	Rules(*speculate.Question) *speculate.Explanation
 }
 
 // Handler returns the admin port's routes.
@@ -104,10 +108,23 @@ func Handler(e Engine, token string) http.Handler {
 	})
 	mux.HandleFunc("POST "+forgetPath, post(e.Forget))
 	mux.HandleFunc("POST "+rankPath, post(func(_ context.Context, p Page) ([]predict.Explained, error) {
-		if key, ok := weburl.Key(string(p.URL)); !ok || key != p.URL {
-			return nil, Refusal("the page has no http or https URL")
+		if err := checkPage(p.URL); err != nil {
+			return nil, err
 		}
 		return e.Rank(p), nil
+	}))
+	mux.HandleFunc("POST "+rulesPath, post(func(_ context.Context, q speculate.Question) (*speculate.Explanation, error) {
+		links := []weburl.URL{q.URL}
+		for _, t := range q.Content.WithQueries() {
+			links = append(links, t.URL)
+		}
+		for _, v := range q.Content.Excluded {
+			links = append(links, weburl.URL(v.URL))
+		}
+		if err := checkPage(links...); err != nil {
+			return nil, err
+		}
+		return e.Rules(&q), nil
 	}))
 	authorized := func(r *http.Request) bool {
 		return subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte("Bearer "+token)) == 1
@@ -129,6 +146,16 @@ func Handler(e Engine, token string) http.Handler {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		open.ServeHTTP(w, r)
 	}))
+}
+
+// checkPage refuses a URL that is not in the form which the engine relies on.
+func checkPage(urls ...weburl.URL) error {
+	for _, u := range urls {
+		if key, ok := weburl.Key(string(u)); !ok || key != u {
+			return Refusal("the page has no http or https URL")
+		}
+	}
+	return nil
 }
 
 // health reports on catalyst alone, since an absent Squid is no reason to restart it.

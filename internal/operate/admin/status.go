@@ -138,7 +138,7 @@ type Traffic struct {
 
 // Count adds a line of the feed.
 func (t *Traffic) Count(r *accesslog.Record, late, pageView bool, access httpcache.Access) {
-	if r.Own() || r.Denied() || r.URL != "" && r.URL.Host() == accesslog.ProbeHost {
+	if r.Own() || r.Denied() || r.URL != "" && (r.URL.Host() == accesslog.ProbeHost || strings.HasPrefix(r.URL.Path(), accesslog.RulesPath)) {
 		return
 	}
 	var v *Volume

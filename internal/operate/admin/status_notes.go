@@ -6,6 +6,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/figure"
 	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/option/speculate"
 )
 
 // Notes says why catalyst is doing less than it could.
@@ -35,9 +36,14 @@ func (r *Status) Notes() (notes []string) {
 	note(r.Links == 0, "--links is 0, so nothing is prefetched or ranked. To fill the curve at little cost, use --dry-run instead.")
 	note(r.MaxTraffic > 0 && !silent && r.Feed.Connected == 0,
 		"--max-traffic is a multiple of what the feed shows, so without one nothing is prefetched.")
-	note(!r.DryRun && p.Batches > 0 && p.LinksChosen == 0 && (r.Speculation == nil || r.Speculation.Pages == 0),
+	browsers := cmp.Or(r.Speculation, &speculate.Stats{})
+	for _, u := range browsers.Unspelled {
+		note(true, fmt.Sprintf("The --speculate rule %s does not spell the query of links that users have clicked on (%d so far). "+
+			"If opening those pages changes nothing, add the rule %s", u.Rule, u.Clicks, u.Add))
+	}
+	note(!r.DryRun && p.Batches > 0 && p.LinksChosen == 0 && browsers.Pages == 0,
 		"Every link was skipped: "+cmp.Or(Ranked(p.Skipped), "the pages had none")+". See `catalyst explain URL`.")
-	note(p.Batches == 0 && len(p.Unread) > 0, "No opened page could be read: "+Ranked(p.Unread)+".")
+	note(p.Batches == 0 && len(p.Unread) > 0 && browsers.Pages == 0, "No opened page could be read: "+Ranked(p.Unread)+".")
 	note(p.Skipped[reason.Address]+p.Unread[reason.Address] > 0 && p.Stored+p.ThroughSquid == 0,
 		"Only ports 80 and 443 of public addresses are fetched. --allow-net opens a range.")
 	note(p.Skipped[reason.NoHTTPS]+p.Unread[reason.NoHTTPS] > 0 && !r.ICAP.InUse && !r.Helper.InUse,

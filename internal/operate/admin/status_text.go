@@ -88,6 +88,8 @@ func (r *Status) rows() (rows []Row) {
 	if s := r.Speculation; s != nil {
 		row(true, "By browsers", fmt.Sprintf("%d pages prefetched (%s), %d of them used; %d page views had rules", s.Made,
 			figure.Size(s.Bytes), s.Used, s.Pages))
+		row(true, "Not offered", top(s.NotOffered))
+		row(true, "Clicks missed", top(s.ClicksMissed))
 	}
 	row(true, "Slow links", r.slowLinks())
 	row(true, "Skipped", top(p.Skipped))

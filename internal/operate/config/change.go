@@ -25,7 +25,7 @@ const (
 func changeOf(name string) Change {
 	switch name {
 	case "links", "images", "policy", "dry-run", "max-traffic", "min-probability", "refresh-rate", "host-conns", "host-rate",
-		"max-rate", "log-level":
+		"max-rate", "log-level", "speculate-at-once":
 		return BySet
 	case "http", "icp", "feed", "icap", "admin", "squid", "squid-icp", "allow-peer", "nodes", "node",
 		"history-size", "data-dir", "store-size", "save-feed", "log-format":

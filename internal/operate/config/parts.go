@@ -49,5 +49,8 @@ func (s *Settings) Gain() gain.Config {
 
 // Speculation returns the settings of --speculate.
 func (s *Settings) Speculation() speculate.Config {
-	return speculate.Config{Listed: s.Speculate, Rules: s.Extractor.Rules, SkipSelectors: s.SkipSelectors, Links: s.Links}
+	return speculate.Config{
+		Listed: s.Speculate, Rules: s.Extractor.Rules, SkipSelectors: s.SkipSelectors,
+		AtOnce: min(s.SpeculateAtOnce, s.Links), Off: s.Links == 0 || s.DryRun,
+	}
 }

@@ -49,7 +49,8 @@ type Settings struct {
 	HostRate                          float64
 	MaxRate, MaxObjectSize, StoreSize int64
 
-	Speculate pagelinks.Listed
+	Speculate       pagelinks.Listed
+	SpeculateAtOnce int
 
 	Hints, Offline bool
 	LeadShare      float64
@@ -133,6 +134,8 @@ func (s *Settings) table() []Setting {
 	add("allow", List, "", s.Rules.Allow.Add, "fetch what matches `RULE` despite a query, a download, another site or the publisher list")
 	add("speculate", List, "", s.Speculate.Add,
 		"have browsers prefetch, with their users' cookies, the pages that match `RULE`; squidconf needs it too")
+	add("speculate-at-once", Single, "2", into(&s.SpeculateAtOnce, whole(0, 20)),
+		"under --speculate, browsers fetch the likeliest `N` links without waiting for the pointer; 0 for forums and course systems")
 	add("publisher-list", Single, "", s.setPublishers, "`FILE` in place of the built-in list of publishers")
 	add("skip-selector", Repeated, "", onto(&s.SkipSelectors, parseSelector), "skip links in elements that match the CSS `SELECTOR`")
 	add("prefer-selector", Repeated, "", onto(&s.PreferSelectors, parseSelector),

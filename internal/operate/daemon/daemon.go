@@ -167,11 +167,13 @@ func (d *Daemon) serve(ctx context.Context, s *config.Settings, token string) {
 		return wire.Listener{Listener: l, Peers: s.AllowPeer, Rejected: &d.rejectedPeers}
 	}
 	cache := d.system.Cache
-	decider := &ports.Decider{Has: cache.Has, Answer: cache.Answer, Passed: cache.Passed, Early: early{cache, d.events.openings}}
+	decider := &ports.Decider{
+		Has: cache.Has, Answer: cache.Answer, Passed: cache.Passed, Early: early{cache, d.events.openings}, Speculator: d.system.Speculation,
+	}
 	d.helper.Decider, d.helper.Loads = decider, ports.NewLoads(d.squids.load)
 	d.icap.Decider, d.icap.Helper = decider, &d.helper
 	d.icap.Condition = func(r httpcache.Request) string { return d.system.Media.Versions.Condition(r, time.Now()) }
-	d.icap.Hinter, d.icap.Speculator = d.hinter(), d.system.Speculation
+	d.icap.Hinter = d.hinter()
 	d.feed.Record, d.feed.Lost, cache.CatchUp = d.observe, cache.FeedLost, d.feed.CatchUp
 	adminServer := &http.Server{Handler: admin.Handler(d, token), ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute}
 	d.closers = append(d.closers, adminServer.Close)

@@ -13,6 +13,7 @@ import (
 	"github.com/catalyst/catalyst/internal/keep/store"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/option/speculate"
 )
 
 // history is the click history with its files. It is loaded under any policy, so that retention and `catalyst
@@ -98,4 +99,10 @@ func (d *Daemon) Forget(ctx context.Context, what admin.Subject) (records int, e
 func (d *Daemon) Rank(page admin.Page) (ranked []predict.Explained) {
 	d.world.inEngine(func() { ranked = d.history.Explain(predict.Nowhere(page.URL, time.Now()), &page.Links) })
 	return ranked
+}
+
+// Rules implements admin.Engine.
+func (d *Daemon) Rules(q *speculate.Question) (e *speculate.Explanation) {
+	d.world.inEngine(func() { e = d.system.Speculation.Explain(q) })
+	return e
 }

@@ -26,7 +26,7 @@ type Explanation struct {
 	Truncated bool `json:"truncated"`
 
 	// Speculation is left out unless --speculate lists the page.
-	Speculation *Speculation `json:"speculation,omitempty"`
+	Speculation *speculate.Explanation `json:"speculation,omitempty"`
 
 	// These two are left out for a saved page, which has no headers.
 	Clients     []ClientKind `json:"clients,omitempty"`
@@ -59,6 +59,8 @@ type Explainer struct {
 	Learning      predict.Config
 	// Rank ranks the links, and says whether it had a history to go by. It is nil for page order.
 	Rank func(weburl.URL, *pagelinks.List) ([]predict.Explained, bool)
+	// Rules asks the running engine what a browser is given. It returns nil if none answers, and may be nil itself.
+	Rules func(*speculate.Question) *speculate.Explanation
 }
 
 // Page explains a response.

@@ -1,8 +1,8 @@
 package diagnose
 
 import (
-	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -14,57 +14,61 @@ import (
 	"github.com/catalyst/catalyst/internal/option/speculate"
 )
 
-// Speculation is what a browser would be told to prefetch from a page, before any clicks are known.
-type Speculation struct {
-	speculate.Choice
-	// NotListed are the links that only a wider rule would let it prefetch.
-	NotListed []weburl.URL    `json:"not_listed"`
-	Rules     json.RawMessage `json:"rules"`
-}
-
-func (e Explainer) speculation(page weburl.URL, list *pagelinks.List) *Speculation {
+// speculation returns what a browser would be given with a page. The running engine knows which URLs have been taken
+// out, so it answers, unless explain was given other rules to try.
+func (e Explainer) speculation(page weburl.URL, list *pagelinks.List) *speculate.Explanation {
 	cfg := &e.Speculation
-	if !cfg.Listed.Has(page) {
-		return nil
-	}
-	var ranked []pagelinks.Target
-	candidates := &pagelinks.List{Links: cfg.Candidates(page, list)}
-	for _, c := range predict.New(e.Learning).Rank(predict.Nowhere(page, time.Now()), candidates) {
-		ranked = append(ranked, c.Target)
-	}
-	s := &Speculation{NotListed: []weburl.URL{}, Choice: cfg.Choose(ranked, speculate.AtOnce, func(u weburl.URL) (p polite.Permission) {
-		if e.Visitor != nil {
-			p = e.Visitor.Permission(u)
-		}
-		return p
-	})}
-	s.Rules = s.Choice.Rules(cfg.SkipSelectors)
-	for _, t := range list.WithQueries() {
-		if cfg.Listed.Link(cfg.Rules, t.URL, page, false) == reason.NotListed {
-			s.NotListed = append(s.NotListed, t.URL)
+	q := &speculate.Question{URL: page, Content: *list, Permissions: map[weburl.URL]polite.Permission{}}
+	for _, t := range append(list.WithQueries(), pagelinks.Target{URL: page}) {
+		if e.Visitor != nil && page.Secure() && t.URL.Origin() == page.Origin() {
+			q.Permissions[t.URL] = e.Visitor.Permission(t.URL)
 		}
 	}
-	return s
+	if e.Rules != nil && page.Secure() {
+		if given := e.Rules(q); given != nil && (len(cfg.Listed.Rules) == 0 || slices.Equal(given.Listed, cfg.Listed.Rules)) {
+			return given
+		}
+	}
+	rank := func(links []pagelinks.Target) []pagelinks.Target {
+		return predict.Targets(predict.New(e.Learning).Rank(predict.Nowhere(page, time.Now()), &pagelinks.List{Links: links}))
+	}
+	p := speculate.Page{URL: page, Content: list, Rank: rank, AtOnce: cfg.AtOnce, Permissions: q.Permission}
+	return cfg.Explain(p, cfg.NeedsCopy(page, cfg.AtOnce), false)
 }
 
-func (s *Speculation) text() string {
+func speculationText(s *speculate.Explanation) string {
 	if s == nil {
 		return ""
 	}
 	var b strings.Builder
-	fmt.Fprintf(&b, "\nWhat a browser is told to prefetch with its user's cookies, before any clicks are known (%d):\n",
-		len(s.AtOnce)+len(s.OnHover))
-	list := func(label string, urls []weburl.URL) {
+	when := "before any clicks are known"
+	if s.Engine {
+		when = "as the running engine has it"
+	}
+	fmt.Fprintf(&b, "\nWhat a browser is told to prefetch with its user's cookies, %s (%d):\n", when, len(s.AtOnce)+len(s.OnHover))
+	list := func(label string, urls ...weburl.URL) {
 		for _, u := range urls {
 			fmt.Fprintf(&b, "  %-19s %s\n", label, u)
 		}
 	}
-	list("at once", s.AtOnce)
-	list("on hover", s.OnHover)
-	list(string(reason.NotListed), s.NotListed)
+	list("at once", s.AtOnce...)
+	list("on hover", s.OnHover...)
+	list(string(reason.NotListed), s.NotListed...)
+	var meanings []string
+	for _, left := range s.NotOffered {
+		list(string(left.Reason), left.URL)
+		meaning := fmt.Sprintf("%s: %s\n", left.Reason, meaningOf(left.Reason))
+		if meaningOf(left.Reason) != "" && !slices.Contains(meanings, meaning) {
+			meanings = append(meanings, meaning)
+		}
+	}
+	if len(s.Paths) > 0 {
+		b.WriteString("Any other safe link of the user's own page waits for the pointer too, if it starts with " +
+			strings.Join(s.Paths, " or ") + "\n")
+	}
 	if len(s.NotListed) > 0 {
 		b.WriteString("A link is listed if it has the page's origin, and one --speculate rule covers it and spells each key of its query.\n")
 	}
-	b.WriteString("--json gives the rules as they are sent.\n")
+	b.WriteString(strings.Join(meanings, "") + "--json gives the rules as they are sent.\n")
 	return b.String()
 }

@@ -30,7 +30,7 @@ func (r *Explanation) Text() string {
 		fmt.Fprintf(&b, "  %s\n", resource.URL)
 	}
 	b.WriteString(r.clientsText())
-	b.WriteString(r.Speculation.text())
+	b.WriteString(speculationText(r.Speculation))
 	if r.URL.Secure() {
 		b.WriteString("\nserve takes https links only if Squid asks it over ICAP, or with --warm.\n")
 	}
@@ -89,6 +89,9 @@ func meaningOf(why reason.Reason) string {
 		reason.OverLimit:     "Likelier links have filled the --links slots.",
 		reason.Robots:        "The site's robots.txt forbids it.",
 		reason.TrafficAdvice: "The site's traffic advice asks prefetchers to stay away.",
+		reason.SideEffect:    "It has redirected a user, set them a cookie or been no page. It is out until three clients find it ordinary.",
+		reason.ServiceWorker: "The site has a service worker, through which a prefetch could not be checked.",
+		reason.NoRules:       "Browsers get no rules in a dry run, or with --links 0.",
 		reason.Unreachable:   "The site's robots.txt could not be read.",
 	}[why]
 }

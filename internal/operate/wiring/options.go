@@ -19,7 +19,7 @@ func (sys *System) configureOptions(old, s *config.Settings) (on []engine.Option
 	sys.Gain.Configure(s.Gain())
 	sys.Refresh.Configure(s.RefreshRate, s.RefreshBy)
 	sys.Media.Configure(s.LeadShare, s.MaxRate, s.MaxObjectSize)
-	sys.Speculation.Configure(s.Speculation(), s.Mesh(), s.DryRun)
+	sys.Speculation.Configure(s.Speculation(), s.Mesh())
 	sys.Hoard.Configure(offline.HoardConfig{Hours: s.HoardHours, MostVisited: s.HoardPages, MayStart: sys.uplinkIdle})
 
 	// Hooks are called in this order.

@@ -54,9 +54,8 @@ func (w *witnesses) forget(client netip.Addr) {
 
 // pageRecord is what the feed has shown of one URL.
 type pageRecord struct {
-	opened  witnesses // opened holds those who opened the URL as an ordinary page, since it was last anything else.
-	suspect bool      // suspect says that the URL has redirected, set a cookie, or not been a page.
-	next    []click
+	opened witnesses // opened holds those who opened the URL as an ordinary page, since it was last anything else.
+	next   []click
 }
 
 type click struct {
@@ -86,16 +85,20 @@ func (e pageHistory) update(u weburl.URL, change func(*pageRecord)) {
 	e.pages.PutCost(weburl.URL(strings.Clone(string(u))), p, cost)
 }
 
+// recordSuspect discards the views of a URL that has done more than show a page.
 func (e pageHistory) recordSuspect(u weburl.URL) {
-	e.update(u, func(p *pageRecord) { p.suspect, p.opened = true, witnesses{} })
+	if p, known := e.pages.Peek(u); known {
+		p.opened = witnesses{}
+	}
 }
 
-// recordView lets a quorum clear a URL that was suspect once. Any page redirects a user whose login has lapsed.
-func (e pageHistory) recordView(client netip.Addr, u weburl.URL, now time.Time) {
+// recordView reports whether a quorum has opened the URL since it was last suspect.
+func (e pageHistory) recordView(client netip.Addr, u weburl.URL, now time.Time) (ordinary bool) {
 	e.update(u, func(p *pageRecord) {
 		p.opened.add(client, now)
-		p.suspect = p.suspect && !p.opened.quorum(netip.Addr{}, now)
+		ordinary = p.opened.quorum(netip.Addr{}, now)
 	})
+	return ordinary
 }
 
 func (e pageHistory) recordClick(client netip.Addr, from, to weburl.URL, now time.Time) {
@@ -109,11 +112,6 @@ func (e pageHistory) recordClick(client netip.Addr, from, to weburl.URL, now tim
 		p.next[i].add(client, now)
 		slices.SortStableFunc(p.next, func(a, b click) int { return cmp.Compare(b.count, a.count) })
 	})
-}
-
-func (e pageHistory) isSuspect(u weburl.URL) bool {
-	p, known := e.pages.Peek(u)
-	return known && p.suspect
 }
 
 // common reports whether a quorum of other clients has opened u.

@@ -37,14 +37,6 @@ func unsafeLinks(skip []string) string {
 	return strings.Join(append(links, inside, inside+" *"), ", ")
 }
 
-// Choice is the links that a browser is to prefetch from one page, the likeliest first.
-type Choice struct {
-	AtOnce  []weburl.URL `json:"at_once"`
-	OnHover []weburl.URL `json:"on_hover"`
-
-	unseen bool // catalyst has not seen the page's markup.
-}
-
 type ruleSet struct {
 	Prefetch []rule `json:"prefetch"`
 }
@@ -70,26 +62,66 @@ type urlPattern struct {
 
 // Rules returns c as document rules, so that a URL is fetched only if the user's own page links to it. Skip holds the
 // admin's selectors.
-func (c Choice) Rules(skip []string) json.RawMessage {
-	if c.unseen { // Any exclusions in the page's own rules are unknown.
-		skip = append(slices.Clone(skip), ":root:has(script[type=speculationrules])")
-	}
-	safe := predicate{Not: &predicate{Selector: unsafeLinks(skip)}}
+func (c *Choice) Rules(skip []string) json.RawMessage {
 	set := ruleSet{Prefetch: []rule{}}
-	add := func(eagerness string, links []weburl.URL) {
-		var patterns []urlPattern
-		for _, u := range links {
-			query, _ := u.Query()
-			patterns = append(patterns, urlPattern{literal(u.Path()), literal(query)})
+	add := func(eagerness string, seen bool, links, except []urlPattern) {
+		if len(links) == 0 { // An empty list would be left out, and the rule would match every link.
+			return
 		}
-		if len(patterns) > 0 { // An empty list would be left out, and the rule would match every link.
-			set.Prefetch = append(set.Prefetch, rule{tag, eagerness, predicate{And: []predicate{{Href: patterns}, safe}}})
+		unsafe := skip
+		if !seen { // Any exclusions in the page's own rules are unknown.
+			unsafe = append(slices.Clone(skip), ":root:has(script[type=speculationrules])")
 		}
+		where := []predicate{{Href: links}, {Not: &predicate{Selector: unsafeLinks(unsafe)}}}
+		if len(except) > 0 {
+			where = append(where, predicate{Not: &predicate{Href: except}})
+		}
+		set.Prefetch = append(set.Prefetch, rule{tag, eagerness, predicate{And: where}})
 	}
-	add("immediate", c.AtOnce)
-	add("moderate", c.OnHover)
+	add("immediate", c.seen, exactly(c.atOnce), nil)
+	add("moderate", c.seen, exactly(c.named), nil)
+	paths, except := c.patterns()
+	add("moderate", false, paths, except)
 	text, _ := json.Marshal(set) // It holds only strings.
 	return text
+}
+
+func exactly(links []weburl.URL) (patterns []urlPattern) {
+	for _, u := range links {
+		query, _ := u.Query()
+		patterns = append(patterns, urlPattern{literal(u.Path()), literal(query)})
+	}
+	return patterns
+}
+
+// patterns returns the paths of the admin's rules as a browser matches them, and the URLs under them that are excluded.
+func (c *Choice) patterns() (paths, except []urlPattern) {
+	severalKeys := false
+	for _, target := range c.paths {
+		path, query, hasQuery := strings.Cut(target, "?")
+		if hasQuery {
+			query += "*"
+		} else { // A rule is a prefix, but one that spells no key covers no query.
+			path += "*"
+		}
+		paths, severalKeys = append(paths, urlPattern{wild(path), wild(query)}), severalKeys || strings.Contains(query, "&")
+	}
+	if !severalKeys && slices.ContainsFunc(paths, func(p urlPattern) bool { return p.Query != "" }) {
+		except = []urlPattern{{"*", "*&*"}} // A link such as ?id=4&do=edit would be refused, so it need not be asked for.
+	}
+	var excluded []weburl.URL
+	for _, v := range c.exclude {
+		excluded = append(excluded, weburl.URL(v.URL))
+	}
+	return paths, append(except, exactly(excluded)...)
+}
+
+// wild is like literal, but keeps each run of asterisks as one wildcard.
+func wild(text string) string {
+	for strings.Contains(text, "**") {
+		text = strings.ReplaceAll(text, "**", "*")
+	}
+	return strings.ReplaceAll(literal(text), `\*`, "*")
 }
 
 // literal escapes the characters that have a meaning in a URL pattern.

@@ -1,8 +1,10 @@
 package speculate
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -12,6 +14,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/option/offer"
 )
 
 const (
@@ -24,7 +27,7 @@ const (
 
 // These methods implement ports.Speculator. They are safe for concurrent use, and never wait for the engine's lock.
 
-// Concerns reports whether a request needs to be shown to the other two methods. A redirect can take a prefetch to any host.
+// Concerns reports whether a request needs to be shown to the other methods. A redirect can take a prefetch to any host.
 func (o *Option) Concerns(u weburl.URL, tagged bool) bool {
 	cfg := o.cfg.Load()
 	return (tagged || cfg.Listed.HasHost(u)) && cfg.mesh.Owns(u.Site())
@@ -33,12 +36,25 @@ func (o *Option) Concerns(u weburl.URL, tagged bool) bool {
 // Rules returns the Speculation-Rules field for the response to r, or "".
 func (o *Option) Rules(r httpcache.Request) string {
 	cfg := o.cfg.Load()
-	if !cfg.on || !cfg.Listed.Has(r.URL) || !r.OpensPage() || !r.Client.IsValid() ||
+	if cfg.Off || !cfg.Listed.Has(r.URL) || !r.OpensPage() || !r.Client.IsValid() ||
 		httpcache.SavesData(r.Header) || unsupportedAgent(r.Header.Get("User-Agent")) || r.IsPrefetch() && !isOurs(r) ||
-		o.visits.hasWorker(r.URL, o.now()) {
+		o.origins.hasWorker(r.URL, o.now()) {
 		return ""
 	}
-	return `"` + accesslog.RulesPath + o.visits.issue(keyOf(r.Client, r.URL), r.IsPrefetch(), o.now()) + `"`
+	return `"` + accesslog.RulesPath + o.visits.issue(offer.KeyOf(r.Client, r.URL), r.IsPrefetch(), o.now()) + `"`
+}
+
+// Renews reports whether a cookie in the response to r would only renew the session, so that the browser may keep what it
+// has prefetched. Signing out sets that same cookie, so this holds only for a request that is sure to be no action: one for a
+// listed page, or for an image, a style sheet, a script or a font.
+func (o *Option) Renews(r httpcache.Request) bool {
+	cfg := o.cfg.Load()
+	if cfg.Off || r.IsPrefetch() || !o.origins.renews(r.URL) || unsupportedAgent(r.Header.Get("User-Agent")) {
+		return false
+	}
+	why := cfg.Listed.Link(cfg.Rules, r.URL, r.URL)
+	return why == reason.None ||
+		slices.Contains([]string{"image", "style", "script", "font"}, r.Header.Get("Sec-Fetch-Dest")) && why != reason.ActionPath
 }
 
 // unsupportedAgent reports whether a client is Firefox, Safari or a crawler, for which a page would be read in vain, or a Chromium
@@ -65,43 +81,66 @@ func (o *Option) Answer(r httpcache.Request) (httpcache.Response, bool) {
 	// A browser checks a worker's script for updates after each navigation, so this is soon seen even after a restart.
 	// A prefetch that a worker has passed on has the destination "empty".
 	if dest := r.Header.Get("Sec-Fetch-Dest"); dest == "serviceworker" || dest == "empty" && isOurs(r) {
-		o.visits.noteWorker(r.URL, o.now())
+		o.origins.noteWorker(r.URL, o.now())
 	}
-	if isOurs(r) && !o.mayPrefetch(r) {
+	if !isOurs(r) {
+		return httpcache.Response{}, false
+	}
+	k := offer.Key{Client: r.Client, URL: r.URL}
+	referer, _ := weburl.Key(r.Header.Get("Referer"))
+	from, why := o.check(k, referer)
+	if why != reason.None {
 		o.refused.Add(1)
+		o.notOffered.Add(why, 1)
 		// With Vary: *, a service worker cannot store the refusal and show it in place of the page.
-		return response(http.StatusServiceUnavailable, http.Header{"Vary": {"*"}}, nil), true
+		return o.response(http.StatusServiceUnavailable, http.Header{"Vary": {"*"}}, nil), true
 	}
+	o.visits.admit(k, from, o.now())
 	return httpcache.Response{}, false
 }
 
-func (o *Option) mayPrefetch(r httpcache.Request) bool {
-	cfg := o.cfg.Load() // The settings may have changed since the offer.
-	return cfg.on && o.visits.isOffered(key{r.Client, r.URL}, o.now()) && !o.visits.hasWorker(r.URL, o.now()) &&
-		cfg.Listed.Link(cfg.Rules, r.URL, r.URL, false) == reason.None
+// check returns the page from which a client may prefetch a URL, or why there is none. It applies the settings of this
+// moment, which may have changed since the browser got its rules.
+func (o *Option) check(k offer.Key, referer weburl.URL) (from chosen, why reason.Reason) {
+	cfg := o.cfg.Load()
+	if why := cmp.Or(cfg.Listed.Link(cfg.Rules, k.URL, k.URL), o.origins.barred(k.URL, o.now())); why != reason.None {
+		return chosen{}, why
+	}
+	if cfg.Off {
+		return chosen{}, reason.NoRules
+	}
+	why = reason.NoRules
+	for _, c := range o.visits.choicesFor(k, referer, o.now()) {
+		// A page that lacks the link leaves it to an earlier one, but a page that forbids it decides.
+		if why = c.refusal(k.URL, cfg.Listed.UnderPath(k.URL)); why != reason.Unseen {
+			return c, why
+		}
+	}
+	return chosen{}, why
 }
 
 func (o *Option) answerTicket(r httpcache.Request, name string) httpcache.Response {
 	cfg := o.cfg.Load()
-	var choice Choice
+	var choice *Choice
 	page, used, ok := o.visits.redeem(name, r.Client, o.now())
 	if used != nil {
 		o.inEngine(func() { o.use(used) })
 	}
-	if ok && cfg.on && page.url.Origin() == r.URL.Origin() && !httpcache.SavesData(r.Header) && !o.visits.hasWorker(r.URL, o.now()) {
+	if ok && !cfg.Off && page.URL.Origin() == r.URL.Origin() && !httpcache.SavesData(r.Header) && !o.origins.hasWorker(r.URL, o.now()) {
 		var decided bool
 		query, _ := r.URL.Query()
 		if choice, decided = o.awaitChoice(page); !decided && len(query) < maxWaits-1 {
-			return response(http.StatusTemporaryRedirect, http.Header{"Location": {r.URL.Path() + "?" + strings.Repeat("w", len(query)+1)}}, nil)
+			again := r.URL.Path() + "?" + strings.Repeat("w", len(query)+1)
+			return o.response(http.StatusTemporaryRedirect, http.Header{"Location": {again}}, nil)
 		}
 	}
-	if len(choice.AtOnce)+len(choice.OnHover) > 0 {
+	if choice = cmp.Or(choice, &Choice{}); !choice.empty() {
 		o.ruled.Add(1)
 	}
-	return response(http.StatusOK, http.Header{"Content-Type": {"application/speculationrules+json"}}, choice.Rules(cfg.SkipSelectors))
+	return o.response(http.StatusOK, http.Header{"Content-Type": {"application/speculationrules+json"}}, choice.Rules(cfg.SkipSelectors))
 }
 
-func (o *Option) awaitChoice(page key) (c Choice, decided bool) {
+func (o *Option) awaitChoice(page offer.Key) (c *Choice, decided bool) {
 	c, pending := o.visits.choice(page, o.now())
 	defer o.waiting.Add(-1)
 	if o.waiting.Add(1) > maxWaiting || pending == nil {
@@ -116,8 +155,9 @@ func (o *Option) awaitChoice(page key) (c Choice, decided bool) {
 	}
 }
 
-func response(status int, header http.Header, body []byte) httpcache.Response {
+func (o *Option) response(status int, header http.Header, body []byte) httpcache.Response {
 	header.Set("Cache-Control", "no-store")
+	header.Set("Date", o.now().UTC().Format(http.TimeFormat)) // Without it Squid keeps no redirect, which the helper needs.
 	header.Set("Content-Length", strconv.Itoa(len(body)))
 	return httpcache.Response{Status: status, Header: header, Body: body}
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/markup"
+	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/option/speculate"
 	"github.com/catalyst/catalyst/internal/testenv"
@@ -74,7 +76,16 @@ func (b *browsers) prefetch(client int, target string) string {
 	return b.send(request(client, target, "Sec-Purpose: prefetch", `Sec-Speculation-Tags: "catalyst"`))
 }
 
-// rules returns the links of a ticket, with a | before those that wait for the pointer.
+type patterns []struct{ Pathname, Search string }
+
+func (all patterns) words(prefix string) (words []string) {
+	for _, p := range all {
+		words = append(words, prefix+strings.TrimSuffix(p.Pathname+"?"+p.Search, "?"))
+	}
+	return words
+}
+
+// rules returns the patterns of a ticket, with a | before those that wait for the pointer, and a ! before each exclusion.
 func (b *browsers) rules(client int, ticket string) string {
 	if ticket == "" {
 		return ""
@@ -86,7 +97,10 @@ func (b *browsers) rules(client int, ticket string) string {
 			Eagerness string
 			Where     struct {
 				And []struct {
-					Href []struct{ Pathname, Search string } `json:"href_matches"`
+					Href patterns `json:"href_matches"`
+					Not  struct {
+						Href patterns `json:"href_matches"`
+					}
 				}
 			}
 		}
@@ -94,11 +108,11 @@ func (b *browsers) rules(client int, ticket string) string {
 	require.NoError(b.t, json.Unmarshal(resp.Body, &set))
 	var words []string
 	for _, rule := range set.Prefetch {
-		if rule.Eagerness == "moderate" {
+		if rule.Eagerness == "moderate" && !slices.Contains(words, "|") {
 			words = append(words, "|")
 		}
-		for _, p := range rule.Where.And[0].Href {
-			words = append(words, strings.TrimSuffix(p.Pathname+"?"+p.Search, "?"))
+		for _, term := range rule.Where.And {
+			words = slices.Concat(words, term.Href.words(""), term.Not.Href.words("!"))
 		}
 	}
 	return strings.Join(words, " ")
@@ -124,11 +138,17 @@ func TestWhichLinksAreOffered(t *testing.T) {
 		{want: "/w/a /w/b | /c"},
 		{settings: []string{"policy", "order"}, want: "/w/a /w/b | /c"},
 		{settings: []string{"allow", "a.test"}, want: "/w/a /w/b | /c"},
-		{settings: []string{"speculate", "a.test/w/"}, want: "/w/a /w/b"},
-		{settings: []string{"speculate", "a.test/w/start,a.test/w/*?id="}, want: "/w/x?id=4"},
-		{settings: []string{"speculate", "a.test/w/start,a.test/w/x?id=*&page=,a.test/w/y?record="}, want: "/w/x?id=4&page=2 /w/y?record=5"},
+		{settings: []string{"speculate", "a.test/w/"}, want: "/w/a /w/b | /w/*"},
+		{settings: []string{"speculate", "a.test/w/start,a.test/w/*?id="}, want: "/w/x?id=4 | /w/start* /w/*?id=* !*?*&*"},
+		{settings: []string{"speculate", "a.test/w/start,a.test/w/x?id=*&page=,a.test/w/y?record="},
+			want: "/w/x?id=4&page=2 /w/y?record=5 | /w/start* /w/x?id=*&page=* /w/y?record=*"},
 		{settings: []string{"deny", "/w/a"}, want: "/w/b /c"},
-		{settings: []string{"links", "1"}, want: "/w/a"},
+		{settings: []string{"links", "1"}, want: "/w/a | /w/b /c"},
+		{settings: []string{"speculate-at-once", "3"}, want: "/w/a /w/b /c"},
+		{settings: []string{"speculate-at-once", "0"}, want: "| /w/a /w/b /c"},
+		{settings: []string{"speculate-at-once", "0", "speculate", "A.test/W/"}, want: "| /W/* /w/*"},
+		{settings: []string{"speculate", "a.test,a.test/w/,a.test:8443/c"}, want: "/w/a /w/b | /c /w/*"},
+		{settings: []string{"speculate", "a.test/w/", "links", "0"}},
 		{settings: []string{"links", "0"}},
 		{settings: []string{"dry-run", "true"}},
 		{settings: []string{"speculate", "b.test"}},
@@ -171,29 +191,33 @@ func TestTheOrderShowsNothingThatFewerThanThreeOthersOpened(t *testing.T) {
 		b.walk(1, "/start /clinic")
 		b.walk(2, "/start /clinic /start /unlinked")
 	}
-	assert.Equal(t, "/a /b | /c", b.walk(9, "/start"))
+	assert.Equal(t, "/a /b | /c /clinic", b.walk(9, "/start"))
 	b.walk(3, "/start /clinic")
 	assert.Equal(t, "/clinic /a | /b /c", b.walk(8, "/start"))
-	assert.Equal(t, "/a /b | /c", b.walk(3, "/start"), "it would show that two others did")
+	assert.Equal(t, "/a /b | /c /clinic", b.walk(3, "/start"), "it would show that two others did")
 	b.ForgetClient(campus.Address(1))
-	assert.Equal(t, "/a /b | /c", b.walk(7, "/start"))
+	assert.Equal(t, "/a /b | /c /clinic", b.walk(7, "/start"))
 }
 
-func TestBehindALoginOnlyCommonClicksUnderAPathRuleAreOffered(t *testing.T) {
-	for rule, want := range map[string]string{"a.test": "", "a.test/*": "", "a.test/course/start,a.test/*?id=": "",
-		"a.test/course/": "/course/week2 /course/week1"} {
+func TestBehindALoginAPathIsOfferedAtOnceAndOtherLinksOnlyOnceThreeOthersClickedThem(t *testing.T) {
+	for rule, want := range map[string][2]string{
+		"a.test":                           {"", "| /course/week2 /course/week1 /news"},
+		"a.test/*":                         {"", "| /course/week2 /course/week1 /news"},
+		"a.test/course/":                   {"| /course/*", "/course/week2 /course/week1 | /course/*"},
+		"a.test/course/start,a.test/*?id=": {"| /course/start*", "| /course/view.php?id=4 /course/start*"},
+	} {
 		b := newBrowsers(t, nil, "speculate", rule)
 		for client := range 3 {
-			assert.Empty(t, b.walk(client, "/course/start"))
+			assert.Equal(t, want[0], b.walk(client, "/course/start"), rule)
 			for _, next := range []string{"/course/week1", "/course/week2", "/course/week2", "/course/4/delete", "/course/view.php?id=4", "/news"} {
 				b.walk(client, "/course/start "+next)
 			}
 		}
 		b.walk(1, "/course/start /course/mine")
-		assert.Equal(t, want, b.walk(9, "/course/start"), rule)
-		assert.Empty(t, b.walk(1, "/course/start"), rule)
+		assert.Equal(t, want[1], b.walk(9, "/course/start"), rule)
+		assert.Equal(t, want[0], b.walk(1, "/course/start"), rule)
 		b.ForgetSite("a.test")
-		assert.Empty(t, b.walk(9, "/course/start"), rule)
+		assert.Equal(t, want[0], b.walk(9, "/course/start"), rule)
 	}
 }
 
@@ -225,8 +249,10 @@ func TestAPrefetchIsAViewOnlyOnceItsRulesAreAskedFor(t *testing.T) {
 	assert.Equal(t, "/c", b.rules(1, ticket))
 
 	sizeOfA := int64(len(campus.Links("/c")))
-	assert.Equal(t, &speculate.Stats{Rules: []string{"a.test"}, Pages: 3, Made: 2, Used: 1, Bytes: sizeOfA + int64(len("A page")), Refused: 1},
-		b.Speculation.Stats())
+	assert.Equal(t, &speculate.Stats{
+		Rules: []string{"a.test"}, Pages: 3, Made: 2, Used: 1, Bytes: sizeOfA + int64(len("A page")), Refused: 1,
+		NotOffered: reason.Counts{reason.NoRules: 1}, ClicksMissed: reason.Counts{}, Unspelled: []speculate.Unspelled{},
+	}, b.Speculation.Stats())
 	total := b.Gain.Total()
 	assert.Equal(t, []int64{2, 1, int64(b.OriginBytes)}, []int64{total.Requests, total.Used, total.Bytes})
 	assert.Equal(t, int64(len(b.pages["/start"].Body))+sizeOfA, total.BytesAlone)
@@ -292,10 +318,12 @@ func TestPrefetchesStopAtTheTrafficBudget(t *testing.T) {
 }
 
 func TestTextFromAURLStaysText(t *testing.T) {
-	rules := string(speculate.Choice{AtOnce: []weburl.URL{site + `/a:b*(c)+{d}?e=\*"</script>`}}.Rules([]string{".ad"}))
-	assert.Contains(t, rules, `{"pathname":"/a\\:b\\*\\(c\\)\\+\\{d\\}","search":"e=\\\\\\*\"\u003c/script\u003e"}`)
-	assert.Contains(t, rules, ", .ad, ")
-	assert.JSONEq(t, `{"prefetch":[]}`, string(speculate.Choice{}.Rules(nil)))
+	b := newBrowsers(t, map[string]string{"/p(1)/start": `<a href='/p(1)/a:b*(c)+:d'>Owls</a>`},
+		"speculate", "a.test/p(1)/**", "skip-selector", ".ad")
+	resp, _ := b.Speculation.Answer(request(1, b.send(request(1, "/p(1)/start"))))
+	assert.Contains(t, string(resp.Body), `{"pathname":"/p\\(1\\)/a\\:b\\*\\(c\\)\\+\\:d","search":""}`)
+	assert.Contains(t, string(resp.Body), `{"pathname":"/p\\(1\\)/*","search":""}`)
+	assert.Contains(t, string(resp.Body), ", .ad")
 }
 
 func TestALoginThatAnswers403IsNoFaultOfTheHost(t *testing.T) {
@@ -309,11 +337,11 @@ func TestALoginThatAnswers403IsNoFaultOfTheHost(t *testing.T) {
 	for client := range 3 {
 		b.walk(client, "/w/a /w/b /w/c /w/d /w/e /w/f /w/g")
 	}
-	assert.Equal(t, "/w/g", b.walk(9, "/w/f"))
+	assert.Equal(t, "/w/g | /w/*", b.walk(9, "/w/f"))
 }
 
 func TestAnErrorIsNotALogin(t *testing.T) {
-	b := newBrowsers(t, map[string]string{"/w/a": `<a href=/w/7>Delete</a>`}, "speculate", "a.test/w/")
+	b := newBrowsers(t, map[string]string{"/w/a": `<a href=/w/7>Delete</a>`})
 	for client := range 3 {
 		b.walk(client, "/w/a /w/7")
 	}
@@ -412,13 +440,18 @@ func TestTheRulesKeepABrowserFromUnsafeLinksOnItsUsersOwnPage(t *testing.T) {
 			}
 		}
 	}
-	require.NoError(t, json.Unmarshal(speculate.Choice{AtOnce: []weburl.URL{site + "/a"}}.Rules(nil), &set))
-	unsafe := set.Prefetch[0].Where.And[1].Not.Selector
-	for _, sign := range markup.Signs() {
-		for _, selector := range sign.Selectors() {
-			assert.Contains(t, unsafe, selector)
+	b := newBrowsers(t, map[string]string{"/start": campus.Links("/a", "/b", "/c")}, "speculate", "a.test,a.test/w/")
+	resp, _ := b.Speculation.Answer(request(1, b.send(request(1, "/start"))))
+	require.NoError(t, json.Unmarshal(resp.Body, &set))
+	require.Len(t, set.Prefetch, 3)
+	for _, rule := range set.Prefetch {
+		for _, sign := range markup.Signs() {
+			for _, selector := range sign.Selectors() {
+				assert.Contains(t, rule.Where.And[1].Not.Selector, selector)
+			}
 		}
 	}
+	assert.Contains(t, set.Prefetch[2].Where.And[1].Not.Selector, "script[type=speculationrules]", "its exclusions are unknown")
 }
 
 func TestATicketIsForOneClientOnOneOrigin(t *testing.T) {
@@ -453,5 +486,5 @@ func TestBehindALoginAClickThatWasOnlyInferredOffersNothing(t *testing.T) {
 		b.send(request(client, "/course/start"))
 		b.send(request(client, "/course/typed"))
 	}
-	assert.Empty(t, b.walk(9, "/course/start"))
+	assert.Equal(t, "| /course/*", b.walk(9, "/course/start"))
 }

@@ -5,223 +5,202 @@ import (
 	"net/http"
 	"net/netip"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/option/offer"
 )
 
 const (
-	visitBytes   = 32 << 20
-	ticketBytes  = 16 << 20
-	perTicket    = 200
-	maxWithdrawn = 50_000
-	remembered   = 30 * time.Minute
-	awaitedFor   = time.Minute // By then the page's line of the feed is lost.
+	pageBytes   = 64 << 20
+	ticketBytes = 16 << 20
+	recentBytes = 8 << 20
+	perEntry    = 200
+	awaitedFor  = time.Minute // By then the page's line of the feed is lost.
+	// maxRecent is how many of a client's latest pages on an origin are tried for a prefetch whose Referer names none.
+	maxRecent = 8
 )
 
-type key struct {
-	client netip.Addr
-	url    weburl.URL
-}
-
-func keyOf(client netip.Addr, u weburl.URL) key {
-	return key{client, weburl.URL(strings.Clone(string(u)))}
-}
-
-// visit is the state of the offer and the rules for one client and URL. The URL may be a link that the client was offered, a
-// page that it has opened, or both.
-type visit struct {
-	offeredOn weburl.URL
-	offeredAt time.Time
-	atOnce    bool
-	fetched   *accesslog.Record // fetched is the browser's prefetch, until it is used.
-	clicked   bool              // The user clicked before that prefetch had ended.
-
-	choice  Choice
+// openPage is the state of the rules for a page that one client has opened.
+type openPage struct {
+	choice  *Choice       // choice is nil until the first is made. An older one holds until the next is, for any other tab.
 	decided chan struct{} // decided is closed once the choice is made, and nil while none is awaited.
 	since   time.Time     // The choice was made, or first awaited, at this time.
 }
 
 // ticket stands for one response's rules. Its random name keeps URLs out of the field, and others from asking.
 type ticket struct {
-	key
+	offer.Key
 	prefetch bool // The response is to a prefetch that has not been used yet.
 }
 
 // visits is safe for concurrent use. Its lock is never held while the engine is called.
 type visits struct {
 	mu      sync.Mutex
-	byKey   *container.LRU[key, *visit]
+	pages   *container.LRU[offer.Key, *openPage]
+	recent  *container.LRU[offer.Key, []weburl.URL] // recent has each client's latest pages on each origin, the newest first.
 	tickets *container.LRU[string, ticket]
-	// Offers of these URLs from before that time are void.
-	withdrawn container.HashedLRU[weburl.URL, time.Time]
-	// workers has the time at which each origin was last seen to have a service worker.
-	workers container.HashedLRU[string, time.Time]
+	offers  offer.Table // offers has the prefetches that were let through.
 }
 
 func newVisits() *visits {
 	return &visits{
-		byKey: container.NewLRU[key, *visit](visitBytes), tickets: container.NewLRU[string, ticket](ticketBytes),
-		withdrawn: container.NewHashedLRU[weburl.URL, time.Time](maxWithdrawn), workers: container.NewHashedLRU[string, time.Time](maxHosts),
+		pages: container.NewLRU[offer.Key, *openPage](pageBytes), recent: container.NewLRU[offer.Key, []weburl.URL](recentBytes),
+		tickets: container.NewLRU[string, ticket](ticketBytes), offers: offer.NewTable(),
 	}
+}
+
+func originKey(k offer.Key) offer.Key {
+	return offer.Key{Client: k.Client, URL: weburl.URL(k.URL.Origin())}
 }
 
 // update must be called with the lock held.
-func (vs *visits) update(k key, change func(*visit)) {
-	const perVisit, perLink, perRecord = 300, 100, 2000
-	v, known := vs.byKey.Get(k)
+func (vs *visits) update(k offer.Key, now time.Time, change func(*openPage)) {
+	p, known := vs.pages.Get(k)
 	if !known {
-		v = &visit{}
+		p = &openPage{}
 	}
-	change(v)
-	cost := perVisit + len(k.url) + perLink*(len(v.choice.AtOnce)+len(v.choice.OnHover))
-	if v.fetched != nil {
-		cost += perRecord
+	change(p)
+	p.since = now
+	cost := perEntry + len(k.URL)
+	if p.choice != nil {
+		cost += perEntry + p.choice.size()
 	}
-	vs.byKey.PutCost(k, v, cost)
+	vs.pages.PutCost(k, p, cost)
 }
 
-func (v *visit) await(now time.Time) {
-	v.choice, v.since = Choice{}, now
-	if v.decided == nil {
-		v.decided = make(chan struct{})
+func (p *openPage) await() {
+	if p.decided == nil {
+		p.decided = make(chan struct{})
 	}
-}
-
-func (v *visit) offered(now time.Time) bool {
-	return v.offeredOn != "" && now.Sub(v.offeredAt) < remembered
 }
 
 // issue returns the name of a new ticket.
-func (vs *visits) issue(k key, prefetch bool, now time.Time) string {
+func (vs *visits) issue(k offer.Key, prefetch bool, now time.Time) string {
 	name := rand.Text()
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
-	vs.tickets.PutCost(name, ticket{k, prefetch}, perTicket+len(k.url))
+	vs.tickets.PutCost(name, ticket{k, prefetch}, perEntry+len(k.URL))
 	if !prefetch {
-		vs.update(k, func(v *visit) {
-			v.fetched, v.clicked = nil, false // The browser has asked for the page after all.
-			v.await(now)
-		})
+		vs.update(k, now, (*openPage).await)
+		if o := vs.offers.Find(k, now); o != nil {
+			o.Fetched, o.Clicked = nil, false // The browser has asked for the page after all.
+		}
 	}
 	return name
 }
 
 // redeem looks up a ticket. If asking for it shows a click on a finished prefetch, used is that prefetch.
-func (vs *visits) redeem(name string, client netip.Addr, now time.Time) (k key, used *prefetch, ok bool) {
+func (vs *visits) redeem(name string, client netip.Addr, now time.Time) (k offer.Key, used *offer.Offer, ok bool) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
 	t, ok := vs.tickets.Peek(name)
-	if !ok || t.client != client {
-		return key{}, nil, false
+	if !ok || t.Client != client {
+		return offer.Key{}, nil, false
 	}
-	if t.prefetch {
-		vs.tickets.PutCost(name, ticket{key: t.key}, perTicket+len(t.url))
-		vs.update(t.key, func(v *visit) {
-			v.await(now)
-			v.clicked = v.fetched == nil
-			if v.fetched != nil {
-				used, v.fetched = &prefetch{v.fetched, v.offeredOn, v.atOnce}, nil
-			}
-		})
-	}
-	return t.key, used, true
-}
-
-// prefetch is a browser's fetch of a link that it was offered.
-type prefetch struct {
-	line   *accesslog.Record
-	from   weburl.URL
-	atOnce bool
-}
-
-// recordPrefetch returns nil if the line is not about an offer. It reports whether the user has already clicked.
-func (vs *visits) recordPrefetch(r *accesslog.Record, now time.Time) (p *prefetch, clicked bool) {
-	vs.mu.Lock()
-	defer vs.mu.Unlock()
-	if v, known := vs.byKey.Peek(key{r.Client, r.URL}); !known || !v.offered(now) {
-		return nil, false
-	}
-	vs.update(keyOf(r.Client, r.URL), func(v *visit) {
-		p, clicked = &prefetch{new(*r), v.offeredOn, v.atOnce}, v.clicked
-		v.clicked = false
-		if !clicked && r.Status < http.StatusBadRequest {
-			v.fetched = p.line
+	if o := vs.offers.Find(t.Key, now); t.prefetch && o != nil {
+		vs.tickets.PutCost(name, ticket{Key: t.Key}, perEntry+len(t.URL))
+		vs.update(t.Key, now, (*openPage).await)
+		if o.Clicked = o.Fetched == nil; !o.Clicked {
+			used, o.Fetched = new(*o), nil
 		}
-	})
-	return p, clicked
+	}
+	return t.Key, used, true
 }
 
-func (vs *visits) isOffered(k key, now time.Time) bool {
-	vs.mu.Lock()
-	defer vs.mu.Unlock()
-	v, known := vs.byKey.Peek(k)
-	withdrawn := vs.withdrawn.Get(k.url)
-	return known && v.offered(now) && (withdrawn == nil || withdrawn.Before(v.offeredAt))
+// chosen is a page that a client has open, with its choice.
+type chosen struct {
+	page weburl.URL
+	*Choice
 }
 
-func (vs *visits) withdraw(u weburl.URL, now time.Time) {
+// choicesFor returns the choices that a client's request for a URL could come from. That of the page in the Referer
+// decides alone, if there is one. Many sites send no Referer or only their origin, and then any recent page may have the link.
+func (vs *visits) choicesFor(k offer.Key, referer weburl.URL, now time.Time) (all []chosen) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
-	*vs.withdrawn.Ensure(u) = now
+	add := func(page weburl.URL) {
+		if p, ok := vs.pages.Peek(offer.Key{Client: k.Client, URL: page}); ok && p.choice != nil && now.Sub(p.since) < offer.Lasts {
+			all = append(all, chosen{page, p.choice})
+		}
+	}
+	if referer != "" && referer.Origin() == k.URL.Origin() && referer.Target() != "/" {
+		add(referer)
+	}
+	if len(all) == 0 {
+		recent, _ := vs.recent.Peek(originKey(k))
+		for _, page := range recent {
+			add(page)
+		}
+	}
+	return all
 }
 
-// noteWorker records that an origin has a service worker. A prefetch goes through that, and the worker may send it on without
-// its tag. Nothing could then keep it from following a redirect with the user's cookies, so such an origin gets no rules.
-func (vs *visits) noteWorker(u weburl.URL, now time.Time) {
+// admit notes a prefetch that is let through.
+func (vs *visits) admit(k offer.Key, from chosen, now time.Time) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
-	*vs.workers.Ensure(u.Origin()) = now
+	vs.offers.Put(k, from.page, slices.Contains(from.atOnce, k.URL), now)
 }
 
-func (vs *visits) hasWorker(u weburl.URL, now time.Time) bool {
+// recordPrefetch returns nil if the line is not that of a prefetch which was let through.
+func (vs *visits) recordPrefetch(r *accesslog.Record, now time.Time) *offer.Offer {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
-	seen := vs.workers.Get(u.Origin())
-	return seen != nil && now.Sub(*seen) < evidenceLasts
+	o := vs.offers.Find(offer.Key{Client: r.Client, URL: r.URL}, now)
+	if o == nil {
+		return nil
+	}
+	o.Fetched = new(*r)
+	made := *o
+	if o.Clicked || r.Status >= http.StatusBadRequest {
+		o.Fetched, o.Clicked = nil, false
+	}
+	return &made
 }
 
 // decide notes the choice for a page, and wakes those who wait for it.
-func (vs *visits) decide(page key, c Choice, now time.Time) {
+func (vs *visits) decide(page offer.Key, c *Choice, now time.Time) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
-	for i, u := range slices.Concat(c.AtOnce, c.OnHover) {
-		vs.update(key{page.client, u}, func(v *visit) { v.offeredOn, v.offeredAt, v.atOnce = page.url, now, i < len(c.AtOnce) })
-	}
-	vs.update(page, func(v *visit) {
-		v.choice, v.since = c, now
-		if v.decided != nil {
-			close(v.decided)
-			v.decided = nil
+	vs.update(page, now, func(p *openPage) {
+		if p.choice = c; p.decided != nil {
+			close(p.decided)
+			p.decided = nil
 		}
 	})
-}
-
-// choice returns the choice for a page, or else a channel that is closed once there is one.
-func (vs *visits) choice(page key, now time.Time) (Choice, <-chan struct{}) {
-	vs.mu.Lock()
-	defer vs.mu.Unlock()
-	if v, known := vs.byKey.Peek(page); known && (now.Sub(v.since) < awaitedFor || v.decided == nil && now.Sub(v.since) < remembered) {
-		return v.choice, v.decided
-	}
-	return Choice{}, nil
-}
-
-func (vs *visits) forget(match func(key) bool) {
-	vs.mu.Lock()
-	defer vs.mu.Unlock()
-	for k := range vs.byKey.All() {
-		if match(k) {
-			vs.byKey.Remove(k)
+	older, _ := vs.recent.Peek(originKey(page))
+	recent, cost := []weburl.URL{page.URL}, perEntry+len(page.URL)
+	for _, u := range older {
+		if u != page.URL && len(recent) < maxRecent {
+			recent, cost = append(recent, u), cost+len(u)
 		}
 	}
-	for name, t := range vs.tickets.All() {
-		if match(t.key) {
-			vs.tickets.Remove(name)
-		}
+	vs.recent.PutCost(originKey(page), recent, cost)
+}
+
+// choice returns the choice for a page, or else a channel that is closed once there is one. Both are nil if none will come.
+func (vs *visits) choice(page offer.Key, now time.Time) (*Choice, <-chan struct{}) {
+	vs.mu.Lock()
+	defer vs.mu.Unlock()
+	switch p, known := vs.pages.Peek(page); {
+	case known && p.decided != nil && now.Sub(p.since) < awaitedFor:
+		return nil, p.decided
+	case known && p.decided == nil && now.Sub(p.since) < offer.Lasts:
+		return p.choice, nil
+	default:
+		return nil, nil
 	}
+}
+
+func (vs *visits) forget(match func(offer.Key) bool) {
+	vs.mu.Lock()
+	defer vs.mu.Unlock()
+	vs.pages.RemoveFunc(func(k offer.Key, _ *openPage) bool { return match(k) })
+	vs.recent.RemoveFunc(func(k offer.Key, pages []weburl.URL) bool { return match(offer.Key{Client: k.Client, URL: pages[0]}) })
+	vs.tickets.RemoveFunc(func(_ string, t ticket) bool { return match(t.Key) })
+	vs.offers.Forget(match)
 }

@@ -50,7 +50,7 @@ func (c *Cache) AnswerAs(
 ) reason.Reason {
 	why := c.answer(r, access, send)
 	if why != reason.None {
-		c.misses.Add(why)
+		c.misses.Add(why, 1)
 	}
 	return why
 }

@@ -19,6 +19,18 @@ type Early interface {
 	Opening(httpcache.Request)
 }
 
+// Speculator has browsers prefetch pages with their own cookies.
+type Speculator interface {
+	// Concerns reports whether the other methods need to see a request. It is tagged if speculation rules caused it.
+	Concerns(u weburl.URL, tagged bool) bool
+	// Answer returns the response to a request that must not reach the origin. It may wait for most of a second.
+	Answer(httpcache.Request) (httpcache.Response, bool)
+	// Rules returns the Speculation-Rules field for the response to any other request, or "".
+	Rules(httpcache.Request) string
+	// Renews reports whether a cookie in that response would only renew the session.
+	Renews(httpcache.Request) bool
+}
+
 // Decider decides about the requests that Squid has decrypted, whether it asks over ICAP or through the helper.
 type Decider struct {
 	// Has reports whether a URL may be a hit, so that most requests need not be parsed.
@@ -29,6 +41,8 @@ type Decider struct {
 	// Passed is called for each request that goes on to the origin, if it is unsafe, or if its cookies or credentials
 	// may matter later.
 	Passed func(httpcache.Request)
+	// Speculator may be nil.
+	Speculator Speculator
 }
 
 // outlook is what can be told of a request before it is parsed.

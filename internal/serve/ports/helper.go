@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"io"
 	"net"
+	"net/http"
 	"net/netip"
 	"strings"
 	"sync"
@@ -119,8 +120,19 @@ func (s *HelperServer) answer(squid netip.Addr, question string, wait func()) st
 	o := s.look(u, func(name, start string) bool {
 		return len(q.Header[name]) > 0 && strings.HasPrefix(q.Header[name][0], start)
 	})
-	if o.mayHit() {
+	listed := s.Speculator != nil && s.Speculator.Concerns(u, len(q.Header["Sec-Speculation-Tags"]) > 0)
+	if o.mayHit() || listed {
 		defer repeat(waitEvery, wait)()
+	}
+	var notes string
+	if listed {
+		if resp, ok := s.Speculator.Answer(r); ok {
+			return s.give(squid, q, resp)
+		}
+		notes = storeid.Note(storeid.RulesNote, s.Speculator.Rules(r))
+		if s.Speculator.Renews(r) {
+			notes += storeid.Note(storeid.RenewalNote, "yes")
+		}
 	}
 	r.Fits = func(resp httpcache.Response) reason.Reason { return loadable(q, resp) }
 	o.expected = o.expected && askable(q) == reason.None
@@ -128,13 +140,30 @@ func (s *HelperServer) answer(squid netip.Addr, question string, wait func()) st
 	s.decide(r, o, func(resp httpcache.Response) bool {
 		mapping, why := s.Loads.run(squid, q, resp)
 		if why != reason.None {
-			s.failed.Add(why)
+			s.failed.Add(why, 1)
 			return false
 		}
 		s.hits.Add(1)
 		answer = mapping
 		return true
 	})
+	return answer + notes
+}
+
+// give returns the answer that has Squid give a response of the Speculator's. A refusal needs no load, since Squid's lines
+// keep such a request from the origin unless the answer has RulesNote.
+func (s *HelperServer) give(squid netip.Addr, q storeid.Question, resp httpcache.Response) string {
+	if resp.Status >= http.StatusBadRequest {
+		return storeid.Miss
+	}
+	answer, why := "", loadable(q, resp)
+	if why == reason.None {
+		answer, why = s.Loads.run(squid, q, resp)
+	}
+	if why != reason.None {
+		s.failed.Add(why, 1)
+		return storeid.Miss
+	}
 	return answer
 }
 

@@ -33,8 +33,6 @@ type ICAPServer struct {
 
 	// Hinter, if set, returns the source of hints, or nil while they are off.
 	Hinter func() Hinter
-	// Speculator may be nil.
-	Speculator Speculator
 
 	requests, hits, refused atomic.Uint64
 	lastUse

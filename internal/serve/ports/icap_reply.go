@@ -25,16 +25,6 @@ type Hinter interface {
 	FollowsHint(httpcache.Request) bool
 }
 
-// Speculator has browsers prefetch pages with their own cookies.
-type Speculator interface {
-	// Concerns reports whether the other methods need to see a request. It is tagged if speculation rules caused it.
-	Concerns(u weburl.URL, tagged bool) bool
-	// Answer returns the response to a request that must not reach the origin. It may wait for most of a second.
-	Answer(httpcache.Request) (httpcache.Response, bool)
-	// Rules returns the Speculation-Rules field for the response to any other request, or "".
-	Rules(httpcache.Request) string
-}
-
 // serve answers with an HTTP response if it can (RFC 3507, 4.8.2). If not, it may leave a hint or a field in req.
 func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 	var hint Hinter
@@ -68,7 +58,7 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 			req.respond(w, "", resp)
 			return true
 		}
-		req.rules = s.Speculator.Rules(r)
+		req.rules, req.renewal = s.Speculator.Rules(r), s.Speculator.Renews(r)
 	}
 	if hint != nil {
 		req.link = hint.Link(r)
@@ -88,15 +78,29 @@ func (s *ICAPServer) letPass(req *icapRequest, r httpcache.Request, hint Hinter,
 			Header: http.Header{"Cache-Control": {"no-store"}, "Content-Length": {"0"}}})
 		return true
 	}
-	var added []string
-	for _, f := range req.forResponse() {
-		added = append(added, f.name+": 1")
-	}
-	req.added = strings.Join(added, "\r\n")
+	req.added = req.marks()
 	if req.added == "" && ranged {
 		req.added = s.Condition(r)
 	}
 	return false
+}
+
+// marks returns the fields to add to the request, by which Squid's ACLs know what to do with the response.
+func (req *icapRequest) marks() string {
+	var fields, words []string
+	if req.link != "" {
+		fields = append(fields, accesslog.HintHeader+": 1")
+	}
+	if req.rules != "" {
+		words = append(words, "1")
+	}
+	if req.renewal { // The word shares a field with the rules, since the lines of every release keep that field from sites.
+		words = append(words, accesslog.RenewalMark)
+	}
+	if len(words) > 0 {
+		fields = append(fields, accesslog.RulesHeader+": "+strings.Join(words, " "))
+	}
+	return strings.Join(fields, "\r\n")
 }
 
 type field struct{ name, value string }

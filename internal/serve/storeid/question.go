@@ -32,6 +32,8 @@ const (
 	MappedNote       = "catalyst_mapped_" // A request with this note has one of catalyst's store IDs.
 	CacheControlNote = "catalyst_cc_"
 	VaryNote         = "catalyst_vary_"
+	RulesNote        = "catalyst_rules_"   // RulesNote has the Speculation-Rules field for the response.
+	RenewalNote      = "catalyst_renewal_" // With RenewalNote, a cookie in the response only renews the session.
 
 	// VouchWord follows the key in the question by which Squid's external ACL asks whose load it is.
 	VouchWord = "vouch"
@@ -59,6 +61,7 @@ func fields() []field {
 		{"Cookie", 4000}, {"User-Agent", 400}, {"Accept", 300}, {"Accept-Language", 200}, {"Accept-Encoding", 100},
 		{"Referer", 1000}, {"Origin", 300}, {"Sec-Fetch-Dest", 30}, {"Sec-Fetch-Mode", 30}, {"Sec-Fetch-Site", 30},
 		{"Sec-Purpose", 50}, {"Purpose", 30}, {"X-Moz", 30}, {"X-Requested-With", 100}, {"Upgrade-Insecure-Requests", 9}, {"Save-Data", 30},
+		{"Sec-Speculation-Tags", 80},
 		{"Authorization", present}, {"Range", present}, {"Upgrade", present}, {"If-Match", present}, {"If-Unmodified-Since", present},
 		{"Cache-Control", present}, {"Pragma", present},
 		// Many responses vary by these, though a browser seldom sends them.

@@ -37,6 +37,8 @@ type Campus struct {
 	Intranet bool
 	// Robots is every site's robots.txt, if it has one.
 	Robots string
+	// RobotsStatus, if set, is the status that robots.txt gets in place of the file. A redirect leads to /login.
+	RobotsStatus int
 	// Blocked is what Obstacle returns.
 	Blocked reason.Reason
 	// Unreachable makes each of catalyst's fetches fail.
@@ -162,6 +164,8 @@ func (c *Campus) FetchPolicy(u weburl.URL, _ bool, done func(*fetcher.Response, 
 		switch {
 		case c.Unreachable:
 			done(nil, context.DeadlineExceeded)
+		case c.RobotsStatus != 0 && u.Path() == "/robots.txt":
+			done(&fetcher.Response{Status: c.RobotsStatus, Header: http.Header{"Location": {"/login"}}}, nil)
 		case c.Robots != "" && u.Path() == "/robots.txt":
 			done(&fetcher.Response{Status: http.StatusOK, Body: []byte(c.Robots), Intranet: c.Intranet}, nil)
 		default:
