@@ -17,13 +17,14 @@ test:
 
 # Not part of CI. APPS picks some of APPLICATION/SCHEME/READER/SETUP, as in APPS=wordpress/https.
 bench-apps:
-	@echo "This changes the machine, and needs root. It installs WordPress, MediaWiki, DokuWiki, nginx, PHP, MariaDB,"
-	@echo "squidGuard and ClamAV, and puts a file in /etc/wordpress while it runs, which takes over an hour. Press Ctrl-C within 10 s to stop."
+	@echo "This changes the machine, and needs root. It installs WordPress, MediaWiki, DokuWiki, Redmine, HyperKitty, nginx,"
+	@echo "PHP, MariaDB, squidGuard and ClamAV, and puts a file in /etc/wordpress while it runs, which takes over an hour. Press Ctrl-C within 10 s to stop."
 	@sleep 10
 	scripts/need squid chromium wget nginx-light mariadb-server python3-doc mediawiki dokuwiki wordpress wordpress-theme-twentytwentythree \
 		php-fpm php-cli php-apcu php-curl php-gd php-intl php-mbstring php-mysql php-sqlite3 php-xml \
+		redmine redmine-sqlite dbconfig-sqlite3 puma python3-django-hyperkitty gunicorn \
 		squidguard c-icap libc-icap-mod-virus-scan libc-icap-mod-urlcheck clamav-daemon
-	BENCH_APPS=1 $(GO) test ./e2e/apps -run '^$$' -bench 'Apps/$(APPS)' -benchtime 1x -timeout 2h $(TESTFLAGS)
+	BENCH_APPS=1 $(GO) test ./e2e/apps -run '^$$' -bench 'Apps/$(APPS)' -benchtime 1x -timeout 3h $(TESTFLAGS)
 
 linter:
 	$(GO) build -C tools -o ../bin/golangci-lint github.com/golangci/golangci-lint/v2/cmd/golangci-lint

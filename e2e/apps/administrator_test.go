@@ -35,16 +35,20 @@ func adminWalk(a app) []string {
 			/doku.php?id=start&do=admin&page=acl
 			/doku.php?id=start&do=admin&page=config /doku.php?id=start&do=admin&page=revert /doku.php?id=start&do=recent /doku.php?id=start&do=index
 			/doku.php?id=ancient_law&do=revisions /doku.php?id=start&do=profile`,
+		"redmine": `/ /my/page /my/account /admin /admin/projects /users /roles /settings /projects/campus /projects/campus/settings
+			/projects/campus/issues /issues/1 /issues/2 /projects/campus/wiki/index /projects/campus/wiki/Ancient_law/history`,
+		"hyperkitty": `/hyperkitty/ /hyperkitty/list/campus@hyperkitty.test/ /hyperkitty/list/campus@hyperkitty.test/2024/1/
+			/hyperkitty/profile/favorites /hyperkitty/profile/last_views`,
 	}[a.name]
 	return append(strings.Fields(list), a.starts[:]...)
 }
 
-// administer has an administrator walk the pages twice, with the whole host listed. The first walk gets no rules, and
-// so leaves whatever a visit leaves. In the second, the browser fetches every link that it is offered.
+// administer has an administrator walk the pages twice, with the whole host listed besides the application's
+// rules. The first walk gets no rules, and so leaves whatever a visit leaves. In the second, the pointer rests on every link.
 func (s servers) administer(b *testing.B, a app) {
 	ca, err := sandbox.NewCA()
 	require.NoError(b, err)
-	a.listed = "," + a.host() + a.listed
+	a.listed = append(a.listed, "")
 	c := cell{app: a, scheme: "https", reader: signedIn, setup: speculating}
 	site := c.startOrigin(b, s, ca).url
 	squid, _ := c.startSquid(b, ca)
@@ -55,10 +59,15 @@ func (s servers) administer(b *testing.B, a app) {
 		_, err := chromedp.Call(person.tab, network.SetExtraHTTPHeaders, network.SetExtraHTTPHeadersParams{Headers: headers})
 		require.NoError(b, err)
 	}
-	walk := func() {
+	pointed := map[string]bool{}
+	walk := func(points bool) {
 		for _, page := range pages {
 			person.navigate(fmt.Sprintf("location = %q", site+page))
-			person.takeEveryOffer(squid)
+			time.Sleep(time.Second) // The rules, and any part of the page that a script loads, come meanwhile.
+			if points {
+				person.pointAtEveryLink(pointed)
+				person.takeEveryOffer(squid)
+			}
 			person.read()
 			require.Zero(b, person.wrong, "%s is not the administrator's: %.300s", page,
 				evaluate[string](person, "location + document.body.innerText"))
@@ -66,30 +75,46 @@ func (s servers) administer(b *testing.B, a app) {
 	}
 	send(network.Headers{"Save-Data": "on"})
 	person.signIn("admin")
-	walk()
+	walk(false)
 	before := s.state(a)
 	send(network.Headers{})
-	walk()
+	walk(true)
+	person.navigate(fmt.Sprintf("location = %q", site+pages[0]))
+	person.read()
+	assert.Zero(b, person.wrong, "the administrator is still signed in")
 
 	var prefetched []string
 	for _, line := range squid.Log() {
-		if line.Purpose != "" && line.Cookie {
+		if line.Purpose != "" && line.Cookie && line.Hierarchy != "HIER_NONE" {
 			prefetched = append(prefetched, line.URL.Target())
 		}
 	}
-	b.Logf("%d pages, %d prefetches: %s", len(pages), len(prefetched), slices.Compact(slices.Sorted(slices.Values(prefetched))))
+	fmt.Printf("%s: %d pages, %d links pointed at, %d prefetches: %s\n", a.name, len(pages), len(pointed), len(prefetched),
+		slices.Compact(slices.Sorted(slices.Values(prefetched))))
 	assert.NotEmpty(b, prefetched)
 	assert.ElementsMatch(b, before, s.state(a))
 }
 
-// takeEveryOffer has the browser fetch at once what the open page's rules leave to the pointer.
+// pointAtEveryLink rests the pointer on each link that it can reach, unless it has rested on one with the same markup on
+// an earlier page that likewise had rules, or had none.
+func (r *reader) pointAtEveryLink(pointed map[string]bool) {
+	ruled := evaluate[string](r, fmt.Sprintf(`String(performance.getEntriesByType("resource").some(e => e.name.includes(%q)))`,
+		accesslog.RulesPath))
+	for i, markup := range evaluate[[]string](r, "(window.all = [...document.links]).map(a => a.href + a.cloneNode().outerHTML)") {
+		if markup += ruled; !pointed[markup] && r.hover(fmt.Sprintf("all[%d]", i)) {
+			pointed[markup] = true
+		}
+	}
+}
+
+// takeEveryOffer has the browser fetch at once what the open page's rules leave to the pointer, which covers the links of
+// menus that are closed.
 func (r *reader) takeEveryOffer(squid *sandbox.Squid) {
-	time.Sleep(time.Second)
 	for _, line := range slices.Backward(squid.Log()) {
 		if line.URL != "" && strings.HasPrefix(line.URL.Path(), accesslog.RulesPath) {
 			evaluate[bool](r, fmt.Sprintf(`fetch(%q).then(r => r.text()).then(rules => {
 				document.head.append(Object.assign(document.createElement("script"), {type: "speculationrules", text: `+
-				`rules.replace("moderate", "immediate")}))
+				`rules.replaceAll("moderate", "immediate")}))
 			}); true`, line.URL))
 			break
 		}
@@ -102,17 +127,28 @@ func (s servers) state(a app) []string {
 	command := map[string][]string{
 		"wordpress": {"sh", "-c", "mariadb-dump --no-defaults --socket=db.sock --compact --skip-extended-insert --no-create-info wordpress | " +
 			"grep -v \"_transient_\\|,'cron',\""},
-		"mediawiki": {"php", "-r", `$db = new PDO("sqlite:" . glob("mediawiki/my_wiki.sqlite")[0]);
-			foreach ($db->query("select name from sqlite_master where type = 'table' and name not in ('module_deps', 'objectcache', ` +
-			`'job') and name not like 'searchindex%'")->fetchAll() as [$table])
-				foreach ($db->query("select * from $table", PDO::FETCH_NUM) as $row) echo $table, " ", json_encode($row, ` +
-			`JSON_INVALID_UTF8_IGNORE), "\n";`},
+		"mediawiki": dumpSQLite("mediawiki/my_wiki.sqlite", "module_deps objectcache job", ""),
 		"dokuwiki": {"sh", "-c", `find dokuwiki -type f ! -path '*/cache/*' ! -path '*/index/*' ! -path '*/log/*' ! -name '*.meta' ` +
 			`! -name '*.indexed' | sort | xargs sha256sum`},
+		// A session's token has the time of its last request.
+		"redmine": dumpSQLite("redmine/db", "", "tokens.updated_on users.last_login_on"),
+		// HyperKitty takes any request for a thread to mean that it has been read, as docs/signed-in.md warns.
+		"hyperkitty": dumpSQLite("hyperkitty/db", "hyperkitty_lastview", ""),
 	}[a.name]
 	out, err := s.command(command...).Output()
 	require.NoError(s.b, err)
 	lines := strings.Split(string(out), "\n")
 	require.Greater(s.b, len(lines), len(articles()))
 	return lines
+}
+
+// dumpSQLite returns a command that prints each row of a database, without some tables and some TABLE.COLUMN.
+func dumpSQLite(file, tables, columns string) []string {
+	return []string{"/usr/bin/python3", "-c", `import sqlite3, sys
+db = sqlite3.connect(sys.argv[1])
+db.row_factory, db.text_factory = sqlite3.Row, lambda text: text.decode(errors="replace")
+for [table] in db.execute("select name from sqlite_master where type = 'table'").fetchall():
+	if table not in sys.argv[2].split() and not table.startswith("searchindex"):
+		for row in db.execute(f'select * from "{table}"'):
+			print(table, [row[name] for name in row.keys() if f"{table}.{name}" not in sys.argv[3].split()])`, file, tables, columns}
 }

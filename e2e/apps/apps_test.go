@@ -31,6 +31,7 @@ const (
 	alone       = "squid"
 	byDefault   = "default"
 	speculating = "speculate"
+	pointerOnly = "pointer-only" // This is --speculate with --speculate-at-once 0.
 	// These two have logins, squidGuard and ClamAV.
 	schoolAlone = "school-squid"
 	atSchool    = "school"
@@ -44,7 +45,7 @@ type cell struct {
 	setup  string // setup is one of the constants above, or a level of --serve-once.
 	budget string // This is the value of --max-traffic, if any.
 	dryRun bool
-	hovers bool // The pointer rests on each link before the click.
+	hovers bool // The pointer rests on each link before the click, and there are three visits in place of two.
 }
 
 func (c cell) name() string {
@@ -58,6 +59,7 @@ type result struct {
 	clicks, served, squidHits, wrong int
 	wait, load                       float64 // These are medians, in milliseconds.
 	bytes                            int64   // This counts the bytes of the bodies that the origin sent.
+	early                            []int   // early counts, for each visit, the clicks whose page the browser had asked for beforehand.
 	joins                            uint64
 	meanLoad                         float64
 	hitRate                          float64       // This is the share of the browsers' requests that the origin did not see.
@@ -89,8 +91,12 @@ func BenchmarkApps(b *testing.B) {
 			if bytes := results[base.name()].bytes; bytes > 0 && c.setup != base.setup {
 				traffic = fmt.Sprintf(", %.1fx", float64(r.bytes)/float64(bytes))
 			}
-			table += fmt.Sprintf("| %s | %d of %d | %d | %d | %.0f ms | %.0f ms | %.1f MB%s | %d |\n",
-				strings.ReplaceAll(c.name(), "/", " | "), r.served, r.clicks, r.joins, r.squidHits, r.wait, r.load,
+			served := fmt.Sprint(r.served, " of ", r.clicks)
+			if c.hovers {
+				served += fmt.Sprint(", by visit ", r.early)
+			}
+			table += fmt.Sprintf("| %s | %s | %d | %d | %.0f ms | %.0f ms | %.1f MB%s | %d |\n",
+				strings.ReplaceAll(c.name(), "/", " | "), served, r.joins, r.squidHits, r.wait, r.load,
 				float64(r.bytes)/1e6, traffic, r.wrong)
 			for unit, value := range map[string]float64{"ns/op": 0, "served": float64(r.served), "load-ms": r.load,
 				"origin-kB": float64(r.bytes) / 1e3} {
@@ -106,7 +112,17 @@ func BenchmarkApps(b *testing.B) {
 }
 
 func cells() (all []cell) {
+	for _, a := range applications()[1:] {
+		for _, setup := range []string{alone, speculating, pointerOnly} {
+			all = append(all, cell{app: a, scheme: "https", reader: signedIn, setup: setup, hovers: true})
+		}
+	}
 	for _, a := range applications() {
+		if a.sessions {
+			all = append(all, cell{app: a, scheme: "https", reader: analytics, setup: alone},
+				cell{app: a, scheme: "https", reader: analytics, setup: byDefault})
+			continue
+		}
 		setups := []string{alone, byDefault}
 		if a.name == "mediawiki" { // Only MediaWiki marks its pages private.
 			setups = append(setups, "private")
@@ -130,17 +146,11 @@ func cells() (all []cell) {
 				all = append(all, cell{app: a, scheme: "https", reader: reader, setup: setups[len(setups)-1], budget: "2x"})
 			}
 		}
-		if a.login.path != "" {
-			signedInCell := func(setup string, hovers bool) cell {
-				return cell{app: a, scheme: "https", reader: signedIn, setup: setup, hovers: hovers}
-			}
-			all = append(all, signedInCell(speculating, false), signedInCell(alone, true), signedInCell(speculating, true))
-		}
 	}
 	return all
 }
 
-// measure has two readers visit in turn, through a new Squid and catalyst.
+// measure has readers visit in turn, through a new Squid and catalyst.
 func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result) {
 	ca, err := sandbox.NewCA()
 	require.NoError(b, err)
@@ -149,7 +159,7 @@ func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result)
 	r.squid = squid
 
 	var waits, loads []float64
-	for n, start := range c.app.starts {
+	for n, start := range c.app.starts[:map[bool]int{false: 2, true: 3}[c.hovers]] {
 		tab := testenv.Chromium(b, squid.HTTP, ca.Pin(), false, chromedp.UserAgent(userAgent))
 		if c.filtered() {
 			testenv.SignInToProxy(tab, b, "ann", "secret")
@@ -158,7 +168,7 @@ func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result)
 			random: rand.New(rand.NewPCG(1, uint64(n))), opened: map[string]bool{}}
 		person.visit(start)
 		waits, loads, r.wrong = append(waits, person.waits...), append(loads, person.loads...), r.wrong+person.wrong
-		r.served += person.prefetched
+		r.served, r.early = r.served+person.prefetched, append(r.early, person.prefetched)
 		require.NoError(b, chromedp.Cancel(tab))
 	}
 	r.clicks, r.wait, r.load, r.bytes = len(loads), median(waits), median(loads), o.bytes.Load()
@@ -214,7 +224,9 @@ func (c cell) startSquid(b *testing.B, ca *sandbox.CA) (*sandbox.Squid, *daemon.
 	switch c.setup {
 	case byDefault:
 	case speculating:
-		j.Flags["speculate"] = strings.Split(c.app.host()+c.app.listed, ",")
+		j.Flags["speculate"] = c.app.rules()
+	case pointerOnly:
+		j.Flags["speculate"], j.Flags["speculate-at-once"] = c.app.rules(), []string{"0"}
 	case atSchool:
 		j.Program = filepath.Join(b.TempDir(), "catalyst")
 		require.NoError(b, exec.CommandContext(b.Context(), "go", "build", "-o", j.Program, "../../catalyst").Run())

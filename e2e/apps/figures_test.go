@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -22,7 +23,7 @@ import (
 // Each application is read three times: through Squid alone, in a dry run, and with prefetching.
 func (s servers) compareFigures(b *testing.B, reading time.Duration) string {
 	table := "| Application | Scheme | Source | Clicks served | Hit rate | Traffic | Saved per click |\n" + strings.Repeat("|---", 7) + "|\n"
-	for _, a := range applications() {
+	for _, a := range slices.DeleteFunc(applications(), func(a app) bool { return a.sessions }) {
 		for _, scheme := range []string{"http", "https"} {
 			b.Run(a.name+"/"+scheme+"/figures", func(b *testing.B) {
 				c := cell{app: a, scheme: scheme, reader: analytics, setup: map[bool]string{false: byDefault, true: "private"}[a.name == "mediawiki"]}

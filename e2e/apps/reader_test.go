@@ -1,10 +1,10 @@
 package apps
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -41,7 +41,7 @@ type reader struct {
 	kind    readerKind
 	site    string
 	reading time.Duration // reading is the time spent on each page.
-	hovers  bool
+	hovers  bool          // The pointer rests on another link of each page, and then on the one that is clicked.
 	random  *rand.Rand
 	opened  map[string]bool
 
@@ -62,9 +62,9 @@ func (r *reader) visit(start string) {
 	r.navigate(fmt.Sprintf("location = %q", r.site+start))
 	r.read()
 	for range clicksPerVisit {
-		selector, link := r.choose()
-		element := fmt.Sprintf("[...document.querySelectorAll(%q)].find(a => a.href.split('#')[0] == %q)", selector, link)
+		element := r.choose("")
 		if r.hovers {
+			r.hover(r.choose(element))
 			r.hover(element)
 		}
 		r.loads = append(r.loads, r.navigate(element+".click()"))
@@ -84,13 +84,20 @@ func (r *reader) signIn(name string) {
 		form.user, name, form.password, password))
 }
 
-// hover scrolls to a link, and rests the pointer on it.
-func (r *reader) hover(element string) {
+// hover scrolls to a link, and rests the pointer on it. It reports false if the link is hidden or covered.
+func (r *reader) hover(element string) bool {
 	require.NoError(r.b, chromedp.Do(r.tab, chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, 0, 0)))
-	at := evaluate[[]float64](r, "(a => { a.scrollIntoView({block: 'center', behavior: "+
-		"'instant'}); const box = a.getClientRects()[0]; return [box.x + box.width/2, box.y + box.height/2] })("+element+")")
+	at := evaluate[[]float64](r, `(a => {
+		a.scrollIntoView({block: "center", behavior: "instant"})
+		const box = a.getClientRects()[0], at = box && [box.x + box.width/2, box.y + box.height/2]
+		return at && a.contains(document.elementFromPoint(...at)) ? at : []
+	})(`+element+")")
+	if len(at) == 0 {
+		return false
+	}
 	require.NoError(r.b, chromedp.Do(r.tab, chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, at[0], at[1])))
 	time.Sleep(pointerRests)
+	return true
 }
 
 func (r *reader) read() {
@@ -102,22 +109,26 @@ func (r *reader) read() {
 	time.Sleep(r.reading) // The reader's pause is part of what is measured.
 }
 
-// choose takes a link of the content that leads to a new page: the k-th in proportion to 1/k.
-func (r *reader) choose() (selector, link string) {
-	var links []string
-	for _, selector = range []string{r.app.content, r.app.next} {
-		links = evaluate[[]string](r, fmt.Sprintf("[...new Set([...document.querySelectorAll(%q)].map(a => a.href.split('#')[0]))]", selector))
-		links = slices.DeleteFunc(links, func(u string) bool { return r.opened[u] || !strings.HasPrefix(u, r.site) })
-		if len(links) > 0 {
-			break
+// choose returns a script for a link of the content, other than the one given. Each link that leads to a new page is as likely as any other.
+// Only where there is none does the reader go back to an old one.
+func (r *reader) choose(other string) (element string) {
+	for _, oldToo := range []bool{false, true} {
+		for _, selector := range []string{r.app.content, r.app.next} {
+			visible := fmt.Sprintf("[...document.querySelectorAll(%q)].filter(a => a.getClientRects().length)", cmp.Or(selector, "none"))
+			var elements []string
+			for _, u := range evaluate[[]string](r, "[...new Set("+visible+".map(a => a.href.split('#')[0]))]") {
+				element := fmt.Sprintf("%s.find(a => a.href.split('#')[0] == %q)", visible, u)
+				if (oldToo || !r.opened[u]) && strings.HasPrefix(u, r.site) && element != other {
+					elements = append(elements, element)
+				}
+			}
+			if len(elements) > 0 {
+				return elements[r.random.IntN(len(elements))]
+			}
 		}
 	}
-	require.NotEmpty(r.b, links)
-	for {
-		if k := r.random.IntN(len(links)); r.random.Float64() < 1/float64(k+1) {
-			return selector, links[k]
-		}
-	}
+	require.NotEmpty(r.b, other, "the page has no link")
+	return other
 }
 
 // navigate runs a script that leaves the page, and returns the time to the next page's load event.

@@ -16,7 +16,7 @@ import (
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
-// servers are nginx, PHP and MariaDB. They listen only on Unix sockets in dir, which also has all their data.
+// servers are nginx, PHP, MariaDB, Puma and Gunicorn. They listen only on Unix sockets in dir, which also has all their data.
 type servers struct {
 	b   *testing.B
 	dir string
@@ -80,6 +80,9 @@ func (s servers) run(args ...string) {
 // start runs a server until the benchmark ends, and returns once its socket is there.
 func (s servers) start(socket string, args ...string) {
 	cmd := s.command(args...)
+	if testing.Verbose() {
+		cmd.Stderr = os.Stderr
+	}
 	require.NoError(s.b, cmd.Start())
 	s.b.Cleanup(func() {
 		_ = cmd.Process.Signal(syscall.SIGTERM)
