@@ -68,7 +68,7 @@ func TestChromiumPrefetchesOnHoverOnASiteThatRenewsItsSession(t *testing.T) {
 	overICAPAndBesideFilters(t, func(t *testing.T, s *speculating) {
 		pages := []string{"/course/a", "/course/b", "/course/menu"}
 		s.renewing(`<nav><a href=/course/menu>Menu</a></nav><p><a href=/course/a>Owls</a> <a href=/course/b>Owls</a> `+
-			`<a href=/course/7 data-method=post>Owls</a> <a href=/shop>Shop</a> <a href=/course/7/delete>Owls</a>`,
+			`<a href=/course/7 data-method=post>Owls</a> <a href=/shop>Shop</a> <a href=/course/7/delete>Owls</a> <a href=/course/7/edit>Owls</a>`,
 			append(pages, "/avatar")...)
 		s.site.handle("/cdn-cgi/rum", respond(http.StatusNoContent, ""))
 		s.site.handle("/count", respond(http.StatusNoContent, ""))
@@ -97,14 +97,15 @@ func TestChromiumPrefetchesOnHoverOnASiteThatRenewsItsSession(t *testing.T) {
 
 		b.point("/course/7")
 		b.point("/shop")
-		b.pointUntil("/course/7/delete", func() bool { return s.status().Speculation.NotOffered[reason.ActionPath] > 0 })
+		b.point("/course/7/delete")
+		b.pointUntil("/course/7/edit", func() bool { return s.status().Speculation.NotOffered[reason.ActionPath] > 0 })
 		hover("/course/b")
 		b.run(`fetch("/save", {method: "POST"}).then(() => document.title = "saved")`)
 		b.await(`document.title == "saved"`)
 		b.follow("/course/b", "/course/b")
 		assert.Equal(t, "/course/b 1", b.run("document.title"), "an edit still clears")
 
-		assert.Zero(t, s.site.count("/course/7")+s.site.count("/course/7/delete")+s.site.count("/shop"))
+		assert.Zero(t, s.site.count("/course/7")+s.site.count("/course/7/delete")+s.site.count("/course/7/edit")+s.site.count("/shop"))
 		assert.Empty(t, s.site.seen(func(r *http.Request) bool { return strings.HasPrefix(r.URL.Path, "/course/") && len(r.Cookies()) == 0 }),
 			"nothing is read anonymously")
 		r := s.await("the clicks", func(r *admin.Status) bool { return r.Speculation.Used == uint64(len(walk)) })
@@ -152,6 +153,8 @@ func TestWhichCookiesAndFormsClearPrefetchedPages(t *testing.T) {
 			{"POST /w/c", navigating, 303, nil, true},
 			{"PUT /cdn-cgi/rum", script, 200, nil, true},
 			{"POST /drafts/save", beacon, 204, nil, true},
+			{"POST /api.php?action=edit", beacon, 200, nil, true},
+			{"GET /w/abmelden", navigating, 200, []string{harmless, "Set-Cookie: user=; Max-Age=0"}, true},
 			{"POST /index.php?action=logout", beacon, 204, nil, true},
 			{"POST /count", beacon, 200, []string{"Set-Cookie: user=; Path=/"}, true},
 			{"GET /w/sign_out", navigating, 200, []string{renewed}, true},
@@ -214,6 +217,7 @@ func TestBesideFiltersNoPrefetchGoesUncheckedOrUnfiltered(t *testing.T) {
 	t.Parallel()
 	s := newSpeculating(t, "localhost")
 	s.guarded().scanning()
+	s.access += "acl games dstdomain games.test\nmiss_access deny games\n"
 	home := s.personal("/home", links("/next", "/forbidden/page"), "")
 	s.personal("/next", "", "")
 	ann := s.start().member(2, "ann")

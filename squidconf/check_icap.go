@@ -33,11 +33,6 @@ func (k *checker) speculation() {
 	const cure = regenerate + ", with the same --speculate"
 	k.fault(!k.have.bumps(), directive{}, "catalyst has --speculate, but Squid does not bump, and browsers prefetch only over HTTPS",
 		"See docs/squid.md")
-	guarded := slices.ContainsFunc(k.have.named("miss_access"), func(d directive) bool {
-		return slices.ContainsFunc(k.have.acls(d), func(acl directive) bool { return strings.EqualFold(acl.arg(2), "Sec-Speculation-Tags") })
-	})
-	k.warn(!guarded, k.have.last("miss_access"), "while catalyst is down, an open tab's prefetches go unchecked",
-		"Add the miss_access lines that `catalyst squidconf` gives")
 	clearing := k.have.named("reply_header_add").where(func(d directive) bool { return strings.Contains(d.text, "prefetchCache") })
 	if len(clearing) > 0 {
 		k.warn(!strings.Contains(clearing[0].text, "_keeps"), clearing[0],
@@ -63,6 +58,11 @@ func (k *checker) speculation() {
 			k.fault(len(acls) > 0 && !slices.ContainsFunc(acls, includes), lines[0], "this line does not cover "+domain+", so "+needed[2], cure)
 		}
 	}
+	guarded := slices.ContainsFunc(k.have.named("miss_access"), func(d directive) bool {
+		return slices.ContainsFunc(k.have.acls(d), func(acl directive) bool { return strings.EqualFold(acl.arg(2), "Sec-Speculation-Tags") })
+	})
+	k.fault(!guarded, k.have.last("miss_access"), "while catalyst is down, an open tab's prefetches go unchecked, and may act for its user",
+		"Add the miss_access lines that `catalyst squidconf` gives")
 }
 
 func (k *checker) https() {

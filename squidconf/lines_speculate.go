@@ -14,27 +14,38 @@ func (w *writer) speculationOverICAP() {
 		w.line("Ask about their bumped requests.",
 			"adaptation_access @_any allow @_https @_get @_listed !@_own @_icap_up @_spare_up @_note_asked")
 	}
-	w.line("What the mark says: the response gets rules, or a cookie in it would only renew the session.",
-		"acl @_mark_rules req_header %[1]s ^1\nacl @_mark_renewal req_header %[1]s %[2]s\n"+
-			"acl @_ruled all-of @_asked @_mark_rules\nacl @_renewal all-of @_asked @_mark_renewal", accesslog.RulesHeader, accesslog.RenewalMark)
-	w.speculation("%'{"+accesslog.RulesHeader+"}adapt::<last_h", "")
+	w.line("What the mark says: the response gets rules, the request only reads a page, or any cookie would only renew the session.",
+		"acl @_mark_rules req_header %[1]s ^1\nacl @_mark_plain req_header %[1]s %[2]s\nacl @_mark_renewal req_header %[1]s %[3]s\n"+
+			"acl @_ruled all-of @_asked @_mark_rules\nacl @_plain all-of @_asked @_mark_plain\nacl @_renewal all-of @_asked @_mark_renewal",
+		accesslog.RulesHeader, accesslog.PlainMark, accesslog.RenewalMark)
+	w.speculation("%'{" + accesslog.RulesHeader + "}adapt::<last_h")
+	const why, guard = "Keep those from sites unless catalyst has checked them, as it cannot while it is down.",
+		"miss_access deny @_listed @_rules\nmiss_access deny @_tagged !@_ruled"
+	if len(w.have.named("miss_access")) == 0 {
+		w.line(why, guard)
+	} else { // One more rule at the end would change the default of the admin's own.
+		w.text.WriteString("\n" + comment(why+" Put these lines before your own miss_access rules, and after this block:\n"+
+			strings.ReplaceAll(guard, "@", w.name)))
+	}
 }
 
 // speculationThroughHelper writes them for a Squid with content filters. The rules reach the browser as any hit does, by a load.
 func (w *writer) speculationThroughHelper() {
 	w.listedDomains()
-	w.require("What the helper's answer says: the response gets rules, or a cookie in it would only renew the session.",
-		"acl @_ruled note %s\nacl @_renewal note %s", storeid.RulesNote, storeid.RenewalNote)
-	w.speculation("%'note{"+storeid.RulesNote+"}", " !"+w.name+"_load")
+	w.require("What the helper's answer says: the response gets rules, the request only reads a page, or any cookie would only "+
+		"renew the session.", "acl @_ruled note %s\nacl @_plain note %[2]s %[3]s\nacl @_renewal note %[2]s %[4]s",
+		storeid.RulesNote, storeid.CookieNote, accesslog.PlainMark, accesslog.RenewalMark)
+	w.speculation("%'note{" + storeid.RulesNote + "}")
+	w.first("Keep those from sites unless catalyst has allowed them. A helper cannot refuse a request, so these rules do it.",
+		"miss_access", "deny @_listed @_rules !@_load", "deny @_tagged !@_ruled !@_load")
 }
 
 func (w *writer) listedDomains() {
 	w.line("The domains of --speculate.", "%s", values("acl "+w.name+"_listed dstdomain -n", strings.Fields("."+strings.Join(w.listed, " ."))))
 }
 
-// speculation writes the lines that both routes share. The macro gives the value of Speculation-Rules, and unlessLoad
-// ends the rules that a load must pass.
-func (w *writer) speculation(macro, unlessLoad string) {
+// speculation writes the lines that both routes share. The macro gives the value of Speculation-Rules.
+func (w *writer) speculation(macro string) {
 	w.line("Only a page gets the rules. One with a Speculation-Rules field of its own, or that turns robots away, gets none.",
 		"acl @_html rep_mime_type -i ^text/html ^application/xhtml\nacl @_found http_status 200\nacl @_unchanged http_status 304\n"+
 			"acl @_has_rules rep_header Speculation-Rules .\n"+
@@ -46,13 +57,6 @@ func (w *writer) speculation(macro, unlessLoad string) {
 		"acl @_rules urlpath_regex ^%s\nacl @_tagged req_header Sec-Speculation-Tags (^|,)[[:space:]]*\"catalyst\"",
 		strings.ReplaceAll(accesslog.RulesPath, ".", `\.`))
 	w.line("A service worker must not store Squid's refusal of one, and cannot with this field.", "reply_header_add Vary * @_tagged !@_ruled")
-	const why = "Keep those from sites unless catalyst has checked them, as it cannot while it is down."
-	guard := strings.ReplaceAll("miss_access deny @_listed @_rules"+unlessLoad+"\nmiss_access deny @_tagged !@_ruled"+unlessLoad, "@", w.name)
-	if len(w.have.named("miss_access")) == 0 {
-		w.line(why, "%s", guard)
-	} else { // One more rule at the end would change the default of the admin's own.
-		w.text.WriteString("\n" + comment(why+" Put these lines before your own miss_access rules, and after this block:\n"+guard))
-	}
 }
 
 // These expressions have no space or quote, so that squid.conf can hold them.
@@ -60,7 +64,8 @@ const (
 	// endsCookie matches a Set-Cookie whose value is empty or "deleted", or which has expired.
 	endsCookie = `^[^=;]*=([^[:alnum:];]{0,2}|deleted)(;|$) max-age=[0-] expires=[^;]*[-[:space:]](19[0-9]|20[01])[0-9][[:space:]]`
 	// acting matches a URL that may sign in or out, or save something, even if it is asked for as an image or a beacon.
-	acting = `(log|sign)[-_]?(out|off|in|on)([^a-z]|$) ^[^?]*(session|auth|save|edit|update|delete|remove|submit|create|draft)`
+	acting = `(log|sign)[-_]?(out|off|in|on)([^a-z]|$) ^[^?]*(session|auth|save|edit|update|delete|remove|submit|create|draft) ` +
+		`[?&](action|do|op|cmd|task|method)=`
 	// measuring matches where Cloudflare, Matomo, Vercel, Dynatrace and Google's tags report page views. Their scripts may
 	// use fetch() as an edit does, and then only the path tells them apart.
 	measuring = `^/cdn-cgi/(rum|zaraz/) /(matomo|piwik)\.php ^/_vercel/(speed-)?insights/ ^/rb_[a-z0-9]+([?]|$) /g/collect /beacon([?]|$)`
@@ -77,16 +82,16 @@ func (w *writer) clearing() {
 			"acl @_ends_cookie rep_header Set-Cookie -i %s\nacl @_acting urlpath_regex -i %s\n"+
 			"acl @_no_cors req_header Sec-Fetch-Mode ^no-cors$\nacl @_measuring urlpath_regex %s\n"+
 			"acl @_posting method POST\nacl @_beacon any-of @_no_cors @_measuring\n"+
-			"acl @_no_change all-of @_renewal\nacl @_no_change all-of @_posting @_beacon !@_acting",
+			"acl @_no_change all-of @_renewal\nacl @_no_change all-of @_posting @_beacon",
 		endsCookie, acting, measuring)
 	if len(w.harmlessSet) > 0 {
 		start := "acl " + w.name + "_sets_harmless rep_header Set-Cookie "
 		w.line("The harmless cookies, on a listed page or on a part of a page.",
-			"%s\nacl @_part req_header Sec-Fetch-Dest ^(image|style|script|font)$\nacl @_page_or_part any-of @_ruled @_part\n"+
-				"acl @_no_change all-of @_reading @_page_or_part @_sets_harmless !@_acting", start+strings.Join(w.harmlessSet, "\n"+start))
+			"%s\nacl @_part req_header Sec-Fetch-Dest ^(image|style|script|font)$\nacl @_page_or_part any-of @_plain @_part\n"+
+				"acl @_no_change all-of @_reading @_page_or_part @_sets_harmless", start+strings.Join(w.harmlessSet, "\n"+start))
 	}
 	const add = `reply_header_add Clear-Site-Data "\"prefetchCache\"" @_listed @_https !@_own `
 	w.line("A browser drops its prefetched pages after any other request that may have changed them or the login.",
-		"acl @_keeps all-of @_plain_status !@_ends_cookie @_no_change\n"+
+		"acl @_keeps all-of @_plain_status !@_ends_cookie @_no_change !@_acting\n"+
 			add+"!@_reading !@_keeps\n"+add+"@_reading @_sets_cookie !@_speculative !@_keeps")
 }

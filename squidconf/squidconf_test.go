@@ -296,6 +296,7 @@ func TestDoctorChecksTheLinesForEachListedDomain(t *testing.T) {
 		{bumping + linesFor(t, options(true), bumping+tail), "a.test", "no reply_header_add gives browsers the rules"},
 		{bumping + strings.ReplaceAll(lines, "prefetchCache", "x"), "a.test", "drop prefetched pages"},
 		{head + lines, "a.test", "does not bump"},
+		{bumping + strings.ReplaceAll(lines, "\nmiss_access", "\n#"), "a.test", "prefetches go unchecked"},
 	} {
 		conf, err := read(t, c.conf+tail)
 		require.NoError(t, err)

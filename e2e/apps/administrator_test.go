@@ -25,7 +25,7 @@ func adminWalk(a app) []string {
 			/wp-admin/upload.php?mode=list /wp-admin/edit-comments.php
 			/wp-admin/edit-tags.php?taxonomy=category /wp-admin/themes.php /wp-admin/plugins.php /wp-admin/users.php
 			/wp-admin/profile.php /wp-admin/tools.php
-			/wp-admin/options-general.php /hello-world/`,
+			/wp-admin/options-general.php /?p=1`,
 		"mediawiki": `/index.php/Main_Page /index.php/Special:SpecialPages /index.php/Special:RecentChanges
 			/index.php/Special:ListUsers /index.php/Special:Preferences
 			/index.php/Special:UserRights/Reader /index.php/Special:Watchlist /index.php/Special:NewPages

@@ -31,7 +31,8 @@ const (
 	alone       = "squid"
 	byDefault   = "default"
 	speculating = "speculate"
-	pointerOnly = "pointer-only" // This is --speculate with --speculate-at-once 0.
+	pointerOnly = "pointer-only"      // This is --speculate with --speculate-at-once 0.
+	wholeHost   = "pointer-only-host" // This is the same, with a rule that names no path.
 	// These two have logins, squidGuard and ClamAV.
 	schoolAlone = "school-squid"
 	atSchool    = "school"
@@ -115,6 +116,9 @@ func cells() (all []cell) {
 	for _, a := range applications()[1:] {
 		for _, setup := range []string{alone, speculating, pointerOnly} {
 			all = append(all, cell{app: a, scheme: "https", reader: signedIn, setup: setup, hovers: true})
+		}
+		if a.name == "wordpress" { // Many blogs have no path that only their posts share.
+			all = append(all, cell{app: a, scheme: "https", reader: signedIn, setup: wholeHost, hovers: true})
 		}
 	}
 	for _, a := range applications() {
@@ -227,6 +231,8 @@ func (c cell) startSquid(b *testing.B, ca *sandbox.CA) (*sandbox.Squid, *daemon.
 		j.Flags["speculate"] = c.app.rules()
 	case pointerOnly:
 		j.Flags["speculate"], j.Flags["speculate-at-once"] = c.app.rules(), []string{"0"}
+	case wholeHost:
+		j.Flags["speculate"], j.Flags["speculate-at-once"] = []string{c.app.host()}, []string{"0"}
 	case atSchool:
 		j.Program = filepath.Join(b.TempDir(), "catalyst")
 		require.NoError(b, exec.CommandContext(b.Context(), "go", "build", "-o", j.Program, "../../catalyst").Run())

@@ -43,7 +43,9 @@ func (a app) rules() (rules []string) {
 }
 
 func applications() []app {
-	wordpress := func(title string) string { return "/" + strings.ToLower(strings.ReplaceAll(title, " ", "-")) + "/" }
+	wordpress := func(title string) string {
+		return "/2024/01/15/" + strings.ToLower(strings.ReplaceAll(title, " ", "-")) + "/"
+	}
 	mediawiki := func(title string) string { return "/index.php/" + strings.ReplaceAll(title, " ", "_") }
 	dokuwiki := func(title string) string {
 		return "/doku.php?id=" + strings.ToLower(strings.ReplaceAll(title, " ", "_"))
@@ -56,7 +58,7 @@ func applications() []app {
 	all := []app{
 		{name: "static", starts: [3]string{"/tutorial/index.html", "/library/index.html"}, content: "div.body a.internal",
 			next: "a[accesskey=N]"},
-		{name: "wordpress", path: wordpress, listed: []string{""}, content: ".entry-content p a",
+		{name: "wordpress", path: wordpress, listed: []string{"/20"}, content: ".entry-content p a",
 			login: login{"/wp-login.php?redirect_to=/about/", "#user_login", "#user_pass", "#wpadminbar"}},
 		{name: "mediawiki", path: mediawiki, listed: []string{"/index.php/"}, content: ".mw-parser-output p a",
 			login: login{"/index.php?title=Special:UserLogin", "#wpName1", "#wpPassword1", "#pt-logout"}},

@@ -127,7 +127,7 @@ func (r *reader) choose(other string) (element string) {
 			}
 		}
 	}
-	require.NotEmpty(r.b, other, "the page has no link")
+	require.NotEmpty(r.b, other, "no link on %.300s", evaluate[string](r, "location + document.body.innerText"))
 	return other
 }
 

@@ -41,7 +41,7 @@ func (p *openedPage) newJob(evidenceLikely bool) *Job {
 	p.interest = p.readersInterest()
 	byBrowser := (p.noFetch != reason.None || p.onTrial) && p.interest != NoInterest
 	if byBrowser {
-		p.links, p.limitReason, p.private = 0, cmp.Or(p.noFetch, reason.Cookies), false
+		p.links, p.limitReason, p.private = 0, cmp.Or(p.noFetch, p.limitReason), false
 		if p.noFetch = p.limitReason; p.interest == AllLinks {
 			p.noFetch = reason.None
 		}

@@ -45,7 +45,7 @@ type account struct {
 	creditBytes int64
 	failures    int  // failures counts the latest linked pages that could not be given to such clients.
 	unused      int  // unused counts the linked pages that have been fetched since anything was used.
-	paying      bool // Something has been used since the credit last ran out.
+	paidOff     bool // Something has been used since the credit last ran out.
 }
 
 // trialFetch is a prefetch that may yet be used. Its bytes are zero unless they are owed a reward.
@@ -85,8 +85,8 @@ func (t trials) earn(name string, bytes int64) {
 	}
 }
 
-// used rewards a hit. At most one of a page's links is clicked, and that link's resources are
-// only a part of its cost. So a used byte earns four bytes for each link that a page view takes.
+// used rewards a hit. A page view fetches all of its links for the sake of the one that is clicked, and the used resource
+// is perhaps a quarter of what that link cost. So the reward is the resource's bytes, times four, times the links.
 func (t trials) used(u weburl.URL, links int) {
 	f := t.fetches.Get(u)
 	if f == nil {
@@ -95,7 +95,7 @@ func (t trials) used(u weburl.URL, links int) {
 	a := t.accounts.Ensure(f.account)
 	a.unused = 0
 	if f.bytes > 0 {
-		a.creditBytes, a.paying = min(a.creditBytes+f.bytes*4*int64(max(links, trialLinks)), maxCredit), true
+		a.creditBytes, a.paidOff = min(a.creditBytes+f.bytes*4*int64(max(links, trialLinks)), maxCredit), true
 		f.bytes = 0
 	}
 }
@@ -121,16 +121,16 @@ func (p *openedPage) limitToTrial(evidenceLikely bool) {
 	case a.unused >= unusedBeforeTrial:
 		why, evidenceLikely = reason.Unused, false
 	default:
-		a.creditBytes = 0
+		a.creditBytes, a.paidOff = 0, false
 		return
 	}
-	p.onTrial = true
+	p.onTrial, p.limitReason = true, why
 	switch {
 	case a.creditBytes < 0:
-		a.paying = false
-		p.links, p.limitReason, p.noFetch = 0, why, cmp.Or(p.noFetch, why)
-	case !a.paying && !evidenceLikely && p.links > trialLinks:
-		p.links, p.limitReason = trialLinks, why
+		a.paidOff = false
+		p.links, p.noFetch = 0, cmp.Or(p.noFetch, why)
+	case !a.paidOff && !evidenceLikely && p.links > trialLinks:
+		p.links = trialLinks
 	}
 }
 
@@ -142,9 +142,11 @@ func (j *Job) chargeTrial(out request.Outcome) {
 	}
 	a := j.e.trials.accounts.Ensure(b.account)
 	if j.traits.Prefetch && j.Kind == pagelinks.Page && out.Status == http.StatusOK && out.Why != reason.StoreDown {
-		a.failures, a.unused = a.failures+1, a.unused+1
+		a.unused++
 		if out.Why == reason.None && out.Meta.Allows(b.access()) == reason.None {
 			a.failures = 0
+		} else {
+			a.failures++
 		}
 	}
 	f := trialFetch{account: b.account}

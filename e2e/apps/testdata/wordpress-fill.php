@@ -14,7 +14,7 @@ require_once ABSPATH . 'wp-admin/includes/upgrade.php';
 $site = wp_install('Campus', 'admin', 'admin@wordpress.test', true, '', $argv[3]);
 wp_set_current_user($site['user_id']);
 wp_insert_user(['user_login' => $argv[2], 'user_pass' => $argv[3], 'user_email' => 'reader@wordpress.test', 'role' => 'author']);
-update_option('permalink_structure', '/%postname%/');
+update_option('permalink_structure', '/%year%/%monthnum%/%day%/%postname%/'); // the installer's own choice, where that probe succeeds
 update_option('rewrite_rules', '');
 update_option('show_avatars', false); // they come from another site
 
@@ -37,7 +37,7 @@ foreach (json_decode(file_get_contents($argv[1])) as $article) {
 		if ($i % $half == 0) {
 			$content .= picture_block($article->Pictures[$i / $half]);
 		}
-		$content .= sprintf('<p>%s <a href="/%s/">%s</a> %s</p>', $p->Before, sanitize_title($p->Link), $p->Link, $p->After);
+		$content .= sprintf('<p>%s <a href="/2024/01/15/%s/">%s</a> %s</p>', $p->Before, sanitize_title($p->Link), $p->Link, $p->After);
 	}
-	wp_insert_post(['post_status' => 'publish', 'post_title' => $article->Title, 'post_content' => $content]);
+	wp_insert_post(['post_status' => 'publish', 'post_date' => '2024-01-15 12:00:00', 'post_title' => $article->Title, 'post_content' => $content]);
 }

@@ -137,6 +137,9 @@ func (e Extractor) classifyLinks(list *List, page weburl.URL, occurrences []pars
 		verdicts = append(verdicts, Verdict{l.URL, why})
 		if s.byMarkup != reason.None && (s.byURL == reason.None || shape != 0) {
 			list.Excluded = append(list.Excluded, Verdict{l.URL, s.byMarkup})
+			if s.byMarkup == reason.Hidden && s.roles != 0 { // A hidden link has a role only if it is navigation.
+				list.ClosedMenus = append(list.ClosedMenus, u)
+			}
 		}
 		switch {
 		case why != reason.None:

@@ -44,10 +44,12 @@ type List struct {
 	Media     []Target
 	Skips     reason.Counts
 	Excluded  Exclusions `json:"Vetoed"`
-	Frames    []string
-	Redirect  weburl.URL
-	Marks     parser.Mark // Marks is the referrer policy that applies to every target.
-	Truncated bool
+	// ClosedMenus has the links that are excluded only because their menu is hidden until it is opened.
+	ClosedMenus []weburl.URL
+	Frames      []string
+	Redirect    weburl.URL
+	Marks       parser.Mark // Marks is the referrer policy that applies to every target.
+	Truncated   bool
 	// NeedsLogin says that the response was a redirect, a 401 or a 403. If a user got the page, it needs a login.
 	NeedsLogin bool
 
@@ -85,7 +87,7 @@ func (list *List) Size() int { return 512 + list.size }
 
 func (list *List) measure() {
 	const perTarget = 40
-	size := len(list.Redirect)
+	size := len(list.Redirect) + perTarget/2*len(list.ClosedMenus)
 	for _, targets := range [...][]Target{list.Links, list.Hints, list.Resources, list.Media} {
 		for _, t := range targets {
 			size += perTarget + len(t.URL)

@@ -79,9 +79,12 @@ func (l *Listed) UnderPath(u weburl.URL) bool {
 	return l.patterns.match(u, func(p pattern) bool { return p.namesPath() && spellsKeys(p.target, query) })
 }
 
-// namesPath is false for a rule such as example.org, example.org/* or example.org/*?id=, which may cover any script.
+// namesPath is false for a rule such as example.org, example.org/* or example.org/*.php?id=, which may cover any script.
 func (p pattern) namesPath() bool {
 	path, _, hasQuery := strings.Cut(p.target, "?")
+	if anyName := strings.LastIndex(path, "*."); anyName > strings.LastIndexByte(path, '/') {
+		path = path[:anyName+1]
+	}
 	return strings.ContainsFunc(path, func(r rune) bool { return isLetter(r) || isDigit(r) }) || hasQuery && path == "/"
 }
 
@@ -117,7 +120,7 @@ func (l *Listed) split(p pattern) (host, target string) {
 }
 
 // Unspelled returns a rule that covers u but lacks keys of its query, and a rule that has them all. It returns "" if no rule
-// covers u, or if a key does not look like a programmer's. The new rule holds no value of u's, and none of its path but a script's.
+// covers u, or if a key does not look like a programmer's. The new rule holds no value of u's, and none of its path but a script's name.
 func (l *Listed) Unspelled(u weburl.URL) (rule, better string) {
 	const longestKey = 24
 	query, _ := u.Query()
@@ -135,10 +138,17 @@ func (l *Listed) Unspelled(u weburl.URL) (rule, better string) {
 	}
 	host, target := l.split(last)
 	path, _, _ := strings.Cut(target, "?")
-	if _, script := lastName(u.Path()); script && extension(u.Path()) != "" {
-		path = u.Path()
-	} else if path != u.Path() {
-		path = strings.TrimSuffix(path, "*") + "*"
+	if path != u.Path() {
+		_, script := lastName(u.Path())
+		name := u.Path()[strings.LastIndexByte(u.Path(), '/')+1:]
+		switch path = strings.TrimSuffix(path, "*"); {
+		case script && strings.EqualFold(path+name, u.Path()):
+			path += name
+		case script && !strings.HasSuffix(path, name):
+			path += "*/" + name
+		default:
+			path += "*"
+		}
 	}
 	return l.texts[last], host + path + "?" + strings.Join(keys, "=*&") + "="
 }

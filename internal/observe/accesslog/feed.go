@@ -27,8 +27,12 @@ const CookieNote = "catalyst-cookies"
 // SetsHarmless says that the first cookie which the response sets is harmless. Squid's ACLs cannot see any further one.
 const SetsHarmless = "sets-harmless"
 
-// RenewalMark is a word in a request's RulesHeader. It says that a cookie in the response would only renew the session.
-const RenewalMark = "renewal"
+// These marks tell Squid which cookies need not clear a browser's prefetched pages. Over ICAP, one is a word in the
+// request's RulesHeader.
+const (
+	PlainMark   = "plain"   // The request only reads a page, so a harmless cookie is no sign of a change.
+	RenewalMark = "renewal" // Any cookie in the response would only renew the session.
+)
 
 // FeedTag returns the word that starts each line in a version of the feed.
 func FeedTag(version int) string { return "catalyst" + strconv.Itoa(version) }

@@ -114,7 +114,7 @@ func Handler(e Engine, token string) http.Handler {
 		return e.Rank(p), nil
 	}))
 	mux.HandleFunc("POST "+rulesPath, post(func(_ context.Context, q speculate.Question) (*speculate.Explanation, error) {
-		links := []weburl.URL{q.URL}
+		links := append([]weburl.URL{q.URL}, q.Content.ClosedMenus...)
 		for _, t := range q.Content.WithQueries() {
 			links = append(links, t.URL)
 		}

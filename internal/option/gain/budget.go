@@ -25,15 +25,15 @@ const (
 )
 
 // budget holds the traffic to --max-traffic. Each byte that Squid alone would have fetched earns credit, and each byte
-// that is fetched spends it. A candidate is admitted if the credit would cover it along with all the recent ones that
-// were worth more, so the least worth that is admitted settles where earning equals spending.
+// that is fetched spends it. A candidate is admitted if the credit would cover it, and a share of the recent ones that
+// were worth more. So the least worth that is admitted settles where earning equals spending.
 type budget struct {
 	model  *model
 	credit float64 // credit is in bytes.
-	// These are decaying sums: the bytes of the candidates at each step, and the links and page views.
+	// These sums decay together: the bytes of the candidates at each step, the links that were admitted, and the page views.
 	offered         [worthSteps]float64
 	admitted, views float64
-	recentViews     float64 // recentViews counts the page views within the horizon.
+	viewsInHorizon  float64 // viewsInHorizon decays by the clock, and sets how fast those sums do.
 	at              time.Time
 }
 
@@ -54,8 +54,8 @@ func (b *budget) spend(bytes int64) {
 
 // viewed ages the sums at a page view.
 func (b *budget) viewed(now time.Time) {
-	b.recentViews, b.at = b.recentViews*math.Exp(-max(now.Sub(b.at), 0).Seconds()/horizon.Seconds())+1, now
-	keep, all := 1-1/max(b.recentViews, fewestViews), 0.0
+	b.viewsInHorizon, b.at = b.viewsInHorizon*math.Exp(-max(now.Sub(b.at), 0).Seconds()/horizon.Seconds())+1, now
+	keep, all := 1-1/max(b.viewsInHorizon, fewestViews), 0.0
 	for step := range b.offered {
 		b.offered[step] *= keep
 		all += b.offered[step]

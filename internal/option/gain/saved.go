@@ -13,22 +13,22 @@ var ErrNewer = errors.New("the figures have a newer format than this catalyst re
 
 // saved is the stored format, in JSON. It holds only sums, and names no URL, site or client.
 type saved struct {
-	Version int       `json:"version"`
-	DryRun  bool      `json:"dry_run"`
-	Since   time.Time `json:"since"`
-	Total   Counts    `json:"total"`
-	Minutes []period  `json:"minutes"`
-	Days    []period  `json:"days"`
-	Squid   retention `json:"squid"`
-	Ranking string    `json:"ranking"`
-	Curve   curveSums `json:"curve"`
+	Version  int       `json:"version"`
+	DryRun   bool      `json:"dry_run"`
+	Since    time.Time `json:"since"`
+	Total    Counts    `json:"total"`
+	Minutes  []period  `json:"minutes"`
+	Days     []period  `json:"days"`
+	Squid    retention `json:"squid"`
+	CurveKey string    `json:"ranking"`
+	Curve    curveSums `json:"curve"`
 }
 
 // Save returns what is to outlive a restart.
 func (o *Option) Save() ([]byte, error) {
 	return json.Marshal(saved{
 		Version: savedVersion, DryRun: o.model.cfg.DryRun, Since: o.since, Total: o.total, Minutes: o.minutes.periods, Days: o.days.periods,
-		Squid: o.model.squid.retention, Ranking: o.model.cfg.CurveKey, Curve: o.curve.curveSums,
+		Squid: o.model.squid.retention, CurveKey: o.model.cfg.CurveKey, Curve: o.curve.curveSums,
 	})
 }
 
@@ -48,7 +48,7 @@ func (o *Option) Load(data []byte) error {
 	if s.DryRun == o.model.cfg.DryRun {
 		o.since, o.total = s.Since, s.Total
 	}
-	if s.Ranking == o.model.cfg.CurveKey {
+	if s.CurveKey == o.model.cfg.CurveKey {
 		o.curve.curveSums = s.Curve
 	}
 	return nil

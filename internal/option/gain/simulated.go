@@ -90,7 +90,7 @@ func (c *curve) simulateLinks(v engine.Ranking, links []weburl.URL, taken int, n
 	}
 }
 
-// linkCountRange is the values of --links above from, up to and including to.
+// linkCountRange is the values of --links from from+1 to to. A link of rank 2, the third, is fetched from 3 links on.
 type linkCountRange struct{ from, to int }
 
 // renew records a simulated prefetch, and returns the values of --links that had not made it already.
@@ -180,11 +180,14 @@ func (c *curve) useSimulated(r *request, servable [httpcache.OnceLevels]bool, no
 	}
 	page := l.page
 	if !r.shared() {
+		if l.client != clientID(r.Client) {
+			return MaxLinks
+		}
 		page, l.copy = l.copy, simulatedFetch{}
 		// A copy is fetched again after half of its time, but can be served for all of it.
 		page.expires += uint32((httpcache.OnceWindow - copyLasts).Seconds())
 	}
-	if !page.lasts(now) || !r.shared() && l.client != clientID(r.Client) {
+	if !page.lasts(now) {
 		return MaxLinks
 	}
 	for level := range httpcache.OnceLevels {

@@ -34,7 +34,8 @@ type site struct {
 	// listedImages also counts those that a browser does not load, such as lazy ones far down the page.
 	listedImages mean
 	imageSize    mean
-	// againBytes is the mean of the missed resources of a page that was opened not long ago, some of whose resources have gone stale since.
+	// againBytes is the mean bytes of the resources that are missed when a page is opened again before long. Squid has most
+	// of them by then, but those with a short lifetime have gone stale.
 	againBytes    mean
 	resourcesLast time.Duration // resourcesLast is the lifetime of the last image that Squid alone missed.
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
+	"github.com/catalyst/catalyst/parser"
 )
 
 // longest is the length of the longest URL that rules name.
@@ -57,7 +58,7 @@ func (p *Page) seen() bool { return p.Content != nil && !p.Content.NeedsLogin &&
 // Choice is what a browser may prefetch from one page. It is not changed once made.
 type Choice struct {
 	atOnce  []weburl.URL         // The likeliest comes first.
-	named   []weburl.URL         // named has the links that wait for the pointer, and that no path covers.
+	named   []weburl.URL         // named has the known links that wait for the pointer.
 	paths   []string             // A link under one of these waits for the pointer, unless it is excluded.
 	exclude pagelinks.Exclusions // exclude has the listed links that the page's text or markup forbids.
 	seen    bool                 // seen says that catalyst has read the markup of the links in atOnce and named.
@@ -75,7 +76,7 @@ func (cfg *Config) Choose(p Page) (c *Choice, verdicts []pagelinks.Verdict) {
 	}
 	for _, v := range cmp.Or(p.Content, &pagelinks.List{}).Excluded {
 		// A menu is hidden until it is opened, and no pointer can rest on a link that stays hidden.
-		if u := weburl.URL(v.URL); v.Reason != reason.Hidden && v.Reason != reason.Empty && cfg.Listed.Link(cfg.Rules, u, p.URL) == reason.None {
+		if u := weburl.URL(v.URL); v.Reason != reason.Hidden && cfg.Listed.Link(cfg.Rules, u, p.URL) == reason.None {
 			c.exclude = append(c.exclude, v)
 		}
 	}
@@ -89,9 +90,10 @@ func (cfg *Config) Choose(p Page) (c *Choice, verdicts []pagelinks.Verdict) {
 		}
 		verdicts = append(verdicts, pagelinks.Verdict{URL: string(t.URL), Reason: why})
 	}
-	c.atOnce = cfg.likeliest(&p, slices.Clone(safe))
+	c.atOnce = cfg.likeliest(&p, slices.DeleteFunc(slices.Clone(safe), func(t pagelinks.Target) bool { return t.Marks&parser.Hidden != 0 }))
 	for _, t := range safe {
-		if !slices.Contains(c.atOnce, t.URL) && !cfg.Listed.UnderPath(t.URL) {
+		// A link that was seen is named even under a path, since the browser's tests of a pattern are stricter.
+		if !slices.Contains(c.atOnce, t.URL) && (c.seen || !cfg.Listed.UnderPath(t.URL)) {
 			c.named = append(c.named, t.URL)
 		}
 	}
@@ -101,7 +103,11 @@ func (cfg *Config) Choose(p Page) (c *Choice, verdicts []pagelinks.Verdict) {
 // links returns the links of the anonymous copy. Where there is none to go by, it returns those that others have clicked.
 func (cfg *Config) links(p *Page) (links []pagelinks.Target) {
 	if p.seen() {
-		return p.Content.WithQueries()
+		links = p.Content.WithQueries()
+		for _, u := range p.Content.ClosedMenus {
+			links = append(links, pagelinks.Target{URL: u, Marks: parser.Hidden})
+		}
+		return links
 	}
 	for _, u := range p.Clicked {
 		if p.Content == nil && cfg.Listed.UnderPath(u) || p.Content != nil && p.Content.NeedsLogin {
@@ -143,10 +149,16 @@ func (c *Choice) refusal(u weburl.URL, underPath bool) reason.Reason {
 	if why := cmp.Or(c.siteRefusal(u, underPath), c.exclude.Against(u)); why != reason.None {
 		return why
 	}
-	if underPath && len(c.paths) > 0 || slices.Contains(c.atOnce, u) || slices.Contains(c.named, u) {
+	switch {
+	case slices.Contains(c.atOnce, u) || slices.Contains(c.named, u):
+		return reason.None
+	case !underPath || len(c.paths) == 0:
+		return reason.Unseen
+	case holdsActionWord(u):
+		return reason.ActionPath
+	default:
 		return reason.None
 	}
-	return reason.Unseen
 }
 
 func (c *Choice) empty() bool { return len(c.atOnce)+len(c.named)+len(c.paths) == 0 }

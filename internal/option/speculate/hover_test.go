@@ -63,9 +63,9 @@ func TestEachPrefetchUnderAPathIsCheckedWhenItArrives(t *testing.T) {
 
 func TestWhatTheAnonymousCopyForbidsIsExcludedFromAPath(t *testing.T) {
 	b := newBrowsers(t, map[string]string{
-		"/w/start": `<a href=/w/7>Delete</a><a href=/w/menu hidden>Owls</a>` + campus.Links("/w/a"),
+		"/w/start": `<a href=/w/7>Delete</a><a href=/w/menu hidden>Owls</a><a href=/w/8><i class=bin></i></a>` + campus.Links("/w/a"),
 	}, "speculate", "a.test/w/")
-	assert.Equal(t, "/w/a | /w/* !/w/7", b.walk(1, "/w/start"))
+	assert.Equal(t, "/w/a | /w/* !/w/7 !/w/8", b.walk(1, "/w/start"))
 	assert.Equal(t, reason.ActionText, b.refusal(1, "/w/7", "Referer: "+site+"/w/start"))
 	assert.Equal(t, reason.ActionText, b.refusal(1, "/w/7"))
 	assert.Equal(t, reason.None, b.refusal(1, "/w/menu"))
@@ -133,7 +133,7 @@ func TestACookieOnOnlySomePagesIsNoRenewal(t *testing.T) {
 	b.renewing("/w/dark", "/w/light")
 	b.walk(1, "/w/a /w/dark /w/b /w/light /w/c")
 	assert.Equal(t, reason.SideEffect, b.refusal(1, "/w/dark"))
-	assert.False(t, b.Speculation.Renews(request(1, "/w/a")))
+	assert.Equal(t, accesslog.PlainMark, b.Speculation.CookieMark(request(1, "/w/a")))
 }
 
 func TestAHarmlessCookieTakesNoURLOut(t *testing.T) {
@@ -146,20 +146,37 @@ func TestAHarmlessCookieTakesNoURLOut(t *testing.T) {
 	assert.Equal(t, reason.None, b.refusal(1, "/w/c"))
 }
 
-func TestOnlyARequestThatIsSureToBeNoActionMayRenewWithoutClearing(t *testing.T) {
-	b := newBrowsers(t, nil, "speculate", "a.test/w/")
-	b.renewing("/w/a", "/w/b")
+func TestOnlyARequestThatSeemsToBeNoActionMayRenewWithoutClearing(t *testing.T) {
+	b := newBrowsers(t, nil, "speculate", "a.test,a.test/w/", "deny", "/logoff")
+	b.renewing("/w/a", "/w/b", "/news")
 	b.walk(1, "/w/a /w/b")
 	for _, c := range []struct {
 		target, dest string
 		want         bool
 	}{
-		{"/w/c", "document", true}, {"/w/c", "empty", true}, {"/avatar/7?size=80", "image", true}, {"/theme.css", "style", true},
+		{"/w/c", "document", true}, {"/w/c", "empty", true}, {"/news", "document", true},
+		{"/avatar/7?size=80", "image", true}, {"/theme.css", "style", true},
 		{"/w/logout", "document", false}, {"/bye", "document", false}, {"/poll", "empty", false}, {"/logout.png", "image", false},
-		{"/index.php?action=logout", "image", false}, {"/w/c?do=x", "document", false},
+		{"/index.php?action=logout", "image", false}, {"/w/c?do=x", "document", false}, {"/logoff", "image", false},
 	} {
-		assert.Equal(t, c.want, b.Speculation.Renews(request(1, c.target, "Sec-Fetch-Dest: "+c.dest)), c)
+		want := map[bool]string{true: accesslog.RenewalMark}[c.want]
+		assert.Equal(t, want, b.Speculation.CookieMark(request(1, c.target, "Sec-Fetch-Dest: "+c.dest)), c)
 	}
+}
+
+func TestAClosedMenuWaitsForThePointerButNoOtherHiddenLinkDoes(t *testing.T) {
+	b := newBrowsers(t, map[string]string{
+		"/start": "<nav><ul hidden><li>" + campus.Links("/news") + "</ul></nav><main><a href=/trap hidden>Owls</a>" + campus.Links("/a"),
+	}, "policy", "order")
+	assert.Equal(t, "/a | /news", b.walk(1, "/start"))
+}
+
+func TestTheBrowserItselfKeepsThePlainestActionsOutOfAPattern(t *testing.T) {
+	b := newBrowsers(t, nil, "speculate", "a.test/wiki/", "speculate-at-once", "0")
+	resp, _ := b.Speculation.Answer(request(1, b.send(request(1, "/wiki/Start"))))
+	assert.Contains(t, string(resp.Body), `[href*=\"logout\" i]`)
+	assert.Equal(t, reason.None, b.refusal(1, "/wiki/Naval_ships"))
+	assert.Equal(t, reason.ActionPath, b.refusal(1, "/wiki/Naval_destroyers"), "the browser would not ask, so status must not blame the pointer")
 }
 
 func TestStatusSaysWhyASiteGainsNothing(t *testing.T) {
@@ -167,20 +184,22 @@ func TestStatusSaysWhyASiteGainsNothing(t *testing.T) {
 		"/forum/index.php": campus.Links("/forum/viewtopic.php?f=1&t=2", "/forum/help", "/logout", "/shop") + `<a href=/forum/7 rel=nofollow>Owls</a>`,
 	}, "speculate", "a.test/forum/")
 	for _, target := range []string{"/forum/viewtopic.php?f=1&t=2", "/forum/viewtopic.php?f=1&t=3", "/forum/ann/posts?page=2", "/forum/help",
-		"/forum/7", "/forum/search.php?q=owls"} {
+		"/forum/7", "/forum/search.php?q=owls", "/forum/ann/list.php?id=1"} {
 		b.send(request(1, "/forum/index.php"))
 		b.send(request(1, target, "Referer: "+site+"/forum/index.php"))
 	}
 	stats := b.Speculation.Stats()
-	assert.Equal(t, reason.Counts{reason.NotListed: 12, reason.ActionPath: 6, reason.NoFollow: 6}, stats.NotOffered)
-	assert.Equal(t, reason.Counts{reason.NotListed: 3, reason.NoPointer: 1, reason.NoFollow: 1, reason.Query: 1}, stats.ClicksMissed)
+	assert.Equal(t, reason.Counts{reason.NotListed: 14, reason.ActionPath: 7, reason.NoFollow: 7}, stats.NotOffered)
+	assert.Equal(t, reason.Counts{reason.NotListed: 4, reason.NoPointer: 1, reason.NoFollow: 1, reason.Query: 1}, stats.ClicksMissed)
 	require.Equal(t, []speculate.Unspelled{
-		{Rule: "a.test/forum/", Add: "a.test/forum/viewtopic.php?f=*&t=", Clicks: 2}, {Rule: "a.test/forum/", Add: "a.test/forum/*?page=", Clicks: 1},
+		{Rule: "a.test/forum/", Add: "a.test/forum/viewtopic.php?f=*&t=", Clicks: 2},
+		{Rule: "a.test/forum/", Add: "a.test/forum/*/list.php?id=", Clicks: 1},
+		{Rule: "a.test/forum/", Add: "a.test/forum/*?page=", Clicks: 1},
 	}, stats.Unspelled)
 
 	b.ForgetSite("a.test")
 	assert.Empty(t, b.Speculation.Stats().Unspelled)
-	b.Configure(campus.Settings(t, "speculate", "a.test/forum/,"+stats.Unspelled[0].Add+","+stats.Unspelled[1].Add))
+	b.Configure(campus.Settings(t, "speculate", "a.test/forum/,"+stats.Unspelled[0].Add+","+stats.Unspelled[2].Add))
 	b.walk(1, "/forum/index.php")
 	assert.Equal(t, reason.None, b.refusal(1, "/forum/viewtopic.php?f=8&t=9"), "the advice works")
 	assert.Equal(t, reason.None, b.refusal(1, "/forum/bob/posts?page=3"))

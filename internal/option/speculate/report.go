@@ -71,8 +71,11 @@ func (o *Option) countLinks(content *pagelinks.List, verdicts []pagelinks.Verdic
 		return
 	}
 	for why, n := range content.Skips {
-		if why == reason.Query { // Those that only their query bars have had a verdict.
+		if why == reason.Query { // These links, and those of closed menus, have had a verdict.
 			n -= uint64(len(content.Queries))
+		}
+		if why == reason.Hidden {
+			n -= min(n, uint64(len(content.ClosedMenus)))
 		}
 		if why != reason.SamePage && why != reason.NotHTTP {
 			o.notOffered.Add(why, n)
@@ -84,7 +87,7 @@ func (o *Option) countLinks(content *pagelinks.List, verdicts []pagelinks.Verdic
 func (o *Option) countMissedClick(r views.Request) {
 	cfg := o.cfg.Load()
 	_, why := o.check(offer.Key{Client: r.Client, URL: r.URL}, r.From)
-	if why == reason.NotListed {
+	if why == reason.NotListed && !o.engine.Config().NoLearning.Has(r.Client) {
 		o.countUnspelled(r.URL)
 	} else if why == reason.None && !cfg.Listed.Has(r.From) {
 		why = reason.NoRules

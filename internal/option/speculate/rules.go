@@ -15,11 +15,28 @@ const tag = "catalyst"
 // A browser cannot test a link's text, so it gets these selectors besides those of package markup.
 const (
 	alsoUnsafe = `[onclick], [role=button], [data-action], [method], [id^=delete], [id^=remove], [id$=_link], [class$=_link], ` +
-		`[class*=delete i], [class*=remove i], [class*=destroy i], [class*=logout i], [class*=subscribe i], [class*=renew i]`
+		`[class*=delete i], [class*=remove i], [class*=destroy i], [class*=logout i], [class*=subscribe i], [class*=renew i], ` +
+		`[title^=delete i], [title^=remove i], [aria-label^=delete i], [aria-label^=remove i], ` +
+		`[title$=" out" i]:is([title^=log i], [title^=sign i]), [aria-label$=" out" i]:is([aria-label^=log i], [aria-label^=sign i])`
 	alsoOptedOut = `[data-sveltekit-preload-data]:not([data-sveltekit-preload-data=hover], [data-sveltekit-preload-data=""]), ` +
 		`:root:has(meta[name=robots i]:is([content*=nofollow i], [content=none i]), meta[name=catalyst i], ` +
 		`meta[name=turbo-prefetch][content=false])`
 )
+
+// actionWords are kept out of a pattern by the browser itself. catalyst refuses far more when a request arrives, but a
+// laptop can leave the campus with a tab open, and its requests then pass no proxy.
+const actionWords = "logout log-out log_out logoff signout sign-out sign_out delete remove destroy unsubscribe " +
+	"sesskey= token= nonce="
+
+func holdsActionWord(u weburl.URL) bool {
+	target := strings.ToLower(u.Target())
+	return slices.ContainsFunc(strings.Fields(actionWords), func(word string) bool { return strings.Contains(target, word) })
+}
+
+// actionLinks returns a selector for the links that holdsActionWord is true of.
+func actionLinks() string {
+	return `[href*="` + strings.Join(strings.Fields(actionWords), `" i], [href*="`) + `" i]`
+}
 
 // unsafeLinks returns a selector for the links that a browser must not fetch. It tests that on the user's own page, which
 // may differ from the anonymous copy.
@@ -64,24 +81,25 @@ type urlPattern struct {
 // admin's selectors.
 func (c *Choice) Rules(skip []string) json.RawMessage {
 	set := ruleSet{Prefetch: []rule{}}
-	add := func(eagerness string, seen bool, links, except []urlPattern) {
+	add := func(eagerness string, links, except []urlPattern, alsoSkip ...string) {
 		if len(links) == 0 { // An empty list would be left out, and the rule would match every link.
 			return
 		}
-		unsafe := skip
-		if !seen { // Any exclusions in the page's own rules are unknown.
-			unsafe = append(slices.Clone(skip), ":root:has(script[type=speculationrules])")
-		}
-		where := []predicate{{Href: links}, {Not: &predicate{Selector: unsafeLinks(unsafe)}}}
+		where := []predicate{{Href: links}, {Not: &predicate{Selector: unsafeLinks(slices.Concat(skip, alsoSkip))}}}
 		if len(except) > 0 {
 			where = append(where, predicate{Not: &predicate{Href: except}})
 		}
 		set.Prefetch = append(set.Prefetch, rule{tag, eagerness, predicate{And: where}})
 	}
-	add("immediate", c.seen, exactly(c.atOnce), nil)
-	add("moderate", c.seen, exactly(c.named), nil)
+	const ownRules = ":root:has(script[type=speculationrules])" // Their exclusions are known only for links that were seen.
+	var unseen []string
+	if !c.seen {
+		unseen = []string{ownRules}
+	}
+	add("immediate", exactly(c.atOnce), nil, unseen...)
+	add("moderate", exactly(c.named), nil, unseen...)
 	paths, except := c.patterns()
-	add("moderate", false, paths, except)
+	add("moderate", paths, except, ownRules, actionLinks())
 	text, _ := json.Marshal(set) // It holds only strings.
 	return text
 }

@@ -44,17 +44,36 @@ func (o *Option) Rules(r httpcache.Request) string {
 	return `"` + accesslog.RulesPath + o.visits.issue(offer.KeyOf(r.Client, r.URL), r.IsPrefetch(), o.now()) + `"`
 }
 
-// Renews reports whether a cookie in the response to r would only renew the session, so that the browser may keep what it
-// has prefetched. Signing out sets that same cookie, so this holds only for a request that is sure to be no action: one for a
-// listed page, or for an image, a style sheet, a script or a font.
-func (o *Option) Renews(r httpcache.Request) bool {
+// CookieMark returns what Squid may make of a cookie in the response to r. It is accesslog.PlainMark for a request that only
+// reads a page, or accesslog.RenewalMark if a cookie would also just renew the session. It is "" for any other.
+//
+// Signing out sets the session's cookie too, so a mark needs a sign that the request is no action. For a page, that is
+// a path of the admin's, or a link that could have been prefetched. An image, a style sheet, a script or a font needs none.
+func (o *Option) CookieMark(r httpcache.Request) string {
 	cfg := o.cfg.Load()
-	if cfg.Off || r.IsPrefetch() || !o.origins.renews(r.URL) || unsupportedAgent(r.Header.Get("User-Agent")) {
-		return false
+	if cfg.Off || r.IsPrefetch() || unsupportedAgent(r.Header.Get("User-Agent")) {
+		return ""
 	}
-	why := cfg.Listed.Link(cfg.Rules, r.URL, r.URL)
-	return why == reason.None ||
-		slices.Contains([]string{"image", "style", "script", "font"}, r.Header.Get("Sec-Fetch-Dest")) && why != reason.ActionPath
+	why, renews := cfg.Listed.Link(cfg.Rules, r.URL, r.URL), o.origins.renews(r.URL)
+	plain := why == reason.None && cfg.Listed.UnderPath(r.URL)
+	if why == reason.None && !plain {
+		_, refusal := o.check(offer.Key{Client: r.Client, URL: r.URL}, refererOf(r))
+		plain = refusal == reason.None
+	}
+	part := slices.Contains([]string{"image", "style", "script", "font"}, r.Header.Get("Sec-Fetch-Dest"))
+	switch {
+	case renews && (plain || part && why != reason.ActionPath && why != reason.Denied):
+		return accesslog.RenewalMark
+	case plain:
+		return accesslog.PlainMark
+	default:
+		return ""
+	}
+}
+
+func refererOf(r httpcache.Request) weburl.URL {
+	referer, _ := weburl.Key(r.Header.Get("Referer"))
+	return referer
 }
 
 // unsupportedAgent reports whether a client is Firefox, Safari or a crawler, for which a page would be read in vain, or a Chromium
@@ -87,8 +106,7 @@ func (o *Option) Answer(r httpcache.Request) (httpcache.Response, bool) {
 		return httpcache.Response{}, false
 	}
 	k := offer.Key{Client: r.Client, URL: r.URL}
-	referer, _ := weburl.Key(r.Header.Get("Referer"))
-	from, why := o.check(k, referer)
+	from, why := o.check(k, refererOf(r))
 	if why != reason.None {
 		o.refused.Add(1)
 		o.notOffered.Add(why, 1)

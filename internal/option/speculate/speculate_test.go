@@ -201,10 +201,11 @@ func TestTheOrderShowsNothingThatFewerThanThreeOthersOpened(t *testing.T) {
 
 func TestBehindALoginAPathIsOfferedAtOnceAndOtherLinksOnlyOnceThreeOthersClickedThem(t *testing.T) {
 	for rule, want := range map[string][2]string{
-		"a.test":                           {"", "| /course/week2 /course/week1 /news"},
-		"a.test/*":                         {"", "| /course/week2 /course/week1 /news"},
-		"a.test/course/":                   {"| /course/*", "/course/week2 /course/week1 | /course/*"},
-		"a.test/course/start,a.test/*?id=": {"| /course/start*", "| /course/view.php?id=4 /course/start*"},
+		"a.test":                               {"", "| /course/week2 /course/week1 /news"},
+		"a.test/course/start,a.test/*.php?id=": {"| /course/start*", "| /course/view.php?id=4 /course/start*"},
+		"a.test/*":                             {"", "| /course/week2 /course/week1 /news"},
+		"a.test/course/":                       {"| /course/*", "/course/week2 /course/week1 | /course/*"},
+		"a.test/course/start,a.test/*?id=":     {"| /course/start*", "| /course/view.php?id=4 /course/start*"},
 	} {
 		b := newBrowsers(t, nil, "speculate", rule)
 		for client := range 3 {

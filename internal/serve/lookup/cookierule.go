@@ -35,7 +35,7 @@ const (
 	anonymous               // The request has no such cookies.
 )
 
-// evidence records whether one host has treated one client as anonymous.
+// anonymity records whether one host has treated one client as anonymous.
 type anonymity struct {
 	at      httpcache.Timestamp // at is the time of the latest evidence, or zero if that was against.
 	etagAt  httpcache.Timestamp // etagAt is the time of the latest evidence by ETag.

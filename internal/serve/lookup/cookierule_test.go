@@ -189,6 +189,13 @@ func TestALineThatTwoPeopleCouldHaveCausedProvesNothing(t *testing.T) {
 	assert.Equal(t, []httpcache.Access{httpcache.OtherCookies, httpcache.OtherCookies}, []httpcache.Access{s.with("a=1"), s.with("id=7")})
 }
 
+func TestASlowRequestThatNoPortSawIsNotMatchedToALaterOne(t *testing.T) {
+	s := newScene()
+	s.Passed(s.request(page, "user=ann"), s.now)
+	s.Observe(s.line(func(r *record) { r.Elapsed = 3 * time.Second }), false, s.now)
+	assert.Equal(t, httpcache.OtherCookies, s.with("user=ann"))
+}
+
 func TestAClientThatWasAskedForCredentialsIsNotAnonymous(t *testing.T) {
 	for name, event := range map[string]func(*scene){
 		"401":         func(s *scene) { s.Observe(s.line(func(r *record) { r.Status = 401 }), true, s.now) },

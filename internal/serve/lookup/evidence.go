@@ -132,8 +132,8 @@ func (t *CookieRule) classifyPage(r *accesslog.Record, late bool, now time.Time)
 	}
 }
 
-// match returns the cookies of the request behind a line, if a port saw it. It reports false if the line could be that
-// of either of two requests.
+// match returns the cookies of the request behind a line, if a port saw it. It reports false if the line could be
+// confused with another request, and true if there is no other that it could be.
 //
 // Suppose that Ann, who is signed in, and Bob, who is not, share an address and open the same URL within a few seconds.
 // The table then holds only the later request, say Ann's, while the line may be Bob's and show a public page. Matching
@@ -145,7 +145,7 @@ func (t *CookieRule) match(r *accesslog.Record, now time.Time) (sent digest, uni
 	switch {
 	case p == nil || p.at < began.Add(-confusable):
 		return unknown, true
-	case p.at < began.Add(-feedLag) || p.matched:
+	case p.at < began.Add(-feedLag) || p.at > began.Add(feedLag) || p.matched:
 		return unknown, false
 	default:
 		p.matched = true
@@ -164,7 +164,7 @@ func (t *CookieRule) match(r *accesslog.Record, now time.Time) (sent digest, uni
 // A line that no port saw has unknown cookies. If the evidence so far is for known ones, the line may be from another
 // person at the address, who must not keep the first person's evidence alive.
 func (t *CookieRule) recordEvidence(r *accesslog.Record, sent digest, byETag bool, now time.Time) {
-	const rounding = 2 * time.Millisecond // Both times in a line are rounded.
+	const rounding = 2 * time.Millisecond // Both times in a line are rounded, so the request that follows a sign-in could seem to precede it.
 	at, began := httpcache.At(r.Time), httpcache.At(r.Time).Add(rounding-r.Elapsed)
 	site := clientKey(r.Client, r.URL.Site())
 	if t.resets.Get(site) == nil { // The entry may have been evicted with a sign-in in it, so no older evidence may count.

@@ -27,8 +27,8 @@ type Speculator interface {
 	Answer(httpcache.Request) (httpcache.Response, bool)
 	// Rules returns the Speculation-Rules field for the response to any other request, or "".
 	Rules(httpcache.Request) string
-	// Renews reports whether a cookie in that response would only renew the session.
-	Renews(httpcache.Request) bool
+	// CookieMark returns accesslog.PlainMark, accesslog.RenewalMark or "" for such a request.
+	CookieMark(httpcache.Request) string
 }
 
 // Decider decides about the requests that Squid has decrypted, whether it asks over ICAP or through the helper.

@@ -129,10 +129,7 @@ func (s *HelperServer) answer(squid netip.Addr, question string, wait func()) st
 		if resp, ok := s.Speculator.Answer(r); ok {
 			return s.give(squid, q, resp)
 		}
-		notes = storeid.Note(storeid.RulesNote, s.Speculator.Rules(r))
-		if s.Speculator.Renews(r) {
-			notes += storeid.Note(storeid.RenewalNote, "yes")
-		}
+		notes = storeid.Note(storeid.RulesNote, s.Speculator.Rules(r)) + storeid.Note(storeid.CookieNote, s.Speculator.CookieMark(r))
 	}
 	r.Fits = func(resp httpcache.Response) reason.Reason { return loadable(q, resp) }
 	o.expected = o.expected && askable(q) == reason.None

@@ -29,7 +29,7 @@ type icapRequest struct {
 	next            string // next lists the services to ask after a miss, from the URL's path.
 	link            string // link is the Link field for the HTTP response.
 	rules           string // rules is its Speculation-Rules field.
-	renewal         bool   // renewal says that a cookie in it would only renew the session.
+	cookieMark      string // cookieMark says what a cookie in it would mean.
 	added           string // added holds the fields to add if the HTTP request goes on.
 	// may204 says that the ICAP client accepts a 204 in place of its unchanged request.
 	may204, closing bool

@@ -58,7 +58,7 @@ func (s *ICAPServer) serve(req *icapRequest, w *bufio.Writer) bool {
 			req.respond(w, "", resp)
 			return true
 		}
-		req.rules, req.renewal = s.Speculator.Rules(r), s.Speculator.Renews(r)
+		req.rules, req.cookieMark = s.Speculator.Rules(r), s.Speculator.CookieMark(r)
 	}
 	if hint != nil {
 		req.link = hint.Link(r)
@@ -94,8 +94,8 @@ func (req *icapRequest) marks() string {
 	if req.rules != "" {
 		words = append(words, "1")
 	}
-	if req.renewal { // The word shares a field with the rules, since the lines of every release keep that field from sites.
-		words = append(words, accesslog.RenewalMark)
+	if req.cookieMark != "" { // The word shares a field with the rules, since the lines of every release keep that field from sites.
+		words = append(words, req.cookieMark)
 	}
 	if len(words) > 0 {
 		fields = append(fields, accesslog.RulesHeader+": "+strings.Join(words, " "))

@@ -32,8 +32,8 @@ const (
 	MappedNote       = "catalyst_mapped_" // A request with this note has one of catalyst's store IDs.
 	CacheControlNote = "catalyst_cc_"
 	VaryNote         = "catalyst_vary_"
-	RulesNote        = "catalyst_rules_"   // RulesNote has the Speculation-Rules field for the response.
-	RenewalNote      = "catalyst_renewal_" // With RenewalNote, a cookie in the response only renews the session.
+	RulesNote        = "catalyst_rules_"  // RulesNote has the Speculation-Rules field for the response.
+	CookieNote       = "catalyst_cookie_" // CookieNote says what a cookie in the response would mean.
 
 	// VouchWord follows the key in the question by which Squid's external ACL asks whose load it is.
 	VouchWord = "vouch"
