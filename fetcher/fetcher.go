@@ -43,6 +43,8 @@ type Config struct {
 
 	HostRate float64 // HostRate is in requests per second to one host. Zero means no limit.
 	MaxRate  int     // MaxRate is in bytes per second from all hosts. Zero means no limit.
+	// HostLimits, if set, returns the HostConns and HostRate of one host, as a URL spells it. It must be quick.
+	HostLimits func(host string) (conns int, rate float64)
 
 	// Ports 80 and 443 of public addresses may be dialled, except this host's own and those in DenyNet.
 	// AllowNet opens ranges on any port. The narrower range wins.
@@ -163,7 +165,9 @@ func (p *Pool) Configure(cfg Config) error {
 	}
 	p.clients.Swap(&all).close() // The old clients' connections were checked by the old guard.
 	p.throttle.Set(cfg.MaxRate)
-	p.work.Limit(cfg.Workers, workqueue.Limits{Size: workqueue.FetchQueue, HostConns: cfg.HostConns, HostRate: cfg.HostRate})
+	p.work.Limit(cfg.Workers, workqueue.Limits{
+		Size: workqueue.FetchQueue, HostConns: cfg.HostConns, HostRate: cfg.HostRate, ByHost: cfg.HostLimits,
+	})
 	return nil
 }
 

@@ -26,7 +26,11 @@ func (p *page) image(img *html.Node) {
 		}
 	}
 	slices.Reverse(sets)
-	p.responsive(Resource{Kind: Image, CORS: has(img, "crossorigin"), Marks: referrerMarks(img)}, append(sets, imagesOf(img))...)
+	marks := referrerMarks(img)
+	if keyword(img, "loading") == "lazy" {
+		marks |= Lazy
+	}
+	p.responsive(Resource{Kind: Image, CORS: has(img, "crossorigin"), Marks: marks}, append(sets, imagesOf(img))...)
 }
 
 // imagesOf prefers the attributes from which a script loads a lazy image, whose src is only a placeholder.

@@ -82,6 +82,7 @@ const (
 	Headline                            // Headline marks a link that is a heading, or reads like the title of a page.
 	Byline                              // Byline marks a link among the author, date, tags or sharing buttons of an article or post.
 	Footer                              // Footer marks a link in the page's footer, which has Navigation too.
+	Lazy                                // Lazy marks an image that a page's load does not wait for.
 )
 
 // Resource is an http or https object that a browser loads by itself.
@@ -89,7 +90,7 @@ type Resource struct {
 	URL   string
 	Kind  Kind
 	CORS  bool // The request carries an Origin field.
-	Marks Mark // Only NoReferrer and SameOriginReferrer apply.
+	Marks Mark // Only NoReferrer, SameOriginReferrer and Lazy apply.
 }
 
 // Kind says what a page uses a resource for.

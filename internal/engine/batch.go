@@ -63,7 +63,7 @@ func (b *Batch) Pending() int { return b.pending }
 func (b *Batch) abandoned(now time.Time) bool { return b.over || now.Sub(b.began) > b.maxWait }
 
 // access returns what the client may be given at the present level of --serve-once.
-func (b *Batch) access() httpcache.Access { return b.client.Access.Under(b.e.cache.Level()) }
+func (b *Batch) access() httpcache.Access { return b.client.Access.Under(b.e.cache.Level(b.page)) }
 
 // newJob returns a job that has not been started.
 func (b *Batch) newJob(spec request.Spec, purpose Purpose, at position) *Job {

@@ -18,7 +18,8 @@ import (
 // ObserveOpening takes an anonymous client's request for a page that has yet to arrive. It fetches the site's
 // robots.txt meanwhile, which also opens the connections that the first links will use.
 func (e *Engine) ObserveOpening(u weburl.URL) {
-	if _, known := e.robots.Lookup(u); known || e.robots.Fetching(u) || e.cfg.Links == 0 || e.cfg.DryRun || !e.cfg.Mesh.Owns(u.Site()) {
+	if _, known := e.robots.Lookup(u); known || e.robots.Fetching(u) || e.cfg.LinksFor(u) == 0 || e.cfg.DryRun ||
+		!e.cfg.Mesh.Owns(u.Site()) {
 		return
 	}
 	if cmp.Or(e.pageRule(u, u.Site()), e.world.Obstacle(u), e.ClosedGate(e.Now()), e.Paused(u), e.overspent()) == reason.None {
@@ -31,7 +32,7 @@ func (b *Batch) expectLinksLike(r *accesslog.Record) {
 	if !r.URL.Secure() {
 		return
 	}
-	if meta, why := r.Assess(b.e.cache.Level()); why == reason.None {
+	if meta, why := r.Assess(b.e.cache.Level(r.URL)); why == reason.None {
 		b.expectedMeta = &meta
 	}
 	if r.FromOrigin() {

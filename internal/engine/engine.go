@@ -56,7 +56,9 @@ type History interface {
 
 // Config is what the admin chooses.
 type Config struct {
-	Links, Images int
+	Links, Images         int
+	SiteLinks, SiteImages weburl.ByDomain[int]
+	Limits                Limits
 	// These say which schemes are fetched through Squid and into its cache.
 	HTTPSThroughSquid, HTTPThroughSquid bool
 	DryRun                              bool // Links are ranked, but only opened pages are fetched.
@@ -67,6 +69,18 @@ type Config struct {
 	NoLearning                          predict.Except // Options learn nothing from these clients either.
 	Hooks
 }
+
+// LinksFor returns how many links a view of a page takes. With none, its whole site is left out. A general setting of
+// zero stops every site, since that is how an admin stops catalyst at once.
+func (c *Config) LinksFor(page weburl.URL) int {
+	if c.Links == 0 {
+		return 0
+	}
+	return c.SiteLinks.For(page, c.Links)
+}
+
+// ImagesFor returns how many images come with a page.
+func (c *Config) ImagesFor(page weburl.URL) int { return c.SiteImages.For(page, c.Images) }
 
 func (c *Config) throughSquid(u weburl.URL) bool {
 	return u.Secure() && c.HTTPSThroughSquid || !u.Secure() && c.HTTPThroughSquid
@@ -92,6 +106,10 @@ type Engine struct {
 	servedOnce container.HashedLRU[weburl.URL, servedOnce]
 	trials     trials
 	lastSerial uint64
+
+	fates       *container.LRU[uint64, fate]
+	byteRate    float64 // byteRate is the bytes that have lately been fetched in a second.
+	bytesAtTick int64
 }
 
 // New returns an engine that needs Configure before it is used.
@@ -105,6 +123,7 @@ func New(world World, cache *lookup.Cache) *Engine {
 		loadTimes:  container.NewHashedLRU[string, time.Duration](maxLoadTimes),
 		servedOnce: container.NewHashedLRU[weburl.URL, servedOnce](maxServedOnce),
 		trials:     newTrials(),
+		fates:      container.NewLRU[uint64, fate](maxFates),
 	}
 	e.robots = polite.NewRobotsCache(world.Now, e.FetchPolicy, func() *pagelinks.Rules { return e.cfg.Rules })
 	return e
@@ -137,6 +156,7 @@ func (e *Engine) After(d time.Duration, f func()) { e.world.After(d, f) }
 func (e *Engine) Tick() {
 	now := e.Now()
 	e.cache.Copies.Expire(now)
+	e.byteRate, e.bytesAtTick = (4*e.byteRate+float64(e.stats.FetchedBytes-e.bytesAtTick))/5, e.stats.FetchedBytes
 	for _, t := range e.cfg.Tickers {
 		t.Tick(now)
 	}
@@ -145,7 +165,7 @@ func (e *Engine) Tick() {
 // Used tells the engine of a hit on u.
 func (e *Engine) Used(u weburl.URL) {
 	e.backoff.RecordHit(u)
-	e.trials.used(u, e.cfg.Links)
+	e.trials.used(u, e.cfg.LinksFor(u))
 }
 
 // Paused returns why u's host must get no request at all just now.

@@ -174,6 +174,7 @@ func (j *Job) queue(source Source) {
 	default:
 		j.ownFetch = j.needsOwnFetch()
 		j.announce()
+		j.noteQueued()
 		j.e.world.FromOrigin(j)
 	}
 }
@@ -206,6 +207,7 @@ func (j *Job) Begin() bool {
 		return false
 	}
 	j.state, j.sent = Fetching, now
+	j.noteSent()
 	j.e.fetching[j.URL] = append(j.e.fetching[j.URL], j)
 	return true
 }
@@ -217,6 +219,7 @@ func (j *Job) finish(r Result) {
 	if !j.traits.LinksOnly {
 		j.e.stats.countUnfetched(r)
 	}
+	j.noteEnded(r)
 	j.purpose.Finish(j, r)
 	if j.arrival != nil {
 		j.e.cache.Arrivals.End(j.arrival)

@@ -23,7 +23,9 @@ func (e *Engine) Observe(line *accesslog.Record, access httpcache.Access) views.
 	if current && slices.ContainsFunc(e.cfg.Interceptors, func(i Interceptor) bool { return i.Intercept(line) }) {
 		return views.Other
 	}
-	e.trials.observe(line, access.Under(e.cache.Level()))
+	if line.URL != "" {
+		e.trials.observe(line, access.Under(e.cache.Level(line.URL)))
+	}
 	if line.URL != "" && line.Unsafe() {
 		e.observeUnsafe(line)
 	}
@@ -36,10 +38,11 @@ func (e *Engine) Observe(line *accesslog.Record, access httpcache.Access) views.
 }
 
 // ObserveUsedPrefetch takes the line of a browser's own prefetch, once its user has clicked on that link on the page from.
-// The click made no request, so this stands in for its page view. If the user has left the page already, the view is
+// The click made no request, so this stands in for its page view. The line's Ahead says how long before the click the prefetch
+// began, as far as that saved waiting. If the user has left the page already, the view is
 // counted and learned from, but nothing is fetched for it.
 func (e *Engine) ObserveUsedPrefetch(line accesslog.Record, from weburl.URL, access httpcache.Access, left bool) {
-	line.Time, line.Elapsed, line.Referer, line.Purpose, line.Destination = e.Now(), 0, string(from), "", "document"
+	line.Time, line.Elapsed, line.Referer, line.Purpose, line.Destination = e.Now(), line.Elapsed-line.Ahead, string(from), "", "document"
 	r := e.track(&line, access)
 	if left {
 		e.notifyBudgets(r)
@@ -62,6 +65,7 @@ func (e *Engine) observeUser(r views.Request) {
 	if usedPrefetch {
 		e.Used(r.URL)
 	}
+	r.Missed = e.whyMissed(r)
 	e.notifyObservers(r)
 	e.removeSuperseded(r.Record)
 	if v := e.queried[r.URL]; v != nil {

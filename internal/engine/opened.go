@@ -34,7 +34,7 @@ func (p *openedPage) newJob(evidenceLikely bool) *Job {
 	if cfg.DryRun {
 		p.links, p.limitReason = 0, reason.DryRun
 	} else {
-		p.links = cfg.Links
+		p.links = cfg.LinksFor(p.page)
 		p.limitToTrial(evidenceLikely)
 	}
 	// If the client could not be given our copies anyway, its browser does the prefetching, and the page is read only for that.
@@ -82,11 +82,16 @@ func (p *openedPage) Finish(j *Job, r Result) {
 	switch {
 	case r.Source == NoSource && !p.replaced:
 		e.stats.Unread[r.Why]++
-		if r.Why == reason.Personal && p.private && e.cache.Level() < httpcache.OncePrivate {
+		if r.Why == reason.Personal && p.private && e.cache.Level(p.page) < httpcache.OncePrivate {
 			p.showRanking(Ranking{UnreadPrivate: true})
 		}
 	case r.Links != nil && r.Links.Redirect == "":
 		p.chooseLinks(r.Links)
+	}
+	if r.Links == nil {
+		e.noteFate(readingKey(p.client.Addr, p.page), r.Why)
+	} else {
+		e.fates.Remove(readingKey(p.client.Addr, p.page))
 	}
 	p.showReaders(r)
 }
@@ -112,8 +117,11 @@ func (p *openedPage) chooseLinks(content *pagelinks.List) {
 	}
 	s.fill()
 	if left := len(ranked) - s.taken; left > 0 {
-		heldBack := max(min(p.e.cfg.Links-p.links, left), 0)
+		heldBack := max(min(p.e.cfg.LinksFor(p.page)-p.links, left), 0)
 		stats.Skipped.Add(p.limitReason, heldBack)
+		for _, t := range ranked[s.taken:][:heldBack] {
+			p.e.noteFate(fateKey(p.client.Addr, t.URL), p.limitReason)
+		}
 		stats.Skipped.Add(reason.OverLimit, left-heldBack)
 	}
 }

@@ -37,7 +37,7 @@ func (prefetch) Finish(j *Job, r Result) {
 		j.RecordSpeculative(r)
 	}
 	cfg := &j.e.cfg
-	j.Follow(r.Links, cfg.Images, func(to weburl.URL) reason.Reason { return j.e.pageRule(to, j.batch.site) })
+	j.Follow(r.Links, cfg.ImagesFor(j.URL), func(to weburl.URL) reason.Reason { return j.e.pageRule(to, j.batch.site) })
 	if r.Links != nil && r.Links.Redirect == "" && r.Why != reason.Budget && j.Kind == pagelinks.Page {
 		for _, hook := range cfg.PageHooks {
 			hook.LinkedPage(j, r.Links)

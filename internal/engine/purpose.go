@@ -112,6 +112,8 @@ func (e *Engine) forbidden(t pagelinks.Target) reason.Reason {
 	switch cfg := &e.cfg; {
 	case cfg.Rules.Deny.Match(t.URL): // The rule is newer than the list.
 		return reason.Denied
+	case cfg.SiteLinks.For(t.URL, 1) == 0:
+		return reason.LeftOut
 	case t.Kind == pagelinks.Page && cfg.Mesh.Size() > 1 && !cfg.Mesh.Owns(t.URL.Site()):
 		return reason.OtherNode
 	default:

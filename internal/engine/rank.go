@@ -23,12 +23,12 @@ const (
 
 // Ranking is the links of one page view, the likeliest first.
 type Ranking struct {
-	Browser   views.Browser
-	Access    httpcache.Access
-	Page      weburl.URL
-	Links     []pagelinks.Target
-	Resources []pagelinks.Target // Resources are the opened page's own.
-	Taken     int                // Taken is the number of Links being prefetched.
+	Browser views.Browser
+	Access  httpcache.Access
+	Page    weburl.URL
+	Links   []pagelinks.Target
+	Content *pagelinks.List // Content is the opened page's own list. It may be nil.
+	Taken   int             // Taken is the number of Links being prefetched.
 	// UnreadPrivate says that the links are unknown, but --serve-once private would have read them.
 	UnreadPrivate bool
 }
@@ -66,7 +66,7 @@ func (p *openedPage) rank(content *pagelinks.List) ([]pagelinks.Target, []float3
 	chances := make([]float32, p.links+1)
 	if e.cfg.History == nil {
 		p.countSkips(content, 0)
-		p.showRanking(Ranking{Links: content.Links, Resources: content.Resources})
+		p.showRanking(Ranking{Links: content.Links, Content: content})
 		for i := range chances {
 			chances[i] = predict.ChanceByPosition(i, len(content.Links))
 		}
@@ -90,7 +90,7 @@ func (p *openedPage) rank(content *pagelinks.List) ([]pagelinks.Target, []float3
 	for i := range links {
 		links[i] = choices[i].Target
 	}
-	p.showRanking(Ranking{Links: links, Resources: content.Resources})
+	p.showRanking(Ranking{Links: links, Content: content})
 	chosen := e.schedule(choices[:min(len(choices), p.links)])
 	for i, c := range chosen {
 		links[i], chances[i] = c.Target, c.Probability
@@ -165,7 +165,7 @@ func (e *Engine) Likeliest(r httpcache.Request, most int) []weburl.URL {
 			}
 		}
 	}
-	return e.allowed(ranked[:min(len(ranked), most, e.cfg.Links)], most)
+	return e.allowed(ranked[:min(len(ranked), most, e.cfg.LinksFor(r.URL))], most)
 }
 
 // schedule orders the chosen pages by probability over load time, which makes
@@ -193,10 +193,15 @@ type scheduled struct {
 }
 
 func (e *Engine) loadTime(u weburl.URL, otherwise time.Duration) time.Duration {
-	for _, key := range [...]string{string(u), u.Host()} {
-		if took := e.loadTimes.Get(key); took != nil {
-			return *took
-		}
+	if took := e.loadTimes.Get(string(u)); took != nil {
+		return *took
+	}
+	return e.hostLoadTime(u, otherwise)
+}
+
+func (e *Engine) hostLoadTime(u weburl.URL, otherwise time.Duration) time.Duration {
+	if took := e.loadTimes.Get(u.Host()); took != nil {
+		return *took
 	}
 	return otherwise
 }

@@ -46,6 +46,8 @@ type account struct {
 	failures    int  // failures counts the latest linked pages that could not be given to such clients.
 	unused      int  // unused counts the linked pages that have been fetched since anything was used.
 	paidOff     bool // Something has been used since the credit last ran out.
+	// level is the host's --serve-once while these were counted. They say nothing about another level.
+	level httpcache.ServeOnce
 }
 
 // trialFetch is a prefetch that may yet be used. Its bytes are zero unless they are owed a reward.
@@ -70,7 +72,7 @@ func accountOf(u weburl.URL, access httpcache.Access) string {
 func browsersAccountOf(u weburl.URL) string { return u.Host() }
 
 func (t trials) observe(r *accesslog.Record, access httpcache.Access) {
-	if r.URL != "" && !r.Own() && r.FromOrigin() {
+	if !r.Own() && r.FromOrigin() {
 		t.earn(accountOf(r.URL, access), r.Size)
 		t.earn(browsersAccountOf(r.URL), r.Size)
 	}
@@ -111,6 +113,9 @@ func (p *openedPage) limitToTrial(evidenceLikely bool) {
 	access := p.access()
 	p.account = accountOf(p.page, access)
 	a, why := p.e.trials.accounts.Ensure(p.account), reason.Unstorable
+	if level := p.e.cache.Level(p.page); level != a.level {
+		*a = account{level: level}
+	}
 	switch {
 	case access == httpcache.Authenticated:
 		why, evidenceLikely = reason.Credentials, false

@@ -54,10 +54,10 @@ func (e *Engine) observeView(r views.Request) {
 	opened.validator = r.Validator()
 	opened.expectLinksLike(r.Record)
 	opened.private = personal && r.Status == http.StatusOK && fetchableIfPrivate(r.Record, client.Access)
-	if r.Status != http.StatusOK || personal && (!opened.private || e.cache.Level() < httpcache.OncePrivate) {
+	if r.Status != http.StatusOK || personal && (!opened.private || e.cache.Level(page) < httpcache.OncePrivate) {
 		opened.noFetch = reason.Personal
 	}
-	if ours && e.cfg.Links > 0 {
+	if ours && e.cfg.LinksFor(page) > 0 {
 		opened.newJob(evidenceLikely(r.Record)).advance()
 	}
 }
@@ -72,7 +72,7 @@ func fetchableIfPrivate(r *accesslog.Record, access httpcache.Access) bool {
 // has not left yet, so the job looks in Squid's cache for almost 2 s before it goes to the origin.
 func (e *Engine) ObserveQuery(u weburl.URL) {
 	switch {
-	case e.cfg.Links == 0 || e.queried[u] != nil || !e.cfg.Mesh.Owns(u.Site()) || e.pageRule(u, u.Site()) != reason.None:
+	case e.cfg.LinksFor(u) == 0 || e.queried[u] != nil || !e.cfg.Mesh.Owns(u.Site()) || e.pageRule(u, u.Site()) != reason.None:
 	case len(e.queried) >= maxQueried:
 		e.stats.Unread[reason.Overload]++
 	default:

@@ -82,7 +82,7 @@ func (v View) FetchResources(page weburl.URL, rank int) {
 		if b.seen == nil {
 			b.seen = urlSet{}
 		}
-		b.fetchResources(content, b.e.cfg.Images, prefetch{}, request.Spec{From: page},
+		b.fetchResources(content, b.e.cfg.ImagesFor(page), prefetch{}, request.Spec{From: page},
 			position{class: ClassResource, rank: rank, chance: predict.ChanceByPosition(rank-1, typicalLinks)})
 	}
 }

@@ -72,6 +72,21 @@ const (
 	NoPointer     Reason = "not-pointed-at"
 )
 
+// These reasons say why a click was not served. The last four are the settings that can hold up the queue.
+const (
+	LeftOut   Reason = "left-out"
+	TooLate   Reason = "too-late"
+	HostRate  Reason = "host-rate"
+	HostConns Reason = "host-conns"
+	Workers   Reason = "workers"
+	MaxRate   Reason = "max-rate"
+)
+
+// IsBottleneck reports whether r names a setting that has held up the queue.
+func (r Reason) IsBottleneck() bool {
+	return r == HostRate || r == HostConns || r == Workers || r == MaxRate
+}
+
 // These reasons prevent a response from being stored.
 const (
 	Failed       Reason = "fetch-failed"
@@ -120,6 +135,16 @@ func (c Counts) Add(r Reason, n int) {
 	if n > 0 {
 		c[r] += uint64(n)
 	}
+}
+
+// Commonest returns the reason with the highest count, or None. Of equals it returns the first by name.
+func (c Counts) Commonest() (top Reason) {
+	for r, n := range c {
+		if n > c[top] || n == c[top] && r < top {
+			top = r
+		}
+	}
+	return top
 }
 
 // Tally counts reasons. Its zero value is ready to use, and it is safe for concurrent use.

@@ -32,6 +32,29 @@ func (list *List) ResourcesFor(s Screen) []Target {
 	return resources
 }
 
+// Image returns the place of an image among those of the page, in any of its variants, and whether it is marked as lazy.
+// The place is -1 if the list lacks the image, or is nil.
+func (list *List) Image(u weburl.URL) (place int, lazy bool) {
+	if list == nil {
+		return -1, false
+	}
+	at := slices.IndexFunc(list.Resources, func(t Target) bool { return t.URL == u })
+	for i := 0; at < 0 && i < len(list.Variants); i++ {
+		if slices.Contains(list.Variants[i].URLs[:], u) {
+			at = list.Variants[i].Resource
+		}
+	}
+	if at < 0 || list.Resources[at].Kind != parser.Image {
+		return -1, false
+	}
+	for _, t := range list.Resources[:at] {
+		if t.Kind == parser.Image {
+			place++
+		}
+	}
+	return place, list.Resources[at].Marks&parser.Lazy != 0
+}
+
 // variants keeps the first screen's URL where the rules refuse another's.
 func (e Extractor) variants(resources []Target, byURL map[string][parser.Screens]string) (all []Variants) {
 	for i, t := range resources {

@@ -21,6 +21,7 @@ type LinkReader func(weburl.URL, httpcache.Response) (*pagelinks.List, error)
 type Classifier struct {
 	Links    LinkReader
 	Once     httpcache.ServeOnce
+	SiteOnce weburl.ByDomain[httpcache.ServeOnce]
 	Harmless *cookies.List
 	Rules    *pagelinks.Rules
 }
@@ -78,10 +79,11 @@ func (c Classifier) Classify(
 // Level returns the level of --serve-once for u. An intranet may choose private pages by the client's
 // address, so serving them there needs an --allow rule.
 func (c Classifier) Level(u weburl.URL, intranet bool) httpcache.ServeOnce {
+	level := c.SiteOnce.For(u, c.Once)
 	if intranet && !c.Rules.Allow.Match(u) {
-		return min(c.Once, httpcache.OnceAll)
+		return min(level, httpcache.OnceAll)
 	}
-	return c.Once
+	return level
 }
 
 // HostStatus returns what a response says about its host, which is all that back-off needs.

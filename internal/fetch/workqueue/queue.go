@@ -15,6 +15,8 @@ type Limits struct {
 	HostConns int // HostConns bounds the running items of one host.
 	// HostRate is the starts per second at one host, in bursts of up to a second's worth. Zero means no limit.
 	HostRate float64
+	// ByHost, if set, gives each host its own HostConns and HostRate.
+	ByHost func(host string) (conns int, rate float64)
 }
 
 // Item is one piece of work.
@@ -38,22 +40,33 @@ type host[T any] struct {
 	name              string
 	best              container.Heap[Item[T]] // best holds the waiting items that are not parked.
 	worst             container.Heap[Item[T]] // worst holds all waiting items.
-	running           int
-	paidUntil         time.Time // At this time the rate has covered the starts so far.
+	running, conns    int
+	interval, burst   time.Duration // These are zero if the host has no rate.
+	paidUntil         time.Time     // At this time the rate has covered the starts so far.
 	notBefore, wake   time.Time
 	inReady, inAsleep container.HeapIndex
+}
+
+func (h *host[T]) limit(limits Limits) {
+	rate := limits.HostRate
+	if h.conns = limits.HostConns; limits.ByHost != nil {
+		h.conns, rate = limits.ByHost(h.name)
+	}
+	if h.interval, h.burst = 0, 0; rate > 0 {
+		h.interval = time.Duration(float64(time.Second) / rate)
+		h.burst = max(time.Second-h.interval, 0)
+	}
 }
 
 // Queue is a priority queue with limits for each host. It does no I/O and is given the time. It is not safe
 // for concurrent use.
 type Queue[T any] struct {
-	limits          Limits
-	interval, burst time.Duration
-	hosts           map[string]*host[T]
-	ready, asleep   container.Heap[host[T]]
-	worst           container.Heap[Item[T]]
-	parked          map[string][]*Item[T] // parked holds the items that wait for a running item with the same key.
-	arrivals        uint64
+	limits        Limits
+	hosts         map[string]*host[T]
+	ready, asleep container.Heap[host[T]]
+	worst         container.Heap[Item[T]]
+	parked        map[string][]*Item[T] // parked holds the items that wait for a running item with the same key.
+	arrivals      uint64
 }
 
 func before[T any](a, b *Item[T]) bool {
@@ -78,15 +91,12 @@ func New[T any](limits Limits) *Queue[T] {
 
 // Limit changes the limits, also for the items that wait.
 func (q *Queue[T]) Limit(limits Limits, now time.Time) {
-	q.limits, q.interval, q.burst = limits, 0, 0
-	if limits.HostRate > 0 {
-		q.interval = time.Duration(float64(time.Second) / limits.HostRate)
-		q.burst = max(time.Second-q.interval, 0)
-	}
+	q.limits = limits
 	for _, h := range q.hosts {
 		q.change(h, now, func() {
+			h.limit(limits)
 			// Drop any debt that was run up at a lower rate.
-			if most := now.Add(q.burst + q.interval); h.paidUntil.After(most) {
+			if most := now.Add(h.burst + h.interval); h.paidUntil.After(most) {
 				h.paidUntil = most
 			}
 		})
@@ -105,6 +115,7 @@ func (q *Queue[T]) Push(item *Item[T], now time.Time) (dropped *Item[T]) {
 			best:  container.NewHeap(before[T], func(i *Item[T]) *container.HeapIndex { return &i.inBest }),
 			worst: container.NewHeap(after[T], func(i *Item[T]) *container.HeapIndex { return &i.inHost }),
 		}
+		h.limit(q.limits)
 		q.hosts[item.Host] = h
 	}
 	q.arrivals++
@@ -151,7 +162,7 @@ func (q *Queue[T]) Pop(now time.Time) (_ *Item[T], retry time.Time) {
 		q.change(h, now, func() {
 			q.remove(item)
 			h.running++
-			item.cost = q.interval * time.Duration(1+item.Sharers)
+			item.cost = h.interval * time.Duration(1+item.Sharers)
 			h.paidUntil = latest(h.paidUntil, now).Add(item.cost)
 			h.notBefore = now.Add(item.Gap)
 		})
@@ -187,10 +198,10 @@ func (q *Queue[T]) change(h *host[T], now time.Time, f func()) {
 	q.asleep.Remove(h)
 	f()
 	idle := h.worst.Len() == 0 && h.running == 0
-	if !idle && (h.best.Len() == 0 || h.running >= q.limits.HostConns) {
+	if !idle && (h.best.Len() == 0 || h.running >= h.conns) {
 		return
 	}
-	h.wake = latest(h.paidUntil.Add(-q.burst), h.notBefore)
+	h.wake = latest(h.paidUntil.Add(-h.burst), h.notBefore)
 	if idle {
 		h.wake = latest(h.paidUntil, h.notBefore)
 	}

@@ -28,12 +28,20 @@ func (n *run) countClick(l *line, servable func() bool) {
 	}
 }
 
-// waitAfterClick counts a part of a clicked page. A browser asks for the resources together, so only the slowest counts.
+// waitAfterClick counts a part of a clicked page, by the same rule as the running engine. Only the slowest resource that
+// is not lazy counts, and only as far as it outlasts the browser's own work.
 func (n *run) waitAfterClick(l *line, takes time.Duration) {
 	if slowest := &l.click.slowest[n.number]; !l.view {
-		takes, *slowest = max(takes-*slowest, 0), max(takes, *slowest)
+		if takes -= views.RenderTime; takes <= *slowest {
+			return
+		}
+		if _, lazy := l.click.content.Image(l.URL); lazy {
+			return
+		}
+		takes, *slowest = takes-*slowest, takes
 	}
 	n.clickWaited += takes.Seconds()
+	n.sites.of(l.click.site).clickWaited += takes.Seconds()
 }
 
 // chosen returns the ranking that was made when the client opened the page, and so before the click.

@@ -54,6 +54,8 @@ func (r *Replay) Fetch(ctx context.Context) (count Fetched, err error) {
 		}
 		if err == nil {
 			count.Kept++
+			r.survey.noteShrinking(line)
+			r.survey.noteSample(u)
 		} else {
 			count.Failed++
 			count.FirstFailure = cmp.Or(count.FirstFailure, err)

@@ -3,6 +3,7 @@ package replay
 import (
 	"cmp"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/container"
@@ -30,6 +31,7 @@ type line struct {
 
 	view    bool
 	browser views.Browser
+	site    string  // site is that of the page that the request belongs to.
 	ranked  *ranked // ranked is nil unless the request is a page view.
 	// click is set for a page view that came by a link, and for the requests that follow it.
 	click *click
@@ -41,7 +43,9 @@ func (l *line) request() httpcache.Request {
 
 // click is the loading of a page that was reached by a link.
 type click struct {
-	from weburl.URL // from is empty if the log does not show the page that had the link.
+	from    weburl.URL      // from is empty if the log does not show the page that had the link.
+	content *pagelinks.List // content is nil unless the mirror has the page.
+	site    string
 	// slowest has the longest time that a resource has taken so far. Each run has an element of its own.
 	slowest [1 + maxTogether]time.Duration
 }
@@ -78,7 +82,7 @@ func (v *visits) line(r *accesslog.Record, headers bool) line {
 		v.describeResponse(&l)
 	}
 	event := v.tracker.Observe(r)
-	l.browser = event.Browser
+	l.browser, l.site = event.Browser, r.Site()
 	// Each run's engine has a tracker too, but sees other times. The destination makes it agree with this one.
 	switch event.Kind {
 	case views.PageView:
@@ -138,7 +142,10 @@ func (v *visits) open(l *line, event views.Event) {
 		v.arrivals++
 	} else if event.Click {
 		v.clicks++
-		l.click = &click{from: event.From}
+		l.click = &click{from: event.From, site: strings.Clone(l.site)}
+		if l.object != nil {
+			l.click.content = l.object.links
+		}
 	}
 	v.loading.Put(event.Browser, l.click)
 }

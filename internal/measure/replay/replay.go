@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"time"
 
 	"github.com/catalyst/catalyst/bench"
@@ -32,6 +33,7 @@ type Model struct {
 type Config struct {
 	Logs     logfiles.Source // Open sets Logs.Keep itself.
 	Site     Mirror
+	Scratch  bool             // Scratch makes Site a temporary folder, which Close removes.
 	Settings *config.Settings // Each Setting overrides the links, the images, the policy and the budget.
 	Model    Model
 	// Progress, if set, is called for each thousand lines that are read or played.
@@ -72,6 +74,13 @@ type OnlyTunnelsError struct {
 
 // Open reads the logs.
 func Open(ctx context.Context, cfg Config) (*Replay, error) {
+	if cfg.Scratch {
+		dir, err := os.MkdirTemp("", "catalyst-pages-")
+		if err != nil {
+			return nil, err
+		}
+		cfg.Site = Mirror(dir)
+	}
 	r := &Replay{cfg: cfg, extractor: cfg.Settings.Extractor, tallies: map[Setting]tally{}, survey: newSurvey(cfg.Site)}
 	var err error
 	tick := r.ticker()
@@ -93,7 +102,7 @@ func Open(ctx context.Context, cfg Config) (*Replay, error) {
 		}
 	}
 	if err != nil {
-		return nil, errors.Join(err, r.logs.Close())
+		return nil, errors.Join(err, r.Close())
 	}
 	r.survey.finish()
 	return r, nil
@@ -109,8 +118,13 @@ func (r *Replay) ticker() func() {
 	}
 }
 
-// Close frees the copy of the logs.
-func (r *Replay) Close() error { return r.logs.Close() }
+// Close frees the copy of the logs, and any temporary pages.
+func (r *Replay) Close() error {
+	if r.cfg.Scratch {
+		return errors.Join(r.logs.Close(), os.RemoveAll(string(r.cfg.Site)))
+	}
+	return r.logs.Close()
+}
 
 // Requests returns the number of lines that each run plays.
 func (r *Replay) Requests() int64 { return r.logs.Kept }

@@ -32,6 +32,8 @@ func (r *Replay) report() *bench.Report {
 	for _, s := range r.settings {
 		report.Runs = append(report.Runs, r.result(s))
 	}
+	shown := report.Highlighted()
+	report.Sites = r.sites(Setting{Policy: shown.Policy, Links: shown.Links, Images: shown.Images, MaxTraffic: shown.MaxTraffic})
 	return report
 }
 

@@ -38,6 +38,12 @@ func (s source) hit() bool { return s == fromSquid || s == fromCatalyst }
 func (n *run) request(l *line) {
 	n.runTo(l.began, n.dispatch)
 	n.requests++
+	if l.view {
+		s := n.sites.of(l.site)
+		if s.views++; l.click != nil {
+			s.clicks++
+		}
+	}
 	if n.engine != nil && n.now.Sub(n.ticked) >= time.Second {
 		n.ticked = n.now
 		n.engine.Tick()
@@ -47,7 +53,7 @@ func (n *run) request(l *line) {
 	}
 	x := &exchange{line: l, access: httpcache.NoCookies}
 	if l.header != nil {
-		x.access = n.system.Cache.CookieRule.LoggedAccess(l.Record, n.now).Under(n.system.Cache.Level())
+		x.access = n.system.Cache.CookieRule.LoggedAccess(l.Record, n.now).Under(n.system.Cache.Level(l.URL))
 	}
 	n.countClick(l, func() bool { return n.servable(x) })
 	if !n.join(x) {
@@ -80,8 +86,10 @@ func (n *run) respond(x *exchange) {
 	case !x.by.hit():
 		takes = n.web.takes(x.Size)
 		n.demandBytes += x.Size
+		n.sites.of(x.site).bytes += x.Size
 	case x.click != nil && x.view:
 		n.servedClicks++
+		n.sites.of(x.site).servedClicks++
 	}
 	n.countWait(x, n.now.Sub(x.began)+takes)
 	n.After(takes, func() { n.ended(x) })
@@ -118,7 +126,7 @@ func (n *run) servable(x *exchange) bool {
 		prefetch = x.header.Clone()
 		delete(prefetch, "Cookie")
 	}
-	meta, why := httpcache.Assess(exchangeAt(n.now, x.URL, prefetch, resp), n.system.Cache.Level())
+	meta, why := httpcache.Assess(exchangeAt(n.now, x.URL, prefetch, resp), n.system.Cache.Level(x.URL))
 	return why == reason.None && meta.Check(x.request(), x.access, n.now) == reason.None
 }
 

@@ -27,6 +27,7 @@ type tally struct {
 	linkedKnown                                         float64
 	engine                                              engine.Stats
 	mile                                                lastMileTally
+	sites                                               siteTallies
 
 	// These assume a perfect predictor, which fetches every click and nothing else. Only Squid alone counts them.
 	perfectHits   int64
@@ -51,7 +52,7 @@ type run struct {
 const leading = 0
 
 func (r *Replay) newRun(point Setting, number int) *run {
-	n := &run{world: newWorld(r), number: number, alone: number == leading}
+	n := &run{world: newWorld(r), number: number, alone: number == leading, tally: tally{sites: siteTallies{}}}
 	if mile := r.cfg.Model.LastMile; mile.Rate > 0 {
 		n.link = newLastMileLinks(mile)
 	}
@@ -73,6 +74,9 @@ func (r *Replay) newRun(point Setting, number int) *run {
 	if learning.Parts != 0 && !n.alone {
 		n.rankings = &rankings{most: 2 * s.Links, byView: container.NewLRU[view, []pagelinks.Target](rankedBytes)}
 		parts.Extra = []engine.Option{n.rankings}
+	}
+	if !n.alone {
+		parts.Extra = append(parts.Extra, n.sites)
 	}
 	n.system = wiring.New(parts, s)
 	if !n.alone || learning.Parts != 0 {

@@ -44,6 +44,7 @@ type survey struct {
 	sizes        map[bool]mean       // The key is true for pages.
 	tunnelled    map[string]int64    // tunnelled holds bytes by site.
 	site         Mirror
+	samples      map[string]*sample // The key is a host.
 	onWire       map[hostKind]shrinking
 	own          ownRequests
 	ownKept      int64 // ownKept counts the kept lines that came from ownAddresses.
@@ -61,7 +62,7 @@ func newSurvey(site Mirror) *survey {
 	return &survey{
 		catalogue: map[uint64]logged{}, hosts: map[hostKind]logged{}, sizes: map[bool]mean{}, tunnelled: map[string]int64{},
 		site: site, onWire: map[hostKind]shrinking{}, own: newOwnRequests(), largest: httpcache.NewLimit(httpcache.StockLargest),
-		formats: map[*accesslog.Format]formatFlags{},
+		formats: map[*accesslog.Format]formatFlags{}, samples: map[string]*sample{},
 	}
 }
 
@@ -172,6 +173,9 @@ func (s *survey) note(r *accesslog.Record, headers bool) {
 		return
 	}
 	s.noteShrinking(r)
+	if r.Page() {
+		s.noteSample(r.URL)
+	}
 	if headers {
 		entry.fields = fieldsOf(r)
 		if kind := (hostKind{strings.Clone(r.URL.Host()), r.Page()}); len(s.hosts) < maxCatalogue && entry.likeness >= s.hosts[kind].likeness {

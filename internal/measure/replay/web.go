@@ -23,7 +23,7 @@ type object struct {
 	size     int64
 	saved    bool            // The mirror has it.
 	hasToken bool            // hasToken says that the saved body has a form that may hold a token.
-	links    *pagelinks.List // links is nil unless the object is saved.
+	links    *pagelinks.List // links is nil unless the object is saved, or its images are estimated.
 	assumed  http.Header     // assumed is its header if the log has none.
 }
 
@@ -71,7 +71,7 @@ func (o *object) cost() int {
 	if o.links == nil {
 		return overhead
 	}
-	return overhead + o.links.Size()
+	return overhead + max(o.links.Size(), overhead*len(o.links.Resources)) // An estimated list has no size of its own.
 }
 
 // sharedObjects lets one run parse a page for all. It is safe for concurrent use.
@@ -103,6 +103,7 @@ func (s *sharedObjects) get(key uint64, describe func() *object) *object {
 
 func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
 	page := kind == pagelinks.Page
+	u = original(u)
 	entry, o := w.survey.catalogue[id(u)], w.assumed[page]
 	if logged := cmp.Or(entry.fields, w.survey.hosts[hostKind{u.Host(), page}].fields); logged != nil {
 		o = object{fields: logged}
@@ -113,6 +114,9 @@ func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
 		size = w.survey.sizeOnWire(u, page, size)
 	}
 	o.size = cmp.Or(entry.size, size, w.survey.sizes[page].value())
+	if _, opened := w.survey.catalogue[id(u)]; page && !o.saved && !opened {
+		o.links = w.estimate(u)
+	}
 	if !o.saved || !page && kind != parser.Style {
 		return &o
 	}

@@ -48,7 +48,7 @@ func newWorld(r *Replay) *world {
 	w := &world{
 		clock: newClock(), web: newWeb(r), wanted: map[uint64]int{}, workers: s.Workers,
 		squid: container.NewLRU[uint64, squidCopy](int(r.cfg.Model.SquidSize)),
-		queue: workqueue.New[*engine.Job](workqueue.Limits{Size: workqueue.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
+		queue: workqueue.New[*engine.Job](s.Queue()),
 	}
 	w.store = &memoryStore{Memory: index.NewMemory(s.StoreSize, w.Now), web: w.web}
 	return w

@@ -32,13 +32,14 @@ type Record struct {
 	Squid   int // Squid tells which of several Squids logged the request.
 
 	Method, Target, Rewritten string
-	URL                       weburl.URL // URL is Target as a cache key. It is empty for a tunnel.
-	Result, Hierarchy, Error  string     // Examples are TCP_MISS, HIER_DIRECT and ERR_DNS_FAIL.
-	ByBrowser                 bool       // The browser had prefetched the page, so this stands for a request that it did not make.
-	OldFeed                   bool       // The line is in the first version of the feed, so Squid has the lines of that release.
-	ClientNamed               bool       // The log has a name for the client, and Client is made from that.
-	Cut                       bool       // The line was cut short, so the URL may be only its start, and later fields are unknown.
-	ByICAP                    bool       // The request was answered by catalyst, over ICAP or through the helper.
+	URL                       weburl.URL    // URL is Target as a cache key. It is empty for a tunnel.
+	Result, Hierarchy, Error  string        // Examples are TCP_MISS, HIER_DIRECT and ERR_DNS_FAIL.
+	ByBrowser                 bool          // The browser had prefetched the page, so this stands for a request that it did not make.
+	OldFeed                   bool          // The line is in the first version of the feed, so Squid has the lines of that release.
+	ClientNamed               bool          // The log has a name for the client, and Client is made from that.
+	Cut                       bool          // The line was cut short, so the URL may be only its start, and later fields are unknown.
+	Ahead                     time.Duration // Ahead is the part of a browser's prefetch that had passed when its user clicked.
+	ByICAP                    bool          // The request was answered by catalyst, over ICAP or through the helper.
 
 	Referer, UserAgent, Accept, AcceptLanguage, AcceptEncoding string
 	Destination, Purpose, Via, RequestedWith                   string

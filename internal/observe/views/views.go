@@ -9,10 +9,12 @@ import (
 	"net/http"
 	"net/netip"
 	"strings"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
 )
@@ -65,6 +67,8 @@ type Request struct {
 	Access httpcache.Access
 	// InSquid is what Squid knows of its copy of the response. It is zero unless a GET without credentials got a 200 or a 304.
 	InSquid httpcache.Meta
+	// Missed is what kept a click from being served, or the limit of the queue that kept a resource from it. The engine sets it.
+	Missed reason.Reason
 }
 
 // NewRequest works out the rest of what is known of a line, once for all who take it.
@@ -90,3 +94,7 @@ func kindOf(r *accesslog.Record) Kind {
 		return Other
 	}
 }
+
+// RenderTime is about how long a browser works on a page after it has arrived. It loads the page's resources meanwhile, so only
+// the time by which the slowest of them takes longer keeps the user waiting.
+const RenderTime = 100 * time.Millisecond

@@ -40,6 +40,17 @@ func (c Client) Set(ctx context.Context, changes map[string]string) ([]Changed, 
 	return call[[]Changed](ctx, c, http.MethodPost, setPath, changes)
 }
 
+// ReloadFor calls Engine.ReloadFor in the daemon.
+func (c Client) ReloadFor(ctx context.Context, names []string) ([]Changed, error) {
+	return call[[]Changed](ctx, c, http.MethodPost, reloadPath, names)
+}
+
+// Sites calls Engine.Sites in the daemon.
+func (c Client) Sites(ctx context.Context) (*Sites, error) {
+	r, err := call[Sites](ctx, c, http.MethodGet, sitesPath, struct{}{})
+	return &r, err
+}
+
 // Purge calls Engine.Purge in the daemon.
 func (c Client) Purge(ctx context.Context, target string) (Purged, error) {
 	return call[Purged](ctx, c, http.MethodPost, purgePath, target)
@@ -98,7 +109,7 @@ func (c Client) exchange(ctx context.Context, method, path string, message []byt
 	req.Header.Set("Authorization", "Bearer "+token)
 	// The client has its own transport, so that the token never goes to http_proxy.
 	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: 5 * time.Second}
-	if path == forgetPath || path == purgePath { // These routes rewrite files.
+	if path == forgetPath || path == purgePath || path == reloadPath { // These routes rewrite files, or read long lists.
 		client.Timeout = time.Minute
 	}
 	resp, err := client.Do(req)

@@ -85,6 +85,7 @@ func Metrics(r *Status) []Metric {
 		one("saved_seconds_total", g.Saved, "Time that catalyst's hits spared them"),
 		one("clicks_total", g.Clicks, "Page views that came by a link"),
 		one("clicks_served_total", g.ClicksServed, "Those that catalyst answered, and Squid alone would have missed"),
+		by("clicks_lost_total", "reason", r.Lost, "Clicks that were not served, or whose resources were held up in the queue"),
 		one("prefetches_total", g.Prefetches, "Fetches of links, resources and objects kept fresh"),
 		one("prefetches_used_total", g.Used, "Those that a user then asked for"),
 		one("browser_prefetches_total", browsers.Made, "Pages that browsers prefetched under --speculate"),

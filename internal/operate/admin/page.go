@@ -16,15 +16,17 @@ var (
 	style string
 	//go:embed charts.js
 	charts string
+	//go:embed sites.js
+	sites string
 	//go:embed page.js
 	script string
 )
 
 // pageHandler serves the status page. Without the token the status is 401, and the page asks for the token.
 func pageHandler(authorized func(*http.Request) bool) http.Handler {
-	page := strings.NewReplacer("/*style*/", style, "/*script*/", charts+script).Replace(markup)
+	page := strings.NewReplacer("/*style*/", style, "/*script*/", charts+sites+script).Replace(markup)
 	policy := "default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; " +
-		"style-src " + digest(style) + "; script-src " + digest(charts+script)
+		"style-src " + digest(style) + "; script-src " + digest(charts+sites+script)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "text/html; charset=utf-8")
 		w.Header().Set("Content-Security-Policy", policy)

@@ -2,6 +2,7 @@
 const $ = id => document.getElementById(id);
 const percent = share => `${+(100 * share).toFixed(1)}%`;
 const times = ratio => `${+ratio.toFixed(2)}x`;
+const ms = seconds => `${Math.round(1000 * seconds)} ms`;
 const day = time => new Date(time).toLocaleDateString([], { day: "numeric", month: "short", timeZone: "UTC" });
 const clock = time => new Date(time).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit", hour12: false });
 
@@ -31,7 +32,7 @@ function showTiles(g) {
   const tile = (name, known, value, more) => html("div", { class: "tile" }, name, html("b", {}, known ? value : "\u2013"), html("span", { class: "quiet" }, known ? more : "nothing yet"));
   $("tiles").replaceChildren(
     tile("Clicks served", g.clicks, percent(g.clicks_served / g.clicks), `${g.clicks_served.toLocaleString()} of ${g.clicks.toLocaleString()}`),
-    tile("Saved per click", g.clicks, `${Math.round(1000 * g.saved_seconds_per_click)} ms`, `${Math.round(g.saved_seconds).toLocaleString()} s in all`),
+    tile("Saved per click", g.clicks, ms(g.saved_seconds_per_click), `${Math.round(g.saved_seconds).toLocaleString()} s in all`),
     tile("Hit rate", g.requests, percent(g.hit_rate), `${percent(g.hit_rate_alone)} without catalyst`),
     tile("Traffic", g.origin_bytes_alone, times(g.traffic_ratio), `${size(g.origin_bytes)} from origins`));
 }
@@ -43,6 +44,10 @@ function showCharts({ report, timeline, month }) {
   };
   chart($("coverage"), { ...curve, yLabel: percent, series: [{ name: "covered", y: p => p.covered }, { name: "servable", y: p => p.servable }, { name: "new hits", y: p => p.gained }] });
   chart($("cost"), { ...curve, yLabel: times, series: [{ name: `from ${report.curve.clicks.toLocaleString()} clicks`, y: p => p.traffic_ratio }] });
+  chart($("saving"), { ...curve, yLabel: ms, series: [{ name: `with ${report.images} images`, y: p => p.saved_seconds_per_click }] });
+  table($("images"), ["Images", "Saved per click", "Traffic"],
+    (report.curve.clicks ? report.curve.with_images : []).filter(p => p.links === Math.min(Math.max(report.links, 1), 30))
+      .map(p => [String(p.images), ms(p.saved_seconds_per_click), times(p.traffic_ratio)]), curve.empty);
   const guessed = (level, figure) => level.guessed ? `about ${figure}` : figure;
   table($("levels"), ["Level", "Clicks allowed", "New hits", "Estimated traffic"], (report.curve.clicks ? report.curve.levels : []).map(l => [
     l.serve_once + (l.serve_once === report.serve_once ? " (now)" : ""), percent(l.allowed), guessed(l, percent(l.gained)), guessed(l, times(l.traffic_ratio)),
@@ -86,9 +91,7 @@ function show(details) {
   showTiles(details.report.gain);
   showCharts(details);
   showControls(details.controls);
-  const sites = list => list.map(s => [s.name, s.used.toLocaleString(), percent(s.used / s.prefetches), size(s.wasted_bytes)]);
-  table($("best"), ["Site", "Used", "Precision", "Unused"], sites(details.best), "No prefetch has been used yet.");
-  table($("worst"), ["Site", "Used", "Precision", "Unused"], sites(details.worst), "Nothing has been wasted.");
+  showSites(details.sites);
   table($("recent"), ["URL", "At", "Size", "Used"],
     details.recent.map(p => [p.url, clock(p.at), size(p.bytes), p.used ? "yes" : p.not_stored || "not yet"]), "Nothing has been prefetched yet.");
 }
@@ -114,9 +117,9 @@ async function refresh() {
 }
 
 // act runs a control, and shows what came of it.
-const act = action => async event => {
+const act = (action, result = "result") => async event => {
   event.preventDefault();
-  $("result").textContent = await action().catch(error => error.message);
+  $(result).textContent = await action().catch(error => error.message);
   refresh();
 };
 
@@ -132,6 +135,9 @@ $("settings").onsubmit = act(async () => {
   for (const input of edited) input.dataset.shown = valueOf(input);
   return done.map(d => `${d.name} is now ${d.now}. ${d.lasts}`).join("\n");
 });
+$("site").onsubmit = act(applySite, "site-result");
+$("site-close").onclick = () => { $("site").hidden = true; };
+$("site-search").oninput = () => showSites();
 $("purge").onsubmit = act(() => purge($("target").value));
 $("purge-all").onclick = act(async () => confirm("Remove every stored response?") ? purge("*") : "");
 $("signin").onsubmit = event => {

@@ -11,8 +11,7 @@ type Details struct {
 	Notes    []string        `json:"notes"`
 	Timeline []gain.Period   `json:"timeline"`
 	Month    []gain.Period   `json:"month"`
-	Best     []gain.Site     `json:"best"`
-	Worst    []gain.Site     `json:"worst"`
+	Sites    *Sites          `json:"sites"`
 	Recent   []gain.Prefetch `json:"recent"`
 	Controls []Control       `json:"controls"`
 }

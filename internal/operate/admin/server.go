@@ -25,6 +25,8 @@ const (
 
 	detailsPath = "/api/details"
 	setPath     = "/api/set"
+	sitesPath   = "/api/sites"
+	reloadPath  = "/api/reload"
 	purgePath   = "/api/purge"
 	hoardPath   = "/api/hoard"
 	maxMessage  = 16 << 20
@@ -74,6 +76,9 @@ func (r Refusal) Error() string { return string(r) }
 type Engine interface {
 	Status() *Status
 	Details() *Details
+	Sites() *Sites
+	// ReloadFor reads the config file again, as on SIGHUP, and says what has become of the named settings.
+	ReloadFor(ctx context.Context, names []string) ([]Changed, error)
 	// Set makes all the changes or none.
 	Set(ctx context.Context, changes map[string]string) ([]Changed, error)
 	// Purge removes stored responses. ParseTarget defines the target.
@@ -96,7 +101,11 @@ func Handler(e Engine, token string) http.Handler {
 	mux.HandleFunc("GET "+detailsPath, func(w http.ResponseWriter, _ *http.Request) {
 		respond(w, e.Details(), nil)
 	})
+	mux.HandleFunc("GET "+sitesPath, func(w http.ResponseWriter, _ *http.Request) {
+		respond(w, e.Sites(), nil)
+	})
 	mux.HandleFunc("POST "+setPath, post(e.Set))
+	mux.HandleFunc("POST "+reloadPath, post(e.ReloadFor))
 	mux.HandleFunc("POST "+purgePath, post(e.Purge))
 	mux.HandleFunc("POST "+hoardPath, post(e.Hoard))
 	mux.HandleFunc("GET "+statusPath, func(w http.ResponseWriter, _ *http.Request) {

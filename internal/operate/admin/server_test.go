@@ -40,7 +40,7 @@ func TestOnlyTheMetricsAndHealthNeedNoToken(t *testing.T) {
 		header := http.Header{"Authorization": {sent}}
 		for _, route := range []string{
 			"GET " + statusPath, "GET " + detailsPath, "POST " + setPath, "POST " + purgePath, "POST " + hoardPath,
-			"POST " + probePath, "POST " + forgetPath, "POST " + rankPath,
+			"POST " + probePath, "POST " + forgetPath, "POST " + rankPath, "POST " + rulesPath, "GET " + sitesPath, "POST " + reloadPath,
 		} {
 			assert.Equal(t, http.StatusUnauthorized, ask(t, &recorder{}, route, "{}", header).Code, "%s with %q", route, sent)
 		}

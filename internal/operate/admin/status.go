@@ -8,6 +8,7 @@ import (
 
 	"github.com/catalyst/catalyst/icp"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/httpclient"
@@ -57,6 +58,8 @@ type Status struct {
 	// SinceStart is for the metrics. A counter that fell back to its last saved value would be read as a jump.
 	SinceStart gain.Counts           `json:"-"`
 	ReadBytes  int64                 `json:"page_read_bytes"` // ReadBytes is the cost of Prefetch.PageReads.
+	Lost       reason.Counts         `json:"clicks_lost"`
+	Bottleneck *Bottleneck           `json:"bottleneck"` // Bottleneck is nil unless a limit of the queue is costing clicks.
 	Curve      gain.Curve            `json:"curve"`
 	Traffic    Traffic               `json:"traffic"`
 	Prefetch   Prefetch              `json:"prefetch"`
@@ -71,6 +74,13 @@ type Status struct {
 
 	Speculation *speculate.Stats `json:"speculation"` // Speculation is nil without --speculate.
 	SlowLinks   SlowLinks        `json:"slow_links"`
+}
+
+// Bottleneck is a limit of the queue that is costing clicks, and what to set.
+type Bottleneck struct {
+	gain.Bottleneck
+	Advice  string `json:"advice"`
+	Command string `json:"command"`
 }
 
 // Prefetch counts what was fetched, and the reasons for skipping the rest.

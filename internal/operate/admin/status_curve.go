@@ -1,11 +1,13 @@
 package admin
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/dustin/go-humanize/english"
 
@@ -14,15 +16,14 @@ import (
 )
 
 const (
-	choiceOfLinks = 20 // More links than this give a budget little more to choose from.
-	fewClicks     = 200
-	worthwhile    = 0.01  // Prefetching pays if at least this share of clicks become new hits.
-	negligible    = 0.005 // negligible is a share of clicks that is not worth more traffic.
+	choiceOfLinks = 20   // More links than this give a budget little more to choose from.
+	worthwhile    = 0.01 // Prefetching pays if at least this share of clicks become new hits.
+	negligible    = 0.01 // negligible is a share of the time saved that is not worth more traffic.
 )
 
 // curveTable formats some points of the gain curve, including the one for the present --links.
 func (r *Status) curveTable(prefix string) string {
-	lines := []string{fmt.Sprint("Links (", r.Curve.Clicks, " clicks)"), "Clicks covered", "  servable", "New hits", "Estimated traffic"}
+	lines := []string{fmt.Sprint("Links (", r.Curve.Clicks, " clicks)"), "Clicks covered", "  servable", "New hits", "Estimated traffic", "Saved per click"}
 	width := max(len(lines[0]), len(lines[4]))
 	for i := range lines {
 		lines[i] = fmt.Sprintf("%s%-*s", prefix, width, lines[i])
@@ -30,7 +31,24 @@ func (r *Status) curveTable(prefix string) string {
 	for _, p := range r.Curve.Points {
 		if p.Links == r.Links || slices.Contains([]int{1, 2, 3, 5, 10, 20, 30}, p.Links) {
 			for i, cell := range []string{strconv.Itoa(p.Links), figure.Percent(p.Covered), figure.Percent(p.Servable), figure.Percent(p.Gained),
-				figure.Times(p.TrafficRatio)} {
+				figure.Times(p.TrafficRatio), milliseconds(p.SavedPerClick)} {
+				lines[i] += fmt.Sprintf(" %6s", cell)
+			}
+		}
+	}
+	return strings.Join(lines, "\n") + "\n"
+}
+
+// imageTable shows what each number of images would bring, with so many links.
+func (r *Status) imageTable(prefix string, links int) string {
+	links = min(max(links, 1), gain.MaxLinks)
+	lines := []string{"Images, " + english.Plural(links, "link", ""), "Estimated traffic", "Saved per click"}
+	for i := range lines {
+		lines[i] = fmt.Sprintf("%s%-17s", prefix, lines[i])
+	}
+	for _, p := range r.Curve.WithImages {
+		if p.Links == links {
+			for i, cell := range []string{strconv.Itoa(p.Images), figure.Times(p.TrafficRatio), milliseconds(p.SavedPerClick)} {
 				lines[i] += fmt.Sprintf(" %6s", cell)
 			}
 		}
@@ -62,43 +80,62 @@ func (r *Status) levelTable(prefix string) string {
 	return strings.Join(lines, "\n") + "\n" + note
 }
 
-// Advice returns TOML that sets the best number of links within a traffic budget. Its comments show the curve.
-func (r *Status) Advice(maxTraffic float64) (string, error) {
-	if r.Curve.Clicks == 0 {
-		return "", errors.New("the engine has seen no click yet, so it has no curve: let it watch with `catalyst set dry-run=true`, " +
+// Advice returns TOML that sets the numbers of links and images that save most waiting within a traffic budget. Its
+// comments show the curve. If images is not empty, it chooses among those numbers alone.
+func (r *Status) Advice(maxTraffic float64, images []int) (string, error) {
+	if r.Curve.TimedClicks == 0 {
+		return "", errors.New("the engine has timed no click yet, so it has no curve: let it watch with `catalyst set dry-run=true`, " +
 			"or name a log")
 	}
-	var top, best gain.Point
-	for _, p := range r.Curve.Points {
-		if p.TrafficRatio <= maxTraffic {
-			top = p
+	points := slices.Concat(r.Curve.Points, r.Curve.WithImages)
+	for _, n := range images {
+		if !slices.ContainsFunc(points, func(p gain.Point) bool { return p.Images == n }) {
+			return "", fmt.Errorf("--images %d: the running engine's curve has only %v and the present %d; name a log to try others", n,
+				gain.ImageCounts(), r.Images)
 		}
 	}
-	if top.Gained >= worthwhile {
-		best = r.cheapestNear(top)
+	best := bestPoint(slices.DeleteFunc(points, func(p gain.Point) bool {
+		return p.TrafficRatio > maxTraffic || len(images) > 0 && !slices.Contains(images, p.Images)
+	}))
+	var text string
+	if small := figure.SmallSample(r.Curve.TimedClicks, time.Since(r.GainSince)); small != "" {
+		text = "# " + small + "\n#\n"
 	}
-	text := r.curveTable("# ") + "#\n" + r.levelTable("# ") + "#\n"
-	if r.Curve.Clicks < fewClicks {
-		text += "# These are few clicks, so expect the figures to move.\n"
-	}
+	text += r.curveTable("# ") + "#\n" + r.imageTable("# ", cmp.Or(best.Links, r.Links)) + "#\n" + r.levelTable("# ") + "#\n"
 	if t := r.Traffic; t.Tunnelled.Bytes > 0 {
 		text += "# Traffic " + t.Reach() + ". The curve leaves tunnels out.\n"
 	}
-	if best.Links == 0 {
+	if best.Gained < worthwhile {
 		return text + fmt.Sprintf("# Prefetching will not pay here: within %gx the traffic, no setting turns %s of clicks into new hits.\n"+
 			"links = 0\n", maxTraffic, figure.Percent(worthwhile)), nil
 	}
-	text += fmt.Sprintf("# Within %gx, %s from each page would turn %s of clicks into new hits, for about %s the traffic with %d images.\n",
-		maxTraffic, english.Plural(best.Links, "link", ""), figure.Percent(best.Gained), figure.Times(best.TrafficRatio), r.Images)
-	links := max(best.Links, r.cheapestNear(r.Curve.Points[choiceOfLinks-1]).Links)
+	text += fmt.Sprintf("# Within %gx, %s and %s would save most: %s a click, with %s of clicks as new hits, for about %s the traffic.\n",
+		maxTraffic, english.Plural(best.Links, "link", ""), english.Plural(best.Images, "image", ""), milliseconds(best.SavedPerClick),
+		figure.Percent(best.Gained), figure.Times(best.TrafficRatio))
+	wider := bestPoint(slices.DeleteFunc(slices.Concat(r.Curve.Points, r.Curve.WithImages), func(p gain.Point) bool {
+		return p.Images != best.Images || p.Links > choiceOfLinks
+	}))
+	links := max(best.Links, wider.Links)
 	if links > best.Links {
-		text += fmt.Sprintf("# Given %d to choose from, the budget takes those that save most for their size. That should save more, "+
+		text += fmt.Sprintf("# Given %d links to choose from, the budget takes those that save most for their size. That should save more, "+
 			"and spends all of %gx.\n", links, maxTraffic)
 	}
-	return text + fmt.Sprintf("# --apply puts this in force and saves it.\nmax-traffic = \"%gx\"\nlinks = %d\n", maxTraffic, links), nil
+	return text + fmt.Sprintf("# --apply puts this in force and saves it.\nmax-traffic = \"%gx\"\nimages = %d\nlinks = %d\n", maxTraffic,
+		best.Images, links), nil
 }
 
-// cheapestNear returns the fewest links that gain nearly as much as a point of the curve.
-func (r *Status) cheapestNear(top gain.Point) gain.Point {
-	return r.Curve.Points[slices.IndexFunc(r.Curve.Points, func(p gain.Point) bool { return p.Gained >= top.Gained-negligible })]
+// bestPoint returns the cheapest of the points that save nearly as much time as any. Of equals it takes the first.
+func bestPoint(points []gain.Point) (best gain.Point) {
+	for _, p := range points {
+		if p.SavedPerClick > best.SavedPerClick || best.Gained < worthwhile && p.Gained >= worthwhile {
+			best = p
+		}
+	}
+	enough := (1 - negligible) * best.SavedPerClick
+	for _, p := range points {
+		if p.SavedPerClick >= enough && p.Gained >= worthwhile && p.TrafficRatio < best.TrafficRatio {
+			best = p
+		}
+	}
+	return best
 }

@@ -19,6 +19,9 @@ func (r *Status) Notes() (notes []string) {
 	p, t := r.Prefetch, r.Traffic
 	silent := r.silent()
 	note(r.Reload != "", r.Reload)
+	if b := r.Bottleneck; b != nil {
+		note(true, b.Advice+" `"+b.Command+"`")
+	}
 	note(silent && r.Feed.Connected == 0 && r.Gain.Requests > 0, "Squid was joined before this start. It connects again at its next request.")
 	note(silent && r.Feed.Connected == 0 && r.Gain.Requests == 0, "Nothing has arrived from Squid: no ICP query, "+
 		"and no request in the feed. Add the output of `catalyst squidconf` to squid.conf, open a page, and run `catalyst doctor`.")
@@ -95,14 +98,17 @@ func (r *Status) verdict() string {
 		for r.MaxTraffic > 0 && p.TrafficRatio > r.MaxTraffic && p.Links > 1 {
 			p = r.Curve.Points[p.Links-2]
 		}
-		return fmt.Sprintf("Dry run: %d links would turn %s of clicks into new hits, for about %s the traffic.", p.Links,
-			figure.Percent(p.Gained), figure.Times(p.TrafficRatio))
+		return fmt.Sprintf("Dry run: %d links would turn %s of clicks into new hits and save %s a click, for about %s the traffic.", p.Links,
+			figure.Percent(p.Gained), milliseconds(p.SavedPerClick), figure.Times(p.TrafficRatio))
 	case r.DryRun:
 		return "Dry run: Squid is seen, and the curve is waiting for clicks."
+	case r.Bottleneck != nil:
+		return fmt.Sprintf("Held back by %s, which slows %s of recent clicks. The note below says what to set.", r.Bottleneck.Limit,
+			figure.Percent(r.Bottleneck.Share))
 	case g.Hits <= g.HitsAlone && g.ClicksServed == 0:
 		return "Squid is seen, but catalyst has added no hit yet."
 	default:
-		return fmt.Sprintf("Working: it serves %s of clicks and saves up to %s a click, for %s the traffic.",
+		return fmt.Sprintf("Working: it serves %s of clicks and saves %s a click, for %s the traffic.",
 			figure.Percent(figure.Ratio(g.ClicksServed, g.Clicks)), milliseconds(g.SavedPerClick), figure.Times(g.TrafficRatio))
 	}
 }

@@ -28,7 +28,7 @@ func (r *Status) Text() string {
 		fmt.Fprintf(&b, "%-13s %s\n", row.Label, row.Text)
 	}
 	if r.Curve.Clicks > 0 {
-		b.WriteString("\n" + r.curveTable("") + "\n" + r.levelTable(""))
+		b.WriteString("\n" + r.curveTable("") + "\n" + r.imageTable("", r.Links) + "\n" + r.levelTable(""))
 	}
 	for _, note := range r.Notes() {
 		b.WriteString("\n" + note + "\n")
@@ -66,8 +66,9 @@ func (r *Status) rows() (rows []Row) {
 	row(true, "Reach", r.Traffic.Reach())
 	row(true, "Clients", r.Traffic.clients())
 	row(g.Requests > 0, "Counted from", r.GainSince.Format("2006-01-02 15:04 MST"))
-	row(g.Clicks > 0, "Clicks served", fmt.Sprintf("%d of %d, which saves up to %s a click on average", g.ClicksServed, g.Clicks,
+	row(g.Clicks > 0, "Clicks served", fmt.Sprintf("%d of %d, which saves %s a click on average", g.ClicksServed, g.Clicks,
 		milliseconds(g.SavedPerClick)))
+	row(true, "Clicks lost", top(r.Lost))
 	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %d requests", figure.Percent(g.HitRate),
 		figure.Percent(g.HitRateAlone), g.Requests))
 	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, or %s of the time that pages wait for the network",

@@ -20,8 +20,8 @@ const (
 	ByRestart Change = "restart"
 )
 
-// changeOf returns how a setting is changed. `catalyst set` may change only how much is fetched, and never what
-// may be reached.
+// changeOf returns how a setting is changed. The admin port may change only how much is fetched, and never what
+// may be reached. That takes the right to write the config file.
 func changeOf(name string) Change {
 	switch name {
 	case "links", "images", "policy", "dry-run", "max-traffic", "min-probability", "refresh-rate", "host-conns", "host-rate",
@@ -45,32 +45,59 @@ func find(table []Setting, name string) (Setting, bool) {
 	return table[i], true
 }
 
-// Value returns a setting as it was typed.
-func (s *Settings) Value(name string) string {
-	setting, _ := find(Table(), name)
-	return cmp.Or(s.changed[name], setting.from(s.given).text())
+// stored returns the value that the sources give a setting.
+func stored(name string, all map[string]given) given {
+	if setting, known := find(Table(), name); known {
+		return setting.from(all)
+	}
+	return all[name]
 }
 
-// With returns a copy of s with some settings changed, or an error and no change. It reads no file.
+// Value returns a setting as it was typed. It is "" for a site that has no value of its own.
+func (s *Settings) Value(name string) string {
+	if value, changed := s.changed[name]; changed {
+		return value
+	}
+	return stored(name, s.given).text()
+}
+
+// ChangeOf returns how a setting is changed, or an error if there is none of that name.
+func ChangeOf(name string) (Change, error) {
+	if strings.Contains(name, "@") {
+		return BySet, checkSiteName(name)
+	}
+	setting, known := find(Table(), name)
+	if !known {
+		return "", fmt.Errorf("unknown setting %q; %s", name, Suggest(name, "see `catalyst set --help`"))
+	}
+	return setting.Change, nil
+}
+
+// With returns a copy of s with some settings changed, or an error and no change. It reads no file. An empty
+// value takes a site's own setting away.
 func (s *Settings) With(changes map[string]string) (*Settings, error) {
 	next := *s
 	next.changed = map[string]string{}
 	maps.Copy(next.changed, s.changed)
 	table := next.table()
 	for _, name := range slices.Sorted(maps.Keys(changes)) {
-		setting, known := find(table, name)
-		switch {
-		case !known:
-			return nil, fmt.Errorf("unknown setting %q; %s", name, Suggest(name, "see `catalyst set --help`"))
-		case setting.Change == ByReload:
-			return nil, fmt.Errorf("%s cannot be set: change it in the config file, and send serve a SIGHUP", name)
-		case setting.Change == ByRestart:
+		switch change, err := ChangeOf(name); {
+		case err != nil:
+			return nil, err
+		case change == ByReload:
+			return nil, fmt.Errorf("%s cannot be set without being saved: use `catalyst set --save`, or change the config file and reload", name)
+		case change == ByRestart:
 			return nil, fmt.Errorf("%s cannot be set: change it in the config file, and restart serve", name)
 		}
-		if err := setting.apply(given{name + " =", []string{changes[name]}}); err != nil {
-			return nil, err
+		if setting, forAll := find(table, name); forAll {
+			if err := setting.apply(given{name + " =", []string{changes[name]}}); err != nil {
+				return nil, err
+			}
 		}
 		next.changed[name] = strings.TrimSpace(changes[name])
+	}
+	if err := next.buildSites(); err != nil {
+		return nil, err
 	}
 	return &next, nil
 }
@@ -81,24 +108,44 @@ func (s *Settings) Lasts(name string) string {
 	if err != nil {
 		all = s.given
 	}
-	setting, _ := find(Table(), name)
-	value, stored := s.Value(name), setting.from(all)
-	if value == stored.text() {
+	value, restart := s.Value(name), stored(name, all)
+	if value == restart.text() {
 		return "It outlives a restart, which gives the same value."
 	}
-	lost := "It does not outlive a restart, which goes back to " + stored.text() + ": to keep it, "
-	if stored.where == "--"+name || stored.where == Variable(name) {
-		return lost + "change serve's " + stored.where + "."
+	lost := "It does not outlive a restart, which goes back to " + cmp.Or(restart.text(), "the value for all sites") + ": to keep it, "
+	if key, site := SplitName(name); site != "" {
+		return lost + "run `catalyst set --save --for " + site + " " + key + "=" + value + "`."
+	}
+	if source := s.Overrider(name); source != "" {
+		return lost + "change serve's " + source + "."
 	}
 	return lost + "put `" + Line(name, value) + "` in " + cmp.Or(s.sources.file(), s.sources.DefaultFile, "a config file") + "."
 }
 
-// Line formats a setting as a line of TOML.
-func Line(name, value string) string {
-	if !regexp.MustCompile(`^(true|false|(0|[1-9]\d*)(\.\d+)?)$`).MatchString(value) {
-		value = strconv.Quote(value)
+// Overrider returns the flag or variable that gives a setting in place of the file, or "".
+func (s *Settings) Overrider(name string) string {
+	if where := s.given[name].where; where == "--"+name || where == Variable(name) {
+		return where
 	}
-	return name + " = " + value
+	return ""
+}
+
+// Line formats a setting as a line of TOML.
+func Line(name, value string) string { return name + " = " + scalar(value) }
+
+func scalar(value string) string {
+	if regexp.MustCompile(`^(true|false|(0|[1-9]\d*)(\.\d+)?)$`).MatchString(value) {
+		return value
+	}
+	return strconv.Quote(value)
+}
+
+func list(values []string) string {
+	quoted := make([]string, len(values))
+	for i, value := range values {
+		quoted[i] = strconv.Quote(value)
+	}
+	return "[" + strings.Join(quoted, ", ") + "]"
 }
 
 // Reread reads the file and the lists again, which may take seconds. Settings that need a restart keep their old values,
@@ -131,10 +178,6 @@ func (s *Settings) Reread() (next *Settings, ignored []string, err error) {
 // KeepChanges returns next with what With has changed in s, unless the file has since changed the same setting.
 func (s *Settings) KeepChanges(next *Settings) (*Settings, error) {
 	kept := maps.Clone(s.changed)
-	for _, setting := range Table() {
-		if setting.from(next.given).text() != setting.from(s.given).text() {
-			delete(kept, setting.Name)
-		}
-	}
+	maps.DeleteFunc(kept, func(name, _ string) bool { return stored(name, next.given).text() != stored(name, s.given).text() })
 	return next.With(kept)
 }

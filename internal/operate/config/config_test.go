@@ -82,7 +82,7 @@ func TestAChangeIsWholeOrNothingAndSaysWhetherItLasts(t *testing.T) {
 	path := write(t, t.TempDir(), "c.toml", "links = 3")
 	s, err := Load(Sources{File: path, Flags: map[string][]string{"images": {"2"}}})
 	require.NoError(t, err)
-	for name, want := range map[string]string{"lnks": "did you mean links?", "allow-net": "SIGHUP", "data-dir": "restart",
+	for name, want := range map[string]string{"lnks": "did you mean links?", "allow-net": "set --save", "data-dir": "restart",
 		"policy": "use order"} {
 		_, err := s.With(map[string]string{"links": "9", name: "x"})
 		require.ErrorContains(t, err, want)

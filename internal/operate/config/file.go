@@ -38,11 +38,17 @@ func readFile(path string, table []Setting, only []string) (map[string]given, er
 		return nil, fmt.Errorf(`%s: %w; write lines such as links = 5 and store-size = "2GB"`, path, err)
 	}
 	for _, key := range slices.Sorted(maps.Keys(keys)) {
+		if key == sitesTable {
+			if err := readSites(path, text, keys[key], found); err != nil {
+				return nil, err
+			}
+			continue
+		}
 		name, where := strings.ReplaceAll(key, "_", "-"), fmt.Sprintf("%s:%d", path, lineOf(text, key))
 		setting, known := find(table, name)
 		if !known {
 			return nil, fmt.Errorf("%s: unknown key %q; %s", where, key,
-				Suggest(name, "the keys are the flags of `catalyst serve --help-all`, in no section"))
+				Suggest(name, "the keys are the flags of `catalyst serve --help-all`, and the only tables are those of sites"))
 		}
 		if _, twice := found[name]; twice {
 			return nil, fmt.Errorf("%s: %s is given twice; keep one", where, name)

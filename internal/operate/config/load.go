@@ -126,7 +126,7 @@ func build(src Sources, all map[string]given) (*Settings, error) {
 	p, err := parser.New(s.SkipSelectors, s.PreferSelectors)
 	s.Rules.NoQueries = !s.PageQueries
 	s.Extractor = pagelinks.Extractor{Parser: p, Rules: pagelinks.NewRules(s.Rules)}
-	return s, cmp.Or(badList, err, s.pairSquids(), s.joinNodes())
+	return s, cmp.Or(badList, err, s.pairSquids(), s.joinNodes(), s.buildSites())
 }
 
 func (setting Setting) apply(g given) error {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"maps"
 	"net/url"
 	"slices"
 	"strconv"
@@ -17,24 +18,33 @@ func (s *Settings) Origins() (all []Origin) {
 		if g.values == nil {
 			continue
 		}
-		o := Origin{Name: setting.Name, Value: g.text(), From: "default"}
-		if setting.Name == "parent-proxy" {
-			o.Value = withoutPassword(o.Value)
-		}
+		o := Origin{Name: setting.Name, Value: shown(setting.Name, g.text()), From: "default"}
 		o.Line = Line(o.Name, o.Value)
 		if setting.Kind == Repeated {
-			var quoted []string
-			for _, value := range g.values {
-				quoted = append(quoted, strconv.Quote(value))
-			}
-			o.Line = o.Name + " = [" + strings.Join(quoted, ", ") + "]"
+			o.Line = o.Name + " = " + list(g.values)
 		}
 		if _, given := s.given[setting.Name]; given {
 			o.From, _, _ = strings.Cut(g.where, ": ")
 		}
 		all = append(all, o)
 	}
+	own := s.ownValues()
+	for _, name := range slices.Sorted(maps.Keys(own)) {
+		key, site := SplitName(name)
+		from, _, _ := strings.Cut(own[name].where, ": ")
+		all = append(all, Origin{name, own[name].text(), Line(sitesTable+"."+strconv.Quote(site)+"."+key, own[name].text()), from})
+	}
 	return all
+}
+
+// Shown is like Value, but hides a password.
+func (s *Settings) Shown(name string) string { return shown(name, s.Value(name)) }
+
+func shown(name, value string) string {
+	if name == "parent-proxy" {
+		return withoutPassword(value)
+	}
+	return value
 }
 
 // withoutPassword hides the password of a proxy's address, which need not be a URL.

@@ -8,16 +8,16 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"syscall"
 )
 
-// Save writes changes that With accepts to the config file, and returns its path. It keeps the file's other lines, its
-// comments, its owner and its mode. After an error the file is as it was.
-func (s *Settings) Save(changes map[string]string) (string, error) {
-	if _, err := s.With(changes); err != nil {
+// Save writes settings to the config file, and returns its path. Each replaces the whole of the old value, and only a
+// list may have several. It keeps the file's other lines, its comments, its owner and its mode. After an error the file is as it was.
+func (s *Settings) Save(changes map[string][]string) (string, error) {
+	changes, reloads, err := s.prepare(changes)
+	if err != nil {
 		return "", err
 	}
 	named := cmp.Or(s.sources.file(), s.sources.DefaultFile)
@@ -36,14 +36,17 @@ func (s *Settings) Save(changes map[string]string) (string, error) {
 	}
 	text := string(old)
 	for _, name := range slices.Sorted(maps.Keys(changes)) {
-		text = withLine(text, name, strings.TrimSpace(changes[name]))
+		text = withValue(text, name, tomlValue(name, changes[name]))
 	}
 	err = replaceFile(path, text, func(written string) error {
 		saved, err := readFile(written, Table(), nil)
-		for name, value := range changes {
-			if err == nil && saved[name].text() != strings.TrimSpace(value) {
+		for name, values := range changes {
+			if err == nil && !slices.Equal(saved[name].values, values) {
 				err = fmt.Errorf("its line for %s cannot be edited", name)
 			}
+		}
+		if err == nil && reloads { // A reload takes the whole file or nothing.
+			_, err = build(Sources{Getenv: s.sources.Getenv}, saved)
 		}
 		if err != nil {
 			return errors.New(strings.ReplaceAll(err.Error(), written, named))
@@ -56,22 +59,64 @@ func (s *Settings) Save(changes map[string]string) (string, error) {
 	return named, nil
 }
 
-// withLine replaces the value on a setting's line, or adds a line.
-func withLine(text, name, value string) string {
-	line := Line(name, value)
-	key := regexp.MustCompile(`(?m)^(\x{feff}?[ \t]*["']?` + strings.ReplaceAll(name, "-", "[-_]") +
-		`["']?[ \t]*=[ \t]*)("[^"\n]*"|'[^'\n]*'|[^\s#]+)`)
-	if at := key.FindStringSubmatchIndex(text); at != nil {
-		return text[:at[3]] + strings.TrimPrefix(line, name+" = ") + text[at[1]:]
+// prepare checks the changes, and returns them as the file will give them back. It reports whether any needs a reload.
+func (s *Settings) prepare(changes map[string][]string) (prepared map[string][]string, reloads bool, err error) {
+	prepared = map[string][]string{}
+	for _, name := range slices.Sorted(maps.Keys(changes)) {
+		change, err := ChangeOf(name)
+		if err != nil {
+			return nil, false, err
+		}
+		setting, _ := find(new(Settings).table(), name)
+		values := changes[name]
+		if setting.Kind == List {
+			values = strings.Split(strings.Join(values, ","), ",")
+		} else if setting.Kind != Repeated {
+			values = values[len(values)-1:]
+		}
+		if change == ByReload {
+			reloads = true
+		} else if _, err := s.With(map[string]string{name: strings.Join(values, ",")}); err != nil {
+			return nil, false, err
+		}
+		if prepared[name], err = setting.tidy(values); err != nil {
+			return nil, false, err
+		}
+		if change == ByReload {
+			if err := setting.apply(given{name + " =", prepared[name]}); err != nil {
+				return nil, false, err
+			}
+		}
 	}
-	ending := "\n"
-	if strings.Contains(text, "\r\n") {
-		ending = "\r\n"
+	return prepared, reloads, nil
+}
+
+// tidy drops empty values, and makes a path absolute, since one in the file is relative to the file.
+func (setting Setting) tidy(values []string) (tidied []string, err error) {
+	for _, value := range values {
+		if value = strings.TrimSpace(value); value == "" {
+			continue
+		}
+		if setting.isPath {
+			if value, err = filepath.Abs(value); err != nil {
+				return nil, err
+			}
+		}
+		tidied = append(tidied, value)
 	}
-	if text != "" && !strings.HasSuffix(text, "\n") {
-		text += ending
+	return tidied, nil
+}
+
+// tomlValue returns "" for no value, which removes a setting's line.
+func tomlValue(name string, values []string) string {
+	switch setting, _ := find(Table(), name); {
+	case len(values) == 0:
+		return ""
+	case setting.Kind == List || setting.Kind == Repeated:
+		return list(values)
+	default:
+		return scalar(values[0])
 	}
-	return text + line + ending
 }
 
 // replaceFile writes text beside path, and moves it into place if check accepts it.

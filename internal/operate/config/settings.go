@@ -63,6 +63,7 @@ type Settings struct {
 	LogFormat string
 	SaveFeed  string
 
+	Sites     Sites
 	Harmless  *cookies.List
 	Extractor pagelinks.Extractor // Extractor has the parser and the link rules for these settings.
 

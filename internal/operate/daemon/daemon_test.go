@@ -44,9 +44,9 @@ func TestAFeedThatDisconnectsEndsTheEvidenceAboutCookies(t *testing.T) {
 	click := httpcache.Request{Method: "GET", URL: "http://a.test/", Client: netip.MustParseAddr("10.0.0.1"),
 		Header: http.Header{"Cookie": {"theme=dark"}}}
 	d.system.Cache.Passed(click)
-	_, err = fmt.Fprintf(feed, `catalyst1 %.3f 9000 10.0.0.1 TCP_MISS 200 HIER_DIRECT 1000 GET "http://a.test/" "-" "text/html" `+
+	_, err = fmt.Fprintf(feed, `catalyst1 %.3f 50 10.0.0.1 TCP_MISS 200 HIER_DIRECT 1000 GET "http://a.test/" "-" "text/html" `+
 		`- "-"%s "" "-" "max-age=600"%s`+"\n",
-		float64(time.Now().Add(-time.Second).UnixMilli())/1000, strings.Repeat(` "-"`, 10), strings.Repeat(` "-"`, 6))
+		float64(time.Now().UnixMilli())/1000, strings.Repeat(` "-"`, 10), strings.Repeat(` "-"`, 6))
 	require.NoError(t, err)
 	testenv.Await(t, "the evidence", func() bool { return d.system.Cache.Access(click).SeenAsAnonymous() })
 

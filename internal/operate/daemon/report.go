@@ -51,7 +51,7 @@ func (d *Daemon) addEngineStatus(r *admin.Status) {
 	r.Prefetch, r.History = admin.Prefetch{Stats: sys.Engine.Stats(), Counts: sys.Refresh.Counts()}, d.history.Stats()
 	r.Gain, r.GainSince = sys.Gain.Total(), sys.Gain.Since()
 	r.SinceStart, r.Curve, r.LinksTaken = sys.Gain.SinceStart(), sys.Gain.Curve(), sys.Gain.LinksTaken()
-	r.ReadBytes = r.SinceStart.ReadBytes
+	r.ReadBytes, r.Lost, r.Bottleneck = r.SinceStart.ReadBytes, sys.Gain.Lost(), bottleneck(d.settings.Load(), sys.Gain.Bottleneck())
 	r.Speculation, r.SlowLinks.HoardPages = sys.Speculation.Stats(), sys.Hoard.Len()
 	if sys.Outage != nil {
 		r.SlowLinks.UplinkDown = sys.Outage.Offline()
@@ -69,13 +69,14 @@ func (d *Daemon) addEngineStatus(r *admin.Status) {
 
 // Details implements admin.Engine.
 func (d *Daemon) Details() *admin.Details {
-	const sites = 8
 	details := d.Status().Details()
 	d.world.inEngine(func() {
 		details.Timeline, details.Recent = d.system.Gain.Timeline(time.Now()), d.system.Gain.Recent()
 		details.Month = d.system.Gain.Month(time.Now())
-		details.Best, details.Worst = d.system.Gain.Sites(sites)
 	})
+	const mostSites = 500
+	details.Sites = d.Sites()
+	details.Sites.Sites = details.Sites.Sites[:min(len(details.Sites.Sites), mostSites)]
 	s := d.settings.Load()
 	for _, setting := range config.Table() {
 		if setting.Change == config.BySet {

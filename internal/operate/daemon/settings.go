@@ -47,6 +47,25 @@ func (d *Daemon) Set(_ context.Context, changes map[string]string) ([]admin.Chan
 	return done, nil
 }
 
+// ReloadFor implements admin.Engine.
+func (d *Daemon) ReloadFor(_ context.Context, names []string) ([]admin.Changed, error) {
+	old := d.settings.Load()
+	d.Reload()
+	if note := d.reloadNote.Load(); note != nil && !note.failed.IsZero() {
+		return nil, admin.Refusal(note.text)
+	}
+	s := d.settings.Load()
+	var done []admin.Changed
+	for _, name := range names {
+		lasts := "It outlives a restart."
+		if source := s.Overrider(name); source != "" {
+			lasts = "The file's value does not apply, since serve has " + source + ": remove that."
+		}
+		done = append(done, admin.Changed{Name: name, Was: old.Shown(name), Now: s.Shown(name), Lasts: lasts})
+	}
+	return done, nil
+}
+
 // reloadNote says what the last reload could not do.
 type reloadNote struct {
 	text   string

@@ -4,6 +4,7 @@ package wiring
 
 import (
 	"cmp"
+	"maps"
 	"net/netip"
 	"slices"
 	"sync/atomic"
@@ -86,7 +87,8 @@ func New(p Parts, s *config.Settings) *System {
 func (sys *System) Configure(s *config.Settings) {
 	cfg := engine.Config{
 		Links: s.Links, Images: s.Images, DryRun: s.DryRun, Rules: s.Extractor.Rules, Mesh: s.Mesh(), NoLearning: s.History.Except,
-		AnySite:           s.Rules.AnySite,
+		AnySite: s.Rules.AnySite, SiteLinks: s.Sites.Links, SiteImages: s.Sites.Images,
+		Limits:            engine.Limits{Workers: s.Workers, MaxRate: s.MaxRate, Host: s.HostLimits},
 		HTTPSThroughSquid: s.Warm, HTTPThroughSquid: s.ParentProxy != nil && s.ParentProxy.Host == s.Squids[0].HTTP.String(),
 	}
 	learning := s.Learning(s.Policy)
@@ -100,7 +102,7 @@ func (sys *System) Configure(s *config.Settings) {
 	// A copy was admitted under these settings, and nothing in it says whether the new ones would have it.
 	if slices.ContainsFunc([]string{"serve-once", "allow", "harmless-cookie", "builtin-cookie-list"}, func(name string) bool {
 		return sys.settings.Harmless != nil && sys.settings.Value(name) != s.Value(name)
-	}) {
+	}) || sys.settings.Harmless != nil && !maps.Equal(sys.settings.Sites.ServeOnce, s.Sites.ServeOnce) {
 		sys.Cache.Copies.WithholdAll(sys.parts.World.Now())
 	}
 	sys.settings = s
@@ -109,7 +111,7 @@ func (sys *System) Configure(s *config.Settings) {
 		links = sys.parts.LinkReader(s.Extractor)
 	}
 	sys.classifier.Store(new(s.Classifier(links)))
-	sys.Cache.Configure(lookup.Config{Harmless: s.Harmless, Once: s.ServeOnce, Denied: cfg.Rules.Deny.Match,
+	sys.Cache.Configure(lookup.Config{Harmless: s.Harmless, Once: s.ServeOnce, SiteOnce: s.Sites.ServeOnce, Denied: cfg.Rules.Deny.Match,
 		DryRun: s.DryRun, Hooks: cfg.Serve})
 	sys.Engine.Configure(cfg)
 }

@@ -75,6 +75,8 @@ type curveSums struct {
 	Alone  float64 `json:"alone"` // Squid alone would fetch these bytes.
 	Fixed  float64 `json:"fixed"` // Fixed counts the bytes that were prefetched whatever the number of links.
 
+	Images imageSums `json:"images"`
+
 	// These count the estimated and the real bytes of the links that were taken.
 	Expected    float64 `json:"expected"`
 	Actual      float64 `json:"fetched"`
@@ -123,7 +125,7 @@ func (c *curve) fetched(f engine.Fetch) {
 // observe counts a user's request.
 func (c *curve) observe(r *request, now time.Time) {
 	c.addActual(float64(r.bytes - r.bytesAlone))
-	c.Alone += float64(r.bytesAlone)
+	c.Alone, c.Images.Alone = c.Alone+float64(r.bytesAlone), c.Images.Alone+float64(r.bytesAlone)
 	if r.pageView() {
 		c.countView(r, now)
 	}
@@ -134,14 +136,15 @@ func (c *curve) countView(r *request, now time.Time) {
 	asked := httpcache.Request{Method: r.Method, URL: r.URL, Header: r.RequestHeader(), Client: r.Client}
 	var servable [httpcache.OnceLevels]bool
 	for level := range httpcache.OnceLevels {
+		own := c.model.cfg.SiteOnce.For(r.URL, level)
 		servable[level] = r.CatalystHit() && level >= c.model.cfg.Once ||
-			r.keptUnder(level) && r.meta.Check(asked, r.Access.Under(level), r.Time) == reason.None
+			r.keptUnder(own) && r.meta.Check(asked, r.Access.Under(own), r.Time) == reason.None
 	}
 	prefetchedAt := c.useSimulated(r, servable, now)
 	if !r.Click {
 		return
 	}
-	c.Clicks++
+	c.Clicks, c.Images.Clicks = c.Clicks+1, c.Images.Clicks+1
 	if c.Clicks >= halveAt {
 		c.halve()
 	}
@@ -169,6 +172,28 @@ func (c *curve) countView(r *request, now time.Time) {
 			counts.Steps[gainedAt].Gained += one(servable[level] && r.alone != hitAlone)
 		}
 	}
+	if gainedAt < MaxLinks && (servable[c.model.cfg.Once] || r.alone == hitAlone) {
+		c.countSaving(r, gainedAt)
+	}
+}
+
+// countSaving credits the time of a clicked page to the numbers of links above a rank. That of its resources follows
+// when its load has ended.
+func (c *curve) countSaving(r *request, rank int) {
+	r.load.rank = rank
+	if r.alone == hitAlone {
+		return
+	}
+	seconds := r.tookAlone - min(r.tookAlone, hitTakes)
+	if r.served() {
+		seconds = r.tookAlone - r.took
+	}
+	for i := range imageSettings {
+		c.Images.Steps[rank].Seconds[i] += seconds
+	}
+	if g := c.guessesFor(r.URL); rank < g.links {
+		g.forecast.clicks, g.forecast.seconds = g.forecast.clicks+1, g.forecast.seconds+seconds
+	}
 }
 
 func one(when bool) float64 {
@@ -186,6 +211,7 @@ func (c *curve) halve() {
 			counts.Steps[i] = step{s.Covered / 2, s.Servable / 2, s.Gained / 2, s.Fetched / 2, s.Saved / 2}
 		}
 	}
+	c.Images.halve()
 	c.Ranked, c.Unread = c.Ranked/2, c.Unread/2
 	c.Clicks, c.Alone, c.Fixed, c.Expected, c.Actual = c.Clicks/2, c.Alone/2, c.Fixed/2, c.Expected/2, c.Actual/2
 }
@@ -195,30 +221,40 @@ type Curve struct {
 	Clicks int64   `json:"clicks"`
 	Points []Point `json:"points"` // The points run from one link to MaxLinks.
 	Levels []Level `json:"levels"`
+	// WithImages has the same points again for each of ImageCounts.
+	WithImages []Point `json:"with_images"`
+	// TimedClicks is how many of the clicks the times are from. It is fewer only after an upgrade.
+	TimedClicks int64 `json:"timed_clicks"`
 }
 
 // Point gives shares of the clicks for one number of links, and the estimated traffic relative to Squid alone.
 type Point struct {
-	Links        int     `json:"links"`
-	Covered      float64 `json:"covered"`  // A covered click was on one of that many best links of its page.
-	Servable     float64 `json:"servable"` // A servable click is covered, and the cache rules allow a hit.
-	Gained       float64 `json:"gained"`   // A gained click is a hit that Squid alone would miss.
-	TrafficRatio float64 `json:"traffic_ratio"`
+	Links         int     `json:"links"`
+	Covered       float64 `json:"covered"`  // A covered click was on one of that many best links of its page.
+	Servable      float64 `json:"servable"` // A servable click is covered, and the cache rules allow a hit.
+	Gained        float64 `json:"gained"`   // A gained click is a hit that Squid alone would miss.
+	TrafficRatio  float64 `json:"traffic_ratio"`
+	Images        int     `json:"images"`
+	SavedPerClick float64 `json:"saved_seconds_per_click"`
 }
 
-// points adds up the steps. Once there are real fetches, it scales the simulated bytes to agree with them.
-func (c *curve) points(level httpcache.ServeOnce) (points []Point) {
-	scale := 1.0
+// scale returns the factor that makes the simulated bytes agree with the real ones, once there are some.
+func (c *curve) scale() float64 {
 	if c.LiveBatches >= calibrateAfter && c.Expected > 0 && c.Actual > 0 {
-		scale = c.Actual / c.Expected
+		return c.Actual / c.Expected
 	}
+	return 1
+}
+
+// points adds up the steps, and leaves the times to withImages.
+func (c *curve) points(level httpcache.ServeOnce) (points []Point) {
 	var sum step
 	var extra float64 // More links never cost less, though the estimate may say so.
 	for i, s := range c.Levels[level].Steps {
 		sum = step{sum.Covered + s.Covered, sum.Servable + s.Servable, sum.Gained + s.Gained, sum.Fetched + s.Fetched, sum.Saved + s.Saved}
-		extra = max(extra, c.Fixed+c.Levels[level].Reads+scale*sum.Fetched-sum.Saved)
+		extra = max(extra, c.Fixed+c.Levels[level].Reads+c.scale()*sum.Fetched-sum.Saved)
 		points = append(points, Point{i + 1, figure.Ratio(sum.Covered, c.Clicks), figure.Ratio(sum.Servable, c.Clicks),
-			figure.Ratio(sum.Gained, c.Clicks), 1 + figure.Ratio(extra, c.Alone)})
+			figure.Ratio(sum.Gained, c.Clicks), 1 + figure.Ratio(extra, c.Alone), c.model.cfg.Images, 0})
 	}
 	return points
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/sitetable"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
@@ -83,8 +84,7 @@ func TestAHitIsCatalystsOnlyIfSquidAloneWouldHaveMissed(t *testing.T) {
 	got := s.Total()
 	assert.Equal(t, Counts{Requests: 5, Hits: 4, HitsAlone: 2, Bytes: 4000, BytesAlone: 3000, Waited: 0.2, Saved: 0.4, Prefetches: 3, Used: 2},
 		got.Counts)
-	best, _ := s.Sites(1)
-	assert.Equal(t, []Site{{"a.test", 3, 2, 1000}}, best)
+	assert.Equal(t, sitetable.Row{Site: "a.test", SavedSeconds: 0.4, ExtraBytes: 1000, Limit: "never-used"}, s.Sites()[0].Row)
 	recent := s.Recent()
 	assert.True(t, !recent[0].Used && recent[1].Used && recent[2].Used)
 
@@ -95,8 +95,7 @@ func TestAHitIsCatalystsOnlyIfSquidAloneWouldHaveMissed(t *testing.T) {
 	assert.Len(t, s.Timeline(s.now.Add(150*time.Minute)), 1)
 
 	s.ForgetSite("a.test")
-	best, _ = s.Sites(1)
-	assert.Empty(t, best)
+	assert.Empty(t, s.Sites())
 	assert.Empty(t, s.Recent())
 }
 
@@ -114,7 +113,7 @@ func TestTheCurveChargesALinkOnceForEachN(t *testing.T) {
 	withCookie.Cookie = true
 	s.log(withCookie, httpcache.OtherCookies)
 	s.see(x, one, "")
-	assert.Equal(t, []Point{{1, 0.5, 0.5, 0.5, 1.25}, {2, 1, 0.5, 0.5, 1.25}}, s.Curve().Points[:2])
+	assert.Equal(t, []Point{{1, 0.5, 0.5, 0.5, 1.25, 0, 0.0975}, {2, 1, 0.5, 0.5, 1.25, 0, 0.0975}}, s.Curve().Points[:2])
 }
 
 func TestMoreLinksThanTheCurveHasDoNotCalibrateIt(t *testing.T) {

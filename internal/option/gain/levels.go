@@ -34,7 +34,7 @@ func (c *curve) unreadPrivate(v engine.Ranking) {
 	c.rankings.Put(view{v.Browser, hash(v.Page)}, &ranking{unread: true})
 	s := c.model.site(v.Page.Site())
 	shares := s.linkShares(v.Access, httpcache.OncePrivate, false)
-	cost := (shares.page + shares.copy) * (s.pageBytes.value() + s.resourceUse(c.model.cfg.Images))
+	cost := (shares.page + shares.copy) * (s.pageBytes.value() + s.resourceUse(c.model.cfg.imagesFor(v.Page))[presentImages])
 	for rank := range MaxLinks {
 		c.Levels[httpcache.OncePrivate].Steps[rank].Fetched += cost
 	}

@@ -1,14 +1,12 @@
 package gain
 
 import (
-	"cmp"
-	"slices"
-	"strings"
+	"maps"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/container"
+	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/engine"
-	"github.com/catalyst/catalyst/internal/observe/views"
 )
 
 // Meter adds up what prefetching has gained and cost. Nothing that it holds bears on what is fetched.
@@ -19,8 +17,9 @@ type Meter struct {
 	minutes series
 	days    series
 
-	sites  *container.LRU[siteID, *Site]
-	waits  *container.LRU[views.Browser, *wait]
+	sites  *container.LRU[string, *Site]
+	lost   reason.Counts // lost counts the clicks of this process that were not served.
+	held   heldUp
 	recent recent
 }
 
@@ -28,8 +27,8 @@ func newMeter() *Meter {
 	return &Meter{
 		minutes: series{step: time.Minute, span: 3 * time.Hour},
 		days:    series{step: 24 * time.Hour, span: 31 * 24 * time.Hour},
-		sites:   container.NewLRU[siteID, *Site](maxSites),
-		waits:   container.NewLRU[views.Browser, *wait](maxLoads),
+		sites:   container.NewLRU[string, *Site](maxSites),
+		lost:    reason.Counts{},
 	}
 }
 
@@ -41,15 +40,38 @@ func (m *Meter) countRequest(r *request, now time.Time) {
 	}
 	if r.Click {
 		c.Clicks, c.ClicksServed = 1, count(r.served() && r.alone != hitAlone)
+		m.held.click()
 	}
 	if r.used.exists() {
 		m.recent.used(r.used.serial)
-		if s, ok := m.sites.Peek(r.used.site); ok { // The prefetch may be older than this record of its site.
-			s.Used, s.WastedBytes = min(s.Used+1, s.Prefetches), max(s.WastedBytes-int64(r.used.bytes), 0)
-		}
 	}
-	m.countWaiting(r, &c, now)
+	s, known := m.sites.Peek(r.name)
+	if r.pageView() {
+		c.addWait(r.took, r.tookAlone, r.Click)
+		s, known = m.figuresOf(r.name), true
+		s.Views++
+	}
+	if known { // A site that only scripts talk to is not listed.
+		s.add(c)
+		m.countLost(s, r)
+	}
 	m.add(c, now)
+}
+
+// countLoad counts the wait for a page's resources.
+func (m *Meter) countLoad(l *load, now time.Time) {
+	if len(l.slow) == 0 {
+		return
+	}
+	var c Counts
+	took, alone := l.waited()
+	c.addWait(took, alone, l.clicked)
+	m.figuresOf(l.page.Site()).add(c)
+	m.add(c, now)
+}
+
+func (c *Counts) addWait(took, alone float64, clicked bool) {
+	c.Waited, c.Saved, c.ClickSaved = took, alone-took, one(clicked)*(alone-took)
 }
 
 func count(when bool) int64 { return int64(one(when)) }
@@ -62,12 +84,9 @@ func (m *Meter) countFetch(f engine.Fetch, p prefetch, now time.Time) {
 	}
 	if p.exists() {
 		m.recent.add(f, p.serial, now)
-		s, ok := m.sites.Get(p.site)
-		if !ok || s.Name != f.Site { // In the rare case that two sites have one id, the later takes the place.
-			s = &Site{Name: strings.Clone(f.Site)}
-			m.sites.Put(p.site, s)
-		}
-		s.Prefetches, s.WastedBytes = s.Prefetches+1, s.WastedBytes+f.Bytes
+	}
+	if f.Site != "" {
+		m.figuresOf(f.Site).add(c)
 	}
 	m.add(c, now)
 }
@@ -83,27 +102,24 @@ func (m *Meter) add(c Counts, now time.Time) {
 
 // dropFigures removes what names a site.
 func (m *Meter) dropFigures(site string) {
-	m.sites.Remove(idOfSite(site))
+	m.sites.Remove(site)
 	m.recent.forget(site)
+	if m.held.Site == site {
+		m.held = heldUp{}
+	}
 }
 
-// Site is what prefetching for one registrable domain has brought.
-type Site struct {
-	Name        string `json:"name"`
-	Prefetches  int64  `json:"prefetches"`
-	Used        int64  `json:"used"`
-	WastedBytes int64  `json:"wasted_bytes"` // WastedBytes have not been used so far.
+// forgetLimits starts the counts of lost clicks again for the sites whose settings have changed, which may have lifted the cause.
+func (m *Meter) forgetLimits(changed func(site string) bool) {
+	if changed(m.held.Site) {
+		m.held = heldUp{}
+	}
+	for name, s := range m.sites.All() {
+		if changed(name) {
+			s.Lost, s.LostOf, s.Folder = nil, 0, ""
+		}
+	}
 }
 
-// Sites returns up to n sites with the most prefetches used, and n with the most bytes wasted.
-func (m *Meter) Sites(n int) (best, worst []Site) {
-	var all []Site
-	for _, s := range m.sites.All() {
-		all = append(all, *s)
-	}
-	top := func(by func(Site) int64) []Site {
-		slices.SortFunc(all, func(a, b Site) int { return cmp.Or(cmp.Compare(by(b), by(a)), cmp.Compare(a.Name, b.Name)) })
-		return slices.DeleteFunc(append([]Site{}, all[:min(n, len(all))]...), func(s Site) bool { return by(s) == 0 })
-	}
-	return top(func(s Site) int64 { return s.Used }), top(func(s Site) int64 { return s.WastedBytes })
-}
+// Lost counts the clicks that were not served, by reason.
+func (m *Meter) Lost() reason.Counts { return maps.Clone(m.lost) }

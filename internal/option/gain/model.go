@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/container"
@@ -16,23 +17,18 @@ import (
 const (
 	maxObjects = 200_000
 	maxLoads   = 50_000
-
-	// longestWait caps a request's time, so that streams and downloads do not count as waiting.
-	longestWait = 10 * time.Second
-	// loadStarts is how soon after a page has arrived a resource must be requested, for its user to be waiting for it. A page's
-	// load has therefore ended after loadStarts plus longestWait.
-	loadStarts = 2 * time.Second
 )
 
 // model is what the feed has shown of objects, sites and Squid.
 type model struct {
-	cfg     Config
-	objects container.HashedLRU[weburl.URL, object]
-	sites   container.HashedLRU[string, site]
-	loads   *container.LRU[views.Browser, load]   // loads has each browser's open page.
-	listed  container.HashedLRU[weburl.URL, bool] // listed has the images that opened pages have named.
-	squid   squidModel
-	serial  uint32 // serial is the number of prefetches so far.
+	cfg       Config
+	objects   container.HashedLRU[weburl.URL, object]
+	sites     container.HashedLRU[string, site]
+	loads     *container.LRU[views.Browser, *load] // loads has the page that each browser is loading.
+	loadEnded func(*load)
+	listed    container.HashedLRU[weburl.URL, uint8] // listed has, for each image of an opened page, its earliest place in any, from 1.
+	squid     squidModel
+	serial    uint32 // serial is the number of prefetches so far.
 }
 
 func newModel(cfg Config) *model {
@@ -40,8 +36,8 @@ func newModel(cfg Config) *model {
 		cfg:     cfg,
 		objects: container.NewHashedLRU[weburl.URL, object](maxObjects),
 		sites:   container.NewHashedLRU[string, site](maxSites),
-		loads:   container.NewLRU[views.Browser, load](maxLoads),
-		listed:  container.NewHashedLRU[weburl.URL, bool](maxObjects),
+		loads:   container.NewLRU[views.Browser, *load](maxLoads),
+		listed:  container.NewHashedLRU[weburl.URL, uint8](maxObjects),
 		squid:   newSquidModel(),
 	}
 }
@@ -61,27 +57,19 @@ func (o *object) setSize(bytes int64) { o.size = int32(min(bytes, math.MaxInt32)
 // prefetch identifies one of catalyst's fetches.
 type prefetch struct {
 	serial       uint32
-	bytes        int32
-	site         siteID // site is that of the page for which it was fetched.
-	throughSquid bool   // The response went into Squid's cache, so a hit on it is logged as Squid's.
+	made         bool
+	throughSquid bool // The response went into Squid's cache, so a hit on it is logged as Squid's.
 }
 
-func (p prefetch) exists() bool { return p.site != 0 }
-
-// load describes the page view that a browser's next resources belong to.
-type load struct {
-	arrived   time.Time
-	clicked   bool
-	firstView bool // No user had opened the page for as long as its resources last.
-	missed    bool // Squid alone would have fetched the page.
-}
+func (p prefetch) exists() bool { return p.made }
 
 // request is a user's request, with what the model makes of it.
 type request struct {
 	views.Request
 	storability
 	site  *site
-	load  load     // load is that of the request's own page view, or of the page that it is a resource of.
+	name  string   // name is that of the site.
+	load  *load    // load is that of the request's own page view, or of the page that it is a resource of. It may be empty.
 	alone outcome  // alone is how Squid would have answered without catalyst.
 	used  prefetch // used is the prefetch on which this is the first hit, if any.
 
@@ -102,7 +90,8 @@ func (r *request) resource() bool { return r.Kind == views.Resource }
 
 // observe learns from a user's request.
 func (m *model) observe(line views.Request, now time.Time) request {
-	r := request{Request: line, site: m.sites.Ensure(line.Site()), storability: storabilityOf(line.Record)}
+	r := request{Request: line, name: line.Site(), storability: storabilityOf(line.Record), load: &load{}}
+	r.site = m.sites.Ensure(r.name)
 	firstView := m.compare(&r, now)
 	if !r.hit() && !r.Revalidated() {
 		r.bytes = r.Size
@@ -111,13 +100,19 @@ func (m *model) observe(line views.Request, now time.Time) request {
 		r.bytesAlone = r.Size
 	}
 	if r.pageView() {
-		m.loads.Put(r.Browser, load{arrived: now, clicked: r.Click, firstView: firstView, missed: r.alone == missAlone})
+		m.startLoad(r.Browser, &load{
+			arrived: now, page: weburl.URL(strings.Clone(string(r.URL))), clicked: r.Click, firstView: firstView, missed: r.alone == missAlone,
+			rank: MaxLinks,
+		})
 	}
 	if l, ok := m.loads.Peek(r.Browser); ok && now.Sub(l.arrived) <= loadStarts+longestWait {
 		r.load = l
 	}
 	r.time()
-	r.site.learn(&r, m.cfg.Once)
+	if r.resource() {
+		r.load.add(&r, now)
+	}
+	r.site.learn(&r, m.cfg.SiteOnce.For(r.URL, m.cfg.Once))
 	return r
 }
 
@@ -160,6 +155,10 @@ func (r *request) time() {
 		missTakes = &r.site.pageTakes
 	}
 	switch {
+	case r.ByBrowser && r.alone != hitAlone:
+		r.tookAlone += r.Ahead.Seconds()
+	case r.alone == hitAlone && !r.hit(): // catalyst has caused this miss.
+		r.tookAlone = min(r.took, hitTakes)
 	case r.served() && r.alone != hitAlone:
 		r.tookAlone = max(cmp.Or(missTakes.value(), r.site.pageTakes.value()), r.took)
 	case r.FromOrigin() && (r.pageView() || r.resource()):
@@ -172,7 +171,7 @@ func (m *model) fetched(f engine.Fetch) prefetch {
 	if f.Class == engine.ClassPolicy || f.Class == engine.ClassOpened {
 		return prefetch{}
 	}
-	p := prefetch{m.serial, int32(f.Bytes), idOfSite(f.Site), f.ThroughSquid}
+	p := prefetch{m.serial, true, f.ThroughSquid}
 	m.serial++
 	if f.Why == reason.None {
 		o := m.objects.Ensure(f.URL)

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
@@ -16,10 +17,26 @@ import (
 type Config struct {
 	Links, Images int
 	Once          httpcache.ServeOnce
-	DryRun        bool
+	// A site's own value stays the same whatever the curve tries for the others.
+	SiteLinks, SiteImages weburl.ByDomain[int]
+	SiteOnce              weburl.ByDomain[httpcache.ServeOnce]
+	DryRun                bool
 	// CurveKey lists the settings that the curve depends on. The curve starts again when it changes.
 	CurveKey string
+	// LimitsKey lists the settings for all sites that can cost clicks. The counts of lost clicks start again when it changes.
+	LimitsKey string
+	// SiteKeys has the same for the sites that have settings of their own, by registrable domain.
+	SiteKeys map[string]string
 	Budget   float64 // Budget is a multiple of the traffic without catalyst. Zero means no limit.
+}
+
+// imagesFor returns the number of images that would come with a page, under each of the curve's settings.
+func (cfg *Config) imagesFor(page weburl.URL) (counts [imageSettings]int) {
+	tried := ImageCounts()
+	for i, images := range append(tried[:], cfg.Images) {
+		counts[i] = cfg.SiteImages.For(page, images)
+	}
+	return counts
 }
 
 // Engine is the part of engine.Engine that an Option uses.
@@ -41,7 +58,12 @@ type Option struct {
 // New returns an option that has seen nothing.
 func New(e Engine, cfg Config) *Option {
 	m := newModel(cfg)
-	return &Option{Meter: newMeter(), engine: e, model: m, curve: newCurve(m), budget: &budget{model: m}}
+	o := &Option{Meter: newMeter(), engine: e, model: m, curve: newCurve(m), budget: &budget{model: m}}
+	m.loadEnded = func(l *load) {
+		o.countLoad(l, e.Now())
+		o.curve.countLoad(l)
+	}
+	return o
 }
 
 // Configure changes the settings.
@@ -52,7 +74,12 @@ func (o *Option) Configure(cfg Config) {
 	}
 	if cfg.DryRun != old.DryRun { // A total over both kinds of run would say little of either.
 		o.total, o.since = Counts{}, time.Time{}
+		o.sites.RemoveFunc(func(string, *Site) bool { return true })
+		o.curve.guesses = container.NewHashedLRU[string, guesses](maxSites)
 	}
+	o.forgetLimits(func(site string) bool {
+		return cfg.LimitsKey != old.LimitsKey || cfg.SiteKeys[site] != old.SiteKeys[site]
+	})
 	if cfg.CurveKey != old.CurveKey {
 		o.curve = newCurve(o.model)
 	}
@@ -81,6 +108,9 @@ func (o *Option) Observe(line views.Request) {
 	o.budget.observe(&r, now)
 }
 
+// Tick implements engine.Ticker.
+func (o *Option) Tick(now time.Time) { o.model.endLoads(now) }
+
 // Fetched implements engine.FetchObserver.
 func (o *Option) Fetched(f engine.Fetch) {
 	o.countFetch(f, o.model.fetched(f), o.engine.Now())
@@ -94,7 +124,7 @@ func (o *Option) Ranked(r engine.Ranking) {
 		o.curve.unreadPrivate(r)
 		return
 	}
-	o.model.countListedImages(r)
+	o.model.read(r)
 	o.engine.Fetchable(r.Links, MaxLinks, func(links []weburl.URL) { o.curve.ranked(r, links, o.engine.Now()) })
 }
 
@@ -110,18 +140,24 @@ func (o *Option) LinksTaken() float64 { return o.budget.linksTaken() }
 
 // Curve returns the curve so far.
 func (o *Option) Curve() Curve {
-	return Curve{int64(o.curve.Clicks), o.curve.points(o.model.cfg.Once), o.curve.levels()}
+	present := o.curve.points(o.model.cfg.Once)
+	c := Curve{Clicks: int64(o.curve.Clicks), Points: o.curve.withImages(present, presentImages), Levels: o.curve.levels()}
+	for setting := range ImageCounts() {
+		c.WithImages = append(c.WithImages, o.curve.withImages(present, setting)...)
+	}
+	c.TimedClicks = int64(o.curve.Images.Clicks)
+	return c
 }
 
 // ForgetClient implements engine.ClientForgetter.
 func (o *Option) ForgetClient(client netip.Addr) {
-	o.model.loads.RemoveFunc(func(b views.Browser, _ load) bool { return b.Client == client })
-	o.waits.RemoveFunc(func(b views.Browser, _ *wait) bool { return b.Client == client })
+	o.model.loads.RemoveFunc(func(b views.Browser, _ *load) bool { return b.Client == client })
 	o.curve.rankings.RemoveFunc(func(v view, _ *ranking) bool { return v.browser.Client == client })
 }
 
-// ForgetSite implements engine.SiteForgetter. Only the meter keeps names; the other parts have hashes and sums.
+// ForgetSite implements engine.SiteForgetter. Only the meter and the loads under way keep names; the rest has hashes and sums.
 func (o *Option) ForgetSite(name string) {
+	o.model.loads.RemoveFunc(func(_ views.Browser, l *load) bool { return l.page.Site() == name })
 	o.model.sites.Remove(name)
 	o.curve.guesses.Remove(name)
 	o.dropFigures(name)

@@ -47,14 +47,13 @@ func clientID(client netip.Addr) uint32 {
 // simulateLinks charges the curve for what each number of links would fetch for a page view.
 func (c *curve) simulateLinks(v engine.Ranking, links []weburl.URL, taken int, now time.Time) {
 	s, client := c.model.site(v.Page.Site()), clientID(v.Browser.Client)
-	hasResources := s.resourceCost(c.model.cfg.Images) > 0
-	var shares levelShares
+	shares, guessed := c.linkShares(s, v.Page, v.Access), c.guessesFor(v.Page)
 	for level := range httpcache.OnceLevels {
-		shares[level] = s.linkShares(v.Access, level, hasResources)
 		c.Levels[level].Steps[0].Fetched += shares[level].trial * s.pageBytes.value()
 	}
-	guessed := c.guesses.Ensure(v.Page.Site())
-	c.correctGuesses(guessed, s, shares, taken)
+	present := shares[c.model.cfg.Once]
+	guessed.forecast.bytes += present.trial * s.pageBytes.value()
+	c.correctGuesses(guessed, s, v.Page, shares, taken)
 	pageLasts := polite.CoolDown
 	if s.page.shared() {
 		pageLasts = s.page.meta.Expires.Sub(s.page.meta.AgeOrigin)
@@ -84,9 +83,10 @@ func (c *curve) simulateLinks(v engine.Ranking, links []weburl.URL, taken int, n
 		}
 		guessed.resources.add(resources)
 		again := s.againBytes.value()
-		c.charge(page, shares.times(pageBytes+again, 0), taken)
-		c.charge(copied, shares.times(0, pageBytes+again), taken)
-		c.charge(resources, shares.times(guessed.resourceBytes, guessed.resourceBytes), taken)
+		c.charge(guessed, page, shares.times(pageBytes+again, 0), taken)
+		c.charge(guessed, copied, shares.times(0, pageBytes+again), taken)
+		c.charge(guessed, resources, shares.times(guessed.resourceBytes, guessed.resourceBytes), taken)
+		c.Images.charge(resources, guessed.imageBytes, present.page+present.copy)
 	}
 }
 
@@ -108,6 +108,16 @@ func (s *simulatedFetch) renew(rank int, lasts time.Duration, now time.Time) lin
 
 type levelShares [httpcache.OnceLevels]linkShares
 
+// linkShares returns what each level would fetch for the links of a page.
+func (c *curve) linkShares(s *site, page weburl.URL, access httpcache.Access) (shares levelShares) {
+	cfg := &c.model.cfg
+	hasResources := s.resourceCost(cfg.imagesFor(page))[presentImages] > 0
+	for level := range httpcache.OnceLevels {
+		shares[level] = s.linkShares(access, cfg.SiteOnce.For(page, level), hasResources)
+	}
+	return shares
+}
+
 // times returns the bytes at each level, given those for a shared page and for a copy.
 func (shares *levelShares) times(page, copied float64) (bytes [httpcache.OnceLevels]float64) {
 	for level, s := range shares {
@@ -118,7 +128,7 @@ func (shares *levelShares) times(page, copied float64) (bytes [httpcache.OnceLev
 
 // charge adds bytes to a range of the curve. The steps are summed later, so it adds at the start and subtracts at the
 // end. If the range includes taken, the number of links really being fetched, the bytes also count for the calibration.
-func (c *curve) charge(at linkCountRange, bytes [httpcache.OnceLevels]float64, taken int) {
+func (c *curve) charge(g *guesses, at linkCountRange, bytes [httpcache.OnceLevels]float64, taken int) {
 	for level := range c.Levels {
 		if at.from < at.to {
 			c.Levels[level].Steps[at.from].Fetched += bytes[level]
@@ -130,6 +140,9 @@ func (c *curve) charge(at linkCountRange, bytes [httpcache.OnceLevels]float64, t
 	if at.from < taken && taken <= at.to {
 		c.Expected += bytes[c.model.cfg.Once]
 	}
+	if at.from < g.links && g.links <= at.to {
+		g.forecast.bytes += bytes[c.model.cfg.Once]
+	}
 }
 
 // guesses counts the fetches that were charged at a site's mean sizes. Those say little at first, and most
@@ -138,6 +151,23 @@ type guesses struct {
 	views                    int
 	pages, resources         rankCounts
 	pageBytes, resourceBytes float64
+	imageBytes               byImages // imageBytes is what each number of images would add to resourceBytes.
+
+	links    int // links is the site's setting.
+	forecast forecast
+}
+
+// forecast is what a site would gain and cost under the present settings. A dry run reports it.
+type forecast struct {
+	clicks         int64
+	seconds, bytes float64
+}
+
+// guessesFor returns those of a page's site. The pointer is valid until the next call.
+func (c *curve) guessesFor(page weburl.URL) *guesses {
+	g := c.guesses.Ensure(page.Site())
+	g.links = min(c.model.cfg.SiteLinks.For(page, c.model.cfg.Links), MaxLinks)
+	return g
 }
 
 // rankCounts has the number of fetches that each further link adds.
@@ -153,17 +183,20 @@ func (c *rankCounts) add(at linkCountRange) {
 }
 
 // correctGuesses charges a young site's earlier guesses again, by as much as its means have moved.
-func (c *curve) correctGuesses(g *guesses, s *site, shares levelShares, taken int) {
+func (c *curve) correctGuesses(g *guesses, s *site, opened weburl.URL, shares levelShares, taken int) {
 	const youngFor = 30
 	g.views++
-	page, resources := s.pageBytes.value(), max(s.resourceCost(c.model.cfg.Images)-s.againBytes.value(), 0)
-	if g.views <= youngFor {
+	cost := s.resourceCost(c.model.cfg.imagesFor(opened))
+	page, resources, images := s.pageBytes.value(), max(cost[presentImages]-s.againBytes.value(), 0), cost.beyondPresent()
+	if present, moved := shares[c.model.cfg.Once], images; g.views <= youngFor {
+		moved.add(g.imageBytes, -1)
 		for rank := range MaxLinks {
 			bytes := float64(g.pages[rank])*(page-g.pageBytes) + float64(g.resources[rank])*(resources-g.resourceBytes)
-			c.charge(linkCountRange{rank, MaxLinks}, shares.times(bytes, bytes), taken)
+			c.charge(g, linkCountRange{rank, MaxLinks}, shares.times(bytes, bytes), taken)
+			c.Images.charge(linkCountRange{rank, MaxLinks}, moved, float64(g.resources[rank])*(present.page+present.copy))
 		}
 	}
-	g.pageBytes, g.resourceBytes = page, resources
+	g.pageBytes, g.resourceBytes, g.imageBytes = page, resources, images
 }
 
 // useSimulated credits the curve with the bytes that a page view would have found prefetched. It returns the rank from
@@ -173,10 +206,13 @@ func (c *curve) useSimulated(r *request, servable [httpcache.OnceLevels]bool, no
 	if l == nil || r.alone == hitAlone {
 		return MaxLinks
 	}
+	g := c.guessesFor(r.URL)
 	if l.resources.lasts(now) && r.load.firstView {
+		used := r.site.resourceUse(c.model.cfg.imagesFor(r.URL))
 		for level := range httpcache.OnceLevels {
-			c.credit(level, l.resources.rank, max(r.site.resourceUse(c.model.cfg.Images)-r.site.againBytes.value(), 0))
+			c.credit(g, level, l.resources.rank, max(used[presentImages]-r.site.againBytes.value(), 0))
 		}
+		c.Images.Steps[l.resources.rank].Saved.add(used.beyondPresent(), 1)
 	}
 	page := l.page
 	if !r.shared() {
@@ -191,17 +227,20 @@ func (c *curve) useSimulated(r *request, servable [httpcache.OnceLevels]bool, no
 		return MaxLinks
 	}
 	for level := range httpcache.OnceLevels {
-		c.credit(level, page.rank, one(servable[level] && r.alone == missAlone)*(float64(r.Size)+r.site.againBytes.value()))
+		c.credit(g, level, page.rank, one(servable[level] && r.alone == missAlone)*(float64(r.Size)+r.site.againBytes.value()))
 	}
 	l.savesRead, l.readRank = true, page.rank
 	return int(page.rank)
 }
 
 // credit records bytes that a prefetch at that rank would have spared.
-func (c *curve) credit(level httpcache.ServeOnce, rank uint8, bytes float64) {
+func (c *curve) credit(g *guesses, level httpcache.ServeOnce, rank uint8, bytes float64) {
 	c.Levels[level].Steps[rank].Saved += bytes
 	if level == c.model.cfg.Once && int(rank) < c.model.cfg.Links {
 		c.addActual(bytes)
+	}
+	if level == c.model.cfg.Once && int(rank) < g.links {
+		g.forecast.bytes -= bytes
 	}
 }
 
@@ -222,14 +261,15 @@ func (c *curve) comparable() bool {
 // chargeRead charges the reading of an opened page to the levels at which its links would be taken, and to the
 // numbers of links that would not have fetched the page already.
 func (c *curve) chargeRead(f engine.Fetch) {
-	s, l := c.model.site(f.Site), c.simulated.Get(f.URL)
-	for level := range httpcache.OnceLevels {
-		counts := &c.Levels[level]
-		if shares := s.linkShares(f.Access, level, s.resourceCost(c.model.cfg.Images) > 0); shares.page+shares.copy > 0 {
-			counts.Reads += float64(f.Bytes)
-			if l != nil && l.savesRead {
-				c.credit(level, l.readRank, float64(f.Bytes))
-			}
+	l, g := c.simulated.Get(f.URL), c.guessesFor(f.URL)
+	for level, shares := range c.linkShares(c.model.site(f.Site), f.URL, f.Access) {
+		if shares.page+shares.copy == 0 {
+			continue
+		}
+		c.Levels[level].Reads += float64(f.Bytes)
+		g.forecast.bytes += one(level == int(c.model.cfg.Once)) * float64(f.Bytes)
+		if l != nil && l.savesRead {
+			c.credit(g, httpcache.ServeOnce(level), l.readRank, float64(f.Bytes))
 		}
 	}
 	if l != nil {

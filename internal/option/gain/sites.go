@@ -1,7 +1,10 @@
 package gain
 
 import (
+	"cmp"
+	"math"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/figure"
@@ -32,18 +35,13 @@ type site struct {
 	// first page of a visit is left out, since it also brings what the whole site shares.
 	images, imageBytes, otherBytes mean
 	// listedImages also counts those that a browser does not load, such as lazy ones far down the page.
-	listedImages mean
+	listedImages [imageSettings]mean
 	imageSize    mean
 	// againBytes is the mean bytes of the resources that are missed when a page is opened again before long. Squid has most
 	// of them by then, but those with a short lifetime have gone stale.
 	againBytes    mean
 	resourcesLast time.Duration // resourcesLast is the lifetime of the last image that Squid alone missed.
 }
-
-// siteID is a hash of a registrable domain, and never zero.
-type siteID uint32
-
-func idOfSite(name string) siteID { return siteID(hash(name)) | 1 }
 
 // site returns what is known of a site, which may be nothing. Only the model may change the result.
 func (m *model) site(name string) *site {
@@ -90,20 +88,34 @@ func (s *site) learn(r *request, once httpcache.ServeOnce) {
 	}
 }
 
-// countListedImages counts the images that a prefetch of an opened page would have been the first to ask for.
-func (m *model) countListedImages(v engine.Ranking) {
-	var listed, fresh int
-	for _, t := range v.Resources {
-		if t.Kind == parser.Image && listed < m.cfg.Images {
-			listed++
-			if seen := m.listed.Ensure(t.URL); !*seen {
-				*seen = true
-				fresh++
-			}
-		}
+// read takes the content of an opened page. It counts the images that a prefetch of the page would have been the first to
+// ask for, under each of the curve's settings.
+func (m *model) read(v engine.Ranking) {
+	if v.Content == nil {
+		return
 	}
-	if l, ok := m.loads.Peek(v.Browser); ok && l.clicked && l.firstView {
-		m.sites.Ensure(v.Page.Site()).listedImages.add(float64(fresh))
+	var fresh byImages
+	counts, place := m.cfg.imagesFor(v.Page), 0
+	for _, t := range v.Content.Resources {
+		if t.Kind != parser.Image || place >= min(slices.Max(counts[:]), math.MaxUint8) {
+			continue
+		}
+		place++
+		earliest := m.listed.Ensure(t.URL)
+		for i, images := range counts {
+			fresh[i] += one(place <= images && (*earliest == 0 || int(*earliest) > images))
+		}
+		*earliest = uint8(min(place, int(cmp.Or(*earliest, math.MaxUint8))))
+	}
+	l, loading := m.loads.Peek(v.Browser)
+	if !loading || l.page != v.Page {
+		return
+	}
+	if l.content = v.Content; l.clicked && l.firstView {
+		s := m.sites.Ensure(v.Page.Site())
+		for i := range fresh {
+			s.listedImages[i].add(fresh[i])
+		}
 	}
 }
 
@@ -112,12 +124,19 @@ func (s *site) hasResourcesOf(page *object, now time.Time) bool {
 	return page != nil && now.Unix()-int64(page.opened) < int64(max(s.resourcesLast, polite.CoolDown).Seconds())
 }
 
-// resourceUse estimates the bytes of the prefetched resources that a browser takes with a new page.
-func (s *site) resourceUse(images int) float64 {
-	return s.otherBytes.value() + s.imageBytes.value()*min(1, figure.Ratio(float64(images), s.images.value()))
+// resourceUse estimates the bytes of the prefetched resources that a browser takes with a new page, for each number of images.
+func (s *site) resourceUse(counts [imageSettings]int) (bytes byImages) {
+	for i, images := range counts {
+		bytes[i] = s.otherBytes.value() + s.imageBytes.value()*min(1, figure.Ratio(float64(images), s.images.value()))
+	}
+	return bytes
 }
 
 // resourceCost estimates the bytes of all the resources that are prefetched with a new page, used or not.
-func (s *site) resourceCost(images int) float64 {
-	return max(s.resourceUse(images), s.otherBytes.value()+s.listedImages.value()*s.imageSize.value())
+func (s *site) resourceCost(counts [imageSettings]int) byImages {
+	bytes := s.resourceUse(counts)
+	for i := range bytes {
+		bytes[i] = max(bytes[i], s.otherBytes.value()+s.listedImages[i].value()*s.imageSize.value())
+	}
+	return bytes
 }

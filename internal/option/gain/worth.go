@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
 )
@@ -85,12 +86,14 @@ func (m *model) worth(c engine.Candidate, now time.Time) (seconds, bytes float64
 	if s.page.shared() {
 		lasts = s.page.meta.Expires.Sub(s.page.meta.AgeOrigin)
 	}
-	seconds, bytes = expect(s.chanceOfServing(c.Access, m.cfg.Once), pageDelay, s.pageBytes.value(), lasts)
+	page := cmp.Or(c.URL, weburl.URL("https://"+c.Site+"/"))
+	seconds, bytes = expect(s.chanceOfServing(c.Access, m.cfg.SiteOnce.For(page, m.cfg.Once)), pageDelay, s.pageBytes.value(), lasts)
 	// The page also tells of its resources, which have to earn their own place. If the page and its resources together
 	// save more for each byte than the page alone, the page is given that ratio.
 	if !c.ContentKnown && !s.hasResourcesOf(o, now) {
-		images := min(s.images.value(), float64(m.cfg.Images))
-		moreSeconds, moreBytes := seconds+c.Chance*images*resourceDelay, bytes+(1-c.Chance)*s.resourceCost(m.cfg.Images)
+		counts := m.cfg.imagesFor(page)
+		images := min(s.images.value(), float64(counts[presentImages]))
+		moreSeconds, moreBytes := seconds+c.Chance*images*resourceDelay, bytes+(1-c.Chance)*s.resourceCost(counts)[presentImages]
 		if moreSeconds/moreBytes > seconds/bytes {
 			seconds = moreSeconds / moreBytes * bytes
 		}

@@ -12,7 +12,7 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/option/offer"
+	"github.com/catalyst/catalyst/internal/observe/offer"
 )
 
 // Option chooses hints, and follows what browsers do with them. It runs inside the engine.
@@ -86,7 +86,7 @@ func (o *Option) Intercept(r *accesslog.Record) bool {
 	from, _ := weburl.Key(r.Referer)
 	if hint := o.offers.Find(offer.Key{Client: r.Client, URL: from}, now); hint != nil && hint.Fetched != nil {
 		line := *hint.Fetched
-		hint.Fetched = nil
+		hint.Fetched, line.Ahead = nil, line.Elapsed
 		o.stats.Used++
 		o.engine.ObserveUsedPrefetch(line, hint.From, httpcache.NoCookies, r.ShowsPage())
 	}

@@ -21,7 +21,11 @@ type Config struct {
 	SkipSelectors []string
 	AtOnce        int  // AtOnce is how many links a browser fetches without waiting for the pointer.
 	Off           bool // Off gives no rules, as in a dry run.
+	SiteLinks     weburl.ByDomain[int]
 }
+
+// on reports whether browsers may prefetch on u's site.
+func (cfg *Config) on(u weburl.URL) bool { return !cfg.Off && cfg.SiteLinks.For(u, 1) > 0 }
 
 // NeedsCopy reports whether a page's anonymous copy could add to what the paths of the rules offer, if atOnce links may be
 // fetched without the pointer.

@@ -76,7 +76,7 @@ func (cfg *Config) Explain(p Page, read, worker bool) *Explanation {
 		p.Content = nil
 		c, _ = cfg.Choose(p)
 	}
-	if cfg.Off || worker {
+	if !cfg.on(p.URL) || worker {
 		c = &Choice{permissions: p.Permissions}
 	}
 	e := &Explanation{
@@ -85,7 +85,7 @@ func (cfg *Config) Explain(p Page, read, worker bool) *Explanation {
 	}
 	for _, v := range verdicts {
 		u, why := weburl.URL(v.URL), v.Reason
-		if why == reason.None && cfg.Off {
+		if why == reason.None && !cfg.on(u) {
 			why = reason.NoRules
 		} else if why == reason.None {
 			why = c.refusal(u, cfg.Listed.UnderPath(u))

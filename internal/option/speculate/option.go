@@ -17,8 +17,8 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/offer"
 	"github.com/catalyst/catalyst/internal/observe/views"
-	"github.com/catalyst/catalyst/internal/option/offer"
 )
 
 type settings struct {
@@ -181,7 +181,12 @@ func (o *Option) Intercept(r *accesslog.Record) bool {
 func (o *Option) use(used *offer.Offer) {
 	o.stats.Used++
 	line := *used.Fetched
-	line.ByBrowser = true
+	// A page asks for its rules as soon as it is shown. If that follows closely on the prefetch's end, the user had been
+	// waiting for it, and gained only the time by which a pointer usually rests longer than the browser demands.
+	const shownWithin, usualLead = 250 * time.Millisecond, 100 * time.Millisecond
+	if line.ByBrowser, line.Ahead = true, line.Elapsed; o.now().Sub(line.Time) < shownWithin {
+		line.Ahead = min(line.Elapsed, usualLead)
+	}
 	o.engine.Used(line.URL)
 	o.engine.ObserveUsedPrefetch(line, used.From, o.engine.Cache().CookieRule.LoggedAccess(used.Fetched, o.now()), false)
 }
@@ -193,7 +198,7 @@ func (o *Option) Observe(r views.Request) {
 		return
 	}
 	within := r.Click && r.From != "" && r.From.Origin() == r.URL.Origin()
-	if within && !r.ByBrowser && !r.CatalystHit() && !r.SquidHit() && !cfg.Off && !unsupportedAgent(r.UserAgent) {
+	if within && !r.ByBrowser && !r.CatalystHit() && !r.SquidHit() && cfg.on(r.URL) && !unsupportedAgent(r.UserAgent) {
 		o.countMissedClick(r)
 	}
 	if cfg.Listed.Link(cfg.Rules, r.URL, r.URL) != reason.None || !o.judge(r.Record) || r.Kind != views.PageView ||

@@ -8,8 +8,8 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/observe/offer"
 	"github.com/catalyst/catalyst/internal/observe/views"
-	"github.com/catalyst/catalyst/internal/option/offer"
 )
 
 const maxUnspelled = 100

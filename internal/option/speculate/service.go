@@ -14,7 +14,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/predict"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/option/offer"
+	"github.com/catalyst/catalyst/internal/observe/offer"
 )
 
 const (
@@ -36,7 +36,7 @@ func (o *Option) Concerns(u weburl.URL, tagged bool) bool {
 // Rules returns the Speculation-Rules field for the response to r, or "".
 func (o *Option) Rules(r httpcache.Request) string {
 	cfg := o.cfg.Load()
-	if cfg.Off || !cfg.Listed.Has(r.URL) || !r.OpensPage() || !r.Client.IsValid() ||
+	if !cfg.on(r.URL) || !cfg.Listed.Has(r.URL) || !r.OpensPage() || !r.Client.IsValid() ||
 		httpcache.SavesData(r.Header) || unsupportedAgent(r.Header.Get("User-Agent")) || r.IsPrefetch() && !isOurs(r) ||
 		o.origins.hasWorker(r.URL, o.now()) {
 		return ""
@@ -51,7 +51,7 @@ func (o *Option) Rules(r httpcache.Request) string {
 // a path of the admin's, or a link that could have been prefetched. An image, a style sheet, a script or a font needs none.
 func (o *Option) CookieMark(r httpcache.Request) string {
 	cfg := o.cfg.Load()
-	if cfg.Off || r.IsPrefetch() || unsupportedAgent(r.Header.Get("User-Agent")) {
+	if !cfg.on(r.URL) || r.IsPrefetch() || unsupportedAgent(r.Header.Get("User-Agent")) {
 		return ""
 	}
 	why, renews := cfg.Listed.Link(cfg.Rules, r.URL, r.URL), o.origins.renews(r.URL)
@@ -124,7 +124,7 @@ func (o *Option) check(k offer.Key, referer weburl.URL) (from chosen, why reason
 	if why := cmp.Or(cfg.Listed.Link(cfg.Rules, k.URL, k.URL), o.origins.barred(k.URL, o.now())); why != reason.None {
 		return chosen{}, why
 	}
-	if cfg.Off {
+	if !cfg.on(k.URL) {
 		return chosen{}, reason.NoRules
 	}
 	why = reason.NoRules
@@ -144,7 +144,7 @@ func (o *Option) answerTicket(r httpcache.Request, name string) httpcache.Respon
 	if used != nil {
 		o.inEngine(func() { o.use(used) })
 	}
-	if ok && !cfg.Off && page.URL.Origin() == r.URL.Origin() && !httpcache.SavesData(r.Header) && !o.origins.hasWorker(r.URL, o.now()) {
+	if ok && cfg.on(r.URL) && page.URL.Origin() == r.URL.Origin() && !httpcache.SavesData(r.Header) && !o.origins.hasWorker(r.URL, o.now()) {
 		var decided bool
 		query, _ := r.URL.Query()
 		if choice, decided = o.awaitChoice(page); !decided && len(query) < maxWaits-1 {

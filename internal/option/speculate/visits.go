@@ -11,7 +11,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/option/offer"
+	"github.com/catalyst/catalyst/internal/observe/offer"
 )
 
 const (

@@ -35,6 +35,7 @@ type Store interface {
 type Config struct {
 	Harmless *cookies.List
 	Once     httpcache.ServeOnce
+	SiteOnce weburl.ByDomain[httpcache.ServeOnce]
 	Denied   func(weburl.URL) bool // Denied may be nil.
 	DryRun   bool                  // Every request is a miss, except doctor's probe.
 	Hooks
@@ -95,8 +96,11 @@ func (c *Cache) Stats() Stats {
 	return Stats{c.hits.Load(), c.firstUses.Load(), c.bytes.Load(), c.misses.Counts(), c.stale.Load(), c.fallbacks.Load(), c.joins.Load()}
 }
 
-// Level returns the setting of --serve-once.
-func (c *Cache) Level() httpcache.ServeOnce { return c.cfg.Load().Once }
+// Level returns the setting of --serve-once for a URL.
+func (c *Cache) Level(u weburl.URL) httpcache.ServeOnce {
+	cfg := c.cfg.Load()
+	return cfg.SiteOnce.For(u, cfg.Once)
+}
 
 // Held returns what the store has under a key, fresh or not.
 func (c *Cache) Held(key weburl.URL) (httpcache.Meta, bool) {
@@ -111,7 +115,7 @@ func (c *Cache) Remove(key weburl.URL) { c.store.Remove(key) }
 func (c *Cache) Access(r httpcache.Request) httpcache.Access {
 	cfg := c.cfg.Load()
 	r.Offline = cfg.offline()
-	return c.CookieRule.Access(r, c.now()).Under(cfg.Once)
+	return c.CookieRule.Access(r, c.now()).Under(cfg.SiteOnce.For(r.URL, cfg.Once))
 }
 
 // Passed notes a request that goes on to the origin, so that its log line can be matched to its cookies.

@@ -80,7 +80,7 @@ func New(s *config.Settings, origin http.HandlerFunc) *Campus {
 	c := &Campus{
 		Origin: origin, Deliver: func(observe func()) { observe() }, Latency: 150 * time.Millisecond,
 		now: time.Date(2025, 1, 1, 0, 0, 0, 0, time.UTC), settings: s, lastPage: map[int]weburl.URL{},
-		queue: workqueue.New[*engine.Job](workqueue.Limits{Size: workqueue.FetchQueue, HostConns: s.HostConns, HostRate: s.HostRate}),
+		queue: workqueue.New[*engine.Job](s.Queue()),
 	}
 	c.System = wiring.New(wiring.Parts{
 		World: c, Store: store{index.NewMemory(s.StoreSize, c.Now), map[weburl.URL]*httpcache.Object{}},
@@ -89,6 +89,13 @@ func New(s *config.Settings, origin http.HandlerFunc) *Campus {
 		InEngine: func(f func()) { f(); c.Wait(time.Second) },
 	}, s)
 	return c
+}
+
+// Configure puts other settings in force, for the queue of fetches too.
+func (c *Campus) Configure(s *config.Settings) {
+	c.settings = s
+	c.queue.Limit(s.Queue(), c.now)
+	c.System.Configure(s)
 }
 
 // Wait advances the clock by d, running all that falls due, and then ticks the engine.
