@@ -7,6 +7,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/sitetable"
 )
 
 // column is one figure of every run. Its cell is empty where the figure is unknown.
@@ -33,6 +34,23 @@ func shareOfClicks(run Run, clicks int64) string {
 
 func savedPerClick(run Run) string { return fmt.Sprintf("%.0f ms", 1000*run.SavedPerClick) }
 
+// traffic says so beside the figure if the images of many prefetched pages had to be estimated.
+func traffic(run Run) string {
+	if run.Links > 0 && run.Images > 0 && run.LinkedPagesKnown < 0.95 {
+		return "about " + figure.Times(run.TrafficRatio)
+	}
+	return figure.Times(run.TrafficRatio)
+}
+
+// siteRows returns the busiest sites.
+func (r *Report) siteRows() (rows []sitetable.Row) {
+	const shown = 20
+	for _, s := range r.Sites[:min(len(r.Sites), shown)] {
+		rows = append(rows, sitetable.Row(s))
+	}
+	return rows
+}
+
 // mainColumns are those that an admin decides by.
 func mainColumns() []column {
 	return []column{
@@ -40,7 +58,7 @@ func mainColumns() []column {
 			func(r Run) string { return shareOfClicks(r, r.ClicksServed) }},
 		{"saved per click", "Waiting for the page and its slowest resource, on average over all clicks.", savedPerClick},
 		{"hit rate", "Requests of any kind that do not wait for an origin.", func(r Run) string { return figure.Percent(r.HitRate) }},
-		{"traffic", "Bytes from origins, against Squid alone.", func(r Run) string { return figure.Times(r.TrafficRatio) }},
+		{"traffic", `Bytes from origins, against Squid alone. With "about", the images of missing pages are estimated.`, traffic},
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	_ "embed"
 	"html/template"
 	"strings"
+
+	"github.com/catalyst/catalyst/internal/base/sitetable"
 )
 
 //go:embed report.html
@@ -23,9 +25,13 @@ func (r *Report) HTML() (string, error) {
 		Summary          []fact
 		Charts           []chart
 		Main, Further    table
+		Highlighted      string
+		SiteHeads        []string
+		Sites            []sitetable.Row
 	}{
 		advice.reasons, r.notes(), advice.command(), r.perfect(), r.summary(),
 		[]chart{r.chart(true), r.chart(false)}, r.table(mainColumns()), r.table(furtherColumns()),
+		r.label(r.Highlighted()), sitetable.Heads(), r.siteRows(),
 	})
 	return b.String(), err
 }

@@ -11,6 +11,18 @@ type Report struct {
 	Runs    []Run `json:"runs"`
 	Alone   Run   `json:"squid_alone"`
 	Perfect Limit `json:"perfect"`
+	// Sites has the figures of the highlighted run for each registrable domain, that with most clicks first.
+	Sites []Site `json:"sites"`
+}
+
+// Site is what one run brings on a registrable domain.
+type Site struct {
+	Site         string  `json:"site"`
+	Clicks       int64   `json:"clicks"`
+	ClicksServed int64   `json:"clicks_served"`
+	SavedSeconds float64 `json:"saved_seconds"`
+	ExtraBytes   int64   `json:"extra_bytes"` // ExtraBytes is the traffic beyond that of Squid alone.
+	Limit        string  `json:"limit"`       // Limit is the reason that cost the site most clicks, or "".
 }
 
 // Input describes the logs.
@@ -87,14 +99,14 @@ type Run struct {
 	ClicksServable *int64 `json:"clicks_servable"`
 
 	// LinkedPagesKnown is the share of prefetched pages whose HTML was available, so that their images were
-	// known.
+	// known. Those of the others are estimated from pages of the same host.
 	LinkedPagesKnown float64 `json:"linked_pages_known"`
 
 	Precision    float64 `json:"precision"` // Precision is the share of fetches that were used.
 	WastedBytes  int64   `json:"wasted_bytes"`
 	TrafficRatio float64 `json:"traffic_ratio"`
 	LatencyRatio float64 `json:"latency_ratio"` // LatencyRatio sums the times of all requests.
-	// SavedPerClick is in seconds. It counts each clicked page, and the slowest of its resources.
+	// SavedPerClick is in seconds. It counts each clicked page, and what its slowest resource adds to the browser's own work.
 	SavedPerClick float64 `json:"saved_seconds_per_click"`
 
 	// HB and H2B are the H/B and H^k/B of Jiang, Wu and Shu: the gain in hit rate, and its square, over the

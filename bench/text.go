@@ -13,6 +13,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/base/sitetable"
 )
 
 // optional formats a figure that may be unknown.
@@ -80,7 +81,7 @@ func (r *Report) Limits() (notes []string) {
 	note(in.PagesKnown > 0 && in.PagesKnown < 0.95,
 		"A page without HTML has no links to prefetch and brings no images, so both gain and traffic are understated.")
 	note(linked < 0.95, "The HTML was at hand for only "+figure.Percent(linked)+
-		" of prefetched pages. The images of the rest are missing from the traffic.")
+		" of prefetched pages. The images of the rest are estimated from other pages of their hosts, where there are any.")
 	note(in.Tunnels > 0, fmt.Sprintf("CONNECT tunnels: %d, with %s of all bytes. Nothing can be prefetched for them, "+
 		"and the figures leave them out.",
 		in.Tunnels, figure.Percent(figure.Ratio(in.TunnelBytes, in.Bytes+in.TunnelBytes))))
@@ -148,6 +149,9 @@ func (r *Report) Text() string {
 		rows = append(rows, append([]string{row.Setting}, row.Cells...))
 	}
 	text += "\n" + aligned(rows) + "\n" + meanings + r.perfect() + " --html, --json and --csv have more figures.\n"
+	if len(r.Sites) > 0 {
+		text += "\nThe busiest sites, with " + r.label(r.Highlighted()) + ":\n" + sitetable.Text(r.siteRows())
+	}
 	if rows := r.lastMile(); rows != nil {
 		text += "\n" + aligned(rows)
 	}

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -9,8 +10,8 @@ import (
 )
 
 const (
-	worthwhile = 0.01  // Prefetching pays if it adds at least this to the hit rate.
-	negligible = 0.005 // negligible is a gain that is not worth more traffic.
+	worthwhile = 0.01 // Prefetching pays if it adds at least this to the hit rate, or serves this share of clicks.
+	negligible = 0.01 // negligible is a share of the time saved that is not worth more traffic.
 )
 
 // usualBudget is the traffic within which a report recommends, unless its runs had a budget.
@@ -35,13 +36,18 @@ type recommendation struct {
 	budget  float64
 	reasons []string
 	open    bool // The log cannot tell whether prefetching would pay.
+	small   bool // The log is too short to go by.
 }
 
 func (a recommendation) command() string {
 	if a.run.Links == 0 {
 		return ""
 	}
-	return fmt.Sprintf("catalyst set --save policy=%s links=%d images=%d max-traffic=%gx", a.run.Policy, a.run.Links, a.run.Images, a.budget)
+	policy := "policy=" + a.run.Policy + " "
+	if a.small { // A history needs time to learn, so a short log cannot compare policies.
+		policy = ""
+	}
+	return fmt.Sprintf("catalyst set --save %slinks=%d images=%d max-traffic=%gx", policy, a.run.Links, a.run.Images, a.budget)
 }
 
 // Advice returns TOML with the settings of the best run within a traffic budget. Its comments give the reason
@@ -58,31 +64,55 @@ func (r *Report) Advice(maxTraffic float64) string {
 	return strings.Join(append([]string{text}, r.Limits()...), "\n# ") + "\n"
 }
 
-// best returns the highest hit rate within a budget, and the cheapest run that comes close to it.
-func (r *Report) best(budget float64) (top float64, best Run) {
+// Highlighted returns the run that the report recommends. If there is none, it returns the one that saves most time.
+func (r *Report) Highlighted() Run {
+	if run := r.recommend(r.budget()).run; run.Links > 0 || len(r.Runs) == 0 {
+		return run
+	}
+	return slices.MaxFunc(r.Runs, bySaving)
+}
+
+// bySaving orders runs by the time that they save, and equals by their hit rates.
+func bySaving(a, b Run) int {
+	return cmp.Or(cmp.Compare(a.SavedPerClick, b.SavedPerClick), cmp.Compare(a.HitRate, b.HitRate))
+}
+
+// gain returns the share of clicks that a run serves, or what it adds to the hit rate if that is more.
+func (r *Report) gain(run Run) float64 {
+	return max(figure.Ratio(run.ClicksServed, run.Clicks), run.HitRate-r.Alone.HitRate)
+}
+
+// best returns the run that saves most waiting within a budget, or a cheaper one that saves nearly as much.
+func (r *Report) best(budget float64) Run {
 	const overshoot = 1.01 // The fetches under way can take a run a little over its own budget.
-	best = r.Alone
-	for _, run := range r.Runs {
-		within := run.TrafficRatio <= budget || run.MaxTraffic == budget && run.TrafficRatio <= budget*overshoot
-		if within && run.HitRate > best.HitRate {
+	within := slices.DeleteFunc(slices.Clone(r.Runs), func(run Run) bool {
+		return run.TrafficRatio > budget && (run.MaxTraffic != budget || run.TrafficRatio > budget*overshoot)
+	})
+	best := slices.MaxFunc(append([]Run{r.Alone}, within...), bySaving)
+	top := best
+	for _, run := range within {
+		near := top.SavedPerClick > 0 && run.SavedPerClick >= (1-negligible)*top.SavedPerClick || bySaving(run, top) == 0
+		if near && r.gain(run) >= worthwhile && run.TrafficRatio < best.TrafficRatio {
 			best = run
 		}
 	}
-	top = best.HitRate
-	for _, run := range r.Runs {
-		if run.HitRate >= max(top-negligible, r.Alone.HitRate+worthwhile) && run.TrafficRatio < best.TrafficRatio {
-			best = run
-		}
-	}
-	return top, best
+	return best
 }
 
 func (r *Report) recommend(budget float64) recommendation {
-	top, best := r.best(budget)
+	a := r.choose(budget)
+	if small := figure.SmallSample(r.Alone.Clicks, r.Input.To.Sub(r.Input.From)); small != "" && r.Alone.Requests > 0 {
+		a.reasons, a.small = slices.Insert(a.reasons, 0, small), true
+	}
+	return a
+}
+
+func (r *Report) choose(budget float64) recommendation {
+	best := r.best(budget)
 	reach, rates := r.Input.reach(), fmt.Sprintf("from %s to %s", figure.Percent(r.Alone.HitRate), figure.Percent(best.HitRate))
-	switch gain := top - r.Alone.HitRate; {
+	switch gain := r.gain(best); {
 	case r.Input.PagesKnown == 0:
-		a := r.recommendWithoutPages(reach, top)
+		a := r.recommendWithoutPages(reach, best.HitRate)
 		if gain*reach >= worthwhile {
 			a.run, a.budget = r.widest(best, budget), budget
 			a.reasons = append(a.reasons, "History alone pays already, so these settings are a start. The budget bounds what pages' links add.")
@@ -99,13 +129,14 @@ func (r *Report) recommend(budget float64) recommendation {
 			scope = "On the " + figure.Percent(reach) + " of bytes that are not tunnelled, it"
 		}
 		return recommendation{run: best, budget: budget, reasons: []string{
-			fmt.Sprintf("Prefetching would serve %s of clicks and save up to %s a click, for %s the traffic.",
-				shareOfClicks(best, best.ClicksServed), savedPerClick(best), figure.Times(best.TrafficRatio)),
-			fmt.Sprintf("%s would raise the hit rate %s. No other setting that was tried gains half a point more within %gx.", scope, rates, budget),
+			fmt.Sprintf("Prefetching would serve %s of clicks and save %s a click, for %s the traffic.",
+				shareOfClicks(best, best.ClicksServed), savedPerClick(best), traffic(best)),
+			fmt.Sprintf("%s would raise the hit rate %s. No other setting that was tried saves more waiting within %gx.", scope, rates, budget),
 		}}
 	default:
 		return recommendation{reasons: []string{
-			fmt.Sprintf("Prefetching will not pay here: within %gx the traffic, no setting adds a point to the hit rate of %s.", budget,
+			fmt.Sprintf("Prefetching will not pay here: within %gx the traffic, no setting serves a hundredth of the clicks, or adds a point "+
+				"to the hit rate of %s.", budget,
 				figure.Percent(r.Alone.HitRate)),
 			r.whyNoGain(),
 		}}
@@ -147,7 +178,7 @@ func (r *Report) recommendWithoutPages(reach, byHistory float64) (a recommendati
 func (r *Report) whyNoGain() string {
 	var cheapest Run
 	for _, run := range r.Runs {
-		if run.HitRate >= r.Alone.HitRate+worthwhile && (cheapest.Links == 0 || run.TrafficRatio < cheapest.TrafficRatio) {
+		if r.gain(run) >= worthwhile && (cheapest.Links == 0 || run.TrafficRatio < cheapest.TrafficRatio) {
 			cheapest = run
 		}
 	}

@@ -34,7 +34,7 @@ func TestSavingLeavesTheRestOfTheFileAlone(t *testing.T) {
 	require.NoError(t, err)
 	assert.EqualValues(t, 0o640, info.Mode())
 
-	for changes, cause := range map[string]string{"links=6 images=many": "images", "links=6 deny=b.test": "cannot be set"} {
+	for changes, cause := range map[string]string{"links=6 images=many": "images", "links=6 icp=127.0.0.1:1": "restart"} {
 		_, failure = call(t, set+changes, "")
 		assert.Contains(t, failure, cause)
 		assert.Equal(t, want, content(t, file))
@@ -53,7 +53,7 @@ func TestTuneAppliesItsAdviceWithItsBudget(t *testing.T) {
 	_, failure := call(t, tune, tunnelLine)
 	assert.Contains(t, failure, "nothing was applied")
 	_, failure = call(t, tune+" --site "+smallSite(t), strings.Join(smallLog(), ""))
-	assert.Equal(t, "dry-run = false\nimages = 10\nlinks = 2\nmax-traffic = \"3x\"\n", content(t, file), failure)
+	assert.Equal(t, "dry-run = false\nimages = 2\nlinks = 2\nmax-traffic = \"3x\"\n", content(t, file), failure)
 }
 
 func TestConfigSaysWhereEachSettingCameFrom(t *testing.T) {

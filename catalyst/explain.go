@@ -62,6 +62,10 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 	if err != nil {
 		return fmt.Errorf("%w; a saved page needs --base URL", err)
 	}
+	if s.Links > 0 {
+		e.Links = s.Sites.Links.For(u, s.Links)
+	}
+	e.Images, s.ServeOnce, s.Sites.ServeOnce = s.Sites.Images.For(u, s.Images), s.Sites.ServeOnce.For(u, s.ServeOnce), nil
 	var page httpcache.Response
 	var fetched *fetcher.Response
 	if c.String("base") != "" {

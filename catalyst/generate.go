@@ -57,7 +57,14 @@ func sampleConfig() string {
 		}
 		text += "\n# " + strings.ToUpper(usage[:1]) + usage[1:] + ".\n#" + line + "\n"
 	}
-	return text
+	return text + `
+
+### Sites
+# A site may have its own ` + strings.Join(config.SiteKeys(), ", ") + `. These tables must come last.
+# "catalyst set --save --for example.org links=0" writes one, and leaves that site out.
+# [sites."example.org"]
+# links = 0
+`
 }
 
 // everyCommand yields the commands by their full names, each before its subcommands.

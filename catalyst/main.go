@@ -30,8 +30,8 @@ func newApp() *cli.App {
 			"Every command accepts them all, and `catalyst serve --help-all` lists them.",
 		DisableSliceFlagSeparator: true,
 		Commands: []*cli.Command{
-			serveCommand(), squidconfCommand(), doctorCommand(), explainCommand(), statusCommand(), setCommand(), configCommand(), purgeCommand(),
-			forgetCommand(), hoardCommand(),
+			serveCommand(), squidconfCommand(), doctorCommand(), explainCommand(), statusCommand(), sitesCommand(), setCommand(),
+			configCommand(), purgeCommand(), forgetCommand(), hoardCommand(),
 			benchCommand(), tuneCommand(), demoCommand(), generateCommand(), helperCommand(),
 		},
 		ExitErrHandler: func(*cli.Context, error) {},

@@ -70,7 +70,8 @@ func jsonFields() (lines []string) {
 		"status": reflect.TypeFor[admin.Status](), "explain": reflect.TypeFor[diagnose.Explanation](), "replay": reflect.TypeFor[bench.Report](),
 		"set": reflect.TypeFor[admin.Changed](), "purge": reflect.TypeFor[admin.Purged](), "forget": reflect.TypeFor[admin.Subject](),
 		"hoard": reflect.TypeFor[admin.Hoard](), "hoard-request": reflect.TypeFor[admin.HoardChange](),
-		"rank": reflect.TypeFor[predict.Explained](), "rank-request": reflect.TypeFor[admin.Page](),
+		"sites": reflect.TypeFor[admin.Sites](),
+		"rank":  reflect.TypeFor[predict.Explained](), "rank-request": reflect.TypeFor[admin.Page](),
 	} {
 		lines = append(lines, jsonPaths("json "+name, root)...)
 	}

@@ -37,7 +37,8 @@ func replayCommand() *cli.Command {
 func logFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: "site", Usage: "`DIR` with the pages, as wget --mirror leaves them"},
-		&cli.BoolFlag{Name: "fetch", Usage: "first fetch the opened pages that --site lacks, and keep them there", DisableDefaultText: true},
+		&cli.BoolFlag{Name: "fetch", Usage: "first fetch the opened pages that --site lacks; they are kept only in a --site",
+			DisableDefaultText: true},
 		&cli.StringFlag{Name: "logformat", Usage: "the log's Squid `FORMAT`, if it is not a built-in one"},
 		&cli.DurationFlag{Name: "lifetime", Value: time.Hour, Usage: "`TIME` that a page stays fresh, if the log has no headers"},
 		&cli.DurationFlag{Name: "resource-lifetime", Value: 7 * 24 * time.Hour, Usage: "the same `TIME` for images, style sheets and scripts"},
@@ -100,7 +101,7 @@ func openLogs(c *cli.Context, s *config.Settings, bar *progress) (*replay.Replay
 	case c.NArg() == 0:
 		err = errors.New("name a log, such as /var/log/squid/access.log, or - for standard input")
 	case c.Bool("fetch") && cfg.Site == "":
-		err = errors.New("--fetch needs --site DIR, in which to keep the pages")
+		cfg.Scratch = true
 	case c.Bool("fetch"):
 		err = os.MkdirAll(string(cfg.Site), 0o700)
 	case cfg.Site != "":
@@ -121,7 +122,7 @@ func openLogs(c *cli.Context, s *config.Settings, bar *progress) (*replay.Replay
 	if err != nil {
 		return nil, errors.Join(err, r.Close())
 	}
-	_, _ = fmt.Fprintf(c.App.ErrWriter, "Pages fetched into %s: %d.\n", cfg.Site, count.Kept)
+	_, _ = fmt.Fprintf(c.App.ErrWriter, "Pages fetched into %s: %d.\n", cmp.Or(cfg.Site, "a temporary folder"), count.Kept)
 	if count.Failed > 0 {
 		_, _ = fmt.Fprintf(c.App.ErrWriter, "Pages not fetched: %d. The first: %v\n", count.Failed, count.FirstFailure)
 	}

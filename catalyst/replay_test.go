@@ -206,7 +206,7 @@ func TestCoveredIsNotServable(t *testing.T) {
 
 func TestTuneKeepsToItsBudgetAndPrintsConfig(t *testing.T) {
 	site := " - --site " + smallSite(t)
-	for budget, want := range map[string][2]int{"1.1x": {0, 10}, "2x": {2, 10}} {
+	for budget, want := range map[string][2]int{"1.1x": {0, 10}, "2x": {2, 2}} {
 		out, _ := call(t, "tune --max-traffic "+budget+site, strings.Join(smallLog(), ""))
 		s, err := config.Load(config.Sources{File: save(t, t.TempDir()+"/c.toml", out)})
 		require.NoError(t, err)
@@ -241,9 +241,55 @@ func TestPagesAreFetchedOnlyWhenAskedAndOnlyOnce(t *testing.T) {
 		assert.EqualValues(t, 2, replayed(t, args+" --fetch", log).Runs[0].ClicksCovered)
 	}
 	mu.Lock()
-	defer mu.Unlock()
 	assert.Equal(t, []string{"/", "/b.html"},
 		slices.DeleteFunc(asked, func(path string) bool { return path == "/robots.txt" || strings.HasPrefix(path, "/.well") }))
+	mu.Unlock()
+
+	scratch := t.TempDir()
+	t.Setenv("TMPDIR", scratch)
+	assert.EqualValues(t, 2, replayed(t, "- --links 1 --allow-net 127.0.0.1 --fetch", log).Runs[0].ClicksCovered, "without --site")
+	left, _ := os.ReadDir(scratch)
+	assert.Empty(t, left, "the pages are browsing history")
+}
+
+func TestTheImagesOfMissingPagesAreEstimatedFromTheSitesOthers(t *testing.T) {
+	whole, opened, log := t.TempDir(), t.TempDir(), ""
+	for n := range 10 {
+		page := func(name string) string {
+			return fmt.Sprintf("%-1000s", fmt.Sprintf("<img src=logo.png><img src=%[1]s-1.png><img src=%[1]s-2.png><a href=%[1]sx.html>X</a>", name))
+		}
+		name := fmt.Sprint("p", n)
+		for _, dir := range []string{whole, opened} {
+			save(t, filepath.Join(dir, "s.test", name+".html"), page(name))
+		}
+		save(t, filepath.Join(whole, "s.test", name+"x.html"), page(name+"x"))
+		for _, file := range []string{name + ".html", "logo.png", name + "-1.png", name + "-2.png"} {
+			log += combined(n, 20*n, "/"+file, "-")
+		}
+	}
+	const sweep = "- --policy order --links 1 --images 0,2,10 --site "
+	truth, estimate := replayed(t, sweep+whole, log), replayed(t, sweep+opened, log)
+	for i, run := range truth.Runs {
+		assert.InDelta(t, run.TrafficRatio, estimate.Runs[i].TrafficRatio, 0.01, "%d images", run.Images)
+	}
+	assert.Greater(t, truth.Runs[2].TrafficRatio, truth.Runs[0].TrafficRatio+0.5)
+	out, _ := call(t, "bench replay "+sweep+opened, log)
+	assert.Regexp(t, `1 link, 10 images .* about \d\.\d\dx\n`, out)
+}
+
+func TestAReplayReportsEachSiteAndSaysThatAShortLogIsTooSmall(t *testing.T) {
+	args, log := "- --policy order --links 2 --site "+smallSite(t), strings.Join(smallLog(), "")
+	sites := replayed(t, args, log).Sites
+	require.Len(t, sites, 1)
+	assert.InDelta(t, 0.1, sites[0].SavedSeconds, 0.01)
+	sites[0].SavedSeconds = 0
+	assert.Equal(t, bench.Site{Site: "s.test", Clicks: 2, ClicksServed: 1, ExtraBytes: 1000}, sites[0])
+	assert.Equal(t, "over-limit", replayed(t, strings.Replace(args, "links 2", "links 1", 1), log).Sites[0].Limit)
+
+	out, _ := call(t, "bench replay "+args, log)
+	assert.True(t, strings.HasPrefix(out, "The sample is too small to advise on: 2 clicks in 30 seconds."), out)
+	assert.Regexp(t, `s.test +2 +1 +0.1 s +1.0 kB`, out)
+	assert.NotContains(t, out, "policy=")
 }
 
 func TestTheNASALogIsReadWhole(t *testing.T) {

@@ -36,7 +36,7 @@ func TestOnlyMetricsAndHealthAreOpenAndTheyNameNothing(t *testing.T) {
 	u.index("/secret.htm", "/logout")
 	u.click("/secret.htm")
 	for path, want := range map[string]int{"/metrics": 200, "/healthz": 200, "/": 401, "/api/status": 401, "/api/details": 401,
-		"/metrics/../api/details": 307} {
+		"/api/sites": 401, "/metrics/../api/details": 307} {
 		code, text := p.admin("GET", path, "")
 		assert.Equal(t, want, code, path)
 		assert.NotRegexp(t, `secret|127\.0\.0|localhost`, text, path)
@@ -54,12 +54,27 @@ func TestOnlyMetricsAndHealthAreOpenAndTheyNameNothing(t *testing.T) {
 	assert.Equal(t, 10, p.status().Links)
 }
 
+// brokenWords is a script that lists the words which are split over two lines, outside the list of URLs.
+const brokenWords = `(() => {
+	const broken = [], texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), range = new Range
+	while (texts.nextNode()) {
+		if (texts.currentNode.parentElement.closest("#recent, script, svg")) continue
+		for (const word of texts.currentNode.data.matchAll(/\w{2,}/g)) {
+			range.setStart(texts.currentNode, word.index)
+			range.setEnd(texts.currentNode, word.index + word[0].length)
+			if (new Set([...range.getClientRects()].map(box => box.top)).size > 1) broken.push(word[0])
+		}
+	}
+	return broken
+})()`
+
 // look checks that the page fits a wide and a narrow window.
 func (b tab) look(name string) {
 	for _, width := range []int64{360, 1280} {
 		b.do(chromedp.EmulateViewport(width, 800))
 		b.await(`(refresh(), [...document.querySelectorAll("svg")].every(s => s.viewBox.baseVal.width == s.parentNode.clientWidth))`)
 		assert.Equal(b.t, "true", b.run("document.documentElement.scrollWidth <= innerWidth"), "%s at %d", name, width)
+		assert.Empty(b.t, b.run(brokenWords), "%s at %d", name, width)
 		b.screenshot(fmt.Sprint(name, "-", width))
 	}
 }
@@ -123,8 +138,21 @@ func TestTheStatusPageInChromium(t *testing.T) {
 	shows("verdict", "Working")
 	shows("recent", "onerror=document.title")
 	shows("recent", "yes")
-	shows("best", "127.0.0.1")
-	b.run(`table($("worst"), ["Site"], [["<img src=x>"]], "")`)
+	view := p.feed()
+	view(1, "http://a-site-with-a-long-name.department-of-history.invalid/")
+	view(2, "http://zoo.invalid/")
+	shows("sites", "zoo.invalid")
+	names := `[...document.querySelectorAll("#sites td:first-child")].map(cell => cell.innerText.replace(/\s.*/s, ""))`
+	assert.Equal(t, "127.0.0.1,department-of-history.invalid,zoo.invalid", b.run(names))
+	b.run(`($("sort-site").click(), $("sort-site").click())`)
+	assert.Equal(t, "zoo.invalid,department-of-history.invalid,127.0.0.1", b.run(names))
+	b.do(chromedp.SendKeys("#site-search", "ZOO"))
+	b.await(names + ` == "zoo.invalid"`)
+	b.run(`($("open-zoo.invalid").click(), $("site-links").value = "0", $("site").requestSubmit())`)
+	shows("site-result", "links is now 0. It does not outlive a restart")
+	shows("site-advice", "left out")
+	assert.Contains(t, p.must("sites", "zoo.invalid"), "zoo.invalid has its own links = 0")
+	b.run(`($("site-search").value = "", showSites({settings: {}, sites: [{...siteView.report.sites[0], site: "<img src=x>"}]}))`)
 	assert.Equal(t, "0", b.run(`document.querySelectorAll("img, a").length`))
 	assert.Equal(t, "90", b.run(`document.querySelectorAll("#coverage circle").length`))
 	assert.Equal(t, "true", b.run(`document.querySelectorAll("#month-hits circle").length >= 3`))
