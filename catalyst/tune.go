@@ -22,7 +22,8 @@ func tuneCommand() *cli.Command {
 		Flags: append(logFlags(),
 			&cli.StringFlag{Name: "max-traffic", Usage: "the budget, as a `MULTIPLE` of the traffic with Squid alone",
 				DefaultText: "the setting, or 2x"},
-			&cli.StringFlag{Name: "images", Usage: "`LIST` of the numbers of images to choose from", DefaultText: "0, 2, the setting, and without a log 5, 10 and 20"},
+			&cli.StringFlag{Name: "images", Usage: "`LIST` of the numbers of images to choose from",
+				DefaultText: "0, 2, the setting, and without a log 5, 10 and 20"},
 			&cli.BoolFlag{Name: "apply", Usage: "put the advice in force and save it, as set --save does", DisableDefaultText: true},
 		),
 	}, tune)

@@ -42,7 +42,8 @@ func (b tab) do(steps ...chromedp.Action[chromedp.Void]) {
 func (b tab) point(href string) {
 	b.t.Helper()
 	var x, y float64
-	_, err := fmt.Sscanf(b.run(fmt.Sprintf(`(r => [r.x + r.width/2, r.y + r.height/2])(document.querySelector('a[href=%q]').getClientRects()[0])`,
+	_, err := fmt.Sscanf(b.run(fmt.Sprintf(
+		`(r => [r.x + r.width/2, r.y + r.height/2])(document.querySelector('a[href=%q]').getClientRects()[0])`,
 		href)), "%g,%g", &x, &y)
 	require.NoError(b.t, err)
 	b.do(chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, 0, 0), chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, x, y))

@@ -206,7 +206,8 @@ func TestACookieTakesAURLOutUnlessItIsHarmlessAndExplainKnowsIt(t *testing.T) {
 		var explained diagnose.Explanation
 		require.NoError(t, json.Unmarshal([]byte(s.must("explain", "--json", start)), &explained))
 		assert.Equal(t, []weburl.URL{weburl.URL(s.site.URL + "/w/balanced")}, explained.Speculation.AtOnce)
-		assert.Equal(t, []speculate.LeftOut{{URL: weburl.URL(s.site.URL + "/w/dark"), Reason: reason.SideEffect}}, explained.Speculation.NotOffered)
+		assert.Equal(t, []speculate.LeftOut{{URL: weburl.URL(s.site.URL + "/w/dark"), Reason: reason.SideEffect}},
+			explained.Speculation.NotOffered)
 		status := s.must("status")
 		assert.Regexp(t, `Not offered .*side-effect`, status)
 		assert.Contains(t, status, "add the rule localhost/w/topic.php?t=")

@@ -19,9 +19,9 @@ func TestTheCommandThatSitesPrintsCuresASiteAndIsSaved(t *testing.T) {
 	p.settings["config"] = p.write("catalyst.toml", "images = 3 # few\n")
 	u := p.start().user(2)
 	visit := func(n int) (hit bool) {
-		target := fmt.Sprint("/private", n)
+		target := fmt.Sprint("/private/", n)
 		p.site.page(target, "<p>A page", "Cache-Control: private")
-		from := p.site.page(fmt.Sprint("/from", n), links(target), "Cache-Control: private")
+		from := p.site.page(fmt.Sprint("/from/", n), links(target), "Cache-Control: private")
 		u.open(from)
 		return u.click(target, "Referer: "+from, "Sec-Fetch-Dest: document").hit()
 	}
@@ -36,12 +36,13 @@ func TestTheCommandThatSitesPrintsCuresASiteAndIsSaved(t *testing.T) {
 	assert.Contains(t, p.must(command[1:]...), "serve-once for 127.0.0.1 is now private (was as for other sites). It outlives a restart")
 	assert.True(t, visit(4))
 
-	assert.Contains(t, p.must("set", "--save", "deny=/private6", "workers=8"), "deny is now /private6 (was not set). It outlives")
+	assert.Contains(t, p.must("set", "--save", "deny=/private/6", "workers=8"), "deny is now /private/6 (was not set). It outlives")
 	assert.True(t, visit(5), "a reload keeps the site's setting")
 	assert.False(t, visit(6))
 	saved, err := os.ReadFile(p.settings["config"])
 	require.NoError(t, err)
-	assert.Equal(t, "images = 3 # few\ndeny = [\"/private6\"]\nworkers = 8\n\n[sites.\"127.0.0.1\"]\nserve-once = \"private\"\n", string(saved))
+	assert.Equal(t, "images = 3 # few\ndeny = [\"/private/6\"]\nworkers = 8\n\n[sites.\"127.0.0.1\"]\nserve-once = \"private\"\n",
+		string(saved))
 	assert.Contains(t, p.must("config"), `sites."127.0.0.1".serve-once = "private"`)
 
 	_, metrics := p.admin("GET", "/metrics", "")

@@ -67,6 +67,8 @@ func (s servers) administer(b *testing.B, a app) {
 			if points {
 				person.pointAtEveryLink(pointed)
 				person.takeEveryOffer(squid)
+			} else {
+				time.Sleep(3 * time.Second) // A script may save something by itself, as MediaWiki's recent changes do.
 			}
 			person.read()
 			require.Zero(b, person.wrong, "%s is not the administrator's: %.300s", page,

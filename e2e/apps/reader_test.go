@@ -109,7 +109,8 @@ func (r *reader) read() {
 	time.Sleep(r.reading) // The reader's pause is part of what is measured.
 }
 
-// choose returns a script for a link of the content, other than the one given. Each link that leads to a new page is as likely as any other.
+// choose returns a script for a link of the content, other than the one given. Each link that leads to a new page is
+// as likely as any other.
 // Only where there is none does the reader go back to an old one.
 func (r *reader) choose(other string) (element string) {
 	for _, oldToo := range []bool{false, true} {

@@ -49,7 +49,8 @@ type Record struct {
 	ContentType, CacheControl, Pragma, Expires, Date, Age string
 	LastModified, ETag, Vary                              string
 	SetCookie                                             bool
-	SetsHarmless                                          bool // The first cookie that is set is harmless. Squid says so only for the domains of --speculate.
+	// SetsHarmless says that the first cookie that is set is harmless. Squid says so only for the domains of --speculate.
+	SetsHarmless bool
 }
 
 // Own reports whether catalyst made the request.

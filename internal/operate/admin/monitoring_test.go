@@ -29,7 +29,7 @@ func TestTheAlertsAndTheDashboardNameOnlyMetricsThatExist(t *testing.T) {
 		names := regexp.MustCompile(`\b(catalyst|process)_\w+`).FindAllString(string(text), -1)
 		require.Greater(t, len(names), 10)
 		for _, name := range names {
-			assert.True(t, strings.Contains(served, "\n"+name+" "), "%s in %s", name, path)
+			assert.Contains(t, served, "\n"+name+" ", path)
 		}
 	}
 }

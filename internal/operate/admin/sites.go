@@ -42,13 +42,14 @@ func (r *Sites) Text() string {
 	}
 	text += "\nServed counts the clicks that Squid alone would have missed. Limit is the reason that cost most clicks.\n" + r.estimates()
 	helped := slices.DeleteFunc(slices.Clone(r.Sites), func(s Site) bool { return s.Command == "" })
+	var advice strings.Builder
 	for _, s := range helped[:min(len(helped), advised)] {
-		text += fmt.Sprintf("\n%s: %s\n  %s\n", s.Site.Site, s.Advice, s.Command)
+		fmt.Fprintf(&advice, "\n%s: %s\n  %s\n", s.Site.Site, s.Advice, s.Command)
 	}
 	if len(helped) == 0 {
 		text += "No site is known to need a setting of its own.\n"
 	}
-	return text + "\n`catalyst sites SITE` explains one.\n"
+	return text + advice.String() + "\n`catalyst sites SITE` explains one.\n"
 }
 
 func (r *Sites) rows() (rows []sitetable.Row) {
@@ -79,14 +80,15 @@ func (r *Sites) Explain() string {
 	if len(s.Lost) > 0 {
 		text += "Clicks were lost by: " + Ranked(s.Lost) + ". docs/safety.md explains each reason.\n"
 	}
+	var settings strings.Builder
 	for _, domain := range slices.Sorted(maps.Keys(r.Settings)) {
 		if own := r.Settings[domain]; strings.HasSuffix("."+domain, "."+s.Site.Site) {
 			for _, key := range slices.Sorted(maps.Keys(own)) {
-				text += fmt.Sprintf("%s has its own %s = %s.\n", domain, key, own[key])
+				fmt.Fprintf(&settings, "%s has its own %s = %s.\n", domain, key, own[key])
 			}
 		}
 	}
-	text += "\n" + s.Advice + "\n"
+	text += settings.String() + "\n" + s.Advice + "\n"
 	if s.Command != "" {
 		text += "  " + s.Command + "\n"
 	}
@@ -151,14 +153,18 @@ func cure(s gain.Site, limit reason.Reason, now InForce) (words, command string)
 	const once = " Such a page can be given once to the anonymous client that it was fetched for. Read docs/cookies.md, and then:"
 	switch limit {
 	case reason.Private:
-		return "Its pages are marked private, which cost %s." + once, setFor(s.Site, "serve-once=private")
+		return "Its pages are marked private, which cost %s. On an intranet they also need an --allow rule." + once,
+			setFor(s.Site, "serve-once=private")
 	case reason.NoCache:
 		return "Its pages are marked no-cache, which cost %s." + once, setFor(s.Site, "serve-once=all")
 	case reason.Stale:
 		return "Its pages had expired by the time of %s.", ""
 	case reason.NoFreshness:
 		return "Its pages state no lifetime, which cost %s." + once, setFor(s.Site, "serve-once=unmarked")
-	case reason.Cookies, reason.Credentials, reason.NoStore, reason.SetCookie, reason.Personal:
+	case reason.Personal:
+		return "The pages that held its links were personal, so catalyst could not read them, which cost %s. " +
+			"A private page is read only if its URL holds nothing like a token and, on an intranet, an --allow rule names it.", ""
+	case reason.Cookies, reason.Credentials, reason.NoStore, reason.SetCookie:
 		return cureByBrowsers(s, now)
 	case reason.OverLimit:
 		if words = "The link was not among the likeliest in %s."; 2*s.Lost[limit] < uint64(s.LostOf) || now.Links >= gain.MaxLinks {

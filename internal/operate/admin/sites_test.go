@@ -110,6 +110,13 @@ func TestADryRunForetellsEachSitesFigures(t *testing.T) {
 	}
 }
 
+func TestAnIntranetIsToldThatItsPrivatePagesNeedAnAllowRule(t *testing.T) {
+	for _, limit := range []reason.Reason{reason.Private, reason.Personal} {
+		site := gain.Site{Row: sitetable.Row{Site: "a.test", Limit: string(limit)}, Lost: reason.Counts{limit: 5}, LostOf: 5}
+		assert.Contains(t, Advise(site, InForce{Links: 10}).Advice, "--allow", limit)
+	}
+}
+
 func TestANameStaysTextInACommandAndInCSV(t *testing.T) {
 	site := gain.Site{Row: sitetable.Row{Site: "=cmd$(x)'.test", Limit: "private"}, Lost: reason.Counts{reason.Private: 5}, LostOf: 5}
 	report := &Sites{Sites: []Site{Advise(site, InForce{Links: 10})}}
@@ -166,7 +173,8 @@ func TestTheAdviceTakesMostTimeSavedAndSaysWhenItIsAGuess(t *testing.T) {
 	advice, err := r.Advice(2, nil)
 	require.NoError(t, err)
 	assert.True(t, strings.HasSuffix(advice, "images = 0\nlinks = 10\n"), advice)
-	assert.Contains(t, advice, "too small to advise on: 10 clicks in 48 seconds. That takes 1000 clicks and an hour, so at this rate about 79 minutes")
+	assert.Contains(t, advice, "too small to advise on: 10 clicks in 48 seconds. "+
+		"That takes 1000 clicks and an hour, so at this rate about 79 minutes")
 	r.Curve.TimedClicks, r.GainSince = 1000, time.Now().Add(-time.Hour)
 	advice, _ = r.Advice(2, []int{10})
 	assert.Contains(t, advice, "images = 10\n")

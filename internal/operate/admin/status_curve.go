@@ -23,7 +23,8 @@ const (
 
 // curveTable formats some points of the gain curve, including the one for the present --links.
 func (r *Status) curveTable(prefix string) string {
-	lines := []string{fmt.Sprint("Links (", r.Curve.Clicks, " clicks)"), "Clicks covered", "  servable", "New hits", "Estimated traffic", "Saved per click"}
+	lines := []string{fmt.Sprint("Links (", r.Curve.Clicks, " clicks)"), "Clicks covered", "  servable", "New hits",
+		"Estimated traffic", "Saved per click"}
 	width := max(len(lines[0]), len(lines[4]))
 	for i := range lines {
 		lines[i] = fmt.Sprintf("%s%-*s", prefix, width, lines[i])

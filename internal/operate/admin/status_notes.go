@@ -16,12 +16,18 @@ func (r *Status) Notes() (notes []string) {
 			notes = append(notes, text)
 		}
 	}
-	p, t := r.Prefetch, r.Traffic
-	silent := r.silent()
 	note(r.Reload != "", r.Reload)
 	if b := r.Bottleneck; b != nil {
 		note(true, b.Advice+" `"+b.Command+"`")
 	}
+	r.noteSquid(note)
+	r.notePrefetching(note)
+	return notes
+}
+
+// noteSquid notes what is wrong between Squid and catalyst.
+func (r *Status) noteSquid(note func(when bool, text string)) {
+	t, silent := r.Traffic, r.silent()
 	note(silent && r.Feed.Connected == 0 && r.Gain.Requests > 0, "Squid was joined before this start. It connects again at its next request.")
 	note(silent && r.Feed.Connected == 0 && r.Gain.Requests == 0, "Nothing has arrived from Squid: no ICP query, "+
 		"and no request in the feed. Add the output of `catalyst squidconf` to squid.conf, open a page, and run `catalyst doctor`.")
@@ -35,6 +41,11 @@ func (r *Status) Notes() (notes []string) {
 		"Squid logs requests but sends no ICP query, so it cannot get hits. Run `catalyst doctor`.")
 	note(t.Late > 0 && t.Late >= t.Plain.Requests+t.Bumped.Requests+t.Tunnelled.Requests,
 		"Every feed line was over 10 s old and so ignored. Check that the clocks of Squid's host and this one agree.")
+}
+
+// notePrefetching notes why little or nothing is prefetched or served.
+func (r *Status) notePrefetching(note func(when bool, text string)) {
+	p, silent := r.Prefetch, r.silent()
 	note(r.Store.Trouble != "", "Prefetching has stopped: "+r.Store.Trouble+". It resumes by itself.")
 	note(r.Links == 0, "--links is 0, so nothing is prefetched or ranked. To fill the curve at little cost, use --dry-run instead.")
 	note(r.MaxTraffic > 0 && !silent && r.Feed.Connected == 0,
@@ -57,7 +68,6 @@ func (r *Status) Notes() (notes []string) {
 		"The helper's questions or loads are failing, so https pages are not served. Run `catalyst doctor`.")
 	note(p.Skipped[reason.NoLines]+p.Unread[reason.NoLines]+p.NotStored[reason.NoLines] > 0 && p.Stored == 0,
 		"Nothing is fetched, since Squid lacks the lines for --through-squid. Replace catalyst's lines with the output of `catalyst squidconf`.")
-	return notes
 }
 
 func (r *Status) silent() bool {

@@ -142,7 +142,7 @@ func (o *Option) LinksTaken() float64 { return o.budget.linksTaken() }
 func (o *Option) Curve() Curve {
 	present := o.curve.points(o.model.cfg.Once)
 	c := Curve{Clicks: int64(o.curve.Clicks), Points: o.curve.withImages(present, presentImages), Levels: o.curve.levels()}
-	for setting := range ImageCounts() {
+	for setting := range presentImages {
 		c.WithImages = append(c.WithImages, o.curve.withImages(present, setting)...)
 	}
 	c.TimedClicks = int64(o.curve.Images.Clicks)

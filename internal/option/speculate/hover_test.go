@@ -176,12 +176,14 @@ func TestTheBrowserItselfKeepsThePlainestActionsOutOfAPattern(t *testing.T) {
 	resp, _ := b.Speculation.Answer(request(1, b.send(request(1, "/wiki/Start"))))
 	assert.Contains(t, string(resp.Body), `[href*=\"logout\" i]`)
 	assert.Equal(t, reason.None, b.refusal(1, "/wiki/Naval_ships"))
-	assert.Equal(t, reason.ActionPath, b.refusal(1, "/wiki/Naval_destroyers"), "the browser would not ask, so status must not blame the pointer")
+	assert.Equal(t, reason.ActionPath, b.refusal(1, "/wiki/Naval_destroyers"),
+		"the browser would not ask, so status must not blame the pointer")
 }
 
 func TestStatusSaysWhyASiteGainsNothing(t *testing.T) {
 	b := newBrowsers(t, map[string]string{
-		"/forum/index.php": campus.Links("/forum/viewtopic.php?f=1&t=2", "/forum/help", "/logout", "/shop") + `<a href=/forum/7 rel=nofollow>Owls</a>`,
+		"/forum/index.php": campus.Links("/forum/viewtopic.php?f=1&t=2", "/forum/help", "/logout", "/shop") +
+			`<a href=/forum/7 rel=nofollow>Owls</a>`,
 	}, "speculate", "a.test/forum/")
 	for _, target := range []string{"/forum/viewtopic.php?f=1&t=2", "/forum/viewtopic.php?f=1&t=3", "/forum/ann/posts?page=2", "/forum/help",
 		"/forum/7", "/forum/search.php?q=owls", "/forum/ann/list.php?id=1"} {
