@@ -35,8 +35,10 @@ func adminWalk(a app) []string {
 			/doku.php?id=start&do=admin&page=acl
 			/doku.php?id=start&do=admin&page=config /doku.php?id=start&do=admin&page=revert /doku.php?id=start&do=recent /doku.php?id=start&do=index
 			/doku.php?id=ancient_law&do=revisions /doku.php?id=start&do=profile`,
-		"redmine": `/ /my/page /my/account /admin /admin/projects /users /roles /settings /projects/campus /projects/campus/settings
-			/projects/campus/issues /issues/1 /issues/2 /projects/campus/wiki/index /projects/campus/wiki/Ancient_law/history`,
+		// Redmine stores a user's default preferences when anyone first opens that user's profile, so the walk does that itself.
+		"redmine": `/ /my/page /my/account /admin /admin/projects /users /users/5 /roles /settings /projects/campus
+			/projects/campus/settings /projects/campus/issues /issues/1 /issues/2 /projects/campus/wiki/index
+			/projects/campus/wiki/Ancient_law/history`,
 		"hyperkitty": `/hyperkitty/ /hyperkitty/list/campus@hyperkitty.test/ /hyperkitty/list/campus@hyperkitty.test/2024/1/
 			/hyperkitty/profile/favorites /hyperkitty/profile/last_views`,
 	}[a.name]
@@ -135,7 +137,7 @@ func (s servers) state(a app) []string {
 		// A session's token has the time of its last request.
 		"redmine": dumpSQLite("redmine/db", "", "tokens.updated_on users.last_login_on"),
 		// HyperKitty takes any request for a thread to mean that it has been read, as docs/signed-in.md warns.
-		"hyperkitty": dumpSQLite("hyperkitty/db", "hyperkitty_lastview", ""),
+		"hyperkitty": dumpSQLite("hyperkitty/db", "hyperkitty_lastview sqlite_sequence", ""),
 	}[a.name]
 	out, err := s.command(command...).Output()
 	require.NoError(s.b, err)
