@@ -40,6 +40,9 @@ func (s *Settings) Save(changes map[string][]string) (string, error) {
 	}
 	err = replaceFile(path, text, func(written string) error {
 		saved, err := readFile(written, Table(), nil)
+		if _, before := readFile(path, Table(), nil); err != nil && before == nil { // Only the edit has made it unreadable.
+			err = errors.New(`its sites cannot be edited as they are written: give each a table, as in [sites."example.org"]`)
+		}
 		for name, values := range changes {
 			if err == nil && !slices.Equal(saved[name].values, values) {
 				err = fmt.Errorf("its line for %s cannot be edited", name)

@@ -93,7 +93,7 @@ func TestWhatCannotBeSavedLeavesTheFileAsItWas(t *testing.T) {
 	const before = "through-squid = true\nsites = {\"a.test\" = {links = 1}}\n"
 	for change, want := range map[string]string{
 		"serve-once=often": "serve-once", "store-size=1GB": "restart", "parent-proxy=http://p.test:3128": "choose one",
-		"deny-list=/no/such/file": "no such file", "links@a.test=2": "could not be saved", "workers@a.test=2": "cannot have its own",
+		"deny-list=/no/such/file": "no such file", "links@a.test=2": "give each a table", "workers@a.test=2": "cannot have its own",
 		"links@b.test=many": "links for b.test",
 	} {
 		src := fileWith(t, before)
