@@ -182,3 +182,16 @@ func TestTheAdviceTakesMostTimeSavedAndSaysWhenItIsAGuess(t *testing.T) {
 	_, err = r.Advice(2, []int{7})
 	assert.ErrorContains(t, err, "--images 7")
 }
+
+func TestTheNumberOfImagesIsChosenForTheWholeBudget(t *testing.T) {
+	point := func(links, images int, seconds, traffic float64) gain.Point {
+		return gain.Point{Links: links, Images: images, Gained: 0.1, SavedPerClick: seconds, TrafficRatio: traffic}
+	}
+	r := &Status{Links: 3, Images: 10, Curve: gain.Curve{
+		TimedClicks: 10, Points: []gain.Point{point(2, 10, 0.034, 1.88), point(3, 10, 0.044, 2.3)},
+		WithImages: []gain.Point{point(2, 0, 0.033, 1.7), point(3, 0, 0.043, 2.05)},
+	}}
+	advice, err := r.Advice(2, nil)
+	require.NoError(t, err)
+	assert.Contains(t, advice, "\nimages = 0\nlinks = 3\n")
+}

@@ -95,9 +95,9 @@ func (r *Status) Advice(maxTraffic float64, images []int) (string, error) {
 				gain.ImageCounts(), r.Images)
 		}
 	}
-	best := bestPoint(slices.DeleteFunc(points, func(p gain.Point) bool {
-		return p.TrafficRatio > maxTraffic || len(images) > 0 && !slices.Contains(images, p.Images)
-	}))
+	points = slices.DeleteFunc(points, func(p gain.Point) bool { return len(images) > 0 && !slices.Contains(images, p.Images) })
+	chosen := bestPoint(withinBudget(points, maxTraffic)).Images
+	best := bestPoint(slices.DeleteFunc(points, func(p gain.Point) bool { return p.TrafficRatio > maxTraffic || p.Images != chosen }))
 	var text string
 	if small := figure.SmallSample(r.Curve.TimedClicks, time.Since(r.GainSince)); small != "" {
 		text = "# " + small + "\n#\n"
@@ -123,6 +123,25 @@ func (r *Status) Advice(maxTraffic float64, images []int) (string, error) {
 	}
 	return text + fmt.Sprintf("# --apply puts this in force and saves it.\nmax-traffic = \"%gx\"\nimages = %d\nlinks = %d\n", maxTraffic,
 		best.Images, links), nil
+}
+
+// withinBudget returns the points that a budget allows. Where one more link would exceed it, a budget spends the rest on
+// some of those links. So a point is added on the line between the two, or else a number of images would win merely because
+// a whole number of links happens to fit.
+func withinBudget(points []gain.Point, maxTraffic float64) (within []gain.Point) {
+	for i, p := range points {
+		if p.TrafficRatio > maxTraffic {
+			continue
+		}
+		within = append(within, p)
+		if i+1 < len(points) && points[i+1].Links > p.Links && points[i+1].TrafficRatio > maxTraffic {
+			next := points[i+1]
+			p.SavedPerClick += (next.SavedPerClick - p.SavedPerClick) * (maxTraffic - p.TrafficRatio) / (next.TrafficRatio - p.TrafficRatio)
+			p.TrafficRatio = maxTraffic
+			within = append(within, p)
+		}
+	}
+	return within
 }
 
 // bestPoint returns the cheapest of the points that save nearly as much time as any. Of equals it takes the first.
