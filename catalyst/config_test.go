@@ -4,7 +4,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -88,18 +87,6 @@ func TestOnlyCommandsThatJudgeLinksReadTheDenyList(t *testing.T) {
 		_, failure := call(t, line+" --admin 127.0.0.1:0 --deny-list missing.list", "")
 		assert.Equal(t, reads, strings.Contains(failure, "missing.list"), line)
 	}
-}
-
-func TestSavesAtTheSameTimeAllLast(t *testing.T) {
-	dir := t.TempDir()
-	file := save(t, dir+"/c.toml", "")
-	changes := []string{"links=7", "images=8", "host-conns=9", "host-rate=11", "dry-run=true"}
-	var wg sync.WaitGroup
-	for _, change := range changes {
-		wg.Go(func() { call(t, "set --save --data-dir "+dir+" --config "+file+" "+change, "") })
-	}
-	wg.Wait()
-	assert.ElementsMatch(t, changes, strings.Fields(strings.ReplaceAll(content(t, file), " = ", "=")))
 }
 
 func TestAFailedReloadIsAFaultUntilOneSucceeds(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -105,4 +106,22 @@ func TestWhatCannotBeSavedLeavesTheFileAsItWas(t *testing.T) {
 		after, _ := os.ReadFile(src.File)
 		assert.Equal(t, before, string(after), change)
 	}
+}
+
+func TestSavesAtTheSameTimeAllLast(t *testing.T) {
+	src := fileWith(t, "")
+	s, err := Load(src)
+	require.NoError(t, err)
+	changes := []string{"links=7", "images=8", "host-conns=9", "host-rate=11", "dry-run=true"}
+	var wg sync.WaitGroup
+	for _, change := range changes {
+		wg.Go(func() {
+			name, value, _ := strings.Cut(change, "=")
+			_, err := s.Save(map[string][]string{name: {value}})
+			assert.NoError(t, err)
+		})
+	}
+	wg.Wait()
+	saved, _ := os.ReadFile(src.File)
+	assert.ElementsMatch(t, changes, strings.Fields(strings.ReplaceAll(string(saved), " = ", "=")))
 }
