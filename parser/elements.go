@@ -14,6 +14,16 @@ func isVoid(a atom.Atom) bool {
 	}
 }
 
+// holdsRawText reports whether the tokenizer takes what follows a start tag as text, up to the matching end tag.
+func holdsRawText(a atom.Atom) bool {
+	switch a {
+	case atom.Iframe, atom.Noembed, atom.Noframes, atom.Noscript, atom.Plaintext, atom.Script, atom.Style, atom.Textarea, atom.Title, atom.Xmp:
+		return true
+	default:
+		return false
+	}
+}
+
 // belongsInHead reports whether a tag leaves the head open.
 func belongsInHead(a atom.Atom) bool {
 	switch a {

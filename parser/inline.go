@@ -64,10 +64,16 @@ func (p *page) linkElement(n *html.Node) {
 	}
 }
 
-// styleAttribute collects the images of a style attribute. Unlike those of a style sheet, they are sure to be used.
-func (p *page) styleAttribute(style string) {
-	scanCSS(style, func(r Resource) {
-		r.Kind = Image
-		p.resource(r)
-	})
+// backgrounds collects the images that an element's own attributes put behind it. Unlike those of a style sheet, they are
+// sure to be used.
+func (p *page) backgrounds(n *html.Node) {
+	if style := attr(n, "style"); strings.Contains(style, "(") {
+		scanCSS(style, func(r Resource) {
+			r.Kind = Image
+			p.resource(r)
+		})
+	}
+	if ref := attr(n, "data-bg"); strings.Contains(ref, "/") && !strings.ContainsAny(ref, "({") {
+		p.resource(Resource{URL: ref, Kind: Image}) // A script makes this the element's background.
+	}
 }

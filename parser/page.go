@@ -20,6 +20,7 @@ type page struct {
 	outline    outline
 	at         int // at is the place in outline of the next element.
 	pager      pager
+	around     []ancestor
 }
 
 // walk reads the links and resources under an element, whose region its children inherit.
@@ -42,14 +43,55 @@ func (p *page) walk(parent *html.Node, outer region) {
 		} else {
 			p.inline(n)
 		}
-		if style := attr(n, "style"); inner.marks&Hidden == 0 && strings.Contains(style, "(") {
-			p.styleAttribute(style)
-		}
-		if ref := attr(n, "data-bg"); inner.marks&Hidden == 0 && strings.Contains(ref, "/") && !strings.ContainsAny(ref, "({") {
-			p.resource(Resource{URL: ref, Kind: Image}) // A script makes this the element's background.
+		if inner.marks&Hidden == 0 {
+			p.backgrounds(n)
 		}
 		p.walk(n, inner)
 	}
+}
+
+// ancestor is an element around the one that walkResources has come to.
+type ancestor struct {
+	node           *html.Node
+	place          int // place is the element's in the outline.
+	judged, hidden bool
+}
+
+// walkResources finds the same resources as walk. Only a background depends on whether its element is hidden, so that is
+// worked out only for the elements around one.
+func (p *page) walkResources(root, parent *html.Node) {
+	for n := range parent.ChildNodes() {
+		if n.Type != html.ElementNode || n.DataAtom == atom.Template {
+			continue
+		}
+		p.around = append(p.around, ancestor{node: n, place: p.at})
+		p.at++
+		p.inline(n)
+		if (strings.Contains(attr(n, "style"), "(") || has(n, "data-bg")) && !p.anyHidden(root, p.around) {
+			p.backgrounds(n)
+		}
+		p.walkResources(root, n)
+		p.around = p.around[:len(p.around)-1]
+	}
+}
+
+// anyHidden reports whether one of the elements is hidden. It notes each verdict, so that the work stays linear.
+func (p *page) anyHidden(root *html.Node, elements []ancestor) bool {
+	if len(elements) == 0 {
+		return false
+	}
+	e := &elements[len(elements)-1]
+	if e.judged {
+		return e.hidden
+	}
+	e.judged, e.hidden = true, p.anyHidden(root, elements[:len(elements)-1])
+	if !e.hidden && p.hiding.hides(e.node) {
+		if p.scripted && p.outline.extents == nil {
+			p.outline = outlineOf(root)
+		}
+		e.hidden = !p.scripted || !p.awaitsScript(e.node, &p.outline.extents[e.place])
+	}
+	return e.hidden
 }
 
 func lookup(n *html.Node, key string) (string, bool) {

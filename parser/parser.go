@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/PuerkitoBio/goquery"
+	"golang.org/x/net/html"
 
 	"github.com/catalyst/catalyst/internal/base/coding"
 )
@@ -132,19 +133,40 @@ func New(skip, prefer []string) (*Parser, error) {
 // HTML parses a page, as a desktop browser with scripts enabled would before
 // running any of them.
 func (p *Parser) HTML(src Source) (*Document, error) {
-	out, text, err := open(src, metaCharset)
+	pg, root, err := p.openPage(src)
 	if err != nil {
 		return nil, err
 	}
-	root, whole := buildTree(text)
 	selected, tested := p.selectors.match(root)
-	out.doc.Truncated = !whole || !tested
-	pg := &page{collector: out, signs: p.signs, selected: selected, hiding: hiding{}, outline: outlineOf(root)}
-	pg.query(p.queries, goquery.NewDocumentFromNode(root))
-	pg.excluded = pg.exclusions.match(root)
+	pg.doc.Truncated = pg.doc.Truncated || !tested
+	pg.selected, pg.excluded, pg.outline = selected, pg.exclusions.match(root), outlineOf(root)
 	pg.walk(root, region{})
 	pg.guessNext()
-	return &out.doc, nil
+	return &pg.doc, nil
+}
+
+// Resources is like HTML, but leaves out Links and Hints, which are most of the work.
+func (p *Parser) Resources(src Source) (*Document, error) {
+	pg, root, err := p.openPage(src)
+	if err != nil {
+		return nil, err
+	}
+	pg.walkResources(root, root)
+	pg.doc.Hints = nil
+	return &pg.doc, nil
+}
+
+// openPage builds a page's tree, and reads the elements that are found by a query.
+func (p *Parser) openPage(src Source) (*page, *html.Node, error) {
+	out, text, err := open(src, metaCharset)
+	if err != nil {
+		return nil, nil, err
+	}
+	root, whole := buildTree(text)
+	out.doc.Truncated = !whole
+	pg := &page{collector: out, signs: p.signs, hiding: hiding{}}
+	pg.query(p.queries, goquery.NewDocumentFromNode(root))
+	return pg, root, nil
 }
 
 // CSS parses a style sheet.

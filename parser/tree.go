@@ -23,33 +23,59 @@ type builder struct {
 	attrs      int
 	moves      int // Misnested tags have moved this many elements.
 	scratch    []html.Attribute
+	rawText    atom.Atom   // rawText is set if the last token opened an element whose content has no tags.
+	spare      []html.Node // Nodes are allocated many at a time.
 }
 
 // buildTree returns the root, and whether all of text is in the tree.
 func buildTree(text []byte) (root *html.Node, whole bool) {
 	root = &html.Node{Type: html.DocumentNode}
-	b := builder{z: html.NewTokenizer(bytes.NewReader(text)), quirks: true, stack: newStack(root)}
+	src := &source{rest: text}
+	b := builder{z: html.NewTokenizer(src), quirks: true, stack: newStack(root)}
 	b.open(b.element(atom.Html))
 	b.head = b.open(b.element(atom.Head))
-	for b.elements < maxElements && b.texts < maxElements && b.attrs < maxAttributes && !tooManyAttributes(text) {
+	for b.elements < maxElements && b.texts < maxElements && b.attrs < maxAttributes {
+		b.bypassTokenizer(src)
+		if tooManyAttributes(src.rest) {
+			break
+		}
 		token := b.z.Next()
-		text = text[len(b.z.Raw()):]
+		src.passed(len(b.z.Raw()))
+		b.rawText = 0
 		switch token {
 		case html.ErrorToken:
 			return root, true
 		case html.StartTagToken, html.SelfClosingTagToken:
-			b.start(b.tag(), token == html.SelfClosingTagToken)
+			n := b.tag()
+			if holdsRawText(n.DataAtom) {
+				b.rawText = n.DataAtom
+			}
+			b.start(n, token == html.SelfClosingTagToken)
 		case html.EndTagToken:
 			name, _ := b.z.TagName()
 			b.end(atom.Lookup(name), atom.String(name))
 		case html.TextToken:
-			b.text()
+			b.text(b.z.Text())
 		case html.DoctypeToken:
 			b.quirks = b.body != nil && b.quirks || b.body == nil && isQuirky(b.z.Text())
 		case html.CommentToken:
 		}
 	}
 	return root, false
+}
+
+// bypassTokenizer takes plain text, or drops a script's code, if one of them comes next.
+func (b *builder) bypassTokenizer(src *source) {
+	switch top := b.stack.top(); {
+	case b.rawText == 0:
+		if text := src.takeText(); bytes.IndexByte(text, '&') >= 0 {
+			b.text([]byte(html.UnescapeString(string(text))))
+		} else if len(text) > 0 {
+			b.text(text)
+		}
+	case b.rawText == atom.Script && top.DataAtom == atom.Script && top.Namespace == "" && !isSpeculationRules(top):
+		src.skipScript()
+	}
 }
 
 // isQuirky reports whether a doctype is one of the old ones under which a table may stand inside a paragraph.
@@ -61,14 +87,27 @@ func isQuirky(doctype []byte) bool {
 
 func (b *builder) element(a atom.Atom) *html.Node {
 	b.elements++
-	return &html.Node{Type: html.ElementNode, DataAtom: a, Data: a.String()}
+	n := b.node(html.ElementNode, a.String())
+	n.DataAtom = a
+	return n
+}
+
+func (b *builder) node(kind html.NodeType, data string) *html.Node {
+	if len(b.spare) == 0 {
+		b.spare = make([]html.Node, 64)
+	}
+	n := &b.spare[0]
+	n.Type, n.Data, b.spare = kind, data, b.spare[1:]
+	return n
 }
 
 // tag returns the element of the current start tag.
 func (b *builder) tag() *html.Node {
 	name, _ := b.z.TagName()
 	n := b.element(atom.Lookup(name))
-	n.Data = atom.String(name)
+	if n.DataAtom == 0 {
+		n.Data = string(name)
+	}
 	b.scratch = appendAttributes(b.scratch[:0], b.z)
 	n.Attr = slices.Clone(b.scratch)
 	b.attrs += len(n.Attr)
@@ -262,18 +301,18 @@ func (b *builder) closeFrom(at int) {
 	}
 }
 
-func (b *builder) text() {
+func (b *builder) text(text []byte) {
 	top := b.stack.top()
 	switch {
 	case top.DataAtom == atom.Script && !isSpeculationRules(top), top.DataAtom == atom.Noscript:
 		return
 	case top.DataAtom == atom.Style, top.DataAtom == atom.Script, top.DataAtom == atom.Title:
-	case len(bytes.TrimLeft(b.z.Raw(), spaces)) == 0 && (b.body == nil || holdsOnlyRows(top.DataAtom)):
+	case len(bytes.TrimLeft(text, spaces)) == 0 && (b.body == nil || holdsOnlyRows(top.DataAtom)):
 		return
 	default:
 		b.enterBody()
 		b.reopenFormatting()
 	}
 	b.texts++
-	b.insert(&html.Node{Type: html.TextNode, Data: string(b.z.Text())})
+	b.insert(b.node(html.TextNode, string(text)))
 }

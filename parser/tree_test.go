@@ -36,8 +36,7 @@ func linkPaths(parent *html.Node, prefix string) (paths []string) {
 	return paths
 }
 
-func bothTrees(t testing.TB, page []byte) (ours, goquerys []string) {
-	t.Helper()
+func bothTrees(t require.TestingT, page []byte) (ours, goquerys []string) {
 	page, _ = toUTF8(page, "", metaCharset)
 	root, _ := buildTree(page)
 	doc, err := goquery.NewDocumentFromReader(bytes.NewReader(page))

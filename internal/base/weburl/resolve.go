@@ -15,8 +15,10 @@ var ErrTooLong = errors.New("URL is too long")
 
 // Base resolves references as a browser does for one document.
 type Base struct {
-	url     *whatwg.Url
+	address string
+	url     *whatwg.Url       // url is nil until it is needed.
 	origin  string            // The origin is set only if the shortcut in Resolve is valid.
+	folder  string            // folder is the address up to the last slash of its path, if that needs no normalising.
 	charset encoding.Encoding // Queries are encoded in this charset; nil means UTF-8.
 }
 
@@ -26,23 +28,36 @@ func NewBase(address string, charset encoding.Encoding) (*Base, error) {
 	if len(address) > MaxLength {
 		return nil, ErrTooLong
 	}
-	// Chromium escapes these two in paths, and the library does not.
-	parser := whatwg.NewParser(whatwg.WithPathPercentEncodeSet(whatwg.PathPercentEncodeSet.Set('|', '^')))
-	u, err := parser.Parse(address)
-	if err != nil {
-		return nil, fmt.Errorf("%q is not an absolute URL", address)
+	b := &Base{address: address, charset: charset}
+	if isPlainURL(address) { // Most pages then never need the library, which is slow to start.
+		b.origin = URL(address).Origin()
+	} else if err := b.parseAddress(); err != nil {
+		return nil, err
+	} else if key, ok := Key(b.url.Scheme() + "://" + b.url.Host()); ok && b.url.Username() == "" && b.url.Password() == "" {
+		b.origin = key.Origin() // The path is left out, since the library takes quadratic time to write it.
 	}
-	b := &Base{url: u, charset: charset}
-	// The path is left out, since the library takes quadratic time to write it.
-	if key, ok := Key(u.Scheme() + "://" + u.Host()); ok && u.Username() == "" && u.Password() == "" {
-		b.origin = key.Origin()
+	if path, _, _ := strings.Cut(strings.TrimPrefix(address, b.origin), "?"); b.origin != "" && isPlainTarget(path) {
+		b.folder = b.origin + path[:strings.LastIndexByte(path, '/')+1]
 	}
 	return b, nil
 }
 
+// parseAddress sets b.url, unless that has been done.
+func (b *Base) parseAddress() (err error) {
+	if b.url != nil {
+		return nil
+	}
+	// Chromium escapes these two in paths, and the library does not.
+	parser := whatwg.NewParser(whatwg.WithPathPercentEncodeSet(whatwg.PathPercentEncodeSet.Set('|', '^')))
+	if b.url, err = parser.Parse(b.address); err != nil {
+		return fmt.Errorf("%q is not an absolute URL", b.address)
+	}
+	return nil
+}
+
 // Parse returns the key that a browser would request for a typed address.
 func Parse(address string) (URL, error) {
-	if b, err := NewBase(address, nil); err == nil {
+	if b, err := NewBase(address, nil); err == nil && b.parseAddress() == nil {
 		if key, ok := Key(b.url.Href(true)); ok {
 			return key, nil
 		}
@@ -78,10 +93,30 @@ func (b *Base) Resolve(ref string) (string, error) {
 	if isPlainURL(ref) {
 		return ref, nil
 	}
+	if folder, rest := b.climb(ref); folder != "" && isPlainName(rest) && len(folder)+len(rest) <= MaxLength {
+		return folder + rest, nil
+	}
 	return b.parse(ref)
 }
 
+// climb takes each ../ from the start of a relative reference, and returns the folder that they lead to with the rest.
+func (b *Base) climb(ref string) (folder, rest string) {
+	folder, rest = b.folder, ref
+	for strings.HasPrefix(rest, "../") && len(folder) > len(b.origin)+1 {
+		folder, rest = folder[:strings.LastIndexByte(folder[:len(folder)-1], '/')+1], rest[len("../"):]
+	}
+	return folder, rest
+}
+
+// isPlainName reports whether a reference is relative to a folder, and needs no normalising. A colon could end a scheme.
+func isPlainName(s string) bool {
+	return s != "" && isAlphanumeric(rune(s[0])) && !strings.Contains(s, ":") && isPlain(s)
+}
+
 func (b *Base) parse(ref string) (string, error) {
+	if err := b.parseAddress(); err != nil {
+		return "", err
+	}
 	u, err := b.url.Parse(b.encodeQuery(ref))
 	if err != nil {
 		return "", fmt.Errorf("resolve: %w", err)
@@ -108,11 +143,27 @@ func isPlainHost(s string) bool {
 		!strings.ContainsFunc(s, func(r rune) bool { return notInName(r) || 'A' <= r && r <= 'Z' })
 }
 
-// isPlainTarget reports whether a path and query need no normalising. It rejects dot segments, even escaped ones, and
-// every character that a browser escapes.
+// isPlainTarget reports whether a path and query need no normalising.
 func isPlainTarget(s string) bool {
-	return strings.HasPrefix(s, "/") && !strings.HasPrefix(s, "//") && !strings.Contains(s, "/.") && !strings.Contains(s, "/%2") &&
-		!strings.ContainsFunc(s, func(r rune) bool { return notInName(r) && !strings.ContainsRune("/?=&%+,;:@~", r) })
+	return strings.HasPrefix(s, "/") && !strings.HasPrefix(s, "//") && isPlain(s)
+}
+
+// isPlain rejects dot segments after a slash, even escaped ones, and every character that a browser escapes.
+func isPlain(s string) bool {
+	for i := range len(s) {
+		switch s[i] {
+		case '/':
+			if rest := s[i+1:]; strings.HasPrefix(rest, ".") || strings.HasPrefix(rest, "%2") {
+				return false
+			}
+		case '?', '=', '&', '%', '+', ',', ';', ':', '@', '~':
+		default:
+			if notInName(rune(s[i])) {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 func (b *Base) encodeQuery(ref string) string {

@@ -188,3 +188,20 @@ func TestAQueryIsEscapedByteByByteInItsPagesCharset(t *testing.T) {
 		assert.Equal(t, "http://a/?"+c.want, got)
 	}
 }
+
+func TestTheShortcutForRelativeLinksAgreesWithTheLibrary(t *testing.T) {
+	bases := rapid.SampledFrom([]string{
+		"http://a.test/", "https://a.test/d/e/f.htm", "http://a.test/d//e/?f/g", "http://a.test/d/./e/", "http://a.test/d/e#f/g", "http://A.test/d/e",
+		"http://a.test:80/d/e", "http://u@a.test/d/e", "http://a.test", "http://a.test?d/e", "http://a.test/d/%2e%2e/e", "http://a.test/d\\e/f",
+		"file:///d/e",
+	})
+	piece := rapid.SampledFrom([]string{"../", "../", "./", "/", "a", "B", "7", ".", "..", "%2e", "?", "#", ":", "@", "\\"})
+	testenv.Property(t, func(t *rapid.T) {
+		b, err := NewBase(bases.Draw(t, "base"), nil)
+		require.NoError(t, err)
+		ref := strings.Join(rapid.SliceOfN(piece, 0, 6).Draw(t, "ref"), "")
+		got, _ := b.Resolve(ref)
+		want, _ := b.parse(ref)
+		require.Equal(t, want, got)
+	})
+}
