@@ -86,7 +86,7 @@ func explainPage(c *cli.Context, s *config.Settings) (err error) {
 		return err
 	}
 	if fetched != nil {
-		report.AddClients(s.Classifier(s.Extractor.Read), fetched)
+		report.AddClients(s.Classifier(s.Extractor), fetched)
 	}
 	return printResult(c, report)
 }

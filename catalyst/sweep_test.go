@@ -61,8 +61,9 @@ func TestEachBudgetOfAListIsTriedWithTheMostLinks(t *testing.T) {
 	}
 	require.Equal(t, []string{"1 within 0", "10 within 0", "10 within 1.2", "10 within 1.5"}, tried)
 	assert.Greater(t, runs[1].TrafficRatio, 2.0)
+	const allowance = 2.0 / 9 // A budget starts with 2 MB, and Squid alone fetches nearly 9 MB.
 	for _, run := range runs[2:] {
-		assert.InDelta(t, run.MaxTraffic, run.TrafficRatio, 0.05)
+		assert.InDelta(t, run.MaxTraffic+allowance, run.TrafficRatio, 0.05)
 	}
 }
 

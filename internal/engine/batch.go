@@ -16,6 +16,10 @@ import (
 const (
 	// MaxWait is how long after a page view its jobs may still start.
 	MaxWait = time.Minute
+	// They may not start once this share of clicks would have come, since their reader has then probably left. However quick
+	// users are, they get leastWait.
+	mostClicks = 0.9
+	leastWait  = 5 * time.Second
 	// A page cannot make us ask more sites than this for their robots.txt.
 	maxNewOrigins = 32
 )
@@ -35,8 +39,8 @@ type Batch struct {
 	expectedMeta *httpcache.Meta // expectedMeta is that of the opened page, if that could be served over ICAP.
 	pageTook     time.Duration   // pageTook is zero unless the opened page came from its origin.
 
-	account string // account names the trial account of its host and kind of client, if it has a client.
-	onTrial bool   // onTrial says that the batch's fetches are paid from that account.
+	account    string // account names the trial account of its host and kind of client, if it has a client.
+	trialSpent *int64 // trialSpent is nil unless the batch is on trial. Its prefetches share it, and outlive the batch.
 }
 
 // urlSet holds short hashes, so that the many batches that wait under load are small. A collision costs one prefetch.
@@ -60,7 +64,11 @@ func (e *Engine) newBatch(page weburl.URL, client *request.Client) *Batch {
 // Pending returns the number of its jobs that have not ended.
 func (b *Batch) Pending() int { return b.pending }
 
-func (b *Batch) abandoned(now time.Time) bool { return b.over || now.Sub(b.began) > b.maxWait }
+// abandoned reports whether the batch's jobs can no longer be in time.
+func (b *Batch) abandoned(now time.Time) bool {
+	age := now.Sub(b.began)
+	return b.over || age > b.maxWait || b.account != "" && age > leastWait && b.e.tracker.Pauses.Within(age) > mostClicks
+}
 
 // access returns what the client may be given at the present level of --serve-once.
 func (b *Batch) access() httpcache.Access { return b.client.Access.Under(b.e.cache.Level(b.page)) }
@@ -72,6 +80,7 @@ func (b *Batch) newJob(spec request.Spec, purpose Purpose, at position) *Job {
 	b.pending++
 	spec.Client, spec.Serial, spec.ThroughSquid = b.client, e.lastSerial, e.cfg.throughSquid(spec.URL)
 	j := &Job{Spec: spec, e: e, batch: b, purpose: purpose, traits: purpose.Traits(), position: at}
+	j.ResourcesOnly = spec.Kind == pagelinks.Page && !j.traits.LinksOnly && !e.cfg.LinksAhead
 	if nodes := e.cfg.Mesh.Size(); nodes > 1 && spec.URL.Site() != b.site {
 		j.OtherNodes = nodes - 1
 	}
@@ -88,18 +97,18 @@ func (j *Job) Follow(links *pagelinks.List, images int, checkPage func(weburl.UR
 		j.followRedirect(links, checkPage)
 	case len(links.Resources) == 0:
 	case j.Kind == pagelinks.Page || j.slots == nil:
-		j.batch.fetchResources(links, images, j.purpose, request.Spec{From: j.URL, KeepStale: j.KeepStale},
-			position{class: max(j.class, ClassResource), rank: j.rank, chance: j.chance})
+		j.batch.fetchResources(links, images, j.purpose, request.Spec{From: j.URL, KeepStale: j.KeepStale}, j.position)
 	default: // What a style sheet names shares the slots of its page.
 		j.slots.picker.Offer(links.Resources)
 		j.slots.fill()
 	}
 }
 
-// fetchResources starts jobs on the resources of a page, with up to so many images.
+// fetchResources starts jobs on the resources of a page that has that position, with up to so many images.
 func (b *Batch) fetchResources(page *pagelinks.List, images int, purpose Purpose, spec request.Spec, at position) {
-	s := &slots{batch: b, picker: pagelinks.PickResources(images), purpose: purpose, marks: page.Marks, spec: spec, position: at}
+	s := &slots{batch: b, picker: pagelinks.PickResources(images), purpose: purpose, marks: page.Marks, spec: spec}
 	s.picker.Offer(page.ResourcesFor(b.screen.best()))
+	s.position = at.ofResources(s.lacking())
 	s.fill()
 }
 

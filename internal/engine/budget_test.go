@@ -33,7 +33,7 @@ func TestABudgetGoesWhereItSavesMost(t *testing.T) {
 	}
 	assert.InDelta(t, 1.9, float64(m.OriginBytes)/float64(m.UserBytes), 0.1)
 	assert.Greater(t, hits["small.test"], 120, "its sixth link is worth more than most of the other's")
-	assert.Zero(t, hits["large.test"])
+	assert.LessOrEqual(t, hits["large.test"], 1, "only the allowance at the start pays for it")
 }
 
 func TestTheCurveAgreesWithTheMeasuredTrafficAtThePresentSettingAndAtAnother(t *testing.T) {
@@ -45,4 +45,13 @@ func TestTheCurveAgreesWithTheMeasuredTrafficAtThePresentSettingAndAtAnother(t *
 	three, six := run("3"), run("6")
 	assert.InEpsilon(t, three.Total().TrafficRatio, three.Curve().Points[2].TrafficRatio, 0.02)
 	assert.InEpsilon(t, six.Total().TrafficRatio, three.Curve().Points[5].TrafficRatio, 0.1, "the curve is calibrated only at three")
+}
+
+func TestABudgetServesTheFirstClickUnlessItAllowsNoExtraTraffic(t *testing.T) {
+	for budget, want := range map[string]bool{"2x": true, "1x": false} {
+		m := campus.New(campus.Settings(t, "max-traffic", budget), endless(campus.Fresh, false))
+		m.Open(1, "https://a.test/0", "")
+		m.Wait(5 * time.Second)
+		assert.Equal(t, want, m.Open(1, "https://a.test/8", "").Hit, budget)
+	}
 }

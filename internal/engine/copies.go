@@ -15,7 +15,9 @@ const (
 	maxServedOnce = 100_000
 	// servedOnceFor is how long a URL is taken to give the same kind of response.
 	servedOnceFor = 30 * time.Minute
-	// Each client needs a new copy every half minute, so the copies of one URL count as an unused
+	// A client's copy is fetched again if it would be in time for less than this share of the clicks that a new one would.
+	renewBelow = 0.5
+	// Each client may need a copy of its own, so the copies of one URL count as an unused
 	// prefetch only this often. Otherwise a class could start its cool-down before the first click.
 	countCopiesEvery = 2 * time.Minute
 )
@@ -53,15 +55,24 @@ func (j *Job) withOwnCopy(now time.Time) (Result, bool) {
 	if j.knownServedOnce() == nil {
 		return Result{}, false
 	}
-	links := j.e.LastLinks(j.URL)
+	links := j.e.lastResources(j.URL)
 	if !j.Client.Access.Anonymous() {
 		result := refused(reason.Cookies)
 		result.Links = links
 		return result, links != nil || j.Kind != pagelinks.Page
 	}
-	key, reserved := j.e.cache.Copies.Reserve(j.URL, j.Client.Addr, j.Header, now)
-	_, stored := j.e.cache.Held(key)
-	return foundIn(Store, links), reserved && stored
+	j.copyLeft = 0
+	held := j.e.cache.Copies.Reserve(j.URL, j.Client.Addr, j.Header, now)
+	if held == nil {
+		return Result{}, false
+	}
+	if _, stored := j.e.cache.Held(held.Key); !stored {
+		return Result{}, false
+	}
+	// A new copy would gain only the clicks that come after this one has expired.
+	j.copyLeft = held.Meta.Expires.Sub(httpcache.At(now))
+	pauses := &j.e.tracker.Pauses
+	return foundIn(Store, links), pauses.Within(j.copyLeft) >= renewBelow*pauses.Within(held.Meta.Expires.Sub(held.Meta.Received))
 }
 
 // recordOwnCopy takes a response that could be served once, and gives it to the client if it was stored.

@@ -63,6 +63,7 @@ type Config struct {
 	HTTPSThroughSquid, HTTPThroughSquid bool
 	DryRun                              bool // Links are ranked, but only opened pages are fetched.
 	AnySite                             bool // Links to other sites are fetched too.
+	LinksAhead                          bool // LinksAhead has the links of prefetched pages read too, which Likeliest needs.
 	Rules                               *pagelinks.Rules
 	Mesh                                Mesh
 	History                             History        // With none, links are taken in page order.

@@ -139,12 +139,12 @@ func (f *fake) fetch() (paths []string) {
 	return paths
 }
 
-func TestWorkGoesByRankPagesFirstAndFairly(t *testing.T) {
+func TestALikelyPagesImageGoesBeforeAnUnlikelyPageAndNoClientWaitsForAnother(t *testing.T) {
 	f := newFake(2)
 	f.view(1, "/a")
 	f.view(2, "/b")
 	f.view(3, "/a")
-	assert.Equal(t, []string{"/a1", "/b1", "/a2", "/b2", "/a1.png", "/b1.png", "/a2.png", "/b2.png"}, f.fetch())
+	assert.Equal(t, []string{"/a1", "/b1", "/a1.png", "/b1.png", "/a2", "/b2", "/a2.png", "/b2.png"}, f.fetch())
 	assert.Equal(t, 2, f.policies)
 }
 
@@ -255,7 +255,7 @@ func TestOnePageCannotMakeUsAskEverySite(t *testing.T) {
 	for n := range 400 {
 		o.Links = append(o.Links, pagelinks.Target{URL: weburl.URL(fmt.Sprintf("http://h%d.a.test/", n))})
 	}
-	f.cacheLinks("http://a.test/a", o, 0, 0)
+	f.cacheLinks("http://a.test/a", cachedLinks{List: o})
 	f.view(1, "/a")
 	assert.Equal(t, 2*maxNewOrigins, f.policies)
 }
@@ -278,9 +278,9 @@ func TestNewSettingsApplyToWorkThatWaits(t *testing.T) {
 func TestNodesDivideTheRateOfAHostThatSitesShare(t *testing.T) {
 	f := newFake(1)
 	f.robots, f.cfg.Mesh = "User-agent: *\nCrawl-delay: 1", Mesh{Names: []string{"x", "y", "z"}}
-	f.cacheLinks("http://a.test/a1", &pagelinks.List{Resources: []pagelinks.Target{
+	f.cacheLinks("http://a.test/a1", cachedLinks{List: &pagelinks.List{Resources: []pagelinks.Target{
 		{URL: "http://a.test/own.css", Kind: parser.Script}, {URL: "http://cdn.test/shared.js", Kind: parser.Script},
-	}}, 0, 0)
+	}}})
 	f.held["http://a.test/a1"] = true
 	for _, f.cfg.Mesh.Self = range f.cfg.Mesh.Names {
 		f.view(1, "/a")
@@ -321,7 +321,7 @@ func TestAPagesReferrerPolicyHoldsForItsLinksAndTheirRedirects(t *testing.T) {
 		0: {"http://a.test/", "http://a.test/"}, parser.SameOriginReferrer: {"http://a.test/", ""}, parser.NoReferrer: {"", ""},
 	} {
 		f := newFake(1)
-		f.cacheLinks("http://a.test/a", &pagelinks.List{Links: []pagelinks.Target{{URL: "http://a.test/next"}}, Marks: marks}, 0, 0)
+		f.cacheLinks("http://a.test/a", cachedLinks{List: &pagelinks.List{Links: []pagelinks.Target{{URL: "http://a.test/next"}}, Marks: marks}})
 		f.view(1, "/a")
 		j := f.queued[0]
 		first := j.Header().Get("Referer")
@@ -339,4 +339,25 @@ func TestAQueryStartsNoSecondRoundOnceTheFeedReportsItsRequest(t *testing.T) {
 	assert.Equal(t, []string{"/a1", "/a1.png"}, f.fetch())
 	assert.EqualValues(t, 1, f.Stats().Batches)
 	assert.Empty(t, f.Stats().Unread)
+}
+
+func TestManyImagesShareTheWorthOfTheirPage(t *testing.T) {
+	first, second := position{class: ClassLink, worth: 0.3}, position{class: ClassLink, worth: 0.1}
+	assert.Less(t, first.ofResources(2).Priority(), second.Priority())
+	assert.Greater(t, first.ofResources(6).Priority(), second.Priority())
+}
+
+func TestWorkIsDroppedOnceItsReaderHasProbablyLeft(t *testing.T) {
+	for pause, fetched := range map[time.Duration]bool{3 * time.Second: false, 40 * time.Second: true} {
+		f := newFake(1)
+		for page := range 100 {
+			r := f.line(9, fmt.Sprint("/seen", page+1))
+			r.Referer, r.Destination = fmt.Sprint("http://a.test/seen", page), "document"
+			f.tracker.Observe(r)
+			f.now = f.now.Add(pause)
+		}
+		f.view(1, "/a")
+		f.now = f.now.Add(10 * time.Second)
+		assert.Equal(t, fetched, len(f.fetch()) > 0, pause)
+	}
 }

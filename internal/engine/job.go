@@ -6,6 +6,7 @@ import (
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
+	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/fetch/polite"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/serve/lookup"
@@ -35,7 +36,8 @@ type Job struct {
 	Gap time.Duration // The host's next request must wait this long after this one.
 	// HitMeansFresh says that an ICP HIT from Squid needs no read to confirm it.
 	HitMeansFresh bool
-	OtherNodes    int // OtherNodes is the number of other nodes that may be fetching from the host.
+	StoredUnder   weburl.URL // StoredUnder is the key that FromStore is to read.
+	OtherNodes    int        // OtherNodes is the number of other nodes that may be fetching from the host.
 
 	e       *Engine
 	batch   *Batch
@@ -54,23 +56,10 @@ type Job struct {
 	mayNeedLogin bool            // The user's page was personal, so a 403 for it says nothing of the host.
 	validator    uint32          // validator is that of the page as its user got it, if the job reads an opened page.
 	arrival      *lookup.Arrival // arrival is nil unless requests may join the job.
+	copyLeft     time.Duration   // copyLeft is how much longer the client's present copy lasts, if it has one.
 	sent         time.Time
 	invalidated  atomic.Bool
 	overtaken    atomic.Bool // Another client has had a newer response, so only the job's own client may be given this one.
-}
-
-// position is a job's place in the queue.
-type position struct {
-	class  Class
-	rank   int     // rank is that of the link that led to the job, from 1.
-	chance float32 // chance is the probability that the link is clicked.
-	index  int     // index orders the resources of one page.
-}
-
-// Priority is lowest for the job that goes first. Every client's first link goes before anyone's second.
-func (p position) Priority() int {
-	const bits = 12
-	return int(p.class)<<(2*bits) | min(p.rank, 1<<bits-1)<<bits | min(p.index, 1<<bits-1)
 }
 
 // State returns how far the job has come.
@@ -104,8 +93,8 @@ func (j *Job) advance() {
 		j.skip(why)
 		return
 	}
-	if links := j.earlierLinks(now); links != nil {
-		j.finish(foundIn(Store, links))
+	if next, ok := j.withEarlierReading(now); ok {
+		j.take(next)
 		return
 	}
 	permission, known := j.e.robots.Lookup(j.URL)

@@ -39,7 +39,7 @@ func (p *openedPage) newJob(evidenceLikely bool) *Job {
 	}
 	// If the client could not be given our copies anyway, its browser does the prefetching, and the page is read only for that.
 	p.interest = p.readersInterest()
-	byBrowser := (p.noFetch != reason.None || p.onTrial) && p.interest != NoInterest
+	byBrowser := (p.noFetch != reason.None || p.onTrial()) && p.interest != NoInterest
 	if byBrowser {
 		p.links, p.limitReason, p.private = 0, cmp.Or(p.noFetch, p.limitReason), false
 		if p.noFetch = p.limitReason; p.interest == AllLinks {

@@ -53,8 +53,9 @@ func (j *Job) admit() bool {
 	stale, held := j.e.cache.Held(j.URL)
 	c := Candidate{
 		Target: j.Target, Site: j.batch.site, Access: j.Client.Access, Chance: float64(j.chance), Opened: j.traits.LinksOnly,
+		Pauses: &j.e.tracker.Pauses, CopyLeft: j.copyLeft, Together: j.together,
 		NeedsStore: !j.purpose.Sources(j).Squid,
-		Renewal:    held && stale.Is(httpcache.Validator), ContentKnown: j.NeedsLinks() && j.e.LastLinks(j.URL) != nil,
+		Renewal:    held && stale.Is(httpcache.Validator), ContentKnown: j.NeedsLinks() && j.e.lastResources(j.URL) != nil,
 	}
 	j.admitted = !slices.ContainsFunc(j.e.cfg.Budgets, func(b Budget) bool { return !b.Admits(c) })
 	return j.admitted
@@ -65,7 +66,7 @@ func (j *Job) admit() bool {
 func (j *Job) overBudget() Result {
 	result := refused(reason.Budget)
 	_, robotsKnown := j.e.robots.Lookup(j.URL) // A known refusal has ended the job already.
-	if links := j.e.LastLinks(j.URL); links != nil && links.Redirect == "" && j.traits.Prefetch && robotsKnown {
+	if links := j.e.lastResources(j.URL); links != nil && links.Redirect == "" && j.traits.Prefetch && robotsKnown {
 		result.Links = links
 	}
 	return result

@@ -66,19 +66,6 @@ func foundIn(source Source, links *pagelinks.List) Result {
 // Fetched reports whether the origin was asked, and its answer was not outdated on its way.
 func (r Result) Fetched() bool { return r.Source == Origin && r.Why != reason.Invalidated }
 
-// Class orders the queue: every job of one class goes before any of the next.
-type Class int
-
-// The classes.
-const (
-	ClassPolicy Class = iota // All else waits for robots.txt and traffic advice.
-	ClassOpened
-	ClassLink
-	ClassResource
-	ClassExtra      // An option has added the job to a page view's batch.
-	ClassBackground // The job belongs to no page view.
-)
-
 // Submit starts a job of ClassBackground in a batch of its own. What has not started within maxWait is dropped.
 func (e *Engine) Submit(spec request.Spec, purpose Purpose, maxWait time.Duration) *Batch {
 	b := e.newBatch(spec.URL, spec.Client)

@@ -148,7 +148,7 @@ func (e *Engine) allowed(links []pagelinks.Target, most int) []weburl.URL {
 // client is about to open. It learns nothing and fetches nothing, so the page must have been read lately.
 func (e *Engine) Likeliest(r httpcache.Request, most int) []weburl.URL {
 	now := e.Now()
-	content := e.freshLinks(r.URL, now)
+	content := e.freshLinks(r.URL, now).whole
 	if content == nil {
 		return nil
 	}

@@ -49,11 +49,11 @@ func TestAClientIsGivenImagesForTheScreenThatItHasShown(t *testing.T) {
 			r.UserAgent, r.ContentType = c.agent, contentType
 			f.Observe(r, httpcache.NoCookies)
 		}
-		f.cacheLinks("http://a.test/b", listOf(t, "http://a.test/b", `<img src=b1.png srcset="b2.png 2x">`), 0, 0)
+		f.cacheLinks("http://a.test/b", cachedLinks{List: listOf(t, "http://a.test/b", `<img src=b1.png srcset="b2.png 2x">`)})
 		f.held["http://a.test/b"] = true
-		f.cacheLinks("http://a.test/c", listOf(t, "http://a.test/c", `<a href=b>More</a>`), 0, 0)
+		f.cacheLinks("http://a.test/c", cachedLinks{List: listOf(t, "http://a.test/c", `<a href=b>More</a>`)})
 		if c.before == "" {
-			f.cacheLinks("http://a.test/a", listOf(t, "http://a.test/a", `<img src=a1.png srcset="a2.png 2x">`), 0, 0)
+			f.cacheLinks("http://a.test/a", cachedLinks{List: listOf(t, "http://a.test/a", `<img src=a1.png srcset="a2.png 2x">`)})
 		}
 		ask(1, "/a", "text/html")
 		ask(2, "/a2.png", "image/png") // Another client's screen says nothing.

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"slices"
 	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -52,6 +53,17 @@ func (s *slots) fill() {
 	s.check(unsure)
 }
 
+// lacking counts the resources that the slots will take, and that may have to come from their origins.
+func (s *slots) lacking() (count int) {
+	picker, now := s.picker, s.batch.e.Now()
+	for target, ok := picker.Next(); ok; target, ok = picker.Next() {
+		if source, _ := s.cached(target, now); source == NoSource && !s.batch.seen.has(target.URL) {
+			count++
+		}
+	}
+	return count
+}
+
 // cached returns the cache that should have a resource that leads to nothing further. Most are like that, and need no job.
 func (s *slots) cached(t pagelinks.Target, now time.Time) (source Source, sure bool) {
 	if !s.purpose.Traits().Prefetch || t.Kind == pagelinks.Page || t.Kind == parser.Style {
@@ -77,7 +89,9 @@ func (s *slots) newJob(target pagelinks.Target, place int) *Job {
 	spec.Target = target
 	spec.Marks |= s.marks
 	if s.holdLinks() {
-		at.rank, at.chance = place, s.chances[min(place, len(s.chances))-1]
+		// A link is worth no less than any behind it, so the queue keeps the order of the ranking.
+		rest := s.chances[min(place, len(s.chances))-1:]
+		at.rank, at.chance, at.worth = place, rest[0], slices.Max(rest)
 		s.batch.e.stats.LinksChosen++
 	} else {
 		at.index = place

@@ -13,17 +13,18 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/parser"
 )
 
 // Some prefetches are unlikely to pay, yet only making them can show that: those for clients who cannot be given pages
 // but may use their images, and those on a host where nothing has been used for a long time. They are on trial. A trial
-// is paid from an account, which earns a share of what its clients fetch themselves, and much more for each prefetch that
-// is used. So where nothing is used, that share is the whole cost.
+// is paid from an account, which earns a share of what its clients fetch themselves, and a reward for each page view
+// whose prefetches spare a wait. So where nothing is used, that share is the whole cost.
 //
 // Each host has an account for each kind of client, and one for the pages that browsers prefetch without the pointer.
 
 // TrialShare is the share of clients' own bytes that their account earns at first.
-const TrialShare = 0.2
+const TrialShare = 0.15
 
 const (
 	// failuresBeforeTrial is how many linked pages in a row must have been of no use to such clients.
@@ -33,7 +34,10 @@ const (
 	unusedBeforeTrial, unusedBeforeBrowsersTrial = 200, 20
 	// trialLinks is how many links a page view takes until something has been used.
 	trialLinks = 3
-	maxCredit  = 8 << 20
+	// trialReward is the multiple of its bytes that a page view earns if one of its prefetches is used. So a trial pays for
+	// itself where half of all page views are of use.
+	trialReward = 2
+	maxCredit   = 8 << 20
 	// typicalPageSize stands in for the size of a page that is known only from an ICP query.
 	typicalPageSize = 50_000
 
@@ -45,15 +49,16 @@ type account struct {
 	creditBytes int64
 	failures    int  // failures counts the latest linked pages that could not be given to such clients.
 	unused      int  // unused counts the linked pages that have been fetched since anything was used.
-	paidOff     bool // Something has been used since the credit last ran out.
+	paidOff     bool // The rewards have covered a page view with all its links, since the credit last ran out.
 	// level is the host's --serve-once while these were counted. They say nothing about another level.
 	level httpcache.ServeOnce
 }
 
-// trialFetch is a prefetch that may yet be used. Its bytes are zero unless they are owed a reward.
+// trialFetch is a prefetch that may yet be used.
 type trialFetch struct {
 	account string
-	bytes   int64
+	// spent has the bytes of its page view that have had no reward yet. It is nil if using the prefetch earns none.
+	spent *int64
 }
 
 type trials struct {
@@ -79,7 +84,7 @@ func (t trials) observe(r *accesslog.Record, access httpcache.Access) {
 }
 
 // earn credits an account for bytes that its clients fetched themselves. The share shrinks as more pages go unused, so
-// that a busy host on which nobody ever clicks does not cost a fifth of its traffic for good.
+// that a busy host on which nobody ever clicks does not cost that share for good.
 func (t trials) earn(name string, bytes int64) {
 	if a := t.accounts.Get(name); a != nil {
 		doubt := max(float64(a.unused)/unusedBeforeTrial, 1)
@@ -87,8 +92,7 @@ func (t trials) earn(name string, bytes int64) {
 	}
 }
 
-// used rewards a hit. A page view fetches all of its links for the sake of the one that is clicked, and the used resource
-// is perhaps a quarter of what that link cost. So the reward is the resource's bytes, times four, times the links.
+// used rewards a hit, where a page view may take so many links.
 func (t trials) used(u weburl.URL, links int) {
 	f := t.fetches.Get(u)
 	if f == nil {
@@ -96,9 +100,10 @@ func (t trials) used(u weburl.URL, links int) {
 	}
 	a := t.accounts.Ensure(f.account)
 	a.unused = 0
-	if f.bytes > 0 {
-		a.creditBytes, a.paidOff = min(a.creditBytes+f.bytes*4*int64(max(links, trialLinks)), maxCredit), true
-		f.bytes = 0
+	if f.spent != nil && *f.spent > 0 {
+		a.creditBytes = min(a.creditBytes+trialReward**f.spent, maxCredit)
+		a.paidOff = a.paidOff || a.creditBytes >= min(*f.spent*int64(links)/trialLinks, maxCredit)
+		*f.spent = 0
 	}
 }
 
@@ -129,7 +134,7 @@ func (p *openedPage) limitToTrial(evidenceLikely bool) {
 		a.creditBytes, a.paidOff = 0, false
 		return
 	}
-	p.onTrial, p.limitReason = true, why
+	p.trialSpent, p.limitReason = new(int64), why
 	switch {
 	case a.creditBytes < 0:
 		a.paidOff = false
@@ -138,6 +143,9 @@ func (p *openedPage) limitToTrial(evidenceLikely bool) {
 		p.links = trialLinks
 	}
 }
+
+// onTrial reports whether the batch's fetches are paid from its account.
+func (b *Batch) onTrial() bool { return b.trialSpent != nil }
 
 // chargeTrial enters a fetch in its batch's account.
 func (j *Job) chargeTrial(out request.Outcome) {
@@ -155,8 +163,12 @@ func (j *Job) chargeTrial(out request.Outcome) {
 		}
 	}
 	f := trialFetch{account: b.account}
-	if b.onTrial {
-		a.creditBytes, f.bytes = a.creditBytes-out.Bytes, out.Bytes
+	if b.onTrial() {
+		a.creditBytes -= out.Bytes
+		*b.trialSpent += out.Bytes
+		if j.Marks&parser.Lazy == 0 { // No page waits for a lazy image.
+			f.spent = b.trialSpent
+		}
 	}
 	if out.Why == reason.None && !j.traits.LinksOnly {
 		*j.e.trials.fetches.Ensure(j.URL) = f

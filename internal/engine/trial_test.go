@@ -150,3 +150,20 @@ func TestAHostOnWhichNobodyClicksCostsLessAndLessUntilSomeoneDoes(t *testing.T) 
 	pages, _ := browse(m, 10, "", false)
 	assert.Greater(t, pages, 0.9)
 }
+
+func TestATrialEndsWhereFewClicksGain(t *testing.T) {
+	m := campus.New(campus.Settings(t), endless("", true))
+	for view := range 400 {
+		// One click in eight is on the first link. The others lead to pages that no link named.
+		page := 1000 + view
+		if view%8 == 1 {
+			page = (page-1)*10 + 1
+		}
+		u := weburl.URL("https://a.test" + pathOf(page))
+		m.Open(1, u, "id=7")
+		m.Send(httpcache.Request{Method: http.MethodGet, URL: u + ".png", Header: http.Header{"Referer": {string(u)}}, Client: campus.Address(1)})
+		m.Wait(10 * time.Second)
+	}
+	assert.Positive(t, m.Gain.Total().Hits)
+	assert.Less(t, float64(m.OriginBytes)/float64(m.UserBytes), 1.25)
+}

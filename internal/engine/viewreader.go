@@ -78,11 +78,11 @@ func refuseAll(why reason.Reason) Permissions {
 // FetchResources prefetches the resources of a linked page, if they are known from an earlier reading.
 func (v View) FetchResources(page weburl.URL, rank int) {
 	b := v.opened.Batch
-	if content := b.e.LastLinks(page); content != nil {
+	if content := b.e.lastResources(page); content != nil {
 		if b.seen == nil {
 			b.seen = urlSet{}
 		}
-		b.fetchResources(content, b.e.cfg.ImagesFor(page), prefetch{}, request.Spec{From: page},
-			position{class: ClassResource, rank: rank, chance: predict.ChanceByPosition(rank-1, typicalLinks)})
+		chance := predict.ChanceByPosition(rank-1, typicalLinks)
+		b.fetchResources(content, b.e.cfg.ImagesFor(page), prefetch{}, request.Spec{From: page}, position{rank: rank, chance: chance, worth: chance})
 	}
 }

@@ -4,17 +4,12 @@ import (
 	"io"
 	"maps"
 	"net/http"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/stretchr/testify/require"
-
-	"github.com/catalyst/catalyst/internal/base/coding"
 )
 
 // CorpusHost is what a crawl saw of one real site's landing page, by column.
@@ -41,15 +36,11 @@ func CorpusResources(t testing.TB) map[string][]CorpusHost {
 
 func corpusTable(t testing.TB, name string) (hosts []CorpusHost) {
 	t.Helper()
-	packed, err := os.ReadFile(filepath.Join(Data(t, "headers"), name))
-	require.NoError(t, err)
-	text, err := coding.Decode(packed, "gzip", 8<<20)
-	require.NoError(t, err)
-	lines := strings.Split(strings.TrimRight(string(text), "\r\n"), "\n")
+	lines := DataLines(t, filepath.Join("headers", name))
 	columns := strings.Fields(lines[0])
 	for _, line := range lines[1:] {
 		host := CorpusHost{}
-		for i, value := range strings.Split(strings.TrimSuffix(line, "\r"), "\t") {
+		for i, value := range strings.Split(line, "\t") {
 			host[columns[i]] = value
 		}
 		hosts = append(hosts, host)
@@ -126,6 +117,11 @@ func (h CorpusHost) cookies(columns ...string) (pairs []string) {
 	return slices.Compact(slices.Sorted(slices.Values(pairs)))
 }
 
+// Cookie returns the Cookie field of a reader who has been to the host before, and has an analytics cookie.
+func (h CorpusHost) Cookie() string {
+	return strings.Join(append(h.cookies("set_cookie", "sent_cookies"), "_ga=1"), "; ")
+}
+
 // CorpusRequest is one request of a visit.
 type CorpusRequest struct {
 	Method, Path string
@@ -135,17 +131,16 @@ type CorpusRequest struct {
 // Visit returns what Chromium would send for a kind of reader: the page view, what its scripts
 // ask for meanwhile, and last the click.
 func (h CorpusHost) Visit(reader, origin string) (requests []CorpusRequest) {
-	cookies := map[string][]string{
-		"ga":   append(h.cookies("set_cookie", "sent_cookies"), "_ga=1"),
-		"seen": h.cookies("set_cookie", "sent_cookies", "later_cookies"),
+	cookies := map[string]string{
+		"ga": h.Cookie(), "seen": strings.Join(h.cookies("set_cookie", "sent_cookies", "later_cookies"), "; "),
 	}[reader]
 	add := func(method, path string, navigation bool) {
 		header := Browser(origin, navigation)
 		if path == "/" {
 			header.Del("Referer")
 		}
-		if len(cookies) > 0 {
-			header.Set("Cookie", strings.Join(cookies, "; "))
+		if cookies != "" {
+			header.Set("Cookie", cookies)
 		}
 		requests = append(requests, CorpusRequest{method, path, header})
 	}

@@ -5,10 +5,14 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
+
+	"github.com/catalyst/catalyst/internal/base/coding"
 )
 
 // Data returns the path of a public data set, or skips the test.
@@ -19,6 +23,16 @@ func Data(t testing.TB, name string) string {
 		t.Skip("set CATALYST_DATA to the folder of public data sets to run this test")
 	}
 	return filepath.Join(dir, name)
+}
+
+// DataLines returns the lines of a compressed file of the public data.
+func DataLines(t testing.TB, name string) []string {
+	t.Helper()
+	packed, err := os.ReadFile(Data(t, name))
+	require.NoError(t, err)
+	text, err := coding.Decode(packed, "gzip", 64<<20)
+	require.NoError(t, err)
+	return strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' || r == '\r' })
 }
 
 // Program returns the path of the first of names that is installed. Without

@@ -1,6 +1,10 @@
 package container
 
-import "container/heap"
+import (
+	"container/heap"
+	"iter"
+	"slices"
+)
 
 // Heap is a priority queue from which any element can be removed. Each element keeps its own HeapIndex.
 type Heap[T any] struct{ h elements[T] }
@@ -23,6 +27,9 @@ func (q *Heap[T]) Top() *T {
 	}
 	return q.h.list[0]
 }
+
+// All yields the elements in no order.
+func (q *Heap[T]) All() iter.Seq[*T] { return slices.Values(q.h.list) }
 
 // Push adds x.
 func (q *Heap[T]) Push(x *T) { heap.Push(&q.h, x) }

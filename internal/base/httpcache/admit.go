@@ -13,6 +13,9 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
+// A heuristic lifetime under leastHeuristic would end before many clicks, so such a response counts as unmarked.
+const leastHeuristic = time.Minute
+
 // Exchange is a prefetch and its response.
 type Exchange struct {
 	URL            weburl.URL
@@ -22,6 +25,8 @@ type Exchange struct {
 	Request        http.Header
 	Sent, Received time.Time
 	Unframed       bool // Only the closing of the connection marked the end of the body.
+	Decodes        bool // The body is known to decode whole, within MaxDecoded.
+	OnceFor        OnceLifetimes
 	Response
 }
 
@@ -57,6 +62,9 @@ func Admissible(x Exchange, once ServeOnce) (Meta, reason.Reason) {
 	// stream may end after any frame or have no frames.
 	if x.Unframed && (encoding == "" || encoding == "zstd") && !meta.Is(Redirect) {
 		return Meta{}, reason.Incomplete
+	}
+	if x.Decodes {
+		return meta, reason.None
 	}
 	if err := coding.Check(x.Body, encoding, MaxDecoded); errors.Is(err, coding.ErrTooLarge) {
 		return Meta{}, reason.TooLarge
@@ -100,14 +108,14 @@ func Assess(x Exchange, once ServeOnce) (Meta, reason.Reason) {
 		why = reason.Stale
 	case explicit:
 		m.Flags |= Explicit
-	case m.Expires.Sub(m.Received) < OnceWindow:
+	case m.Expires.Sub(m.Received) < leastHeuristic:
 		why = reason.NoFreshness
 	}
 	if d.mayGoStale() {
 		m.Flags |= MayGoStale
 	}
 	if why != reason.None {
-		return m.admitUnshared(why, x.ForClient, once)
+		return m.admitUnshared(why, x.ForClient, once, x.OnceFor)
 	}
 	return m, reason.None
 }

@@ -176,10 +176,10 @@ func TestNeverServedPastItsLifetimeAndAgeIsTrue(t *testing.T) {
 
 func TestServeOnce(t *testing.T) {
 	o := admit(t, exchange(html))
-	reply, why := ask(o, "", 59*time.Second)
+	reply, why := ask(o, "", 299*time.Second)
 	require.Equal(t, reason.None, why)
 	assert.Equal(t, "private", reply.Header.Get("Cache-Control"))
-	_, why = ask(o, "", time.Minute)
+	_, why = ask(o, "", 5*time.Minute)
 	assert.Equal(t, reason.Stale, why)
 
 	const never = OnceLevels
@@ -404,4 +404,15 @@ func TestOnlyTheTokenOnSavesData(t *testing.T) {
 	for value, want := range map[string]bool{"on": true, "x; ON": true, "none": false, "off": false} {
 		assert.Equal(t, want, SavesData(http.Header{"Save-Data": {value}}), value)
 	}
+}
+
+func TestTheLifetimeOfACopyIsCheckedAndNamesItsLevel(t *testing.T) {
+	var lifetimes OnceLifetimes
+	for _, bad := range []string{"", "5m", "off=1m", "secret=1m", "private", "private=", "private=5", "private=9s", "private=11m", "all=-1m"} {
+		assert.Error(t, lifetimes.Add(bad), bad)
+	}
+	assert.Zero(t, lifetimes)
+	require.NoError(t, lifetimes.Add(" private = 2m30s "))
+	assert.Equal(t, []time.Duration{5 * time.Minute, time.Minute, 150 * time.Second},
+		[]time.Duration{lifetimes.Of(OnceUnmarked), lifetimes.Of(OnceAll), lifetimes.Of(OncePrivate)})
 }

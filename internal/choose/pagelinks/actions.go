@@ -69,7 +69,10 @@ func (l lexicon) inQuery(query string) bool {
 // changesSetting reports whether words such as "switch currency" or "currency/switch" change what the site keeps for the user.
 // The second word may be the next segment of a path.
 func changesSetting(p phrase, later []string) bool {
-	var words []string
+	if p.count > 2 {
+		return false
+	}
+	words := make([]string, 0, 2)
 	for i := range p.count {
 		words = append(words, p.word(i))
 	}

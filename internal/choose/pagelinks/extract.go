@@ -23,6 +23,23 @@ type Extractor struct {
 // Extract returns the link list of a response, and the verdict on each of its links in page order. Anything but HTML,
 // CSS and redirects has an empty list.
 func (e Extractor) Extract(u weburl.URL, status int, header http.Header, body []byte) (*List, []Verdict, error) {
+	return e.extract(u, httpcache.Response{Status: status, Header: header, Body: body}, false)
+}
+
+// Read is Extract without the verdicts.
+func (e Extractor) Read(u weburl.URL, resp httpcache.Response) (*List, error) {
+	list, _, err := e.extract(u, resp, false)
+	return list, err
+}
+
+// ReadResources is like Read, but leaves out a page's links.
+func (e Extractor) ReadResources(u weburl.URL, resp httpcache.Response) (*List, error) {
+	list, _, err := e.extract(u, resp, true)
+	return list, err
+}
+
+func (e Extractor) extract(u weburl.URL, resp httpcache.Response, resourcesOnly bool) (*List, []Verdict, error) {
+	status, header, body := resp.Status, resp.Header, resp.Body
 	list := &List{Skips: reason.Counts{}, NeedsLogin: RefusesAnonymous(status)}
 	defer list.measure()
 	src := parser.Source{
@@ -35,6 +52,9 @@ func (e Extractor) Extract(u weburl.URL, status int, header http.Header, body []
 	case httpcache.IsRedirect(status) && header.Get("Location") != "":
 		list.Redirect, _ = u.Follow(header.Get("Location"))
 	case status != http.StatusOK:
+	case httpcache.IsHTML(src.ContentType) && resourcesOnly:
+		doc, err = e.Parser.Resources(src)
+		list.ResourcesOnly = err == nil
 	case httpcache.IsHTML(src.ContentType):
 		doc, err = e.Parser.HTML(src)
 	case mediaType == "text/css":
@@ -53,12 +73,6 @@ func (e Extractor) Extract(u weburl.URL, status int, header http.Header, body []
 	verdicts := e.classifyLinks(list, u, doc.Links, forbidsFollowing(header))
 	e.addHints(list, u, doc.Hints, verdicts)
 	return list, verdicts, nil
-}
-
-// Read is Extract without the verdicts.
-func (e Extractor) Read(u weburl.URL, resp httpcache.Response) (*List, error) {
-	list, _, err := e.Extract(u, resp.Status, resp.Header, resp.Body)
-	return list, err
 }
 
 func (e Extractor) eligible(list *List, resources []parser.Resource) (targets []Target) {

@@ -52,8 +52,20 @@ type List struct {
 	Truncated   bool
 	// NeedsLogin says that the response was a redirect, a 401 or a 403. If a user got the page, it needs a login.
 	NeedsLogin bool
+	// ResourcesOnly says that the page may have links, but that they were not read.
+	ResourcesOnly bool `json:"-"`
 
 	size int
+}
+
+// WithoutLinks returns the list that Extractor.ReadResources would have made of the same page.
+func (list *List) WithoutLinks() *List {
+	part := &List{
+		Resources: list.Resources, Variants: list.Variants, Media: list.Media, Frames: list.Frames, Marks: list.Marks,
+		Truncated: list.Truncated, ResourcesOnly: true,
+	}
+	part.measure()
+	return part
 }
 
 // WithQueries returns a new slice of the eligible links, followed by those that only their query bars.

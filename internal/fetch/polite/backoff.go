@@ -23,7 +23,8 @@ const (
 	// These streak lengths start a pause or a cool-down.
 	hostErrors     = 5
 	hostUnstorable = 20 // Only resources count.
-	urlUnused      = 5
+	// The usual link is clicked once in ten or twenty views, so a shorter streak would say little.
+	urlUnused = 20
 
 	maxHosts = 100_000
 	maxURLs  = 200_000

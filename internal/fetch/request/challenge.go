@@ -28,8 +28,11 @@ func isChallenge(resp httpcache.Response, now time.Time) bool {
 	}
 	const maxSize = 256 << 10
 	text, err := coding.Decode(resp.Body, resp.Header.Get("Content-Encoding"), maxSize)
-	text = bytes.ToLower(text)
-	if err != nil || bytes.Count(text, []byte("<a ")) >= challengeLinks {
+	hasLinks := func(text []byte) bool { return bytes.Count(text, []byte("<a ")) >= challengeLinks }
+	if err != nil || hasLinks(text) { // Most pages end here, and need no copy in lower case.
+		return false
+	}
+	if text = lowerASCII(text); hasLinks(text) {
 		return false
 	}
 	const marks = "anubis_challenge|/.within.website/|/cdn-cgi/challenge-platform/h/|_cf_chl_opt|captcha-delivery.com|px-captcha|" +

@@ -2,8 +2,7 @@ package request
 
 import (
 	"bytes"
-	"maps"
-	"net/http"
+	"encoding/binary"
 	"slices"
 	"strings"
 
@@ -13,20 +12,17 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 )
 
-// withoutHarmlessCookies returns a response's fields without Set-Cookie, if it sets
-// only harmless cookies and works without them. Otherwise it returns them as they are.
-func withoutHarmlessCookies(resp httpcache.Response, harmless *cookies.List) http.Header {
+// maxSearched is the size of the largest text that is searched for forms and scripts.
+const maxSearched = 2 << 20
+
+// dropsCookies reports whether a response sets cookies, all of them harmless, and works without them.
+func dropsCookies(resp httpcache.Response, harmless *cookies.List) bool {
 	if len(resp.Header["Set-Cookie"]) == 0 {
-		return resp.Header
+		return false
 	}
 	// A redirect or a bot check may ask again until the browser has its cookie, and so would loop.
 	others, bot := harmless.Set(resp.Header)
-	if len(others) > 0 || httpcache.IsRedirect(resp.Status) || bot && mayReloadItself(resp) {
-		return resp.Header
-	}
-	header := maps.Clone(resp.Header)
-	delete(header, "Set-Cookie")
-	return header
+	return len(others) == 0 && !httpcache.IsRedirect(resp.Status) && (!bot || !mayReloadItself(resp))
 }
 
 // mayReloadItself reports whether a response could be a bot check that isChallenge misses: a page with few
@@ -62,9 +58,22 @@ func MayHoldToken(resp httpcache.Response) bool {
 // lowerText returns the decoded body in lower case. A body that cannot be searched for ASCII, such as UTF-16,
 // is not readable. Nor is a long one, since a small body can unpack to a great size.
 func lowerText(resp httpcache.Response) (text []byte, readable bool) {
-	const maxSize = 2 << 20
-	text, err := coding.Decode(resp.Body, strings.Join(resp.Header["Content-Encoding"], ","), maxSize)
-	return bytes.ToLower(text), err == nil && bytes.IndexByte(text, 0) < 0
+	body, err := coding.Decode(resp.Body, strings.Join(resp.Header["Content-Encoding"], ","), maxSearched)
+	return lowerASCII(body), err == nil && bytes.IndexByte(body, 0) < 0
+}
+
+// lowerASCII changes eight bytes at a time. It is many times as quick as bytes.ToLower, whose other letters do not matter here.
+func lowerASCII(text []byte) []byte {
+	const ones = 0x0101010101010101
+	out := append(make([]byte, 0, len(text)+8), text...)
+	for i := 0; i < len(text); i += 8 {
+		// Each sum carries into the top bit of a byte if that is at least A, or beyond Z.
+		word := binary.LittleEndian.Uint64(out[i : i+8])
+		low := word & (0x7f * ones)
+		capitals := (low + (0x80-'A')*ones) &^ (low + (0x80-'Z'-1)*ones) &^ word & (0x80 * ones)
+		binary.LittleEndian.PutUint64(out[i:i+8], word|capitals>>2)
+	}
+	return out
 }
 
 func containsAny(text []byte, words ...string) bool {

@@ -16,7 +16,6 @@ import (
 	"github.com/catalyst/catalyst/internal/base/cookies"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
-	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/testenv"
 	"github.com/catalyst/catalyst/parser"
@@ -58,8 +57,8 @@ func classify(status int, body string, fields ...string) (*httpcache.Object, Out
 	browser := testenv.Browser("https://a.test", true)
 	o := &Spec{Target: pagelinks.Target{URL: "https://a.test/next"}, From: "https://a.test/",
 		Client: &Client{UserAgent: browser.Get("User-Agent")}}
-	j := Classifier{Harmless: cookies.NewList(true, nil),
-		Links: func(weburl.URL, httpcache.Response) (*pagelinks.List, error) { return &pagelinks.List{}, nil }}
+	p, _ := parser.New(nil, nil)
+	j := Classifier{Harmless: cookies.NewList(true, nil), Links: pagelinks.Extractor{Parser: p, Rules: pagelinks.NewRules(pagelinks.RulesConfig{})}}
 	now := time.Now()
 	return j.Classify(o, o.Header(), &fetcher.Response{Status: status, Header: header, Body: []byte(body), Sent: now, Received: now}, nil)
 }
@@ -105,5 +104,13 @@ func TestAHugeBodyIsTakenToHoldATokenWithoutBeingUnpacked(t *testing.T) {
 	for size, want := range map[int]bool{1 << 20: false, 3 << 20: true} {
 		body := fasthttp.AppendGzipBytes(nil, []byte(strings.Repeat(" ", size)))
 		assert.Equal(t, want, MayHoldToken(httpcache.Response{Header: http.Header{"Content-Encoding": {"gzip"}}, Body: body}), size)
+	}
+}
+
+func TestLowerASCIIChangesOnlyCapitals(t *testing.T) {
+	var text, want []byte
+	for c := range byte(255) {
+		text, want = append(text, c), append(want, map[bool]byte{false: c, true: c + 'a' - 'A'}['A' <= c && c <= 'Z'])
+		require.Equal(t, want, lowerASCII(text))
 	}
 }

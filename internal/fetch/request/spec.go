@@ -45,7 +45,9 @@ type Spec struct {
 	pagelinks.Target
 	Client *Client
 	From   weburl.URL // From is the page that links to the target, if any.
-	Serial uint64     // Serial tells this client's copy from those of others.
+	// ResourcesOnly says that a page's links are not needed yet. Most prefetched pages are never opened.
+	ResourcesOnly bool
+	Serial        uint64 // Serial tells this client's copy from those of others.
 
 	ThroughSquid bool   // The response goes into Squid's cache, and not into the store.
 	Revalidate   bool   // The origin must be asked, even if a cache has a fresh copy.

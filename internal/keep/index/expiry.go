@@ -21,6 +21,9 @@ const (
 func (r *record) due() httpcache.Timestamp {
 	switch meta := r.parseMeta(); r.class {
 	case stale:
+		if !meta.Is(httpcache.Validator) { // The page is kept only so that its links can be read if a user opens it.
+			return meta.Received.Add(httpcache.LinksLast)
+		}
 		return meta.Expires.Add(keepStale)
 	case hoarded:
 		return max(meta.Expires, meta.Received).Add(keepHoarded)
@@ -60,7 +63,7 @@ func (e *expiry) note(number int, due httpcache.Timestamp) {
 	}
 }
 
-// Expire drops what is stale, unless a conditional GET could still renew it.
+// Expire drops what is stale, unless a conditional GET could still renew it or its links may be needed.
 func (x *Index[K]) Expire(now time.Time) {
 	at := httpcache.At(now)
 	for b := x.expiry.queue.Top(); b != nil && b.due <= at; b = x.expiry.queue.Top() {
@@ -81,7 +84,7 @@ func (x *Index[K]) expireAmong(slots []node[K], now httpcache.Timestamp) httpcac
 		switch due := n.Value.due(); {
 		case due > now:
 			next = min(next, due)
-		case n.Value.class == stale || n.Value.class == hoarded || !n.Value.parseMeta().Is(httpcache.Validator):
+		case n.Value.class == stale || n.Value.class == hoarded || !n.Value.parseMeta().Is(httpcache.Validator|httpcache.Page):
 			x.drop(n)
 		default:
 			x.move(n, stale)

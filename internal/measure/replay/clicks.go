@@ -50,7 +50,7 @@ func (n *run) chosen(b views.Browser, page weburl.URL) []pagelinks.Target {
 		links, _ := n.rankings.byView.Get(view{b, id(page)})
 		return links
 	}
-	if list := n.web.get(page, pagelinks.Page).links; list != nil {
+	if list := n.web.get(page, pagelinks.Page, withLinks).links; list != nil {
 		return list.Links
 	}
 	return nil

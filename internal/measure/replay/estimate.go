@@ -55,7 +55,7 @@ func (w *web) estimate(u weburl.URL) *pagelinks.List {
 		s.uses = map[weburl.URL]int{}
 		for _, page := range s.pages {
 			var images []pagelinks.Target
-			if list := w.describe(page, pagelinks.Page).links; list != nil {
+			if list := w.describe(page, pagelinks.Page, withResources).links; list != nil {
 				images = slices.DeleteFunc(slices.Clone(list.Resources), func(t pagelinks.Target) bool { return t.Kind != parser.Image })
 			}
 			for _, image := range images {

@@ -113,7 +113,11 @@ func (v *visits) describeResponse(l *line) {
 	if l.Page() {
 		kind = pagelinks.Page
 	}
-	l.object = v.web.get(l.URL, kind)
+	read := withLinks // The engine will ask for them, and one reading does for both.
+	if l.Personal() {
+		read = withResources
+	}
+	l.object = v.web.get(l.URL, kind, read)
 	sent := l.object
 	if l.header == nil {
 		assumed := sent.common.Value()

@@ -70,6 +70,10 @@ func (d Mirror) Read(u weburl.URL) ([]byte, bool) {
 	if !ok {
 		return nil, false
 	}
+	return readFile(path, size)
+}
+
+func readFile(path string, size int64) ([]byte, bool) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, false

@@ -61,7 +61,7 @@ func (r *Replay) newRun(point Setting, number int) *run {
 	parts := wiring.Parts{
 		World: n.world, Store: n.store, History: predict.New(learning), MeterOnlyForBudget: true, UplinkChanged: func(bool) {},
 		Used:       func(u weburl.URL) { n.engine.Used(u) },
-		LinkReader: func(pagelinks.Extractor) request.LinkReader { return n.web.readLinks },
+		LinkReader: func(pagelinks.Extractor) request.LinkReader { return n.web },
 	}
 	n.history = newSharedHistory(parts.History)
 	switch {

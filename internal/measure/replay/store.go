@@ -40,8 +40,8 @@ func (s *memoryStore) Get(key weburl.URL, meta httpcache.Meta) (*httpcache.Objec
 	if meta.Is(httpcache.Page) {
 		kind = pagelinks.Page
 	}
-	return &httpcache.Object{URL: key, Meta: meta, Response: s.web.get(weburl.URL(u), kind).response(time.UnixMicro(int64(meta.Received)))},
-		nil
+	resp := s.web.get(weburl.URL(u), kind, headerOnly).response(time.UnixMicro(int64(meta.Received)))
+	return &httpcache.Object{URL: key, Meta: meta, Response: resp}, nil
 }
 
 func (s *memoryStore) Use(key weburl.URL, received httpcache.Timestamp) (firstUse, ok bool) {

@@ -11,6 +11,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
+	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/fetch/request"
 	"github.com/catalyst/catalyst/parser"
 )
@@ -56,11 +57,35 @@ func newWeb(r *Replay) *web {
 	}}
 }
 
-func (w *web) get(u weburl.URL, kind parser.Kind) *object {
-	key := id(u) + uint64(kind)
-	o, known := w.known.Peek(key)
+// depth is how much of a saved file an object describes. Reading files is most of a replay's work, so each caller asks for
+// no more than the daemon would read.
+type depth uint64
+
+const (
+	headerOnly depth = iota
+	withResources
+	withLinks
+)
+
+func depthFor(j *engine.Job) depth {
+	if j.ResourcesOnly {
+		return withResources
+	}
+	return withLinks
+}
+
+func objectKey(u weburl.URL, kind parser.Kind, d depth) uint64 {
+	if kind != pagelinks.Page && kind != parser.Style {
+		d = headerOnly
+	}
+	return id(u) + uint64(kind) + uint64(d)<<8
+}
+
+func (w *web) get(u weburl.URL, kind parser.Kind, d depth) *object {
+	key := objectKey(u, kind, d)
+	o, known := w.known.Get(key)
 	if !known {
-		o = w.objects.get(key, func() *object { return w.describe(u, kind) })
+		o = w.objects.get(key, func() *object { return w.describe(u, kind, d) })
 		w.known.PutCost(key, o, o.cost())
 	}
 	return o
@@ -79,6 +104,17 @@ type sharedObjects struct {
 	mu    sync.Mutex
 	known map[uint64]func() *object
 	held  int
+}
+
+// peek returns nil unless some run has asked for the object.
+func (s *sharedObjects) peek(key uint64) *object {
+	s.mu.Lock()
+	once := s.known[key]
+	s.mu.Unlock()
+	if once == nil {
+		return nil
+	}
+	return once()
 }
 
 func (s *sharedObjects) get(key uint64, describe func() *object) *object {
@@ -101,32 +137,44 @@ func (s *sharedObjects) get(key uint64, describe func() *object) *object {
 	return once()
 }
 
-func (w *web) describe(u weburl.URL, kind parser.Kind) *object {
+func (w *web) describe(u weburl.URL, kind parser.Kind, d depth) *object {
 	page := kind == pagelinks.Page
+	if page && d == withResources {
+		if whole := w.objects.peek(objectKey(u, kind, withLinks)); whole != nil && whole.saved && whole.links != nil {
+			part := *whole
+			part.links = whole.links.WithoutLinks()
+			return &part
+		}
+	}
 	u = original(u)
 	entry, o := w.survey.catalogue[id(u)], w.assumed[page]
 	if logged := cmp.Or(entry.fields, w.survey.hosts[hostKind{u.Host(), page}].fields); logged != nil {
 		o = object{fields: logged}
 	}
-	var size int64
-	_, size, o.saved = w.cfg.Site.Find(u)
+	path, fileSize, saved := w.cfg.Site.Find(u)
+	size := fileSize
+	o.saved = saved
 	if page || kind == parser.Style || kind == parser.Script {
 		size = w.survey.sizeOnWire(u, page, size)
 	}
 	o.size = cmp.Or(entry.size, size, w.survey.sizes[page].value())
-	if _, opened := w.survey.catalogue[id(u)]; page && !o.saved && !opened {
+	if _, opened := w.survey.catalogue[id(u)]; page && !o.saved && !opened && d != headerOnly {
 		o.links = w.estimate(u)
 	}
-	if !o.saved || !page && kind != parser.Style {
+	if !o.saved || d == headerOnly || !page && kind != parser.Style {
 		return &o
 	}
-	if body, ok := w.cfg.Site.Read(u); ok {
-		saved := httpcache.Saved(body)
+	if body, ok := readFile(path, fileSize); ok {
+		resp := httpcache.Saved(body)
 		if !page {
-			saved.Header.Set("Content-Type", "text/css")
+			resp.Header.Set("Content-Type", "text/css")
 		}
-		o.hasToken = o.assumed == nil && request.MayHoldToken(saved)
-		o.links, _ = w.cfg.Settings.Extractor.Read(u, saved)
+		o.hasToken = o.assumed == nil && request.MayHoldToken(resp)
+		read := w.cfg.Settings.Extractor.Read
+		if d == withResources {
+			read = w.cfg.Settings.Extractor.ReadResources
+		}
+		o.links, _ = read(u, resp)
 		for i := range o.links.Links {
 			o.links.Links[i].URL = w.asLogged(o.links.Links[i].URL)
 		}
@@ -149,12 +197,17 @@ func (w *web) asLogged(u weburl.URL) weburl.URL {
 	return u
 }
 
-// readLinks is a request.LinkReader that returns the links of the mirror's file.
-func (w *web) readLinks(u weburl.URL, resp httpcache.Response) (*pagelinks.List, error) {
+// Read implements request.LinkReader with the mirror's file.
+func (w *web) Read(u weburl.URL, resp httpcache.Response) (*pagelinks.List, error) {
 	if httpcache.IsHTML(resp.Header.Get("Content-Type")) {
-		return w.get(u, pagelinks.Page).links, nil
+		return w.get(u, pagelinks.Page, withLinks).links, nil
 	}
-	return w.get(u, parser.Style).links, nil
+	return w.get(u, parser.Style, withLinks).links, nil
+}
+
+// ReadResources implements request.LinkReader. It is called only for pages.
+func (w *web) ReadResources(u weburl.URL, _ httpcache.Response) (*pagelinks.List, error) {
+	return w.get(u, pagelinks.Page, withResources).links, nil
 }
 
 // takes returns the time that a response needs from an origin.

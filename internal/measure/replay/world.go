@@ -90,7 +90,7 @@ func (w *world) readSquid(j *engine.Job) request.Outcome {
 	case !held || !c.Fresh(w.now) || j.From != "" && !c.hitOverICP(w.now): // An opened page is read without a query.
 		return request.NoResponse(reason.Absent)
 	case j.NeedsLinks():
-		return request.Outcome{Expires: c.Expires, Links: w.web.get(j.URL, j.Kind).links}
+		return request.Outcome{Expires: c.Expires, Links: w.web.get(j.URL, j.Kind, depthFor(j)).links}
 	default:
 		return request.Outcome{} // ICP says no more than HIT.
 	}
@@ -136,7 +136,7 @@ func (w *world) dispatch() {
 
 func (w *world) fetch(item *workqueue.Item[*engine.Job]) {
 	j, s := item.Value, w.web.cfg.Settings
-	o := w.web.get(j.URL, j.Kind)
+	o := w.web.get(j.URL, j.Kind, depthFor(j))
 	if j.Kind == pagelinks.Page && j.From != "" {
 		w.pages++
 		if o.saved {

@@ -33,6 +33,8 @@ type Tracker struct {
 	AnySite bool
 	// NoReferers says that the log has no Referer at all, so that clicks and frames must be inferred from the order of pages.
 	NoReferers bool
+	// Pauses has how long users read before they click. Only the tracker may change it.
+	Pauses Pauses
 
 	visits *container.LRU[Browser, *visit]
 }
@@ -77,6 +79,10 @@ func (t *Tracker) Observe(r *accesslog.Record) Event {
 		}
 		e.Click = source != "" && (t.AnySite || source.Site() == r.URL.Site())
 		e.Arrival = !e.Click
+	}
+	if e.Click && v != nil && v.open() == e.From { // After Back, or in another tab, the log does not show when reading began.
+		e.Pause = max(r.Time.Add(-r.Elapsed).Sub(v.arrived), 0)
+		t.Pauses.add(e.Pause)
 	}
 	if r.Client.IsValid() {
 		t.enter(e.Browser, v, r)

@@ -39,9 +39,9 @@ func TestWhereAUserCameFrom(t *testing.T) {
 		page, referer weburl.URL
 		want          Event
 	}{
-		"a link":                      {owls, home, Event{From: home, Click: true}},
+		"a link":                      {owls, home, Event{From: home, Click: true, Pause: time.Minute}},
 		"a page from the history":     {owls, home + "/old", Event{From: home + "/old", Click: true}},
-		"another origin of the site":  {"http://wiki.a.test/", "http://www.a.test/", Event{From: home, Click: true}},
+		"another origin of the site":  {"http://wiki.a.test/", "http://www.a.test/", Event{From: home, Click: true, Pause: time.Minute}},
 		"an origin that was not seen": {owls, "http://wiki.a.test/", Event{Click: true}},
 		"another site":                {"http://b.test/", "http://www.a.test/", Event{From: home, Arrival: true}},
 		"an application":              {owls, "android-app://mail/", Event{Arrival: true}},
@@ -79,7 +79,7 @@ func TestALogWithoutReferersHasItsClicksAndAdvertsInferred(t *testing.T) {
 	u := newUser()
 	u.NoReferers = true
 	assert.Equal(t, LikelyFrame, u.open(time.Second, "http://ads.test/x", "").Kind)
-	assert.Equal(t, Event{Kind: PageView, From: home, Click: true}, u.open(time.Minute, owls, ""))
+	assert.Equal(t, Event{Kind: PageView, From: home, Click: true, Pause: 61 * time.Second}, u.open(time.Minute, owls, ""))
 	assert.Equal(t, Event{Kind: PageView}, u.open(time.Hour, home, ""))
 }
 
@@ -118,4 +118,20 @@ func TestABrowserCostsTheSameWhateverFramesItsPageHas(t *testing.T) {
 	u.SetFrames(BrowserOf(u.last.Client, "Fox"), home, make([]string, 1000))
 	_, v, _ := u.visits.Oldest()
 	assert.LessOrEqual(t, 8*len(v.frames), u.visits.Cost())
+}
+
+func TestPausesStartAsTheNASALogsAndThenFollowTheClicks(t *testing.T) {
+	u := newUser()
+	assert.InDelta(t, 0.5, u.Pauses.Within(39*time.Second), 0.01)
+	assert.InDelta(t, 0.62, u.Pauses.Within(time.Minute), 0.02)
+	for _, pause := range []time.Duration{2 * time.Second, 3 * time.Minute} {
+		for range 5000 {
+			u.open(pause, owls, home)
+			u.open(pause, home, owls+"/other") // This is another tab, so its pause is unknown.
+			u.open(0, home+"/start", "")
+			u.open(0, home, "")
+		}
+		assert.Greater(t, u.Pauses.Within(2*pause), 0.95, pause)
+		assert.Less(t, u.Pauses.Within(pause/2), 0.05, pause)
+	}
 }

@@ -57,6 +57,8 @@ type Event struct {
 	Click bool
 	// Arrival says that the user followed any other link, as from a search engine.
 	Arrival bool
+	// Pause is the time for which the user had the page From open before a click. It is zero if that is unknown.
+	Pause time.Duration
 }
 
 // Request is a user's line of the log, with all that has been worked out about it.

@@ -112,7 +112,7 @@ func TestADryRunForetellsEachSitesFigures(t *testing.T) {
 
 func TestAnIntranetIsToldThatItsPrivatePagesNeedAnAllowRule(t *testing.T) {
 	for _, limit := range []reason.Reason{reason.Private, reason.Personal} {
-		site := gain.Site{Row: sitetable.Row{Site: "a.test", Limit: string(limit)}, Lost: reason.Counts{limit: 5}, LostOf: 5}
+		site := gain.Site{Row: sitetable.Row{Site: "a.test", Limit: string(limit)}, Views: 10, Lost: reason.Counts{limit: 5}, LostOf: 5}
 		assert.Contains(t, Advise(site, InForce{Links: 10}).Advice, "--allow", limit)
 	}
 }

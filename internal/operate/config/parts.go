@@ -50,7 +50,9 @@ func (s *Settings) Queue() workqueue.Limits {
 
 // Classifier returns the classifier of responses, which parses them with links.
 func (s *Settings) Classifier(links request.LinkReader) request.Classifier {
-	return request.Classifier{Links: links, Once: s.ServeOnce, SiteOnce: s.Sites.ServeOnce, Harmless: s.Harmless, Rules: s.Extractor.Rules}
+	return request.Classifier{
+		Links: links, Once: s.ServeOnce, SiteOnce: s.Sites.ServeOnce, OnceFor: s.ServeOnceFor, Harmless: s.Harmless, Rules: s.Extractor.Rules,
+	}
 }
 
 // Gain returns the settings of the figures and the budget.
@@ -61,9 +63,10 @@ func (s *Settings) Gain() gain.Config {
 		siteKeys[weburl.URL("http://"+domain+"/").Site()] += name + "=" + own[name].text() + " "
 	}
 	return gain.Config{
-		SiteKeys:  siteKeys,
-		LimitsKey: fmt.Sprint(s.Links, s.ServeOnce, s.MaxTraffic, s.HostRate, s.HostConns, s.Workers, s.MaxRate, s.Speculate.Rules, s.AllowNet),
-		Links:     s.Links, Images: s.Images, Once: s.ServeOnce, Budget: s.MaxTraffic, DryRun: s.DryRun,
+		SiteKeys: siteKeys,
+		LimitsKey: fmt.Sprint(s.Links, s.ServeOnce, s.MaxTraffic, s.HostRate, s.HostConns, s.Workers, s.MaxRate, s.Speculate.Rules, s.AllowNet,
+			s.ServeOnceFor),
+		Links: s.Links, Images: s.Images, Once: s.ServeOnce, OnceFor: s.ServeOnceFor, Budget: s.MaxTraffic, DryRun: s.DryRun,
 		SiteLinks: s.Sites.Links, SiteImages: s.Sites.Images, SiteOnce: s.Sites.ServeOnce,
 		CurveKey: fmt.Sprintf("ranks=%t policy=%s min-probability=%g images=%d serve-once=%s scope=%s",
 			s.Links > 0, s.Policy, s.History.MinProbability, s.Images, s.ServeOnce, s.Scope),

@@ -35,6 +35,7 @@ type Settings struct {
 	Rules                          pagelinks.RulesConfig
 	SkipSelectors, PreferSelectors []string
 	ServeOnce                      httpcache.ServeOnce
+	ServeOnceFor                   httpcache.OnceLifetimes
 	HarmlessCookies                []string // The admin added these names.
 	BuiltInCookies                 bool
 	Warm, DryRun, PageQueries      bool
@@ -177,6 +178,8 @@ func (s *Settings) table() []Setting {
 	group = "Serving"
 	add("serve-once", Single, httpcache.OnceUnmarked.String(), into(&s.ServeOnce, httpcache.ParseServeOnce),
 		"`WHICH` pages that cannot be shared go once to the anonymous client they were fetched for: off, unmarked, all or private")
+	add("serve-once-for", List, "", s.ServeOnceFor.Add,
+		"how long such a copy waits for its click, as `LEVEL=TIME`; without it, unmarked=5m, all=1m and private=1m")
 	add("harmless-cookie", List, "", onto(&s.HarmlessCookies, parseCookieName),
 		"`NAME` of a further cookie that never changes a page, such as lb_route or _stats_*; squidconf needs it too")
 	add("builtin-cookie-list", Switch, "true", into(&s.BuiltInCookies, parseSwitch),

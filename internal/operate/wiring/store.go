@@ -76,8 +76,8 @@ func (sys *System) Renewable(j *engine.Job, header http.Header) *httpcache.Objec
 
 // ReadStore returns the outcome of reading a job's URL from the store.
 func (sys *System) ReadStore(j *engine.Job) request.Outcome {
-	meta, _ := sys.Cache.Held(j.URL)
-	object, err := sys.parts.Store.Get(j.URL, meta)
+	meta, _ := sys.Cache.Held(j.StoredUnder)
+	object, err := sys.parts.Store.Get(j.StoredUnder, meta)
 	if err != nil {
 		return request.NoResponse(reason.Absent)
 	}

@@ -34,7 +34,7 @@ type Parts struct {
 	Ranker engine.History
 	// Used is called at each hit, from any goroutine, and must pass the hit on to Engine.Used.
 	Used func(weburl.URL)
-	// LinkReader returns the function that parses responses under the link rules in force. If it is nil, the
+	// LinkReader returns what parses responses under the link rules in force. If it is nil, the
 	// extractor itself does.
 	LinkReader func(pagelinks.Extractor) request.LinkReader
 	// UplinkChanged is called inside the engine when an outage begins or ends.
@@ -87,7 +87,7 @@ func New(p Parts, s *config.Settings) *System {
 func (sys *System) Configure(s *config.Settings) {
 	cfg := engine.Config{
 		Links: s.Links, Images: s.Images, DryRun: s.DryRun, Rules: s.Extractor.Rules, Mesh: s.Mesh(), NoLearning: s.History.Except,
-		AnySite: s.Rules.AnySite, SiteLinks: s.Sites.Links, SiteImages: s.Sites.Images,
+		AnySite: s.Rules.AnySite, LinksAhead: s.Hints, SiteLinks: s.Sites.Links, SiteImages: s.Sites.Images,
 		Limits:            engine.Limits{Workers: s.Workers, MaxRate: s.MaxRate, Host: s.HostLimits},
 		HTTPSThroughSquid: s.Warm, HTTPThroughSquid: s.ParentProxy != nil && s.ParentProxy.Host == s.Squids[0].HTTP.String(),
 	}
@@ -100,13 +100,13 @@ func (sys *System) Configure(s *config.Settings) {
 		option.Plug(&cfg.Hooks)
 	}
 	// A copy was admitted under these settings, and nothing in it says whether the new ones would have it.
-	if slices.ContainsFunc([]string{"serve-once", "allow", "harmless-cookie", "builtin-cookie-list"}, func(name string) bool {
+	if slices.ContainsFunc([]string{"serve-once", "serve-once-for", "allow", "harmless-cookie", "builtin-cookie-list"}, func(name string) bool {
 		return sys.settings.Harmless != nil && sys.settings.Value(name) != s.Value(name)
 	}) || sys.settings.Harmless != nil && !maps.Equal(sys.settings.Sites.ServeOnce, s.Sites.ServeOnce) {
 		sys.Cache.Copies.WithholdAll(sys.parts.World.Now())
 	}
 	sys.settings = s
-	links := s.Extractor.Read
+	var links request.LinkReader = s.Extractor
 	if sys.parts.LinkReader != nil {
 		links = sys.parts.LinkReader(s.Extractor)
 	}

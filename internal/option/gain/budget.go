@@ -18,6 +18,9 @@ const (
 	// spendWithin is the share of the recent better candidates that the credit must cover. More is earned meanwhile.
 	spendWithin = 0.25
 
+	// allowance is the credit that a budget starts with, in bytes. Without it the first page views could prefetch nothing.
+	allowance = 2_000_000
+
 	// Candidates are sorted into steps of worth, each 19% above the last, from a second saved for 4 GB.
 	worthSteps     = 128
 	stepsPerOctave = 4
@@ -36,6 +39,9 @@ type budget struct {
 	viewsInHorizon  float64 // viewsInHorizon decays by the clock, and sets how fast those sums do.
 	at              time.Time
 }
+
+// start begins a budget of that multiple. A budget of 1x allows no extra traffic, so it gets no allowance either.
+func (b *budget) start(multiple float64) { b.credit = allowance * one(multiple > 1) }
 
 // observe earns credit from a user's request, and spends what the request itself took from the origin.
 func (b *budget) observe(r *request, now time.Time) {

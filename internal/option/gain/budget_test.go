@@ -14,6 +14,8 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
+	"github.com/catalyst/catalyst/internal/observe/views"
+	"github.com/catalyst/catalyst/parser"
 )
 
 // The test simulates 100 page views a second, with twenty links each, whose fetches end two seconds later.
@@ -39,7 +41,7 @@ func TestTheBudgetSettlesAndFollowsAChange(t *testing.T) {
 		after := s.Total()
 		ratio := figure.Ratio(after.Bytes-before.Bytes, after.BytesAlone-before.BytesAlone)
 		t.Logf("minute %d: %.2fx, %.1f links", minute, ratio, s.LinksTaken())
-		assert.LessOrEqual(t, after.TrafficRatio, 2.0)
+		assert.LessOrEqual(t, after.Bytes, 2*after.BytesAlone+allowance)
 		if minute%8 >= 4 {
 			assert.InDelta(t, 2, ratio, 0.1)
 			assert.InEpsilon(t, 100_000/linkBytes, s.LinksTaken(), 0.15)
@@ -80,6 +82,18 @@ func TestWhatMakesAPrefetchWorthItsBytes(t *testing.T) {
 	}
 	assert.Less(t, worth("https://large.test/new", asItIs), usual/10)
 	assert.Zero(t, worth("https://closed.test/new", asItIs))
+
+	open("https://brief.test/", func(r *accesslog.Record) { r.CacheControl = "max-age=10" })
+	open("https://unmarked.test/", func(r *accesslog.Record) { r.CacheControl = "" })
+	atARealPace := func(c *engine.Candidate) { c.Pauses = &views.Pauses{} }
+	first := worth("https://unmarked.test/new", atARealPace)
+	assert.Greater(t, first, 0.9*usual)
+	assert.Less(t, worth("https://brief.test/new", atARealPace), usual/5, "most clicks come after it has expired")
+	assert.Less(t, worth("https://unmarked.test/new", func(c *engine.Candidate) { atARealPace(c); c.CopyLeft = 2 * time.Minute }), first/5)
+	image := func(together int) float64 {
+		return worth("https://a.test/new.png", func(c *engine.Candidate) { c.Kind, c.Together = parser.Image, together })
+	}
+	assert.InEpsilon(t, image(1)/4, image(4), 0.01)
 	assert.Zero(t, worth("https://a.test/new", func(c *engine.Candidate) { c.Access = httpcache.Authenticated }))
 }
 
@@ -106,6 +120,7 @@ func TestAPageThatCannotBeServedCostsAllItsBytes(t *testing.T) {
 
 func TestWhatSquidHasIsFreeUnlessItIsFetchedAnyway(t *testing.T) {
 	s := newScene(Config{Budget: 1.01})
+	s.Fetched(engine.Fetch{Class: engine.ClassLink, Bytes: allowance})
 	s.see("https://a.test/", "", "")
 	c := engine.Candidate{Target: pagelinks.Target{URL: "https://a.test/"}, Site: "a.test", Access: httpcache.NoCookies, Chance: 0.5}
 	assert.True(t, s.Admits(c))

@@ -158,7 +158,8 @@ func (c *curve) countView(r *request, now time.Time) {
 		rank = slices.Index(from.links, uint32(hash(r.URL)))
 	}
 	gainedAt := prefetchedAt // The page may also have been fetched for an earlier view.
-	if rank >= 0 {
+	expired := !r.served() && r.storable && r.Pause >= r.lasts(c.model.cfg.OnceFor)
+	if rank >= 0 && !expired {
 		gainedAt = min(gainedAt, rank)
 	}
 	for level := range c.Levels {

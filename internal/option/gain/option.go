@@ -17,6 +17,7 @@ import (
 type Config struct {
 	Links, Images int
 	Once          httpcache.ServeOnce
+	OnceFor       httpcache.OnceLifetimes
 	// A site's own value stays the same whatever the curve tries for the others.
 	SiteLinks, SiteImages weburl.ByDomain[int]
 	SiteOnce              weburl.ByDomain[httpcache.ServeOnce]
@@ -59,6 +60,7 @@ type Option struct {
 func New(e Engine, cfg Config) *Option {
 	m := newModel(cfg)
 	o := &Option{Meter: newMeter(), engine: e, model: m, curve: newCurve(m), budget: &budget{model: m}}
+	o.budget.start(cfg.Budget)
 	m.loadEnded = func(l *load) {
 		o.countLoad(l, e.Now())
 		o.curve.countLoad(l)
@@ -70,7 +72,7 @@ func New(e Engine, cfg Config) *Option {
 func (o *Option) Configure(cfg Config) {
 	old := o.model.cfg
 	if cfg.Budget != old.Budget {
-		o.budget.credit = 0
+		o.budget.start(cfg.Budget)
 	}
 	if cfg.DryRun != old.DryRun { // A total over both kinds of run would say little of either.
 		o.total, o.since = Counts{}, time.Time{}

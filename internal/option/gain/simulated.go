@@ -19,8 +19,8 @@ import (
 //
 // Sizes come from what users have fetched, or else from the site's means.
 
-// copyLasts is how long a copy for one client saves another fetch.
-const copyLasts = httpcache.OnceWindow / 2
+// A copy for one client is fetched again when about this much of its time is left.
+const renewCopyAt = 30 * time.Second
 
 // simulatedFetch is a prefetch that every value of --links above rank would have made. Ranks start at zero.
 type simulatedFetch struct {
@@ -54,9 +54,9 @@ func (c *curve) simulateLinks(v engine.Ranking, links []weburl.URL, taken int, n
 	present := shares[c.model.cfg.Once]
 	guessed.forecast.bytes += present.trial * s.pageBytes.value()
 	c.correctGuesses(guessed, s, v.Page, shares, taken)
-	pageLasts := polite.CoolDown
+	pageLasts, copyLasts := polite.CoolDown, c.model.cfg.OnceFor.Of(s.page.needs)-renewCopyAt
 	if s.page.shared() {
-		pageLasts = s.page.meta.Expires.Sub(s.page.meta.AgeOrigin)
+		pageLasts = s.page.lasts(c.model.cfg.OnceFor)
 	}
 	for rank, u := range links {
 		o := c.model.objects.Get(u)
@@ -220,8 +220,7 @@ func (c *curve) useSimulated(r *request, servable [httpcache.OnceLevels]bool, no
 			return MaxLinks
 		}
 		page, l.copy = l.copy, simulatedFetch{}
-		// A copy is fetched again after half of its time, but can be served for all of it.
-		page.expires += uint32((httpcache.OnceWindow - copyLasts).Seconds())
+		page.expires += uint32(renewCopyAt.Seconds()) // A copy can still be served when it is due to be fetched again.
 	}
 	if !page.lasts(now) {
 		return MaxLinks

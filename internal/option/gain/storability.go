@@ -2,6 +2,7 @@ package gain
 
 import (
 	"net/http"
+	"time"
 
 	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/reason"
@@ -34,6 +35,18 @@ func storabilityOf(r *accesslog.Record) storability {
 func (t storability) keptUnder(level httpcache.ServeOnce) bool { return t.storable && t.needs <= level }
 
 func (t storability) shared() bool { return t.keptUnder(httpcache.OnceOff) }
+
+// lasts returns how long a prefetch of such a response could be served, or zero if it could not be stored.
+func (t storability) lasts(copies httpcache.OnceLifetimes) time.Duration {
+	switch {
+	case t.shared():
+		return t.meta.Expires.Sub(t.meta.AgeOrigin)
+	case t.storable:
+		return copies.Of(t.needs)
+	default:
+		return 0
+	}
+}
 
 // gives reports whether a page like the site's last could be given to a client.
 func (s *site) gives(access httpcache.Access, level httpcache.ServeOnce) bool {

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// resourceWeight makes a resource worth less than a page, since others are loaded at the same time.
+	// resourceWeight makes a page's resources worth less than the page, since the browser is busy with it while they load.
 	resourceWeight = 0.5
 	// othersWeight makes other users' requests count for less, since a later page view could still prefetch for them.
 	othersWeight = 0.5
@@ -60,15 +60,15 @@ func (m *model) worth(c engine.Candidate, now time.Time) (seconds, bytes float64
 		// The page shares the saving of its best links with them, in proportion to their bytes.
 		size := cmp.Or(float64(o.size), s.pageBytes.value(), usualSize)
 		// Those links are not known yet, so a candidate with no URL stands for a typical one of the site.
-		seconds, bytes = m.worth(engine.Candidate{Site: c.Site, Access: c.Access, Chance: bestLinksChance / bestLinks}, now)
+		seconds, bytes = m.worth(engine.Candidate{Site: c.Site, Access: c.Access, Chance: bestLinksChance / bestLinks, Pauses: c.Pauses}, now)
 		if c.Renewal {
 			size *= changedShare
 		}
 		return bestLinks * seconds * size / (size + bestLinks*bytes), size
 	}
 	// expect is for a response that others may use while it lasts. If anyone does, its bytes would have been fetched anyway.
-	expect := func(servable, delay, size float64, lasts time.Duration) (seconds, bytes float64) {
-		unwanted := (1 - c.Chance) * math.Exp(-othersWeight*o.demand.within(max(lasts, time.Second), now))
+	expect := func(chance, servable, delay, size float64, lasts time.Duration) (seconds, bytes float64) {
+		unwanted := (1 - chance) * math.Exp(-othersWeight*o.demand.within(max(lasts, time.Second), now))
 		size = cmp.Or(float64(o.size), size, usualSize)
 		if c.Renewal {
 			size *= changedShare
@@ -79,26 +79,37 @@ func (m *model) worth(c engine.Candidate, now time.Time) (seconds, bytes float64
 	pageDelay := cmp.Or(s.pageTakes.value(), usualDelay)
 	resourceDelay := resourceWeight * cmp.Or(s.resourceTakes.value(), pageDelay)
 	if c.Kind != pagelinks.Page {
-		return expect(1, resourceDelay, s.imageSize.value(), s.resourcesLast)
+		// A page's resources load side by side, so they share one delay.
+		return expect(inTime(c, s.resourcesLast), 1, resourceDelay/float64(max(c.Together, 1)), s.imageSize.value(), s.resourcesLast)
 	}
 
-	var lasts time.Duration
-	if s.page.shared() {
-		lasts = s.page.meta.Expires.Sub(s.page.meta.AgeOrigin)
+	lasts := s.page.lasts(m.cfg.OnceFor)
+	chance := inTime(c, lasts)
+	if !s.page.shared() { // Other users get a copy only through page views of their own.
+		lasts = 0
 	}
 	page := cmp.Or(c.URL, weburl.URL("https://"+c.Site+"/"))
-	seconds, bytes = expect(s.chanceOfServing(c.Access, m.cfg.SiteOnce.For(page, m.cfg.Once)), pageDelay, s.pageBytes.value(), lasts)
+	seconds, bytes = expect(chance, s.chanceOfServing(c.Access, m.cfg.SiteOnce.For(page, m.cfg.Once)), pageDelay, s.pageBytes.value(), lasts)
 	// The page also tells of its resources, which have to earn their own place. If the page and its resources together
 	// save more for each byte than the page alone, the page is given that ratio.
 	if !c.ContentKnown && !s.hasResourcesOf(o, now) {
 		counts := m.cfg.imagesFor(page)
 		images := min(s.images.value(), float64(counts[presentImages]))
-		moreSeconds, moreBytes := seconds+c.Chance*images*resourceDelay, bytes+(1-c.Chance)*s.resourceCost(counts)[presentImages]
+		moreSeconds, moreBytes := seconds+c.Chance*min(images, 1)*resourceDelay, bytes+(1-c.Chance)*s.resourceCost(counts)[presentImages]
 		if moreSeconds/moreBytes > seconds/bytes {
 			seconds = moreSeconds / moreBytes * bytes
 		}
 	}
 	return seconds, bytes
+}
+
+// inTime returns the chance that the click comes while a response with that lifetime is fresh, and after any copy that the
+// client already has. A lifetime of zero is unknown.
+func inTime(c engine.Candidate, lifetime time.Duration) float64 {
+	if lifetime <= 0 || c.Pauses == nil {
+		return c.Chance
+	}
+	return c.Chance * max(c.Pauses.Within(lifetime)-c.Pauses.Within(c.CopyLeft), 0)
 }
 
 // chanceOfServing returns the chance that a client could be given a page of the site, going by the last one seen.

@@ -304,8 +304,9 @@ func TestASiteWherePrefetchesGoUnusedGetsFewer(t *testing.T) {
 }
 
 func TestPrefetchesStopAtTheTrafficBudget(t *testing.T) {
-	bodies := map[string]string{"/a": strings.Repeat("x", 5000), "/b": strings.Repeat("x", 5000),
-		"/start": campus.Links("/a", "/b") + strings.Repeat("x", 5000)}
+	const allowance = 2_000_000
+	text := strings.Repeat("x", 500_000)
+	bodies := map[string]string{"/a": text, "/b": text, "/start": campus.Links("/a", "/b") + text}
 	b := newBrowsers(t, bodies, "max-traffic", "1.5x")
 	for client := range 10 {
 		for target := range strings.FieldsSeq(strings.ReplaceAll(b.walk(client, "/start"), "|", "")) {
@@ -314,7 +315,7 @@ func TestPrefetchesStopAtTheTrafficBudget(t *testing.T) {
 	}
 	assert.Positive(t, b.Speculation.Stats().Made)
 	// The credit is checked once for each page view, so the last one that passes can overdraw it.
-	budget, onePageView := 15*len(bodies["/start"]), len(bodies["/a"]+bodies["/b"])
+	budget, onePageView := allowance+15*len(bodies["/start"]), len(bodies["/a"]+bodies["/b"])
 	assert.LessOrEqual(t, b.OriginBytes, budget+onePageView)
 }
 

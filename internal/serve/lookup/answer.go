@@ -194,7 +194,7 @@ func (c *Cache) claim(found candidate, o *httpcache.Object, r httpcache.Request,
 		if !mine {
 			return false
 		}
-		if last {
+		if last && !found.Is(httpcache.Page) { // The engine has yet to read a page's links.
 			defer c.store.Remove(found.key)
 		}
 	}

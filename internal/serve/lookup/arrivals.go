@@ -99,7 +99,7 @@ func (t *Arrivals) Join(r httpcache.Request, access httpcache.Access, now time.T
 
 func (a *Arrival) serves(r httpcache.Request, access httpcache.Access, now time.Time) bool {
 	m := a.Like
-	m.Received, m.AgeOrigin, m.Expires = httpcache.At(now), httpcache.At(now), httpcache.At(now).Add(httpcache.OnceWindow)
+	m.Received, m.AgeOrigin, m.Expires = httpcache.At(now), httpcache.At(now), httpcache.At(now).Add(time.Minute)
 	return r.Method == http.MethodGet && (!m.Is(httpcache.Once) || r.Client == a.Client) && m.Check(r, access, now) == reason.None
 }
 

@@ -1,12 +1,13 @@
 package lookup
 
 import (
-	"cmp"
 	"net/http"
 	"net/netip"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/cespare/xxhash/v2"
 
 	"github.com/catalyst/catalyst/internal/base/container"
 	"github.com/catalyst/catalyst/internal/base/httpcache"
@@ -15,11 +16,8 @@ import (
 )
 
 const (
-	// A copy with less than renewBelow to live is fetched again at the next page view, since it could expire
-	// before the click.
-	renewBelow = 30 * time.Second
-	maxGrants  = 200_000
-	maxForms   = 50_000
+	maxGrants = 200_000
+	maxForms  = 50_000
 )
 
 // Copy is one fetch of a serve-once response.
@@ -61,8 +59,9 @@ type grantee struct {
 // grant is one client's right to one copy.
 type grant struct {
 	grantee
-	copy *Copy
-	used bool
+	copy    *Copy
+	used    bool
+	inOrder container.HeapIndex
 }
 
 // Copies records which client may be given which copy of a response that is served once. The bodies are in the
@@ -71,16 +70,19 @@ type Copies struct {
 	mu     sync.RWMutex
 	pages  map[weburl.URL]*urlCopies
 	grants map[grantee]*grant
-	order  []*grant // The oldest grant is first. Replaced grants stay until they expire.
+	order  container.Heap[grant] // The grant that expires first is on top. Replaced grants stay until they expire.
 	// forms has the time at which each client last submitted a form to each site.
-	forms container.HashedLRU[string, time.Time]
+	forms *container.LRU[uint64, time.Time]
 	gap   time.Time // No copy whose fetch began before this time is served.
 }
 
 // newCopies returns an empty table.
 func newCopies() *Copies {
-	return &Copies{pages: map[weburl.URL]*urlCopies{}, grants: map[grantee]*grant{},
-		forms: container.NewHashedLRU[string, time.Time](maxForms)}
+	return &Copies{
+		pages: map[weburl.URL]*urlCopies{}, grants: map[grantee]*grant{}, forms: container.NewLRU[uint64, time.Time](maxForms),
+		order: container.NewHeap(func(a, b *grant) bool { return a.copy.Meta.Expires < b.copy.Meta.Expires },
+			func(g *grant) *container.HeapIndex { return &g.inOrder }),
+	}
 }
 
 // Add gives a client the copy of u that was just fetched for it, in place of any older one.
@@ -100,29 +102,28 @@ func (t *Copies) Add(u weburl.URL, client netip.Addr, c Copy, now time.Time) {
 	t.give(grantee{p, client}, &c)
 }
 
-// Reserve returns the key of a copy that will be there for the client's next click: its own, or a shared one
-// that it is now granted. The request function returns the fields that the client would send.
-func (t *Copies) Reserve(u weburl.URL, client netip.Addr, request func() http.Header, now time.Time) (weburl.URL, bool) {
+// Reserve returns a copy that the client could be given at its next click: its own, or a newer shared one that it is now
+// granted. It returns nil if there is none. The request function returns the fields that the client would send.
+func (t *Copies) Reserve(u weburl.URL, client netip.Addr, request func() http.Header, now time.Time) *Copy {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.expire(now)
 	p := t.pages[u]
 	if p == nil {
-		return "", false
+		return nil
 	}
 	header := request()
 	suits := func(c *Copy) bool {
-		return c != nil && c.Meta.Fresh(now.Add(renewBelow)) && !t.beforeForm(c, u, client) && c.Meta.Selects(header) &&
-			c.For.like(BrowserOf(header))
+		return c != nil && c.Meta.Fresh(now) && !t.beforeForm(c, u, client) && c.Meta.Selects(header) && c.For.like(BrowserOf(header))
 	}
 	switch g := t.grants[grantee{p, client}]; {
-	case g != nil && !g.used && suits(g.copy):
-		return g.copy.Key, true
 	case suits(p.shared) && (g == nil || g.copy != p.shared):
 		t.give(grantee{p, client}, p.shared)
-		return p.shared.Key, true
+		return p.shared
+	case g != nil && !g.used && suits(g.copy):
+		return g.copy
 	default:
-		return "", false
+		return nil
 	}
 }
 
@@ -178,12 +179,25 @@ func (t *Copies) Revoke(u weburl.URL, client netip.Addr) {
 	}
 }
 
-// FormSubmitted withholds from a client every copy on a site whose fetch has already begun, since the form
+// FormSubmitted withholds from a client every copy on a site whose fetch had begun by that time, since the form
 // may have changed any page there.
-func (t *Copies) FormSubmitted(client netip.Addr, site string, now time.Time) {
+func (t *Copies) FormSubmitted(client netip.Addr, site string, at time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	*t.forms.Ensure(client.String() + " " + site) = now
+	key := formKey(client, site)
+	last, known := t.forms.Peek(key)
+	// A form that the full table forgets may be more recent than some copies, so those are withheld from everyone.
+	if _, forgotten, _ := t.forms.Oldest(); !known && t.forms.Len() == maxForms && forgotten.After(t.gap) {
+		t.gap = forgotten
+	}
+	if at.After(last) {
+		t.forms.Put(key, at)
+	}
+}
+
+func formKey(client netip.Addr, site string) uint64 {
+	address := client.As16()
+	return xxhash.Sum64(address[:]) ^ xxhash.Sum64String(site)
 }
 
 func (t *Copies) beforeForm(c *Copy, u weburl.URL, client netip.Addr) bool {
@@ -198,7 +212,8 @@ func (t *Copies) LastForm(client netip.Addr, u weburl.URL) time.Time {
 }
 
 func (t *Copies) lastForm(client netip.Addr, u weburl.URL) time.Time {
-	return *cmp.Or(t.forms.Get(client.String()+" "+u.Site()), new(time.Time))
+	last, _ := t.forms.Peek(formKey(client, u.Site()))
+	return last
 }
 
 // WithholdAll withholds every copy whose fetch has begun.
@@ -219,7 +234,7 @@ func (t *Copies) Remove(u weburl.URL) {
 func (t *Copies) Purge(match func(weburl.URL) bool) (keys []weburl.URL) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for _, g := range t.order {
+	for g := range t.order.All() {
 		if match(g.page.url) {
 			delete(t.pages, g.page.url)
 			keys = append(keys, g.copy.Key)
@@ -236,9 +251,8 @@ func (t *Copies) Expire(now time.Time) {
 }
 
 func (t *Copies) expire(now time.Time) {
-	for len(t.order) >= maxGrants || len(t.order) > 0 && !t.order[0].copy.Meta.Fresh(now) {
-		g := t.order[0]
-		t.order[0], t.order = nil, t.order[1:]
+	for g := t.order.Top(); g != nil && (t.order.Len() >= maxGrants || !g.copy.Meta.Fresh(now)); g = t.order.Top() {
+		t.order.Remove(g)
 		g.use()
 		if t.grants[g.grantee] == g {
 			delete(t.grants, g.grantee)
@@ -255,7 +269,8 @@ func (t *Copies) give(to grantee, c *Copy) {
 		old.use()
 	}
 	g := &grant{grantee: to, copy: c}
-	t.grants[to], t.order = g, append(t.order, g)
+	t.grants[to] = g
+	t.order.Push(g)
 	to.page.grants++
 	to.page.waiting++
 }

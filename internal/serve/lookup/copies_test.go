@@ -63,17 +63,68 @@ func TestAClassThatOpensOnePageTogether(t *testing.T) {
 	}
 }
 
-func TestACopyThatCouldExpireBeforeTheClickIsFetchedAgain(t *testing.T) {
+func TestACopyIsFetchedAgainOnlyIfItWouldMissMostClicks(t *testing.T) {
 	m := campus.New(campus.Settings(t), numbered("", ""))
 	var fetches []int
-	for range 3 {
+	for range 4 {
+		m.EndVisit(1)
 		m.Open(1, home, "")
-		m.Wait(20 * time.Second)
+		m.Wait(95 * time.Second)
 		fetches = append(fetches, prefetchesOfA(m))
 	}
-	assert.Equal(t, []int{1, 1, 2}, fetches)
-	m.Wait(5 * time.Second)
+	assert.Equal(t, []int{1, 1, 1, 2}, fetches)
 	assert.True(t, m.Open(1, "https://a.test/a", "").Hit)
+}
+
+func TestEachLevelsCopiesLastTheirOwnTime(t *testing.T) {
+	for _, c := range []struct {
+		fields, setting string
+		lasts           time.Duration
+	}{
+		{"", "private=2m", 5 * time.Minute}, {"", "unmarked=30s", 30 * time.Second}, {"Cache-Control: no-cache", "private=2m", time.Minute},
+		{"Cache-Control: private", "all=2m", time.Minute}, {"Cache-Control: private", "private=2m", 2 * time.Minute},
+	} {
+		m := campus.New(campus.Settings(t, "serve-once", "private", "serve-once-for", c.setting), numbered(c.fields, ""))
+		m.Open(1, home, "")
+		m.Open(2, home, "")
+		m.Wait(c.lasts - 3*time.Second)
+		assert.True(t, m.Open(1, "https://a.test/a", "").Hit, c)
+		m.Wait(6 * time.Second)
+		assert.False(t, m.Open(2, "https://a.test/b", "").Hit, c)
+	}
+}
+
+func TestAnEditDropsItsAuthorsCopiesHoweverLateItComes(t *testing.T) {
+	for _, status := range []int{http.StatusOK, http.StatusNoContent, http.StatusSeeOther} {
+		pages := numbered("", "")
+		m := campus.New(campus.Settings(t), func(w http.ResponseWriter, r *http.Request) {
+			if r.Method == http.MethodPost {
+				w.WriteHeader(status)
+			} else {
+				pages(w, r)
+			}
+		})
+		m.Open(1, home, "")
+		m.Open(2, home, "")
+		m.Wait(time.Minute)
+		m.Send(httpcache.Request{Method: http.MethodPost, URL: "https://a.test/api", Header: testenv.Browser("https://a.test", false),
+			Client: campus.Address(1)})
+		m.Wait(3 * time.Minute)
+		assert.False(t, m.Open(1, "https://a.test/a", "").Hit, status)
+		assert.True(t, m.Open(2, "https://a.test/b", "").Hit, status)
+	}
+}
+
+func TestAFormThatAFullTableForgetsStillWithholdsItsCopies(t *testing.T) {
+	m := campus.New(campus.Settings(t), numbered("", ""))
+	m.Open(1, home, "")
+	m.Wait(time.Second)
+	m.Cache.Copies.FormSubmitted(campus.Address(1), "a.test", m.Now())
+	for site := range 60_000 {
+		m.Cache.Copies.FormSubmitted(campus.Address(2), fmt.Sprint(site, ".test"), m.Now())
+	}
+	m.Wait(time.Minute)
+	assert.False(t, m.Open(1, "https://a.test/a", "").Hit)
 }
 
 func TestAFormDropsItsClientsCopiesOnTheSite(t *testing.T) {
@@ -87,7 +138,7 @@ func TestAFormDropsItsClientsCopiesOnTheSite(t *testing.T) {
 			Client: campus.Address(client)})
 	}
 	assert.False(t, m.Open(0, "https://a.test/a", "").Hit)
-	assert.True(t, m.Open(1, "https://a.test/a", "").Hit, "a beacon is no form")
+	assert.True(t, m.Open(1, "https://a.test/a", "").Hit, "a script's POST so soon after the page is taken for a beacon")
 	m.Wait(time.Second)
 	assert.True(t, m.Open(0, "https://a.test/b", "").Hit, "it was fetched again after the form")
 

@@ -42,7 +42,7 @@ func newRefusals() refusals {
 // Refused notes that Squid was told HIT for r, and then got no response.
 func (c *Cache) Refused(r httpcache.Request) {
 	// Squid seldom caches a serve-once response, so ICP says MISS for one only after the feed shows that Squid could.
-	note := refusal{until: httpcache.At(c.now()).Add(httpcache.OnceWindow)}
+	note := refusal{until: httpcache.At(c.now()).Add(time.Minute)}
 	if entry, held := c.store.Peek(r.URL); held {
 		note = refusal{until: entry.Expires, miss: true}
 	}
