@@ -1,21 +1,18 @@
 package e2e
 
 import (
-	"cmp"
-	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"strconv"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/base/cookies"
+	"github.com/catalyst/catalyst/internal/testenv"
 )
 
 // standIn treats catalyst as Squid does, with the same limits, but caches nothing and costs far less. The real Squid
@@ -66,24 +63,11 @@ func (s *standIn) serve(req *http.Request, client net.IP, origin http.Handler) {
 
 // log writes a line of the feed, or drops it if the buffer is full.
 func (s *standIn) log(req *http.Request, client net.IP, began time.Time, hierarchy string, response http.Header, size int64) {
-	fields := func(h http.Header, names string) (text string) {
-		for name := range strings.FieldsSeq(names) {
-			value := cmp.Or(h.Get(name), "-")
-			if strings.HasSuffix(name, "Cookie") && value != "-" {
-				value = ""
-			}
-			text += " " + strconv.Quote(value)
-		}
-		return text
-	}
 	kind, _ := s.harmless.Sent(req.Header)
-	line := fmt.Sprintf("catalyst2 %.3f %d %s TCP_MISS 200 %s %d GET %q %[6]q%s - \"-\"%s%s \"-\" %q\n",
-		float64(time.Now().UnixMilli())/1000, time.Since(began).Milliseconds(), client, hierarchy, size, req.URL,
-		fields(response, "Content-Type"),
-		fields(req.Header, "Referer User-Agent Accept Accept-Language Accept-Encoding Sec-Fetch-Dest Sec-Purpose Purpose X-Moz Via Cookie "+
-			"Authorization"),
-		fields(response, "Cache-Control Expires Date Age Last-Modified Vary Set-Cookie ETag Pragma"), map[bool]string{false: "-",
-			true: "harmless"}[kind == cookies.Harmless])
+	line := testenv.FeedLine{
+		Ended: time.Now(), Took: time.Since(began), Client: client.String(), URL: req.URL.String(), Hierarchy: hierarchy, Size: size,
+		Request: req.Header, Response: response, Harmless: kind == cookies.Harmless,
+	}.String()
 	select {
 	case s.lines <- line:
 	default:

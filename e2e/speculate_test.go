@@ -193,7 +193,7 @@ func TestOnlyListedPagesGetRulesAndNoneOnceCatalystStops(t *testing.T) {
 	assert.Equal(t, `"/own.json"`, field(own))
 	assert.Empty(t, field(s.site.page("/wiki/robots", links("/wiki/b"), "X-Robots-Tag: noindex, nofollow")))
 	prefetch := func(url string) int {
-		return u.get(url, navigating, "Cookie: user=ann", "Sec-Purpose: prefetch", `Sec-Speculation-Tags: "catalyst"`).status
+		return u.get(url, navigating, "Cookie: user=ann", "Referer: "+page, "Sec-Purpose: prefetch", `Sec-Speculation-Tags: "catalyst"`).status
 	}
 	assert.Equal(t, http.StatusOK, prefetch(s.personal("/wiki/b", "", "")))
 	assert.Equal(t, http.StatusServiceUnavailable, prefetch(other))

@@ -1,7 +1,6 @@
 package apps
 
 import (
-	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -73,43 +72,44 @@ func BenchmarkApps(b *testing.B) {
 	if os.Getenv("BENCH_APPS") == "" {
 		b.Skip("this changes the machine, so only `make bench-apps` runs it")
 	}
-	reading, err := time.ParseDuration(cmp.Or(os.Getenv("READING"), "1.5s"))
-	require.NoError(b, err, "READING")
-	s := startServers(b)
+	p, s := newPace(b), startServers(b)
 	s.settle()
 
-	table, results := "| Application | Scheme | Cookies | Set-up | Clicks served | Requests that joined a prefetch | Squid's hits | Median "+
-		"first byte | Median load | Origin bytes | Wrong pages |\n"+strings.Repeat("|---", 11)+"|\n", map[string]result{}
-	for _, c := range cells() {
-		b.Run(c.name(), func(b *testing.B) {
-			r := c.measure(b, s, reading)
-			results[c.name()] = r
-			base, traffic := c, ""
-			base.setup, base.budget = alone, ""
-			if c.filtered() {
-				base.setup = schoolAlone
-			}
-			if bytes := results[base.name()].bytes; bytes > 0 && c.setup != base.setup {
-				traffic = fmt.Sprintf(", %.1fx", float64(r.bytes)/float64(bytes))
-			}
-			served := fmt.Sprint(r.served, " of ", r.clicks)
-			if c.hovers {
-				served += fmt.Sprint(", by visit ", r.early)
-			}
-			table += fmt.Sprintf("| %s | %s | %d | %d | %.0f ms | %.0f ms | %.1f MB%s | %d |\n",
-				strings.ReplaceAll(c.name(), "/", " | "), served, r.joins, r.squidHits, r.wait, r.load,
-				float64(r.bytes)/1e6, traffic, r.wrong)
-			for unit, value := range map[string]float64{"ns/op": 0, "served": float64(r.served), "load-ms": r.load,
-				"origin-kB": float64(r.bytes) / 1e3} {
-				b.ReportMetric(value, unit)
-			}
-			assert.Zero(b, r.wrong, "pages made for another kind of reader")
-		})
+	all := slices.DeleteFunc(cells(), func(c cell) bool { return !chosen(b, c.name()) })
+	results, steps := make([]result, len(all)), make([]func(), 0, len(all))
+	for i, c := range all {
+		steps = append(steps, asPart(b, func(b testing.TB) {
+			results[i] = c.measure(b, s, p)
+			assert.Zero(b, results[i].wrong, "%s: pages made for another kind of reader", c.name())
+		}))
 	}
+	p.each(steps...)
 	for _, a := range applications()[1:] {
 		b.Run(a.name+"/https/administrator/"+speculating, func(b *testing.B) { s.administer(b, a) })
 	}
-	fmt.Print("\n", table, "\n", s.compareFigures(b, reading), "\n")
+	fmt.Print("\n", table(all, results), "\n", s.compareFigures(b, p), "\n")
+}
+
+func table(all []cell, results []result) string {
+	text := "| Application | Scheme | Cookies | Set-up | Clicks served | Requests that joined a prefetch | Squid's hits | Median " +
+		"first byte | Median load | Origin bytes | Wrong pages |\n" + strings.Repeat("|---", 11) + "|\n"
+	for i, c := range all {
+		r, base, traffic := results[i], c, ""
+		base.setup, base.budget = alone, ""
+		if c.filtered() {
+			base.setup = schoolAlone
+		}
+		if at := slices.IndexFunc(all, func(c cell) bool { return c.name() == base.name() }); at >= 0 && at != i {
+			traffic = ", " + figure.Times(figure.Ratio(r.bytes, results[at].bytes))
+		}
+		served := fmt.Sprint(r.served, " of ", r.clicks)
+		if c.hovers {
+			served += fmt.Sprint(", by visit ", r.early)
+		}
+		text += fmt.Sprintf("| %s | %s | %d | %d | %.0f ms | %.0f ms | %.1f MB%s | %d |\n", strings.ReplaceAll(c.name(), "/", " | "), served,
+			r.joins, r.squidHits, r.wait, r.load, float64(r.bytes)/1e6, traffic, r.wrong)
+	}
+	return text
 }
 
 func cells() (all []cell) {
@@ -154,27 +154,41 @@ func cells() (all []cell) {
 	return all
 }
 
-// measure has readers visit in turn, through a new Squid and catalyst.
-func (c cell) measure(b *testing.B, s servers, reading time.Duration) (r result) {
+// measure has readers visit through a new Squid and catalyst.
+func (c cell) measure(b testing.TB, s servers, p *pace) (r result) {
+	p.slots <- struct{}{}
+	defer func() { <-p.slots }()
 	ca, err := sandbox.NewCA()
 	require.NoError(b, err)
 	o := c.startOrigin(b, s, ca)
-	squid, d := c.startSquid(b, ca)
-	r.squid = squid
+	var d *daemon.Daemon
+	p.turn(func() { r.squid, d = c.startSquid(b, ca) })
+	squid := r.squid
 
-	var waits, loads []float64
+	var people []*reader
+	var visits []func()
 	for n, start := range c.app.starts[:map[bool]int{false: 2, true: 3}[c.hovers]] {
-		tab := testenv.Chromium(b, squid.HTTP, ca.Pin(), false, chromedp.UserAgent(userAgent))
-		if c.filtered() {
-			testenv.SignInToProxy(tab, b, "ann", "secret")
-		}
-		person := &reader{b: b, tab: tab, app: c.app, kind: c.reader, site: o.url, reading: reading, hovers: c.hovers,
+		person := &reader{b: b, app: c.app, kind: c.reader, site: o.url, pace: p, pauses: p.pauses(n), hovers: c.hovers,
 			random: rand.New(rand.NewPCG(1, uint64(n))), opened: map[string]bool{}}
-		person.visit(start)
+		people, visits = append(people, person), append(visits, func() {
+			p.turn(func() {
+				// The readers share an address, so only the version tells their browsers apart.
+				person.tab = testenv.Chromium(b, squid.HTTP, ca.Pin(), false, chromedp.UserAgent(userAgent+strconv.Itoa(n)))
+				if c.filtered() {
+					testenv.SignInToProxy(person.tab, b, "ann", "secret")
+				}
+			})
+			person.visit(start)
+			require.NoError(b, chromedp.Cancel(person.tab))
+		})
+	}
+	p.each(visits...)
+	var waits, loads []float64
+	for _, person := range people {
 		waits, loads, r.wrong = append(waits, person.waits...), append(loads, person.loads...), r.wrong+person.wrong
 		r.served, r.early = r.served+person.prefetched, append(r.early, person.prefetched)
-		require.NoError(b, chromedp.Cancel(tab))
 	}
+	require.NotEmpty(b, loads)
 	r.clicks, r.wait, r.load, r.bytes = len(loads), median(waits), median(loads), o.bytes.Load()
 	for _, load := range loads {
 		r.meanLoad += load / float64(len(loads))
@@ -206,7 +220,7 @@ func median(values []float64) float64 {
 }
 
 // startSquid runs a Squid with the stock refresh rules that can reach nothing but the application.
-func (c cell) startSquid(b *testing.B, ca *sandbox.CA) (*sandbox.Squid, *daemon.Daemon) {
+func (c cell) startSquid(b testing.TB, ca *sandbox.CA) (*sandbox.Squid, *daemon.Daemon) {
 	squid, err := sandbox.NewSquid()
 	require.NoError(b, err)
 	b.Cleanup(func() { require.NoError(b, squid.Close()) })
@@ -243,7 +257,7 @@ func (c cell) startSquid(b *testing.B, ca *sandbox.CA) (*sandbox.Squid, *daemon.
 	require.NoError(b, err)
 	b.Cleanup(func() {
 		if testing.Verbose() {
-			fmt.Print(d.Status().Text())
+			fmt.Print(c.name(), "\n", d.Status().Text())
 		}
 		require.NoError(b, d.Close())
 	})

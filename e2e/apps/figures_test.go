@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -21,26 +20,37 @@ import (
 
 // compareFigures sets what catalyst reports beside what the origin and the browser measured, and returns a table.
 // Each application is read three times: through Squid alone, in a dry run, and with prefetching.
-func (s servers) compareFigures(b *testing.B, reading time.Duration) string {
-	table := "| Application | Scheme | Source | Clicks served | Hit rate | Traffic | Saved per click |\n" + strings.Repeat("|---", 7) + "|\n"
+func (s servers) compareFigures(b *testing.B, p *pace) string {
+	var tables []*string
+	var steps []func()
 	for _, a := range slices.DeleteFunc(applications(), func(a app) bool { return a.sessions }) {
 		for _, scheme := range []string{"http", "https"} {
-			b.Run(a.name+"/"+scheme+"/figures", func(b *testing.B) {
-				c := cell{app: a, scheme: scheme, reader: analytics, setup: map[bool]string{false: byDefault, true: "private"}[a.name == "mediawiki"]}
-				for _, row := range c.figures(b, s, reading) {
-					table += fmt.Sprintf("| %s | %s | %s |\n", a.name, scheme, row)
+			if !chosen(b, a.name+"/"+scheme+"/figures") {
+				continue
+			}
+			c := cell{app: a, scheme: scheme, reader: analytics, setup: map[bool]string{false: byDefault, true: "private"}[a.name == "mediawiki"]}
+			rows := new(string)
+			tables, steps = append(tables, rows), append(steps, asPart(b, func(b testing.TB) {
+				for _, row := range c.figures(b, s, p) {
+					*rows += fmt.Sprintf("| %s | %s | %s |\n", a.name, scheme, row)
 				}
-				b.ReportMetric(0, "ns/op")
-			})
+			}))
 		}
+	}
+	p.each(steps...)
+	table := "| Application | Scheme | Source | Clicks served | Hit rate | Traffic | Saved per click |\n" + strings.Repeat("|---", 7) + "|\n"
+	for _, rows := range tables {
+		table += *rows
 	}
 	return table
 }
 
-func (c cell) figures(b *testing.B, s servers, reading time.Duration) []string {
+func (c cell) figures(b testing.TB, s servers, p *pace) []string {
 	base, dry := c, c
 	base.setup, dry.dryRun = alone, true
-	without, watched, with := base.measure(b, s, reading), dry.measure(b, s, reading), c.measure(b, s, reading)
+	var without, watched, with result
+	p.each(func() { without = base.measure(b, s, p) }, func() { watched = dry.measure(b, s, p) }, func() { with = c.measure(b, s, p) })
+	require.False(b, b.Failed())
 	replayed := c.replay(b, watched)
 	b.Logf("medians, alone and with catalyst: first byte %.0f and %.0f ms, load %.0f and %.0f ms", without.wait, with.wait,
 		without.load, with.load)
@@ -60,7 +70,7 @@ func (c cell) figures(b *testing.B, s servers, reading time.Duration) []string {
 
 // replay does as an admin would who has saved the feed of a dry run: it has wget mirror the opened pages and their
 // links, and replays the log.
-func (c cell) replay(b *testing.B, watched result) bench.Run {
+func (c cell) replay(b testing.TB, watched result) bench.Run {
 	dir := b.TempDir()
 	log, site := filepath.Join(dir, "access.log"), filepath.Join(dir, "site")
 	require.NoError(b, os.WriteFile(log, watched.squid.LogText(), 0o600))

@@ -25,7 +25,7 @@ type origin struct {
 	userRequests atomic.Int64 // This leaves out catalyst's requests.
 }
 
-func (c cell) startOrigin(b *testing.B, s servers, ca *sandbox.CA) *origin {
+func (c cell) startOrigin(b testing.TB, s servers, ca *sandbox.CA) *origin {
 	o := &origin{}
 	quiet := log.New(io.Discard, "", 0)
 	server := httptest.NewUnstartedServer(&httputil.ReverseProxy{

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -35,15 +36,16 @@ const (
 
 // reader is a person with a new browser.
 type reader struct {
-	b       *testing.B
-	tab     context.Context
-	app     app
-	kind    readerKind
-	site    string
-	reading time.Duration // reading is the time spent on each page.
-	hovers  bool          // The pointer rests on another link of each page, and then on the one that is clicked.
-	random  *rand.Rand
-	opened  map[string]bool
+	b      testing.TB
+	tab    context.Context
+	app    app
+	kind   readerKind
+	site   string
+	pace   *pace
+	pauses []time.Duration // pauses has the time before each click.
+	hovers bool            // The pointer rests on another link of each page, and then on the one that is clicked.
+	random *rand.Rand
+	opened map[string]bool
 
 	// These are the times from each click to the first byte of its page and to its load event, in milliseconds.
 	waits, loads []float64
@@ -52,6 +54,15 @@ type reader struct {
 }
 
 func (r *reader) visit(start string) {
+	loaded := r.pace.turn(func() { r.arrive(start) })
+	for _, pause := range r.pauses {
+		time.Sleep(time.Until(loaded.Add(pause))) // The reader's pause is part of what is measured.
+		loaded = r.pace.turn(r.click)
+	}
+	time.Sleep(min(slices.Max(r.pauses), 5*time.Second)) // The last page's prefetches count too.
+}
+
+func (r *reader) arrive(start string) {
 	switch r.kind {
 	case analytics:
 		_, err := chromedp.Call(r.tab, network.SetCookie, network.SetCookieParams{Name: "_ga", Value: "GA1.1.1500000000.1700000000", URL: r.site})
@@ -61,19 +72,20 @@ func (r *reader) visit(start string) {
 	}
 	r.navigate(fmt.Sprintf("location = %q", r.site+start))
 	r.read()
-	for range clicksPerVisit {
-		element := r.choose("")
-		if r.hovers {
-			r.hover(r.choose(element))
-			r.hover(element)
-		}
-		r.loads = append(r.loads, r.navigate(element+".click()"))
-		if evaluate[string](r, "performance.getEntriesByType('navigation')[0].deliveryType") == "navigational-prefetch" {
-			r.prefetched++
-		}
-		r.waits = append(r.waits, evaluate[float64](r, "performance.getEntriesByType('navigation')[0].responseStart"))
-		r.read()
+}
+
+func (r *reader) click() {
+	element := r.choose("")
+	if r.hovers {
+		r.hover(r.choose(element))
+		r.hover(element)
 	}
+	r.loads = append(r.loads, r.navigate(element+".click()"))
+	if evaluate[string](r, "performance.getEntriesByType('navigation')[0].deliveryType") == "navigational-prefetch" {
+		r.prefetched++
+	}
+	r.waits = append(r.waits, evaluate[float64](r, "performance.getEntriesByType('navigation')[0].responseStart"))
+	r.read()
 }
 
 func (r *reader) signIn(name string) {
@@ -106,7 +118,6 @@ func (r *reader) read() {
 		evaluate[bool](r, fmt.Sprintf("!!document.querySelector(%q)", mark)) != (r.kind == signedIn) {
 		r.wrong++
 	}
-	time.Sleep(r.reading) // The reader's pause is part of what is measured.
 }
 
 // choose returns a script for a link of the content, other than the one given. Each link that leads to a new page is
