@@ -258,3 +258,12 @@ func TestAFalseHitOnARangeLeavesSquidAlive(t *testing.T) {
 		require.True(t, rest.status == 206 && rest.body == string(file[100000:]))
 	}
 }
+
+func TestHitsGoOnAfterSquidIsReconfigured(t *testing.T) {
+	p := start(t)
+	u := p.user(2)
+	u.index("/before.htm", "/after.htm")
+	require.True(t, u.click("/before.htm").hit())
+	p.reconfigure()
+	assert.True(t, p.user(3).get(p.site.URL+"/after.htm").hit())
+}

@@ -79,11 +79,14 @@ func answerSibling(conn net.Conn, r *bufio.Reader, answer Answerer) (more bool) 
 			more = false
 		}
 	}
-	// Only a proxy sends an absolute URL. A user who reaches this port through Squid does not.
-	why := reason.NotHTTP
-	if u, ok := weburl.Key(req.Target); ok {
-		why = answer(httpcache.Request{Method: req.Method, URL: u, Header: req.Header, Client: forwardedClient(req.Header)}, send)
+	// Only a proxy sends an absolute URL. A user who reaches this port through Squid does not. Nor does Squid itself, on a
+	// connection from before a reconfigure, since it has forgotten that this is a peer. It would keep such a connection for
+	// as long as it got answers there. Without one, it asks again on a new connection.
+	u, ok := weburl.Key(req.Target)
+	if !ok {
+		return false
 	}
+	why := answer(httpcache.Request{Method: req.Method, URL: u, Header: req.Header, Client: forwardedClient(req.Header)}, send)
 	// After a 504, a 206 from the origin that does not start at zero kills Debian's
 	// Squid 5.7 (Squid's bug 5317). It retries just as well after no reply at all.
 	if why != reason.None && httpcache.Seeks(req.Header) {

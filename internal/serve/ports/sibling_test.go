@@ -45,7 +45,7 @@ func TestTheSiblingPortAnswersAHitOrA504(t *testing.T) {
 
 func TestAUserWhoReachesTheSiblingPortGetsNothing(t *testing.T) {
 	reply, asked := askSibling(t, "/held", "")
-	assert.Contains(t, reply, " 504 ")
+	assert.Empty(t, reply)
 	assert.Empty(t, asked)
 }
 
