@@ -84,7 +84,7 @@ func (r *Report) gain(run Run) float64 {
 
 // best returns the run that saves most waiting within a budget, or a cheaper one that saves nearly as much.
 func (r *Report) best(budget float64) Run {
-	const overshoot = 1.01 // The fetches under way can take a run a little over its own budget.
+	const overshoot = 1.05 // The allowance at the start, and the fetches under way, can take a run a little over its own budget.
 	within := slices.DeleteFunc(slices.Clone(r.Runs), func(run Run) bool {
 		return run.TrafficRatio > budget && (run.MaxTraffic != budget || run.TrafficRatio > budget*overshoot)
 	})
@@ -115,7 +115,7 @@ func (r *Report) choose(budget float64) recommendation {
 		a := r.recommendWithoutPages(reach, best.HitRate)
 		if gain*reach >= worthwhile {
 			a.run, a.budget = r.widest(best, budget), budget
-			a.reasons = append(a.reasons, "History alone pays already, so these settings are a start. The budget bounds what pages' links add.")
+			a.reasons = append(a.reasons, "Earlier users' clicks alone would pay, so these settings are a start. max-traffic bounds what links add.")
 		}
 		return a
 	case gain >= worthwhile && gain*reach < worthwhile:
@@ -160,16 +160,16 @@ func (r *Report) recommendWithoutPages(reach, byHistory float64) (a recommendati
 		a.reasons[0] += " The rest pass through tunnels, which hide their URLs."
 	}
 	if r.Alone.Requests > 0 {
-		a.reasons = append(a.reasons, fmt.Sprintf("Within reach, the hit rate is %s with Squid alone, %s with history alone, "+
-			"and %s with a perfect predictor.",
+		a.reasons = append(a.reasons, fmt.Sprintf("Of those, the hit rate is %s with Squid alone. It would be %s by prefetching "+
+			"what earlier users opened next, and %s if every click were foreseen.",
 			figure.Percent(r.Alone.HitRate), figure.Percent(byHistory), figure.Percent(r.Perfect.HitRate)))
 	}
 	next := "Prefetching will not pay here: the log has too few clicks that miss in Squid. Try a longer one."
 	a.open = (max(r.Perfect.HitRate, byHistory)-r.Alone.HitRate)*reach >= worthwhile
 	if a.open {
-		next = "Pages' links may gain more than history. To find out, give --site or add --fetch, or join Squid and let a dry run watch."
+		next = "The log does not have the pages' links, which may gain more. To find out, join Squid for a dry run, or give --site or --fetch."
 	} else if reach < 0.5 {
-		next = "Prefetching will not pay here, unless Squid bumps HTTPS for the sites that people read. See docs/squid.md."
+		next = "Prefetching will not pay here, unless Squid bumps HTTPS for the sites that people read. See docs/decide.md."
 	}
 	a.reasons = append(a.reasons, next)
 	return a

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -13,6 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
 )
@@ -24,10 +26,19 @@ func readFile(t *testing.T, path string) string {
 	return string(text)
 }
 
-// With UPDATE_DOCS set, this test writes the table.
+// generated checks the part of a page between <!-- name --> and <!-- end -->. With UPDATE_DOCS set, it writes that part.
+func generated(t *testing.T, name, text string) {
+	t.Helper()
+	path, part := "../docs/"+name+".md", "<!-- "+name+" -->\n"+text+"\n<!-- end -->"
+	if os.Getenv("UPDATE_DOCS") != "" {
+		page := regexp.MustCompile(`(?s)<!-- `+name+` -->.*<!-- end -->`).ReplaceAllLiteralString(readFile(t, path), part)
+		require.NoError(t, os.WriteFile(path, []byte(page), 0o600))
+	}
+	require.Contains(t, readFile(t, path), part)
+}
+
 func TestTheManualListsTheRealSettings(t *testing.T) {
-	const path, mark = "../docs/settings.md", "<!-- settings -->\n"
-	table, group := mark, ""
+	var table, group string
 	for _, s := range config.Table() {
 		if s.Group != group {
 			group = s.Group
@@ -35,20 +46,29 @@ func TestTheManualListsTheRealSettings(t *testing.T) {
 		}
 		table += "| `--" + s.Name + "` | " + s.Default + " | " + string(s.Change) + " | " + strings.ReplaceAll(s.Usage, "*", `\*`) + " |\n"
 	}
-	text := readFile(t, path)
-	want := regexp.MustCompile(`(?s)`+mark+`.*<!-- end -->`).ReplaceAllLiteralString(text, table+"\n<!-- end -->")
-	if os.Getenv("UPDATE_DOCS") != "" {
-		require.NoError(t, os.WriteFile(path, []byte(want), 0o600))
-	}
-	require.Contains(t, readFile(t, path), table)
+	generated(t, "settings", table)
 }
 
 func TestTheManualExplainsEveryReason(t *testing.T) {
-	manual := readFile(t, "../docs/safety.md")
-	reasons := regexp.MustCompile(`Reason = "(.+)"`).FindAllStringSubmatch(readFile(t, "../internal/base/reason/reason.go"), -1)
-	require.NotEmpty(t, reasons)
-	for _, match := range reasons {
-		assert.Positive(t, strings.Count(manual, "`"+match[1]+"`"), match[1])
+	var declared, explained []reason.Reason
+	for _, match := range regexp.MustCompile(`Reason = "(.+)"`).FindAllStringSubmatch(readFile(t, "../internal/base/reason/reason.go"), -1) {
+		declared = append(declared, reason.Reason(match[1]))
+	}
+	table := "\n| Reason | Meaning | What you can do |\n|---|---|---|\n"
+	for _, m := range reason.Meanings() {
+		explained = append(explained, m.Reason)
+		table += "| `" + string(m.Reason) + "` | " + m.Means + " | " + m.Cure + " |\n"
+	}
+	assert.Equal(t, slices.Sorted(slices.Values(declared)), explained)
+	generated(t, "reasons", regexp.MustCompile(`docs/([a-z-]+\.md)`).ReplaceAllString(table, "[$1]($1)"))
+}
+
+func TestThePagesThatMessagesAndCommentsNameExist(t *testing.T) {
+	out, err := exec.CommandContext(t.Context(), "grep", "-rhoE", `docs/[a-z-]+\.md`, "--include=*.go", "--include=*.txt", "--include=*.js",
+		"..").Output()
+	require.NoError(t, err)
+	for page := range strings.FieldsSeq(string(out)) {
+		assert.FileExists(t, "../"+page)
 	}
 }
 
@@ -69,12 +89,12 @@ func TestTheManualAndTheCommandHaveTheSameFlags(t *testing.T) {
 			flags["--"+f.Names()[0]] = true
 		}
 	}
-	named := regexp.MustCompile(`--[a-z][a-z-]+`).FindAllString(strings.NewReplacer("wget --mirror", "", "able --now", "").Replace(text), -1)
+	named := regexp.MustCompile(`--[a-z][a-z-]+`).FindAllString(strings.NewReplacer("wget --mirror", "", "able --now", "", "udp --dport", "").Replace(text), -1)
 	assert.ElementsMatch(t, slices.Collect(maps.Keys(flags)), slices.Compact(slices.Sorted(slices.Values(named))))
 }
 
 func TestTheManualListsEveryMetric(t *testing.T) {
-	text := readFile(t, "../docs/operations.md")
+	text := readFile(t, "../docs/status.md")
 	for _, family := range admin.Metrics(&admin.Status{}) {
 		assert.Positive(t, strings.Count(text, "`"+strings.TrimPrefix(family.Name, "catalyst_")+"`"), family.Name)
 	}
@@ -99,7 +119,8 @@ func TestTheManualsLinksLeadSomewhere(t *testing.T) {
 			target := filepath.Join(filepath.Dir(page), cmp.Or(link[1], filepath.Base(page)))
 			require.FileExists(t, target, page)
 			if link[2] != "" {
-				assert.Regexp(t, `(?im)^#+ `+strings.ReplaceAll(link[2], "-", `\W+`)+"$", readFile(t, target), "%s in %s", link[0], page)
+				heading := regexp.MustCompile(`(?im)^#+ ` + strings.ReplaceAll(link[2], "-", `\W+`) + "$")
+				assert.True(t, heading.MatchString(strings.ReplaceAll(readFile(t, target), "'", "")), "%s in %s", link[0], page)
 			}
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -27,16 +28,29 @@ import (
 
 func explainCommand() *cli.Command {
 	return command(&cli.Command{
-		Name: "explain", Usage: "show what a page would have prefetched, and why not the rest", ArgsUsage: "URL | --base URL FILE",
+		Name: "explain", Usage: "show what a page would have prefetched, or what a reason in status means",
+		ArgsUsage: "URL | --base URL FILE | REASON",
 		Flags: []cli.Flag{jsonFlag(), &cli.StringFlag{Name: "base",
 			Usage: "read a saved page, or - for standard input, as if from `URL`; contacts no site"}},
-	}, explainPage, "Choosing", "Serving", "min-probability", "admin", "data-dir", "allow-net", "deny-net", "ca-file", "parent-proxy")
+	}, explain, "Choosing", "Serving", "min-probability", "admin", "data-dir", "allow-net", "deny-net", "ca-file", "parent-proxy")
+}
+
+func explain(c *cli.Context, s *config.Settings) error {
+	if c.NArg() != 1 {
+		return errors.New("explain takes one URL, or --base URL and one FILE, or one reason")
+	}
+	word := c.Args().First()
+	if c.String("base") != "" || strings.ContainsAny(word, "./:") {
+		return explainPage(c, s)
+	}
+	meaning, known := reason.Reason(strings.ToLower(strings.Trim(word, ","))).Meaning()
+	if !known {
+		return fmt.Errorf("%q is neither a reason that status shows nor a URL; a saved page needs --base URL", word)
+	}
+	return printResult(c, meaning)
 }
 
 func explainPage(c *cli.Context, s *config.Settings) (err error) {
-	if c.NArg() != 1 {
-		return errors.New("explain takes one URL, or --base URL and one FILE")
-	}
 	e := diagnose.Explainer{Links: s.Links, Images: s.Images, Extractor: s.Extractor, Speculation: s.Speculation(),
 		Learning: s.Learning(s.Policy)}
 	if e.Guard, err = httpclient.NewGuard(s.AllowNet, s.DenyNet); err != nil {

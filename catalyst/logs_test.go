@@ -95,9 +95,9 @@ func TestTuneAnswersFromALogAlone(t *testing.T) {
 	visit := nativeLine(0, "http://s.test/") + nativeLine(10, "http://s.test/b.html")
 	for log, want := range map[string]string{
 		tunnelLine: `(?s)0.0% of the bytes are within reach.*will not pay here, unless Squid bumps.*\nlinks = 0\n.*video.test \(900 kB\)`,
-		visit + tunnelLine: `(?s)0.2% of the bytes.*0.0% with history alone, and 50.0% with a perfect.*will not pay here, unless ` +
+		visit + tunnelLine: `(?s)0.2% of the bytes.*0.0% by prefetching.* 50.0% if every.*will not pay here, unless ` +
 			`Squid bumps.*video.test`,
-		visit: `(?s)100.0% of the bytes.*give --site or add --fetch, or join Squid`,
+		visit: `(?s)100.0% of the bytes.*join Squid for a dry run, or give --site`,
 	} {
 		out, failure := call(t, "tune -", log)
 		assert.Regexp(t, want, out, failure)
@@ -140,7 +140,7 @@ func TestWhereHistoryAlonePaysTuneStillSaysThatPagesMayGainMore(t *testing.T) {
 		log += strings.ReplaceAll(visit, "10.0.0.1", fmt.Sprint("10.0.0.", client+1))
 	}
 	out, failure := call(t, "tune -", log)
-	assert.Regexp(t, `(?s)within reach.*35.0% with history alone, and 50.0% with a perfect.*give --site.*\nlinks = 20\nmax-traffic = "2x"`,
+	assert.Regexp(t, `(?s)within reach.*35.0% by prefetching.* 50.0% if every.*give --site.*\nlinks = 20\nmax-traffic = "2x"`,
 		out, failure)
 }
 

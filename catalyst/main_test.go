@@ -133,8 +133,8 @@ func TestExplainSaysWhichClientsCouldBeGivenAPage(t *testing.T) {
 	}))
 	defer site.Close()
 	for fields, want := range map[string][]string{
-		"Cache-Control=max-age=600":                 {`harmless cookies +yes\n`, `seen as anonymous +yes\n`, `other cookies +no: cookies`},
-		"Set-Cookie=AWSALB=1":                       {`harmless cookies +yes, once`, `seen as anonymous +no: cookies`},
+		"Cache-Control=max-age=600":                 {`analytics +yes\n`, `the site ignores +yes\n`, `a login +no: cookies`},
+		"Set-Cookie=AWSALB=1":                       {`analytics +yes, once`, `the site ignores +no: cookies`},
 		"Cache-Control=private":                     {`no cookies +no: private; yes with --serve-once private`},
 		"Cache-Control=max-age=600&Set-Cookie=id=1": {`no cookies +no: set-cookie\n`, `\["id"\]. See --harmless-cookie`},
 	} {
@@ -143,6 +143,15 @@ func TestExplainSaysWhichClientsCouldBeGivenAPage(t *testing.T) {
 			assert.Regexp(t, pattern, out, failure)
 		}
 	}
+}
+
+func TestExplainLooksUpAReason(t *testing.T) {
+	out, _ := call(t, "explain host-rate", "")
+	assert.Regexp(t, `^host-rate: The prefetch was still waiting.*\n.*host-rate=40.*\n$`, out)
+	out, _ = call(t, "explain --json Reload", "")
+	assert.Contains(t, out, `"reason": "reload"`)
+	_, failure := call(t, "explain host-rat", "")
+	assert.Contains(t, failure, "neither a reason")
 }
 
 func TestServesHelpListsEverySetting(t *testing.T) {
@@ -157,7 +166,7 @@ func TestExplainGivesEachChoiceInWords(t *testing.T) {
 		`href="/w/d?id=4">D</a><a href=/logout>Bye</a>`
 	out, _ := call(t, "explain --base https://a.test/w/p --speculate a.test/w/ -", page)
 	for _, want := range []string{
-		`unlikely .*/news  \(navigation, position\)`, `PREFETCH .*/w/a  \(headline, position\)`, `action-in-url +Its URL names an action`,
+		`unlikely .*/news  \(navigation, position\)`, `PREFETCH .*/w/a  \(headline, position\)`, `action-in-url +The link's URL names an action`,
 		`if it starts with /w/\n`, `at once +https://a.test/w/a\n +at once +https://a.test/w/b\n +on hover +https://a.test/w/c\n +not-listed ` +
 			`+https://a.test/news\n +not-listed +https://a.test/w/d\?id=4`,
 	} {

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/urfave/cli/v2"
 
@@ -77,7 +78,10 @@ func change(c *cli.Context, s *config.Settings, changes map[string][]string, sav
 			return err
 		}
 		_, _ = fmt.Fprintf(c.App.Writer, "Saved in %s.\n", path)
-		if _, err := engine.Status(c.Context); err != nil {
+		if _, err := engine.Status(c.Context); errors.Is(err, syscall.ECONNREFUSED) {
+			_, _ = fmt.Fprintf(c.App.Writer, "It applies from the next start, since catalyst is not running at %s.\n", s.Admin)
+			return nil
+		} else if err != nil {
 			_, _ = fmt.Fprintf(c.App.Writer, "It applies from the next start, since no engine answered: %v\n", err)
 			return nil
 		}
@@ -105,7 +109,7 @@ func printChanges(c *cli.Context, done []admin.Changed) {
 	for _, d := range done {
 		name, unset := d.Name, "not set"
 		if key, site := config.SplitName(name); site != "" {
-			name, unset = key+" for "+site, "as for other sites"
+			name, unset = key+" for "+site, "the general setting"
 		}
 		_, _ = fmt.Fprintf(c.App.Writer, "%s is now %s (was %s). %s\n", name, cmp.Or(d.Now, unset), cmp.Or(d.Was, unset), d.Lasts)
 		bearsOnSquid := func(s config.Setting) bool {

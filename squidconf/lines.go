@@ -158,10 +158,10 @@ func comment(text string) (out string) {
 }
 
 func (w *writer) acls() {
-	w.line("Where catalyst's requests come from.", "%s", values("acl "+w.name+"_host src", w.sources()))
-	w.line("Its own requests, which must not be sent back to it.", "acl @_own req_header Via %s", ownPattern)
-	w.line("Requests with a body.", "acl @_sized req_header Content-Length [1-9]\nacl @_chunked req_header Transfer-Encoding .\n"+
-		"acl @_body any-of @_sized @_chunked")
+	w.line("This ACL matches the address that catalyst's requests come from.", "%s", values("acl "+w.name+"_host src", w.sources()))
+	w.line("This one matches catalyst's own requests, which Squid must not send back to it.", "acl @_own req_header Via %s", ownPattern)
+	w.line("These match requests that have a body.", "acl @_sized req_header Content-Length [1-9]\n"+
+		"acl @_chunked req_header Transfer-Encoding .\nacl @_body any-of @_sized @_chunked")
 	w.line("A sibling can serve only plain HTTP.", "acl @_http proto HTTP")
 	_, barred := w.have.barrier(w.httpSources())
 	if w.HTTPS || len(w.listed) > 0 || (w.Warm || w.ThroughSquid) && barred {
@@ -189,7 +189,7 @@ func ending(n config.Node) string { return strings.TrimSuffix("_"+n.Name, "_") }
 
 func (w *writer) sibling() {
 	w.each("Ask catalyst before going out. With proxy-only Squid keeps no copy, so catalyst's rules decide every hit. "+
-		"catalyst has no digest and no network database to offer. A timeout of 1 can end at once, and mark it dead.",
+		"catalyst has no digest and no network database to offer. The timeout is 2 s, since Squid can take 1 s to have passed at once.",
 		func(n config.Node, ending string) string {
 			return fmt.Sprintf("cache_peer %s sibling %d %d proxy-only no-digest no-netdb-exchange connect-timeout=2 name=@%s", n.HTTP.Host,
 				n.HTTP.Port, n.ICP.Port, ending)
@@ -197,15 +197,16 @@ func (w *writer) sibling() {
 	rule := func(why, text string) {
 		w.each(why, func(_ config.Node, ending string) string { return "cache_peer_access @" + ending + " " + text })
 	}
-	rule("No loop when catalyst fetches through Squid.", "deny @_own")
+	rule("Do not ask catalyst about its own fetches, which would make a loop.", "deny @_own")
 	rule("Squid cannot send a body twice, so after a miss the user would get catalyst's 504.", "deny @_body")
 	for _, n := range w.nodes {
 		w.excluded("cache_peer_access @" + ending(n))
 	}
-	rule("Ask it about plain HTTP.", "allow @_http")
-	rule("Nothing else could be a hit.", "deny all")
-	w.set("Or else Squid rates each host as near after one request, and stops asking siblings.", "minimum_direct_rtt", "0")
-	w.set("The same, by hops.", "minimum_direct_hops", "0")
+	rule("Ask it about all other plain HTTP.", "allow @_http")
+	rule("Do not ask it about anything else, which it could not serve.", "deny all")
+	w.set("Without this, Squid rates each host as near after one request, and stops asking siblings about it.",
+		"minimum_direct_rtt", "0")
+	w.set("Squid would do the same for a host that is few hops away.", "minimum_direct_hops", "0")
 	switch d := w.have.last("icp_query_timeout"); {
 	case d.number() > 0:
 	case len(w.have.icpPeers()) > 0:

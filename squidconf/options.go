@@ -115,7 +115,7 @@ func (p *plan) parsePolicy() (err error) {
 	p.Despite = slices.Clone(p.Despite)
 	for i, name := range p.Despite {
 		if p.Despite[i] = currentName(name); !isPolicy(p.Despite[i]) {
-			return fmt.Errorf("--despite %s: that is no directive of a policy; docs/filters.md lists them", name)
+			return fmt.Errorf("--despite %s: that is no directive of a policy; docs/policies.md lists them", name)
 		}
 	}
 	if strings.ContainsAny(p.Program, "'\\\n") {
@@ -169,20 +169,36 @@ func (p *plan) source(n config.Node, port config.Address) string {
 	}
 }
 
-// firewall returns the commands that shut Squid's ICP ports to all but catalyst.
-func (p *plan) firewall(ports []int) (commands []string) {
+// firewall returns the commands that shut Squid's ICP ports to all but catalyst, for nftables and then for iptables.
+func (p *plan) firewall(ports []int) []string {
 	list := make([]string, len(ports))
 	for i, port := range ports {
 		list[i] = strconv.Itoa(port)
 	}
-	match := "--dport " + list[0]
+	remote := slices.DeleteFunc(p.sources(), func(host string) bool { return loopback(host) || host == p.squid.Host })
+	return slices.Concat(nftables(list, remote), []string{"or, with iptables:"}, iptables(list, remote))
+}
+
+// nftables puts the rules in a table of their own, so that one command removes them.
+func nftables(ports, allowed []string) []string {
+	commands := []string{"nft add table inet catalyst", "nft add chain inet catalyst input '{ type filter hook input priority -1; }'"}
+	for _, host := range allowed {
+		family := map[bool]string{false: "ip", true: "ip6"}[strings.Contains(host, ":")]
+		commands = append(commands, fmt.Sprintf("nft add rule inet catalyst input %s saddr %s accept", family, host))
+	}
+	for _, port := range ports {
+		commands = append(commands, "nft add rule inet catalyst input iifname != lo udp dport "+port+" drop")
+	}
+	return commands
+}
+
+func iptables(ports, allowed []string) (commands []string) {
+	match := "--dport " + ports[0]
 	if len(ports) > 1 {
-		match = "-m multiport --dports " + strings.Join(list, ",")
+		match = "-m multiport --dports " + strings.Join(ports, ",")
 	}
 	for _, program := range []string{"iptables", "ip6tables"} {
-		remote := slices.DeleteFunc(p.sources(), func(host string) bool {
-			return loopback(host) || host == p.squid.Host || (program == "ip6tables") != strings.Contains(host, ":")
-		})
+		remote := slices.DeleteFunc(slices.Clone(allowed), func(host string) bool { return (program == "ip6tables") != strings.Contains(host, ":") })
 		except := "! -i lo"
 		if len(remote) == 1 {
 			except += " ! -s " + remote[0]

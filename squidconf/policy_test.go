@@ -145,7 +145,7 @@ func TestASquidThatSharesItsStoreIsNotAskedOverICP(t *testing.T) {
 
 // UPDATE_DOCS=1 rewrites the manual's table.
 func TestTheManualHasTheTableOfPolicies(t *testing.T) {
-	const path = "../docs/filters.md"
+	const path = "../docs/policies.md"
 	table := "| Directive | What it does | With direct fetches | With `--through-squid` |\n|---|---|---|---|\n"
 	for _, p := range policies() {
 		direct, through := "Warning", "Applied"

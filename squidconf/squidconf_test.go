@@ -226,6 +226,7 @@ func TestEachNodeIsWrittenAndChecked(t *testing.T) {
 	o.Squid, o.Nodes = "10.0.0.9:3128", []string{"a=10.0.0.1", "b=10.0.0.2"}
 	lines := linesFor(t, o, head+tail)
 	assert.Contains(t, lines, "acl catalyst_host src 10.0.0.1 10.0.0.2\n")
+	assert.Regexp(t, `saddr 10.0.0.1 accept\n.* saddr 10.0.0.2 accept\n.* udp dport 3130 drop\n`, lines)
 	assert.Regexp(t, `-j DROP\n#\s+iptables -I INPUT -s 10.0.0.1,10.0.0.2 -p udp --dport 3130 -j ACCEPT`, lines)
 	for removed, want := range map[string]string{"": "", "cache_peer 10.0.0.2": "catalyst at 10.0.0.2",
 		"access_log tcp://10.0.0.1": "feed at 10.0.0.1:3152"} {

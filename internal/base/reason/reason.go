@@ -7,7 +7,7 @@ import (
 )
 
 // Reason says why something was not fetched, stored or served. The explain and status commands show these strings, so
-// they must never change. docs/safety.md explains them.
+// they must never change. meanings.txt explains them.
 type Reason string
 
 // None means that nothing stands in the way.

@@ -1,10 +1,3 @@
-// Package predict ranks the pages that a client may open next, and learns from the one that it does open. It does no
-// I/O, and callers pass in the time.
-//
-// All predictors feed one ranking. Each candidate gets a score, a weighted sum of evidence, and the softmax of the
-// scores is its probability. Counts of past clicks enter as the logarithm of the factor by which they change a
-// Dirichlet estimate, so that weights of one give prediction by partial matching (PPM) with interpolation. Each click
-// moves the weights a little, so the ranking learns what each kind of evidence is worth on this network.
 package predict
 
 import (

@@ -42,14 +42,14 @@ function showCharts({ report, timeline, month }) {
     points: report.curve.clicks ? report.curve.points : [], x: p => p.links, xTicks: [1, 10, 20, 30], xLabel: n => `N=${n}`,
     mark: report.links, empty: "No click has been seen yet.",
   };
-  chart($("coverage"), { ...curve, yLabel: percent, series: [{ name: "covered", y: p => p.covered }, { name: "servable", y: p => p.servable }, { name: "new hits", y: p => p.gained }] });
+  chart($("coverage"), { ...curve, yLabel: percent, series: [{ name: "foreseen", y: p => p.covered }, { name: "allowed", y: p => p.servable }, { name: "served", y: p => p.gained }] });
   chart($("cost"), { ...curve, yLabel: times, series: [{ name: `from ${report.curve.clicks.toLocaleString()} clicks`, y: p => p.traffic_ratio }] });
   chart($("saving"), { ...curve, yLabel: ms, series: [{ name: `with ${report.images} images`, y: p => p.saved_seconds_per_click }] });
   table($("images"), ["Images", "Saved per click", "Traffic"],
     (report.curve.clicks ? report.curve.with_images : []).filter(p => p.links === Math.min(Math.max(report.links, 1), 30))
       .map(p => [String(p.images), ms(p.saved_seconds_per_click), times(p.traffic_ratio)]), curve.empty);
   const guessed = (level, figure) => level.guessed ? `about ${figure}` : figure;
-  table($("levels"), ["Level", "Clicks allowed", "New hits", "Estimated traffic"], (report.curve.clicks ? report.curve.levels : []).map(l => [
+  table($("levels"), ["Level", "Clicks allowed", "Clicks served", "Estimated traffic"], (report.curve.clicks ? report.curve.levels : []).map(l => [
     l.serve_once + (l.serve_once === report.serve_once ? " (now)" : ""), percent(l.allowed), guessed(l, percent(l.gained)), guessed(l, times(l.traffic_ratio)),
   ]), curve.empty);
 

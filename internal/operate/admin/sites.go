@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -40,7 +41,8 @@ func (r *Sites) Text() string {
 	if more := len(r.Sites) - shown; more > 0 {
 		text += fmt.Sprintf("and %d more, which --json and --csv have\n", more)
 	}
-	text += "\nServed counts the clicks that Squid alone would have missed. Limit is the reason that cost most clicks.\n" + r.estimates()
+	text += "\nServed is the clicks that catalyst answered, where Squid alone would have gone to the site.\n" +
+		"Limit is the commonest reason why the others were not served. `catalyst explain REASON` says what it means.\n" + r.estimates()
 	helped := slices.DeleteFunc(slices.Clone(r.Sites), func(s Site) bool { return s.Command == "" })
 	var advice strings.Builder
 	for _, s := range helped[:min(len(helped), advised)] {
@@ -78,7 +80,12 @@ func (r *Sites) Explain() string {
 	text += fmt.Sprintf("catalyst served %d of the clicks, and saved %s of waiting. That took %s beyond the %s of Squid alone.\n",
 		s.ClicksServed, cells[3], cells[4], figure.Size(s.BytesAlone)) + r.estimates()
 	if len(s.Lost) > 0 {
-		text += "Clicks were lost by: " + Ranked(s.Lost) + ". docs/safety.md explains each reason.\n"
+		text += "Of the recent clicks, these were not served:\n"
+	}
+	for _, why := range slices.SortedStableFunc(slices.Values(slices.Sorted(maps.Keys(s.Lost))), func(a, b reason.Reason) int {
+		return cmp.Compare(s.Lost[b], s.Lost[a])
+	}) {
+		text += fmt.Sprintf("%6d %s: %s\n", s.Lost[why], why, why.Brief())
 	}
 	var settings strings.Builder
 	for _, domain := range slices.Sorted(maps.Keys(r.Settings)) {
@@ -113,18 +120,21 @@ func Advise(s gain.Site, now InForce) Site {
 	advice := Site{Site: s}
 	switch words, command := cure(s, limit, now); {
 	case now.Links == 0:
-		advice.Advice = "It is left out, by links=0. To take it in again, set links with no value for it."
+		advice.Advice = "It is left out, by links=0. To take it in again, run `" + setFor(s.Site, "links=") + "`."
 	case matters && command != "" && (limit != reason.OverLimit && limit != reason.Budget || !wasteful(s)):
 		advice.Advice, advice.Command = fmt.Sprintf(words, cost), command
 	case s.Views < fewestViews:
 		advice.Advice = fmt.Sprintf("That is too little to advise on: wait for %d page views.", fewestViews)
 	case wasteful(s):
-		advice.Advice = fmt.Sprintf("It wastes traffic: %s more has saved %.1f s. Leave it out:", figure.Size(s.ExtraBytes), s.SavedSeconds)
+		advice.Advice = fmt.Sprintf("Prefetching there has taken %s and saved only %.1f s. To stop it for this site:",
+			figure.Size(s.ExtraBytes), s.SavedSeconds)
 		advice.Command = setFor(s.Site, "links=0")
 	case matters && words != "":
 		advice.Advice = fmt.Sprintf(words, cost)
 	case matters:
-		advice.Advice = fmt.Sprintf("%s were lost by %s, which no setting of the site's would change.", cost, limit)
+		advice.Advice = fmt.Sprintf("The reason %s cost %s, and no setting for the site would change that. %s", limit, cost, limit.Brief())
+	case s.ClicksServed > 0 && now.MaxTraffic == 0 && s.ExtraBytes > 3*s.BytesAlone:
+		advice.Advice = "It gains, but prefetching takes several times its own traffic. `catalyst tune` finds a setting that costs less."
 	case s.ClicksServed > 0:
 		advice.Advice = "It gains, and needs no setting of its own."
 	default:
@@ -150,11 +160,11 @@ func quoted(word string) string {
 
 // cure returns what a limit means, with %s for the clicks that it cost, and the command that lifts it. Either may be empty.
 func cure(s gain.Site, limit reason.Reason, now InForce) (words, command string) {
-	const once = " Such a page can be given once to the anonymous client that it was fetched for. Read docs/cookies.md, and then:"
+	const once = " catalyst can give such a page once to the user for whom it was fetched, if they are not signed in. " +
+		"The page may then be a few minutes old, or differ if the site goes by the visitor's address. If you accept that:"
 	switch limit {
 	case reason.Private:
-		return "Its pages are marked private, which cost %s. On an intranet they also need an --allow rule." + once,
-			setFor(s.Site, "serve-once=private")
+		return "Its pages are marked private, which cost %s." + once, setFor(s.Site, "serve-once=private")
 	case reason.NoCache:
 		return "Its pages are marked no-cache, which cost %s." + once, setFor(s.Site, "serve-once=all")
 	case reason.Stale:
@@ -162,8 +172,8 @@ func cure(s gain.Site, limit reason.Reason, now InForce) (words, command string)
 	case reason.NoFreshness:
 		return "Its pages state no lifetime, which cost %s." + once, setFor(s.Site, "serve-once=unmarked")
 	case reason.Personal:
-		return "The pages that held its links were personal, so catalyst could not read them, which cost %s. " +
-			"A private page is read only if its URL holds nothing like a token and, on an intranet, an --allow rule names it.", ""
+		return "catalyst did not read the pages that held its links, since they were personal, which cost %s. " +
+			"If they are only marked private and the site has no public address, add its name to the allow setting.", ""
 	case reason.Cookies, reason.Credentials, reason.NoStore, reason.SetCookie:
 		return cureByBrowsers(s, now)
 	case reason.OverLimit:
@@ -198,7 +208,7 @@ func cureByBrowsers(s gain.Site, now InForce) (words, command string) {
 			rule = host
 		}
 		rules := append(slices.Clone(now.Speculate), rule)
-		return personal + ", with their users' cookies. Read docs/signed-in.md first, and replace Squid's lines afterwards:",
+		return personal + ", with their users' cookies. Read docs/applications.md first, and replace Squid's lines afterwards:",
 			"catalyst set --save " + quoted("speculate="+strings.Join(rules, ","))
 	}
 }

@@ -62,5 +62,5 @@ async function applySite() {
   if (edited.length === 0) return "Nothing was changed.";
   const done = await ask("set", Object.fromEntries(edited.map(input => [`${input.name}@${siteView.open}`, input.value])));
   for (const input of edited) input.dataset.shown = input.value;
-  return done.map(d => `${d.name.split("@")[0]} is now ${d.now || "as for other sites"}. ${d.lasts.replaceAll("`", "")}`).join("\n");
+  return done.map(d => `${d.name.split("@")[0]} is now ${d.now || "the general setting"}. ${d.lasts.replaceAll("`", "")}`).join("\n");
 }

@@ -87,7 +87,7 @@ func TestEachKindOfSiteIsFoundAndTheCommandCuresIt(t *testing.T) {
 	sites = advised(c, settings)
 	for _, name := range []string{"private.test", "nocache.test"} {
 		assert.GreaterOrEqual(t, sites[name].ClicksServed, int64(18), name)
-		assert.Equal(t, "It gains, and needs no setting of its own.", sites[name].Advice, name)
+		assert.Regexp(t, "^It gains, but prefetching takes several times", sites[name].Advice, name)
 	}
 	assert.Equal(t, "cookies", sites["course.test"].Limit, "its own settings have not changed")
 	assert.Contains(t, sites["wastes.test"].Advice, "left out")
@@ -111,10 +111,8 @@ func TestADryRunForetellsEachSitesFigures(t *testing.T) {
 }
 
 func TestAnIntranetIsToldThatItsPrivatePagesNeedAnAllowRule(t *testing.T) {
-	for _, limit := range []reason.Reason{reason.Private, reason.Personal} {
-		site := gain.Site{Row: sitetable.Row{Site: "a.test", Limit: string(limit)}, Views: 10, Lost: reason.Counts{limit: 5}, LostOf: 5}
-		assert.Contains(t, Advise(site, InForce{Links: 10}).Advice, "--allow", limit)
-	}
+	site := gain.Site{Row: sitetable.Row{Site: "a.test", Limit: "personal-page"}, Views: 10, Lost: reason.Counts{reason.Personal: 5}, LostOf: 5}
+	assert.Contains(t, Advise(site, InForce{Links: 10}).Advice, "the allow setting")
 }
 
 func TestANameStaysTextInACommandAndInCSV(t *testing.T) {

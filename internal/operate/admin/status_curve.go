@@ -17,17 +17,15 @@ import (
 
 const (
 	choiceOfLinks = 20   // More links than this give a budget little more to choose from.
-	worthwhile    = 0.01 // Prefetching pays if at least this share of clicks become new hits.
+	worthwhile    = 0.01 // Prefetching pays if at least this share of clicks are served.
 	negligible    = 0.01 // negligible is a share of the time saved that is not worth more traffic.
 )
 
 // curveTable formats some points of the gain curve, including the one for the present --links.
 func (r *Status) curveTable(prefix string) string {
-	lines := []string{fmt.Sprint("Links (", r.Curve.Clicks, " clicks)"), "Clicks covered", "  servable", "New hits",
-		"Estimated traffic", "Saved per click"}
-	width := max(len(lines[0]), len(lines[4]))
+	lines := []string{"Links per page", "Clicks foreseen", "  and allowed", "Clicks served", "Estimated traffic", "Saved per click"}
 	for i := range lines {
-		lines[i] = fmt.Sprintf("%s%-*s", prefix, width, lines[i])
+		lines[i] = fmt.Sprintf("%s%-17s", prefix, lines[i])
 	}
 	for _, p := range r.Curve.Points {
 		if p.Links == r.Links || slices.Contains([]int{1, 2, 3, 5, 10, 20, 30}, p.Links) {
@@ -37,13 +35,16 @@ func (r *Status) curveTable(prefix string) string {
 			}
 		}
 	}
-	return strings.Join(lines, "\n") + "\n"
+	caption := fmt.Sprintf("What each number of links would bring, going by %s. A click is foreseen if its link is\n"+
+		"%samong those fetched, allowed if the site lets it be served, and served if Squid alone would have missed it.\n",
+		english.Plural(int(r.Curve.Clicks), "click", ""), prefix)
+	return prefix + caption + strings.Join(lines, "\n") + "\n"
 }
 
 // imageTable shows what each number of images would bring, with so many links.
 func (r *Status) imageTable(prefix string, links int) string {
 	links = min(max(links, 1), gain.MaxLinks)
-	lines := []string{"Images, " + english.Plural(links, "link", ""), "Estimated traffic", "Saved per click"}
+	lines := []string{"Images per page", "Estimated traffic", "Saved per click"}
 	for i := range lines {
 		lines[i] = fmt.Sprintf("%s%-17s", prefix, lines[i])
 	}
@@ -54,13 +55,12 @@ func (r *Status) imageTable(prefix string, links int) string {
 			}
 		}
 	}
-	return strings.Join(lines, "\n") + "\n"
+	return prefix + "What each number of images would bring, with " + english.Plural(links, "link", "") + ".\n" + strings.Join(lines, "\n") + "\n"
 }
 
 // levelTable shows what each level of --serve-once would bring. A star marks the present one.
 func (r *Status) levelTable(prefix string) string {
-	lines := []string{"--serve-once", "Clicks allowed", fmt.Sprintf("New hits, %d links", min(max(r.Links, 1), gain.MaxLinks)),
-		"Estimated traffic"}
+	lines := []string{"--serve-once", "Clicks allowed", "Clicks served", "Estimated traffic"}
 	for i := range lines {
 		lines[i] = fmt.Sprintf("%s%-18s", prefix, lines[i])
 	}
@@ -78,20 +78,22 @@ func (r *Status) levelTable(prefix string) string {
 			lines[i] += fmt.Sprintf(" %9s", cell)
 		}
 	}
-	return strings.Join(lines, "\n") + "\n" + note
+	caption := fmt.Sprintf("What each level of --serve-once would bring, with %s. The star marks yours; docs/cookies.md explains them.\n",
+		english.Plural(min(max(r.Links, 1), gain.MaxLinks), "link", ""))
+	return prefix + caption + strings.Join(lines, "\n") + "\n" + note
 }
 
 // Advice returns TOML that sets the numbers of links and images that save most waiting within a traffic budget. Its
 // comments show the curve. If images is not empty, it chooses among those numbers alone.
 func (r *Status) Advice(maxTraffic float64, images []int) (string, error) {
 	if r.Curve.TimedClicks == 0 {
-		return "", errors.New("the engine has timed no click yet, so it has no curve: let it watch with `catalyst set dry-run=true`, " +
+		return "", errors.New("the engine has seen no click yet, so it has no estimates: let it watch with `catalyst set dry-run=true`, " +
 			"or name a log")
 	}
 	points := slices.Concat(r.Curve.Points, r.Curve.WithImages)
 	for _, n := range images {
 		if !slices.ContainsFunc(points, func(p gain.Point) bool { return p.Images == n }) {
-			return "", fmt.Errorf("--images %d: the running engine's curve has only %v and the present %d; name a log to try others", n,
+			return "", fmt.Errorf("--images %d: the running engine has estimates only for %v and the present %d; name a log to try others", n,
 				gain.ImageCounts(), r.Images)
 		}
 	}
@@ -104,13 +106,13 @@ func (r *Status) Advice(maxTraffic float64, images []int) (string, error) {
 	}
 	text += r.curveTable("# ") + "#\n" + r.imageTable("# ", cmp.Or(best.Links, r.Links)) + "#\n" + r.levelTable("# ") + "#\n"
 	if t := r.Traffic; t.Tunnelled.Bytes > 0 {
-		text += "# Traffic " + t.Reach() + ". The curve leaves tunnels out.\n"
+		text += "# Traffic " + t.Reach() + ". These estimates leave tunnels out.\n"
 	}
 	if best.Gained < worthwhile {
-		return text + fmt.Sprintf("# Prefetching will not pay here: within %gx the traffic, no setting turns %s of clicks into new hits.\n"+
+		return text + fmt.Sprintf("# Prefetching will not pay here: within %gx the traffic, no setting serves %s of clicks.\n"+
 			"links = 0\n", maxTraffic, figure.Percent(worthwhile)), nil
 	}
-	text += fmt.Sprintf("# Within %gx, %s and %s would save most: %s a click, with %s of clicks as new hits, for about %s the traffic.\n",
+	text += fmt.Sprintf("# Within %gx, %s and %s would save most: %s a click, with %s of clicks served, for about %s the traffic.\n",
 		maxTraffic, english.Plural(best.Links, "link", ""), english.Plural(best.Images, "image", ""), milliseconds(best.SavedPerClick),
 		figure.Percent(best.Gained), figure.Times(best.TrafficRatio))
 	wider := bestPoint(slices.DeleteFunc(slices.Concat(r.Curve.Points, r.Curve.WithImages), func(p gain.Point) bool {
@@ -118,8 +120,8 @@ func (r *Status) Advice(maxTraffic float64, images []int) (string, error) {
 	}))
 	links := max(best.Links, wider.Links)
 	if links > best.Links {
-		text += fmt.Sprintf("# Given %d links to choose from, the budget takes those that save most for their size. That should save more, "+
-			"and spends all of %gx.\n", links, maxTraffic)
+		text += fmt.Sprintf("# links is %d below, since max-traffic then picks the best of those on each page. That should save more, "+
+			"within the same %gx.\n", links, maxTraffic)
 	}
 	return text + fmt.Sprintf("# --apply puts this in force and saves it.\nmax-traffic = \"%gx\"\nimages = %d\nlinks = %d\n", maxTraffic,
 		best.Images, links), nil

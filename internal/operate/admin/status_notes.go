@@ -47,7 +47,7 @@ func (r *Status) noteSquid(note func(when bool, text string)) {
 func (r *Status) notePrefetching(note func(when bool, text string)) {
 	p, silent := r.Prefetch, r.silent()
 	note(r.Store.Trouble != "", "Prefetching has stopped: "+r.Store.Trouble+". It resumes by itself.")
-	note(r.Links == 0, "--links is 0, so nothing is prefetched or ranked. To fill the curve at little cost, use --dry-run instead.")
+	note(r.Links == 0, "--links is 0, so nothing is prefetched or ranked. To get estimates at little cost, use --dry-run instead.")
 	note(r.MaxTraffic > 0 && !silent && r.Feed.Connected == 0,
 		"--max-traffic is a multiple of what the feed shows, so without one nothing is prefetched.")
 	browsers := cmp.Or(r.Speculation, &speculate.Stats{})
@@ -65,7 +65,7 @@ func (r *Status) notePrefetching(note func(when bool, text string)) {
 	note(r.Squid.Reads > 0 && r.Squid.Refused+r.Squid.Failed == r.Squid.Reads,
 		"Squid's cache cannot be read at "+r.Addresses.Squid+", so opened pages are fetched again. Run `catalyst doctor`.")
 	note(r.Helper.Malformed > 0 || r.Helper.Hits == 0 && len(r.Helper.Failed) > 0,
-		"The helper's questions or loads are failing, so https pages are not served. Run `catalyst doctor`.")
+		"Squid is not accepting hits through the helper, so https pages are not served. Run `catalyst doctor`.")
 	note(p.Skipped[reason.NoLines]+p.Unread[reason.NoLines]+p.NotStored[reason.NoLines] > 0 && p.Stored == 0,
 		"Nothing is fetched, since Squid lacks the lines for --through-squid. Replace catalyst's lines with the output of `catalyst squidconf`.")
 }
@@ -108,15 +108,15 @@ func (r *Status) verdict() string {
 		for r.MaxTraffic > 0 && p.TrafficRatio > r.MaxTraffic && p.Links > 1 {
 			p = r.Curve.Points[p.Links-2]
 		}
-		return fmt.Sprintf("Dry run: %d links would turn %s of clicks into new hits and save %s a click, for about %s the traffic.", p.Links,
+		return fmt.Sprintf("Dry run: %d links would serve %s of clicks and save %s a click, for about %s the traffic.", p.Links,
 			figure.Percent(p.Gained), milliseconds(p.SavedPerClick), figure.Times(p.TrafficRatio))
 	case r.DryRun:
-		return "Dry run: Squid is seen, and the curve is waiting for clicks."
+		return "Dry run: Squid is connected, and the estimates will come once users have clicked on links."
 	case r.Bottleneck != nil:
 		return fmt.Sprintf("Held back by %s, which slows %s of recent clicks. The note below says what to set.", r.Bottleneck.Limit,
 			figure.Percent(r.Bottleneck.Share))
 	case g.Hits <= g.HitsAlone && g.ClicksServed == 0:
-		return "Squid is seen, but catalyst has added no hit yet."
+		return "Squid is connected, but catalyst has added no hit yet."
 	default:
 		return fmt.Sprintf("Working: it serves %s of clicks and saves %s a click, for %s the traffic.",
 			figure.Percent(figure.Ratio(g.ClicksServed, g.Clicks)), milliseconds(g.SavedPerClick), figure.Times(g.TrafficRatio))

@@ -27,6 +27,9 @@ func (r *Status) Text() string {
 	for _, row := range r.rows() {
 		fmt.Fprintf(&b, "%-13s %s\n", row.Label, row.Text)
 	}
+	if len(r.Lost)+len(r.Prefetch.Skipped)+len(r.Prefetch.Unread)+len(r.Answers.Misses) > 0 {
+		b.WriteString("These reasons are counted since catalyst started. To look one up, run `catalyst explain REASON`.\n")
+	}
 	if r.Curve.Clicks > 0 {
 		b.WriteString("\n" + r.curveTable("") + "\n" + r.imageTable("", r.Links) + "\n" + r.levelTable(""))
 	}
@@ -68,19 +71,19 @@ func (r *Status) rows() (rows []Row) {
 	row(g.Requests > 0, "Counted from", r.GainSince.Format("2006-01-02 15:04 MST"))
 	row(g.Clicks > 0, "Clicks served", fmt.Sprintf("%d of %d, which saves %s a click on average", g.ClicksServed, g.Clicks,
 		milliseconds(g.SavedPerClick)))
-	row(true, "Clicks lost", top(r.Lost))
 	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %d requests", figure.Percent(g.HitRate),
 		figure.Percent(g.HitRateAlone), g.Requests))
 	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, or %s of the time that pages wait for the network",
 		time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond), figure.Percent(g.WaitingSaved)))
-	row(g.Prefetches > 0, "Precision", fmt.Sprintf("%s: %d of %d prefetches were used", figure.Percent(g.Precision), g.Used, g.Prefetches))
+	row(g.Prefetches > 0, "Prefetches", fmt.Sprintf("%d of %d were used, or %s", g.Used, g.Prefetches, figure.Percent(g.Precision)))
 	row(g.BytesAlone > 0, "Traffic", fmt.Sprintf("%s: %s from origins, against %s without catalyst", figure.Times(g.TrafficRatio),
 		figure.Size(g.Bytes), figure.Size(g.BytesAlone)))
-	row(r.MaxTraffic > 0 && !r.DryRun && p.Batches > 0, "Budget", fmt.Sprintf("a page view fetches %.1f links that no cache has; %d "+
-		"fetches were not worth their bytes", r.LinksTaken, p.Skipped[reason.Budget]))
-	row(true, "Pages read", fmt.Sprintf("%d, of which %d were fetched again for it (%s)", p.Batches, p.PageReads, figure.Size(r.ReadBytes)))
-	row(r.Answers.Joins > 0, "Joined", english.Plural(int(r.Answers.Joins), "request", "")+" waited for a prefetch under way")
-	row(r.Warm || p.ThroughSquid > 0, "Warmed", fmt.Sprintf("%d objects through Squid", p.ThroughSquid))
+	row(r.MaxTraffic > 0 && !r.DryRun && p.Batches > 0, "Budget", fmt.Sprintf("a page view has lately fetched %.1f links; "+
+		"%d prefetches were refused", r.LinksTaken, p.Skipped[reason.Budget]))
+	row(p.Batches > 0, "Pages read", fmt.Sprintf("%d opened pages were read for their links; %d had to be downloaded again (%s)", p.Batches,
+		p.PageReads, figure.Size(r.ReadBytes)))
+	row(r.Answers.Joins > 0, "Early clicks", english.Plural(int(r.Answers.Joins), "request", "")+" waited for a prefetch under way")
+	row(r.Warm || p.ThroughSquid > 0, "Warmed", fmt.Sprintf("%d objects were fetched into Squid's own cache", p.ThroughSquid))
 	row(true, "Store", fmt.Sprintf("%d objects, %s of %s; %d hits served; %d jobs pending", r.Store.Objects, figure.Size(r.Store.Bytes),
 		figure.Size(r.Store.Capacity), r.Answers.Hits, r.Pending))
 	row(r.History.Records > 0, "History", fmt.Sprintf("%d records (%s); %d clicks learned since the start", r.History.Records,
@@ -93,15 +96,16 @@ func (r *Status) rows() (rows []Row) {
 		row(true, "Clicks missed", top(s.ClicksMissed))
 	}
 	row(true, "Slow links", r.slowLinks())
-	row(true, "Skipped", top(p.Skipped))
+	row(true, "Clicks lost", top(r.Lost))
+	row(true, "Not fetched", top(p.Skipped))
 	row(true, "Not stored", top(p.NotStored))
 	row(true, "Pages unread", top(p.Unread))
 	row(true, "Misses", top(r.Answers.Misses))
 	row(true, "Failed loads", top(r.Helper.Failed))
 	rejected, foreign := r.ICP.Strangers+r.RejectedPeers, r.ICAP.Refused+uint64(r.Feed.Refused)
 	row(rejected+foreign+r.ICP.Malformed+uint64(r.Feed.BadLines) > 0, "Dropped",
-		fmt.Sprintf("%d from strangers, %d malformed datagrams, %d bad feed lines, %d connections of another protocol", rejected, r.ICP.Malformed,
-			r.Feed.BadLines, foreign))
+		fmt.Sprintf("%d from outside --allow-peer, %d malformed datagrams, %d bad feed lines, %d connections of another protocol", rejected,
+			r.ICP.Malformed, r.Feed.BadLines, foreign))
 	return rows
 }
 
@@ -141,7 +145,7 @@ func (t Traffic) clients() string {
 	if t.Views == 0 {
 		return ""
 	}
-	return fmt.Sprintf("of %d page views, %s anonymous, %s seen as anonymous, %s with other cookies",
+	return fmt.Sprintf("of %d page views, %s were anonymous, %s had cookies that the site ignores, %s may be signed in",
 		t.Views, share(t.AnonymousViews, t.Views), share(t.SeenAsAnonymousViews,
 			t.Views), share(t.Views-t.AnonymousViews-t.SeenAsAnonymousViews, t.Views))
 }

@@ -110,7 +110,7 @@ func (s *Settings) Lasts(name string) string {
 	}
 	value, restart := s.Value(name), stored(name, all)
 	if value == restart.text() {
-		return "It outlives a restart, which gives the same value."
+		return "It outlives a restart."
 	}
 	lost := "It does not outlive a restart, which goes back to " + cmp.Or(restart.text(), "the value for all sites") + ": to keep it, "
 	if key, site := SplitName(name); site != "" {

@@ -62,7 +62,7 @@ func (r *Explanation) clientsText() string {
 		return ""
 	}
 	var b strings.Builder
-	b.WriteString("\nWho may be given this page when it is prefetched itself:\n")
+	b.WriteString("\nWho could be given this page, if a link to it were prefetched:\n")
 	for _, client := range r.Clients {
 		verdict := "yes"
 		switch {
@@ -71,9 +71,12 @@ func (r *Explanation) clientsText() string {
 		case client.Reason != reason.None:
 			verdict = "no: " + string(client.Reason)
 		case client.Once:
-			verdict = "yes, once"
+			verdict = "yes, once, if it was fetched for them"
 		}
-		fmt.Fprintf(&b, "  A client with %-41s %s\n", client.Kind, verdict)
+		kind := strings.NewReplacer("harmless cookies", "only harmless cookies, such as analytics", "other cookies, seen as anonymous by ETag",
+			"cookies that the site's static files ignore", "other cookies, seen as anonymous", "cookies that the site ignores",
+			"other cookies", "other cookies, such as a login").Replace(client.Kind)
+		fmt.Fprintf(&b, "  A user with %-44s %s\n", kind, verdict)
 	}
 	if len(r.SetsCookies) > 0 {
 		fmt.Fprintf(&b, "It sets cookies that are not known to be harmless: %q. See --harmless-cookie.\n", r.SetsCookies)

@@ -57,8 +57,8 @@ func speculationText(s *speculate.Explanation) string {
 	var meanings []string
 	for _, left := range s.NotOffered {
 		list(string(left.Reason), left.URL)
-		meaning := fmt.Sprintf("%s: %s\n", left.Reason, meaningOf(left.Reason))
-		if meaningOf(left.Reason) != "" && !slices.Contains(meanings, meaning) {
+		meaning := fmt.Sprintf("%s: %s\n", left.Reason, left.Reason.Brief())
+		if left.Reason.Brief() != "" && !slices.Contains(meanings, meaning) {
 			meanings = append(meanings, meaning)
 		}
 	}
