@@ -17,15 +17,16 @@ import (
 
 const namespaceVariable = "E2E_OWN_NETWORK"
 
-// inOwnNetwork reports whether the test is in a network namespace of its own. If not, it runs the test again in one.
-func inOwnNetwork(t *testing.T) bool {
+// inOwnNamespaces reports whether the test has a network of its own, and the other namespaces that are named. If not, it runs
+// the test again with them.
+func inOwnNamespaces(t *testing.T, others uintptr) bool {
 	if os.Getenv(namespaceVariable) != "" {
 		require.NoError(t, exec.CommandContext(t.Context(), testenv.Program(t, "ip", "/usr/sbin/ip"), "link", "set", "lo", "up").Run())
 		return true
 	}
 	cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.v", "-test.run", "^"+t.Name()+"$")
 	cmd.Env = append(os.Environ(), namespaceVariable+"=1")
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET | others, Pdeathsig: syscall.SIGKILL}
 	out, err := cmd.CombinedOutput()
 	if errors.Is(err, os.ErrPermission) {
 		t.Skip("this user may not make a network namespace")
@@ -37,7 +38,7 @@ func inOwnNetwork(t *testing.T) bool {
 
 func TestFilteredHitsUnderInterception(t *testing.T) {
 	t.Parallel()
-	if !inOwnNetwork(t) {
+	if !inOwnNamespaces(t, 0) {
 		return
 	}
 	p := newPair(t).bump("peek step1")

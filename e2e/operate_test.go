@@ -50,7 +50,7 @@ func TestADryRunFillsTheCurveAndTouchesNothing(t *testing.T) {
 	}
 	assert.Equal(t, [][2]float64{{0.25, 0.25}, {0.5, 0.25}, {0.75, 0.5}, {0.75, 0.5}}, got)
 	assert.Greater(t, curve.Points[4].TrafficRatio, curve.Points[0].TrafficRatio)
-	assert.Regexp(t, `(?s)Dry run: 3 links would turn 50.0%.*Clicks covered +25.0% +50.0% +75.0%.*servable +25.0% +25.0% +50.0%`,
+	assert.Regexp(t, `(?s)Dry run: 3 links would serve 50.0%.*Clicks foreseen +25.0% +50.0% +75.0%.*and allowed +25.0% +25.0% +50.0%`,
 		p.must("status"))
 	assert.Regexp(t, `\nlinks = 3\n$`, p.must("tune", "--max-traffic", "100x"))
 	assert.Contains(t, p.must("doctor", "--squid-conf", filepath.Join(p.squid.Dir, "squid.conf")), "served by catalyst")

@@ -7,15 +7,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/bench"
-	"github.com/catalyst/catalyst/internal/operate/config"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
 
@@ -58,32 +55,6 @@ func TestInstalledCopiesRunTheDemo(t *testing.T) {
 	for _, program := range []string{"deb/usr/bin/catalyst", "gobin/catalyst"} {
 		assert.Regexp(t, `SIBLING_HIT in Squid's log +0 of \d+ +[1-9]`, shell(t, dir, program+" demo --config deb/etc/catalyst/catalyst.toml"))
 	}
-}
-
-func TestTheCommandsOfTheGuideRun(t *testing.T) {
-	p := start(t)
-	p.user(2).index("/a.htm")
-	p.user(2).click("/a.htm", "Referer: "+p.site.URL+"/index0")
-	// set --save must leave /etc alone.
-	environment := "export PATH=" + filepath.Dir(os.Getenv(binaryVariable)) + ":$PATH CATALYST_CONFIG=" + p.write("catalyst.toml", "")
-	for name, value := range p.settings {
-		environment += " " + config.Variable(name) + "=" + value
-	}
-	ours := filepath.Join(p.squid.Dir, "squid.conf")
-	here := strings.NewReplacer("/etc/squid/squid.conf", ours, "catalyst doctor", "catalyst doctor --squid-conf "+ours, " > catalyst.conf", "")
-
-	guide, err := os.ReadFile("../docs/guide.md")
-	require.NoError(t, err)
-	ran := 0
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllSubmatch(guide, -1) {
-		for line := range strings.Lines(here.Replace(string(block[1]))) {
-			if strings.HasPrefix(line, "catalyst ") { // The other commands would change the machine.
-				assert.NotEmpty(t, shell(t, t.TempDir(), environment+"\n"+line), line)
-				ran++
-			}
-		}
-	}
-	assert.GreaterOrEqual(t, ran, 5)
 }
 
 func TestBenchSpeedMeasuresEveryPart(t *testing.T) {

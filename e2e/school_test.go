@@ -306,7 +306,7 @@ func TestADryRunBesideFiltersServesNothing(t *testing.T) {
 	u.open(from)
 	u.click("/next.htm", "Referer: "+from)
 	assert.Equal(t, []string{"/stored.htm"}, p.site.prefetched())
-	assert.Contains(t, p.must("status"), "Dry run: 10 links would turn 100.0% of clicks into new hits")
+	assert.Contains(t, p.must("status"), "Dry run: 10 links would serve 100.0% of clicks")
 	out, err := p.doctor()
 	require.NoError(t, err, out)
 }

@@ -33,7 +33,7 @@ func TestTheCommandThatSitesPrintsCuresASiteAndIsSaved(t *testing.T) {
 	explained := strings.Split(strings.TrimSpace(p.must("sites", p.site.URL)), "\n")
 	command := strings.Fields(explained[len(explained)-1])
 	require.Equal(t, strings.Fields("catalyst set --save --for 127.0.0.1 serve-once=private"), command)
-	assert.Contains(t, p.must(command[1:]...), "serve-once for 127.0.0.1 is now private (was as for other sites). It outlives a restart")
+	assert.Contains(t, p.must(command[1:]...), "serve-once for 127.0.0.1 is now private (was the general setting). It outlives a restart")
 	assert.True(t, visit(4))
 
 	assert.Contains(t, p.must("set", "--save", "deny=/private/6", "workers=8"), "deny is now /private/6 (was not set). It outlives")

@@ -136,7 +136,7 @@ func (s servers) state(a app) []string {
 			`! -name '*.indexed' | sort | xargs sha256sum`},
 		// A session's token has the time of its last request.
 		"redmine": dumpSQLite("redmine/db", "", "tokens.updated_on users.last_login_on"),
-		// HyperKitty takes any request for a thread to mean that it has been read, as docs/signed-in.md warns.
+		// HyperKitty takes any request for a thread to mean that it has been read, as docs/applications.md warns.
 		"hyperkitty": dumpSQLite("hyperkitty/db", "hyperkitty_lastview sqlite_sequence", ""),
 	}[a.name]
 	out, err := s.command(command...).Output()

@@ -24,7 +24,7 @@ type app struct {
 	content string                    // content selects the links that a reader follows.
 	next    string                    // next selects the links to follow if content matches none.
 	login   login
-	listed  []string // Each of listed follows the host in a rule of --speculate. docs/signed-in.md advises the same rules.
+	listed  []string // Each of listed follows the host in a rule of --speculate. docs/applications.md advises the same rules.
 	// sessions says that every reader gets a session, so that only --speculate can help.
 	sessions bool
 }

@@ -41,9 +41,7 @@ type game struct {
 // newWiki rebuilds the pages from their links and sizes. Images are all zeros, and take no room on disk.
 func newWiki(t testing.TB) *wiki {
 	w := &wiki{dir: t.TempDir(), articles: map[string][]file{}}
-	for _, folder := range []string{"wp", "images"} {
-		require.NoError(t, os.Mkdir(filepath.Join(w.dir, folder), 0o700))
-	}
+	require.NoError(t, os.Mkdir(filepath.Join(w.dir, "wp"), 0o700))
 	list := func(text string) []string { return strings.FieldsFunc(text, func(r rune) bool { return r == ';' }) }
 	for _, line := range testenv.DataLines(t, "wikispeedia/site.tsv.gz") {
 		columns := strings.Split(line, "\t")
@@ -73,6 +71,7 @@ func (w *wiki) addArticle(t testing.TB, name string, textSize int64, links, imag
 	for _, image := range images {
 		image, size, _ := strings.Cut(image, ":")
 		f := file{"/images/" + image, number(t, size)}
+		require.NoError(t, os.MkdirAll(filepath.Dir(w.dir+f.path), 0o700))
 		require.NoError(t, os.WriteFile(w.dir+f.path, nil, 0o600))
 		require.NoError(t, os.Truncate(w.dir+f.path, f.size))
 		files, page = append(files, f), fmt.Appendf(page, "\n<img src=\"..%s\" alt=\"\">", f.path)
