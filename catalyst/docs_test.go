@@ -89,7 +89,8 @@ func TestTheManualAndTheCommandHaveTheSameFlags(t *testing.T) {
 			flags["--"+f.Names()[0]] = true
 		}
 	}
-	named := regexp.MustCompile(`--[a-z][a-z-]+`).FindAllString(strings.NewReplacer("wget --mirror", "", "able --now", "", "udp --dport", "").Replace(text), -1)
+	otherPrograms := strings.NewReplacer("wget --mirror", "", "able --now", "", "udp --dport", "")
+	named := regexp.MustCompile(`--[a-z][a-z-]+`).FindAllString(otherPrograms.Replace(text), -1)
 	assert.ElementsMatch(t, slices.Collect(maps.Keys(flags)), slices.Compact(slices.Sorted(slices.Values(named))))
 }
 

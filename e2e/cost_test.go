@@ -16,7 +16,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/measure/sandbox"
@@ -110,7 +109,9 @@ func (g *gallery) read(u *user, origin string, seed int) (loads []time.Duration,
 	var got atomic.Int64
 	get := func(address string, fields ...string) {
 		r, err := u.try(address, fields...)
-		assert.NoError(u.t, err)
+		if err != nil {
+			u.t.Error(err)
+		}
 		got.Add(int64(len(r.body)))
 	}
 	time.Sleep(time.Duration(seed) * 800 * time.Millisecond)

@@ -75,7 +75,8 @@ func newMachine(t *testing.T) *machine {
 	for i, dir := range []string{clone, "/etc", "/usr", "/var"} {
 		layer := fmt.Sprint("/run/layers/", i)
 		shell(t, "/", fmt.Sprintf("mkdir -p %s/upper %[1]s/work", layer))
-		if err := syscall.Mount("overlay", dir, "overlay", 0, fmt.Sprintf("lowerdir=%s,upperdir=%s/upper,workdir=%[2]s/work", dir, layer)); err != nil {
+		options := fmt.Sprintf("lowerdir=%s,upperdir=%s/upper,workdir=%[2]s/work", dir, layer)
+		if err := syscall.Mount("overlay", dir, "overlay", 0, options); err != nil {
 			t.Skipf("this kernel cannot lay a folder over %s: %v", dir, err)
 		}
 	}
@@ -161,7 +162,8 @@ func (m *machine) startSites() {
 	for _, port := range []string{":80", ":443"} {
 		l, err := new(net.ListenConfig).Listen(m.t.Context(), "tcp", siteAddress+port)
 		require.NoError(m.t, err)
-		server := &httptest.Server{Listener: l, Config: &http.Server{Handler: http.HandlerFunc(exampleSite), ErrorLog: log.New(io.Discard, "", 0)}}
+		config := &http.Server{Handler: http.HandlerFunc(exampleSite), ErrorLog: log.New(io.Discard, "", 0)}
+		server := &httptest.Server{Listener: l, Config: config}
 		if port == ":80" {
 			server.Start()
 		} else {

@@ -81,7 +81,8 @@ func TestTheTaskPagesWorkAsTheyAreWritten(t *testing.T) {
 	open, nftables, iptables := m.icpPort()
 	require.True(t, open && nftables && iptables)
 	assert.Contains(t, m.run("nft -f /etc/nftables.conf && nft list ruleset"), "udp dport 3130 drop", "the rule is there after a boot")
-	m.run("iptables -I INPUT ! -i lo -p udp --dport 3130 -j DROP; ip6tables -I INPUT ! -i lo -p udp --dport 3130 -j DROP") // That flushed them.
+	// That has flushed the rules of iptables too.
+	m.run("iptables -I INPUT ! -i lo -p udp --dport 3130 -j DROP; ip6tables -I INPUT ! -i lo -p udp --dport 3130 -j DROP")
 
 	m.follow("tune.md", map[string]func(){"catalyst status": func() { m.browse(16, exampleSites()...) }, "catalyst sites": m.picture})
 	assert.Positive(t, m.status().Gain.ClicksServed)
@@ -134,7 +135,8 @@ func (m *machine) filter() {
 	m.t.Cleanup(func() { _ = guard.Close() })
 	guard.HTTP, m.scheme = "3128", "https"
 	m.run("sed -i '/^http_port 3128/d' /etc/squid/squid.conf")
-	m.write("/etc/squid/conf.d/campus.conf", guard.Bumping("/etc/squid/ca.pem")+"ssl_bump peek step1\nssl_bump bump all\n"+school.Guard(m.t, guard, ""))
+	m.write("/etc/squid/conf.d/campus.conf", guard.Bumping("/etc/squid/ca.pem")+"ssl_bump peek step1\nssl_bump bump all\n"+
+		school.Guard(m.t, guard, ""))
 	m.startSquid()
 }
 

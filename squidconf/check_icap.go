@@ -70,7 +70,8 @@ func (k *checker) https() {
 	hinting := slices.ContainsFunc(k.have.named("reply_header_add"),
 		func(d directive) bool { return strings.Contains(d.text, accesslog.HintHeader) })
 	k.fault(k.Hints && !hinting, directive{}, "catalyst has --hints, but no reply_header_add gives them to browsers", regenerate)
-	k.warn(!k.have.bumps(), directive{}, "Squid does not bump, so HTTPS passes through tunnels that catalyst cannot help", "See docs/decide.md")
+	k.warn(!k.have.bumps(), directive{}, "Squid does not bump, so HTTPS passes through tunnels that catalyst cannot help",
+		"See docs/decide.md")
 	if len(services) == 0 {
 		k.warn(k.have.bumps() && !k.Warm && !k.config.UsesHelper(), directive{},
 			"Squid bumps HTTPS, but bumped requests never reach a sibling", "Use `catalyst squidconf --https`")

@@ -198,7 +198,8 @@ func iptables(ports, allowed []string) (commands []string) {
 		match = "-m multiport --dports " + strings.Join(ports, ",")
 	}
 	for _, program := range []string{"iptables", "ip6tables"} {
-		remote := slices.DeleteFunc(slices.Clone(allowed), func(host string) bool { return (program == "ip6tables") != strings.Contains(host, ":") })
+		otherFamily := func(host string) bool { return (program == "ip6tables") != strings.Contains(host, ":") }
+		remote := slices.DeleteFunc(slices.Clone(allowed), otherFamily)
 		except := "! -i lo"
 		if len(remote) == 1 {
 			except += " ! -s " + remote[0]

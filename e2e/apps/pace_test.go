@@ -36,9 +36,9 @@ func newPace(b *testing.B) *pace {
 func (p *pace) pauses(visit int) []time.Duration {
 	pauses := slices.Repeat([]time.Duration{p.fixed}, clicksPerVisit)
 	if p.real {
-		seconds := [2][clicksPerVisit]time.Duration{{4, 12, 15, 25, 30, 50, 61, 120, 162, 330}, {7, 10, 18, 21, 35, 42, 75, 93, 241, 330}}
+		seconds := [2][clicksPerVisit]int{{4, 12, 15, 25, 30, 50, 61, 120, 162, 330}, {7, 10, 18, 21, 35, 42, 75, 93, 241, 330}}
 		for i, place := range rand.New(rand.NewPCG(2, uint64(visit))).Perm(clicksPerVisit) {
-			pauses[place] = seconds[visit%2][i] * time.Second
+			pauses[place] = time.Duration(seconds[visit%2][i]) * time.Second
 		}
 	}
 	return pauses

@@ -42,7 +42,8 @@ func build(t testing.TB) string {
 
 // replay returns the output of bench replay, and the CPU time that it took.
 func replay(t testing.TB, program string, args ...[]string) ([]byte, time.Duration) {
-	cmd := exec.CommandContext(t.Context(), program, slices.Concat([]string{"bench", "replay", "--config", os.DevNull}, slices.Concat(args...))...)
+	cmd := exec.CommandContext(t.Context(), program, "bench", "replay", "--config", os.DevNull)
+	cmd.Args = append(cmd.Args, slices.Concat(args...)...)
 	var complaints strings.Builder
 	cmd.Stderr = &complaints
 	out, err := cmd.Output()
@@ -122,7 +123,8 @@ func writeCurve(t *testing.T, program string, log []string) {
 	r, _ := report(t, program, log, []string{"--links", "1,2,3,5,20", "--max-traffic", "0,1.5x,2x,3x"})
 	table := "| Links | Clicks served | Hit rate | Saved per click | Traffic |\n|---|---|---|---|---|\n| Squid alone |" + cells(r.Alone)
 	for _, run := range r.Runs {
-		table += fmt.Sprint("| ", run.Links, map[bool]string{true: fmt.Sprintf(" within %gx", run.MaxTraffic)}[run.MaxTraffic > 0], " |", cells(run))
+		budget := map[bool]string{true: fmt.Sprintf(" within %gx", run.MaxTraffic)}[run.MaxTraffic > 0]
+		table += fmt.Sprint("| ", run.Links, budget, " |", cells(run))
 	}
 	put(t, manual, "curve", table)
 	page, err := r.HTML()

@@ -83,6 +83,7 @@ func (v View) FetchResources(page weburl.URL, rank int) {
 			b.seen = urlSet{}
 		}
 		chance := predict.ChanceByPosition(rank-1, typicalLinks)
-		b.fetchResources(content, b.e.cfg.ImagesFor(page), prefetch{}, request.Spec{From: page}, position{rank: rank, chance: chance, worth: chance})
+		b.fetchResources(content, b.e.cfg.ImagesFor(page), prefetch{}, request.Spec{From: page},
+			position{rank: rank, chance: chance, worth: chance})
 	}
 }

@@ -409,7 +409,7 @@ func TestOnlyTheTokenOnSavesData(t *testing.T) {
 func TestTheLifetimeOfACopyIsCheckedAndNamesItsLevel(t *testing.T) {
 	var lifetimes OnceLifetimes
 	for _, bad := range []string{"", "5m", "off=1m", "secret=1m", "private", "private=", "private=5", "private=9s", "private=11m", "all=-1m"} {
-		assert.Error(t, lifetimes.Add(bad), bad)
+		require.Error(t, lifetimes.Add(bad), bad)
 	}
 	assert.Zero(t, lifetimes)
 	require.NoError(t, lifetimes.Add(" private = 2m30s "))

@@ -191,9 +191,9 @@ func TestAQueryIsEscapedByteByByteInItsPagesCharset(t *testing.T) {
 
 func TestTheShortcutForRelativeLinksAgreesWithTheLibrary(t *testing.T) {
 	bases := rapid.SampledFrom([]string{
-		"http://a.test/", "https://a.test/d/e/f.htm", "http://a.test/d//e/?f/g", "http://a.test/d/./e/", "http://a.test/d/e#f/g", "http://A.test/d/e",
+		"http://a.test/", "https://a.test/d/e/f.htm", "http://a.test/d//e/?f/g", "http://a.test/d/./e/", "http://a.test/d/e#f/g",
 		"http://a.test:80/d/e", "http://u@a.test/d/e", "http://a.test", "http://a.test?d/e", "http://a.test/d/%2e%2e/e", "http://a.test/d\\e/f",
-		"file:///d/e",
+		"http://A.test/d/e", "file:///d/e",
 	})
 	piece := rapid.SampledFrom([]string{"../", "../", "./", "/", "a", "B", "7", ".", "..", "%2e", "?", "#", ":", "@", "\\"})
 	testenv.Property(t, func(t *rapid.T) {

@@ -58,7 +58,8 @@ func classify(status int, body string, fields ...string) (*httpcache.Object, Out
 	o := &Spec{Target: pagelinks.Target{URL: "https://a.test/next"}, From: "https://a.test/",
 		Client: &Client{UserAgent: browser.Get("User-Agent")}}
 	p, _ := parser.New(nil, nil)
-	j := Classifier{Harmless: cookies.NewList(true, nil), Links: pagelinks.Extractor{Parser: p, Rules: pagelinks.NewRules(pagelinks.RulesConfig{})}}
+	links := pagelinks.Extractor{Parser: p, Rules: pagelinks.NewRules(pagelinks.RulesConfig{})}
+	j := Classifier{Harmless: cookies.NewList(true, nil), Links: links}
 	now := time.Now()
 	return j.Classify(o, o.Header(), &fetcher.Response{Status: status, Header: header, Body: []byte(body), Sent: now, Received: now}, nil)
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 	"time"
 
@@ -51,7 +50,7 @@ func BenchmarkLiveAdvice(b *testing.B) {
 	r, settings, curve := watched(b)
 	advice, err := (&admin.Status{Curve: curve, Links: settings.Links, Images: settings.Images}).Advice(2, nil)
 	require.NoError(b, err)
-	b.Log(advice[strings.Index(advice, "# Within"):])
+	b.Log(advice)
 	file := filepath.Join(b.TempDir(), "advice.toml")
 	require.NoError(b, os.WriteFile(file, []byte(advice), 0o600))
 	advised, err := config.Load(config.Sources{File: file})

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -79,14 +78,7 @@ func (r *Sites) Explain() string {
 		english.Plural(int(s.Clicks), "click", ""))
 	text += fmt.Sprintf("catalyst served %d of the clicks, and saved %s of waiting. That took %s beyond the %s of Squid alone.\n",
 		s.ClicksServed, cells[3], cells[4], figure.Size(s.BytesAlone)) + r.estimates()
-	if len(s.Lost) > 0 {
-		text += "Of the recent clicks, these were not served:\n"
-	}
-	for _, why := range slices.SortedStableFunc(slices.Values(slices.Sorted(maps.Keys(s.Lost))), func(a, b reason.Reason) int {
-		return cmp.Compare(s.Lost[b], s.Lost[a])
-	}) {
-		text += fmt.Sprintf("%6d %s: %s\n", s.Lost[why], why, why.Brief())
-	}
+	text += lostClicks(s.Lost)
 	var settings strings.Builder
 	for _, domain := range slices.Sorted(maps.Keys(r.Settings)) {
 		if own := r.Settings[domain]; strings.HasSuffix("."+domain, "."+s.Site.Site) {
@@ -100,6 +92,17 @@ func (r *Sites) Explain() string {
 		text += "  " + s.Command + "\n"
 	}
 	return text
+}
+
+func lostClicks(lost reason.Counts) string {
+	if len(lost) == 0 {
+		return ""
+	}
+	lines := []string{"Of the recent clicks, these were not served:"}
+	for _, why := range byCount(lost) {
+		lines = append(lines, fmt.Sprintf("%6d %s: %s", lost[why], why, why.Brief()))
+	}
+	return strings.Join(lines, "\n") + "\n"
 }
 
 // InForce has the settings that apply to one site, as far as the advice needs them.

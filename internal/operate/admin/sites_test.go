@@ -111,7 +111,8 @@ func TestADryRunForetellsEachSitesFigures(t *testing.T) {
 }
 
 func TestAnIntranetIsToldThatItsPrivatePagesNeedAnAllowRule(t *testing.T) {
-	site := gain.Site{Row: sitetable.Row{Site: "a.test", Limit: "personal-page"}, Views: 10, Lost: reason.Counts{reason.Personal: 5}, LostOf: 5}
+	site := gain.Site{Row: sitetable.Row{Site: "a.test", Limit: "personal-page"}, Views: 10,
+		Lost: reason.Counts{reason.Personal: 5}, LostOf: 5}
 	assert.Contains(t, Advise(site, InForce{Links: 10}).Advice, "the allow setting")
 }
 

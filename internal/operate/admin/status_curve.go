@@ -55,7 +55,8 @@ func (r *Status) imageTable(prefix string, links int) string {
 			}
 		}
 	}
-	return prefix + "What each number of images would bring, with " + english.Plural(links, "link", "") + ".\n" + strings.Join(lines, "\n") + "\n"
+	caption := "What each number of images would bring, with " + english.Plural(links, "link", "") + ".\n"
+	return prefix + caption + strings.Join(lines, "\n") + "\n"
 }
 
 // levelTable shows what each level of --serve-once would bring. A star marks the present one.

@@ -163,12 +163,16 @@ func top(counts reason.Counts) string {
 // Ranked lists reasons, the most frequent first.
 func Ranked(counts reason.Counts) string {
 	var parts []string
-	for _, why := range slices.SortedFunc(maps.Keys(counts), func(a, b reason.Reason) int {
-		return cmp.Or(cmp.Compare(counts[b], counts[a]), cmp.Compare(a, b))
-	}) {
+	for _, why := range byCount(counts) {
 		parts = append(parts, fmt.Sprintf("%s %d", why, counts[why]))
 	}
 	return strings.Join(parts, ", ")
+}
+
+func byCount(counts reason.Counts) []reason.Reason {
+	return slices.SortedFunc(maps.Keys(counts), func(a, b reason.Reason) int {
+		return cmp.Or(cmp.Compare(counts[b], counts[a]), cmp.Compare(a, b))
+	})
 }
 
 func share(part, whole int64) string { return figure.Percent(float64(part) / float64(whole)) }

@@ -100,7 +100,8 @@ func (sys *System) Configure(s *config.Settings) {
 		option.Plug(&cfg.Hooks)
 	}
 	// A copy was admitted under these settings, and nothing in it says whether the new ones would have it.
-	if slices.ContainsFunc([]string{"serve-once", "serve-once-for", "allow", "harmless-cookie", "builtin-cookie-list"}, func(name string) bool {
+	admitting := []string{"serve-once", "serve-once-for", "allow", "harmless-cookie", "builtin-cookie-list"}
+	if slices.ContainsFunc(admitting, func(name string) bool {
 		return sys.settings.Harmless != nil && sys.settings.Value(name) != s.Value(name)
 	}) || sys.settings.Harmless != nil && !maps.Equal(sys.settings.Sites.ServeOnce, s.Sites.ServeOnce) {
 		sys.Cache.Copies.WithholdAll(sys.parts.World.Now())
