@@ -14,7 +14,7 @@ import (
 
 func TestTextAndScriptsEndWhereGoqueryEndsThem(t *testing.T) {
 	piece := rapid.SampledFrom([]string{
-		"<script>", "</script>", "</SCRIPT ", "</scripts>", "<script/>", "<!--", "-->", "<", ">", "</", "x", "\"", "&amp;", "<a href=x>y</a>",
+		"<script>", "</script>", "</SCRIPT ", "</scripts>", "<script/>", "<script><!--<script>", "<!--", "-->", "<", ">", "</", "x", "\"", "&amp;",
 		"<a href=x>y</a>", "<style>", "</style>", "<textarea>", "</textarea>", "<title>", "</title>", "<p title='>'>", "<![CDATA[", "<?",
 	})
 	testenv.Property(t, func(t *rapid.T) {

@@ -3,6 +3,7 @@ package engine_test
 import (
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net/http"
 	"strconv"
 	"strings"
@@ -153,10 +154,11 @@ func TestAHostOnWhichNobodyClicksCostsLessAndLessUntilSomeoneDoes(t *testing.T) 
 
 func TestATrialEndsWhereFewClicksGain(t *testing.T) {
 	m := campus.New(campus.Settings(t), endless("", true))
-	for view := range 400 {
+	random := rand.New(rand.NewPCG(1, 1))
+	for view := range 2000 {
 		// One click in eight is on the first link. The others lead to pages that no link named.
 		page := 1000 + view
-		if view%8 == 1 {
+		if view%2 == 1 && random.IntN(4) == 0 {
 			page = (page-1)*10 + 1
 		}
 		u := weburl.URL("https://a.test" + pathOf(page))

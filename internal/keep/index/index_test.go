@@ -131,3 +131,13 @@ func TestEachEntryLeavesWhenItIsDue(t *testing.T) {
 	}
 	assert.Empty(t, due)
 }
+
+func TestAnExpiredPageStaysForItsLinks(t *testing.T) {
+	x := New(100, func(string) {})
+	x.Put("page", entry(10, 5, httpcache.Page), at(0))
+	x.Put("image", entry(10, 5, 0), at(0))
+	x.Expire(at(6))
+	assert.Equal(t, 1, x.Len())
+	x.Expire(at(0).Add(httpcache.LinksLast))
+	assert.Zero(t, x.Len())
+}

@@ -2,7 +2,9 @@ package store
 
 import (
 	"context"
+	"time"
 
+	"github.com/catalyst/catalyst/internal/base/httpcache"
 	"github.com/catalyst/catalyst/internal/base/weburl"
 )
 
@@ -17,10 +19,21 @@ func (s *Store) PurgeURLs(urls ...weburl.URL) (n int, err error) {
 // PurgeSite is PurgeURLs for a registrable domain, or for everything if site is empty. An entry that
 // was stored without its site is removed too, since it could be of any.
 func (s *Store) PurgeSite(site string) (n int, err error) {
+	return s.purge(site, func(httpcache.Meta) bool { return true })
+}
+
+// PurgeExpiredCopies removes a site's serve-once copies that are kept only for their links. Nothing remembers their URLs,
+// so a purge of one URL has to take them all.
+func (s *Store) PurgeExpiredCopies(site string, now time.Time) error {
+	_, err := s.purge(site, func(m httpcache.Meta) bool { return m.Is(httpcache.Once) && !m.Fresh(now) })
+	return err
+}
+
+func (s *Store) purge(site string, match func(httpcache.Meta) bool) (n int, err error) {
 	hash := siteHash(site)
 	s.eachPart(func(ids []id) {
 		for _, i := range ids {
-			if e, _ := s.entry(i); site == "" || e.Site == 0 || e.Site == hash {
+			if e, _ := s.entry(i); (site == "" || e.Site == 0 || e.Site == hash) && match(e.Meta) {
 				n += s.remove(i)
 			}
 		}

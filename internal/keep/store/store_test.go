@@ -164,3 +164,25 @@ func TestPurgeTakesOneSiteOrAll(t *testing.T) {
 		assert.Equal(t, c.want, n)
 	}
 }
+
+func TestOnlyASitesExpiredCopiesArePurgedAsSuch(t *testing.T) {
+	cfg, _ := config(t)
+	s := open(t, cfg)
+	defer s.Close()
+	var objects []*httpcache.Object
+	for n, u := range []weburl.URL{"http://a.test/#1", "http://a.test/#2", "http://b.test/#3", "http://a.test/shared"} {
+		o := object(n, 1)
+		lasts := map[bool]time.Duration{false: time.Hour, true: 3 * time.Hour}[n == 1]
+		o.URL, o.Flags, o.Expires = u, httpcache.Page, httpcache.At(time.Now().Add(lasts))
+		if n < 3 {
+			o.Flags |= httpcache.Once
+		}
+		require.NoError(t, s.Put(o, nil))
+		objects = append(objects, o)
+	}
+	require.NoError(t, s.PurgeExpiredCopies("a.test", time.Now().Add(2*time.Hour)))
+	for n, o := range objects {
+		_, held := s.Peek(o.URL)
+		assert.Equal(t, n > 0, held, o.URL)
+	}
+}

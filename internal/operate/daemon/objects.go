@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"net/http"
 	"time"
 
@@ -42,6 +43,7 @@ func (d *Daemon) Purge(ctx context.Context, target string) (admin.Purged, error)
 	done := admin.Purged{What: what.String()}
 	if what.URL != "" {
 		done.Objects, err = d.store.PurgeURLs(append(copies, what.URL, media.Key(what.URL))...)
+		err = errors.Join(err, d.store.PurgeExpiredCopies(what.URL.Site(), time.Now()))
 	} else {
 		done.Objects, err = d.store.PurgeSite(what.Site)
 	}

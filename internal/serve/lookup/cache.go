@@ -145,11 +145,8 @@ func (c *Cache) Observe(r *accesslog.Record, late bool) httpcache.Access {
 	case r.URL == "" || r.Own() || r.Denied():
 	case r.Unsafe() && (r.Navigation() || r.Status/100 == 3 || r.Method != http.MethodPost || r.Status == http.StatusCreated):
 		c.Copies.FormSubmitted(r.Client, r.URL.Site(), now)
-	case r.Unsafe() && r.Status < http.StatusBadRequest:
-		// A script's POST may be an edit or a beacon. Most beacons are sent while their page loads, which is when its copies
-		// are fetched, and few people edit so soon. So only the copies from before that are withheld.
-		const loading = 5 * time.Second
-		c.Copies.FormSubmitted(r.Client, r.URL.Site(), now.Add(-loading))
+	case r.Unsafe() && r.Status/100 != 4: // A gateway's error may come after the change was made.
+		c.Copies.ScriptPosted(r.Client, r.URL.Site(), now)
 	case r.Method == http.MethodGet && !r.CatalystHit():
 		c.Copies.Revoke(r.URL, r.Client)
 		c.refusals.observe(r, now)

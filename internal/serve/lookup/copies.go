@@ -17,7 +17,7 @@ import (
 
 const (
 	maxGrants = 200_000
-	maxForms  = 50_000
+	maxForms  = 100_000
 )
 
 // Copy is one fetch of a serve-once response.
@@ -117,7 +117,7 @@ func (t *Copies) Reserve(u weburl.URL, client netip.Addr, request func() http.He
 		return c != nil && c.Meta.Fresh(now) && !t.beforeForm(c, u, client) && c.Meta.Selects(header) && c.For.like(BrowserOf(header))
 	}
 	switch g := t.grants[grantee{p, client}]; {
-	case suits(p.shared) && (g == nil || g.copy != p.shared):
+	case suits(p.shared) && (g == nil || p.shared.Sent.After(g.copy.Sent)) && !p.shared.Sent.Before(t.lastForm(client, scripted+u.Site())):
 		t.give(grantee{p, client}, p.shared)
 		return p.shared
 	case g != nil && !g.used && suits(g.copy):
@@ -195,24 +195,36 @@ func (t *Copies) FormSubmitted(client netip.Addr, site string, at time.Time) {
 	}
 }
 
+// scripted goes before a site's name in the table of forms, for the true time of a script's POST.
+const scripted = "script "
+
+// ScriptPosted is FormSubmitted for a script's POST, which may be an edit or only a beacon. Most beacons are sent while their
+// page loads, which is when its copies are fetched, and few people edit so soon. So the client keeps the copies that it has
+// just been given. It is granted no other that is older than the POST.
+func (t *Copies) ScriptPosted(client netip.Addr, site string, now time.Time) {
+	const loading = 5 * time.Second
+	t.FormSubmitted(client, site, now.Add(-loading))
+	t.FormSubmitted(client, scripted+site, now)
+}
+
 func formKey(client netip.Addr, site string) uint64 {
 	address := client.As16()
 	return xxhash.Sum64(address[:]) ^ xxhash.Sum64String(site)
 }
 
 func (t *Copies) beforeForm(c *Copy, u weburl.URL, client netip.Addr) bool {
-	return c.Sent.Before(t.gap) || c.Sent.Before(t.lastForm(client, u))
+	return c.Sent.Before(t.gap) || c.Sent.Before(t.lastForm(client, u.Site()))
 }
 
 // LastForm returns when a client last submitted a form to the site of u, or the zero time.
 func (t *Copies) LastForm(client netip.Addr, u weburl.URL) time.Time {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
-	return t.lastForm(client, u)
+	return t.lastForm(client, u.Site())
 }
 
-func (t *Copies) lastForm(client netip.Addr, u weburl.URL) time.Time {
-	last, _ := t.forms.Peek(formKey(client, u.Site()))
+func (t *Copies) lastForm(client netip.Addr, site string) time.Time {
+	last, _ := t.forms.Peek(formKey(client, site))
 	return last
 }
 

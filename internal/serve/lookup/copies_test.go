@@ -95,7 +95,7 @@ func TestEachLevelsCopiesLastTheirOwnTime(t *testing.T) {
 }
 
 func TestAnEditDropsItsAuthorsCopiesHoweverLateItComes(t *testing.T) {
-	for _, status := range []int{http.StatusOK, http.StatusNoContent, http.StatusSeeOther} {
+	for _, status := range []int{http.StatusOK, http.StatusNoContent, http.StatusSeeOther, http.StatusGatewayTimeout} {
 		pages := numbered("", "")
 		m := campus.New(campus.Settings(t), func(w http.ResponseWriter, r *http.Request) {
 			if r.Method == http.MethodPost {
@@ -115,12 +115,25 @@ func TestAnEditDropsItsAuthorsCopiesHoweverLateItComes(t *testing.T) {
 	}
 }
 
+func TestAScriptsEditIsNotFollowedByACopyThatWasFetchedForAnotherJustBefore(t *testing.T) {
+	m := campus.New(campus.Settings(t, "links", "1"), numbered("", ""))
+	m.Open(2, home, "")
+	m.Wait(2 * time.Second)
+	edit := m.Send(httpcache.Request{Method: http.MethodPost, URL: "https://a.test/api", Header: testenv.Browser("https://a.test", false),
+		Client: campus.Address(1)})
+	m.Open(1, home, "")
+	m.Wait(2 * time.Second)
+	next := m.Open(1, "https://a.test/a", "")
+	assert.True(t, next.Hit)
+	assert.Greater(t, string(next.Body), string(edit.Body), "each body ends in the number of its request")
+}
+
 func TestAFormThatAFullTableForgetsStillWithholdsItsCopies(t *testing.T) {
 	m := campus.New(campus.Settings(t), numbered("", ""))
 	m.Open(1, home, "")
 	m.Wait(time.Second)
 	m.Cache.Copies.FormSubmitted(campus.Address(1), "a.test", m.Now())
-	for site := range 60_000 {
+	for site := range 110_000 {
 		m.Cache.Copies.FormSubmitted(campus.Address(2), fmt.Sprint(site, ".test"), m.Now())
 	}
 	m.Wait(time.Minute)
