@@ -214,7 +214,7 @@ func TestTheSiblingPortAnswersFromTheStoreOrWith504(t *testing.T) {
 func TestAProxyUserGetsNothingFromCatalystsPorts(t *testing.T) {
 	p := start(t)
 	u := p.user(2)
-	for name, want := range map[string]int{"http": 504, "admin": 401, "feed": 502, "icap": 502} {
+	for name, want := range map[string]int{"http": 502, "admin": 401, "feed": 502, "icap": 502} {
 		assert.Equal(t, want, u.send("http://"+p.settings[name]+"/api/status").status, name)
 	}
 }

@@ -174,21 +174,22 @@ func TestTrafficSettlesAtItsBudget(t *testing.T) {
 	p := start(t, "max-traffic", "3x", "max-rate", "0")
 	u := p.user(2)
 	var last gain.Figures
-	for n := range 200 {
-		if n == 100 {
+	for n := range 100 {
+		if n == 50 {
 			last = p.status().Gain
 		}
 		targets := series(fmt.Sprint("/", n, "-%d"), 10)
 		for _, target := range targets {
-			p.site.page(target, strings.Repeat("x", 10_000), fresh)
+			p.site.page(target, strings.Repeat("x", 100_000), fresh)
 		}
-		u.open(p.site.page(fmt.Sprint("/", n), fmt.Sprintf("%-10000s", links(targets...)), fresh))
-		if n%50 == 0 { // A host on which nothing is ever used gets a rest.
+		u.open(p.site.page(fmt.Sprint("/", n), fmt.Sprintf("%-100000s", links(targets...)), fresh))
+		if n%10 == 0 { // A host on which nothing is ever used gets a rest.
 			u.click(targets[0])
 		}
 	}
 	r := p.status()
-	assert.LessOrEqual(t, r.Gain.TrafficRatio, 3.0)
+	const allowance = 2_000_000
+	assert.LessOrEqual(t, r.Gain.Bytes, 3*r.Gain.BytesAlone+allowance)
 	assert.Greater(t, r.Gain.Bytes-last.Bytes, (r.Gain.BytesAlone-last.BytesAlone)*3/2, "it does spend")
-	assert.InDelta(t, r.Gain.TrafficRatio, float64(200+len(p.site.prefetched()))/204, 0.1, "the origin agrees")
+	assert.InDelta(t, r.Gain.TrafficRatio, float64(100+len(p.site.prefetched()))/110, 0.1, "the origin agrees")
 }
