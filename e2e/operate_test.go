@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -38,6 +39,10 @@ func TestADryRunFillsTheCurveAndTouchesNothing(t *testing.T) {
 	for n, link := range []int{1, 2, 3, 0} {
 		targets := series(fmt.Sprint("/", n, "-%d.htm"), 5)
 		p.site.page(targets[1], "<p>yours", "Cache-Control: private")
+		p.site.handle(targets[2], func(w http.ResponseWriter, r *http.Request) {
+			time.Sleep(100 * time.Millisecond) // The advice goes by time saved, so this page must take some.
+			respond(http.StatusOK, "<p>far", fresh)(w, r)
+		})
 		from := p.site.page(fmt.Sprint("/from", n), links(targets...), fresh)
 		u.open(from)
 		u.click(append([]string{"/elsewhere.htm"}, targets...)[link], "Referer: "+from)
