@@ -14,8 +14,8 @@ import (
 
 func TestTextAndScriptsEndWhereGoqueryEndsThem(t *testing.T) {
 	piece := rapid.SampledFrom([]string{
-		"<script>", "</script>", "</SCRIPT ", "</scripts>", "<script/>", "<script><!--<script>", "<!--", "-->", "<", ">", "</", "x", "\"", "&amp;",
-		"<a href=x>y</a>", "<style>", "</style>", "<textarea>", "</textarea>", "<title>", "</title>", "<p title='>'>", "<![CDATA[", "<?",
+		"<script>", "</script>", "</SCRIPT ", "</scripts>", "<script/>", "<script><!--<script>", "<!--", "-->", "<", ">", "</", "x", "\"",
+		"&amp;", "<a href=x>y</a>", "<style>", "</style>", "<textarea>", "</textarea>", "<title>", "</title>", "<p title='>'>", "<![CDATA[", "<?",
 	})
 	testenv.Property(t, func(t *rapid.T) {
 		page := "<body>" + strings.Join(rapid.SliceOfN(piece, 0, 12).Draw(t, "page"), "") + ">"
