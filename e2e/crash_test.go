@@ -106,11 +106,18 @@ func (u *user) beginLargeHit() (body string, rest io.ReadCloser) {
 	large := u.site.page("/large", body, fresh, "Content-Type: text/plain")
 	testenv.Await(u.t, "a hit", func() bool {
 		u.index("/large")
+		if u.status().Store.Bytes < int64(len(body)) {
+			return false
+		}
 		resp, err := u.begin(large)
 		require.NoError(u.t, err)
 		rest = resp.Body
 		u.t.Cleanup(func() { _ = resp.Body.Close() })
-		return u.status().Answers.Hits > 0
+		hit := u.status().Answers.Hits > 0
+		if !hit { // While Squid is fetching the object itself, it does not ask catalyst for it.
+			require.NoError(u.t, rest.Close())
+		}
+		return hit
 	})
 	return body, rest
 }

@@ -31,13 +31,20 @@ func (r *speedRun) stock(ctx context.Context, g *rig, squid *sandbox.Squid, size
 		urls = append(urls, r.origin.address("image", size, uint64(n)))
 	}
 	before, err := g.status(ctx)
-	if err == nil {
-		err = g.get(ctx, r.origin.address("door", size, uint64(count)))
+	if err != nil {
+		return nil, err
 	}
-	if err == nil {
-		_, err = g.await(ctx, "the prefetches",
-			func(s *admin.Status) bool { return s.Store.Objects > before.Store.Objects+count && s.Pending == 0 })
-	}
+	// A disk that stalls for a moment drops prefetches, so the page that links to the objects may have to be opened again.
+	var opened time.Time
+	var openErr error
+	_, err = g.await(ctx, "the prefetches", func(s *admin.Status) bool {
+		stocked := s.Store.Objects > before.Store.Objects+count
+		if !stocked && s.Pending == 0 && time.Since(opened) > 5*time.Second {
+			opened, openErr = time.Now(), g.get(ctx, r.origin.address("door", size, uint64(count)))
+		}
+		return openErr != nil || stocked && s.Pending == 0
+	})
+	err = errors.Join(err, openErr)
 	if err == nil {
 		_, err = ask(ctx, squid.HTTP, urls, func(n int) bool { return n < count })
 	}
