@@ -49,10 +49,12 @@ func BenchmarkPrefetchedPage(b *testing.B) {
 					}
 					p.site.page(fmt.Sprint("/news/", round), links(paths...), fresh)
 					u.send(fmt.Sprint(origin, "/news/", round), "Accept: text/html", "Accept-Encoding: gzip")
-					// Asking for the status would cost serve more than a page does.
+					// Polling the status all this time would add to what is measured.
 					testenv.Await(b, "the prefetches", func() bool { return int(fetched.Load()) == round*len(bodies) })
+					// A host on which nothing is used would get a rest. A frame is a use, but no page view.
+					p.idle()
+					u.send(origin+paths[0], "Accept: text/html", "Accept-Encoding: gzip", "Sec-Fetch-Dest: iframe")
 				}
-				p.idle()
 				require.EqualValues(b, fetched.Load(), p.status().Prefetch.Stored)
 				process := p.process
 				p.stop(syscall.SIGKILL)
