@@ -29,7 +29,7 @@ func BenchmarkPrefetchedPage(b *testing.B) {
 		for kind, field := range map[string]string{"fresh": fresh, "unmarked": "X-Unmarked: 1"} {
 			b.Run(kind+"/"+name, func(b *testing.B) {
 				pages := testenv.Pages(b)
-				p := newPair(b, "links", fmt.Sprint(len(pages)), "images", "0", "max-rate", "0", "deny", "*.*,localhost/*.*")
+				p := newPair(b, "links", fmt.Sprint(len(pages)), "images", "0", "max-rate", "0", "deny", "*.*.*,localhost/*.*")
 				p.program = program
 				u, origin := p.start().user(2), sandbox.ByName(p.site.URL)
 				var bodies []string
