@@ -67,7 +67,7 @@ func (b *Batch) Pending() int { return b.pending }
 // abandoned reports whether the batch's jobs can no longer be in time.
 func (b *Batch) abandoned(now time.Time) bool {
 	age := now.Sub(b.began)
-	return b.over || age > b.maxWait || b.account != "" && age > leastWait && b.e.tracker.Pauses.Within(age) > mostClicks
+	return b.over || age > b.maxWait || b.account != "" && age > leastWait && b.e.Pauses().Within(age) > mostClicks
 }
 
 // access returns what the client may be given at the present level of --serve-once.

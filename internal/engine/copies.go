@@ -8,6 +8,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/weburl"
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/fetch/request"
+	"github.com/catalyst/catalyst/internal/observe/views"
 	"github.com/catalyst/catalyst/internal/serve/lookup"
 )
 
@@ -51,6 +52,7 @@ func (j *Job) QueueKey() weburl.URL {
 
 // withOwnCopy returns the result for a URL that is served once, if the client has a copy waiting
 // or could not be given one. Either result has the last known links, so that resources are still fetched.
+// It also sets j.copyLeft, by which the budget prices a new copy if the waiting one is too old.
 func (j *Job) withOwnCopy(now time.Time) (Result, bool) {
 	if j.knownServedOnce() == nil {
 		return Result{}, false
@@ -69,10 +71,14 @@ func (j *Job) withOwnCopy(now time.Time) (Result, bool) {
 	if _, stored := j.e.cache.Held(held.Key); !stored {
 		return Result{}, false
 	}
-	// A new copy would gain only the clicks that come after this one has expired.
 	j.copyLeft = held.Meta.Expires.Sub(httpcache.At(now))
-	pauses := &j.e.tracker.Pauses
-	return foundIn(Store, links), pauses.Within(j.copyLeft) >= renewBelow*pauses.Within(held.Meta.Expires.Sub(held.Meta.Received))
+	return foundIn(Store, links), CopyWillDo(j.e.Pauses(), j.copyLeft, held.Meta.Expires.Sub(held.Meta.Received))
+}
+
+// CopyWillDo reports whether a client's copy, with so much of its lifetime left, need not be fetched again. A new copy
+// would gain only the clicks that come after this one has expired.
+func CopyWillDo(pauses *views.Pauses, left, lifetime time.Duration) bool {
+	return pauses.Within(left) >= renewBelow*pauses.Within(lifetime)
 }
 
 // recordOwnCopy takes a response that could be served once, and gives it to the client if it was stored.

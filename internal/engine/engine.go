@@ -144,6 +144,9 @@ func (e *Engine) Configure(cfg Config) {
 // Config returns the settings in force. The caller must not change them.
 func (e *Engine) Config() *Config { return &e.cfg }
 
+// Pauses returns how long users read before they click. The caller must not change it.
+func (e *Engine) Pauses() *views.Pauses { return &e.tracker.Pauses }
+
 // Cache returns the cache that the engine fills.
 func (e *Engine) Cache() *lookup.Cache { return e.cache }
 

@@ -74,8 +74,7 @@ type Candidate struct {
 	pagelinks.Target
 	Site   string // Site is the registrable domain of the opened page.
 	Access httpcache.Access
-	Chance float64       // Chance is the probability of the click that would need it.
-	Pauses *views.Pauses // Pauses says how soon that click would come. If it is nil, the click comes at once.
+	Chance float64 // Chance is the probability of the click that would need it.
 	// CopyLeft is how much longer the client's present copy of a serve-once response lasts, if it has one.
 	CopyLeft time.Duration
 	// Together is the number of a page's resources that are lacking, if the candidate is one of them.

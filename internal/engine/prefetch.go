@@ -53,9 +53,8 @@ func (j *Job) admit() bool {
 	stale, held := j.e.cache.Held(j.URL)
 	c := Candidate{
 		Target: j.Target, Site: j.batch.site, Access: j.Client.Access, Chance: float64(j.chance), Opened: j.traits.LinksOnly,
-		Pauses: &j.e.tracker.Pauses, CopyLeft: j.copyLeft, Together: j.together,
-		NeedsStore: !j.purpose.Sources(j).Squid,
-		Renewal:    held && stale.Is(httpcache.Validator), ContentKnown: j.NeedsLinks() && j.e.lastResources(j.URL) != nil,
+		CopyLeft: j.copyLeft, Together: j.together, NeedsStore: !j.purpose.Sources(j).Squid,
+		Renewal: held && stale.Is(httpcache.Validator), ContentKnown: j.NeedsLinks() && j.e.lastResources(j.URL) != nil,
 	}
 	j.admitted = !slices.ContainsFunc(j.e.cfg.Budgets, func(b Budget) bool { return !b.Admits(c) })
 	return j.admitted

@@ -14,7 +14,6 @@ import (
 	"github.com/catalyst/catalyst/internal/choose/pagelinks"
 	"github.com/catalyst/catalyst/internal/engine"
 	"github.com/catalyst/catalyst/internal/observe/accesslog"
-	"github.com/catalyst/catalyst/internal/observe/views"
 	"github.com/catalyst/catalyst/parser"
 )
 
@@ -85,11 +84,10 @@ func TestWhatMakesAPrefetchWorthItsBytes(t *testing.T) {
 
 	open("https://brief.test/", func(r *accesslog.Record) { r.CacheControl = "max-age=10" })
 	open("https://unmarked.test/", func(r *accesslog.Record) { r.CacheControl = "" })
-	atARealPace := func(c *engine.Candidate) { c.Pauses = &views.Pauses{} }
-	first := worth("https://unmarked.test/new", atARealPace)
+	first := worth("https://unmarked.test/new", asItIs)
 	assert.Greater(t, first, 0.9*usual)
-	assert.Less(t, worth("https://brief.test/new", atARealPace), usual/5, "most clicks come after it has expired")
-	assert.Less(t, worth("https://unmarked.test/new", func(c *engine.Candidate) { atARealPace(c); c.CopyLeft = 2 * time.Minute }), first/5)
+	assert.Less(t, worth("https://brief.test/new", asItIs), usual/5, "most clicks come after it has expired")
+	assert.Less(t, worth("https://unmarked.test/new", func(c *engine.Candidate) { c.CopyLeft = 2 * time.Minute }), first/5)
 	image := func(together int) float64 {
 		return worth("https://a.test/new.png", func(c *engine.Candidate) { c.Kind, c.Together = parser.Image, together })
 	}
@@ -111,10 +109,11 @@ func TestABudgetsFewFetchesDoNotMakeMoreLinksLookCheap(t *testing.T) {
 func TestAPageThatCannotBeServedCostsAllItsBytes(t *testing.T) {
 	s := newScene(Config{Budget: 2})
 	s.see("https://a.test/", "", "")
-	for access, want := range map[httpcache.Access]float64{httpcache.NoCookies: 500, httpcache.Authenticated: 1000} {
+	used := 0.5 * s.Pauses().Within(10*time.Minute) // The click has to come while the page is fresh.
+	for access, want := range map[httpcache.Access]float64{httpcache.NoCookies: 1000 * (1 - used), httpcache.Authenticated: 1000} {
 		_, bytes := s.model.worth(engine.Candidate{Target: pagelinks.Target{URL: "https://a.test/new"}, Site: "a.test", Access: access,
 			Chance: 0.5}, s.now)
-		assert.InDelta(t, want+headerBytes, bytes, 0)
+		assert.InDelta(t, want+headerBytes, bytes, 1e-6)
 	}
 }
 

@@ -31,6 +31,7 @@ func newScene(cfg Config) *scene {
 }
 
 func (s *scene) Now() time.Time         { return s.now }
+func (s *scene) Pauses() *views.Pauses  { return &s.tracker.Pauses }
 func (s *scene) Config() *engine.Config { return &engine.Config{} }
 
 func (s *scene) Fetchable(links []pagelinks.Target, _ int, done func([]weburl.URL)) {

@@ -57,3 +57,26 @@ func TestADryRunForetellsTheTrafficOfOtherNumbersOfImages(t *testing.T) {
 		assert.InEpsilon(t, browse("images", strconv.Itoa(images)).Gain.Total().TrafficRatio, curve.WithImages[i].TrafficRatio, 0.1, images)
 	}
 }
+
+// Every page of this site has the same menu, whose links are never clicked, so its traffic depends on how often they are fetched again.
+func TestADryRunForetellsHowOftenCopiesAreFetchedAgain(t *testing.T) {
+	menu := func(w http.ResponseWriter, _ *http.Request) {
+		campus.SetFields(w, "Content-Type: text/html")
+		_, _ = fmt.Fprint(w, campus.Links("/staff", "/news", "/contact"), strings.Repeat(" ", 10_000))
+	}
+	for _, c := range []struct {
+		lifetime string
+		pause    time.Duration
+	}{{"20s", 3 * time.Second}, {"1m", 3 * time.Second}, {"5m", 70 * time.Second}} {
+		browse := func(dryRun string) *campus.Campus {
+			m := campus.New(campus.Settings(t, "dry-run", dryRun, "links", "3", "serve-once-for", "unmarked="+c.lifetime), menu)
+			for n := range 100 {
+				m.Open(1, weburl.URL(fmt.Sprint("https://a.test/", n)), "")
+				m.Wait(c.pause)
+			}
+			return m
+		}
+		measured, foretold := browse("false").Gain.Total().TrafficRatio, browse("true").Gain.Curve().Points[2].TrafficRatio
+		assert.InEpsilon(t, measured, foretold, 0.1, c)
+	}
+}

@@ -22,6 +22,7 @@ const (
 // model is what the feed has shown of objects, sites and Squid.
 type model struct {
 	cfg       Config
+	pauses    *views.Pauses
 	objects   container.HashedLRU[weburl.URL, object]
 	sites     container.HashedLRU[string, site]
 	loads     *container.LRU[views.Browser, *load] // loads has the page that each browser is loading.
@@ -31,9 +32,10 @@ type model struct {
 	serial    uint32 // serial is the number of prefetches so far.
 }
 
-func newModel(cfg Config) *model {
+func newModel(cfg Config, pauses *views.Pauses) *model {
 	return &model{
 		cfg:     cfg,
+		pauses:  pauses,
 		objects: container.NewHashedLRU[weburl.URL, object](maxObjects),
 		sites:   container.NewHashedLRU[string, site](maxSites),
 		loads:   container.NewLRU[views.Browser, *load](maxLoads),

@@ -44,6 +44,7 @@ func (cfg *Config) imagesFor(page weburl.URL) (counts [imageSettings]int) {
 type Engine interface {
 	Now() time.Time
 	Config() *engine.Config
+	Pauses() *views.Pauses
 	Fetchable(links []pagelinks.Target, most int, done func([]weburl.URL))
 }
 
@@ -58,7 +59,7 @@ type Option struct {
 
 // New returns an option that has seen nothing.
 func New(e Engine, cfg Config) *Option {
-	m := newModel(cfg)
+	m := newModel(cfg, e.Pauses())
 	o := &Option{Meter: newMeter(), engine: e, model: m, curve: newCurve(m), budget: &budget{model: m}}
 	o.budget.start(cfg.Budget)
 	m.loadEnded = func(l *load) {

@@ -19,16 +19,17 @@ import (
 //
 // Sizes come from what users have fetched, or else from the site's means.
 
-// A copy for one client is fetched again when about this much of its time is left.
-const renewCopyAt = 30 * time.Second
-
 // simulatedFetch is a prefetch that every value of --links above rank would have made. Ranks start at zero.
 type simulatedFetch struct {
 	expires uint32 // expires is in Unix seconds.
 	rank    uint8
 }
 
-func (s simulatedFetch) lasts(now time.Time) bool { return now.Unix() < int64(s.expires) }
+func (s simulatedFetch) left(now time.Time) time.Duration {
+	return time.Unix(int64(s.expires), 0).Sub(now)
+}
+
+func (s simulatedFetch) lasts(now time.Time) bool { return s.left(now) > 0 }
 
 // simulatedLink is what would have been fetched for one link.
 type simulatedLink struct {
@@ -54,7 +55,7 @@ func (c *curve) simulateLinks(v engine.Ranking, links []weburl.URL, taken int, n
 	present := shares[c.model.cfg.Once]
 	guessed.forecast.bytes += present.trial * s.pageBytes.value()
 	c.correctGuesses(guessed, s, v.Page, shares, taken)
-	pageLasts, copyLasts := polite.CoolDown, c.model.cfg.OnceFor.Of(s.page.needs)-renewCopyAt
+	pageLasts, copyLasts := polite.CoolDown, c.model.cfg.OnceFor.Of(s.page.needs)
 	if s.page.shared() {
 		pageLasts = s.page.lasts(c.model.cfg.OnceFor)
 	}
@@ -64,7 +65,8 @@ func (c *curve) simulateLinks(v engine.Ranking, links []weburl.URL, taken int, n
 			continue
 		}
 		l := c.simulated.Ensure(u)
-		if l.client != client && s.page.needs > httpcache.OnceUnmarked { // Each client needs a fetch of its own.
+		needsOwn := l.client != client && s.page.needs > httpcache.OnceUnmarked // Only unmarked pages are shared between clients.
+		if needsOwn || l.copy.lasts(now) && !engine.CopyWillDo(c.model.pauses, l.copy.left(now), copyLasts) {
 			l.copy = simulatedFetch{}
 		}
 		l.client = client
@@ -220,7 +222,6 @@ func (c *curve) useSimulated(r *request, servable [httpcache.OnceLevels]bool, no
 			return MaxLinks
 		}
 		page, l.copy = l.copy, simulatedFetch{}
-		page.expires += uint32(renewCopyAt.Seconds()) // A copy can still be served when it is due to be fetched again.
 	}
 	if !page.lasts(now) {
 		return MaxLinks

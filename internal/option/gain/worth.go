@@ -60,7 +60,7 @@ func (m *model) worth(c engine.Candidate, now time.Time) (seconds, bytes float64
 		// The page shares the saving of its best links with them, in proportion to their bytes.
 		size := cmp.Or(float64(o.size), s.pageBytes.value(), usualSize)
 		// Those links are not known yet, so a candidate with no URL stands for a typical one of the site.
-		seconds, bytes = m.worth(engine.Candidate{Site: c.Site, Access: c.Access, Chance: bestLinksChance / bestLinks, Pauses: c.Pauses}, now)
+		seconds, bytes = m.worth(engine.Candidate{Site: c.Site, Access: c.Access, Chance: bestLinksChance / bestLinks}, now)
 		if c.Renewal {
 			size *= changedShare
 		}
@@ -80,11 +80,11 @@ func (m *model) worth(c engine.Candidate, now time.Time) (seconds, bytes float64
 	resourceDelay := resourceWeight * cmp.Or(s.resourceTakes.value(), pageDelay)
 	if c.Kind != pagelinks.Page {
 		// A page's resources load side by side, so they share one delay.
-		return expect(inTime(c, s.resourcesLast), 1, resourceDelay/float64(max(c.Together, 1)), s.imageSize.value(), s.resourcesLast)
+		return expect(m.inTime(c, s.resourcesLast), 1, resourceDelay/float64(max(c.Together, 1)), s.imageSize.value(), s.resourcesLast)
 	}
 
 	lasts := s.page.lasts(m.cfg.OnceFor)
-	chance := inTime(c, lasts)
+	chance := m.inTime(c, lasts)
 	if !s.page.shared() { // Other users get a copy only through page views of their own.
 		lasts = 0
 	}
@@ -105,11 +105,11 @@ func (m *model) worth(c engine.Candidate, now time.Time) (seconds, bytes float64
 
 // inTime returns the chance that the click comes while a response with that lifetime is fresh, and after any copy that the
 // client already has. A lifetime of zero is unknown.
-func inTime(c engine.Candidate, lifetime time.Duration) float64 {
-	if lifetime <= 0 || c.Pauses == nil {
+func (m *model) inTime(c engine.Candidate, lifetime time.Duration) float64 {
+	if lifetime <= 0 {
 		return c.Chance
 	}
-	return c.Chance * max(c.Pauses.Within(lifetime)-c.Pauses.Within(c.CopyLeft), 0)
+	return c.Chance * max(m.pauses.Within(lifetime)-m.pauses.Within(c.CopyLeft), 0)
 }
 
 // chanceOfServing returns the chance that a client could be given a page of the site, going by the last one seen.
