@@ -17,7 +17,7 @@ import (
 
 const (
 	maxGrants = 200_000
-	maxForms  = 100_000
+	maxForms  = 50_000
 )
 
 // Copy is one fetch of a serve-once response.
@@ -70,16 +70,21 @@ type Copies struct {
 	mu     sync.RWMutex
 	pages  map[weburl.URL]*urlCopies
 	grants map[grantee]*grant
-	order  container.Heap[grant] // The grant that expires first is on top. Replaced grants stay until they expire.
-	// forms has the time at which each client last submitted a form to each site.
-	forms *container.LRU[uint64, time.Time]
-	gap   time.Time // No copy whose fetch began before this time is served.
+	order  container.Heap[grant]         // The grant that expires first is on top. Replaced grants stay until they expire.
+	forms  *container.LRU[uint64, posts] // forms has an entry for each client and site.
+	gap    time.Time                     // No copy whose fetch began before this time is served.
+}
+
+// posts is when a client last did something that may have changed a site's pages.
+type posts struct {
+	form   time.Time // The client is served no copy whose fetch began before this.
+	script time.Time // The client is granted no shared copy whose fetch began before this.
 }
 
 // newCopies returns an empty table.
 func newCopies() *Copies {
 	return &Copies{
-		pages: map[weburl.URL]*urlCopies{}, grants: map[grantee]*grant{}, forms: container.NewLRU[uint64, time.Time](maxForms),
+		pages: map[weburl.URL]*urlCopies{}, grants: map[grantee]*grant{}, forms: container.NewLRU[uint64, posts](maxForms),
 		order: container.NewHeap(func(a, b *grant) bool { return a.copy.Meta.Expires < b.copy.Meta.Expires },
 			func(g *grant) *container.HeapIndex { return &g.inOrder }),
 	}
@@ -117,7 +122,7 @@ func (t *Copies) Reserve(u weburl.URL, client netip.Addr, request func() http.He
 		return c != nil && c.Meta.Fresh(now) && !t.beforeForm(c, u, client) && c.Meta.Selects(header) && c.For.like(BrowserOf(header))
 	}
 	switch g := t.grants[grantee{p, client}]; {
-	case suits(p.shared) && (g == nil || p.shared.Sent.After(g.copy.Sent)) && !p.shared.Sent.Before(t.lastForm(client, scripted+u.Site())):
+	case suits(p.shared) && (g == nil || p.shared.Sent.After(g.copy.Sent)) && !p.shared.Sent.Before(t.lastPosts(client, u).script):
 		t.give(grantee{p, client}, p.shared)
 		return p.shared
 	case g != nil && !g.used && suits(g.copy):
@@ -182,29 +187,34 @@ func (t *Copies) Revoke(u weburl.URL, client netip.Addr) {
 // FormSubmitted withholds from a client every copy on a site whose fetch had begun by that time, since the form
 // may have changed any page there.
 func (t *Copies) FormSubmitted(client netip.Addr, site string, at time.Time) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	key := formKey(client, site)
-	last, known := t.forms.Peek(key)
-	// A form that the full table forgets may be more recent than some copies, so those are withheld from everyone.
-	if _, forgotten, _ := t.forms.Oldest(); !known && t.forms.Len() == maxForms && forgotten.After(t.gap) {
-		t.gap = forgotten
-	}
-	if at.After(last) {
-		t.forms.Put(key, at)
-	}
+	t.recordPosts(client, site, posts{form: at})
 }
-
-// scripted goes before a site's name in the table of forms, for the true time of a script's POST.
-const scripted = "script "
 
 // ScriptPosted is FormSubmitted for a script's POST, which may be an edit or only a beacon. Most beacons are sent while their
 // page loads, which is when its copies are fetched, and few people edit so soon. So the client keeps the copies that it has
 // just been given. It is granted no other that is older than the POST.
 func (t *Copies) ScriptPosted(client netip.Addr, site string, now time.Time) {
 	const loading = 5 * time.Second
-	t.FormSubmitted(client, site, now.Add(-loading))
-	t.FormSubmitted(client, scripted+site, now)
+	t.recordPosts(client, site, posts{form: now.Add(-loading), script: now})
+}
+
+func (t *Copies) recordPosts(client netip.Addr, site string, p posts) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	key := formKey(client, site)
+	last, known := t.forms.Peek(key)
+	// A post that the full table forgets may be more recent than some copies, so those are withheld from everyone.
+	if _, forgotten, _ := t.forms.Oldest(); !known && t.forms.Len() == maxForms {
+		t.gap = later(t.gap, later(forgotten.form, forgotten.script))
+	}
+	t.forms.Put(key, posts{later(last.form, p.form), later(last.script, p.script)})
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
 }
 
 func formKey(client netip.Addr, site string) uint64 {
@@ -213,18 +223,18 @@ func formKey(client netip.Addr, site string) uint64 {
 }
 
 func (t *Copies) beforeForm(c *Copy, u weburl.URL, client netip.Addr) bool {
-	return c.Sent.Before(t.gap) || c.Sent.Before(t.lastForm(client, u.Site()))
+	return c.Sent.Before(t.gap) || c.Sent.Before(t.lastPosts(client, u).form)
 }
 
 // LastForm returns when a client last submitted a form to the site of u, or the zero time.
 func (t *Copies) LastForm(client netip.Addr, u weburl.URL) time.Time {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
-	return t.lastForm(client, u.Site())
+	return t.lastPosts(client, u).form
 }
 
-func (t *Copies) lastForm(client netip.Addr, site string) time.Time {
-	last, _ := t.forms.Peek(formKey(client, site))
+func (t *Copies) lastPosts(client netip.Addr, u weburl.URL) posts {
+	last, _ := t.forms.Peek(formKey(client, u.Site()))
 	return last
 }
 
