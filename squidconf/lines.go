@@ -49,7 +49,7 @@ func Lines(o Options, c *Config) (string, error) {
 	text := w.text.String()
 	if quoting {
 		text = "\n" + comment("Squid reads no regular expression while this is on.") + "configuration_includes_quoted_values off\n" +
-			text + "\n" + comment("Back to your setting.") + "configuration_includes_quoted_values on\n"
+			text + "\n" + comment("This line restores your own setting.") + "configuration_includes_quoted_values on\n"
 	}
 	text = beginMark + "\n" + comment(w.advice(where)) + text + "\n" + endMark + "\n"
 	for line := range strings.Lines(text) {
@@ -165,14 +165,15 @@ func (w *writer) acls() {
 	w.line("A sibling can serve only plain HTTP.", "acl @_http proto HTTP")
 	_, barred := w.have.barrier(w.httpSources())
 	if w.HTTPS || len(w.listed) > 0 || (w.Warm || w.ThroughSquid) && barred {
-		w.line("Requests that Squid has decrypted.", "acl @_https proto HTTPS")
+		w.line("This ACL matches the HTTPS requests that Squid has decrypted.", "acl @_https proto HTTPS")
 	}
 	_, probeBarred := w.have.probeBarrier(w.httpSources())
 	if w.adapts() || w.ThroughSquid || probeBarred {
-		w.line("catalyst deals in GET alone.", "acl @_get method GET")
+		w.line("catalyst fetches and serves only GET requests.", "acl @_get method GET")
 	}
 	if w.helped || probeBarred {
-		w.line("The test object of catalyst doctor. The name cannot exist.", "acl @_probe dstdomain -n %s", accesslog.ProbeHost)
+		w.line("catalyst doctor tests the set-up by asking for this name, which no real site can have.",
+			"acl @_probe dstdomain -n %s", accesslog.ProbeHost)
 	}
 }
 
@@ -213,14 +214,15 @@ func (w *writer) sibling() {
 		w.set("Squid's own estimate can be as short as 5 ms, which loses hits. Your other peers keep their longer waits.",
 			"minimum_icp_query_timeout", fmt.Sprint(queryWait))
 	default:
-		w.set("Milliseconds to wait for catalyst: the most that a miss can lose while it is frozen.", "icp_query_timeout", fmt.Sprint(queryWait))
+		w.set("Squid waits this many milliseconds for catalyst's answer, so a frozen catalyst delays a miss by no more than that.",
+			"icp_query_timeout", fmt.Sprint(queryWait))
 	}
 }
 
 // client tells the sibling port what Squid's own request would hide. Behind a filter, the log has the real client while
 // the last entry of X-Forwarded-For is the filter.
 func (w *writer) client() {
-	w.line("Requests that go to a sibling.", "acl @_to_sibling hier_code SIBLING_HIT")
+	w.line("This ACL matches the requests that Squid sends to a sibling.", "acl @_to_sibling hier_code SIBLING_HIT")
 	w.line("Squid adds max-age=0 to every URL with a query. This field lets catalyst tell that from a user's reload.",
 		"acl @_max_age req_header Cache-Control -i max-age\nrequest_header_add %s yes @_to_sibling !@_max_age", httpcache.AddedMaxAge)
 	if _, hidden := w.have.hidesClient(); hidden {
@@ -268,14 +270,15 @@ func (w *writer) icpPort() {
 // access lets in those of catalyst's requests that the admin's rules would refuse.
 func (w *writer) access() {
 	if barrier, barred := w.have.probeBarrier(w.httpSources()); barred {
-		w.ahead("Let doctor's probe in.", "http_access", barrier, "allow @_host @_get @_probe")
+		w.ahead("Your rules would refuse the test request of catalyst doctor, so this line lets it in.",
+			"http_access", barrier, "allow @_host @_get @_probe")
 	}
 	barrier, barred := w.have.barrier(w.httpSources())
 	if !barred {
 		return
 	}
-	w.line("A request that Squid can answer only from its cache.", "acl @_cached req_header Cache-Control ^only-if-cached$")
-	w.ahead("catalyst has no login, and reads opened pages from the cache.", "http_access", barrier.directive,
+	w.line("This ACL matches a request that Squid may answer only from its cache.", "acl @_cached req_header Cache-Control ^only-if-cached$")
+	w.ahead("catalyst has no login, so this line lets it read opened pages from Squid's cache without one.", "http_access", barrier.directive,
 		"allow @_host @_own @_get @_cached")
 	if w.Warm {
 		w.ahead("With --warm, catalyst fetches https through Squid. These are your rules on destinations, which apply to that too.",

@@ -24,7 +24,7 @@ func (w *writer) addedFields() {
 			"marked", accesslog.RulesHeader)
 	}
 	if w.addsFields() {
-		w.line("A note that catalyst was asked, which no client can forge.",
+		w.line("These ACLs leave and test a note that catalyst was asked about a request. No client can forge that note.",
 			"acl @_note_asked annotate_transaction @_asked=yes\nacl @_asked note @_asked yes")
 	}
 	if w.Hints {
@@ -40,7 +40,8 @@ func (w *writer) hints() {
 	const ask, up = "\nadaptation_access @_any allow @_http @_get !@_own ", " @_icap_up @_spare_up @_note_asked"
 	w.line("Ask about plain HTTP pages, and about a browser's prefetches.",
 		"acl @_page req_header Accept text/html\nacl @_prefetch req_header Sec-Purpose prefetch"+ask+"@_page"+up+ask+"@_prefetch"+up)
-	w.line("No hints with an error, or with a response that shows the user to be known to the site.",
+	w.line("These ACLs keep hints away from errors, and from responses which show that the site knows the user.",
 		"acl @_ok http_status 200 304\nacl @_cookie rep_header Set-Cookie .\nacl @_personal rep_header Cache-Control -i private|no-store")
-	w.line("The hints.", `reply_header_add Link "%%'{%s}adapt::<last_h" @_asked @_hinted @_ok !@_cookie !@_personal`, field)
+	w.line("This line adds catalyst's hints to the response.",
+		`reply_header_add Link "%%'{%s}adapt::<last_h" @_asked @_hinted @_ok !@_cookie !@_personal`, field)
 }

@@ -28,16 +28,19 @@ func (w *writer) helper() {
 	w.routeLoads()
 	w.scanLoads()
 
-	w.line("Squid asks this helper once a request has passed your filters. If the program is missing, the shell answers for it.",
+	w.line("Once a request has passed your filters, Squid asks this helper whether catalyst has the response. "+
+		"If catalyst's program is missing, the shell answers no, so that requests go on.",
 		"store_id_program %s\nstore_id_children 1 startup=0 concurrency=%d", command, storeid.Concurrency)
-	w.require("What catalyst is told. Each field has a width, since Squid fails a request whose question is too long.",
+	w.require("Squid tells the helper these things about each request. "+
+		"Each has a greatest width, since Squid fails a request whose question is too long.",
 		`store_id_extras "%s"`, storeid.Extras(w.have.largestInMemory()))
-	w.require("Requests that your rewriter has redirected, and those whose URL does not fit a question.",
+	w.require("These ACLs match requests that your URL rewriter has redirected, and URLs that are too long for the helper. "+
+		"catalyst serves neither.",
 		"acl @_redirected note url\nacl @_long url_regex ^.{%d}", storeid.MaxURL)
-	w.require("A load is stored under a name of its own.", "store_id_access allow @_load")
+	w.require("Squid stores a load under a store ID of its own, so that no other request can find it.", "store_id_access allow @_load")
 	w.forms("store_id_access", " !@_long")
 	w.unserved("store_id_access")
-	w.require("Ask about each bumped GET but catalyst's own.",
+	w.require("Ask catalyst about every decrypted GET request, apart from its own.",
 		"store_id_access allow @_https @_get !@_own !@_keyed !@_body !@_redirected !@_long\nstore_id_access deny all")
 
 	for _, list := range []string{"cache", "store_miss", "send_hit"} {
@@ -55,16 +58,20 @@ func (w *writer) admitLoads(command string) {
 		"This helper says whether a request is such a load, and for which user.",
 		"external_acl_type @_vouch ttl=10 negative_ttl=0 cache=1000 children-max=1 children-startup=0 concurrency=%d ipv4 %%.40{%s}>ha %s",
 		storeid.Concurrency, storeid.KeyField, command)
-	w.require("Requests that claim to be loads, those that are, and those to which catalyst has given a store ID.",
+	w.require("These ACLs match requests that claim to be loads, those that the helper has confirmed, and those to which catalyst has "+
+		"given a store ID.",
 		"acl @_keyed req_header %s .\nacl @_vouched external @_vouch %s\n"+
 			"acl @_request has request\nacl @_noted note %s\nacl @_load all-of @_request @_noted\nacl @_mapped note %s",
 		storeid.KeyField, storeid.VouchWord, storeid.LoadNote, storeid.MappedNote)
-	w.first("A load has its user's address.", "follow_x_forwarded_for", "allow @_keyed @_host @_get @_vouched")
-	w.ahead("The user's own request has been let in already.", "http_access", w.have.firstToStopLoads(), "allow @_load", "deny @_keyed")
-	w.first("The rewriter has seen that request too. It is not asked about doctor's probe either.",
+	w.first("Squid treats a load as coming from its user's address, so that your filters apply that user's rules.",
+		"follow_x_forwarded_for", "allow @_keyed @_host @_get @_vouched")
+	w.ahead("A confirmed load is let in, since your rules have already allowed the user's own request. "+
+		"Any other request that claims to be a load is refused.", "http_access", w.have.firstToStopLoads(), "allow @_load", "deny @_keyed")
+	w.first("Your URL rewriter has already seen the user's own request, so it is not asked about the load. "+
+		"Nor is it asked about the test request of catalyst doctor.",
 		"url_rewrite_access", "deny @_load", "deny @_host @_probe")
 	for _, list := range []string{"adapted_http_access", "http_reply_access"} {
-		w.exempt("These rules apply to the user's own request.", list, "allow @_load")
+		w.exempt("Your rules in this list apply to the user's own request, so a load skips them.", list, "allow @_load")
 	}
 }
 
@@ -81,11 +88,12 @@ func (ds directives) firstToStopLoads() directive {
 // routeLoads writes the lines by which a load goes to catalyst and nowhere else.
 func (w *writer) routeLoads() {
 	n := w.nodes[0]
-	w.require("A load goes to catalyst. With sourcehash, Squid picks this parent before any of yours.",
+	w.require("Squid gets the response to a load from catalyst, which acts as a parent for loads alone. "+
+		"With sourcehash, Squid picks this parent before any of yours.",
 		"cache_peer %s parent %d 0 no-query no-digest no-netdb-exchange no-delay sourcehash connect-timeout=2 name=@_copies\n"+
 			"cache_peer_access @_copies allow @_load @_mapped\ncache_peer_access @_copies deny all", n.ICAP.Host, n.ICAP.Port)
-	w.exempt("It must not go to the origin.", "always_direct", "deny @_keyed")
-	w.first("It must not go there even if catalyst fails.", "never_direct", "allow @_keyed")
+	w.exempt("A load must never go to the site itself.", "always_direct", "deny @_keyed")
+	w.first("A load must not go to the site even if catalyst fails to answer it.", "never_direct", "allow @_keyed")
 	if parents := w.have.parents(); len(parents) > 0 {
 		w.text.WriteString("\n" + comment("Add these lines right after your own cache_peer lines, so that no load goes to your parents:"))
 		for _, parent := range parents {
@@ -93,7 +101,8 @@ func (w *writer) routeLoads() {
 		}
 	}
 	if slices.ContainsFunc(w.have.named("request_header_access"), directive.coversAnyField) {
-		w.require("A load keeps its key.", "request_header_access %s allow @_load", storeid.KeyField)
+		w.require("Your request_header_access rules must not remove the field by which catalyst recognises a load.",
+			"request_header_access %s allow @_load", storeid.KeyField)
 	}
 	if names := w.expectedFields(); len(names) > 0 {
 		var lines []string
@@ -133,19 +142,22 @@ func (w *writer) expectedFields() (names []string) {
 func (w *writer) scanLoads() {
 	for _, point := range []string{"reqmod", "respmod"} {
 		if groups := w.have.adaptationGroups(point); len(groups) == 1 && len(w.have.unlikeForLoads(groups)) > 0 {
-			w.first("A load satisfies no rule about logins, so it is always sent to this service.", "adaptation_access "+groups[0], "allow @_load")
+			w.first("A load has no login, so your rules might not send it to this filter. This line always sends it there.",
+				"adaptation_access "+groups[0], "allow @_load")
 		}
 	}
 }
 
 // restoreFields writes the lines that give the user the fields which the load had to replace.
 func (w *writer) restoreFields() {
-	w.require("Whether the response is the one that was loaded, and which fields it really has.",
+	w.require("A load needs other Cache-Control and Vary fields than the site sent. "+
+		"These ACLs recognise a loaded response, and tell which of those fields it had.",
 		"acl @_copy rep_header Cache-Control %s\nacl @_note_served annotate_transaction %s=hit\nacl @_served note %[2]s\n"+
 			"acl @_has_control note %s\nacl @_has_vary note %s", storeid.CopyDirective, accesslog.HitNote, storeid.CacheControlNote,
 		storeid.VaryNote)
-	w.first("The user gets those fields.", "reply_header_access Cache-Control", "deny @_mapped !@_load @_copy @_note_served")
-	w.require("They come from the helper's answer.",
+	w.first("Remove the load's Cache-Control field from the response that the user gets.",
+		"reply_header_access Cache-Control", "deny @_mapped !@_load @_copy @_note_served")
+	w.require("Put back the site's own Cache-Control and Vary fields, which the helper's answer holds.",
 		"reply_header_add Cache-Control \"%%'note{%s}\" @_served @_has_control\nreply_header_add Vary \"%%'note{%s}\" @_served @_has_vary",
 		storeid.CacheControlNote, storeid.VaryNote)
 }
@@ -168,7 +180,7 @@ func (w *writer) closeTunnels() {
 	for _, port := range slices.Compact(slices.Sorted(slices.Values(ports))) {
 		numbers = append(numbers, strconv.Itoa(port))
 	}
-	w.require("Tunnels to catalyst's ports and to Squid's own.", "acl @_tunnel method CONNECT\n%s\n%s",
+	w.require("These ACLs match a CONNECT tunnel to catalyst's ports or to Squid's own.", "acl @_tunnel method CONNECT\n%s\n%s",
 		values("acl "+w.name+"_inner_port port", numbers), values("acl "+w.name+"_inner_host dst", hosts))
 	var before directive
 	for _, rule := range w.have.list("http_access") {
@@ -177,5 +189,6 @@ func (w *writer) closeTunnels() {
 			break
 		}
 	}
-	w.ahead("A user could get around your filters through one.", "http_access", before, "deny @_tunnel @_inner_port @_inner_host")
+	w.ahead("Refuse such tunnels, since a user could get around your filters through one.",
+		"http_access", before, "deny @_tunnel @_inner_port @_inner_host")
 }

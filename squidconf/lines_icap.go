@@ -46,33 +46,35 @@ func (w *writer) icapService() {
 			return service("spare1", "spare1", n) + "\n" + service("spare2", "spare2", n)
 		})
 	const set = "adaptation_service_set %s %s"
-	w.line("The first of these that is up gets the request.", set, w.name+"_any",
+	w.line("Squid sends each request to the first service of this set that is up.", set, w.name+"_any",
 		strings.Join(slices.Concat(names("icap", w.nodes), names("spare1", w.nodes), names("spare2", w.nodes)), " "))
 	if len(w.nodes) > 1 {
-		w.line("Each of these is up while any node is.", set+"\n"+set,
+		w.line("Each of these sets is up as long as one node is up.", set+"\n"+set,
 			group("icap"), strings.Join(names("icap", w.nodes), " "), group("spare2"), strings.Join(names("spare2", w.nodes), " "))
 	}
-	w.line("Squid tries a rule only while its service is up. These send nothing, and leave a note that it was.",
+	w.line("Squid tries a rule only while its service is up. These rules send nothing to catalyst, and only note that the service was up.",
 		"acl @_note_icap annotate_transaction @_icap=up\nacl @_note_spare annotate_transaction @_spare=up\n"+
 			"adaptation_access %s deny @_note_icap\nadaptation_access %s deny @_note_spare", group("icap"), group("spare2"))
-	w.line("Whether the service and its spare are both up.", "acl @_icap_up note @_icap up\nacl @_spare_up note @_spare up")
+	w.line("These ACLs test those notes, so that catalyst is asked only while the service and a spare are both up.",
+		"acl @_icap_up note @_icap up\nacl @_spare_up note @_spare up")
 	w.forms("adaptation_access @_any", " @_icap_up @_spare_up")
 	w.unserved("adaptation_access @_any")
 	w.addedFields()
 	if w.HTTPS {
-		w.line("Ask about each bumped GET but catalyst's own.",
+		w.line("Ask catalyst about every decrypted GET request, apart from its own.",
 			"adaptation_access @_any allow @_https @_get !@_own @_icap_up @_spare_up%s", w.asked())
 		w.line("With --lead-share, a media player is refused the rest of a file that has changed. Its browser must not keep that refusal.",
 			"acl @_changed http_status 412\nacl @_player req_header Sec-Fetch-Dest ^audio$ ^video$\n"+
 				"reply_header_add Cache-Control no-store @_changed @_player")
 	}
-	w.line("Nothing else could be a hit.", "adaptation_access @_any deny all")
-	w.set("Some objects are for one client alone.", "adaptation_send_client_ip", "on")
-	w.set("For when catalyst is frozen. Squid counts ticks of its clock, so 1 could end at once, in the middle of a hit.",
+	w.line("Do not ask about any other request, since catalyst could not serve it.", "adaptation_access @_any deny all")
+	w.set("catalyst needs the client's address, since some pages are fetched for one client alone.", "adaptation_send_client_ip", "on")
+	w.set("If catalyst is frozen, Squid gives up after this time. "+
+		"Squid counts whole seconds, so a timeout of 1 could end at once, in the middle of a hit.",
 		"icap_io_timeout", "2 seconds")
-	w.set("The same, for when its host is down.", "icap_connect_timeout", "2 seconds")
-	w.set("Stop asking when failures come close together.", "icap_service_failure_limit", "10 in 60 seconds")
-	w.set("Then try again as soon as Squid allows.", "icap_service_revival_delay", "30")
+	w.set("If catalyst's host is down, Squid gives up connecting after this time.", "icap_connect_timeout", "2 seconds")
+	w.set("Squid stops asking catalyst after this many failures.", "icap_service_failure_limit", "10 in 60 seconds")
+	w.set("Squid tries catalyst again after this many seconds, which is the least that it allows.", "icap_service_revival_delay", "30")
 }
 
 // forms writes the rule by which catalyst hears of a form before its response. The feed tells of it only afterwards.

@@ -26,15 +26,15 @@ func (w *writer) log() {
 			names = append(names, fmt.Sprint(w.name, "_harmless", i+1))
 			lines = append(lines, "acl "+names[i]+" req_header Cookie "+pattern)
 		}
-		w.line("Marks a request whose cookies are all harmless, so that catalyst prefetches for it as for one with none. "+
+		w.line("These lines mark a request whose cookies are all harmless, so that catalyst prefetches for it as for one with none. "+
 			"Each line checks some of the names, since Squid on some systems reads no longer line.",
 			"%s\nacl @_harmless all-of %s\nnote %s harmless @_harmless", strings.Join(lines, "\n"), strings.Join(names, " "), accesslog.CookieNote)
 		if len(w.listed) > 0 {
-			w.line("Marks a page that sets a harmless cookie, which catalyst would otherwise take for an action.",
+			w.line("This line marks a page that sets a harmless cookie, which catalyst would otherwise take for an action.",
 				"note %s %s @_listed @_sets_cookie @_sets_harmless", accesslog.CookieNote, accesslog.SetsHarmless)
 		}
 	}
-	w.line("What catalyst is told of each request. It learns whether there were cookies or credentials, never their values.",
+	w.line("This is the log format of catalyst's feed. It says whether a request had cookies or credentials, and never their values.",
 		"logformat @_feed %s", accesslog.FeedFormat(accesslog.FeedVersion, w.route()))
 	w.each("The feed shows catalyst which pages are opened. While it is away, Squid drops the lines and carries on.",
 		func(n config.Node, _ string) string {

@@ -11,15 +11,17 @@ import (
 func (w *writer) speculationOverICAP() {
 	w.listedDomains()
 	if !w.HTTPS {
-		w.line("Ask about their bumped requests.",
+		w.line("Ask catalyst about the decrypted requests for those domains.",
 			"adaptation_access @_any allow @_https @_get @_listed !@_own @_icap_up @_spare_up @_note_asked")
 	}
-	w.line("What the mark says: the response gets rules, the request only reads a page, or any cookie would only renew the session.",
+	w.line("These ACLs read catalyst's mark. "+
+		"It may say that the response gets speculation rules, that the request only reads a page, or that a cookie would only renew the session.",
+
 		"acl @_mark_rules req_header %[1]s ^1\nacl @_mark_plain req_header %[1]s %[2]s\nacl @_mark_renewal req_header %[1]s %[3]s\n"+
 			"acl @_ruled all-of @_asked @_mark_rules\nacl @_plain all-of @_asked @_mark_plain\nacl @_renewal all-of @_asked @_mark_renewal",
 		accesslog.RulesHeader, accesslog.PlainMark, accesslog.RenewalMark)
 	w.speculation("%'{" + accesslog.RulesHeader + "}adapt::<last_h")
-	const why, guard = "Keep those from sites unless catalyst has checked them, as it cannot while it is down.",
+	const why, guard = "Those requests must not reach a site unless catalyst has checked them, which it cannot do while it is down.",
 		"miss_access deny @_listed @_rules\nmiss_access deny @_tagged !@_ruled"
 	if len(w.have.named("miss_access")) == 0 {
 		w.line(why, guard)
@@ -32,16 +34,18 @@ func (w *writer) speculationOverICAP() {
 // speculationThroughHelper writes them for a Squid with content filters. The rules reach the browser as any hit does, by a load.
 func (w *writer) speculationThroughHelper() {
 	w.listedDomains()
-	w.require("What the helper's answer says: the response gets rules, the request only reads a page, or any cookie would only "+
-		"renew the session.", "acl @_ruled note %s\nacl @_plain note %[2]s %[3]s\nacl @_renewal note %[2]s %[4]s",
+	w.require("These ACLs read the helper's answer. It may say that the response gets speculation rules, that the request only reads "+
+		"a page, or that a cookie would only renew the session.",
+		"acl @_ruled note %s\nacl @_plain note %[2]s %[3]s\nacl @_renewal note %[2]s %[4]s",
 		storeid.RulesNote, storeid.CookieNote, accesslog.PlainMark, accesslog.RenewalMark)
 	w.speculation("%'note{" + storeid.RulesNote + "}")
-	w.first("Keep those from sites unless catalyst has allowed them. A helper cannot refuse a request, so these rules do it.",
+	w.first("Those requests must not reach a site unless catalyst has allowed them. A helper cannot refuse a request, so these rules do.",
 		"miss_access", "deny @_listed @_rules !@_load", "deny @_tagged !@_ruled !@_load")
 }
 
 func (w *writer) listedDomains() {
-	w.line("The domains of --speculate.", "%s", values("acl "+w.name+"_listed dstdomain -n", strings.Fields("."+strings.Join(w.listed, " ."))))
+	w.line("This ACL matches the domains that --speculate lists.",
+		"%s", values("acl "+w.name+"_listed dstdomain -n", strings.Fields("."+strings.Join(w.listed, " ."))))
 }
 
 // speculation writes the lines that both routes share. The macro gives the value of Speculation-Rules.
@@ -51,12 +55,12 @@ func (w *writer) speculation(macro string) {
 			"acl @_has_rules rep_header Speculation-Rules .\n"+
 			"acl @_nofollow rep_header X-Robots-Tag -i nofollow|^none$")
 	const add = `reply_header_add Speculation-Rules "%[1]s" @_listed @_ruled !@_has_rules !@_nofollow `
-	w.line("The rules.", add+"@_found @_html\n"+add+"@_unchanged", macro)
+	w.line("These lines point the browser to catalyst's speculation rules.", add+"@_found @_html\n"+add+"@_unchanged", macro)
 	w.clearing()
-	w.line("The requests that the rules cause.",
+	w.line("These ACLs match a browser's request for the rules, and the prefetches that the rules cause.",
 		"acl @_rules urlpath_regex ^%s\nacl @_tagged req_header Sec-Speculation-Tags (^|,)[[:space:]]*\"catalyst\"",
 		strings.ReplaceAll(accesslog.RulesPath, ".", `\.`))
-	w.line("A service worker must not store Squid's refusal of one, and cannot with this field.", "reply_header_add Vary * @_tagged !@_ruled")
+	w.line("This field keeps a service worker from storing Squid's refusal of a prefetch.", "reply_header_add Vary * @_tagged !@_ruled")
 }
 
 // These expressions have no space or quote, so that squid.conf can hold them.
@@ -76,7 +80,7 @@ const (
 // An ACL sees only the first Set-Cookie of a response, and a load balancer may put its own before the one that signs the
 // user out. So a harmless cookie is passed over only on a request that is unlikely to act.
 func (w *writer) clearing() {
-	w.line("What tells a change from a beacon, a renewed session and a harmless cookie.",
+	w.line("These ACLs tell a request that may change a page from a beacon, a renewed session and a harmless cookie.",
 		"acl @_reading method GET HEAD OPTIONS CONNECT\nacl @_sets_cookie rep_header Set-Cookie .\n"+
 			"acl @_speculative req_header Sec-Purpose prefetch\nacl @_plain_status http_status 200 202 204 304\n"+
 			"acl @_ends_cookie rep_header Set-Cookie -i %s\nacl @_acting urlpath_regex -i %s\n"+
@@ -86,7 +90,7 @@ func (w *writer) clearing() {
 		endsCookie, acting, measuring)
 	if len(w.harmlessSet) > 0 {
 		start := "acl " + w.name + "_sets_harmless rep_header Set-Cookie "
-		w.line("The harmless cookies, on a listed page or on a part of a page.",
+		w.line("A harmless cookie counts as no change if a listed page sets it, or a part of a page such as an image.",
 			"%s\nacl @_part req_header Sec-Fetch-Dest ^(image|style|script|font)$\nacl @_page_or_part any-of @_plain @_part\n"+
 				"acl @_no_change all-of @_reading @_page_or_part @_sets_harmless", start+strings.Join(w.harmlessSet, "\n"+start))
 	}

@@ -16,11 +16,12 @@ func (w *writer) through() {
 		"acl @_marked req_header %s .\nacl @_fetch all-of @_marked @_host @_own @_get\nrequest_header_access %[1]s deny all",
 		httpclient.FetchField)
 	if barrier, barred := w.have.barrier(w.httpSources()); barred {
-		w.ahead("They have no login. These are your rules on destinations, which apply to them all the same.",
+		w.ahead("catalyst's fetches have no login. These lines repeat your rules on destinations, so that those still apply to them.",
 			"http_access", barrier.directive, w.withoutLogin("@_fetch")...)
 	}
 	w.guard()
-	w.first("The response goes into catalyst's store. With a stale copy of its own, Squid would not ask for it.", "store_miss", "deny @_fetch")
+	w.first("Squid must not keep the response to a fetch, which goes into catalyst's store. "+
+		"With a stale copy of its own, Squid would not ask catalyst for it.", "store_miss", "deny @_fetch")
 	if w.have.on("collapsed_forwarding") {
 		w.first("A user must not wait for a fetch whose response Squid will not keep.", "collapsed_forwarding_access", "deny @_fetch")
 	}
@@ -56,9 +57,9 @@ func (w *writer) guard() {
 	w.require("catalyst may fetch only from ports 80 and 443 of public addresses, and from --allow-net.",
 		"%s\nacl @_web port 80 443", strings.TrimSpace(w.addresses("refused", refused)+"\n"+w.addresses("public", narrow)))
 	if len(own) > 0 {
-		w.line("Nor may it fetch from its own host.", "%s", w.addresses("refused", own))
+		w.line("catalyst may not fetch from its own host either.", "%s", w.addresses("refused", own))
 	}
-	w.require("A note that a fetch has passed your request filters as it is.",
+	w.require("These ACLs leave a note that a fetch has passed your request filters unchanged.",
 		"acl @_turned note url\nacl @_note_passed annotate_transaction %s=yes", httpclient.PassedNote)
 	rules := []string{"deny @_fetch !@_turned @_note_passed !all", "deny @_fetch @_refused"}
 	if len(narrow) > 0 {
@@ -71,7 +72,8 @@ func (w *writer) guard() {
 			"since catalyst could not tell whether your REQMOD service had rewritten it. "+
 			"With `strip_query_terms off` it can, but your logs then show queries.")
 	}
-	w.first("Squid resolves the names, so it must check the addresses.", "adapted_http_access", rules...)
+	w.first("Squid resolves the names of catalyst's fetches, so it is Squid that must refuse those addresses.",
+		"adapted_http_access", rules...)
 }
 
 // addresses returns the lines that add ranges to an ACL for destinations.
