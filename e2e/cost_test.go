@@ -1,8 +1,6 @@
 package e2e
 
 import (
-	"bytes"
-	"compress/gzip"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -36,7 +34,7 @@ func BenchmarkPrefetchedPage(b *testing.B) {
 				for _, address := range slices.Sorted(maps.Keys(pages)) {
 					own, err := url.Parse(address)
 					require.NoError(b, err)
-					bodies = append(bodies, gzipped(b, bytes.ReplaceAll(pages[address], []byte(own.Scheme+"://"+own.Host), []byte(origin))))
+					bodies = append(bodies, zip(strings.ReplaceAll(string(pages[address]), own.Scheme+"://"+own.Host, origin)))
 				}
 				var fetched atomic.Int64
 				for round := 1; b.Loop(); round++ {
@@ -64,15 +62,6 @@ func BenchmarkPrefetchedPage(b *testing.B) {
 			})
 		}
 	}
-}
-
-func gzipped(t testing.TB, text []byte) string {
-	var packed strings.Builder
-	w := gzip.NewWriter(&packed)
-	_, err := w.Write(text)
-	require.NoError(t, err)
-	require.NoError(t, w.Close())
-	return packed.String()
 }
 
 // gallery is a site 100 ms away, on which each page has ten links and six images that no other page has.

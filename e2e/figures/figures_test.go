@@ -40,21 +40,16 @@ func build(t testing.TB) string {
 	return program
 }
 
-// replay returns the output of bench replay, and the CPU time that it took.
-func replay(t testing.TB, program string, args ...[]string) ([]byte, time.Duration) {
-	cmd := exec.CommandContext(t.Context(), program, "bench", "replay", "--config", os.DevNull)
+// report returns the result of bench replay, and the CPU time that it took.
+func report(t testing.TB, program string, args ...[]string) (r bench.Report, cpu time.Duration) {
+	cmd := exec.CommandContext(t.Context(), program, "bench", "replay", "--config", os.DevNull, "--json")
 	cmd.Args = append(cmd.Args, slices.Concat(args...)...)
 	var complaints strings.Builder
 	cmd.Stderr = &complaints
 	out, err := cmd.Output()
 	require.NoError(t, err, complaints.String())
-	return out, cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
-}
-
-func report(t testing.TB, program string, args ...[]string) (r bench.Report, cpu time.Duration) {
-	out, cpu := replay(t, program, append(args, []string{"--json"})...)
 	require.NoError(t, json.Unmarshal(out, &r))
-	return r, cpu
+	return r, cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
 }
 
 // cells returns the clicks served, the hit rate, the time saved and the traffic, as the end of a table's row.

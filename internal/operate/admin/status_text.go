@@ -71,8 +71,8 @@ func (r *Status) rows() (rows []Row) {
 	row(g.Requests > 0, "Counted from", r.GainSince.Format("2006-01-02 15:04 MST"))
 	row(g.Clicks > 0, "Clicks served", fmt.Sprintf("%d of %d, which saves %s a click on average", g.ClicksServed, g.Clicks,
 		milliseconds(g.SavedPerClick)))
-	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %d requests", figure.Percent(g.HitRate),
-		figure.Percent(g.HitRateAlone), g.Requests))
+	row(g.Requests > 0, "Hit rate", fmt.Sprintf("%s with catalyst, %s without, of %s", figure.Percent(g.HitRate),
+		figure.Percent(g.HitRateAlone), english.Plural(int(g.Requests), "request", "")))
 	row(g.Requests > 0, "Waiting saved", fmt.Sprintf("%s, or %s of the time that pages wait for the network",
 		time.Duration(g.Saved*float64(time.Second)).Round(100*time.Millisecond), figure.Percent(g.WaitingSaved)))
 	row(g.Prefetches > 0, "Prefetches", fmt.Sprintf("%d of %d were used, or %s", g.Used, g.Prefetches, figure.Percent(g.Precision)))
@@ -80,8 +80,8 @@ func (r *Status) rows() (rows []Row) {
 		figure.Size(g.Bytes), figure.Size(g.BytesAlone)))
 	row(r.MaxTraffic > 0 && !r.DryRun && p.Batches > 0, "Budget", fmt.Sprintf("a page view has lately fetched %.1f links; "+
 		"%d prefetches were refused", r.LinksTaken, p.Skipped[reason.Budget]))
-	row(p.Batches > 0, "Pages read", fmt.Sprintf("%d opened pages were read for their links; %d had to be downloaded again (%s)", p.Batches,
-		p.PageReads, figure.Size(r.ReadBytes)))
+	row(p.Batches > 0, "Pages read", fmt.Sprintf("%s read for links; %d had to be downloaded again (%s)",
+		english.Plural(int(p.Batches), "opened page was", "opened pages were"), p.PageReads, figure.Size(r.ReadBytes)))
 	row(r.Answers.Joins > 0, "Early clicks", english.Plural(int(r.Answers.Joins), "request", "")+" waited for a prefetch under way")
 	row(r.Warm || p.ThroughSquid > 0, "Warmed", fmt.Sprintf("%d objects were fetched into Squid's own cache", p.ThroughSquid))
 	row(true, "Store", fmt.Sprintf("%d objects, %s of %s; %d hits served; %d jobs pending", r.Store.Objects, figure.Size(r.Store.Bytes),
@@ -145,9 +145,9 @@ func (t Traffic) clients() string {
 	if t.Views == 0 {
 		return ""
 	}
-	return fmt.Sprintf("of %d page views, %s were anonymous, %s had cookies that the site ignores, %s may be signed in",
-		t.Views, share(t.AnonymousViews, t.Views), share(t.SeenAsAnonymousViews,
-			t.Views), share(t.Views-t.AnonymousViews-t.SeenAsAnonymousViews, t.Views))
+	return fmt.Sprintf("of %s, %s were anonymous, %s had cookies that the site ignores, %s may be signed in",
+		english.Plural(int(t.Views), "page view", ""), share(t.AnonymousViews, t.Views), share(t.SeenAsAnonymousViews, t.Views),
+		share(t.Views-t.AnonymousViews-t.SeenAsAnonymousViews, t.Views))
 }
 
 // top is Ranked, cut to fit a line.
