@@ -313,3 +313,14 @@ func TestDoctorChecksTheLinesForEachListedDomain(t *testing.T) {
 		assert.ErrorContains(t, err, "--speculate", rule)
 	}
 }
+
+// The manual's commands are run against a real firewall, so this test extends that to the printed ones.
+func TestTheFirewallCommandsAreThoseOfTheManual(t *testing.T) {
+	page, err := os.ReadFile("../docs/join.md")
+	require.NoError(t, err)
+	commands := regexp.MustCompile(`(?m)^#\s+((?:nft|ip6?tables) .*)$`).FindAllStringSubmatch(linesFor(t, strict(false), head+tail), -1)
+	require.Len(t, commands, 5)
+	for _, command := range commands {
+		assert.Contains(t, string(page), "\n"+command[1]+"\n")
+	}
+}
