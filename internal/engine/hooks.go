@@ -134,6 +134,7 @@ type Fetch struct {
 	Class        Class
 	Access       httpcache.Access // Access is that of the client for whom it was made.
 	Bytes        int64
+	Took         time.Duration // Took leaves out any wait in the queue. It is zero if it is unknown.
 	Why          reason.Reason // Why is the reason that the response was not kept.
 	Expires      httpcache.Timestamp
 	Reach        request.Reach

@@ -71,7 +71,7 @@ func (j *Job) doneAtOrigin(out request.Outcome) {
 	e.stats.Fetches++
 	e.countFetch(Fetch{
 		URL: j.URL, Site: j.batch.site, Class: j.class, Access: j.Client.Access, Bytes: out.Bytes, Why: out.Why, Reach: out.Reach,
-		Expires: out.Expires, ThroughSquid: j.ThroughSquid,
+		Expires: out.Expires, ThroughSquid: j.ThroughSquid, Took: now.Sub(j.sent),
 	})
 	j.chargeTrial(out)
 	if !j.mayNeedLogin || out.Status != http.StatusForbidden || out.Why == reason.Challenge || out.RetryAfter > 0 {

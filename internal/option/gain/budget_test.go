@@ -119,7 +119,7 @@ func TestAPageThatCannotBeServedCostsAllItsBytes(t *testing.T) {
 
 func TestWhatSquidHasIsFreeUnlessItIsFetchedAnyway(t *testing.T) {
 	s := newScene(Config{Budget: 1.01})
-	s.Fetched(engine.Fetch{Class: engine.ClassLink, Bytes: allowance})
+	s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: "http://a.test/large", Bytes: allowance})
 	s.see("https://a.test/", "", "")
 	c := engine.Candidate{Target: pagelinks.Target{URL: "https://a.test/"}, Site: "a.test", Access: httpcache.NoCookies, Chance: 0.5}
 	assert.True(t, s.Admits(c))
@@ -132,8 +132,8 @@ func TestALongQuietSpellDoesNotPayForABurst(t *testing.T) {
 	for n := range 1000 { // These earn 100 MB of credit.
 		s.sized(weburl.URL(fmt.Sprint("https://a.test/", n)), 100_000, "")
 	}
-	s.Fetched(engine.Fetch{Class: engine.ClassLink, Bytes: 8_000_000})
+	s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: "http://a.test/large", Bytes: 8_000_000})
 	assert.False(t, s.Overspent())
-	s.Fetched(engine.Fetch{Class: engine.ClassLink, Bytes: 1_000_000})
+	s.Fetched(engine.Fetch{Class: engine.ClassLink, URL: "http://a.test/large", Bytes: 1_000_000})
 	assert.True(t, s.Overspent())
 }

@@ -18,9 +18,10 @@
 // 512 KiB for an object. From the real Squid's hits and misses it learns that limit, and how many newer bytes push an object
 // out, each to a power of two. It knows the last 200,000 URLs.
 //
-// A hit saves the site's mean time for a miss, less the time that it took, and a miss that catalyst caused counts against
-// that. A browser's own prefetch saves the time by which it was ahead of the click. Of a page's resources only the slowest
-// counts, and only beyond the 100 ms in which a browser is busy with the page. Lazy images do not count.
+// A hit saves the site's mean time for a miss or for a prefetch, whichever is shorter, less the time that it took. A miss that
+// catalyst caused counts against that. A browser's own prefetch saves the time by which it was ahead of the click. Of a
+// page's resources only the slowest counts, and only beyond the 100 ms in which a browser is busy with the page. Lazy images
+// do not count.
 //
 // The curve's traffic comes from the sizes of what users fetch. It is scaled to real fetches once there are some without a
 // budget.

@@ -164,7 +164,7 @@ func (r *request) time() {
 	case r.served() && r.alone != hitAlone:
 		r.tookAlone = max(cmp.Or(missTakes.value(), r.site.pageTakes.value()), r.took)
 	case r.FromOrigin() && (r.pageView() || r.resource()):
-		missTakes.add(r.took)
+		missTakes.misses.add(r.took)
 	}
 }
 
@@ -183,7 +183,18 @@ func (m *model) fetched(f engine.Fetch) prefetch {
 		}
 		if f.Bytes > 0 { // A 304 leaves the size as it was.
 			o.setSize(f.Bytes)
+			m.timePrefetch(f)
 		}
 	}
 	return p
+}
+
+func (m *model) timePrefetch(f engine.Fetch) {
+	switch s, took := m.sites.Get(f.URL.Site()), min(f.Took, longestWait).Seconds(); {
+	case s == nil || took == 0:
+	case f.Class == engine.ClassLink:
+		s.pageTakes.prefetches.add(took)
+	case f.Class == engine.ClassResource:
+		s.resourceTakes.prefetches.add(took)
+	}
 }

@@ -23,10 +23,21 @@ func (m *mean) age()           { m.sum, m.count = m.sum*0.99, m.count*0.99 }
 func (m *mean) add(x float64)  { m.age(); m.sum, m.count = m.sum+x, m.count+1 }
 func (m *mean) value() float64 { return figure.Ratio(m.sum, m.count) }
 
+// originTime estimates the seconds for which a click would wait for a site's pages, or for its resources.
+//
+// Each of its two means is too high in its own way, so the lower counts. Where clicks are served, the misses that remain are the
+// first of a visit, which also open a connection. Prefetches go out together, and slow each other.
+type originTime struct{ misses, prefetches mean }
+
+func (t *originTime) value() float64 {
+	misses := t.misses.value()
+	return min(misses, cmp.Or(t.prefetches.value(), misses))
+}
+
 // site is what users' requests have shown of a registrable domain. The cost and gain of fetching a page that nobody has
 // opened are estimated from it.
 type site struct {
-	pageTakes, resourceTakes mean // These are the seconds that a miss takes.
+	pageTakes, resourceTakes originTime
 	pageBytes                mean
 	page                     storability // page describes the last page, preferring an anonymous client's view.
 	pageKnown                bool        // An anonymous client has viewed a page.

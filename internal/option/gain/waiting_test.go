@@ -97,3 +97,24 @@ func TestABrowsersPrefetchSavesOnlyItsHeadStart(t *testing.T) {
 	s.log(line, httpcache.OtherCookies)
 	assert.InDelta(t, 0.1, s.Total().SavedPerClick, 1e-9)
 }
+
+// The first page of the visit takes 200 ms here.
+func TestAHitSavesNoMoreThanAMissOrAPrefetchTakes(t *testing.T) {
+	const home weburl.URL = "https://a.test/"
+	for name, c := range map[string]struct {
+		prefetch engine.Fetch
+		saves    float64
+	}{
+		"the first page opened the connection": {engine.Fetch{Class: engine.ClassLink, Bytes: 1000, Took: 80 * time.Millisecond}, 0.08},
+		"prefetches slowed each other":         {engine.Fetch{Class: engine.ClassLink, Bytes: 1000, Took: time.Second}, 0.2},
+		"a 304 says nothing of a whole page":   {engine.Fetch{Class: engine.ClassLink, Took: time.Millisecond}, 0.2},
+		"nor does an image":                    {engine.Fetch{Class: engine.ClassResource, Bytes: 1000, Took: time.Millisecond}, 0.2},
+	} {
+		s := newScene(Config{})
+		s.see(home, "", "")
+		c.prefetch.URL = home + "other"
+		s.Fetched(c.prefetch)
+		s.see(home+"next", home, "NONE")
+		assert.InDelta(t, c.saves, s.Total().SavedPerClick, 1e-9, name)
+	}
+}

@@ -76,8 +76,9 @@ func (m *model) worth(c engine.Candidate, now time.Time) (seconds, bytes float64
 		used := servable * (1 - unwanted)
 		return used * delay, (1-used)*size + headerBytes
 	}
-	pageDelay := cmp.Or(s.pageTakes.value(), usualDelay)
-	resourceDelay := resourceWeight * cmp.Or(s.resourceTakes.value(), pageDelay)
+	// The times of prefetches are left out. They depend on what the budget admits, and replays serve fewer clicks with them.
+	pageDelay := cmp.Or(s.pageTakes.misses.value(), usualDelay)
+	resourceDelay := resourceWeight * cmp.Or(s.resourceTakes.misses.value(), pageDelay)
 	if c.Kind != pagelinks.Page {
 		// A page's resources load side by side, so they share one delay.
 		return expect(m.inTime(c, s.resourcesLast), 1, resourceDelay/float64(max(c.Together, 1)), s.imageSize.value(), s.resourcesLast)
