@@ -55,7 +55,7 @@ func policies() []policy {
 		{[]string{"icap_service", "ecap_service"}, limits, "filters requests or responses", nil, ""},
 		{[]string{"http_reply_access", "reply_body_max_size"}, limits, "refuses some responses", weighDenial, ""},
 		{[]string{"miss_access"}, limits, "keeps some requests from the origin", weighDenial,
-			"A hit over ICAP counts as a hit, so it can go to a client that may have no miss"},
+			"A client that this line denies can still be given a prefetched page over ICAP"},
 		{[]string{"ssl_bump"}, limits, "ends the connections to some sites", weighTermination,
 			"catalyst's fetches are not bumped, so give serve these sites with --deny"},
 		{[]string{"delay_pools"}, limits, "limits the bandwidth of misses", weighPositive,
