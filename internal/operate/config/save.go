@@ -125,7 +125,9 @@ func tomlValue(name string, values []string) string {
 // replaceFile writes text beside path, and moves it into place if check accepts it.
 func replaceFile(path, text string, check func(written string) error) error {
 	f, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) {
+		return errors.New("its folder does not exist. Make that, or give --config the file that catalyst reads")
+	} else if err != nil {
 		return err
 	}
 	defer os.Remove(f.Name())

@@ -125,3 +125,10 @@ func TestSavesAtTheSameTimeAllLast(t *testing.T) {
 	saved, _ := os.ReadFile(src.File)
 	assert.ElementsMatch(t, changes, strings.Fields(strings.ReplaceAll(string(saved), " = ", "=")))
 }
+
+func TestSavingWithoutAConfigFolderSaysWhatToDo(t *testing.T) {
+	s, err := Load(Sources{DefaultFile: filepath.Join(t.TempDir(), "missing", "catalyst.toml")})
+	require.NoError(t, err)
+	_, err = s.Save(map[string][]string{"links": {"3"}})
+	assert.ErrorContains(t, err, "missing/catalyst.toml could not be saved: its folder does not exist. Make that, or give --config")
+}
