@@ -139,7 +139,7 @@ func Advise(s gain.Site, now InForce) Site {
 	case s.ClicksServed > 0 && now.MaxTraffic == 0 && s.ExtraBytes > 3*s.BytesAlone:
 		advice.Advice = "It gains, but prefetching takes several times its own traffic. `catalyst tune` finds a setting that costs less."
 	case s.ClicksServed > 0:
-		advice.Advice = "It gains, and needs no setting of its own."
+		advice.Advice = "It gains, and needs no further setting."
 	default:
 		advice.Advice = "It gains nothing so far, and costs little. It needs no setting of its own."
 	}
@@ -176,7 +176,8 @@ func cure(s gain.Site, limit reason.Reason, now InForce) (words, command string)
 		return "Its pages state no lifetime, which cost %s." + once, setFor(s.Site, "serve-once=unmarked")
 	case reason.Personal:
 		return "catalyst did not read the pages that held its links, since they were personal, which cost %s. " +
-			"If they are only marked private and the site has no public address, add its name to the allow setting.", ""
+			"Even with serve-once=private, it reads no page whose URL could hold a secret, such as /p482913, and no setting changes that. " +
+			"Nor does it read the private pages of a site that has no public address, until you add the site's name to the allow setting.", ""
 	case reason.Cookies, reason.Credentials, reason.NoStore, reason.SetCookie:
 		return cureByBrowsers(s, now)
 	case reason.OverLimit:
