@@ -114,7 +114,7 @@ func TestAnIntranetIsToldThatItsPrivatePagesNeedAnAllowRule(t *testing.T) {
 	site := gain.Site{Row: sitetable.Row{Site: "a.test", Limit: "personal-page"}, Views: 10,
 		Lost: reason.Counts{reason.Personal: 5}, LostOf: 5}
 	assert.Contains(t, Advise(site, InForce{Links: 10}).Advice, "the allow setting")
-	assert.Contains(t, Advise(site, InForce{Links: 10}).Advice, "URL could hold a secret", "that is the other cause, which allow does not cure")
+	assert.Contains(t, Advise(site, InForce{Links: 10}).Advice, "URL could hold a secret", "allow does not cure this cause")
 }
 
 func TestANameStaysTextInACommandAndInCSV(t *testing.T) {
