@@ -193,9 +193,11 @@ func TestACookieTakesAURLOutUnlessItIsHarmlessAndExplainKnowsIt(t *testing.T) {
 		open := func(target string, fields ...string) reply {
 			return u.get(s.site.URL+target, append(fields, navigating, "Sec-Fetch-Dest: document", "Cookie: user=ann", "Referer: "+start)...)
 		}
-		for _, target := range []string{"/w/start", "/w/dark", "/w/balanced", "/w/topic.php?t=4", "/w/start"} {
+		u.awaitRules(open("/w/start"))
+		for _, target := range []string{"/w/dark", "/w/balanced", "/w/topic.php?t=4"} {
 			open(target)
 		}
+		u.awaitRules(open("/w/start")) // The feed is in order, so catalyst has now heard of both cookies.
 		prefetch := func(target string) int {
 			return open(target, "Sec-Purpose: prefetch", `Sec-Speculation-Tags: "catalyst"`).status
 		}
@@ -222,8 +224,7 @@ func TestBesideFiltersNoPrefetchGoesUncheckedOrUnfiltered(t *testing.T) {
 	home := s.personal("/home", links("/next", "/forbidden/page"), "")
 	s.personal("/next", "", "")
 	ann := s.start().member(2, "ann")
-	rules := s.site.URL + strings.Trim(ann.get(home, navigating, "Cookie: user=ann").header.Get("Speculation-Rules"), `"`)
-	given := ann.get(rules)
+	rules, given := ann.awaitRules(ann.get(home, navigating, "Cookie: user=ann"))
 	assert.Contains(t, given.body, `"/next"`)
 	assert.Equal(t, "no-store", given.header.Get("Cache-Control"))
 	assert.NotContains(t, s.member(3, "bob").get(rules).body, "/next")

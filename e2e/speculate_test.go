@@ -75,6 +75,18 @@ func (s *speculating) awaitMade(n uint64) {
 	s.await("the browser's prefetches", func(r *admin.Status) bool { return r.Speculation.Made == n })
 }
 
+// awaitRules returns the URL of a page's rules, and the rules once catalyst has chosen them. A test that plays the browser
+// must wait for them as a browser does, since catalyst refuses a prefetch that it has not offered yet.
+func (u *user) awaitRules(page reply) (url string, rules reply) {
+	u.t.Helper()
+	url = u.site.URL + strings.Trim(page.header.Get("Speculation-Rules"), `"`)
+	testenv.Await(u.t, "the page's rules", func() bool {
+		rules = u.get(url)
+		return rules.status == http.StatusOK && strings.Contains(rules.body, "href_matches")
+	})
+	return url, rules
+}
+
 func (b tab) follow(href, title string) {
 	b.t.Helper()
 	b.run(fmt.Sprintf(`[...document.links].find(a => a.getAttribute("href") == %q).click()`, href))
@@ -183,9 +195,9 @@ func TestOnlyListedPagesGetRulesAndNoneOnceCatalystStops(t *testing.T) {
 	field := func(url string, fields ...string) string {
 		return strings.Join(u.get(url, append(fields, navigating, "Cookie: user=ann")...).header.Values("Speculation-Rules"), ",")
 	}
-	rules := s.site.URL + strings.Trim(field(page), `"`)
-	body := u.get(rules).body
-	assert.True(t, strings.Contains(body, `"/wiki/b"`) && !strings.Contains(body, "shop"), body)
+	rules, given := u.awaitRules(u.get(page, navigating, "Cookie: user=ann"))
+	assert.Contains(t, given.body, `"/wiki/b"`)
+	assert.NotContains(t, given.body, "shop")
 	assert.JSONEq(t, `{"prefetch":[]}`, s.user(3).get(rules).body, "another client")
 	assert.Empty(t, field(other))
 	assert.Empty(t, field(page, "Save-Data: on"))
@@ -246,8 +258,9 @@ func TestChromiumObeysEveryKindOfUnsafeMarkupOnItsUsersOwnPage(t *testing.T) {
 	s.start()
 	b := s.signedIn(home)
 	b.await(`document.title.startsWith("/home")`)
-	rules := s.site.URL + strings.Trim(s.user(2).get(home, navigating, "Cookie: user=bob").header.Get("Speculation-Rules"), `"`)
+	bob := s.user(2)
+	_, rules := bob.awaitRules(bob.get(home, navigating, "Cookie: user=bob"))
 	matching := `(rules => [...document.links].filter(a => !a.matches(rules.prefetch[0].where.and[1].not.selector_matches))` +
 		`.map(a => a.pathname))`
-	assert.Equal(t, targets[len(targets)-1], b.run(matching+"("+s.user(2).get(rules).body+")"))
+	assert.Equal(t, targets[len(targets)-1], b.run(matching+"("+rules.body+")"))
 }
