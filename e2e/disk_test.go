@@ -77,10 +77,8 @@ func TestARealFullDiskStopsOnlyPrefetching(t *testing.T) {
 			assert.Equal(t, http.StatusGatewayTimeout, p.direct().send(p.site.URL+"/changed.htm").status)
 
 			free()
-			p.await("recovery, and the feed", func(r *admin.Status) bool {
-				p.user(4).send(p.site.URL + "/none") // Squid notices the restart only when it has a line to send.
-				return r.Store.Trouble == "" && r.Feed.Connected > 0
-			})
+			p.await("recovery", func(r *admin.Status) bool { return r.Store.Trouble == "" })
+			p.awaitNewFeed()
 			p.user(3).index("/after.htm")
 			assert.Equal(t, http.StatusOK, p.direct().send(p.site.URL+"/after.htm").status)
 			fill()

@@ -58,10 +58,7 @@ func TestABadDiskStopsPrefetchingUntilItRecovers(t *testing.T) {
 			p.join().user(2).index("/kept1.htm", "/kept2.htm")
 			stop() // Stopping leaves the objects on disk and not in memory.
 			p.embed(daemon.Config{Disk: disk})
-			p.await("the feed", func(r *admin.Status) bool {
-				p.user(4).send(p.site.URL + "/none") // Squid notices the restart only when it has a line to send.
-				return r.Feed.Connected > 0
-			})
+			p.awaitNewFeed()
 
 			mend := fail(disk)
 			defer mend()

@@ -31,10 +31,7 @@ func TestTheLastLinkIsTakenOnceReadersHaveChosenIt(t *testing.T) {
 	u.open("POST " + p.site.URL + "/40.htm") // A POST removes the page from the store.
 	require.Zero(t, p.stop(syscall.SIGTERM))
 	p.serve()
-	p.await("the feed", func(r *admin.Status) bool {
-		p.user(9).send(p.site.URL + "/none.txt")
-		return r.Feed.Connected > 0
-	})
+	p.awaitNewFeed()
 	before := p.site.count("/40.htm")
 	p.user(11).send(home)
 	testenv.Await(t, "the prefetch after the restart", func() bool { return p.site.count("/40.htm") == before+1 })

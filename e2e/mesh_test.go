@@ -70,7 +70,7 @@ func newCampus(t *testing.T, names []string, https bool, settings ...string) *ca
 		require.NoError(t, p.squid.Start(t.Context(), p.conf(lines)))
 	}
 	for _, n := range c.nodes {
-		n.await("both feeds", func(r *admin.Status) bool { return r.Feed.Connected == 2 })
+		n.await("both feeds", func(r *admin.Status) bool { return r.Feed.Connected == 2 && r.Feed.Lines > 0 })
 	}
 	return c
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/catalyst/catalyst/internal/measure/sandbox"
+	"github.com/catalyst/catalyst/internal/observe/accesslog"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/testenv"
 )
@@ -85,6 +86,8 @@ type pair struct {
 
 	process *exec.Cmd
 	output  bytes.Buffer
+	// wholeFeed says that catalyst gets every line that Squid logs. Some are lost once either is stopped or reconfigured.
+	wholeFeed bool
 }
 
 func newPair(t testing.TB, settings ...string) *pair {
@@ -209,9 +212,28 @@ func (p *pair) join() *pair {
 func (p *pair) startSquid(conf string) {
 	p.t.Helper()
 	require.NoError(p.t, p.squid.Start(p.t.Context(), conf))
-	p.await("Squid to connect", func(r *admin.Status) bool {
-		return r.Feed.Connected > 0 || !strings.Contains(conf, "tcp://"+p.settings["feed"])
+	p.wholeFeed = strings.Contains(conf, "tcp://"+p.settings["feed"])
+	// Until the first line has come, catalyst would take an ICP query for a page view. Squid logs the probe of its port.
+	p.await("the feed's first line", func(r *admin.Status) bool { return r.Feed.Lines > 0 || !p.wholeFeed })
+}
+
+// awaitNewFeed waits for the feed's first line after catalyst has restarted. Squid notices a restart only when it has a line to send.
+func (p *pair) awaitNewFeed() {
+	p.t.Helper()
+	p.wholeFeed = false
+	p.await("the feed to come back", func(r *admin.Status) bool {
+		if r.Feed.Lines == 0 {
+			p.user(4).send(p.site.URL + "/none.txt")
+		}
+		return r.Feed.Lines > 0
 	})
+}
+
+// awaitFeed waits until catalyst has dealt with every line that Squid has logged so far, if none can have been lost.
+func (p *pair) awaitFeed() {
+	p.t.Helper()
+	logged := int64(len(slices.DeleteFunc(p.squid.Log(), (*accesslog.Record).PeerQuery)))
+	p.await("the feed to catch up", func(r *admin.Status) bool { return r.Feed.Lines+r.Feed.BadLines >= logged || !p.wholeFeed })
 }
 
 func (p *pair) serve() {
@@ -227,7 +249,7 @@ func (p *pair) stop(signal syscall.Signal) int {
 	p.signal(signal)
 	_ = p.process.Wait()
 	code := p.process.ProcessState.ExitCode()
-	p.process = nil
+	p.process, p.wholeFeed = nil, false
 	return code
 }
 
@@ -276,6 +298,7 @@ func without(texts ...string) func(string) string {
 // reconfigure has Squid read its configuration again, and start its helpers anew.
 func (p *pair) reconfigure() {
 	p.t.Helper()
+	p.wholeFeed = false
 	text, err := os.ReadFile(filepath.Join(p.squid.Dir, "pid"))
 	require.NoError(p.t, err)
 	pid, err := strconv.Atoi(strings.TrimSpace(string(text)))

@@ -116,6 +116,7 @@ func (u *user) open(request string, fields ...string) reply {
 	before := heard(u.status())
 	r := u.get(request, fields...)
 	u.await("news of "+request, func(r *admin.Status) bool { return heard(r) > before })
+	u.awaitFeed() // That news may have been of an earlier request.
 	u.idle()
 	return r
 }
