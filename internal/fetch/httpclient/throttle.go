@@ -2,6 +2,7 @@ package httpclient
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -9,14 +10,35 @@ import (
 
 // Throttle caps the total bytes per second that its clients read. Reading slowly slows the sender, through
 // TCP's window. The zero value has no cap.
-type Throttle struct{ limiter rate.Limiter }
+type Throttle struct{ now atomic.Pointer[rateCap] }
+
+// rateCap is one setting of a Throttle. Each setting has a limiter of its own, so that no fetch goes on waiting for bytes
+// that were read under an earlier one.
+type rateCap struct {
+	*rate.Limiter
+	replaced chan struct{}
+}
 
 // Set changes the cap, which allows bursts of a quarter of a second. Zero lifts it.
 func (t *Throttle) Set(bytesPerSecond int) {
-	if bytesPerSecond > 0 {
-		t.limiter.SetBurst(max(bytesPerSecond/4, 1))
+	if c := t.current(); c != nil && c.Limit() == rate.Limit(bytesPerSecond) {
+		return
 	}
-	t.limiter.SetLimit(rate.Limit(bytesPerSecond))
+	var c *rateCap
+	if bytesPerSecond > 0 {
+		c = &rateCap{rate.NewLimiter(rate.Limit(bytesPerSecond), max(bytesPerSecond/4, 1)), make(chan struct{})}
+	}
+	if old := t.now.Swap(c); old != nil {
+		close(old.replaced)
+	}
+}
+
+// current returns nil if there is no cap, or no Throttle.
+func (t *Throttle) current() *rateCap {
+	if t == nil {
+		return nil
+	}
+	return t.now.Load()
 }
 
 // largeSize is the size from which a response counts as large.
@@ -40,18 +62,18 @@ type meteredReader struct {
 }
 
 func (m *meteredReader) Read(b []byte) (n int, err error) {
-	limited := m.throttle != nil && m.throttle.limiter.Limit() != 0
-	if limited {
-		b = b[:min(len(b), m.throttle.limiter.Burst())]
+	limit := m.throttle.current()
+	if limit != nil {
+		b = b[:min(len(b), limit.Burst())]
 	}
 	n, err = m.conn.Read(b)
 	m.read += int64(n)
-	if limited {
-		// The reservation is not OK if the rate has just been lowered.
-		if paid := m.throttle.limiter.ReserveN(time.Now(), n); paid.OK() && paid.Delay() > 0 && err == nil {
+	if limit != nil {
+		if delay := limit.ReserveN(time.Now(), n).Delay(); delay > 0 && err == nil {
 			err = m.pause(func() {
 				select {
-				case <-time.After(paid.Delay()):
+				case <-time.After(delay):
+				case <-limit.replaced:
 				case <-m.ctx.Done():
 				}
 			})
