@@ -80,6 +80,7 @@ func TestARealFullDiskStopsOnlyPrefetching(t *testing.T) {
 			p.await("recovery", func(r *admin.Status) bool { return r.Store.Trouble == "" })
 			p.awaitNewFeed()
 			p.user(3).index("/after.htm")
+			p.awaitStored()
 			assert.Equal(t, http.StatusOK, p.direct().send(p.site.URL+"/after.htm").status)
 			fill()
 			p.stop(syscall.SIGTERM)

@@ -72,6 +72,7 @@ func TestABadDiskStopsPrefetchingUntilItRecovers(t *testing.T) {
 			mend()
 			p.await("recovery", func(r *admin.Status) bool { return r.Store.Trouble == "" })
 			u.index("/after.htm")
+			p.awaitStored()
 			assert.True(t, u.click("/after.htm").hit())
 		})
 	}

@@ -204,8 +204,12 @@ func (p *pair) join() *pair {
 	p.t.Helper()
 	lines, err := p.squidconf()
 	require.NoError(p.t, err, lines)
-	// On a busy machine the helper would take catalyst to be frozen.
-	p.startSquid(p.conf(p.edit(strings.ReplaceAll(lines, " 100ms\n", " "+patience+"\n"))))
+	// On a busy machine the helper would take catalyst to be frozen, and Squid would miss an ICP reply.
+	lines = strings.ReplaceAll(lines, " 100ms\n", " "+patience+"\n")
+	if _, measuring := p.t.(*testing.B); !measuring {
+		lines = strings.Replace(lines, "\nicp_query_timeout 50\n", "\nminimum_icp_query_timeout 500\n", 1)
+	}
+	p.startSquid(p.conf(p.edit(lines)))
 	return p
 }
 
@@ -276,6 +280,12 @@ func (p *pair) await(what string, cond func(*admin.Status) bool) (report *admin.
 func (p *pair) status() *admin.Status {
 	p.t.Helper()
 	return p.await("a report", func(*admin.Status) bool { return true })
+}
+
+// awaitStored waits for catalyst's first prefetch since its start.
+func (p *pair) awaitStored() {
+	p.t.Helper()
+	p.await("a prefetch", func(r *admin.Status) bool { return r.Prefetch.Stored > 0 })
 }
 
 func (p *pair) idle() {
