@@ -63,6 +63,14 @@ func TestTheManualExplainsEveryReason(t *testing.T) {
 	generated(t, "reasons", regexp.MustCompile(`docs/([a-z-]+\.md)`).ReplaceAllString(table, "[$1]($1)"))
 }
 
+func TestTheManualShowsSquidsRealLines(t *testing.T) {
+	const conf = "testdata/bumping.conf"
+	lines, _ := call(t, "squidconf --https --squid-conf "+conf, "")
+	require.Contains(t, lines, "icap_service")
+	lines = regexp.MustCompile(`(?m)^(.{120}).+$`).ReplaceAllString(strings.ReplaceAll(lines, conf, "squid.conf"), "$1…")
+	generated(t, "squid-lines", "\n```squidconf\n"+lines+"```\n")
+}
+
 func TestThePagesThatMessagesAndCommentsNameExist(t *testing.T) {
 	out, err := exec.CommandContext(t.Context(), "grep", "-rhoE", `docs/[a-z-]+\.md`, "--include=*.go", "--include=*.txt", "--include=*.js",
 		"..").Output()
