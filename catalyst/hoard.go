@@ -99,7 +99,7 @@ func listHoard(c *cli.Context, s *config.Settings) error {
 	case c.Bool("json"):
 		return printJSON(c.App.Writer, state)
 	case len(state.Pages) == 0:
-		_, err = io.WriteString(c.App.Writer, "The hoard is empty. Use `catalyst hoard add URL`, or give serve --hoard-pages.\n")
+		_, err = io.WriteString(c.App.Writer, "The hoard is empty. Use `catalyst hoard add URL`, or set hoard-pages.\n")
 		return err
 	}
 	table := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0)

@@ -94,11 +94,11 @@ func (k *checker) sockets() {
 		return slices.ContainsFunc([]string{"intercept", "transparent", "tproxy", "accel", "require-proxy-header"}, d.has)
 	}
 	if len(all) > 0 && (len(reached) == 0 || special(reached[0])) {
-		cure := "Add `http_port " + k.squid.String() + "`, or give serve the right --squid"
+		cure := "Add `http_port " + k.squid.String() + "`, or correct catalyst's setting `squid`"
 		if ordinary := all.where(func(d directive) bool { return !special(d) }); len(ordinary) > 0 {
 			cure = "Give serve and squidconf --squid " + portAddress(ordinary[0], k.squid.Host)
 		} else if len(reached) > 0 {
-			cure = "Add an http_port with no mode on another port of loopback, and give serve and squidconf its address as --squid"
+			cure = "Add an http_port with no mode on another port of loopback, and put its address in catalyst's setting `squid`"
 		}
 		k.report(true, append(reached, all...)[0],
 			"catalyst reads Squid's cache at "+k.squid.String()+", where there is no ordinary http_port", cure)

@@ -47,7 +47,7 @@ func TestTheHelperIsRefusedWhereALoadCouldNotStandForItsUser(t *testing.T) {
 		"adaptation_uses_indirect_client off", "adaptation_access av allow staff\nadaptation_access av2 allow all",
 		"adaptation_meta X-Group pupils staff", `adaptation_meta X-Who "%{Cookie}>h"`, "miss_access deny staff",
 	} {
-		assert.Regexp(t, `squid.conf:10: beside content filters.*\n.*--warm`, refusal(t, strict(true), filtered+conf+"\n"+tail))
+		assert.Regexp(t, `squid.conf:10: beside content filters.*\n.*warm = true`, refusal(t, strict(true), filtered+conf+"\n"+tail))
 	}
 	o := strict(true)
 	o.Squid, o.Nodes = "10.0.0.9:3128", []string{"a=10.0.0.1", "b=10.0.0.2"}

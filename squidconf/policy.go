@@ -57,7 +57,7 @@ func policies() []policy {
 		{[]string{"miss_access"}, limits, "keeps some requests from the origin", weighDenial,
 			"A client that this line denies can still be given a prefetched page over ICAP"},
 		{[]string{"ssl_bump"}, limits, "ends the connections to some sites", weighTermination,
-			"catalyst's fetches are not bumped, so give serve these sites with --deny"},
+			"catalyst's fetches are not bumped, so add these sites to catalyst's setting `deny`"},
 		{[]string{"delay_pools"}, limits, "limits the bandwidth of misses", weighPositive,
 			"All of catalyst's fetches count as one client's, and hits are not slowed. Set its share with --max-rate"},
 		{[]string{"tcp_outgoing_tos"}, limits, "marks packets for the network's own rules", nil, ""},

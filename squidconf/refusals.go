@@ -74,7 +74,7 @@ func (k *checker) obstacles(w *writer) {
 	if w.helped {
 		for _, o := range w.have.obstaclesToHelper() {
 			k.report(true, o.directive, "beside content filters --https cannot work with this "+o.name+", since "+o.why,
-				"Change that line, or use --warm in place of --https, here and on serve")
+				"Change that line, or set warm = true in catalyst's config file and leave out --https")
 		}
 	}
 	for _, e := range w.exclusions() {

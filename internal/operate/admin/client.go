@@ -121,7 +121,7 @@ func (c Client) exchange(ctx context.Context, method, path string, message []byt
 	body, err := io.ReadAll(io.LimitReader(resp.Body, maxMessage))
 	switch {
 	case resp.StatusCode == http.StatusUnauthorized && noToken != nil:
-		return nil, fmt.Errorf("cannot read the token (%w): run as serve's user, with the --data-dir that it has", noToken)
+		return nil, fmt.Errorf("cannot read the token (%w): run as root or as catalyst's user, with the --data-dir that catalyst has", noToken)
 	case resp.StatusCode == http.StatusUnauthorized:
 		return nil, fmt.Errorf("the engine at %s refuses the token in %s: give the --data-dir that it has", c.Address, c.DataDir)
 	case resp.StatusCode == http.StatusUnprocessableEntity:

@@ -52,7 +52,7 @@ func (r *Status) notePrefetching(note func(when bool, text string)) {
 		"--max-traffic is a multiple of what the feed shows, so without one nothing is prefetched.")
 	browsers := cmp.Or(r.Speculation, &speculate.Stats{})
 	for _, u := range browsers.Unspelled {
-		note(true, fmt.Sprintf("The --speculate rule %s does not spell the query of links that users have clicked on (%d so far). "+
+		note(true, fmt.Sprintf("The --speculate rule %s does not cover the query of links that users have clicked on (%d so far). "+
 			"If opening those pages changes nothing, add the rule %s", u.Rule, u.Clicks, u.Add))
 	}
 	note(!r.DryRun && p.Batches > 0 && p.LinksChosen == 0 && browsers.Pages == 0,

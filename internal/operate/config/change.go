@@ -87,7 +87,7 @@ func (s *Settings) With(changes map[string]string) (*Settings, error) {
 		case change == ByReload:
 			return nil, fmt.Errorf("%s cannot be set without being saved: use `catalyst set --save`, or change the config file and reload", name)
 		case change == ByRestart:
-			return nil, fmt.Errorf("%s cannot be set: change it in the config file, and restart serve", name)
+			return nil, fmt.Errorf("%s cannot be set: change it in the config file, and restart catalyst", name)
 		}
 		if setting, forAll := find(table, name); forAll {
 			if err := setting.apply(given{name + " =", []string{changes[name]}}); err != nil {

@@ -39,7 +39,7 @@ func (d *Doctor) readCache(ctx context.Context) {
 		d.say(true, fmt.Sprintf("catalyst cannot read Squid's cache (%v), because of proxy authentication or http_access", err),
 			"Put the output of `catalyst squidconf --squid-conf FILE` where its first lines say")
 	default:
-		d.say(true, fmt.Sprintf("Squid does not answer at %s (%v)", d.Options.Squid, err), "Start it, or give serve the right --squid")
+		d.say(true, fmt.Sprintf("Squid does not answer at %s (%v)", d.Options.Squid, err), "Start it, or correct catalyst's setting `squid`")
 		return
 	}
 	if !d.Conf.AnswersICP() {
