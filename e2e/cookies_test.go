@@ -134,7 +134,7 @@ func TestAConnectionSignedInByNTLMGetsNoAnonymousPage(t *testing.T) {
 			p := newPair(t).bump("peek step1")
 			p.edit = edit
 			if edit == nil {
-				p.extra = "acl first src 127.0.0.1 127.0.0.3\n"
+				p.extra = "acl first src 127.0.0.3\n"
 				p.edit = strings.NewReplacer("buffer-size=1MB", "buffer-size=1MB first").Replace
 			}
 			var signedIn sync.Map // The key identifies the connection.
@@ -149,8 +149,7 @@ func TestAConnectionSignedInByNTLMGetsNoAnonymousPage(t *testing.T) {
 				_, known := signedIn.Load(r.RemoteAddr)
 				respond(200, fmt.Sprint("signed in: ", known), "Last-Modified: Mon, 02 Jan 2006 15:04:05 GMT")(w, r)
 			})
-			p.start().wholeFeed = edit != nil
-			p.user(3).index("/page")
+			p.start().user(3).index("/page")
 			u := p.user(2)
 			request := u.get
 			if edit != nil {

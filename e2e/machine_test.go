@@ -53,8 +53,8 @@ start() {
 	until catalyst status &>/dev/null; do running; sleep 0.1; done
 }
 case $* in
-"enable --now catalyst") running || start ;;
-"disable --now catalyst") stop ;;
+"enable --now catalyst" | "start catalyst") running || start ;;
+"disable --now catalyst" | "stop catalyst") stop ;;
 "restart catalyst") stop; start ;;
 "try-restart catalyst") ! running || { stop; start; } ;;
 "reload catalyst") kill -HUP $(cat $pid) ;;

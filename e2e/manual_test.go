@@ -109,7 +109,16 @@ func (m *machine) install() {
 }
 
 func (m *machine) backOut() {
+	before := m.status()
+	require.Positive(m.t, before.History.Records)
 	m.follow("upgrade.md", map[string]func(){
+		"dpkg -i /var/backups": func() { m.run("catalyst set --save links=1; catalyst forget example.org") },
+		"catalyst squidconf": func() {
+			after := m.status()
+			assert.Equal(m.t, before.Links, after.Links, "going back restores the settings")
+			assert.Equal(m.t, before.History.Records, after.History.Records, "and the click history")
+			assert.Zero(m.t, after.Store.Objects)
+		},
 		"rm /etc/squid/catalyst.conf": func() {
 			m.run("dpkg -i dist/catalyst_*.deb")
 			assert.True(m.t, m.status().DryRun, "the pause lasts through an upgrade")
@@ -123,6 +132,7 @@ func (m *machine) backOut() {
 	assert.False(m.t, nftables || iptables)
 	assert.NotContains(m.t, m.run("nft -f /etc/nftables.conf && nft list ruleset"), "3130")
 	assert.NoDirExists(m.t, "/var/lib/catalyst")
+	assert.NoDirExists(m.t, "/var/backups/catalyst")
 	_, err := new(net.Dialer).DialContext(m.t.Context(), "tcp", "127.0.0.1:3154")
 	require.Error(m.t, err)
 	m.browse(1, exampleSites()...)

@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime/debug"
 	"slices"
 	"strconv"
@@ -216,9 +217,10 @@ func (p *pair) join() *pair {
 func (p *pair) startSquid(conf string) {
 	p.t.Helper()
 	require.NoError(p.t, p.squid.Start(p.t.Context(), conf))
-	p.wholeFeed = strings.Contains(conf, "tcp://"+p.settings["feed"])
+	_, options, fed := strings.Cut(conf, "tcp://"+p.settings["feed"])
+	p.wholeFeed = regexp.MustCompile(`^.* buffer-size=1MB( !\w+_load)?\n`).MatchString(options) // A test may add an ACL of its own.
 	// Until the first line has come, catalyst would take an ICP query for a page view. Squid logs the probe of its port.
-	p.await("the feed's first line", func(r *admin.Status) bool { return r.Feed.Lines > 0 || !p.wholeFeed })
+	p.await("Squid's feed", func(r *admin.Status) bool { return !fed || r.Feed.Connected > 0 && (r.Feed.Lines > 0 || !p.wholeFeed) })
 }
 
 // awaitNewFeed waits for the feed's first line after catalyst has restarted. Squid notices a restart only when it has a line to send.
