@@ -114,6 +114,34 @@ func TestABlockedURLStaysBlocked(t *testing.T) {
 	})
 }
 
+// A filter forces SafeSearch by rewriting a URL inside Squid, unseen by the browser.
+func TestARewrittenURLGetsTheRewrittenPage(t *testing.T) {
+	check := func(t *testing.T, p *pair) {
+		p.extra = "url_rewrite_children 1\nurl_rewrite_program " + p.write("filter", `#!/bin/sh
+while read -r url rest; do
+	case "$url" in */search) echo "OK rewrite-url=\"$url-safe\"" ;; *) echo ERR ;; esac
+done
+`)
+		p.site.page("/search", "everything", fresh)
+		p.site.page("/search-safe", "filtered", fresh)
+		u := p.start().user(2)
+		u.index("/search", "/allowed.htm")
+		require.Equal(t, 1, p.site.count("/search"), "catalyst holds the page that the filter would replace")
+		assert.Equal(t, "filtered", u.click("/search").body)
+		assert.True(t, u.click("/allowed.htm").hit())
+	}
+	t.Run("as a sibling", func(t *testing.T) {
+		t.Parallel()
+		check(t, newPair(t))
+	})
+	t.Run("through the helper", func(t *testing.T) {
+		t.Parallel()
+		p := newPair(t).bump("peek step1")
+		p.helped = true
+		check(t, p)
+	})
+}
+
 // BenchmarkICAPMiss times the reply to Squid's question about a URL that is
 // not held. With no pause, 16 connections use all the CPU there is.
 func BenchmarkICAPMiss(b *testing.B) {
