@@ -45,6 +45,27 @@ func TestSavingLeavesTheRestOfTheFileAlone(t *testing.T) {
 	assert.Empty(t, left)
 }
 
+func TestSetSaysWhenSquidNeedsNewLines(t *testing.T) {
+	dir := t.TempDir()
+	set := "set --save --data-dir " + dir + " --config " + save(t, dir+"/c.toml", "") + " "
+	for _, step := range []struct {
+		changes   string
+		reminders int
+	}{
+		{"links=5 deny=a.test", 0},
+		{"deny-net=192.0.2.0/24 allow-net=10.1.2.0/24", 0},
+		{"warm=true", 1},
+		{"warm=false through-squid=true", 1},
+		{"deny-net=198.51.100.0/24", 1},
+		{"allow_net=", 1},
+		{"deny=b.test", 0},
+	} {
+		out, failure := call(t, set+step.changes, "")
+		require.Empty(t, failure)
+		assert.Equal(t, step.reminders, strings.Count(out, "Now replace catalyst's lines"), step.changes)
+	}
+}
+
 func TestTuneAppliesItsAdviceWithItsBudget(t *testing.T) {
 	dir := t.TempDir()
 	file := save(t, dir+"/c.toml", "dry-run = true\n")

@@ -59,13 +59,33 @@ func set(c *cli.Context, s *config.Settings) (err error) {
 	if len(changes) == 0 {
 		return errors.New("say what to change, as in `catalyst set links=5 images=4`")
 	}
-	err = change(c, s, changes, c.Bool("save"))
+	if err := change(c, s, changes, c.Bool("save")); err != nil {
+		return err
+	}
 	for _, name := range settable() { // Every command accepts every flag, so one may be a mistake.
-		if _, changed := changes[name]; c.IsSet(name) && !changed && err == nil {
+		if _, changed := changes[name]; c.IsSet(name) && !changed {
 			_, _ = fmt.Fprintf(c.App.Writer, "--%s changes nothing here: to set it, write %[1]s=%v.\n", name, c.Value(name))
 		}
 	}
-	return err
+	if outdatesSquidsLines(s, changes) {
+		_, _ = fmt.Fprintln(c.App.Writer, "Now replace catalyst's lines in squid.conf with the output of `catalyst squidconf`.")
+	}
+	return nil
+}
+
+// outdatesSquidsLines reports whether a changed setting is one that squidconf writes into Squid's lines.
+func outdatesSquidsLines(s *config.Settings, changes map[string][]string) bool {
+	for _, setting := range config.Table() {
+		if changes[setting.Name] != nil && strings.Contains(setting.Usage, "squidconf needs it too") {
+			return true
+		}
+	}
+	if changes["allow-net"] == nil && changes["deny-net"] == nil {
+		return false
+	}
+	// Under through-squid it is Squid that resolves names, so a range is not closed or opened until Squid has new lines.
+	saved, err := s.Whole()
+	return err == nil && saved.ThroughSquid
 }
 
 // change changes settings of the running engine. This process does any saving, since the packaged service may not write
@@ -112,11 +132,5 @@ func printChanges(c *cli.Context, done []admin.Changed) {
 			name, unset = key+" for "+site, "the general setting"
 		}
 		_, _ = fmt.Fprintf(c.App.Writer, "%s is now %s (was %s). %s\n", name, cmp.Or(d.Now, unset), cmp.Or(d.Was, unset), d.Lasts)
-		bearsOnSquid := func(s config.Setting) bool {
-			return s.Name == d.Name && strings.Contains(s.Usage, "squidconf needs it too")
-		}
-		if slices.ContainsFunc(config.Table(), bearsOnSquid) {
-			_, _ = fmt.Fprintln(c.App.Writer, "Now replace catalyst's lines in squid.conf with the output of `catalyst squidconf`.")
-		}
 	}
 }

@@ -168,7 +168,7 @@ func (s *Settings) table() []Setting {
 		"send every fetch through Squid, so that its policy applies; squidconf needs it too")
 	add("despite", List, "", onto(&s.Despite, parseDirective),
 		"let squidconf and doctor accept that direct fetches go around this `DIRECTIVE` of squid.conf")
-	add("warm", Switch, "false", into(&s.Warm, parseSwitch), "fetch https targets through Squid, into its cache")
+	add("warm", Switch, "false", into(&s.Warm, parseSwitch), "fetch https targets through Squid, into its cache; squidconf needs it too")
 	add("workers", Single, "64", into(&s.Workers, whole(1, 4096)), "`N` fetches at once")
 	add("host-conns", Single, "4", into(&s.HostConns, whole(1, 256)), "`N` fetches at once from one host")
 	add("host-rate", Single, "10", into(&s.HostRate, parseHostRate), "`N` requests a second to one host; 0 for no limit")
