@@ -40,8 +40,12 @@ func (w *writer) log() {
 		func(n config.Node, _ string) string {
 			return "access_log tcp://" + n.Feed.String() + " logformat=@_feed on-error=drop buffer-size=1MB" + skipped
 		})
-	w.text.WriteString("\n" + comment("To keep catalyst's requests out of your own log, move its line below this block, and end it as here:") +
-		"#   access_log " + own + " squid !" + w.name + "_own" + skipped + "\n")
+	advice := "To keep catalyst's requests out of your own log, move its line below this block, and end it as here:"
+	if w.have.logsICP() && len(w.have.named("access_log")) > 0 {
+		advice = "Squid writes ICP queries to its first access_log alone, so leave yours above this block if you want them logged. " +
+			"If you do not, set `log_icp_queries off`. " + advice
+	}
+	w.text.WriteString("\n" + comment(advice) + "#   access_log " + own + " squid !" + w.name + "_own" + skipped + "\n")
 	if w.helped && len(w.have.named("access_log")) > 0 {
 		w.notes = append(w.notes, "Note: your own log will show each https hit twice, once for its load. "+
 			"The end of this block says how to prevent that.")

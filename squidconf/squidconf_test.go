@@ -121,6 +121,14 @@ func TestLinesFitTheFile(t *testing.T) {
 	}
 }
 
+func TestTheAdviceToMoveTheLogWarnsOfLosingICPQueries(t *testing.T) {
+	const log, warning = "\naccess_log stdio:/var/log/own.log", "set `log_icp_queries off`"
+	unfolded := func(text string) string { return strings.ReplaceAll(linesFor(t, options(false), text), "\n# ", " ") }
+	assert.Contains(t, unfolded("icp_port 3999"+log), warning)
+	assert.NotContains(t, unfolded("icp_port 3999\nlog_icp_queries off"+log), warning)
+	assert.NotContains(t, unfolded("http_port 3128"+log), warning)
+}
+
 func TestGeneratingAgainGivesTheSameLines(t *testing.T) {
 	body := func(lines string) string { return strings.SplitN(lines, "\n\n", 2)[1] }
 	first := linesFor(t, options(true), head+tail)
