@@ -27,12 +27,12 @@ func readFile(t *testing.T, path string) string {
 }
 
 // generated checks the part of a page between <!-- name --> and <!-- end -->. With UPDATE_DOCS set, it writes that part.
-func generated(t *testing.T, name, text string) {
+func generated(t *testing.T, page, name, text string) {
 	t.Helper()
-	path, part := "../docs/"+name+".md", "<!-- "+name+" -->\n"+text+"\n<!-- end -->"
+	path, part := "../docs/"+page, "<!-- "+name+" -->\n"+text+"\n<!-- end -->"
 	if os.Getenv("UPDATE_DOCS") != "" {
-		page := regexp.MustCompile(`(?s)<!-- `+name+` -->.*<!-- end -->`).ReplaceAllLiteralString(readFile(t, path), part)
-		require.NoError(t, os.WriteFile(path, []byte(page), 0o600))
+		updated := regexp.MustCompile(`(?s)<!-- `+name+` -->.*?<!-- end -->`).ReplaceAllLiteralString(readFile(t, path), part)
+		require.NoError(t, os.WriteFile(path, []byte(updated), 0o600))
 	}
 	require.Contains(t, readFile(t, path), part)
 }
@@ -46,7 +46,7 @@ func TestTheManualListsTheRealSettings(t *testing.T) {
 		}
 		table += "| `--" + s.Name + "` | " + s.Default + " | " + string(s.Change) + " | " + strings.ReplaceAll(s.Usage, "*", `\*`) + " |\n"
 	}
-	generated(t, "settings", table)
+	generated(t, "settings.md", "settings", table)
 }
 
 func TestTheManualExplainsEveryReason(t *testing.T) {
@@ -60,15 +60,31 @@ func TestTheManualExplainsEveryReason(t *testing.T) {
 		table += "| `" + string(m.Reason) + "` | " + m.Means + " | " + m.Cure + " |\n"
 	}
 	assert.Equal(t, slices.Sorted(slices.Values(declared)), explained)
-	generated(t, "reasons", regexp.MustCompile(`docs/([a-z-]+\.md)`).ReplaceAllString(table, "[$1]($1)"))
+	generated(t, "reasons.md", "reasons", regexp.MustCompile(`docs/([a-z-]+\.md)`).ReplaceAllString(table, "[$1]($1)"))
+}
+
+// squidParagraphs returns what squidconf prints for a configuration, as the manual shows it. A paragraph is a comment with its lines.
+func squidParagraphs(t *testing.T, conf string) []string {
+	t.Helper()
+	program, err := os.Executable()
+	require.NoError(t, err)
+	lines, _ := call(t, "squidconf --https --squid-conf "+conf, "")
+	lines = strings.NewReplacer(conf, "squid.conf", program, "/usr/bin/catalyst").Replace(lines)
+	lines = regexp.MustCompile(`(?m)^(.{120}).+$`).ReplaceAllString(lines, "$1…")
+	return strings.Split(strings.TrimSpace(lines), "\n\n")
 }
 
 func TestTheManualShowsSquidsRealLines(t *testing.T) {
-	const conf = "testdata/bumping.conf"
-	lines, _ := call(t, "squidconf --https --squid-conf "+conf, "")
-	require.Contains(t, lines, "icap_service")
-	lines = regexp.MustCompile(`(?m)^(.{120}).+$`).ReplaceAllString(strings.ReplaceAll(lines, conf, "squid.conf"), "$1…")
-	generated(t, "squid-lines", "\n```squidconf\n"+lines+"```\n")
+	stock := squidParagraphs(t, "testdata/bumping.conf")
+	filtering := slices.DeleteFunc(squidParagraphs(t, "testdata/filtering.conf"), func(p string) bool { return slices.Contains(stock, p) })
+	for _, part := range []struct {
+		name, directive string
+		paragraphs      []string
+	}{{"stock", "icap_service", stock}, {"filtering", "store_id_program", filtering}} {
+		lines := strings.Join(part.paragraphs, "\n\n")
+		require.Contains(t, lines, part.directive)
+		generated(t, "squid-lines.md", part.name, "\n```squidconf\n"+lines+"\n```\n")
+	}
 }
 
 func TestThePagesThatMessagesAndCommentsNameExist(t *testing.T) {
