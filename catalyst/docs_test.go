@@ -113,7 +113,8 @@ func TestTheManualAndTheCommandHaveTheSameFlags(t *testing.T) {
 			flags["--"+f.Names()[0]] = true
 		}
 	}
-	otherPrograms := strings.NewReplacer("wget --mirror", "", "able --now", "", "udp --dport", "")
+	otherPrograms := strings.NewReplacer("wget --mirror", "", "able --now", "", "udp --dport", "",
+		"--with-openssl", "", "--enable-icap-client", "")
 	named := regexp.MustCompile(`--[a-z][a-z-]+`).FindAllString(otherPrograms.Replace(text), -1)
 	assert.ElementsMatch(t, slices.Collect(maps.Keys(flags)), slices.Compact(slices.Sorted(slices.Values(named))))
 }
