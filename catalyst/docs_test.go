@@ -114,7 +114,7 @@ func TestTheManualAndTheCommandHaveTheSameFlags(t *testing.T) {
 		}
 	}
 	otherPrograms := strings.NewReplacer("wget --mirror", "", "able --now", "", "udp --dport", "",
-		"--with-openssl", "", "--enable-icap-client", "")
+		"--with-openssl", "", "--enable-icap-client", "", "--enable-follow-x-forwarded-for", "")
 	named := regexp.MustCompile(`--[a-z][a-z-]+`).FindAllString(otherPrograms.Replace(text), -1)
 	assert.ElementsMatch(t, slices.Collect(maps.Keys(flags)), slices.Compact(slices.Sorted(slices.Values(named))))
 }
