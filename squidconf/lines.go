@@ -190,7 +190,8 @@ func ending(n config.Node) string { return strings.TrimSuffix("_"+n.Name, "_") }
 
 func (w *writer) sibling() {
 	w.each("Ask catalyst before going out. With proxy-only Squid keeps no copy, so catalyst's rules decide every hit. "+
-		"catalyst has no digest and no network database to offer. The timeout is 2 s, since Squid can take 1 s to have passed at once.",
+		"catalyst has no digest and no network database to offer. "+
+		"The timeout is 2 s, since Squid counts whole seconds, and a timeout of 1 could end at once.",
 		func(n config.Node, ending string) string {
 			return fmt.Sprintf("cache_peer %s sibling %d %d proxy-only no-digest no-netdb-exchange connect-timeout=2 name=@%s", n.HTTP.Host,
 				n.HTTP.Port, n.ICP.Port, ending)
