@@ -17,6 +17,7 @@ import (
 	"github.com/catalyst/catalyst/internal/base/reason"
 	"github.com/catalyst/catalyst/internal/operate/admin"
 	"github.com/catalyst/catalyst/internal/operate/config"
+	"github.com/catalyst/catalyst/internal/testenv"
 )
 
 func readFile(t *testing.T, path string) string {
@@ -24,17 +25,6 @@ func readFile(t *testing.T, path string) string {
 	text, err := os.ReadFile(path)
 	require.NoError(t, err)
 	return string(text)
-}
-
-// generated checks the part of a page between <!-- name --> and <!-- end -->. With UPDATE_DOCS set, it writes that part.
-func generated(t *testing.T, page, name, text string) {
-	t.Helper()
-	path, part := "../docs/"+page, "<!-- "+name+" -->\n"+text+"\n<!-- end -->"
-	if os.Getenv("UPDATE_DOCS") != "" {
-		updated := regexp.MustCompile(`(?s)<!-- `+name+` -->.*?<!-- end -->`).ReplaceAllLiteralString(readFile(t, path), part)
-		require.NoError(t, os.WriteFile(path, []byte(updated), 0o600))
-	}
-	require.Contains(t, readFile(t, path), part)
 }
 
 func TestTheManualListsTheRealSettings(t *testing.T) {
@@ -46,7 +36,7 @@ func TestTheManualListsTheRealSettings(t *testing.T) {
 		}
 		table += "| `--" + s.Name + "` | " + s.Default + " | " + string(s.Change) + " | " + strings.ReplaceAll(s.Usage, "*", `\*`) + " |\n"
 	}
-	generated(t, "settings.md", "settings", table)
+	testenv.Generated(t, "../docs/settings.md", "settings", strings.TrimPrefix(table, "\n"))
 }
 
 func TestTheManualExplainsEveryReason(t *testing.T) {
@@ -54,13 +44,13 @@ func TestTheManualExplainsEveryReason(t *testing.T) {
 	for _, match := range regexp.MustCompile(`Reason = "(.+)"`).FindAllStringSubmatch(readFile(t, "../internal/base/reason/reason.go"), -1) {
 		declared = append(declared, reason.Reason(match[1]))
 	}
-	table := "\n| Reason | Meaning | What you can do |\n|---|---|---|\n"
+	table := "| Reason | Meaning | What you can do |\n|---|---|---|\n"
 	for _, m := range reason.Meanings() {
 		explained = append(explained, m.Reason)
 		table += "| `" + string(m.Reason) + "` | " + m.Means + " | " + m.Cure + " |\n"
 	}
 	assert.Equal(t, slices.Sorted(slices.Values(declared)), explained)
-	generated(t, "reasons.md", "reasons", regexp.MustCompile(`docs/([a-z-]+\.md)`).ReplaceAllString(table, "[$1]($1)"))
+	testenv.Generated(t, "../docs/reasons.md", "reasons", regexp.MustCompile(`docs/([a-z-]+\.md)`).ReplaceAllString(table, "[$1]($1)"))
 }
 
 // squidParagraphs returns what squidconf prints for a configuration, as the manual shows it. A paragraph is a comment with its lines.
@@ -83,7 +73,7 @@ func TestTheManualShowsSquidsRealLines(t *testing.T) {
 	}{{"stock", "icap_service", stock}, {"filtering", "store_id_program", filtering}} {
 		lines := strings.Join(part.paragraphs, "\n\n")
 		require.Contains(t, lines, part.directive)
-		generated(t, "squid-lines.md", part.name, "\n```squidconf\n"+lines+"\n```\n")
+		testenv.Generated(t, "../docs/squid-lines.md", part.name, "```squidconf\n"+lines+"\n```\n")
 	}
 }
 

@@ -2,14 +2,14 @@ package squidconf
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/catalyst/catalyst/internal/testenv"
 )
 
 func strict(https bool) Options {
@@ -143,9 +143,7 @@ func TestASquidThatSharesItsStoreIsNotAskedOverICP(t *testing.T) {
 	}
 }
 
-// UPDATE_DOCS=1 rewrites the manual's table.
 func TestTheManualHasTheTableOfPolicies(t *testing.T) {
-	const path = "../docs/policies.md"
 	table := "| Directive | What it does | With direct fetches | With `--through-squid` |\n|---|---|---|---|\n"
 	for _, p := range policies() {
 		direct, through := "Warning", "Applied"
@@ -157,11 +155,5 @@ func TestTheManualHasTheTableOfPolicies(t *testing.T) {
 		}
 		table += fmt.Sprintf("| `%s` | It %s | %s | %s |\n", strings.Join(p.directives, "`, `"), p.effect, direct, through)
 	}
-	text, err := os.ReadFile(path)
-	require.NoError(t, err)
-	want := regexp.MustCompile(`\| Directive \| What it does .*\n(\|.*\n)+`).ReplaceAllLiteralString(string(text), table)
-	if os.Getenv("UPDATE_DOCS") != "" {
-		require.NoError(t, os.WriteFile(path, []byte(want), 0o600))
-	}
-	assert.Contains(t, string(text), table)
+	testenv.Generated(t, "../docs/policies.md", "policies", table)
 }

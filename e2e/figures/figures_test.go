@@ -17,6 +17,7 @@ import (
 
 	"github.com/catalyst/catalyst/bench"
 	"github.com/catalyst/catalyst/internal/base/figure"
+	"github.com/catalyst/catalyst/internal/testenv"
 )
 
 const (
@@ -58,18 +59,6 @@ func cells(r bench.Run) string {
 		1000*r.SavedPerClick, figure.Times(r.TrafficRatio))
 }
 
-// put replaces what a page has between <!-- name --> and the next <!-- end -->.
-func put(t *testing.T, page, name, text string) {
-	old, err := os.ReadFile(page)
-	require.NoError(t, err)
-	before, rest, _ := strings.Cut(string(old), "<!-- "+name+" -->\n")
-	_, after, found := strings.Cut(rest, "<!-- end -->")
-	require.True(t, found, "%s has no part named %s", page, name)
-	require.NoError(t, os.WriteFile(page, []byte(before+"<!-- "+name+" -->\n\n"+text+"\n<!-- end -->"+after), 0o644))
-}
-
-func updating() bool { return os.Getenv("UPDATE_DOCS") != "" }
-
 // The whole logs take minutes, so this test replays a little of each. What changes those results changes the manual's too.
 func TestTheManualsFiguresAreThoseOfThisCode(t *testing.T) {
 	if testing.Short() {
@@ -80,7 +69,7 @@ func TestTheManualsFiguresAreThoseOfThisCode(t *testing.T) {
 		r, _ := report(t, program, log, withinBudget())
 		got += "|" + cells(r.Runs[0])
 	}
-	if updating() {
+	if testenv.UpdatingDocs() {
 		require.NoError(t, os.WriteFile(sample, []byte(got), 0o644))
 	}
 	want, err := os.ReadFile(sample)
@@ -89,7 +78,7 @@ func TestTheManualsFiguresAreThoseOfThisCode(t *testing.T) {
 }
 
 func TestWriteTheFigures(t *testing.T) {
-	if !updating() {
+	if !testenv.UpdatingDocs() {
 		t.Skip("`make figures` runs this")
 	}
 	w, program := newWiki(t), build(t)
@@ -110,8 +99,8 @@ func TestWriteTheFigures(t *testing.T) {
 	})
 	const head = "| The day | Hit rate, Squid alone | Clicks served | Hit rate | Saved per click | Traffic |\n|---|---|---|---|---|---|\n"
 	require.False(t, t.Failed())
-	put(t, manual, "day", head+days[0]+days[1]+days[2])
-	put(t, readme, "day", head+days[0]+days[1])
+	testenv.Generated(t, manual, "day", head+days[0]+days[1]+days[2])
+	testenv.Generated(t, readme, "day", head+days[0]+days[1])
 }
 
 func writeCurve(t *testing.T, program string, log []string) {
@@ -121,7 +110,7 @@ func writeCurve(t *testing.T, program string, log []string) {
 		budget := map[bool]string{true: fmt.Sprintf(" within %gx", run.MaxTraffic)}[run.MaxTraffic > 0]
 		table += fmt.Sprint("| ", run.Links, budget, " |", cells(run))
 	}
-	put(t, manual, "curve", table)
+	testenv.Generated(t, manual, "curve", table)
 	page, err := r.HTML()
 	require.NoError(t, err)
 	chart := regexp.MustCompile(`(?s)<svg.*?</svg>`).FindString(page)
